@@ -1,0 +1,1 @@
+"""Advances arrays in time. Knows no shapes, units or files."""

@@ -1,0 +1,45 @@
+"""What this processor offers: its vector width and its cache."""
+
+import os
+import platform
+from functools import cache
+from pathlib import Path
+
+from parfdtd.errors import InputError
+
+
+@cache
+def features() -> str:
+    """The LLVM feature string that Numba compiles for."""
+    from numba.core import codegen, config
+
+    return str(codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES)
+
+
+def is_x86() -> bool:
+    return platform.machine().lower() in ("x86_64", "amd64")
+
+
+def is_arm() -> bool:
+    return platform.machine().lower() in ("aarch64", "arm64")
+
+
+@cache
+def vector_bytes() -> int:
+    """64 with AVX-512, 32 with AVX or AVX2, otherwise 16 (NEON, SSE)."""
+    if bits := os.environ.get("PARFDTD_VECTOR_BITS"):
+        if bits not in ("128", "256", "512"):
+            raise InputError(f"PARFDTD_VECTOR_BITS = {bits!r}: set it to 128, 256 or 512, or unset it")
+        return int(bits) // 8
+    offered = features().split(",")
+    return 64 if "+avx512f" in offered else 32 if "+avx" in offered else 16
+
+
+@cache
+def cache_bytes() -> int:
+    """The size of one core's level-2 cache, or 1 MiB where the system does not say."""
+    try:
+        size = Path("/sys/devices/system/cpu/cpu0/cache/index2/size").read_text().strip()
+        return int(size[:-1]) * {"K": 2**10, "M": 2**20}[size[-1]]
+    except (OSError, ValueError, KeyError, IndexError):
+        return 2**20

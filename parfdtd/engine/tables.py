@@ -1,0 +1,53 @@
+"""The flat arrays that the kernels read. Everything that happens in a step is listed by row and half-step."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+# Columns of `Tables.rows`. RUNS, INJECTIONS and TAPS give where a row's items start; the next line gives the end.
+# LAYERS has a bit for each of i and j along which the row lies in a CPML. BUSY says whether there is more than a curl.
+PATTERN, PSI, LAYERS, BUSY, RUNS, INJECTIONS, TAPS, COLUMNS = range(8)
+# Lines of an axis's profile, for each half-step.
+INVERSE, DECAY, GAIN, PROFILES = range(4)
+# The table entries that one injection weighs: enough for cubic interpolation.
+WEIGHTS = 4
+
+
+class Tables(NamedTuple):
+    """Tuples of three run along i, j and k. A `line` is 2 * row + half-step."""
+
+    values: np.ndarray  # the fields; see Layout
+    origin: int
+    strides: tuple[int, ...]
+    extent: tuple[int, ...]
+    vectors: int  # in one field of a row
+    offsets: tuple[int, ...]  # of Ei, Ej, Ek, Hi, Hj and Hk in a row
+    wraps: tuple[int, ...]  # whether the block is its own periodic neighbour
+    rows: np.ndarray  # (line, COLUMNS)
+
+    profiles: np.ndarray  # for each axis, (half-step, PROFILES, index)
+    profile_starts: tuple[int, ...]
+    profile_lengths: tuple[int, ...]
+    clear: tuple[int, ...]  # the range of a row's vectors that have no absorbing layer
+    psi: np.ndarray  # the absorbing layers' state, in the order that a row uses it
+
+    patterns: np.ndarray  # for each vector of a row, where it starts in the palette; like rows share a pattern
+    palette: np.ndarray  # (entry, component, lane): what multiplies the curl
+
+    runs: np.ndarray  # (run, [offset in row, cells, law, state]): cells that conduct or relax
+    laws: np.ndarray  # see `relaxation`
+    states: np.ndarray
+
+    injections: np.ndarray  # (injection, [offset in row, column of the table])
+    weights: np.ndarray  # (injection, WEIGHTS)
+    taps: np.ndarray  # (tap, [offset in row, cells, group, offset in the group's frame])
+
+
+class Traffic(NamedTuple):
+    """What goes into and comes out of one block of steps."""
+
+    table: np.ndarray  # (step, column): the values that injections weigh
+    columns: int
+    frames: np.ndarray  # (step, group): where in the buffer a group of taps is copied to, or -1
+    groups: int
+    buffer: np.ndarray
