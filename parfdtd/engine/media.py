@@ -18,7 +18,7 @@ class Coefficients(NamedTuple):
 
 
 class Planes(NamedTuple):
-    count: int
+    count: int  # type: ignore[assignment]  # hides tuple.count
     fields: dict[int, Coefficients]
 
 

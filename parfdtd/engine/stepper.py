@@ -13,7 +13,20 @@ from parfdtd.engine.media import Media
 from parfdtd.engine.ports import Injection, Tap, list_injections, list_taps
 from parfdtd.engine.schedule import Stage, Tile, best_tile, plan_stages
 from parfdtd.engine.sweep import sweep_kernel
-from parfdtd.engine.tables import BUSY, COLUMNS, GAIN, INVERSE, LAYERS, PATTERN, PROFILES, PSI, RUNS, WEIGHTS, Tables, Traffic
+from parfdtd.engine.tables import (
+    BUSY,
+    COLUMNS,
+    GAIN,
+    INVERSE,
+    LAYERS,
+    PATTERN,
+    PROFILES,
+    PSI,
+    RUNS,
+    WEIGHTS,
+    Tables,
+    Traffic,
+)
 
 
 class Direction(NamedTuple):
@@ -25,11 +38,12 @@ class Direction(NamedTuple):
 
 
 def _clear_range(layout: Layout, layers: np.ndarray) -> tuple[int, int]:
-    """The whole vectors of a row that lie between its absorbing layers."""
+    """The longest range of a row's vectors that no absorbing layer touches."""
     absorbs = np.zeros(layout.length, bool)
     absorbs[: layout.extent[2]] = layers
-    clear = np.flatnonzero(~absorbs.reshape(-1, layout.lanes).any(axis=1))
-    return (int(clear[0]), int(clear[-1] + 1)) if len(clear) else (0, 0)
+    bounds = np.flatnonzero(np.r_[True, absorbs.reshape(-1, layout.lanes).any(axis=1), True])
+    longest = np.diff(bounds).argmax()
+    return int(bounds[longest]), int(bounds[longest + 1] - 1)
 
 
 class Stepper:
@@ -44,10 +58,11 @@ class Stepper:
     ) -> None:
         self.layout = layout
         self.tile = tile or best_tile(layout)
-        # Called with 0 after each update of E and with 1 after H, when the block's faces are up to date.
+        # Called with 0 after each update of E and with 1 after H, when the faces at the seams are up to date.
+        # A block with neither seams nor wraps along i and j never pauses, and calls none of them.
         self.after_half_step: list[Callable[[int], None]] = []
         self._tap_sizes = np.array([tap.size for tap in taps], np.int64)
-        self._stages: dict[int, list[Stage]] = {}
+        self._stages: dict[tuple[int, bool], list[Stage]] = {}
         self._tables = _tables(layout, directions, media, injections, taps)
         self.values = self._tables.values
         self._buffer = np.zeros(0, layout.dtype)
@@ -75,9 +90,10 @@ class Stepper:
         padded[:, : table.shape[1]] = table
         traffic = Traffic(padded.ravel(), padded.shape[1], frames.ravel(), frames.shape[1], self._buffer)
 
-        if steps not in self._stages:
-            self._stages[steps] = plan_stages(self.layout, self.tile, self._seams, steps, bool(self.after_half_step))
-        for passes, finished in self._stages[steps]:
+        plan = steps, bool(self.after_half_step)
+        if plan not in self._stages:
+            self._stages[plan] = plan_stages(self.layout, self.tile, self._seams, *plan)
+        for passes, finished in self._stages[plan]:
             self._sweep(self._tables, traffic, passes)
             if finished is not None:
                 for action in self.after_half_step:
