@@ -1,0 +1,90 @@
+"""Writing boxes of contiguous datasets, from one rank or from many."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from parfdtd.storage.data import Volume
+
+PIECE_BYTES = 1 << 28  # far below MPI's 2 GiB limit on one call, and small enough to copy
+
+Box = tuple[slice, ...]
+
+
+def box_at(start: tuple[int, ...], shape: tuple[int, ...]) -> Box:
+    return tuple(slice(first, first + count) for first, count in zip(start, shape, strict=True))
+
+
+def pieces(shape: tuple[int, ...], itemsize: int) -> Iterator[Box]:
+    """Boxes of at most PIECE_BYTES that cover an array, in its order in memory. An empty array has none."""
+    if 0 in shape:
+        return
+    axis = next(axis for axis in range(len(shape)) if math.prod(shape[axis + 1 :]) * itemsize <= PIECE_BYTES)
+    inner = shape[axis + 1 :]
+    step = PIECE_BYTES // (math.prod(inner) * itemsize)
+    for outer in np.ndindex(*shape[:axis]):
+        for first in range(0, shape[axis], step):
+            count = min(step, shape[axis] - first)
+            yield box_at((*outer, first, *[0] * len(inner)), (*[1] * axis, count, *inner))
+
+
+class SerialBoxes:
+    """One rank's writes, through h5py."""
+
+    def __init__(self, path: Path) -> None:
+        self._file = h5py.File(path, "r+")
+
+    def write(self, name: str, volume: Volume, start: tuple[int, ...], values: np.ndarray) -> None:
+        if values.size:
+            self._file[name][box_at(start, values.shape)] = values
+
+    def close(self) -> None:
+        self._file.close()
+
+    abandon = close
+
+
+class CollectiveBoxes:
+    """All ranks' writes, by MPI-IO at each dataset's offset in the file. Every rank must call all but `abandon`."""
+
+    def __init__(self, comm: Any, path: Path, offsets: dict[str, int]) -> None:
+        from mpi4py import MPI
+
+        self._comm = comm
+        self._offsets = offsets
+        self._file = MPI.File.Open(comm, str(path), MPI.MODE_RDWR)
+
+    def write(self, name: str, volume: Volume, start: tuple[int, ...], values: np.ndarray) -> None:
+        from mpi4py import MPI
+
+        itemsize = np.dtype(volume.dtype).itemsize
+        boxes = list(pieces(values.shape, itemsize))
+        rounds = self._comm.allreduce(len(boxes), MPI.MAX)
+        element = MPI.BYTE.Create_contiguous(itemsize)
+        for box in boxes:
+            piece = np.ascontiguousarray(values[box], volume.dtype)
+            corner = [first + part.start for first, part in zip(start, box, strict=True)]
+            view = element.Create_subarray(volume.shape, piece.shape, corner).Commit()
+            self._write_all(self._offsets[name], view, piece)
+            view.Free()
+        for _ in range(rounds - len(boxes)):
+            self._write_all(self._offsets[name], MPI.BYTE, np.empty(0))
+        element.Free()
+
+    def _write_all(self, offset: int, view: Any, piece: np.ndarray) -> None:
+        from mpi4py import MPI
+
+        self._file.Set_view(offset, MPI.BYTE, view)
+        self._file.Write_all([piece, MPI.BYTE])
+
+    def close(self) -> None:
+        self._file.Sync()
+        self._file.Close()
+        self._comm.Barrier()
+
+    def abandon(self) -> None:
+        """Closing takes every rank, so the file stays open until MPI ends."""

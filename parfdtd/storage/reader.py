@@ -1,0 +1,126 @@
+"""Reading a result file. No MPI is involved."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import h5py
+import numpy as np
+
+from parfdtd.errors import InputError
+from parfdtd.storage.data import FORMAT_VERSION
+
+if TYPE_CHECKING:
+    import xarray
+
+HDF5_ATTRIBUTES = {"CLASS", "NAME", "DIMENSION_LABELS", "DIMENSION_LIST", "REFERENCE_LIST"}
+
+
+class Result(Mapping[str, "xarray.Dataset"]):
+    """A result's monitors by name. Large datasets are read when used, so use them before `close`."""
+
+    def __init__(self, path: Path, file: h5py.File) -> None:
+        self.path = path
+        self.attrs = _attributes(file)
+        self._file = file
+        self._names = list(file["monitors"])
+
+    def __getitem__(self, name: str) -> xarray.Dataset:
+        import xarray
+
+        from parfdtd.storage.lazy import read
+
+        if name not in self:
+            raise KeyError(f"{self.path} has no monitor {name!r}. It has: {', '.join(self) or 'none'}.")
+        if not self._file:
+            raise ValueError(f"{self.path} is closed. Open it again to read {name!r}.")
+        group = self._file["monitors"][name]
+        variables = {key: xarray.Variable(_dims(item), read(item), _attributes(item)) for key, item in group.items()}
+        coordinates = {key: variables.pop(key) for key, item in group.items() if item.is_scale or key == "position"}
+        return xarray.Dataset(variables, coordinates, _attributes(group))
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def close(self) -> None:
+        self._file.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        if not self._file:
+            return f"<parfdtd result {self.path}, closed>"
+        facts = [f"{self.attrs[key]:,} {key}" for key in ("cells", "steps") if key in self.attrs]
+        facts.append("complete" if self.attrs.get("complete") else "incomplete")
+        lines = [f"<parfdtd result {self.path}: {', '.join(facts)}>"]
+        for name, group in self._file["monitors"].items():
+            sizes = {dim: size for item in group.values() for dim, size in zip(_dims(item), item.shape, strict=True)}
+            fields = ", ".join(key for key, item in group.items() if not item.is_scale)
+            lines.append(f"  {name}: {fields} ({', '.join(f'{dim}: {size}' for dim, size in sizes.items())})")
+        return "\n".join(lines)
+
+
+def open(path: str | os.PathLike[str]) -> Result:
+    """Open a result for reading. Warns if its run did not finish."""
+    path = Path(path)
+    file = _open_hdf5(path)
+    try:
+        _check_format(path, file)
+        result = Result(path, file)
+    except BaseException:
+        file.close()
+        raise
+    if not result.attrs.get("complete"):
+        warnings.warn(f"{path} is incomplete: it holds only what its run recorded before it stopped.", stacklevel=2)
+    return result
+
+
+def _open_hdf5(path: Path) -> h5py.File:
+    try:
+        return h5py.File(path, "r")
+    except FileNotFoundError:
+        started = Path(f"{path}.partial").exists()
+        remedy = "Its run is still going, or was killed." if started else "Check the name, or run the model first."
+        raise InputError(f"There is no result {path}. {remedy}") from None
+    except OSError as error:
+        if error.errno:
+            raise InputError(f"Cannot read the result {path}: {os.strerror(error.errno)}.") from None
+        if not h5py.is_hdf5(path):
+            raise InputError(f"{path} is not an HDF5 file. Give the .h5 file that `parfdtd run` wrote.") from None
+        raise InputError(f"{path} is truncated or damaged. Copy it again, or run its model again.") from error
+
+
+def _check_format(path: Path, file: h5py.File) -> None:
+    version = file.attrs.get("format_version")
+    numbered = isinstance(version, np.integer) and "parfdtd_version" in file.attrs
+    if numbered and version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, from parfdtd {file.attrs['parfdtd_version']}, and this parfdtd "
+            f"reads up to version {FORMAT_VERSION}. Upgrade parfdtd."
+        )
+    if not numbered or "monitors" not in file:
+        raise InputError(f"{path} is an HDF5 file, but not a parfdtd result. Give a file that `parfdtd run` wrote.")
+
+
+def _dims(dataset: h5py.Dataset) -> tuple[str, ...]:
+    return tuple(dimension.label for dimension in dataset.dims)
+
+
+def _attributes(node: h5py.HLObject) -> dict[str, Any]:
+    """Attributes as plain Python values."""
+    values = {name: node.attrs[name] for name in node.attrs if name not in HDF5_ATTRIBUTES}
+    return {name: v.tolist() if isinstance(v, np.ndarray | np.generic) else v for name, v in values.items()}

@@ -1,0 +1,84 @@
+"""The place where a result goes: whether it can go there, and who is writing it. For one rank."""
+
+import fcntl
+import os
+import shutil
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+from parfdtd.errors import InputError
+
+
+def check_target(path: str | os.PathLike[str], overwrite: bool) -> None:
+    """Refuse a path at which a result cannot, or may not, be written. Leaves nothing behind."""
+    path = Path(path)
+    folder = follow_link(path).parent
+    try:
+        if path.is_dir():
+            raise InputError(f"The result {path} is a folder. Name a file, such as {path / 'result.h5'}.")
+        if path.exists() and not path.is_file():
+            raise InputError(f"The result {path} is not a regular file. Choose another name with -o.")
+        if path.exists() and not overwrite:
+            raise InputError(f"The result {path} exists. Pass --overwrite to replace it, or choose a name with -o.")
+        if not folder.is_dir():
+            raise InputError(f"Cannot write {path}: there is no folder {folder}. Create it, or choose another with -o.")
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise unwritable(path, error) from error
+
+
+def check_space(path: Path, nbytes: int) -> None:
+    free = shutil.disk_usage(path.parent).free
+    if nbytes > free:
+        raise InputError(
+            f"The result {path} needs {nbytes / 1e9:,.2f} GB, but its disk has {free / 1e9:,.2f} GB free. "
+            "Record fewer times or fields, a smaller region or a larger stride, or choose another disk with -o."
+        )
+
+
+def unwritable(path: Path, error: OSError) -> InputError:
+    reason = os.strerror(error.errno) if error.errno else error
+    return InputError(f"Cannot write {path}: {reason}. Choose another place with -o.")
+
+
+def follow_link(path: Path) -> Path:
+    """A result that is a symbolic link is written where the link points."""
+    return Path(os.path.realpath(path)) if os.path.islink(path) else path
+
+
+def replace_durably(source: Path, destination: Path) -> None:
+    """Rename once the data are on the disk, so that a crash leaves either the old file or the whole new one."""
+    with source.open("r+b") as file:
+        os.fsync(file.fileno())
+    source.replace(destination)
+
+
+class Claim:
+    """The sole right to write a result, until `release` or the end of the process, however it ends.
+
+    The lock is on a file of its own, since HDF5 and MPI-IO take locks on the data.
+    """
+
+    def __init__(self, result: Path) -> None:
+        self._path = result.absolute().with_name(f".{result.name}.lock")
+        while True:
+            self._file = self._path.open("ab")
+            try:
+                fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                self._file.close()
+                raise InputError(
+                    f"Another run is writing {result}. Wait for it to end, or choose another name with -o."
+                ) from None
+            except OSError:  # some cluster file systems have no locks, and must still take results
+                return
+            with suppress(FileNotFoundError):  # its last holder may have removed the file since it was opened
+                if os.path.samestat(os.fstat(self._file.fileno()), self._path.stat()):
+                    return
+            self._file.close()
+
+    def release(self) -> None:
+        if not self._file.closed:
+            self._path.unlink(missing_ok=True)
+            self._file.close()
