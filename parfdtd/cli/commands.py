@@ -1,0 +1,97 @@
+"""The commands. Every rank must call them, and each imports only what it uses."""
+
+import logging
+import os
+import shlex
+from argparse import Namespace
+from pathlib import Path
+
+from parfdtd.cli import examples
+from parfdtd.cli.messages import holding_messages
+from parfdtd.cli.progress import duration, show_progress
+from parfdtd.errors import InputError
+from parfdtd.parallel.launch import choose_ranks, launch, usable_cores
+from parfdtd.parallel.world import World, under_launcher
+
+log = logging.getLogger("parfdtd")
+
+
+def run(arguments: Namespace, world: World) -> None:
+    from parfdtd.model import load
+
+    output = arguments.output or f"{arguments.model.stem}.h5"
+    ranks_to_start = _ranks_to_start(arguments, world)
+    with holding_messages(ranks_to_start > 1):  # the ranks will load the model again, and say the same
+        model = world.on_root(lambda: load(arguments.model))
+    world.on_root(lambda: _check_output(output, arguments))
+    if ranks_to_start > 1:
+        options = [f"--output={output}", *(["--overwrite"] if arguments.overwrite else [])]
+        # -P keeps the user's own files, such as a numpy.py, off the module path.
+        launch(ranks_to_start, ["-P", "-m", "parfdtd", "run", *options, "--", str(arguments.model)])
+
+    from parfdtd.run import simulation
+
+    with show_progress() as progress:
+        outcome = simulation.run(model, Path(output), overwrite=arguments.overwrite, comm=world.comm, progress=progress)
+    if world.rank == 0:
+        rate = outcome.cells * outcome.steps / max(outcome.solve_seconds, 1e-9)
+        print(
+            f"Wrote {outcome.path}: {outcome.cells:,} cells, {outcome.steps:,} steps"
+            f"{' (until the fields had decayed)' if outcome.decayed else ''} in {duration(outcome.solve_seconds)} "
+            f"on {outcome.ranks} rank{'s' if outcome.ranks > 1 else ''}, {rate / 1e6:,.1f} Mcell/s"
+        )
+
+
+def check(arguments: Namespace, world: World) -> None:
+    ranks = usable_cores() if arguments.ranks == "auto" else arguments.ranks or world.size
+    world.on_root(lambda: _check(arguments.model, ranks, arguments.plot))
+
+
+def example(arguments: Namespace, world: World) -> None:
+    world.on_root(lambda: _example(arguments.name))
+
+
+def _ranks_to_start(arguments: Namespace, world: World) -> int:
+    if not under_launcher():
+        return choose_ranks(arguments.ranks or 1)
+    if arguments.ranks not in (None, "auto", world.size):
+        log.warning("-n %d is ignored: the launcher has started %d, and those are used.", arguments.ranks, world.size)
+    return 1
+
+
+def _check_output(output: str, arguments: Namespace) -> None:
+    from parfdtd.storage.writer import check_target
+
+    if output.endswith(os.sep):
+        raise InputError(f"The result {output} is a folder. Name a file, such as {output}{arguments.model.stem}.h5.")
+    if os.path.exists(output) and arguments.model.samefile(output):
+        raise InputError(f"The result {output} would replace the model itself. Choose another name with -o.")
+    check_target(output, arguments.overwrite)
+
+
+def _check(path: Path, ranks: int, plot: Path | None) -> None:
+    from parfdtd.model import load
+
+    model = load(path)
+
+    from parfdtd.run.survey import survey
+
+    findings = survey(model, ranks)
+    print(findings, flush=True)
+    if plot is not None:
+        from parfdtd.report.scene import plot_scene
+
+        try:
+            plot_scene(model, plot)
+        except OSError as error:
+            raise InputError(f"Cannot write {plot}: {error.strerror}. Give --plot another place.") from error
+        print(f"Wrote {plot}")
+    findings.refuse_if_too_large()
+
+
+def _example(name: str | None) -> None:
+    if name is None:
+        print(examples.listing())
+    else:
+        copy = examples.copy(name, Path())
+        print(f"Wrote {copy}. Run it with: parfdtd run {shlex.quote(str(copy))} -n auto")

@@ -1,0 +1,79 @@
+"""Arguments in, an exit code out. Nothing heavy is imported until a command needs it."""
+
+import argparse
+import os
+import sys
+from pathlib import Path
+from typing import Literal
+
+from parfdtd.cli import commands
+from parfdtd.cli.messages import show_messages
+from parfdtd.parallel.failure import describe, exit_code, together
+from parfdtd.parallel.launch import use_one_blas_thread
+from parfdtd.parallel.world import World, join
+from parfdtd.version import __version__
+
+
+def main(argv: list[str] | None = None) -> int:
+    """Run one command. Under a launcher every rank calls, and rank 0 speaks."""
+    arguments = _parser().parse_args(argv)
+    use_one_blas_thread()
+    world = World()
+    try:
+        world = join()
+        with together(world), show_messages(world.rank == 0):
+            arguments.command(arguments, world)
+            sys.stdout.flush()
+    except BrokenPipeError:  # the reader, such as `head`, has all it wants
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (Exception, KeyboardInterrupt) as error:
+        if world.rank == 0:
+            print(f"error: {describe(error)}", file=sys.stderr, flush=True)
+        # All wait for the message, as a launcher may end the job at the first exit, and would mix unequal codes.
+        return world.broadcast(exit_code(error))
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="parfdtd",
+        description="An MPI-parallel FDTD solver for Maxwell's equations.",
+        epilog="Exit codes: 0 done, 1 failed while running, 2 bad input, 130 interrupted.",
+    )
+    parser.add_argument("--version", action="version", version=f"parfdtd {__version__}")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def add(name: str, summary: str) -> argparse.ArgumentParser:
+        subparser = subparsers.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
+        subparser.set_defaults(command=getattr(commands, name))
+        return subparser
+
+    run = add("run", "run a model into one HDF5 file")
+    run.add_argument("model", type=Path, metavar="MODEL.toml", help="the model file")
+    run.add_argument("-o", "--output", metavar="RESULT.h5", help="default: MODEL.h5 in the current folder")
+    run.add_argument(
+        "-n",
+        "--ranks",
+        type=_ranks,
+        metavar="N|auto",
+        help="ranks to start; auto is one per core (default: 1, or those that mpiexec or srun started)",
+    )
+    run.add_argument("--overwrite", action="store_true", help="replace an existing result, once the new one is whole")
+
+    check = add("check", "show a model's cells, steps, memory and warnings, without running it")
+    check.add_argument("model", type=Path, metavar="MODEL.toml", help="the model file")
+    check.add_argument("-n", "--ranks", type=_ranks, metavar="N|auto", help="ranks to estimate for; none are started")
+    check.add_argument("--plot", type=Path, metavar="FILE.png", help="draw the scene")
+
+    example = add("example", "list the bundled models, or copy one here")
+    example.add_argument("name", nargs="?", metavar="NAME", help="the model to copy")
+    return parser
+
+
+def _ranks(text: str) -> int | Literal["auto"]:
+    if text == "auto":
+        return "auto"
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number of ranks: give a whole number from 1 up, or auto")
+    return int(text)
