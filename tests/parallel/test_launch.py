@@ -1,0 +1,59 @@
+import logging
+import math
+import os
+
+import pytest
+
+from parfdtd.errors import InputError
+from parfdtd.parallel import launch
+
+RANK = """
+import os, sys
+from parfdtd.parallel.world import join
+world = join()
+threads = world.gather(os.environ["OPENBLAS_NUM_THREADS"])
+if threads:
+    print(*threads)
+sys.exit(75)
+"""
+
+
+def test_ranks_start_with_one_thread_each_and_their_exit_code_passes_through(python):
+    script = f"from parfdtd.parallel.launch import launch; launch(3, ['-c', {RANK!r}])"
+    done = python("-c", script, env={"OPENBLAS_NUM_THREADS": "8"})
+    assert (done.returncode, done.stdout) == (75, "1 1 1\n")
+
+
+def test_with_no_mpi_auto_is_one_rank_and_a_number_is_refused(monkeypatch, caplog, no_mpi):
+    for name, value in no_mpi.items():
+        monkeypatch.setenv(name, value)
+    monkeypatch.setattr(launch, "usable_cores", lambda: 4)
+    with caplog.at_level(logging.INFO, "parfdtd"):
+        assert launch.choose_ranks("auto") == launch.choose_ranks(1) == 1
+    assert "one rank of a possible 4" in caplog.text
+    with pytest.raises(InputError, match=r"-n 2 needs MPI.*mpich"):
+        launch.choose_ranks(2)
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_getaffinity"), reason="needs CPU affinity")
+def test_auto_keeps_to_the_affinity_and_the_quota(monkeypatch):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(100_000, 100_006))
+    for quota, cores in [(math.inf, 6), (2.5, 2), (0.5, 1)]:
+        monkeypatch.setattr(launch, "cpu_quota", lambda *_, quota=quota: quota)
+        assert launch.usable_cores() == cores
+
+
+@pytest.mark.parametrize(
+    ("membership", "files", "quota"),
+    [
+        ("0::/job/step", {"job/cpu.max": "250000 100000", "job/step/cpu.max": "max 100000"}, 2.5),
+        ("3:cpu:/", {"cpu/cpu.cfs_quota_us": "300000", "cpu/cpu.cfs_period_us": "100000"}, 3),
+        ("3:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, math.inf),
+        ("", {}, math.inf),
+    ],
+)
+def test_control_group_quotas(tmp_path, membership, files, quota):
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    assert launch.cpu_quota(tmp_path, membership) == quota
