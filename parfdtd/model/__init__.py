@@ -1,0 +1,32 @@
+"""Frozen, validated data behind both TOML and the Python API."""
+
+from parfdtd.model.files import load, loads
+from parfdtd.model.grid import Boundary, Grid, Time
+from parfdtd.model.materials import Material
+from parfdtd.model.monitors import Probe, Snapshot
+from parfdtd.model.scene import Model
+from parfdtd.model.shapes import Box, Cylinder, Lens, Sphere
+from parfdtd.model.sources import Current
+from parfdtd.model.waveforms import Emp, Gaussian, Ramp, Ricker, Sine
+
+__all__ = [
+    "Boundary",
+    "Box",
+    "Current",
+    "Cylinder",
+    "Emp",
+    "Gaussian",
+    "Grid",
+    "Lens",
+    "Material",
+    "Model",
+    "Probe",
+    "Ramp",
+    "Ricker",
+    "Sine",
+    "Snapshot",
+    "Sphere",
+    "Time",
+    "load",
+    "loads",
+]

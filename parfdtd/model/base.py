@@ -1,0 +1,139 @@
+"""The frozen base of every model class, and the wording of its errors."""
+
+import difflib
+import reprlib
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any, NoReturn, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from parfdtd.errors import InputError
+
+_MOST_PROBLEMS = 5
+_short = reprlib.Repr()
+_short.maxstring = _short.maxother = 60
+
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass
+else:
+    ModelMetaclass = type(BaseModel)
+
+
+class Misplaced(ValueError):
+    """A validator's complaint that names its own key."""
+
+
+def refuse(key: str, value: Any, remedy: str) -> NoReturn:
+    raise Misplaced(f"{key} = {show(value)}: {remedy}")
+
+
+def show(value: Any) -> str:
+    return _short.repr(list(value) if isinstance(value, tuple) else value)
+
+
+def suggest(word: Any, choices: Iterable[str]) -> str:
+    known = list(choices)
+    close = difflib.get_close_matches(str(word)[:80].lower(), [choice.lower() for choice in known], n=1)
+    if close:
+        return f"did you mean {next(choice for choice in known if choice.lower() == close[0])!r}?"
+    return "use one of " + ", ".join(known)
+
+
+def _place(location: Sequence[str | int]) -> str:
+    """The path of keys, without the tags that pydantic puts after an item of a union."""
+    place = ""
+    for before, part in zip((None, *location), location, strict=False):
+        if isinstance(part, int):
+            place += f"[{part}]"
+        elif not (part in TAGS and (isinstance(before, int) or before == "waveform")):
+            place += f".{part}"
+    return place.lstrip(".")
+
+
+def _problem(error: Any) -> str:
+    place, kind, context = _place(error["loc"]), error["type"], error.get("ctx", {})
+    cause = context.get("error")
+    if isinstance(cause, Misplaced):
+        return f"{place}.{cause}".lstrip(".")
+    if kind == "missing":
+        return f"{place} is missing; add it"
+    if kind == "union_tag_not_found":
+        return f"{place}.{context['discriminator'].strip(chr(39))} is missing; add it"
+    if kind == "union_tag_invalid":
+        choices = context["expected_tags"].replace("'", "").split(", ")
+        key = context["discriminator"].strip("'")
+        return f"{place}.{key} = {show(context['tag'])}: {suggest(context['tag'], choices)}"
+    remedy = {
+        "tuple_type": "give a list in square brackets",
+        "model_type": "give a table of keys",
+        "model_attributes_type": "give a table of keys",
+    }.get(kind, str(cause or error["msg"]).replace("Input should", "it must"))
+    if isinstance(error["input"], dict | BaseModel) and cause:
+        return f"{place}: {remedy}" if place else remedy
+    return f"{place} = {show(error['input'])}: {remedy}"
+
+
+def explain(error: ValidationError, where: str) -> InputError:
+    errors = error.errors()
+    # A list whose items all failed is also reported as too short.
+    errors = [e for e in errors if e["type"] != "too_short"] or errors
+    problems = list(dict.fromkeys(_problem(e) for e in errors))
+    if len(problems) == 1:
+        return InputError(f"{where}: {problems[0]}")
+    more = [f"and {len(problems) - _MOST_PROBLEMS} more"] * (len(problems) > _MOST_PROBLEMS)
+    return InputError("\n  ".join([f"{where}:", *problems[:_MOST_PROBLEMS], *more]))
+
+
+class _Explained(ModelMetaclass):
+    def __call__(cls, *args: Any, **keys: Any) -> Any:
+        try:
+            return super().__call__(*args, **keys)
+        except ValidationError as error:
+            raise explain(error, cls.__name__) from None
+
+
+TAGS: set[str] = set()
+
+
+class Frozen(BaseModel, metaclass=_Explained):
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **keys: Any) -> None:
+        TAGS.update(field.default for name, field in cls.model_fields.items() if name in ("type", "shape"))
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        for key in given if isinstance(given, dict) else ():
+            if key not in cls.model_fields:
+                refuse(str(key)[:60], given[key], f"there is no such key; {suggest(key, cls.model_fields)}")
+        return given
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some keys changed, checked like a new one."""
+        return type(self)(**{**{key: getattr(self, key) for key in self.model_fields_set}, **changes})
+
+    def _exactly_one(self, *keys: str) -> None:
+        given = [key for key in keys if getattr(self, key) is not None]
+        if not given:
+            raise ValueError(f"give {' or '.join(keys)}")
+        self._at_most_one(*keys)
+
+    def _at_most_one(self, *keys: str) -> None:
+        given = [key for key in keys if getattr(self, key) is not None]
+        if len(given) > 1:
+            refuse(given[1], getattr(self, given[1]), f"{given[0]} is given too; keep one of the two")
+
+
+class FrozenDict(dict[str, Any]):
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+        raise TypeError("a model cannot be changed; make a new one with replace()")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
+
+    def __reduce__(self) -> Any:
+        return FrozenDict, (dict(self),)

@@ -1,0 +1,136 @@
+"""Checks that a model's parts fit one another."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from parfdtd.constants import AXES, FIELDS
+from parfdtd.model.base import Misplaced, refuse, suggest
+from parfdtd.model.grid import SNAP, Grid
+from parfdtd.model.materials import BUILT_IN, PEC
+from parfdtd.model.monitors import FieldMonitor, RegionMonitor
+from parfdtd.model.shapes import Cylinder, Lens, Sphere
+from parfdtd.model.units import pretty
+
+if TYPE_CHECKING:
+    from parfdtd.model.scene import Model
+
+MODES = {"TM": ("Ez", "Hx", "Hy"), "TE": ("Ex", "Ey", "Hz")}
+
+
+@contextmanager
+def _within(place: str) -> Iterator[None]:
+    try:
+        yield
+    except Misplaced as error:
+        raise Misplaced(f"{place}.{error}") from None
+
+
+def _modes(polarization: Sequence[float]) -> set[str]:
+    return {mode for mode, parts in (("TE", polarization[:2]), ("TM", polarization[2:])) if any(parts)}
+
+
+def excited_fields(model: "Model") -> tuple[str, ...]:
+    if model.dimensions == 3:
+        return FIELDS
+    excited = {name for source in model.sources for mode in _modes(source.polarization) for name in MODES[mode]}
+    return tuple(name for name in FIELDS if name in excited and (model.dimensions == 2 or name[1] != "x"))
+
+
+def check(model: "Model") -> None:
+    with _within("boundary"):
+        _check_boundary(model)
+    for name in PEC, "vacuum":
+        if name in model.materials:
+            refuse("materials", name, "that name is built in; choose another")
+    if not model.sources:
+        refuse("sources", [], "nothing would happen; add a source")
+    for key, check_part in ("objects", _check_object), ("sources", _check_source), ("monitors", _check_monitor):
+        names: set[str] = set()
+        for number, part in enumerate(getattr(model, key)):
+            with _within(f"{key}[{number}]"):
+                if key == "monitors" and part.name in names:
+                    refuse("name", part.name, "an earlier monitor has that name; choose another")
+                names.add(part.name)
+                _check_coordinates(model.grid, part)
+                check_part(model, part)
+
+
+def _check_boundary(model: "Model") -> None:
+    for axis, name in enumerate(AXES):
+        keys = [key for key in (f"{name}_min", f"{name}_max", name) if getattr(model.boundary, key)]
+        if keys and axis >= model.dimensions:
+            refuse(keys[0], getattr(model.boundary, keys[0]), f"the grid has no {name} axis; remove it")
+        if axis < model.dimensions and model.boundary.faces(axis).count("periodic") == 1:
+            remedy = f'both {name} faces must be periodic or neither; write {name} = "periodic"'
+            refuse(keys[0], getattr(model.boundary, keys[0]), remedy)
+
+
+def _check_coordinates(grid: Grid, part: Any) -> None:
+    for key in "center", "min", "max", "position":
+        point = getattr(part, key, None)
+        if point is not None:
+            _check_point(grid, key, point, inside=key == "position")
+
+
+def _check_point(grid: Grid, key: str, point: Sequence[float], inside: bool) -> None:
+    if len(point) != grid.dimensions:
+        refuse(key, point, f"give one coordinate for each of the grid's axes ({', '.join(AXES[: grid.dimensions])})")
+    for axis, value in enumerate(point if inside else ()):
+        _check_overlap(grid, key, point, axis, value, value)
+
+
+def _check_overlap(grid: Grid, key: str, value: Any, axis: int, low: float, high: float) -> None:
+    (lower, upper), slack = grid.span(axis), SNAP * grid.cell(axis)
+    if high < lower - slack or low > upper + slack:
+        span = f"{pretty(lower, 'm')} to {pretty(upper, 'm')}"
+        refuse(key, value, f"it is outside the grid, where {AXES[axis]} runs from {span}; move it or widen the grid")
+
+
+def _check_object(model: "Model", shape: Any) -> None:
+    known = [*model.materials, *BUILT_IN, PEC]
+    if shape.material not in known:
+        refuse("material", shape.material, f"it is not defined under [materials]; {suggest(shape.material, known)}")
+    if model.dimensions == 1 and isinstance(shape, Sphere | Cylinder | Lens):
+        refuse("shape", shape.shape, 'a 1D model has only layers; use "box"')
+    if model.dimensions == 2 and isinstance(shape, Sphere):
+        refuse("shape", shape.shape, 'a 2D model is endless along z, so it holds no sphere; use "cylinder"')
+    if isinstance(shape, Cylinder):
+        if model.dimensions == 3 and shape.length is None:
+            raise Misplaced("length is missing; add it (inf is allowed)")
+        if model.dimensions == 2 and shape.axis != "z":
+            refuse("axis", shape.axis, "in 2D a cylinder lies along z; remove the key")
+        if model.dimensions == 2 and shape.length not in (None, float("inf")):
+            refuse("length", shape.length, "in 2D a cylinder is endless; remove the key")
+    if isinstance(shape, Lens):
+        if shape.axis[-1] not in AXES[: model.dimensions]:
+            refuse("axis", shape.axis, "the grid has no such axis; use x or y")
+        material = model.material(shape.material)
+        shape.figure(material.index if material else 1.0)
+
+
+def _check_source(model: "Model", source: Any) -> None:
+    try:
+        source.strength(model.dimensions)
+    except ValueError as error:
+        refuse("amplitude", source.amplitude, str(error))
+    if model.dimensions == 1 and source.polarization[0]:
+        refuse("polarization", source.polarization, "in 1D waves travel along x, so its x component must be zero")
+    if model.grid.mode and _modes(source.polarization) != {model.grid.mode}:
+        along = "along z" if model.grid.mode == "TM" else "in the xy plane"
+        refuse("polarization", source.polarization, f"a {model.grid.mode} grid has E {along}; turn it, or remove mode")
+
+
+def _check_monitor(model: "Model", monitor: Any) -> None:
+    if isinstance(monitor, FieldMonitor) and not set(monitor.fields or ()) <= set(model.fields):
+        refuse(
+            "fields", monitor.fields, f"this model's sources excite only {', '.join(model.fields)}; choose from them"
+        )
+    if isinstance(monitor, RegionMonitor):
+        if len(monitor.stride) not in (1, model.dimensions):
+            refuse("stride", monitor.stride, "give one value, or one for each axis")
+        for axis in range(model.dimensions):
+            if monitor.min:
+                _check_overlap(model.grid, "min", monitor.min, axis, monitor.min[axis], float("inf"))
+            if monitor.max:
+                _check_overlap(model.grid, "max", monitor.max, axis, float("-inf"), monitor.max[axis])

@@ -1,0 +1,64 @@
+"""The whole model."""
+
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Self
+
+import tomli_w
+from pydantic import AfterValidator, Field, PrivateAttr, model_validator
+
+from parfdtd.model import consistency
+from parfdtd.model.base import Frozen, FrozenDict
+from parfdtd.model.grid import Boundary, Grid, Time
+from parfdtd.model.materials import BUILT_IN, PEC, Material
+from parfdtd.model.monitors import AnyMonitor
+from parfdtd.model.shapes import AnyShape
+from parfdtd.model.sources import AnySource
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The file that a model came from. It plays no part in comparing models."""
+
+    name: str = field(default="", compare=False)
+    text: str = field(default="", compare=False)
+    content: Any = field(default=None, compare=False)
+
+
+class Model(Frozen):
+    title: str = ""
+    grid: Grid
+    boundary: Boundary = Field(default_factory=Boundary)
+    time: Time
+    materials: Annotated[dict[str, Material], AfterValidator(FrozenDict)] = Field(default_factory=FrozenDict)
+    objects: tuple[AnyShape, ...] = ()
+    sources: tuple[AnySource, ...]
+    monitors: tuple[AnyMonitor, ...] = ()
+
+    _origin: Origin = PrivateAttr(default_factory=Origin)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        consistency.check(self)
+        return self
+
+    @property
+    def dimensions(self) -> int:
+        return self.grid.dimensions
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        """The fields that can be recorded."""
+        return consistency.excited_fields(self)
+
+    def material(self, name: str) -> Material | None:
+        """None is a perfect conductor."""
+        return None if name == PEC else self.materials.get(name) or BUILT_IN[name]
+
+    def place(self, key: str) -> str:
+        """A key as messages name it: with its file, if there is one."""
+        return f"{self._origin.name}: {key}" if self._origin.name else key
+
+    def to_toml(self) -> str:
+        """The text that it was read from, or else text that reads back as an equal model."""
+        content = self.model_dump(exclude_none=True)
+        return self._origin.text if content == self._origin.content else tomli_w.dumps(content)

@@ -1,0 +1,116 @@
+"""The objects of a scene."""
+
+import math
+from typing import Annotated, Literal, NamedTuple, Self
+
+from pydantic import Field, model_validator
+
+from parfdtd.constants import AXES
+from parfdtd.model.base import Frozen, refuse
+from parfdtd.model.units import Corner, Number, Point, Positive, Reach, Size, pretty
+
+
+def check_corners(lower: tuple[float, ...] | None, upper: tuple[float, ...] | None) -> None:
+    for axis, low, high in zip(AXES, lower or (), upper or (), strict=False):
+        if low > high or low == math.inf or high == -math.inf:
+            refuse("max", upper, f"along {axis} it must be finite or inf, and at least min ({low:g})")
+
+
+class Shape(Frozen):
+    name: str | None = None
+
+
+class Box(Shape):
+    shape: Literal["box"] = "box"
+    min: Corner
+    max: Corner
+    material: str
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        check_corners(self.min, self.max)
+        return self
+
+
+class Sphere(Shape):
+    shape: Literal["sphere"] = "sphere"
+    center: Point
+    radius: Size
+    material: str
+
+
+class Cylinder(Shape):
+    shape: Literal["cylinder"] = "cylinder"
+    center: Point
+    radius: Size
+    axis: Literal["x", "y", "z"] = "z"
+    length: Annotated[Reach, Positive] | None = None
+    material: str
+
+
+class LensFigure(NamedTuple):
+    radius: float  # of curvature, at the vertex
+    conic: float
+    sag: float  # of one curved face, at the rim
+    thickness: float  # on the axis
+
+
+class Lens(Shape):
+    """`center` is midway through the lens, on its axis. A plano-convex lens bulges toward `axis`."""
+
+    shape: Literal["lens"] = "lens"
+    center: Point
+    axis: Literal["x", "y", "z", "+x", "+y", "+z", "-x", "-y", "-z"] = "x"
+    diameter: Size
+    thickness: Size | None = None
+    form: Literal["biconvex", "plano-convex"] = "biconvex"
+    surface: Literal["spherical", "hyperbolic"] = "spherical"
+    radius: Size | None = None
+    focal_length: Size | None = None
+    index: Annotated[Number, Field(gt=1)] | None = None
+    material: str
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._exactly_one("radius", "focal_length")
+        return self
+
+    @property
+    def curved_faces(self) -> int:
+        return 2 if self.form == "biconvex" else 1
+
+    def figure(self, material_index: float) -> LensFigure:
+        n = self.index or material_index
+        if n <= 1 and (self.focal_length or self.surface == "hyperbolic"):
+            refuse("material", self.material, "its refractive index cannot shape the lens; give the lens an index")
+        conic = -(n**2) if self.surface == "hyperbolic" else 0.0
+        if self.radius:
+            if not conic and self.radius < self.diameter / 2:
+                refuse("radius", self.radius, "a spherical face needs a radius of at least half the diameter")
+            figure = self._figure(self.radius, conic)
+        else:
+            figure = self._figure(self._radius_for_focus(n, conic), conic)
+        if figure.thickness < self.curved_faces * figure.sag * (1 - 1e-9):
+            needed = pretty(self.curved_faces * figure.sag, "m")
+            refuse("thickness", self.thickness, f"the faces need at least {needed}; raise it, or leave it out")
+        return figure
+
+    def _figure(self, radius: float, conic: float) -> LensFigure:
+        rim = self.diameter / 2
+        sag = rim**2 / (radius + math.sqrt(max(0, radius**2 - (1 + conic) * rim**2)))
+        return LensFigure(radius, conic, sag, self.thickness or self.curved_faces * sag)
+
+    def _radius_for_focus(self, n: float, conic: float) -> float:
+        """From the lensmaker's equation for a thick lens. The thickness may itself depend on the radius."""
+        assert self.focal_length
+        radius = thin = self.curved_faces * (n - 1) * self.focal_length
+        room = 1.0
+        for _ in range(200 if self.form == "biconvex" else 0):
+            room = 1 - self._figure(radius, conic).thickness / (n * self.focal_length)
+            radius = thin * (1 + math.sqrt(max(0, room))) / 2
+        if room < 0 or (not conic and radius < self.diameter / 2):
+            refuse("focal_length", self.focal_length, "no lens of this size focuses so close; lengthen it")
+        return radius
+
+
+AnyShape = Annotated[Box | Sphere | Cylinder | Lens, Field(discriminator="shape")]

@@ -1,0 +1,46 @@
+"""Reads a text file as editors on any system save it."""
+
+import codecs
+import os
+import re
+from pathlib import Path
+
+from parfdtd.errors import InputError
+
+MOST_BYTES = 16 * 2**20
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+
+
+def _encodings(raw: bytes) -> list[str]:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return [encoding]
+    if b"\0" in raw[:2]:
+        return ["utf-16-le" if raw[0] else "utf-16-be"]
+    return ["utf-8", "cp1252"]
+
+
+def read_text(path: str | os.PathLike[str]) -> str:
+    """With no byte-order mark, and newlines for line ends."""
+    try:
+        with Path(path).open("rb") as file:
+            raw = file.read(MOST_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it ({error.strerror}); check the path") from None
+    if len(raw) > MOST_BYTES:
+        raise InputError(
+            f"{path}: it is larger than the limit of {MOST_BYTES >> 20} MiB; check that it is the right file"
+        )
+    for encoding in _encodings(raw):
+        try:
+            text = raw.decode(encoding)
+        except UnicodeError:
+            continue
+        if "\0" not in text:
+            return re.sub("\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+    raise InputError(f"{path}: it is not a text file; save it as UTF-8")

@@ -1,0 +1,165 @@
+"""Quantities: a bare number is SI, and a string may carry a unit."""
+
+import math
+import numbers
+import re
+import unicodedata
+from collections.abc import Callable
+from decimal import Decimal
+from functools import cache
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator
+
+MOST_IN_A_LIST = 1_000_000
+LARGEST = 1e30  # so that products of a few quantities stay finite
+
+# Only the units that make sense here: pint's full registry takes longer to load than a small model takes to run.
+_DEFINITIONS = """
+atto- = 1e-18 = a-; femto- = 1e-15 = f-; pico- = 1e-12 = p-; nano- = 1e-9 = n-; micro- = 1e-6 = μ- = u-
+milli- = 1e-3 = m-; centi- = 1e-2 = c-; deci- = 1e-1 = d-; kilo- = 1e3 = k-; mega- = 1e6 = M-; giga- = 1e9 = G-
+tera- = 1e12 = T-; peta- = 1e15 = P-
+meter = [length] = m = metre; second = [time] = s = sec; ampere = [current] = A = amp; gram = [mass] = g
+degree = [angle] = deg; radian = 57.295779513082320877 * degree = rad
+micron = micrometer; inch = 0.0254 * meter = in = inches; foot = 12 * inch = ft = feet; mil = inch / 1000
+minute = 60 * second = min; hour = 60 * minute = h; hertz = 1 / second = Hz
+volt = kilogram * meter ** 2 / second ** 3 / ampere = V; siemens = ampere / volt = S = mho; ohm = volt / ampere = Ω
+"""
+_NUMBER = re.compile(r"\s*([+-]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,4})?|inf(?:inity)?\b))\s*(.*?)\s*", re.DOTALL)
+_FACTOR = r"[^\W\d_]{1,16}(?:(?:\^|\*\*)-?\d)?"
+_UNIT = re.compile(rf"(?:1? ?/ ?)?{_FACTOR}(?: ?[*/ ] ?{_FACTOR}){{0,3}}")
+
+
+@cache
+def _registry() -> Any:
+    import pint
+
+    lines = [line.strip() for line in re.split("[;\n]", _DEFINITIONS)]
+    return pint.UnitRegistry(lines, non_int_type=Decimal)  # type: ignore[arg-type]
+
+
+@cache
+def _factor(given: str, wanted: str) -> Decimal | None:
+    if not _UNIT.fullmatch(given):
+        return None
+    import pint
+
+    try:
+        return Decimal(_registry().Quantity(Decimal(1), re.sub("^/", "1/", given)).to(wanted).magnitude)
+    except (pint.PintError, ValueError, TypeError, AttributeError):
+        return None
+
+
+def _from_text(text: str, unit: str) -> float:
+    text = re.sub("(?<=[a-z])([⁻²³¹]+)", r"^\1", text[:200])
+    text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("·", "*").replace("°", "deg")
+    match = _NUMBER.fullmatch(text)
+    if not match or re.match(r"(?!1 ?/)[,.\d]", match[2]):
+        raise ValueError("write a number with a decimal point" + (f' and a unit, like "1.5 {unit}"' if unit else ""))
+    factor = _factor(match[2], unit or "dimensionless") if match[2] else Decimal(1)
+    if factor is None:
+        raise ValueError(f"{match[2]!r} does not convert to {unit}; check it" if unit else "give a number with no unit")
+    return float(Decimal(match[1]) * factor)
+
+
+def quantity(value: Any, unit: str = "", *, infinite: bool = False) -> float:
+    """The value in `unit`, which is SI or degrees."""
+    if hasattr(value, "magnitude") and hasattr(value, "units"):
+        value = f"{value:~C}"
+    if isinstance(value, str):
+        number = _from_text(value, unit)
+    elif isinstance(value, numbers.Real) and not isinstance(value, bool):
+        number = float(max(-1e300, min(1e300, value)) if isinstance(value, int) else value)
+    else:
+        raise ValueError("give a number" + (f', or a string like "1.5 {unit}"' if unit else ""))
+    if not (abs(number) <= LARGEST or (infinite and math.isinf(number))):
+        raise ValueError(f"give a finite number, at most {LARGEST:g} in size")
+    return number
+
+
+def _positive(value: float) -> float:
+    if value < 1 / LARGEST:
+        raise ValueError("it must be greater than zero" if value <= 0 else f"it must be at least {1 / LARGEST:g}")
+    return value
+
+
+def _not_negative(value: float) -> float:
+    if value < 0:
+        raise ValueError("it must not be negative")
+    return value
+
+
+def _count(value: Any) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 1 <= float(value) <= 1e12 or value % 1:
+        raise ValueError("give a whole number from 1 to 1e12")
+    return int(float(value))
+
+
+def listed(value: Any) -> Any:
+    """A lone value stands for a list of one."""
+    if isinstance(value, np.ndarray):
+        return np.atleast_1d(value).tolist()
+    return value if isinstance(value, list | tuple | range) else [value]
+
+
+def _series(unit: str) -> Callable[[Any], Any]:
+    def expand(value: Any) -> Any:
+        if isinstance(value, dict):
+            if set(value) != {"start", "stop", "count"}:
+                raise ValueError("a range has exactly the keys start, stop and count")
+            if _count(value["count"]) > MOST_IN_A_LIST:
+                raise ValueError(f"count = {value['count']} is too many; the limit is {MOST_IN_A_LIST:,}")
+            start, stop = quantity(value["start"], unit), quantity(value["stop"], unit)
+            if value["count"] == 1 and start != stop:
+                raise ValueError("a range includes both ends, so its count must be at least 2")
+            value = np.linspace(start, stop, _count(value["count"]))
+        if not len(value := listed(value)):
+            raise ValueError("give at least one value")
+        return value
+
+    return expand
+
+
+def _nonzero(vector: tuple[float, ...]) -> tuple[float, ...]:
+    if not any(vector):
+        raise ValueError("it must not be zero")
+    return vector
+
+
+def _three(vector: tuple[float, ...]) -> tuple[float, ...]:
+    if len(vector) != 3:
+        raise ValueError("give three components (x, y and z), whatever the model's dimensions")
+    return vector
+
+
+def measured(unit: str, infinite: bool = False) -> BeforeValidator:
+    return BeforeValidator(lambda value: quantity(value, unit, infinite=infinite))
+
+
+def unit_vector(vector: tuple[float, ...]) -> np.ndarray:
+    """With three components."""
+    return np.array([*vector, 0, 0][:3]) / math.hypot(*vector)
+
+
+def pretty(value: float, unit: str) -> str:
+    """Four digits and an SI prefix."""
+    power = 0 if value == 0 or math.isinf(value) else min(5, max(-6, math.floor(math.log10(abs(value)) / 3 + 1e-9)))
+    return f"{value / 1000.0**power:.4g} {'afpnµm kMGTP'[power + 6].strip()}{unit}"
+
+
+Positive, NotNegative, Listed = AfterValidator(_positive), AfterValidator(_not_negative), BeforeValidator(listed)
+
+Count = Annotated[int, BeforeValidator(_count)]
+Number = Annotated[float, measured("")]
+Length = Annotated[float, measured("m")]
+Reach = Annotated[float, measured("m", infinite=True)]
+Size = Annotated[Length, Positive]
+Instant = Annotated[float, measured("s")]
+Duration = Annotated[Instant, Positive]
+Frequency = Annotated[float, measured("Hz"), Positive]
+Point = Annotated[tuple[Length, ...], Listed]
+Corner = Annotated[tuple[Reach, ...], Listed]
+Direction = Annotated[tuple[Number, ...], Listed, AfterValidator(_nonzero)]
+FieldVector = Annotated[Direction, AfterValidator(_three)]
+Instants = Annotated[tuple[Instant, ...], BeforeValidator(_series("s"))]

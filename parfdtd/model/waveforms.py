@@ -1,0 +1,128 @@
+"""Sources' functions of time. Each is zero, to within 1e-7 of its peak, before its `start`."""
+
+import math
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from parfdtd.model.base import Frozen, refuse
+from parfdtd.model.units import Duration, Frequency, Instant
+
+
+class Waveform(Frozen):
+    delay: Instant = 0.0
+
+    def __call__(self, time: np.ndarray) -> np.ndarray:
+        return self._value(np.asarray(time, float) - self.delay)
+
+    @property
+    def start(self) -> float:
+        return self.delay + self._span()[0]
+
+    @property
+    def end(self) -> float:
+        """When it has died away; infinite if it never does."""
+        return self.delay + self._span()[1]
+
+    @property
+    def top_frequency(self) -> float:
+        """The highest that the grid must carry. For a smooth pulse, where its spectrum is down to a hundredth."""
+        raise NotImplementedError
+
+    def _value(self, t: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+    def _span(self) -> tuple[float, float]:
+        return 0.0, math.inf
+
+
+class Gaussian(Waveform):
+    type: Literal["gaussian"] = "gaussian"
+    width: Duration
+    frequency: Frequency | None = None
+
+    @property
+    def top_frequency(self) -> float:
+        return (self.frequency or 0) + math.sqrt(2 * math.log(100)) / (2 * math.pi * self.width)
+
+    def _value(self, t: np.ndarray) -> np.ndarray:
+        envelope = np.exp(-0.5 * (t / self.width) ** 2)
+        return envelope * np.sin(2 * np.pi * self.frequency * t) if self.frequency else envelope
+
+    def _span(self) -> tuple[float, float]:
+        return -6 * self.width, 6 * self.width
+
+
+class Ricker(Waveform):
+    type: Literal["ricker"] = "ricker"
+    frequency: Frequency
+
+    @property
+    def top_frequency(self) -> float:
+        return 2.764 * self.frequency
+
+    def _value(self, t: np.ndarray) -> np.ndarray:
+        a = (np.pi * self.frequency * t) ** 2
+        return (1 - 2 * a) * np.exp(-a)
+
+    def _span(self) -> tuple[float, float]:
+        reach = 4.5 / (math.pi * self.frequency)
+        return -reach, reach
+
+
+class Ramp(Waveform):
+    type: Literal["ramp"] = "ramp"
+    rise: Duration
+
+    @property
+    def top_frequency(self) -> float:
+        return 1 / self.rise
+
+    def _value(self, t: np.ndarray) -> np.ndarray:
+        return np.clip(t / self.rise, 0, 1)
+
+
+class Emp(Waveform):
+    type: Literal["emp"] = "emp"
+    alpha: Frequency = 4e6
+    beta: Frequency = 4.76e8
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.beta <= self.alpha:
+            refuse("beta", self.beta, f"the rise must be faster than the fall; make it exceed alpha ({self.alpha:g})")
+        return self
+
+    @property
+    def top_frequency(self) -> float:
+        return self.beta / 2
+
+    def _value(self, t: np.ndarray) -> np.ndarray:
+        def raw(t: np.ndarray | float) -> np.ndarray:
+            return np.exp(-self.alpha * t) - np.exp(-self.beta * t)
+
+        return raw(np.maximum(t, 0)) / raw(math.log(self.beta / self.alpha) / (self.beta - self.alpha))
+
+    def _span(self) -> tuple[float, float]:
+        return 0.0, 17 / self.alpha
+
+
+class Sine(Waveform):
+    type: Literal["sine"] = "sine"
+    frequency: Frequency
+
+    @property
+    def top_frequency(self) -> float:
+        return self.frequency
+
+    @property
+    def rise(self) -> float:
+        """A raised cosine over an odd number of half periods leaves no static charge behind."""
+        return 3.5 / self.frequency
+
+    def _value(self, t: np.ndarray) -> np.ndarray:
+        return np.sin(np.pi / 2 * np.clip(t / self.rise, 0, 1)) ** 2 * np.sin(2 * np.pi * self.frequency * t)
+
+
+AnyWaveform = Annotated[Gaussian | Ricker | Ramp | Emp | Sine, Field(discriminator="type")]
