@@ -1,8 +1,13 @@
-"""Arithmetic notation for writing LLVM instructions from inside a Numba intrinsic."""
+"""Python notation for writing LLVM instructions from inside a Numba intrinsic.
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+Code in this notation runs once, when a kernel is compiled. Python's own loops and tests shape the instructions, while
+`loop_from`, `when` and `either` write loops and tests that run with the kernel. Indices are never checked.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass, replace
+from typing import Any, Generic, TypeVar
 
 from llvmlite import ir
 from numba import types
@@ -11,6 +16,7 @@ from numba.core import cgutils
 from parfdtd.engine import host
 
 I32, I64 = ir.IntType(32), ir.IntType(64)
+BYTES = ir.IntType(8).as_pointer()
 
 
 def call(builder: Any, name: str, result: Any, *args: Any) -> Any:
@@ -18,7 +24,7 @@ def call(builder: Any, name: str, result: Any, *args: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
 
 
-def splat(builder: Any, scalar: Any, count: int) -> Any:
+def _splat(builder: Any, scalar: Any, count: int) -> Any:
     one = builder.insert_element(ir.Constant(ir.VectorType(scalar.type, count), ir.Undefined), scalar, I32(0))
     return builder.shuffle_vector(one, one, ir.Constant(ir.VectorType(I32, count), [0] * count))
 
@@ -27,11 +33,12 @@ def _raw(value: "Value | int") -> Any:
     return I64(value) if isinstance(value, int) else value.ir
 
 
+@dataclass(frozen=True, eq=False)
 class Value:
     """A 64-bit integer, or a vector of floats."""
 
-    def __init__(self, builder: Any, value: Any) -> None:
-        self.builder, self.ir = builder, value
+    builder: Any
+    ir: Any
 
     def _apply(self, instruction: str, other: "Value | int") -> "Value":
         name = instruction if self.ir.type == I64 else "f" + instruction
@@ -49,39 +56,88 @@ class Value:
     def __neg__(self) -> "Value":
         return Value(self.builder, self.builder.fneg(self.ir))
 
-    def fma(self, factor: "Value", term: Any) -> "Value":
+    def fma(self, factor: "Value", term: "Value") -> "Value":
         """self * factor + term. The only fused operation, so a formula rounds alike wherever it is written."""
         kind = self.ir.type
         name = f"llvm.fmuladd.v{kind.count}{kind.element.intrinsic_name}"
         return Value(self.builder, call(self.builder, name, kind, self.ir, factor.ir, term.ir))
 
+    def first(self, count: "Value", rest: "Value") -> "Value":
+        """The first `count` lanes of this vector, and the others of `rest`."""
+        builder, lanes = self.builder, self.ir.type.count
+        lane = ir.Constant(ir.VectorType(I32, lanes), list(range(lanes)))
+        chosen = builder.icmp_signed("<", lane, _splat(builder, builder.trunc(count.ir, I32), lanes))
+        return Value(builder, builder.select(chosen, self.ir, rest.ir))
+
+    def when(self, relation: str, other: "Value | int") -> AbstractContextManager[None]:
+        """Runs the instructions written inside it only if the relation, such as "<", holds."""
+        return self.builder.if_then(self.builder.icmp_signed(relation, self.ir, _raw(other)))
+
+    def outside(self, start: "Value", stop: "Value") -> AbstractContextManager[None]:
+        """Runs the instructions written inside it unless start <= this < stop."""
+        return self.builder.if_then(self.builder.icmp_unsigned(">=", (self - start).ir, (stop - start).ir))
+
+    def either(self, relation: str, other: "Value | int") -> Iterator[bool]:
+        """Yields True for writing the instructions that run if the relation holds, then False for the others."""
+        with self.builder.if_else(self.builder.icmp_signed(relation, self.ir, _raw(other))) as branches:
+            for holds, branch in zip((True, False), branches, strict=True):
+                with branch:
+                    yield holds
+
     @contextmanager
-    def loop_from(self, start: "Value | int") -> Iterator["Value"]:
-        """Repeats the instructions written inside it, for each integer from `start` up to this one."""
-        with cgutils.for_range(self.builder, self.ir, _raw(start)) as loop:
-            yield Value(self.builder, loop.index)
+    def loop_from(self, start: "Value | int", step: int = 1) -> Iterator["Value"]:
+        """Repeats the instructions written inside it, for integers from `start` up to this one."""
+        builder, index = self.builder, Variable(Value(self.builder, _raw(start)))
+        body, done = builder.append_basic_block(), builder.append_basic_block()
+        builder.cbranch(builder.icmp_signed("<", _raw(start), self.ir), body, done)
+        builder.position_at_end(body)
+        yield index.value
+        index.value += step
+        again = builder.cbranch(builder.icmp_signed("<", index.value.ir, self.ir), body, done)
+        again.set_metadata("llvm.loop", _as_written(builder.module))
+        builder.position_at_end(done)
 
 
+def _as_written(module: Any) -> Any:
+    """Metadata that keeps LLVM from unrolling or vectorising a loop. Its first entry must be the node itself."""
+    hint = module.add_metadata(["llvm.loop.disable_nonforced"])
+    node = ir.MDValue(module, [], name=str(len(module.metadata)))
+    node.operands = (node, hint)
+    return node
+
+
+@dataclass(frozen=True, eq=False)
 class Array:
-    """A place in a flat array."""
+    """A place in a flat array, which is read and written `lanes` values at a time."""
 
-    def __init__(self, builder: Any, pointer: Any, element: Any, bits: int) -> None:
-        self.builder, self.pointer, self.element, self.bits = builder, pointer, element, bits
-        self.lanes = 8 * host.vector_bytes() // bits
+    builder: Any
+    ir: Any
+    element: Any
+    bits: int
+    lanes: int
 
     def __add__(self, offset: Value | int) -> "Array":
-        pointer = self.builder.gep(self.pointer, [_raw(offset)], inbounds=True)
-        return Array(self.builder, pointer, self.element, self.bits)
+        return replace(self, ir=self.builder.gep(self.ir, [_raw(offset)]))
+
+    def with_lanes(self, lanes: int) -> "Array":
+        return replace(self, lanes=lanes)
+
+    def _scalar(self, index: Value | int) -> Any:
+        return self.builder.load((self + index).ir)
 
     def _vector(self, index: Value | int) -> Any:
-        return self.builder.bitcast((self + index).pointer, ir.VectorType(self.element, self.lanes).as_pointer())
+        return self.builder.bitcast((self + index).ir, ir.VectorType(self.element, self.lanes).as_pointer())
 
     def peek(self, index: Value | int) -> Value:
-        """One entry of an array of 32-bit integers."""
-        return Value(self.builder, self.builder.sext(self.builder.load((self + index).pointer), I64))
+        """One entry, as an integer."""
+        convert = self.builder.sext if isinstance(self.element, ir.IntType) else self.builder.fptosi
+        return Value(self.builder, convert(self._scalar(index), I64))
 
     def broadcast(self, index: Value | int) -> Value:
-        return Value(self.builder, splat(self.builder, self.builder.load((self + index).pointer), self.lanes))
+        return Value(self.builder, _splat(self.builder, self._scalar(index), self.lanes))
+
+    def zeros(self) -> Value:
+        return Value(self.builder, ir.Constant(ir.VectorType(self.element, self.lanes), None))
 
     def load(self, index: Value | int) -> Value:
         return Value(self.builder, self.builder.load(self._vector(index), align=self.bits // 8))
@@ -89,12 +145,56 @@ class Array:
     def store(self, index: Value | int, value: Value) -> None:
         self.builder.store(value.ir, self._vector(index), align=self.bits // 8)
 
+    def prefetch(self, index: Value | int) -> None:
+        """Start to bring an entry into the level-2 cache. It may lie outside the array."""
+        address = self.builder.bitcast((self + index).ir, BYTES)
+        call(self.builder, "llvm.prefetch.p0", ir.VoidType(), address, I32(0), I32(2), I32(1))
 
-def unpack(context: Any, builder: Any, kind: Any, value: Any) -> Any:
-    """A Numba argument as an Array, a Value, or a list of them for a tuple."""
+
+Held = TypeVar("Held", Value, Array)
+
+
+class Variable(Generic[Held]):
+    """Carries a value or a place out of a test, or from one turn of a loop to the next."""
+
+    def __init__(self, initial: Held) -> None:
+        self._initial: Held = initial
+        self._slot = cgutils.alloca_once_value(initial.builder, initial.ir)
+
+    @property
+    def value(self) -> Held:
+        return replace(self._initial, ir=self._initial.builder.load(self._slot))
+
+    @value.setter
+    def value(self, new: Held) -> None:
+        new.builder.store(new.ir, self._slot)
+
+
+class Cursor(Variable[Array]):
+    """Walks along an array."""
+
+    def take(self, count: Value | int) -> Array:
+        """The present place, and then move past `count` entries."""
+        place = self.value
+        self.value = place + count
+        return place
+
+
+def _unpack(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     if isinstance(kind, types.Array):
-        data = context.make_array(kind)(context, builder, value).data
-        return Array(builder, data, context.get_data_type(kind.dtype), kind.dtype.bitwidth)
+        data, bits = context.make_array(kind)(context, builder, value).data, kind.dtype.bitwidth
+        return Array(builder, data, context.get_data_type(kind.dtype), bits, 8 * host.vector_bytes() // bits)
     if isinstance(kind, types.BaseTuple):
-        return [unpack(context, builder, part, builder.extract_value(value, n)) for n, part in enumerate(kind)]
+        parts = [_unpack(context, builder, part, builder.extract_value(value, n)) for n, part in enumerate(kind)]
+        return kind.instance_class(*parts) if isinstance(kind, types.BaseNamedTuple) else parts
     return Value(builder, value)
+
+
+def lowering(write: Callable[..., None]) -> Callable[..., Any]:
+    """The code generator of an intrinsic that returns nothing. `write` gets Arrays, Values and tuples of them."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        write(*(_unpack(context, builder, *pair) for pair in zip(signature.args, args, strict=True)))
+        return context.get_dummy_value()
+
+    return generate

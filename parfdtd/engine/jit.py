@@ -65,7 +65,10 @@ class Kernel:
     """A compiled function that Python calls. It cannot allocate: callers pass in its outputs and scratch space."""
 
     def __init__(self, function: Callable[..., Any], variant: int = 0) -> None:
-        self._function, self._variant = function, variant  # closures of one function differ in `variant`
+        # Closures of one function differ in `variant`. Numba names symbols by the function and a count kept by each
+        # process, so closures cached by two processes would otherwise clash when a third loads both.
+        function.__qualname__ += f"_{variant}"
+        self._function = function
         self._dispatcher: Any = None
 
     def bind(self, *args: Any) -> Callable[..., Any]:
@@ -80,7 +83,7 @@ class Kernel:
         signature = tuple(numba.typeof(arg) for arg in args)
         if signature not in self._dispatcher.overloads:
             stamp = os.stat(inspect.getfile(self._function)).st_mtime
-            compiled = folder / _digest(self._function.__qualname__, self._variant, stamp, str(signature))
+            compiled = folder / _digest(self._function.__qualname__, stamp, str(signature))
             if not compiled.exists():
                 with open(folder / "lock", "w") as lock:
                     fcntl.lockf(lock, fcntl.LOCK_EX)

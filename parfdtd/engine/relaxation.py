@@ -12,65 +12,58 @@ change of its own state from the field, so no rounding of its coefficients can c
 
 from typing import Any
 
-from parfdtd.engine.jit import inline
-from parfdtd.engine.simd import broadcast, first, lanes, load, narrow, peek, store, wide
-from parfdtd.engine.tables import COLUMNS, RUNS, Tables
+from parfdtd.engine.emit import Array, Cursor, Value, Variable
 
 # Shorter runs go cell by cell, and keep no padding in their state.
 SHORTEST_VECTOR_RUN = 3
 
 
-@inline
-def _branch(laws: Any, law: int, states: Any, state: int, field: Any) -> Any:
-    """Returns the relaxed field, and the places in `laws` and `states` after this branch."""
-    step = lanes(field)
-    drop = broadcast(field, laws, law + 1) * field
-    first_order, second_order = int(peek(laws, law + 2)), int(peek(laws, law + 3))
-    law += 4
-    for _ in range(first_order):
-        level = load(field, states, state)
-        change = field - broadcast(field, laws, law) * level
-        store(states, state, level + change)
-        drop = drop + broadcast(field, laws, law + 1) * change
-        law, state = law + 2, state + step
-    for _ in range(second_order):
-        level, before = load(field, states, state), load(field, states, state + step)
-        change = before + (field - broadcast(field, laws, law) * level - broadcast(field, laws, law + 1) * before)
-        store(states, state, level + change)
-        store(states, state + step, change)
-        drop = drop + broadcast(field, laws, law + 2) * change + broadcast(field, laws, law + 3) * before
-        law, state = law + 4, state + 2 * step
-    return field - drop, law, state
+def _branch(law: Cursor, state: Cursor, field: Value) -> Value:
+    """The relaxed field. Both cursors move past this branch."""
+    head, lanes = law.take(4), state.value.lanes
+    drop = Variable(head.broadcast(1) * field)
+    with head.peek(2).loop_from(0):
+        section, memory = law.take(2), state.take(lanes)
+        level = memory.load(0)
+        change = field - section.broadcast(0) * level
+        memory.store(0, level + change)
+        drop.value += section.broadcast(1) * change
+    with head.peek(3).loop_from(0):
+        section, memory = law.take(4), state.take(2 * lanes)
+        level, before = memory.load(0), memory.load(lanes)
+        change = before + (field - section.broadcast(0) * level - section.broadcast(1) * before)
+        memory.store(0, level + change)
+        memory.store(lanes, change)
+        drop.value = drop.value + section.broadcast(2) * change + section.broadcast(3) * before
+    return field - drop.value
 
 
-@inline
-def _run(like: Any, values: Any, at: int, cells: int, laws: Any, start: int, states: Any, state: int) -> None:
-    step, branches = lanes(like), int(peek(laws, start))
-    while cells > 0:
-        old = load(like, values, at)
-        field, law = first(cells, old, like), start + 2
-        if branches == 1:
-            field, law, state = _branch(laws, law, states, state, field)
-        else:
-            parts, total = state, like
-            for branch in range(branches):
-                total = total + load(like, states, parts + branch * step)
-            added, field, state = field - total, like, state + branches * step
-            for branch in range(branches):
-                part = load(like, states, parts + branch * step) + broadcast(like, laws, law) * added
-                part, law, state = _branch(laws, law, states, state, part)
-                store(states, parts + branch * step, part)
-                field = field + part
-        store(values, at, first(cells, field, old))
-        at, cells = at + step, cells - step
+def _series(branches: Value, law: Cursor, state: Cursor, field: Value) -> Value:
+    lanes = state.value.lanes
+    length = branches * lanes
+    parts = state.take(length)
+    before, after = Variable(parts.zeros()), Variable(parts.zeros())
+    with length.loop_from(0, lanes) as at:
+        before.value += parts.load(at)
+    with length.loop_from(0, lanes) as at:
+        part = _branch(law, state, parts.load(at) + law.value.broadcast(0) * (field - before.value))
+        parts.store(at, part)
+        after.value += part
+    return after.value
 
 
-@inline
-def relax(t: Tables, row: int, line: int) -> None:
-    for run in range(peek(t.rows, line * COLUMNS + RUNS), peek(t.rows, (line + 1) * COLUMNS + RUNS)):
-        at, cells = row + peek(t.runs, 4 * run), peek(t.runs, 4 * run + 1)
-        law, state = peek(t.runs, 4 * run + 2), peek(t.runs, 4 * run + 3)
-        if cells < SHORTEST_VECTOR_RUN:
-            _run(narrow(t.values), t.values, at, cells, t.laws, law, t.states, state)
-        else:
-            _run(wide(t.values), t.values, at, cells, t.laws, law, t.states, state)
+def _run(values: Array, cells: Value, law: Array, states: Array) -> None:
+    branches, state = law.peek(0), Cursor(states)
+    for ordinary in branches.either("==", 1):
+        with cells.loop_from(0, values.lanes) as k:
+            old, cursor = values.load(k), Cursor(law + 2)
+            new = _branch(cursor, state, old) if ordinary else _series(branches, cursor, state, old)
+            values.store(k, new.first(cells - k, old))
+
+
+def relax(t: Any, row: Array, run: Array) -> None:
+    """Writes the instructions for one entry of `Tables.runs`."""
+    at, cells, law, state = (run.peek(column) for column in range(4))
+    for short in cells.either("<", SHORTEST_VECTOR_RUN):
+        values, laws, states = (a.with_lanes(1 if short else row.lanes) for a in (row, t.laws, t.states))
+        _run(values + at, cells, laws + law, states + state)
