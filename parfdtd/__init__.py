@@ -1,0 +1,32 @@
+"""An MPI-parallel FDTD solver for Maxwell's equations.
+
+The names listed here are the public API. They are imported on first use, so that the command starts quickly.
+"""
+
+from importlib import import_module
+from typing import Any
+
+from parfdtd.version import __version__
+
+_HOMES = {
+    "parfdtd.errors": "InputError RunError",
+    "parfdtd.model": "load loads Model Grid Boundary Time Material Box Sphere Cylinder Lens"
+    " Current Gaussian Ricker Ramp Emp Sine Probe Snapshot",
+    "parfdtd.run.simulation": "simulate",
+    "parfdtd.run.survey": "survey",
+    "parfdtd.storage.reader": "open",
+}
+_MODULES = {name: module for module, names in _HOMES.items() for name in names.split()}
+
+# A star import leaves out `open`, which would hide the built-in one.
+__all__ = ["__version__", *(name for name in _MODULES if name != "open")]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'parfdtd' has no attribute {name!r}")
+    return getattr(import_module(_MODULES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "open"]

@@ -5,6 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import model_validator
 
+from parfdtd.constants import EPS0
 from parfdtd.model.base import Frozen, refuse
 from parfdtd.model.units import NotNegative, Number, measured
 
@@ -27,6 +28,10 @@ class Material(Frozen):
     def index(self) -> float:
         """The refractive index that a wave's front sees."""
         return math.sqrt(self.permittivity * self.permeability)
+
+    def complex_index(self, frequency: float) -> complex:
+        loss = self.conductivity / (2 * math.pi * frequency * EPS0)
+        return complex((self.permittivity - 1j * loss) * self.permeability) ** 0.5
 
 
 VACUUM = Material()

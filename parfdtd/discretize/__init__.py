@@ -1,0 +1,1 @@
+"""A model and a block of the grid in, plain arrays out."""

@@ -1,0 +1,93 @@
+"""One field's coefficients, with the materials in each cut cell averaged by the interface's orientation.
+
+A field along an interface sees the materials side by side, and one across it sees them in series. With n the normal's
+component along the field, and <> the mean over the cell,
+
+    1 / effective = (1 - n**2) / <permittivity> + n**2 * <1 / permittivity>
+
+at every frequency. This is the diagonal of the tensor in Kottke, Farjadpour and Johnson, "Perturbation theory for
+anisotropic dielectric interfaces, and application to subpixel smoothing of discretized numerical methods". Each term
+is a branch of a law (see `engine.relaxation`), so loss and dispersion are averaged without approximation.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from parfdtd.discretize.painting import Mixtures, Painting, share, total
+from parfdtd.discretize.responses import Response
+from parfdtd.discretize.solids import CONDUCTOR
+from parfdtd.engine.media import Coefficients, unique_rows
+
+Branch = tuple[np.ndarray, list[tuple[np.ndarray, Response]]]  # its weight, and each material's fraction of it
+
+
+def _laws(branches: Sequence[Branch]) -> np.ndarray:
+    """One law for each cell, as (cell, entry)."""
+    instants = [sum(fraction * part.instant for fraction, part in parts) for _, parts in branches]
+    inverse = sum(weight / instant for (weight, _), instant in zip(branches, instants, strict=True))
+    entries: list[np.ndarray | float] = []
+    states = len(branches) if len(branches) > 1 else 0
+    for (weight, parts), instant in zip(branches, instants, strict=True):
+        scaled = [(fraction / instant, part) for fraction, part in parts]
+        first = [(rate, scale * w) for scale, part in scaled for rate, w in part.first_order]
+        second = [(a, b, scale * w, scale * u) for scale, part in scaled for a, b, w, u in part.second_order]
+        entries += [weight / instant / inverse, sum(scale * part.loss for scale, part in scaled)]
+        entries += [len(first), len(second), *(entry for section in (*first, *second) for entry in section)]
+        states += len(first) + 2 * len(second)
+    return np.stack(np.broadcast_arrays(len(branches), states, *entries), axis=1)
+
+
+def _branches(parts: list[tuple[np.ndarray, Response]], across: np.ndarray) -> list[Branch]:
+    side_by_side = [(1 - across, parts)] if across[0] < 1 else []
+    in_series = [(across * fraction, [(np.ones(len(across)), part)]) for fraction, part in parts if across[0] > 0]
+    return side_by_side + in_series
+
+
+class Averager:
+    """Serves the three components of E, or of H."""
+
+    def __init__(self, responses: Sequence[Response]) -> None:
+        self._responses = responses
+        self._instant = np.array([part.instant for part in responses])
+        self._relaxes = np.array([part.relaxes for part in responses])
+        self.is_vacuum = (self._instant == 1) & ~self._relaxes
+
+    def coefficients(self, painting: Painting, axis: int) -> Coefficients:
+        """With the gain relative to vacuum's."""
+        mixtures = self._without_conductors(painting.mixtures())
+        materials, fractions, across = mixtures.materials, mixtures.fractions, mixtures.normals[:, axis]
+        instant = self._instant[materials]
+        gain = (1 / self._instant)[painting.filling][painting.solid]
+        gain.flat[painting.cut] = (1 - across) / total(fractions * instant) + across * total(fractions / instant)
+        if not self._relaxes[painting.filling].any():
+            return Coefficients(gain)
+
+        laws: list[np.ndarray] = []
+
+        def keep(branches: Sequence[Branch]) -> np.ndarray:
+            distinct, which = unique_rows(_laws(branches))
+            laws.append(distinct.ravel())
+            return sum(map(len, laws[:-1])) + which * distinct.shape[1]
+
+        start, one = np.full(len(self._responses), -1, np.int32), np.ones(1)
+        for material in np.unique(painting.filling[self._relaxes[painting.filling]]):
+            start[material] = keep([(one, [(one, self._responses[material])])])[0]
+        law = start[painting.filling][painting.solid]
+        law.flat[painting.cut] = -1
+
+        present = np.where(fractions > 0, materials, -1)
+        cells = np.flatnonzero((self._relaxes[materials] & (fractions > 0)).any(axis=1))
+        kinds, kind = unique_rows(np.column_stack([across > 0, across < 1, present])[cells])
+        for number, (_, _, *slots) in enumerate(kinds):
+            chosen = cells[kind == number]
+            parts = [(fractions[chosen, slot], self._responses[m]) for slot, m in enumerate(slots) if m >= 0]
+            law.flat[painting.cut[chosen]] = keep(_branches(parts, across[chosen]))
+        return Coefficients(gain, law, np.concatenate(laws))
+
+    @staticmethod
+    def _without_conductors(mixtures: Mixtures) -> Mixtures:
+        """The open part of a cell stands for all of it."""
+        fractions = np.where(mixtures.materials == CONDUCTOR, 0, mixtures.fractions)
+        closed = total(fractions) == 0
+        return mixtures._replace(fractions=share(np.where(closed[:, None], mixtures.fractions, fractions)))

@@ -1,0 +1,60 @@
+"""The time step, and the span of a run."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from parfdtd.constants import C0
+from parfdtd.discretize.mesh import Mesh
+from parfdtd.errors import InputError
+from parfdtd.model import Model
+from parfdtd.model.units import pretty
+
+DEFAULT_COURANT = 0.99
+MOST_STEPS = 2**31 - 1
+
+
+@dataclass(frozen=True)
+class Clock:
+    """After step n, counted from 1, E is at `time(n)` and H half a step later."""
+
+    step: float
+    lead: int  # steps before time zero
+    steps: int
+    courant: float
+
+    def time(self, step: np.ndarray | float) -> np.ndarray:
+        return (np.asarray(step) - self.lead) * self.step
+
+    def step_at(self, time: np.ndarray | float) -> np.ndarray:
+        """With its fraction."""
+        return np.asarray(time) / self.step + self.lead
+
+
+def stability_limit(mesh: Mesh) -> float:
+    return 1 / (C0 * math.sqrt(sum(line.finest**-2 for line in mesh.lines)))
+
+
+def build_clock(model: Model, limit: float, start: float) -> Clock:
+    """`limit` is the longest stable step, and `start` when the first source begins."""
+    time = model.time
+    step = time.step or (time.courant or DEFAULT_COURANT) * limit
+    if step > limit * (1 + 1e-9):
+        raise InputError(
+            f"{model.place('time.step')} = {pretty(step, 's')}: this grid is unstable above {pretty(limit, 's')};"
+            " shorten the step, or leave it out"
+        )
+    lead = max(0, math.ceil(-start / step - 1e-9))
+    steps = time.steps or math.ceil((time.stop or 0) / step - 1e-9) + lead
+    given = f"{model.place('time.steps')} = {steps}"
+    if time.stop is not None:
+        given = f"{model.place('time.stop')} = {pretty(time.stop, 's')}"
+    if steps < 1:
+        raise InputError(f"{given}: the run starts at {pretty(-lead * step, 's')}; stop later than that")
+    if steps > MOST_STEPS:
+        raise InputError(
+            f"{given}: from {pretty(-lead * step, 's')} that is {steps:.3g} steps of {pretty(step, 's')}, and the limit"
+            f" is {MOST_STEPS:,}; check the units of this and of the waveforms"
+        )
+    return Clock(step, lead, steps, step / limit)

@@ -1,0 +1,77 @@
+"""Weights that carry a field between the staggered grid and any position or time.
+
+They are cubic, except within two cells of an interface. A cubic would ring across a jump, so there they are linear.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from parfdtd.discretize.mesh import Line, Mesh
+from parfdtd.discretize.painting import Painting
+from parfdtd.discretize.solids import Scene
+from parfdtd.engine.layout import is_staggered
+from parfdtd.model.grid import SNAP
+
+
+class Stencil(NamedTuple):
+    """Along one axis, each as (position, 4)."""
+
+    indices: np.ndarray
+    cubic: np.ndarray
+    linear: np.ndarray
+
+
+def lagrange(samples: np.ndarray, at: np.ndarray) -> np.ndarray:
+    """The weights of (n, m) sample positions. A sample that `at` misses only by rounding takes all the weight."""
+    offsets = at[:, None] - samples
+    weights = np.ones(samples.shape)
+    for m in range(samples.shape[1]):
+        for other in range(samples.shape[1]):
+            if other != m:
+                weights[:, m] *= offsets[:, other] / (samples[:, m] - samples[:, other])
+    hit = abs(offsets) <= SNAP * (samples[:, 1:2] - samples[:, :1])
+    return np.where(hit.any(axis=1, keepdims=True), hit, weights)
+
+
+def stencil(line: Line, positions: np.ndarray, staggered: bool) -> Stencil:
+    around = line.index_below(positions, staggered)[:, None] + np.arange(-1, 3)
+    samples = line.position(around, staggered)
+    indices, signs = line.fold(around, staggered)
+    cubic = lagrange(samples, positions) * signs
+    linear = np.pad(lagrange(samples[:, 1:3], positions), ((0, 0), (1, 1))) * signs
+    # An entry with no weight points at one that is read anyway.
+    heaviest = np.take_along_axis(indices, abs(cubic).argmax(axis=1)[:, None], axis=1)
+    return Stencil(np.minimum(np.where(cubic == 0, heaviest, indices), line.size - 1), cubic, linear)
+
+
+def near_interface(scene: Scene, mesh: Mesh, positions: Sequence[np.ndarray]) -> np.ndarray:
+    """For all combinations of the positions along each axis, as (x, y, z)."""
+    ends = []
+    for line, along in zip(mesh.lines, positions, strict=True):
+        ends.append(along + (2 - 1e-3) * line.width(line.index_below(along), True) * np.array([[-1], [1]]))
+    painting = Painting(scene, ends)
+    near = np.zeros(painting.shape, bool)
+    near.flat[painting.cut] = True
+    return near
+
+
+def point_weights(mesh: Mesh, field: int, points: np.ndarray, linear: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For (n, axis) points: the (n, m, 3) indices of the cells that each one weighs, and the (n, m) weights."""
+    cells, weights = np.zeros((len(points), 1, 3), np.int64), np.ones((len(points), 1))
+    for axis, line in enumerate(mesh.lines):
+        along = stencil(line, points[:, axis], is_staggered(field, axis))
+        chosen = np.where(linear[:, None], along.linear, along.cubic)
+        used = np.flatnonzero(chosen.any(axis=0)) if chosen.any() else np.array([0])
+        count = cells.shape[1]
+        cells = np.repeat(cells, len(used), axis=1)
+        cells[:, :, axis] = np.tile(along.indices[:, used], count)
+        weights = np.repeat(weights, len(used), axis=1) * np.tile(chosen[:, used], count)
+    return cells, weights
+
+
+def points_near_interface(scene: Scene, mesh: Mesh, points: np.ndarray) -> np.ndarray:
+    if not len(scene.solids):
+        return np.zeros(len(points), bool)
+    return np.array([near_interface(scene, mesh, list(point[:, None])).item() for point in points], bool)

@@ -1,0 +1,121 @@
+"""Where the grid's nodes lie, absorbing layers included, and what lies beyond its ends."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from parfdtd.model import Model
+from parfdtd.model.grid import SNAP
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """One axis. Index n is node n, or if `staggered` the middle of the cell above it."""
+
+    nodes: np.ndarray
+    faces: tuple[str, str]
+    pads: tuple[int, int]  # cells added outside the model's bounds
+
+    @property
+    def cells(self) -> int:
+        return len(self.nodes) - 1
+
+    @property
+    def size(self) -> int:
+        """The indices stored. The last node is left out where its fields vanish or repeat the first."""
+        return self.cells + (self.faces[1] == "pmc")
+
+    @property
+    def periodic(self) -> bool:
+        return self.faces[0] == "periodic"
+
+    @property
+    def inner(self) -> np.ndarray:
+        """The nodes within the model's bounds."""
+        return self.nodes[self.pads[0] : len(self.nodes) - self.pads[1]]
+
+    @cached_property
+    def finest(self) -> float:
+        return float(np.diff(self.nodes).min())
+
+    def position(self, index: np.ndarray, staggered: bool = False) -> np.ndarray:
+        """Past its ends, the line is repeated if periodic, and otherwise mirrored."""
+        if staggered:
+            return (self.position(index) + self.position(index + 1)) / 2
+        length, n = self.nodes[-1] - self.nodes[0], self.cells
+        if self.periodic:
+            turns, rest = np.divmod(index, n)
+            return np.where(index == n, self.nodes[-1], self.nodes[rest] + turns * length)
+        turns, rest = np.divmod(index, 2 * n)
+        within = self.nodes[np.minimum(rest, 2 * n - rest)]
+        return np.where(rest <= n, within, 2 * self.nodes[-1] - within) + 2 * turns * length
+
+    def cell(self, index: np.ndarray, staggered: bool) -> np.ndarray:
+        """The (2, n) ends of the stretch that each value stands for."""
+        lowest = index if staggered else index - 1
+        return np.array([self.position(lowest, not staggered), self.position(lowest + 1, not staggered)])
+
+    def width(self, index: np.ndarray, staggered: bool) -> np.ndarray:
+        lower, upper = self.cell(index, staggered)
+        return upper - lower
+
+    def fold(self, index: np.ndarray, staggered: bool) -> tuple[np.ndarray, np.ndarray]:
+        """The index within the line that has the same field, and its sign: 0 where the field vanishes on a wall."""
+        sign = np.ones(np.shape(index))
+        if self.periodic:
+            return index % self.cells, sign
+        parity = [1 if (face == "pmc") != staggered else -1 for face in self.faces]
+        last = self.cells - staggered
+        while ((index < 0) | (index > last)).any():
+            sign = sign * np.where(index < 0, parity[0], np.where(index > last, parity[1], 1))
+            index = np.where(index < 0, -staggered - index, np.where(index > last, self.cells + last - index, index))
+        for wall, wall_parity in zip((0, self.cells), parity, strict=True):
+            if not staggered and wall_parity < 0:
+                sign = np.where(index == wall, 0, sign)
+        return index, sign
+
+    def index_below(self, positions: np.ndarray, staggered: bool = False) -> np.ndarray:
+        """The highest index at or below each position."""
+        return np.searchsorted(self._samples[staggered], positions + SNAP * self.finest) - 2
+
+    @cached_property
+    def _samples(self) -> list[np.ndarray]:
+        return [self.position(np.arange(-1, self.cells + 1), staggered) for staggered in (False, True)]
+
+    def snap(self, positions: np.ndarray) -> np.ndarray:
+        """Moves onto a node or a cell's middle the positions that miss it only by rounding."""
+        for staggered in False, True:
+            near = self.position(self.index_below(positions, staggered), staggered)
+            positions = np.where(abs(positions - near) <= SNAP * self.finest, near, positions)
+        return positions
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    lines: tuple[Line, ...]  # the model's axes only
+
+    @property
+    def dimensions(self) -> int:
+        return len(self.lines)
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """Of the stored fields."""
+        x, y, z = (*(line.size for line in self.lines), 1, 1)[:3]
+        return x, y, z
+
+    @property
+    def cells(self) -> int:
+        return math.prod(line.cells for line in self.lines)
+
+
+def build_mesh(model: Model) -> Mesh:
+    lines = []
+    for axis, (lower, _) in enumerate(model.grid.bounds):
+        faces = model.boundary.faces(axis)
+        below, above = (model.boundary.pml_cells * (face == "pml") for face in faces)
+        nodes = lower + model.grid.cell(axis) * np.arange(-below, model.grid.count(axis) + above + 1)
+        lines.append(Line(nodes, faces, (below, above)))
+    return Mesh(tuple(lines))

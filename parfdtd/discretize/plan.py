@@ -1,0 +1,88 @@
+"""All that is decided about a model before any grid is allocated. It is the same on every rank."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from parfdtd.constants import AXES, FIELDS
+from parfdtd.discretize.clock import Clock, build_clock, stability_limit
+from parfdtd.discretize.currents import CurrentDrive
+from parfdtd.discretize.drive import Drive
+from parfdtd.discretize.mesh import Mesh, build_mesh
+from parfdtd.discretize.remarks import Remarks, label
+from parfdtd.discretize.resolution import Resolution, resolutions
+from parfdtd.discretize.solids import Scene, build_scene
+from parfdtd.engine.layout import Layout, best_order
+from parfdtd.model import Model
+from parfdtd.model.consistency import MODES
+from parfdtd.model.grid import SNAP
+from parfdtd.model.units import pretty
+from parfdtd.parallel.partition import Block, Partition, slabs
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    model: Model
+    mesh: Mesh
+    scene: Scene
+    clock: Clock
+    drives: tuple[Drive, ...]
+    resolutions: list[Resolution]
+    remarks: Remarks
+
+    @property
+    def order(self) -> tuple[int, int, int]:
+        return best_order(self.mesh.shape, self.mesh.dimensions)
+
+    @property
+    def fields(self) -> tuple[int, ...]:
+        """Those that the engine stores: whole polarizations."""
+        modes = [names for names in MODES.values() if set(names) & set(self.model.fields)]
+        return tuple(sorted(FIELDS.index(name) for names in modes for name in names))
+
+    @property
+    def dtype(self) -> np.dtype:
+        return np.dtype(np.float32 if self.model.grid.precision == "single" else np.float64)
+
+    @property
+    def scale(self) -> float:
+        """The V/m of a stored 1. It keeps the fields far from single precision's limits, whatever the amplitude."""
+        return 2.0 ** math.frexp(max(drive.strength for drive in self.drives))[1]
+
+    @property
+    def quiet_from(self) -> float:
+        """When the last source has ended."""
+        return max(drive.end for drive in self.drives)
+
+    def partition(self, ranks: int) -> Partition:
+        periodic = [line.periodic for line in self.mesh.lines] + [False, False]
+        return slabs(self.mesh.shape, periodic[:3], self.order[0], ranks)
+
+    def layout(self, block: Block) -> Layout:
+        walled = set(self.mesh.lines[self.order[2]].faces) <= {"pml", "pec"}
+        return Layout(block.shape, self.order, self.mesh.dimensions, self.fields, self.dtype.type, walled)
+
+
+def make_plan(model: Model) -> Plan:
+    remarks = Remarks()
+    mesh = build_mesh(model)
+    _remark_on_walls(model, mesh, remarks)
+    scene = build_scene(model, mesh, remarks)
+    drives = []
+    for number, source in enumerate(model.sources):
+        drives.append(CurrentDrive(source, mesh, scene))
+        if drives[-1].walls:
+            name = label("sources", number, source.name)
+            remarks.notes.append(f"{name} lies on a wall, so its amplitude counts the source and its image together")
+    clock = build_clock(model, stability_limit(mesh), min(drive.start for drive in drives))
+    return Plan(model, mesh, scene, clock, tuple(drives), resolutions(model, mesh, scene, clock, remarks), remarks)
+
+
+def _remark_on_walls(model: Model, mesh: Mesh, remarks: Remarks) -> None:
+    for name, line, (_, upper) in zip(AXES, mesh.lines, model.grid.bounds, strict=False):
+        if line.faces[1] in ("pec", "pmc", "periodic") and line.inner[-1] - upper > SNAP * line.finest:
+            remarks.warnings.append(
+                f"the {line.faces[1]} face at {name} = {pretty(upper, 'm')} moves out by"
+                f" {pretty(line.inner[-1] - upper, 'm')} to end a whole cell; choose a spacing that divides the axis"
+            )

@@ -1,0 +1,114 @@
+"""One field over a box of positions. Each rank computes the positions in its own block."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from parfdtd.constants import AXES
+from parfdtd.discretize.interpolation import Stencil, near_interface, stencil
+from parfdtd.discretize.plan import Plan
+from parfdtd.engine.layout import is_staggered
+from parfdtd.engine.ports import box_tap, unpack_box
+from parfdtd.model.monitors import RegionMonitor
+from parfdtd.parallel.partition import Block
+from parfdtd.parallel.world import World
+from parfdtd.storage.data import Array
+
+
+class Region:
+    """The nodes between a monitor's corners. Where there is none, as for a plane off the grid, the middle."""
+
+    def __init__(self, plan: Plan, monitor: RegionMonitor) -> None:
+        self.positions, self._homes = [], []
+        for axis, line in enumerate(plan.mesh.lines):
+            corners = [monitor.min[axis] if monitor.min else -np.inf, monitor.max[axis] if monitor.max else np.inf]
+            lower, upper = line.snap(np.clip(corners, line.inner[0], line.inner[-1]))
+            nodes = line.inner[(line.inner >= lower) & (line.inner <= upper)]
+            nodes = nodes[:: monitor.stride[axis % len(monitor.stride)]]
+            self.positions.append(nodes if len(nodes) else np.array([(lower + upper) / 2]))
+            self._homes.append(np.minimum(line.index_below(self.positions[-1]), line.size - 1))
+        self.shape = tuple(map(len, self.positions))
+        self.dims = AXES[: len(self.shape)]
+
+    def axes(self) -> dict[str, Array]:
+        return {name: Array(along, (name,), "m") for name, along in zip(self.dims, self.positions, strict=True)}
+
+    def part(self, block: Block) -> list[slice]:
+        """The positions that a block's rank computes."""
+        ends = [np.searchsorted(home, [block.start[axis], block.stop[axis]]) for axis, home in enumerate(self._homes)]
+        return [slice(int(start), int(stop)) for start, stop in ends]
+
+    def size(self, block: Block) -> int:
+        return math.prod(part.stop - part.start for part in self.part(block))
+
+    def near_interface(self, plan: Plan, block: Block) -> np.ndarray:
+        if not self.size(block):
+            return np.zeros((0, 0, 0), bool)
+        own = [along[part] for along, part in zip(self.positions, self.part(block), strict=True)]
+        return near_interface(plan.scene, plan.mesh, own)
+
+
+def _weigh(values: np.ndarray, axis: int, indices: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    shape = [-1 if n == axis else 1 for n in range(values.ndim)]
+    result = np.zeros((*values.shape[:axis], len(indices), *values.shape[axis + 1 :]), values.dtype)
+    for m in np.flatnonzero(weights.any(axis=0)):
+        result += weights[:, m].astype(values.real.dtype).reshape(shape) * values.take(indices[:, m], axis)
+    return result
+
+
+class RegionSampler:
+    """Every rank must make one, and call `interpolate`."""
+
+    def __init__(self, plan: Plan, world: World, field: int, region: Region, linear: np.ndarray) -> None:
+        self._world, self._order, self._linear = world, plan.order, linear
+        partition = plan.partition(world.size)
+        block = partition.block(world.rank)
+        stencils = [
+            stencil(line, along, is_staggered(field, axis))
+            for axis, (line, along) in enumerate(zip(plan.mesh.lines, region.positions, strict=True))
+        ]
+        parts = region.part(block)
+        self.start = tuple(part.start for part in parts)
+        self._shape = tuple(part.stop - part.start for part in parts)
+        absent = [np.zeros(1, int)] * (3 - len(stencils))
+        everywhere = [np.unique(along.indices) for along in stencils] + absent
+        self._held = [indices[block.spans(axis, indices)] for axis, indices in enumerate(everywhere)]
+        self.tap = box_tap(
+            plan.order, field, [held - start for held, start in zip(self._held, block.start, strict=True)]
+        )
+
+        own = [Stencil(*(table[part] for table in along)) for along, part in zip(stencils, parts, strict=True)]
+        self._needed = [np.unique(along.indices) for along in own] + absent
+        self._stencils = [
+            s._replace(indices=np.searchsorted(n, s.indices)) for s, n in zip(own, self._needed, strict=False)
+        ]
+        self._sends, self._receives = [], []
+        for rank, needed in enumerate(world.allgather(self._needed)):
+            self._sends.append([np.flatnonzero(np.isin(h, n)) for h, n in zip(self._held, needed, strict=True)])
+            theirs = partition.block(rank)
+            self._receives.append([np.flatnonzero(theirs.spans(axis, n)) for axis, n in enumerate(self._needed)])
+
+    def interpolate(self, values: np.ndarray) -> np.ndarray:
+        """From (n, the tap's values), this rank's part of the region as (n, the model's axes)."""
+        held, rank = unpack_box(self._order, values, self._held), self._world.rank
+        if self._world.size == 1:
+            raw = held
+        else:
+            raw = np.zeros((len(values), *map(len, self._needed)), values.dtype)
+            pieces = [held[:, *np.ix_(*chosen)] for chosen in self._sends]
+            raw[:, *np.ix_(*self._receives[rank])], pieces[rank] = pieces[rank], held[:0]
+            for other, piece in enumerate(self._world.alltoall(pieces)):
+                if other != rank:
+                    raw[:, *np.ix_(*self._receives[other])] = piece
+        if not math.prod(self._shape):
+            return np.zeros((len(values), *self._shape), values.dtype)
+        result = self._apply(raw, linear=False)
+        if self._linear.any():
+            np.copyto(result, self._apply(raw, linear=True), where=self._linear)
+        return result.reshape(len(values), *self._shape)
+
+    def _apply(self, raw: np.ndarray, linear: bool) -> np.ndarray:
+        for axis, along in enumerate(self._stencils):
+            raw = _weigh(raw, 1 + axis, along.indices, along.linear if linear else along.cubic)
+        return raw

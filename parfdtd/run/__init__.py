@@ -1,0 +1,1 @@
+"""Assembles a model into a run, and loops."""

@@ -1,0 +1,51 @@
+"""One rank's block of a planned model, ready to step."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from parfdtd.discretize.boundaries import profile
+from parfdtd.discretize.filling import fill
+from parfdtd.discretize.plan import Plan
+from parfdtd.engine.media import Media
+from parfdtd.engine.ports import Tap
+from parfdtd.engine.schedule import Tile
+from parfdtd.engine.stepper import Direction, Stepper
+from parfdtd.parallel.halo import Halo
+from parfdtd.parallel.world import World
+
+
+class Solver:
+    """A rank that holds no block has no stepper, and only keeps the others company."""
+
+    def __init__(self, plan: Plan, world: World, taps: Sequence[Tap], tile: Tile | None = None) -> None:
+        partition = plan.partition(world.size)
+        self._plan, self.block = plan, partition.block(world.rank)
+        self.stepper: Stepper | None = None
+        if not self.block.size:
+            return
+
+        injections, columns = [], 0
+        for drive in plan.drives:
+            own, width = drive.connect(self.block, plan.clock)
+            injections += [i._replace(columns=i.columns + columns, weights=i.weights / plan.scale) for i in own]
+            columns += width
+
+        directions, neighbours = [], [partition.neighbours(world.rank, axis) for axis in range(3)]
+        for axis, (below, above) in enumerate(neighbours):
+            part = profile(plan.scene, plan.mesh, axis, plan.clock.step)[..., self.block.indices(axis)]
+            wraps = partition.periodic[axis] and partition.counts[axis] == 1
+            directions.append(Direction(part, wraps, (below is not None, above is not None)))
+
+        layout = plan.layout(self.block)
+        self.stepper = Stepper(layout, directions, Media(layout, fill(plan, self.block)), injections, taps, tile)
+        fields = {field: self.stepper.field(field, ghosts=True) for field in plan.fields}
+        for axis in range(3):
+            if partition.counts[axis] > 1:
+                self.stepper.after_half_step.append(Halo(world, axis, neighbours[axis], fields))
+
+    def advance(self, steps: np.ndarray, wanted: np.ndarray) -> list[np.ndarray]:
+        """Every rank must call. Returns each tap's values as (wanted step, value)."""
+        if self.stepper is None:
+            return [np.zeros((count, 0), self._plan.dtype) for count in wanted.sum(axis=0)]
+        return self.stepper.advance(np.hstack([drive.table(steps) for drive in self._plan.drives]), wanted)

@@ -1,0 +1,94 @@
+"""How much memory a run needs, and how much there is."""
+
+import math
+import resource
+import socket
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from parfdtd.discretize.plan import Plan
+from parfdtd.discretize.responses import response
+from parfdtd.discretize.solids import LOWER, SQUARE, UPPER
+from parfdtd.errors import InputError
+from parfdtd.monitors.recorder import Recorder
+from parfdtd.parallel.partition import Block
+from parfdtd.parallel.world import World
+
+INTERPRETER = 200 * 2**20  # with its libraries and compiled kernels
+_ROW_TABLES = 150  # bytes for each row
+
+
+def _relaxation_states(plan: Plan, block: Block) -> float:
+    """Counted from the solids' boxes, so a solid that another covers counts too."""
+    per_cell = np.zeros(len(plan.scene.materials))
+    for number, material in enumerate(plan.scene.materials):
+        for field in plan.fields:
+            part = response(material, field >= 3, plan.clock.step)
+            per_cell[number] += len(part.first_order) + 2 * len(part.second_order)
+    solids = plan.scene.solids
+    cells = np.array([1, 1, math.pi / 4, math.pi / 6])[(solids[:, SQUARE : SQUARE + 3] != 0).sum(axis=1)]
+    for axis, line in enumerate(plan.mesh.lines):
+        ends = np.searchsorted(line.nodes, solids[:, [LOWER + axis, UPPER + axis]])
+        cells = cells * np.diff(np.clip(ends, block.start[axis], block.stop[axis]))[:, 0]
+    return float(min(cells @ per_cell[plan.scene.filling[:-1]], block.size * per_cell.max()))
+
+
+def needed(plan: Plan, recorders: Sequence[Recorder], block: Block) -> float:
+    """The bytes for one rank's block, beyond the interpreter's own."""
+    if not block.size:
+        return 0
+    layout = plan.layout(block)
+    values = layout.size + _relaxation_states(plan, block)
+    for axis, line in enumerate(plan.mesh.lines):
+        whole = layout.lanes if axis == plan.order[2] else 1
+        layers = [line.pads[0] - block.start[axis], block.stop[axis] - line.cells + line.pads[1]]
+        planes = sum(math.ceil(min(n, block.shape[axis]) / whole) * whole for n in layers if n > 0)
+        values += planes * block.size / block.shape[axis] * 2 * len(plan.fields) / 3
+    rows = layout.extent[0] * layout.extent[1]
+    return values * plan.dtype.itemsize + rows * _ROW_TABLES + sum(recorder.memory(block) for recorder in recorders)
+
+
+def _group_limits() -> list[int]:
+    """Those of this process's control groups, as containers and SLURM set them."""
+    limits = []
+    with suppress(OSError):
+        for entry in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controllers, name = entry.split(":", 2)
+            if controllers in ("", "memory"):
+                for group in (Path(name), *Path(name).parents):
+                    folder = Path("/sys/fs/cgroup", controllers, *group.parts[1:])
+                    with suppress(OSError, ValueError):
+                        limits.append(
+                            int((folder / ("memory.limit_in_bytes" if controllers else "memory.max")).read_text())
+                        )
+    return limits
+
+
+def available() -> int:
+    """On this node."""
+    return min([psutil.virtual_memory().available, *_group_limits()])
+
+
+def in_bytes(count: float) -> str:
+    power = min(5, max(2, int(math.log10(max(count, 1)) // 3)))
+    return f"{count / 1000**power:.3g} {'MGTP'[power - 2]}B"
+
+
+def refuse_if_too_large(plan: Plan, recorders: Sequence[Recorder], world: World) -> None:
+    """Every rank must call."""
+    need = needed(plan, recorders, plan.partition(world.size).block(world.rank))
+    ranks = world.allgather((socket.gethostname(), need, available(), resource.getrlimit(resource.RLIMIT_AS)[0]))
+    nodes: dict[str, tuple[float, float]] = {}
+    for node, need, free, _ in ranks:
+        nodes[node] = nodes.get(node, (0, 0))[0] + need, free
+    for need, free in [*nodes.values(), *((need, limit) for _, need, _, limit in ranks if limit > 0)]:
+        if need > free:
+            raise InputError(
+                f"{plan.model.place('grid')}: {plan.mesh.cells:,} cells and {plan.clock.steps:,} steps need"
+                f" {in_bytes(need)} of memory where {in_bytes(free)} is free; use a coarser spacing, a smaller grid,"
+                " smaller monitors, planes of symmetry, or more nodes"
+            )

@@ -1,0 +1,75 @@
+"""What a run will take, found without allocating its grid."""
+
+import math
+from dataclasses import dataclass
+
+from parfdtd.discretize.plan import Plan, make_plan
+from parfdtd.model import Model
+from parfdtd.model.units import pretty
+from parfdtd.monitors.catalogue import make_recorders
+from parfdtd.run import memory
+
+
+@dataclass(frozen=True)
+class Survey:
+    """`str()` gives the table that `parfdtd check` prints."""
+
+    cells: int
+    steps: int
+    time_step: float
+    memory_per_rank: float  # bytes, on the rank that needs most
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    _table: str
+
+    def __str__(self) -> str:
+        remarks = [*(f"note: {note}" for note in self.notes), *(f"warning: {warning}" for warning in self.warnings)]
+        return "\n".join([self._table, *[""] * bool(remarks), *remarks])
+
+
+def _materials(plan: Plan) -> list[str]:
+    width = max(len("material"), *(len(found.material) for found in plan.resolutions))
+    lines = [f"{'material':{width}}  {'up to':>10}  cells per wavelength  phase error per wavelength"]
+    for name, frequency, cells, error in plan.resolutions:
+        phase = f"{error:.2g} degrees" if math.isfinite(error) else "not resolved"
+        lines.append(f"{name:{width}}  {pretty(frequency, 'Hz'):>10}  {cells:20.3g}  {phase:>26}")
+    return lines
+
+
+def survey(model: Model, ranks: int = 1) -> Survey:
+    """Check a model against its grid, and estimate what it needs on this many ranks.
+
+    A model too large for this machine gets a warning, not a refusal: it may be meant for a cluster.
+    """
+    plan = make_plan(model)
+    recorders, partition, clock = make_recorders(plan), plan.partition(ranks), plan.clock
+    # Of many ranks, a spread is enough: the blocks differ little.
+    sampled = {*range(0, partition.busy, -(-partition.busy // 64)), partition.busy - 1}
+    needs = [memory.INTERPRETER + memory.needed(plan, recorders, partition.block(rank)) for rank in sampled]
+    total = sum(needs) / len(needs) * partition.busy
+    warnings = list(plan.remarks.warnings)
+    if total > memory.available():
+        warnings.append(
+            f"the run needs {memory.in_bytes(total)} of memory in all, and this machine has"
+            f" {memory.in_bytes(memory.available())} free"
+        )
+    notes = plan.remarks.notes + idle_note(plan, ranks)
+    shape = " x ".join(str(line.cells) for line in plan.mesh.lines)
+    times = " to ".join(pretty(float(clock.time(step)), "s") for step in (0, clock.steps))
+    output = sum(volume.nbytes for recorder in recorders for volume in recorder.volumes.values())
+    lines = [
+        *[model.title] * bool(model.title),
+        f"cells   {plan.mesh.cells:,} ({shape}, absorbing layers included)",
+        f"fields  {', '.join(model.fields)}, in {model.grid.precision} precision",
+        f"steps   {clock.steps:,} of {pretty(clock.step, 's')} ({clock.courant:.3g} of the stable limit), {times}",
+        f"memory  {memory.in_bytes(max(needs))} per rank on {ranks} rank{'s' * (ranks > 1)}",
+        *[f"output  {memory.in_bytes(output)} over regions"] * bool(output),
+        "",
+        *_materials(plan),
+    ]
+    return Survey(plan.mesh.cells, clock.steps, clock.step, max(needs), tuple(notes), tuple(warnings), "\n".join(lines))
+
+
+def idle_note(plan: Plan, ranks: int) -> list[str]:
+    busy = plan.partition(ranks).busy
+    return [f"this grid has work for only {busy} of the {ranks} ranks"] * (busy < ranks)
