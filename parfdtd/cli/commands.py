@@ -26,13 +26,12 @@ def run(arguments: Namespace, world: World) -> None:
     world.on_root(lambda: _check_output(output, arguments))
     if ranks_to_start > 1:
         options = [f"--output={output}", *(["--overwrite"] if arguments.overwrite else [])]
-        # -P keeps the user's own files, such as a numpy.py, off the module path.
-        launch(ranks_to_start, ["-P", "-m", "parfdtd", "run", *options, "--", str(arguments.model)])
+        launch(ranks_to_start, [*_this_program(), "run", *options, "--", str(arguments.model)])
 
-    from parfdtd.run import simulation
+    from parfdtd.run.simulation import simulate
 
     with show_progress() as progress:
-        outcome = simulation.run(model, Path(output), overwrite=arguments.overwrite, comm=world.comm, progress=progress)
+        outcome = simulate(model, Path(output), overwrite=arguments.overwrite, comm=world.comm, progress=progress)
     if world.rank == 0:
         rate = outcome.cells * outcome.steps / max(outcome.solve_seconds, 1e-9)
         print(
@@ -59,6 +58,11 @@ def _ranks_to_start(arguments: Namespace, world: World) -> int:
     return 1
 
 
+def _this_program() -> list[str]:
+    """Python's arguments. -P keeps a user's own numpy.py off the module path, but would also hide this checkout."""
+    return ["-m", "parfdtd"] if examples.PACKAGE.parent == Path.cwd() else ["-P", "-m", "parfdtd"]
+
+
 def _check_output(output: str, arguments: Namespace) -> None:
     from parfdtd.storage.writer import check_target
 
@@ -76,17 +80,12 @@ def _check(path: Path, ranks: int, plot: Path | None) -> None:
 
     from parfdtd.run.survey import survey
 
-    findings = survey(model, ranks)
-    print(findings, flush=True)
+    print(survey(model, ranks), flush=True)
     if plot is not None:
         from parfdtd.report.scene import plot_scene
 
-        try:
-            plot_scene(model, plot)
-        except OSError as error:
-            raise InputError(f"Cannot write {plot}: {error.strerror}. Give --plot another place.") from error
+        plot_scene(model, plot)
         print(f"Wrote {plot}")
-    findings.refuse_if_too_large()
 
 
 def _example(name: str | None) -> None:

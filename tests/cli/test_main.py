@@ -1,0 +1,136 @@
+import os
+import pty
+import signal
+import tomllib
+from contextlib import suppress
+
+import psutil
+import pytest
+
+from parfdtd.cli.main import main
+from parfdtd.storage import reader
+from parfdtd.version import __version__
+
+MODEL = """
+title = "A [bold]pulse[/grid]"
+grid = {{ x = [0, 1], y = [0, 0.1], spacing = "5 mm" }}
+time = {{ steps = {steps} }}
+monitors = [{{ type = "{monitor}", name = "ahead", {where} }}]
+
+[[sources]]
+type = "current"
+position = [0.4, 0.05]
+polarization = [0, 0, 1]
+waveform = {{ type = "ricker", frequency = "1 GHz" }}
+"""
+
+
+def write_model(path, steps=300, monitor="probe", where="position = [0.6, 0.05]"):
+    path.parent.mkdir(exist_ok=True)
+    path.write_text(MODEL.format(steps=steps, monitor=monitor, where=where))
+
+
+@pytest.fixture(autouse=True)
+def model(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_model(tmp_path / "models" / "pulse.toml")
+
+
+def test_help_and_version_import_nothing_heavy(python):
+    done = python("-X", "importtime", "-m", "parfdtd", "--version")
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert done.stdout == f"parfdtd {__version__}\n"
+    assert not imported & {"numpy", "pydantic", "h5py", "rich", "mpi4py"}
+
+
+def test_run_writes_here_and_overwrites_only_when_told(capsys):
+    assert main(["run", "models/pulse.toml"]) == 0
+    shown = capsys.readouterr()
+    assert shown.out.startswith("Wrote pulse.h5: ")
+    assert "step 300 of 300" in shown.err
+    assert "\x1b" not in shown.err
+    assert main(["run", "models/pulse.toml"]) == 2
+    assert "--overwrite" in capsys.readouterr().err
+    assert main(["run", "models/pulse.toml", "--overwrite"]) == 0
+    assert sorted(os.listdir()) == ["models", "pulse.h5"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["absent.toml"], "absent.toml"),
+        (["models/pulse.toml", "-o", "absent/a.h5"], "no folder absent"),
+        (["models/pulse.toml", "-o", "results/"], "is a folder"),
+        (["models/pulse.toml", "-o", "models/pulse.toml", "--overwrite"], "the model itself"),
+    ],
+)
+def test_bad_input_is_refused_before_ranks_start(capsys, monkeypatch, arguments, message):
+    monkeypatch.setattr("parfdtd.cli.commands.launch", lambda *_: pytest.fail("ranks were started"))
+    assert main(["run", "-n", "2", *arguments]) == 2
+    error = capsys.readouterr().err
+    assert error.startswith("error: ")
+    assert message in error
+
+
+@pytest.mark.parametrize("ranks", ["0", "-1", "1.5", "all"])
+def test_ranks_must_be_a_count(capsys, ranks):
+    with pytest.raises(SystemExit, match="2"):
+        main(["run", "models/pulse.toml", "-n", ranks])
+    assert "or auto" in capsys.readouterr().err
+
+
+def test_an_error_on_all_ranks_is_printed_once(python):
+    done = python("-m", "parfdtd", "example", "absent", ranks=3)
+    assert done.returncode == 2
+    assert done.stderr.startswith("error: There is no example 'absent'")
+    assert done.stderr.count("\n") == 1
+
+
+def test_n_starts_ranks(python, tmp_path):
+    write_model(tmp_path / "-a b.toml", monitor="snapshot", where='times = ["0.5 ns"]')
+    done = python("-m", "parfdtd", "run", "-n", "2", "--", "-a b.toml")
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.count("Wrote") == 1
+    with reader.open("-a b.h5") as result:
+        assert result.attrs["ranks"] == 2
+        assert abs(result["ahead"].Ez).max() > 0
+
+
+def test_auto_runs_with_no_mpi_library(python, no_mpi):
+    done = python("-m", "parfdtd", "run", "models/pulse.toml", "-n", "auto", env=no_mpi)
+    assert done.returncode == 0, done.stderr
+    assert "on 1 rank," in done.stdout
+
+
+def test_a_terminal_gets_a_bar_and_ctrl_c_ends_every_rank(start, tmp_path):
+    write_model(tmp_path / "long.toml", steps=500_000)
+    screen, terminal = pty.openpty()
+    job = start("-m", "parfdtd", "run", "long.toml", "-n", "2", stderr=terminal, env={"TERM": "xterm"})
+    os.close(terminal)
+    shown = b""
+    while b" left" not in shown:
+        shown += os.read(screen, 4096)
+    ranks = psutil.Process(job.pid).children(recursive=True)
+    os.killpg(job.pid, signal.SIGINT)
+    with open(screen, "rb", buffering=0) as rest, suppress(OSError):  # Linux ends a terminal's output with an error
+        while text := rest.read(4096):
+            shown += text
+    job.communicate(timeout=30)
+    assert job.returncode == 130
+    assert "━".encode() in shown
+    assert shown.count(b"Interrupted") == 1
+    assert psutil.wait_procs(ranks, timeout=10)[1] == []
+
+
+def test_check_estimates_and_plots_but_runs_nothing(capsys):
+    assert main(["check", "models/pulse.toml", "-n", "4", "--plot", "scene.png"]) == 0
+    assert "300" in capsys.readouterr().out
+    assert sorted(os.listdir()) == ["models", "scene.png"]
+    assert main(["check", "models/pulse.toml", "--plot", "absent/scene.png"]) == 2
+    assert "absent/scene.png" in capsys.readouterr().err
+
+
+def test_a_listed_example_can_be_copied(capsys, tmp_path):
+    assert main(["example"]) == main(["example", "inspection_2d"]) == 0
+    title = tomllib.loads((tmp_path / "inspection_2d.toml").read_text("utf-8"))["title"]
+    assert title in capsys.readouterr().out
