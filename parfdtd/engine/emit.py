@@ -1,7 +1,8 @@
 """Python notation for writing LLVM instructions from inside a Numba intrinsic.
 
 Code in this notation runs once, when a kernel is compiled. Python's own loops and tests shape the instructions, while
-`loop_from`, `when` and `either` write loops and tests that run with the kernel. Indices are never checked.
+`loop_from`, `walk`, `when`, `either` and `cases` write loops and tests that run with the kernel.
+Indices are never checked.
 """
 
 from collections.abc import Callable, Iterator
@@ -73,9 +74,17 @@ class Value:
         """Runs the instructions written inside it only if the relation, such as "<", holds."""
         return self.builder.if_then(self.builder.icmp_signed(relation, self.ir, _raw(other)))
 
-    def outside(self, start: "Value", stop: "Value") -> AbstractContextManager[None]:
-        """Runs the instructions written inside it unless start <= this < stop."""
-        return self.builder.if_then(self.builder.icmp_unsigned(">=", (self - start).ir, (stop - start).ir))
+    def cases(self, count: int) -> Iterator[int]:
+        """Yields each integer below `count`, for writing the instructions that run if this equals it."""
+        builder = self.builder
+        blocks = [builder.append_basic_block() for _ in range(count + 1)]
+        switch = builder.switch(self.ir, blocks[0])
+        for case in range(count):
+            switch.add_case(case, blocks[case])
+            builder.position_at_end(blocks[case])
+            yield case
+            builder.branch(blocks[-1])
+        builder.position_at_end(blocks[-1])
 
     def either(self, relation: str, other: "Value | int") -> Iterator[bool]:
         """Yields True for writing the instructions that run if the relation holds, then False for the others."""
@@ -133,6 +142,17 @@ class Array:
         convert = self.builder.sext if isinstance(self.element, ir.IntType) else self.builder.fptosi
         return Value(self.builder, convert(self._scalar(index), I64))
 
+    @contextmanager
+    def walk(self, count: Value) -> Iterator["Array"]:
+        """Repeats the instructions written inside it for the first `count` entries. There must be at least one."""
+        builder, cursor, end = self.builder, Cursor(self), self + count
+        body, done = builder.append_basic_block(), builder.append_basic_block()
+        builder.branch(body)
+        builder.position_at_end(body)
+        yield cursor.stride(1)
+        builder.cbranch(builder.icmp_unsigned("!=", cursor.value.ir, end.ir), body, done)
+        builder.position_at_end(done)
+
     def broadcast(self, index: Value | int) -> Value:
         return Value(self.builder, _splat(self.builder, self._scalar(index), self.lanes))
 
@@ -145,13 +165,19 @@ class Array:
     def store(self, index: Value | int, value: Value) -> None:
         self.builder.store(value.ir, self._vector(index), align=self.bits // 8)
 
-    def prefetch(self, index: Value | int) -> None:
-        """Start to bring an entry into the level-2 cache. It may lie outside the array."""
-        address = self.builder.bitcast((self + index).ir, BYTES)
+    def prefetch(self) -> None:
+        """Start to bring this place into the level-2 cache. It may lie outside the array."""
+        address = self.builder.bitcast(self.ir, BYTES)
         call(self.builder, "llvm.prefetch.p0", ir.VoidType(), address, I32(0), I32(2), I32(1))
 
 
 Held = TypeVar("Held", Value, Array)
+
+
+def opaque(held: Held) -> Held:
+    """The same, with its origin hidden, so that LLVM keeps no loop counter for each address made from it."""
+    kind = ir.FunctionType(held.ir.type, [held.ir.type])
+    return replace(held, ir=held.builder.asm(kind, "", "=r,0", [held.ir], side_effect=False))
 
 
 class Variable(Generic[Held]):
@@ -179,6 +205,12 @@ class Cursor(Variable[Array]):
         self.value = place + count
         return place
 
+    def stride(self, count: Value | int) -> Array:
+        """As `take`, for once in each turn of a loop. The cursor then costs exactly one register."""
+        place = opaque(self.value)
+        self.value = place + count
+        return place
+
 
 def _unpack(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     if isinstance(kind, types.Array):
@@ -187,11 +219,11 @@ def _unpack(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     if isinstance(kind, types.BaseTuple):
         parts = [_unpack(context, builder, part, builder.extract_value(value, n)) for n, part in enumerate(kind)]
         return kind.instance_class(*parts) if isinstance(kind, types.BaseNamedTuple) else parts
-    return Value(builder, value)
+    return kind.literal_value if isinstance(kind, types.Literal) else Value(builder, value)
 
 
 def lowering(write: Callable[..., None]) -> Callable[..., Any]:
-    """The code generator of an intrinsic that returns nothing. `write` gets Arrays, Values and tuples of them."""
+    """The code generator of an intrinsic that returns nothing. `write` gets Arrays, Values, literals and tuples."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         write(*(_unpack(context, builder, *pair) for pair in zip(signature.args, args, strict=True)))

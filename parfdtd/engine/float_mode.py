@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
@@ -12,6 +12,9 @@ from parfdtd.engine.emit import BYTES, I32, I64, call
 
 # MXCSR's flush-to-zero and denormals-are-zero bits, or FPCR's FZ bit.
 FLUSH_SUBNORMALS = 0x8040 if host.is_x86() else 1 << 24
+
+if host.is_arm():
+    binding.initialize_native_asmparser()  # Numba does not, and LLVM aborts on inline assembly without it
 
 
 @intrinsic

@@ -1,14 +1,13 @@
 """All that happens to one row in a half-step, in the notation of `emit`."""
 
 from contextlib import AbstractContextManager
-from functools import partial
 from typing import Any
 
 from numba import types
 from numba.extending import intrinsic
 
 from parfdtd.engine.curl import Curl
-from parfdtd.engine.emit import Array, Value, lowering
+from parfdtd.engine.emit import Array, Value, lowering, opaque
 from parfdtd.engine.relaxation import relax
 from parfdtd.engine.tables import BUSY, COLUMNS, INJECTIONS, RUNS, TAPS, WEIGHTS
 
@@ -56,7 +55,9 @@ def _wrap(t: Any, half: int, index: tuple[Value, Value], fields: dict[int, Array
                         field.store(k + across, field.load(k))
 
 
-def _update(present: int, half: int, t: Any, traffic: Any, _: Any, __: Any, i: Value, j: Value, step: Value) -> None:
+def _update(t: Any, traffic: Any, present: int, half: int, place: list[Value], fetch: list[Value]) -> None:
+    (i, j, step), (ahead, pace) = place, fetch
+    j = opaque(j)
     row = t.values + t.origin + i * t.strides[0] + j * t.strides[1]
     entry = t.rows + ((i * t.extent[1] + j) * 2 + half) * COLUMNS
     curl = Curl(t, present, half, (i, j), row, entry)
@@ -66,17 +67,19 @@ def _update(present: int, half: int, t: Any, traffic: Any, _: Any, __: Any, i: V
 
     with entry.peek(BUSY).when("!=", 0), each(RUNS) as n:
         relax(t, row, t.runs + n * 4)
-    curl.add()
+    curl.add(t.values + ahead, pace)
     with entry.peek(BUSY).when("!=", 0):
         with each(INJECTIONS) as n:
             _inject(t, traffic, row, n, step)
-        _wrap(t, half, (i, j), {component: row + t.offsets[3 * half + component] for component in curl.targets})
+        _wrap(t, half, (i, j), curl.fields(curl.target, curl.targets))
         with each(TAPS) as n:
             _tap(traffic, row, t.taps + n * 4, step)
 
 
 @intrinsic(prefer_literal=True)
-def update_row(_: Any, t: Any, traffic: Any, present: Any, half: Any, i: Any, j: Any, step: Any) -> Any:
-    """Update E (half 0) or H (half 1). `present` has a bit for each of Ei, Ej, Ek, Hi, Hj and Hk. Both are literals."""
-    signature = types.void(t, traffic, present, half, *[types.int64] * 3)
-    return signature, lowering(partial(_update, present.literal_value, half.literal_value))
+def update_row(_: Any, t: Any, traffic: Any, present: Any, half: Any, place: Any, fetch: Any) -> Any:
+    """Update E (half 0) or H (half 1). `present` has a bit for each of Ei, Ej, Ek, Hi, Hj and Hk. Both are literals.
+
+    `place` is (i, j, step), and `fetch` is the start in `Tables.values` and the pace of `Curl.add`'s prefetching.
+    """
+    return types.void(t, traffic, present, half, place, fetch), lowering(_update)

@@ -37,12 +37,12 @@ class Stage(NamedTuple):
 
 
 def best_tile(layout: Layout) -> Tile:
-    """The tile whose rows fill the level-2 cache. The same on every rank of a run on like processors."""
+    """A tile that fits the level-2 cache with its borders. The same on every rank of a run on like processors."""
     rows = host.cache_bytes() / (len(layout.fields) * layout.pitch * np.dtype(layout.dtype).itemsize)
     if layout.dimensions < 3:
         return Tile(max(2, min(30, int(rows / 3))), 2**20)
-    side = max(3, min(12, round(0.8 * math.sqrt(rows))))
-    return Tile(side, max(3, int(0.65 * rows / side)))
+    side = max(3, min(12, round(0.43 * math.sqrt(rows))))
+    return Tile(side, max(3, min(14, int(0.38 * rows / side))))
 
 
 def _wedges(ni: int, nj: int, seams: Seams, step: int, half: int) -> Iterator[Rectangle]:

@@ -37,15 +37,6 @@ class Direction(NamedTuple):
     seams: tuple[bool, bool] = (False, False)  # another block lies below, or above
 
 
-def _clear_range(layout: Layout, layers: np.ndarray) -> tuple[int, int]:
-    """The longest range of a row's vectors that no absorbing layer touches."""
-    absorbs = np.zeros(layout.length, bool)
-    absorbs[: layout.extent[2]] = layers
-    bounds = np.flatnonzero(np.r_[True, absorbs.reshape(-1, layout.lanes).any(axis=1), True])
-    longest = np.diff(bounds).argmax()
-    return int(bounds[longest]), int(bounds[longest + 1] - 1)
-
-
 class Stepper:
     def __init__(
         self,
@@ -107,20 +98,18 @@ class Stepper:
 def _tables(
     layout: Layout, directions: Sequence[Direction], media: Media, injections: Sequence[Injection], taps: Sequence[Tap]
 ) -> Tables:
-    lengths = [-(-n // layout.lanes) * layout.lanes for n in layout.extent]
-    starts = [2 * PROFILES * sum(lengths[:axis]) for axis in range(4)]
-    profiles = aligned_zeros(starts[3], layout.dtype)
+    profiles = [directions[axis].profile.astype(layout.dtype) for axis in layout.order]
     right_handed = (layout.order[1] - layout.order[0]) % 3 == 1
-    for axis, given in enumerate(layout.order):
-        profile = profiles[starts[axis] : starts[axis + 1]].reshape(2, PROFILES, -1)
-        profile[..., : layout.extent[axis]] = directions[given].profile
+    for profile in profiles:
         profile[:, INVERSE] *= 1 if right_handed else -1
+    along = aligned_zeros(2 * PROFILES * layout.pitch, layout.dtype).reshape(2, PROFILES, -1)
+    along[..., : layout.extent[2]] = profiles[2]
+    absorbs = np.array(along[:, GAIN, : layout.length].reshape(2, -1, layout.lanes).any(axis=2), np.int8)
 
     line_of_injection, places, weights = list_injections(layout, media, injections)
     line_of_tap, tap_table = list_taps(layout, taps)
-    along_i, along_j, along_k = (directions[axis].profile[:, GAIN].astype(layout.dtype).T != 0 for axis in layout.order)
-    clear = _clear_range(layout, along_k.any(axis=1))
-    psi = (1 + along_i[:, None] + along_j[None]) * layout.vectors - (clear[1] - clear[0])
+    along_i, along_j = ((profile[:, GAIN].T != 0).astype(np.int64) for profile in profiles[:2])
+    psi = (along_i[:, None] + along_j[None]) * layout.vectors + absorbs.sum(axis=1)
     psi = psi.reshape(-1, 2)[::-1] * (len(layout.fields) // 3)  # in the order of a sweep
     rows = np.zeros((psi.size + 1, COLUMNS), np.int32)
     rows[:-1, PATTERN] = media.pattern_of_line
@@ -130,20 +119,18 @@ def _tables(
     rows[:-1, LAYERS] = (along_i[:, None] + 2 * along_j[None]).ravel()
     rows[:-1, BUSY] = np.diff(rows[:, RUNS:], axis=0).any(axis=1) | any(direction.wraps for direction in directions)
 
-    fields = [half + axis for half in (0, 3) for axis in layout.order]
     return Tables(
         values=aligned_zeros(layout.size, layout.dtype),
         origin=layout.origin,
         strides=layout.strides,
         extent=layout.extent,
         vectors=layout.vectors,
-        offsets=tuple(layout.offset(field) if field in layout.fields else 0 for field in fields),
+        pitch=layout.pitch,
         wraps=tuple(int(directions[axis].wraps) for axis in layout.order),
         rows=rows.ravel(),
-        profiles=profiles,
-        profile_starts=tuple(starts[:3]),
-        profile_lengths=tuple(lengths),
-        clear=clear,
+        across=tuple(profile.transpose(2, 0, 1).ravel() for profile in profiles[:2]),
+        along=tuple(profile.ravel() for profile in along),
+        absorbs=(absorbs[0], absorbs[1]),
         psi=aligned_zeros(int(psi.sum()) * layout.lanes, layout.dtype),
         patterns=media.patterns,
         palette=media.palette,

@@ -22,8 +22,11 @@ def sweep_kernel(present: int) -> Kernel:
             start, depth, halves, width = passes[p, 0], passes[p, 1], passes[p, 2], passes[p, 3]
             i0, i1, j0, j1 = passes[p, 4], passes[p, 5], passes[p, 6], passes[p, 7]
             below_i, above_i, below_j, above_j = passes[p, 8], passes[p, 9], passes[p, 10], passes[p, 11]
+            # While a tile works on one front, it prefetches its rows of the next plane that it will read.
+            pace = -((width + 1) * t.strides[1] // (2 * depth * width * t.vectors))
             for top in range(j1, j0 - depth + 1, -width):
                 for front in range(i1 - 1, i0 - depth, -1):
+                    ahead = t.origin + (front - 2) * t.strides[0] + (top - 1) * t.strides[1]
                     for s in range(max(0, i0 - front), min(depth, i1 - front)):
                         i = front + s
                         if not i0 + below_i * s <= i < i1 - above_i * s:
@@ -33,9 +36,11 @@ def sweep_kernel(present: int) -> Kernel:
                         h_below = j1 - above_j * (s + 1) if halves & 2 and i < i1 - above_i * (s + 1) else 0
                         for j in range(highest - 1, lowest - 1, -1):
                             if halves & 1:
-                                update_row(t, traffic, present, 0, i, j, start + s)
+                                update_row(t, traffic, present, 0, (i, j, start + s), (ahead, pace))
+                            ahead += pace * t.vectors
                             if j < h_below:
-                                update_row(t, traffic, present, 1, i, j, start + s)
+                                update_row(t, traffic, present, 1, (i, j, start + s), (ahead, pace))
+                            ahead += pace * t.vectors
         set_float_mode(mode)
 
     return Kernel(sweep, present)

@@ -21,14 +21,13 @@ class Tables(NamedTuple):
     strides: tuple[int, ...]
     extent: tuple[int, ...]
     vectors: int  # in one field of a row
-    offsets: tuple[int, ...]  # of Ei, Ej, Ek, Hi, Hj and Hk in a row
+    pitch: int
     wraps: tuple[int, ...]  # whether the block is its own periodic neighbour
     rows: np.ndarray  # (line, COLUMNS)
 
-    profiles: np.ndarray  # for each axis, (half-step, PROFILES, index)
-    profile_starts: tuple[int, ...]
-    profile_lengths: tuple[int, ...]
-    clear: tuple[int, ...]  # the range of a row's vectors that have no absorbing layer
+    across: tuple[np.ndarray, ...]  # the profiles of i and j, each (index, half-step, PROFILES)
+    along: tuple[np.ndarray, ...]  # those of k for each half-step, (PROFILES, pitch)
+    absorbs: tuple[np.ndarray, ...]  # for each half-step, whether a layer along k touches each vector of a row
     psi: np.ndarray  # the absorbing layers' state, in the order that a row uses it
 
     patterns: np.ndarray  # for each vector of a row, where it starts in the palette; like rows share a pattern

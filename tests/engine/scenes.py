@@ -67,10 +67,10 @@ class Scene:
     def _patches(self, kinds):
         """Random labels in boxes, from single cells to several vectors long."""
         labels = np.zeros(self.shape, int)
-        for n in range(24):
-            low = self._random.integers(0, self.shape)
-            high = low + 1 + self._random.integers(0, self.shape) // (1 + n // 6) ** 2
-            labels[tuple(map(slice, low, high))] = self._random.integers(kinds)
+        lows, sizes = self._random.integers(0, self.shape, (2, 24, 3))
+        highs = lows + 1 + sizes // np.repeat([1, 4, 9, 16], 6)[:, None]
+        for low, high, label in zip(lows.tolist(), highs.tolist(), self._random.integers(kinds, size=24), strict=True):
+            labels[tuple(map(slice, low, high))] = label
         return labels
 
     def _injection(self, field, cells):

@@ -1,11 +1,12 @@
 """Tiles, calls and cuts change the order of the updates, and not one bit of the results."""
 
+from functools import cache
+
 import pytest
 from engine.scenes import STEPS, TE, TM, Scene, assert_same_bits, make_stepper, run
 
 from parfdtd.engine.schedule import Tile
 
-PLAIN = Tile(1, 1000)
 SCENES = {
     "3d": Scene((13, 11, 35), order=(0, 1, 2)),
     "3d walled": Scene((32, 13, 11), order=(1, 2, 0), walled=True),
@@ -19,6 +20,11 @@ SCENES = {
 }
 
 
+@cache
+def plain(scene):
+    return run(scene, Tile(1, 1000))
+
+
 def scenes(*prefixes):
     return pytest.mark.parametrize("scene", [pytest.param(s, id=n) for n, s in SCENES.items() if n[:2] in prefixes])
 
@@ -26,26 +32,26 @@ def scenes(*prefixes):
 @scenes("1d", "2d", "3d")
 @pytest.mark.parametrize("tile", [None, Tile(1, 1), Tile(2, 3), Tile(5, 1), Tile(7, 4), Tile(30, 50)], ids=str)
 def test_any_tile(scene, tile):
-    assert_same_bits(run(scene, tile), run(scene, PLAIN))
+    assert_same_bits(run(scene, tile), plain(scene))
 
 
 @scenes("1d", "2d", "3d")
 @pytest.mark.parametrize("calls", [(1,) * STEPS, (3, 0, 11), (9, 2, 2, 1)], ids=str)
 def test_any_split_into_calls(scene, calls):
-    assert_same_bits(run(scene, Tile(4, 3), calls), run(scene, PLAIN))
+    assert_same_bits(run(scene, Tile(4, 3), calls), plain(scene))
 
 
 @scenes("2d", "3d")
 @pytest.mark.parametrize("cuts", [(6,), (1,), (12,), (1, 2, 4, 12)], ids=str)
 def test_slabs(scene, cuts):
-    assert_same_bits(run(scene, Tile(5, 3), (11, 3), (cuts, ())), run(scene, PLAIN))
+    assert_same_bits(run(scene, Tile(5, 3), (11, 3), (cuts, ())), plain(scene))
 
 
 @scenes("3d")
 @pytest.mark.parametrize("cuts", [((), (5,)), ((7,), (4,)), ((1, 2), (9, 10))], ids=str)
 def test_blocks_with_unlike_tiles(scene, cuts):
     results = run(scene, lambda place: Tile(2 + 3 * place[0] + place[1], 2 + place[1]), cuts=cuts)
-    assert_same_bits(results, run(scene, PLAIN))
+    assert_same_bits(results, plain(scene))
 
 
 def test_an_action_added_between_calls_follows_every_half_step():

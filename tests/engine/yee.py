@@ -44,6 +44,7 @@ def simulate(scene):
     """Each field after each step, as (step, x, y, z)."""
     fields = {f: scene.initial[f].copy() for f in scene.fields}
     media = {f: [Medium(law, scene.law_of[f] == n) for n, law in enumerate(scene.laws)] for f in scene.fields}
+    media = {f: [medium for medium in media[f] if medium.cells.any()] for f in media}
     psi = np.zeros((6, 3, *scene.shape))
     history = {f: [] for f in scene.fields}
     for values in scene.table:
