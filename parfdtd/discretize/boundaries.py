@@ -10,10 +10,14 @@ import numpy as np
 
 from parfdtd.constants import C0
 from parfdtd.discretize.mesh import Mesh
+from parfdtd.discretize.plan import Plan
 from parfdtd.discretize.solids import CONDUCTOR, Scene
 
-_GRADING = 3.5
-_STRENGTH = 0.75
+_GRADING = 3  # the power of the depth with which the damping rate grows
+_STRENGTH = 0.7  # the layer's mean damping rate, in wave speeds per cell
+# The frequency shift at the layer's inner face, in wave speeds per width of the model. Without it near fields reflect,
+# and static ones drift. With it, the slowest travelling waves reflect.
+_SHIFT = 1.2
 
 
 def _index_at_face(scene: Scene, mesh: Mesh, axis: int, end: int) -> float:
@@ -28,15 +32,22 @@ def _index_at_face(scene: Scene, mesh: Mesh, axis: int, end: int) -> float:
     return min(math.sqrt(min(indices) * max(indices)), 1.4 * min(indices))
 
 
-def profile(scene: Scene, mesh: Mesh, axis: int, step: float) -> np.ndarray:
+def _width(plan: Plan, axis: int) -> float:
+    """What sets the frequency shift. Infinite between walls, and in 2D TM, where there are no charges."""
+    others = [line for other, line in enumerate(plan.mesh.lines) if other != axis and "pml" in line.faces]
+    return max(np.ptp(line.inner) for line in plan.mesh.lines) if others and "Ex" in plan.model.fields else math.inf
+
+
+def profile(plan: Plan, axis: int) -> np.ndarray:
     """See `engine.stepper.Direction`. It spans the whole axis."""
+    scene, mesh, step = plan.scene, plan.mesh, plan.clock.step
     if axis >= mesh.dimensions:
         return np.zeros((2, 3, 1))
     line = mesh.lines[axis]
     index = np.arange(line.size)
     result = np.zeros((2, 3, line.size))
     for half, staggered in enumerate((False, True)):
-        inverse, rate = 1 / line.width(index, staggered), np.zeros(line.size)
+        inverse, (rate, shift) = 1 / line.width(index, staggered), np.zeros((2, line.size))
         for end, (face, cells) in enumerate(zip(line.faces, line.pads, strict=True)):
             if face == "pml":
                 depth = index + staggered / 2 - (line.cells - cells) if end else cells - index - staggered / 2
@@ -44,10 +55,12 @@ def profile(scene: Scene, mesh: Mesh, axis: int, step: float) -> np.ndarray:
                 # The mean of the graded rate over each cell.
                 inner, outer = (np.clip((depth + side) / cells, 0, 1) ** (_GRADING + 1) for side in (-0.5, 0.5))
                 rate += _STRENGTH * speed * inverse * cells * (outer - inner)
+                shift += (outer > 0) * _SHIFT * speed / _width(plan, axis) * np.clip(1 - depth / cells, 0, 1)
         # The ghosts beyond a wall stay zero. So a magnetic wall doubles the difference, and an electric one drops it.
         if not staggered and not line.periodic:
             inverse[0] *= 2 if line.faces[0] == "pmc" else 0
         if line.faces[1] == "pmc":
             inverse[-1] *= 0 if staggered else 2
-        result[half] = inverse, np.exp(-rate * step), np.expm1(-rate * step)
+        change = np.expm1(-(rate + shift) * step)
+        result[half] = inverse, 1 + change, change * rate / np.where(rate > 0, rate + shift, 1)
     return result

@@ -8,7 +8,8 @@ face.
 Small faces would need a shorter time step. Instead the edges around them are slowed. Split the energy among the corners
 of the cells: with k the inverse spacings, a corner whose faces have fractions A is no faster than vacuum if the gain of
 its edge between the faces b and c is at most A_b A_c sum(k**2) / sum(A k**2). An edge takes the harmonic mean of this
-over its eight corners, so the usual time step is always stable.
+over its eight corners, so the usual time step is always stable. The price is that a surface seems displaced by up to a
+twentieth of a cell to the E normal to it.
 """
 
 from collections.abc import Sequence

@@ -136,7 +136,7 @@ def _seat_thin_conductors(
     for n in np.flatnonzero(conducts & _is_flat(solids, axis) & (lower > planes[0]) & (upper < planes[1])):
         middle = (lower[n] + upper[n]) / 2
         lower[n] = upper[n] = planes[np.argmin(abs(planes[:, n] - middle)), n]
-        yield n, lower[n] - middle
+        yield int(n), lower[n] - middle
 
 
 def build_scene(model: Model, mesh: Mesh, remarks: Remarks) -> Scene:

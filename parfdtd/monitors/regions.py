@@ -1,7 +1,7 @@
 """One field over a box of positions. Each rank computes the positions in its own block."""
 
 import math
-from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -47,6 +47,10 @@ class Region:
             return np.zeros((0, 0, 0), bool)
         own = [along[part] for along, part in zip(self.positions, self.part(block), strict=True)]
         return near_interface(plan.scene, plan.mesh, own)
+
+
+def _box(indices: list[np.ndarray]) -> Any:
+    return slice(None), *np.ix_(*indices)
 
 
 def _weigh(values: np.ndarray, axis: int, indices: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -96,11 +100,11 @@ class RegionSampler:
             raw = held
         else:
             raw = np.zeros((len(values), *map(len, self._needed)), values.dtype)
-            pieces = [held[:, *np.ix_(*chosen)] for chosen in self._sends]
-            raw[:, *np.ix_(*self._receives[rank])], pieces[rank] = pieces[rank], held[:0]
+            pieces = [held[_box(chosen)] for chosen in self._sends]
+            raw[_box(self._receives[rank])], pieces[rank] = pieces[rank], held[:0]
             for other, piece in enumerate(self._world.alltoall(pieces)):
                 if other != rank:
-                    raw[:, *np.ix_(*self._receives[other])] = piece
+                    raw[_box(self._receives[other])] = piece
         if not math.prod(self._shape):
             return np.zeros((len(values), *self._shape), values.dtype)
         result = self._apply(raw, linear=False)

@@ -33,7 +33,7 @@ class Block(NamedTuple):
 
     def holds(self, cells: np.ndarray) -> np.ndarray:
         """For (n, 3) indices."""
-        return ((cells >= self.start) & (cells < self.stop)).all(axis=1)
+        return np.asarray(((cells >= self.start) & (cells < self.stop)).all(axis=1))
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,8 @@
 """A picture of a model as the solver sees it."""
 
 import os
+import textwrap
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -45,7 +47,7 @@ def _draw(axes: Any, plan: Plan, shown: tuple[int, ...], colours: np.ndarray, un
 
     def outline(lower: Any, upper: Any, **style: Any) -> None:
         corner = project(lower, 0)
-        axes.add_patch(Rectangle(corner, *(project(upper, 1) - corner), fill=False, **style))
+        axes.add_patch(Rectangle(tuple(corner), *(project(upper, 1) - corner), fill=False, **style))
 
     lines, through = plan.mesh.lines, _focus(plan)
     lower, upper = project([line.nodes[0] for line in lines], 0), project([line.nodes[-1] for line in lines], 1)
@@ -83,7 +85,7 @@ def plot_scene(model: Model, path: str | os.PathLike[str]) -> None:
     unit = next((name for name, length in _UNITS.items() if size >= length), "nm")
     colours = colormaps["Set2"]((np.arange(len(plan.scene.names)) - 2) % 7)
     colours[[BACKGROUND, CONDUCTOR], :3] = [[1], [0.2]]
-    sections = [[(0,)], [(0, 1)], [(0, 1), (0, 2), (1, 2)]][model.dimensions - 1]
+    sections = list(combinations(range(model.dimensions), min(2, model.dimensions)))
 
     with rc_context({"text.parse_math": False}):
         figure = Figure(figsize=[(9, 2.8), (9, 5.5), (13, 5)][model.dimensions - 1], layout="constrained")
@@ -95,7 +97,7 @@ def plot_scene(model: Model, path: str | os.PathLike[str]) -> None:
         labels = [*(plan.scene.names[material] for material in used), *labels]
         if labels:
             figure.legend([*patches, *marks], labels, loc="outside lower center", ncols=6, frameon=False)
-        figure.suptitle(model.title, wrap=True)
+        figure.suptitle(textwrap.fill(model.title, 90, max_lines=3))
         try:
             figure.savefig(path, dpi=130)
         except (OSError, ValueError) as error:

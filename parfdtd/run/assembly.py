@@ -33,7 +33,7 @@ class Solver:
 
         directions, neighbours = [], [partition.neighbours(world.rank, axis) for axis in range(3)]
         for axis, (below, above) in enumerate(neighbours):
-            part = profile(plan.scene, plan.mesh, axis, plan.clock.step)[..., self.block.indices(axis)]
+            part = profile(plan, axis)[..., self.block.indices(axis)]
             wraps = partition.periodic[axis] and partition.counts[axis] == 1
             directions.append(Direction(part, wraps, (below is not None, above is not None)))
 

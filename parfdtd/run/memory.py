@@ -85,10 +85,10 @@ def refuse_if_too_large(plan: Plan, recorders: Sequence[Recorder], world: World)
     nodes: dict[str, tuple[float, float]] = {}
     for node, need, free, _ in ranks:
         nodes[node] = nodes.get(node, (0, 0))[0] + need, free
-    for need, free in [*nodes.values(), *((need, limit) for _, need, _, limit in ranks if limit > 0)]:
-        if need > free:
+    for need, room in [*nodes.values(), *((need, limit) for _, need, _, limit in ranks if limit > 0)]:
+        if need > room:
             raise InputError(
                 f"{plan.model.place('grid')}: {plan.mesh.cells:,} cells and {plan.clock.steps:,} steps need"
-                f" {in_bytes(need)} of memory where {in_bytes(free)} is free; use a coarser spacing, a smaller grid,"
+                f" {in_bytes(need)} of memory where {in_bytes(room)} is free; use a coarser spacing, a smaller grid,"
                 " smaller monitors, planes of symmetry, or more nodes"
             )

@@ -86,8 +86,8 @@ class Simulation:
             warnings.append("every field stayed zero: check that the sources start in time, and lie outside conductors")
         elif decay and not self.watch.decayed and not self.watch.failure:
             warnings.append(
-                f"the fields never fell to decay = {decay:g}: they ended at {self.watch.latest / self.watch.peak:.2g} of"
-                " their peak (a current whose waveform has a mean leaves a static field)"
+                f"the fields never fell to decay = {decay:g}: they ended at {self.watch.latest / self.watch.peak:.2g}"
+                " of their peak (a current whose waveform has a mean leaves a static field)"
             )
         with np.errstate(over="ignore", invalid="ignore"):
             return {name: group for r in self._recorders for name, group in r.finish(self.step, file).items()}

@@ -65,8 +65,9 @@ class Watch:
             x = int(np.argmax(planes))
             worst.append((planes[x], field, (x, *np.unravel_index(abs(values[x]).argmax(), values[x].shape))))
         _, field, cell = max(worst)
+        index = np.add(cell, self._solver.block.start)
         position = [
-            pretty(float(line.position(cell[axis] + self._solver.block.start[axis], is_staggered(field, axis))), "m")
+            pretty(float(line.position(index[axis], is_staggered(field, axis))), "m")
             for axis, line in enumerate(self._plan.mesh.lines)
         ]
         return f"{FIELDS[field]} at ({', '.join(position)})"

@@ -1,0 +1,44 @@
+"""The scenes that are timed, for parfdtd and for gprMax. Cells are 1 mm, and sizes include the absorbing layer."""
+
+from pathlib import Path
+from typing import Any
+
+import parfdtd
+
+CELL = 1e-3
+FREQUENCY = 5e9
+
+
+def sphere(side: int = 256, steps: int = 240, **changes: Any) -> parfdtd.Model:
+    half = (side - 20) * CELL / 2
+    keys = {
+        "grid": {"x": (-half, half), "y": (-half, half), "z": (-half, half), "spacing": CELL},
+        "time": {"steps": steps},
+        "materials": {"glass": {"permittivity": 4}},
+        "objects": [parfdtd.Sphere(center=(0, 0, 0), radius=side * CELL / 4, material="glass")],
+        "sources": [
+            parfdtd.Current(position=(0, 0, 0), polarization=(0, 0, 1), waveform=parfdtd.Ricker(frequency=FREQUENCY))
+        ],
+        "monitors": [parfdtd.Probe(name="probe", position=(5 * CELL, 0, 0))],
+    }
+    return parfdtd.Model(**keys | changes)
+
+
+def _gprmax(*lines: str) -> str:
+    common = [
+        "#domain: 0.256 0.256 0.256",
+        "#dx_dy_dz: 0.001 0.001 0.001",
+        "#time_window: 30",
+        f"#waveform: ricker 1 {FREQUENCY} pulse",
+        "#hertzian_dipole: z 0.128 0.128 0.128 pulse",
+        "#rx: 0.133 0.128 0.128",
+        "#material: 4 0 1 0 glass",
+    ]
+    return "\n".join([*common, *lines, ""])
+
+
+GPRMAX_SPHERE = _gprmax("#sphere: 0.128 0.128 0.128 0.064 glass")
+
+
+def terahertz() -> parfdtd.Model:
+    return parfdtd.load(Path(__file__).parents[2] / "inputs/thz/inspection_2d.toml")
