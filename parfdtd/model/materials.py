@@ -1,7 +1,7 @@
 """What objects are made of."""
 
 import math
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import model_validator
 
@@ -29,9 +29,15 @@ class Material(Frozen):
         """The refractive index that a wave's front sees."""
         return math.sqrt(self.permittivity * self.permeability)
 
-    def complex_index(self, frequency: float) -> complex:
-        loss = self.conductivity / (2 * math.pi * frequency * EPS0)
-        return complex((self.permittivity - 1j * loss) * self.permeability) ** 0.5
+    def complex_permittivity(self, frequency: Any) -> Any:
+        """Relative, with conduction. The frequency may be an array, and complex."""
+        return self.permittivity + self.conductivity / (2j * math.pi * frequency * EPS0)
+
+    def complex_permeability(self, frequency: Any) -> Any:
+        return self.permeability + 0j * frequency
+
+    def complex_index(self, frequency: Any) -> Any:
+        return self.complex_permittivity(frequency) ** 0.5 * self.complex_permeability(frequency) ** 0.5
 
 
 VACUUM = Material()
