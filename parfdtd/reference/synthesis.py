@@ -99,7 +99,7 @@ def _spectrum(waveform: Signal, origin: float, period: float) -> tuple[np.ndarra
         fraction = np.arange(count) / count
         samples = waveform(origin + period * fraction)
         peak = max(abs(samples[: count // PERIOD]).max(), abs(samples).max() / PERIOD)
-        resolved = bool(abs(np.diff(samples, 2)).max() <= BEND * peak)
+        resolved = bool(abs(np.diff(samples, 2, prepend=0)).max() <= BEND * peak)
         if resolved or count >= MOST_SAMPLES:
             break
         wanted = 2 * count

@@ -54,3 +54,9 @@ def test_an_empty_cylinder_passes_a_pulse_below_the_top_frequency():
 
     signal = synthesize(response, pulse, TIMES, top_frequency=1.6e9)
     assert_allclose(signal[..., 2], pulse(TIMES[:, None] - points[:, 0] / C0), atol=1e-4, rtol=0)
+
+
+def test_a_kink_at_the_first_time_is_resolved():
+    t = TIMES - TIMES[0]
+    signal = synthesize(lambda f: np.exp(-2j * np.pi * f * t[150]), Emp(), t)
+    assert_allclose(signal, Emp()(t - t[150]), atol=1e-4, rtol=0)
