@@ -11,7 +11,7 @@ from parfdtd.version import __version__
 _HOMES = {
     "parfdtd.errors": "InputError RunError",
     "parfdtd.model": "load loads Model Grid Boundary Time Material Box Sphere Cylinder Lens"
-    " Current Gaussian Ricker Ramp Emp Sine Probe Snapshot",
+    " Current PlaneWave Gaussian Ricker Ramp Emp Sine Probe Snapshot Phasor FarField FarPulse",
     "parfdtd.run.simulation": "simulate",
     "parfdtd.run.survey": "survey",
     "parfdtd.storage.reader": "open",

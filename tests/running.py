@@ -69,3 +69,8 @@ def resonance(signal, near):
 
     start = min(np.linspace(0.9, 1.1, 201), key=strength)
     return near * minimize_scalar(strength, bounds=(start - 1e-3, start + 1e-3), options={"xatol": 1e-9}).x
+
+
+def wave(direction, polarization=(0, 0, 1), waveform=None, **keys):
+    waveform = waveform or parfdtd.Ricker(frequency=1e9)
+    return parfdtd.PlaneWave(direction=direction, polarization=polarization, waveform=waveform, **keys)

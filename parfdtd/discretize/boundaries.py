@@ -34,7 +34,7 @@ def _index_at_face(scene: Scene, mesh: Mesh, axis: int, end: int) -> float:
 
 def _width(plan: Plan, axis: int) -> float:
     """What sets the frequency shift. Infinite between walls, and in 2D TM, where there are no charges."""
-    others = [line for other, line in enumerate(plan.mesh.lines) if other != axis and "pml" in line.faces]
+    others = [line for other, line in enumerate(plan.mesh.lines) if other != axis and any(line.layers)]
     return max(np.ptp(line.inner) for line in plan.mesh.lines) if others and "Ex" in plan.model.fields else math.inf
 
 
@@ -48,7 +48,7 @@ def profile(plan: Plan, axis: int) -> np.ndarray:
     result = np.zeros((2, 3, line.size))
     for half, staggered in enumerate((False, True)):
         inverse, (rate, shift) = 1 / line.width(index, staggered), np.zeros((2, line.size))
-        for end, (face, cells) in enumerate(zip(line.faces, line.pads, strict=True)):
+        for end, (face, cells) in enumerate(zip(line.faces, line.layers, strict=True)):
             if face == "pml":
                 depth = index + staggered / 2 - (line.cells - cells) if end else cells - index - staggered / 2
                 speed = C0 / _index_at_face(scene, mesh, axis, end)
@@ -59,7 +59,7 @@ def profile(plan: Plan, axis: int) -> np.ndarray:
         # The ghosts beyond a wall stay zero. So a magnetic wall doubles the difference, and an electric one drops it.
         if not staggered and not line.periodic:
             inverse[0] *= 2 if line.faces[0] == "pmc" else 0
-        if line.faces[1] == "pmc":
+        if line.size > line.cells:
             inverse[-1] *= 0 if staggered else 2
         change = np.expm1(-(rate + shift) * step)
         result[half] = inverse, 1 + change, change * rate / np.where(rate > 0, rate + shift, 1)

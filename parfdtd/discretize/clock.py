@@ -36,15 +36,19 @@ def stability_limit(mesh: Mesh) -> float:
     return 1 / (C0 * math.sqrt(sum(line.finest**-2 for line in mesh.lines)))
 
 
-def build_clock(model: Model, limit: float, start: float) -> Clock:
-    """`limit` is the longest stable step, and `start` when the first source begins."""
-    time = model.time
-    step = time.step or (time.courant or DEFAULT_COURANT) * limit
+def choose_step(model: Model, limit: float) -> float:
+    step = model.time.step or (model.time.courant or DEFAULT_COURANT) * limit
     if step > limit * (1 + 1e-9):
         raise InputError(
             f"{model.place('time.step')} = {pretty(step, 's')}: this grid is unstable above {pretty(limit, 's')};"
             " shorten the step, or leave it out"
         )
+    return step
+
+
+def build_clock(model: Model, step: float, limit: float, start: float) -> Clock:
+    """`limit` is the longest stable step, and `start` when the first source begins."""
+    time = model.time
     lead = max(0, math.ceil(-start / step - 1e-9))
     steps = time.steps or math.ceil((time.stop or 0) / step - 1e-9) + lead
     given = f"{model.place('time.steps')} = {steps}"

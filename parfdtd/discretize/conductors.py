@@ -13,35 +13,35 @@ twentieth of a cell to the E normal to it.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import product
 
 import numpy as np
 
 from parfdtd.discretize.mesh import Mesh
 from parfdtd.discretize.painting import Painting, total
-from parfdtd.discretize.solids import CONDUCTOR, LOWER, UPPER, Scene
+from parfdtd.discretize.solids import CONDUCTOR, FOIL, Scene
 from parfdtd.engine.layout import is_staggered
 
-# An edge or face is sampled this far to each side, in cells, and is closed if either side is.
-_OFFSET = 1e-5
 # Faces that are less open than this are closed.
 _LEAST_OPEN = 1e-3
 
 
 class Conductors:
     def __init__(self, scene: Scene, mesh: Mesh, order: Sequence[int]) -> None:
-        self._mesh, self._order = mesh, order
-        self._offsets = [_OFFSET * line.finest for line in mesh.lines]
-        solids = scene.solids.copy()
-        for axis, offset in enumerate(self._offsets):
-            thin = solids[:, LOWER + axis] == solids[:, UPPER + axis]
-            solids[thin, LOWER + axis] -= 2 * offset
-            solids[thin, UPPER + axis] += 2 * offset
-        self._scene = replace(scene, solids=solids)
+        self._scene, self._mesh, self._order = scene, mesh, order
+        self._offsets = np.array([FOIL / 3 * line.finest for line in mesh.lines])
+
+    def holds(self, point: np.ndarray) -> bool:
+        """Whether a point is in a conductor or on its surface."""
+        painting = Painting(self._scene, list((point + self._offsets * [[-1], [1]]).T[:, :, None]))
+        materials, fractions, _ = painting.mixtures()
+        return CONDUCTOR in (materials[fractions > 0] if len(painting.cut) else painting.filling[painting.solid])
 
     def openness(self, field: int, indices: Sequence[np.ndarray]) -> np.ndarray:
-        """The open fraction of each edge (E) or face (H), along x, y and z."""
+        """The open fraction of each edge (E) or face (H), along x, y and z.
+
+        It is sampled a hair to each side, and is closed if either side is.
+        """
         ends, flat = [], []
         for axis, line in enumerate(self._mesh.lines):
             index, _ = line.fold(indices[axis], is_staggered(field, axis))
@@ -102,4 +102,4 @@ class Conductors:
             area_b, area_c = shifted(b, c=side_c)[at], shifted(c, b=side_b)[at]
             inverse += weight * (area_a * squares[a] + area_b * squares[b] + area_c * squares[c]) / (area_b * area_c)
             volume += weight
-        gain[at] = np.minimum(gain[at], volume * sum(squares) / inverse)
+        gain[at] = np.minimum(gain[at], volume * sum(squares) / np.maximum(inverse, 1e-100))

@@ -4,8 +4,8 @@ import numpy as np
 
 from parfdtd.constants import ETA0
 from parfdtd.discretize.clock import Clock
-from parfdtd.discretize.interpolation import point_weights, points_near_interface
 from parfdtd.discretize.mesh import Mesh
+from parfdtd.discretize.points import Points
 from parfdtd.discretize.solids import Scene
 from parfdtd.engine.layout import is_staggered
 from parfdtd.engine.ports import Injection
@@ -16,9 +16,12 @@ from parfdtd.parallel.partition import Block
 
 class CurrentDrive:
     def __init__(self, source: Current, mesh: Mesh, scene: Scene) -> None:
-        self._source, self._mesh, self._scene = source, mesh, scene
-        self.start, self.end = source.waveform.start, source.waveform.end
+        self._source, self._mesh = source, mesh
+        self.start, self.end, self.delay = source.waveform.start, source.waveform.end, 0.0
         self._moment = source.strength(mesh.dimensions) * unit_vector(source.polarization)
+        point = Points(scene, mesh, np.array([source.position]))
+        self._weights = {f: [table[0] for table in point.weights(f)] for f in range(3) if self._moment[f]}
+        self.buried = self._moment.any() and (point.buried(0) or not any(w.any() for _, w in self._weights.values()))
         volume = np.prod([line.finest for line in mesh.lines])
         self.strength = float(ETA0 * abs(self._moment).max() * min(line.finest for line in mesh.lines) / volume)
         # A source on a wall is its own image, so that a model cut along its plane of symmetry keeps its fields.
@@ -30,15 +33,10 @@ class CurrentDrive:
 
     def connect(self, block: Block, clock: Clock) -> tuple[list[Injection], int]:
         self._clock = clock
-        point = np.array([self._source.position])
-        linear = points_near_interface(self._scene, self._mesh, point)
         injections = []
-        for field in np.flatnonzero(self._moment).tolist():
-            cells, weights = (table[0] for table in point_weights(self._mesh, field, point, linear))
+        for field, (cells, weights) in self._weights.items():
             for axis, line in enumerate(self._mesh.lines):
-                index, staggered = cells[:, axis], is_staggered(field, axis)
-                halved = (not staggered and not line.periodic) & ((index == 0) | (index == line.cells))
-                weights = weights * (1 + halved) / line.width(index, staggered)
+                weights = weights / line.share(cells[:, axis], is_staggered(field, axis))
             mine = block.holds(cells) & (weights != 0)
             weights = -ETA0 * self._moment[field] / 2**self.walls * weights[mine, None]
             injections.append(Injection(field, cells[mine] - block.start, np.zeros(len(weights), int), weights))

@@ -11,7 +11,6 @@ import numpy as np
 from parfdtd.discretize.mesh import Line, Mesh
 from parfdtd.discretize.painting import Painting
 from parfdtd.discretize.solids import Scene
-from parfdtd.engine.layout import is_staggered
 from parfdtd.model.grid import SNAP
 
 
@@ -35,6 +34,14 @@ def lagrange(samples: np.ndarray, at: np.ndarray) -> np.ndarray:
     return np.where(hit.any(axis=1, keepdims=True), hit, weights)
 
 
+def even_cubic(at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For samples at the whole numbers: the first of four around each position, and their (n, 4) weights."""
+    below = np.floor(at + 1e-9)
+    x = at - below
+    weights = [-x * (x - 1) * (x - 2) / 6, (x * x - 1) * (x - 2) / 2, -x * (x + 1) * (x - 2) / 2, x * (x * x - 1) / 6]
+    return below.astype(np.int32) - 1, np.stack(weights, axis=-1)
+
+
 def stencil(line: Line, positions: np.ndarray, staggered: bool) -> Stencil:
     around = line.index_below(positions, staggered)[:, None] + np.arange(-1, 3)
     samples = line.position(around, staggered)
@@ -55,23 +62,3 @@ def near_interface(scene: Scene, mesh: Mesh, positions: Sequence[np.ndarray]) ->
     near = np.zeros(painting.shape, bool)
     near.flat[painting.cut] = True
     return near
-
-
-def point_weights(mesh: Mesh, field: int, points: np.ndarray, linear: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For (n, axis) points: the (n, m, 3) indices of the cells that each one weighs, and the (n, m) weights."""
-    cells, weights = np.zeros((len(points), 1, 3), np.int64), np.ones((len(points), 1))
-    for axis, line in enumerate(mesh.lines):
-        along = stencil(line, points[:, axis], is_staggered(field, axis))
-        chosen = np.where(linear[:, None], along.linear, along.cubic)
-        used = np.flatnonzero(chosen.any(axis=0)) if chosen.any() else np.array([0])
-        count = cells.shape[1]
-        cells = np.repeat(cells, len(used), axis=1)
-        cells[:, :, axis] = np.tile(along.indices[:, used], count)
-        weights = np.repeat(weights, len(used), axis=1) * np.tile(chosen[:, used], count)
-    return cells, weights
-
-
-def points_near_interface(scene: Scene, mesh: Mesh, points: np.ndarray) -> np.ndarray:
-    if not len(scene.solids):
-        return np.zeros(len(points), bool)
-    return np.array([near_interface(scene, mesh, list(point[:, None])).item() for point in points], bool)

@@ -9,6 +9,9 @@ import numpy as np
 from parfdtd.model import Model
 from parfdtd.model.grid import SNAP
 
+# Faces whose last node is set by a one-way wave equation. It lies two cells out, where no monitor reads it.
+ONE_WAY = ("mur", "reynolds")
+
 
 @dataclass(frozen=True, eq=False)
 class Line:
@@ -17,6 +20,7 @@ class Line:
     nodes: np.ndarray
     faces: tuple[str, str]
     pads: tuple[int, int]  # cells added outside the model's bounds
+    layers: tuple[int, int]  # the outermost of those, which absorb
 
     @property
     def cells(self) -> int:
@@ -25,7 +29,7 @@ class Line:
     @property
     def size(self) -> int:
         """The indices stored. The last node is left out where its fields vanish or repeat the first."""
-        return self.cells + (self.faces[1] == "pmc")
+        return self.cells + (self.faces[1] in ("pmc", *ONE_WAY))
 
     @property
     def periodic(self) -> bool:
@@ -39,6 +43,10 @@ class Line:
     @cached_property
     def finest(self) -> float:
         return float(np.diff(self.nodes).min())
+
+    @cached_property
+    def uniform(self) -> bool:
+        return bool(np.diff(self.nodes).max() < self.finest * (1 + SNAP))
 
     def position(self, index: np.ndarray, staggered: bool = False) -> np.ndarray:
         """Past its ends, the line is repeated if periodic, and otherwise mirrored."""
@@ -60,6 +68,11 @@ class Line:
     def width(self, index: np.ndarray, staggered: bool) -> np.ndarray:
         lower, upper = self.cell(index, staggered)
         return upper - lower
+
+    def share(self, index: np.ndarray, staggered: bool) -> np.ndarray:
+        """The width that lies within the line: half, for a node on a wall."""
+        halved = (not staggered and not self.periodic) & ((index == 0) | (index == self.cells))
+        return self.width(index, staggered) / (1 + halved)
 
     def fold(self, index: np.ndarray, staggered: bool) -> tuple[np.ndarray, np.ndarray]:
         """The index within the line that has the same field, and its sign: 0 where the field vanishes on a wall."""
@@ -111,11 +124,13 @@ class Mesh:
         return math.prod(line.cells for line in self.lines)
 
 
-def build_mesh(model: Model) -> Mesh:
+def build_mesh(model: Model, margins: np.ndarray | None = None) -> Mesh:
+    """`margins` (axis, 2) are ordinary cells to add between the bounds and the absorbing layers."""
     lines = []
     for axis, (lower, _) in enumerate(model.grid.bounds):
         faces = model.boundary.faces(axis)
-        below, above = (model.boundary.pml_cells * (face == "pml") for face in faces)
+        first, last = (model.boundary.pml_cells if face == "pml" else 2 * (face in ONE_WAY) for face in faces)
+        below, above = (first, last) if margins is None else (margins[axis] + (first, last)).tolist()
         nodes = lower + model.grid.cell(axis) * np.arange(-below, model.grid.count(axis) + above + 1)
-        lines.append(Line(nodes, faces, (below, above)))
+        lines.append(Line(nodes, faces, (below, above), (first, last)))
     return Mesh(tuple(lines))

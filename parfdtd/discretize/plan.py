@@ -1,20 +1,26 @@
 """All that is decided about a model before any grid is allocated. It is the same on every rank."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from parfdtd.constants import AXES, FIELDS
-from parfdtd.discretize.clock import Clock, build_clock, stability_limit
+from parfdtd.discretize.clock import Clock, build_clock, choose_step, stability_limit
 from parfdtd.discretize.currents import CurrentDrive
 from parfdtd.discretize.drive import Drive
-from parfdtd.discretize.mesh import Mesh, build_mesh
+from parfdtd.discretize.interpolation import near_interface
+from parfdtd.discretize.mesh import ONE_WAY, Mesh, build_mesh
+from parfdtd.discretize.placement import build_scene
+from parfdtd.discretize.plane_wave import PlaneWaveDrive
+from parfdtd.discretize.points import Points
 from parfdtd.discretize.remarks import Remarks, label
 from parfdtd.discretize.resolution import Resolution, resolutions
-from parfdtd.discretize.solids import Scene, build_scene
+from parfdtd.discretize.solids import Scene
+from parfdtd.discretize.zones import Zones, place_zones
 from parfdtd.engine.layout import Layout, best_order
-from parfdtd.model import Model
+from parfdtd.model import Model, PlaneWave
 from parfdtd.model.consistency import MODES
 from parfdtd.model.grid import SNAP
 from parfdtd.model.units import pretty
@@ -26,6 +32,7 @@ class Plan:
     model: Model
     mesh: Mesh
     scene: Scene
+    zones: Zones
     clock: Clock
     drives: tuple[Drive, ...]
     resolutions: list[Resolution]
@@ -55,9 +62,30 @@ class Plan:
         """When the last source has ended."""
         return max(drive.end for drive in self.drives)
 
+    @property
+    def waves(self) -> list[PlaneWaveDrive]:
+        return [drive for drive in self.drives if isinstance(drive, PlaneWaveDrive)]
+
+    @property
+    def one_way(self) -> bool:
+        return any(face in ONE_WAY for line in self.mesh.lines for face in line.faces)
+
+    def near_jump(self, positions: Sequence[np.ndarray]) -> np.ndarray:
+        """Whether an interface or the side of a total-field box is near each combination of positions, as (x, y, z)."""
+        near = near_interface(self.scene, self.mesh, positions)
+        for wave in self.waves:
+            near |= wave.zone.crosses(self.mesh, np.ix_(*positions), 2).reshape(near.shape)
+        return near
+
+    def points(self, positions: np.ndarray) -> Points:
+        near = np.zeros(len(positions), bool)
+        for wave in self.waves:
+            near |= wave.zone.crosses(self.mesh, positions.T, 2)
+        return Points(self.scene, self.mesh, positions, near)
+
     def partition(self, ranks: int) -> Partition:
         periodic = [line.periodic for line in self.mesh.lines] + [False, False]
-        return slabs(self.mesh.shape, periodic[:3], self.order[0], ranks)
+        return slabs(self.mesh.shape, periodic[:3], self.order[0], ranks, thinnest=3 if self.one_way else 1)
 
     def layout(self, block: Block) -> Layout:
         walled = set(self.mesh.lines[self.order[2]].faces) <= {"pml", "pec"}
@@ -69,14 +97,23 @@ def make_plan(model: Model) -> Plan:
     mesh = build_mesh(model)
     _remark_on_walls(model, mesh, remarks)
     scene = build_scene(model, mesh, remarks)
-    drives = []
+    zones = place_zones(model, mesh, scene, remarks)
+    mesh = build_mesh(model, zones.margins)
+    limit = stability_limit(mesh)
+    step = choose_step(model, limit)
+    drives: list[Drive] = []
     for number, source in enumerate(model.sources):
-        drives.append(CurrentDrive(source, mesh, scene))
-        if drives[-1].walls:
+        if isinstance(source, PlaneWave):
+            drives.append(PlaneWaveDrive(model, source, mesh, zones.total[number], zones.center, step))
+        else:
+            drives.append(current := CurrentDrive(source, mesh, scene))
             name = label("sources", number, source.name)
-            remarks.notes.append(f"{name} lies on a wall, so its amplitude counts the source and its image together")
-    clock = build_clock(model, stability_limit(mesh), min(drive.start for drive in drives))
-    return Plan(model, mesh, scene, clock, tuple(drives), resolutions(model, mesh, scene, clock, remarks), remarks)
+            if current.buried:
+                remarks.warnings.append(f"{name} is shorted by a conductor or a wall, and radiates nothing; move it")
+            elif current.walls:
+                remarks.notes.append(f"{name} lies on a wall, so its amplitude counts the source and its image together")
+    clock = build_clock(model, step, limit, min(drive.start for drive in drives))
+    return Plan(model, mesh, scene, zones, clock, tuple(drives), resolutions(model, mesh, scene, clock, remarks), remarks)
 
 
 def _remark_on_walls(model: Model, mesh: Mesh, remarks: Remarks) -> None:

@@ -24,7 +24,8 @@ class Resolution(NamedTuple):
 
 
 def resolutions(model: Model, mesh: Mesh, scene: Scene, clock: Clock, remarks: Remarks) -> list[Resolution]:
-    frequency = max(source.waveform.top_frequency for source in model.sources)
+    top = max(source.waveform.top_frequency for source in model.sources)
+    frequency = max((max(getattr(monitor, "frequencies", [top])) for monitor in model.monitors), default=top)
     spacing = max(float(np.diff(line.nodes).max()) for line in mesh.lines)
     found = []
     for number in np.unique(scene.filling):

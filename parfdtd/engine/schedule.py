@@ -22,6 +22,10 @@ class Tile(NamedTuple):
     width: int  # rows along j
 
 
+# No tiles: the whole block takes each half-step, and pauses after it.
+PLAIN = Tile(0, 0)
+
+
 class Pass(NamedTuple):
     start: int
     depth: int
@@ -64,6 +68,12 @@ def plan_stages(layout: Layout, tile: Tile, seams: Seams, steps: int, pauses: bo
         table = np.array([(*p[:4], *p.rows, *p.shrinks) for p in passes], np.int64).reshape(-1, 12)
         stages.append(Stage(table, finished))
         passes.clear()
+
+    if tile == PLAIN:
+        for step, half in np.ndindex(steps, 2):
+            passes.append(Pass(step, 1, 1 << half, nj, (0, ni, 0, nj)))
+            close(half)
+        return stages
 
     count = -(-steps // tile.depth)
     for n in range(count):

@@ -50,7 +50,7 @@ class Stepper:
         self.layout = layout
         self.tile = tile or best_tile(layout)
         # Called with 0 after each update of E and with 1 after H, when the faces at the seams are up to date.
-        # A block with neither seams nor wraps along i and j never pauses, and calls none of them.
+        # A block with neither seams nor wraps along i and j never pauses, unless its tile is PLAIN.
         self.after_half_step: list[Callable[[int], None]] = []
         self._tap_sizes = np.array([tap.size for tap in taps], np.int64)
         self._stages: dict[tuple[int, bool], list[Stage]] = {}

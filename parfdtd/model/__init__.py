@@ -3,10 +3,10 @@
 from parfdtd.model.files import load, loads
 from parfdtd.model.grid import Boundary, Grid, Time
 from parfdtd.model.materials import Material
-from parfdtd.model.monitors import Probe, Snapshot
+from parfdtd.model.monitors import FarField, FarPulse, Phasor, Probe, Snapshot
 from parfdtd.model.scene import Model
 from parfdtd.model.shapes import Box, Cylinder, Lens, Sphere
-from parfdtd.model.sources import Current
+from parfdtd.model.sources import Current, PlaneWave
 from parfdtd.model.waveforms import Emp, Gaussian, Ramp, Ricker, Sine
 
 __all__ = [
@@ -15,11 +15,15 @@ __all__ = [
     "Current",
     "Cylinder",
     "Emp",
+    "FarField",
+    "FarPulse",
     "Gaussian",
     "Grid",
     "Lens",
     "Material",
     "Model",
+    "Phasor",
+    "PlaneWave",
     "Probe",
     "Ramp",
     "Ricker",

@@ -4,13 +4,18 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from parfdtd.constants import AXES, FIELDS
 from parfdtd.model.base import Misplaced, refuse, suggest
-from parfdtd.model.grid import SNAP, Grid
+from parfdtd.model.grid import ABSORBING, SNAP, Grid
+from parfdtd.model.incidence import grounds
 from parfdtd.model.materials import BUILT_IN, PEC
-from parfdtd.model.monitors import FieldMonitor, RegionMonitor
+from parfdtd.model.monitors import FarField, FarPulse, FieldMonitor, Phasor, RegionMonitor
 from parfdtd.model.shapes import Cylinder, Lens, Sphere
+from parfdtd.model.sources import PlaneWave
 from parfdtd.model.units import pretty
+from parfdtd.model.waveforms import Sine
 
 if TYPE_CHECKING:
     from parfdtd.model.scene import Model
@@ -67,15 +72,19 @@ def _check_boundary(model: "Model") -> None:
 
 
 def _check_coordinates(grid: Grid, part: Any) -> None:
-    for key in "center", "min", "max", "position":
+    for key in "center", "min", "max", "position", "origin":
         point = getattr(part, key, None)
         if point is not None:
             _check_point(grid, key, point, inside=key == "position")
 
 
+def _axes(grid: Grid) -> str:
+    return ", ".join(AXES[: grid.dimensions])
+
+
 def _check_point(grid: Grid, key: str, point: Sequence[float], inside: bool) -> None:
     if len(point) != grid.dimensions:
-        refuse(key, point, f"give one coordinate for each of the grid's axes ({', '.join(AXES[: grid.dimensions])})")
+        refuse(key, point, f"give one coordinate for each of the grid's axes ({_axes(grid)})")
     for axis, value in enumerate(point if inside else ()):
         _check_overlap(grid, key, point, axis, value, value)
 
@@ -114,6 +123,12 @@ def _check_source(model: "Model", source: Any) -> None:
         source.strength(model.dimensions)
     except ValueError as error:
         refuse("amplitude", source.amplitude, str(error))
+    if isinstance(source, PlaneWave):
+        if len(source.direction) not in (model.dimensions, 3) or any(source.direction[model.dimensions :]):
+            refuse("direction", source.direction, f"a wave in this model travels along {_axes(model.grid)} only")
+        grounds(source, model.boundary, model.dimensions)
+        if not source.strength(model.dimensions):
+            refuse("amplitude", source.amplitude, "a plane wave needs one that is not zero")
     if model.dimensions == 1 and source.polarization[0]:
         refuse("polarization", source.polarization, "in 1D waves travel along x, so its x component must be zero")
     if model.grid.mode and _modes(source.polarization) != {model.grid.mode}:
@@ -134,3 +149,37 @@ def _check_monitor(model: "Model", monitor: Any) -> None:
                 _check_overlap(model.grid, "min", monitor.min, axis, monitor.min[axis], float("inf"))
             if monitor.max:
                 _check_overlap(model.grid, "max", monitor.max, axis, float("-inf"), monitor.max[axis])
+    if isinstance(monitor, Phasor):
+        for number, point in enumerate(monitor.points or ()):
+            _check_point(model.grid, f"points[{number}]", point, inside=True)
+        for end in ("start", "stop") if monitor.line else ():
+            _check_point(model.grid, f"line.{end}", getattr(monitor.line, end), inside=True)
+    if isinstance(monitor, FarField | FarPulse):
+        _check_far(model, monitor)
+    if hasattr(monitor, "frequencies"):
+        _check_frequencies(model, monitor.frequencies)
+
+
+def _check_far(model: "Model", monitor: FarField | FarPulse) -> None:
+    if isinstance(monitor, FarPulse) and model.dimensions < 3:
+        refuse("type", monitor.type, 'a far pulse needs a 3D model; in 2D use "far_field"')
+    if model.dimensions == 1:
+        refuse("type", monitor.type, 'a 1D model has no far field; use a "phasor"')
+    if isinstance(monitor, FarField) and model.dimensions == 3 and monitor.theta is None:
+        raise Misplaced("theta is missing; add it")
+    if isinstance(monitor, FarField) and model.dimensions == 2 and monitor.theta not in (None, (90,)):
+        refuse("theta", monitor.theta, "in 2D the far field lies in the plane, at theta = 90; remove the key")
+    for axis in range(model.dimensions):
+        if not set(model.boundary.faces(axis)) & set(ABSORBING):
+            remedy = f"neither {AXES[axis]} face absorbs, so the scene repeats without end and has no far field"
+            refuse("type", monitor.type, f"{remedy}; open one of them")
+
+
+def _check_frequencies(model: "Model", frequencies: tuple[float, ...]) -> None:
+    first = model.sources[0].waveform
+    if any(source.waveform.replace(delay=first.delay) != first for source in model.sources):
+        remedy = "results are divided by the sources' waveform, so give all sources the same one (delays may differ)"
+        refuse("frequencies", frequencies, remedy)
+    if isinstance(first, Sine) and not first.richness(np.array(frequencies)).all():
+        remedy = f"a sine has only its own frequency, {first.frequency!r}; ask for that, or drive the run with a pulse"
+        refuse("frequencies", frequencies, remedy)

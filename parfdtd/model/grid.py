@@ -13,7 +13,8 @@ MOST_CELLS_ON_AN_AXIS = 10_000_000
 # A length within this fraction of a cell of a grid line is on it.
 SNAP = 1e-6
 
-Face = Literal["pml", "pec", "pmc", "periodic"]
+Face = Literal["pml", "pec", "pmc", "periodic", "mur", "reynolds"]
+ABSORBING = ("pml", "mur", "reynolds")
 Bounds = Annotated[tuple[Length, ...], Listed]
 
 

@@ -2,11 +2,14 @@
 
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from parfdtd.model.base import Frozen, refuse
 from parfdtd.model.shapes import check_corners
-from parfdtd.model.units import Corner, Count, Duration, Instants, Listed, Point
+from parfdtd.model.units import Angle, Angles, Corner, Count, Duration, Frequencies, Instants, Listed, Point
+
+MOST_POINTS = 100_000
 
 Fields = Annotated[tuple[Literal["Ex", "Ey", "Ez", "Hx", "Hy", "Hz"], ...], Listed]
 
@@ -59,4 +62,48 @@ class Snapshot(RegionMonitor):
         return self
 
 
-AnyMonitor = Annotated[Probe | Snapshot, Field(discriminator="type")]
+class Segment(Frozen):
+    """Evenly spaced points, both ends included."""
+
+    start: Point
+    stop: Point
+    count: Annotated[Count, Field(ge=2, le=MOST_POINTS)]
+
+
+class Phasor(RegionMonitor):
+    type: Literal["phasor"] = "phasor"
+    frequencies: Frequencies
+    points: Annotated[tuple[Point, ...], Listed, Field(min_length=1, max_length=MOST_POINTS)] | None = None
+    line: Segment | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for corner in "min", "max":
+            self._at_most_one("points", "line", corner)
+        if not (self.points or self.line or self.min or self.max):
+            raise ValueError("give points, a line, or the min and max of a region")
+        if (self.points or self.line) and self.stride != (1,):
+            refuse("stride", self.stride, "only a region has a stride; remove it")
+        return self
+
+    @property
+    def positions(self) -> np.ndarray | None:
+        """As (point, axis), or None for a region."""
+        if self.line:
+            return np.linspace(self.line.start, self.line.stop, self.line.count)
+        return np.array(self.points) if self.points else None
+
+
+class FarField(Monitor):
+    type: Literal["far_field"] = "far_field"
+    frequencies: Frequencies
+    phi: Angles
+    theta: Angles | None = None
+
+
+class FarPulse(Monitor):
+    type: Literal["far_pulse"] = "far_pulse"
+    directions: Annotated[tuple[tuple[Angle, Angle], ...], Listed, Field(min_length=1, max_length=10_000)]
+
+
+AnyMonitor = Annotated[Probe | Snapshot | Phasor | FarField | FarPulse, Field(discriminator="type")]

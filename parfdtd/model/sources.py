@@ -1,11 +1,12 @@
 """What drives a run."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
-from parfdtd.model.base import Frozen
-from parfdtd.model.units import FieldVector, Point, quantity
+from parfdtd.model.base import Frozen, refuse, show
+from parfdtd.model.shapes import check_corners
+from parfdtd.model.units import Corner, Direction, FieldVector, Point, quantity, unit_vector
 from parfdtd.model.waveforms import AnyWaveform
 
 CURRENT_UNITS = {1: "A/m", 2: "A", 3: "A*m"}
@@ -43,4 +44,29 @@ class Current(Source):
         return CURRENT_UNITS[dimensions]
 
 
-AnySource = Annotated[Current, Field(discriminator="type")]
+class PlaneWave(Source):
+    """E = amplitude * waveform(t - direction . (r - origin) / c), within the total-field box from `min` to `max`."""
+
+    type: Literal["plane_wave"] = "plane_wave"
+    direction: Direction
+    origin: Point | None = None
+    min: Corner | None = None
+    max: Corner | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        check_corners(self.min, self.max)
+        if (self.min is None) != (self.max is None):
+            raise ValueError("give both min and max of the total-field box, or neither")
+        if len(self.direction) > 3:
+            refuse("direction", self.direction, "give at most three components")
+        # Components rounded to three digits are perpendicular enough.
+        if abs(unit_vector(self.direction) @ unit_vector(self.polarization)) > 2e-3:
+            refuse("polarization", self.polarization, f"E must be perpendicular to direction = {show(self.direction)}")
+        return self
+
+    def unit(self, dimensions: int) -> str:
+        return "V/m"
+
+
+AnySource = Annotated[Current | PlaneWave, Field(discriminator="type")]

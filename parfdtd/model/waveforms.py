@@ -30,6 +30,15 @@ class Waveform(Frozen):
         """The highest that the grid must carry. For a smooth pulse, where its spectrum is down to a hundredth."""
         raise NotImplementedError
 
+    @property
+    def band_limit(self) -> float:
+        """Above this frequency it has under 1e-7 of its peak. Infinite if it has a kink."""
+        return math.inf
+
+    def richness(self, frequency: np.ndarray) -> np.ndarray:
+        """Its spectrum over that spectrum's peak. For a waveform that rises and stays, those of its slope."""
+        raise NotImplementedError
+
     def _value(self, t: np.ndarray) -> np.ndarray:
         raise NotImplementedError
 
@@ -45,6 +54,18 @@ class Gaussian(Waveform):
     @property
     def top_frequency(self) -> float:
         return (self.frequency or 0) + math.sqrt(2 * math.log(100)) / (2 * math.pi * self.width)
+
+    @property
+    def band_limit(self) -> float:
+        return (self.frequency or 0) + 1 / self.width
+
+    def richness(self, frequency: np.ndarray) -> np.ndarray:
+        def spectrum(f: np.ndarray) -> np.ndarray:
+            above, below = (np.exp(-2 * (np.pi * self.width * (f + s * (self.frequency or 0))) ** 2) for s in (-1, 1))
+            return above - below if self.frequency else above
+
+        peak = spectrum((self.frequency or 0) + np.linspace(0, 0.2, 50) / self.width).max()
+        return spectrum(frequency) / max(peak, 1e-300)
 
     def _value(self, t: np.ndarray) -> np.ndarray:
         envelope = np.exp(-0.5 * (t / self.width) ** 2)
@@ -62,6 +83,13 @@ class Ricker(Waveform):
     def top_frequency(self) -> float:
         return 2.764 * self.frequency
 
+    @property
+    def band_limit(self) -> float:
+        return 4.5 * self.frequency
+
+    def richness(self, frequency: np.ndarray) -> np.ndarray:
+        return (frequency / self.frequency) ** 2 * np.exp(1 - (frequency / self.frequency) ** 2)
+
     def _value(self, t: np.ndarray) -> np.ndarray:
         a = (np.pi * self.frequency * t) ** 2
         return (1 - 2 * a) * np.exp(-a)
@@ -78,6 +106,9 @@ class Ramp(Waveform):
     @property
     def top_frequency(self) -> float:
         return 1 / self.rise
+
+    def richness(self, frequency: np.ndarray) -> np.ndarray:
+        return abs(np.sinc(frequency * self.rise))
 
     def _value(self, t: np.ndarray) -> np.ndarray:
         return np.clip(t / self.rise, 0, 1)
@@ -98,6 +129,9 @@ class Emp(Waveform):
     def top_frequency(self) -> float:
         return self.beta / 2
 
+    def richness(self, frequency: np.ndarray) -> np.ndarray:
+        return abs(1 / (1 + 2j * np.pi * frequency / self.beta))
+
     def _value(self, t: np.ndarray) -> np.ndarray:
         def raw(t: np.ndarray | float) -> np.ndarray:
             return np.exp(-self.alpha * t) - np.exp(-self.beta * t)
@@ -115,6 +149,9 @@ class Sine(Waveform):
     @property
     def top_frequency(self) -> float:
         return self.frequency
+
+    def richness(self, frequency: np.ndarray) -> np.ndarray:
+        return 1.0 * (abs(frequency / self.frequency - 1) < 1e-6)
 
     @property
     def rise(self) -> float:

@@ -3,12 +3,21 @@
 from typing import Any
 
 from parfdtd.discretize.plan import Plan
-from parfdtd.model import Probe, Snapshot
+from parfdtd.model import FarField, FarPulse, Phasor, Probe, Snapshot
+from parfdtd.monitors.far_field import FarFieldRecorder
+from parfdtd.monitors.far_pulse import FarPulseRecorder
+from parfdtd.monitors.phasors import phasor_recorder
 from parfdtd.monitors.probes import ProbeRecorder
 from parfdtd.monitors.recorder import Recorder
+from parfdtd.monitors.settling import SettlingRecorder
 from parfdtd.monitors.snapshots import SnapshotRecorder
 
-_RECORDERS: dict[type, Any] = {Snapshot: SnapshotRecorder}
+_RECORDERS: dict[type, Any] = {
+    Snapshot: SnapshotRecorder,
+    Phasor: phasor_recorder,
+    FarField: FarFieldRecorder,
+    FarPulse: FarPulseRecorder,
+}
 
 
 def make_recorders(plan: Plan) -> list[Recorder]:
@@ -17,5 +26,7 @@ def make_recorders(plan: Plan) -> list[Recorder]:
     recorders: list[Recorder] = [ProbeRecorder(plan, probes)] if probes else []
     for number, monitor in enumerate(monitors):
         if not isinstance(monitor, Probe):
-            recorders.append(_RECORDERS[type(monitor)](plan, monitor, plan.model.place(f"monitors[{number}]")))
+            recorders.append(_RECORDERS[type(monitor)](plan, monitor, f"monitors[{number}]"))
+    if frequencies := [f for monitor in monitors for f in getattr(monitor, "frequencies", ())]:
+        recorders.append(SettlingRecorder(plan, min(frequencies)))
     return recorders

@@ -1,16 +1,18 @@
 """One field at scattered points, whose cells may lie on several ranks."""
 
+from typing import Any
+
 import numpy as np
 
-from parfdtd.discretize.interpolation import point_weights
 from parfdtd.discretize.plan import Plan
+from parfdtd.discretize.points import Points
 from parfdtd.engine.ports import Tap
 from parfdtd.parallel.world import World
 
 
 class PointSampler:
-    def __init__(self, plan: Plan, world: World, field: int, points: np.ndarray, linear: np.ndarray) -> None:
-        cells, self._weights = point_weights(plan.mesh, field, points, linear)
+    def __init__(self, plan: Plan, world: World, field: int, points: Points, chosen: Any = slice(None)) -> None:
+        cells, self._weights = (table[chosen] for table in points.weights(field))
         order = list(plan.order)
         shape = [plan.mesh.shape[axis] for axis in order]
         keys, which = np.unique(np.ravel_multi_index(tuple(cells.reshape(-1, 3).T[order]), shape), return_inverse=True)

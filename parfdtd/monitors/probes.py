@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from parfdtd.constants import FIELDS
-from parfdtd.discretize.interpolation import points_near_interface
 from parfdtd.discretize.plan import Plan
 from parfdtd.engine.ports import Tap
 from parfdtd.model import Probe
@@ -29,9 +28,8 @@ class ProbeRecorder(Recorder):
         return 8 * (2 * series + 16) * self.plan.clock.steps * (block.start == (0, 0, 0))
 
     def connect(self, world: World) -> list[Tap]:
-        points = np.array([probe.position for probe in self._probes])
-        linear = points_near_interface(self.plan.scene, self.plan.mesh, points)
-        self._samplers = [PointSampler(self.plan, world, f, points[n], linear[n]) for f, n in self._readers.items()]
+        points = self.plan.points(np.array([probe.position for probe in self._probes]))
+        self._samplers = [PointSampler(self.plan, world, f, points, n) for f, n in self._readers.items()]
         rows = self.plan.clock.steps + 1 if world.rank == 0 else 0
         self._series = [np.zeros((rows, len(numbers))) for numbers in self._readers.values()]
         return [sampler.tap for sampler in self._samplers]

@@ -51,6 +51,11 @@ def fields_of(plan: Plan, monitor: FieldMonitor) -> list[int]:
     return [FIELDS.index(name) for name in monitor.fields or plan.model.fields]
 
 
+def stored_type(plan: Plan) -> np.dtype:
+    """The run's precision, unless its fields in SI might not fit that."""
+    return plan.dtype if 1e-20 < plan.scale < 1e20 else np.dtype(float)
+
+
 def si_factor(plan: Plan, field: int) -> float:
     """What turns a stored value into V/m or A/m."""
     return plan.scale / ETA0 if field >= 3 else plan.scale

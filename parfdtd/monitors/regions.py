@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from parfdtd.constants import AXES
-from parfdtd.discretize.interpolation import Stencil, near_interface, stencil
+from parfdtd.discretize.interpolation import Stencil, stencil
 from parfdtd.discretize.plan import Plan
 from parfdtd.engine.layout import is_staggered
 from parfdtd.engine.ports import box_tap, unpack_box
@@ -42,11 +42,16 @@ class Region:
     def size(self, block: Block) -> int:
         return math.prod(part.stop - part.start for part in self.part(block))
 
-    def near_interface(self, plan: Plan, block: Block) -> np.ndarray:
+    def cells(self, block: Block) -> int:
+        """At most how many values of one field this block's positions read."""
+        homes = [home[part] for home, part in zip(self._homes, self.part(block), strict=True)]
+        return math.prod(min(4 * len(home), int(home[-1] - home[0]) + 4) if len(home) else 0 for home in homes)
+
+    def near_jump(self, plan: Plan, block: Block) -> np.ndarray:
         if not self.size(block):
             return np.zeros((0, 0, 0), bool)
         own = [along[part] for along, part in zip(self.positions, self.part(block), strict=True)]
-        return near_interface(plan.scene, plan.mesh, own)
+        return plan.near_jump(own)
 
 
 def _box(indices: list[np.ndarray]) -> Any:

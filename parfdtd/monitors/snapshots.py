@@ -10,7 +10,7 @@ from parfdtd.engine.ports import Tap
 from parfdtd.errors import InputError
 from parfdtd.model import Snapshot
 from parfdtd.model.units import MOST_IN_A_LIST, pretty
-from parfdtd.monitors.recorder import FIELD_UNITS, Recorder, fields_of, si_factor, time_stencil
+from parfdtd.monitors.recorder import FIELD_UNITS, Recorder, fields_of, si_factor, stored_type, time_stencil
 from parfdtd.monitors.regions import Region, RegionSampler
 from parfdtd.parallel.partition import Block
 from parfdtd.parallel.world import World
@@ -41,13 +41,13 @@ class SnapshotRecorder(Recorder):
     def __init__(self, plan: Plan, monitor: Snapshot, place: str) -> None:
         super().__init__(plan)
         self._name, self._fields = monitor.name, fields_of(plan, monitor)
-        self._times, self._region = _times(plan, monitor, place), Region(plan, monitor)
+        self._times, self._region = _times(plan, monitor, plan.model.place(place)), Region(plan, monitor)
         at = np.maximum(plan.clock.step_at(self._times), -2)
         self._stencils = [time_stencil(at, half, plan.clock.steps) for half in range(2)]
         self._sampled = [np.unique(steps[weights != 0]) for steps, weights in self._stencils]
         # A frame is open from the first step that it weighs until the last.
         self._opens, self._closes = self._stencils[1][0][:, 0], self._stencils[0][0][:, -1]
-        self._dtype = plan.dtype if 1e-20 < plan.scale < 1e20 else np.dtype(float)
+        self._dtype = stored_type(plan)
         shape, dims = (len(self._times), *self._region.shape), ("time", *self._region.dims)
         self.volumes = {
             (self._name, FIELDS[field]): Volume(shape, self._dtype, dims, FIELD_UNITS[field // 3])
@@ -57,10 +57,10 @@ class SnapshotRecorder(Recorder):
         self.last_needed = int(self._closes[-1]) if monitor.times else 0
 
     def memory(self, block: Block) -> float:
-        return self._region.size(block) * self.plan.dtype.itemsize * (3 * len(self._fields) + 5)
+        return self._region.cells(block) * self.plan.dtype.itemsize * (3 * len(self._fields) + 5)
 
     def connect(self, world: World) -> list[Tap]:
-        linear = self._region.near_interface(self.plan, self.plan.partition(world.size).block(world.rank))
+        linear = self._region.near_jump(self.plan, self.plan.partition(world.size).block(world.rank))
         self._samplers = [RegionSampler(self.plan, world, field, self._region, linear) for field in self._fields]
         self._pending = [np.zeros((0, sampler.tap.size), self.plan.dtype) for sampler in self._samplers]
         return [sampler.tap for sampler in self._samplers]

@@ -69,9 +69,9 @@ class Partition:
         return beside(-1), beside(1)
 
 
-def slabs(shape: Index, periodic: Sequence[bool], axis: int, ranks: int) -> Partition:
+def slabs(shape: Index, periodic: Sequence[bool], axis: int, ranks: int, thinnest: int = 1) -> Partition:
     """Slabs across one axis, as even as whole planes allow."""
     cuts: list[tuple[int, ...]] = [(0, size) for size in shape]
-    count = min(ranks, shape[axis])
+    count = max(1, min(ranks, shape[axis] // thinnest))
     cuts[axis] = tuple(shape[axis] * n // count for n in range(count + 1))
     return Partition(tuple(cuts), tuple(periodic))

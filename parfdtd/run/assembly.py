@@ -6,10 +6,11 @@ import numpy as np
 
 from parfdtd.discretize.boundaries import profile
 from parfdtd.discretize.filling import fill
+from parfdtd.discretize.one_way import OneWayFaces
 from parfdtd.discretize.plan import Plan
 from parfdtd.engine.media import Media
 from parfdtd.engine.ports import Tap
-from parfdtd.engine.schedule import Tile
+from parfdtd.engine.schedule import PLAIN, Tile
 from parfdtd.engine.stepper import Direction, Stepper
 from parfdtd.parallel.halo import Halo
 from parfdtd.parallel.world import World
@@ -38,7 +39,10 @@ class Solver:
             directions.append(Direction(part, wraps, (below is not None, above is not None)))
 
         layout = plan.layout(self.block)
-        self.stepper = Stepper(layout, directions, Media(layout, fill(plan, self.block)), injections, taps, tile)
+        media = Media(layout, fill(plan, self.block))
+        self.stepper = Stepper(layout, directions, media, injections, taps, PLAIN if plan.one_way else tile)
+        if plan.one_way:
+            self.stepper.after_half_step.append(OneWayFaces(plan, self.block, media, self.stepper))
         fields = {field: self.stepper.field(field, ghosts=True) for field in plan.fields}
         for axis in range(3):
             if partition.counts[axis] > 1:

@@ -20,6 +20,7 @@ from parfdtd.parallel.world import World
 
 INTERPRETER = 200 * 2**20  # with its libraries and compiled kernels
 _ROW_TABLES = 150  # bytes for each row
+_INJECTION = 60
 
 
 def _relaxation_states(plan: Plan, block: Block) -> float:
@@ -45,11 +46,12 @@ def needed(plan: Plan, recorders: Sequence[Recorder], block: Block) -> float:
     values = layout.size + _relaxation_states(plan, block)
     for axis, line in enumerate(plan.mesh.lines):
         whole = layout.lanes if axis == plan.order[2] else 1
-        layers = [line.pads[0] - block.start[axis], block.stop[axis] - line.cells + line.pads[1]]
+        layers = [line.layers[0] - block.start[axis], block.stop[axis] - line.cells + line.layers[1]]
         planes = sum(math.ceil(min(n, block.shape[axis]) / whole) * whole for n in layers if n > 0)
         values += planes * block.size / block.shape[axis] * 2 * len(plan.fields) / 3
+    injections = sum(wave.injections(block) for wave in plan.waves)
     rows = layout.extent[0] * layout.extent[1]
-    return values * plan.dtype.itemsize + rows * _ROW_TABLES + sum(recorder.memory(block) for recorder in recorders)
+    return values * plan.dtype.itemsize + rows * _ROW_TABLES + injections * _INJECTION + sum(recorder.memory(block) for recorder in recorders)
 
 
 def _group_limits() -> list[int]:

@@ -81,14 +81,7 @@ class Simulation:
         self.step += count
 
     def finish(self, file: ResultFile) -> dict[str, Group]:
-        warnings, decay = self.plan.remarks.warnings, self.plan.model.time.decay
-        if self.watch.peak == 0 and not self.watch.failure:
-            warnings.append("every field stayed zero: check that the sources start in time, and lie outside conductors")
-        elif decay and not self.watch.decayed and not self.watch.failure:
-            warnings.append(
-                f"the fields never fell to decay = {decay:g}: they ended at {self.watch.latest / self.watch.peak:.2g}"
-                " of their peak (a current whose waveform has a mean leaves a static field)"
-            )
+        self.plan.remarks.warnings.extend(self.watch.doubts())
         with np.errstate(over="ignore", invalid="ignore"):
             return {name: group for r in self._recorders for name, group in r.finish(self.step, file).items()}
 

@@ -27,6 +27,7 @@ class Watch:
         times = np.array([np.linspace(*span, _LOOKS_AT_A_PULSE + 1)[2:-1] for span in sorted(spans)[:4]])
         self._during_pulses = np.unique(np.ceil(plan.clock.step_at(times)))
         self._driven_peak = 1.0
+        self._quiet: list[tuple[int, float]] = []  # the steps and sizes seen since the sources ended
         self.peak = self.latest = 0.0
         self.decayed = False
         self.failure: str | None = None
@@ -52,8 +53,38 @@ class Watch:
         self.peak = max(self.peak, self.latest)
         if driven:
             self._driven_peak = max(self._driven_peak, self.latest)
+        else:
+            self._quiet.append((step, self.latest))
         decay = self._plan.model.time.decay
         self.decayed = bool(decay and not driven and self.latest <= decay * self.peak)
+
+    def doubts(self) -> list[str]:
+        """Warnings about how the run has ended."""
+        decay = self._plan.model.time.decay
+        if self.failure:
+            return []
+        if self.peak == 0:
+            return ["every field stayed zero: check that the sources start in time, and lie outside conductors"]
+        if self._rises():
+            return [
+                "the fields were growing steadily at the end, long after the sources: a wave bound to a structure is"
+                " probably gaining from an absorbing layer; move the layer away, or raise pml_cells"
+            ]
+        if decay and not self.decayed:
+            return [
+                f"the fields never fell to decay = {decay:g}: they ended at {self.latest / self.peak:.2g} of their peak"
+                " (a current whose waveform has a mean leaves a static field)"
+            ]
+        return []
+
+    def _rises(self) -> bool:
+        """Whether each of the last four eighths of the quiet time was half as strong again as the one before."""
+        if len(self._quiet) < 16 or self.latest < 1e-5 * self.peak:
+            return False
+        steps, sizes = np.transpose(self._quiet)
+        eighths = np.minimum(7, 8 * (steps - steps[0]) // np.ptp(steps))
+        peaks = np.array([sizes[eighths == n].max(initial=0) for n in range(4, 8)])
+        return bool(peaks[0] > 0 and (peaks[1:] > 1.5 * peaks[:-1]).all())
 
     def _worst_place(self) -> str:
         assert self._solver.stepper

@@ -79,3 +79,15 @@ def test_the_memory_estimate_is_close():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert parfdtd.survey(large).memory_per_rank - memory.INTERPRETER == pytest.approx(peak, rel=0.1)
+
+
+def test_slow_growth_from_an_absorbing_layer_gets_a_warning():
+    result = solve(
+        grid=grid(1e-3, 7e-3, (0, 14e-3)),
+        boundary={"y": "periodic"},
+        time={"steps": 60_000},
+        materials={"m": {"permittivity": 10}},
+        objects=[parfdtd.Cylinder(center=[0, 7e-3], radius=6e-3, material="m")],
+        sources=[current([-5e-3, 3e-3], (0, 1, 0), parfdtd.Ricker(frequency=3e9))],
+    )
+    assert "growing steadily" in result["attrs"]["warnings"][-1]

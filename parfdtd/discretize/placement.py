@@ -1,0 +1,159 @@
+"""Fits the objects' solids to the grid: its bounds, its walls, its periods, and its planes."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from parfdtd.constants import AXES
+from parfdtd.discretize.mesh import Line, Mesh
+from parfdtd.discretize.remarks import Remarks, label
+from parfdtd.discretize.solids import (
+    BACKGROUND,
+    CENTER,
+    CONDUCTOR,
+    CONSTANT,
+    FOIL,
+    LINEAR,
+    LOWER,
+    SQUARE,
+    UPPER,
+    Scene,
+    pieces_of,
+)
+from parfdtd.model import Model
+from parfdtd.model.grid import SNAP
+from parfdtd.model.materials import PEC
+from parfdtd.model.units import pretty
+
+
+def _is_flat(solids: np.ndarray, axis: int) -> np.ndarray:
+    return (solids[:, SQUARE + axis] == 0) & (solids[:, LINEAR + axis] == 0)
+
+
+def _continue_outward(solids: np.ndarray, axis: int, line: Line, upper_bound: float) -> np.ndarray:
+    """Extends what reaches a bound, in place. Returns which solids lie in the grid."""
+    lower, upper = solids[:, LOWER + axis], solids[:, UPPER + axis]
+    first, last = line.inner[[0, -1]]
+    # What only touches a bound from outside lies in the absorbing layer, if there is one.
+    kept = (upper > first) | ((upper == first) & ((lower == upper) | (line.pads[0] > 0)))
+    kept &= (lower < last) | ((lower == last) & ((lower == upper) | (line.pads[1] > 0)))
+    flat = _is_flat(solids, axis) & (lower < upper)
+    reaches = flat & (upper >= upper_bound - SNAP * line.finest)
+    upper[reaches] = np.inf if line.pads[1] else np.maximum(upper[reaches], last)
+    if line.pads[0]:
+        lower[flat & (lower <= first)] = -np.inf
+    return kept
+
+
+def _repeat(solids: np.ndarray, axis: int, line: Line) -> tuple[np.ndarray, np.ndarray]:
+    """Adds the periodic images. Returns the solids, and which of those given each one came from."""
+    first, last = line.nodes[[0, -1]]
+    lower, upper = solids[:, LOWER + axis], solids[:, UPPER + axis]
+    lower[np.isinf(lower)], upper[np.isinf(upper)] = first, last
+    endless = _is_flat(solids, axis) & (upper - lower >= last - first - SNAP * line.finest)
+    lower[endless], upper[endless] = -np.inf, np.inf
+    images = np.repeat(solids, 3, axis=0)
+    turns, origin = np.tile([-1, 0, 1], len(solids)), np.repeat(np.arange(len(solids)), 3)
+    images[:, [LOWER + axis, UPPER + axis, CENTER + axis]] += turns[:, None] * (last - first)
+    below, above = line.position(np.array([-2, line.cells + 2]))
+    near = (images[:, UPPER + axis] > below) & (images[:, LOWER + axis] < above)
+    kept = near & ((turns == 0) | ~endless[origin])
+    return images[kept], origin[kept]
+
+
+def _mirror(solids: np.ndarray, axis: int, line: Line, end: int) -> tuple[np.ndarray, np.ndarray]:
+    """Makes what lies beyond a wall the image of what lies before it. Returns as `_repeat` does."""
+    wall, outward = line.nodes[-end], 2 * end - 1
+    near, far = solids[:, (LOWER, UPPER)[end] + axis], solids[:, (UPPER, LOWER)[end] + axis]
+    joins = _is_flat(solids, axis) & (outward * (near - wall) >= 0)
+    spans = joins & (outward * (far - line.nodes[end - 1]) <= 0)
+    near[joins] = np.where(spans, outward * np.inf, 2 * wall - far)[joins]
+    symmetric = joins | ((solids[:, LINEAR + axis] == 0) & (abs(solids[:, CENTER + axis] - wall) <= SNAP * line.finest))
+    symmetric &= joins | ~_is_flat(solids, axis)
+    imaged = ~symmetric & (outward * (near - wall) > -2 * line.width(np.array(end * line.cells), False))
+    near[imaged] = (np.maximum, np.minimum)[end](near[imaged], wall)
+    origin = np.repeat(np.arange(len(solids)), 1 + imaged)
+    result, images = solids[origin], np.flatnonzero(np.diff(origin, prepend=-1) == 0)[:, None]
+    result[images, [LOWER + axis, UPPER + axis, CENTER + axis]] = (
+        2 * wall - result[images, [UPPER + axis, LOWER + axis, CENTER + axis]]
+    )
+    result[images, LINEAR + axis] *= -1
+    return result, origin
+
+
+def _seat_foils(solids: np.ndarray, axis: int, line: Line, conducts: np.ndarray) -> Iterator[tuple[int, float]]:
+    """Puts each conductor that is too thin to hold a grid plane across one. Yields those that move, and how far.
+
+    The flat faces that touch it, or that it would pass, go with it. So holes stay open, and it stays uncovered.
+    """
+    lower, upper, flat = solids[:, LOWER + axis], solids[:, UPPER + axis], _is_flat(solids, axis)
+    below = line.index_below(lower)
+    planes = np.array([line.position(below), line.position(below + 1)])
+    others = [other for other in range(3) if other != axis]
+    for n in np.flatnonzero(conducts & flat & (((lower > planes[0]) & (upper < planes[1])) | (lower == upper))):
+        low, high = lower[n], upper[n]
+        plane = planes[np.argmin(abs(planes[:, n] - (low + high) / 2)), n]
+        meets = (solids[:, LOWER:UPPER] < solids[n, UPPER:CENTER]) & (solids[:, UPPER:CENTER] > solids[n, LOWER:UPPER])
+        meets |= solids[n, LOWER:UPPER] == solids[n, UPPER:CENTER]  # a wire
+        beside, thin = flat & meets[:, others].all(axis=1), lower == upper
+        half, middle = FOIL * line.finest, (low + high) / 2
+        for faces, above in (lower, (lower > middle) | ((lower == middle) & ~thin)), (upper, (upper > middle) | thin):
+            moves = beside & (faces >= min(low, plane)) & (faces <= max(high, plane))
+            faces[moves] = np.where(above, plane + half, plane - half)[moves]
+        if abs(plane - middle) > half:
+            yield int(n), plane - middle
+
+
+def _slips_through(solid: np.ndarray, mesh: Mesh) -> bool:
+    """Whether a sphere or cylinder misses the node nearest to its centre."""
+    value = solid[CONSTANT]
+    for axis, line in enumerate(mesh.lines):
+        center = solid[CENTER + axis]
+        if solid[LINEAR + axis] or (solid[SQUARE + axis] and not line.nodes[0] <= center <= line.nodes[-1]):
+            return False
+        value += solid[SQUARE + axis] * np.min((line.nodes - center) ** 2)
+    return bool(value > 0)
+
+
+def build_scene(model: Model, mesh: Mesh, remarks: Remarks) -> Scene:
+    pieces = [(n, *piece) for n, shape in enumerate(model.objects) for piece in pieces_of(model, shape)]
+    names = {name: n for n, name in enumerate(dict.fromkeys(["vacuum", PEC, *(name for *_, name in pieces)]))}
+    solids = np.array([solid for _, solid, _ in pieces]).reshape(-1, CONSTANT + 1)
+    owners = np.array([owner for owner, *_ in pieces], int)
+    filling = np.array([names[name] for *_, name in pieces], int)
+
+    def keep(new: np.ndarray, origin: np.ndarray) -> None:
+        nonlocal solids, owners, filling
+        solids, owners, filling = new, owners[origin], filling[origin]
+
+    def warn(owner: int, text: str) -> None:
+        warnings[f"{label('objects', owner, model.objects[owner].name)} {text}"] = None
+
+    warnings: dict[str, None] = {}
+    for axis, line in enumerate(mesh.lines):
+        ends = [LOWER + axis, UPPER + axis]
+        solids[:, ends] = line.snap(solids[:, ends])
+        inside = _continue_outward(solids, axis, line, model.grid.bounds[axis][1])
+        keep(solids[inside], inside)
+        for n, shift in _seat_foils(solids, axis, line, filling == CONDUCTOR):
+            moves = f"moves by {pretty(shift, 'm')} along {AXES[axis]}"
+            warn(owners[n], f"is a conductor between two grid planes, and {moves} to lie on one, with what touches it")
+        beyond = ((solids[:, ends] - line.inner[[0, -1]]) * [-1, 1] > 0) & (np.array(line.pads) > 0)
+        for owner in owners[beyond.any(axis=1) & ~_is_flat(solids, axis)]:
+            warn(owner, "curves into an absorbing layer, which is exact only for flat sides; widen the grid")
+        if line.periodic:
+            keep(*_repeat(solids, axis, line))
+        for end in (end for end in range(2) if line.faces[end] in ("pec", "pmc")):
+            keep(*_mirror(solids, axis, line, end))
+        solids[:, ends] = line.snap(solids[:, ends])
+
+    has_volume = (solids[:, LOWER:UPPER] < solids[:, UPPER:CENTER]).all(axis=1)
+    keep(solids[has_volume], has_volume)
+    for owner in sorted(set(range(len(model.objects))) - set(owners)):
+        warn(owner, "covers no cell: it has no thickness, or lies outside the grid")
+    for n in np.flatnonzero(filling == CONDUCTOR):
+        if _slips_through(solids[n], mesh):
+            warn(owners[n], "is a conductor too thin to hold a grid line; refine the grid")
+    remarks.warnings.extend(warnings)
+    materials = tuple(model.material(name) for name in names)
+    return Scene(solids, np.append(filling, BACKGROUND), owners, tuple(names), materials)

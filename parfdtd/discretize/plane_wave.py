@@ -1,0 +1,96 @@
+"""A plane wave, made by currents on the sides of its total-field box."""
+
+import math
+
+import numpy as np
+
+from parfdtd.constants import C0, FIELDS
+from parfdtd.discretize.clock import Clock
+from parfdtd.discretize.interpolation import even_cubic
+from parfdtd.discretize.lattice import Lattice, ringing
+from parfdtd.discretize.mesh import Mesh
+from parfdtd.discretize.surfaces import Patch, Zone, mirrors
+from parfdtd.discretize.wave_tables import NarrowTable, WaveTable, WideTable
+from parfdtd.engine.layout import is_staggered
+from parfdtd.engine.ports import Injection
+from parfdtd.model import Model, PlaneWave
+from parfdtd.model.incidence import grounds, vectors
+from parfdtd.parallel.partition import Block
+
+
+class PlaneWaveDrive:
+    def __init__(
+        self, model: Model, source: PlaneWave, mesh: Mesh, zone: Zone, center: np.ndarray, step: float
+    ) -> None:
+        self._waveform, self._mesh, self.zone, self._center = source.waveform, mesh, zone, center
+        self._dtype = np.float32 if model.grid.precision == "single" else np.float64
+        self._lattice = Lattice.of(mesh, step)
+        self.amplitude = source.strength(model.dimensions)
+        self.strength = abs(self.amplitude)
+        direction, polarization = vectors(source)
+        self.grounds = grounds(source, model.boundary, model.dimensions)
+        # The wave, and its reflections in the walls that it strikes.
+        self.parts = [(flip * direction, parity * flip * polarization) for flip, parity in mirrors(self.grounds)]
+        self.delay = float(direction @ (center - [*(source.origin or ()), 0, 0, 0][:3])) / C0
+        self._patches = list(zone.patches(mesh, [FIELDS.index(name) for name in model.fields]))
+
+        reach = np.array([self._reach(along) for along, _ in self.parts])
+        cutoff, band = self._lattice.cutoff(direction), 2 * math.pi * source.waveform.band_limit
+        slowest = self._lattice.speed(self._lattice.wavenumber(np.array([min(band, cutoff)]), direction), direction)
+        delays = np.outer([reach.min(), reach.max()], [1 / C0, 1 / slowest.item()])
+        blur = ringing(cutoff) * (band > 0.75 * cutoff)
+        self.start = source.waveform.start + self.delay + delays.min() - blur
+        self.end = source.waveform.end + self.delay + delays.max() + blur
+
+    def _reach(self, direction: np.ndarray) -> tuple[float, float]:
+        """The least and greatest distance of the box's sides along a direction."""
+        along = [
+            [d * offsets for d, offsets in zip(direction, patch.offsets(self._mesh, self._center), strict=True)]
+            for patch in self._patches
+            if patch.size
+        ]
+        return min(sum(map(np.min, parts)) for parts in along), max(sum(map(np.max, parts)) for parts in along)
+
+    def injections(self, block: Block) -> int:
+        return len(self.parts) * sum(patch.within(block, by_partner=True).size for patch in self._patches)
+
+    def _table(self, direction: np.ndarray, polarization: np.ndarray, clock: Clock) -> tuple[WaveTable, np.ndarray, list[int]]:
+        spacing = 0.6 / float(self._lattice.wavenumber(self._lattice.cutoff(direction), direction))
+        if np.count_nonzero(direction) == 1:
+            spacing = float(abs(direction) @ self._lattice.spacing) / 2  # every cell then falls on a column
+        nearest, furthest = self._reach(direction)
+        distances = nearest + spacing * np.arange(-1, math.ceil((furthest - nearest) / spacing) + 3)
+        # Most waves lack some fields, at every frequency.
+        amplitudes = self._lattice.fields(np.array(0.1 / spacing), direction, polarization)
+        fields = sorted({patch.field for patch in self._patches if abs(amplitudes[patch.field]) > 1e-14})
+
+        def signal(steps: np.ndarray) -> np.ndarray:
+            return self._waveform(clock.time(steps) - self.delay)
+
+        kind = NarrowTable if len(distances) < 10 else WideTable
+        return kind(self._lattice, (direction, polarization), distances, fields, signal, self._dtype), distances, fields
+
+    def _injection(self, patch: Patch, block: Block, direction: np.ndarray, distances: np.ndarray, column: int) -> Injection:
+        offsets = np.ix_(*patch.offsets(self._mesh, self._center))
+        distance = sum(d * along for d, along in zip(direction, offsets, strict=True)).ravel()
+        first, weights = even_cubic((distance - distances[0]) / (distances[1] - distances[0]))
+        width = self._mesh.lines[patch.normal].width(np.array(patch.across), is_staggered(patch.partner, patch.normal))
+        own = [(index - start).astype(np.int32) for index, start in zip(patch.partner_indices, block.start, strict=True)]
+        cells = np.stack(np.meshgrid(*own, indexing="ij"), axis=-1).reshape(-1, 3)
+        return Injection(patch.partner, cells, column + first, weights * (patch.sign * self.amplitude / width))
+
+    def connect(self, block: Block, clock: Clock) -> tuple[list[Injection], int]:
+        self._tables: list[WaveTable] = []
+        own = [patch for patch in (patch.within(block, by_partner=True) for patch in self._patches) if patch.size]
+        injections, width = [], 0
+        for direction, polarization in self.parts if own else ():
+            table, distances, fields = self._table(direction, polarization, clock)
+            for patch in (patch for patch in own if patch.field in fields):
+                column = width + fields.index(patch.field) * len(distances)
+                injections.append(self._injection(patch, block, direction, distances, column))
+            self._tables.append(table)
+            width += table.width
+        return injections, width
+
+    def table(self, steps: np.ndarray) -> np.ndarray:
+        return np.hstack([np.zeros((len(steps), 0), self._dtype), *(table(steps) for table in self._tables)])

@@ -1,0 +1,63 @@
+"""The cells that a probe reads or a current drives, and their weights."""
+
+import numpy as np
+
+from parfdtd.discretize.conductors import Conductors
+from parfdtd.discretize.interpolation import near_interface, stencil
+from parfdtd.discretize.mesh import Mesh
+from parfdtd.discretize.solids import CONDUCTOR, FOIL, Scene
+from parfdtd.engine.layout import is_staggered
+
+
+class Points:
+    """`positions` is (point, axis). Weights are linear near an interface, and where `linear` says so."""
+
+    def __init__(self, scene: Scene, mesh: Mesh, positions: np.ndarray, linear: np.ndarray | bool = False) -> None:
+        self._mesh, self.positions, self._conductors = mesh, positions, Conductors(scene, mesh, (0, 1, 2))
+        near = np.zeros(len(positions), bool)
+        if len(scene.solids):
+            near[:] = [near_interface(scene, mesh, list(point[:, None])).item() for point in positions]
+        self._linear = near | linear
+        self._by_conductor = np.flatnonzero(near & (CONDUCTOR in scene.filling))
+        self._sides = np.zeros(positions.shape)
+        for n in self._by_conductor:
+            self._sides[n] = [self._open_side(positions[n], axis) for axis in range(mesh.dimensions)]
+
+    def _open_side(self, point: np.ndarray, axis: int) -> int:
+        """If a conductor holds the nearest node along an axis, on which side of it the point is. Otherwise 0."""
+        line = self._mesh.lines[axis]
+        node, hair = line.position(line.index_below(point[axis : axis + 1], True) + 1).item(), 4 * FOIL * line.finest
+
+        def closed(at: float) -> bool:
+            return self._conductors.holds(np.where(np.arange(len(point)) == axis, at, point))
+
+        if not closed(node):
+            return 0
+        if abs(point[axis] - node) > hair:
+            return 0 if closed(point[axis] + hair * np.sign(point[axis] - node)) else int(np.sign(point[axis] - node))
+        return closed(node - hair) - closed(node + hair)
+
+    def weights(self, field: int) -> tuple[np.ndarray, np.ndarray]:
+        """The (point, m, 3) indices of the cells that each point weighs, and their (point, m) weights."""
+        cells, weights = np.zeros((len(self.positions), 1, 3), np.int64), np.ones((len(self.positions), 1))
+        for axis, line in enumerate(self._mesh.lines):
+            along = stencil(line, self.positions[:, axis], is_staggered(field, axis))
+            chosen = np.where(self._linear[:, None], along.linear, along.cubic)
+            if is_staggered(field, axis):
+                # Normal E and tangential H are level at a conductor's surface, and what lies beyond it is unrelated.
+                for n in np.flatnonzero((self._sides[:, axis] != 0) & chosen[:, 1:3].all(axis=1)):
+                    chosen[n] = np.sign(chosen[n]) * (np.arange(4) == 1 + (self._sides[n, axis] > 0))
+            used = np.flatnonzero(chosen.any(axis=0)) if chosen.any() else np.array([0])
+            count = cells.shape[1]
+            cells = np.repeat(cells, len(used), axis=1)
+            cells[:, :, axis] = np.tile(along.indices[:, used], count)
+            weights = np.repeat(weights, len(used), axis=1) * np.tile(chosen[:, used], count)
+        for n in self._by_conductor if field < 3 else ():
+            # E is stored times the open part of its edge.
+            indices, where = zip(*(np.unique(along, return_inverse=True) for along in cells[n].T), strict=True)
+            openness = self._conductors.openness(field, indices)[where]
+            weights[n] /= np.where(openness > 0, openness, np.inf)
+        return cells, weights
+
+    def buried(self, number: int) -> bool:
+        return not len(self._by_conductor) and self._conductors.holds(self.positions[number])

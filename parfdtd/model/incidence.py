@@ -1,0 +1,49 @@
+"""How a plane wave meets the grid's walls."""
+
+import numpy as np
+
+from parfdtd.constants import AXES
+from parfdtd.model.base import refuse
+from parfdtd.model.grid import ABSORBING, Boundary
+from parfdtd.model.sources import PlaneWave
+from parfdtd.model.units import unit_vector
+
+Wall = tuple[int, str]  # its axis, and "pec" or "pmc"
+
+
+def vectors(wave: PlaneWave) -> tuple[np.ndarray, np.ndarray]:
+    """The unit direction and polarization: perpendicular, and rid of components that are only rounding."""
+    direction, polarization = (np.round(unit_vector(v), 12) + 0.0 for v in (wave.direction, wave.polarization))
+    direction /= np.linalg.norm(direction)
+    polarization -= direction * (direction @ polarization)
+    return direction, polarization / np.linalg.norm(polarization)
+
+
+def guide_axis(boundary: Boundary, dimensions: int) -> int | None:
+    """The only axis with an absorbing face, if there is just one. A wave along it fills the whole cross-section."""
+    axes = [axis for axis in range(dimensions) if set(boundary.faces(axis)) & set(ABSORBING)]
+    return axes[0] if len(axes) == 1 else None
+
+
+def walls(boundary: Boundary, dimensions: int) -> list[Wall]:
+    return [(axis, face) for axis in range(dimensions) for face in boundary.faces(axis) if face in ("pec", "pmc")]
+
+
+def grounds(wave: PlaneWave, boundary: Boundary, dimensions: int) -> list[Wall]:
+    """The walls whose reflections are part of the incident field. Refuses a wave that cannot exist between them."""
+    direction, polarization = vectors(wave)
+    found = []
+    for axis in range(dimensions):
+        faces, name = boundary.faces(axis), AXES[axis]
+        if direction[axis]:
+            entry, far = faces if direction[axis] > 0 else faces[::-1]
+            if entry not in ABSORBING:
+                remedy = f"the wave would enter through a {entry} face; make that face absorb, or its {name} component 0"
+                refuse("direction", wave.direction, remedy)
+            if far not in ABSORBING and guide_axis(boundary, dimensions) is None:
+                found.append((axis, far))
+        elif "pec" in faces and np.delete(polarization, axis).any():
+            refuse("polarization", wave.polarization, f"E must be normal to the pec {name} face that it runs along")
+        elif "pmc" in faces and polarization[axis]:
+            refuse("polarization", wave.polarization, f"E must be parallel to the pmc {name} face that it runs along")
+    return found

@@ -1,0 +1,64 @@
+"""This rank's part of a surface, and the power that crosses it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from parfdtd.constants import FIELDS
+from parfdtd.discretize.plan import Plan
+from parfdtd.discretize.surfaces import Patch, Zone
+from parfdtd.engine.ports import box_tap, unpack_box
+from parfdtd.parallel.partition import Block
+from parfdtd.parallel.world import World
+
+
+def patches_of(plan: Plan, zone: Zone) -> list[Patch]:
+    return list(zone.patches(plan.mesh, [FIELDS.index(name) for name in plan.model.fields]))
+
+
+def surface_size(plan: Plan, zone: Zone, block: Block) -> int:
+    return sum(patch.within(block).size for patch in patches_of(plan, zone))
+
+
+def spherical(theta: np.ndarray, phi: np.ndarray) -> np.ndarray:
+    """The radial, theta and phi unit vectors, as (3, ..., 3), for angles in degrees."""
+    theta, phi = np.broadcast_arrays(np.radians(theta), np.radians(phi))
+    radial = np.stack([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)], axis=-1)
+    around = np.stack([-np.sin(phi), np.cos(phi), np.zeros_like(phi)], axis=-1)
+    return np.round([radial, np.cross(around, radial), around], 15)
+
+
+class Surface:
+    def __init__(self, plan: Plan, world: World, zone: Zone) -> None:
+        self._plan, self._world = plan, world
+        block, self._whole = plan.partition(world.size).block(world.rank), patches_of(plan, zone)
+        self.patches = [patch.within(block) for patch in self._whole]
+        self.taps = [
+            box_tap(plan.order, patch.field, [index - start for index, start in zip(patch.indices, block.start, strict=True)])
+            for patch in self.patches
+        ]
+
+    def shaped(self, number: int, values: np.ndarray) -> np.ndarray:
+        """A patch's (n, tapped values) as (n, x, y, z)."""
+        return unpack_box(self._plan.order, values, self.patches[number].indices)
+
+    def areas(self, number: int) -> np.ndarray:
+        x, y, z = np.ix_(*self.patches[number].widths(self._plan.mesh))
+        return x * y * z
+
+    def outward_power(self, phasors: Sequence[np.ndarray]) -> float:
+        """This rank's share, from each patch's phasors in SI. Every rank must call."""
+        power, partition = 0.0, self._plan.partition(self._world.size)
+        for number in range(0, len(self.patches), 2):
+            patch, magnetic = self._whole[number], phasors[number + 1]
+            # A side that lies on a seam has its E on one rank and its H on the next.
+            ends = [patch.indices[patch.normal][0], patch.across]
+            slabs = np.searchsorted(partition.cuts[patch.normal], ends, "right")
+            if slabs[0] != slabs[1]:
+                parcels = [magnetic[:0]] * self._world.size
+                if magnetic.size:
+                    parcels[partition.neighbours(self._world.rank, patch.normal)[int(ends[0] > ends[1])] or 0] = magnetic
+                magnetic = np.concatenate(self._world.alltoall(parcels))
+            density = self.shaped(number, (phasors[number] * magnetic.conj()).real[None])
+            power -= patch.sign * float(np.sum(density * self.areas(number))) / 2
+        return power

@@ -1,0 +1,120 @@
+"""Turns samples into the response to a steady sine: by Fourier sums for a pulse, and by least squares for a sine."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from parfdtd.constants import C0
+from parfdtd.discretize.plan import Plan
+from parfdtd.engine.ports import Tap
+from parfdtd.model import Sine
+from parfdtd.model.units import pretty
+from parfdtd.monitors.recorder import Recorder, si_factor
+from parfdtd.storage.data import Array
+from parfdtd.storage.writer import ResultFile
+
+_WEAKEST = 1e-3  # of the source's spectrum, below which rounding and truncation take over
+_COLUMNS_AT_A_TIME = 2**14
+
+
+def sine_window(plan: Plan) -> np.ndarray:
+    """The steps that a sine is fitted over: the last quarter of the time since it rose, but from 1 to 10 periods."""
+    clock, sine = plan.clock, plan.model.sources[0].waveform
+    assert isinstance(sine, Sine)
+    period = 1 / (sine.frequency * clock.step)
+    risen = clock.step_at(max(drive.start for drive in plan.drives) + sine.rise)
+    length = min(np.clip((clock.steps - risen) / 4, period, 10 * period), clock.steps / 2)
+    return np.arange(clock.steps, clock.steps - length, -max(1, int(min(period, length) / 12)), dtype=int)[::-1]
+
+
+def fit_weights(frequency: float, times: np.ndarray) -> np.ndarray:
+    """What weighs samples to give the phasor of the best A cos + B sin + C. This is the fit of Demarest and Tirkas."""
+    phase = 2 * np.pi * frequency * times
+    weights = np.linalg.pinv(np.stack([np.cos(phase), np.sin(phase), np.ones_like(phase)], axis=1))
+    return weights[0] - 1j * weights[1]
+
+
+def sampling_stride(plan: Plan, highest: float) -> int:
+    """The steps between samples at which nothing in the sources' band is aliased below a frequency."""
+    band = max(source.waveform.band_limit for source in plan.model.sources)
+    return max(1, min(plan.clock.steps // 8, int(1 / ((band + highest) * plan.clock.step))))
+
+
+class SpectralRecorder(Recorder):
+    """Keeps a running sum for each frequency and each tapped value. Subclasses call `start` from `connect`."""
+
+    def __init__(self, plan: Plan, frequencies: Sequence[float], place: str) -> None:
+        super().__init__(plan)
+        self.frequencies, self._waveform = np.array(frequencies), plan.model.sources[0].waveform
+        self._stride = sampling_stride(plan, max(frequencies))
+        self._window = sine_window(plan) if isinstance(self._waveform, Sine) else None
+        if self._window is not None:
+            self._fit = fit_weights(frequencies[0], plan.clock.time(self._window))
+        self._warn(place)
+
+    def _warn(self, place: str) -> None:
+        coarsest = max(float(np.diff(line.nodes).max()) for line in self.plan.mesh.lines)
+        weak, short = self._waveform.richness(self.frequencies) < _WEAKEST, self.frequencies > C0 / (5 * coarsest)
+        for chosen, reason in (
+            (weak, "the source has almost no energy there, so the result is noise; change the waveform"),
+            (short, "a wavelength there is under 5 cells, so the result means nothing; refine the grid"),
+        ):
+            if chosen.any():
+                which = " and ".join(dict.fromkeys(pretty(f, "Hz") for f in self.frequencies[chosen][[0, -1]]))
+                count = f" ({chosen.sum()} frequencies in all)" * bool(chosen.sum() > 2)
+                self.plan.remarks.warnings.append(f"{place} asks for {which}{count}: {reason}")
+
+    def frequency_axis(self) -> Array:
+        return Array(self.frequencies, ("frequency",), "Hz")
+
+    def start(self, taps: list[Tap], dtype: Any) -> list[Tap]:
+        self._fields = [tap.field for tap in taps]
+        # The real parts, and then the imaginary ones. The last entry is for the waveform itself.
+        self._sums = [np.zeros((2 * len(self.frequencies), tap.size), dtype) for tap in taps]
+        self._sums.append(np.zeros((2 * len(self.frequencies), 1)))
+        self._latest = [np.zeros(sums.shape[1], sums.dtype) for sums in self._sums]
+        self._latest_step = 0
+        return taps
+
+    def _sampled(self, steps: np.ndarray) -> np.ndarray:
+        return steps % self._stride == 0 if self._window is None else np.isin(steps, self._window)
+
+    def wanted(self, steps: np.ndarray) -> np.ndarray:
+        return np.repeat(self._sampled(steps)[:, None], len(self._fields), axis=1)
+
+    def _kernel(self, steps: np.ndarray) -> np.ndarray:
+        if self._window is not None:
+            return np.tile(self._fit[np.searchsorted(self._window, steps)], (len(self.frequencies), 1))
+        return np.exp(-2j * np.pi * np.outer(self.frequencies, self.plan.clock.time(steps)))
+
+    def record(self, steps: np.ndarray, samples: Sequence[np.ndarray], file: ResultFile) -> None:
+        steps = steps[self._sampled(steps)]
+        if not len(steps):
+            return
+        kernel = self._kernel(steps)
+        kernel = np.vstack([kernel.real, kernel.imag])
+        signal = self._waveform(self.plan.clock.time(steps) - self.plan.drives[0].delay)[:, None]
+        for sums, latest, values in zip(self._sums, self._latest, [*samples, signal], strict=True):
+            weights = kernel.astype(sums.dtype)
+            for first in range(0, sums.shape[1], _COLUMNS_AT_A_TIME):
+                sums[:, first : first + _COLUMNS_AT_A_TIME] += weights @ values[:, first : first + _COLUMNS_AT_A_TIME]
+            latest[:] = values[-1]
+        self._latest_step = int(steps[-1])
+
+    def _sum(self, tap: int, number: int) -> np.ndarray:
+        total = self._sums[tap][number] + 1j * self._sums[tap][number + len(self.frequencies)].astype(float)
+        if self._window is None:
+            # What is left at the end is taken to stay for ever, as a static charge or a ramp does.
+            angle = -2j * np.pi * self.frequencies[number]
+            turn = angle * self._stride * self.plan.clock.step
+            total += self._latest[tap] * np.exp(angle * self.plan.clock.time(self._latest_step)) / np.expm1(-turn)
+        return total
+
+    def phasors(self, tap: int, number: int) -> np.ndarray:
+        """A tap's values at one of the frequencies, in SI."""
+        field, angle = self._fields[tap], -2j * math.pi * self.frequencies[number]
+        lag = self.plan.drives[0].delay + (field >= 3) * self.plan.clock.step / 2
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return self._sum(tap, number) * (si_factor(self.plan, field) * np.exp(angle * lag) / self._sum(-1, number))
