@@ -8,6 +8,10 @@ component along the field, and <> the mean over the cell,
 at every frequency. This is the diagonal of the tensor in Kottke, Farjadpour and Johnson, "Perturbation theory for
 anisotropic dielectric interfaces, and application to subpixel smoothing of discretized numerical methods". Each term
 is a branch of a law (see `engine.relaxation`), so loss and dispersion are averaged without approximation.
+
+The terms left out cause a first-order error in proportion to the depth over which the materials are mixed. So for a
+field oblique to a lone curved surface the fractions are steepened, which narrows that depth. Such a surface crosses its
+cells at all offsets, so it keeps its place on average. A thin layer would not keep its volume, and is left as it is.
 """
 
 from collections.abc import Sequence
@@ -20,6 +24,8 @@ from parfdtd.discretize.solids import CONDUCTOR
 from parfdtd.engine.media import Coefficients, unique_rows
 
 Branch = tuple[np.ndarray, list[tuple[np.ndarray, Response]]]  # its weight, and each material's fraction of it
+
+_STEEPENING = 2.0  # at 45 degrees
 
 
 def _laws(branches: Sequence[Branch]) -> np.ndarray:
@@ -57,6 +63,8 @@ class Averager:
         """With the gain relative to vacuum's."""
         mixtures = self._without_conductors(painting.mixtures())
         materials, fractions, across = mixtures.materials, mixtures.fractions, mixtures.normals[:, axis]
+        steepening = _STEEPENING * 4 * across * (1 - across) * painting.alone()
+        fractions = share(np.clip(fractions + (fractions - 0.5) * steepening[:, None], 0, 1))
         instant = self._instant[materials]
         gain = (1 / self._instant)[painting.filling][painting.solid]
         gain.flat[painting.cut] = (1 - across) / total(fractions * instant) + across * total(fractions / instant)

@@ -10,12 +10,18 @@ from parfdtd.engine.jit import Kernel, inline
 
 # A cell's layers: the last solid that fills it, and the first and last after that one that cut it.
 FILLS, FIRST, LAST = range(3)
+CLEARANCE = 1.5
 
 
 @inline
 def _term(solids: Any, s: int, axis: int, position: float) -> float:
     u = position - solids[s, CENTER + axis]
     return (solids[s, SQUARE + axis] * u + solids[s, LINEAR + axis]) * u
+
+
+@inline
+def _slope(solids: Any, s: int, axis: int, position: float) -> float:
+    return 2 * solids[s, SQUARE + axis] * (position - solids[s, CENTER + axis]) + solids[s, LINEAR + axis]
 
 
 @inline
@@ -76,8 +82,7 @@ def _chord(solids: Any, s: int, axis: int, one: float, two: float, chords: Any, 
         half = -(linear + math.copysign(math.sqrt(slope), linear)) / 2
         near, far = rest / half, half / square if square > 0 else math.copysign(math.inf, half)
         enters, leaves = center + min(near, far), center + max(near, far)
-        across_b = 2 * solids[s, SQUARE + b] * (one - solids[s, CENTER + b]) + solids[s, LINEAR + b]
-        across_c = 2 * solids[s, SQUARE + c] * (two - solids[s, CENTER + c]) + solids[s, LINEAR + c]
+        across_b, across_c = _slope(solids, s, b, one), _slope(solids, s, c, two)
         cosine = math.sqrt(slope / (slope + across_b * across_b + across_c * across_c))
     lower, upper = solids[s, LOWER + axis], solids[s, UPPER + axis]
     chords[n, 0], chords[n, 1] = max(enters, lower), min(leaves, upper)
@@ -189,4 +194,39 @@ def _measure(
     return True
 
 
-classify, measure = Kernel(_classify), Kernel(_measure)
+@inline
+def _depth(solids: Any, s: int, point: Any) -> tuple[float, float, float]:
+    """Roughly how far a point is outside a solid's quadric, and outside its box, and the length of the gradient."""
+    value, slope, outside = solids[s, CONSTANT], 0.0, -math.inf
+    for axis in range(3):
+        value += _term(solids, s, axis, point[axis])
+        slope += _slope(solids, s, axis, point[axis]) ** 2
+        outside = max(outside, max(solids[s, LOWER + axis] - point[axis], point[axis] - solids[s, UPPER + axis]))
+    return value / math.sqrt(slope) if slope > 0 else -math.inf, outside, math.sqrt(slope)
+
+
+def _find_alone(
+    solids: np.ndarray, layers: np.ndarray, boxes: np.ndarray, point: np.ndarray, alone: np.ndarray
+) -> None:
+    """Marks the cells cut only by a gently curved surface, with no other surface within `CLEARANCE` cells of it."""
+    for cell in range(layers.shape[0]):
+        s, width, gentle = layers[cell, LAST], 0.0, layers[cell, FIRST] == layers[cell, LAST]
+        for axis in range(3):
+            low, high = boxes[cell, axis, 0], boxes[cell, axis, 1]
+            point[axis], width = (low + high) / 2, max(width, high - low)
+            if solids[s, SQUARE + axis] == 0 or solids[s, LINEAR + axis] != 0:
+                gentle &= not (low < solids[s, LOWER + axis] < high or low < solids[s, UPPER + axis] < high)
+        depth, _, slope = _depth(solids, s, point)
+        if not gentle or slope < 6 * width:  # twice the radius of curvature
+            continue
+        # Judging from the surface itself treats the cells on its two sides alike.
+        for axis in range(3):
+            point[axis] -= depth * _slope(solids, s, axis, point[axis]) / slope
+        alone[cell] = True
+        for other in range(solids.shape[0]):
+            if other != s and solids[other, LOWER + 2] - 2 * width < point[2] < solids[other, UPPER + 2] + 2 * width:
+                depth, outside, _ = _depth(solids, other, point)
+                alone[cell] &= abs(max(depth, outside)) > CLEARANCE * width
+
+
+classify, measure, find_alone = Kernel(_classify), Kernel(_measure), Kernel(_find_alone)

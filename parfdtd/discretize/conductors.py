@@ -31,11 +31,22 @@ class Conductors:
         self._scene, self._mesh, self._order = scene, mesh, order
         self._offsets = np.array([FOIL / 3 * line.finest for line in mesh.lines])
 
-    def holds(self, point: np.ndarray) -> bool:
-        """Whether a point is in a conductor or on its surface."""
+    def _materials_at(self, point: np.ndarray) -> np.ndarray:
         painting = Painting(self._scene, list((point + self._offsets * [[-1], [1]]).T[:, :, None]))
         materials, fractions, _ = painting.mixtures()
-        return CONDUCTOR in (materials[fractions > 0] if len(painting.cut) else painting.filling[painting.solid])
+        return materials[fractions > 0] if len(painting.cut) else painting.filling[painting.solid].ravel()
+
+    def holds(self, point: np.ndarray) -> bool:
+        """Whether a point is in a conductor or on its surface."""
+        return CONDUCTOR in self._materials_at(point)
+
+    def stored_part(self, field: int, point: np.ndarray, cells: np.ndarray) -> np.ndarray:
+        """The stored E over the true one, for (n, 3) edges around a point. The order must be x, y, z."""
+        found = (self._scene.materials[number] for number in self._materials_at(point))
+        permittivity = max((material.permittivity for material in found if material), default=1.0)
+        lowest, highest = cells.min(axis=0), cells.max(axis=0)
+        indices = [np.arange(lowest[axis], highest[axis] + 1) for axis in range(self._mesh.dimensions)]
+        return permittivity * self.apply({field: 1 / permittivity}, indices)[field][tuple((cells - lowest).T)]
 
     def openness(self, field: int, indices: Sequence[np.ndarray]) -> np.ndarray:
         """The open fraction of each edge (E) or face (H), along x, y and z.

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from parfdtd.discretize import casting
-from parfdtd.discretize.casting import FILLS, LAST
-from parfdtd.discretize.solids import CONSTANT, Scene
+from parfdtd.discretize.casting import CLEARANCE, FILLS, LAST
+from parfdtd.discretize.solids import CONSTANT, SQUARE, Scene
 
 # Lines cast across a curved surface, along each side of a cell, by how many sides the cell has.
 _LINES = {1: 1, 2: 8, 3: 4}
@@ -28,7 +28,8 @@ class Painting:
     """
 
     def __init__(self, scene: Scene, ends: Sequence[np.ndarray], order: Sequence[int] = (0, 1, 2)) -> None:
-        near = scene.near([end.min(initial=np.inf) for end in ends], [end.max(initial=-np.inf) for end in ends])
+        margin = (CLEARANCE + 1) * max(np.ptp(end, axis=0).max() for end in ends)
+        near = scene.near([end.min() - margin for end in ends], [end.max() + margin for end in ends])
         self._order = list(order)
         columns = [group + axis for group in range(0, CONSTANT, 3) for axis in order] + [CONSTANT]
         self._solids = np.ascontiguousarray(scene.solids[near][:, columns])
@@ -58,6 +59,14 @@ class Painting:
         indices = np.unravel_index(self.cut, self.shape)
         boxes = np.stack([end.T[index] for end, index in zip(self._ends, indices, strict=True)], axis=1)
         return boxes[:, np.argsort(self._order)]
+
+    def alone(self) -> np.ndarray:
+        """Which cut cells hold one gently curved surface, with no other near it."""
+        alone = np.zeros(len(self.cut), bool)
+        if len(alone) and self._solids[:, SQUARE:CONSTANT].any():
+            boxes = np.ascontiguousarray(self.boxes()[:, self._order])
+            casting.find_alone(self._solids, self._layers, boxes, np.empty(3), alone)
+        return alone
 
     def mixtures(self, boxes: np.ndarray | None = None) -> Mixtures:
         """For the cut cells, or for parts of them."""

@@ -147,11 +147,11 @@ def build_scene(model: Model, mesh: Mesh, remarks: Remarks) -> Scene:
             keep(*_mirror(solids, axis, line, end))
         solids[:, ends] = line.snap(solids[:, ends])
 
-    has_volume = (solids[:, LOWER:UPPER] < solids[:, UPPER:CENTER]).all(axis=1)
+    has_volume = np.flatnonzero((solids[:, LOWER:UPPER] < solids[:, UPPER:CENTER]).all(axis=1))
     keep(solids[has_volume], has_volume)
     for owner in sorted(set(range(len(model.objects))) - set(owners)):
         warn(owner, "covers no cell: it has no thickness, or lies outside the grid")
-    for n in np.flatnonzero(filling == CONDUCTOR):
+    for n in np.flatnonzero(filling == CONDUCTOR).tolist():
         if _slips_through(solids[n], mesh):
             warn(owners[n], "is a conductor too thin to hold a grid line; refine the grid")
     remarks.warnings.extend(warnings)

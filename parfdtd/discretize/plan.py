@@ -111,9 +111,13 @@ def make_plan(model: Model) -> Plan:
             if current.buried:
                 remarks.warnings.append(f"{name} is shorted by a conductor or a wall, and radiates nothing; move it")
             elif current.walls:
-                remarks.notes.append(f"{name} lies on a wall, so its amplitude counts the source and its image together")
+                remarks.notes.append(
+                    f"{name} lies on a wall, so its amplitude counts the source and its image together"
+                )
     clock = build_clock(model, step, limit, min(drive.start for drive in drives))
-    return Plan(model, mesh, scene, zones, clock, tuple(drives), resolutions(model, mesh, scene, clock, remarks), remarks)
+    return Plan(
+        model, mesh, scene, zones, clock, tuple(drives), resolutions(model, mesh, scene, clock, remarks), remarks
+    )
 
 
 def _remark_on_walls(model: Model, mesh: Mesh, remarks: Remarks) -> None:

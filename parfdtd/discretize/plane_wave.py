@@ -54,7 +54,9 @@ class PlaneWaveDrive:
     def injections(self, block: Block) -> int:
         return len(self.parts) * sum(patch.within(block, by_partner=True).size for patch in self._patches)
 
-    def _table(self, direction: np.ndarray, polarization: np.ndarray, clock: Clock) -> tuple[WaveTable, np.ndarray, list[int]]:
+    def _table(
+        self, direction: np.ndarray, polarization: np.ndarray, clock: Clock
+    ) -> tuple[WaveTable, np.ndarray, list[int]]:
         spacing = 0.6 / float(self._lattice.wavenumber(self._lattice.cutoff(direction), direction))
         if np.count_nonzero(direction) == 1:
             spacing = float(abs(direction) @ self._lattice.spacing) / 2  # every cell then falls on a column
@@ -70,12 +72,15 @@ class PlaneWaveDrive:
         kind = NarrowTable if len(distances) < 10 else WideTable
         return kind(self._lattice, (direction, polarization), distances, fields, signal, self._dtype), distances, fields
 
-    def _injection(self, patch: Patch, block: Block, direction: np.ndarray, distances: np.ndarray, column: int) -> Injection:
-        offsets = np.ix_(*patch.offsets(self._mesh, self._center))
-        distance = sum(d * along for d, along in zip(direction, offsets, strict=True)).ravel()
+    def _injection(
+        self, patch: Patch, block: Block, direction: np.ndarray, distances: np.ndarray, column: int
+    ) -> Injection:
+        distance = patch.distances(self._mesh, self._center, direction)
         first, weights = even_cubic((distance - distances[0]) / (distances[1] - distances[0]))
         width = self._mesh.lines[patch.normal].width(np.array(patch.across), is_staggered(patch.partner, patch.normal))
-        own = [(index - start).astype(np.int32) for index, start in zip(patch.partner_indices, block.start, strict=True)]
+        own = [
+            (index - start).astype(np.int32) for index, start in zip(patch.partner_indices, block.start, strict=True)
+        ]
         cells = np.stack(np.meshgrid(*own, indexing="ij"), axis=-1).reshape(-1, 3)
         return Injection(patch.partner, cells, column + first, weights * (patch.sign * self.amplitude / width))
 

@@ -20,7 +20,10 @@ class Points:
         self._linear = near | linear
         self._by_conductor = np.flatnonzero(near & (CONDUCTOR in scene.filling))
         self._sides = np.zeros(positions.shape)
+        self._inside = np.zeros(len(positions), bool)
         for n in self._by_conductor:
+            hairs = np.diag([4 * FOIL * line.finest for line in mesh.lines])
+            self._inside[n] = all(self._conductors.holds(positions[n] + hair) for hair in (*hairs, *-hairs))
             self._sides[n] = [self._open_side(positions[n], axis) for axis in range(mesh.dimensions)]
 
     def _open_side(self, point: np.ndarray, axis: int) -> int:
@@ -34,7 +37,7 @@ class Points:
         if not closed(node):
             return 0
         if abs(point[axis] - node) > hair:
-            return 0 if closed(point[axis] + hair * np.sign(point[axis] - node)) else int(np.sign(point[axis] - node))
+            return int(np.sign(point[axis] - node))
         return closed(node - hair) - closed(node + hair)
 
     def weights(self, field: int) -> tuple[np.ndarray, np.ndarray]:
@@ -53,10 +56,11 @@ class Points:
             cells[:, :, axis] = np.tile(along.indices[:, used], count)
             weights = np.repeat(weights, len(used), axis=1) * np.tile(chosen[:, used], count)
         for n in self._by_conductor if field < 3 else ():
-            # E is stored times the open part of its edge.
-            indices, where = zip(*(np.unique(along, return_inverse=True) for along in cells[n].T), strict=True)
-            openness = self._conductors.openness(field, indices)[where]
-            weights[n] /= np.where(openness > 0, openness, np.inf)
+            used = weights[n] != 0
+            if used.any():
+                factors = self._conductors.stored_part(field, self.positions[n], cells[n, used])
+                weights[n, used] /= np.where(factors > 0, factors, np.inf)
+        weights[self._inside] = 0
         return cells, weights
 
     def buried(self, number: int) -> bool:

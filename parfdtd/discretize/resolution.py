@@ -37,7 +37,7 @@ def resolutions(model: Model, mesh: Mesh, scene: Scene, clock: Clock, remarks: R
         sine = index * spacing / (C0 * clock.step) * math.sin(min(math.pi * frequency * clock.step, math.pi / 2))
         error = 360 * (math.asin(sine) * cells / math.pi - 1) if sine < 1 and cells > 2 else math.inf
         found.append(Resolution(scene.names[number], frequency, cells, error))
-        if cells < _FEWEST_CELLS:
+        if cells < 0.995 * _FEWEST_CELLS:
             remarks.warnings.append(
                 f"{scene.names[number]!r} has {cells:.3g} cells per wavelength at {pretty(frequency, 'Hz')}; for"
                 f" {_FEWEST_CELLS}, use a spacing of {pretty(spacing * cells / _FEWEST_CELLS, 'm')} or a longer pulse"

@@ -45,6 +45,11 @@ class Patch(NamedTuple):
         along = [line.position(indices[a], is_staggered(field, a)) - center[a] for a, line in enumerate(mesh.lines)]
         return along + [np.zeros(len(index)) for index in indices[len(along) :]]
 
+    def distances(self, mesh: Mesh, center: np.ndarray, direction: np.ndarray, of_partner: bool = False) -> np.ndarray:
+        """Each cell's, from a centre along a direction, flattened."""
+        x, y, z = np.ix_(*self.offsets(mesh, center, of_partner))
+        return (direction[0] * x + direction[1] * y + direction[2] * z).ravel()
+
     def widths(self, mesh: Mesh) -> list[np.ndarray]:
         """Along x, y and z; their product is each cell's area."""
         return [

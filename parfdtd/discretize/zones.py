@@ -115,15 +115,19 @@ class _Placer:
     def far(self, totals: list[np.ndarray], place: str) -> np.ndarray:
         currents = [self.around(np.array([s.position])) for s in self.model.sources if isinstance(s, Current)]
         box = np.where(self.absorbs, _grow(_hull([*self.objects(), *currents, *totals]), 1), self.open)
-        self.refuse_beyond(box, place, "the grid", "a far field needs vacuum all around, so keep it clear of that bound")
+        self.refuse_beyond(
+            box, place, "the grid", "a far field needs vacuum all around, so keep it clear of that bound"
+        )
         return box
 
     def center(self, totals: list[np.ndarray], waves: list[PlaneWave]) -> np.ndarray:
         """The middle of the scatterers and their images, or the face that a wave between walls meets first."""
         limits = np.array([line.inner[[0, -1]] for line in self.mesh.lines]).T
-        points = [[s.position for s in self.model.sources if isinstance(s, Current)]]
+        points: list[Any] = [[s.position for s in self.model.sources if isinstance(s, Current)]]
         points += [Zone(*box).corners(self.mesh) for box in totals]
-        chosen = self.corners if len(self.corners) else np.concatenate([np.reshape(p, (-1, len(limits.T))) for p in points])
+        chosen = (
+            self.corners if len(self.corners) else np.concatenate([np.reshape(p, (-1, len(limits.T))) for p in points])
+        )
         chosen = np.clip(chosen.reshape(-1, len(limits.T)), *limits)
         ends = np.array([chosen.min(axis=0), chosen.max(axis=0)])
         center, guide = ends.mean(axis=0), guide_axis(self.model.boundary, self.mesh.dimensions)
@@ -142,18 +146,24 @@ def place_zones(model: Model, mesh: Mesh, scene: Scene, remarks: Remarks) -> Zon
     far = [placer.far(list(totals.values()), f"monitors[{number}]") for number in far_monitors[:1]]
 
     # The H outside a zone's side needs an ordinary cell.
-    overhangs = [np.where(np.isfinite(box), (box - placer.bounds) * [[-1], [1]] + 1, 0) for box in [*totals.values(), *far]]
+    overhangs = [
+        np.where(np.isfinite(box), (box - placer.bounds) * [[-1], [1]] + 1, 0) for box in [*totals.values(), *far]
+    ]
     margins = (np.max([np.zeros_like(placer.bounds), *overhangs], axis=0) * placer.absorbs).astype(int).T
     zones = {number: Zone(*box) for number, box in totals.items()}
     for number, zone in zones.items():
         _remark(model, mesh, zone, label("sources", number, waves[number].name), remarks)
-    return Zones(zones, Zone(*far[0]) if far else None, placer.center(list(totals.values()), list(waves.values())), margins)
+    return Zones(
+        zones, Zone(*far[0]) if far else None, placer.center(list(totals.values()), list(waves.values())), margins
+    )
 
 
 def _remark(model: Model, mesh: Mesh, zone: Zone, name: str, remarks: Remarks) -> None:
     if any(isinstance(monitor, Snapshot) for monitor in model.monitors):
         lower, upper = (", ".join(pretty(value, "m") for value in corner) for corner in zone.corners(mesh))
-        remarks.notes.append(f"{name} lights the box from ({lower}) to ({upper}); outside it only scattered fields show")
+        remarks.notes.append(
+            f"{name} lights the box from ({lower}) to ({upper}); outside it only scattered fields show"
+        )
     for number, monitor in enumerate(model.monitors):
         points, who = watched(mesh, monitor), label("monitors", number, monitor.name)
         if points is not None and zone.crosses(mesh, points.T, 1).any():

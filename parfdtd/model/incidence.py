@@ -32,13 +32,15 @@ def walls(boundary: Boundary, dimensions: int) -> list[Wall]:
 def grounds(wave: PlaneWave, boundary: Boundary, dimensions: int) -> list[Wall]:
     """The walls whose reflections are part of the incident field. Refuses a wave that cannot exist between them."""
     direction, polarization = vectors(wave)
-    found = []
+    found: list[Wall] = []
     for axis in range(dimensions):
         faces, name = boundary.faces(axis), AXES[axis]
         if direction[axis]:
             entry, far = faces if direction[axis] > 0 else faces[::-1]
             if entry not in ABSORBING:
-                remedy = f"the wave would enter through a {entry} face; make that face absorb, or its {name} component 0"
+                remedy = (
+                    f"the wave would enter through a {entry} face; make that face absorb, or its {name} component 0"
+                )
                 refuse("direction", wave.direction, remedy)
             if far not in ABSORBING and guide_axis(boundary, dimensions) is None:
                 found.append((axis, far))

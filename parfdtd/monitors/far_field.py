@@ -47,7 +47,9 @@ class FarFieldRecorder(SpectralRecorder):
         self._world, self._surface = world, Surface(self.plan, world, self._zone)
         return self.start(self._surface.taps, self.plan.dtype)
 
-    def _overlaps(self, frequency: float, currents: list[np.ndarray], directions: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    def _overlaps(
+        self, frequency: float, currents: list[np.ndarray], directions: np.ndarray, vectors: np.ndarray
+    ) -> np.ndarray:
         """With waves of phase zero at the centre, for (n, 3) directions and (m, n, 3) polarizations, as (m, n)."""
         k = self._lattice.wavenumber(2 * np.pi * frequency, directions)
         sums = np.zeros((len(directions), 6), complex)
@@ -86,7 +88,7 @@ class FarFieldRecorder(SpectralRecorder):
 
         extinguished = 0.0
         for wave in self.plan.waves[:1]:
-            directions, polarizations = np.moveaxis(wave.parts, 1, 0)
+            directions, polarizations = np.array(wave.parts).swapaxes(0, 1)
             overlap = self._overlaps(frequency, currents, directions, polarizations[None]).sum()
             extinguished = (overlap * wave.amplitude * np.exp(1j * k * C0 * wave.delay)).real / (2 * ETA0)
         return np.append(fields, [surface.outward_power(phasors), extinguished])
@@ -99,8 +101,13 @@ class FarFieldRecorder(SpectralRecorder):
         angles = {"theta": self._theta, "phi": self._phi} if solid else {"phi": self._phi}
         dims, shape = ("frequency", *angles), (len(total), *map(len, angles.values()))
         e_theta, e_phi = (part.reshape(shape) for part in np.split(total[:, :-2], 2, axis=1))
-        arrays = {"frequency": self.frequency_axis(), **{name: Array(a, (name,), "degree") for name, a in angles.items()}}
-        arrays |= {name: Array(e, dims, "V" if solid else "V/m^0.5") for name, e in (("E_theta", e_theta), ("E_phi", e_phi))}
+        arrays = {
+            "frequency": self.frequency_axis(),
+            **{name: Array(a, (name,), "degree") for name, a in angles.items()},
+        }
+        arrays |= {
+            name: Array(e, dims, "V" if solid else "V/m^0.5") for name, e in (("E_theta", e_theta), ("E_phi", e_phi))
+        }
 
         # A plane of symmetry stands for the rest of the scene. A ground that a wave strikes does not.
         outward, extinguished = total[:, -2:].real.T * 2 ** (len(self._walls) - (len(waves[0].grounds) if waves else 0))

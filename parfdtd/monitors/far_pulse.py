@@ -38,7 +38,9 @@ class FarPulseRecorder(Recorder):
         self._cutoff = min(4 * np.pi * band, *(self._lattice.cutoff(direction) for direction in self._basis[:, 0]))
         self._stride = sampling_stride(plan, self._cutoff / (2 * np.pi))
 
-        offsets = [patch.offsets(plan.mesh, plan.zones.center, of_partner=True) for patch in patches_of(plan, self._zone)]
+        offsets = [
+            patch.offsets(plan.mesh, plan.zones.center, of_partner=True) for patch in patches_of(plan, self._zone)
+        ]
         halves = np.max([[abs(along).max() for along in patch] for patch in offsets], axis=0)
         self._depths = abs(self._basis[:, 0]) @ halves
         # In steps: how far a sample spreads in the pulse, and how much sooner the centre is than the origin.
@@ -72,8 +74,8 @@ class FarPulseRecorder(Recorder):
 
         bins = np.zeros((6, 2 * half + 1, currents[0].shape[1]))
         for patch, current in zip(self._surface.patches, currents, strict=True):
-            offsets = np.ix_(*patch.offsets(self.plan.mesh, self.plan.zones.center, of_partner=True))
-            first, weights = even_cubic(half + sum(d / spacing * x for d, x in zip(direction, offsets, strict=True)).ravel())
+            distances = patch.distances(self.plan.mesh, self.plan.zones.center, direction, of_partner=True)
+            first, weights = even_cubic(half + distances / spacing)
             rows, starts = (first[:, None] + np.arange(4)).ravel(), np.arange(0, weights.size + 1, 4)
             bins[patch.partner] += csc_array((weights.ravel(), rows, starts), (2 * half + 1, len(first))) @ current
         return bins
@@ -117,7 +119,9 @@ class FarPulseRecorder(Recorder):
         # A direction's pulse is whole until the run's end, less the time that it takes to cross the surface.
         crossing = self._depths / (C0 * self.plan.clock.step)
         ends = np.maximum(1, self._latest_step - self._leads - crossing - self._first).astype(int)
-        last = max(abs(pulse[:, max(0, end - self._spread // 2) : end]).max() for pulse, end in zip(pulses, ends, strict=True))
+        last = max(
+            abs(pulse[:, max(0, end - self._spread // 2) : end]).max() for pulse, end in zip(pulses, ends, strict=True)
+        )
         peak = max(abs(pulse[:, :end]).max() for pulse, end in zip(pulses, ends, strict=True))
         stop = ends.max() if last <= 1e-3 * peak else ends.min()
         start = min(stop - 1, max(0, int(min(-self._leads - crossing)) - self._first))

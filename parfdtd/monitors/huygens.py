@@ -34,7 +34,11 @@ class Surface:
         block, self._whole = plan.partition(world.size).block(world.rank), patches_of(plan, zone)
         self.patches = [patch.within(block) for patch in self._whole]
         self.taps = [
-            box_tap(plan.order, patch.field, [index - start for index, start in zip(patch.indices, block.start, strict=True)])
+            box_tap(
+                plan.order,
+                patch.field,
+                [index - start for index, start in zip(patch.indices, block.start, strict=True)],
+            )
             for patch in self.patches
         ]
 
@@ -57,7 +61,9 @@ class Surface:
             if slabs[0] != slabs[1]:
                 parcels = [magnetic[:0]] * self._world.size
                 if magnetic.size:
-                    parcels[partition.neighbours(self._world.rank, patch.normal)[int(ends[0] > ends[1])] or 0] = magnetic
+                    parcels[partition.neighbours(self._world.rank, patch.normal)[int(ends[0] > ends[1])] or 0] = (
+                        magnetic
+                    )
                 magnetic = np.concatenate(self._world.alltoall(parcels))
             density = self.shaped(number, (phasors[number] * magnetic.conj()).real[None])
             power -= patch.sign * float(np.sum(density * self.areas(number))) / 2

@@ -11,7 +11,7 @@ from parfdtd.discretize.plan import Plan
 from parfdtd.engine.ports import Tap, box_tap
 from parfdtd.model import Sine
 from parfdtd.monitors.recorder import Recorder
-from parfdtd.monitors.spectra import fit_weights, sampling_stride, sine_window
+from parfdtd.monitors.spectra import ENDING, fit_weights, sampling_stride, sine_window
 from parfdtd.parallel.partition import Block
 from parfdtd.parallel.world import World
 from parfdtd.storage.data import Group
@@ -24,15 +24,13 @@ _MOST_DRIFT = 5e-3  # of a sine's phasors, from one window to the next
 
 
 class SettlingRecorder(Recorder):
-    def __init__(self, plan: Plan, lowest_frequency: float) -> None:
+    def __init__(self, plan: Plan, frequency: float) -> None:
         super().__init__(plan)
-        self._frequency, self._stride = lowest_frequency, sampling_stride(plan, 0)
-        self._windows = None
+        self._stride = sampling_stride(plan, 0)
+        self._frequency, self._windows = frequency, None
         if isinstance(plan.model.sources[0].waveform, Sine):
             last = sine_window(plan)
             self._windows = np.array([np.maximum(1, last - np.ptp(last) - 1), last])
-        span = min(1 / (lowest_frequency * plan.clock.step), plan.clock.steps / 16)
-        self._span, self._keep_every = span, self._stride * max(1, int(span / self._stride / _KEPT))
         self._peak = 0.0
 
     def memory(self, block: Block) -> float:
@@ -57,20 +55,23 @@ class SettlingRecorder(Recorder):
     def record(self, steps: np.ndarray, samples: Sequence[np.ndarray], file: ResultFile) -> None:
         steps, values = steps[self._sampled(steps)], np.hstack(samples)
         self._peak = max(self._peak, abs(values).max(initial=0))
-        kept = slice(None) if self._windows is not None else steps % self._keep_every == 0
-        self._steps, self._kept = np.append(self._steps, steps[kept]), np.vstack([self._kept, values[kept]])
-        if self._windows is None:
-            count = max(3, int(self._span / self._keep_every))
-            self._steps, self._kept = self._steps[-count:], self._kept[-count:]
+        steps, values = np.append(self._steps, steps), np.vstack([self._kept, values])
+        if self._windows is None and len(steps):
+            thinning = 2 ** int(np.log2(max(1, steps[-1] * ENDING / self._stride / _KEPT)))
+            kept = np.flatnonzero(steps % (self._stride * thinning) == 0)[-2 * _KEPT :]
+            steps, values = steps[kept], values[kept]
+        self._steps, self._kept = steps, values
 
     def finish(self, last_step: int, file: ResultFile) -> dict[str, Group]:
         if self._windows is None:
-            change = np.ptp(self._kept, axis=0).max(initial=0) / 2 if len(self._kept) else 0
+            recent = self._kept[self._steps >= min([last_step * (1 - ENDING), *self._steps[-3:]])]
+            change = np.ptp(recent, axis=0).max(initial=0) / 2 if len(recent) else 0
             size, limit = self._peak, _MOST_LEFT
             problem = "had not decayed when the run ended: they still varied by {} of their peak"
         elif last_step == self.plan.clock.steps:
             before, after = (
-                fit_weights(self._frequency, self.plan.clock.time(steps)) @ self._kept[np.searchsorted(self._steps, steps)]
+                fit_weights(self._frequency, self.plan.clock.time(steps))
+                @ self._kept[np.searchsorted(self._steps, steps)]
                 for steps in self._windows
             )
             change, size, limit = abs(after - before).max(initial=0), abs(after).max(initial=0), _MOST_DRIFT

@@ -16,6 +16,7 @@ from parfdtd.storage.data import Array
 from parfdtd.storage.writer import ResultFile
 
 _WEAKEST = 1e-3  # of the source's spectrum, below which rounding and truncation take over
+ENDING = 1 / 16  # the part of a run in which the fields should be still
 _COLUMNS_AT_A_TIME = 2**14
 
 
@@ -87,7 +88,21 @@ class SpectralRecorder(Recorder):
     def _kernel(self, steps: np.ndarray) -> np.ndarray:
         if self._window is not None:
             return np.tile(self._fit[np.searchsorted(self._window, steps)], (len(self.frequencies), 1))
-        return np.exp(-2j * np.pi * np.outer(self.frequencies, self.plan.clock.time(steps)))
+        return np.exp(-2j * np.pi * np.outer(self.frequencies, self.plan.clock.time(steps))) * self._fade(steps, True)
+
+    def _fade(self, steps: np.ndarray, followed: bool) -> np.ndarray:
+        """Weights, as (frequency, step), that sum the changes from sample to sample, and fade those near the end.
+
+        So a field that stays, as a static charge's or a ramp's does, counts for ever, and one that still rings is not
+        cut off sharply. `followed` says whether another sample comes after.
+        """
+        clock = self.plan.clock
+        now, then = (
+            np.sin(np.pi / 2 * np.clip((1 - n / clock.steps) / ENDING, 0, 1)) ** 2
+            for n in (steps, steps + self._stride)
+        )
+        turn = np.expm1(-2j * np.pi * self.frequencies[:, None] * self._stride * clock.step)
+        return followed * then + (followed * then - now) / turn
 
     def record(self, steps: np.ndarray, samples: Sequence[np.ndarray], file: ResultFile) -> None:
         steps = steps[self._sampled(steps)]
@@ -106,10 +121,13 @@ class SpectralRecorder(Recorder):
     def _sum(self, tap: int, number: int) -> np.ndarray:
         total = self._sums[tap][number] + 1j * self._sums[tap][number + len(self.frequencies)].astype(float)
         if self._window is None:
-            # What is left at the end is taken to stay for ever, as a static charge or a ramp does.
-            angle = -2j * np.pi * self.frequencies[number]
-            turn = angle * self._stride * self.plan.clock.step
-            total += self._latest[tap] * np.exp(angle * self.plan.clock.time(self._latest_step)) / np.expm1(-turn)
+            step = np.array([self._latest_step])
+            correction = (self._fade(step, False) - self._fade(step, True))[number]
+            total += (
+                self._latest[tap]
+                * correction
+                * np.exp(-2j * np.pi * self.frequencies[number] * self.plan.clock.time(step))
+            )
         return total
 
     def phasors(self, tap: int, number: int) -> np.ndarray:

@@ -51,7 +51,12 @@ def needed(plan: Plan, recorders: Sequence[Recorder], block: Block) -> float:
         values += planes * block.size / block.shape[axis] * 2 * len(plan.fields) / 3
     injections = sum(wave.injections(block) for wave in plan.waves)
     rows = layout.extent[0] * layout.extent[1]
-    return values * plan.dtype.itemsize + rows * _ROW_TABLES + injections * _INJECTION + sum(recorder.memory(block) for recorder in recorders)
+    return (
+        values * plan.dtype.itemsize
+        + rows * _ROW_TABLES
+        + injections * _INJECTION
+        + sum(recorder.memory(block) for recorder in recorders)
+    )
 
 
 def _group_limits() -> list[int]:

@@ -14,6 +14,7 @@ from benchmarking.runners import Measurement, gprmax, ours
 RATIOS = [
     ("sphere, against gprMax", "sphere", "sphere, gprMax", 8.0),
     ("sphere, two ranks against one", "sphere, 2 ranks", "sphere", 1.5),
+    ("plane wave and far field, against bare", "scattering", "sphere", 0.6),
 ]
 MOST_BYTES_PER_CELL = 32
 
@@ -23,6 +24,7 @@ def runs(gprmax_python: str | None) -> dict[str, Callable[[], Measurement]]:
         "tiny": partial(ours, scenes.sphere(side=32)),
         "sphere": partial(ours, scenes.sphere()),
         "sphere, 2 ranks": partial(ours, scenes.sphere(), 2),
+        "scattering": partial(ours, scenes.scattering()),
         "terahertz": partial(ours, scenes.terahertz()),
         "terahertz, 2 ranks": partial(ours, scenes.terahertz(), 2),
     }

@@ -24,6 +24,21 @@ def sphere(side: int = 256, steps: int = 240, **changes: Any) -> parfdtd.Model:
     return parfdtd.Model(**keys | changes)
 
 
+def scattering(side: int = 256) -> parfdtd.Model:
+    """The sphere under an oblique wave, with the largest box and far-field surface that the grid holds."""
+    corner = [(side - 24) * CELL / 2] * 3
+    wave = parfdtd.PlaneWave(
+        direction=(3, 2, 1),
+        polarization=(1, -2, 1),
+        waveform=parfdtd.Ricker(frequency=FREQUENCY),
+        min=[-c for c in corner],
+        max=corner,
+    )
+    frequencies = {"start": FREQUENCY / 2, "stop": 2 * FREQUENCY, "count": 20}
+    far = parfdtd.FarField(name="far", frequencies=frequencies, theta=[90], phi={"start": 0, "stop": 350, "count": 36})
+    return sphere(side, sources=[wave], monitors=[far])
+
+
 def _gprmax(*lines: str) -> str:
     common = [
         "#domain: 0.256 0.256 0.256",

@@ -33,7 +33,10 @@ def load(name: str) -> parfdtd.Model:
 
 
 def solve(model: parfdtd.Model) -> dict[str, Any]:
-    with tempfile.TemporaryDirectory() as folder, parfdtd.open(parfdtd.simulate(model, Path(folder, "r.h5")).path) as result:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        parfdtd.open(parfdtd.simulate(model, Path(folder, "r.h5")).path) as result,
+    ):
         return {"attrs": dict(result.attrs), **{name: data.load() for name, data in result.items()}}
 
 

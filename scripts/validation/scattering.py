@@ -28,7 +28,13 @@ def line_current() -> Iterator[Check]:
     exact = ETA0 * 2 * np.pi / 4 * np.sqrt(2j / (np.pi * 2 * np.pi))
     for boundary in "pml", "mur", "reynolds":
         field = solve(model.replace(boundary={"all": boundary}))["pattern"].E_theta
-        yield Check(f"complex far field at a tenth of a wavelength, {boundary}", percent(field, exact), 1, "%", "Hankel function")
+        yield Check(
+            f"complex far field at a tenth of a wavelength, {boundary}",
+            percent(field, exact),
+            1,
+            "%",
+            "Hankel function",
+        )
 
 
 @case
@@ -46,10 +52,22 @@ def sphere() -> Iterator[Check]:
     yield Check("extinction, worst frequency", percent(ratio, 1), 1, "%", "Mie series")
     theta = np.radians(far.theta.values)
     integral = simpson(far.rcs.mean("phi").values * np.sin(theta), x=theta) / 2
-    yield Check("pattern's integral over extinction", percent(integral / far.extinction_cross_section, 1), 1, "%", "optical theorem")
+    yield Check(
+        "pattern's integral over extinction",
+        percent(integral / far.extinction_cross_section, 1),
+        1,
+        "%",
+        "optical theorem",
+    )
     kernel = np.exp(-2j * np.pi * np.outer(echo.time, far.frequency))
     spectrum = echo.E_theta.values[0] @ kernel / (model.sources[0].waveform(echo.time.values) @ kernel)
-    yield Check("far pulse's transform, worst frequency", percent(spectrum / far.E_theta.sel(theta=180, phi=0), 1), 1, "%", "far field")
+    yield Check(
+        "far pulse's transform, worst frequency",
+        percent(spectrum / far.E_theta.sel(theta=180, phi=0), 1),
+        1,
+        "%",
+        "far field",
+    )
 
 
 @case
@@ -64,7 +82,13 @@ def conducting_sphere() -> Iterator[Check]:
 def lossy_cylinders() -> Iterator[Check]:
     for mode in "TM", "TE":
         model, errors, theorem = load(f"scattering/lossy_cylinder_{mode.lower()}"), [], []
-        for permittivity, conductivity, radius in (4, 0.1, 0.3), (4.5, 0.25, 0.15), (2.5, 0.02, 0.2), (10, 0.3, 0.12), (40, 1, 0.06):
+        for permittivity, conductivity, radius in (
+            (4, 0.1, 0.3),
+            (4.5, 0.25, 0.15),
+            (2.5, 0.02, 0.2),
+            (10, 0.3, 0.12),
+            (40, 1, 0.06),
+        ):
             material = parfdtd.Material(permittivity=permittivity, conductivity=conductivity)
             grid = model.grid.replace(spacing=0.3 / 30 / material.complex_index(1e9).real)
             objects = [model.objects[0].replace(radius=radius)]
@@ -72,6 +96,5 @@ def lossy_cylinders() -> Iterator[Check]:
             exact = LayeredCylinder([radius], [material], 1e9, mode)
             errors.append(decibels(far.rcs, exact.rcs(far.phi.values), 25))
             theorem.append(percent(far.extinction_cross_section, exact.extinction))
-        print(errors)
         yield Check(f"{mode} pattern, top 25 dB, worst of five cylinders", max(errors), 0.2, "dB RMS", "Bessel series")
         yield Check(f"{mode} extinction, worst of five", max(theorem), 1, "%", "Bessel series")

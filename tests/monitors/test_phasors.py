@@ -75,7 +75,9 @@ def test_lines_and_regions_match_the_series_inside_and_outside_a_cylinder(mode, 
         objects=[parfdtd.Cylinder(center=[0, 0], radius=0.06, material="glass")],
         sources=[wave([1, 0], polarization, parfdtd.Ricker(frequency=1.5e9))],
         monitors=[
-            parfdtd.Phasor(name="line", frequencies=[2e9], line={"start": [-0.1, 0.01], "stop": [0.1, 0.01], "count": 9}),
+            parfdtd.Phasor(
+                name="line", frequencies=[2e9], line={"start": [-0.1, 0.01], "stop": [0.1, 0.01], "count": 9}
+            ),
             parfdtd.Phasor(name="region", frequencies=[1e9, 2e9], min=[-INF, 0.01], max=[INF, 0.02], stride=[25, 1]),
         ],
     )

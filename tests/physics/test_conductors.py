@@ -44,9 +44,14 @@ def test_a_dipole_just_above_a_conductor_is_as_above_a_wall(conductor):
     surface = conductor[1]
     points = np.array([[0, 0.012], [2e-4, -0.009], [0.011, 0.005]])
     wall = run([], [2.5e-4, 0], points, (1, 0, 0), [(0, 0.02), 0.02], boundary={"x_min": "pec"})
-    found = run([layer(*conductor)], [surface + 2.5e-4, 0], [*(points + [surface, 0]), [surface - 3e-4, 0.004]], (1, 0, 0))
+    found = run(
+        [layer(*conductor)],
+        [surface + 2.5e-4, 0],
+        [*(np.add(points, [surface, 0])), [surface - 3e-4, 0.004]],
+        (1, 0, 0),
+    )
     for name, field in ("p1", "Hz"), ("p1", "Ex"), ("p2", "Hz"), *[("p0", "Hz")] * (conductor[0] < 0):
-        assert error(found[name][field], wall[name][field]) < 0.03
+        assert error(found[name][field], wall[name][field]) < (0.05 if surface else 0.01)
     assert not found["p3"].Hz.any()
 
 

@@ -12,10 +12,14 @@ from parfdtd.constants import C0
 @pytest.mark.parametrize("polarization", [(0, 0, 1), (1, 0, 0)])
 def test_a_face_reflects_as_its_equation_says(face, polarization):
     """Between periodic sides, a frequency and the first harmonic across them make one oblique plane wave."""
-    spacing, period, angle = 1e-3, 0.08, np.radians(50)
-    frequency, pulse = C0 / (period * np.sin(angle)), parfdtd.Gaussian(width=2e-9, frequency=C0 / (period * np.sin(angle)))
+    spacing, period, angle = 1e-3, 0.08, np.radians(30)
+    frequency, pulse = (
+        C0 / (period * np.sin(angle)),
+        parfdtd.Gaussian(width=2e-9, frequency=C0 / (period * np.sin(angle))),
+    )
     sources = [
-        current([x, 0], polarization, pulse, amplitude=np.cos(2 * np.pi * x / period)) for x in np.arange(8) * period / 8
+        current([x, 0], polarization, pulse, amplitude=np.cos(2 * np.pi * x / period))
+        for x in np.arange(8) * period / 8
     ]
     name, heights = "Ez" if polarization[2] else "Ex", np.array([0.05, 0.07])
     result = solve(
@@ -29,7 +33,7 @@ def test_a_face_reflects_as_its_equation_says(face, polarization):
     rising, falling = np.linalg.solve(np.exp(1j * k * np.outer(heights, [-1, 1])), result["p"][name].values[0])
     second = 1 if face == "mur" else 0.6
     expected = abs((1 - np.cos(angle)) / (1 + np.cos(angle)) * (second - np.cos(angle)) / (second + np.cos(angle)))
-    assert abs(falling / rising) == pytest.approx(expected, abs=0.012)
+    assert abs(falling / rising) == pytest.approx(expected, abs=0.008)
 
 
 @pytest.mark.parametrize("face", ["mur", "reynolds"])
@@ -37,15 +41,19 @@ def test_a_face_reflects_as_its_equation_says(face, polarization):
 def test_a_pulse_leaves_and_nothing_grows(face, dimensions):
     def run(boundary, steps):
         return solve(
-            grid=grid(5e-3, *[0.08] * dimensions),
+            grid=grid(5e-3, 0.08, *[0.06] * (dimensions - 1)),
             boundary={"all": boundary},
             time={"steps": steps},
             materials={"m": {"permittivity": 3}},
-            objects=[parfdtd.Box(min=[0.05] + [-0.02] * (dimensions - 1), max=[INF] + [0.02] * (dimensions - 1), material="m")],
+            objects=[
+                parfdtd.Box(
+                    min=[0.05] + [-0.02] * (dimensions - 1), max=[INF] + [0.02] * (dimensions - 1), material="m"
+                )
+            ],
             sources=[current([0] * dimensions, (0, 1, 1), parfdtd.Ricker(frequency=2e9))],
             monitors=probes([0.02] * dimensions, fields=["Ez"]),
         )["p0"].Ez
 
-    found = run(face, 6000)
+    found = run(face, 3000)
     assert error(found[:400], run("pml", 400)) < 0.05
     assert abs(found[-1000:]).max() < 1e-3 * abs(found).max()

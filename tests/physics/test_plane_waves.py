@@ -57,14 +57,19 @@ def test_every_waveform_arrives_as_it_is(waveform, dimensions):
 def test_the_automatic_box_takes_in_probes_on_the_bounds():
     points = np.array([[-0.01, 0.01], [0.01, -0.0097]])
     result = solve(
-        grid=grid(1e-3, 0.01, 0.01), time={"stop": 4e-10}, sources=[wave([3, 4], (0, 0, 1), PULSE)], monitors=probes(*points)
+        grid=grid(1e-3, 0.01, 0.01),
+        time={"stop": 4e-10},
+        sources=[wave([3, 4], (0, 0, 1), PULSE)],
+        monitors=probes(*points),
     )
     for n, point in enumerate(points):
         assert error(result[f"p{n}"].Ez, PULSE(result[f"p{n}"].time.values - point @ [0.6, 0.8] / C0)) < 2e-3
 
 
 @pytest.mark.parametrize("last", ["m", "pec"])
-@pytest.mark.parametrize("sides", [{}, {"y": "periodic"}, {"y": "pmc", "z": "pec"}, {"y": "periodic", "z": "periodic"}], ids=str)
+@pytest.mark.parametrize(
+    "sides", [{}, {"y": "periodic"}, {"y": "pmc", "z": "pec"}, {"y": "periodic", "z": "periodic"}], ids=str
+)
 @pytest.mark.parametrize("sense", [1, -1])
 def test_layers_converge_to_the_transfer_matrix(sense, sides, last):
     materials = {"m": parfdtd.Material(permittivity=3, conductivity=0.3), "n": parfdtd.Material(permeability=2)}

@@ -3,7 +3,7 @@
 import sys
 
 import numpy as np
-from running import INF, current, grid, probes
+from running import INF, current, grid, probes, wave
 
 import parfdtd
 
@@ -34,7 +34,22 @@ def mixed(dimensions, boundary):
     )
 
 
+def scattering(dimensions, boundary, direction, polarization):
+    model = mixed(dimensions, boundary)
+    theta, pulse = [20, 110] if dimensions == 3 else None, model.sources[0].waveform
+    monitors = [
+        parfdtd.FarField(name="far", frequencies=[4e9, 8e9], theta=theta, phi=[10, 200]),
+        parfdtd.Phasor(name="points", frequencies=[5e9], points=[[0.001] * dimensions, [0.015] * dimensions]),
+        parfdtd.Phasor(name="region", frequencies=[5e9, 6e9], min=[0] * dimensions, stride=2),
+        *[parfdtd.FarPulse(name="pulse", directions=[[30, 40]])] * (dimensions == 3),
+    ]
+    sources = [wave(direction, polarization, pulse)]
+    return model.replace(objects=model.objects[1:], sources=sources, monitors=[*model.monitors, *monitors])
+
+
 SCENES = {
+    "scattering_3d": scattering(3, {}, [1, 2, -2], [2, 1, 2]),
+    "scattering_2d": scattering(2, {"x": "mur", "y_max": "reynolds", "y_min": "pmc"}, [3, -4], [4, 3, 5]),
     "open_3d": mixed(3, {}),
     "periodic_3d": mixed(3, {"all": "periodic"}),
     "walled_3d": mixed(3, {"all": "pmc", "x_min": "pec"}),
@@ -53,7 +68,10 @@ def assert_same(found, expected):
     assert found.keys() == expected.keys()
     for key, values in expected.items():
         assert values.any() or values.size == 1, key
-        np.testing.assert_array_equal(found[key], values, err_msg=str(key))
+        if key[0] in ("far", "points", "region", "pulse"):  # sums, whose order may differ
+            assert abs(found[key] - values).max() <= 1e-5 * abs(values).max(), key
+        else:
+            np.testing.assert_array_equal(found[key], values, err_msg=str(key))
 
 
 if __name__ == "__main__":

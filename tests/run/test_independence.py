@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 from run import scenes
 from run.scenes import SCENES, assert_same, contents
+from running import current, grid
 
 import parfdtd
 from parfdtd.engine import stepper
@@ -33,11 +34,26 @@ def test_ranks_change_no_bit(name, world, shared_path, tmp_path):
 
 
 def test_five_ranks_change_no_bit(python, tmp_path):
-    expected = {name: plain(name, tmp_path) for name in ("open_3d", "periodic_2d")}
+    expected = {name: plain(name, tmp_path) for name in ("scattering_3d", "periodic_2d")}
     done = python(scenes.__file__, *expected, ranks=5, env={"PYTHONPATH": str(Path(scenes.__file__).parents[1])})
     assert done.returncode == 0, done.stderr
     for name, values in expected.items():
         assert_same(contents(tmp_path / f"{name}.h5"), values)
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("center", [-0.009, 0.009])
+def test_a_far_field_surface_may_lie_on_a_seam(center, world, shared_path):
+    from mpi4py import MPI
+
+    for shift in range(-4, 5):
+        source = current([center + 0.003 * shift, 0], (1, 1, 1), parfdtd.Ricker(frequency=3e9))
+        far = parfdtd.FarField(name="far", frequencies=[3e9], phi=[30])
+        model = parfdtd.Model(grid=grid(3e-3, 0.03, 0.033), time={"steps": 200}, sources=[source], monitors=[far])
+        found = contents(parfdtd.simulate(model, shared_path / f"{shift}.h5").path)
+        assert_same(
+            found, contents(parfdtd.simulate(model, shared_path / f"{shift}_{world.rank}.h5", comm=MPI.COMM_SELF).path)
+        )
 
 
 @pytest.mark.parametrize("name", SCENES)
