@@ -10,7 +10,7 @@ from parfdtd.version import __version__
 
 _HOMES = {
     "parfdtd.errors": "InputError RunError",
-    "parfdtd.model": "load loads Model Grid Boundary Time Material Box Sphere Cylinder Lens"
+    "parfdtd.model": "load loads Model Grid Boundary Time Material Debye Lorentz Drude Box Sphere Cylinder Lens"
     " Current PlaneWave Gaussian Ricker Ramp Emp Sine Probe Snapshot Phasor FarField FarPulse",
     "parfdtd.run.simulation": "simulate",
     "parfdtd.run.survey": "survey",

@@ -1,9 +1,10 @@
 """A material's permittivity or permeability in discrete time, by the trapezoidal rule, which keeps it passive."""
 
+import math
 from typing import NamedTuple
 
 from parfdtd.constants import EPS0
-from parfdtd.model import Material
+from parfdtd.model import Debye, Lorentz, Material
 
 
 class Response(NamedTuple):
@@ -23,7 +24,25 @@ def response(material: Material | None, magnetic: bool, step: float) -> Response
     """A perfect conductor answers as vacuum does: `conductors` closes its cells."""
     if material is None:
         return Response(1.0)
-    if magnetic:
-        return Response(material.permeability)
-    loss = material.conductivity * step / EPS0
-    return Response(material.permittivity + loss / 2, loss)
+    loss = 0.0 if magnetic else material.conductivity * step / EPS0
+    instant = (material.permeability if magnetic else material.permittivity) + loss / 2
+    first, second = [], []
+    for pole in material.poles(magnetic):
+        if isinstance(pole, Debye):
+            rate = step / (pole.tau + step / 2)
+            share = pole.delta * rate / 2
+            first.append((rate, (2 - rate) * share))
+        else:
+            # In radians per half step.
+            damping = math.pi * step * pole.damping
+            resonance = math.pi * step * pole.frequency if isinstance(pole, Lorentz) else 0.0
+            drive = (
+                pole.delta * resonance**2
+                if isinstance(pole, Lorentz)
+                else (math.pi * step * pole.plasma_frequency) ** 2
+            )
+            scale = 1 / (1 + damping + resonance**2)
+            share, spring, drag = drive * scale, 4 * resonance**2 * scale, 2 * damping * scale
+            second.append((spring, drag, (4 - spring - drag) * share, drag * share))
+        instant += share
+    return Response(instant, loss, tuple(first), tuple(second))

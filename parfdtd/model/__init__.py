@@ -4,6 +4,7 @@ from parfdtd.model.files import load, loads
 from parfdtd.model.grid import Boundary, Grid, Time
 from parfdtd.model.materials import Material
 from parfdtd.model.monitors import FarField, FarPulse, Phasor, Probe, Snapshot
+from parfdtd.model.poles import Debye, Drude, Lorentz
 from parfdtd.model.scene import Model
 from parfdtd.model.shapes import Box, Cylinder, Lens, Sphere
 from parfdtd.model.sources import Current, PlaneWave
@@ -14,12 +15,15 @@ __all__ = [
     "Box",
     "Current",
     "Cylinder",
+    "Debye",
+    "Drude",
     "Emp",
     "FarField",
     "FarPulse",
     "Gaussian",
     "Grid",
     "Lens",
+    "Lorentz",
     "Material",
     "Model",
     "Phasor",

@@ -1,0 +1,38 @@
+"""The terms of a permittivity or permeability that vary with frequency. Frequencies are in hertz, not angular."""
+
+import math
+from typing import Annotated, Any
+
+from parfdtd.model.base import Frozen
+from parfdtd.model.units import Duration, Frequency, NotNegative, Number, measured
+
+Strength = Annotated[Number, NotNegative]
+Damping = Annotated[float, measured("Hz"), NotNegative]
+
+
+class Debye(Frozen):
+    delta: Strength
+    tau: Duration
+
+    def susceptibility(self, f: Any) -> Any:
+        return self.delta / (1 + 2j * math.pi * f * self.tau)
+
+
+class Lorentz(Frozen):
+    delta: Strength
+    frequency: Frequency
+    damping: Damping = 0.0
+
+    def susceptibility(self, f: Any) -> Any:
+        return self.delta * self.frequency**2 / (self.frequency**2 - f**2 + 1j * f * self.damping)
+
+
+class Drude(Frozen):
+    plasma_frequency: Frequency
+    damping: Damping = 0.0
+
+    def susceptibility(self, f: Any) -> Any:
+        return self.plasma_frequency**2 / (1j * f * self.damping - f**2)
+
+
+Pole = Debye | Lorentz | Drude
