@@ -10,8 +10,8 @@ from parfdtd.version import __version__
 
 _HOMES = {
     "parfdtd.errors": "InputError RunError",
-    "parfdtd.model": "load loads Model Grid Boundary Time Material Debye Lorentz Drude Box Sphere Cylinder Lens"
-    " Current PlaneWave Gaussian Ricker Ramp Emp Sine Probe Snapshot Phasor FarField FarPulse",
+    "parfdtd.model": "load loads Model Grid Refinement Boundary Time Material Debye Lorentz Drude Box Sphere Cylinder Lens"
+    " Current PlaneWave Gaussian Ricker Ramp Emp Sine Probe Snapshot Phasor FarField FarPulse Flux Absorption",
     "parfdtd.run.simulation": "simulate",
     "parfdtd.run.survey": "survey",
     "parfdtd.storage.reader": "open",

@@ -18,7 +18,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from parfdtd.discretize.painting import Mixtures, Painting, share, total
+from parfdtd.discretize.painting import Painting, share, total
 from parfdtd.discretize.responses import Response
 from parfdtd.discretize.solids import CONDUCTOR
 from parfdtd.engine.media import Coefficients, unique_rows
@@ -33,21 +33,52 @@ def _laws(branches: Sequence[Branch]) -> np.ndarray:
     instants = [sum(fraction * part.instant for fraction, part in parts) for _, parts in branches]
     inverse = sum(weight / instant for (weight, _), instant in zip(branches, instants, strict=True))
     entries: list[np.ndarray | float] = []
-    states = len(branches) if len(branches) > 1 else 0
+    slow = len(branches) == 1 and any(part.slow for _, part in branches[0][1])
+    states = len(branches) if len(branches) > 1 else int(slow)
     for (weight, parts), instant in zip(branches, instants, strict=True):
         scaled = [(fraction / instant, part) for fraction, part in parts]
         first = [(rate, scale * w) for scale, part in scaled for rate, w in part.first_order]
         second = [(a, b, scale * w, scale * u) for scale, part in scaled for a, b, w, u in part.second_order]
         entries += [weight / instant / inverse, sum(scale * part.loss for scale, part in scaled)]
         entries += [len(first), len(second), *(entry for section in (*first, *second) for entry in section)]
-        states += len(first) + 2 * len(second)
-    return np.stack(np.broadcast_arrays(len(branches), states, *entries), axis=1)
+        states += (1 + slow) * len(first) + 2 * len(second)
+    return np.stack(np.broadcast_arrays(0 if slow else len(branches), states, *entries), axis=1)
 
 
 def _branches(parts: list[tuple[np.ndarray, Response]], across: np.ndarray) -> list[Branch]:
     side_by_side = [(1 - across, parts)] if across[0] < 1 else []
     in_series = [(across * fraction, [(np.ones(len(across)), part)]) for fraction, part in parts if across[0] > 0]
     return side_by_side + in_series
+
+
+class Cells:
+    """What the field along one axis sees in each cell of a painting."""
+
+    def __init__(self, painting: Painting, axis: int) -> None:
+        self.painting = painting
+        self.materials, fractions, normals = painting.mixtures()
+        self.across = normals[:, axis]
+        # The open part of a cell stands for all of it.
+        outside = np.where(self.materials == CONDUCTOR, 0, fractions)
+        fractions = share(np.where((total(outside) == 0)[:, None], fractions, outside))
+        steepening = _STEEPENING * 4 * self.across * (1 - self.across) * painting.alone()
+        self.fractions = share(np.clip(fractions + (fractions - 0.5) * steepening[:, None], 0, 1))
+
+    def _filled(self, values: np.ndarray, cut: np.ndarray) -> np.ndarray:
+        result = values[self.painting.filling][self.painting.solid]
+        result.flat[self.painting.cut] = cut
+        return result
+
+    def mean(self, values: np.ndarray) -> np.ndarray:
+        """Of a value for each material."""
+        return self._filled(values, total(self.fractions * values[self.materials]))
+
+    def inverse(self, values: np.ndarray) -> np.ndarray:
+        """One over the effective permittivity or permeability, from each material's."""
+        mixed, fractions = values[self.materials], self.fractions
+        return self._filled(
+            1 / values, (1 - self.across) / total(fractions * mixed) + self.across * total(fractions / mixed)
+        )
 
 
 class Averager:
@@ -59,15 +90,10 @@ class Averager:
         self._relaxes = np.array([part.relaxes for part in responses])
         self.is_vacuum = (self._instant == 1) & ~self._relaxes
 
-    def coefficients(self, painting: Painting, axis: int) -> Coefficients:
+    def coefficients(self, cells: Cells) -> Coefficients:
         """With the gain relative to vacuum's."""
-        mixtures = self._without_conductors(painting.mixtures())
-        materials, fractions, across = mixtures.materials, mixtures.fractions, mixtures.normals[:, axis]
-        steepening = _STEEPENING * 4 * across * (1 - across) * painting.alone()
-        fractions = share(np.clip(fractions + (fractions - 0.5) * steepening[:, None], 0, 1))
-        instant = self._instant[materials]
-        gain = (1 / self._instant)[painting.filling][painting.solid]
-        gain.flat[painting.cut] = (1 - across) / total(fractions * instant) + across * total(fractions / instant)
+        painting, materials, fractions, across = cells.painting, cells.materials, cells.fractions, cells.across
+        gain = cells.inverse(self._instant)
         if not self._relaxes[painting.filling].any():
             return Coefficients(gain)
 
@@ -85,17 +111,10 @@ class Averager:
         law.flat[painting.cut] = -1
 
         present = np.where(fractions > 0, materials, -1)
-        cells = np.flatnonzero((self._relaxes[materials] & (fractions > 0)).any(axis=1))
-        kinds, kind = unique_rows(np.column_stack([across > 0, across < 1, present])[cells])
+        relaxing = np.flatnonzero((self._relaxes[materials] & (fractions > 0)).any(axis=1))
+        kinds, kind = unique_rows(np.column_stack([across > 0, across < 1, present])[relaxing])
         for number, (_, _, *slots) in enumerate(kinds):
-            chosen = cells[kind == number]
+            chosen = relaxing[kind == number]
             parts = [(fractions[chosen, slot], self._responses[m]) for slot, m in enumerate(slots) if m >= 0]
             law.flat[painting.cut[chosen]] = keep(_branches(parts, across[chosen]))
         return Coefficients(gain, law, np.concatenate(laws))
-
-    @staticmethod
-    def _without_conductors(mixtures: Mixtures) -> Mixtures:
-        """The open part of a cell stands for all of it."""
-        fractions = np.where(mixtures.materials == CONDUCTOR, 0, mixtures.fractions)
-        closed = total(fractions) == 0
-        return mixtures._replace(fractions=share(np.where(closed[:, None], mixtures.fractions, fractions)))

@@ -6,7 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from parfdtd.constants import C0
+from parfdtd.discretize.averaging import Cells
 from parfdtd.discretize.mesh import Mesh
+from parfdtd.discretize.painting import Painting
+from parfdtd.discretize.solids import Scene
 from parfdtd.errors import InputError
 from parfdtd.model import Model
 from parfdtd.model.units import pretty
@@ -32,8 +35,22 @@ class Clock:
         return np.asarray(time) / self.step + self.lead
 
 
-def stability_limit(mesh: Mesh) -> float:
-    return 1 / (C0 * math.sqrt(sum(line.finest**-2 for line in mesh.lines)))
+def stability_limit(model: Model, mesh: Mesh, scene: Scene) -> float:
+    """That of the smallest cell in vacuum; on a graded line, of each cell with its own material."""
+    if mesh.dimensions > 1 or not model.grid.is_graded(0):
+        return 1 / (C0 * math.sqrt(sum(line.finest**-2 for line in mesh.lines)))
+    line = mesh.lines[0]
+
+    def weighted_widths(key: str, index: np.ndarray, staggered: bool) -> np.ndarray:
+        values = np.array([getattr(material, key) if material else 1.0 for material in scene.materials])
+        return Cells(Painting(scene, [line.cell(index, staggered)]), 1).mean(values).ravel() * line.width(
+            index, staggered
+        )
+
+    capacitance = weighted_widths("permittivity", np.arange(line.cells + 1), False)
+    inductance = weighted_widths("permeability", np.arange(-1, line.cells + 1), True)
+    # Gershgorin's bound on the highest frequency.
+    return math.sqrt(np.min(2 * capacitance / (1 / inductance[1:] + 1 / inductance[:-1]))) / C0
 
 
 def choose_step(model: Model, limit: float) -> float:

@@ -53,6 +53,17 @@ def stencil(line: Line, positions: np.ndarray, staggered: bool) -> Stencil:
     return Stencil(np.minimum(np.where(cubic == 0, heaviest, indices), line.size - 1), cubic, linear)
 
 
+def sideways(line: Line, position: float, staggered: bool, side: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Extrapolates from two samples below (-1) or above (1): a stencil's indices and weights, and the span read."""
+    ends = line.cell(line.index_below(np.array([position]), staggered) + np.arange(-2, 4), staggered)
+    clear = np.flatnonzero(side * (ends[int(side < 0)] - position) >= -SNAP * line.finest)
+    pair = line.index_below(np.array([position]), staggered) - 2 + (clear[:2] if side > 0 else clear[-2:])
+    indices, signs = line.fold(pair, staggered)
+    weights = lagrange(line.position(pair, staggered)[None], np.array([position]))[0] * signs
+    span = np.sort([position + side * SNAP * line.finest, line.cell(pair, staggered)[int(side > 0), int(side > 0)]])
+    return np.minimum(indices, line.size - 1)[[0, 0, 1, 1]], np.pad(weights, 1), span
+
+
 def near_interface(scene: Scene, mesh: Mesh, positions: Sequence[np.ndarray]) -> np.ndarray:
     """For all combinations of the positions along each axis, as (x, y, z)."""
     ends = []

@@ -74,6 +74,12 @@ class Line:
         halved = (not staggered and not self.periodic) & ((index == 0) | (index == self.cells))
         return self.width(index, staggered) / (1 + halved)
 
+    def overlaps(self, lower: float, upper: float, staggered: bool) -> np.ndarray:
+        """How much of each stored value's cell lies between two positions."""
+        lengths = np.diff(np.clip(self.cell(np.arange(self.cells + 1), staggered), lower, upper), axis=0)[0]
+        lengths[0] += lengths[-1] * self.periodic
+        return lengths[: self.size]
+
     def fold(self, index: np.ndarray, staggered: bool) -> tuple[np.ndarray, np.ndarray]:
         """The index within the line that has the same field, and its sign: 0 where the field vanishes on a wall."""
         sign = np.ones(np.shape(index))
@@ -124,13 +130,14 @@ class Mesh:
         return math.prod(line.cells for line in self.lines)
 
 
-def build_mesh(model: Model, margins: np.ndarray | None = None) -> Mesh:
-    """`margins` (axis, 2) are ordinary cells to add between the bounds and the absorbing layers."""
+def build_mesh(model: Model, inner: list[np.ndarray], margins: np.ndarray | None = None) -> Mesh:
+    """From the nodes within the bounds. `margins` (axis, 2) are ordinary cells to add before the absorbing layers."""
     lines = []
-    for axis, (lower, _) in enumerate(model.grid.bounds):
+    for axis, nodes in enumerate(inner):
         faces = model.boundary.faces(axis)
         first, last = (model.boundary.pml_cells if face == "pml" else 2 * (face in ONE_WAY) for face in faces)
         below, above = (first, last) if margins is None else (margins[axis] + (first, last)).tolist()
-        nodes = lower + model.grid.cell(axis) * np.arange(-below, model.grid.count(axis) + above + 1)
-        lines.append(Line(nodes, faces, (below, above), (first, last)))
+        before = nodes[0] + (nodes[1] - nodes[0]) * np.arange(-below, 0)
+        after = nodes[-1] + (nodes[-1] - nodes[-2]) * np.arange(1, above + 1)
+        lines.append(Line(np.concatenate([before, nodes, after]), faces, (below, above), (first, last)))
     return Mesh(tuple(lines))

@@ -3,13 +3,16 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from parfdtd.constants import AXES, FIELDS
+from parfdtd.discretize.averaging import Averager
 from parfdtd.discretize.clock import Clock, build_clock, choose_step, stability_limit
 from parfdtd.discretize.currents import CurrentDrive
 from parfdtd.discretize.drive import Drive
+from parfdtd.discretize.grading import place_nodes
 from parfdtd.discretize.interpolation import near_interface
 from parfdtd.discretize.mesh import ONE_WAY, Mesh, build_mesh
 from parfdtd.discretize.placement import build_scene
@@ -17,6 +20,7 @@ from parfdtd.discretize.plane_wave import PlaneWaveDrive
 from parfdtd.discretize.points import Points
 from parfdtd.discretize.remarks import Remarks, label
 from parfdtd.discretize.resolution import Resolution, resolutions
+from parfdtd.discretize.responses import response
 from parfdtd.discretize.solids import Scene
 from parfdtd.discretize.zones import Zones, place_zones
 from parfdtd.engine.layout import Layout, best_order
@@ -62,6 +66,14 @@ class Plan:
         """When the last source has ended."""
         return max(drive.end for drive in self.drives)
 
+    @cached_property
+    def averagers(self) -> list[Averager]:
+        """For E and for H."""
+        return [
+            Averager([response(m, magnetic, self.clock.step) for m in self.scene.materials])
+            for magnetic in (False, True)
+        ]
+
     @property
     def waves(self) -> list[PlaneWaveDrive]:
         return [drive for drive in self.drives if isinstance(drive, PlaneWaveDrive)]
@@ -94,17 +106,18 @@ class Plan:
 
 def make_plan(model: Model) -> Plan:
     remarks = Remarks()
-    mesh = build_mesh(model)
+    nodes = place_nodes(model)
+    mesh = build_mesh(model, nodes)
     _remark_on_walls(model, mesh, remarks)
     scene = build_scene(model, mesh, remarks)
     zones = place_zones(model, mesh, scene, remarks)
-    mesh = build_mesh(model, zones.margins)
-    limit = stability_limit(mesh)
+    mesh = build_mesh(model, nodes, zones.margins)
+    limit = stability_limit(model, mesh, scene)
     step = choose_step(model, limit)
     drives: list[Drive] = []
     for number, source in enumerate(model.sources):
         if isinstance(source, PlaneWave):
-            drives.append(PlaneWaveDrive(model, source, mesh, zones.total[number], zones.center, step))
+            drives.append(PlaneWaveDrive(model, number, mesh, zones.total[number], zones.center, step))
         else:
             drives.append(current := CurrentDrive(source, mesh, scene))
             name = label("sources", number, source.name)

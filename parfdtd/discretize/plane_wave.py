@@ -4,27 +4,28 @@ import math
 
 import numpy as np
 
-from parfdtd.constants import C0, FIELDS
+from parfdtd.constants import AXES, C0, ETA0, FIELDS
 from parfdtd.discretize.clock import Clock
 from parfdtd.discretize.interpolation import even_cubic
 from parfdtd.discretize.lattice import Lattice, ringing
 from parfdtd.discretize.mesh import Mesh
 from parfdtd.discretize.surfaces import Patch, Zone, mirrors
-from parfdtd.discretize.wave_tables import NarrowTable, WaveTable, WideTable
+from parfdtd.discretize.wave_tables import GradedTable, NarrowTable, WaveTable, WideTable
 from parfdtd.engine.layout import is_staggered
 from parfdtd.engine.ports import Injection
+from parfdtd.errors import InputError
 from parfdtd.model import Model, PlaneWave
+from parfdtd.model.base import show
 from parfdtd.model.incidence import grounds, vectors
 from parfdtd.parallel.partition import Block
 
 
 class PlaneWaveDrive:
-    def __init__(
-        self, model: Model, source: PlaneWave, mesh: Mesh, zone: Zone, center: np.ndarray, step: float
-    ) -> None:
+    def __init__(self, model: Model, number: int, mesh: Mesh, zone: Zone, center: np.ndarray, step: float) -> None:
+        source = model.sources[number]
+        assert isinstance(source, PlaneWave)
         self._waveform, self._mesh, self.zone, self._center = source.waveform, mesh, zone, center
         self._dtype = np.float32 if model.grid.precision == "single" else np.float64
-        self._lattice = Lattice.of(mesh, step)
         self.amplitude = source.strength(model.dimensions)
         self.strength = abs(self.amplitude)
         direction, polarization = vectors(source)
@@ -34,6 +35,18 @@ class PlaneWaveDrive:
         self.delay = float(direction @ (center - [*(source.origin or ()), 0, 0, 0][:3])) / C0
         self._patches = list(zone.patches(mesh, [FIELDS.index(name) for name in model.fields]))
 
+        graded = [axis for axis, line in enumerate(mesh.lines) if direction[axis] and not line.uniform]
+        if graded and (np.count_nonzero(direction) > 1 or self.grounds):
+            raise InputError(
+                f"{model.place(f'sources[{number}].direction')} = {show(source.direction)}: {AXES[graded[0]]} is graded,"
+                " and a plane wave can cross a graded axis only straight along it, with no ground to strike;"
+                f" give {AXES[graded[0]]} one spacing"
+            )
+        self._ladder = self._graded_samples(graded[0], direction) if graded else None
+        self._lattice = Lattice.of(mesh, step)
+        if self._ladder is not None:
+            self._lattice = Lattice(abs(direction) * (self._ladder[2:] - self._ladder[:-2]).max(), step)
+
         reach = np.array([self._reach(along) for along, _ in self.parts])
         cutoff, band = self._lattice.cutoff(direction), 2 * math.pi * source.waveform.band_limit
         slowest = self._lattice.speed(self._lattice.wavenumber(np.array([min(band, cutoff)]), direction), direction)
@@ -41,6 +54,25 @@ class PlaneWaveDrive:
         blur = ringing(cutoff) * (band > 0.75 * cutoff)
         self.start = source.waveform.start + self.delay + delays.min() - blur
         self.end = source.waveform.end + self.delay + delays.max() + blur
+
+    def _graded_samples(self, axis: int, direction: np.ndarray) -> np.ndarray:
+        """The distances of the nodes and cell middles that the box's sides span, in turn, from a node to a node."""
+        line = self._mesh.lines[axis]
+        index = np.concatenate([patch.indices[axis] for patch in self._patches])
+        nodes = line.position(np.arange(index.min(), index.max() + 1))
+        if index.max() in (patch.indices[axis][-1] for patch in self._patches if is_staggered(patch.field, axis)):
+            nodes = np.append(nodes, line.position(index.max() + 1))
+        samples = np.interp(np.arange(2 * len(nodes) - 1) / 2, np.arange(len(nodes)), nodes)
+        return np.sort(direction[axis] * (samples - self._center[axis]))
+
+    def intensity(self, frequency: np.ndarray) -> np.ndarray:
+        """The power per area that the grid carries in the wave, if that travels along an axis."""
+        direction, lattice = self.parts[0][0], self._lattice
+        if self._ladder is not None:
+            node = 2 * min(np.argmin(abs(self._ladder[::2])), len(self._ladder) // 2 - 1)
+            lattice = Lattice(abs(direction) * (self._ladder[node + 2] - self._ladder[node]), lattice.step)
+        phase = lattice.wavenumber(2 * np.pi * frequency, direction) * (abs(direction) @ lattice.spacing)
+        return self.amplitude**2 / (2 * ETA0) * np.cos(phase / 2)
 
     def _reach(self, direction: np.ndarray) -> tuple[float, float]:
         """The least and greatest distance of the box's sides along a direction."""
@@ -70,13 +102,19 @@ class PlaneWaveDrive:
             return self._waveform(clock.time(steps) - self.delay)
 
         kind = NarrowTable if len(distances) < 10 else WideTable
+        if self._ladder is not None:
+            kind, distances = GradedTable, self._ladder
         return kind(self._lattice, (direction, polarization), distances, fields, signal, self._dtype), distances, fields
 
     def _injection(
         self, patch: Patch, block: Block, direction: np.ndarray, distances: np.ndarray, column: int
     ) -> Injection:
         distance = patch.distances(self._mesh, self._center, direction)
-        first, weights = even_cubic((distance - distances[0]) / (distances[1] - distances[0]))
+        if self._ladder is None:
+            first, weights = even_cubic((distance - distances[0]) / (distances[1] - distances[0]))
+        else:
+            first = np.round(np.interp(distance, distances, np.arange(len(distances)))).astype(int)
+            weights = np.ones((len(first), 1))
         width = self._mesh.lines[patch.normal].width(np.array(patch.across), is_staggered(patch.partner, patch.normal))
         own = [
             (index - start).astype(np.int32) for index, start in zip(patch.partner_indices, block.start, strict=True)

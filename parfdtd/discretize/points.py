@@ -3,8 +3,9 @@
 import numpy as np
 
 from parfdtd.discretize.conductors import Conductors
-from parfdtd.discretize.interpolation import near_interface, stencil
+from parfdtd.discretize.interpolation import near_interface, sideways, stencil
 from parfdtd.discretize.mesh import Mesh
+from parfdtd.discretize.painting import Painting
 from parfdtd.discretize.solids import CONDUCTOR, FOIL, Scene
 from parfdtd.engine.layout import is_staggered
 
@@ -17,7 +18,9 @@ class Points:
         near = np.zeros(len(positions), bool)
         if len(scene.solids):
             near[:] = [near_interface(scene, mesh, list(point[:, None])).item() for point in positions]
-        self._linear = near | linear
+        self._scene, self._linear, self._by_interface = scene, near | linear, np.flatnonzero(near)
+        self._magnetic = any(m and (m.permeability != 1 or m.poles(True)) for m in scene.materials)
+        self._extrapolations: dict[tuple[int, int, bool], tuple[np.ndarray, np.ndarray] | None] = {}
         self._by_conductor = np.flatnonzero(near & (CONDUCTOR in scene.filling))
         self._sides = np.zeros(positions.shape)
         self._inside = np.zeros(len(positions), bool)
@@ -40,6 +43,36 @@ class Points:
             return int(np.sign(point[axis] - node))
         return closed(node - hair) - closed(node + hair)
 
+    def _lone_material(self, point: np.ndarray, axis: int, span: np.ndarray) -> int | None:
+        """What fills a span of one axis, and the cells beside the point across it, if it is one material."""
+        ends = [
+            p + line.width(line.index_below(p[None]), True) * [[-1.5], [1.5]]
+            for p, line in zip(point, self._mesh.lines, strict=True)
+        ]
+        ends[axis] = span[:, None]
+        painting = Painting(self._scene, ends)
+        return None if len(painting.cut) else int(painting.filling[painting.solid].item())
+
+    def _one_sided(self, n: int, axis: int, staggered: bool) -> tuple[np.ndarray, np.ndarray] | None:
+        """Where a flat interface makes a field jump or kink between its samples, those of the point's own side.
+
+        On the interface itself, that is the side of lower index.
+        """
+        if (key := (n, axis, staggered)) not in self._extrapolations:
+            line, point, options = self._mesh.lines[axis], self.positions[n], []
+            ends = line.cell(line.index_below(point[axis : axis + 1], staggered) + np.arange(2), staggered)
+            on_sample = line.snap(point[axis : axis + 1]) == line.position(
+                line.index_below(point[axis : axis + 1], staggered), staggered
+            )
+            span = np.array([ends[0, 0], ends[1, 0 if on_sample else 1]])
+            for side in (-1, 1) if self._lone_material(point, axis, span) is None else ():
+                indices, weights, span = sideways(line, point[axis], staggered, side)
+                number = self._lone_material(point, axis, span)
+                if number is not None and (material := self._scene.materials[number]):
+                    options.append((material.index, side, indices, weights))
+            self._extrapolations[key] = min(options)[2:] if options else None
+        return self._extrapolations[key]
+
     def weights(self, field: int) -> tuple[np.ndarray, np.ndarray]:
         """The (point, m, 3) indices of the cells that each point weighs, and their (point, m) weights."""
         cells, weights = np.zeros((len(self.positions), 1, 3), np.int64), np.ones((len(self.positions), 1))
@@ -50,6 +83,9 @@ class Points:
                 # Normal E and tangential H are level at a conductor's surface, and what lies beyond it is unrelated.
                 for n in np.flatnonzero((self._sides[:, axis] != 0) & chosen[:, 1:3].all(axis=1)):
                     chosen[n] = np.sign(chosen[n]) * (np.arange(4) == 1 + (self._sides[n, axis] > 0))
+            for n in self._by_interface if self._magnetic or is_staggered(field, axis) else ():
+                if not self._sides[n, axis] and (found := self._one_sided(n, axis, is_staggered(field, axis))):
+                    along.indices[n], chosen[n] = found
             used = np.flatnonzero(chosen.any(axis=0)) if chosen.any() else np.array([0])
             count = cells.shape[1]
             cells = np.repeat(cells, len(used), axis=1)

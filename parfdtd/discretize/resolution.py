@@ -8,8 +8,9 @@ import numpy as np
 from parfdtd.constants import C0
 from parfdtd.discretize.clock import Clock
 from parfdtd.discretize.mesh import Mesh
+from parfdtd.discretize.painting import Painting
 from parfdtd.discretize.remarks import Remarks
-from parfdtd.discretize.solids import Scene
+from parfdtd.discretize.solids import BACKGROUND, LOWER, UPPER, Scene
 from parfdtd.model import Model
 from parfdtd.model.units import pretty
 
@@ -23,14 +24,28 @@ class Resolution(NamedTuple):
     phase_error: float  # in degrees per wavelength along the coarsest axis; infinite if the wave cannot travel
 
 
+def _coarsest(mesh: Mesh, scene: Scene) -> np.ndarray:
+    """For each material, the widest cell that its solids' boxes meet; in 1D, the widest that it fills or cuts."""
+    widest = np.zeros(len(scene.materials))
+    if mesh.dimensions == 1:
+        line = mesh.lines[0]
+        painting = Painting(scene, [line.cell(np.arange(line.cells), True)])
+        np.maximum.at(widest, painting.filling[painting.topmost].ravel(), np.diff(line.nodes))
+        return widest
+    for axis, line in enumerate(mesh.lines):
+        widths = np.diff(line.nodes)
+        widest[BACKGROUND] = max(widest[BACKGROUND], widths.max())
+        ends = np.interp(scene.solids[:, [LOWER + axis, UPPER + axis]], line.nodes, np.arange(line.cells + 1))
+        for (first, last), material in zip(ends, scene.filling, strict=False):
+            widest[material] = widths[round(first) : max(round(last), round(first) + 1)].max(initial=widest[material])
+    return widest
+
+
 def resolutions(model: Model, mesh: Mesh, scene: Scene, clock: Clock, remarks: Remarks) -> list[Resolution]:
-    top = max(source.waveform.top_frequency for source in model.sources)
-    frequency = max((max(getattr(monitor, "frequencies", [top])) for monitor in model.monitors), default=top)
-    spacing = max(float(np.diff(line.nodes).max()) for line in mesh.lines)
-    found = []
-    for number in np.unique(scene.filling):
+    frequency, found = model.top_frequency, []
+    for number, spacing in enumerate(_coarsest(mesh, scene)):
         material = scene.materials[number]
-        if material is None:
+        if material is None or not spacing:
             continue
         index = abs(material.complex_index(frequency))
         cells = C0 / (frequency * index * spacing)

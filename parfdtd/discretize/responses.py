@@ -19,6 +19,16 @@ class Response(NamedTuple):
     def relaxes(self) -> bool:
         return bool(self.loss or self.first_order or self.second_order)
 
+    @property
+    def slow(self) -> bool:
+        """Whether single precision would round away its loss in a step, or a section's progress."""
+        drop = (self.loss + sum(weight for _, weight in self.first_order)) / self.instant
+        return 0 < drop < 4e-6 or any(rate < 1e-4 for rate, _ in self.first_order)
+
+    @property
+    def states(self) -> int:
+        return (1 + self.slow) * len(self.first_order) + 2 * len(self.second_order) + self.slow
+
 
 def response(material: Material | None, magnetic: bool, step: float) -> Response:
     """A perfect conductor answers as vacuum does: `conductors` closes its cells."""

@@ -71,15 +71,37 @@ class NarrowTable(WaveTable):
 
     chunk = 1024
 
+    def _travel(self, k: np.ndarray, frequency: np.ndarray) -> np.ndarray:
+        """The wave at each distance, as (distance, frequency)."""
+        return np.exp(-1j * np.outer(self._distances, k))
+
     def _prepare(self) -> None:
         length, step = self._latest - self._earliest + 1, self._lattice.step
         frequency = 2 * np.pi * np.fft.rfftfreq(4 * length, step)
+        frequency = frequency[frequency < self._cutoff]
         k = self._lattice.wavenumber(frequency, self._vectors[0])
-        travel = np.exp(1j * (frequency * step * self._earliest - np.outer(self._distances, k)))
-        self._filters = np.fft.irfft(self._amplitudes(k, frequency)[:, None] * travel)[..., :length].reshape(-1, length)
+        gains = self._amplitudes(k, frequency) * np.exp(1j * frequency * step * self._earliest)
+        travel = self._travel(k, frequency)
+        self._filters = np.array([np.fft.irfft(gain * wave, 4 * length)[:length] for gain in gains for wave in travel])
 
     def _compute(self, samples: np.ndarray) -> np.ndarray:
-        return np.stack([np.convolve(samples, taps, "valid") for taps in self._filters], axis=1)
+        recent = np.lib.stride_tricks.sliding_window_view(samples[::-1], self._filters.shape[1])[::-1]
+        return np.vstack([np.ascontiguousarray(part) @ self._filters.T for part in np.split(recent, 16)])
+
+
+class GradedTable(NarrowTable):
+    """Along a graded axis. The distances are those of its nodes and cell middles in turn, from a node to a node."""
+
+    def _travel(self, k: np.ndarray, frequency: np.ndarray) -> np.ndarray:
+        """Steps the grid's equations back from a wave that leaves at the far end."""
+        at, step = self._distances, self._lattice.step
+        seen = 2 / (C0 * step) * np.sin(frequency * step / 2)
+        wave = np.ones((len(at), len(frequency)), complex)
+        wave[-2] = np.exp(1j * np.arcsin(seen * (at[-1] - at[-2])))
+        for n in range(len(at) - 2, 0, -1):
+            wave[n - 1] = wave[n + 1] + 1j * seen * (at[n + 1] - at[n - 1]) * wave[n]
+        anchor = 2 * np.argmin(abs(at[::2]))
+        return wave * np.exp(-1j * frequency / C0 * at[anchor]) / wave[anchor]
 
 
 class WideTable(WaveTable):

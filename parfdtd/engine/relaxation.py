@@ -8,6 +8,9 @@ A law is a list of numbers: the count of its branches, the count of its states, 
 One branch is an ordinary medium. Several are media in series, as across an interface: the field is the sum of their
 parts, and each takes its `share` of what the curl and the sources added since the last step. A section subtracts the
 change of its own state from the field, so no rounding of its coefficients can create or destroy charge.
+
+A count of zero means one branch whose changes are so small that rounding would swallow them. It keeps what rounding
+leaves over, in one more state for the field and one more for each first-order section.
 """
 
 from typing import Any
@@ -18,15 +21,23 @@ from parfdtd.engine.emit import Array, Cursor, Value, Variable
 SHORTEST_VECTOR_RUN = 3
 
 
-def _branch(law: Cursor, state: Cursor, field: Value) -> Value:
+def _add_exactly(value: Value, change: Value, residue: Array) -> Value:
+    """Kahan's compensated sum."""
+    owed = change + residue.load(0)
+    total = value + owed
+    residue.store(0, owed - (total - value))
+    return total
+
+
+def _branch(law: Cursor, state: Cursor, field: Value, slow: bool = False) -> Value:
     """The relaxed field. Both cursors move past this branch."""
     head, lanes = law.take(4), state.value.lanes
     drop = Variable(head.broadcast(1) * field)
     with head.peek(2).loop_from(0):
-        section, memory = law.take(2), state.take(lanes)
+        section, memory = law.take(2), state.take((1 + slow) * lanes)
         level = memory.load(0)
         change = field - section.broadcast(0) * level
-        memory.store(0, level + change)
+        memory.store(0, _add_exactly(level, change, memory + lanes) if slow else level + change)
         drop.value += section.broadcast(1) * change
     with head.peek(3).loop_from(0):
         section, memory = law.take(4), state.take(2 * lanes)
@@ -35,7 +46,7 @@ def _branch(law: Cursor, state: Cursor, field: Value) -> Value:
         memory.store(0, level + change)
         memory.store(lanes, change)
         drop.value = drop.value + section.broadcast(2) * change + section.broadcast(3) * before
-    return field - drop.value
+    return _add_exactly(field, -drop.value, state.take(lanes)) if slow else field - drop.value
 
 
 def _series(branches: Value, law: Cursor, state: Cursor, field: Value) -> Value:
@@ -54,11 +65,12 @@ def _series(branches: Value, law: Cursor, state: Cursor, field: Value) -> Value:
 
 def _run(values: Array, cells: Value, law: Array, states: Array) -> None:
     branches, state = law.peek(0), Cursor(states)
-    for ordinary in branches.either("==", 1):
-        with cells.loop_from(0, values.lanes) as k:
-            old, cursor = values.load(k), Cursor(law + 2)
-            new = _branch(cursor, state, old) if ordinary else _series(branches, cursor, state, old)
-            values.store(k, new.first(cells - k, old))
+    for series in branches.either(">", 1):
+        for slow in [False] if series else branches.either("==", 0):
+            with cells.loop_from(0, values.lanes) as k:
+                old, cursor = values.load(k), Cursor(law + 2)
+                new = _series(branches, cursor, state, old) if series else _branch(cursor, state, old, slow)
+                values.store(k, new.first(cells - k, old))
 
 
 def relax(t: Any, row: Array, run: Array) -> None:

@@ -1,9 +1,9 @@
 """Frozen, validated data behind both TOML and the Python API."""
 
 from parfdtd.model.files import load, loads
-from parfdtd.model.grid import Boundary, Grid, Time
+from parfdtd.model.grid import Boundary, Grid, Refinement, Time
 from parfdtd.model.materials import Material
-from parfdtd.model.monitors import FarField, FarPulse, Phasor, Probe, Snapshot
+from parfdtd.model.monitors import Absorption, FarField, FarPulse, Flux, Phasor, Probe, Snapshot
 from parfdtd.model.poles import Debye, Drude, Lorentz
 from parfdtd.model.scene import Model
 from parfdtd.model.shapes import Box, Cylinder, Lens, Sphere
@@ -11,6 +11,7 @@ from parfdtd.model.sources import Current, PlaneWave
 from parfdtd.model.waveforms import Emp, Gaussian, Ramp, Ricker, Sine
 
 __all__ = [
+    "Absorption",
     "Boundary",
     "Box",
     "Current",
@@ -20,6 +21,7 @@ __all__ = [
     "Emp",
     "FarField",
     "FarPulse",
+    "Flux",
     "Gaussian",
     "Grid",
     "Lens",
@@ -30,6 +32,7 @@ __all__ = [
     "PlaneWave",
     "Probe",
     "Ramp",
+    "Refinement",
     "Ricker",
     "Sine",
     "Snapshot",

@@ -11,7 +11,7 @@ from parfdtd.model.base import Misplaced, refuse, suggest
 from parfdtd.model.grid import ABSORBING, SNAP, Grid
 from parfdtd.model.incidence import grounds
 from parfdtd.model.materials import BUILT_IN, PEC
-from parfdtd.model.monitors import FarField, FarPulse, FieldMonitor, Phasor, RegionMonitor
+from parfdtd.model.monitors import Extent, FarField, FarPulse, FieldMonitor, Flux, Phasor
 from parfdtd.model.shapes import Cylinder, Lens, Sphere
 from parfdtd.model.sources import PlaneWave
 from parfdtd.model.units import pretty
@@ -141,9 +141,9 @@ def _check_monitor(model: "Model", monitor: Any) -> None:
         refuse(
             "fields", monitor.fields, f"this model's sources excite only {', '.join(model.fields)}; choose from them"
         )
-    if isinstance(monitor, RegionMonitor):
-        if len(monitor.stride) not in (1, model.dimensions):
-            refuse("stride", monitor.stride, "give one value, or one for each axis")
+    if isinstance(monitor, Extent) and len(monitor.stride) not in (1, model.dimensions):
+        refuse("stride", monitor.stride, "give one value, or one for each axis")
+    if isinstance(monitor, Extent | Flux):
         for axis in range(model.dimensions):
             if monitor.min:
                 _check_overlap(model.grid, "min", monitor.min, axis, monitor.min[axis], float("inf"))

@@ -6,8 +6,8 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from parfdtd.constants import AXES
-from parfdtd.model.base import Frozen, refuse
-from parfdtd.model.units import Count, Duration, Instant, Length, Listed, Number, Size
+from parfdtd.model.base import Frozen, Misplaced, refuse
+from parfdtd.model.units import Count, Duration, Instant, Length, Listed, Number, Reach, Size
 
 MOST_CELLS_ON_AN_AXIS = 10_000_000
 # A length within this fraction of a cell of a grid line is on it.
@@ -18,11 +18,29 @@ ABSORBING = ("pml", "mur", "reynolds")
 Bounds = Annotated[tuple[Length, ...], Listed]
 
 
+class Refinement(Frozen):
+    """A stretch of one axis with cells of its own."""
+
+    axis: Literal["x", "y", "z"] = "x"
+    min: Reach
+    max: Reach
+    spacing: Size
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.min >= self.max:
+            refuse("max", self.max, f"it must be greater than min ({self.min:g})")
+        return self
+
+
 class Grid(Frozen):
     x: Bounds
     y: Bounds | None = None
     z: Bounds | None = None
-    spacing: Annotated[tuple[Size, ...], Listed]
+    spacing: Annotated[tuple[Size, ...], Listed] | None = None
+    refine: Annotated[tuple[Refinement, ...], Listed] = ()
+    cells_per_wavelength: Annotated[Number, Field(ge=4, le=1e5)] | None = None
+    grading: Annotated[Number, Field(gt=1, le=2)] = 1.15
     precision: Literal["single", "double"] = "single"
     mode: Literal["TM", "TE"] | None = None
 
@@ -30,7 +48,9 @@ class Grid(Frozen):
     def _check(self) -> Self:
         if self.y is None and self.z is not None:
             refuse("z", self.z, "a model's axes are x, or x and y, or all three; add y, or call this axis y")
-        if len(self.spacing) not in (1, self.dimensions):
+        if self.spacing is None and self.cells_per_wavelength is None:
+            raise Misplaced("spacing is missing; add it, or cells_per_wavelength")
+        if self.spacing is not None and len(self.spacing) not in (1, self.dimensions):
             refuse("spacing", self.spacing, f"give one value, or one for each of the {self.dimensions} axes")
         if self.mode and self.dimensions != 2:
             refuse("mode", self.mode, "only a 2D model has a mode; remove it")
@@ -40,6 +60,12 @@ class Grid(Frozen):
             if max(bounds[1] - bounds[0], 0.01 * max(map(abs, bounds))) > MOST_CELLS_ON_AN_AXIS * self.cell(axis):
                 remedy = f"{AXES[axis]} would need over {MOST_CELLS_ON_AN_AXIS:,} cells; check the units"
                 refuse("spacing", self.spacing, remedy)
+        for number, stretch in enumerate(self.refine):
+            axis = AXES.index(stretch.axis)
+            if axis >= self.dimensions:
+                refuse(f"refine[{number}].axis", stretch.axis, "the grid has no such axis; choose another")
+            if stretch.max <= self.bounds[axis][0] or stretch.min >= self.bounds[axis][1]:
+                refuse(f"refine[{number}].min", stretch.min, "the stretch lies outside the grid; move it")
         return self
 
     @property
@@ -51,17 +77,21 @@ class Grid(Frozen):
         return len(self.bounds)
 
     def cell(self, axis: int) -> float:
-        return self.spacing[axis % len(self.spacing)]
+        """The largest allowed."""
+        return self.spacing[axis % len(self.spacing)] if self.spacing else self.bounds[axis][1] - self.bounds[axis][0]
+
+    def is_graded(self, axis: int) -> bool:
+        return bool(self.cells_per_wavelength) or any(stretch.axis == AXES[axis] for stretch in self.refine)
 
     def count(self, axis: int) -> int:
-        """The cells between an axis's bounds."""
+        """The cells between the bounds of an axis that is not graded."""
         lower, upper = self.bounds[axis]
         return max(1, math.ceil((upper - lower) / self.cell(axis) - SNAP))
 
     def span(self, axis: int) -> tuple[float, float]:
-        """An axis's bounds, with the upper one rounded up to a whole cell."""
-        lower = self.bounds[axis][0]
-        return lower, lower + self.count(axis) * self.cell(axis)
+        """An axis's bounds, with the upper one rounded up to a whole cell unless the axis is graded."""
+        lower, upper = self.bounds[axis]
+        return lower, upper if self.is_graded(axis) else lower + self.count(axis) * self.cell(axis)
 
 
 class Boundary(Frozen):

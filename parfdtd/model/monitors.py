@@ -40,7 +40,9 @@ class Probe(FieldMonitor):
     position: Point
 
 
-class RegionMonitor(FieldMonitor):
+class Extent(Frozen):
+    """The keys of a monitor that covers a region."""
+
     min: Corner | None = None
     max: Corner | None = None
     stride: Annotated[tuple[Count, ...], Listed] = (1,)
@@ -51,7 +53,7 @@ class RegionMonitor(FieldMonitor):
         return self
 
 
-class Snapshot(RegionMonitor):
+class Snapshot(FieldMonitor, Extent):
     type: Literal["snapshot"] = "snapshot"
     times: Instants | None = None
     every: Duration | None = None
@@ -70,7 +72,7 @@ class Segment(Frozen):
     count: Annotated[Count, Field(ge=2, le=MOST_POINTS)]
 
 
-class Phasor(RegionMonitor):
+class Phasor(FieldMonitor, Extent):
     type: Literal["phasor"] = "phasor"
     frequencies: Frequencies
     points: Annotated[tuple[Point, ...], Listed, Field(min_length=1, max_length=MOST_POINTS)] | None = None
@@ -106,4 +108,25 @@ class FarPulse(Monitor):
     directions: Annotated[tuple[tuple[Angle, Angle], ...], Listed, Field(min_length=1, max_length=10_000)]
 
 
-AnyMonitor = Annotated[Probe | Snapshot | Phasor | FarField | FarPulse, Field(discriminator="type")]
+class Flux(Monitor):
+    """Through a plane, toward the positive end of the axis on which `min` and `max` are equal, or out of a box."""
+
+    type: Literal["flux"] = "flux"
+    frequencies: Frequencies
+    min: Corner
+    max: Corner
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        check_corners(self.min, self.max)
+        if sum(low == high for low, high in zip(self.min, self.max, strict=False)) > 1:
+            refuse("max", self.max, "a surface is flat along one axis at most; widen it")
+        return self
+
+
+class Absorption(Monitor, Extent):
+    type: Literal["absorption"] = "absorption"
+    frequencies: Frequencies
+
+
+AnyMonitor = Annotated[Probe | Snapshot | Phasor | FarField | FarPulse | Flux | Absorption, Field(discriminator="type")]

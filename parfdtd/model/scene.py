@@ -50,6 +50,12 @@ class Model(Frozen):
         """The fields that can be recorded."""
         return consistency.excited_fields(self)
 
+    @property
+    def top_frequency(self) -> float:
+        """The highest that matters: of those that monitors ask for, and of the sources if any monitor is in time."""
+        top = max(source.waveform.top_frequency for source in self.sources)
+        return max((max(getattr(monitor, "frequencies", [top])) for monitor in self.monitors), default=top)
+
     def material(self, name: str) -> Material | None:
         """None is a perfect conductor."""
         return None if name == PEC else self.materials.get(name) or BUILT_IN[name]

@@ -3,9 +3,11 @@
 from typing import Any
 
 from parfdtd.discretize.plan import Plan
-from parfdtd.model import FarField, FarPulse, Phasor, Probe, Snapshot
+from parfdtd.model import Absorption, FarField, FarPulse, Flux, Phasor, Probe, Snapshot
+from parfdtd.monitors.absorption import AbsorptionRecorder
 from parfdtd.monitors.far_field import FarFieldRecorder
 from parfdtd.monitors.far_pulse import FarPulseRecorder
+from parfdtd.monitors.flux import FluxRecorder
 from parfdtd.monitors.phasors import phasor_recorder
 from parfdtd.monitors.probes import ProbeRecorder
 from parfdtd.monitors.recorder import Recorder
@@ -17,6 +19,8 @@ _RECORDERS: dict[type, Any] = {
     Phasor: phasor_recorder,
     FarField: FarFieldRecorder,
     FarPulse: FarPulseRecorder,
+    Flux: FluxRecorder,
+    Absorption: AbsorptionRecorder,
 }
 
 

@@ -15,6 +15,7 @@ from parfdtd.errors import InputError
 from parfdtd.model import FarField
 from parfdtd.model.incidence import walls
 from parfdtd.monitors.huygens import Surface, spherical, surface_size
+from parfdtd.monitors.recorder import POWER_UNITS
 from parfdtd.monitors.spectra import SpectralRecorder
 from parfdtd.parallel.partition import Block
 from parfdtd.parallel.world import World
@@ -118,7 +119,7 @@ class FarFieldRecorder(SpectralRecorder):
             arrays["scattering_cross_section"] = Array(outward / intensity, ("frequency",), area)
             arrays["extinction_cross_section"] = Array(extinguished / intensity, ("frequency",), area)
         elif not waves:
-            arrays["radiated_power"] = Array(outward, ("frequency",), "W" if solid else "W/m")
+            arrays["radiated_power"] = Array(outward, ("frequency",), POWER_UNITS[self.plan.mesh.dimensions])
             with np.errstate(divide="ignore", invalid="ignore"):
                 arrays["directivity"] = Array((isotropic.T / outward).T, dims, "1")
         return {self._name: Group(arrays, {"type": "far_field"})}

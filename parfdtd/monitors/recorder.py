@@ -15,6 +15,7 @@ from parfdtd.storage.data import Group, Volume
 from parfdtd.storage.writer import ResultFile
 
 FIELD_UNITS = ("V/m", "A/m")
+POWER_UNITS = {1: "W/m^2", 2: "W/m", 3: "W"}
 
 
 class Recorder:

@@ -10,20 +10,30 @@ from parfdtd.discretize.interpolation import Stencil, stencil
 from parfdtd.discretize.plan import Plan
 from parfdtd.engine.layout import is_staggered
 from parfdtd.engine.ports import box_tap, unpack_box
-from parfdtd.model.monitors import RegionMonitor
+from parfdtd.model.monitors import Extent, Flux
 from parfdtd.parallel.partition import Block
 from parfdtd.parallel.world import World
 from parfdtd.storage.data import Array
 
 
+def bounds_of(plan: Plan, monitor: Extent | Flux) -> np.ndarray:
+    """A monitor's corners within the grid, as (axis, 2)."""
+    corners = [monitor.min or [-np.inf] * 3, monitor.max or [np.inf] * 3]
+    return np.array(
+        [
+            line.snap(np.clip([c[axis] for c in corners], *line.inner[[0, -1]]))
+            for axis, line in enumerate(plan.mesh.lines)
+        ]
+    )
+
+
 class Region:
     """The nodes between a monitor's corners. Where there is none, as for a plane off the grid, the middle."""
 
-    def __init__(self, plan: Plan, monitor: RegionMonitor) -> None:
-        self.positions, self._homes = [], []
+    def __init__(self, plan: Plan, monitor: Extent) -> None:
+        self.positions, self._homes, self.bounds = [], [], bounds_of(plan, monitor)
         for axis, line in enumerate(plan.mesh.lines):
-            corners = [monitor.min[axis] if monitor.min else -np.inf, monitor.max[axis] if monitor.max else np.inf]
-            lower, upper = line.snap(np.clip(corners, line.inner[0], line.inner[-1]))
+            lower, upper = self.bounds[axis]
             nodes = line.inner[(line.inner >= lower) & (line.inner <= upper)]
             nodes = nodes[:: monitor.stride[axis % len(monitor.stride)]]
             self.positions.append(nodes if len(nodes) else np.array([(lower + upper) / 2]))
@@ -82,9 +92,9 @@ class RegionSampler:
         self._shape = tuple(part.stop - part.start for part in parts)
         absent = [np.zeros(1, int)] * (3 - len(stencils))
         everywhere = [np.unique(along.indices) for along in stencils] + absent
-        self._held = [indices[block.spans(axis, indices)] for axis, indices in enumerate(everywhere)]
+        self.held = [indices[block.spans(axis, indices)] for axis, indices in enumerate(everywhere)]
         self.tap = box_tap(
-            plan.order, field, [held - start for held, start in zip(self._held, block.start, strict=True)]
+            plan.order, field, [held - start for held, start in zip(self.held, block.start, strict=True)]
         )
 
         own = [Stencil(*(table[part] for table in along)) for along, part in zip(stencils, parts, strict=True)]
@@ -94,13 +104,16 @@ class RegionSampler:
         ]
         self._sends, self._receives = [], []
         for rank, needed in enumerate(world.allgather(self._needed)):
-            self._sends.append([np.flatnonzero(np.isin(h, n)) for h, n in zip(self._held, needed, strict=True)])
+            self._sends.append([np.flatnonzero(np.isin(h, n)) for h, n in zip(self.held, needed, strict=True)])
             theirs = partition.block(rank)
             self._receives.append([np.flatnonzero(theirs.spans(axis, n)) for axis, n in enumerate(self._needed)])
 
-    def interpolate(self, values: np.ndarray) -> np.ndarray:
-        """From (n, the tap's values), this rank's part of the region as (n, the model's axes)."""
-        held, rank = unpack_box(self._order, values, self._held), self._world.rank
+    def interpolate(self, values: np.ndarray, unsigned: bool = False) -> np.ndarray:
+        """From (n, the tap's values), this rank's part of the region as (n, the model's axes).
+
+        `unsigned` values, such as a field's square, keep their sign in a wall's mirror.
+        """
+        held, rank = unpack_box(self._order, values, self.held), self._world.rank
         if self._world.size == 1:
             raw = held
         else:
@@ -112,12 +125,13 @@ class RegionSampler:
                     raw[_box(self._receives[other])] = piece
         if not math.prod(self._shape):
             return np.zeros((len(values), *self._shape), values.dtype)
-        result = self._apply(raw, linear=False)
-        if self._linear.any():
-            np.copyto(result, self._apply(raw, linear=True), where=self._linear)
+        linear = [abs(along.linear) if unsigned else along.linear for along in self._stencils]
+        result = self._apply(raw, linear if self._linear.all() else [along.cubic for along in self._stencils])
+        if self._linear.any() and not self._linear.all():
+            np.copyto(result, self._apply(raw, linear), where=self._linear)
         return result.reshape(len(values), *self._shape)
 
-    def _apply(self, raw: np.ndarray, linear: bool) -> np.ndarray:
+    def _apply(self, raw: np.ndarray, weights: list[np.ndarray]) -> np.ndarray:
         for axis, along in enumerate(self._stencils):
-            raw = _weigh(raw, 1 + axis, along.indices, along.linear if linear else along.cubic)
+            raw = _weigh(raw, 1 + axis, along.indices, weights[axis])
         return raw

@@ -10,6 +10,7 @@ from parfdtd.constants import C0
 from parfdtd.discretize.plan import Plan
 from parfdtd.engine.ports import Tap
 from parfdtd.model import Sine
+from parfdtd.model.incidence import guide_axis
 from parfdtd.model.units import pretty
 from parfdtd.monitors.recorder import Recorder, si_factor
 from parfdtd.storage.data import Array
@@ -66,6 +67,20 @@ class SpectralRecorder(Recorder):
                 which = " and ".join(dict.fromkeys(pretty(f, "Hz") for f in self.frequencies[chosen][[0, -1]]))
                 count = f" ({chosen.sum()} frequencies in all)" * bool(chosen.sum() > 2)
                 self.plan.remarks.warnings.append(f"{place} asks for {which}{count}: {reason}")
+
+    def responses(self, number: int, magnetic: bool) -> np.ndarray:
+        """Each material's complex permittivity or permeability, as the time step shows it at one of the frequencies."""
+        step = self.plan.clock.step
+        warped = math.tan(math.pi * self.frequencies[number] * step) / (math.pi * step)
+        key = "complex_permeability" if magnetic else "complex_permittivity"
+        return np.array([getattr(m, key)(warped) if m else 1 for m in self.plan.scene.materials], complex)
+
+    def incident_power(self, bounds: np.ndarray) -> np.ndarray | None:
+        """What a lone plane wave between walls brings through the cross-section of (axis, 2) bounds."""
+        guide = guide_axis(self.plan.model.boundary, self.plan.mesh.dimensions)
+        if guide is None or len(self.plan.drives) != 1 or not self.plan.waves:
+            return None
+        return self.plan.waves[0].intensity(self.frequencies) * np.prod(np.delete(np.diff(bounds), guide))
 
     def frequency_axis(self) -> Array:
         return Array(self.frequencies, ("frequency",), "Hz")

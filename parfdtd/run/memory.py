@@ -29,7 +29,7 @@ def _relaxation_states(plan: Plan, block: Block) -> float:
     for number, material in enumerate(plan.scene.materials):
         for field in plan.fields:
             part = response(material, field >= 3, plan.clock.step)
-            per_cell[number] += len(part.first_order) + 2 * len(part.second_order)
+            per_cell[number] += part.states
     solids = plan.scene.solids
     cells = np.array([1, 1, math.pi / 4, math.pi / 6])[(solids[:, SQUARE : SQUARE + 3] != 0).sum(axis=1)]
     for axis, line in enumerate(plan.mesh.lines):
