@@ -12,12 +12,16 @@ is a branch of a law (see `engine.relaxation`), so loss and dispersion are avera
 The terms left out cause a first-order error in proportion to the depth over which the materials are mixed. So for a
 field oblique to a lone curved surface the fractions are steepened, which narrows that depth. Such a surface crosses its
 cells at all offsets, so it keeps its place on average. A thin layer would not keep its volume, and is left as it is.
+
+A thin curved layer of high contrast has another trouble. Its neighbours, put in series with it, would cut the staircase
+of cells along which it conducts. So n**2 is leaned toward 0 for such a layer, and toward 1 for a gap that blocks.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from parfdtd.discretize.casting import CLEARANCE
 from parfdtd.discretize.painting import Painting, share, total
 from parfdtd.discretize.responses import Response
 from parfdtd.discretize.solids import CONDUCTOR
@@ -52,17 +56,31 @@ def _branches(parts: list[tuple[np.ndarray, Response]], across: np.ndarray) -> l
 
 
 class Cells:
-    """What the field along one axis sees in each cell of a painting."""
+    """What the field along one axis sees in each cell of a painting.
 
-    def __init__(self, painting: Painting, axis: int) -> None:
+    `contrasts` is the size of each material's permittivity or permeability. Without it the mixing is left as measured.
+    """
+
+    def __init__(self, painting: Painting, axis: int = 0, contrasts: np.ndarray | None = None) -> None:
         self.painting = painting
         self.materials, fractions, normals = painting.mixtures()
         self.across = normals[:, axis]
         # The open part of a cell stands for all of it.
         outside = np.where(self.materials == CONDUCTOR, 0, fractions)
-        fractions = share(np.where((total(outside) == 0)[:, None], fractions, outside))
-        steepening = _STEEPENING * 4 * self.across * (1 - self.across) * painting.alone()
-        self.fractions = share(np.clip(fractions + (fractions - 0.5) * steepening[:, None], 0, 1))
+        self.fractions = share(np.where((total(outside) == 0)[:, None], fractions, outside))
+        if contrasts is not None and (self.across * (1 - self.across)).any():
+            self._adapt(contrasts, *painting.surroundings())
+
+    def _adapt(self, contrasts: np.ndarray, gaps: np.ndarray, sides: np.ndarray) -> None:
+        steepening = _STEEPENING * 4 * self.across * (1 - self.across) * (gaps >= CLEARANCE)
+        self.fractions = share(np.clip(self.fractions + (self.fractions - 0.5) * steepening[:, None], 0, 1))
+        # How much more a thin layer carries along itself than its neighbours would, and how much more it blocks.
+        inner = np.where(self.fractions > 0, contrasts[self.materials], contrasts[sides[:, :1]])
+        depth = gaps * (gaps < CLEARANCE) * (sides != CONDUCTOR).all(axis=1)
+        carries = depth * np.maximum(0, inner.max(axis=1) / contrasts[sides].max(axis=1) - 1)
+        blocks = depth * np.maximum(0, contrasts[sides].min(axis=1) / inner.min(axis=1) - 1)
+        odds = self.across * ((1 + 3 * blocks) / (1 + 3 * carries)) ** 2  # fitted to the series for shells
+        self.across = np.where(depth > 0, odds / (odds + (1 - self.across)), self.across)
 
     def _filled(self, values: np.ndarray, cut: np.ndarray) -> np.ndarray:
         result = values[self.painting.filling][self.painting.solid]

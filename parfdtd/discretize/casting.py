@@ -195,38 +195,49 @@ def _measure(
 
 
 @inline
-def _depth(solids: Any, s: int, point: Any) -> tuple[float, float, float]:
+def _depth(solids: Any, s: int, points: Any, n: int) -> tuple[float, float, float]:
     """Roughly how far a point is outside a solid's quadric, and outside its box, and the length of the gradient."""
     value, slope, outside = solids[s, CONSTANT], 0.0, -math.inf
     for axis in range(3):
-        value += _term(solids, s, axis, point[axis])
-        slope += _slope(solids, s, axis, point[axis]) ** 2
-        outside = max(outside, max(solids[s, LOWER + axis] - point[axis], point[axis] - solids[s, UPPER + axis]))
+        value += _term(solids, s, axis, points[n, axis])
+        slope += _slope(solids, s, axis, points[n, axis]) ** 2
+        outside = max(
+            outside, max(solids[s, LOWER + axis] - points[n, axis], points[n, axis] - solids[s, UPPER + axis])
+        )
     return value / math.sqrt(slope) if slope > 0 else -math.inf, outside, math.sqrt(slope)
 
 
-def _find_alone(
-    solids: np.ndarray, layers: np.ndarray, boxes: np.ndarray, point: np.ndarray, alone: np.ndarray
+def _survey(
+    solids: np.ndarray, layers: np.ndarray, boxes: np.ndarray, points: np.ndarray, gaps: np.ndarray, sides: np.ndarray
 ) -> None:
-    """Marks the cells cut only by a gently curved surface, with no other surface within `CLEARANCE` cells of it."""
+    """For each cell cut by a gently curved surface, writes how many cells from that the nearest other surface is,
+    up to `CLEARANCE`, and the solids that lie `CLEARANCE` cells to either side. `points` (3, 3) is scratch.
+    """
     for cell in range(layers.shape[0]):
-        s, width, gentle = layers[cell, LAST], 0.0, layers[cell, FIRST] == layers[cell, LAST]
+        s, width, gentle = layers[cell, LAST], 0.0, True
         for axis in range(3):
             low, high = boxes[cell, axis, 0], boxes[cell, axis, 1]
-            point[axis], width = (low + high) / 2, max(width, high - low)
+            points[2, axis], width = (low + high) / 2, max(width, high - low)
             if solids[s, SQUARE + axis] == 0 or solids[s, LINEAR + axis] != 0:
                 gentle &= not (low < solids[s, LOWER + axis] < high or low < solids[s, UPPER + axis] < high)
-        depth, _, slope = _depth(solids, s, point)
+        depth, _, slope = _depth(solids, s, points, 2)
         if not gentle or slope < 6 * width:  # twice the radius of curvature
             continue
         # Judging from the surface itself treats the cells on its two sides alike.
         for axis in range(3):
-            point[axis] -= depth * _slope(solids, s, axis, point[axis]) / slope
-        alone[cell] = True
+            normal = _slope(solids, s, axis, points[2, axis]) / slope
+            points[2, axis] -= depth * normal
+            points[0, axis] = points[2, axis] - CLEARANCE * width * normal
+            points[1, axis] = points[2, axis] + CLEARANCE * width * normal
+        gaps[cell] = CLEARANCE
         for other in range(solids.shape[0]):
-            if other != s and solids[other, LOWER + 2] - 2 * width < point[2] < solids[other, UPPER + 2] + 2 * width:
-                depth, outside, _ = _depth(solids, other, point)
-                alone[cell] &= abs(max(depth, outside)) > CLEARANCE * width
+            if solids[other, LOWER + 2] - 2 * width < points[2, 2] < solids[other, UPPER + 2] + 2 * width:
+                for n in range(3):
+                    depth, outside, _ = _depth(solids, other, points, n)
+                    if n < 2 and max(depth, outside) <= 0:
+                        sides[cell, n] = other
+                    elif n == 2 and other != s:
+                        gaps[cell] = min(gaps[cell], abs(max(depth, outside)) / width)
 
 
-classify, measure, find_alone = Kernel(_classify), Kernel(_measure), Kernel(_find_alone)
+classify, measure, survey = Kernel(_classify), Kernel(_measure), Kernel(_survey)

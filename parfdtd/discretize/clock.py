@@ -43,9 +43,7 @@ def stability_limit(model: Model, mesh: Mesh, scene: Scene) -> float:
 
     def weighted_widths(key: str, index: np.ndarray, staggered: bool) -> np.ndarray:
         values = np.array([getattr(material, key) if material else 1.0 for material in scene.materials])
-        return Cells(Painting(scene, [line.cell(index, staggered)]), 1).mean(values).ravel() * line.width(
-            index, staggered
-        )
+        return Cells(Painting(scene, [line.cell(index, staggered)])).mean(values).ravel() * line.width(index, staggered)
 
     capacitance = weighted_widths("permittivity", np.arange(line.cells + 1), False)
     inductance = weighted_widths("permeability", np.arange(-1, line.cells + 1), True)

@@ -20,7 +20,7 @@ _CELLS_AT_A_TIME = 2**18
 def cells_of(plan: Plan, field: int, indices: Sequence[np.ndarray]) -> Cells:
     """At the indices along the model's axes. Its arrays are indexed (i, j, k)."""
     ends = [line.cell(indices[axis], is_staggered(field, axis)) for axis, line in enumerate(plan.mesh.lines)]
-    return Cells(Painting(plan.scene, ends, plan.order), field % 3)
+    return Cells(Painting(plan.scene, ends, plan.order), field % 3, plan.contrasts[field // 3])
 
 
 def coefficients(plan: Plan, indices: Sequence[np.ndarray]) -> dict[int, Coefficients]:

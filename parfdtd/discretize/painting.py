@@ -28,7 +28,7 @@ class Painting:
     """
 
     def __init__(self, scene: Scene, ends: Sequence[np.ndarray], order: Sequence[int] = (0, 1, 2)) -> None:
-        margin = (CLEARANCE + 1) * max(np.ptp(end, axis=0).max() for end in ends)
+        margin = (CLEARANCE + 2) * max(np.ptp(end, axis=0).max() for end in ends)
         near = scene.near([end.min() - margin for end in ends], [end.max() + margin for end in ends])
         self._order = list(order)
         columns = [group + axis for group in range(0, CONSTANT, 3) for axis in order] + [CONSTANT]
@@ -60,13 +60,16 @@ class Painting:
         boxes = np.stack([end.T[index] for end, index in zip(self._ends, indices, strict=True)], axis=1)
         return boxes[:, np.argsort(self._order)]
 
-    def alone(self) -> np.ndarray:
-        """Which cut cells hold one gently curved surface, with no other near it."""
-        alone = np.zeros(len(self.cut), bool)
-        if len(alone) and self._solids[:, SQUARE:CONSTANT].any():
+    def surroundings(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each cut cell with a gently curved surface: the gap to the next surface, and the materials to either side.
+
+        The gap is in cells, up to `CLEARANCE`; it is 0 for other cells. The materials are (cell, 2).
+        """
+        gaps, sides = np.zeros(len(self.cut)), np.full((len(self.cut), 2), -1)
+        if len(gaps) and self._solids[:, SQUARE:CONSTANT].any():
             boxes = np.ascontiguousarray(self.boxes()[:, self._order])
-            casting.find_alone(self._solids, self._layers, boxes, np.empty(3), alone)
-        return alone
+            casting.survey(self._solids, self._layers, boxes, np.empty((3, 3)), gaps, sides)
+        return gaps, self.filling[sides]
 
     def mixtures(self, boxes: np.ndarray | None = None) -> Mixtures:
         """For the cut cells, or for parts of them."""

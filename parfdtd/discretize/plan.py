@@ -74,6 +74,13 @@ class Plan:
             for magnetic in (False, True)
         ]
 
+    @cached_property
+    def contrasts(self) -> np.ndarray:
+        """The size of each material's permittivity and permeability in the run's band, as (2, material)."""
+        f = self.model.top_frequency / 2
+        sizes = [(m.complex_permittivity(f), m.complex_permeability(f)) if m else (1, 1) for m in self.scene.materials]
+        return np.maximum(1, abs(np.transpose(sizes)))
+
     @property
     def waves(self) -> list[PlaneWaveDrive]:
         return [drive for drive in self.drives if isinstance(drive, PlaneWaveDrive)]

@@ -96,7 +96,7 @@ class FluxRecorder(SpectralRecorder):
         ends = [
             np.array([marks[:2], marks[1:]]) if a == slab.normal else b[:, None] for a, b in enumerate(self._bounds)
         ]
-        halves = Cells(Painting(self.plan.scene, ends), 0)
+        halves = Cells(Painting(self.plan.scene, ends))
         numbers = range(len(self.frequencies))
         losses = np.array([halves.mean(1e-30 - self.responses(n, magnetic).imag).ravel() * lengths for n in numbers])
         return losses[:, 0] / losses.sum(axis=1)

@@ -15,6 +15,7 @@ RATIOS = [
     ("sphere, against gprMax", "sphere", "sphere, gprMax", 8.0),
     ("sphere, two ranks against one", "sphere, 2 ranks", "sphere", 1.5),
     ("plane wave and far field, against bare", "scattering", "sphere", 0.6),
+    ("Debye cube, against gprMax", "debye", "debye, gprMax", 15.0),
 ]
 MOST_BYTES_PER_CELL = 32
 
@@ -25,11 +26,13 @@ def runs(gprmax_python: str | None) -> dict[str, Callable[[], Measurement]]:
         "sphere": partial(ours, scenes.sphere()),
         "sphere, 2 ranks": partial(ours, scenes.sphere(), 2),
         "scattering": partial(ours, scenes.scattering()),
+        "debye": partial(ours, scenes.debye()),
         "terahertz": partial(ours, scenes.terahertz()),
         "terahertz, 2 ranks": partial(ours, scenes.terahertz(), 2),
     }
     if gprmax_python:
         chosen["sphere, gprMax"] = partial(gprmax, gprmax_python, scenes.GPRMAX_SPHERE)
+        chosen["debye, gprMax"] = partial(gprmax, gprmax_python, scenes.GPRMAX_DEBYE)
     return chosen
 
 

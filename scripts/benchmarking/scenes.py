@@ -39,6 +39,13 @@ def scattering(side: int = 256) -> parfdtd.Model:
     return sphere(side, sources=[wave], monitors=[far])
 
 
+def debye(side: int = 256) -> parfdtd.Model:
+    corner = [side * CELL / 4] * 3
+    tissue = {"permittivity": 4, "debye": [{"delta": 10, "tau": 1e-10}, {"delta": 20, "tau": 1e-9}]}
+    cube = parfdtd.Box(min=[-c for c in corner], max=corner, material="tissue")
+    return sphere(side, materials={"tissue": tissue}, objects=[cube])
+
+
 def _gprmax(*lines: str) -> str:
     common = [
         "#domain: 0.256 0.256 0.256",
@@ -53,6 +60,9 @@ def _gprmax(*lines: str) -> str:
 
 
 GPRMAX_SPHERE = _gprmax("#sphere: 0.128 0.128 0.128 0.064 glass")
+GPRMAX_DEBYE = _gprmax(
+    "#add_dispersion_debye: 2 10 1e-10 20 1e-9 glass", "#box: 0.064 0.064 0.064 0.192 0.192 0.192 glass"
+)
 
 
 def terahertz() -> parfdtd.Model:

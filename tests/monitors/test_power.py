@@ -44,10 +44,6 @@ def test_reflected_transmitted_and_absorbed_power_match_the_transfer_matrix(acro
     )
     exact = LayerStack([middle - front, back - middle], [1, FERRITE, WET, WET], FREQUENCIES)
     parts = result["before"].reflectance, result["after"].transmittance, result["heat"].absorptance
-    print(
-        abs(np.array(parts) - [exact.reflectance, exact.transmittance, exact.absorptance]).max(),
-        abs(sum(parts) - 1).max().item(),
-    )
     assert abs(np.array(parts) - [exact.reflectance, exact.transmittance, exact.absorptance]).max() < 3e-3
     assert abs(sum(parts) - 1).max() < 5e-4
     entering = LayerStack([middle - front], [1, FERRITE, WET], FREQUENCIES).transmittance

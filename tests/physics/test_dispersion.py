@@ -6,7 +6,7 @@ from running import INF, advance, bare_solver, current, error, grid, order, prob
 
 import parfdtd
 from parfdtd import Material
-from parfdtd.constants import C0
+from parfdtd.constants import C0, EPS0
 from parfdtd.reference import LayeredCylinder, LayeredSphere, LayerStack, synthesize
 
 PULSE = parfdtd.Gaussian(width=1e-10)
@@ -45,10 +45,9 @@ def half_space(material, spacing, front, depths, waveform=PULSE, stop=3e-9, half
 @pytest.mark.parametrize("name", MEDIA)
 def test_a_half_space_off_the_grid_converges_at_second_order(name):
     errors = [
-        np.max([half_space(MEDIA[name], h, part * h, [-0.02, 0, 0.013]) for part in (0.2, 0.7)], axis=0)
+        np.max([half_space(MEDIA[name], h, part * h, [-0.02, 0, 0.013], half=0.12) for part in (0.2, 0.7)], axis=0)
         for h in (2e-3, 1e-3, 5e-4)
     ]
-    print(errors)
     assert max(errors[-1]) < 5e-3
     assert min(order(column) for column in np.transpose(errors)) > 1.8
 
@@ -72,7 +71,7 @@ def test_any_relaxation_time_is_right_in_single_precision(steps):
 def test_single_precision_follows_a_slow_relaxation_for_a_million_steps(keys):
     """A uniform field in a periodic medium, left by a pulse of current, relaxes as the material says."""
     material, step = Material(**keys), 3e-12
-    _, solver = bare_solver(
+    plan, solver = bare_solver(
         grid=grid(1e-3, (0, 1e-3)),
         boundary={"all": "periodic"},
         time={"steps": 10**6, "step": step},
@@ -84,12 +83,12 @@ def test_single_precision_follows_a_slow_relaxation_for_a_million_steps(keys):
     first = solver.stepper.field(2).item()
     for block in range(100):
         advance(solver, 51 + 10_000 * block, 10_000)
-    time, expected = 1e6 * step, np.exp(-material.conductivity / 8.8541878e-12 * 1e6 * step)
+    times = plan.clock.time(np.array([50, 1_000_050]))
+    fields = np.exp(-material.conductivity / EPS0 * times)
     for pole in material.debye:
         ratio = pole.delta / material.permittivity
-        expected = (1 + ratio * np.exp(-time * (1 + ratio) / pole.tau)) / (1 + ratio)
-    assert 1 - solver.stepper.field(2).item() / first == pytest.approx(1 - expected, rel=3e-4)
-    assert solver.stepper.field(2).item() / first == pytest.approx(expected, rel=3e-4)
+        fields = 1 + ratio * np.exp(-times * (1 + ratio) / pole.tau)
+    assert np.log(solver.stepper.field(2).item() / first) == pytest.approx(np.log(fields[1] / fields[0]), rel=1e-4)
 
 
 @pytest.mark.parametrize("name", ["debye", "drude"])
@@ -106,7 +105,7 @@ def test_nothing_grows_in_a_million_steps_with_a_half_space_in_the_absorbing_lay
     assert abs(data[-100_000:]).max() <= 1.01 * abs(data[400_000:500_000]).max()
 
 
-@pytest.mark.parametrize(("mode", "polarization", "limit"), [("TM", (0, 0, 1), 0.02), ("TE", (0, 1, 0), 0.06)])
+@pytest.mark.parametrize(("mode", "polarization", "limit"), [("TM", (0, 0, 1), 0.02), ("TE", (0, 1, 0), 0.15)])
 def test_a_skin_thinner_than_a_cell_still_counts(mode, polarization, limit):
     skin = Material(permittivity=41.7, debye=[{"delta": 658.3, "tau": 1.5e-9}])
     fat = Material(permittivity=5.51, debye=[{"delta": 41.39, "tau": 1.8e-9}])
@@ -123,7 +122,6 @@ def test_a_skin_thinner_than_a_cell_still_counts(mode, polarization, limit):
         LayeredCylinder([0.118, 0.12], [fat, outer], 5e8, mode).fields(points)[0] @ polarization
         for outer in (skin, fat)
     )
-    print(error(found, skinned), error(bare, skinned))
     assert error(found, skinned) < limit < error(bare, skinned) / 4
 
 

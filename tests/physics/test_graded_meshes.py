@@ -57,7 +57,6 @@ def test_each_layer_has_its_own_cells_so_that_a_slow_medium_takes_few_steps():
         )
         exact = synthesize(lambda f: LayerStack([], [1, muscle], f).fields(depths)[0], pulse, result["p0"].time.values)
         errors.append(error(np.transpose([result[f"p{n}"].Ez for n in range(3)]), exact))
-    print(errors)
     assert result["attrs"]["steps"] < 3000
     assert errors[1] < 1e-3
     assert order(errors) > 1.7
@@ -100,7 +99,7 @@ def test_near_and_far_fields_of_a_cylinder_stay_right(mode, polarization, core):
         ],
     )
     exact, far = LayeredCylinder([0.02, 0.06], [material if core == "m" else core, material], 1e9, mode), result["far"]
-    assert result["attrs"]["cells"] < 16_000
+    assert result["attrs"]["cells"] < (0.45 / 0.0023) ** 2 / 2  # half those of a uniform grid as fine
     assert error(far.rcs[0], exact.rcs(far.phi.values)) < 0.015
     assert error(result["near"]["Ez" if mode == "TM" else "Ey"][0], exact.fields(points)[0] @ polarization) < 0.015
     absorbed = result["heat"].absorbed_power.item()
