@@ -12,6 +12,8 @@ _HOMES = {
     "parfdtd.errors": "InputError RunError",
     "parfdtd.model": "load loads Model Grid Boundary Time Material Debye Lorentz Drude Box Sphere Cylinder Lens"
     " Current PlaneWave Gaussian Ricker Ramp Emp Sine Probe Snapshot Phasor FarField FarPulse",
+    "parfdtd.model.materials": "fit",
+    "parfdtd.model.poles": "ColeCole",
     "parfdtd.run.simulation": "simulate",
     "parfdtd.run.survey": "survey",
     "parfdtd.storage.reader": "open",

@@ -6,7 +6,7 @@ import shlex
 from argparse import Namespace
 from pathlib import Path
 
-from parfdtd.cli import examples
+from parfdtd.cli import examples, fitting
 from parfdtd.cli.messages import holding_messages
 from parfdtd.cli.progress import duration, show_progress
 from parfdtd.errors import InputError
@@ -44,6 +44,10 @@ def run(arguments: Namespace, world: World) -> None:
 def check(arguments: Namespace, world: World) -> None:
     ranks = usable_cores() if arguments.ranks == "auto" else arguments.ranks or world.size
     world.on_root(lambda: _check(arguments.model, ranks, arguments.plot))
+
+
+def fit(arguments: Namespace, world: World) -> None:
+    world.on_root(lambda: fitting.fit(arguments))
 
 
 def example(arguments: Namespace, world: World) -> None:

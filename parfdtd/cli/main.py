@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from typing import Literal
 
-from parfdtd.cli import commands
+from parfdtd.cli import commands, fitting
 from parfdtd.cli.messages import show_messages
 from parfdtd.parallel.failure import describe, exit_code, together
 from parfdtd.parallel.launch import use_one_blas_thread
@@ -65,6 +65,8 @@ def _parser() -> argparse.ArgumentParser:
     check.add_argument("model", type=Path, metavar="MODEL.toml", help="the model file")
     check.add_argument("-n", "--ranks", type=_ranks, metavar="N|auto", help="ranks to estimate for; none are started")
     check.add_argument("--plot", type=Path, metavar="FILE.png", help="draw the scene")
+
+    fitting.add_arguments(add("fit", "turn a material's data into poles, or list the built-in materials"))
 
     example = add("example", "list the bundled models, or copy one here")
     example.add_argument("name", nargs="?", metavar="NAME", help="the model to copy")

@@ -18,6 +18,7 @@ from parfdtd.discretize.points import Points
 from parfdtd.discretize.remarks import Remarks, label
 from parfdtd.discretize.resolution import Resolution, resolutions
 from parfdtd.discretize.solids import Scene
+from parfdtd.discretize.validity import remark_on_materials
 from parfdtd.discretize.zones import Zones, place_zones
 from parfdtd.engine.layout import Layout, best_order
 from parfdtd.model import Model, PlaneWave
@@ -97,6 +98,7 @@ def make_plan(model: Model) -> Plan:
     mesh = build_mesh(model)
     _remark_on_walls(model, mesh, remarks)
     scene = build_scene(model, mesh, remarks)
+    remark_on_materials(model, scene, remarks)
     zones = place_zones(model, mesh, scene, remarks)
     mesh = build_mesh(model, zones.margins)
     limit = stability_limit(mesh)

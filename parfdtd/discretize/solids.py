@@ -82,7 +82,7 @@ def pieces_of(model: Model, shape: Box | Sphere | Cylinder | Lens) -> Iterator[t
         yield _solid(shape.min, shape.max), shape.material
     elif isinstance(shape, Lens):
         material = model.material(shape.material)
-        yield from ((solid, shape.material) for solid in _lens(shape, material.index if material else 1.0))
+        yield from ((solid, shape.material) for solid in _lens(shape, material.design_index if material else 1.0))
     elif isinstance(shape, Cylinder) and model.dimensions == 3:
         axis, half = AXES.index(shape.axis), (shape.length or np.inf) / 2
         ends = shape.center[axis] - half, shape.center[axis] + half

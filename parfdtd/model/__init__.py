@@ -4,7 +4,7 @@ from parfdtd.model.files import load, loads
 from parfdtd.model.grid import Boundary, Grid, Time
 from parfdtd.model.materials import Material
 from parfdtd.model.monitors import FarField, FarPulse, Phasor, Probe, Snapshot
-from parfdtd.model.poles import Debye, Drude, Lorentz
+from parfdtd.model.poles import ColeCole, Debye, Drude, Lorentz
 from parfdtd.model.scene import Model
 from parfdtd.model.shapes import Box, Cylinder, Lens, Sphere
 from parfdtd.model.sources import Current, PlaneWave
@@ -13,6 +13,7 @@ from parfdtd.model.waveforms import Emp, Gaussian, Ramp, Ricker, Sine
 __all__ = [
     "Boundary",
     "Box",
+    "ColeCole",
     "Current",
     "Cylinder",
     "Debye",

@@ -115,7 +115,7 @@ def _check_object(model: "Model", shape: Any) -> None:
         if shape.axis[-1] not in AXES[: model.dimensions]:
             refuse("axis", shape.axis, "the grid has no such axis; use x or y")
         material = model.material(shape.material)
-        shape.figure(material.index if material else 1.0)
+        shape.figure(material.design_index if material else 1.0)
 
 
 def _check_source(model: "Model", source: Any) -> None:

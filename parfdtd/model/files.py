@@ -14,13 +14,13 @@ from parfdtd.model.text import read_text
 
 def load(path: str | os.PathLike[str]) -> Model:
     """Read and check a TOML model file."""
-    return loads(read_text(path), str(path))
+    return loads(read_text(path), str(path), os.path.dirname(path))
 
 
-def loads(text: str, name: str = "model") -> Model:
-    """Read and check TOML text. `name` is how messages refer to it."""
+def loads(text: str, name: str = "model", folder: str | os.PathLike[str] = "") -> Model:
+    """Read and check TOML text. `name` is how messages refer to it, and its paths start from `folder`."""
     try:
-        model = Model.model_validate(_parse(text, name))
+        model = Model.model_validate(_parse(text, name), context={"folder": folder})
     except ValidationError as error:
         raise explain(error, name) from None
     model._origin = Origin(name, text, model.model_dump(exclude_none=True))

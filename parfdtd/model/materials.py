@@ -1,21 +1,51 @@
 """What objects are made of."""
 
 import math
+import os
+from dataclasses import dataclass, field
+from functools import cache
 from typing import Annotated, Any, Self
 
-from pydantic import model_validator
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, ValidationInfo, model_validator
 
 from parfdtd.constants import EPS0
-from parfdtd.model.base import Frozen, refuse
-from parfdtd.model.poles import Debye, Drude, Lorentz, Pole
-from parfdtd.model.units import Listed, NotNegative, Number, Positive, measured
+from parfdtd.errors import InputError
+from parfdtd.model.base import Frozen, refuse, suggest
+from parfdtd.model.fitting.forms import Outcome, check_form, resolve
+from parfdtd.model.library import LIBRARY
+from parfdtd.model.poles import ColeCole, Debye, Drude, Lorentz, Pole
+from parfdtd.model.relative import Relative
+from parfdtd.model.units import Frequency, Listed, NotNegative, Number, Positive, measured
 
 PEC = "pec"
 
 
+def _absolute(path: Any, info: ValidationInfo) -> Any:
+    """So that a copy of the model finds the file from any folder."""
+    if not isinstance(path, str | os.PathLike):
+        raise ValueError("give the file's name in quotes")
+    return os.path.abspath(os.path.join((info.context or {}).get("folder", ""), os.path.expanduser(path)))
+
+
+def _rising(band: tuple[float, ...]) -> tuple[float, ...]:
+    if len(band) != 2 or band[0] >= band[1]:
+        raise ValueError('give the lowest frequency and then a higher one, like ["1 GHz", "10 GHz"]')
+    return band
+
+
+@dataclass
+class _Kept:
+    """Travels with a material, to other ranks too, but plays no part in comparing it."""
+
+    fit: "Fit | None" = field(default=None, compare=False)
+
+
 class Material(Frozen):
-    permittivity: Number = 1.0
-    permeability: Number = 1.0
+    """As the user has it. `fit.material` is the same in real constants and poles, as the solver needs it."""
+
+    permittivity: Relative = 1.0
+    permeability: Relative = 1.0
     conductivity: Annotated[float, measured("S/m"), NotNegative] = 0.0
     debye: Annotated[tuple[Debye, ...], Listed] = ()
     lorentz: Annotated[tuple[Lorentz, ...], Listed] = ()
@@ -24,39 +54,87 @@ class Material(Frozen):
     magnetic_lorentz: Annotated[tuple[Lorentz, ...], Listed] = ()
     magnetic_drude: Annotated[tuple[Drude, ...], Listed] = ()
     density: Annotated[float, measured("kg/m^3"), Positive] | None = None
+    band: Annotated[tuple[Frequency, ...], Listed, AfterValidator(_rising)] | None = None
+    source: str | None = None
+
+    frequency: Frequency | None = None
+    loss_tangent: Annotated[Number, NotNegative] | None = None
+    cole_cole: Annotated[tuple[ColeCole, ...], Listed] = ()
+    table: Annotated[str, BeforeValidator(_absolute)] | None = None
+    columns: Annotated[tuple[str, ...], Listed] | None = None
+    tolerance: Annotated[Number, Field(ge=1e-5, lt=1)] | None = None
+    library: str | None = None
+
+    _kept: _Kept = PrivateAttr(default_factory=_Kept)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        for key in "permittivity", "permeability":
-            if getattr(self, key) < 1:
-                refuse(
-                    key,
-                    getattr(self, key),
-                    "give the relative value, at least 1; with poles it is the high-frequency limit",
-                )
+        if self.library is not None and self.library not in LIBRARY:
+            refuse("library", self.library, f"there is no such entry; {suggest(self.library, LIBRARY)}")
+        if check_form(self) and self._kept.fit is None:
+            keys, outcome = resolve(self)
+            self._kept.fit = Fit(**vars(outcome), material=Material(**keys))
         return self
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """The keys that differ from their defaults."""
+        return {key: value for key, value in self if value != Material.model_fields[key].default}
+
+    @property
+    def fit(self) -> "Fit":
+        return self._kept.fit or Fit(material=self)
 
     @property
     def index(self) -> float:
         """The refractive index that a wave's front sees."""
-        return math.sqrt(self.permittivity * self.permeability)
+        plain = self.fit.material
+        return math.sqrt(plain.permittivity * plain.permeability)
+
+    @property
+    def design_index(self) -> float:
+        """The refractive index at the centre of its band, or with no band, that of a wave's front."""
+        band = self.fit.material.band
+        return float(np.real(self.complex_index(math.sqrt(band[0] * band[1])))) if band else self.index
 
     def poles(self, magnetic: bool) -> tuple[Pole, ...]:
+        plain = self.fit.material
         if magnetic:
-            return *self.magnetic_debye, *self.magnetic_lorentz, *self.magnetic_drude
-        return *self.debye, *self.lorentz, *self.drude
+            return *plain.magnetic_debye, *plain.magnetic_lorentz, *plain.magnetic_drude
+        return *plain.debye, *plain.lorentz, *plain.drude
 
     def complex_permittivity(self, frequency: Any) -> Any:
         """Relative, with conduction. The frequency may be an array, and complex."""
-        conduction = self.conductivity / (2j * math.pi * frequency * EPS0)
-        return self.permittivity + conduction + sum(pole.susceptibility(frequency) for pole in self.poles(False))
+        plain = self.fit.material
+        conduction = plain.conductivity / (2j * math.pi * frequency * EPS0)
+        return plain.permittivity + conduction + sum(pole.susceptibility(frequency) for pole in self.poles(False))
 
     def complex_permeability(self, frequency: Any) -> Any:
-        return self.permeability + 0j * frequency + sum(pole.susceptibility(frequency) for pole in self.poles(True))
+        limit = self.fit.material.permeability
+        return limit + 0j * frequency + sum(pole.susceptibility(frequency) for pole in self.poles(True))
 
     def complex_index(self, frequency: Any) -> Any:
         return self.complex_permittivity(frequency) ** 0.5 * self.complex_permeability(frequency) ** 0.5
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Fit(Outcome):
+    """A material in real constants and poles, and how well those match what was given."""
+
+    material: Material
+
+
 VACUUM = Material()
-BUILT_IN = {"vacuum": VACUUM, "air": VACUUM}
+BUILT_IN = ("vacuum", "air", *LIBRARY)
+
+
+@cache
+def built_in(name: str) -> Material:
+    if name not in BUILT_IN:
+        raise InputError(f"material {name!r} is not defined; {suggest(name, BUILT_IN)}")
+    return Material(library=name) if name in LIBRARY else VACUUM
+
+
+def fit(table: str | os.PathLike[str] | None = None, **keys: Any) -> Fit:
+    """Turn a table file, or any other keys of a material, into passive poles."""
+    return Material(**{"table": table, **keys}).fit  # type: ignore[arg-type]

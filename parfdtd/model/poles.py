@@ -3,6 +3,8 @@
 import math
 from typing import Annotated, Any
 
+from pydantic import Field
+
 from parfdtd.model.base import Frozen
 from parfdtd.model.units import Duration, Frequency, NotNegative, Number, measured
 
@@ -33,6 +35,17 @@ class Drude(Frozen):
 
     def susceptibility(self, f: Any) -> Any:
         return self.plasma_frequency**2 / (1j * f * self.damping - f**2)
+
+
+class ColeCole(Frozen):
+    """A spread of relaxations. It has no finite form in time, so it is fitted with Debye poles."""
+
+    delta: Strength
+    tau: Duration
+    alpha: Annotated[Number, Field(ge=0, lt=1)]
+
+    def susceptibility(self, f: Any) -> Any:
+        return self.delta / (1 + (2j * math.pi * f * self.tau) ** (1 - self.alpha))
 
 
 Pole = Debye | Lorentz | Drude

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field, PrivateAttr, model_validator
 from parfdtd.model import consistency
 from parfdtd.model.base import Frozen, FrozenDict
 from parfdtd.model.grid import Boundary, Grid, Time
-from parfdtd.model.materials import BUILT_IN, PEC, Material
+from parfdtd.model.materials import PEC, Fit, Material, built_in
 from parfdtd.model.monitors import AnyMonitor
 from parfdtd.model.shapes import AnyShape
 from parfdtd.model.sources import AnySource
@@ -51,8 +51,12 @@ class Model(Frozen):
         return consistency.excited_fields(self)
 
     def material(self, name: str) -> Material | None:
-        """None is a perfect conductor."""
-        return None if name == PEC else self.materials.get(name) or BUILT_IN[name]
+        """As the solver runs it: real constants and poles. None is a perfect conductor."""
+        return None if name == PEC else self.material_fit(name).material
+
+    def material_fit(self, name: str) -> Fit:
+        """How a material became poles, with the notes and warnings on that."""
+        return (self.materials.get(name) or built_in(name)).fit
 
     def place(self, key: str) -> str:
         """A key as messages name it: with its file, if there is one."""

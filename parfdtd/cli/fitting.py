@@ -1,0 +1,112 @@
+"""The `fit` command."""
+
+import json
+import logging
+import re
+import textwrap
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from parfdtd.errors import InputError
+
+if TYPE_CHECKING:
+    from parfdtd.model import Material
+
+log = logging.getLogger("parfdtd")
+
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "columns": {"nargs": "+", "metavar": "TITLE", "help": 'the table\'s, like "frequency THz" n "absorption 1/cm"'},
+    "band": {"nargs": 2, "metavar": ("LOW", "HIGH"), "help": "the frequencies to fit over"},
+    "tolerance": {"help": "the relative error to reach, in ε and in its loss (default: 0.01)"},
+    "permittivity": {"help": "like 4.5-0.2j; write --permittivity=-3-1j if it starts with a minus"},
+    "permeability": {"help": "likewise"},
+    "loss_tangent": {"help": "with a real permittivity"},
+    "frequency": {"help": "at which those values hold"},
+    "conductivity": {"help": "in S/m"},
+    "cole_cole": {"nargs": 3, "action": "append", "metavar": ("DELTA", "TAU", "ALPHA"), "help": "one term; repeat it"},
+    "library": {"metavar": "NAME", "help": "a built-in material"},
+}
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("file", nargs="?", type=Path, metavar="TABLE|MODEL.toml", help="a measured table, or a model")
+    parser.add_argument("name", nargs="?", metavar="NAME", help="the model's material, or the name to print")
+    for key, settings in _OPTIONS.items():
+        parser.add_argument(f"--{key.replace('_', '-')}", **settings)
+    parser.add_argument("--plot", type=Path, metavar="FILE.png", help="draw the data against the fit")
+    parser.add_argument("--list", action="store_true", help="list the built-in materials")
+
+
+def fit(arguments: Namespace) -> None:
+    if arguments.list:
+        print(_listing())
+        return
+    name, material = _chosen(arguments)
+    found = material.fit
+    for note in found.notes:
+        print(textwrap.fill(f"{name!r} {note}", 118, initial_indent="# ", subsequent_indent="# "))
+    print(_as_toml(name, found.material), flush=True)
+    for warning in found.warnings:
+        log.warning("%r %s", name, warning)
+    if arguments.plot:
+        from parfdtd.report.fit import plot_fit
+
+        plot_fit(found, arguments.plot, name)
+        log.info("Wrote %s", arguments.plot)
+
+
+def _chosen(arguments: Namespace) -> tuple[str, "Material"]:
+    from parfdtd.model import Material, load
+    from parfdtd.model.base import suggest
+    from parfdtd.model.materials import BUILT_IN, built_in
+
+    keys = {key: value for key in _OPTIONS if (value := getattr(arguments, key)) is not None}
+    if "cole_cole" in keys:
+        keys["cole_cole"] = [dict(zip(("delta", "tau", "alpha"), term, strict=True)) for term in keys["cole_cole"]]
+    file, name = arguments.file, arguments.name
+    if file is None:
+        if not keys:
+            raise InputError("there is nothing to fit; give a table, a model and a material's name, or see --help")
+        return keys.get("library", "material"), Material(**keys)
+    if file.suffix.lower() != ".toml":
+        return name or file.stem, Material(table=file, **keys)
+    materials = load(file).materials
+    if name is None and len(materials) == 1:
+        (name,) = materials
+    if name not in (known := [*materials, *BUILT_IN]):
+        problem = f"it has no material {name!r}" if name else "name the material after the file"
+        raise InputError(f"{file}: {problem}; {suggest(name or '', known)}")
+    material = materials.get(name) or built_in(name)
+    return name, material.replace(**keys) if keys else material
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_value(item)}" for key, item in value.items()) + " }"
+    if isinstance(value, tuple):
+        if isinstance(value[0], dict):
+            return "[\n" + "".join(f"    {_value(item)},\n" for item in value) + "]"
+        return f"[{', '.join(map(_value, value))}]"
+    if isinstance(value, str):
+        return json.dumps(value, ensure_ascii=False)
+    return short if float(short := f"{value:.7g}") == value else repr(value)
+
+
+def _as_toml(name: str, material: "Material") -> str:
+    """With one pole to a line."""
+    keys = material.model_dump(exclude_defaults=True)
+    title = name if re.fullmatch("[A-Za-z0-9_-]+", name) else _value(name)
+    return "\n".join([f"[materials.{title}]", *(f"{key} = {_value(value)}" for key, value in keys.items())])
+
+
+def _listing() -> str:
+    from parfdtd.model.library import LIBRARY
+    from parfdtd.model.units import pretty
+
+    indent = " " * 12
+    return "\n".join(
+        f"{name:12}{' to '.join(pretty(end, 'Hz') for end in entry['band'])}\n"
+        + textwrap.fill(entry["source"], 100, initial_indent=indent, subsequent_indent=indent)
+        for name, entry in LIBRARY.items()
+    )

@@ -1,0 +1,1 @@
+"""Turns materials as users have them into passive poles."""

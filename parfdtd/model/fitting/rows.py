@@ -1,0 +1,82 @@
+"""Splits a text file into its heading and rows of numbers, however it was saved."""
+
+import csv
+import re
+from typing import NamedTuple
+
+from parfdtd.errors import InputError
+from parfdtd.model.base import show
+from parfdtd.model.text import read_text
+
+MOST_LINES = 100_000
+_LONGEST_LINE = 10_000
+_NUMBER = re.compile(r"[+-]?(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[ed][+-]?\d+)?|nan|inf)", re.IGNORECASE)
+_HASH = r"#(?!N/A|[A-Z]+(?:/0)?[!?])"  # but not a spreadsheet's #DIV/0!, which is a broken cell
+_COMMENT = re.compile(rf'\s*"?(?:{_HASH}|%|//|!)+')
+
+
+class Line(NamedTuple):
+    number: int
+    cells: list[str]
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell))
+
+
+def to_number(cell: str) -> float:
+    return float(cell.lower().replace(",", ".").replace("d", "e"))
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        cells = re.findall(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?|[(\[][^)\]]*[)\]]', line)
+    else:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    cells = [cell.strip().strip('"').strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _is_row(cells: list[str]) -> bool:
+    count = sum(map(is_number, cells))
+    return count >= 2 and 2 * count >= sum(map(bool, cells))
+
+
+def _merit(cells: list[str]) -> int:
+    """Of a delimiter. A decimal comma taken for one leaves two numbers in a row, where a table has three."""
+    return min(sum(map(is_number, cells)), 3) ** 2
+
+
+def read_rows(path: str) -> tuple[list[Line], list[Line]]:
+    """The lines above the numbers, comments included, and the rows of numbers."""
+    lines = read_text(path).replace("−", "-").replace("\u200b", "").rstrip().split("\n")
+    if len(lines) > MOST_LINES or max(map(len, lines)) > _LONGEST_LINE:
+        raise InputError(f"{path}: the limit is {MOST_LINES:,} lines of {_LONGEST_LINE:,} characters; thin it out")
+    filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
+    bare = [line.split("#")[0] for _, line in filled if not _COMMENT.match(line)]
+    sample = bare[:: max(1, len(bare) // 50)]
+    delimiter = max(";\t,| ", key=lambda mark: sum(_merit(_split(line, mark)) for line in sample))
+    heading: list[Line] = []
+    rows: list[Line] = []
+    footer = None
+    for number, text in filled:
+        comment = _COMMENT.match(text)
+        cells = _split(text[comment.end() :] if comment else re.split(f" {_HASH}", text)[0], delimiter)
+        if not cells or (comment and rows):
+            continue
+        if not comment and (_is_row(cells) or (rows and any(map(is_number, cells[:1])))):
+            if footer:
+                raise InputError(
+                    f"{path}, line {footer.number}: {show(footer.cells)} is not a row of numbers; mend it, or start it"
+                    " with # to leave it out"
+                )
+            rows.append(Line(number, cells))
+        elif not rows:
+            heading.append(Line(number, cells))
+        elif all(cells != line.cells for line in heading):
+            footer = footer or Line(number, cells)
+    if not rows:
+        raise InputError(f"{path}: it has no rows of numbers; save it as text or CSV, with a row for each frequency")
+    return heading, rows

@@ -1,0 +1,57 @@
+"""A picture of a material's poles against its data."""
+
+import os
+import textwrap
+
+import numpy as np
+
+from parfdtd.errors import InputError
+from parfdtd.model.materials import Fit
+from parfdtd.model.units import pretty
+
+
+def plot_fit(fit: Fit, path: str | os.PathLike[str], name: str = "material") -> None:
+    """Save ε′ and ε″ over the material's band, and μ′ and μ″ if those vary."""
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import FuncFormatter, NullFormatter
+
+    material, data = fit.material, fit.data
+    if material.band is None:
+        raise InputError(f"--plot {path}: {name!r} has no band to draw it over; give it one")
+    low, high = material.band
+    frequency = np.geomspace(low, high, 1500)
+    curves = {"ε": material.complex_permittivity(frequency)}
+    if material.poles(magnetic=True):
+        curves["μ"] = material.complex_permeability(frequency)
+    number, unit = pretty(high, "Hz").split()
+    hertz = 10.0 ** round(np.log10(high / float(number)))
+    wide = high > 30 * low
+    hertz, unit = (1, "Hz") if wide else (hertz, unit)
+
+    with rc_context({"text.parse_math": False}):
+        figure = Figure(figsize=(10, 1 + 3.2 * len(curves)), layout="constrained")
+        for row, (symbol, curve) in zip(figure.subplots(len(curves), 2, squeeze=False), curves.items(), strict=True):
+            for axes, mark, turn in zip(row, "′″", (1, 1j), strict=True):
+                values = (turn * curve).real
+                if data and symbol == "ε":
+                    axes.plot(data.frequency / hertz, (turn * data.permittivity).real, "o", ms=4, c="0.6", label="data")
+                axes.plot(frequency / hertz, values, c="C3", label="poles")
+                axes.set(xlabel=f"frequency ({unit})", ylabel=symbol + mark)
+                for axis, spread in ("x", wide), ("y", values.min() > 0 and values.max() > 100 * values.min()):
+                    if spread:  # the usual labels of a log axis are mathtext
+                        axes.set(**{f"{axis}scale": "log"})
+                        getattr(axes, f"{axis}axis").set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+                        getattr(axes, f"{axis}axis").set_minor_formatter(NullFormatter())
+                axes.grid(alpha=0.3)
+        figure.axes[0].legend(frameon=False)
+        figure.suptitle(
+            textwrap.fill(" ".join([name, *fit.notes, *(f"\nand {text}" for text in fit.warnings)]), 120, max_lines=3),
+            fontsize=10,
+        )
+        try:
+            figure.savefig(path, dpi=130)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"--plot {path}: {error}; give a .png, .pdf or .svg file in a folder that exists"
+            ) from None
