@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from parfdtd.model.materials import Material
 
 TOLERANCE = 0.01
+_MANY = 4  # resonances
 _NARROW = 1.05  # the band of a value at one frequency reaches this factor to either side
 
 _MAGNETIC = ("magnetic_debye", "magnetic_lorentz", "magnetic_drude")
@@ -89,7 +90,10 @@ def resolve(material: "Material") -> tuple[dict[str, Any], Outcome]:
     found, fitted = find_poles(data, tolerance, resonant=bool(material.table))
     keys |= {key: (*keys.get(key, ()), *value) if key in _POLES else value for key, value in found.items()}
     keys["band"] = data.band
-    return keys, _judge(data, fitted, tolerance, _count(keys))
+    poles = _count(keys)
+    if len(found.get("lorentz", ())) > _MANY:
+        poles += " (if these follow a measurement's ripple, a looser tolerance will need fewer)"
+    return keys, _judge(data, fitted, tolerance, poles)
 
 
 def _at_one_frequency(material: "Material", frequency: float, keys: dict[str, Any]) -> tuple[dict[str, Any], Outcome]:

@@ -18,6 +18,7 @@ MOST_POLES = 24
 _MOST_RESONANT = 16  # when Lorentz and Drude poles are tried too, which triples the work
 _MOST_POINTS = 300
 _PATIENCE = 3  # poles in a row that may bring little
+_BESIDE_BAND = 0.1  # the least relative width within an octave of the band, where a pulse would set it ringing
 _DEARER = {"debye": 1.0, "drude": 1.2, "lorentz": 1.2}
 
 
@@ -122,6 +123,8 @@ class _Problem:
         centre, rows = math.exp(logs[0]), self.rows
         above = min(max(int(np.searchsorted(rows, centre)), 1), len(rows) - 1)
         least = (rows[above] - rows[above - 1] - max(0, rows[0] - centre, centre - rows[-1])) / centre
+        if rows[0] / 2 < centre < rows[0] or rows[-1] < centre < 2 * rows[-1]:
+            least = max(least, _BESIDE_BAND)
         return _Term(kind, (logs[0], max(logs[1], math.log(least)) if least > 0 else logs[1]))
 
     def levelled(self, trial: _Trial) -> _Trial:
