@@ -22,6 +22,7 @@ from parfdtd.discretize.remarks import Remarks, label
 from parfdtd.discretize.resolution import Resolution, resolutions
 from parfdtd.discretize.responses import response
 from parfdtd.discretize.solids import Scene
+from parfdtd.discretize.validity import remark_on_materials
 from parfdtd.discretize.zones import Zones, place_zones
 from parfdtd.engine.layout import Layout, best_order
 from parfdtd.model import Model, PlaneWave
@@ -117,6 +118,7 @@ def make_plan(model: Model) -> Plan:
     mesh = build_mesh(model, nodes)
     _remark_on_walls(model, mesh, remarks)
     scene = build_scene(model, mesh, remarks)
+    remark_on_materials(model, scene, remarks)
     zones = place_zones(model, mesh, scene, remarks)
     mesh = build_mesh(model, nodes, zones.margins)
     limit = stability_limit(model, mesh, scene)

@@ -4,7 +4,7 @@ from parfdtd.model.files import load, loads
 from parfdtd.model.grid import Boundary, Grid, Refinement, Time
 from parfdtd.model.materials import Material
 from parfdtd.model.monitors import Absorption, FarField, FarPulse, Flux, Phasor, Probe, Snapshot
-from parfdtd.model.poles import Debye, Drude, Lorentz
+from parfdtd.model.poles import ColeCole, Debye, Drude, Lorentz
 from parfdtd.model.scene import Model
 from parfdtd.model.shapes import Box, Cylinder, Lens, Sphere
 from parfdtd.model.sources import Current, PlaneWave
@@ -14,6 +14,7 @@ __all__ = [
     "Absorption",
     "Boundary",
     "Box",
+    "ColeCole",
     "Current",
     "Cylinder",
     "Debye",
