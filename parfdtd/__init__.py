@@ -11,7 +11,7 @@ from parfdtd.version import __version__
 _HOMES = {
     "parfdtd.errors": "InputError RunError",
     "parfdtd.model": "load loads Model Grid Refinement Boundary Time Material Debye Lorentz Drude ColeCole"
-    " Box Sphere Cylinder Lens Current PlaneWave Gaussian Ricker Ramp Emp Sine"
+    " Box Sphere Cylinder Lens Sheet Coating Layer Crack Current PlaneWave Gaussian Ricker Ramp Emp Sine"
     " Probe Snapshot Phasor FarField FarPulse Flux Absorption",
     "parfdtd.model.materials": "fit",
     "parfdtd.run.simulation": "simulate",

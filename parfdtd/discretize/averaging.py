@@ -62,7 +62,7 @@ class Cells:
     """
 
     def __init__(self, painting: Painting, axis: int = 0, contrasts: np.ndarray | None = None) -> None:
-        self.painting = painting
+        self.painting, self.cut = painting, painting.cut
         self.materials, fractions, normals = painting.mixtures()
         self.across = normals[:, axis]
         # The open part of a cell stands for all of it.
@@ -82,9 +82,22 @@ class Cells:
         odds = self.across * ((1 + 3 * blocks) / (1 + 3 * carries)) ** 2  # fitted to the series for shells
         self.across = np.where(depth > 0, odds / (odds + (1 - self.across)), self.across)
 
+    def mix_in(self, cells: np.ndarray, materials: np.ndarray, fractions: np.ndarray, in_series: np.ndarray) -> None:
+        """Gives (cell, material) fractions of some cells to thin layers. What was there shrinks to make room."""
+        cut = np.union1d(self.cut, cells)
+        old, new, slots = np.searchsorted(cut, self.cut), np.searchsorted(cut, cells), self.materials.shape[1]
+        present = np.zeros((len(cut), slots + len(materials)), int)
+        present[:, 0], present[:, slots:] = self.painting.filling[self.painting.solid.flat[cut]], materials
+        parts, across = np.zeros(present.shape), np.zeros(len(cut))
+        parts[:, 0] = 1
+        present[old, :slots], parts[old, :slots], across[old] = self.materials, self.fractions, self.across
+        parts[new] *= np.maximum(0, 1 - total(fractions))[:, None]
+        parts[new, slots:], across[new] = fractions, np.where(in_series, 1, across[new])
+        self.cut, self.materials, self.fractions, self.across = cut, present, share(parts), across
+
     def _filled(self, values: np.ndarray, cut: np.ndarray) -> np.ndarray:
         result = values[self.painting.filling][self.painting.solid]
-        result.flat[self.painting.cut] = cut
+        result.flat[self.cut] = cut
         return result
 
     def mean(self, values: np.ndarray) -> np.ndarray:
@@ -105,6 +118,7 @@ class Averager:
     def __init__(self, responses: Sequence[Response]) -> None:
         self._responses = responses
         self._instant = np.array([part.instant for part in responses])
+        self.fast = np.array([part.fast for part in responses])
         self._relaxes = np.array([part.relaxes for part in responses])
         self.is_vacuum = (self._instant == 1) & ~self._relaxes
 
@@ -112,10 +126,10 @@ class Averager:
         """With the gain relative to vacuum's."""
         painting, materials, fractions, across = cells.painting, cells.materials, cells.fractions, cells.across
         gain = cells.inverse(self._instant)
-        if not self._relaxes[painting.filling].any():
+        if not self._relaxes[painting.filling].any() and not self._relaxes[materials].any():
             return Coefficients(gain)
 
-        laws: list[np.ndarray] = []
+        laws = [np.zeros(0)]
 
         def keep(branches: Sequence[Branch]) -> np.ndarray:
             distinct, which = unique_rows(_laws(branches))
@@ -126,7 +140,7 @@ class Averager:
         for material in np.unique(painting.filling[self._relaxes[painting.filling]]):
             start[material] = keep([(one, [(one, self._responses[material])])])[0]
         law = start[painting.filling][painting.solid]
-        law.flat[painting.cut] = -1
+        law.flat[cells.cut] = -1
 
         present = np.where(fractions > 0, materials, -1)
         relaxing = np.flatnonzero((self._relaxes[materials] & (fractions > 0)).any(axis=1))
@@ -134,5 +148,5 @@ class Averager:
         for number, (_, _, *slots) in enumerate(kinds):
             chosen = relaxing[kind == number]
             parts = [(fractions[chosen, slot], self._responses[m]) for slot, m in enumerate(slots) if m >= 0]
-            law.flat[painting.cut[chosen]] = keep(_branches(parts, across[chosen]))
+            law.flat[cells.cut[chosen]] = keep(_branches(parts, across[chosen]))
         return Coefficients(gain, law, np.concatenate(laws))

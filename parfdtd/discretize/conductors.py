@@ -12,8 +12,9 @@ over its eight corners, so the usual time step is always stable. The price is th
 twentieth of a cell to the E normal to it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -75,16 +76,25 @@ class Conductors:
         fraction.flat[painting.cut] = np.where(least < _LEAST_OPEN, 0, np.where(least > 1 - _LEAST_OPEN, 1, least))
         return fraction.transpose(np.argsort(self._order))
 
-    def apply(self, gains: dict[int, np.ndarray | float], indices: Sequence[np.ndarray]) -> dict[int, np.ndarray]:
-        """The gains, relative to vacuum's and indexed (i, j, k), of the cells at `indices` along the model's axes."""
+    def apply(
+        self,
+        gains: dict[int, np.ndarray | float],
+        indices: Sequence[np.ndarray],
+        lightness: Callable[[int, Sequence[np.ndarray]], Any] = lambda *_: 1.0,
+    ) -> dict[int, np.ndarray]:
+        """Changes the gains at the highest frequencies, relative to vacuum's and indexed (i, j, k), at `indices`.
+
+        `lightness` gives an H's permeability where that is below 1, which quickens a face as a small area does.
+        """
         wider = [np.arange(index[0] - 1, index[-1] + 2) for index in indices]
         inner = (slice(1, -1),) * len(indices)
         faces = [self.openness(3 + axis, wider) for axis in range(3)]
+        quick = [area * lightness(3 + axis, wider) for axis, area in enumerate(faces)]
         changed = {}
         for field, gain in gains.items():
             if field < 3:
                 changed[field] = gain * self.openness(field, indices).transpose(self._order)
-                self._slow(changed[field].transpose(np.argsort(self._order)), field, faces, wider)
+                self._slow(changed[field].transpose(np.argsort(self._order)), field, quick, wider)
             else:
                 area = faces[field - 3][inner].transpose(self._order)
                 changed[field] = gain / np.where(area > 0, area, np.inf)

@@ -20,7 +20,8 @@ from parfdtd.discretize.solids import (
     Scene,
     pieces_of,
 )
-from parfdtd.model import Model
+from parfdtd.discretize.thin.stacks import Stack
+from parfdtd.model import Coating, Model, Sheet
 from parfdtd.model.grid import SNAP
 from parfdtd.model.materials import PEC
 from parfdtd.model.units import pretty
@@ -115,8 +116,30 @@ def _slips_through(solid: np.ndarray, mesh: Mesh) -> bool:
     return bool(value > 0)
 
 
-def build_scene(model: Model, mesh: Mesh, remarks: Remarks) -> Scene:
-    pieces = [(n, *piece) for n, shape in enumerate(model.objects) for piece in pieces_of(model, shape)]
+def seat_stacks(model: Model, mesh: Mesh, remarks: Remarks) -> dict[int, Stack]:
+    """The sheets and coatings, by their places among the objects."""
+    stacks = {n: Stack.of(shape) for n, shape in enumerate(model.objects) if isinstance(shape, Sheet | Coating)}
+    shapes = enumerate(model.objects if stacks else ())
+    conductors = [(n, solid) for n, shape in shapes for solid, name in pieces_of(model, shape) if name == PEC]
+    owners, solids = (
+        np.array([n for n, _ in conductors]),
+        np.array([solid for _, solid in conductors]).reshape(-1, CONSTANT + 1),
+    )
+    boxes = np.stack([solids[:, LOWER:UPPER], solids[:, UPPER:CENTER]], axis=2)[:, : mesh.dimensions]
+    for n, stack in stacks.items():
+        # Two coatings may be the two faces of one plate.
+        same = (boxes == stack.box(*stack.slabs[(stack.conductors or [0])[0]][:2])).all(axis=(1, 2))
+        stacks[n] = stack = stack.seated(mesh, boxes[(owners != n) & ~same])
+        if abs(stack.shift) > SNAP * mesh.lines[stack.normal].finest:
+            remarks.warnings.append(
+                f"{label('objects', n, model.objects[n].name)} moves by {pretty(stack.shift, 'm')} along"
+                f" {AXES[stack.normal]}, to put its conductor on a grid plane"
+            )
+    return stacks
+
+
+def build_scene(model: Model, mesh: Mesh, stacks: dict[int, Stack], remarks: Remarks) -> Scene:
+    pieces = [(n, *piece) for n, shape in enumerate(model.objects) for piece in pieces_of(model, shape, stacks.get(n))]
     names = {name: n for n, name in enumerate(dict.fromkeys(["vacuum", PEC, *(name for *_, name in pieces)]))}
     solids = np.array([solid for _, solid, _ in pieces]).reshape(-1, CONSTANT + 1)
     owners = np.array([owner for owner, *_ in pieces], int)

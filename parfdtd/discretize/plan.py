@@ -15,13 +15,14 @@ from parfdtd.discretize.drive import Drive
 from parfdtd.discretize.grading import place_nodes
 from parfdtd.discretize.interpolation import near_interface
 from parfdtd.discretize.mesh import ONE_WAY, Mesh, build_mesh
-from parfdtd.discretize.placement import build_scene
+from parfdtd.discretize.placement import build_scene, seat_stacks
 from parfdtd.discretize.plane_wave import PlaneWaveDrive
 from parfdtd.discretize.points import Points
 from parfdtd.discretize.remarks import Remarks, label
 from parfdtd.discretize.resolution import Resolution, resolutions
 from parfdtd.discretize.responses import response
 from parfdtd.discretize.solids import Scene
+from parfdtd.discretize.thin.selection import Thin, build_thin
 from parfdtd.discretize.validity import remark_on_materials
 from parfdtd.discretize.zones import Zones, place_zones
 from parfdtd.engine.layout import Layout, best_order
@@ -37,6 +38,7 @@ class Plan:
     model: Model
     mesh: Mesh
     scene: Scene
+    thin: Thin
     zones: Zones
     clock: Clock
     drives: tuple[Drive, ...]
@@ -71,7 +73,7 @@ class Plan:
     def averagers(self) -> list[Averager]:
         """For E and for H."""
         return [
-            Averager([response(m, magnetic, self.clock.step) for m in self.scene.materials])
+            Averager([response(m, magnetic, self.clock.step) for m in self.thin.scene.materials])
             for magnetic in (False, True)
         ]
 
@@ -79,7 +81,9 @@ class Plan:
     def contrasts(self) -> np.ndarray:
         """The size of each material's permittivity and permeability in the run's band, as (2, material)."""
         f = self.model.top_frequency / 2
-        sizes = [(m.complex_permittivity(f), m.complex_permeability(f)) if m else (1, 1) for m in self.scene.materials]
+        sizes = [
+            (m.complex_permittivity(f), m.complex_permeability(f)) if m else (1, 1) for m in self.thin.scene.materials
+        ]
         return np.maximum(1, abs(np.transpose(sizes)))
 
     @property
@@ -117,10 +121,12 @@ def make_plan(model: Model) -> Plan:
     nodes = place_nodes(model)
     mesh = build_mesh(model, nodes)
     _remark_on_walls(model, mesh, remarks)
-    scene = build_scene(model, mesh, remarks)
+    stacks = seat_stacks(model, mesh, remarks)
+    scene = build_scene(model, mesh, stacks, remarks)
     remark_on_materials(model, scene, remarks)
     zones = place_zones(model, mesh, scene, remarks)
     mesh = build_mesh(model, nodes, zones.margins)
+    thin = build_thin(model, mesh, scene, stacks, remarks)
     limit = stability_limit(model, mesh, scene)
     step = choose_step(model, limit)
     drives: list[Drive] = []
@@ -137,9 +143,8 @@ def make_plan(model: Model) -> Plan:
                     f"{name} lies on a wall, so its amplitude counts the source and its image together"
                 )
     clock = build_clock(model, step, limit, min(drive.start for drive in drives))
-    return Plan(
-        model, mesh, scene, zones, clock, tuple(drives), resolutions(model, mesh, scene, clock, remarks), remarks
-    )
+    resolved = resolutions(model, mesh, thin.scene, clock, remarks)
+    return Plan(model, mesh, scene, thin, zones, clock, tuple(drives), resolved, remarks)
 
 
 def _remark_on_walls(model: Model, mesh: Mesh, remarks: Remarks) -> None:

@@ -10,6 +10,7 @@ from parfdtd.model import Debye, Lorentz, Material
 class Response(NamedTuple):
     """The terms of `engine.relaxation`, before they are divided by `instant`."""
 
+    fast: float  # the relative permittivity or permeability at the highest frequencies, which sets stability
     instant: float  # the relative permittivity or permeability that a change within one step meets
     loss: float = 0.0
     first_order: tuple[tuple[float, float], ...] = ()  # rate, weight
@@ -33,9 +34,10 @@ class Response(NamedTuple):
 def response(material: Material | None, magnetic: bool, step: float) -> Response:
     """A perfect conductor answers as vacuum does: `conductors` closes its cells."""
     if material is None:
-        return Response(1.0)
+        return Response(1.0, 1.0)
     loss = 0.0 if magnetic else material.conductivity * step / EPS0
-    instant = (material.permeability if magnetic else material.permittivity) + loss / 2
+    fast = material.permeability if magnetic else material.permittivity
+    instant = fast + loss / 2
     first, second = [], []
     for pole in material.poles(magnetic):
         if isinstance(pole, Debye):
@@ -55,4 +57,4 @@ def response(material: Material | None, magnetic: bool, step: float) -> Response
             share, spring, drag = drive * scale, 4 * resonance**2 * scale, 2 * damping * scale
             second.append((spring, drag, (4 - spring - drag) * share, drag * share))
         instant += share
-    return Response(instant, loss, tuple(first), tuple(second))
+    return Response(fast, instant, loss, tuple(first), tuple(second))

@@ -5,12 +5,14 @@ sum(SQUARE * u**2 + LINEAR * u) + CONSTANT, where u is the position less CENTER.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from parfdtd.constants import AXES
-from parfdtd.model import Box, Cylinder, Lens, Material, Model, Sphere
+from parfdtd.discretize.thin.stacks import Stack
+from parfdtd.model import Box, Coating, Cylinder, Lens, Material, Model, Sheet
 from parfdtd.model.materials import VACUUM
 
 LOWER, UPPER, CENTER, SQUARE, LINEAR, CONSTANT = range(0, 18, 3)
@@ -31,6 +33,13 @@ class Scene:
     def scatters(self) -> np.ndarray:
         """Which solids are not vacuum."""
         return np.array([material != VACUUM for material in self.materials])[self.filling[:-1]]
+
+    def without(self, owners: Sequence[int]) -> "Scene":
+        """With only the conductors of some objects."""
+        kept = ~np.isin(self.owners, owners) | (self.filling[:-1] == CONDUCTOR)
+        return replace(
+            self, solids=self.solids[kept], filling=self.filling[np.append(kept, True)], owners=self.owners[kept]
+        )
 
     def near(self, lower: Sequence[float], upper: Sequence[float]) -> np.ndarray:
         """The solids whose boxes meet this one."""
@@ -76,9 +85,11 @@ def _lens(lens: Lens, index: float) -> Iterator[np.ndarray]:
         yield _round(lens.center, lens.diameter / 2, axis, rim)
 
 
-def pieces_of(model: Model, shape: Box | Sphere | Cylinder | Lens) -> Iterator[tuple[np.ndarray, str]]:
-    """An object's solids, each with its material."""
-    if isinstance(shape, Box):
+def pieces_of(model: Model, shape: Any, stack: Stack | None = None) -> Iterator[tuple[np.ndarray, str]]:
+    """An object's solids, each with its material. A sheet's or a coating's `stack` may be given."""
+    if isinstance(shape, Sheet | Coating):
+        yield from ((_solid(*box.T), material) for box, material in (stack or Stack.of(shape)).boxes())
+    elif isinstance(shape, Box):
         yield _solid(shape.min, shape.max), shape.material
     elif isinstance(shape, Lens):
         material = model.material(shape.material)

@@ -8,13 +8,16 @@ from parfdtd.model.poles import ColeCole, Debye, Drude, Lorentz
 from parfdtd.model.scene import Model
 from parfdtd.model.shapes import Box, Cylinder, Lens, Sphere
 from parfdtd.model.sources import Current, PlaneWave
+from parfdtd.model.thin import Coating, Crack, Layer, Sheet
 from parfdtd.model.waveforms import Emp, Gaussian, Ramp, Ricker, Sine
 
 __all__ = [
     "Absorption",
     "Boundary",
     "Box",
+    "Coating",
     "ColeCole",
+    "Crack",
     "Current",
     "Cylinder",
     "Debye",
@@ -25,6 +28,7 @@ __all__ = [
     "Flux",
     "Gaussian",
     "Grid",
+    "Layer",
     "Lens",
     "Lorentz",
     "Material",
@@ -35,6 +39,7 @@ __all__ = [
     "Ramp",
     "Refinement",
     "Ricker",
+    "Sheet",
     "Sine",
     "Snapshot",
     "Sphere",

@@ -98,8 +98,11 @@ def _check_overlap(grid: Grid, key: str, value: Any, axis: int, low: float, high
 
 def _check_object(model: "Model", shape: Any) -> None:
     known = [*model.materials, *BUILT_IN, PEC]
-    if shape.material not in known:
-        refuse("material", shape.material, f"it is not defined under [materials]; {suggest(shape.material, known)}")
+    parts = {f"{key}[{n}].": part for key in ("layers", "cracks") for n, part in enumerate(getattr(shape, key, ()))}
+    for place, part in (parts if hasattr(shape, "layers") else {"": shape}).items():
+        if part.material not in known:
+            remedy = f"it is not defined under [materials]; {suggest(part.material, known)}"
+            refuse(f"{place}material", part.material, remedy)
     if model.dimensions == 1 and isinstance(shape, Sphere | Cylinder | Lens):
         refuse("shape", shape.shape, 'a 1D model has only layers; use "box"')
     if model.dimensions == 2 and isinstance(shape, Sphere):

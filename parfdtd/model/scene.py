@@ -11,8 +11,8 @@ from parfdtd.model.base import Frozen, FrozenDict
 from parfdtd.model.grid import Boundary, Grid, Time
 from parfdtd.model.materials import PEC, Fit, Material, built_in
 from parfdtd.model.monitors import AnyMonitor
-from parfdtd.model.shapes import AnyShape
 from parfdtd.model.sources import AnySource
+from parfdtd.model.thin import AnyShape
 
 
 @dataclass(frozen=True)

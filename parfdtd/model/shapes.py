@@ -111,6 +111,3 @@ class Lens(Shape):
         if room < 0 or (not conic and radius < self.diameter / 2):
             refuse("focal_length", self.focal_length, "no lens of this size focuses so close; lengthen it")
         return radius
-
-
-AnyShape = Annotated[Box | Sphere | Cylinder | Lens, Field(discriminator="shape")]

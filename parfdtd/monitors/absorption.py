@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from parfdtd.constants import EPS0, FIELDS, MU0
-from parfdtd.discretize.filling import cells_of, coefficients
+from parfdtd.discretize.filling import cells_of, conductor_factors
 from parfdtd.discretize.plan import Plan
 from parfdtd.discretize.responses import response
 from parfdtd.discretize.solids import CONDUCTOR
@@ -48,10 +48,10 @@ class _Component:
         if not self.tap.size:
             return
         plan, indices = self._plan, self.indices[: self._plan.mesh.dimensions]
-        self._cells, self._stored = cells_of(plan, self.field, indices), 1.0
+        self._cells = cells_of(plan, self.field, indices)
+        self._stored: np.ndarray | float = 1.0
         if CONDUCTOR in plan.scene.filling:
-            plain = plan.averagers[self.field // 3].coefficients(self._cells).gain
-            self._stored = coefficients(plan, indices)[self.field].gain / plain
+            self._stored = conductor_factors(plan, {self.field: self._cells}, indices)[self.field]
 
     def _in_xyz(self, values: np.ndarray) -> np.ndarray:
         return values.transpose(np.argsort(self._plan.order))
@@ -79,7 +79,7 @@ class _Component:
 class AbsorptionRecorder(SpectralRecorder):
     def __init__(self, plan: Plan, monitor: Absorption, place: str) -> None:
         super().__init__(plan, monitor.frequencies, place)
-        self._name, self._region, materials = monitor.name, Region(plan, monitor), plan.scene.materials
+        self._name, self._region, materials = monitor.name, Region(plan, monitor), plan.thin.scene.materials
         magnetic = any(response(material, True, plan.clock.step).relaxes for material in materials)
         self._wanted = [FIELDS.index(name) for name in plan.model.fields if name[0] == "E" or magnetic]
         self._densities = np.array([(material and material.density) or 0.0 for material in materials])

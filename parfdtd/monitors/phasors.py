@@ -6,7 +6,7 @@ from parfdtd.constants import FIELDS
 from parfdtd.discretize.plan import Plan
 from parfdtd.engine.ports import Tap
 from parfdtd.model import Phasor
-from parfdtd.monitors.points import PointSampler
+from parfdtd.monitors.points import PointReader
 from parfdtd.monitors.recorder import FIELD_UNITS, fields_of, stored_type
 from parfdtd.monitors.regions import Region, RegionSampler
 from parfdtd.monitors.spectra import SpectralRecorder
@@ -27,16 +27,26 @@ class PointPhasors(SpectralRecorder):
         return 16 * cells * len(self._wanted) * (len(self.frequencies) + 2)
 
     def connect(self, world: World) -> list[Tap]:
-        points = self.plan.points(self._points)
-        self._samplers = [PointSampler(self.plan, world, field, points) for field in self._wanted]
-        return self.start([sampler.tap for sampler in self._samplers], float)
+        self._reader = PointReader(self.plan, world, self._points, [self._wanted] * len(self._points))
+        return self.start([sampler.tap for sampler in self._reader.samplers.values()], float)
 
     def finish(self, last_step: int, file: ResultFile) -> dict[str, Group]:
-        arrays = {"frequency": self.frequency_axis(), "position": Array(self._points, ("point", "axis"), "m")}
-        for tap, (field, sampler) in enumerate(zip(self._wanted, self._samplers, strict=True)):
+        sums = {}
+        for tap, (field, sampler) in enumerate(self._reader.samplers.items()):
             values = sampler.gather(np.array([self.phasors(tap, number) for number in range(len(self.frequencies))]))
             if values is not None:
-                arrays[FIELDS[field]] = Array(values, ("frequency", "point"), FIELD_UNITS[field // 3])
+                sums[field] = values
+        if not sums:
+            return {}
+        fields = {field: np.zeros((len(self.frequencies), len(self._points)), complex) for field in self._wanted}
+        for number, field, values in self._reader.combine(
+            sums, lambda part, transfer: part * transfer(self.frequencies)
+        ):
+            fields[field][:, number] = values
+        arrays = {"frequency": self.frequency_axis(), "position": Array(self._points, ("point", "axis"), "m")}
+        arrays |= {
+            FIELDS[f]: Array(values, ("frequency", "point"), FIELD_UNITS[f // 3]) for f, values in fields.items()
+        }
         return {self._name: Group(arrays, {"type": "phasor"})}
 
 

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from parfdtd.constants import FIELDS
+from parfdtd.constants import C0, FIELDS
 from parfdtd.discretize.plan import Plan
+from parfdtd.discretize.thin.local_fields import Transfer
 from parfdtd.engine.ports import Tap
 from parfdtd.model import Probe
-from parfdtd.monitors.points import PointSampler
+from parfdtd.monitors.points import PointReader
 from parfdtd.monitors.recorder import FIELD_UNITS, Recorder, fields_of, si_factor, time_stencil
 from parfdtd.parallel.partition import Block
 from parfdtd.parallel.world import World
@@ -20,18 +21,16 @@ class ProbeRecorder(Recorder):
     def __init__(self, plan: Plan, probes: Sequence[Probe]) -> None:
         super().__init__(plan)
         self._probes = probes
-        readers = {field: [n for n, p in enumerate(probes) if field in fields_of(plan, p)] for field in plan.fields}
-        self._readers = {field: numbers for field, numbers in readers.items() if numbers}
+        self._wanted = [fields_of(plan, probe) for probe in probes]
 
     def memory(self, block: Block) -> float:
-        series = sum(map(len, self._readers.values()))
-        return 8 * (2 * series + 16) * self.plan.clock.steps * (block.start == (0, 0, 0))
+        return 8 * (2 * sum(map(len, self._wanted)) + 16) * self.plan.clock.steps * (block.start == (0, 0, 0))
 
     def connect(self, world: World) -> list[Tap]:
-        points = self.plan.points(np.array([probe.position for probe in self._probes]))
-        self._samplers = [PointSampler(self.plan, world, f, points, n) for f, n in self._readers.items()]
+        self._reader = PointReader(self.plan, world, np.array([probe.position for probe in self._probes]), self._wanted)
+        self._samplers = list(self._reader.samplers.values())
         rows = self.plan.clock.steps + 1 if world.rank == 0 else 0
-        self._series = [np.zeros((rows, len(numbers))) for numbers in self._readers.values()]
+        self._series = [np.zeros((rows, sampler.count)) for sampler in self._samplers]
         return [sampler.tap for sampler in self._samplers]
 
     def wanted(self, steps: np.ndarray) -> np.ndarray:
@@ -42,6 +41,22 @@ class ProbeRecorder(Recorder):
             if (gathered := sampler.gather(values)) is not None:
                 series[steps] = gathered
 
+    def _filtered(self, values: np.ndarray, transfer: Transfer) -> np.ndarray:
+        """Above the band, where a thin layer's model need not hold, the transfer fades to its value at the band's top."""
+        from scipy.interpolate import make_interp_spline
+
+        # Going on smoothly from the end keeps it from ringing back into the record.
+        count, step = len(values), self.plan.clock.step
+        onward = (2 * values[-1] - values[-2::-1]) * np.cos(np.linspace(0, np.pi / 2, count - 1)) ** 2
+        frequency = np.fft.rfftfreq(4 * count, step)
+        top = min(2 * self.plan.model.top_frequency, C0 / (6 * min(line.finest for line in self.plan.mesh.lines)))
+        known = np.geomspace(min(frequency[1], top / 10) / 4, top, 24)
+        gains = make_interp_spline(np.log(known), transfer(known) + 0 * known)(
+            np.log(np.clip(frequency, known[0], top))
+        )
+        gains = gains.real + 1j * gains.imag * np.cos(np.pi * frequency * step) ** (frequency > top)
+        return np.fft.irfft(np.fft.rfft(np.append(values, onward), 4 * count) * gains)[:count]
+
     def finish(self, last_step: int, file: ResultFile) -> dict[str, Group]:
         if not len(self._series[0]):
             return {}
@@ -49,9 +64,12 @@ class ProbeRecorder(Recorder):
         time = Array(self.plan.clock.time(steps), ("time",), "s")
         groups = [Group({"time": time}, {"type": "probe", "position": probe.position}) for probe in self._probes]
         around, weights = time_stencil(steps, 1, last_step)
-        for (field, numbers), series in zip(self._readers.items(), self._series, strict=True):
-            for number, values in zip(numbers, series.T, strict=True):
-                values = values[steps] if field < 3 else (weights * values[np.maximum(around, 0)]).sum(axis=1)
-                array = Array(values * si_factor(self.plan, field), ("time",), FIELD_UNITS[field // 3])
-                groups[number].arrays[FIELDS[field]] = array
+        sums = {}
+        for field, series in zip(self._reader.samplers, self._series, strict=True):
+            sums[field] = series[1 : last_step + 1]
+            for column in series.T if field >= 3 else ():
+                column[steps] = (weights * column[np.maximum(around, 0)]).sum(axis=1)
+            sums[field] *= si_factor(self.plan, field)
+        for number, field, values in self._reader.combine(sums, self._filtered):
+            groups[number].arrays[FIELDS[field]] = Array(values, ("time",), FIELD_UNITS[field // 3])
         return {probe.name: group for probe, group in zip(self._probes, groups, strict=True)}

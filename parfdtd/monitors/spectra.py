@@ -73,7 +73,7 @@ class SpectralRecorder(Recorder):
         step = self.plan.clock.step
         warped = math.tan(math.pi * self.frequencies[number] * step) / (math.pi * step)
         key = "complex_permeability" if magnetic else "complex_permittivity"
-        return np.array([getattr(m, key)(warped) if m else 1 for m in self.plan.scene.materials], complex)
+        return np.array([getattr(m, key)(warped) if m else 1 for m in self.plan.thin.scene.materials], complex)
 
     def incident_power(self, bounds: np.ndarray) -> np.ndarray | None:
         """What a lone plane wave between walls brings through the cross-section of (axis, 2) bounds."""

@@ -1,0 +1,121 @@
+"""Objects that may be thinner than a cell: sheets, coated conductors, and cracks in their coatings."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from parfdtd.constants import AXES
+from parfdtd.model.base import Frozen, Misplaced, refuse
+from parfdtd.model.materials import PEC
+from parfdtd.model.shapes import Box, Cylinder, Lens, Shape, Sphere, check_corners
+from parfdtd.model.units import Corner, Length, Listed, NotNegative, Point, Positive, Reach, Size, pretty
+
+
+class Layer(Frozen):
+    material: str
+    thickness: Annotated[Length, NotNegative] = 0.0
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.thickness and self.material != PEC:
+            refuse("thickness", self.thickness, "only a conductor may have none; give one")
+        return self
+
+
+class Crack(Frozen):
+    """`center` is on the conductor's plane, and `depth` is measured from the outer surface."""
+
+    center: Point
+    width: Size
+    along: Literal["x", "y", "z"] | None = None
+    length: Annotated[Reach, Positive] | None = None
+    depth: Size | None = None
+    material: str = "air"
+
+    @property
+    def axis(self) -> int:
+        return AXES.index(self.along or "z")
+
+
+class Plate(Shape):
+    min: Corner
+    max: Corner
+    layers: Annotated[tuple[Layer, ...], Listed, Field(max_length=100)]
+
+    @model_validator(mode="after")
+    def _flat(self) -> Self:
+        check_corners(self.min, self.max)
+        if sum(low == high for low, high in zip(self.min, self.max, strict=False)) != 1:
+            refuse(
+                "max", self.max, "it must equal min along the normal and along no other axis; layers give the thickness"
+            )
+        return self
+
+    @property
+    def normal(self) -> int:
+        return next(axis for axis, low in enumerate(self.min) if low == self.max[axis])
+
+    @property
+    def thickness(self) -> float:
+        return sum(layer.thickness for layer in self.layers)
+
+
+class Sheet(Plate):
+    """Its layers are listed from the low side, and centred on its plane."""
+
+    shape: Literal["sheet"] = "sheet"
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.layers:
+            refuse("layers", self.layers, "give at least one")
+        return self
+
+
+class Coating(Plate):
+    """A conducting plate, with layers listed from it outward."""
+
+    shape: Literal["coating"] = "coating"
+    side: Literal["+x", "+y", "+z", "-x", "-y", "-z"]
+    cracks: Annotated[tuple[Crack, ...], Listed] = ()
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        name = AXES[self.normal]
+        if self.side[1] != name:
+            refuse("side", self.side, f'the plate is flat along {name}; write "+{name}" or "-{name}"')
+        for key, parts in ("layers", self.layers), ("cracks", self.cracks):
+            for number in (number for number, part in enumerate(parts) if part.material == PEC):
+                refuse(f"{key}[{number}].material", PEC, "the plate is the conductor; add any other as an object")
+        for number, crack in enumerate(self.cracks):
+            self._check_crack(f"cracks[{number}]", crack)
+        return self
+
+    def _check_crack(self, place: str, crack: Crack) -> None:
+        dimensions, plane = len(self.min), self.min[self.normal]
+        if dimensions == 1 or not self.layers:
+            refuse(f"{place}.width", crack.width, "a crack needs layers to cut, in 2D or 3D; remove it")
+        if len(crack.center) != dimensions:
+            refuse(f"{place}.center", crack.center, "give as many coordinates as min has")
+        if abs(crack.center[self.normal] - plane) > 1e-6 * self.thickness:
+            refuse(
+                f"{place}.center",
+                crack.center,
+                f"it must be on the conductor, at {AXES[self.normal]} = {pretty(plane, 'm')}",
+            )
+        for axis, (low, at, high) in enumerate(zip(self.min, crack.center, self.max, strict=False)):
+            if axis != self.normal and not low <= at <= high:
+                refuse(f"{place}.center", crack.center, f"along {AXES[axis]} it is off the plate; move it")
+        if dimensions == 3 and crack.along is None:
+            raise Misplaced(f"{place}.along is missing; add the axis that the crack runs along")
+        if crack.axis == self.normal or (dimensions == 2 and crack.axis != 2):
+            refuse(f"{place}.along", crack.along, "a crack runs in the plane of the plate, and in 2D along z")
+        if dimensions == 2 and crack.length not in (None, math.inf):
+            refuse(f"{place}.length", crack.length, "in 2D a crack is endless; remove the key")
+        if (crack.depth or 0) > self.thickness * (1 + 1e-9):
+            remedy = f"the layers are only {pretty(self.thickness, 'm')} thick; leave it out for a crack right through"
+            refuse(f"{place}.depth", crack.depth, remedy)
+
+
+AnyShape = Annotated[Box | Sphere | Cylinder | Lens | Sheet | Coating, Field(discriminator="shape")]
