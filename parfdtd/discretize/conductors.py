@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 
 from parfdtd.discretize.mesh import Mesh
-from parfdtd.discretize.painting import Painting, total
+from parfdtd.discretize.painting import Painting, materials_in, total
 from parfdtd.discretize.solids import CONDUCTOR, FOIL, Scene
 from parfdtd.engine.layout import is_staggered
 
@@ -33,9 +33,7 @@ class Conductors:
         self._offsets = np.array([FOIL / 3 * line.finest for line in mesh.lines])
 
     def _materials_at(self, point: np.ndarray) -> np.ndarray:
-        painting = Painting(self._scene, list((point + self._offsets * [[-1], [1]]).T[:, :, None]))
-        materials, fractions, _ = painting.mixtures()
-        return materials[fractions > 0] if len(painting.cut) else painting.filling[painting.solid].ravel()
+        return materials_in(self._scene, (point + self._offsets * [[-1], [1]]).T)
 
     def holds(self, point: np.ndarray) -> bool:
         """Whether a point is in a conductor or on its surface."""

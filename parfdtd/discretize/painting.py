@@ -88,6 +88,13 @@ class Painting:
         return Mixtures(materials, share(fractions), share(normals)[:, np.argsort(self._order)])
 
 
+def materials_in(scene: Scene, box: np.ndarray) -> np.ndarray:
+    """Those that have some volume in an (axis, 2) box."""
+    painting = Painting(scene, list(box[:, :, None]))
+    materials, fractions, _ = painting.mixtures()
+    return materials[fractions > 0] if len(painting.cut) else painting.filling[painting.solid].ravel()
+
+
 def total(table: np.ndarray) -> np.ndarray:
     """Each row's sum, taken in order, so that spare columns of zeros cannot change its rounding."""
     return np.cumsum(table, axis=1)[:, -1]

@@ -80,7 +80,7 @@ class Plan:
     @cached_property
     def contrasts(self) -> np.ndarray:
         """The size of each material's permittivity and permeability in the run's band, as (2, material)."""
-        f = self.model.top_frequency / 2
+        f = self.model.typical_frequency
         sizes = [
             (m.complex_permittivity(f), m.complex_permeability(f)) if m else (1, 1) for m in self.thin.scene.materials
         ]

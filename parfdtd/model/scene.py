@@ -1,5 +1,6 @@
 """The whole model."""
 
+import statistics
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Self
 
@@ -55,6 +56,12 @@ class Model(Frozen):
         """The highest that matters: of those that monitors ask for, and of the sources if any monitor is in time."""
         top = max(source.waveform.top_frequency for source in self.sources)
         return max((max(getattr(monitor, "frequencies", [top])) for monitor in self.monitors), default=top)
+
+    @property
+    def typical_frequency(self) -> float:
+        """Where a choice that depends on frequency is made: the monitors' median, or else half the highest."""
+        asked = [frequency for monitor in self.monitors for frequency in getattr(monitor, "frequencies", ())]
+        return statistics.median(asked) if asked else self.top_frequency / 2
 
     def material(self, name: str) -> Material | None:
         """As the solver runs it: real constants and poles. None is a perfect conductor."""

@@ -1,6 +1,6 @@
 """Layers on a conductor, within the first cell above it, and the cracks in them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,12 +11,10 @@ from parfdtd.constants import C0, EPS0
 from parfdtd.discretize.mesh import Mesh
 from parfdtd.discretize.thin.crack_field import CrackField, crack_field
 from parfdtd.discretize.thin.stacks import Stack
-from parfdtd.discretize.thin.terms import Term
+from parfdtd.discretize.thin.terms import NumberOf, Term
 from parfdtd.engine.layout import is_staggered
 from parfdtd.model import Lorentz, Material, Model
 from parfdtd.model.thin import Crack
-
-NumberOf = Callable[[str | Material], int]
 
 
 def _medium(material: Material, frequency: Any) -> tuple[Any, Any]:
@@ -49,12 +47,6 @@ class Face:
         """The height of the first cell."""
         return self.mesh.lines[self.stack.normal].width(np.array(self.index(True)), True).item()
 
-    @property
-    def frequency(self) -> float:
-        """At which the shapes of the fields are found, where the model needs them before the run."""
-        asked = [f for monitor in self.model.monitors for f in getattr(monitor, "frequencies", ())]
-        return float(np.median(asked)) if asked else self.model.top_frequency / 2
-
     def index(self, staggered: bool) -> int:
         """Of the first cell, or of the first node above the conductor."""
         return self.node + self.side - (staggered and self.side > 0)
@@ -76,7 +68,7 @@ class Face:
 
     def _node_shares(self, heights: np.ndarray) -> np.ndarray:
         """What the first node takes of each span between heights: the square of tangential E there, over its own."""
-        permeabilities = [abs(mu) for _, mu in self.media(self.frequency)]
+        permeabilities = [abs(mu) for _, mu in self.media(self.model.typical_frequency)]
         rise = np.append(0, np.cumsum(np.diff(self.heights, append=self.cell) * [*permeabilities, 1]))
         low, high = (np.interp(h, [*self.heights, self.cell], rise / rise[-1]) for h in (heights[:-1], heights[1:]))
         squared = np.diff(heights) * (low**2 + low * high + high**2) / 3
@@ -97,7 +89,7 @@ class Face:
         capacitance = shares @ (permittivities - 1)
         if not plain or capacitance < 1e-6 or not self.mesh.lines[self.stack.normal].uniform:
             return 0.0, 0.0, None
-        sizes = np.array([abs(eps) for eps, _ in self.media(self.frequency)])
+        sizes = np.array([abs(eps) for eps, _ in self.media(self.model.typical_frequency)])
         inverse = np.diff(self.heights) @ (1 / sizes)
         kept = inverse / self.heights[-1] / (1 + (inverse - self.heights[-1]) / self.cell)
         moved = (1 - np.clip(kept, 0.15, 1)) * (1 - self._resolved)
@@ -145,7 +137,7 @@ class Face:
         """The crack takes its seeming width out of the layers, spread over at least a cell to keep its place."""
         normal, axis = self.stack.normal, field % 3
         across = 3 - normal - crack.axis
-        tangential, upright = self.crack_field(crack, self.frequency).breadths
+        tangential, upright = self.crack_field(crack, self.model.typical_frequency).breadths
         heights = np.maximum(self.heights, self.heights[-1] - self.depth(crack))
 
         def taken(material: int, amount: float, breadth: float) -> Term:
@@ -162,8 +154,8 @@ class Face:
             yield taken(number_of(crack.material), share, breadth)
         _, amount, resonator = self._resonator
         if resonator and field >= 3 and axis != normal:
-            layers = np.array([eps - 1 for eps, _ in self.media(self.frequency)])
-            filling = self.material(crack.material).complex_permittivity(self.frequency) - 1
+            layers = np.array([eps - 1 for eps, _ in self.media(self.model.typical_frequency)])
+            filling = self.material(crack.material).complex_permittivity(self.model.typical_frequency) - 1
             part = (self._node_shares(heights) @ (layers - filling) / (self._node_shares(self.heights) @ layers)).real
             yield taken(
                 number_of(resonator), -amount * max(part, 1 - 1 / amount), tangential if axis == crack.axis else 1.0

@@ -8,7 +8,7 @@ import numpy as np
 
 from parfdtd.constants import C0
 from parfdtd.discretize.mesh import Mesh
-from parfdtd.discretize.painting import Painting
+from parfdtd.discretize.painting import materials_in
 from parfdtd.discretize.remarks import Remarks, label
 from parfdtd.discretize.solids import CONDUCTOR, FOIL, LOWER, UPPER, Scene
 from parfdtd.discretize.thin.coatings import Face
@@ -78,12 +78,22 @@ def _is_thin(stack: Stack, model: Model, mesh: Mesh) -> bool:
     return len(stack.conductors) == 1 and all(f.heights[-1] < f.cell * (1 - SNAP) for f in _faces(stack, model, mesh))
 
 
+def _inside(box: np.ndarray, mesh: Mesh) -> np.ndarray:
+    """An (axis, 2) box within the grid, and a hair smaller, so that what only touches it does not count."""
+    limits = np.array([line.nodes[[0, -1]] for line in mesh.lines])
+    box = np.clip(box, limits[:, :1], limits[:, 1:])
+    return box + np.minimum(np.diff(box) / 3, [[4 * FOIL * line.finest] for line in mesh.lines]) * [1, -1]
+
+
+def _around(box: np.ndarray, mesh: Mesh, scene: Scene) -> set[Material | None]:
+    return {scene.materials[number] for number in materials_in(scene, _inside(box, mesh))}
+
+
 def _obstacle(owner: int, stack: Stack, model: Model, mesh: Mesh, scene: Scene, others: Scene) -> str | None:
     """Why a thin model would be wrong here. `others` holds the objects that can have none."""
-    line, hair = mesh.lines[stack.normal], 4 * FOIL * np.array([line.finest for line in mesh.lines])[:, None] * [1, -1]
-    limits = np.array([line.inner[[0, -1]] for line in mesh.lines])
+    line = mesh.lines[stack.normal]
     low, high, reach = stack.slabs[0].lower, stack.slabs[-1].upper, 1.5 * _height(stack, mesh)
-    body = np.clip(stack.box(low, high), limits[:, :1], limits[:, 1:]) + hair
+    body = _inside(stack.box(low, high), mesh)
     meets = (
         (scene.solids[:, LOWER : LOWER + len(body)] < body[:, 1])
         & (scene.solids[:, UPPER : UPPER + len(body)] > body[:, 0])
@@ -99,13 +109,7 @@ def _obstacle(owner: int, stack: Stack, model: Model, mesh: Mesh, scene: Scene, 
     for span in spans:
         if not line.periodic and (span[0] < line.nodes[0] or span[1] > line.nodes[-1]):
             return "it is too close to a wall"
-        body[stack.normal] = span + hair[stack.normal]
-        painting = Painting(others, list(body[:, :, None]))
-        materials, fractions, _ = painting.mixtures()
-        around = {
-            others.materials[m]
-            for m in (materials[fractions > 0] if len(painting.cut) else painting.filling[painting.solid].ravel())
-        }
+        around = _around(stack.box(*span), mesh, others)
         if (around - {VACUUM, None}) if stack.conductors else len(around) > 1:
             return "another object's surface is within a cell and a half"
     return None
@@ -157,7 +161,10 @@ def build_thin(model: Model, mesh: Mesh, scene: Scene, stacks: dict[int, Stack],
                 thin.terms += face.terms(thin.number_of)
         else:
             thin.sheets.append(stack)
-            cells = (stack.slabs[-1].upper - stack.slabs[0].lower) / _height(stack, mesh)
-            thin.terms += sheet_terms(stack, mesh.lines[stack.normal], cells, thin.number_of)
+            line, in_vacuum = (
+                mesh.lines[stack.normal],
+                _around(stack.box(*stack.slabs[0][:2]), mesh, others) == {VACUUM},
+            )
+            thin.terms += sheet_terms(model, stack, line, _height(stack, mesh), in_vacuum, thin.number_of)
     thin.scene = thin.scene.without(chosen)
     return thin

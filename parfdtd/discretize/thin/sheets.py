@@ -1,15 +1,18 @@
 """A sheet: each layer is shared between the nearest cells, so that it keeps both its amount and its place."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
+from parfdtd.constants import C0
 from parfdtd.discretize.mesh import Line
 from parfdtd.discretize.thin.stacks import Stack
-from parfdtd.discretize.thin.terms import Term
+from parfdtd.discretize.thin.terms import NumberOf, Term
 from parfdtd.engine.layout import is_staggered
+from parfdtd.model import Lorentz, Material, Model
 
 THICKEST = 2  # cells. From one cell up, the shares become those of the resolved layers
+_CARRIER = 1e-3  # the fraction of a cell that holds a change to the rest of it
 
 
 def _shares(
@@ -26,8 +29,46 @@ def _shares(
             yield cell, float(share)
 
 
-def sheet_terms(stack: Stack, line: Line, cells_thick: float, number_of: Callable[[str], int]) -> Iterator[Term]:
-    for low, high, material in stack.slabs:
-        for field in range(6):
-            for cell, share in _shares(line, low, high, is_staggered(field, stack.normal), max(0, cells_thick - 1)):
-                yield Term(field, number_of(material), share, stack.box(*cell), field % 3 == stack.normal)
+def _stiffening(
+    model: Model, stack: Stack, height: float, shared: list[tuple[np.ndarray, float, Material]]
+) -> tuple[float, Material] | None:
+    """Sharing makes a sheet seem thicker, which weakens it as the square of frequency. A resonance far above the band
+    makes up for that. Returns the part of the sheet's instant polarization that becomes this resonance, and the change.
+    """
+    frequency, thickness = model.typical_frequency, (stack.slabs[-1].upper - stack.slabs[0].lower) / height
+    places = np.array([cell.mean() for cell, _, _ in shared]) / height
+    strengths = np.array([share * (material.complex_permittivity(frequency) - 1) for _, share, material in shared])
+    instant = sum(share * (material.permittivity - 1) for _, share, material in shared)
+    if instant < 1e-3 or thickness >= 1 or any(m.permeability != 1 or m.poles(True) for *_, m in shared):
+        return None
+    pairs, apart = np.outer(abs(strengths), abs(strengths)) / abs(strengths).sum() ** 2, abs(places[:, None] - places)
+    blur, inductance = np.sum(pairs * apart**2) / 2 - thickness**2 / 12, np.sum(pairs * apart) - thickness / 3
+    lack = (
+        strengths.sum()
+        * (2 * np.pi * frequency / C0 * height) ** 2
+        * (1.5 * blur - 1 / 8 + strengths.sum() * inductance / 2)
+    )
+    # At this frequency, a resonance multiplies what it takes over by 1 / (1 - rise + j * loss).
+    change = 1 - 1 / (1 + lack / instant)
+    rise, loss = np.clip(change.real, 1e-4, 0.2), max(0, -change.imag)
+    if abs(change) < 2e-3:
+        return None
+    pole = Lorentz(delta=instant / _CARRIER, frequency=frequency / np.sqrt(rise), damping=frequency * loss / rise)
+    return instant, Material.model_construct(permittivity=1 - pole.delta, lorentz=(pole,))
+
+
+def sheet_terms(
+    model: Model, stack: Stack, line: Line, height: float, in_vacuum: bool, number_of: NumberOf
+) -> Iterator[Term]:
+    """`height` is that of the cells there."""
+    resolved = max(0, (stack.slabs[-1].upper - stack.slabs[0].lower) / height - 1)
+    for field in range(6):
+        shared = []
+        for low, high, name in stack.slabs:
+            for cell, share in _shares(line, low, high, is_staggered(field, stack.normal), resolved):
+                shared.append((cell, share, model.material_fit(name).material))
+                yield Term(field, number_of(name), share, stack.box(*cell), field % 3 == stack.normal)
+        if field < 3 and field != stack.normal and in_vacuum and (found := _stiffening(model, stack, height, shared)):
+            for cell, share, material in shared:
+                amount = _CARRIER * share * (material.permittivity - 1) / found[0]
+                yield Term(field, number_of(found[1]), amount, stack.box(*cell), False)

@@ -1,13 +1,16 @@
 """What a thin model does to the grid: it mixes a little of a material into one field's cells."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from parfdtd.discretize.mesh import Line, Mesh
 from parfdtd.engine.layout import is_staggered
+from parfdtd.model import Material
 from parfdtd.model.grid import SNAP
+
+NumberOf = Callable[[str | Material], int]  # a material's place among the scene's
 
 
 class Term(NamedTuple):
