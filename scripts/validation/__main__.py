@@ -6,7 +6,7 @@ from importlib import import_module
 
 from validation.harness import CASES
 
-GROUPS = ("scattering",)
+GROUPS = ("core", "scattering")
 
 
 def main() -> int:
@@ -24,7 +24,7 @@ def main() -> int:
         for what, error, limit, unit, reference in CASES[name]():
             missed = limit is not None and not error <= limit
             bound = "" if limit is None else f"limit {limit:g}"
-            print(f"  {what:58}{error:9.3g} {unit:7}{bound:12}{reference}{'   MISSED' * missed}", flush=True)
+            print(f"  {what:58}{error:9.3g} {unit:7}{bound:14}{reference}{'   MISSED' * missed}", flush=True)
             misses += missed
     print(f"{misses} missed" if misses else "All within their limits.")
     return bool(misses)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import parfdtd
+from validation.shorthand import error
 
 INPUTS = Path(__file__).parents[2] / "inputs"
 
@@ -32,18 +33,18 @@ def load(name: str) -> parfdtd.Model:
     return parfdtd.load(INPUTS / f"{name}.toml")
 
 
-def solve(model: parfdtd.Model) -> dict[str, Any]:
+def solve(model: parfdtd.Model | None = None, **keys: Any) -> dict[str, Any]:
+    """Each monitor's data, and under "attrs" the result's attributes. Give a model, or its keys."""
     with (
         tempfile.TemporaryDirectory() as folder,
-        parfdtd.open(parfdtd.simulate(model, Path(folder, "r.h5")).path) as result,
+        parfdtd.open(parfdtd.simulate(model or parfdtd.Model(**keys), Path(folder, "r.h5")).path) as result,
     ):
         return {"attrs": dict(result.attrs), **{name: data.load() for name, data in result.items()}}
 
 
 def percent(found: Any, expected: Any) -> float:
     """The largest difference, as a percentage of the largest expected value."""
-    found, expected = np.asarray(found), np.asarray(expected)
-    return float(100 * abs(found - expected).max() / abs(expected).max())
+    return 100 * error(found, expected)
 
 
 def decibels(found: Any, expected: Any, top: float = np.inf) -> float:

@@ -5,46 +5,17 @@ import pytest
 from running import INF, advance, bare_solver, current, error, grid, order, probes, resonance, solve
 from scipy.optimize import brentq
 from scipy.special import jn_zeros, jnp_zeros
+from validation.core import energy_drift
 
 import parfdtd
 from parfdtd.constants import C0
 from parfdtd.discretize.filling import fill
 
 
-def energy(plan, solver, step):
-    """What Yee's scheme conserves: E squared, and H times H a step earlier. Takes one more step."""
-    before = {field: solver.stepper.field(field).astype(float) for field in plan.fields}
-    advance(solver, step + 1, 1)
-    (planes,) = fill(plan, solver.block)
-    total = 0
-    for field, old in before.items():
-        new = solver.stepper.field(field).astype(float)
-        product = (new * (new if field < 3 else old)).transpose(plan.order)
-        total += np.sum(product / np.where(planes.fields[field].gain > 0, planes.fields[field].gain, np.inf))
-    return total
-
-
 @pytest.mark.parametrize(("precision", "drift"), [("single", 1e-4), ("double", 1e-12)])
 @pytest.mark.parametrize("dimensions", [2, 3])
 def test_a_lossless_cavity_keeps_its_energy_over_100_000_steps(dimensions, precision, drift):
-    ball = parfdtd.Sphere if dimensions == 3 else parfdtd.Cylinder
-    plan, solver = bare_solver(
-        grid=grid(5e-3, *[0.04, 0.03, 0.035][:dimensions], precision=precision),
-        boundary={"all": "pec", "y": "periodic"},
-        time={"steps": 101_000},
-        materials={"glass": {"permittivity": 4, "permeability": 1.5}},
-        objects=[
-            ball(center=[0.011] * dimensions, radius=0.021, material="glass"),
-            ball(center=[-0.017] * dimensions, radius=0.012, material="pec"),
-        ],
-        sources=[current([0.004] * dimensions, (1, 2, 3), parfdtd.Ricker(frequency=3e9))],
-    )
-    advance(solver, 1, 300)
-    first = energy(plan, solver, 300)
-    for block in range(100):
-        advance(solver, 302 + 1000 * block, 1000)
-    assert first > 0
-    assert abs(energy(plan, solver, 100_302) / first - 1) < drift
+    assert energy_drift(dimensions, precision) < drift
 
 
 def ring(spacing, bounds, polarization, near, **keys):

@@ -3,69 +3,10 @@
 import numpy as np
 import pytest
 from running import current, error, grid, order, probes, solve
-from scipy.special import hankel2
+from validation.core import dipole_errors, line_errors, sheet_errors
 
 import parfdtd
-from parfdtd.constants import C0, EPS0, ETA0
-
-PULSE = parfdtd.Ricker(frequency=1e9)
-
-
-def vector(data, kind):
-    return np.array([data[kind + axis] if kind + axis in data else 0 * data.time for axis in "xyz"])
-
-
-def dipole_errors(spacing):
-    source, receiver = np.array([-0.0313, 0.0071, -0.0209]), np.array([0.0417, -0.0332, 0.0251])
-    along, moment = np.array([1, -2, 2]) / 3, 2.5
-    data = solve(
-        grid=grid(spacing, 0.06, 0.06, 0.06),
-        time={"stop": 2e-9},
-        sources=[current(source, 3 * along, PULSE, amplitude=moment)],
-        monitors=probes(receiver),
-    )["p0"]
-    r = np.linalg.norm(receiver - source)
-    n, t = (receiver - source) / r, data.time.values - r / C0
-    charge = t * np.exp(-((np.pi * 1e9 * t) ** 2))
-    slope = (PULSE(t + 1e-15) - PULSE(t - 1e-15)) / 2e-15
-    e = np.outer(3 * n * (n @ along) - along, charge / r**3 + PULSE(t) / (C0 * r**2))
-    e += np.outer(n * (n @ along) - along, slope / (C0**2 * r))
-    h = np.outer(np.cross(along, n), PULSE(t) / r**2 + slope / (C0 * r))
-    return error(vector(data, "E"), moment * e / (4 * np.pi * EPS0)), error(vector(data, "H"), moment * h / (4 * np.pi))
-
-
-def synthesize(time, response):
-    """The pulse through a frequency response, which is given the wavenumbers."""
-    count, step = 16 * len(time), time[1] - time[0]
-    spectrum = np.fft.rfft(PULSE(time[0] + step * np.arange(count)))
-    spectrum[0], spectrum[1:] = 0, spectrum[1:] * response(2 * np.pi * np.fft.rfftfreq(count, step)[1:] / C0)
-    return np.fft.irfft(spectrum, count)[: len(time)]
-
-
-def line_errors(spacing):
-    """A line that carries current both along itself and across, which excites both polarizations."""
-    source, receiver = np.array([-0.0513, 0.0071]), np.array([0.0617, -0.0432])
-    data = solve(
-        grid=grid(spacing, 0.08, 0.08),
-        time={"stop": 3e-9},
-        sources=[current(source, (0, 0.6, 0.8), PULSE, amplitude="2 A")],
-        monitors=probes(receiver),
-    )["p0"]
-    r = np.linalg.norm(receiver - source)
-    ez = synthesize(data.time.values, lambda k: -1.6 * k * ETA0 / 4 * hankel2(0, k * r))
-    hz = synthesize(data.time.values, lambda k: 1.2j * k / 4 * hankel2(1, k * r) * (receiver - source)[0] / r)
-    return error(data.Ez, ez), error(data.Hz, hz)
-
-
-def sheet_errors(spacing):
-    data = solve(
-        grid=grid(spacing, 0.12),
-        time={"stop": 2e-9, "courant": 0.7},
-        sources=[current([-0.0513], (0, 1, 0), PULSE, amplitude="3 A/m")],
-        monitors=probes([0.0617]),
-    )["p0"]
-    h = -1.5 * PULSE(data.time.values - 0.113 / C0)
-    return error(data.Ey, ETA0 * h), error(data.Hz, h)
+from parfdtd.constants import C0, ETA0
 
 
 @pytest.mark.parametrize("errors_at", [dipole_errors, line_errors, sheet_errors])

@@ -3,10 +3,9 @@
 import numpy as np
 import pytest
 from running import INPUTS, solve
-from scipy.signal import find_peaks, hilbert
+from validation.core import echo_times
 
 import parfdtd
-from parfdtd.constants import C0
 
 
 @pytest.fixture(scope="module")
@@ -15,12 +14,8 @@ def result():
 
 
 def test_the_echoes_arrive_when_the_geometry_says(result):
-    scan = result["ascan"].Ez.sel(time=slice(520e-12, 690e-12))
-    envelope = abs(hilbert(scan.values * np.hanning(len(scan)) ** 0.1))
-    peaks, _ = find_peaks(envelope, prominence=0.08 * envelope.max())
-    # Air, lens and air; then plate, inclusion and plate.
-    paths = np.cumsum([25e-3 + 22e-3 * 1.53 + 23e-3, 4e-3 * 1.6, 4e-3, 4e-3 * 1.6])
-    assert scan.time.values[peaks] == pytest.approx(2 * paths / C0, rel=0.01, abs=0)
+    found, expected = echo_times(result)
+    assert found == pytest.approx(expected, rel=0.01, abs=0)
 
 
 def test_the_lens_focuses_on_the_plate(result):
