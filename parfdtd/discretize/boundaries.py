@@ -12,6 +12,7 @@ from parfdtd.constants import C0
 from parfdtd.discretize.mesh import Mesh
 from parfdtd.discretize.plan import Plan
 from parfdtd.discretize.solids import CONDUCTOR, Scene
+from parfdtd.model import Material
 
 _GRADING = 3  # the power of the depth with which the damping rate grows
 _STRENGTH = 0.7  # the layer's mean damping rate, in wave speeds per cell
@@ -20,7 +21,13 @@ _STRENGTH = 0.7  # the layer's mean damping rate, in wave speeds per cell
 _SHIFT = 1.2
 
 
-def _index_at_face(scene: Scene, mesh: Mesh, axis: int, end: int) -> float:
+def _index_in_band(material: Material, top_frequency: float) -> float:
+    """The least that the run's waves see, but no less than a front's. In a conductor it is far above a front's."""
+    band = top_frequency * np.geomspace(1e-3, 1, 30)
+    return max(material.index, material.complex_index(band).real.min())
+
+
+def _index_at_face(scene: Scene, mesh: Mesh, axis: int, end: int, top_frequency: float) -> float:
     """The refractive index to tune a layer for. Too strong a layer reflects less than too weak a one."""
     corners = np.array([line.inner[[0, -1]] for line in mesh.lines])
     corners[axis] = mesh.lines[axis].nodes[[1, -2][end]]
@@ -28,7 +35,7 @@ def _index_at_face(scene: Scene, mesh: Mesh, axis: int, end: int) -> float:
     covering = np.flatnonzero(scene.fill(near, *corners.T))
     visible = near[covering[-1] :] if len(covering) else np.append(near, -1)
     found = [scene.materials[m] for m in np.unique(scene.filling[visible]) if m != CONDUCTOR]
-    indices = [material.index for material in found if material] or [1.0]
+    indices = [_index_in_band(material, top_frequency) for material in found if material] or [1.0]
     return min(math.sqrt(min(indices) * max(indices)), 1.4 * min(indices))
 
 
@@ -51,7 +58,7 @@ def profile(plan: Plan, axis: int) -> np.ndarray:
         for end, (face, cells) in enumerate(zip(line.faces, line.layers, strict=True)):
             if face == "pml":
                 depth = index + staggered / 2 - (line.cells - cells) if end else cells - index - staggered / 2
-                speed = C0 / _index_at_face(scene, mesh, axis, end)
+                speed = C0 / _index_at_face(scene, mesh, axis, end, plan.model.top_frequency)
                 # The mean of the graded rate over each cell.
                 inner, outer = (np.clip((depth + side) / cells, 0, 1) ** (_GRADING + 1) for side in (-0.5, 0.5))
                 rate += _STRENGTH * speed * inverse * cells * (outer - inner)

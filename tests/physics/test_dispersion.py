@@ -91,6 +91,11 @@ def test_single_precision_follows_a_slow_relaxation_for_a_million_steps(keys):
     assert np.log(solver.stepper.field(2).item() / first) == pytest.approx(np.log(fields[1] / fields[0]), rel=1e-4)
 
 
+def test_a_conductor_can_run_into_the_absorbing_layer_within_its_skin_depth():
+    sea, pulse = Material(permittivity=80, conductivity=4), parfdtd.Gaussian(width=1e-7)
+    assert half_space(sea, 5e-3, 0, [0, 0.05], pulse, stop=1e-6, half=0.1)[0] < 2e-3
+
+
 @pytest.mark.parametrize("name", ["debye", "drude"])
 def test_nothing_grows_in_a_million_steps_with_a_half_space_in_the_absorbing_layer(name):
     data = solve(
