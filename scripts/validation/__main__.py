@@ -6,7 +6,7 @@ from importlib import import_module
 
 from validation.harness import CASES
 
-GROUPS = ("core", "scattering")
+GROUPS = ("core", "scattering", "dispersive")
 
 
 def main() -> int:
