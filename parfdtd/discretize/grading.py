@@ -82,18 +82,20 @@ def _graded(model: Model, axis: int) -> np.ndarray:
     # A stretch between two edges that want nodes takes a whole number of cells, unless it is far thinner than one.
     whole = (ranks[:-1] > 0) & (ranks[1:] > 0) & (lengths > 0.2 * limits)
     limits = np.where(whole, lengths / np.maximum(1, np.ceil(lengths / limits - SNAP)), limits)
+    least = np.sum(lengths / limits)
+    if not least <= MOST_CELLS_ON_AN_AXIS or np.min(limits) < 1e-10 * optical[-1] or np.min(spacings) < 1e-10 * abs(edges).max():
+        raise InputError(
+            f"{model.place('grid')}: {AXES[axis]} would need {least:.3g} cells, down to {np.min(spacings):.3g} m;"
+            f" the limit is {MOST_CELLS_ON_AN_AXIS:,} cells, none under 1e-10 of the axis. Check the units, and use pec"
+            " for a metal"
+        )
+    limits = np.minimum(limits, optical[-1])
     places, widths = _profile(optical, limits, math.log(model.grid.grading))
 
     # The cells below each corner, with their fraction. The spacing is linear between corners.
     growth = np.log(widths[1:] / widths[:-1])
     growth = np.where(abs(growth) < 1e-12, 1e-12, growth)
     counts = np.append(0, np.cumsum(np.diff(places) / widths[:-1] * growth / np.expm1(growth)))
-    if not counts[-1] <= MOST_CELLS_ON_AN_AXIS or np.min(spacings) < 1e-9 * abs(edges).max():
-        raise InputError(
-            f"{model.place('grid')}: {AXES[axis]} would need {counts[-1]:.3g} cells, down to {np.min(spacings):.3g} m;"
-            f" the limit is {MOST_CELLS_ON_AN_AXIS:,} cells, none under 1e-9 of the axis. Check the units, and use pec"
-            " for a metal"
-        )
     pinned = _pinned(counts[::3], ranks)
     marks = counts[::3][pinned]
     cells = np.append(0, np.cumsum(np.maximum(1, np.ceil(np.diff(marks) - SNAP)))).astype(int)

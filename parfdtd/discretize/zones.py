@@ -160,10 +160,12 @@ def place_zones(model: Model, mesh: Mesh, scene: Scene, remarks: Remarks) -> Zon
 
 def _remark(model: Model, mesh: Mesh, zone: Zone, name: str, remarks: Remarks) -> None:
     if any(isinstance(monitor, Snapshot) for monitor in model.monitors):
-        lower, upper = (", ".join(pretty(value, "m") for value in corner) for corner in zone.corners(mesh))
-        remarks.notes.append(
-            f"{name} lights the box from ({lower}) to ({upper}); outside it only scattered fields show"
-        )
+        sides = [
+            f"{AXES[axis]} {'><'[end]} {pretty(value, 'm')}"
+            for (axis, end), value in np.ndenumerate(zone.corners(mesh).T)
+            if np.isfinite(value)
+        ]
+        remarks.notes.append(f"{name} lights {', '.join(sides)}; elsewhere snapshots show only the scattered field")
     for number, monitor in enumerate(model.monitors):
         points, who = watched(mesh, monitor), label("monitors", number, monitor.name)
         if points is not None and zone.crosses(mesh, points.T, 1).any():

@@ -1,0 +1,45 @@
+"""Plates of the Austin RCS Benchmark Suite (The University of Texas at Austin), at 2.56 GHz.
+
+Its files are not part of this project. Set AUSTIN_DATA to a folder that holds them.
+"""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from validation.harness import Check, case, load, solve
+
+METAL, ABSORBER = {"material": "pec", "thickness": 1.626e-3}, {"material": "absorber", "thickness": 1.5e-3}
+PLATES = {"B": [METAL], "C": [{"material": "plastic", "thickness": 1.5e-3}], "D": [ABSORBER], "E": [METAL, ABSORBER]}
+ANGLES = np.arange(0, 91, 5)
+
+
+def backscatter(plate: str, polarization: str, angle: float) -> float:
+    """In dB above a square metre."""
+    model, (x, y) = load("thin/absorber_plate"), (np.cos(np.radians(angle)), np.sin(np.radians(angle)))
+    model = model.replace(
+        boundary={"z_min": "pec" if polarization == "V" else "pmc"},
+        materials={**model.materials, "plastic": {"permittivity": 2.61 - 0.036j, "frequency": 2.56e9}},
+        objects=[model.objects[0].replace(layers=PLATES[plate])],
+        sources=[model.sources[0].replace(direction=[-x, -y, 0], polarization=[0, 0, 1] if polarization == "V" else [-y, x, 0])],
+        monitors=[model.monitors[0].replace(phi=[angle])],
+    )
+    return 10 * np.log10(solve(model)["rcs"].rcs.item())
+
+
+@case
+def plates() -> Iterator[Check]:
+    if "AUSTIN_DATA" not in os.environ:
+        print("  skipped: set AUSTIN_DATA to a folder with the suite's files")
+        return
+    for plate in PLATES:
+        for polarization in "VH":
+            (path,) = Path(os.environ["AUSTIN_DATA"]).glob(f"*_rcs.II.{plate}.sx1.f9.{polarization}.txt")
+            table = np.loadtxt(path)
+            expected = np.interp(ANGLES, *table[np.argsort(table[:, 2]), 2:].T)
+            strong = expected > expected.max() - 30
+            errors = [backscatter(plate, polarization, angle) for angle in ANGLES[strong]] - expected[strong]
+            what = f"II.{plate} {polarization}, mean of {strong.sum()} angles in the top 30 dB"
+            yield Check(what, abs(errors).mean(), *((None, "dB", "measured") if plate == "E" else (1, "dB", "integral equation")))
