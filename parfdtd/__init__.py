@@ -11,8 +11,10 @@ from parfdtd.version import __version__
 _HOMES = {
     "parfdtd.errors": "InputError RunError",
     "parfdtd.model": "load loads Model Grid Refinement Boundary Time Material Debye Lorentz Drude ColeCole"
-    " Box Sphere Cylinder Lens Sheet Coating Layer Crack Current PlaneWave Gaussian Ricker Ramp Emp Sine"
-    " Probe Snapshot Phasor FarField FarPulse Flux Absorption",
+    " Box Sphere Cylinder Lens Sheet Coating Layer Crack"
+    " Current PlaneWave Antenna Beam"
+    " Gaussian Ricker Ramp Emp Sine Photoconductive"
+    " Probe Receiver Snapshot Phasor FarField FarPulse Flux Absorption",
     "parfdtd.model.materials": "fit",
     "parfdtd.run.simulation": "simulate",
     "parfdtd.run.survey": "survey",

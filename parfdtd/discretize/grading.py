@@ -83,7 +83,11 @@ def _graded(model: Model, axis: int) -> np.ndarray:
     whole = (ranks[:-1] > 0) & (ranks[1:] > 0) & (lengths > 0.2 * limits)
     limits = np.where(whole, lengths / np.maximum(1, np.ceil(lengths / limits - SNAP)), limits)
     least = np.sum(lengths / limits)
-    if not least <= MOST_CELLS_ON_AN_AXIS or np.min(limits) < 1e-10 * optical[-1] or np.min(spacings) < 1e-10 * abs(edges).max():
+    if (
+        not least <= MOST_CELLS_ON_AN_AXIS
+        or np.min(limits) < 1e-10 * optical[-1]
+        or np.min(spacings) < 1e-10 * abs(edges).max()
+    ):
         raise InputError(
             f"{model.place('grid')}: {AXES[axis]} would need {least:.3g} cells, down to {np.min(spacings):.3g} m;"
             f" the limit is {MOST_CELLS_ON_AN_AXIS:,} cells, none under 1e-10 of the axis. Check the units, and use pec"

@@ -4,11 +4,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from parfdtd.constants import AXES, FIELDS
 from parfdtd.discretize.averaging import Averager
+from parfdtd.discretize.beams import AntennaDrive, BeamDrive
 from parfdtd.discretize.clock import Clock, build_clock, choose_step, stability_limit
 from parfdtd.discretize.currents import CurrentDrive
 from parfdtd.discretize.drive import Drive
@@ -26,7 +28,7 @@ from parfdtd.discretize.thin.selection import Thin, build_thin
 from parfdtd.discretize.validity import remark_on_materials
 from parfdtd.discretize.zones import Zones, place_zones
 from parfdtd.engine.layout import Layout, best_order
-from parfdtd.model import Model, PlaneWave
+from parfdtd.model import Antenna, Beam, Current, Model, PlaneWave
 from parfdtd.model.consistency import MODES
 from parfdtd.model.grid import SNAP
 from parfdtd.model.units import pretty
@@ -124,15 +126,20 @@ def make_plan(model: Model) -> Plan:
     stacks = seat_stacks(model, mesh, remarks)
     scene = build_scene(model, mesh, stacks, remarks)
     remark_on_materials(model, scene, remarks)
-    zones = place_zones(model, mesh, scene, remarks)
+    discs = [drive.disc.corners() for drive in _disc_drives(model, mesh, scene).values()]
+    zones = place_zones(model, mesh, scene, discs, remarks)
     mesh = build_mesh(model, nodes, zones.margins)
     thin = build_thin(model, mesh, scene, stacks, remarks)
     limit = stability_limit(model, mesh, scene)
     step = choose_step(model, limit)
     drives: list[Drive] = []
+    aimed = _disc_drives(model, mesh, scene)
     for number, source in enumerate(model.sources):
         if isinstance(source, PlaneWave):
             drives.append(PlaneWaveDrive(model, number, mesh, zones.total[number], zones.center, step))
+        elif not isinstance(source, Current):
+            drives.append(aimed[number])
+            remarks.warnings.extend(aimed[number].doubts)
         else:
             drives.append(current := CurrentDrive(source, mesh, scene))
             name = label("sources", number, source.name)
@@ -145,6 +152,15 @@ def make_plan(model: Model) -> Plan:
     clock = build_clock(model, step, limit, min(drive.start for drive in drives))
     resolved = resolutions(model, mesh, thin.scene, clock, remarks)
     return Plan(model, mesh, scene, thin, zones, clock, tuple(drives), resolved, remarks)
+
+
+def _disc_drives(model: Model, mesh: Mesh, scene: Scene) -> dict[int, Any]:
+    kinds: dict[type, Any] = {Antenna: AntennaDrive, Beam: BeamDrive}
+    return {
+        number: kinds[type(source)](model, source, mesh, scene, f"sources[{number}]")
+        for number, source in enumerate(model.sources)
+        if type(source) in kinds
+    }
 
 
 def _remark_on_walls(model: Model, mesh: Mesh, remarks: Remarks) -> None:

@@ -6,9 +6,7 @@ from parfdtd.discretize.remarks import Remarks
 from parfdtd.discretize.solids import Scene
 from parfdtd.model import Model
 from parfdtd.model.units import pretty
-from parfdtd.model.waveforms import Waveform
 
-_RICH = 0.1
 _SLACK = 1e-6
 
 
@@ -37,16 +35,5 @@ def _needed(model: Model) -> tuple[str, float, float]:
     asked = [getattr(monitor, "frequencies", None) or () for monitor in model.monitors]
     if asked and all(asked):
         return "monitors ask for", min(map(min, asked)), max(map(max, asked))
-    lows, highs = zip(*(_rich_band(source.waveform) for source in model.sources), strict=True)
+    lows, highs = zip(*(source.waveform.rich_band for source in model.sources), strict=True)
     return "sources carry", min(lows), max(highs)
-
-
-def _rich_band(waveform: Waveform) -> tuple[float, float]:
-    """A pulse that is rich down to zero is taken to start at a tenth of its top."""
-    top = waveform.top_frequency
-    carrier = getattr(waveform, "frequency", None) or top
-    # The second range finds a band too narrow for the first.
-    frequency = np.append(top * np.geomspace(1e-4, 10, 4001), carrier + (top - carrier) * np.linspace(-1, 1, 401))
-    frequency = np.unique(frequency[frequency >= 1e-4 * top])
-    rich = frequency[waveform.richness(frequency) > _RICH]
-    return rich[-1] / 10 if rich[0] == frequency[0] else rich[0], rich[-1]

@@ -112,8 +112,10 @@ class _Placer:
         self.refuse_beyond(box, place, "the plane wave's total-field box", remedy)
         return box
 
-    def far(self, totals: list[np.ndarray], place: str) -> np.ndarray:
+    def far(self, totals: list[np.ndarray], discs: list[np.ndarray], place: str) -> np.ndarray:
         currents = [self.around(np.array([s.position])) for s in self.model.sources if isinstance(s, Current)]
+        limits = np.array([line.inner[[0, -1]] for line in self.mesh.lines]).T
+        currents += [_grow(self.around(np.clip(corners, *limits)), 1) for corners in discs]
         box = np.where(self.absorbs, _grow(_hull([*self.objects(), *currents, *totals]), 1), self.open)
         self.refuse_beyond(
             box, place, "the grid", "a far field needs vacuum all around, so keep it clear of that bound"
@@ -123,7 +125,8 @@ class _Placer:
     def center(self, totals: list[np.ndarray], waves: list[PlaneWave]) -> np.ndarray:
         """The middle of the scatterers and their images, or the face that a wave between walls meets first."""
         limits = np.array([line.inner[[0, -1]] for line in self.mesh.lines]).T
-        points: list[Any] = [[s.position for s in self.model.sources if isinstance(s, Current)]]
+        sources: Any = self.model.sources
+        points: list[Any] = [[getattr(s, "position", None) or s.focus for s in sources if s.type != "plane_wave"]]
         points += [Zone(*box).corners(self.mesh) for box in totals]
         chosen = (
             self.corners if len(self.corners) else np.concatenate([np.reshape(p, (-1, len(limits.T))) for p in points])
@@ -138,12 +141,13 @@ class _Placer:
         return np.array([*center, 0, 0][:3])
 
 
-def place_zones(model: Model, mesh: Mesh, scene: Scene, remarks: Remarks) -> Zones:
+def place_zones(model: Model, mesh: Mesh, scene: Scene, discs: list[np.ndarray], remarks: Remarks) -> Zones:
+    """`discs` are the corners of antennas and beams."""
     placer = _Placer(model, mesh, scene)
     waves = {number: source for number, source in enumerate(model.sources) if isinstance(source, PlaneWave)}
     totals = {number: placer.total(source, f"sources[{number}]") for number, source in waves.items()}
     far_monitors = [number for number, monitor in enumerate(model.monitors) if isinstance(monitor, FarField | FarPulse)]
-    far = [placer.far(list(totals.values()), f"monitors[{number}]") for number in far_monitors[:1]]
+    far = [placer.far(list(totals.values()), discs, f"monitors[{number}]") for number in far_monitors[:1]]
 
     # The H outside a zone's side needs an ordinary cell.
     overhangs = [

@@ -3,16 +3,18 @@
 from parfdtd.model.files import load, loads
 from parfdtd.model.grid import Boundary, Grid, Refinement, Time
 from parfdtd.model.materials import Material
-from parfdtd.model.monitors import Absorption, FarField, FarPulse, Flux, Phasor, Probe, Snapshot
+from parfdtd.model.monitors import Absorption, FarField, FarPulse, Flux, Phasor, Probe, Receiver, Snapshot
 from parfdtd.model.poles import ColeCole, Debye, Drude, Lorentz
 from parfdtd.model.scene import Model
 from parfdtd.model.shapes import Box, Cylinder, Lens, Sphere
-from parfdtd.model.sources import Current, PlaneWave
+from parfdtd.model.sources import Antenna, Beam, Current, PlaneWave
 from parfdtd.model.thin import Coating, Crack, Layer, Sheet
-from parfdtd.model.waveforms import Emp, Gaussian, Ramp, Ricker, Sine
+from parfdtd.model.waveforms import Emp, Gaussian, Photoconductive, Ramp, Ricker, Sine
 
 __all__ = [
     "Absorption",
+    "Antenna",
+    "Beam",
     "Boundary",
     "Box",
     "Coating",
@@ -34,9 +36,11 @@ __all__ = [
     "Material",
     "Model",
     "Phasor",
+    "Photoconductive",
     "PlaneWave",
     "Probe",
     "Ramp",
+    "Receiver",
     "Refinement",
     "Ricker",
     "Sheet",

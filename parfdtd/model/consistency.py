@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from parfdtd.constants import AXES, FIELDS
+from parfdtd.model.apertures import Aimed, Aperture
 from parfdtd.model.base import Misplaced, refuse, suggest
 from parfdtd.model.grid import ABSORBING, SNAP, Grid
 from parfdtd.model.incidence import grounds
 from parfdtd.model.materials import BUILT_IN, PEC
-from parfdtd.model.monitors import Extent, FarField, FarPulse, FieldMonitor, Flux, Phasor
+from parfdtd.model.monitors import Extent, FarField, FarPulse, FieldMonitor, Flux, Phasor, Receiver
 from parfdtd.model.shapes import Cylinder, Lens, Sphere
-from parfdtd.model.sources import PlaneWave
+from parfdtd.model.sources import Beam, PlaneWave
 from parfdtd.model.units import pretty
 from parfdtd.model.waveforms import Sine
 
@@ -58,6 +59,8 @@ def check(model: "Model") -> None:
                     refuse("name", part.name, "an earlier monitor has that name; choose another")
                 names.add(part.name)
                 _check_coordinates(model.grid, part)
+                if isinstance(part, Aimed):
+                    _check_aim(model, part)
                 check_part(model, part)
 
 
@@ -72,7 +75,7 @@ def _check_boundary(model: "Model") -> None:
 
 
 def _check_coordinates(grid: Grid, part: Any) -> None:
-    for key in "center", "min", "max", "position", "origin":
+    for key in "center", "min", "max", "position", "origin", "focus":
         point = getattr(part, key, None)
         if point is not None:
             _check_point(grid, key, point, inside=key == "position")
@@ -121,14 +124,29 @@ def _check_object(model: "Model", shape: Any) -> None:
         shape.figure(material.design_index if material else 1.0)
 
 
+def _check_aim(model: "Model", part: Aimed) -> None:
+    if len(part.direction) not in (model.dimensions, 3) or any(part.direction[model.dimensions :]):
+        refuse("direction", part.direction, f"a wave in this model travels along {_axes(model.grid)} only")
+    if model.dimensions == 1 and isinstance(part, Beam):
+        refuse("type", part.type, 'a 1D model has no width to focus in; use "plane_wave" or "antenna"')
+    if model.dimensions > 1 and isinstance(part, Aperture) and not (part.waist or part.diameter):
+        raise Misplaced("waist is missing; give a waist, a diameter, or both")
+    if isinstance(part, Receiver) and not {FIELDS[n] for n in np.flatnonzero(part.polarization)} <= set(_stored(model)):
+        refuse(
+            "polarization", part.polarization, f"this model's sources excite only {', '.join(model.fields)}; turn it"
+        )
+
+
+def _stored(model: "Model") -> list[str]:
+    return [name for names in MODES.values() if set(names) & set(model.fields) for name in names]
+
+
 def _check_source(model: "Model", source: Any) -> None:
     try:
         source.strength(model.dimensions)
     except ValueError as error:
         refuse("amplitude", source.amplitude, str(error))
     if isinstance(source, PlaneWave):
-        if len(source.direction) not in (model.dimensions, 3) or any(source.direction[model.dimensions :]):
-            refuse("direction", source.direction, f"a wave in this model travels along {_axes(model.grid)} only")
         grounds(source, model.boundary, model.dimensions)
         if not source.strength(model.dimensions):
             refuse("amplitude", source.amplitude, "a plane wave needs one that is not zero")

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
+from parfdtd.model.apertures import Aperture
 from parfdtd.model.base import Frozen, refuse
 from parfdtd.model.shapes import check_corners
 from parfdtd.model.units import Angle, Angles, Corner, Count, Duration, Frequencies, Instants, Listed, Point
@@ -38,6 +39,12 @@ class FieldMonitor(Monitor):
 class Probe(FieldMonitor):
     type: Literal["probe"] = "probe"
     position: Point
+
+
+class Receiver(Monitor, Aperture):
+    """`direction` is where it looks, so it is that of an antenna which would send the other way along the same path."""
+
+    type: Literal["receiver"] = "receiver"
 
 
 class Extent(Frozen):
@@ -129,4 +136,6 @@ class Absorption(Monitor, Extent):
     frequencies: Frequencies
 
 
-AnyMonitor = Annotated[Probe | Snapshot | Phasor | FarField | FarPulse | Flux | Absorption, Field(discriminator="type")]
+AnyMonitor = Annotated[
+    Probe | Receiver | Snapshot | Phasor | FarField | FarPulse | Flux | Absorption, Field(discriminator="type")
+]

@@ -4,9 +4,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from parfdtd.model.base import Frozen, refuse, show
+from parfdtd.model.apertures import Aimed, Aperture
+from parfdtd.model.base import Frozen
 from parfdtd.model.shapes import check_corners
-from parfdtd.model.units import Corner, Direction, FieldVector, Point, quantity, unit_vector
+from parfdtd.model.units import Corner, FieldVector, Length, Point, Size, quantity
 from parfdtd.model.waveforms import AnyWaveform
 
 CURRENT_UNITS = {1: "A/m", 2: "A", 3: "A*m"}
@@ -27,7 +28,7 @@ class Source(Frozen):
         return value if isinstance(value, str) else quantity(value)
 
     def unit(self, dimensions: int) -> str:
-        raise NotImplementedError
+        return "V/m"
 
     def strength(self, dimensions: int) -> float:
         """The amplitude in SI."""
@@ -44,11 +45,10 @@ class Current(Source):
         return CURRENT_UNITS[dimensions]
 
 
-class PlaneWave(Source):
+class PlaneWave(Source, Aimed):
     """E = amplitude * waveform(t - direction . (r - origin) / c), within the total-field box from `min` to `max`."""
 
     type: Literal["plane_wave"] = "plane_wave"
-    direction: Direction
     origin: Point | None = None
     min: Corner | None = None
     max: Corner | None = None
@@ -58,15 +58,22 @@ class PlaneWave(Source):
         check_corners(self.min, self.max)
         if (self.min is None) != (self.max is None):
             raise ValueError("give both min and max of the total-field box, or neither")
-        if len(self.direction) > 3:
-            refuse("direction", self.direction, "give at most three components")
-        # Components rounded to three digits are perpendicular enough.
-        if abs(unit_vector(self.direction) @ unit_vector(self.polarization)) > 2e-3:
-            refuse("polarization", self.polarization, f"E must be perpendicular to direction = {show(self.direction)}")
         return self
 
-    def unit(self, dimensions: int) -> str:
-        return "V/m"
+
+class Antenna(Source, Aperture):
+    """Sends a wave forward only, whose E in the middle of the aperture is amplitude * waveform(t)."""
+
+    type: Literal["antenna"] = "antenna"
 
 
-AnySource = Annotated[Current | PlaneWave, Field(discriminator="type")]
+class Beam(Source, Aimed):
+    """A Gaussian beam, whose E at `focus` is amplitude * waveform(t). It starts `distance` before the focus."""
+
+    type: Literal["beam"] = "beam"
+    focus: Point
+    waist: Size
+    distance: Length | None = None
+
+
+AnySource = Annotated[Current | PlaneWave | Antenna | Beam, Field(discriminator="type")]

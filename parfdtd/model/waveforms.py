@@ -9,6 +9,8 @@ from pydantic import Field, model_validator
 from parfdtd.model.base import Frozen, refuse
 from parfdtd.model.units import Duration, Frequency, Instant
 
+_RICH = 0.1
+
 
 class Waveform(Frozen):
     delay: Instant = 0.0
@@ -34,6 +36,17 @@ class Waveform(Frozen):
     def band_limit(self) -> float:
         """Above this frequency it has under 1e-7 of its peak. Infinite if it has a kink."""
         return math.inf
+
+    @property
+    def rich_band(self) -> tuple[float, float]:
+        """Where it has a good part of its peak. A pulse that is rich down to zero starts at a tenth of its top."""
+        top = self.top_frequency
+        carrier = getattr(self, "frequency", None) or top
+        # The second range finds a band too narrow for the first.
+        frequency = np.append(top * np.geomspace(1e-4, 10, 4001), carrier + (top - carrier) * np.linspace(-1, 1, 401))
+        frequency = np.unique(frequency[frequency >= 1e-4 * top])
+        rich = frequency[self.richness(frequency) > _RICH]
+        return rich[-1] / 10 if rich[0] == frequency[0] else rich[0], rich[-1]
 
     def richness(self, frequency: np.ndarray) -> np.ndarray:
         """Its spectrum over that spectrum's peak. For a waveform that rises and stays, those of its slope."""
@@ -162,4 +175,55 @@ class Sine(Waveform):
         return np.sin(np.pi / 2 * np.clip(t / self.rise, 0, 1)) ** 2 * np.sin(2 * np.pi * self.frequency * t)
 
 
-AnyWaveform = Annotated[Gaussian | Ricker | Ramp | Emp | Sine, Field(discriminator="type")]
+class Photoconductive(Waveform):
+    """The pulse of a photoconductive antenna: the slope of its current, or if not `radiated` the current. It peaks at 1.
+
+    A Gaussian laser pulse, `laser_width` wide at half its height, makes carriers that last for `lifetime`.
+    """
+
+    type: Literal["photoconductive"] = "photoconductive"
+    lifetime: Duration
+    laser_width: Duration
+    radiated: bool = True
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not 1e-3 <= self.lifetime / self.laser_width <= 1e6:
+            refuse("lifetime", self.lifetime, "it must be from a thousandth to a million laser widths; check the units")
+        return self
+
+    @property
+    def _sigma(self) -> float:
+        return self.laser_width / math.sqrt(8 * math.log(2))
+
+    @property
+    def top_frequency(self) -> float:
+        frequency = np.geomspace(1e-8, 1, 4001) * self.band_limit
+        return float(frequency[self.richness(frequency) > 0.01][-1])
+
+    @property
+    def band_limit(self) -> float:
+        return 1 / self._sigma
+
+    def richness(self, frequency: np.ndarray) -> np.ndarray:
+        def spectrum(f: np.ndarray) -> np.ndarray:
+            carriers = np.exp(-2 * (np.pi * self._sigma * f) ** 2) / abs(1 + 2j * np.pi * f * self.lifetime)
+            return carriers * f**self.radiated
+
+        return spectrum(frequency) / spectrum(np.geomspace(1e-9, 1, 1001) * self.band_limit).max()
+
+    def _value(self, t: np.ndarray) -> np.ndarray:
+        from scipy.special import log_ndtr
+
+        def raw(x: np.ndarray) -> np.ndarray:
+            rate = self._sigma / self.lifetime
+            current = np.exp(rate * (rate / 2 - x) + log_ndtr(x - rate))
+            return np.exp(-(x**2) / 2) / math.sqrt(2 * math.pi) - rate * current if self.radiated else current
+
+        return raw(t / self._sigma) / raw(np.linspace(-2, 6, 4001)).max()
+
+    def _span(self) -> tuple[float, float]:
+        return -6 * self._sigma, 6 * self._sigma + 17 * self.lifetime
+
+
+AnyWaveform = Annotated[Gaussian | Ricker | Ramp | Emp | Sine | Photoconductive, Field(discriminator="type")]

@@ -3,19 +3,21 @@
 from typing import Any
 
 from parfdtd.discretize.plan import Plan
-from parfdtd.model import Absorption, FarField, FarPulse, Flux, Phasor, Probe, Snapshot
+from parfdtd.model import Absorption, FarField, FarPulse, Flux, Phasor, Probe, Receiver, Snapshot
 from parfdtd.monitors.absorption import AbsorptionRecorder
 from parfdtd.monitors.far_field import FarFieldRecorder
 from parfdtd.monitors.far_pulse import FarPulseRecorder
 from parfdtd.monitors.flux import FluxRecorder
 from parfdtd.monitors.phasors import phasor_recorder
 from parfdtd.monitors.probes import ProbeRecorder
+from parfdtd.monitors.receivers import ReceiverRecorder
 from parfdtd.monitors.recorder import Recorder
 from parfdtd.monitors.settling import SettlingRecorder
 from parfdtd.monitors.snapshots import SnapshotRecorder
 
 _RECORDERS: dict[type, Any] = {
     Snapshot: SnapshotRecorder,
+    Receiver: ReceiverRecorder,
     Phasor: phasor_recorder,
     FarField: FarFieldRecorder,
     FarPulse: FarPulseRecorder,

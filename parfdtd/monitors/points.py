@@ -34,6 +34,8 @@ class PointSampler:
         raw = np.zeros((len(values), self._count), np.result_type(values, float))
         for columns, part in parts:
             raw[:, columns] = part
+        if len(self._which) == 1:
+            return np.cumsum(raw[:, self._which[0]] * self._weights, axis=1)[:, -1:]
         result = np.zeros((len(values), len(self._which)), raw.dtype)
         for which, weights in zip(self._which.T, self._weights.T, strict=True):
             result += weights * raw[:, which]

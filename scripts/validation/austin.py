@@ -23,7 +23,11 @@ def backscatter(plate: str, polarization: str, angle: float) -> float:
         boundary={"z_min": "pec" if polarization == "V" else "pmc"},
         materials={**model.materials, "plastic": {"permittivity": 2.61 - 0.036j, "frequency": 2.56e9}},
         objects=[model.objects[0].replace(layers=PLATES[plate])],
-        sources=[model.sources[0].replace(direction=[-x, -y, 0], polarization=[0, 0, 1] if polarization == "V" else [-y, x, 0])],
+        sources=[
+            model.sources[0].replace(
+                direction=[-x, -y, 0], polarization=[0, 0, 1] if polarization == "V" else [-y, x, 0]
+            )
+        ],
         monitors=[model.monitors[0].replace(phi=[angle])],
     )
     return 10 * np.log10(solve(model)["rcs"].rcs.item())
@@ -42,4 +46,8 @@ def plates() -> Iterator[Check]:
             strong = expected > expected.max() - 30
             errors = [backscatter(plate, polarization, angle) for angle in ANGLES[strong]] - expected[strong]
             what = f"II.{plate} {polarization}, mean of {strong.sum()} angles in the top 30 dB"
-            yield Check(what, abs(errors).mean(), *((None, "dB", "measured") if plate == "E" else (1, "dB", "integral equation")))
+            yield Check(
+                what,
+                abs(errors).mean(),
+                *((None, "dB", "measured") if plate == "E" else (1, "dB", "integral equation")),
+            )

@@ -42,7 +42,9 @@ def reflection_error(layers: list[tuple[parfdtd.Material, float]], coated: bool,
         grid=grid(0.05, 0.5),
         time={"stop": 6e-8},
         materials={f"m{n}": material for n, (material, _) in enumerate(layers)},
-        objects=[parfdtd.Coating(side="-x", layers=listed[::-1], **keys) if coated else parfdtd.Sheet(layers=listed, **keys)],
+        objects=[
+            parfdtd.Coating(side="-x", layers=listed[::-1], **keys) if coated else parfdtd.Sheet(layers=listed, **keys)
+        ],
         sources=[wave([1], waveform=PULSE)],
         monitors=[parfdtd.Phasor(name="p", frequencies=[C0], points=[[-0.2]])],
     )
@@ -62,14 +64,26 @@ def infinite_layers() -> Iterator[Check]:
     yield Check("coatings of 4.5, 4.5(1 - j) and 10", worst, 0.02, "", "transfer matrix")
 
 
-def strip_errors(material: Any, length: float, mode: str, angle: float, offset: tuple[float, float]) -> tuple[float, float]:
+def strip_errors(
+    material: Any, length: float, mode: str, angle: float, offset: tuple[float, float]
+) -> tuple[float, float]:
     """The RMS error over the top 25 dB, and the worst error in the depth of a null, both in dB."""
     (x, y), bare = offset, material == "pec"
     layers = [{"material": "pec"} if bare else {"material": "paint", "thickness": 0.025}]
-    model = altered(load("thin/dielectric_strip"), paint=None if bare else material, min=[x - length / 2, y], max=[x + length / 2, y], layers=layers)
+    model = altered(
+        load("thin/dielectric_strip"),
+        paint=None if bare else material,
+        min=[x - length / 2, y],
+        max=[x + length / 2, y],
+        layers=layers,
+    )
     phi = np.arange(0, 360, 0.25)
-    far = solve(lit_from(model, angle, mode).replace(monitors=[model.monitors[0].replace(phi=phi)]))["rcs"].rcs.values[0]
-    exact = (ConductingStrip(length, C0, mode, angle) if bare else DielectricStrip(length, 0.025, material, C0, mode, angle)).rcs(phi)
+    far = solve(lit_from(model, angle, mode).replace(monitors=[model.monitors[0].replace(phi=phi)]))["rcs"].rcs.values[
+        0
+    ]
+    exact = (
+        ConductingStrip(length, C0, mode, angle) if bare else DielectricStrip(length, 0.025, material, C0, mode, angle)
+    ).rcs(phi)
     nulls = np.flatnonzero((exact < np.roll(exact, 1)) & (exact < np.roll(exact, -1)))
     depths = [far.take(range(n - 6, n + 7), mode="wrap").min() / exact[n] for n in nulls]
     return decibels(far, exact, 25), float(abs(10 * np.log10(depths)).max())
@@ -94,7 +108,11 @@ def dielectric_plate() -> Iterator[Check]:
     quarter = model.replace(grid=grid(0.125, (0, 8.5), (0, 8.5), 0.75), boundary={"x_min": "pec", "y_min": "pmc"})
     fine = solve(quarter)["echo"].E_theta[0].interp(time=thin.time).fillna(0)
     yield Check("transient backscatter", percent(thin, fine), 3, "%", "resolved")
-    optics = synthesize(lambda f: PhysicalOpticsPlate(16, 16, [0.5], [PLAIN], f).far_field(), model.sources[0].waveform, thin.time.values)
+    optics = synthesize(
+        lambda f: PhysicalOpticsPlate(16, 16, [0.5], [PLAIN], f).far_field(),
+        model.sources[0].waveform,
+        thin.time.values,
+    )
     yield Check("transient backscatter", percent(thin, optics), None, "%", "physical optics")
 
 
@@ -102,7 +120,9 @@ def dielectric_plate() -> Iterator[Check]:
 def coated_strips() -> Iterator[Check]:
     for name, paint, angle in ("10, normal incidence", DENSE, 270), ("4.5, 45 degrees", PLAIN, 315):
         thin, fine = (solve(lit_from(altered(load("thin/coated_strip"), h, paint), angle)) for h in (0.05, 0.005))
-        yield Check(f"{name}: pattern, top 25 dB", decibels(thin["rcs"].rcs, fine["rcs"].rcs, 25), 0.5, "dB RMS", "resolved")
+        yield Check(
+            f"{name}: pattern, top 25 dB", decibels(thin["rcs"].rcs, fine["rcs"].rcs, 25), 0.5, "dB RMS", "resolved"
+        )
         yield Check(f"{name}: Ex on the surface", percent(thin["surface"].Ex, fine["surface"].Ex), 5, "%", "resolved")
     model = load("thin/absorbing_coating")
     for depth, cracked, expected in (0, False, 11.95), (0.05, False, 10.05), (0.2, False, 3.27), (0.2, True, 1.06):
@@ -126,12 +146,18 @@ def intervals(result: dict[str, Any]) -> np.ndarray:
 def cracked_strip() -> Iterator[Check]:
     for width, limit in (0, 2), (0.01, 2), (0.03, 5):
         found = intervals(cracked(width))[:3]
-        yield Check(f"width {width}, thin model, worst interval", percent(found / CONVERGED[width], 1), limit, "%", "converged")
+        yield Check(
+            f"width {width}, thin model, worst interval", percent(found / CONVERGED[width], 1), limit, "%", "converged"
+        )
     for width, expected in REPORTED.items():
         found = intervals(cracked(width, 0.01))[:3]
-        yield Check(f"width {width}, resolved, worst interval", percent(found / expected, 1), 3, "%", "the report's tables")
+        yield Check(
+            f"width {width}, resolved, worst interval", percent(found / expected, 1), 3, "%", "the report's tables"
+        )
     for paint, angle, limit in (PLAIN, 270, 10), (PLAIN, 315, 10), (LOSSY, 315, None):
-        plain, *cracks = (np.array([cracked(w, h, angle, paint=paint)["rcs"].E_phi for h in (0.05, 0.0025)]) for w in (0, 0.01, 0.03))
+        plain, *cracks = (
+            np.array([cracked(w, h, angle, paint=paint)["rcs"].E_phi for h in (0.05, 0.0025)]) for w in (0, 0.01, 0.03)
+        )
         worst = max(np.linalg.norm(thin - fine) / np.linalg.norm(fine) for thin, fine in cracks - plain)
         what = f"the crack's own far field, {'lossy, ' * (paint is LOSSY)}{angle - 270} degrees, worse width"
         yield Check(what, 100 * worst, limit, "% RMS", "resolved")
@@ -157,7 +183,13 @@ def cracked_panel() -> Iterator[Check]:
     strip = load("thin/cracked_strip")
     endless = strip.replace(grid=grid(0.002, 0.351, (0, 0.1)), boundary={"x": "periodic"}, monitors=strip.monitors[1:])
     fine = solve(altered(endless, paint=LOSSY, min=[-INF, 0], max=[INF, 0]))
-    yield Check("Ex across its first crack, worst interval", percent(intervals(result) / intervals(fine), 1), 5, "%", "resolved in 2D")
+    yield Check(
+        "Ex across its first crack, worst interval",
+        percent(intervals(result) / intervals(fine), 1),
+        5,
+        "%",
+        "resolved in 2D",
+    )
 
 
 def growth(seed: int, steps: int) -> float:
@@ -166,7 +198,10 @@ def growth(seed: int, steps: int) -> float:
 
     def material() -> parfdtd.Material:
         extras = [{}, {}, {"conductivity": 10 ** random.uniform(-3, 2)}, {"permeability": random.uniform(1, 5)}]
-        extras += [{"lorentz": [{"delta": 3, "frequency": 10 ** random.uniform(8, 10)}]}, {"debye": [{"delta": 9, "tau": 1e-9}]}]
+        extras += [
+            {"lorentz": [{"delta": 3, "frequency": 10 ** random.uniform(8, 10)}]},
+            {"debye": [{"delta": 9, "tau": 1e-9}]},
+        ]
         return parfdtd.Material(permittivity=10 ** random.uniform(0, 1.5), **random.choice(extras))
 
     def layers() -> list[dict[str, Any]]:
@@ -179,7 +214,11 @@ def growth(seed: int, steps: int) -> float:
         return {"min": ends[0, :dimensions], "max": ends[1, :dimensions], "layers": layers()}
 
     cracks = [
-        {"center": [x, 0, 0][:dimensions], "width": 10 ** random.uniform(-3.5, -1), "material": random.choice(["air", "air", "b"])}
+        {
+            "center": [x, 0, 0][:dimensions],
+            "width": 10 ** random.uniform(-3.5, -1),
+            "material": random.choice(["air", "air", "b"]),
+        }
         | ({"along": random.choice(["x", "z"]), "length": random.uniform(0.02, 0.3)} if dimensions == 3 else {})
         for x in random.uniform(-0.1, 0.1, 2)
     ]
@@ -188,7 +227,10 @@ def growth(seed: int, steps: int) -> float:
         boundary={"all": "pec"},
         time={"steps": steps, "courant": 1},
         materials={"a": material(), "b": material()},
-        objects=[parfdtd.Coating(side="+y", cracks=cracks, **plate(0)), parfdtd.Sheet(**plate(random.uniform(0.15, 0.18)))],
+        objects=[
+            parfdtd.Coating(side="+y", cracks=cracks, **plate(0)),
+            parfdtd.Sheet(**plate(random.uniform(0.15, 0.18))),
+        ],
         sources=[current([0.21, 0.1, 0.07][:dimensions], (1, 1, 1), parfdtd.Gaussian(width=2e-11, frequency=1e10))],
     )
     assert solver.stepper and len(plan.thin.faces) == len(plan.thin.sheets) == 1
