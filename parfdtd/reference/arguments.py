@@ -38,3 +38,10 @@ def positions(points: ArrayLike, dimensions: int) -> np.ndarray:
 def check_choice(name: str, value: str, *choices: str) -> None:
     if value not in choices:
         raise InputError(f"{name} = {value!r}: use {' or '.join(map(repr, choices))}")
+
+
+def positive(name: str, value: Any) -> float:
+    array = numbers(name, value)
+    if array.ndim or array <= 0:
+        raise InputError(f"{name} = {value!r}: give one positive number")
+    return float(array)

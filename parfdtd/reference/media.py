@@ -42,7 +42,7 @@ def evaluate(media: Sequence[Medium], frequency: np.ndarray, count: int, pec_at:
     result: list[Constants | None] = []
     for i, medium in enumerate(media):
         if not isinstance(medium, str):
-            result.append(_constants(f"media[{i}]", medium, frequency))
+            result.append(penetrable(f"media[{i}]", medium, frequency))
         elif medium != PEC:
             raise InputError(f"media[{i}] = {medium!r}: give a permittivity, a pair, a function, a Material or 'pec'")
         elif i != pec_at:
@@ -52,7 +52,7 @@ def evaluate(media: Sequence[Medium], frequency: np.ndarray, count: int, pec_at:
     return result
 
 
-def _constants(name: str, medium: Any, frequency: np.ndarray) -> Constants:
+def penetrable(name: str, medium: Any, frequency: np.ndarray) -> Constants:
     f = frequency if frequency.ndim else frequency.item()
     if isinstance(medium, Material):
         medium = medium.complex_permittivity(f), medium.complex_permeability(f)
