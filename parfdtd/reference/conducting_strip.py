@@ -44,7 +44,7 @@ class ConductingStrip(Strip):
 
 
 def _kernel(size: float, angles: np.ndarray) -> np.ndarray:
-    """G between the nodes, with its logarithm replaced by a truncated Chebyshev series, which they integrate exactly."""
+    """G between the nodes, with its logarithm as a truncated Chebyshev series, which they integrate exactly."""
     distance = abs(np.cos(angles)[:, None] - np.cos(angles))
     bessel = j0(size * distance)
     smooth = green(size * distance) + bessel * np.log(distance + np.eye(len(angles))) / (2 * np.pi)

@@ -36,8 +36,8 @@ class DielectricStrip(Strip):
         k, permittivity = self._wavenumber, _permittivity(medium, frequency, mode)
         sizes = np.array([positive("length", length), positive("thickness", thickness)])
         waves = 0.6 * k * sizes * max(1, abs(permittivity) ** 0.5)
-        corners = np.minimum(4 * np.sqrt(sizes / sizes.min()), 60)
-        counts = np.maximum(2, np.ceil(positive("refinement", refinement) * (waves + corners + 4)))
+        corners = np.minimum(2 * np.sqrt(sizes / sizes.min()), 40)
+        counts = np.maximum(2, np.ceil(positive("refinement", refinement) * (waves + corners + 3)))
         if counts.prod() > MOST_UNKNOWNS or counts.max() > MOST_PER_SIDE:
             raise InputError(
                 f"length = {length!r} and thickness = {thickness!r} need {counts[0]:g} × {counts[1]:g} polynomials, "
@@ -54,7 +54,7 @@ class DielectricStrip(Strip):
             charge = (products(x.jumps, y.slopes) - products(x.slopes, y.jumps))[:, 1:]
             matrix -= charge.T @ coupling @ charge
         norms = sparse.diags_array(np.kron(x.norms, y.norms))
-        overlap = sum(part.T @ norms @ part for part in self._components).toarray()
+        overlap = np.sum([(part.T @ norms @ part).toarray() for part in self._components], axis=0)
         scale, susceptibility = overlap.diagonal() ** -0.5, permittivity - 1
         factors = linalg.lu_factor(scale[:, None] * (overlap - susceptibility * matrix) * scale, overwrite_a=True)
         self._coefficients = susceptibility * scale * linalg.lu_solve(factors, scale * self._incident())

@@ -38,7 +38,7 @@ class Side:
         """Distances d, and weights (d, a, b) whose sum with g(d) is the integral of a(x) g(|x − x'|) b(x')."""
         n, half = self.count, self.half
         panels = int(np.log(2 * half / nearest) / np.log(GRADING)) + 1
-        rule = []
+        rule: list[tuple[float, float]] = []
         for low, high in pairwise([0, *2 / float(GRADING) ** np.arange(panels, -1, -1)]):
             nodes, weights = leggauss(8 + int(n * (np.arccos(1 - high) - np.arccos(1 - low)) / 2))
             rule += zip(low + (high - low) * (nodes + 1) / 2, (high - low) * weights / 2, strict=True)
