@@ -5,7 +5,7 @@ done in optical length, so each layer has cells of its own size and a wave cross
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, Any, NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,8 @@ class _Stretches(NamedTuple):
 
 def _stretches(model: Model, axis: int) -> _Stretches:
     grid, layered = model.grid, model.dimensions == 1
-    bounds, refined = grid.bounds[axis], [stretch for stretch in grid.refine if stretch.axis == AXES[axis]]
+    bounds: Any = grid.bounds[axis]
+    refined = [stretch for stretch in grid.refine if stretch.axis == AXES[axis]]
     pieces = [piece for shape in model.objects for piece in pieces_of(model, shape)]
     spans = [(solid[[LOWER + axis, UPPER + axis]], model.material(name)) for solid, name in pieces]
     marks: list[tuple[Any, int]] = [(span, 0 if not layered else 1 if material else 3) for span, material in spans]
@@ -71,7 +72,7 @@ def _pinned(counts: np.ndarray, ranks: np.ndarray) -> list[int]:
         place = int(np.searchsorted(pinned, edge))
         gaps = abs(counts[[pinned[place - 1], pinned[place]]] - counts[edge])
         if (gaps >= 0.75 * np.maximum(1, np.ceil(gaps - SNAP))).all():
-            pinned.insert(place, edge)
+            pinned.insert(place, int(edge))
     return pinned
 
 

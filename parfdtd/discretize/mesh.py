@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -74,9 +75,9 @@ class Line:
         halved = (not staggered and not self.periodic) & ((index == 0) | (index == self.cells))
         return self.width(index, staggered) / (1 + halved)
 
-    def overlaps(self, lower: float, upper: float, staggered: bool) -> np.ndarray:
+    def overlaps(self, span: Any, staggered: bool) -> np.ndarray:
         """How much of each stored value's cell lies between two positions."""
-        lengths = np.diff(np.clip(self.cell(np.arange(self.cells + 1), staggered), lower, upper), axis=0)[0]
+        lengths = np.diff(np.clip(self.cell(np.arange(self.cells + 1), staggered), *span), axis=0)[0]
         lengths[0] += lengths[-1] * self.periodic
         return lengths[: self.size]
 

@@ -61,7 +61,7 @@ class Painting:
         return boxes[:, np.argsort(self._order)]
 
     def surroundings(self) -> tuple[np.ndarray, np.ndarray]:
-        """For each cut cell with a gently curved surface: the gap to the next surface, and the materials to either side.
+        """For each cut cell with a gently curved surface: the gap to the next one, and the materials to either side.
 
         The gap is in cells, up to `CLEARANCE`; it is 0 for other cells. The materials are (cell, 2).
         """

@@ -38,8 +38,8 @@ class PlaneWaveDrive:
         graded = [axis for axis, line in enumerate(mesh.lines) if direction[axis] and not line.uniform]
         if graded and (np.count_nonzero(direction) > 1 or self.grounds):
             raise InputError(
-                f"{model.place(f'sources[{number}].direction')} = {show(source.direction)}: {AXES[graded[0]]} is graded,"
-                " and a plane wave can cross a graded axis only straight along it, with no ground to strike;"
+                f"{model.place(f'sources[{number}].direction')} = {show(source.direction)}: {AXES[graded[0]]} is"
+                " graded, and a plane wave can cross a graded axis only straight along it, with no ground to strike;"
                 f" give {AXES[graded[0]]} one spacing"
             )
         self._ladder = self._graded_samples(graded[0], direction) if graded else None
@@ -69,7 +69,7 @@ class PlaneWaveDrive:
         """The power per area that the grid carries in the wave, if that travels along an axis."""
         direction, lattice = self.parts[0][0], self._lattice
         if self._ladder is not None:
-            node = 2 * min(np.argmin(abs(self._ladder[::2])), len(self._ladder) // 2 - 1)
+            node = 2 * min(int(np.argmin(abs(self._ladder[::2]))), len(self._ladder) // 2 - 1)
             lattice = Lattice(abs(direction) * (self._ladder[node + 2] - self._ladder[node]), lattice.step)
         phase = lattice.wavenumber(2 * np.pi * frequency, direction) * (abs(direction) @ lattice.spacing)
         return self.amplitude**2 / (2 * ETA0) * np.cos(phase / 2)

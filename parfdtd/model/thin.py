@@ -85,8 +85,8 @@ class Coating(Plate):
         name = AXES[self.normal]
         if self.side[1] != name:
             refuse("side", self.side, f'the plate is flat along {name}; write "+{name}" or "-{name}"')
-        for key, parts in ("layers", self.layers), ("cracks", self.cracks):
-            for number in (number for number, part in enumerate(parts) if part.material == PEC):
+        for key in "layers", "cracks":
+            for number in (number for number, part in enumerate(getattr(self, key)) if part.material == PEC):
                 refuse(f"{key}[{number}].material", PEC, "the plate is the conductor; add any other as an object")
         for number, crack in enumerate(self.cracks):
             self._check_crack(f"cracks[{number}]", crack)

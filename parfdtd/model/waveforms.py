@@ -176,7 +176,7 @@ class Sine(Waveform):
 
 
 class Photoconductive(Waveform):
-    """The pulse of a photoconductive antenna: the slope of its current, or if not `radiated` the current. It peaks at 1.
+    """A photoconductive antenna's pulse: the slope of its current, or if not `radiated` the current. It peaks at 1.
 
     A Gaussian laser pulse, `laser_width` wide at half its height, makes carriers that last for `lifetime`.
     """

@@ -33,7 +33,7 @@ class _Component:
         self._plan, self.field = plan, field
         self._sampler = RegionSampler(plan, world, field, region, np.array(True))
         # A region that is flat along an axis has no volume.
-        lengths = [line.overlaps(*region.bounds[axis], is_staggered(field, axis)) for axis, line in enumerate(lines)]
+        lengths = [line.overlaps(region.bounds[axis], is_staggered(field, axis)) for axis, line in enumerate(lines)]
         lengths, self.indices = [*lengths, np.ones(1), np.ones(1)][:3], []
         for axis, held in enumerate(self._sampler.held):
             used = np.union1d(held, np.flatnonzero(lengths[axis]))
@@ -93,7 +93,9 @@ class AbsorptionRecorder(SpectralRecorder):
             [np.searchsorted(line.nodes, b) for line, b in zip(self.plan.mesh.lines, self._region.bounds, strict=True)]
         )
         cells = min(block.size, np.prod(widths + 4.0))
-        return cells * (len(self._wanted) * ((2 * len(self.frequencies) + 2) * self.plan.dtype.itemsize + 30) + 100)
+        return float(cells) * (
+            len(self._wanted) * ((2 * len(self.frequencies) + 2) * self.plan.dtype.itemsize + 30) + 100
+        )
 
     def connect(self, world: World) -> list[Tap]:
         self._world = world

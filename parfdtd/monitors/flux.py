@@ -53,7 +53,7 @@ class FluxRecorder(SpectralRecorder):
         lines, position = self.plan.mesh.lines, self._bounds[normal, end]
         node = lines[normal].index_below(np.array([position]), True) + 1
         for e in (e for e in range(3) if e != normal and FIELDS[e] in self.plan.model.fields):
-            lengths = [line.overlaps(*self._bounds[axis], is_staggered(e, axis)) for axis, line in enumerate(lines)]
+            lengths = [line.overlaps(self._bounds[axis], is_staggered(e, axis)) for axis, line in enumerate(lines)]
             lengths = [np.ones(1) if axis == normal or axis >= len(lines) else lengths[axis] for axis in range(3)]
             x, y, z = np.ix_(*(along[along > 0] for along in lengths))
             areas = np.moveaxis(x * y * z, normal, 0)[0] * (2 * end - 1) * (1 if e == (normal + 1) % 3 else -1)

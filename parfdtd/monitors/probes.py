@@ -42,7 +42,7 @@ class ProbeRecorder(Recorder):
                 series[steps] = gathered
 
     def _filtered(self, values: np.ndarray, transfer: Transfer) -> np.ndarray:
-        """Above the band, where a thin layer's model need not hold, the transfer fades to its value at the band's top."""
+        """Above the band, where a thin layer's model need not hold, the transfer keeps its value at the top."""
         from scipy.interpolate import make_interp_spline
 
         # Going on smoothly from the end keeps it from ringing back into the record.

@@ -1,5 +1,6 @@
 """The wave that arrives at an aperture, averaged over it."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -27,7 +28,7 @@ class ReceiverRecorder(Recorder):
         plan.remarks.warnings.extend(doubts)
 
     def memory(self, block: Block) -> float:
-        cells = np.prod([2 * self._disc.radius / line.finest for line in self.plan.mesh.lines[1:]])
+        cells = math.prod([2 * self._disc.radius / line.finest for line in self.plan.mesh.lines[1:]])
         return 1000 * min(cells, self.plan.mesh.cells) + 64 * self.plan.clock.steps
 
     def connect(self, world: World) -> list[Tap]:

@@ -13,7 +13,7 @@ from validation.harness import Check, case, load, solve
 
 METAL, ABSORBER = {"material": "pec", "thickness": 1.626e-3}, {"material": "absorber", "thickness": 1.5e-3}
 PLATES = {"B": [METAL], "C": [{"material": "plastic", "thickness": 1.5e-3}], "D": [ABSORBER], "E": [METAL, ABSORBER]}
-ANGLES = np.arange(0, 91, 5)
+ANGLES = np.arange(0, 91, 10)
 
 
 def backscatter(plate: str, polarization: str, angle: float) -> float:

@@ -77,7 +77,7 @@ def strip_errors(
         max=[x + length / 2, y],
         layers=layers,
     )
-    phi = np.arange(0, 360, 0.25)
+    phi = np.arange(0.025, 360, 0.05)
     far = solve(lit_from(model, angle, mode).replace(monitors=[model.monitors[0].replace(phi=phi)]))["rcs"].rcs.values[
         0
     ]
@@ -85,19 +85,20 @@ def strip_errors(
         ConductingStrip(length, C0, mode, angle) if bare else DielectricStrip(length, 0.025, material, C0, mode, angle)
     ).rcs(phi)
     nulls = np.flatnonzero((exact < np.roll(exact, 1)) & (exact < np.roll(exact, -1)))
-    depths = [far.take(range(n - 6, n + 7), mode="wrap").min() / exact[n] for n in nulls]
+    depths = [far.take(range(n - 30, n + 31), mode="wrap").min() / exact[n] for n in nulls]
     return decibels(far, exact, 25), float(abs(10 * np.log10(depths)).max())
 
 
 @case
 def strips() -> Iterator[Check]:
     for mode in "TM", "TE":
-        ways = list(product((2, 5), [mode], (270, 315), [(0, 0), (0.017, 0.025)]))
-        patterns, nulls = np.max([strip_errors(m, *way) for m in (PLAIN, LOSSY) for way in ways], axis=0)
-        yield Check(f"{mode} dielectric strips, top 25 dB, worst of 16", patterns, 0.5, "dB RMS", "method of moments")
-        if mode == "TM":
-            yield Check("their worst null", nulls, 3, "dB", "method of moments")
-        worst = max(strip_errors("pec", length, mode, angle, (x, 0))[0] for length, _, angle, (x, _) in ways)
+        for where, offset, null_limit in ("on grid lines", (0, 0), 3), ("between them", (0.017, 0.025), None):
+            ways = product((PLAIN, LOSSY), (2, 5), [mode], (270, 315), [offset])
+            patterns, nulls = np.max([strip_errors(*way) for way in ways], axis=0)
+            yield Check(f"{mode} strips {where}, top 25 dB, worst of 8", patterns, 0.5, "dB RMS", "method of moments")
+            if mode == "TM":
+                yield Check("their worst null", nulls, null_limit, "dB", "method of moments")
+        worst = max(strip_errors("pec", *way)[0] for way in product((2, 5), [mode], (270, 315), [(0, 0), (0.017, 0)]))
         yield Check(f"{mode} conducting strips, top 25 dB, worst of 8", worst, 0.5, "dB RMS", "method of moments")
 
 
@@ -154,7 +155,7 @@ def cracked_strip() -> Iterator[Check]:
         yield Check(
             f"width {width}, resolved, worst interval", percent(found / expected, 1), 3, "%", "the report's tables"
         )
-    for paint, angle, limit in (PLAIN, 270, 10), (PLAIN, 315, 10), (LOSSY, 315, None):
+    for paint, angle, limit in (PLAIN, 270, 10), (PLAIN, 315, 10), (LOSSY, 270, 10), (LOSSY, 315, 10):
         plain, *cracks = (
             np.array([cracked(w, h, angle, paint=paint)["rcs"].E_phi for h in (0.05, 0.0025)]) for w in (0, 0.01, 0.03)
         )

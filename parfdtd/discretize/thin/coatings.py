@@ -21,6 +21,23 @@ def _medium(material: Material, frequency: Any) -> tuple[Any, Any]:
     return material.complex_permittivity(frequency), material.complex_permeability(frequency)
 
 
+def _passive_form(breadth: complex, change: complex, power: int, frequency: float) -> tuple[float, Material, float]:
+    """A crack in a lossy layer seems to have a complex breadth. Returns a real one, and what fraction of which material
+    gives the rest of its change to a power of the permittivity.
+    """
+    extras = Material(permittivity=11), Material(conductivity=2 * np.pi * frequency * EPS0)
+    for extra in extras if abs(breadth.imag) > 1e-3 * abs(breadth) else ():
+        own = extra.complex_permittivity(frequency) ** power - 1
+        if determinant := (change / own).imag:
+            real, amount = (
+                (breadth * change / own).imag / determinant,
+                -breadth.imag * abs(change / own) ** 2 / determinant,
+            )
+            if 0 < real < 3 * abs(breadth) and amount > 0:
+                return float(real), extra, float(amount / real)
+    return abs(breadth), extras[0], 0.0
+
+
 @dataclass(frozen=True, eq=False)
 class Face:
     """One coated face of a stack. Heights are measured outward from the conductor."""
@@ -112,7 +129,7 @@ class Face:
         normal = self.stack.normal
         staggered = is_staggered(field, normal)
         cell = self.mesh.lines[normal].cell(np.array(self.index(staggered)), staggered)
-        return Term(field, material, amount, self.stack.box(*cell, extent), field % 3 == normal)
+        return Term(field, material, amount, self.stack.box(cell[0], cell[1], extent), field % 3 == normal)
 
     def terms(self, number_of: NumberOf) -> Iterator[Term]:
         _, amount, resonator = self._resonator
@@ -129,7 +146,7 @@ class Face:
         extent = self.stack.extent.copy()
         for axis, line in enumerate(self.mesh.lines):
             margin = line.width(line.index_below(extent[axis]), True) / 2
-            inner = line.position(line.index_below(extent[axis] + [1.999, -1] * margin * [1.5, 1]))
+            inner = line.position(line.index_below(extent[axis] + margin * np.array([2.9985, -1])))
             extent[axis] = np.where(np.isfinite(extent[axis]), np.maximum.accumulate(inner), extent[axis])
         return extent
 
@@ -137,26 +154,40 @@ class Face:
         """The crack takes its seeming width out of the layers, spread over at least a cell to keep its place."""
         normal, axis = self.stack.normal, field % 3
         across = 3 - normal - crack.axis
-        tangential, upright = self.crack_field(crack, self.model.typical_frequency).breadths
-        heights = np.maximum(self.heights, self.heights[-1] - self.depth(crack))
+        frequency, heights = (
+            self.model.typical_frequency,
+            np.maximum(self.heights, self.heights[-1] - self.depth(crack)),
+        )
+        tangential, upright = self.crack_field(crack, frequency).breadths
+        layers = np.array([eps for eps, _ in self.media(frequency)])
+        filling = self.material(crack.material).complex_permittivity(frequency)
 
-        def taken(material: int, amount: float, breadth: float) -> Term:
+        def taken(material: str | Material, amount: float, breadth: float) -> Term:
             line, middle = self.mesh.lines[across], self.stack.crack_extent(crack)[across].mean()
             width = np.ptp(self.stack.crack_extent(crack)[across]) * breadth
             span = max(width, line.width(line.index_below(np.array([middle])), True).item())
             extent = self.stack.crack_extent(crack)
             extent[across] = middle - span / 2, middle + span / 2
-            return self._term(field, material, amount * width / span, extent)
+            return self._term(field, number_of(material), amount * width / span, extent)
 
-        breadth = {normal: upright, across: tangential}.get(axis, 1.0) if field < 3 else 1.0
-        for name, share in zip(self.names, self.shares(field, heights), strict=True):
-            yield taken(number_of(name), -share, breadth)
-            yield taken(number_of(crack.material), share, breadth)
+        shares, power = self.shares(field, heights), -1 if axis == normal else 1
+        seeming = {normal: upright, across: tangential}.get(axis, 1) if field < 3 else 1
+        breadth, extra, part = _passive_form(seeming, shares @ (filling**power - layers**power), power, frequency)
+        for name, share in zip(self.names, shares, strict=True):
+            yield taken(name, -share, breadth)
+            yield taken(crack.material, share, breadth)
+        if part:
+            yield taken(extra, part, breadth)
         _, amount, resonator = self._resonator
         if resonator and field >= 3 and axis != normal:
-            layers = np.array([eps - 1 for eps, _ in self.media(self.model.typical_frequency)])
-            filling = self.material(crack.material).complex_permittivity(self.model.typical_frequency) - 1
-            part = (self._node_shares(heights) @ (layers - filling) / (self._node_shares(self.heights) @ layers)).real
-            yield taken(
-                number_of(resonator), -amount * max(part, 1 - 1 / amount), tangential if axis == crack.axis else 1.0
+            whole, lost = (
+                self._node_shares(self.heights) @ (layers - 1),
+                self._node_shares(heights) @ (layers - filling),
             )
+            seeming = (tangential if axis == crack.axis else 1) * lost / whole / (gone := (lost / whole).real or 1)
+            breadth, extra, part = _passive_form(seeming, -gone * whole, 1, frequency)
+            yield taken(resonator, -amount * max(gone, 1 - 1 / amount), breadth)
+            if part and not extra.conductivity:
+                undamped = (resonator.magnetic_lorentz[0].replace(damping=0),)
+                twin = Material.model_construct(permeability=resonator.permeability, magnetic_lorentz=undamped)
+                yield taken(twin, amount * min(gone, part * (extra.permittivity - 1) / whole.real), breadth)

@@ -25,7 +25,7 @@ class CrackField(NamedTuple):
     u: np.ndarray
     z: np.ndarray
     change: np.ndarray  # (cause, [u, z], [lower, upper] side of the cell, cell along u, cell along z)
-    breadths: tuple[float, float]  # how much wider than it is the crack seems to E across it, and to normal E
+    breadths: tuple[complex, complex]  # how much wider than it is the crack seems to E across it, and to normal E
 
     def at(self, u: float, z: float) -> np.ndarray:
         """What the crack adds to Eu and Ez, as (cause, 2). On an interface, it is for the outer side."""
@@ -97,5 +97,5 @@ def crack_field(
 
     dipoles = (contrast * area * before * (before + change))[:2].sum(axis=(1, 2, 3, 4))
     nominal = [(contrast * area * before[0] ** 2).sum(), (contrast * area * before[1] ** 2 * plain[0] / eps).sum()]
-    across, normal = (abs(found / given) if given else 1.0 for found, given in zip(dipoles, nominal, strict=True))
+    across, normal = (complex(found / given) if given else 1 for found, given in zip(dipoles, nominal, strict=True))
     return CrackField(u, z, change, (across, normal))

@@ -159,7 +159,7 @@ class _OnFace:
 
 
 def _across_layers(plan: Plan, point: np.ndarray, field: int, nearest: bool) -> list[Channel]:
-    """A field normal to layers that the cells do not resolve: D or B is smooth, and the point's own material divides it."""
+    """A field normal to unresolved layers: D or B is smooth, and the point's own material divides it."""
     lines, axis = plan.mesh.lines, field % 3
     found = [stencil(line, point[a : a + 1], is_staggered(field, a)) for a, line in enumerate(lines)]
     stencils = [(along.indices[0, 1:3], along.linear[0, 1:3]) for along in found]
@@ -171,8 +171,9 @@ def _across_layers(plan: Plan, point: np.ndarray, field: int, nearest: bool) -> 
     channels = []
     for index, weight in zip(*stencils[axis], strict=True):
         home = [np.array([index if a == axis else i[abs(w).argmax()]]) for a, (i, w) in enumerate(stencils)]
+        mixed = cells_of(plan, field, home)
 
-        def transfer(frequency: np.ndarray, cells: Any = cells_of(plan, field, home)) -> np.ndarray:
+        def transfer(frequency: np.ndarray, cells: Any = mixed) -> np.ndarray:
             values = np.array(
                 [getattr(m, key)(frequency) if m else 1 + 0 * frequency for m in plan.thin.scene.materials]
             )

@@ -102,10 +102,12 @@ def _obstacle(owner: int, stack: Stack, model: Model, mesh: Mesh, scene: Scene, 
         return "a later object covers part of it"
     spans = [(low - reach, high + reach)]
     if stack.conductors:
-        planes = [(face.side, stack.slabs[stack.conductors[0]][face.side > 0]) for face in _faces(stack, model, mesh)]
+        planes = [
+            (face.side, stack.slabs[stack.conductors[0]][:2][face.side > 0]) for face in _faces(stack, model, mesh)
+        ]
         if any(line.snap(np.array(plane)) not in line.nodes for _, plane in planes):
             return "its conductor's face is not on a grid plane"
-        spans = [tuple(sorted([plane, plane + side * reach])) for side, plane in planes]
+        spans = [(plane + min(0, side * reach), plane + max(0, side * reach)) for side, plane in planes]
     for span in spans:
         if not line.periodic and (span[0] < line.nodes[0] or span[1] > line.nodes[-1]):
             return "it is too close to a wall"
@@ -130,8 +132,8 @@ def _warn(name: str, stack: Stack, model: Model, remarks: Remarks) -> None:
         gaps = np.delete(np.maximum(boxes[:n, :, 0] - box[:, 1], box[:, 0] - boxes[:n, :, 1]), stack.normal, axis=1)
         for other in np.flatnonzero(gaps.max(axis=1) < room)[:1]:
             remarks.warnings.append(
-                f"cracks {other} and {n} of {name} cross, or are closer than the layers are thick; the thin model leaves"
-                " out their effect on each other there"
+                f"cracks {other} and {n} of {name} cross, or are closer than the layers are thick; the thin model"
+                " leaves out their effect on each other there"
             )
 
 
@@ -161,10 +163,7 @@ def build_thin(model: Model, mesh: Mesh, scene: Scene, stacks: dict[int, Stack],
                 thin.terms += face.terms(thin.number_of)
         else:
             thin.sheets.append(stack)
-            line, in_vacuum = (
-                mesh.lines[stack.normal],
-                _around(stack.box(*stack.slabs[0][:2]), mesh, others) == {VACUUM},
-            )
-            thin.terms += sheet_terms(model, stack, line, _height(stack, mesh), in_vacuum, thin.number_of)
+            in_vacuum = _around(stack.box(*stack.slabs[0][:2]), mesh, others) == {VACUUM}
+            thin.terms += sheet_terms(model, stack, mesh, _height(stack, mesh), in_vacuum, thin.number_of)
     thin.scene = thin.scene.without(chosen)
     return thin

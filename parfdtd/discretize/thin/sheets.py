@@ -1,17 +1,19 @@
 """A sheet: each layer is shared between the nearest cells, so that it keeps both its amount and its place."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
 from parfdtd.constants import C0
-from parfdtd.discretize.mesh import Line
+from parfdtd.discretize.mesh import Line, Mesh
 from parfdtd.discretize.thin.stacks import Stack
 from parfdtd.discretize.thin.terms import NumberOf, Term
 from parfdtd.engine.layout import is_staggered
 from parfdtd.model import Lorentz, Material, Model
 
 THICKEST = 2  # cells. From one cell up, the shares become those of the resolved layers
+_INSET = 0.25  # cells, for each cell by which sharing thickens a strong sheet; fitted to the method of moments
 _CARRIER = 1e-3  # the fraction of a cell that holds a change to the rest of it
 
 
@@ -57,18 +59,45 @@ def _stiffening(
     return instant, Material.model_construct(permittivity=1 - pole.delta, lorentz=(pole,))
 
 
+def _seen_extent(stack: Stack, mesh: Mesh, axis: int, strengths: np.ndarray, thickness: float) -> np.ndarray:
+    """The extent for a field along an axis of the sheet, which ends on charges at its edges.
+
+    Shared between cells, those charges are less crowded than they should be, so the sheet is drawn in. In the cell that
+    holds an edge, the sheet is in series with the gap beyond it. `strengths` are the cells' susceptibilities.
+    """
+    extent, whole = stack.extent.copy(), strengths.sum()
+    if axis == stack.normal or axis >= mesh.dimensions or whole < 1e-9:
+        return extent
+    line, cells = mesh.lines[axis], whole**2 / (strengths**2).sum()
+    inset = _INSET * whole / (1 + whole) * max(0, cells - thickness) * (1 - thickness / THICKEST)
+    for end, outward in enumerate((-1, 1)):
+        if line.inner[0] < line.snap(extent[axis, end]) < line.inner[-1]:
+            edge = extent[axis, [end]] - outward * inset * line.width(line.index_below(extent[axis, [end]]), True)
+            inner, outer = line.cell(line.index_below(edge), True)[::outward, 0]
+            part = np.clip((edge.item() - inner) / (outer - inner), 0, 1)
+            extent[axis, end] = inner + (outer - inner) * part / (part + (1 - part) * (1 + whole / cells))
+    return extent if extent[axis, 0] < extent[axis, 1] else stack.extent
+
+
 def sheet_terms(
-    model: Model, stack: Stack, line: Line, height: float, in_vacuum: bool, number_of: NumberOf
+    model: Model, stack: Stack, mesh: Mesh, height: float, in_vacuum: bool, number_of: NumberOf
 ) -> Iterator[Term]:
     """`height` is that of the cells there."""
-    resolved = max(0, (stack.slabs[-1].upper - stack.slabs[0].lower) / height - 1)
+    thickness, line = (stack.slabs[-1].upper - stack.slabs[0].lower) / height, mesh.lines[stack.normal]
     for field in range(6):
-        shared = []
+        shared, names = [], []
+        strengths: dict[float, float] = defaultdict(float)
         for low, high, name in stack.slabs:
-            for cell, share in _shares(line, low, high, is_staggered(field, stack.normal), resolved):
-                shared.append((cell, share, model.material_fit(name).material))
-                yield Term(field, number_of(name), share, stack.box(*cell), field % 3 == stack.normal)
+            material = model.material_fit(name).material
+            response = material.complex_permittivity if field < 3 else material.complex_permeability
+            for cell, share in _shares(line, low, high, is_staggered(field, stack.normal), max(0, thickness - 1)):
+                shared.append((cell, share, material))
+                names.append(name)
+                strengths[cell[0]] += share * abs(response(model.typical_frequency) - 1) * in_vacuum
+        extent = _seen_extent(stack, mesh, field % 3, np.array([*strengths.values()]), thickness)
+        for (cell, share, _), name in zip(shared, names, strict=True):
+            yield Term(field, number_of(name), share, stack.box(cell[0], cell[1], extent), field % 3 == stack.normal)
         if field < 3 and field != stack.normal and in_vacuum and (found := _stiffening(model, stack, height, shared)):
             for cell, share, material in shared:
                 amount = _CARRIER * share * (material.permittivity - 1) / found[0]
-                yield Term(field, number_of(found[1]), amount, stack.box(*cell), False)
+                yield Term(field, number_of(found[1]), amount, stack.box(cell[0], cell[1], extent), False)

@@ -100,7 +100,7 @@ class Stack:
             edge[axis] = self.extent[axis, end] + mesh.lines[axis].finest * np.array([-0.5, 0.5])
             joined = ((neighbours[..., 0] <= edge[:, 1]) & (neighbours[..., 1] >= edge[:, 0])).all(axis=1).any()
             if axis != self.normal and not joined:
-                plate[axis, end] = _drawn_in(mesh.lines[axis], self.extent[axis, end], 2 * end - 1, height)
+                plate[axis, end] = _drawn_in(mesh.lines[axis], float(self.extent[axis, end]), 2 * end - 1, height)
         # A plate of a cell or two has no room for that.
         plate = np.where((plate[:, 0] < plate[:, 1])[:, None], plate, self.extent)
         return replace(self, slabs=tuple(slabs), plate=plate, shift=float(shift))
