@@ -23,6 +23,7 @@ from parfdtd.discretize.points import Points
 from parfdtd.discretize.remarks import Remarks, label
 from parfdtd.discretize.resolution import Resolution, resolutions
 from parfdtd.discretize.responses import response
+from parfdtd.discretize.sampled import limit_samples
 from parfdtd.discretize.solids import Scene
 from parfdtd.discretize.thin.selection import Thin, build_thin
 from parfdtd.discretize.validity import remark_on_materials
@@ -132,6 +133,7 @@ def make_plan(model: Model) -> Plan:
     thin = build_thin(model, mesh, scene, stacks, remarks)
     limit = stability_limit(model, mesh, scene)
     step = choose_step(model, limit)
+    model = limit_samples(model, mesh, step, remarks)
     drives: list[Drive] = []
     aimed = _disc_drives(model, mesh, scene)
     for number, source in enumerate(model.sources):

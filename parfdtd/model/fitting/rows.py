@@ -44,9 +44,10 @@ def _is_row(cells: list[str]) -> bool:
     return count >= 2 and 2 * count >= sum(map(bool, cells))
 
 
-def _merit(cells: list[str]) -> int:
-    """Of a delimiter. A decimal comma taken for one leaves two numbers in a row, where a table has three."""
-    return min(sum(map(is_number, cells)), 3) ** 2
+def _merit(cells: list[str]) -> float:
+    """Of a delimiter. A decimal comma taken for one leaves two numbers in a row, and scraps between them."""
+    count = sum(map(is_number, cells))
+    return min(count, 3) ** 2 + 0.5 * (count == len(cells) > 1)
 
 
 def read_rows(path: str) -> tuple[list[Line], list[Line]]:
@@ -78,5 +79,5 @@ def read_rows(path: str) -> tuple[list[Line], list[Line]]:
         elif all(cells != line.cells for line in heading):
             footer = footer or Line(number, cells)
     if not rows:
-        raise InputError(f"{path}: it has no rows of numbers; save it as text or CSV, with a row for each frequency")
+        raise InputError(f"{path}: it has no rows of numbers; save it as text or CSV, with its numbers in columns")
     return heading, rows

@@ -1,0 +1,134 @@
+"""Echoes, and the depths that they come from."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from parfdtd.analysis.signals import analytic, paired
+from parfdtd.analysis.traces import along_time, amount, checked, even, step_of
+from parfdtd.constants import C0
+from parfdtd.errors import InputError
+from parfdtd.model.materials import Material
+from parfdtd.model.units import listed
+
+MOST_ECHOES = 100
+
+
+def echoes(
+    trace: xr.DataArray, reference: xr.DataArray | None = None, threshold: float = 0.1, count: int = 10
+) -> xr.Dataset:
+    """`time` and signed `amplitude` along an `echo` axis, in order of time, and NaN where a trace has fewer.
+
+    At most the `count` strongest, down to `threshold` times a trace's strongest. With a reference they are the delays
+    and factors of its copies that best make up the trace. Without one they are the peaks of the envelope.
+    """
+    level = amount("threshold", threshold, below=1)
+    most = int(amount("count", count, above=0.99, below=MOST_ECHOES + 1))
+    if reference is None:
+        traces = [even(checked(trace))]
+        origin = float(traces[0].time[0])
+    else:
+        *traces, _ = paired(trace, reference)
+        origin = float(traces[0].time[0] - traces[1].time[0])
+
+    def find(*rows: np.ndarray) -> np.ndarray:
+        found = np.full((2, most), np.nan)
+        if all(np.isfinite(row).all() and row.any() for row in rows):
+            places, sizes = _peaks(rows[0], level, most) if len(rows) == 1 else _copies(rows[0], rows[1], level, most)
+            found[:, : len(places)] = np.stack([places, sizes])[:, np.argsort(places)]
+        return found.ravel()
+
+    both = along_time(find, *traces, to=xr.Variable("echo", np.arange(2 * most)), each=True).drop_vars("echo")
+    time = origin + step_of(traces[0]) * both.isel(echo=slice(most))
+    found = xr.Dataset({"time": time.assign_attrs(units="s"), "amplitude": both.isel(echo=slice(most, None))})
+    return found.dropna("echo", how="all")
+
+
+def _peaks(values: np.ndarray, level: float, most: int) -> tuple[np.ndarray, np.ndarray]:
+    """In samples. Each takes the sign of the trace's largest swing under it."""
+    from scipy.signal import find_peaks
+
+    size = abs(analytic(values))
+    at, found = find_peaks(size, prominence=level * size.max(), width=0)
+    strongest = np.argsort(-size[at])[:most]
+    at, starts, ends = at[strongest], found["left_ips"][strongest], found["right_ips"][strongest]
+    signs = [np.sign(max(values[int(a) : int(b) + 2], key=abs)) for a, b in zip(starts, ends, strict=True)]
+    slope, bend = (size[at + 1] - size[at - 1]) / 2, size[at + 1] - 2 * size[at] + size[at - 1]
+    shift = -slope / np.minimum(bend, -1e-300)
+    return at + shift, signs * (size[at] + slope * shift / 2)
+
+
+def _copies(values: np.ndarray, pulse: np.ndarray, level: float, most: int) -> tuple[np.ndarray, np.ndarray]:
+    """In samples. Copies are added one at a time, and all are then fitted together, so that they may overlap."""
+    from scipy.fft import irfft, next_fast_len, rfft
+    from scipy.optimize import least_squares
+
+    count, scale = len(values), abs(values).max()
+    size, values = next_fast_len(count + len(pulse), real=True), values / scale
+    sent, rate = rfft(pulse / np.linalg.norm(pulse), size), -2j * np.pi * np.fft.rfftfreq(size)
+
+    def shifted(places: np.ndarray, weight: Any = 1) -> np.ndarray:
+        return irfft(sent * weight * np.exp(rate * places[:, None]), size)[:, :count]
+
+    def misfit(x: np.ndarray) -> np.ndarray:
+        return x[1::2] @ shifted(x[::2]) - values
+
+    def slopes(x: np.ndarray) -> np.ndarray:
+        return np.stack([x[1::2, None] * shifted(x[::2], rate), shifted(x[::2])], axis=1).reshape(len(x), -1).T
+
+    best, rest = np.zeros(0), values
+    for _ in range(min(most, count // 2)):
+        match = irfft(rfft(rest, size) * sent.conj(), size)
+        at = int(np.argmax(abs(match)))
+        if abs(match[at]) < level / 4 * abs(best[1::2]).max(initial=0):
+            break
+        start = [*best, at - size * (at >= count), match[at]]
+        fit = least_squares(misfit, start, slopes, method="lm", x_scale="jac", max_nfev=30)
+        # Large copies that nearly cancel stand for one echo of another shape, such as that of a thin gap.
+        if len(best) and np.linalg.norm(fit.x[1::2]) > 3 * np.linalg.norm(values):
+            break
+        best, rest = fit.x, -fit.fun
+    strong = abs(best[1::2]) >= level * abs(best[1::2]).max()
+    return best[::2][strong], best[1::2][strong] * scale / np.linalg.norm(pulse)
+
+
+def depths(delays: Any, index: Any, thicknesses: Any = (), angle: Any = 0, frequency: Any = None) -> Any:
+    """In metres below the surface, shaped like `delays`, which are seconds after the surface's own echo.
+
+    `index` is a refractive index or a Material, or one for each layer; `thicknesses` are those of all but the last.
+    `angle` is that of incidence, in air. A dispersive material needs the `frequency` at which to take its group delay.
+    """
+    layers = [amount("thicknesses", value, "m") for value in listed(thicknesses)]
+    if len(media := listed(index)) != len(layers) + 1:
+        raise InputError(
+            f"thicknesses has {len(layers)} entries; give one for each of the {len(media)} layers but the last"
+        )
+    sine = math.sin(math.radians(amount("angle", angle, "deg", -90, 90)))
+    # An echo that comes before the surface's is from the air above it.
+    slowness = 2 / C0 * np.array([_group_index(medium, sine, frequency) for medium in (1, *media)])
+    if not isinstance(delays, xr.DataArray):
+        delays = np.asarray(delays)
+    if delays.dtype.kind not in "fiu":
+        raise InputError("delays: give numbers of seconds, like found.time - found.time.isel(echo=0)")
+    arrivals = np.cumsum([0, *(slowness[1:-1] * layers)])
+    depth = delays / slowness[0]
+    for arrival, change in zip(arrivals, np.diff(1 / slowness), strict=True):
+        depth = depth + change * np.maximum(delays - arrival, 0)
+    return depth.rename("depth").assign_attrs(units="m") if isinstance(depth, xr.DataArray) else depth
+
+
+def _group_index(medium: Any, sine: float, frequency: Any) -> float:
+    """Along the normal: the slope of f·√(n² − sin²θ) against f."""
+    f = np.array([0.9999, 1.0001]) * (1 if frequency is None else amount("frequency", frequency, "Hz"))
+    if not isinstance(medium, Material):
+        index = np.full(2, amount("index", medium))
+    elif frequency is None and (medium.poles(False) or medium.poles(True) or medium.fit.material.conductivity):
+        raise InputError("frequency is missing; a dispersive material needs it, so give the centre of the echoes' band")
+    else:
+        index = medium.complex_index(f)
+    normal = np.sqrt(index**2 - sine**2 + 0j).real
+    if (group := float((np.diff(f * normal) / np.diff(f)).item())) <= 0:
+        raise InputError(f"index = {index[0]:.4g}: no pulse crosses that layer at this angle and frequency; check them")
+    return group

@@ -1,0 +1,118 @@
+"""Traces: reading, checking and resampling them."""
+
+import math
+import os
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from parfdtd.errors import InputError
+from parfdtd.model.base import show
+from parfdtd.model.pulses.reading import read_record
+from parfdtd.model.pulses.record import FEWEST_SAMPLES
+from parfdtd.model.pulses.resampling import Curve, evenly
+from parfdtd.model.units import quantity
+
+
+def read_pulse(
+    file: str | os.PathLike[str],
+    measurement: str | int | None = None,
+    dataset: str | int | None = None,
+    *,
+    column: str | int | None = None,
+    time_column: str | int | None = None,
+    time_unit: str | float | None = None,
+) -> xr.DataArray:
+    """From a dotTHz file or a text export, with the file's own values, and its times in seconds."""
+    keys = {"measurement": measurement, "dataset": dataset, "column": column, "time_column": time_column}
+    record = read_record(os.path.expanduser(file), {**keys, "time_unit": time_unit}, reference=False)
+    return xr.DataArray(record.values, {"time": axis("time", record.time)}, "time", record.name or None)
+
+
+def axis(name: str, values: np.ndarray) -> xr.Variable:
+    return xr.Variable(name, values, {"units": {"time": "s", "frequency": "Hz"}[name]})
+
+
+def amount(name: str, value: Any, unit: str = "", above: float = 0, below: float = math.inf) -> float:
+    """An argument in SI, strictly between two bounds."""
+    try:
+        number = quantity(value.item() if getattr(value, "shape", None) == () else value, unit)
+    except ValueError as error:
+        raise InputError(f"{name} = {show(value)}: {error}") from None
+    if not above < number < below:
+        raise InputError(
+            f"{name} = {show(value)}: it must be above {above:g}" + f" and below {below:g}" * (below < 1e9)
+        )
+    return number
+
+
+def checked(trace: Any, name: str = "trace") -> xr.DataArray:
+    """In double precision, with time rising. A monitor's data will do if it holds only one trace."""
+    if isinstance(trace, xr.Dataset):
+        fields = [key for key in trace.data_vars if "time" in trace[key].dims]
+        if len(fields) != 1:
+            raise InputError(f"{name} holds the traces {fields}; choose one, like result['probe'].Ez")
+        trace = trace[fields[0]]
+    if not isinstance(trace, xr.DataArray) or "time" not in trace.indexes or trace.dtype.kind not in "fiu":
+        raise InputError(f"{name} is no real trace; give one like xarray.DataArray(values, {{'time': seconds}})")
+    if not trace.indexes["time"].is_monotonic_increasing:
+        trace = trace.sortby("time")
+    time = trace.time.values
+    if time.dtype.kind not in "fiu" or len(time) < FEWEST_SAMPLES or not (np.diff(time) > 0).all():
+        raise InputError(f"{name} needs at least {FEWEST_SAMPLES} times, as numbers of seconds, and none repeated")
+    return trace.astype(float)
+
+
+def step_of(trace: xr.DataArray) -> float:
+    return float(trace.time[-1] - trace.time[0]) / (trace.sizes["time"] - 1)
+
+
+def along_time(
+    function: Callable[..., Any], *traces: xr.DataArray, to: xr.Variable, each: bool = False
+) -> xr.DataArray:
+    """Apply a function of arrays with time last, or with `each` of single traces. Its result lies on the axis `to`."""
+    try:
+        aligned = xr.align(*traces, join="exact", exclude=["time"], copy=False)
+    except ValueError:
+        raise InputError(
+            "the trace and the reference differ along an axis other than time; select the same cases"
+        ) from None
+    result = xr.apply_ufunc(
+        function,
+        *aligned,
+        input_core_dims=[["time"]] * len(traces),
+        output_core_dims=[to.dims],
+        exclude_dims={"time"},
+        vectorize=each,
+        keep_attrs=False,
+    )
+    order = [to.dims[0] if name == "time" else name for name in traces[0].dims]
+    return result.assign_coords({to.dims[0]: to}).transpose(..., *order).rename(traces[0].name)
+
+
+def even(trace: xr.DataArray) -> xr.DataArray:
+    time = trace.time.values
+    to = axis("time", evenly(time, np.zeros(len(time)))[0])
+    return along_time(lambda values: evenly(time, values)[1], trace, to=to)
+
+
+def resampled(trace: xr.DataArray, time: np.ndarray, highest: float = math.inf) -> xr.DataArray:
+    """By band-limited interpolation. It fades to zero outside the trace's own times."""
+    trace = even(trace)
+    own = trace.time.values
+    return along_time(lambda values: Curve(own, values, highest)(time), trace, to=axis("time", time), each=True)
+
+
+def at_step(trace: xr.DataArray, step: float) -> xr.DataArray:
+    """Over its own span, without aliasing."""
+    trace = even(trace)
+    if abs(step_of(trace) / step - 1) * trace.sizes["time"] < 1e-6:
+        return trace
+    first, last = trace.time.values[[0, -1]]
+    if not FEWEST_SAMPLES <= (last - first) / step <= 1e7:
+        raise InputError(
+            f"a reference {last - first:g} s long does not suit a step of {step:g} s; give both in seconds"
+        )
+    return resampled(trace, np.arange(first, last, step), 0.6 / step)

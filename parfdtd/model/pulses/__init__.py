@@ -1,0 +1,1 @@
+"""Measured pulses: reading them, and making a smooth function of their samples."""
