@@ -51,6 +51,8 @@ class _Slab:
         from scipy.fft import next_fast_len
 
         self.sample, self.thickness, self.refine, step = sample, thickness, refine, sample.step
+        f, size = sample.spectrum
+        self.centre = math.log(f @ size**2 / (size @ size))
         self.lead = max(0, math.ceil((sample.time[0] - reference.time[0]) / step))
         count = self.lead + len(sample.time)
         sent = Pulse(reference.record, reference.baseline, 0.6 / step).curve
@@ -78,7 +80,9 @@ class _Slab:
         top = math.log(self.sample.band[1])
         bounds = [(1 - _LEEWAY, 1 + _LEEWAY), (1, np.inf)]
         for kind in trial.kinds:
-            bounds += [(0, np.inf), (top - 7, top + 2), (math.log(0.005), math.log(10))][: 2 + (kind == "lorentz")]
+            # A resonance far below the pulse's centre would follow the spectrometer's diffraction and drift.
+            lowest = self.centre - math.log(4) if kind == "lorentz" else top - 7
+            bounds += [(0, np.inf), (lowest, top + 2), (math.log(0.005), math.log(10))][: 2 + (kind == "lorentz")]
         first = 0 if self.refine else 1
         lower, upper = np.transpose(bounds[first:])
         start = np.clip(trial.x[first:], lower, upper)
@@ -106,8 +110,7 @@ class _Slab:
 
     def grown(self, trial: _Trial) -> _Trial:
         """With the one more pole that helps most. A resonance starts above the band, or where the misfit is worst."""
-        f, size = self.sample.spectrum
-        centre, top = math.log(f @ size**2 / (size @ size)), math.log(self.sample.band[1])
+        centre, top = self.centre, math.log(self.sample.band[1])
         worst = math.log((1 + np.argmax(abs(np.fft.rfft(self.misfit(trial)))[1:])) / np.ptp(self.sample.time))
         starts = [("debye", [centre]), ("drude", [centre]), ("lorentz", [top, 0.0]), ("lorentz", [worst, -2.0])]
         options = [_Trial((*trial.kinds, kind), np.array([*trial.x, 1e-3, *logs])) for kind, logs in starts]

@@ -1,67 +1,15 @@
 """Sources' functions of time. Each is zero, to within 1e-7 of its peak, before its `start`."""
 
 import math
-from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
+from pydantic import Field, model_validator
 
-from parfdtd.model.base import Frozen, refuse
-from parfdtd.model.materials import _absolute
-from parfdtd.model.pulses.pulse import Pulse
-from parfdtd.model.pulses.reading import FILE_KEYS, read_record
-from parfdtd.model.pulses.record import ordered
-from parfdtd.model.units import Duration, Frequency, Instant, Number
-
-_RICH = 0.1
-
-
-class Waveform(Frozen):
-    delay: Instant = 0.0
-
-    def __call__(self, time: np.ndarray) -> np.ndarray:
-        return self._value(np.asarray(time, float) - self.delay)
-
-    @property
-    def start(self) -> float:
-        return self.delay + self._span()[0]
-
-    @property
-    def end(self) -> float:
-        """When it has died away; infinite if it never does."""
-        return self.delay + self._span()[1]
-
-    @property
-    def top_frequency(self) -> float:
-        """The highest that the grid must carry. For a smooth pulse, where its spectrum is down to a hundredth."""
-        raise NotImplementedError
-
-    @property
-    def band_limit(self) -> float:
-        """Above this frequency it has under 1e-7 of its peak. Infinite if it has a kink."""
-        return math.inf
-
-    @property
-    def rich_band(self) -> tuple[float, float]:
-        """Where it has a good part of its peak. A pulse that is rich down to zero starts at a tenth of its top."""
-        top = self.top_frequency
-        carrier = getattr(self, "frequency", None) or top
-        # The second range finds a band too narrow for the first.
-        frequency = np.append(top * np.geomspace(1e-4, 10, 4001), carrier + (top - carrier) * np.linspace(-1, 1, 401))
-        frequency = np.unique(frequency[frequency >= 1e-4 * top])
-        rich = frequency[self.richness(frequency) > _RICH]
-        return rich[-1] / 10 if rich[0] == frequency[0] else rich[0], rich[-1]
-
-    def richness(self, frequency: np.ndarray) -> np.ndarray:
-        """Its spectrum over that spectrum's peak. For a waveform that rises and stays, those of its slope."""
-        raise NotImplementedError
-
-    def _value(self, t: np.ndarray) -> np.ndarray:
-        raise NotImplementedError
-
-    def _span(self) -> tuple[float, float]:
-        return 0.0, math.inf
+from parfdtd.model.base import refuse
+from parfdtd.model.pulses.samples import Samples
+from parfdtd.model.pulses.waveform import Waveform
+from parfdtd.model.units import Duration, Frequency
 
 
 class Gaussian(Waveform):
@@ -229,91 +177,6 @@ class Photoconductive(Waveform):
 
     def _span(self) -> tuple[float, float]:
         return -6 * self._sigma, 6 * self._sigma + 17 * self.lifetime
-
-
-@dataclass
-class _Kept:
-    """Travels with a waveform, to other ranks too, but plays no part in comparing it."""
-
-    pulse: Pulse | None = field(default=None, compare=False)
-
-
-_Array = BeforeValidator(lambda value: np.asarray(value).tolist() if hasattr(value, "__array__") else value)
-
-
-class Samples(Waveform):
-    """A measured pulse, from a `file` or from `time` and `values`: the value recorded at t - delay, less a baseline."""
-
-    type: Literal["samples"] = "samples"
-    file: Annotated[str, BeforeValidator(_absolute)] | None = None
-    measurement: Any = None
-    dataset: Any = None
-    column: Any = None
-    time_column: Any = None
-    time_unit: Any = None
-    time: Annotated[tuple[Instant, ...], _Array] | None = Field(None, repr=False)
-    values: Annotated[tuple[Number, ...], _Array] | None = Field(None, repr=False)
-    baseline: Number | None = None
-    peak_at_zero: bool = False
-
-    _kept: _Kept = PrivateAttr(default_factory=_Kept)
-
-    @model_validator(mode="after")
-    def _read(self) -> Self:
-        if self._kept.pulse is not None:
-            return self
-        self._exactly_one("file", "values")
-        self._at_most_one("file", "time")
-        keys = {key: getattr(self, key) for key in FILE_KEYS}
-        if self.file is not None:
-            record = read_record(self.file, keys, reference=True)
-        else:
-            for key, value in keys.items():
-                if value is not None:
-                    refuse(key, value, "it needs a file; remove it, and give time in seconds")
-            if len(self.time or ()) != len(self.values or ()):
-                refuse("time", self.time, f"give one for each of the {len(self.values or ())} values")
-            record = ordered(np.array(self.time or ()), np.array(self.values), "time and values")
-        self._kept.pulse = Pulse(record, self.baseline)
-        return self
-
-    @property
-    def pulse(self) -> Pulse:
-        assert self._kept.pulse
-        return self._kept.pulse
-
-    @property
-    def shift(self) -> float:
-        """The run's time less the record's."""
-        return self.delay - self._zero
-
-    @property
-    def _zero(self) -> float:
-        return self.pulse.peak_time if self.peak_at_zero else 0.0
-
-    def below(self, frequency: float) -> Self:
-        """An equal waveform, but filtered so that nothing is left above a frequency."""
-        copy = self.model_copy()
-        copy._kept = _Kept(Pulse(self.pulse.record, self.pulse.baseline, frequency))
-        return copy
-
-    @property
-    def top_frequency(self) -> float:
-        return self.pulse.band[1]
-
-    @property
-    def band_limit(self) -> float:
-        return self.pulse.curve.band_limit
-
-    def richness(self, frequency: np.ndarray) -> np.ndarray:
-        return np.interp(frequency, *self.pulse.spectrum, right=0)
-
-    def _value(self, t: np.ndarray) -> np.ndarray:
-        return self.pulse.curve(t + self._zero)
-
-    def _span(self) -> tuple[float, float]:
-        start, end = self.pulse.curve.span
-        return start - self._zero, end - self._zero
 
 
 AnyWaveform = Annotated[Gaussian | Ricker | Ramp | Emp | Sine | Photoconductive | Samples, Field(discriminator="type")]

@@ -1,0 +1,100 @@
+"""The waveform of a measured pulse."""
+
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
+
+from parfdtd.model.base import refuse
+from parfdtd.model.materials import _absolute
+from parfdtd.model.pulses.pulse import Pulse
+from parfdtd.model.pulses.reading import FILE_KEYS, read_record
+from parfdtd.model.pulses.record import ordered
+from parfdtd.model.pulses.waveform import Waveform
+from parfdtd.model.units import Instant, Number
+
+
+@dataclass
+class _Kept:
+    """Travels with a waveform, to other ranks too, but plays no part in comparing it."""
+
+    pulse: Pulse | None = field(default=None, compare=False)
+
+
+_Array = BeforeValidator(lambda value: np.asarray(value).tolist() if hasattr(value, "__array__") else value)
+
+
+class Samples(Waveform):
+    """A measured pulse, from a `file` or from `time` and `values`: the value recorded at t - delay, less a baseline."""
+
+    type: Literal["samples"] = "samples"
+    file: Annotated[str, BeforeValidator(_absolute)] | None = None
+    measurement: Any = None
+    dataset: Any = None
+    column: Any = None
+    time_column: Any = None
+    time_unit: Any = None
+    time: Annotated[tuple[Instant, ...], _Array] | None = Field(None, repr=False)
+    values: Annotated[tuple[Number, ...], _Array] | None = Field(None, repr=False)
+    baseline: Number | None = None
+    peak_at_zero: bool = False
+
+    _kept: _Kept = PrivateAttr(default_factory=_Kept)
+
+    @model_validator(mode="after")
+    def _read(self) -> Self:
+        if self._kept.pulse is not None:
+            return self
+        self._exactly_one("file", "values")
+        self._at_most_one("file", "time")
+        keys = {key: getattr(self, key) for key in FILE_KEYS}
+        if self.file is not None:
+            record = read_record(self.file, keys, reference=True)
+        else:
+            for key, value in keys.items():
+                if value is not None:
+                    refuse(key, value, "it needs a file; remove it, and give time in seconds")
+            if len(self.time or ()) != len(self.values or ()):
+                refuse("time", self.time, f"give one for each of the {len(self.values or ())} values")
+            record = ordered(np.array(self.time or ()), np.array(self.values), "time and values")
+        self._kept.pulse = Pulse(record, self.baseline)
+        return self
+
+    @property
+    def pulse(self) -> Pulse:
+        assert self._kept.pulse
+        return self._kept.pulse
+
+    @property
+    def shift(self) -> float:
+        """The run's time less the record's."""
+        return self.delay - self._zero
+
+    @property
+    def _zero(self) -> float:
+        return self.pulse.peak_time if self.peak_at_zero else 0.0
+
+    def below(self, frequency: float) -> Self:
+        """An equal waveform, but filtered so that nothing is left above a frequency."""
+        copy = self.model_copy()
+        copy._kept = _Kept(Pulse(self.pulse.record, self.pulse.baseline, frequency))
+        return copy
+
+    @property
+    def top_frequency(self) -> float:
+        return self.pulse.band[1]
+
+    @property
+    def band_limit(self) -> float:
+        return self.pulse.curve.band_limit
+
+    def richness(self, frequency: np.ndarray) -> np.ndarray:
+        return np.interp(frequency, *self.pulse.spectrum, right=0)
+
+    def _value(self, t: np.ndarray) -> np.ndarray:
+        return self.pulse.curve(t + self._zero)
+
+    def _span(self) -> tuple[float, float]:
+        start, end = self.pulse.curve.span
+        return start - self._zero, end - self._zero
