@@ -16,8 +16,9 @@ _HOMES = {
     " Gaussian Ricker Ramp Emp Sine Photoconductive"
     " Probe Receiver Snapshot Phasor FarField FarPulse Flux Absorption",
     "parfdtd.model.materials": "fit",
-    "parfdtd.run.simulation": "simulate",
-    "parfdtd.run.survey": "survey",
+    "parfdtd.model.sweeps": "Sweep",
+    "parfdtd.model.waveforms": "Samples",
+    "parfdtd.solving": "simulate survey",
     "parfdtd.storage.reader": "open",
 }
 _MODULES = {name: module for module, names in _HOMES.items() for name in names.split()}
@@ -27,6 +28,8 @@ __all__ = ["__version__", *(name for name in _MODULES if name != "open")]
 
 
 def __getattr__(name: str) -> Any:
+    if name in ("analysis", "reference"):
+        return import_module(f"parfdtd.{name}")
     if name not in _MODULES:
         raise AttributeError(f"module 'parfdtd' has no attribute {name!r}")
     return getattr(import_module(_MODULES[name]), name)

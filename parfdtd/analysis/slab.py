@@ -12,7 +12,7 @@ from parfdtd.analysis.signals import analytic
 from parfdtd.analysis.traces import amount, axis, checked
 from parfdtd.constants import C0
 from parfdtd.errors import InputError
-from parfdtd.model.fitting.search import _Term
+from parfdtd.model.fitting.search import Term
 from parfdtd.model.materials import Material
 from parfdtd.model.pulses.pulse import Pulse
 from parfdtd.model.pulses.record import ordered
@@ -41,9 +41,9 @@ class _Trial(NamedTuple):
     x: np.ndarray
     error: float = math.inf
 
-    def terms(self) -> list[tuple[float, _Term]]:
+    def terms(self) -> list[tuple[float, Term]]:
         x = iter(self.x[2:].tolist())
-        return [(next(x), _Term(kind, tuple(next(x) for _ in range(1 + (kind == "lorentz"))))) for kind in self.kinds]
+        return [(next(x), Term(kind, tuple(next(x) for _ in range(1 + (kind == "lorentz"))))) for kind in self.kinds]
 
 
 class _Slab:

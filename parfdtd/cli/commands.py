@@ -25,19 +25,20 @@ def run(arguments: Namespace, world: World) -> None:
         model = world.on_root(lambda: load(arguments.model))
     world.on_root(lambda: _check_output(output, arguments))
     if ranks_to_start > 1:
-        options = [f"--output={output}", *(["--overwrite"] if arguments.overwrite else [])]
-        launch(ranks_to_start, [*_this_program(), "run", *options, "--", str(arguments.model)])
+        launch(ranks_to_start, [*_this_program(), *arguments.given])
 
-    from parfdtd.run.simulation import simulate
+    from parfdtd.solving import simulate
 
+    options = {key: getattr(arguments, key) for key in ("overwrite", "resume", "share", "ranks_per_case")}
     with show_progress() as progress:
-        outcome = simulate(model, Path(output), overwrite=arguments.overwrite, comm=world.comm, progress=progress)
+        outcome = simulate(model, Path(output), comm=world.comm, progress=progress, **options)
     if world.rank == 0:
         rate = outcome.cells * outcome.steps / max(outcome.solve_seconds, 1e-9)
         print(
-            f"Wrote {outcome.path}: {outcome.cells:,} cells, {outcome.steps:,} steps"
-            f"{' (until the fields had decayed)' if outcome.decayed else ''} in {duration(outcome.solve_seconds)} "
-            f"on {outcome.ranks} rank{'s' if outcome.ranks > 1 else ''}, {rate / 1e6:,.1f} Mcell/s"
+            f"Wrote {outcome.path}: {f'{outcome.cases:,} cases of ' * bool(model.sweep)}{outcome.cells:,} cells,"
+            f" {outcome.steps:,} steps{' (until the fields had decayed)' * outcome.decayed}"
+            f" in {duration(outcome.solve_seconds)} on {outcome.ranks} rank{'s' * (outcome.ranks > 1)},"
+            f" {rate / 1e6:,.1f} Mcell/s"
         )
 
 
@@ -74,7 +75,7 @@ def _check_output(output: str, arguments: Namespace) -> None:
         raise InputError(f"The result {output} is a folder. Name a file, such as {output}{arguments.model.stem}.h5.")
     if os.path.exists(output) and arguments.model.samefile(output):
         raise InputError(f"The result {output} would replace the model itself. Choose another name with -o.")
-    check_target(output, arguments.overwrite)
+    check_target(output, arguments.overwrite or arguments.resume or bool(arguments.share))
 
 
 def _check(path: Path, ranks: int, plot: Path | None) -> None:
@@ -82,7 +83,7 @@ def _check(path: Path, ranks: int, plot: Path | None) -> None:
 
     model = load(path)
 
-    from parfdtd.run.survey import survey
+    from parfdtd.solving import survey
 
     print(survey(model, ranks), flush=True)
     if plot is not None:

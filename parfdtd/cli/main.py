@@ -17,6 +17,7 @@ from parfdtd.version import __version__
 def main(argv: list[str] | None = None) -> int:
     """Run one command. Under a launcher every rank calls, and rank 0 speaks."""
     arguments = _parser().parse_args(argv)
+    arguments.given = sys.argv[1:] if argv is None else argv
     use_one_blas_thread()
     world = World()
     try:
@@ -60,6 +61,9 @@ def _parser() -> argparse.ArgumentParser:
         help="ranks to start; auto is one per core (default: 1, or those that mpiexec or srun started)",
     )
     run.add_argument("--overwrite", action="store_true", help="replace an existing result, once the new one is whole")
+    run.add_argument("--resume", action="store_true", help="go on from where an earlier run stopped, if one did")
+    run.add_argument("--share", type=_share, metavar="K/N", help="run the Kth of N shares of a sweep, counted from 0")
+    run.add_argument("--ranks-per-case", type=_count, metavar="N", help="for a sweep; default: as few as memory allows")
 
     check = add("check", "show a model's cells, steps, memory and warnings, without running it")
     check.add_argument("model", type=Path, metavar="MODEL.toml", help="the model file")
@@ -74,8 +78,17 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _ranks(text: str) -> int | Literal["auto"]:
-    if text == "auto":
-        return "auto"
+    return "auto" if text == "auto" else _count(text, ", or auto")
+
+
+def _count(text: str, other: str = "") -> int:
     if not text.isdecimal() or int(text) < 1:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number of ranks: give a whole number from 1 up, or auto")
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number of ranks: give a whole number from 1 up{other}")
     return int(text)
+
+
+def _share(text: str) -> tuple[int, int]:
+    part, _, whole = text.partition("/")
+    if not (part.isdecimal() and whole.isdecimal() and int(part) < int(whole)):
+        raise argparse.ArgumentTypeError(f"{text!r} is no share: of 4 shares, write the first 0/4 and the last 3/4")
+    return int(part), int(whole)

@@ -13,6 +13,7 @@ from parfdtd.discretize.solids import Scene
 from parfdtd.errors import InputError
 from parfdtd.model import Model
 from parfdtd.model.units import pretty
+from parfdtd.model.waveforms import Samples
 
 DEFAULT_COURANT = 0.99
 MOST_STEPS = 2**31 - 1
@@ -23,7 +24,7 @@ class Clock:
     """After step n, counted from 1, E is at `time(n)` and H half a step later."""
 
     step: float
-    lead: int  # steps before time zero
+    lead: int  # steps before time zero; negative if the run starts later
     steps: int
     courant: float
 
@@ -64,7 +65,10 @@ def choose_step(model: Model, limit: float) -> float:
 def build_clock(model: Model, step: float, limit: float, start: float) -> Clock:
     """`limit` is the longest stable step, and `start` when the first source begins."""
     time = model.time
-    lead = max(0, math.ceil(-start / step - 1e-9))
+    lead = math.ceil(-start / step - 1e-9)
+    # A spectrometer's time can begin far from zero.
+    if not all(isinstance(source.waveform, Samples) for source in model.sources):
+        lead = max(0, lead)
     steps = time.steps or math.ceil((time.stop or 0) / step - 1e-9) + lead
     given = f"{model.place('time.steps')} = {steps}"
     if time.stop is not None:

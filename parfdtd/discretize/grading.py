@@ -5,7 +5,7 @@ done in optical length, so each layer has cells of its own size and a wave cross
 """
 
 import math
-from typing import Any, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 

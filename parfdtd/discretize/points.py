@@ -20,7 +20,7 @@ class Points:
             near[:] = [near_interface(scene, mesh, list(point[:, None])).item() for point in positions]
         self._scene, self._linear, self._by_interface = scene, near | linear, np.flatnonzero(near)
         self._magnetic = any(m and (m.permeability != 1 or m.poles(True)) for m in scene.materials)
-        self._extrapolations: dict[tuple[int, int, bool], tuple[np.ndarray, np.ndarray] | None] = {}
+        self._extrapolations: dict[tuple[int, int, bool, bool], tuple[np.ndarray, np.ndarray] | None] = {}
         self._by_conductor = np.flatnonzero(near & (CONDUCTOR in scene.filling))
         self._sides = np.zeros(positions.shape)
         self._inside = np.zeros(len(positions), bool)
@@ -53,18 +53,20 @@ class Points:
         painting = Painting(self._scene, ends)
         return None if len(painting.cut) else int(painting.filling[painting.solid].item())
 
-    def _one_sided(self, n: int, axis: int, staggered: bool) -> tuple[np.ndarray, np.ndarray] | None:
+    def _one_sided(self, n: int, axis: int, staggered: bool, averaged: bool) -> tuple[np.ndarray, np.ndarray] | None:
         """Where a flat interface makes a field jump or kink between its samples, those of the point's own side.
 
-        On the interface itself, that is the side of lower index.
+        On the interface itself, that is the side of lower index. An `averaged` sample feels all of its cell.
         """
-        if (key := (n, axis, staggered)) not in self._extrapolations:
+        if (key := (n, axis, staggered, averaged)) not in self._extrapolations:
             line, point, options = self._mesh.lines[axis], self.positions[n], []
             ends = line.cell(line.index_below(point[axis : axis + 1], staggered) + np.arange(2), staggered)
             on_sample = line.snap(point[axis : axis + 1]) == line.position(
                 line.index_below(point[axis : axis + 1], staggered), staggered
             )
             span = np.array([ends[0, 0], ends[1, 0 if on_sample else 1]])
+            if not averaged:
+                span = ends.mean(axis=0)
             for side in (-1, 1) if self._lone_material(point, axis, span) is None else ():
                 indices, weights, span = sideways(line, point[axis], staggered, side)
                 number = self._lone_material(point, axis, span)
@@ -84,7 +86,10 @@ class Points:
                 for n in np.flatnonzero((self._sides[:, axis] != 0) & chosen[:, 1:3].all(axis=1)):
                     chosen[n] = np.sign(chosen[n]) * (np.arange(4) == 1 + (self._sides[n, axis] > 0))
             for n in self._by_interface.tolist() if self._magnetic or is_staggered(field, axis) else ():
-                if not self._sides[n, axis] and (found := self._one_sided(n, axis, is_staggered(field, axis))):
+                averaged = field < 3 or self._magnetic
+                if not self._sides[n, axis] and (
+                    found := self._one_sided(n, axis, is_staggered(field, axis), averaged)
+                ):
                     along.indices[n], chosen[n] = found
             used = np.flatnonzero(chosen.any(axis=0)) if chosen.any() else np.array([0])
             count = cells.shape[1]

@@ -13,14 +13,12 @@ from parfdtd.model.units import pretty
 from parfdtd.model.waveforms import Samples
 
 _MOST_REMOVED = 0.01
-_LONGEST_WAIT = 1000  # steps
 
 
 def limit_samples(model: Model, mesh: Mesh, step: float, remarks: Remarks) -> Model:
     """An equal model, whose measured pulses hold nothing that the step would fold or that no axis lets through."""
     spacing = min(float(np.diff(line.nodes).max()) for line in mesh.lines)
     highest = math.asin(min(1, C0 * step / spacing)) / (math.pi * step)
-    first = min(source.waveform.start for source in model.sources)
     sources = list(model.sources)
     for number, source in enumerate(sources):
         if not isinstance(given := source.waveform, Samples):
@@ -44,10 +42,6 @@ def limit_samples(model: Model, mesh: Mesh, step: float, remarks: Remarks) -> Mo
         peak, remedy = pulse.peak_time + given.shift, "set peak_at_zero = true, or give a negative delay"
         if model.time.stop is not None and model.time.stop < peak:
             remarks.warnings.append(f"{name} peaks at {pretty(peak, 's')}, after the run stops; {remedy}")
-        elif given.start == first and first > _LONGEST_WAIT * step:
-            remarks.warnings.append(
-                f"{name} begins at {pretty(first, 's')}, after {first / step:,.0f} idle steps; {remedy}"
-            )
     if all(new is old for new, old in zip(sources, model.sources, strict=True)):
         return model
     return model.model_copy(update={"sources": tuple(sources)})

@@ -21,7 +21,7 @@ from parfdtd.model.units import Frequency, Listed, NotNegative, Number, Positive
 PEC = "pec"
 
 
-def _absolute(path: Any, info: ValidationInfo) -> Any:
+def absolute_path(path: Any, info: ValidationInfo) -> Any:
     """So that a copy of the model finds the file from any folder."""
     if not isinstance(path, str | os.PathLike):
         raise ValueError("give the file's name in quotes")
@@ -60,7 +60,7 @@ class Material(Frozen):
     frequency: Frequency | None = None
     loss_tangent: Annotated[Number, NotNegative] | None = None
     cole_cole: Annotated[tuple[ColeCole, ...], Listed] = ()
-    table: Annotated[str, BeforeValidator(_absolute)] | None = None
+    table: Annotated[str, BeforeValidator(absolute_path)] | None = None
     columns: Annotated[tuple[str, ...], Listed] | None = None
     tolerance: Annotated[Number, Field(ge=1e-5, lt=1)] | None = None
     library: str | None = None

@@ -5,15 +5,18 @@ from dataclasses import dataclass, field
 from typing import Annotated, Any, Self
 
 import tomli_w
-from pydantic import AfterValidator, Field, PrivateAttr, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, model_validator
 
+from parfdtd.errors import InputError
 from parfdtd.model import consistency
 from parfdtd.model.base import Frozen, FrozenDict
 from parfdtd.model.grid import Boundary, Grid, Time
 from parfdtd.model.materials import PEC, Fit, Material, built_in
 from parfdtd.model.monitors import AnyMonitor
 from parfdtd.model.sources import AnySource
+from parfdtd.model.sweeps import Cases, Sweep
 from parfdtd.model.thin import AnyShape
+from parfdtd.model.units import listed
 
 
 @dataclass(frozen=True)
@@ -34,13 +37,22 @@ class Model(Frozen):
     objects: tuple[AnyShape, ...] = ()
     sources: tuple[AnySource, ...]
     monitors: tuple[AnyMonitor, ...] = ()
+    sweep: Annotated[tuple[Sweep, ...], BeforeValidator(listed), Field(max_length=8)] = ()
 
     _origin: Origin = PrivateAttr(default_factory=Origin)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         consistency.check(self)
+        if self.sweep:
+            Cases(self)
         return self
+
+    def case(self, *indices: int) -> "Model":
+        """One case of the sweep, by its index along each axis."""
+        if len(indices) != len(self.sweep):
+            raise InputError(f"this model's sweep has {len(self.sweep)} axes; give an index along each")
+        return Cases(self)[indices]
 
     @property
     def dimensions(self) -> int:

@@ -103,22 +103,24 @@ def listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple | range) else [value]
 
 
-def _series(unit: str) -> Callable[[Any], Any]:
-    def expand(value: Any) -> Any:
-        if isinstance(value, dict):
-            if set(value) != {"start", "stop", "count"}:
-                raise ValueError("a range has exactly the keys start, stop and count")
-            if _count(value["count"]) > MOST_IN_A_LIST:
-                raise ValueError(f"count = {value['count']} is too many; the limit is {MOST_IN_A_LIST:,}")
-            start, stop = quantity(value["start"], unit), quantity(value["stop"], unit)
-            if value["count"] == 1 and start != stop:
-                raise ValueError("a range includes both ends, so its count must be at least 2")
-            value = np.linspace(start, stop, _count(value["count"]))
-        if not len(value := listed(value)):
-            raise ValueError("give at least one value")
-        return value
+def expand_range(value: Any, unit: str) -> Any:
+    """A list, from a list, a lone value or `{start, stop, count}`."""
+    if isinstance(value, dict):
+        if set(value) != {"start", "stop", "count"}:
+            raise ValueError("a range has exactly the keys start, stop and count")
+        if _count(value["count"]) > MOST_IN_A_LIST:
+            raise ValueError(f"count = {value['count']} is too many; the limit is {MOST_IN_A_LIST:,}")
+        start, stop = quantity(value["start"], unit), quantity(value["stop"], unit)
+        if value["count"] == 1 and start != stop:
+            raise ValueError("a range includes both ends, so its count must be at least 2")
+        value = np.linspace(start, stop, _count(value["count"]))
+    if not len(value := listed(value)):
+        raise ValueError("give at least one value")
+    return value
 
-    return expand
+
+def _series(unit: str) -> Callable[[Any], Any]:
+    return lambda value: expand_range(value, unit)
 
 
 def _nonzero(vector: tuple[float, ...]) -> tuple[float, ...]:

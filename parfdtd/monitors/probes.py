@@ -50,10 +50,10 @@ class ProbeRecorder(Recorder):
         onward = (2 * values[-1] - values[-2::-1]) * np.cos(np.linspace(0, np.pi / 2, count - 1)) ** 2
         frequency = np.fft.rfftfreq(4 * count, step)
         top = min(2 * self.plan.model.top_frequency, C0 / (6 * min(line.finest for line in self.plan.mesh.lines)))
-        known = np.geomspace(min(frequency[1], top / 10) / 4, top, 24)
-        gains = make_interp_spline(np.log(known), transfer(known) + 0 * known)(
-            np.log(np.clip(frequency, known[0], top))
-        )
+        # A crack is solved anew at each of these, so they are few, and crowd toward zero where loss acts quickly.
+        known = top * np.linspace(0.03, 1, 12) ** 3
+        spline = make_interp_spline(np.cbrt(known), transfer(known) + 0 * known)
+        gains = spline(np.cbrt(np.clip(frequency, known[0], top)))
         gains = gains.real + 1j * gains.imag * np.cos(np.pi * frequency * step) ** (frequency > top)
         return np.fft.irfft(np.fft.rfft(np.append(values, onward), 4 * count) * gains)[:count]
 

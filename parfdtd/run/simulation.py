@@ -1,13 +1,11 @@
 """A run from start to finish."""
 
 import logging
-import os
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -17,11 +15,10 @@ from parfdtd.errors import RunError
 from parfdtd.model import Model
 from parfdtd.monitors.catalogue import make_recorders
 from parfdtd.monitors.recorder import Recorder
-from parfdtd.parallel.failure import together
-from parfdtd.parallel.world import World, join
+from parfdtd.parallel.world import World
 from parfdtd.run import memory
 from parfdtd.run.assembly import Solver
-from parfdtd.run.survey import idle_note
+from parfdtd.run.surveying import idle_note
 from parfdtd.run.watch import Watch
 from parfdtd.storage.data import Group
 from parfdtd.storage.writer import ResultFile
@@ -43,6 +40,7 @@ class Outcome:
     solve_seconds: float
     decayed: bool
     warnings: tuple[str, ...]
+    cases: int = 1  # for a sweep, those that this call ran. `steps` is then their sum
 
 
 class Simulation:
@@ -86,32 +84,16 @@ class Simulation:
             return {name: group for r in self._recorders for name, group in r.finish(self.step, file).items()}
 
 
-def simulate(
-    model: Model,
-    output: str | os.PathLike[str],
-    *,
-    overwrite: bool = False,
-    comm: Any = None,
-    progress: Progress | None = None,
-) -> Outcome:
-    """Solve a model into one result file. Every rank of `comm`, by default all that were started, must call.
-
-    `progress(step, steps, cells)` is called on rank 0 between blocks of steps.
-    """
-    world = join() if comm is None else World(comm)
-    with together(world):
-        plan = make_plan(model)
-        recorders = make_recorders(plan)
-        memory.refuse_if_too_large(plan, recorders, world)
-        file = ResultFile(world, output, overwrite, {k: v for r in recorders for k, v in r.volumes.items()})
-        try:
-            return _run_into(file, plan, world, recorders, progress if progress and world.rank == 0 else _silent)
-        finally:
-            file.discard()
-
-
-def _silent(*_: int) -> None:
-    pass
+def run(model: Model, output: Path, world: World, progress: Progress, overwrite: bool) -> Outcome:
+    """Every rank must call."""
+    plan = make_plan(model)
+    recorders = make_recorders(plan)
+    memory.refuse_if_too_large(plan, recorders, world)
+    file = ResultFile(world, output, overwrite, {k: v for r in recorders for k, v in r.volumes.items()})
+    try:
+        return _run_into(file, plan, world, recorders, progress)
+    finally:
+        file.discard()
 
 
 def _run_into(file: ResultFile, plan: Plan, world: World, recorders: list[Recorder], progress: Progress) -> Outcome:

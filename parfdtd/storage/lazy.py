@@ -12,6 +12,8 @@ EAGER_BYTES = 1 << 23  # datasets up to this size are read at once, and outlive 
 
 def read(dataset: h5py.Dataset) -> Any:
     """The data of an xarray variable."""
+    if h5py.check_string_dtype(dataset.dtype):
+        return dataset.asstr()[...]
     if dataset.nbytes <= EAGER_BYTES:
         return dataset[...]
     on_disk: Any = indexing.LazilyIndexedArray(_OnDisk(dataset))

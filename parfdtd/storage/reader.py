@@ -11,12 +11,14 @@ from typing import TYPE_CHECKING, Any, Self
 import h5py
 import numpy as np
 
+from parfdtd.constants import AXES
 from parfdtd.errors import InputError
 from parfdtd.storage.data import FORMAT_VERSION
 
 if TYPE_CHECKING:
     import xarray
 
+_PLACES = ("position", "time", "frequency", "theta", "phi", *AXES)  # coordinates, even where a sweep varies them
 HDF5_ATTRIBUTES = {"CLASS", "NAME", "DIMENSION_LABELS", "DIMENSION_LIST", "REFERENCE_LIST"}
 
 
@@ -40,7 +42,7 @@ class Result(Mapping[str, "xarray.Dataset"]):
             raise ValueError(f"{self.path} is closed. Open it again to read {name!r}.")
         group = self._file["monitors"][name]
         variables = {key: xarray.Variable(_dims(item), read(item), _attributes(item)) for key, item in group.items()}
-        coordinates = {key: variables.pop(key) for key, item in group.items() if item.is_scale or key == "position"}
+        coordinates = {key: variables.pop(key) for key, item in group.items() if item.is_scale or key in _PLACES}
         return xarray.Dataset(variables, coordinates, _attributes(group))
 
     def __contains__(self, name: object) -> bool:

@@ -10,6 +10,10 @@ from pathlib import Path
 from parfdtd.errors import InputError
 
 
+class Taken(InputError):
+    """Another run is writing the result."""
+
+
 def check_target(path: str | os.PathLike[str], overwrite: bool) -> None:
     """Refuse a path at which a result cannot, or may not, be written. Leaves nothing behind."""
     path = Path(path)
@@ -68,7 +72,7 @@ class Claim:
                 fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
                 self._file.close()
-                raise InputError(
+                raise Taken(
                     f"Another run is writing {result}. Wait for it to end, or choose another name with -o."
                 ) from None
             except OSError:  # some cluster file systems have no locks, and must still take results

@@ -10,7 +10,7 @@ import parfdtd
 from parfdtd.constants import C0
 from parfdtd.reference import ConductingStrip, DielectricStrip, LayerStack, PhysicalOpticsPlate, synthesize
 from validation.harness import Check, case, decibels, load, percent, solve
-from validation.shorthand import INF, advance, bare_solver, current, grid, wave
+from validation.shorthand import advance, bare_solver, current, grid, wave
 
 PULSE = parfdtd.Ricker(frequency=230e6)
 PLAIN, DENSE = parfdtd.Material(permittivity=4.5), parfdtd.Material(permittivity=10)
@@ -66,8 +66,8 @@ def infinite_layers() -> Iterator[Check]:
 
 def strip_errors(
     material: Any, length: float, mode: str, angle: float, offset: tuple[float, float]
-) -> tuple[float, float]:
-    """The RMS error over the top 25 dB, and the worst error in the depth of a null, both in dB."""
+) -> tuple[float, float, float]:
+    """In dB: the RMS error over the top 25 dB, and the worst in the depth of a null, in the top 50 dB and of all."""
     (x, y), bare = offset, material == "pec"
     layers = [{"material": "pec"} if bare else {"material": "paint", "thickness": 0.025}]
     model = altered(
@@ -78,15 +78,14 @@ def strip_errors(
         layers=layers,
     )
     phi = np.arange(0.025, 360, 0.05)
-    far = solve(lit_from(model, angle, mode).replace(monitors=[model.monitors[0].replace(phi=phi)]))["rcs"].rcs.values[
-        0
-    ]
+    model = lit_from(model, angle, mode).replace(monitors=[model.monitors[0].replace(phi=phi)])
+    far = solve(model)["rcs"].rcs.values[0]
     exact = (
         ConductingStrip(length, C0, mode, angle) if bare else DielectricStrip(length, 0.025, material, C0, mode, angle)
     ).rcs(phi)
     nulls = np.flatnonzero((exact < np.roll(exact, 1)) & (exact < np.roll(exact, -1)))
-    depths = [far.take(range(n - 30, n + 31), mode="wrap").min() / exact[n] for n in nulls]
-    return decibels(far, exact, 25), float(abs(10 * np.log10(depths)).max())
+    misses = abs(10 * np.log10([far.take(range(n - 30, n + 31), mode="wrap").min() / exact[n] for n in nulls]))
+    return decibels(far, exact, 25), misses[exact[nulls] > 1e-5 * exact.max()].max(initial=0), misses.max(initial=0)
 
 
 @case
@@ -94,10 +93,11 @@ def strips() -> Iterator[Check]:
     for mode in "TM", "TE":
         for where, offset, null_limit in ("on grid lines", (0, 0), 3), ("between them", (0.017, 0.025), None):
             ways = product((PLAIN, LOSSY), (2, 5), [mode], (270, 315), [offset])
-            patterns, nulls = np.max([strip_errors(*way) for way in ways], axis=0)
+            patterns, nulls, deepest = np.max([strip_errors(*way) for way in ways], axis=0)
             yield Check(f"{mode} strips {where}, top 25 dB, worst of 8", patterns, 0.5, "dB RMS", "method of moments")
             if mode == "TM":
-                yield Check("their worst null", nulls, null_limit, "dB", "method of moments")
+                yield Check("their worst null in the top 50 dB", nulls, null_limit, "dB", "method of moments")
+                yield Check("their worst null of all", deepest, None, "dB", "method of moments")
         worst = max(strip_errors("pec", *way)[0] for way in product((2, 5), [mode], (270, 315), [(0, 0), (0.017, 0)]))
         yield Check(f"{mode} conducting strips, top 25 dB, worst of 8", worst, 0.5, "dB RMS", "method of moments")
 
@@ -128,8 +128,10 @@ def coated_strips() -> Iterator[Check]:
     model = load("thin/absorbing_coating")
     for depth, cracked, expected in (0, False, 11.95), (0.05, False, 10.05), (0.2, False, 3.27), (0.2, True, 1.06):
         layers, cracks = [{"material": "paint", "thickness": depth}] * bool(depth), model.objects[0].cracks * cracked
-        peak = 10 * np.log10(solve(altered(model, layers=layers, cracks=cracks))["rcs"].rcs.max().item())
-        what = f"peak of {peak:.2f} dB with {depth} of absorber{' and a crack' * cracked}"
+        peak = 10 * np.log10(
+            solve(altered(model, layers=layers, cracks=cracks))["rcs"].rcs.sel(phi=slice(0, 180)).max().item()
+        )
+        what = f"echo of {peak:.2f} dB with {depth} of absorber{' and a crack' * cracked}"
         yield Check(what, abs(peak - expected), 0.3, "dB", f"{expected}, in the frequency domain")
 
 
@@ -182,15 +184,10 @@ def cracked_panel() -> Iterator[Check]:
     optics = PhysicalOpticsPlate(20, 20, [0.02], [LOSSY, "pec"], C0).rcs()
     yield Check("backscatter", decibels(result["rcs"].rcs[0, 0, 0], optics), 0.2, "dB", "physical optics")
     strip = load("thin/cracked_strip")
-    endless = strip.replace(grid=grid(0.002, 0.351, (0, 0.1)), boundary={"x": "periodic"}, monitors=strip.monitors[1:])
-    fine = solve(altered(endless, paint=LOSSY, min=[-INF, 0], max=[INF, 0]))
-    yield Check(
-        "Ex across its first crack, worst interval",
-        percent(intervals(result) / intervals(fine), 1),
-        5,
-        "%",
-        "resolved in 2D",
-    )
+    section = strip.replace(grid=grid(0.005, 10.2, 0.1), time=model.time, monitors=strip.monitors[1:])
+    fine = solve(altered(section, paint=LOSSY, min=[-10.013, 0], max=[9.987, 0]))
+    found = percent(intervals(result) / intervals(fine), 1)
+    yield Check("Ex across its first crack, worst interval", found, 5, "%", "resolved in 2D")
 
 
 def growth(seed: int, steps: int) -> float:

@@ -47,7 +47,43 @@ def scattering(dimensions, boundary, direction, polarization):
     return model.replace(objects=model.objects[1:], sources=sources, monitors=[*model.monitors, *monitors])
 
 
+def layered(direction):
+    """Thin features across the seams, on a graded grid, with dispersion and every other source and monitor."""
+    model = scattering(3, {}, [0, 0, -1], [1, 1, 0])
+    layers = [{"material": "skin", "thickness": 4e-4}, {"material": "wet", "thickness": 7e-4}]
+    cracks = [
+        {"center": [0.001, 0.004, 0], "width": 5e-4, "along": "x", "length": 0.031},
+        {"center": [-0.0102, -0.006, 0], "width": 4e-3, "along": "y", "length": 0.008, "depth": 5e-4},
+    ]
+    aim = {"direction": direction, "polarization": [0, 1, 0]}
+    driven = {"waveform": model.sources[0].waveform, "waist": 4e-3, **aim}
+    return model.replace(
+        grid=grid(
+            3e-3, 0.033, 0.0195, (-0.018, 0.015), refine=[{"axis": "x", "min": 0.021, "max": 0.027, "spacing": 2e-3}]
+        ),
+        time={"stop": 3e-10},
+        materials={**model.materials, "skin": {"permittivity": 3, "debye": [{"delta": 5, "tau": 2e-11}]}},
+        objects=[
+            parfdtd.Coating(min=[-0.02, -0.013, 0], max=[0.025, 0.011, 0], side="+z", layers=layers, cracks=cracks),
+            parfdtd.Sheet(min=[-0.022, -0.01, -0.008], max=[0.01, 0.01, -0.008], layers=layers),
+        ],
+        sources=[
+            *model.sources,
+            parfdtd.Antenna(position=[-0.011, 0, 0.0105], **driven),
+            parfdtd.Beam(focus=[0.008, 0, 0.006], distance=0.004, **driven),
+        ],
+        monitors=[
+            *model.monitors,
+            parfdtd.Probe(name="crack", position=[0.0005, 0.004, 0.0011]),
+            parfdtd.Receiver(name="receiver", position=[0, 0, 0.01], diameter=0.02, **aim),
+            parfdtd.Flux(name="flux", frequencies=[6e9], min=[-0.03, -0.015, 0.006], max=[0.03, 0.015, 0.006]),
+            parfdtd.Absorption(name="heat", frequencies=[6e9], min=[-0.02, -0.01, -0.01], max=[0.02, 0.01, 0.005]),
+        ],
+    )
+
+
 SCENES = {
+    "layered_3d": layered([1, 0, -4]),
     "scattering_3d": scattering(3, {}, [1, 2, -2], [2, 1, 2]),
     "scattering_2d": scattering(2, {"x": "mur", "y_max": "reynolds", "y_min": "pmc"}, [3, -4], [4, 3, 5]),
     "open_3d": mixed(3, {}),
@@ -68,7 +104,7 @@ def assert_same(found, expected):
     assert found.keys() == expected.keys()
     for key, values in expected.items():
         assert values.any() or values.size == 1, key
-        if key[0] in ("far", "points", "region", "pulse"):  # sums, whose order may differ
+        if key[0] in ("far", "points", "region", "pulse", "flux", "heat"):  # sums, whose order may differ
             assert abs(found[key] - values).max() <= 1e-5 * abs(values).max(), key
         else:
             np.testing.assert_array_equal(found[key], values, err_msg=str(key))

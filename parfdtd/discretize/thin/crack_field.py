@@ -39,7 +39,8 @@ class CrackField(NamedTuple):
 
 def _nodes(faces: np.ndarray, size: float) -> np.ndarray:
     """Crowded toward each face, where the corners are singular, and then growing outward."""
-    crowded = (1 - np.cos(np.pi * np.arange(_CELLS_IN_A_SPAN) / _CELLS_IN_A_SPAN)) / 2
+    cells = max(10, _CELLS_IN_A_SPAN // (len(faces) - 1))
+    crowded = (1 - np.cos(np.pi * np.arange(cells) / cells)) / 2
     inner = np.concatenate([low + (high - low) * crowded for low, high in pairwise(faces)])
     first = np.ptp(faces[-2:]) * crowded[1]
     count = np.log(_EXTENT * size / first * (_GROWTH - 1)) / np.log(_GROWTH)

@@ -13,15 +13,16 @@ from parfdtd.discretize.remarks import Remarks, label
 from parfdtd.discretize.solids import CONDUCTOR, FOIL, LOWER, UPPER, Scene
 from parfdtd.discretize.thin.coatings import Face
 from parfdtd.discretize.thin.sheets import THICKEST, sheet_terms
-from parfdtd.discretize.thin.stacks import Stack
+from parfdtd.discretize.thin.stacks import Slab, Stack
 from parfdtd.discretize.thin.terms import Term
-from parfdtd.model import Material, Model
+from parfdtd.model import Box, Material, Model
 from parfdtd.model.grid import SNAP
 from parfdtd.model.materials import PEC, VACUUM
 from parfdtd.model.units import pretty
 
 # Radians through the layers, beyond which the reflection of a sheet or of a coating is out by about 0.03.
 _THICKEST_PHASE = 0.7
+_MOST_FILMS = 200  # more than this are a texture, which plain averaging serves
 
 
 @dataclass(eq=False)
@@ -117,10 +118,30 @@ def _obstacle(owner: int, stack: Stack, model: Model, mesh: Mesh, scene: Scene, 
     return None
 
 
-def _warn(name: str, stack: Stack, model: Model, remarks: Remarks) -> None:
+def _phase(stack: Stack, model: Model) -> float:
     frequency = model.top_frequency
     layers = [(slab.upper - slab.lower, model.material(slab.material)) for slab in stack.slabs]
-    phase = 2 * math.pi * frequency / C0 * sum(depth * abs(m.complex_index(frequency)) for depth, m in layers if m)
+    return 2 * math.pi * frequency / C0 * sum(depth * abs(m.complex_index(frequency)) for depth, m in layers if m)
+
+
+def _films(model: Model, mesh: Mesh) -> dict[int, Stack]:
+    """The boxes that are thinner than a cell, as sheets. Plain averaging would move each to the nearest node."""
+    films, cell = {}, np.array([line.finest for line in mesh.lines])
+    for owner, box in enumerate(model.objects):
+        if type(box) is Box and box.material != PEC:
+            cells = np.subtract(box.max, box.min) / cell
+            normal, extent = int(cells.argmin()), np.transpose([box.min, box.max])
+            if cells[normal] < 1 - SNAP and (np.delete(cells, normal) >= THICKEST).all():
+                films[owner] = Stack(
+                    normal, extent, (Slab(box.min[normal], box.max[normal], box.material),), (), extent
+                )
+    if len(films) > _MOST_FILMS:
+        return {}
+    return {owner: stack for owner, stack in films.items() if _phase(stack, model) <= _THICKEST_PHASE}
+
+
+def _warn(name: str, stack: Stack, model: Model, remarks: Remarks) -> None:
+    frequency, phase = model.top_frequency, _phase(stack, model)
     if phase > _THICKEST_PHASE:
         remarks.warnings.append(
             f"{name} is {phase:.2g} radians thick at {pretty(frequency, 'Hz')}, too thick electrically for its thin"
@@ -138,6 +159,8 @@ def _warn(name: str, stack: Stack, model: Model, remarks: Remarks) -> None:
 
 
 def build_thin(model: Model, mesh: Mesh, scene: Scene, stacks: dict[int, Stack], remarks: Remarks) -> Thin:
+    films = _films(model, mesh)
+    stacks = dict(sorted((stacks | films).items()))
     stacks = {owner: _bounded(stack, model, mesh) for owner, stack in stacks.items() if owner in scene.owners}
     stacks = {owner: stack for owner, stack in stacks.items() if any(slab.material != PEC for slab in stack.slabs)}
     candidates = [owner for owner, stack in stacks.items() if _is_thin(stack, model, mesh)]
@@ -147,6 +170,8 @@ def build_thin(model: Model, mesh: Mesh, scene: Scene, stacks: dict[int, Stack],
         obstacle = _obstacle(owner, stack, model, mesh, scene, others) if owner in candidates else None
         if owner not in candidates or obstacle:
             thin.resolved.append(stack)
+            if owner in films:
+                continue
             if obstacle:
                 remarks.warnings.append(
                     f"{name} is only averaged over its cells, with no thin model, because {obstacle}"

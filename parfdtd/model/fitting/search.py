@@ -22,7 +22,7 @@ _BESIDE_BAND = 0.1  # the least relative width within an octave of the band, whe
 _DEARER = {"debye": 1.0, "drude": 1.2, "lorentz": 1.2}
 
 
-class _Term(NamedTuple):
+class Term(NamedTuple):
     kind: str
     logs: tuple[float, ...]  # of its frequency; for a Lorentz pole, also of its damping over that
 
@@ -51,7 +51,7 @@ class _Term(NamedTuple):
 
 
 class _Trial(NamedTuple):
-    terms: list[_Term]
+    terms: list[Term]
     strengths: np.ndarray  # of the constant, of conduction, and then of each term
     residual: np.ndarray
     active: np.ndarray  # the columns in use
@@ -76,7 +76,7 @@ class _Problem:
     def columns(self, values: list[np.ndarray]) -> np.ndarray:
         return (parts(np.array(values).T) * self.weights[..., None]).reshape(-1, len(values))
 
-    def solve(self, terms: list[_Term]) -> _Trial:
+    def solve(self, terms: list[Term]) -> _Trial:
         from scipy.optimize import nnls
 
         matrix = self.columns([np.ones(len(self.f), complex), -1j / self.f, *(term.shape(self.f) for term in terms)])
@@ -88,7 +88,7 @@ class _Problem:
             found = np.zeros(len(norms))
         return _Trial(terms, found / norms, self.target - matrix @ found, matrix[:, found > 0])
 
-    def refine(self, terms: list[_Term], steps: int) -> _Trial:
+    def refine(self, terms: list[Term], steps: int) -> _Trial:
         """Move the poles to lower the cost, and drop those that end with no strength."""
         best, damping = self.solve(terms), 1e-3
         for _ in range(steps if terms else 0):
@@ -109,23 +109,23 @@ class _Problem:
                 break
         return self.solve([term for term, a in zip(best.terms, best.strengths[2:], strict=True) if a > 0])
 
-    def _moved(self, terms: list[_Term], step: np.ndarray) -> list[_Term]:
+    def _moved(self, terms: list[Term], step: np.ndarray) -> list[Term]:
         changes, (lower, upper) = iter(step.tolist()), self.bounds.tolist()
         return [
             self.visible(kind, [min(max(log + next(changes), lower[n]), upper[n]) for n, log in enumerate(logs)])
             for kind, logs in terms
         ]
 
-    def visible(self, kind: str, logs: Sequence[float]) -> _Term:
+    def visible(self, kind: str, logs: Sequence[float]) -> Term:
         """A resonance is widened to the rows' spacing, or it could match any data by hiding between them."""
         if kind != "lorentz":
-            return _Term(kind, tuple(logs))
+            return Term(kind, tuple(logs))
         centre, rows = math.exp(logs[0]), self.rows
         above = min(max(int(np.searchsorted(rows, centre)), 1), len(rows) - 1)
         least = (rows[above] - rows[above - 1] - max(0, rows[0] - centre, centre - rows[-1])) / centre
         if rows[0] / 2 < centre < rows[0] or rows[-1] < centre < 2 * rows[-1]:
             least = max(least, _BESIDE_BAND)
-        return _Term(kind, (logs[0], max(logs[1], math.log(least)) if least > 0 else logs[1]))
+        return Term(kind, (logs[0], max(logs[1], math.log(least)) if least > 0 else logs[1]))
 
     def levelled(self, trial: _Trial) -> _Trial:
         """Weight the worst points more (Lawson's method), which often saves a pole."""
@@ -142,15 +142,15 @@ def _rounded(value: float) -> float:
     return float(f"{value:.7g}")
 
 
-def _candidates(f: np.ndarray, resonant: bool) -> list[list[_Term]]:
+def _candidates(f: np.ndarray, resonant: bool) -> list[list[Term]]:
     """Where a new pole may start, by kind."""
     logs = np.linspace(math.log(f[0] / 30), math.log(f[-1] * 30), 80).tolist()
     if not resonant:
-        return [[_Term("debye", (log,)) for log in logs]]
+        return [[Term("debye", (log,)) for log in logs]]
     centres = [*np.log(f[:: max(1, len(f) // 100)]).tolist(), *np.log(f[-1] * np.array([1.2, 1.6, 3, 10])).tolist()]
-    lorentz = [_Term("lorentz", (log, math.log(width))) for log in centres for width in (0.01, 0.05, 0.25, 1)]
-    lorentz += [_Term("lorentz", (log, math.log(1e-6))) for log in (math.log(f[0] / 3), *centres[-4:])]
-    return [*([_Term(kind, (log,)) for log in logs] for kind in ("debye", "drude")), lorentz]
+    lorentz = [Term("lorentz", (log, math.log(width))) for log in centres for width in (0.01, 0.05, 0.25, 1)]
+    lorentz += [Term("lorentz", (log, math.log(1e-6))) for log in (math.log(f[0] / 3), *centres[-4:])]
+    return [*([Term(kind, (log,)) for log in logs] for kind in ("debye", "drude")), lorentz]
 
 
 def _keys(trial: _Trial, f: np.ndarray) -> tuple[dict[str, Any], np.ndarray]:
@@ -190,7 +190,7 @@ def find_poles(data: Spectrum, tolerance: float, resonant: bool) -> tuple[dict[s
     return _keys(worthwhile, f)
 
 
-def _grown(problem: _Problem, trial: _Trial, groups: list[tuple[list[_Term], np.ndarray]]) -> _Trial:
+def _grown(problem: _Problem, trial: _Trial, groups: list[tuple[list[Term], np.ndarray]]) -> _Trial:
     """With the one more pole that helps most."""
     options = []
     for terms, columns in groups:

@@ -24,7 +24,7 @@ def read_table(path: str, titles: Sequence[str] | None, band: Sequence[float] | 
     """Only the rows within `band`. `titles` stand in for the file's own."""
     heading, rows = read_rows(path)
     columns = _columns(path, heading, rows, titles)
-    (axis, real, lossy), values = columns, _numbers(path, rows, columns)
+    (axis, real, lossy), values = columns, as_numbers(path, rows, columns)
 
     def refuse(bad: np.ndarray, kind: str, remedy: str) -> NoReturn:
         row = rows[int(np.argmax(bad))]
@@ -92,7 +92,7 @@ def _columns(path: str, heading: list[Line], rows: list[Line], titles: Sequence[
     raise InputError(f"{path}{problem}; {_ASK}")
 
 
-def _numbers(path: str, rows: list[Line], columns: dict[str, Column]) -> np.ndarray:
+def as_numbers(path: str, rows: list[Line], columns: dict[str, Column]) -> np.ndarray:
     """As (column, row), in SI."""
     values = np.empty((len(columns), len(rows)))
     marks: dict[str, str] = {}

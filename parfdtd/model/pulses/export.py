@@ -8,7 +8,7 @@ from parfdtd.errors import InputError
 from parfdtd.model.base import show
 from parfdtd.model.fitting.columns import Column, parse_title
 from parfdtd.model.fitting.rows import Line, is_number, read_rows
-from parfdtd.model.fitting.table import _numbers
+from parfdtd.model.fitting.table import as_numbers
 from parfdtd.model.pulses.record import Record, choose, ordered
 
 _PREFIXES = {"f|femto": 1e-15, "p|pico": 1e-12, "n|nano": 1e-9, "μ|u|micro": 1e-6, "m|milli": 1e-3, "": 1.0}
@@ -45,7 +45,7 @@ def read_export(
     signal = choose(path, "column", column, others, reference)
     time = max((n for n in times if n < signal), default=times[0])
     factor = _time_unit(path, titles[time], heading, unit)
-    table = _numbers(path, rows, {"time": Column(time - 1, factor), "signal": Column(signal - 1, 1.0)})
+    table = as_numbers(path, rows, {"time": Column(time - 1, factor), "signal": Column(signal - 1, 1.0)})
     record = ordered(table[0], table[1], path, [row.number for row in rows])
     notes = [f"takes the column {show(titles[signal])}"] * (column is None and len(others) > 1)
     if time_column is None and len(titles) > 2 and (len(times) > 1 or not _TIME.match(titles[time])):

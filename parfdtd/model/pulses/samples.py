@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
 from parfdtd.model.base import refuse
-from parfdtd.model.materials import _absolute
+from parfdtd.model.materials import absolute_path
 from parfdtd.model.pulses.pulse import Pulse
 from parfdtd.model.pulses.reading import FILE_KEYS, read_record
 from parfdtd.model.pulses.record import ordered
@@ -29,7 +29,7 @@ class Samples(Waveform):
     """A measured pulse, from a `file` or from `time` and `values`: the value recorded at t - delay, less a baseline."""
 
     type: Literal["samples"] = "samples"
-    file: Annotated[str, BeforeValidator(_absolute)] | None = None
+    file: Annotated[str, BeforeValidator(absolute_path)] | None = None
     measurement: Any = None
     dataset: Any = None
     column: Any = None

@@ -37,10 +37,6 @@ def _materials(plan: Plan) -> list[str]:
 
 
 def survey(model: Model, ranks: int = 1) -> Survey:
-    """Check a model against its grid, and estimate what it needs on this many ranks.
-
-    A model too large for this machine gets a warning, not a refusal: it may be meant for a cluster.
-    """
     plan = make_plan(model)
     recorders, partition, clock = make_recorders(plan), plan.partition(ranks), plan.clock
     # Of many ranks, a spread is enough: the blocks differ little.

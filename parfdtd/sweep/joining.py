@@ -1,0 +1,147 @@
+"""The cases' results as one, with the sweep's axes before each dataset's own. For one rank.
+
+An axis that all cases share stays as it is. Times that differ only in where they start and end are united. Any other
+axis that differs, say `phi`, becomes a dataset over the sweep's axes and `phi_index`. What a case lacks is NaN, except
+that fields are zero before its start.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from parfdtd.model.sweeps import Axis
+from parfdtd.storage.boxes import pieces
+from parfdtd.storage.data import Array, Group, Volume
+from parfdtd.storage.writer import ResultFile
+
+Case = tuple[int, ...]
+
+
+@dataclass
+class _Monitor:
+    """What the cases hold for one monitor."""
+
+    volumes: dict[str, Volume] = field(default_factory=dict)  # each as large as the largest case's
+    scales: dict[str, dict[Case, np.ndarray]] = field(default_factory=lambda: defaultdict(dict))
+    attributes: dict[str, dict[Case, Any]] = field(default_factory=lambda: defaultdict(dict))
+    shared: dict[str, np.ndarray] = field(default_factory=dict)  # the axes that stay axes
+
+    def read(self, case: Case, group: h5py.Group) -> None:
+        for name, dataset in group.items():
+            before = self.volumes.get(name, dataset)
+            shape = tuple(map(max, before.shape, dataset.shape))
+            dims, dtype = tuple(dim.label for dim in dataset.dims), np.result_type(before.dtype, dataset.dtype, "f4")
+            self.volumes[name] = Volume(shape, dtype, dims, dataset.attrs["units"])
+            if dataset.is_scale:
+                values, latest = dataset[...], next(reversed(self.scales[name].values()), None)
+                self.scales[name][case] = latest if latest is not None and np.array_equal(latest, values) else values
+        for name, value in group.attrs.items():
+            self.attributes[name][case] = value
+
+    def settle(self) -> None:
+        for name, by_case in self.scales.items():
+            distinct = list({id(values): values for values in by_case.values()}.values())
+            if all(np.array_equal(values, distinct[0]) for values in distinct):
+                self.shared[name] = distinct[0]
+            elif name == "time" and (united := _united(distinct)) is not None:
+                self.shared[name] = united
+
+    def volume(self, name: str, axes: Sequence[Axis]) -> Volume:
+        own = self.volumes[name]
+        shape = [len(self.shared[dim]) if dim in self.shared else n for dim, n in zip(own.dims, own.shape, strict=True)]
+        dims = [f"{dim}_index" if dim in self.scales and dim not in self.shared else dim for dim in own.dims]
+        return Volume((*(len(a.values) for a in axes), *shape), own.dtype, (*(a.name for a in axes), *dims), own.units)
+
+    def start(self, name: str, case: Case) -> tuple[int, ...]:
+        def offset(dim: str) -> int:
+            late = dim == "time" and dim in self.shared and len(own := self.scales[dim][case])
+            return int(abs(self.shared[dim] - own[0]).argmin()) if late else 0
+
+        return tuple(map(offset, self.volumes[name].dims))
+
+    def group(self, axes: Sequence[Axis]) -> Group:
+        arrays, attributes = {}, {}
+        for axis in axes:
+            kind = h5py.string_dtype() if isinstance(axis.values[0], str) else float
+            arrays[axis.name] = Array(np.array(axis.values, kind), (axis.name,), axis.units)
+        arrays |= {name: Array(values, (name,), self.volumes[name].units) for name, values in self.shared.items()}
+        for name, by_case in self.attributes.items():
+            first = next(iter(by_case.values()))
+            if all(np.array_equal(value, first) for value in by_case.values()):
+                attributes[name] = first
+            elif name == "position":
+                positions = np.full((*(len(axis.values) for axis in axes), len(first)), np.nan)
+                positions[tuple(np.transpose([*by_case]))] = [*by_case.values()]
+                arrays[name] = Array(positions, (*(axis.name for axis in axes), "axis"), "m")
+        return Group(arrays, attributes)
+
+
+def _united(times: Sequence[np.ndarray]) -> np.ndarray | None:
+    """One axis that holds all of these, if they are stretches of the same even steps."""
+    longest = max(times, key=len)
+    if len(longest) < 2:
+        return None
+    step = np.ptp(longest) / (len(longest) - 1)
+    places = [(own - longest[0]) / step for own in times if len(own)]
+    if any(abs(own - np.round(own[0]) - np.arange(len(own))).max() > 1e-6 for own in places):
+        return None
+    first, last = round(min(own[0] for own in places)), round(max(own[-1] for own in places))
+    if last - first > 10 * len(longest):
+        return None
+    united = longest[0] + step * np.arange(first, last + 1)
+    for own in (own for own in times if len(own)):
+        united[round((own[0] - longest[0]) / step) - first :][: len(own)] = own
+    return united
+
+
+class Joiner:
+    """`paths` are the results of the cases that are done."""
+
+    def __init__(self, axes: Sequence[Axis], paths: Mapping[Case, Path]) -> None:
+        self._axes, self._paths = axes, paths
+        self._monitors: dict[str, _Monitor] = defaultdict(_Monitor)
+        self.attributes: dict[Case, dict[str, Any]] = {}
+        for case, path in paths.items():
+            with h5py.File(path, "r") as file:
+                self.attributes[case] = {name: file.attrs[name] for name in file.attrs if name != "model"}
+                for name, group in file["monitors"].items():
+                    self._monitors[name].read(case, group)
+        for monitor in self._monitors.values():
+            monitor.settle()
+        self.groups = {name: monitor.group(axes) for name, monitor in self._monitors.items()}
+        self.volumes = {
+            (name, dataset): monitor.volume(dataset, axes)
+            for name, monitor in self._monitors.items()
+            for dataset in monitor.volumes.keys() - monitor.shared.keys()
+        }
+
+    def write(self, result: ResultFile) -> None:
+        for case in np.ndindex(*(len(axis.values) for axis in self._axes)):
+            if case in self._paths:
+                with h5py.File(self._paths[case], "r") as file:
+                    self._write_case(result, case, file["monitors"])
+            else:
+                self._write_case(result, case, {})
+
+    def _write_case(self, result: ResultFile, case: Case, monitors: Any) -> None:
+        def put(key: tuple[str, str], start: Sequence[int], shape: tuple[int, ...], source: Any) -> None:
+            dtype = np.dtype(self.volumes[key].dtype)
+            for box in pieces(shape, dtype.itemsize) if shape else [()]:
+                corner = [first + part.start for first, part in zip(start, box, strict=True)]
+                result.write(*key, (*case, *corner), np.asarray(source[box], dtype)[(None,) * len(case)])
+
+        for key, volume in self.volumes.items():
+            shape, dataset = volume.shape[len(case) :], monitors.get("/".join(key))
+            if dataset is None or dataset.shape != shape:
+                put(key, [0] * len(shape), shape, np.broadcast_to(np.nan, shape))
+            if dataset is not None:
+                start = self._monitors[key[0]].start(key[1], case)
+                if any(start):
+                    before = tuple(first or size for first, size in zip(start, dataset.shape, strict=True))
+                    put(key, [0] * len(shape), before, np.broadcast_to(0.0, before))
+                put(key, start, dataset.shape, dataset)

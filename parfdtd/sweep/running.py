@@ -1,0 +1,188 @@
+"""Spreads a sweep's cases over groups of ranks, and joins their results."""
+
+import logging
+import math
+import socket
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from parfdtd.errors import RunError
+from parfdtd.model import Model
+from parfdtd.model.keys import fingerprint
+from parfdtd.model.sweeps import Cases
+from parfdtd.parallel.failure import describe
+from parfdtd.parallel.world import World
+from parfdtd.run import memory
+from parfdtd.run.simulation import Outcome, Progress
+from parfdtd.storage.target import Claim, Taken, check_target, follow_link
+from parfdtd.storage.writer import ResultFile
+from parfdtd.sweep.joining import Joiner
+from parfdtd.sweep.ledger import Ledger
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class SweepRun:
+    """Every rank must call `run`."""
+
+    model: Model
+    world: World
+    solve: Callable[[Model, Path, World, Progress], Outcome]  # one case
+    need: Callable[[Model, int], float]  # a case's bytes on each of so many ranks
+
+    def run(
+        self,
+        output: Path,
+        progress: Progress,
+        overwrite: bool,
+        resume: bool,
+        share: tuple[int, int] | None,
+        ranks_per_case: int | None,
+    ) -> Outcome:
+        """With `share` = (k, n), only every nth case from the kth. Whichever share ends last joins them all."""
+        output, cases, began = follow_link(output), Cases(self.model), time.perf_counter()
+        ledger, (first, stride), held = Ledger(output, len(cases)), share or (0, 1), []
+
+        def prepare() -> list[int]:
+            continued = (resume or bool(share)) and ledger.folder.exists()
+            check_target(output, overwrite or continued)
+            held.append(Claim(output.with_name(f"{output.name}.{first}-of-{stride}") if share else output))
+            ledger.open(fingerprint(self.model), resume or bool(share), overwrite)
+            missing = [number for number in range(first, len(cases), stride) if not ledger.done(number)]
+            for number in missing:
+                ledger.forget_failure(number)
+            return missing
+
+        try:
+            missing = self.world.on_root(prepare)
+            with _each_message_once():
+                ran = self._run_cases(cases, ledger, missing, ranks_per_case, progress)
+        finally:
+            for claim in held:
+                claim.release()
+        seconds = time.perf_counter() - began
+        path, warnings = self.world.on_root(lambda: self._join(cases, ledger, output, bool(share)))
+        cells, steps = max((o.cells for o in ran), default=0), sum(o.steps for o in ran)
+        return Outcome(path, cells, steps, self.world.size, self.world.broadcast(seconds), False, warnings, len(ran))
+
+    def _group_size(self, model: Model, count: int) -> int:
+        """The fewest ranks in which a case fits, or more if there are ranks to spare."""
+        world = self.world
+        nodes = world.allgather((socket.gethostname(), memory.available()))
+        names = [name for name, _ in nodes]
+        room = min(free / names.count(name) for name, free in dict(nodes).items())
+        sizes = [
+            size
+            for size in range(max(1, world.size // count), world.size)
+            if world.size // size != world.size // (size + 1)
+        ]
+        return world.on_root(lambda: next((size for size in sizes if self.need(model, size) < room), world.size))
+
+    def _run_cases(
+        self, cases: Cases, ledger: Ledger, missing: list[int], size: int | None, progress: Progress
+    ) -> list[Outcome]:
+        if not missing:
+            return []
+        world = self.world
+        if not size and world.size > 1:
+            size = self._group_size(self.model.model_copy(update={"sweep": ()}), len(missing))
+        groups = min(len(missing), max(1, world.size // (size or 1)))
+        number = world.rank * groups // world.size
+        group = World(world.comm.Split(number, world.rank) if world.size > 1 else None)
+        if world.rank == 0:
+            log.info("%d of %d cases to run, %d at a time", len(missing), len(cases), groups)
+        own, ran = missing[number::groups], []
+        for turn, case in enumerate(own):
+
+            def overall(step: int, steps: int, cells: int, turn: int = turn) -> None:
+                progress(turn * steps + step, len(own) * steps, cells * groups)
+
+            try:
+                ran.append(self.solve(cases[_index(case, cases)], ledger.path(case), group, overall))
+            except Exception as error:  # on only some of a group's ranks, it would have ended the job
+                if group.rank == 0:
+                    ledger.record_failure(case, describe(error))
+        if group.comm is not None:
+            group.comm.Free()
+        return [outcome for part in world.allgather(ran * (group.rank == 0)) for outcome in part]
+
+    def _join(self, cases: Cases, ledger: Ledger, output: Path, shared: bool) -> tuple[Path, tuple[str, ...]]:
+        if (failures := ledger.failures()) is None:
+            return ledger.folder, ()
+        failed = [f"{cases.label(_index(number, cases))}: {reason}" for number, reason in failures.items()]
+        if len(failed) == len(cases):
+            ledger.remove()
+            raise RunError(f"Every case failed. The first was {failed[0]}")
+        paths = {_index(number, cases): ledger.path(number) for number in range(len(cases)) if number not in failures}
+        try:
+            joiner = Joiner(cases.axes, paths)
+            file = ResultFile(World(), output, True, joiner.volumes)
+        except (Taken, FileNotFoundError):
+            if not shared:
+                raise
+            return ledger.folder, ()  # another share ended at the same moment, and is joining them
+        try:
+            joiner.write(file)
+            attributes = self._attributes(cases, joiner.attributes) | {"failed_cases": failed}
+            path = file.finish(joiner.groups, attributes, {}, complete=not failed)
+        finally:
+            file.discard()
+        if failed:
+            raise RunError(
+                f"{len(failed)} of {len(cases)} cases failed, and are NaN in {path}; --resume runs only those again."
+                f" The first was {failed[0]}"
+            )
+        ledger.remove()
+        return path, tuple(attributes["warnings"])
+
+    def _attributes(self, cases: Cases, by_case: dict[tuple[int, ...], dict[str, Any]]) -> dict[str, Any]:
+        warned: dict[str, list[tuple[int, ...]]] = {}
+        for case, own in by_case.items():
+            for warning in own["warnings"]:
+                warned.setdefault(warning, []).append(case)
+        warnings = [
+            text if len(hit) == len(by_case) else f"{text} (in {len(hit)} of the cases, first {cases.label(hit[0])})"
+            for text, hit in warned.items()
+        ]
+        first = next(iter(by_case.values()))
+        return {
+            **{
+                key: max(own[key] for own in by_case.values())
+                for key in ("cells", "steps", "time_step")
+                if key in first
+            },
+            **{key: first[key] for key in ("solver",) if key in first},
+            "solve_seconds": math.fsum(own["solve_seconds"] for own in by_case.values()),
+            "ranks": self.world.size,
+            "model": self.model.to_toml(),
+            "sweep": [axis.name for axis in cases.axes],
+            "warnings": warnings[:200],
+        }
+
+
+def _index(number: int, cases: Cases) -> tuple[int, ...]:
+    return tuple(map(int, np.unravel_index(number, cases.shape)))
+
+
+@contextmanager
+def _each_message_once() -> Iterator[None]:
+    seen: set[str] = set()
+
+    def fresh(record: logging.LogRecord) -> bool:
+        known = (text := record.getMessage()) in seen
+        seen.add(text)
+        return not known
+
+    speaker = logging.getLogger("parfdtd.run.simulation")
+    speaker.addFilter(fresh)
+    try:
+        yield
+    finally:
+        speaker.removeFilter(fresh)

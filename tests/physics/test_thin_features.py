@@ -1,0 +1,160 @@
+"""Sheets, coatings and cracks on cells of a twentieth of a wavelength, which is 1 m."""
+
+import numpy as np
+import pytest
+from running import INF, error, grid, order, solve, wave
+from validation import thin
+from validation.harness import decibels, load
+from validation.terahertz import delamination_error
+from validation.thin import LOSSY, PLAIN, PULSE
+
+import parfdtd
+from parfdtd.constants import C0
+from parfdtd.reference import LayerStack
+
+FERRITE = parfdtd.Material(permittivity=2, permeability=3, conductivity=0.01)
+DEBYE = parfdtd.Material(permittivity=2, debye=[{"delta": 4, "tau": 5e-10}])
+
+
+@pytest.mark.parametrize("coated", [False, True])
+@pytest.mark.parametrize(
+    "layers", [[(PLAIN, 0.025)], [(LOSSY, 0.025)], [(DEBYE, 0.02)], [(FERRITE, 0.01)], [(LOSSY, 0.01), (DEBYE, 0.012)]]
+)
+def test_reflection_is_the_transfer_matrix_s(layers, coated):
+    for position in [0] if coated else [0, 0.014, 0.025]:
+        assert thin.reflection_error(layers, coated, position) < 0.02
+
+
+def near_field(shape, spacing, point):
+    monitor = parfdtd.Phasor(name="p", frequencies=[C0], points=[[point]])
+    keys = {"materials": {"m": LOSSY}, "sources": [wave([1], waveform=PULSE)], "monitors": [monitor]}
+    return solve(grid=grid(spacing, 0.4), time={"stop": 5e-8}, objects=[shape], **keys)["p"].Ez.item()
+
+
+def test_a_thin_sheet_converges_at_second_order():
+    sheet = parfdtd.Sheet(min=[0], max=[0], layers=[{"material": "m", "thickness": 0.002}])
+    exact = LayerStack([0.002], [1, LOSSY, 1], C0).fields(np.array([-0.199]))[0].item() * np.exp(0.002j * np.pi)
+    assert order([abs(near_field(sheet, h, -0.2) - exact) for h in (0.1, 0.05, 0.025)]) > 1.8
+
+
+@pytest.mark.parametrize(("kind", "keys", "cells"), [(parfdtd.Sheet, {}, 2), (parfdtd.Coating, {"side": "-x"}, 1)])
+def test_there_is_no_jump_from_thin_to_resolved(kind, keys, cells):
+    shapes = [
+        kind(min=[0], max=[0], layers=[{"material": "m", "thickness": 0.025 * cells * part}], **keys)
+        for part in (0.9999, 1.0001)
+    ]
+    assert abs(np.subtract(*(near_field(shape, 0.025, -0.2) for shape in shapes))) < 1e-3
+
+
+@pytest.mark.parametrize("height", [0.005, 0.02, 0.035])
+def test_the_field_in_and_on_a_coating_is_the_local_one(height):
+    coating = parfdtd.Coating(min=[0], max=[0], side="-x", layers=[{"material": "m", "thickness": 0.02}])
+    exact = LayerStack([0.02], [1, LOSSY, "pec"], C0).fields(np.array([0.02 - height]))[0].item()
+    assert error(near_field(coating, 0.05, -height), exact * np.exp(0.04j * np.pi)) < 0.02
+
+
+@pytest.mark.parametrize("mode", ["TM", "TE"])
+@pytest.mark.parametrize("material", [PLAIN, LOSSY, "pec"])
+def test_strips_scatter_as_the_method_of_moments_says(material, mode):
+    pattern, _, null = thin.strip_errors(material, 2, mode, 315, (0.017, 0 if material == "pec" else 0.011))
+    assert pattern < 0.5
+    assert null < 3 or mode == "TE"
+
+
+@pytest.mark.parametrize(("width", "limit"), [(0, 0.02), (0.01, 0.02), (0.03, 0.05)])
+def test_the_field_across_a_crack_is_the_converged_one(width, limit):
+    assert thin.intervals(thin.cracked(width))[:3] == pytest.approx(thin.CONVERGED[width], rel=limit)
+
+
+def test_a_lossy_crack_between_grid_lines_radiates_as_a_resolved_one():
+    coarse, fine = (
+        np.subtract(*(thin.cracked(width, h, 315, 0.115, paint=LOSSY)["rcs"].E_phi for width in (0.03, 0)))
+        for h in (0.05, 0.005)
+    )
+    assert np.linalg.norm(coarse - fine) < 0.1 * np.linalg.norm(fine)
+
+
+def test_a_probe_on_a_crack_has_the_spectrum_of_a_phasor_there():
+    model, point = thin.lit_from(load("thin/cracked_strip"), 315), [0.002, 0.02]
+    monitors = [parfdtd.Probe(name="t", position=point), parfdtd.Phasor(name="f", frequencies=[C0], points=[point])]
+    result = solve(model.replace(monitors=monitors))
+    turn = np.exp(-2j * np.pi * C0 * result["t"].time.values)
+    for name in model.fields:
+        assert error(result["t"][name].values @ turn / (PULSE(result["t"].time) @ turn), result["f"][name]) < 0.01
+
+
+@pytest.mark.parametrize("normal", range(3))
+@pytest.mark.parametrize("turn", [1, 2])
+def test_an_endless_crack_in_3d_is_that_of_2d(normal, turn):
+    def field(arrange, names, crack):
+        coating = parfdtd.Coating(
+            min=arrange(-INF, 0, -INF),
+            max=arrange(INF, 0, INF),
+            side=f"-{names[1]}",
+            layers=[{"material": "m", "thickness": 0.02}],
+            cracks=[{"center": arrange(0.013, 0, 0), "width": 0.01, "depth": 0.015, **crack}],
+        )
+        points = [arrange(x, -0.02, 0) for x in (0.013, 0.03, -0.1)]
+        return solve(
+            grid=grid(0.05, *arrange(0.2, (-0.3, 0.1), 0.05)),
+            boundary=dict.fromkeys(names[::2], "periodic"),
+            time={"stop": 3e-8, "step": 9e-11},
+            materials={"m": LOSSY},
+            objects=[coating],
+            sources=[wave(arrange(0, 1, 0), [int(name == names[0]) for name in "xyz"], PULSE)],
+            monitors=[parfdtd.Phasor(name="p", frequencies=[C0], points=points)],
+        )["p"][f"E{names[0]}"]
+
+    axes = [(normal + turn) % 3, normal, (normal - turn) % 3]
+    names = "".join("xyz"[axis] for axis in axes)
+    solid = field(lambda *parts: [parts[axes.index(axis)] for axis in range(3)], names, {"along": names[2]})
+    assert error(solid, field(lambda *parts: list(parts[:2]), "xy", {})) < 2e-3
+
+
+@pytest.mark.parametrize("shape", ["sheet", "box"])
+def test_a_delamination_between_nodes_gives_its_echo(shape):
+    assert delamination_error(1.52e-3, shape, 44.1e-6) < 3
+
+
+def test_a_coated_plate_shields_its_far_side():
+    coating = parfdtd.Coating(min=[0], max=[0], side="-x", layers=[{"material": "m", "thickness": 0.02}])
+    assert abs(near_field(coating, 0.05, 0.01)) < 1e-6
+
+
+def test_a_coated_strip_scatters_as_a_resolved_one():
+    coarse, fine = (solve(thin.altered(load("thin/coated_strip"), h))["rcs"].rcs for h in (0.05, 0.00625))
+    assert decibels(coarse, fine, 25) < 0.5
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_random_thin_features_are_stable_at_the_full_step(seed):
+    assert thin.growth(100 + seed, 20_000) < 2
+
+
+@pytest.mark.parametrize(
+    ("changes", "remark"),
+    [
+        ({}, "takes a thin model"),
+        ({"spacing": 0.01}, "is resolved by the grid"),
+        ({"paint": {"permittivity": 60}}, "too thick electrically"),
+        ({"min": [-0.4, 0.01], "max": [0.4, 0.01], "cracks": []}, "moves by -10 mm along y"),
+        ({"cracks": [{"center": [x, 0], "width": 0.01} for x in (0, 0.015)]}, "closer than the layers are thick"),
+    ],
+)
+def test_check_says_which_model_applies_and_what_is_doubtful(changes, remark):
+    assert remark in str(parfdtd.survey(thin.altered(load("thin/cracked_strip"), **changes)))
+
+
+@pytest.mark.parametrize(
+    ("crack", "message"),
+    [
+        ({"center": [0, 0.02]}, "must be on the conductor"),
+        ({"center": [3, 0]}, "off the plate"),
+        ({"depth": 0.03}, "only 20 mm thick"),
+        ({"along": "x"}, "in 2D along z"),
+        ({"material": "paitn"}, "did you mean 'paint'"),
+    ],
+)
+def test_an_impossible_crack_is_refused(crack, message):
+    with pytest.raises(parfdtd.InputError, match=message):
+        thin.altered(load("thin/cracked_strip"), cracks=[{"center": [0, 0], "width": 0.01, **crack}])
