@@ -12,6 +12,7 @@ _HOMES = {
     "parfdtd.errors": "InputError RunError",
     "parfdtd.model": "load loads Model Grid Refinement Boundary Time Material Debye Lorentz Drude ColeCole"
     " Box Sphere Cylinder Lens Sheet Coating Layer Crack"
+    " Stl Voxels Roughness Laminate Ply Waviness Mixture"
     " Current PlaneWave Antenna Beam"
     " Gaussian Ricker Ramp Emp Sine Photoconductive"
     " Probe Receiver Snapshot Phasor FarField FarPulse Flux Absorption",

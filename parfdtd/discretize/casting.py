@@ -61,7 +61,7 @@ def _classify(solids: np.ndarray, ends: np.ndarray, terms: np.ndarray, ranges: n
 
 
 @inline
-def _chord(solids: Any, s: int, axis: int, one: float, two: float, chords: Any, n: int) -> None:
+def chord(solids: Any, s: int, axis: int, one: float, two: float, chords: Any, n: int) -> None:
     """Writes where a line enters and leaves a solid, and the cosines of its angles to the normals there."""
     b, c = (axis + 1) % 3, (axis + 2) % 3
     chords[n, 0] = chords[n, 1] = math.inf
@@ -177,7 +177,7 @@ def _measure(
                         one = b0 + (b1 - b0) * (line // casts_c + 0.5) / casts_b
                         two = c0 + (c1 - c0) * (line % casts_c + 0.5) / casts_c
                         for n in range(count):
-                            _chord(solids, chosen[n, 0], axis, one, two, chords, n)
+                            chord(solids, chosen[n, 0], axis, one, two, chords, n)
                         normals[cell, axis] += _follow(chords, chosen, count, start, stop, weight, sums, axis)
                     c0 = c1
                     if c0 >= boxes[cell, c, 1]:

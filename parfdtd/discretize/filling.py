@@ -9,6 +9,7 @@ import numpy as np
 from parfdtd.constants import C0
 from parfdtd.discretize.averaging import Cells
 from parfdtd.discretize.conductors import Conductors
+from parfdtd.discretize.figures.seating import keep_only
 from parfdtd.discretize.painting import Painting, total
 from parfdtd.discretize.plan import Plan
 from parfdtd.discretize.solids import CONDUCTOR
@@ -82,6 +83,8 @@ def coefficients(plan: Plan, indices: Sequence[np.ndarray]) -> dict[int, Coeffic
 def fill(plan: Plan, block: Block) -> Iterator[Planes]:
     across = plan.order[0]
     count = max(1, _CELLS_AT_A_TIME * block.shape[across] // block.size)
+    if plan.scene.figures:
+        keep_only(plan.scene, _reach(plan, [block.indices(a) for a in range(plan.mesh.dimensions)]), across)
     for first in range(0, block.shape[across], count):
         indices = [block.indices(axis) for axis in range(3)]
         indices[across] = indices[across][first : first + count]

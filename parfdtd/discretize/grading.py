@@ -5,12 +5,13 @@ done in optical length, so each layer has cells of its own size and a wave cross
 """
 
 import math
-from typing import Any, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from parfdtd.constants import AXES, C0
-from parfdtd.discretize.solids import LOWER, UPPER, pieces_of
+from parfdtd.discretize.figures.catalogue import Catalogue
+from parfdtd.discretize.solids import LOWER, UPPER
 from parfdtd.errors import InputError
 from parfdtd.model import Material, Model
 from parfdtd.model.grid import MOST_CELLS_ON_AN_AXIS, SNAP
@@ -27,7 +28,7 @@ def _stretches(model: Model, axis: int) -> _Stretches:
     grid, layered = model.grid, model.dimensions == 1
     bounds: Any = grid.bounds[axis]
     refined = [stretch for stretch in grid.refine if stretch.axis == AXES[axis]]
-    pieces = [piece for shape in model.objects for piece in pieces_of(model, shape)]
+    pieces = [piece for number in range(len(model.objects)) for piece in Catalogue(model).outline(number)]
     spans = [(solid[[LOWER + axis, UPPER + axis]], model.material(name)) for solid, name in pieces]
     marks: list[tuple[Any, int]] = [(span, 0 if not layered else 1 if material else 3) for span, material in spans]
     marks += [((stretch.min, stretch.max), 2) for stretch in refined] + [(bounds, 4)]

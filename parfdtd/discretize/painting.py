@@ -7,7 +7,8 @@ import numpy as np
 
 from parfdtd.discretize import casting
 from parfdtd.discretize.casting import CLEARANCE, FILLS, LAST
-from parfdtd.discretize.solids import CONSTANT, SQUARE, Scene
+from parfdtd.discretize.figures.overlay import Overlay
+from parfdtd.discretize.solids import CONSTANT, FIGURE, LOWER, SQUARE, Scene
 
 # Lines cast across a curved surface, along each side of a cell, by how many sides the cell has.
 _LINES = {1: 1, 2: 8, 3: 4}
@@ -33,6 +34,8 @@ class Painting:
         self._order = list(order)
         columns = [group + axis for group in range(0, CONSTANT, 3) for axis in order] + [CONSTANT]
         self._solids = np.ascontiguousarray(scene.solids[near][:, columns])
+        self._figured = scene.solids[near, FIGURE] >= 0
+        self._solids[self._figured, LOWER : LOWER + 3] = np.inf  # which hides them from `casting`
         self.filling = scene.filling[np.append(near, -1)]
         self._ends = [ends[axis] if axis < len(ends) else np.zeros((2, 1)) for axis in order]
         self.shape = tuple(end.shape[1] for end in self._ends)
@@ -43,6 +46,7 @@ class Painting:
         layers = np.full((3, *self.shape), -1, np.int32)
         if len(near):
             casting.classify(self._solids, packed, np.empty_like(packed), np.empty((3, 2), np.int64), layers)
+        self._overlay = Overlay(scene, near, self._ends, order, layers) if self._figured.any() else None
         self.solid = layers[FILLS]  # the last that fills each cell, as an index into `filling`
         self.cut = np.flatnonzero(layers[LAST] > layers[FILLS])
         self._layers = np.ascontiguousarray(layers.reshape(3, -1)[:, self.cut].T)
@@ -69,11 +73,25 @@ class Painting:
         if len(gaps) and self._solids[:, SQUARE:CONSTANT].any():
             boxes = np.ascontiguousarray(self.boxes()[:, self._order])
             casting.survey(self._solids, self._layers, boxes, np.empty((3, 3)), gaps, sides)
+            if self._overlay:
+                gaps[self._overlay.cuts(self.cut) | self._figured[self._layers[:, FILLS]] & (gaps < CLEARANCE)] = 0
         return gaps, self.filling[sides]
 
     def mixtures(self, boxes: np.ndarray | None = None) -> Mixtures:
         """For the cut cells, or for parts of them."""
-        boxes = np.ascontiguousarray((self.boxes() if boxes is None else boxes)[:, self._order])
+        boxes = self.boxes() if boxes is None else boxes
+        if not self._overlay or not (figured := self._overlay.cuts(self.cut)).any():
+            return self._plain(self._layers, boxes)
+        plain = self._plain(self._layers[~figured], boxes[~figured])
+        materials, fractions, normals = self._overlay.measure(self.cut[figured], self._layers[figured], boxes[figured])
+        merged = []
+        for one, two in zip(plain, (materials, share(fractions), share(normals)), strict=True):
+            merged.append(both := np.zeros((len(boxes), max(one.shape[1], two.shape[1])), one.dtype))
+            both[~figured, : one.shape[1]], both[figured, : two.shape[1]] = one, two
+        return Mixtures(*merged)
+
+    def _plain(self, layers: np.ndarray, boxes: np.ndarray) -> Mixtures:
+        boxes = np.ascontiguousarray(boxes[:, self._order])
         cells, slots = len(boxes), 2
         if not cells:
             return Mixtures(np.zeros((0, slots), np.int64), np.zeros((0, slots)), np.zeros((0, 3)))
@@ -81,7 +99,7 @@ class Painting:
         while True:
             scratch = np.empty((len(self._solids), 2), np.int64), np.empty((len(self._solids), 4)), np.empty((4, slots))
             found = np.zeros((cells, slots), np.int64), np.zeros((cells, slots)), np.zeros((cells, 3))
-            if casting.measure(self._solids, self.filling, self._layers, boxes, lines, *scratch, *found):
+            if casting.measure(self._solids, self.filling, layers, boxes, lines, *scratch, *found):
                 break
             slots *= 2
         materials, fractions, normals = found

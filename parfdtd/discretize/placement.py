@@ -5,16 +5,21 @@ from collections.abc import Iterator
 import numpy as np
 
 from parfdtd.constants import AXES
+from parfdtd.discretize.figures.catalogue import Catalogue, has_figure
+from parfdtd.discretize.figures.seating import remark_on_figures, seat_figures
 from parfdtd.discretize.mesh import Line, Mesh
 from parfdtd.discretize.remarks import Remarks, label
 from parfdtd.discretize.solids import (
     BACKGROUND,
     CENTER,
+    COLUMNS,
     CONDUCTOR,
     CONSTANT,
+    FIGURE,
     FOIL,
     LINEAR,
     LOWER,
+    SENSE,
     SQUARE,
     UPPER,
     Scene,
@@ -28,7 +33,7 @@ from parfdtd.model.units import pretty
 
 
 def _is_flat(solids: np.ndarray, axis: int) -> np.ndarray:
-    return (solids[:, SQUARE + axis] == 0) & (solids[:, LINEAR + axis] == 0)
+    return (solids[:, SQUARE + axis] == 0) & (solids[:, LINEAR + axis] == 0) & (solids[:, FIGURE] < 0)
 
 
 def _continue_outward(solids: np.ndarray, axis: int, line: Line, upper_bound: float) -> np.ndarray:
@@ -70,7 +75,7 @@ def _mirror(solids: np.ndarray, axis: int, line: Line, end: int) -> tuple[np.nda
     spans = joins & (outward * (far - line.nodes[end - 1]) <= 0)
     near[joins] = np.where(spans, outward * np.inf, 2 * wall - far)[joins]
     symmetric = joins | ((solids[:, LINEAR + axis] == 0) & (abs(solids[:, CENTER + axis] - wall) <= SNAP * line.finest))
-    symmetric &= joins | ~_is_flat(solids, axis)
+    symmetric &= joins | (~_is_flat(solids, axis) & (solids[:, FIGURE] < 0))
     imaged = ~symmetric & (outward * (near - wall) > -2 * line.width(np.array(end * line.cells), False))
     near[imaged] = (np.maximum, np.minimum)[end](near[imaged], wall)
     origin = np.repeat(np.arange(len(solids)), 1 + imaged)
@@ -78,7 +83,7 @@ def _mirror(solids: np.ndarray, axis: int, line: Line, end: int) -> tuple[np.nda
     result[images, [LOWER + axis, UPPER + axis, CENTER + axis]] = (
         2 * wall - result[images, [UPPER + axis, LOWER + axis, CENTER + axis]]
     )
-    result[images, LINEAR + axis] *= -1
+    result[images, [LINEAR + axis, SENSE + axis]] *= -1
     return result, origin
 
 
@@ -119,11 +124,11 @@ def _slips_through(solid: np.ndarray, mesh: Mesh) -> bool:
 def seat_stacks(model: Model, mesh: Mesh, remarks: Remarks) -> dict[int, Stack]:
     """The sheets and coatings, by their places among the objects."""
     stacks = {n: Stack.of(shape) for n, shape in enumerate(model.objects) if isinstance(shape, Sheet | Coating)}
-    shapes = enumerate(model.objects if stacks else ())
+    shapes = [(n, shape) for n, shape in enumerate(model.objects if stacks else ()) if not has_figure(shape)]
     conductors = [(n, solid) for n, shape in shapes for solid, name in pieces_of(model, shape) if name == PEC]
     owners, solids = (
         np.array([n for n, _ in conductors]),
-        np.array([solid for _, solid in conductors]).reshape(-1, CONSTANT + 1),
+        np.array([solid for _, solid in conductors]).reshape(-1, COLUMNS),
     )
     boxes = np.stack([solids[:, LOWER:UPPER], solids[:, UPPER:CENTER]], axis=2)[:, : mesh.dimensions]
     for n, stack in stacks.items():
@@ -139,9 +144,11 @@ def seat_stacks(model: Model, mesh: Mesh, remarks: Remarks) -> dict[int, Stack]:
 
 
 def build_scene(model: Model, mesh: Mesh, stacks: dict[int, Stack], remarks: Remarks) -> Scene:
-    pieces = [(n, *piece) for n, shape in enumerate(model.objects) for piece in pieces_of(model, shape, stacks.get(n))]
-    names = {name: n for n, name in enumerate(dict.fromkeys(["vacuum", PEC, *(name for *_, name in pieces)]))}
-    solids = np.array([solid for _, solid, _ in pieces]).reshape(-1, CONSTANT + 1)
+    catalogue = Catalogue(model)
+    pieces = [(n, *piece) for n in range(len(model.objects)) for piece in catalogue.pieces(n, stacks.get(n))]
+    mixed = [name for blend in catalogue.blends.values() for name in blend[:2]]
+    names = {name: n for n, name in enumerate(dict.fromkeys(["vacuum", PEC, *mixed, *(name for *_, name in pieces)]))}
+    solids = np.array([solid for _, solid, _ in pieces]).reshape(-1, COLUMNS)
     owners = np.array([owner for owner, *_ in pieces], int)
     filling = np.array([names[name] for *_, name in pieces], int)
 
@@ -158,11 +165,15 @@ def build_scene(model: Model, mesh: Mesh, stacks: dict[int, Stack], remarks: Rem
         solids[:, ends] = line.snap(solids[:, ends])
         inside = _continue_outward(solids, axis, line, model.grid.bounds[axis][1])
         keep(solids[inside], inside)
+        for n, text in remark_on_figures(solids, axis, line, catalogue.figures, filling == CONDUCTOR):
+            warn(owners[n], text)
+        inside = seat_figures(solids, axis, line, model.grid.bounds[axis][1], catalogue.figures)
+        keep(solids[inside], inside)
         for n, shift in _seat_foils(solids, axis, line, filling == CONDUCTOR):
             moves = f"moves by {pretty(shift, 'm')} along {AXES[axis]}"
             warn(owners[n], f"is a conductor between two grid planes, and {moves} to lie on one, with what touches it")
         beyond = ((solids[:, ends] - line.inner[[0, -1]]) * [-1, 1] > 0) & (np.array(line.pads) > 0)
-        for owner in owners[beyond.any(axis=1) & ~_is_flat(solids, axis)]:
+        for owner in owners[beyond.any(axis=1) & ~_is_flat(solids, axis) & (solids[:, FIGURE] < 0)]:
             warn(owner, "curves into an absorbing layer, which is exact only for flat sides; widen the grid")
         if line.periodic:
             keep(*_repeat(solids, axis, line))
@@ -178,5 +189,8 @@ def build_scene(model: Model, mesh: Mesh, stacks: dict[int, Stack], remarks: Rem
         if _slips_through(solids[n], mesh):
             warn(owners[n], "is a conductor too thin to hold a grid line; refine the grid")
     remarks.warnings.extend(warnings)
-    materials = tuple(model.material(name) for name in names)
-    return Scene(solids, np.append(filling, BACKGROUND), owners, tuple(names), materials)
+    materials = tuple(catalogue.material(name) for name in names)
+    blends = {names[name]: (names[one], names[two], share) for name, (one, two, share) in catalogue.blends.items()}
+    return Scene(
+        solids, np.append(filling, BACKGROUND), owners, tuple(names), materials, tuple(catalogue.figures), blends
+    )

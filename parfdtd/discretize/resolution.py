@@ -43,7 +43,16 @@ def _coarsest(mesh: Mesh, scene: Scene) -> np.ndarray:
 
 def resolutions(model: Model, mesh: Mesh, scene: Scene, clock: Clock, remarks: Remarks) -> list[Resolution]:
     frequency, found = model.top_frequency, []
-    for number, spacing in enumerate(_coarsest(mesh, scene)):
+    widest = _coarsest(mesh, scene)
+    # Of the blends of two materials, only the least resolved is listed.
+    worst: dict[tuple[int, int], tuple[float, int]] = {}
+    for number, (one, two, _) in scene.blends.items():
+        blend = scene.materials[number]
+        assert blend
+        need = widest[number] * abs(blend.complex_index(frequency)), number
+        worst[one, two] = max(worst.get((one, two), need), need)
+    widest[list(set(scene.blends) - {number for _, number in worst.values()})] = 0
+    for number, spacing in enumerate(widest):
         material = scene.materials[number]
         if material is None or not spacing:
             continue

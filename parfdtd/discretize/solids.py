@@ -2,11 +2,14 @@
 
 A solid is a row of numbers, in groups of three for the axes: the box's LOWER and UPPER corners, and the quadric
 sum(SQUARE * u**2 + LINEAR * u) + CONSTANT, where u is the position less CENTER.
+
+Or it is the part of its box that one PART of a FIGURE takes up (see `figures`), and then its quadric is -1. The
+figure's own coordinates are SENSE * u, held between LEAST and MOST. A figure of voxels has their PITCH.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,7 +18,12 @@ from parfdtd.discretize.thin.stacks import Stack
 from parfdtd.model import Box, Coating, Cylinder, Lens, Material, Model, Sheet
 from parfdtd.model.materials import VACUUM
 
+if TYPE_CHECKING:
+    from parfdtd.discretize.figures.base import Figure
+
 LOWER, UPPER, CENTER, SQUARE, LINEAR, CONSTANT = range(0, 18, 3)
+FIGURE, PART = 16, 17  # the figure is -1 in a plain solid
+SENSE, LEAST, MOST, PITCH, COLUMNS = range(18, 33, 3)
 # The first two materials of every scene.
 BACKGROUND, CONDUCTOR = 0, 1
 FOIL = 3e-5  # half the thickness, in cells, of a conductor that lies in a grid plane
@@ -23,16 +31,29 @@ FOIL = 3e-5  # half the thickness, in cells, of a conductor that lies in a grid 
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    solids: np.ndarray  # (solid, 16); later ones cover earlier ones
+    solids: np.ndarray  # (solid, COLUMNS); later ones cover earlier ones
     filling: np.ndarray  # each solid's material, and last the background's, so that solid -1 is none
     owners: np.ndarray  # each solid's place among the model's objects
     names: tuple[str, ...]  # of the materials
     materials: tuple[Material | None, ...]
+    figures: tuple["Figure", ...] = ()
+    blends: Mapping[int, tuple[int, int, float]] = field(default_factory=dict)  # two materials, and the second's share
+
+    @property
+    def shares(self) -> np.ndarray:
+        """Roughly how much of its box and quadric each solid takes up: the parts of a figure divide one box."""
+        return np.array([*(figure.share for figure in self.figures), 1.0])[self.solids[:, FIGURE].astype(int)]
 
     @property
     def scatters(self) -> np.ndarray:
         """Which solids are not vacuum."""
         return np.array([material != VACUUM for material in self.materials])[self.filling[:-1]]
+
+    @property
+    def ingredients(self) -> list[int]:
+        """The materials in use, with each blend as the two that it is made of."""
+        used = np.unique(self.filling).tolist()
+        return sorted({int(part) for number in used for part in self.blends.get(number, [number])[:2]})
 
     def without(self, owners: Sequence[int]) -> "Scene":
         """With only the conductors of some objects."""
@@ -50,18 +71,21 @@ class Scene:
         """Whether each of the chosen solids is a plain box that holds all of this one."""
         solids = self.solids[chosen]
         lowest, highest = solids[:, LOWER : LOWER + len(lower)], solids[:, UPPER : UPPER + len(upper)]
-        return ((lowest <= lower) & (highest >= upper)).all(axis=1) & ~solids[:, SQUARE:CONSTANT].any(axis=1)
+        plain = ~solids[:, SQUARE:CONSTANT].any(axis=1) & (solids[:, FIGURE] < 0)
+        return ((lowest <= lower) & (highest >= upper)).all(axis=1) & plain
 
 
-def _solid(lower: Sequence[float], upper: Sequence[float]) -> np.ndarray:
-    solid = np.array([-np.inf] * 3 + [np.inf] * 3 + [0] * 9 + [-1])
+def box_solid(lower: Sequence[float], upper: Sequence[float]) -> np.ndarray:
+    solid = np.array(
+        [-np.inf] * 3 + [np.inf] * 3 + [0] * 9 + [-1, -1, 0] + [1] * 3 + [-np.inf] * 3 + [np.inf] * 3 + [0] * 3
+    )
     solid[LOWER : LOWER + len(lower)], solid[UPPER : UPPER + len(upper)] = lower, upper
     return solid
 
 
 def _round(center: Sequence[float], radius: float, axis: int | None = None, ends: Sequence[float] = ()) -> np.ndarray:
     """A sphere, or a cylinder between two `ends` along an axis."""
-    solid = _solid([c - radius for c in center], [c + radius for c in center])
+    solid = box_solid([c - radius for c in center], [c + radius for c in center])
     solid[CENTER : CENTER + len(center)], solid[SQUARE : SQUARE + len(center)] = center, 1
     solid[CONSTANT] = -(radius**2)
     if axis is not None:
@@ -86,11 +110,11 @@ def _lens(lens: Lens, index: float) -> Iterator[np.ndarray]:
 
 
 def pieces_of(model: Model, shape: Any, stack: Stack | None = None) -> Iterator[tuple[np.ndarray, str]]:
-    """An object's solids, each with its material. A sheet's or a coating's `stack` may be given."""
+    """A figureless object's solids, each with its material. A sheet's or a coating's `stack` may be given."""
     if isinstance(shape, Sheet | Coating):
-        yield from ((_solid(*box.T), material) for box, material in (stack or Stack.of(shape)).boxes())
+        yield from ((box_solid(*box.T), material) for box, material in (stack or Stack.of(shape)).boxes())
     elif isinstance(shape, Box):
-        yield _solid(shape.min, shape.max), shape.material
+        yield box_solid(shape.min, shape.max), shape.material
     elif isinstance(shape, Lens):
         material = model.material(shape.material)
         yield from ((solid, shape.material) for solid in _lens(shape, material.design_index if material else 1.0))

@@ -1,7 +1,5 @@
 """Whether each material in use holds at the frequencies that the run needs."""
 
-import numpy as np
-
 from parfdtd.discretize.remarks import Remarks
 from parfdtd.discretize.solids import Scene
 from parfdtd.model import Model
@@ -11,7 +9,7 @@ _SLACK = 1e-6
 
 
 def remark_on_materials(model: Model, scene: Scene, remarks: Remarks) -> None:
-    for number in np.unique(scene.filling):
+    for number in scene.ingredients:
         name, material = scene.names[number], scene.materials[number]
         if material is None or (material.band is None and name not in model.materials):
             continue

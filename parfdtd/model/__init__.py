@@ -2,12 +2,14 @@
 
 from parfdtd.model.files import load, loads
 from parfdtd.model.grid import Boundary, Grid, Refinement, Time
+from parfdtd.model.imported import Stl, Voxels
 from parfdtd.model.materials import Material
 from parfdtd.model.monitors import Absorption, FarField, FarPulse, Flux, Phasor, Probe, Receiver, Snapshot
 from parfdtd.model.poles import ColeCole, Debye, Drude, Lorentz
 from parfdtd.model.scene import Model
-from parfdtd.model.shapes import Box, Cylinder, Lens, Sphere
+from parfdtd.model.shapes import Box, Cylinder, Lens, Roughness, Sphere
 from parfdtd.model.sources import Antenna, Beam, Current, PlaneWave
+from parfdtd.model.textured import Laminate, Mixture, Ply, Waviness
 from parfdtd.model.thin import Coating, Crack, Layer, Sheet
 from parfdtd.model.waveforms import Emp, Gaussian, Photoconductive, Ramp, Ricker, Sine
 
@@ -30,24 +32,31 @@ __all__ = [
     "Flux",
     "Gaussian",
     "Grid",
+    "Laminate",
     "Layer",
     "Lens",
     "Lorentz",
     "Material",
+    "Mixture",
     "Model",
     "Phasor",
     "Photoconductive",
     "PlaneWave",
+    "Ply",
     "Probe",
     "Ramp",
     "Receiver",
     "Refinement",
     "Ricker",
+    "Roughness",
     "Sheet",
     "Sine",
     "Snapshot",
     "Sphere",
+    "Stl",
     "Time",
+    "Voxels",
+    "Waviness",
     "load",
     "loads",
 ]

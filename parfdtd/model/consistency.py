@@ -10,11 +10,13 @@ from parfdtd.constants import AXES, FIELDS
 from parfdtd.model.apertures import Aimed, Aperture
 from parfdtd.model.base import Misplaced, refuse, suggest
 from parfdtd.model.grid import ABSORBING, SNAP, Grid
+from parfdtd.model.imported import Stl, Voxels
 from parfdtd.model.incidence import grounds
 from parfdtd.model.materials import BUILT_IN, PEC
 from parfdtd.model.monitors import Extent, FarField, FarPulse, FieldMonitor, Flux, Phasor, Receiver
 from parfdtd.model.shapes import Cylinder, Lens, Sphere
 from parfdtd.model.sources import Beam, PlaneWave
+from parfdtd.model.textured import Mixture
 from parfdtd.model.units import pretty
 from parfdtd.model.waveforms import Sine
 
@@ -75,7 +77,7 @@ def _check_boundary(model: "Model") -> None:
 
 
 def _check_coordinates(grid: Grid, part: Any) -> None:
-    for key in "center", "min", "max", "position", "origin", "focus":
+    for key in "center", "min", "max", "position", "origin", "focus", "offset":
         point = getattr(part, key, None)
         if point is not None:
             _check_point(grid, key, point, inside=key == "position")
@@ -99,14 +101,26 @@ def _check_overlap(grid: Grid, key: str, value: Any, axis: int, low: float, high
         refuse(key, value, f"it is outside the grid, where {AXES[axis]} runs from {span}; move it or widen the grid")
 
 
+def named_materials(shape: Any) -> dict[str, str]:
+    """An object's materials, by the keys that name them."""
+    if isinstance(shape, Voxels):
+        return {f"labels.{label}": name for label, name in shape.labels.items()}
+    if isinstance(shape, Mixture):
+        return {f"materials[{n}]": name for n, name in enumerate(shape.materials)}
+    if hasattr(shape, "material"):
+        return {"material": shape.material}
+    lists = {key: getattr(shape, key, ()) for key in ("layers", "cracks", "plies")}
+    return {f"{key}[{n}].material": part.material for key, parts in lists.items() for n, part in enumerate(parts)}
+
+
 def _check_object(model: "Model", shape: Any) -> None:
     known = [*model.materials, *BUILT_IN, PEC]
-    parts = {f"{key}[{n}].": part for key in ("layers", "cracks") for n, part in enumerate(getattr(shape, key, ()))}
-    for place, part in (parts if hasattr(shape, "layers") else {"": shape}).items():
-        if part.material not in known:
-            remedy = f"it is not defined under [materials]; {suggest(part.material, known)}"
-            refuse(f"{place}material", part.material, remedy)
-    if model.dimensions == 1 and isinstance(shape, Sphere | Cylinder | Lens):
+    for key, name in named_materials(shape).items():
+        if name not in known:
+            refuse(key, name, f"it is not defined under [materials]; {suggest(name, known)}")
+    if isinstance(shape, Voxels) and len(shape.size) not in (1, model.dimensions):
+        refuse("size", shape.size, "give one value, or one for each axis")
+    if model.dimensions == 1 and isinstance(shape, Sphere | Cylinder | Lens | Stl):
         refuse("shape", shape.shape, 'a 1D model has only layers; use "box"')
     if model.dimensions == 2 and isinstance(shape, Sphere):
         refuse("shape", shape.shape, 'a 2D model is endless along z, so it holds no sphere; use "cylinder"')

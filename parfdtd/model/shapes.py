@@ -1,13 +1,14 @@
 """The objects of a scene."""
 
 import math
-from typing import Annotated, Literal, NamedTuple, Self
+import numbers
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from parfdtd.constants import AXES
 from parfdtd.model.base import Frozen, refuse
-from parfdtd.model.units import Corner, Number, Point, Positive, Reach, Size, pretty
+from parfdtd.model.units import Corner, Length, Listed, NotNegative, Number, Point, Positive, Reach, Size, pretty
 
 
 def check_corners(lower: tuple[float, ...] | None, upper: tuple[float, ...] | None) -> None:
@@ -20,15 +21,41 @@ class Shape(Frozen):
     name: str | None = None
 
 
+def _seed(value: Any) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= float(value) < 2**53 or value % 1:
+        raise ValueError("give a whole number from 0 to 9e15")
+    return int(float(value))
+
+
+Seed = Annotated[int, BeforeValidator(_seed)]
+Face = Literal["x_min", "x_max", "y_min", "y_max", "z_min", "z_max"]
+
+
+class Roughness(Frozen):
+    """Gaussian heights, whose correlation at a distance r is exp(-(r / correlation_length)**2)."""
+
+    faces: Annotated[tuple[Face, ...], Listed, Field(min_length=1)]
+    rms: Annotated[Length, NotNegative]
+    correlation_length: Size
+    seed: Seed
+
+
 class Box(Shape):
     shape: Literal["box"] = "box"
     min: Corner
     max: Corner
     material: str
+    roughness: Roughness | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         check_corners(self.min, self.max)
+        for face in self.roughness.faces if self.roughness else ():
+            axis, corner = AXES.index(face[0]), getattr(self, face[2:])
+            if len(corner) == 1:
+                refuse("roughness.faces", face, "in 1D a face is a point; remove roughness")
+            if axis >= len(corner) or math.isinf(corner[axis]):
+                refuse("roughness.faces", face, "the box has no such face; name one at a finite position")
         return self
 
 

@@ -7,8 +7,10 @@ from pydantic import Field, model_validator
 
 from parfdtd.constants import AXES
 from parfdtd.model.base import Frozen, Misplaced, refuse
+from parfdtd.model.imported import Stl, Voxels
 from parfdtd.model.materials import PEC
 from parfdtd.model.shapes import Box, Cylinder, Lens, Shape, Sphere, check_corners
+from parfdtd.model.textured import Laminate, Mixture
 from parfdtd.model.units import Corner, Length, Listed, NotNegative, Point, Positive, Reach, Size, pretty
 
 
@@ -118,4 +120,6 @@ class Coating(Plate):
             refuse(f"{place}.depth", crack.depth, remedy)
 
 
-AnyShape = Annotated[Box | Sphere | Cylinder | Lens | Sheet | Coating, Field(discriminator="shape")]
+AnyShape = Annotated[
+    Box | Sphere | Cylinder | Lens | Sheet | Coating | Stl | Voxels | Laminate | Mixture, Field(discriminator="shape")
+]

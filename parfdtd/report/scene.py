@@ -85,6 +85,8 @@ def plot_scene(model: Model, path: str | os.PathLike[str]) -> None:
     unit = next((name for name, length in _UNITS.items() if size >= length), "nm")
     colours = colormaps["Set2"]((np.arange(len(plan.scene.names)) - 2) % 7)
     colours[[BACKGROUND, CONDUCTOR], :3] = [[1], [0.2]]
+    for number, (one, two, share) in plan.scene.blends.items():
+        colours[number] = (1 - share) * colours[one] + share * colours[two]
     sections = list(combinations(range(model.dimensions), min(2, model.dimensions)))
 
     with rc_context({"text.parse_math": False}):
@@ -92,7 +94,7 @@ def plot_scene(model: Model, path: str | os.PathLike[str]) -> None:
         for axes, shown in zip(figure.subplots(1, len(sections), squeeze=False)[0], sections, strict=True):
             _draw(axes, plan, shown, colours, unit)
         marks, labels = figure.axes[0].get_legend_handles_labels()
-        used = [m for m in np.unique(plan.scene.filling) if m != BACKGROUND][:12]
+        used = [m for m in plan.scene.ingredients if m != BACKGROUND][:12]
         patches = [Patch(fc=colours[material], ec="0.4") for material in used]
         labels = [*(plan.scene.names[material] for material in used), *labels]
         if labels:

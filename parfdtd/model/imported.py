@@ -1,0 +1,57 @@
+"""Objects whose geometry is in a file. The file is read when the model meets its grid."""
+
+import re
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, PlainSerializer
+
+from parfdtd.model.base import FrozenDict
+from parfdtd.model.materials import _absolute
+from parfdtd.model.shapes import Shape
+from parfdtd.model.units import Listed, Point, Size
+
+MOST_LABELS = 1000
+
+File = Annotated[str, BeforeValidator(_absolute)]
+
+
+def _one_of(unit: Any) -> Any:
+    """A bare unit stands for one of it."""
+    return f"1 {unit}" if isinstance(unit, str) and unit.strip()[:1].isalpha() else unit
+
+
+def _labels(table: Any) -> Any:
+    if not isinstance(table, dict) or not 1 <= len(table) <= MOST_LABELS:
+        raise ValueError(f'give a table of 1 to {MOST_LABELS} labels and their materials, like {{ 1 = "glass" }}')
+    for label in table:
+        if not re.fullmatch(r"-?\d{1,18}", str(label)):
+            raise ValueError(f"the label {str(label)[:30]!r} is not a whole number; put the label before its material")
+    if len(numbered := {int(label): name for label, name in table.items()}) < len(table):
+        raise ValueError("a label is listed twice; keep one")
+    return numbered
+
+
+class Stl(Shape):
+    """A closed surface. A vertex v of the file lies at v * `unit` + `offset`."""
+
+    shape: Literal["stl"] = "stl"
+    file: File
+    unit: Annotated[Size, BeforeValidator(_one_of)]
+    offset: Point | None = None
+    material: str
+
+
+class Voxels(Shape):
+    """A dataset of labels, indexed (x, y, z). `min` is the outer corner of its first voxel."""
+
+    shape: Literal["voxels"] = "voxels"
+    file: File
+    dataset: str
+    min: Point
+    size: Annotated[tuple[Size, ...], Listed]
+    labels: Annotated[
+        dict[int, str],
+        BeforeValidator(_labels),
+        AfterValidator(FrozenDict),
+        PlainSerializer(lambda table: {str(label): name for label, name in table.items()}),
+    ]
