@@ -119,14 +119,14 @@ class Averager:
         self._responses = responses
         self._instant = np.array([part.instant for part in responses])
         self.fast = np.array([part.fast for part in responses])
-        self._relaxes = np.array([part.relaxes for part in responses])
-        self.is_vacuum = (self._instant == 1) & ~self._relaxes
+        self.relaxes = np.array([part.relaxes for part in responses])
+        self.is_vacuum = (self._instant == 1) & ~self.relaxes
 
     def coefficients(self, cells: Cells) -> Coefficients:
         """With the gain relative to vacuum's."""
         painting, materials, fractions, across = cells.painting, cells.materials, cells.fractions, cells.across
         gain = cells.inverse(self._instant)
-        if not self._relaxes[painting.filling].any() and not self._relaxes[materials].any():
+        if not self.relaxes[painting.filling].any() and not self.relaxes[materials].any():
             return Coefficients(gain)
 
         laws = [np.zeros(0)]
@@ -137,13 +137,13 @@ class Averager:
             return sum(map(len, laws[:-1])) + which * distinct.shape[1]
 
         start, one = np.full(len(self._responses), -1, np.int32), np.ones(1)
-        for material in np.unique(painting.filling[self._relaxes[painting.filling]]):
+        for material in np.unique(painting.filling[self.relaxes[painting.filling]]):
             start[material] = keep([(one, [(one, self._responses[material])])])[0]
         law = start[painting.filling][painting.solid]
         law.flat[cells.cut] = -1
 
         present = np.where(fractions > 0, materials, -1)
-        relaxing = np.flatnonzero((self._relaxes[materials] & (fractions > 0)).any(axis=1))
+        relaxing = np.flatnonzero((self.relaxes[materials] & (fractions > 0)).any(axis=1))
         kinds, kind = unique_rows(np.column_stack([across > 0, across < 1, present])[relaxing])
         for number, (_, _, *slots) in enumerate(kinds):
             chosen = relaxing[kind == number]

@@ -1,5 +1,7 @@
 """Random defects have the statistics asked for, and depend only on position and seed."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from figures import model_of, shares
@@ -7,6 +9,10 @@ from running import INF
 
 import parfdtd
 from parfdtd.discretize.figures.blending import blend, levels
+from parfdtd.discretize.figures.footprint import footprint
+from parfdtd.discretize.filling import fill
+from parfdtd.discretize.plan import make_plan
+from parfdtd.engine.media import Media
 from parfdtd.report.scene import plot_scene
 
 PERIODIC = {"all": "periodic"}
@@ -135,3 +141,14 @@ def test_textures_are_saved_surveyed_and_drawn(tmp_path):
     assert str(survey).count("n with") == 1 and "plies jump" in survey.warnings[0]
     plot_scene(model, tmp_path / "a.png")
     assert (tmp_path / "a.png").stat().st_size
+
+
+def test_the_footprint_covers_a_dispersive_mixture_s_tables():
+    plan = make_plan(model_of(mixture(3), spacing=[1e-3] * 3, half=0.016, boundary=PERIODIC))
+    block = plan.partition(1).block(0)
+    pieces = list(fill(plan, block))
+    tracemalloc.start()
+    Media(plan.layout(block), pieces)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert footprint(plan, block) == pytest.approx(peak, rel=0.3)

@@ -9,6 +9,7 @@ from running import INF, current, error, grid, order, probes, solve, wave
 
 import parfdtd
 from parfdtd.constants import C0
+from parfdtd.discretize import averaging
 from parfdtd.reference import LayerStack
 
 FREQUENCIES = np.array([0.6e9, 1e9, 1.5e9])
@@ -68,7 +69,9 @@ def test_a_fine_mixture_is_its_mean_medium():
 
 
 @pytest.mark.parametrize("material", ["n", "pec"])
-def test_an_stl_sphere_scatters_as_a_sphere_does(material, tmp_path):
+def test_an_stl_sphere_scatters_as_a_sphere_does(material, tmp_path, monkeypatch):
+    """They differ only by the steepening that `averaging` gives a quadric."""
+
     def scattered(*objects):
         return solve(
             grid=grid(4e-3, 0.04, (0, 0.04), (0, 0.04)),
@@ -81,9 +84,9 @@ def test_an_stl_sphere_scatters_as_a_sphere_does(material, tmp_path):
         )["p0"].Ez
 
     ball = stl(tmp_path / "a.stl", trimesh.creation.icosphere(4, 25), material, offset=[1e-3, 0, 0])
+    monkeypatch.setattr(averaging, "_STEEPENING", 0)
     found = error(scattered(ball), scattered(parfdtd.Sphere(center=ball.offset, radius=0.025, material=material)))
-    print(found)
-    assert found < 0.01
+    assert found < 3e-3
 
 
 @pytest.mark.mpi

@@ -5,12 +5,12 @@ SIGN, and the FLOOR and CEILING beyond which the figure is drawn out unchanged.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from parfdtd.engine.jit import inline
+from parfdtd.engine.jit import Kernel, inline
 
 ORIGIN, SIGN, FLOOR, CEILING = range(4)
 # A line runs through a cell along AXIS, at ONE and TWO on the next two axes, and stands for an AREA.
@@ -58,6 +58,25 @@ class Figure:
     def memory(self) -> float:
         """The most bytes that it takes on a rank, which is while the grid is filled."""
         return 0.0
+
+
+def _kind(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return value.dtype, value.ndim, value.flags.num
+    return tuple(map(_kind, value)) if isinstance(value, tuple) else type(value)
+
+
+class TupleKernel(Kernel):
+    """For arguments that are tuples of arrays, whose types Numba is slow to find on every call."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._entries: dict[Any, Callable[..., Any]] = {}
+
+    def __call__(self, *args: Any) -> Any:
+        if (kind := _kind(args)) not in self._entries:
+            self._entries[kind] = self.bind(*args)
+        return self._entries[kind](*args)
 
 
 def along(values: np.ndarray, axis: int) -> np.ndarray:

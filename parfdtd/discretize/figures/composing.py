@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from parfdtd.discretize.casting import FILLS, FIRST, LAST, chord
-from parfdtd.discretize.figures.base import AREA, AXIS, BEFORE, ONE, SOLID, TWO
+from parfdtd.discretize.figures.base import AREA, AXIS, BEFORE, ONE, SOLID, TWO, TupleKernel
 from parfdtd.discretize.solids import CENTER, CONDUCTOR, FIGURE, LOWER, PITCH, SQUARE, UPPER
-from parfdtd.engine.jit import Kernel, inline
+from parfdtd.engine.jit import inline
 
 
 @inline
@@ -152,4 +152,4 @@ def _compose(scene: Any, cells: Any, traces: Any, scratch: Any, found: Any) -> b
     return True
 
 
-lay, compose = Kernel(_lay), Kernel(_compose)
+lay, compose = TupleKernel(_lay), TupleKernel(_compose)

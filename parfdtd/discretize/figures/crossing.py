@@ -11,15 +11,18 @@ from typing import Any
 
 import numpy as np
 
-from parfdtd.discretize.figures.base import AXIS, ONE, TWO, emit, own
-from parfdtd.engine.jit import Kernel, inline
+from parfdtd.discretize.figures.base import AXIS, ONE, TWO, TupleKernel, emit, own
+from parfdtd.engine.jit import inline
 
 LOW, HIGH = 3, 4
+_NEXT = np.array([1, 2, 0, 1])
+# Irrational fractions of a cell, where no surface of a design lies exactly.
+_ANCHOR = np.sqrt([0.2, 0.3, 1 / 7])
 
 
 @inline
 def _normal(mesh: Any, t: int, axis: int) -> float:
-    b, c = (axis + 1) % 3, (axis + 2) % 3
+    b, c = _NEXT[axis], _NEXT[axis + 1]
     return (mesh[t, 1, b] - mesh[t, 0, b]) * (mesh[t, 2, c] - mesh[t, 0, c]) - (mesh[t, 1, c] - mesh[t, 0, c]) * (
         mesh[t, 2, b] - mesh[t, 0, b]
     )
@@ -32,20 +35,16 @@ def _turn(mesh: Any, t: int, b: int, c: int, one: float, two: float) -> int:
         return 0
     turn = 0
     for corner in range(3):
-        p, q, sign = corner, (corner + 1) % 3, 1
-        if mesh[t, p, c] > mesh[t, q, c]:
-            p, q, sign = q, p, -1
-        if mesh[t, p, c] <= two < mesh[t, q, c]:
-            b0, b1 = mesh[t, p, b], mesh[t, q, b]
-            side = (b1 - b0) * (two - mesh[t, p, c]) > (one - b0) * (mesh[t, q, c] - mesh[t, p, c])
-            turn += sign * (one < min(b0, b1) or (side and one < max(b0, b1)))
+        b0, c0 = mesh[t, corner, b] - one, mesh[t, corner, c] - two
+        b1, c1 = mesh[t, (corner + 1) % 3, b] - one, mesh[t, (corner + 1) % 3, c] - two
+        turn += int((c0 <= 0) & (c1 > 0) & (b0 * c1 > b1 * c0)) - int((c1 <= 0) & (c0 > 0) & (b1 * c0 > b0 * c1))
     return turn
 
 
 @inline
 def _hit(mesh: Any, t: int, axis: int, one: float, two: float) -> tuple[float, float]:
     """Where a line meets a triangle, and the cosine of its angle to the normal."""
-    b, c = (axis + 1) % 3, (axis + 2) % 3
+    b, c = _NEXT[axis], _NEXT[axis + 1]
     n_a, n_b, n_c = _normal(mesh, t, axis), _normal(mesh, t, b), _normal(mesh, t, c)
     if n_a == 0:
         return mesh[t, 0, axis], 0.0
@@ -54,14 +53,38 @@ def _hit(mesh: Any, t: int, axis: int, one: float, two: float) -> tuple[float, f
 
 
 @inline
-def _winding(mesh: Any, listed: Any, count: int, ray: int, point: Any) -> int:
-    b, c, winding = (ray + 1) % 3, (ray + 2) % 3, 0
+def _cross(mesh: Any, listed: Any, count: int, axis: int, one: float, two: float, hits: Any) -> int:
+    """Writes each crossing's position, turn and cosine, in order along the line. Returns how many there are."""
+    b, c, found = _NEXT[axis], _NEXT[axis + 1], 0
     for n in range(count):
-        t = listed[n]
-        turn = _turn(mesh, t, b, c, point[b], point[c])
-        if turn and (mesh[t, HIGH, ray] <= point[ray] or _hit(mesh, t, ray, point[b], point[c])[0] <= point[ray]):
-            winding += turn
-    return winding
+        turn = _turn(mesh, listed[n], b, c, one, two)
+        if turn:
+            at, cosine = _hit(mesh, listed[n], axis, one, two)
+            place, found = found, found + 1
+            while place and hits[place - 1, 0] > at:
+                for column in range(3):
+                    hits[place, column] = hits[place - 1, column]
+                place -= 1
+            hits[place, 0], hits[place, 1], hits[place, 2] = at, turn, cosine
+    return found
+
+
+@inline
+def _gain(hits: Any, count: int, start: float, stop: float) -> int:
+    """The change in winding from one position on a line to another."""
+    gain = 0
+    for n in range(count):
+        gain += int(hits[n, 1]) * (int(hits[n, 0] <= stop) - int(hits[n, 0] <= start))
+    return gain
+
+
+@inline
+def _straddling(mesh: Any, listed: Any, count: int, axis: int, position: float, kept: Any) -> int:
+    found = 0
+    for n in range(count):
+        kept[found] = t = listed[n]
+        found += (mesh[t, LOW, axis] <= position) & (position < mesh[t, HIGH, axis])
+    return found
 
 
 @inline
@@ -83,7 +106,7 @@ def _bin(ranges: Any, ranks: Any, ray: int, width: int, starts: Any, listed: Any
 
     `ranges` (axis, 2, triangle) are of the cells when sorted as `ranks` (axis, 1, n) says.
     """
-    b, c = (ray + 1) % 3, (ray + 2) % 3
+    b, c = _NEXT[ray], _NEXT[ray + 1]
     for t in range(ranges.shape[2]):
         for j in range(ranges[b, 0, t], ranges[b, 1, t]):
             for k in range(ranges[c, 0, t], ranges[c, 1, t]):
@@ -96,7 +119,7 @@ def _bin(ranges: Any, ranks: Any, ray: int, width: int, starts: Any, listed: Any
 def _classify(bins: Any, ranges: Any, ranks: Any, cell: Any, hits: Any, inside: Any, cut: Any) -> None:
     """`inside` is right for the cells that are not `cut`. Both start False."""
     mesh, ends, starts, listed, ray, width, mask = bins
-    b, c = (ray + 1) % 3, (ray + 2) % 3
+    b, c = _NEXT[ray], _NEXT[ray + 1]
     for column in range(len(starts) - 1):
         cell[b], cell[c], count = column // width, column % width, 0
         one, two = (ends[b, 0, cell[b]] + ends[b, 1, cell[b]]) / 2, (ends[c, 0, cell[c]] + ends[c, 1, cell[c]]) / 2
@@ -117,50 +140,52 @@ def _classify(bins: Any, ranges: Any, ranks: Any, cell: Any, hits: Any, inside: 
 
 
 def _trace(bins: Any, scratch: Any, work: Any) -> int:
+    """One ray gives the winding at a cell's anchor. From there a step along each other axis leads to any line."""
     mesh, ends, starts, listed, ray, width, mask = bins
-    (cells, spans, lines, frame, solids, chords, heads, used), (cell, near, behind, hits, point) = work, scratch
+    (cells, spans, lines, frame, solids, chords, heads, used), (cell, anchor, near, row, met, hits, steps) = (
+        work,
+        scratch,
+    )
     for n in range(len(cells)):
-        cell[0], cell[1], cell[2] = cells[n, 0], cells[n, 1], cells[n, 2]
-        column, nearby, passed = cell[(ray + 1) % 3] * width + cell[(ray + 2) % 3], 0, 0
+        for a in range(3):
+            cell[a] = cells[n, a]
+            anchor[a] = ends[a, 0, cell[a]] + _ANCHOR[a] * (ends[a, 1, cell[a]] - ends[a, 0, cell[a]])
+        b, c = _NEXT[ray], _NEXT[ray + 1]
+        column, nearby, count = cell[b] * width + cell[c], 0, 0
         for entry in range(starts[column], starts[column + 1]):
-            t = listed[entry]
-            if mesh[t, LOW, ray] <= ends[ray, 1, cell[ray]]:
-                behind[passed], passed = t, passed + 1
-                if _touches(mesh, t, ends, cell):
-                    near[nearby], nearby = t, nearby + 1
+            row[count] = near[nearby] = t = listed[entry]
+            count += mesh[t, LOW, ray] <= anchor[ray]
+            if (mesh[t, LOW, ray] <= ends[ray, 1, cell[ray]]) & (mesh[t, HIGH, ray] > ends[ray, 0, cell[ray]]):
+                nearby += 1
+        at_anchor = _gain(hits, _cross(mesh, row, count, ray, anchor[b], anchor[c], hits), -np.inf, anchor[ray])
+        axis, one, in_row, stepped, at_row = -1, 0.0, 0, 0, 0
         for line in range(spans[n, 0], spans[n, 1]):
-            axis = int(lines[line, AXIS])
-            b, c, count = (axis + 1) % 3, (axis + 2) % 3, 0
-            one, two = own(frame, b, lines[line, ONE]), own(frame, c, lines[line, TWO])
-            low, high = ends[axis, 0, cell[axis]], ends[axis, 1, cell[axis]]
-            for m in range(nearby):
-                turn = _turn(mesh, near[m], b, c, one, two)
-                if turn:
-                    at, cosine = _hit(mesh, near[m], axis, one, two)
-                    if low < at < high:
-                        place, count = count, count + 1
-                        while place and hits[place - 1, 0] > at:
-                            for column in range(3):
-                                hits[place, column] = hits[place - 1, column]
-                            place -= 1
-                        hits[place, 0], hits[place, 1], hits[place, 2] = at, turn, cosine
+            if axis != lines[line, AXIS] or one != own(frame, b, lines[line, ONE]):
+                axis = int(lines[line, AXIS])
+                b, c = _NEXT[axis], _NEXT[axis + 1]
+                one = own(frame, b, lines[line, ONE])
+                count = _straddling(mesh, near, nearby, axis, anchor[axis], met)
+                count = _cross(mesh, met, count, b, anchor[c], anchor[axis], steps)
+                at_row = at_anchor + _gain(steps, count, anchor[b], one)
+                in_row = _straddling(mesh, near, nearby, b, one, row)
+                count = _straddling(mesh, row, in_row, axis, anchor[axis], met)
+                stepped = _cross(mesh, met, count, c, anchor[axis], one, steps)
+            two = own(frame, c, lines[line, TWO])
+            count = _cross(mesh, met, _straddling(mesh, row, in_row, c, two, met), axis, one, two, hits)
             if used + count + 1 > len(chords):
                 return -1
-            # The winding is found as far from the crossings as can be, and carried along the line from there.
-            longest, start, gained, before = -1.0, low, 0, 0
+            winding = at_row + _gain(steps, stepped, anchor[c], two) + _gain(hits, count, anchor[axis], -np.inf)
+            start, entering = -np.inf, 1.0
             for m in range(count + 1):
-                stop = hits[m, 0] if m < count else high
-                if stop - start > longest:
-                    longest, point[axis], before = stop - start, (start + stop) / 2, gained
-                start, gained = stop, gained + (int(hits[m, 1]) if m < count else 0)
-            point[b], point[c] = one, two
-            winding, start, entering = _winding(mesh, behind, passed, ray, point) - before, -np.inf, 1.0
-            for m in range(count + 1):
-                stop, leaving = (hits[m, 0], hits[m, 2]) if m < count else (np.inf, 1.0)
-                if winding & mask:
+                stop, leaving = np.inf, 1.0
+                if m < count and hits[m, 0] < ends[axis, 1, cell[axis]]:
+                    stop, leaving = hits[m, 0], hits[m, 2]
+                if m < count and hits[m, 0] <= ends[axis, 0, cell[axis]]:
+                    stop = -np.inf
+                if winding & mask and start < stop:
                     used = emit(chords, heads, used, line, frame, axis, solids[0], (start, stop, entering, leaving))
                 winding, start, entering = winding + (int(hits[m, 1]) if m < count else 0), stop, leaving
     return used
 
 
-bin_triangles, classify, trace = Kernel(_bin), Kernel(_classify), Kernel(_trace)
+bin_triangles, classify, trace = TupleKernel(_bin), TupleKernel(_classify), TupleKernel(_trace)

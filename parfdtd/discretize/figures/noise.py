@@ -37,7 +37,7 @@ class Noise(NamedTuple):
             count = max(1, round(2 * period / self.length))
             at = positions[axis] / (period / count if period else self.length / 2)
             nodes = np.floor(at).astype(np.int64) + _TAPS[:, None]
-            weights = np.exp(-((nodes - at) ** 2) / 2)
+            weights = np.exp(-((nodes - at) ** 2) / 2) - np.exp(-(_TAPS[-1] ** 2) / 2)  # so that no tap starts abruptly
             nodes = nodes % count if period else nodes
             # A short period brings a node under several taps.
             power = sum(

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from parfdtd.discretize.figures.base import AXIS, ONE, TWO, Figure, Tracing, along, emit, own, packed
-from parfdtd.engine.jit import Kernel, inline
+from parfdtd.discretize.figures.base import AXIS, ONE, TWO, Figure, Tracing, TupleKernel, along, emit, own, packed
+from parfdtd.engine.jit import inline
 
 
 class Face(NamedTuple):
@@ -130,4 +130,4 @@ def _trace(given: Any, work: Any) -> int:
     return used
 
 
-_tracer = Kernel(_trace)
+_tracer = TupleKernel(_trace)

@@ -108,7 +108,7 @@ class _View:
 
         self._bins = mesh, packed(ends), starts, listed, ray, width, mask
         cell, hits = np.empty(3, np.int64), np.empty((most, 3))
-        self._scratch = cell, np.empty(most, np.int64), np.empty(most, np.int64), hits, np.empty(3)
+        self._scratch = cell, np.empty(3), *np.empty((3, most), np.int64), hits, np.empty_like(hits)
         inside, self.cut = np.zeros(shape, bool), np.zeros(shape, bool)
         crossing.classify(self._bins, ranges, packed(ranks), cell, hits, inside, self.cut)
         self.parts = (inside | self.cut).astype(np.int8) - 1

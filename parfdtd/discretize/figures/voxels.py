@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from parfdtd.discretize.figures.base import AXIS, ONE, TWO, Figure, Tracing, emit, own, packed
-from parfdtd.engine.jit import Kernel, inline
+from parfdtd.discretize.figures.base import AXIS, ONE, TWO, Figure, Tracing, TupleKernel, emit, own, packed
+from parfdtd.engine.jit import inline
 from parfdtd.errors import InputError
 from parfdtd.model import Voxels
 from parfdtd.model.base import show, suggest
@@ -138,4 +138,4 @@ def _trace(given: Any, work: Any) -> int:
     return used
 
 
-_tracer = Kernel(_trace)
+_tracer = TupleKernel(_trace)
