@@ -106,7 +106,7 @@ def test_ranks_change_no_bit(dimensions, world, shared_path, tmp_path):
     model = parfdtd.Model(
         grid=grid(1e-3, *at(12, 10, 9)),
         boundary={"x": "periodic", "y_min": "pmc", "pml_cells": 4},
-        time={"steps": 80},
+        time={"stop": 9e-11},
         materials=MATERIALS,
         objects=[
             parfdtd.Mixture(
@@ -123,8 +123,8 @@ def test_ranks_change_no_bit(dimensions, world, shared_path, tmp_path):
             stl(own / "a.stl", trimesh.creation.torus(7, 1.8), "pec", offset=at(8, 1, 0.5)),
             stl(own / "b.stl", trimesh.creation.icosphere(2, 5), offset=at(-4, -7, 3)),
         ],
-        sources=[current(at(-8, 4, 5), (1, 1, 1), parfdtd.Ricker(frequency=3e10))],
-        monitors=[parfdtd.Snapshot(name="all", times=[8e-11]), *probes(at(3, -2, 1))],
+        sources=[current(at(-5, 4, 5), (1, 1, 1), parfdtd.Ricker(frequency=3e10))],
+        monitors=[parfdtd.Snapshot(name="all", times=[8e-11]), *probes(at(-1, -2, 1))],
     )
     alone = contents(parfdtd.simulate(model, own / "alone.h5", comm=MPI.COMM_SELF).path)
     assert_same(contents(parfdtd.simulate(model, shared_path / "together.h5").path), alone)

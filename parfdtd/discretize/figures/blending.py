@@ -6,7 +6,8 @@ for. It takes `LEVELS` equally likely values, each a material of its own, picked
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -64,7 +65,8 @@ class Mottle(Figure):
         return _View(parts.astype(np.int16), np.zeros(parts.shape, bool))
 
 
-class _View(NamedTuple):
+@dataclass
+class _View:
     parts: np.ndarray
     cut: np.ndarray
 
