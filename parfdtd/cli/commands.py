@@ -5,6 +5,7 @@ import os
 import shlex
 from argparse import Namespace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from parfdtd.cli import examples, fitting
 from parfdtd.cli.messages import holding_messages
@@ -13,16 +14,17 @@ from parfdtd.errors import InputError
 from parfdtd.parallel.launch import choose_ranks, launch, usable_cores
 from parfdtd.parallel.world import World, under_launcher
 
+if TYPE_CHECKING:
+    from parfdtd.model import Model
+
 log = logging.getLogger("parfdtd")
 
 
 def run(arguments: Namespace, world: World) -> None:
-    from parfdtd.model import load
-
     output = arguments.output or f"{arguments.model.stem}.h5"
     ranks_to_start = _ranks_to_start(arguments, world)
     with holding_messages(ranks_to_start > 1):  # the ranks will load the model again, and say the same
-        model = world.on_root(lambda: load(arguments.model))
+        model = world.on_root(lambda: _load(arguments))
     world.on_root(lambda: _check_output(output, arguments))
     if ranks_to_start > 1:
         launch(ranks_to_start, [*_this_program(), *arguments.given])
@@ -32,7 +34,9 @@ def run(arguments: Namespace, world: World) -> None:
     options = {key: getattr(arguments, key) for key in ("overwrite", "resume", "share", "ranks_per_case")}
     with show_progress() as progress:
         outcome = simulate(model, Path(output), comm=world.comm, progress=progress, **options)
-    if world.rank == 0:
+    if world.rank == 0 and model.solver == "fem":
+        print(f"Wrote {outcome.path}: {outcome.cells:,} triangles, in {duration(outcome.solve_seconds)}")
+    elif world.rank == 0:
         rate = outcome.cells * outcome.steps / max(outcome.solve_seconds, 1e-9)
         print(
             f"Wrote {outcome.path}: {f'{outcome.cases:,} cases of ' * bool(model.sweep)}{outcome.cells:,} cells,"
@@ -44,7 +48,7 @@ def run(arguments: Namespace, world: World) -> None:
 
 def check(arguments: Namespace, world: World) -> None:
     ranks = usable_cores() if arguments.ranks == "auto" else arguments.ranks or world.size
-    world.on_root(lambda: _check(arguments.model, ranks, arguments.plot))
+    world.on_root(lambda: _check(_load(arguments), ranks, arguments.plot))
 
 
 def fit(arguments: Namespace, world: World) -> None:
@@ -78,11 +82,13 @@ def _check_output(output: str, arguments: Namespace) -> None:
     check_target(output, arguments.overwrite or arguments.resume or bool(arguments.share))
 
 
-def _check(path: Path, ranks: int, plot: Path | None) -> None:
+def _load(arguments: Namespace) -> "Model":
     from parfdtd.model import load
 
-    model = load(path)
+    return load(arguments.model, solver=arguments.solver)
 
+
+def _check(model: "Model", ranks: int, plot: Path | None) -> None:
     from parfdtd.solving import survey
 
     print(survey(model, ranks), flush=True)

@@ -69,6 +69,8 @@ def _parser() -> argparse.ArgumentParser:
     check.add_argument("model", type=Path, metavar="MODEL.toml", help="the model file")
     check.add_argument("-n", "--ranks", type=_ranks, metavar="N|auto", help="ranks to estimate for; none are started")
     check.add_argument("--plot", type=Path, metavar="FILE.png", help="draw the scene")
+    for command in run, check:
+        command.add_argument("--solver", choices=("fdtd", "fem"), help="in place of the model's own")
 
     fitting.add_arguments(add("fit", "turn a material's data into poles, or list the built-in materials"))
 

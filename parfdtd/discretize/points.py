@@ -85,12 +85,10 @@ class Points:
                 # Normal E and tangential H are level at a conductor's surface, and what lies beyond it is unrelated.
                 for n in np.flatnonzero((self._sides[:, axis] != 0) & chosen[:, 1:3].all(axis=1)):
                     chosen[n] = np.sign(chosen[n]) * (np.arange(4) == 1 + (self._sides[n, axis] > 0))
-            for n in self._by_interface.tolist() if self._magnetic or is_staggered(field, axis) else ():
-                averaged = field < 3 or self._magnetic
-                if not self._sides[n, axis] and (
-                    found := self._one_sided(n, axis, is_staggered(field, axis), averaged)
-                ):
-                    along.indices[n], chosen[n] = found
+            for number in self._by_interface.tolist() if self._magnetic or is_staggered(field, axis) else ():
+                way = axis, is_staggered(field, axis), field < 3 or self._magnetic
+                if not self._sides[number, axis] and (found := self._one_sided(number, *way)):
+                    along.indices[number], chosen[number] = found
             used = np.flatnonzero(chosen.any(axis=0)) if chosen.any() else np.array([0])
             count = cells.shape[1]
             cells = np.repeat(cells, len(used), axis=1)

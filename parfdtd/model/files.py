@@ -12,9 +12,12 @@ from parfdtd.model.scene import Model, Origin
 from parfdtd.model.text import read_text
 
 
-def load(path: str | os.PathLike[str]) -> Model:
-    """Read and check a TOML model file."""
-    return loads(read_text(path), str(path), os.path.dirname(path))
+def load(path: str | os.PathLike[str], *, solver: str | None = None) -> Model:
+    """Read and check a TOML model file. `solver` replaces the file's own."""
+    text = read_text(path)
+    if solver and _parse(text, str(path)).get("solver", "fdtd") != solver:
+        text = f'solver = "{solver}"\n' + re.sub(r"(?m)^\s*solver\s*=.*\n?", "", text, count=1)
+    return loads(text, str(path), os.path.dirname(path))
 
 
 def loads(text: str, name: str = "model", folder: str | os.PathLike[str] = "") -> Model:

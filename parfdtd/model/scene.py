@@ -2,14 +2,14 @@
 
 import statistics
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import tomli_w
 from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, model_validator
 
 from parfdtd.errors import InputError
 from parfdtd.model import consistency
-from parfdtd.model.base import Frozen, FrozenDict
+from parfdtd.model.base import Frozen, FrozenDict, Misplaced
 from parfdtd.model.grid import Boundary, Grid, Time
 from parfdtd.model.materials import PEC, Fit, Material, built_in
 from parfdtd.model.monitors import AnyMonitor
@@ -30,9 +30,10 @@ class Origin:
 
 class Model(Frozen):
     title: str = ""
+    solver: Literal["fdtd", "fem"] = "fdtd"
     grid: Grid
     boundary: Boundary = Field(default_factory=Boundary)
-    time: Time
+    time: Time = Field(default_factory=lambda: Time(steps=1))  # only the finite-element solver may go without
     materials: Annotated[dict[str, Material], AfterValidator(FrozenDict)] = Field(default_factory=FrozenDict)
     objects: tuple[AnyShape, ...] = ()
     sources: tuple[AnySource, ...]
@@ -43,6 +44,8 @@ class Model(Frozen):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.solver == "fdtd" and "time" not in self.model_fields_set:
+            raise Misplaced("time is missing; add it")
         consistency.check(self)
         if self.sweep:
             Cases(self)
@@ -90,4 +93,6 @@ class Model(Frozen):
     def to_toml(self) -> str:
         """The text that it was read from, or else text that reads back as an equal model."""
         content = self.model_dump(exclude_none=True)
-        return self._origin.text if content == self._origin.content else tomli_w.dumps(content)
+        if content == self._origin.content:
+            return self._origin.text
+        return tomli_w.dumps({key: value for key, value in content.items() if key in self.model_fields_set})

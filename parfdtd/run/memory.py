@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from parfdtd.discretize.figures.footprint import footprint
 from parfdtd.discretize.plan import Plan
 from parfdtd.discretize.responses import response
 from parfdtd.discretize.solids import LOWER, SQUARE, UPPER
@@ -35,6 +36,7 @@ def _relaxation_states(plan: Plan, block: Block) -> float:
     for axis, line in enumerate(plan.mesh.lines):
         ends = np.searchsorted(line.nodes, solids[:, [LOWER + axis, UPPER + axis]])
         cells = cells * np.diff(np.clip(ends, block.start[axis], block.stop[axis]))[:, 0]
+    cells = cells * plan.scene.shares
     return float(min(cells @ per_cell[plan.scene.filling[:-1]], block.size * per_cell.max()))
 
 
@@ -54,6 +56,7 @@ def needed(plan: Plan, recorders: Sequence[Recorder], block: Block) -> float:
     return (
         values * plan.dtype.itemsize
         + rows * _ROW_TABLES
+        + footprint(plan, block)
         + injections * _INJECTION
         + sum(recorder.memory(block) for recorder in recorders)
     )
