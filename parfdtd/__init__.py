@@ -9,7 +9,7 @@ from typing import Any
 from parfdtd.version import __version__
 
 _HOMES = {
-    "parfdtd.errors": "InputError RunError",
+    "parfdtd.errors": "InputError RunError Paused",
     "parfdtd.model": "load loads Model Grid Refinement Boundary Time Material Debye Lorentz Drude ColeCole"
     " Box Sphere Cylinder Lens Sheet Coating Layer Crack"
     " Stl Voxels Roughness Laminate Ply Waviness Mixture"

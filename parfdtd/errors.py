@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """A run that started and failed. The command exits with code 1."""
+
+
+class Paused(Exception):
+    """A run that stopped with a checkpoint, and can be resumed. The command exits with code 75."""

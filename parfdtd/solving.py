@@ -1,6 +1,8 @@
 """The way in: a model goes to its solver, once or for each case of its sweep."""
 
+import logging
 import os
+from contextlib import nullcontext
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -8,19 +10,24 @@ from typing import Any
 
 from parfdtd.errors import InputError
 from parfdtd.model import Model
+from parfdtd.model.base import show
+from parfdtd.model.keys import digest
 from parfdtd.model.sweeps import Cases
+from parfdtd.model.units import quantity
+from parfdtd.parallel.cores import shared_cores
 from parfdtd.parallel.failure import together
 from parfdtd.parallel.world import World, join
-from parfdtd.run.simulation import Outcome, Progress
+from parfdtd.run import simulation
+from parfdtd.run.simulation import Controls, Outcome, Progress
+from parfdtd.run.stopping import Stops
 from parfdtd.run.surveying import Survey
+from parfdtd.storage.reader import stored_attributes
+
+log = logging.getLogger(__name__)
 
 
 def _silent(*_: int) -> None:
     pass
-
-
-def _solver(model: Model) -> Any:
-    return import_module("parfdtd.fem.simulation" if model.solver == "fem" else "parfdtd.run.simulation")
 
 
 def _survey_one(model: Model, ranks: int) -> Survey:
@@ -28,40 +35,83 @@ def _survey_one(model: Model, ranks: int) -> Survey:
     return module.survey(model, ranks)
 
 
+def _solve(model: Model, path: Path, world: World, progress: Progress, overwrite: bool, controls: Controls) -> Outcome:
+    with together(world):
+        if model.solver == "fem":
+            return import_module("parfdtd.fem.simulation").run(model, path, world, progress, overwrite)
+        return simulation.run(model, path, world, progress, overwrite, controls)
+
+
+def _seconds(name: str, value: Any) -> float:
+    try:
+        if (seconds := quantity(value, "s", infinite=True)) >= 0:
+            return seconds
+        raise ValueError("it must not be negative")
+    except ValueError as error:
+        raise InputError(f"{name} = {show(value)}: {error}") from None
+
+
+def _if_finished(model: Model, output: Path) -> Outcome | None:
+    stored = stored_attributes(output)
+    if not stored.get("complete") or stored.get("fingerprint") != digest(model):
+        return None
+    cells, steps, ranks, seconds = (stored[key] for key in ("cells", "steps", "ranks", "solve_seconds"))
+    return Outcome(output, cells, steps, ranks, seconds, False, tuple(stored["warnings"]), 0)
+
+
 def simulate(
     model: Model,
     output: str | os.PathLike[str],
     *,
     overwrite: bool = False,
-    resume: bool = False,
     comm: Any = None,
     progress: Progress | None = None,
+    resume: bool = False,
+    max_wall_time: float | str | None = None,
+    checkpoint_every: float | str = 3600,
+    keep_checkpoint: bool = False,
+    split: tuple[int, int] | None = None,
     share: tuple[int, int] | None = None,
     ranks_per_case: int | None = None,
 ) -> Outcome:
     """Solve a model into one result file. Every rank of `comm`, by default all that were started, must call.
 
-    `progress(step, steps, cells)` is called on rank 0 between blocks of steps. For a sweep, `share` = (k, n) runs only
-    the kth of n shares of the cases, counted from 0.
+    `progress(step, steps, cells)` is called on rank 0 between blocks of steps. The other arguments are the options of
+    `parfdtd run`. Raises `Paused` if the run stops with a checkpoint.
     """
-    world = join() if comm is None else World(comm)
+    world, output = join() if comm is None else World(comm), Path(output)
     progress = progress if progress and world.rank == 0 else _silent
     with together(world):
-        if not model.sweep:
-            if share or ranks_per_case:
-                raise InputError(f"{model.place('sweep')} is missing, so there are no cases to share out; add one")
-            return _solver(model).run(model, Path(output), world, progress, overwrite)
-        if share and not 0 <= share[0] < share[1]:
-            raise InputError(f"share = {share[0]}/{share[1]}: count the shares from 0 to one less than their number")
+        _check_options(model, share, ranks_per_case, split, keep_checkpoint)
+        if (resume or share) and (finished := world.on_root(lambda: _if_finished(model, output))):
+            return finished
+        if (sharing := shared_cores(world)) and world.rank == 0:
+            log.warning("%s", sharing)
+        limit = None if max_wall_time is None else _seconds("max_wall_time", max_wall_time)
+        stops = Stops(world, limit, _seconds("checkpoint_every", checkpoint_every))
+        controls = Controls(stops, resume, keep_checkpoint, split)
+        with stops.listening() if model.sweep or model.solver == "fdtd" else nullcontext():
+            if not model.sweep:
+                return _solve(model, output, world, progress, overwrite, controls)
 
-        from parfdtd.sweep.running import SweepRun
+            from parfdtd.sweep.running import SweepRun
 
-        def solve(case: Model, path: Path, group: World, progress: Progress) -> Outcome:
-            with together(group):
-                return _solver(case).run(case, path, group, progress, True)
+            def solve(case: Model, path: Path, group: World, progress: Progress) -> Outcome:
+                return _solve(case, path, group, progress, True, replace(controls, resume=True))
 
-        sweep = SweepRun(model, world, solve, lambda case, ranks: survey(case, ranks).memory_per_rank)
-        return sweep.run(Path(output), progress, overwrite, resume, share, ranks_per_case)
+            sweep = SweepRun(model, world, stops, solve, lambda case, ranks: survey(case, ranks).memory_per_rank)
+            return sweep.run(output, progress, overwrite, resume, share, ranks_per_case)
+
+
+def _check_options(model: Model, share: Any, ranks_per_case: Any, split: Any, keep_checkpoint: bool) -> None:
+    if (share or ranks_per_case) and not model.sweep:
+        raise InputError(f"{model.place('sweep')} is missing, so there are no cases to share out; add one")
+    if share and not 0 <= share[0] < share[1]:
+        raise InputError(f"share = {share[0]}/{share[1]}: count the shares from 0 to one less than their number")
+    if split and (len(split) != 2 or min(split) < 1):
+        raise InputError(f"split = {show(split)}: give two numbers of blocks, like (4, 4)")
+    if (split or keep_checkpoint) and (model.sweep or model.solver == "fem"):
+        raise InputError("split and keep_checkpoint apply only to a single FDTD run; leave them out")
 
 
 def survey(model: Model, ranks: int = 1) -> Survey:

@@ -3,6 +3,8 @@
 import logging
 import os
 import shlex
+import sys
+import time
 from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,7 +13,8 @@ from parfdtd.cli import examples, fitting
 from parfdtd.cli.messages import holding_messages
 from parfdtd.cli.progress import duration, show_progress
 from parfdtd.errors import InputError
-from parfdtd.parallel.launch import choose_ranks, launch, usable_cores
+from parfdtd.parallel.cores import usable_cores
+from parfdtd.parallel.launch import choose_ranks, launch, started
 from parfdtd.parallel.world import World, under_launcher
 
 if TYPE_CHECKING:
@@ -27,14 +30,19 @@ def run(arguments: Namespace, world: World) -> None:
         model = world.on_root(lambda: _load(arguments))
     world.on_root(lambda: _check_output(output, arguments))
     if ranks_to_start > 1:
-        launch(ranks_to_start, [*_this_program(), *arguments.given])
+        sys.exit(launch(ranks_to_start, [*this_program(), *arguments.given]))
 
     from parfdtd.solving import simulate
 
-    options = {key: getattr(arguments, key) for key in ("overwrite", "resume", "share", "ranks_per_case")}
+    names = "overwrite", "resume", "checkpoint_every", "keep_checkpoint", "split", "share", "ranks_per_case"
+    options = {key: getattr(arguments, key) for key in names}
+    if arguments.max_wall_time is not None:
+        options["max_wall_time"] = max(0, arguments.max_wall_time - (time.time() - started()))
     with show_progress() as progress:
         outcome = simulate(model, Path(output), comm=world.comm, progress=progress, **options)
-    if world.rank == 0 and model.solver == "fem":
+    if world.rank == 0 and not outcome.cases:
+        print(f"Nothing was left to run: see {outcome.path}")
+    elif world.rank == 0 and model.solver == "fem":
         print(f"Wrote {outcome.path}: {outcome.cells:,} triangles, in {duration(outcome.solve_seconds)}")
     elif world.rank == 0:
         rate = outcome.cells * outcome.steps / max(outcome.solve_seconds, 1e-9)
@@ -67,7 +75,7 @@ def _ranks_to_start(arguments: Namespace, world: World) -> int:
     return 1
 
 
-def _this_program() -> list[str]:
+def this_program() -> list[str]:
     """Python's arguments. -P keeps a user's own numpy.py off the module path, but would also hide this checkout."""
     return ["-m", "parfdtd"] if examples.PACKAGE.parent == Path.cwd() else ["-P", "-m", "parfdtd"]
 
@@ -79,6 +87,8 @@ def _check_output(output: str, arguments: Namespace) -> None:
         raise InputError(f"The result {output} is a folder. Name a file, such as {output}{arguments.model.stem}.h5.")
     if os.path.exists(output) and arguments.model.samefile(output):
         raise InputError(f"The result {output} would replace the model itself. Choose another name with -o.")
+    if os.path.exists(f"{output}.checkpoint"):
+        return  # the run says what to do about it
     check_target(output, arguments.overwrite or arguments.resume or bool(arguments.share))
 
 

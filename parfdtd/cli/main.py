@@ -2,14 +2,19 @@
 
 import argparse
 import os
+import re
 import sys
+import threading
+from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
 from parfdtd.cli import commands, fitting
 from parfdtd.cli.messages import show_messages
+from parfdtd.errors import Paused
 from parfdtd.parallel.failure import describe, exit_code, together
 from parfdtd.parallel.launch import use_one_blas_thread
+from parfdtd.parallel.signals import listen_early
 from parfdtd.parallel.world import World, join
 from parfdtd.version import __version__
 
@@ -19,6 +24,8 @@ def main(argv: list[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     arguments.given = sys.argv[1:] if argv is None else argv
     use_one_blas_thread()
+    if arguments.command is commands.run and threading.current_thread() is threading.main_thread():
+        listen_early()
     world = World()
     try:
         world = join()
@@ -30,7 +37,7 @@ def main(argv: list[str] | None = None) -> int:
         return 1
     except (Exception, KeyboardInterrupt) as error:
         if world.rank == 0:
-            print(f"error: {describe(error)}", file=sys.stderr, flush=True)
+            print(f"{'error: ' * (not isinstance(error, Paused))}{describe(error)}", file=sys.stderr, flush=True)
         # All wait for the message, as a launcher may end the job at the first exit, and would mix unequal codes.
         return world.broadcast(exit_code(error))
     return 0
@@ -40,7 +47,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="parfdtd",
         description="An MPI-parallel FDTD solver for Maxwell's equations.",
-        epilog="Exit codes: 0 done, 1 failed while running, 2 bad input, 130 interrupted.",
+        epilog="Exit codes: 0 done, 1 failed while running, 2 bad input, 75 paused with a checkpoint, 130 interrupted.",
     )
     parser.add_argument("--version", action="version", version=f"parfdtd {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
@@ -62,6 +69,10 @@ def _parser() -> argparse.ArgumentParser:
     )
     run.add_argument("--overwrite", action="store_true", help="replace an existing result, once the new one is whole")
     run.add_argument("--resume", action="store_true", help="go on from where an earlier run stopped, if one did")
+    run.add_argument("--max-wall-time", type=_seconds, metavar="30min", help="pause with a checkpoint before this")
+    run.add_argument("--checkpoint-every", type=_seconds, default=3600, metavar="1h", help="default: 1h; inf for never")
+    run.add_argument("--keep-checkpoint", action="store_true", help="leave one, so as to resume to a later stop")
+    run.add_argument("--split", type=_split, metavar="AxB", help="blocks along two axes of a 3D grid, the longer first")
     run.add_argument("--share", type=_share, metavar="K/N", help="run the Kth of N shares of a sweep, counted from 0")
     run.add_argument("--ranks-per-case", type=_count, metavar="N", help="for a sweep; default: as few as memory allows")
 
@@ -87,6 +98,24 @@ def _count(text: str, other: str = "") -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"{text!r} is not a number of ranks: give a whole number from 1 up{other}")
     return int(text)
+
+
+def _seconds(text: str) -> float:
+    if clock := re.fullmatch(r"(?:(\d+)-)?(\d+):(\d\d):(\d\d)", text):
+        return sum(int(n or 0) * unit for n, unit in zip(clock.groups(), (86400, 3600, 60, 1), strict=True))
+
+    from parfdtd.model.units import quantity
+
+    with suppress(ValueError):
+        if (seconds := quantity(text, "s", infinite=True)) >= 0:
+            return seconds
+    raise argparse.ArgumentTypeError(f"{text!r} is not a duration: write it like 90s, 30min, 12h or 1-12:00:00")
+
+
+def _split(text: str) -> tuple[int, int]:
+    if not (found := re.fullmatch(r"([1-9]\d*) ?[x×] ?([1-9]\d*)", text.lower())):
+        raise argparse.ArgumentTypeError(f"{text!r} is no split: write it like 4x4, or 16x1 for slabs")
+    return int(found[1]), int(found[2])
 
 
 def _share(text: str) -> tuple[int, int]:

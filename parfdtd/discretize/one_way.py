@@ -12,6 +12,8 @@ import numpy as np
 from parfdtd.discretize.mesh import ONE_WAY
 from parfdtd.discretize.plan import Plan
 from parfdtd.engine.media import Media
+from parfdtd.engine.ports import box_tap
+from parfdtd.engine.state import Stream, tapped
 from parfdtd.engine.stepper import Stepper
 from parfdtd.parallel.partition import Block
 
@@ -37,6 +39,7 @@ class OneWayFaces:
 
     def __init__(self, plan: Plan, block: Block, media: Media, stepper: Stepper) -> None:
         self._faces = []
+        self.streams: dict[str, Stream] = {}
         for (axis, line), end, field in product(enumerate(plan.mesh.lines), range(2), range(3)):
             mine = block.stop[axis] == line.size if end else block.start[axis] == 0
             if line.faces[end] not in ONE_WAY or not mine or field == axis or field not in plan.fields:
@@ -47,7 +50,14 @@ class OneWayFaces:
             # The local speed, from the gains of E and of the H that travels with it.
             gains = media.gain_at(field, cells).astype(float) * media.gain_at(6 - axis - field, cells)
             courant = np.sqrt(gains).reshape(planes.shape[1:]) / line.width(np.array(end * line.cells), False)
-            self._faces.append((planes, _stencil(line.faces[end], courant), np.zeros((3, 3, *courant.shape))))
+            in_rows = np.zeros((9, *(block.shape[other] for other in plan.order if other != axis)))
+            history = in_rows.transpose(0, *(1 + np.argsort([other for other in plan.order if other != axis])))
+            self._faces.append((planes, _stencil(line.faces[end], courant), history.reshape(3, 3, *courant.shape)))
+            indices = [np.array([end * (n - 1)]) if a == axis else np.arange(n) for a, n in enumerate(block.shape)]
+            tap, across = box_tap(plan.order, field, indices), plan.order[0]
+            self.streams[f"face_{axis}_{end}_{field}"] = tapped(
+                tap, in_rows.reshape(9, -1), across, block.shape[across]
+            )
 
     def __call__(self, half: int) -> None:
         for planes, stencil, history in self._faces if half == 0 else ():

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ from parfdtd.constants import AXES, FIELDS
 from parfdtd.discretize.averaging import Averager
 from parfdtd.discretize.beams import AntennaDrive, BeamDrive
 from parfdtd.discretize.clock import Clock, build_clock, choose_step, stability_limit
+from parfdtd.discretize.costs import work_of
 from parfdtd.discretize.currents import CurrentDrive
 from parfdtd.discretize.drive import Drive
 from parfdtd.discretize.grading import place_nodes
@@ -29,11 +30,12 @@ from parfdtd.discretize.thin.selection import Thin, build_thin
 from parfdtd.discretize.validity import remark_on_materials
 from parfdtd.discretize.zones import Zones, place_zones
 from parfdtd.engine.layout import Layout, best_order
+from parfdtd.errors import InputError
 from parfdtd.model import Antenna, Beam, Current, Model, PlaneWave
 from parfdtd.model.consistency import MODES
 from parfdtd.model.grid import SNAP
 from parfdtd.model.units import pretty
-from parfdtd.parallel.partition import Block, Partition, slabs
+from parfdtd.parallel.partition import Block, Partition, Work, best_split, divide
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +49,8 @@ class Plan:
     drives: tuple[Drive, ...]
     resolutions: list[Resolution]
     remarks: Remarks
+    split: tuple[int, int] | None = None  # the blocks along the two axes that can be cut, the longer first
+    _partitions: dict[int, Partition] = field(default_factory=dict)
 
     @property
     def order(self) -> tuple[int, int, int]:
@@ -110,16 +114,31 @@ class Plan:
             near |= wave.zone.crosses(self.mesh, positions.T, 2)
         return Points(self.scene, self.mesh, positions, near)
 
+    @cached_property
+    def work(self) -> Work:
+        return work_of(self)
+
     def partition(self, ranks: int) -> Partition:
-        periodic = [line.periodic for line in self.mesh.lines] + [False, False]
-        return slabs(self.mesh.shape, periodic[:3], self.order[0], ranks, thinnest=3 if self.one_way else 1)
+        """Rows are never cut, so a 2D grid is split along one axis at most, and a 1D grid not at all."""
+        if ranks not in self._partitions:
+            (i, j, _), shape, thinnest = self.order, self.mesh.shape, 3 if self.one_way else 1
+            split = self.split or best_split((shape[i], shape[j]), ranks, thinnest)
+            most = [max(1, shape[axis] // thinnest) for axis in (i, j)]
+            given = f"split = {split[0]}x{split[1]}"
+            if self.split and math.prod(split) != ranks:
+                raise InputError(f"{given}: that makes {math.prod(split)} blocks for {ranks} ranks; make them equal")
+            if split[0] > most[0] or split[1] > most[1]:
+                raise InputError(f"{given}: this {self.mesh.dimensions}D grid allows at most {most[0]}x{most[1]}")
+            periodic = [line.periodic for line in self.mesh.lines] + [False, False]
+            self._partitions[ranks] = divide(shape, periodic[:3], {i: split[0], j: split[1]}, self.work, thinnest)
+        return self._partitions[ranks]
 
     def layout(self, block: Block) -> Layout:
         walled = set(self.mesh.lines[self.order[2]].faces) <= {"pml", "pec"}
         return Layout(block.shape, self.order, self.mesh.dimensions, self.fields, self.dtype.type, walled)
 
 
-def make_plan(model: Model) -> Plan:
+def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
     remarks = Remarks()
     nodes = place_nodes(model)
     mesh = build_mesh(model, nodes)
@@ -153,7 +172,7 @@ def make_plan(model: Model) -> Plan:
                 )
     clock = build_clock(model, step, limit, min(drive.start for drive in drives))
     resolved = resolutions(model, mesh, thin.scene, clock, remarks)
-    return Plan(model, mesh, scene, thin, zones, clock, tuple(drives), resolved, remarks)
+    return Plan(model, mesh, scene, thin, zones, clock, tuple(drives), resolved, remarks, split)
 
 
 def _disc_drives(model: Model, mesh: Mesh, scene: Scene) -> dict[int, Any]:

@@ -12,6 +12,7 @@ from parfdtd.engine.layout import Layout, aligned_zeros
 from parfdtd.engine.media import Media
 from parfdtd.engine.ports import Injection, Tap, list_injections, list_taps
 from parfdtd.engine.schedule import Stage, Tile, best_tile, plan_stages
+from parfdtd.engine.state import Stream, streams
 from parfdtd.engine.sweep import sweep_kernel
 from parfdtd.engine.tables import (
     BUSY,
@@ -65,6 +66,16 @@ class Stepper:
 
     def field(self, field: int, ghosts: bool = False) -> np.ndarray:
         return self.layout.view(self.values, field, ghosts)
+
+    def streams(self) -> dict[str, Stream]:
+        return streams(self.layout, self._tables)
+
+    def wrap(self) -> None:
+        """Fills the ghosts of H across periodic faces, as a step does."""
+        for axis in (axis for axis, wraps in zip(self.layout.order, self._tables.wraps, strict=True) if wraps):
+            for field in (field for field in self.layout.fields if field >= 3 and field % 3 != axis):
+                planes = np.moveaxis(self.field(field, ghosts=True), axis, 0)[:, 1:-1, 1:-1]
+                planes[0] = planes[-2]
 
     def advance(self, table: np.ndarray, wanted: np.ndarray) -> list[np.ndarray]:
         """Take one step for each row of `table` (step, column), with the taps `wanted` (step, tap).

@@ -35,10 +35,9 @@ class _Component:
         # A region that is flat along an axis has no volume.
         lengths = [line.overlaps(region.bounds[axis], is_staggered(field, axis)) for axis, line in enumerate(lines)]
         lengths, self.indices = [*lengths, np.ones(1), np.ones(1)][:3], []
-        for axis, held in enumerate(self._sampler.held):
-            used = np.union1d(held, np.flatnonzero(lengths[axis]))
-            used = used[block.spans(axis, used)]
-            self.indices.append(np.arange(used[0], used[-1] + 1) if len(used) else used)
+        for axis, read in enumerate(self._sampler.everywhere):
+            used = np.union1d(read, np.flatnonzero(lengths[axis]))
+            self.indices.append(np.arange(max(used[0], block.start[axis]), min(used[-1] + 1, block.stop[axis])))
         self._lengths = [along[index] for along, index in zip(lengths, self.indices, strict=True)]
         self.tap = box_tap(
             plan.order, field, [index - start for index, start in zip(self.indices, block.start, strict=True)]
@@ -92,10 +91,8 @@ class AbsorptionRecorder(SpectralRecorder):
         widths = np.diff(
             [np.searchsorted(line.nodes, b) for line, b in zip(self.plan.mesh.lines, self._region.bounds, strict=True)]
         )
-        cells = min(block.size, np.prod(widths + 4.0))
-        return float(cells) * (
-            len(self._wanted) * ((2 * len(self.frequencies) + 2) * self.plan.dtype.itemsize + 30) + 100
-        )
+        cells = min(block.size, float(np.prod(widths + 4.0)))
+        return cells * (len(self._wanted) * ((2 * len(self.frequencies) + 2) * self.plan.dtype.itemsize + 30) + 100)
 
     def connect(self, world: World) -> list[Tap]:
         self._world = world

@@ -18,8 +18,8 @@ from parfdtd.engine.ports import Tap
 from parfdtd.model import FarPulse
 from parfdtd.model.incidence import walls
 from parfdtd.monitors.huygens import Surface, patches_of, spherical, surface_size
-from parfdtd.monitors.recorder import Recorder
-from parfdtd.monitors.spectra import sampling_stride
+from parfdtd.monitors.recorder import Memory, Recorder
+from parfdtd.monitors.spectra import sampling_stride, steady_until
 from parfdtd.parallel.partition import Block
 from parfdtd.parallel.world import World
 from parfdtd.storage.data import Array, Group
@@ -37,6 +37,7 @@ class FarPulseRecorder(Recorder):
         band = max(source.waveform.band_limit for source in plan.model.sources)
         self._cutoff = min(4 * np.pi * band, *(self._lattice.cutoff(direction) for direction in self._basis[:, 0]))
         self._stride = sampling_stride(plan, self._cutoff / (2 * np.pi))
+        self.ending = steady_until(plan, self._stride, plan.clock.steps)
 
         offsets = [
             patch.offsets(plan.mesh, plan.zones.center, of_partner=True) for patch in patches_of(plan, self._zone)
@@ -67,6 +68,18 @@ class FarPulseRecorder(Recorder):
         if len(steps):
             self._add(steps, samples)
             self._latest, self._latest_step = [values[-1:].copy() for values in samples], int(steps[-1])
+
+    def save(self) -> Memory:
+        pulses = self._world.sum(self._pulses)
+        return Memory({"step": self._latest_step}, {} if pulses is None else {"pulses": pulses})
+
+    def restore(self, memory: Memory) -> None:
+        self._latest_step = memory.shared["step"]
+        for pulses in memory.root.values():
+            self._pulses[..., : pulses.shape[-1]] = pulses[..., : self._length]
+
+    def tapped(self) -> list[tuple[int, np.ndarray]]:
+        return list(enumerate(self._latest))
 
     def _binned(self, currents: list[np.ndarray], direction: np.ndarray, spacing: float, half: int) -> np.ndarray:
         """As (field, bin, sample), with bin `half` at the centre."""

@@ -10,7 +10,7 @@ from parfdtd.discretize.thin.local_fields import Transfer
 from parfdtd.engine.ports import Tap
 from parfdtd.model import Probe
 from parfdtd.monitors.points import PointReader
-from parfdtd.monitors.recorder import FIELD_UNITS, Recorder, fields_of, si_factor, time_stencil
+from parfdtd.monitors.recorder import FIELD_UNITS, Memory, Recorder, fields_of, si_factor, time_stencil
 from parfdtd.parallel.partition import Block
 from parfdtd.parallel.world import World
 from parfdtd.storage.data import Array, Group
@@ -37,9 +37,17 @@ class ProbeRecorder(Recorder):
         return np.ones((len(steps), len(self._samplers)), bool)
 
     def record(self, steps: np.ndarray, samples: Sequence[np.ndarray], file: ResultFile) -> None:
+        self._reached = int(steps[-1])
         for sampler, series, values in zip(self._samplers, self._series, samples, strict=True):
             if (gathered := sampler.gather(values)) is not None:
                 series[steps] = gathered
+
+    def save(self) -> Memory:
+        return Memory({}, {str(n): series[: self._reached + 1] for n, series in enumerate(self._series)})
+
+    def restore(self, memory: Memory) -> None:
+        for name, series in memory.root.items():
+            self._series[int(name)][: len(series)], self._reached = series, len(series) - 1
 
     def _filtered(self, values: np.ndarray, transfer: Transfer) -> np.ndarray:
         """Above the band, where a thin layer's model need not hold, the transfer keeps its value at the top."""

@@ -10,7 +10,7 @@ from parfdtd.discretize.plan import Plan
 from parfdtd.engine.ports import Tap
 from parfdtd.model import Receiver
 from parfdtd.monitors.points import PointSampler
-from parfdtd.monitors.recorder import Recorder, si_factor, time_stencil
+from parfdtd.monitors.recorder import Memory, Recorder, si_factor, time_stencil
 from parfdtd.parallel.partition import Block
 from parfdtd.parallel.world import World
 from parfdtd.storage.data import Array, Group
@@ -52,6 +52,13 @@ class ReceiverRecorder(Recorder):
         for sampler, values in zip(self._samplers, samples, strict=True):
             if (gathered := sampler.gather(values)) is not None:
                 self._series[sampler.tap.field // 3, steps] += gathered[:, 0]
+
+    def save(self) -> Memory:
+        return Memory({}, {"series": self._series})
+
+    def restore(self, memory: Memory) -> None:
+        for series in memory.root.values():
+            self._series[:, : series.shape[1]] = series[:, : self._series.shape[1]]
 
     def finish(self, last_step: int, file: ResultFile) -> dict[str, Group]:
         steps = np.arange(1, last_step + 1)

@@ -1,6 +1,7 @@
 """What every monitor becomes in a run."""
 
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,13 @@ FIELD_UNITS = ("V/m", "A/m")
 POWER_UNITS = {1: "W/m^2", 2: "W/m", 3: "W"}
 
 
+class Memory(NamedTuple):
+    """What a checkpoint holds of a recorder, beside its `tapped` values."""
+
+    shared: dict[str, Any]  # numbers and lists, the same on every rank
+    root: dict[str, np.ndarray]  # rank 0's. Other ranks get none back
+
+
 class Recorder:
     """Making one checks its monitor and allocates little. Every rank must call `connect`, `record` and `finish`."""
 
@@ -26,6 +34,7 @@ class Recorder:
         self.volumes: dict[tuple[str, str], Volume] = {}
         self.lengths: dict[str, int] = {}  # how much of each monitor's volumes has been written
         self.last_needed = 0  # `decay` may not end the run before this step
+        self.ending = plan.clock.steps  # up to this step, what it records does not depend on when the run stops
 
     def memory(self, block: Block) -> float:
         """Roughly the bytes that it needs on the rank with this block."""
@@ -42,6 +51,18 @@ class Recorder:
     def record(self, steps: np.ndarray, samples: Sequence[np.ndarray], file: ResultFile) -> None:
         """Takes each tap's values, as (wanted step, value), for the block of steps just taken."""
         raise NotImplementedError
+
+    def save(self) -> Memory:
+        """Every rank must call."""
+        raise NotImplementedError
+
+    def restore(self, memory: Memory) -> None:
+        """It also makes room for the `tapped` values, which are filled in next."""
+        raise NotImplementedError
+
+    def tapped(self) -> list[tuple[int, np.ndarray]]:
+        """What it holds for each cell: the numbers of taps, each with an array of (n, the tap's values)."""
+        return []
 
     def finish(self, last_step: int, file: ResultFile) -> dict[str, Group]:
         """Each monitor's results. Only rank 0's are stored."""

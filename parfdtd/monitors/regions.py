@@ -91,7 +91,7 @@ class RegionSampler:
         self.start = tuple(part.start for part in parts)
         self._shape = tuple(part.stop - part.start for part in parts)
         absent = [np.zeros(1, int)] * (3 - len(stencils))
-        everywhere = [np.unique(along.indices) for along in stencils] + absent
+        self.everywhere = everywhere = [np.unique(along.indices) for along in stencils] + absent
         self.held = [indices[block.spans(axis, indices)] for axis, indices in enumerate(everywhere)]
         self.tap = box_tap(
             plan.order, field, [held - start for held, start in zip(self.held, block.start, strict=True)]

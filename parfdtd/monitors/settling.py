@@ -10,7 +10,7 @@ import numpy as np
 from parfdtd.discretize.plan import Plan
 from parfdtd.engine.ports import Tap, box_tap
 from parfdtd.model import Sine
-from parfdtd.monitors.recorder import Recorder
+from parfdtd.monitors.recorder import Memory, Recorder
 from parfdtd.monitors.spectra import ENDING, fit_weights, sampling_stride, sine_window
 from parfdtd.parallel.partition import Block
 from parfdtd.parallel.world import World
@@ -31,6 +31,7 @@ class SettlingRecorder(Recorder):
         if isinstance(plan.model.sources[0].waveform, Sine):
             last = sine_window(plan)
             self._windows = np.array([np.maximum(1, last - np.ptp(last) - 1), last])
+            self.ending = int(self._windows.min()) - 1
         self._peak = 0.0
 
     def memory(self, block: Block) -> float:
@@ -44,6 +45,7 @@ class SettlingRecorder(Recorder):
         own = [index[block.spans(axis, index)] - block.start[axis] for axis, index in enumerate(indices)]
         taps = [box_tap(self.plan.order, field, own) for field in self.plan.fields]
         self._steps, self._kept = np.zeros(0, int), np.zeros((0, sum(tap.size for tap in taps)))
+        self._ends = np.cumsum([tap.size for tap in taps])
         return taps
 
     def _sampled(self, steps: np.ndarray) -> np.ndarray:
@@ -61,6 +63,16 @@ class SettlingRecorder(Recorder):
             kept = np.flatnonzero(steps % (self._stride * thinning) == 0)[-2 * _KEPT :]
             steps, values = steps[kept], values[kept]
         self._steps, self._kept = steps, values
+
+    def save(self) -> Memory:
+        return Memory({"steps": self._steps.tolist(), "peak": float(max(self._world.allgather(self._peak)))}, {})
+
+    def restore(self, memory: Memory) -> None:
+        self._steps, self._peak = np.array(memory.shared["steps"], int), memory.shared["peak"]
+        self._kept = np.zeros((len(self._steps), self._kept.shape[1]))
+
+    def tapped(self) -> list[tuple[int, np.ndarray]]:
+        return list(enumerate(np.split(self._kept, self._ends[:-1], axis=1)))
 
     def finish(self, last_step: int, file: ResultFile) -> dict[str, Group]:
         if self._windows is None:

@@ -10,7 +10,7 @@ from parfdtd.engine.ports import Tap
 from parfdtd.errors import InputError
 from parfdtd.model import Snapshot
 from parfdtd.model.units import MOST_IN_A_LIST, pretty
-from parfdtd.monitors.recorder import FIELD_UNITS, Recorder, fields_of, si_factor, stored_type, time_stencil
+from parfdtd.monitors.recorder import FIELD_UNITS, Memory, Recorder, fields_of, si_factor, stored_type, time_stencil
 from parfdtd.monitors.regions import Region, RegionSampler
 from parfdtd.parallel.partition import Block
 from parfdtd.parallel.world import World
@@ -54,6 +54,7 @@ class SnapshotRecorder(Recorder):
             for field in self._fields
         }
         self.lengths = {self._name: 0}
+        self.ending = plan.clock.steps - 5
         self.last_needed = int(self._closes[-1]) if monitor.times else 0
 
     def memory(self, block: Block) -> float:
@@ -88,6 +89,16 @@ class SnapshotRecorder(Recorder):
                 values *= si_factor(self.plan, field)
                 file.write(self._name, FIELDS[field], (written, *sampler.start), values)
         self.lengths[self._name] = closed
+
+    def save(self) -> Memory:
+        return Memory({"written": self.lengths[self._name], "open": len(self._pending[0])}, {})
+
+    def restore(self, memory: Memory) -> None:
+        self.lengths[self._name] = memory.shared["written"]
+        self._pending = [np.zeros((memory.shared["open"], s.tap.size), self.plan.dtype) for s in self._samplers]
+
+    def tapped(self) -> list[tuple[int, np.ndarray]]:
+        return list(enumerate(self._pending))
 
     def finish(self, last_step: int, file: ResultFile) -> dict[str, Group]:
         time = Array(self._times[: self.lengths[self._name]], ("time",), "s")

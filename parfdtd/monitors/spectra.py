@@ -12,7 +12,7 @@ from parfdtd.engine.ports import Tap
 from parfdtd.model import Sine
 from parfdtd.model.incidence import guide_axis
 from parfdtd.model.units import pretty
-from parfdtd.monitors.recorder import Recorder, si_factor
+from parfdtd.monitors.recorder import Memory, Recorder, si_factor
 from parfdtd.storage.data import Array
 from parfdtd.storage.writer import ResultFile
 
@@ -44,6 +44,11 @@ def sampling_stride(plan: Plan, highest: float) -> int:
     return max(1, min(plan.clock.steps // 8, int(1 / ((band + highest) * plan.clock.step))))
 
 
+def steady_until(plan: Plan, stride: int, step: int) -> int:
+    """That step, unless the run is so short that its length set the stride."""
+    return step if stride < plan.clock.steps // 8 else 0
+
+
 class SpectralRecorder(Recorder):
     """Keeps a running sum for each frequency and each tapped value. Subclasses call `start` from `connect`."""
 
@@ -52,8 +57,10 @@ class SpectralRecorder(Recorder):
         self.frequencies, self._waveform = np.array(frequencies), plan.model.sources[0].waveform
         self._stride = sampling_stride(plan, max(frequencies))
         self._window = sine_window(plan) if isinstance(self._waveform, Sine) else None
+        self.ending = steady_until(plan, self._stride, int(plan.clock.steps * (1 - ENDING)) - self._stride)
         if self._window is not None:
             self._fit = fit_weights(frequencies[0], plan.clock.time(self._window))
+            self.ending = int(self._window[0]) - 1
         self._warn(place)
 
     def _warn(self, place: str) -> None:
@@ -132,6 +139,17 @@ class SpectralRecorder(Recorder):
                 sums[:, first : first + _COLUMNS_AT_A_TIME] += weights @ values[:, first : first + _COLUMNS_AT_A_TIME]
             latest[:] = values[-1]
         self._latest_step = int(steps[-1])
+
+    def save(self) -> Memory:
+        own = {"sums": self._sums[-1].tolist(), "latest": self._latest[-1].tolist()}
+        return Memory({**own, "step": self._latest_step}, {})
+
+    def restore(self, memory: Memory) -> None:
+        self._sums[-1][...], self._latest[-1][...] = memory.shared["sums"], memory.shared["latest"]
+        self._latest_step = memory.shared["step"]
+
+    def tapped(self) -> list[tuple[int, np.ndarray]]:
+        return [(n, values) for n in range(len(self._fields)) for values in (self._sums[n], self._latest[n][None])]
 
     def _sum(self, tap: int, number: int) -> np.ndarray:
         total = self._sums[tap][number] + 1j * self._sums[tap][number + len(self.frequencies)].astype(float)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from parfdtd.errors import InputError, RunError
+from parfdtd.errors import InputError, Paused, RunError
 from parfdtd.parallel.world import World
 
 GRACE_SECONDS = 2.0  # how long a failed rank waits for all the others to fail too
@@ -49,14 +49,14 @@ def together(world: World) -> Iterator[None]:
 def exit_code(error: BaseException) -> int:
     if isinstance(error, KeyboardInterrupt):
         return 130
-    return 2 if isinstance(error, InputError) else 1
+    return 75 if isinstance(error, Paused) else 2 if isinstance(error, InputError) else 1
 
 
 def describe(error: BaseException) -> str:
     """The one message that a user sees for an exception."""
     if os.environ.get("PARFDTD_TRACEBACK"):
         return "".join(traceback.format_exception(error)).rstrip()
-    if isinstance(error, InputError | RunError | OSError):
+    if isinstance(error, InputError | RunError | Paused | OSError):
         return str(error)
     if isinstance(error, KeyboardInterrupt):
         return "Interrupted."

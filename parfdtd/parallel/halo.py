@@ -1,5 +1,6 @@
 """The exchange of tangential fields across the seams of one axis."""
 
+import time
 from collections.abc import Mapping
 
 import numpy as np
@@ -19,7 +20,7 @@ class Halo:
         from mpi4py import MPI
 
         self._comm, self._tag = world.comm, 2 * axis
-        self._halves = []
+        self._halves, self.seconds = [], 0.0
         for half, (own, ghost) in enumerate([(1, -1), (-2, 0)]):
             views = [np.moveaxis(view, axis, 0) for f, view in fields.items() if f // 3 == half and f % 3 != axis]
             # In the order of memory, which is the same on both sides of a seam.
@@ -34,8 +35,10 @@ class Halo:
 
     def __call__(self, half: int) -> None:
         packs, out, target, back, source, unpacks = self._halves[half]
+        began = time.perf_counter()
         for buffer, plane in packs:
             buffer[...] = plane
         self._comm.Sendrecv(out, target, self._tag + half, back, source, self._tag + half)
         for plane, buffer in unpacks:
             plane[...] = buffer
+        self.seconds += time.perf_counter() - began

@@ -1,18 +1,24 @@
 """Starting ranks on this machine, for `-n`."""
 
 import logging
-import math
 import os
 import shutil
+import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
-from typing import Literal, NoReturn
+from typing import Literal
 
-from parfdtd.errors import InputError
+from parfdtd.errors import InputError, RunError
+from parfdtd.parallel.cores import usable_cores
+from parfdtd.parallel.signals import PAUSING
 from parfdtd.parallel.world import INSTALL_MPI, LAUNCHED_RANKS
 
 TERMINAL_COLUMNS = "PARFDTD_TERMINAL_COLUMNS"  # tells ranks, whose stderr is a pipe, that it ends at a terminal
+STARTED = "PARFDTD_STARTED"
+_IMPORTED = time.time()
+_SET_PARENT_DEATH_SIGNAL = 1
 BLAS_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 log = logging.getLogger("parfdtd")
@@ -34,22 +40,55 @@ def choose_ranks(request: int | Literal["auto"]) -> int:
     return 1
 
 
-def launch(ranks: int, arguments: list[str]) -> NoReturn:
-    """Become `mpiexec -n RANKS python ARGUMENTS`, so that signals and the exit code need no go-between."""
+def launch(ranks: int, arguments: list[str]) -> int:
+    """Run `mpiexec -n RANKS python ARGUMENTS`, and return its exit code.
+
+    Launchers differ on every signal but SIGUSR1, so that is what the ranks get for any request to pause.
+    """
     mpiexec = find_mpiexec()
     if mpiexec is None:
         raise InputError(f"-n {ranks} needs mpiexec, which was not found. {INSTALL_MPI}")
     use_one_blas_thread()
-    os.environ[LAUNCHED_RANKS] = str(ranks)
-    if columns := terminal_columns():
-        os.environ[TERMINAL_COLUMNS] = str(columns)
     # Open MPI 4 and 5 would refuse more ranks than cores.
-    os.environ.setdefault("OMPI_MCA_rmaps_base_oversubscribe", "1")
-    os.environ.setdefault("PRTE_MCA_rmaps_default_mapping_policy", ":oversubscribe")
+    extra = {"OMPI_MCA_rmaps_base_oversubscribe": "1", "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe"}
+    own = {LAUNCHED_RANKS: str(ranks), STARTED: repr(started()), TERMINAL_COLUMNS: str(terminal_columns() or "")}
     sys.stdout.flush()
     sys.stderr.flush()
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)  # mpiexec would swallow the input of a shell loop
-    os.execv(mpiexec, [mpiexec, "-n", str(ranks), sys.executable, *arguments])
+    job = subprocess.Popen(
+        [mpiexec, "-n", str(ranks), sys.executable, *arguments],
+        stdin=subprocess.DEVNULL,  # mpiexec would swallow the input of a shell loop
+        env={**extra, **os.environ, **own},
+        start_new_session=True,
+        preexec_fn=_end_with_parent,
+    )
+    asked: list[int] = []
+
+    def pass_on(number: int, _: object) -> None:
+        asked.append(number)
+        job.send_signal(signal.SIGKILL if asked.count(signal.SIGINT) > 1 else signal.SIGUSR1)
+
+    for number in PAUSING:
+        signal.signal(number, pass_on)
+    if (code := job.wait()) in (0, 1, 2, 75, 130):
+        return code
+    if signal.SIGINT in asked:
+        raise KeyboardInterrupt
+    raise RunError(
+        f"A rank was killed from outside (mpiexec gave code {code}), perhaps for want of memory. If the run took a"
+        " checkpoint, --resume goes on from it."
+    )
+
+
+def _end_with_parent() -> None:
+    if sys.platform == "linux":
+        import ctypes
+
+        ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGKILL)
+
+
+def started() -> float:
+    """When the user's command began."""
+    return float(os.environ.get(STARTED) or _IMPORTED)
 
 
 def find_mpiexec() -> str | None:
@@ -66,42 +105,9 @@ def terminal_columns() -> int | None:
     return int(handed_down) if handed_down.isdecimal() else None
 
 
-def usable_cores() -> int:
-    """The physical cores that this process may run on, within its control group's quota."""
-    import psutil
-
-    cores = psutil.cpu_count(logical=False) or os.cpu_count() or 1
-    if hasattr(os, "sched_getaffinity"):
-        topology = "/sys/devices/system/cpu/cpu{}/topology/thread_siblings_list"
-        cores = len({_read(Path(topology.format(cpu))) or cpu for cpu in os.sched_getaffinity(0)})
-    return max(1, int(min(cores, cpu_quota(Path("/sys/fs/cgroup"), _read(Path("/proc/self/cgroup"))))))
-
-
-def cpu_quota(mount: Path, membership: str) -> float:
-    """The tightest quota, in cores, of the control groups (version 1 or 2) in `membership` and their parents."""
-    quota = math.inf
-    for line in membership.splitlines():
-        _, controllers, name = line.split(":", 2)
-        group = Path(name.lstrip("/"))
-        for folder in (mount / controllers / level for level in (group, *group.parents)):
-            limit = _read(folder / "cpu.max").split() or [
-                _read(folder / f"cpu.cfs_{n}_us") for n in ("quota", "period")
-            ]
-            if all(number.isdecimal() for number in limit):
-                quota = min(quota, int(limit[0]) / int(limit[1]))
-    return quota
-
-
 def _missing_mpi() -> str | None:
     """What keeps ranks from starting, if anything. The library is tried in a process of its own."""
     probe = "import mpi4py; mpi4py.rc.initialize = False; import mpi4py.MPI"
     if subprocess.run([sys.executable, "-P", "-c", probe], capture_output=True).returncode:
         return "no MPI library can be loaded"
     return None if find_mpiexec() else "there is no mpiexec beside Python or on the PATH"
-
-
-def _read(path: Path) -> str:
-    try:
-        return path.read_text().strip()
-    except OSError:
-        return ""

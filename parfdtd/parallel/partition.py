@@ -1,13 +1,16 @@
 """Which part of the grid each rank holds."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 Index = tuple[int, int, int]
+
+_THIN_SLAB = 24  # planes
+SEAM_PLANES = 6  # a block's two seams on an axis, with their wedges and halos, cost as much as this many planes
 
 
 class Block(NamedTuple):
@@ -69,9 +72,55 @@ class Partition:
         return beside(-1), beside(1)
 
 
-def slabs(shape: Index, periodic: Sequence[bool], axis: int, ranks: int, thinnest: int = 1) -> Partition:
-    """Slabs across one axis, as even as whole planes allow."""
-    cuts: list[tuple[int, ...]] = [(0, size) for size in shape]
-    count = max(1, min(ranks, shape[axis] // thinnest))
-    cuts[axis] = tuple(shape[axis] * n // count for n in range(count + 1))
+class Work(NamedTuple):
+    """A step's cost, as boxes of cells that each add a weight."""
+
+    boxes: np.ndarray  # (box, axis, [start, stop])
+    weights: np.ndarray
+
+    def within(self, block: Block) -> float:
+        ends = np.clip(self.boxes, np.array(block.start)[:, None], np.array(block.stop)[:, None])
+        return float(np.diff(ends)[..., 0].prod(axis=1, dtype=float) @ self.weights)
+
+    def along(self, axis: int, size: int) -> np.ndarray:
+        """The cost of each plane."""
+        per_plane = np.delete(np.diff(self.boxes)[..., 0], axis, axis=1).prod(axis=1, dtype=float) * self.weights
+        starts, stops = (np.bincount(self.boxes[:, axis, end], per_plane, size + 1) for end in range(2))
+        return np.cumsum(starts - stops)[:size]
+
+
+def balanced_cuts(costs: np.ndarray, count: int, thinnest: int) -> tuple[int, ...]:
+    before = np.append(0, np.cumsum(costs))
+    cuts = [0]
+    for left in range(count, 1, -1):
+        target = before[cuts[-1]] + (before[-1] - before[cuts[-1]]) / left
+        nearest = int(np.searchsorted(before[1:] + before[:-1], 2 * target))
+        cuts.append(min(max(nearest, cuts[-1] + thinnest), len(costs) - thinnest * (left - 1)))
+    return *cuts, len(costs)
+
+
+def best_split(sizes: tuple[int, int], ranks: int, thinnest: int) -> tuple[int, int]:
+    """How many blocks to have along two axes: slabs across the first, unless those would be thin."""
+    if sizes[0] >= _THIN_SLAB * ranks:
+        return ranks, 1
+
+    def duration(split: tuple[int, int]) -> float:
+        extents = [-(-size // count) for size, count in zip(sizes, split, strict=True)]
+        return math.prod(extents) * (
+            1 + sum(SEAM_PLANES / n for n, count in zip(extents, split, strict=True) if count > 1)
+        )
+
+    most = [max(1, size // thinnest) for size in sizes]
+    splits = [(first, min(most[1], ranks // first)) for first in range(min(ranks, most[0]), 0, -1)]
+    return min(splits, key=duration)
+
+
+def divide(
+    shape: Index, periodic: Sequence[bool], counts: Mapping[int, int], work: Work, thinnest: int = 1
+) -> Partition:
+    """With `counts` blocks along some axes, as equal in cost as whole planes allow."""
+    cuts = [
+        balanced_cuts(work.along(axis, size), counts[axis], thinnest) if counts.get(axis, 1) > 1 else (0, size)
+        for axis, size in enumerate(shape)
+    ]
     return Partition(tuple(cuts), tuple(periodic))

@@ -43,6 +43,10 @@ class World:
     def allgather(self, value: T) -> list[T]:
         return self.comm.allgather(value) if self.size > 1 else [value]
 
+    def most(self, value: int) -> int:
+        """The largest over the ranks."""
+        return int(self.comm.allreduce(int(value), max) if self.size > 1 else value)
+
     def alltoall(self, values: list[T]) -> list[T]:
         """Send `values[r]` to rank r, and return what each rank sent here."""
         return self.comm.alltoall(values) if self.size > 1 else list(values)

@@ -10,7 +10,8 @@ from parfdtd.discretize.one_way import OneWayFaces
 from parfdtd.discretize.plan import Plan
 from parfdtd.engine.media import Media
 from parfdtd.engine.ports import Tap
-from parfdtd.engine.schedule import PLAIN, Tile
+from parfdtd.engine.schedule import PLAIN
+from parfdtd.engine.state import Stream
 from parfdtd.engine.stepper import Direction, Stepper
 from parfdtd.parallel.halo import Halo
 from parfdtd.parallel.world import World
@@ -19,10 +20,12 @@ from parfdtd.parallel.world import World
 class Solver:
     """A rank that holds no block has no stepper, and only keeps the others company."""
 
-    def __init__(self, plan: Plan, world: World, taps: Sequence[Tap], tile: Tile | None = None) -> None:
+    def __init__(self, plan: Plan, world: World, taps: Sequence[Tap]) -> None:
         partition = plan.partition(world.size)
         self._plan, self.block = plan, partition.block(world.rank)
         self.stepper: Stepper | None = None
+        self._halos: list[Halo] = []
+        self._faces: OneWayFaces | None = None
         if not self.block.size:
             return
 
@@ -40,13 +43,29 @@ class Solver:
 
         layout = plan.layout(self.block)
         media = Media(layout, fill(plan, self.block))
-        self.stepper = Stepper(layout, directions, media, injections, taps, PLAIN if plan.one_way else tile)
+        self.stepper = Stepper(layout, directions, media, injections, taps, PLAIN if plan.one_way else None)
         if plan.one_way:
-            self.stepper.after_half_step.append(OneWayFaces(plan, self.block, media, self.stepper))
+            self._faces = OneWayFaces(plan, self.block, media, self.stepper)
+            self.stepper.after_half_step.append(self._faces)
         fields = {field: self.stepper.field(field, ghosts=True) for field in plan.fields}
-        for axis in range(3):
-            if partition.counts[axis] > 1:
-                self.stepper.after_half_step.append(Halo(world, axis, neighbours[axis], fields))
+        self._halos = [Halo(world, axis, neighbours[axis], fields) for axis in range(3) if partition.counts[axis] > 1]
+        self.stepper.after_half_step += self._halos
+
+    @property
+    def waited(self) -> float:
+        """The seconds spent exchanging halos."""
+        return sum(halo.seconds for halo in self._halos)
+
+    def streams(self) -> dict[str, Stream]:
+        """All its state. The sources have none."""
+        return (self.stepper.streams() if self.stepper else {}) | (self._faces.streams if self._faces else {})
+
+    def refresh_ghosts(self) -> None:
+        """After the streams have been filled. Every rank must call."""
+        if self.stepper:
+            self.stepper.wrap()
+        for halo in self._halos:
+            halo(1)
 
     def advance(self, steps: np.ndarray, wanted: np.ndarray) -> list[np.ndarray]:
         """Every rank must call. Returns each tap's values as (wanted step, value)."""

@@ -7,16 +7,14 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-import numpy as np
 import psutil
 
+from parfdtd.discretize.costs import relaxing_boxes
 from parfdtd.discretize.figures.footprint import footprint
 from parfdtd.discretize.plan import Plan
-from parfdtd.discretize.responses import response
-from parfdtd.discretize.solids import LOWER, SQUARE, UPPER
 from parfdtd.errors import InputError
 from parfdtd.monitors.recorder import Recorder
-from parfdtd.parallel.partition import Block
+from parfdtd.parallel.partition import Block, Work
 from parfdtd.parallel.world import World
 
 INTERPRETER = 200 * 2**20  # with its libraries and compiled kernels
@@ -25,19 +23,9 @@ _INJECTION = 60
 
 
 def _relaxation_states(plan: Plan, block: Block) -> float:
-    """Counted from the solids' boxes, so a solid that another covers counts too."""
-    per_cell = np.zeros(len(plan.scene.materials))
-    for number, material in enumerate(plan.scene.materials):
-        for field in plan.fields:
-            part = response(material, field >= 3, plan.clock.step)
-            per_cell[number] += part.states
-    solids = plan.scene.solids
-    cells = np.array([1, 1, math.pi / 4, math.pi / 6])[(solids[:, SQUARE : SQUARE + 3] != 0).sum(axis=1)]
-    for axis, line in enumerate(plan.mesh.lines):
-        ends = np.searchsorted(line.nodes, solids[:, [LOWER + axis, UPPER + axis]])
-        cells = cells * np.diff(np.clip(ends, block.start[axis], block.stop[axis]))[:, 0]
-    cells = cells * plan.scene.shares
-    return float(min(cells @ per_cell[plan.scene.filling[:-1]], block.size * per_cell.max()))
+    boxes, states = relaxing_boxes(plan)
+    most = (states / plan.scene.shares).max(initial=0) * 6 / math.pi
+    return min(Work(boxes, states).within(block), block.size * most)
 
 
 def needed(plan: Plan, recorders: Sequence[Recorder], block: Block) -> float:
@@ -88,8 +76,8 @@ def in_bytes(count: float) -> str:
     return f"{count / 1000**power:.3g} {'MGTP'[power - 2]}B"
 
 
-def refuse_if_too_large(plan: Plan, recorders: Sequence[Recorder], world: World) -> None:
-    """Every rank must call."""
+def refuse_if_too_large(plan: Plan, recorders: Sequence[Recorder], world: World) -> float:
+    """Every rank must call. Returns the most bytes that a node needs."""
     need = needed(plan, recorders, plan.partition(world.size).block(world.rank))
     ranks = world.allgather((socket.gethostname(), need, available(), resource.getrlimit(resource.RLIMIT_AS)[0]))
     nodes: dict[str, tuple[float, float]] = {}
@@ -102,3 +90,4 @@ def refuse_if_too_large(plan: Plan, recorders: Sequence[Recorder], world: World)
                 f" {in_bytes(need)} of memory where {in_bytes(room)} is free; use a coarser spacing, a smaller grid,"
                 " smaller monitors, planes of symmetry, or more nodes"
             )
+    return max(need for need, _ in nodes.values())

@@ -1,34 +1,30 @@
-"""A run from start to finish."""
+"""A run from start to finish, or from one pause to the next."""
 
 import logging
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import islice
 from pathlib import Path
+from typing import Any
 
-import numpy as np
-
-from parfdtd.discretize.plan import Plan, make_plan
-from parfdtd.engine.schedule import Tile
-from parfdtd.errors import RunError
+from parfdtd.discretize.plan import make_plan
+from parfdtd.errors import InputError, Paused, RunError
 from parfdtd.model import Model
+from parfdtd.model.keys import digest
 from parfdtd.monitors.catalogue import make_recorders
-from parfdtd.monitors.recorder import Recorder
 from parfdtd.parallel.world import World
-from parfdtd.run import memory
-from parfdtd.run.assembly import Solver
-from parfdtd.run.surveying import idle_note
-from parfdtd.run.watch import Watch
-from parfdtd.storage.data import Group
+from parfdtd.run import memory, saving
+from parfdtd.run.stepping import Simulation, ending_of
+from parfdtd.run.stopping import Stops, Verdict
+from parfdtd.run.surveying import partition_notes
+from parfdtd.storage.checkpoint import Checkpoints
+from parfdtd.storage.reader import stored_attributes
+from parfdtd.storage.target import follow_link
 from parfdtd.storage.writer import ResultFile
 
 log = logging.getLogger(__name__)
 
 Progress = Callable[[int, int, int], None]
-
-_BUFFER_BYTES = 48 * 2**20  # for the samples of one block of steps
-_UPDATES_IN_A_BLOCK = 3e9  # on one rank, so that progress is reported every few seconds
 
 
 @dataclass(frozen=True)
@@ -40,94 +36,113 @@ class Outcome:
     solve_seconds: float
     decayed: bool
     warnings: tuple[str, ...]
-    cases: int = 1  # for a sweep, those that this call ran. `steps` is then their sum
+    cases: int = 1  # those that this call ran, so none if the result was complete. For a sweep, `steps` is their sum
 
 
-class Simulation:
-    """Every rank must make one, and call `solve`."""
-
-    def __init__(self, plan: Plan, world: World, recorders: Sequence[Recorder], tile: Tile | None = None) -> None:
-        self.plan, self._world, self._recorders = plan, world, recorders
-        self._taps = [recorder.connect(world) for recorder in recorders]
-        taps = [tap for own in self._taps for tap in own]
-        self.solver = Solver(plan, world, taps, tile)
-        self.watch = Watch(plan, world, self.solver)
-        self._tap_bytes = np.max(world.allgather([tap.size for tap in taps]), axis=0) * plan.dtype.itemsize
-        self._longest = 24 * max(1, int(_UPDATES_IN_A_BLOCK * world.size / plan.mesh.cells / 24))
-        self.step = 0
-
-    def solve(self, file: ResultFile, progress: Progress) -> None:
-        steps, cells = self.plan.clock.steps, self.plan.mesh.cells
-        needed = max((recorder.last_needed for recorder in self._recorders), default=0)
-        progress(0, steps, cells)
-        while self.step < steps and not self.watch.failure and not (self.watch.decayed and self.step >= needed):
-            look = self.watch.next_look(self.step)
-            while self.step < look:
-                self._advance(min(look, self.step + self._longest), file)
-                progress(self.step, steps, cells)
-            self.watch.look(self.step)
-
-    def _advance(self, until: int, file: ResultFile) -> None:
-        """Takes a block of steps, or as many of them as the buffer holds."""
-        steps = np.arange(self.step + 1, until + 1)
-        wanted = np.hstack([np.zeros((len(steps), 0), bool), *(r.wanted(steps) for r in self._recorders)])
-        count = max(1, int(np.searchsorted(np.cumsum(wanted @ self._tap_bytes), _BUFFER_BYTES, "right")))
-        samples = iter(self.solver.advance(steps[:count], wanted[:count]))
-        with np.errstate(over="ignore", invalid="ignore"):  # the watch reports a run that blows up
-            for recorder, taps in zip(self._recorders, self._taps, strict=True):
-                recorder.record(steps[:count], list(islice(samples, len(taps))), file)
-        self.step += count
-
-    def finish(self, file: ResultFile) -> dict[str, Group]:
-        self.plan.remarks.warnings.extend(self.watch.doubts())
-        with np.errstate(over="ignore", invalid="ignore"):
-            return {name: group for r in self._recorders for name, group in r.finish(self.step, file).items()}
+@dataclass(frozen=True)
+class Controls:
+    stops: Stops
+    resume: bool = False
+    keep_checkpoint: bool = False
+    split: tuple[int, int] | None = None
 
 
-def run(model: Model, output: Path, world: World, progress: Progress, overwrite: bool) -> Outcome:
+def run(model: Model, output: Path, world: World, progress: Progress, overwrite: bool, controls: Controls) -> Outcome:
     """Every rank must call."""
-    plan = make_plan(model)
+    plan = make_plan(model, controls.split)
     recorders = make_recorders(plan)
-    memory.refuse_if_too_large(plan, recorders, world)
-    file = ResultFile(world, output, overwrite, {k: v for r in recorders for k, v in r.volumes.items()})
+    state_bytes = memory.refuse_if_too_large(plan, recorders, world)
+    checkpoints, facts = Checkpoints(world, follow_link(output)), None
+    if checkpoints.exists() and controls.resume:
+        saving.refuse_if_changed(facts := checkpoints.open(), plan, ending_of(plan, recorders), checkpoints)
+        overwrite |= facts["replaces"]
+    elif not overwrite and checkpoints.exists():
+        raise InputError(f"{checkpoints.path} exists. Pass --resume to go on from it, or --overwrite to start again.")
+    unfinished = controls.resume and world.on_root(lambda: stored_attributes(output).get("complete") is False)
+
+    file = ResultFile(world, output, overwrite or unfinished, {k: v for r in recorders for k, v in r.volumes.items()})
     try:
-        return _run_into(file, plan, world, recorders, progress)
+        _tell(world, logging.INFO, plan.remarks.notes + partition_notes(plan, world.size))
+        _tell(world, logging.WARNING, plan.remarks.warnings)
+        simulation = Simulation(plan, world, recorders)
+        if facts:
+            saving.restore(simulation, file, checkpoints, facts)
+            _tell(world, logging.INFO, [f"resuming at step {simulation.step:,} of {plan.clock.steps:,}"])
+        else:
+            checkpoints.remove()
+
+        def save() -> None:
+            began = time.perf_counter()
+            with controls.stops.timing_a_checkpoint():
+                saving.save(simulation, file, checkpoints, overwrite or controls.keep_checkpoint)
+            simulation.spent["output"] += time.perf_counter() - began
+
+        _solve(simulation, world, file, progress, controls, save, state_bytes)
+        outcome = _publish(simulation, world, file)
     finally:
         file.discard()
+    if not controls.keep_checkpoint:
+        checkpoints.remove()
+    return outcome
 
 
-def _run_into(file: ResultFile, plan: Plan, world: World, recorders: list[Recorder], progress: Progress) -> Outcome:
-    warnings = plan.remarks.warnings
-    _tell(world, logging.INFO, plan.remarks.notes + idle_note(plan, world.size))
-    told = _tell(world, logging.WARNING, warnings)
-    simulation = Simulation(plan, world, recorders)
-    began = time.perf_counter()
-    simulation.solve(file, progress)
-    seconds = world.broadcast(time.perf_counter() - began)
-    groups, failure = simulation.finish(file), simulation.watch.failure
-    _tell(world, logging.WARNING, warnings[told:])
+def _solve(
+    simulation: Simulation,
+    world: World,
+    file: ResultFile,
+    progress: Progress,
+    controls: Controls,
+    save: Callable[[], None],
+    state_bytes: float,
+) -> None:
+    """Until the run is done or paused. The checkpoint to keep is the last from which it could go on to a later stop."""
+    steps, cells = simulation.plan.clock.steps, simulation.plan.mesh.cells
+    kept = simulation.ending if controls.keep_checkpoint else 0
+    controls.stops.begin()
+    progress(simulation.step, steps, cells)
+    while not simulation.done:
+        seconds = simulation.advance(file, kept if simulation.step < kept else steps)
+        progress(simulation.step, steps, cells)
+        verdict = Verdict.GO_ON if simulation.done else controls.stops.verdict(world, seconds, state_bytes)
+        to_keep = simulation.step == kept or (simulation.done and simulation.step < kept)
+        due = verdict == Verdict.CHECKPOINT and not 0 < kept < simulation.step
+        if (to_keep or due or verdict == Verdict.PAUSE) and not simulation.watch.failure:
+            save()
+        if verdict == Verdict.PAUSE:
+            return
 
-    facts = {"cells": plan.mesh.cells, "steps": simulation.step, "ranks": world.size, "solve_seconds": seconds}
-    attributes = {**facts, "model": plan.model.to_toml(), "time_step": plan.clock.step, "warnings": warnings}
-    if failure:
-        attributes["failure"] = failure
-    lengths = {name: length for recorder in recorders for name, length in recorder.lengths.items()}
-    path = file.finish(groups, attributes, lengths, complete=not failure)
+
+def _publish(simulation: Simulation, world: World, file: ResultFile) -> Outcome:
+    plan, failure, paused = simulation.plan, simulation.watch.failure, not simulation.done
+    warnings, told = plan.remarks.warnings, len(plan.remarks.warnings)
+    warnings += simulation.watch.doubts()
+    groups, reached = simulation.finish(file), f"step {simulation.step:,} of {plan.clock.steps:,}"
+    if paused:
+        warnings[told:] = [f"the run is paused at {reached}, so results in frequency are not yet valid"]
+    else:
+        _tell(world, logging.WARNING, warnings[told:])
+
+    seconds = world.broadcast(simulation.seconds)
+    attributes: dict[str, Any] = {"cells": plan.mesh.cells, "steps": simulation.step, "ranks": world.size}
+    attributes |= {"solve_seconds": seconds, "time_step": plan.clock.step, "warnings": warnings}
+    attributes |= {"model": plan.model.to_toml(), "fingerprint": world.on_root(lambda: digest(plan.model))}
+    attributes |= {"failure": failure} if failure else {"paused": True} if paused else {}
+    lengths = {name: length for recorder in simulation.recorders for name, length in recorder.lengths.items()}
+    path = file.finish(groups | {"/timing": simulation.timing()}, attributes, lengths, complete=not (failure or paused))
+    if paused:
+        raise Paused(f"Paused at {reached}, with a checkpoint. The monitors so far are in {path}. --resume goes on.")
     if failure:
         raise RunError(
             f"{failure}. What was recorded until then is in {path}. If that place is in an absorbing layer, move the"
             " layer further from the objects; otherwise try a shorter time step or double precision."
         )
-    decayed = simulation.step < plan.clock.steps
-    return Outcome(
-        path, plan.mesh.cells, simulation.step, world.size, seconds, decayed, tuple(world.broadcast(warnings))
-    )
+    decayed, warned = simulation.step < plan.clock.steps, tuple(world.broadcast(warnings))
+    return Outcome(path, plan.mesh.cells, simulation.step, world.size, seconds, decayed, warned)
 
 
-def _tell(world: World, level: int, messages: Sequence[str]) -> int:
+def _tell(world: World, level: int, messages: Sequence[str]) -> None:
     if world.rank == 0:
         for message in messages[:20]:
             log.log(level, "%s", message)
         if len(messages) > 20:
             log.log(level, "and %d more, which `parfdtd check` lists", len(messages) - 20)
-    return len(messages)

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from parfdtd.constants import AXES
 from parfdtd.discretize.plan import Plan, make_plan
 from parfdtd.model import Model
 from parfdtd.model.units import pretty
@@ -49,7 +50,7 @@ def survey(model: Model, ranks: int = 1) -> Survey:
             f"the run needs {memory.in_bytes(total)} of memory in all, and this machine has"
             f" {memory.in_bytes(memory.available())} free"
         )
-    notes = plan.remarks.notes + idle_note(plan, ranks)
+    notes = plan.remarks.notes + partition_notes(plan, ranks)
     shape = " x ".join(str(line.cells) for line in plan.mesh.lines)
     times = " to ".join(pretty(float(clock.time(step)), "s") for step in (0, clock.steps))
     output = sum(volume.nbytes for recorder in recorders for volume in recorder.volumes.values())
@@ -66,6 +67,8 @@ def survey(model: Model, ranks: int = 1) -> Survey:
     return Survey(plan.mesh.cells, clock.steps, clock.step, max(needs), tuple(notes), tuple(warnings), "\n".join(lines))
 
 
-def idle_note(plan: Plan, ranks: int) -> list[str]:
-    busy = plan.partition(ranks).busy
-    return [f"this grid has work for only {busy} of the {ranks} ranks"] * (busy < ranks)
+def partition_notes(plan: Plan, ranks: int) -> list[str]:
+    partition = plan.partition(ranks)
+    cut = {AXES[axis]: partition.counts[axis] for axis in plan.order if partition.counts[axis] > 1}
+    notes = [f"the grid is split {' by '.join(f'{n} ways along {name}' for name, n in cut.items())}"] * (len(cut) > 1)
+    return notes + [f"this grid has work for only {partition.busy} of the {ranks} ranks"] * (partition.busy < ranks)

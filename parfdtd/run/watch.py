@@ -4,6 +4,7 @@ It looks at steps that depend only on the model, so that a run ends at the same 
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -31,8 +32,21 @@ class Watch:
         self.peak = self.latest = 0.0
         self.decayed = False
         self.failure: str | None = None
+        self._looked = 0
 
-    def next_look(self, step: int) -> int:
+    @property
+    def due(self) -> int:
+        """The step of the next look."""
+        return self._next_look(self._looked)
+
+    def save(self) -> list[Any]:
+        return [self._looked, self._driven_peak, self._quiet, self.peak, self.latest, self.decayed]
+
+    def restore(self, saved: list[Any]) -> None:
+        self._looked, self._driven_peak, self._quiet, self.peak, self.latest, decayed = saved
+        self.decayed = decayed and self.latest <= (self._plan.model.time.decay or -1) * self.peak
+
+    def _next_look(self, step: int) -> int:
         # A small grid's steps are so quick that the looks would take longer.
         longest = _INTERVAL * max(1, min(32, 200_000 // self._plan.mesh.cells))
         interval = min(longest, _INTERVAL * max(1, step // (8 * _INTERVAL)))
@@ -41,6 +55,7 @@ class Watch:
 
     def look(self, step: int) -> None:
         """Every rank must call."""
+        self._looked = step
         stepper, time = self._solver.stepper, float(self._plan.clock.time(step))
         largest = max(stepper.values.max(), -stepper.values.min()) if stepper else 0
         sizes = np.nan_to_num(self._world.allgather(float(largest)), nan=np.inf, posinf=np.inf)

@@ -9,6 +9,7 @@ import h5py
 import numpy as np
 
 from parfdtd.storage.data import Volume
+from parfdtd.storage.pieces import read_at, write_at
 
 PIECE_BYTES = 1 << 28  # far below MPI's 2 GiB limit on one call, and small enough to copy
 
@@ -37,6 +38,16 @@ class SerialBoxes:
 
     def __init__(self, path: Path) -> None:
         self._file = h5py.File(path, "r+")
+
+    def flush(self) -> None:
+        self._file.flush()
+
+    def read_bytes(self, offset: int, count: int) -> np.ndarray:
+        return read_at(self._file.id.get_vfd_handle(), offset, count)
+
+    def write_bytes(self, offset: int, values: np.ndarray) -> None:
+        """Only before any box is written, since HDF5 may then hold some of the file in memory."""
+        write_at(self._file.id.get_vfd_handle(), offset, values)
 
     def write(self, name: str, volume: Volume, start: tuple[int, ...], values: np.ndarray) -> None:
         if values.size:
@@ -75,11 +86,27 @@ class CollectiveBoxes:
             self._write_all(self._offsets[name], MPI.BYTE, np.empty(0))
         element.Free()
 
+    def flush(self) -> None:
+        """After it, each rank can read and write any bytes, alone."""
+        self._file.Set_view(0)
+        self._file.Sync()
+        self._comm.Barrier()
+        self._file.Sync()
+
+    def read_bytes(self, offset: int, count: int) -> np.ndarray:
+        self._file.Read_at(offset, values := np.empty(count, np.uint8))
+        return values
+
+    def write_bytes(self, offset: int, values: np.ndarray) -> None:
+        self._file.Write_at(offset, values)
+
     def _write_all(self, offset: int, view: Any, piece: np.ndarray) -> None:
         from mpi4py import MPI
 
         self._file.Set_view(offset, MPI.BYTE, view)
-        self._file.Write_all([piece, MPI.BYTE])
+        self._file.Write_all([piece, MPI.BYTE], status := MPI.Status())
+        if piece.size and status.Get_count() < piece.nbytes:
+            raise OSError("a write was cut short")
 
     def close(self) -> None:
         self._file.Sync()

@@ -20,7 +20,7 @@ def create(path: Path, volumes: dict[str, Volume]) -> dict[str, int]:
     with h5py.File(path, "w") as file:
         _stamp(file, complete=False)
         file.create_group("monitors")
-        return {name: _allocate(file, name, volume) for name, volume in volumes.items()}
+        return {name: allocate(file, name, volume) for name, volume in volumes.items()}
 
 
 def copy_volumes(source: Path, destination: Path, volumes: dict[str, Volume]) -> None:
@@ -33,7 +33,7 @@ def copy_volumes(source: Path, destination: Path, volumes: dict[str, Volume]) ->
 
 
 def add_groups(path: Path, groups: dict[str, Group], attributes: dict[str, Any], complete: bool) -> None:
-    """Add all that is not a volume. The `complete` attribute is written last."""
+    """Add all that is not a volume. A name that starts with "/" is not a monitor's. `complete` is written last."""
     with h5py.File(path, "r+") as file:
         for monitor, group in groups.items():
             _add_group(file["monitors"].require_group(monitor), group)
@@ -42,7 +42,7 @@ def add_groups(path: Path, groups: dict[str, Group], attributes: dict[str, Any],
         _stamp(file, complete)
 
 
-def _allocate(file: h5py.File, name: str, volume: Volume) -> int:
+def allocate(file: h5py.File, name: str, volume: Volume) -> int:
     properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
     properties.set_fill_time(h5py.h5d.FILL_TIME_NEVER)

@@ -29,18 +29,26 @@ class Result(Mapping[str, "xarray.Dataset"]):
         self.path = path
         self.attrs = _attributes(file)
         self._file = file
-        self._names = list(file["monitors"])
+        self._names, self._timed = list(file["monitors"]), "timing" in file
 
     def __getitem__(self, name: str) -> xarray.Dataset:
+        if name not in self:
+            raise KeyError(f"{self.path} has no monitor {name!r}. It has: {', '.join(self) or 'none'}.")
+        return self._read(f"monitors/{name}")
+
+    @property
+    def timing(self) -> xarray.Dataset | None:
+        """Each rank's seconds, if the run recorded them."""
+        return self._read("timing") if self._timed else None
+
+    def _read(self, name: str) -> xarray.Dataset:
         import xarray
 
         from parfdtd.storage.lazy import read
 
-        if name not in self:
-            raise KeyError(f"{self.path} has no monitor {name!r}. It has: {', '.join(self) or 'none'}.")
         if not self._file:
-            raise ValueError(f"{self.path} is closed. Open it again to read {name!r}.")
-        group = self._file["monitors"][name]
+            raise ValueError(f"{self.path} is closed. Open it again to read {name.rpartition('/')[2]!r}.")
+        group = self._file[name]
         variables = {key: xarray.Variable(_dims(item), read(item), _attributes(item)) for key, item in group.items()}
         coordinates = {key: variables.pop(key) for key, item in group.items() if item.is_scale or key in _PLACES}
         return xarray.Dataset(variables, coordinates, _attributes(group))
@@ -78,17 +86,29 @@ class Result(Mapping[str, "xarray.Dataset"]):
 
 def open(path: str | os.PathLike[str]) -> Result:
     """Open a result for reading. Warns if its run did not finish."""
-    path = Path(path)
-    file = _open_hdf5(path)
-    try:
-        _check_format(path, file)
-        result = Result(path, file)
-    except BaseException:
-        file.close()
-        raise
+    result = open_quietly(Path(path))
     if not result.attrs.get("complete"):
         warnings.warn(f"{path} is incomplete: it holds only what its run recorded before it stopped.", stacklevel=2)
     return result
+
+
+def open_quietly(path: Path) -> Result:
+    file = _open_hdf5(path)
+    try:
+        _check_format(path, file)
+        return Result(path, file)
+    except BaseException:
+        file.close()
+        raise
+
+
+def stored_attributes(path: Path) -> dict[str, Any]:
+    """Those of the root, or none if the path holds no result that can be read."""
+    try:
+        with open_quietly(path) as result:
+            return result.attrs
+    except InputError:
+        return {}
 
 
 def _open_hdf5(path: Path) -> h5py.File:

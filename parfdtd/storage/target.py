@@ -56,6 +56,9 @@ def replace_durably(source: Path, destination: Path) -> None:
     with source.open("r+b") as file:
         os.fsync(file.fileno())
     source.replace(destination)
+    with suppress(OSError):
+        os.fsync(folder := os.open(destination.absolute().parent, os.O_RDONLY))
+        os.close(folder)
 
 
 class Claim:

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -15,6 +16,8 @@ from parfdtd.parallel.world import World
 from parfdtd.storage import layout
 from parfdtd.storage.boxes import CollectiveBoxes, SerialBoxes
 from parfdtd.storage.data import Group, Volume
+from parfdtd.storage.pieces import PIECE_BYTES, Share, reason
+from parfdtd.storage.reader import stored_attributes
 from parfdtd.storage.target import Claim, check_space, check_target, follow_link, replace_durably, unwritable
 
 __all__ = ["ResultFile", "check_target"]
@@ -38,8 +41,9 @@ class ResultFile:
         self._claim: Claim | None = None
         self._boxes: SerialBoxes | CollectiveBoxes | None = None
         self._owns_partial = False
+        self.seconds = 0.0  # spent in `write`
         try:
-            offsets = world.on_root(self._create)
+            self._offsets = offsets = world.on_root(self._create)
             self._owns_partial = True
             with self._reporting():
                 if world.size == 1:
@@ -58,8 +62,34 @@ class ResultFile:
             raise ValueError(f"{name} is written after {self.path} was finished or discarded")
         if values.size and not _fits(start, values.shape, volume.shape):
             raise ValueError(f"a box of shape {values.shape} at {start} does not fit {name}, of shape {volume.shape}")
+        began = time.perf_counter()
         with self._reporting():
             self._boxes.write(name, volume, start, values)
+        self.seconds += time.perf_counter() - began
+
+    def flush(self) -> None:
+        """Every rank must call."""
+        with self._reporting():
+            if self._boxes is not None:
+                self._boxes.flush()
+
+    def leading_part(self, monitor: str, dataset: str, length: int) -> Share:
+        """This rank's share of the bytes of a volume's first entries, to be read after `flush` or written before it."""
+        boxes, volume, world = self._boxes, self._volumes[monitor, dataset], self._world
+        assert boxes is not None
+        total = replace(volume, shape=(length, *volume.shape[1:])).nbytes
+        first, last = (-(-total // PIECE_BYTES) * rank // world.size for rank in (world.rank, world.rank + 1))
+        ends = np.minimum(np.arange(first, last + 1) * PIECE_BYTES, total)
+        starts = (self._offsets[layout.dataset_name(monitor, dataset)] + ends).tolist()
+
+        def put(first: int, _: int, values: np.ndarray) -> None:
+            with self._reporting():
+                boxes.write_bytes(starts[first], values)
+
+        def get(first: int, last: int) -> np.ndarray:
+            return boxes.read_bytes(starts[first], starts[last] - starts[first])
+
+        return Share(first, 0, np.dtype(np.uint8), np.diff(ends), get, put)
 
     def finish(
         self, groups: dict[str, Group], attributes: dict[str, Any], lengths: dict[str, int], complete: bool
@@ -67,7 +97,7 @@ class ResultFile:
         """Add rank 0's groups and attributes, and return the file's final name. Every rank must call.
 
         A monitor's volumes are cut to `lengths[monitor]` along their first dimension. An incomplete result never
-        replaces an older one: it becomes NAME.failed.h5.
+        replaces a complete one: it becomes NAME.failed.h5 or NAME.paused.h5.
         """
         with self._reporting():
             if self._boxes is not None:
@@ -111,20 +141,25 @@ class ResultFile:
                 layout.copy_volumes(self._partial, self._shortened, volumes)
                 self._shortened.replace(self._partial)
             layout.add_groups(self._partial, groups, attributes, complete)
-            path = self._final_name(complete)
+            path = self._final_name(complete, "paused" in attributes)
             replace_durably(self._partial, path)
+            if complete and stored_attributes(aside := self._beside("paused")).get("paused"):
+                aside.unlink()
         self.discard()
         return path
 
-    def _final_name(self, complete: bool) -> Path:
-        stem = self.path.name.removesuffix(".h5")
-        if not self.path.exists() or (complete and self._overwrite):
+    def _beside(self, word: str | int) -> Path:
+        return self.path.with_name(f"{self.path.name.removesuffix('.h5')}.{word}.h5")
+
+    def _final_name(self, complete: bool, paused: bool) -> Path:
+        if not self.path.exists() or (
+            self._overwrite and (complete or stored_attributes(self.path).get("complete") is False)
+        ):
             return self.path
         if not complete:
-            return self.path.with_name(f"{stem}.failed.h5")
+            return self._beside("paused" if paused else "failed")
         # A file has taken the name during the run. Neither it nor the run may be lost.
-        names = (self.path.with_name(f"{stem}.{number}.h5") for number in itertools.count(1))
-        return next(name for name in names if not name.exists())
+        return next(name for name in map(self._beside, itertools.count(1)) if not name.exists())
 
     def _cut_to(self, lengths: dict[str, int]) -> dict[str, Volume]:
         """The volumes by their names in the file, no longer than their monitors' lengths."""
@@ -143,10 +178,9 @@ class ResultFile:
     def _reporting(self) -> Iterator[None]:
         try:
             yield
-        except (OSError, RuntimeError) as error:  # MPI's errors, and some of HDF5's, are RuntimeErrors
-            number = getattr(error, "errno", None)
-            reason = os.strerror(number) if number else str(error).splitlines()[-1]
-            raise RunError(f"Cannot write {self.path}: {reason}. Check the disk's free space and quota.") from error
+        except (OSError, RuntimeError) as error:
+            why = reason(error)
+            raise RunError(f"Cannot write {self.path}: {why}. Check the disk's free space and quota.") from error
 
 
 def _fits(start: tuple[int, ...], box: tuple[int, ...], whole: tuple[int, ...]) -> bool:

@@ -12,14 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from parfdtd.errors import RunError
+from parfdtd.errors import Paused, RunError
 from parfdtd.model import Model
-from parfdtd.model.keys import fingerprint
+from parfdtd.model.keys import digest, fingerprint
 from parfdtd.model.sweeps import Cases
 from parfdtd.parallel.failure import describe
 from parfdtd.parallel.world import World
 from parfdtd.run import memory
 from parfdtd.run.simulation import Outcome, Progress
+from parfdtd.run.stopping import Stops, Verdict
 from parfdtd.storage.target import Claim, Taken, check_target, follow_link
 from parfdtd.storage.writer import ResultFile
 from parfdtd.sweep.joining import Joiner
@@ -34,6 +35,7 @@ class SweepRun:
 
     model: Model
     world: World
+    stops: Stops
     solve: Callable[[Model, Path, World, Progress], Outcome]  # one case
     need: Callable[[Model, int], float]  # a case's bytes on each of so many ranks
 
@@ -98,20 +100,28 @@ class SweepRun:
         group = World(world.comm.Split(number, world.rank) if world.size > 1 else None)
         if world.rank == 0:
             log.info("%d of %d cases to run, %d at a time", len(missing), len(cases), groups)
-        own, ran = missing[number::groups], []
+        own, ran, paused = missing[number::groups], [], False
         for turn, case in enumerate(own):
 
             def overall(step: int, steps: int, cells: int, turn: int = turn) -> None:
                 progress(turn * steps + step, len(own) * steps, cells * groups)
 
+            if paused := bool(turn and self.stops.verdict(group) == Verdict.PAUSE):
+                break
             try:
                 ran.append(self.solve(cases[_index(case, cases)], ledger.path(case), group, overall))
+            except Paused:
+                paused = True
+                break
             except Exception as error:  # on only some of a group's ranks, it would have ended the job
                 if group.rank == 0:
                     ledger.record_failure(case, describe(error))
         if group.comm is not None:
             group.comm.Free()
-        return [outcome for part in world.allgather(ran * (group.rank == 0)) for outcome in part]
+        ran = [outcome for part in world.allgather(ran * (group.rank == 0)) for outcome in part]
+        if world.most(paused):
+            raise Paused(f"Paused with {len(missing) - len(ran):,} cases to go, in {ledger.folder}. --resume goes on.")
+        return ran
 
     def _join(self, cases: Cases, ledger: Ledger, output: Path, shared: bool) -> tuple[Path, tuple[str, ...]]:
         if (failures := ledger.failures()) is None:
@@ -162,6 +172,7 @@ class SweepRun:
             "solve_seconds": math.fsum(own["solve_seconds"] for own in by_case.values()),
             "ranks": self.world.size,
             "model": self.model.to_toml(),
+            "fingerprint": digest(self.model),
             "sweep": [axis.name for axis in cases.axes],
             "warnings": warnings[:200],
         }

@@ -10,7 +10,7 @@ from running import current, grid
 import parfdtd
 from parfdtd.engine import stepper
 from parfdtd.engine.schedule import Tile
-from parfdtd.run import simulation
+from parfdtd.run import stepping
 
 
 def alone(name, folder):
@@ -61,5 +61,5 @@ def test_tiles_and_blocks_change_no_bit(name, tmp_path, monkeypatch):
     expected = plain(name, tmp_path)
     for tile, buffer in (Tile(1, 1), 1), (Tile(7, 3), 10**4), (Tile(50, 100), 10**9):
         monkeypatch.setattr(stepper, "best_tile", lambda *_, tile=tile: tile)
-        monkeypatch.setattr(simulation, "_BUFFER_BYTES", buffer)
+        monkeypatch.setattr(stepping, "_BUFFER_BYTES", buffer)
         assert_same(plain(name, tmp_path), expected)

@@ -1,0 +1,78 @@
+"""What a checkpoint holds of a simulation, and whether one may be resumed."""
+
+from typing import TYPE_CHECKING, Any
+
+from parfdtd.engine.state import tapped
+from parfdtd.errors import InputError
+from parfdtd.model.keys import differences, fingerprint
+from parfdtd.model.units import pretty
+from parfdtd.monitors.recorder import Memory
+from parfdtd.storage.checkpoint import Checkpoints
+from parfdtd.storage.pieces import Share
+from parfdtd.storage.writer import ResultFile
+
+if TYPE_CHECKING:
+    from parfdtd.run.stepping import Simulation
+
+_FREE_TO_CHANGE = ("time.stop", "time.steps", "time.decay")
+
+
+def _shares(simulation: "Simulation", file: ResultFile) -> dict[str, Share]:
+    block, (i, j, _) = simulation.solver.block, simulation.plan.order
+    streams, frames = simulation.solver.streams(), {}
+    for n, (recorder, taps) in enumerate(zip(simulation.recorders, simulation.taps, strict=True)):
+        for m, (tap, values) in enumerate(recorder.tapped()):
+            streams[f"monitor_{n}_{m}"] = tapped(taps[tap], values, i, block.shape[i])
+        for monitor, dataset in recorder.volumes if recorder.lengths else ():
+            frames[f"frames_{n}_{dataset}"] = file.leading_part(monitor, dataset, recorder.lengths[monitor])
+    return {name: Share(block.start[i], block.start[j], *stream) for name, stream in streams.items()} | frames
+
+
+def save(simulation: "Simulation", file: ResultFile, checkpoints: Checkpoints, replaces: bool) -> None:
+    """Every rank must call. `replaces` says whether the run may replace a result that is complete."""
+    memories = [recorder.save() for recorder in simulation.recorders]
+    facts = {
+        "model": fingerprint(simulation.plan.model),
+        "step": simulation.step,
+        "steps": simulation.plan.clock.steps,
+        "ending": simulation.ending,
+        "seconds": simulation.seconds,
+        "replaces": replaces,
+        "watch": simulation.watch.save(),
+        "monitors": [memory.shared for memory in memories],
+    }
+    arrays = {f"{n}_{name}": values for n, memory in enumerate(memories) for name, values in memory.root.items()}
+    file.flush()
+    checkpoints.write(facts, arrays, _shares(simulation, file))
+
+
+def refuse_if_changed(facts: dict[str, Any], plan: Any, ending: int, checkpoints: Checkpoints) -> None:
+    old, new = (
+        {key: text for key, text in own.items() if key not in _FREE_TO_CHANGE}
+        for own in (facts["model"], fingerprint(plan.model))
+    )
+    again = "start again with --overwrite in place of --resume"
+    if changes := differences(old, new):
+        raise InputError(
+            f"The model has changed since {checkpoints.path} was taken: {changes}. Change it back, or {again}."
+        )
+    step, clock = facts["step"], plan.clock
+    if clock.steps != facts["steps"] and step > min(ending, facts["ending"]):
+        at, end = (pretty(float(clock.time(n)), "s") for n in (step, facts["steps"]))
+        why = "too near the new end" if step > ending else f"when its monitors had begun to close for an end at {end}"
+        raise InputError(
+            f"{plan.model.place('time')}: {checkpoints.path} was taken at {at}, {why}. Resume to the same end, or {again}."
+        )
+
+
+def restore(simulation: "Simulation", file: ResultFile, checkpoints: Checkpoints, facts: dict[str, Any]) -> None:
+    """Every rank must call."""
+    arrays = checkpoints.verify()
+    for n, (recorder, shared) in enumerate(zip(simulation.recorders, facts["monitors"], strict=True)):
+        own = {name.removeprefix(f"{n}_"): values for name, values in arrays.items() if name.startswith(f"{n}_")}
+        recorder.restore(Memory(shared, own))
+    checkpoints.fill(_shares(simulation, file))
+    file.flush()
+    simulation.solver.refresh_ghosts()
+    simulation.watch.restore(facts["watch"])
+    simulation.step, simulation.seconds = facts["step"], facts["seconds"]

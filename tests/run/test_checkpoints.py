@@ -1,0 +1,176 @@
+"""A run that pauses, on any ranks and however it is stopped, ends as an unbroken one does."""
+
+import os
+import signal
+import time
+
+import numpy as np
+import pytest
+from run.scenes import SCENES, assert_same, contents
+from running import current, grid, probes
+
+import parfdtd
+from parfdtd.engine import host
+from parfdtd.run import stepping
+from parfdtd.storage import pieces
+
+
+@pytest.fixture(autouse=True)
+def short_blocks(monkeypatch):
+    monkeypatch.setattr(stepping, "_UPDATES_IN_A_BLOCK", 1)
+    monkeypatch.setattr(pieces, "PIECE_BYTES", 5000)
+
+
+def pause(model, path, after, **keys):
+    def progress(step, *_):
+        if step >= after:
+            os.kill(os.getpid(), signal.SIGUSR1)
+
+    with pytest.raises(parfdtd.Paused, match="--resume"):
+        parfdtd.simulate(model, path, resume=True, progress=progress, **keys)
+
+
+def small(**keys):
+    source = current([0, 0], (1, 1, 1), parfdtd.Ricker(frequency=8e9))
+    monitors = [
+        *probes([0.01, 0]),
+        parfdtd.Snapshot(name="s", every=1e-10),
+        parfdtd.FarField(name="far", frequencies=[8e9], phi=[0]),
+    ]
+    keys = {"grid": grid(3e-3, 0.03, 0.03), "time": {"steps": 200}, "sources": [source], "monitors": monitors, **keys}
+    return parfdtd.Model(**keys)
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("name", SCENES)
+def test_a_run_resumes_on_other_ranks(name, world, shared_path):
+    from mpi4py import MPI
+
+    model, path = SCENES[name], shared_path / "r.h5"
+    fewer = world.comm.Split(world.rank == 0)
+    expected = world.on_root(lambda: contents(parfdtd.simulate(model, shared_path / "u.h5", comm=MPI.COMM_SELF).path))
+    steps = parfdtd.survey(model).steps
+    if world.rank:
+        pause(model, path, 0.4 * steps, comm=fewer)
+    world.barrier()
+    pause(model, path, 0.62 * steps, split=(1, world.size) if model.dimensions == 3 else None)
+    if world.rank == 0:
+        assert_same(contents(parfdtd.simulate(model, path, resume=True, comm=fewer).path), expected)
+        assert sorted(file.name for file in shared_path.iterdir()) == ["r.h5", "u.h5"]
+    world.barrier()
+
+
+def test_a_checkpoint_fits_another_vector_width(python, tmp_path):
+    model = SCENES["open_2d"]
+    pause(model, tmp_path / "r.h5", 60)
+    (tmp_path / "r.toml").write_text(model.to_toml())
+    bits = "128" if host.vector_bytes() > 16 else "256"
+    done = python("-m", "parfdtd", "run", "r.toml", "--resume", env={"PARFDTD_VECTOR_BITS": bits})
+    assert "resuming at step" in done.stderr
+    assert_same(contents(tmp_path / "r.h5"), contents(parfdtd.simulate(model, tmp_path / "u.h5").path))
+
+
+def test_a_paused_run_can_be_read_and_is_not_lost(tmp_path):
+    path = tmp_path / "r.h5"
+    pause(small(), path, 100)
+    whole = contents(parfdtd.simulate(small(), tmp_path / "u.h5").path)
+    with pytest.warns(UserWarning, match="incomplete"), parfdtd.open(path) as result:
+        assert result.attrs["paused"] and 100 <= (steps := result.attrs["steps"]) < 200
+        np.testing.assert_array_equal(result["p0"].Ez, whole["p0", "Ez"][:steps])
+        np.testing.assert_array_equal(result["s"].Ez, whole["s", "Ez"][: len(result["s"].time)])
+    with pytest.raises(parfdtd.InputError, match="Pass --resume"):
+        parfdtd.simulate(small(), path)
+    with pytest.raises(parfdtd.InputError, match=r"boundary\.pml_cells was not set and is now 8"):
+        parfdtd.simulate(small(boundary={"pml_cells": 8}), path, resume=True)
+    assert parfdtd.simulate(small(title="renamed"), path, resume=True).cases == 1
+    assert parfdtd.simulate(small(), path, resume=True).cases == 0
+    with pytest.raises(parfdtd.InputError, match="--overwrite"):
+        parfdtd.simulate(small(time={"steps": 300}), path, resume=True)
+
+
+@pytest.mark.parametrize("waveform", [parfdtd.Ricker(frequency=8e9), parfdtd.Sine(frequency=8e9)])
+@pytest.mark.parametrize("finished", [False, True])
+def test_a_run_resumes_to_a_later_stop(waveform, finished, tmp_path):
+    first, path = small(sources=[current([0, 0], waveform=waveform)]), tmp_path / "r.h5"
+    if finished:
+        parfdtd.simulate(first, path, keep_checkpoint=True)
+    else:
+        pause(first, path, 50)
+    longer, steps = first.replace(time={"steps": 330}), []
+    found = parfdtd.simulate(longer, path, resume=True, progress=lambda step, *_: steps.append(step))
+    assert steps[0] >= 50
+    assert_same(contents(found.path), contents(parfdtd.simulate(longer, tmp_path / "u.h5").path))
+
+
+def test_sums_that_have_begun_to_close_cannot_be_extended(tmp_path):
+    pause(small(time={"steps": 1000}), tmp_path / "r.h5", 950)
+    with pytest.raises(parfdtd.InputError, match="had begun to close"):
+        parfdtd.simulate(small(time={"steps": 2000}), tmp_path / "r.h5", resume=True)
+
+
+def test_damage_is_found_wherever_it_matters_and_the_checkpoint_before_still_resumes(tmp_path):
+    model, path, checkpoint = small(), tmp_path / "r.h5", tmp_path / "r.h5.checkpoint"
+    expected = contents(parfdtd.simulate(model, tmp_path / "u.h5").path)
+    pause(model, path, 150, checkpoint_every=0)
+    good, random = checkpoint.read_bytes(), np.random.default_rng(8)
+    older = (tmp_path / "r.h5.checkpoint.previous").read_bytes()
+    refused = 0
+    for trial, place in enumerate([*random.integers(len(good), size=12), *random.integers(3000, size=8)]):
+        checkpoint.write_bytes(good[:place] + (bytes([good[place] ^ 4]) + good[place + 1 :]) * (trial % 4 > 0))
+        try:
+            assert_same(contents(parfdtd.simulate(model, path, resume=True).path), expected)
+            path.unlink()
+        except parfdtd.InputError as error:
+            refused += "is damaged" in str(error)
+    assert refused >= 14
+    checkpoint.unlink(missing_ok=True)
+    (tmp_path / "r.h5.checkpoint.previous").write_bytes(older)
+    assert_same(contents(parfdtd.simulate(model, path, resume=True).path), expected)
+
+
+def test_a_full_disk_spares_the_last_checkpoint(tmp_path, monkeypatch):
+    path = tmp_path / "r.h5"
+    pause(small(), path, 50)
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", lambda _: (_ for _ in ()).throw(OSError(28, "")))
+        with pytest.raises(parfdtd.RunError, match=r"No space left.*untouched"):
+            parfdtd.simulate(small(), path, resume=True, checkpoint_every=0)
+    found = contents(parfdtd.simulate(small(), path, resume=True).path)
+    assert_same(found, contents(parfdtd.simulate(small(), tmp_path / "u.h5").path))
+
+
+def test_a_sweep_pauses_within_a_case(tmp_path):
+    model = small(sweep=[{"name": "a", "key": "sources[0].amplitude", "values": [1, 2]}])
+    pause(model, tmp_path / "r.h5", 300)
+    assert (tmp_path / "r.h5.cases/00001.h5.checkpoint").exists()
+    found = parfdtd.simulate(model, tmp_path / "r.h5", resume=True)
+    assert found.cases == 1
+    assert_same(contents(found.path), contents(parfdtd.simulate(model, tmp_path / "u.h5").path))
+
+
+@pytest.mark.parametrize(("ranks", "number"), [(1, signal.SIGINT), (1, signal.SIGTERM), (2, signal.SIGTERM), (2, 0)])
+def test_the_command_pauses_on_a_signal_or_at_its_wall_time(ranks, number, start, tmp_path):
+    (tmp_path / "m.toml").write_text(small(time={"steps": 10**7}, monitors=probes([0, 0], fields=["Ez"])).to_toml())
+    job = start("-m", "parfdtd", "run", "m.toml", "-n", ranks, *["--max-wall-time=1s"] * (not number))
+    next(line for line in job.stderr if "step 0 of" in line)
+    if number:
+        job.send_signal(number)
+    assert "Paused at step" in job.communicate(timeout=60)[1]
+    assert job.returncode == 75
+    assert (tmp_path / "m.h5.checkpoint").exists()
+
+
+def test_a_killed_rank_ends_the_job_with_a_message(start, tmp_path):
+    import psutil
+
+    (tmp_path / "m.toml").write_text(small(time={"steps": 10**7}, monitors=probes([0, 0], fields=["Ez"])).to_toml())
+    job = start("-m", "parfdtd", "run", "m.toml", "-n", 2, "--checkpoint-every", 0)
+    while not (tmp_path / "m.h5.checkpoint").exists():
+        assert job.poll() is None
+        time.sleep(0.05)
+    [child for child in psutil.Process(job.pid).children(True) if "parfdtd" in child.cmdline()][-1].kill()
+    assert "A rank was killed" in job.communicate(timeout=30)[1]
+    assert job.returncode == 1
+    assert not (tmp_path / "m.h5").exists()
+    with pytest.raises(parfdtd.Paused):
+        parfdtd.simulate(parfdtd.load(tmp_path / "m.toml"), tmp_path / "m.h5", resume=True, max_wall_time=0)
