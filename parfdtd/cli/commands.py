@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from parfdtd.cli import examples, fitting
+from parfdtd.cli import scaling as studies
 from parfdtd.cli.messages import holding_messages
 from parfdtd.cli.progress import duration, show_progress
 from parfdtd.errors import InputError
@@ -30,7 +31,7 @@ def run(arguments: Namespace, world: World) -> None:
         model = world.on_root(lambda: _load(arguments))
     world.on_root(lambda: _check_output(output, arguments))
     if ranks_to_start > 1:
-        sys.exit(launch(ranks_to_start, [*this_program(), *arguments.given]))
+        sys.exit(launch(ranks_to_start, [*examples.this_program(), *arguments.given]))
 
     from parfdtd.solving import simulate
 
@@ -63,6 +64,10 @@ def fit(arguments: Namespace, world: World) -> None:
     world.on_root(lambda: fitting.fit(arguments))
 
 
+def scaling(arguments: Namespace, world: World) -> None:
+    world.on_root(lambda: studies.scaling(arguments))
+
+
 def example(arguments: Namespace, world: World) -> None:
     world.on_root(lambda: _example(arguments.name))
 
@@ -73,11 +78,6 @@ def _ranks_to_start(arguments: Namespace, world: World) -> int:
     if arguments.ranks not in (None, "auto", world.size):
         log.warning("-n %d is ignored: the launcher has started %d, and those are used.", arguments.ranks, world.size)
     return 1
-
-
-def this_program() -> list[str]:
-    """Python's arguments. -P keeps a user's own numpy.py off the module path, but would also hide this checkout."""
-    return ["-m", "parfdtd"] if examples.PACKAGE.parent == Path.cwd() else ["-P", "-m", "parfdtd"]
 
 
 def _check_output(output: str, arguments: Namespace) -> None:

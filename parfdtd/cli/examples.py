@@ -47,3 +47,8 @@ def copy(name: str, folder: Path) -> Path:
     except OSError as error:
         raise InputError(f"Cannot write {destination}: {error.strerror}. Use another folder.") from error
     return destination
+
+
+def this_program() -> list[str]:
+    """Python's arguments. -P keeps a user's own numpy.py off the module path, but would also hide this checkout."""
+    return ["-m", "parfdtd"] if PACKAGE.parent == Path.cwd() else ["-P", "-m", "parfdtd"]

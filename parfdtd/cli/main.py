@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
-from parfdtd.cli import commands, fitting
+from parfdtd.cli import commands, fitting, scaling
 from parfdtd.cli.messages import show_messages
 from parfdtd.errors import Paused
 from parfdtd.parallel.failure import describe, exit_code, together
@@ -84,6 +84,8 @@ def _parser() -> argparse.ArgumentParser:
         command.add_argument("--solver", choices=("fdtd", "fem"), help="in place of the model's own")
 
     fitting.add_arguments(add("fit", "turn a material's data into poles, or list the built-in materials"))
+
+    scaling.add_arguments(add("scaling", "run or collect a scaling study, into a table and a plot"))
 
     example = add("example", "list the bundled models, or copy one here")
     example.add_argument("name", nargs="?", metavar="NAME", help="the model to copy")

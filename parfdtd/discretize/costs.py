@@ -24,7 +24,7 @@ FREQUENCY = 0.08  # for each frequency at which it sums that value
 
 
 def relaxing_boxes(plan: "Plan") -> tuple[np.ndarray, np.ndarray]:
-    """The solids' boxes as (solid, axis, 2) indices, and the mean states in a cell of each. Covered solids count too."""
+    """The solids' boxes as (solid, axis, 2) indices, and the mean states in a cell of each, covered or not."""
     scene = plan.scene
     states = np.array([sum(response(m, f >= 3, plan.clock.step).states for f in plan.fields) for m in scene.materials])
     filled = np.array([1, 1, np.pi / 4, np.pi / 6])[(scene.solids[:, SQUARE : SQUARE + 3] != 0).sum(axis=1)]

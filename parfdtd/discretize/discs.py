@@ -41,12 +41,12 @@ class Disc:
         return np.array([self.center - half, self.center + half])
 
     def fits(self, radius: float) -> bool:
-        """Whether the part within a radius keeps off the absorbing faces."""
-        return all(
-            face not in ABSORBING or side * (corner - bound) <= SNAP * line.finest
-            for line, corners in zip(self.mesh.lines, self.corners(radius).T, strict=True)
-            for side, face, corner, bound in zip((-1, 1), line.faces, corners, line.inner[[0, -1]], strict=True)
-        )
+        """Whether the part within a radius keeps off the absorbing faces, and off a lone periodic one."""
+        for line, corners in zip(self.mesh.lines, self.corners(radius).T, strict=True):
+            beyond = (corners - line.inner[[0, -1]]) * [-1, 1] > SNAP * line.finest
+            if (beyond & np.isin(line.faces, ABSORBING)).any() or (line.periodic and beyond.sum() == 1):
+                return False
+        return True
 
     def materials(self, scene: Scene, radius: float) -> list[int]:
         """Those at some points within a radius. The first is at the centre."""

@@ -5,12 +5,13 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from parfdtd.constants import AXES
+from parfdtd.discretize.discs import aperture_disc
 from parfdtd.discretize.mesh import Mesh
 from parfdtd.discretize.remarks import Remarks, label
 from parfdtd.discretize.solids import LOWER, UPPER, Scene
 from parfdtd.discretize.surfaces import Zone
 from parfdtd.errors import InputError
-from parfdtd.model import Current, FarField, FarPulse, Model, PlaneWave, Snapshot
+from parfdtd.model import Current, FarField, FarPulse, Model, PlaneWave, Receiver, Snapshot
 from parfdtd.model.grid import ABSORBING
 from parfdtd.model.incidence import guide_axis
 from parfdtd.model.units import pretty
@@ -46,13 +47,15 @@ def _grow(box: np.ndarray, cells: int) -> np.ndarray:
 
 def watched(mesh: Mesh, monitor: Any) -> np.ndarray | None:
     """The (point, axis) positions at which a monitor should see the total field; for a region, its corners."""
+    bounds = np.array([line.inner[[0, -1]] for line in mesh.lines]).T
+    if isinstance(monitor, Receiver):
+        return np.clip(aperture_disc(monitor, mesh)[0].corners(), *bounds)
     if hasattr(monitor, "position"):
         return np.array([monitor.position])
     if getattr(monitor, "positions", None) is not None:
         return monitor.positions
     if isinstance(monitor, Snapshot) or not hasattr(monitor, "min"):
         return None
-    bounds = np.array([line.inner[[0, -1]] for line in mesh.lines]).T
     return np.clip([monitor.min or bounds[0], monitor.max or bounds[1]], *bounds)
 
 

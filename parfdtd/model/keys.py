@@ -10,7 +10,7 @@ from parfdtd.model.base import Frozen, show, suggest
 
 Path = tuple[str | int, ...]
 
-_FILE_KEYS = ("file", "table")
+FILE_KEYS = ("file", "table")
 _HASHED_BYTES = 2**27  # of a larger file, only the size and this much of its start
 
 
@@ -79,7 +79,9 @@ def _leaves(node: Any, path: Path) -> Iterator[tuple[str, str]]:
         for key, child in node.items() if isinstance(node, dict) else enumerate(node):
             yield from _leaves(child, (*path, key))
     else:
-        text = _digest(node) if path[-1] in _FILE_KEYS and isinstance(node, str) else repr(node)
+        names = node if isinstance(node, tuple) else [node]
+        files = all(isinstance(name, str) and os.path.isabs(name) for name in names) and path[-1] != "name"
+        text = ", ".join(map(_digest, names)) if files and names else repr(node)
         yield join(path), text if len(text) < 100 else f"{show(node)} {hashlib.sha256(text.encode()).hexdigest()[:12]}"
 
 

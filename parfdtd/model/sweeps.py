@@ -1,17 +1,19 @@
 """One model run many times. Each axis sets values, moves parts or turns them, and the cases are all combinations."""
 
 import math
+import os
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
 from parfdtd.constants import AXES, FIELDS
 from parfdtd.errors import InputError
 from parfdtd.model import keys, motions
 from parfdtd.model.base import Frozen, FrozenDict, Misplaced, refuse, show, suggest
+from parfdtd.model.materials import absolute_path
 from parfdtd.model.units import Listed, Point, expand_range, listed, quantity
 
 if TYPE_CHECKING:
@@ -47,6 +49,24 @@ class Sweep(Frozen):
     pivot: Point | None = None
     also: Annotated[dict[str, Any], BeforeValidator(_frozen)] = Field(default_factory=dict)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _find_files(cls, given: Any, info: ValidationInfo) -> Any:
+        """Their names start from the model file's folder, as they do anywhere else in it."""
+
+        def found(key: Any, value: Any) -> Any:
+            if isinstance(value, dict):
+                return {name: found(name, part) for name, part in value.items()}
+            if isinstance(value, list | tuple):
+                return [found(key, part) for part in value]
+            is_file = isinstance(value, str | os.PathLike) and str(key).rpartition(".")[2] in keys.FILE_KEYS
+            return absolute_path(value, info) if is_file else value
+
+        if not isinstance(given, dict):
+            return given
+        key = next(iter(listed(given.get("key", ""))), "")
+        return {name: found(key, part) if name in ("values", "also") else part for name, part in given.items()}
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if not self.name.isidentifier() or self.name in _RESULT_NAMES or len(self.name) > 60:
@@ -80,6 +100,7 @@ class Cases:
     def __init__(self, model: "Model") -> None:
         self._sweeps, self._base = model.sweep, model.model_copy(update={"sweep": ()})
         self._given: list[Sequence[Any]] = []
+        self._paths: list[keys.Path] = []
         self.axes: list[Axis] = []
         for number, sweep in enumerate(model.sweep):
             try:
@@ -140,6 +161,11 @@ class Cases:
                     raise ValueError("it cannot be swept")
             except ValueError as error:
                 refuse("key" if key in sweep.key else "also", key, str(error))
+        for key in (*sweep.key, *sweep.also):
+            path = keys.locate(model, key)
+            if any(path[: len(other)] == other[: len(path)] for other in self._paths):
+                refuse("key" if key in sweep.key else "also", key, "it overlaps a key that is already swept; keep one")
+            self._paths.append(path)
         if sweep.name in (axis.name for axis in self.axes):
             refuse("name", sweep.name, "an earlier axis has that name; choose another")
         if sweep.along and AXES.index(sweep.along) >= model.dimensions:

@@ -46,6 +46,7 @@ class PointReader:
     """`wanted` lists the fields of each of the (point, axis) positions. Every rank must make one."""
 
     def __init__(self, plan: Plan, world: World, positions: np.ndarray, wanted: Sequence[Sequence[int]]) -> None:
+        positions = plan.thin.carried(plan.mesh, positions)
         rebuilt = [local_channels(plan, point, fields) for point, fields in zip(positions, wanted, strict=True)]
         ordinary = [n for n, fields in enumerate(wanted) if len(rebuilt[n]) < len(fields)]
         points = plan.points(positions[ordinary])

@@ -61,7 +61,8 @@ def refuse_if_changed(facts: dict[str, Any], plan: Any, ending: int, checkpoints
         at, end = (pretty(float(clock.time(n)), "s") for n in (step, facts["steps"]))
         why = "too near the new end" if step > ending else f"when its monitors had begun to close for an end at {end}"
         raise InputError(
-            f"{plan.model.place('time')}: {checkpoints.path} was taken at {at}, {why}. Resume to the same end, or {again}."
+            f"{plan.model.place('time')}: {checkpoints.path} was taken at {at}, {why}."
+            f" Resume to the same end, or {again}."
         )
 
 

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -61,7 +62,7 @@ def _runs(name: str, starts: np.ndarray, counts: np.ndarray, most: int) -> Itera
     """Joins neighbouring planes that follow one another in the stream."""
     breaks = (starts[1:] != (starts + counts)[:-1]) | (np.diff(starts // most) != 0)
     ends = [0, *(np.flatnonzero(breaks) + 1).tolist(), len(starts)]
-    for first, last in zip(ends, ends[1:], strict=False):
+    for first, last in pairwise(ends):
         if count := int(counts[first:last].sum()):
             yield Piece(name, first, last, int(starts[first]), count)
 

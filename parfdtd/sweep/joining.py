@@ -2,7 +2,7 @@
 
 An axis that all cases share stays as it is. Times that differ only in where they start and end are united. Any other
 axis that differs, say `phi`, becomes a dataset over the sweep's axes and `phi_index`. What a case lacks is NaN, except
-that fields are zero before its start.
+that a series in time is zero before its start.
 """
 
 from collections import defaultdict
@@ -141,7 +141,7 @@ class Joiner:
                 put(key, [0] * len(shape), shape, np.broadcast_to(np.nan, shape))
             if dataset is not None:
                 start = self._monitors[key[0]].start(key[1], case)
-                if any(start):
+                if any(start) and monitors[key[0]].attrs["type"] != "snapshot":
                     before = tuple(first or size for first, size in zip(start, dataset.shape, strict=True))
                     put(key, [0] * len(shape), before, np.broadcast_to(0.0, before))
                 put(key, start, dataset.shape, dataset)

@@ -41,7 +41,7 @@ class Ledger:
         if changes:
             raise InputError(
                 f"The model has changed since the cases in {self.folder} were run: {changes}."
-                " Change it back, or start again with --overwrite in place of --resume."
+                " Change it back, or remove that folder to start again."
             )
 
     def path(self, number: int) -> Path:

@@ -102,7 +102,7 @@ def test_auto_runs_with_no_mpi_library(python, no_mpi):
     assert "on 1 rank," in done.stdout
 
 
-def test_a_terminal_gets_a_bar_and_ctrl_c_ends_every_rank(start, tmp_path):
+def test_a_terminal_gets_a_bar_and_ctrl_c_pauses_every_rank(start, tmp_path):
     write_model(tmp_path / "long.toml", steps=500_000)
     screen, terminal = pty.openpty()
     job = start("-m", "parfdtd", "run", "long.toml", "-n", "2", stderr=terminal, env={"TERM": "xterm"})
@@ -116,9 +116,9 @@ def test_a_terminal_gets_a_bar_and_ctrl_c_ends_every_rank(start, tmp_path):
         while text := rest.read(4096):
             shown += text
     job.communicate(timeout=30)
-    assert job.returncode == 130
+    assert job.returncode == 75
     assert "━".encode() in shown
-    assert shown.count(b"Interrupted") == 1
+    assert shown.count(b"Paused") == 1
     assert psutil.wait_procs(ranks, timeout=10)[1] == []
 
 
@@ -134,3 +134,11 @@ def test_a_listed_example_can_be_copied(capsys, tmp_path):
     assert main(["example"]) == main(["example", "inspection_2d"]) == 0
     title = tomllib.loads((tmp_path / "inspection_2d.toml").read_text("utf-8"))["title"]
     assert title in capsys.readouterr().out
+
+
+def test_a_scaling_study_is_run_and_collected(python, tmp_path):
+    done = python("-m", "parfdtd", "scaling", "models/pulse.toml", "--ranks", "1,2", "--weak", "--steps", "30")
+    assert done.returncode == 0, done.stderr
+    assert "Weak scaling" in done.stdout and (tmp_path / "pulse_weak/scaling.png").exists()
+    assert main(["scaling", "pulse_weak/ranks_2.h5", "--plot", "again.png"]) == 0
+    assert main(["scaling", "models/pulse.toml"]) == 2

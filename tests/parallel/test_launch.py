@@ -5,7 +5,7 @@ import os
 import pytest
 
 from parfdtd.errors import InputError
-from parfdtd.parallel import launch
+from parfdtd.parallel import cores, launch
 
 RANK = """
 import os, sys
@@ -19,7 +19,7 @@ sys.exit(75)
 
 
 def test_ranks_start_with_one_thread_each_and_their_exit_code_passes_through(python):
-    script = f"from parfdtd.parallel.launch import launch; launch(3, ['-c', {RANK!r}])"
+    script = f"from parfdtd.parallel.launch import launch; raise SystemExit(launch(3, ['-c', {RANK!r}]))"
     done = python("-c", script, env={"OPENBLAS_NUM_THREADS": "8"})
     assert (done.returncode, done.stdout) == (75, "1 1 1\n")
 
@@ -38,9 +38,9 @@ def test_with_no_mpi_auto_is_one_rank_and_a_number_is_refused(monkeypatch, caplo
 @pytest.mark.skipif(not hasattr(os, "sched_getaffinity"), reason="needs CPU affinity")
 def test_auto_keeps_to_the_affinity_and_the_quota(monkeypatch):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(100_000, 100_006))
-    for quota, cores in [(math.inf, 6), (2.5, 2), (0.5, 1)]:
-        monkeypatch.setattr(launch, "cpu_quota", lambda *_, quota=quota: quota)
-        assert launch.usable_cores() == cores
+    for quota, expected in [(math.inf, 6), (2.5, 2), (0.5, 1)]:
+        monkeypatch.setattr(cores, "cpu_quota", lambda *_, quota=quota: quota)
+        assert cores.usable_cores() == expected
 
 
 @pytest.mark.parametrize(
@@ -56,4 +56,4 @@ def test_control_group_quotas(tmp_path, membership, files, quota):
     for name, text in files.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
-    assert launch.cpu_quota(tmp_path, membership) == quota
+    assert cores.cpu_quota(tmp_path, membership) == quota

@@ -104,3 +104,13 @@ def test_an_antenna_that_cannot_work_is_named(keys, message):
     except parfdtd.InputError as refusal:
         said = str(refusal)
     assert message in said
+
+
+def test_a_receiver_reads_a_plane_wave_over_all_its_aperture():
+    result = solve(
+        grid=grid(1e-4, 0.002, 0.004),
+        time={"stop": 3e-11},
+        sources=[parfdtd.PlaneWave(direction=[1, 0], polarization=[0, 0, 1], waveform=PULSE)],
+        monitors=[receiver("r", [0, 0], [-1, 0], diameter=0.005)],
+    )["r"]
+    assert error(result.signal, PULSE(result.time)) < 2e-3

@@ -10,6 +10,7 @@ from validation.thin import LOSSY, PLAIN, PULSE
 
 import parfdtd
 from parfdtd.constants import C0
+from parfdtd.model.units import listed
 from parfdtd.reference import LayerStack
 
 FERRITE = parfdtd.Material(permittivity=2, permeability=3, conductivity=0.01)
@@ -25,10 +26,10 @@ def test_reflection_is_the_transfer_matrix_s(layers, coated):
         assert thin.reflection_error(layers, coated, position) < 0.02
 
 
-def near_field(shape, spacing, point):
+def near_field(shape, spacing, point, material=LOSSY):
     monitor = parfdtd.Phasor(name="p", frequencies=[C0], points=[[point]])
-    keys = {"materials": {"m": LOSSY}, "sources": [wave([1], waveform=PULSE)], "monitors": [monitor]}
-    return solve(grid=grid(spacing, 0.4), time={"stop": 5e-8}, objects=[shape], **keys)["p"].Ez.item()
+    keys = {"materials": {"m": material}, "sources": [wave([1], waveform=PULSE)], "monitors": [monitor]}
+    return solve(grid=grid(spacing, 0.4), time={"stop": 5e-8}, objects=listed(shape), **keys)["p"].Ez.item()
 
 
 def test_a_thin_sheet_converges_at_second_order():
@@ -158,3 +159,27 @@ def test_check_says_which_model_applies_and_what_is_doubtful(changes, remark):
 def test_an_impossible_crack_is_refused(crack, message):
     with pytest.raises(parfdtd.InputError, match=message):
         thin.altered(load("thin/cracked_strip"), cracks=[{"center": [0, 0], "width": 0.01, **crack}])
+
+
+@pytest.mark.parametrize("ohms", [1, 10, 100, 377])
+def test_a_resistive_sheet_between_nodes_transmits_what_it_should(ohms):
+    film = parfdtd.Material(conductivity=1 / (ohms * 1e-5))
+    sheet = parfdtd.Sheet(min=[0.024], max=[0.024], layers=[{"material": "m", "thickness": 1e-5}])
+    assert error(abs(near_field(sheet, 0.05, 0.2, film)), 1 / (1 + 188.37 / ohms)) < 0.03
+
+
+def test_a_probe_behind_a_plate_stays_behind_it_when_the_plate_moves():
+    coating = parfdtd.Coating(min=[-0.02], max=[-0.02], side="-x", layers=[{"material": "m", "thickness": 0.01}])
+    assert abs(near_field(coating, 0.05, -0.015)) < 1e-6
+
+
+def test_a_later_film_covers_an_earlier_one():
+    films = [parfdtd.Box(min=[0.005], max=[0.02], material=name) for name in ("m", "air")]
+    assert abs(abs(near_field(films, 0.05, -0.2)) - 1) < 1e-3
+
+
+def test_normal_e_in_a_wide_crack_is_continuous_with_that_above_it():
+    model = thin.altered(thin.lit_from(load("thin/cracked_strip"), 330), cracks=[{"center": [0, 0], "width": 0.5}])
+    monitor = parfdtd.Phasor(name="p", frequencies=[C0], points=[[0, 0.01], [0, 0.051]])
+    inside, above = solve(model.replace(monitors=[monitor]))["p"].Ey.values[0]
+    assert error(inside, above) < 0.06

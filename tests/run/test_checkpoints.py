@@ -75,7 +75,8 @@ def test_a_paused_run_can_be_read_and_is_not_lost(tmp_path):
     pause(small(), path, 100)
     whole = contents(parfdtd.simulate(small(), tmp_path / "u.h5").path)
     with pytest.warns(UserWarning, match="incomplete"), parfdtd.open(path) as result:
-        assert result.attrs["paused"] and 100 <= (steps := result.attrs["steps"]) < 200
+        steps = result.attrs["steps"]
+        assert result.attrs["paused"] and 100 <= steps < 200
         np.testing.assert_array_equal(result["p0"].Ez, whole["p0", "Ez"][:steps])
         np.testing.assert_array_equal(result["s"].Ez, whole["s", "Ez"][: len(result["s"].time)])
     with pytest.raises(parfdtd.InputError, match="Pass --resume"):

@@ -152,9 +152,18 @@ def test_any_value_can_be_swept(key, values, stored, units):
         ({**DENSITY, "key": "materials.m.permitivity"}, "did you mean 'permittivity'"),
         ({**DENSITY, "values": [2, 2]}, "given twice"),
         ({**DENSITY, "also": {"time.stop": [1e-9]}}, "give a list of 2"),
+        ({**DENSITY, "also": {"materials.m": [{}, {}]}}, "overlaps a key that is already swept"),
         ({"name": "a", "turn": ["s"], "values": [10]}, "a region must stay"),
     ],
 )
 def test_a_bad_sweep_is_refused_when_read(sweep, message):
     with pytest.raises(parfdtd.InputError, match=message):
         model(sweep)
+
+
+def test_swept_files_are_found_from_the_model_s_folder(tmp_path):
+    for name, index in ("a", 1.5), ("b", 2):
+        (tmp_path / f"{name}.csv").write_text(f"frequency (GHz),n,k\n1,{index},0\n9,{index},0\n")
+    sweep = '[[sweep]]\nname = "v"\nkey = "materials.m.table"\nvalues = ["a.csv", "b.csv"]\n'
+    text = model(materials={"m": {"table": tmp_path / "a.csv"}}).to_toml().replace("sweep = []", "")
+    assert parfdtd.loads(text + sweep, folder=tmp_path).case(1).material("m").permittivity == pytest.approx(4)

@@ -191,3 +191,12 @@ class Face:
                 undamped = (resonator.magnetic_lorentz[0].replace(damping=0),)
                 twin = Material.model_construct(permeability=resonator.permeability, magnetic_lorentz=undamped)
                 yield taken(twin, amount * min(gone, part * (extra.permittivity - 1) / whole.real), breadth)
+
+
+def faces_of(stack: Stack, model: Model, mesh: Mesh) -> Iterator[Face]:
+    (number,), line = stack.conductors, mesh.lines[stack.normal]
+    for side, slabs in (1, stack.slabs[number + 1 :]), (-1, stack.slabs[:number][::-1]):
+        if slabs:
+            node = line.index_below(np.array([stack.slabs[number][side > 0]])).item()
+            heights = np.cumsum([0, *(slab.upper - slab.lower for slab in slabs)])
+            yield Face(model, mesh, stack, side, node, tuple(slab.material for slab in slabs), heights)

@@ -39,8 +39,14 @@ def _cracks_near(plan: Plan, stack: Stack, point: np.ndarray) -> list[Crack]:
     reach = _CRACK_REACH * np.array(
         [line.width(line.index_below(p[None]), True).item() for line, p in zip(plan.mesh.lines, point, strict=True)]
     )
-    gaps = [np.max((stack.crack_extent(crack) - point[:, None]) * [1, -1], axis=1) - reach for crack in stack.cracks]
-    return [crack for crack, gap in zip(stack.cracks, gaps, strict=True) if np.delete(gap, stack.normal).max() < 0]
+    periods = np.array([np.ptp(line.nodes) if line.periodic else 0 for line in plan.mesh.lines])
+    turns = [np.round((point - crack.center) / np.where(periods, periods, np.inf)) for crack in stack.cracks]
+    cracks = [
+        crack.model_copy(update={"center": tuple(crack.center + turn * periods)})
+        for crack, turn in zip(stack.cracks, turns, strict=True)
+    ]
+    gaps = [np.max((stack.crack_extent(crack) - point[:, None]) * [1, -1], axis=1) - reach for crack in cracks]
+    return [crack for crack, gap in zip(cracks, gaps, strict=True) if np.delete(gap, stack.normal).max() < 0]
 
 
 class _Profile(NamedTuple):
@@ -97,7 +103,19 @@ class _OnFace:
             else self._lateral(field, axis, point[axis], axis == slope_along)
             for axis in range(len(lines))
         ]
-        return [_channel(field, stencils, transfer)]
+        channel = _channel(field, stencils, transfer)
+        if field == self._normal and self._cracks:
+            channel = channel._replace(weights=channel.weights * self._as_if_uncracked(channel.cells))
+        return [channel]
+
+    def _as_if_uncracked(self, cells: np.ndarray) -> np.ndarray:
+        """What turns the normal E of each cell into that of an uncracked one with the same D."""
+        plan, face, frequency = self._plan, self._face, self._plan.model.typical_frequency
+        indices, places = zip(*(np.unique(along, return_inverse=True) for along in cells.T), strict=True)
+        values = np.array([m.complex_permittivity(frequency) if m else 1 for m in plan.thin.scene.materials], complex)
+        own = cells_of(plan, self._normal, indices[: plan.mesh.dimensions]).inverse(values)
+        plain = 1 + face.shares(self._normal, face.heights) @ np.array([1 / e - 1 for e, _ in face.media(frequency)])
+        return (plain / own[tuple(places[axis] for axis in plan.order)]).real
 
     def _at_conductor(self, frequency: np.ndarray) -> tuple[Any, Any]:
         """Tangential H at the conductor over the first cell's, and normal D there over the first cell's E."""
@@ -186,25 +204,17 @@ def _across_layers(plan: Plan, point: np.ndarray, field: int, nearest: bool) -> 
     return channels
 
 
-def _within(plan: Plan, stack: Stack, point: np.ndarray, cells: float) -> bool:
-    """Whether a point is over a stack, and no further from it than so many cells."""
-    line = plan.mesh.lines[stack.normal]
-    reach = (cells + SNAP) * line.width(line.index_below(point[stack.normal, None]), True).item()
-    box = stack.box(stack.slabs[0].lower - reach, stack.slabs[-1].upper + reach)
-    return bool(((box[:, 0] <= point) & (point <= box[:, 1])).all())
-
-
 def local_channels(plan: Plan, point: np.ndarray, fields: Sequence[int]) -> dict[int, list[Channel]]:
-    """For those of the fields that need more than interpolation at this point. A point moves with its coating."""
+    """For those of the fields that need more than interpolation at this point."""
     for face in plan.thin.faces:
-        stack, moved = face.stack, point + face.stack.shift * (np.arange(len(point)) == face.stack.normal)
-        height = face.side * (moved[stack.normal] - stack.slabs[stack.conductors[0]][face.side > 0])
-        if -SNAP * face.cell <= height < face.cell and _within(plan, stack, moved, 1):
-            on_face = _OnFace(plan, face, moved, max(height, 0))
+        stack = face.stack
+        height = face.side * (point[stack.normal] - stack.slabs[stack.conductors[0]][face.side > 0])
+        if -SNAP * face.cell <= height < face.cell and stack.near(plan.mesh, point, 2):
+            on_face = _OnFace(plan, face, point, max(height, 0))
             return {field: on_face.channels(field) for field in fields}
-    for stack in (stack for stack in plan.thin.sheets if _within(plan, stack, point, 1.5)):
+    for stack in (stack for stack in plan.thin.sheets if stack.near(plan.mesh, point, 1.5)):
         return {field: _across_layers(plan, point, field, False) for field in fields if field % 3 == stack.normal}
-    for stack in (stack for stack in plan.thin.resolved if _within(plan, stack, point, 0)):
+    for stack in (stack for stack in plan.thin.resolved if stack.near(plan.mesh, point, 0)):
         for across in {3 - stack.normal - crack.axis for crack in _cracks_near(plan, stack, point)} & set(fields):
             return {across: _across_layers(plan, point, across, True)}
     return {}

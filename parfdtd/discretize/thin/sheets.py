@@ -2,18 +2,20 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from parfdtd.constants import C0
 from parfdtd.discretize.mesh import Line, Mesh
-from parfdtd.discretize.thin.stacks import Stack
+from parfdtd.discretize.thin.stacks import Slab, Stack
 from parfdtd.discretize.thin.terms import NumberOf, Term
 from parfdtd.engine.layout import is_staggered
 from parfdtd.model import Lorentz, Material, Model
 
 THICKEST = 2  # cells. From one cell up, the shares become those of the resolved layers
 _INSET = 0.25  # cells, for each cell by which sharing thickens a strong sheet; fitted to the method of moments
+_STRONGEST = 0.12  # the part by which sharing may change what a sheet transmits
 _CARRIER = 1e-3  # the fraction of a cell that holds a change to the rest of it
 
 
@@ -79,18 +81,33 @@ def _seen_extent(stack: Stack, mesh: Mesh, axis: int, strengths: np.ndarray, thi
     return extent if extent[axis, 0] < extent[axis, 1] else stack.extent
 
 
+def on_one_node(stack: Stack, model: Model, mesh: Mesh) -> Stack | None:
+    """Moved to the nearest node, if it is so strong that its shares would act as screens one behind another."""
+    line, height, frequency = mesh.lines[stack.normal], stack.cell_height(mesh), model.typical_frequency
+    low, high = stack.slabs[0].lower, stack.slabs[-1].upper
+    shift = line.position(line.index_below(np.array([(low + high) / 2]), True) + 1).item() - (low + high) / 2
+    strength = sum(
+        (b - a) * (model.material_fit(m).material.complex_permittivity(frequency) - 1) for a, b, m in stack.slabs
+    )
+    shared = max(abs(shift) / height * (1 - abs(shift) / height), (high - low) / (4 * height))
+    if high - low >= height / 2 or (2 * np.pi * frequency / C0) ** 2 * abs(strength) * height * shared < _STRONGEST:
+        return None
+    return replace(stack, slabs=tuple(Slab(a + shift, b + shift, m) for a, b, m in stack.slabs), shift=shift)
+
+
 def sheet_terms(
-    model: Model, stack: Stack, mesh: Mesh, height: float, in_vacuum: bool, number_of: NumberOf
+    model: Model, stack: Stack, mesh: Mesh, whole: bool, in_vacuum: bool, number_of: NumberOf
 ) -> Iterator[Term]:
-    """`height` is that of the cells there."""
-    thickness, line = (stack.slabs[-1].upper - stack.slabs[0].lower) / height, mesh.lines[stack.normal]
+    """A `whole` sheet is not shared with the nodes beside it."""
+    height, line = stack.cell_height(mesh), mesh.lines[stack.normal]
+    thickness = (stack.slabs[-1].upper - stack.slabs[0].lower) / height
     for field in range(6):
         shared, names = [], []
         strengths: dict[float, float] = defaultdict(float)
         for low, high, name in stack.slabs:
             material = model.material_fit(name).material
             response = material.complex_permittivity if field < 3 else material.complex_permeability
-            for cell, share in _shares(line, low, high, is_staggered(field, stack.normal), max(0, thickness - 1)):
+            for cell, share in _shares(line, low, high, is_staggered(field, stack.normal), max(whole, thickness - 1)):
                 shared.append((cell, share, material))
                 names.append(name)
                 strengths[cell[0]] += share * abs(response(model.typical_frequency) - 1) * in_vacuum

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parfdtd.discretize.mesh import Line, Mesh
+from parfdtd.model.grid import SNAP
 from parfdtd.model.materials import PEC
 from parfdtd.model.thin import Coating, Crack, Sheet
 
@@ -48,6 +49,17 @@ class Stack:
         box = (self.extent if extent is None else extent).copy()
         box[self.normal] = lower, upper
         return box
+
+    def cell_height(self, mesh: Mesh) -> float:
+        """Of the cells that it lies in."""
+        line, middle = mesh.lines[self.normal], (self.slabs[0].lower + self.slabs[-1].upper) / 2
+        return line.width(line.index_below(np.array([middle])), True).item()
+
+    def near(self, mesh: Mesh, points: np.ndarray, cells: float) -> np.ndarray:
+        """Whether each point is over it, and no further from it than so many cells."""
+        reach = (cells + SNAP) * self.cell_height(mesh)
+        box = self.box(self.slabs[0].lower - reach, self.slabs[-1].upper + reach)
+        return np.asarray(((box[:, 0] <= points) & (points <= box[:, 1])).all(axis=-1))
 
     def crack_extent(self, crack: Crack) -> np.ndarray:
         halves = [

@@ -1,0 +1,15 @@
+# shellcheck shell=bash
+# Everything that depends on the cluster. `submit` reads this file, and so does each job.
+
+# Options for every sbatch, such as (--account=physics --partition=long).
+site_options=()
+
+# What starts the ranks: pmi2 for MPICH and Intel MPI, pmix for Open MPI.
+launcher=(srun "--mpi=${PARFDTD_PMI:-pmi2}")
+
+# Makes `parfdtd` available on the nodes.
+set_up_environment() {
+    # module load python openmpi
+    local environment=${PARFDTD_ENVIRONMENT:-$PARFDTD_JOBS/../.venv}
+    PATH=$environment/bin:$PATH
+}
