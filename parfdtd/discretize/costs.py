@@ -1,6 +1,6 @@
 """Where a step's work lies, so that the ranks can be given equal shares of it.
 
-The unit is the update of one plain cell. `scripts/benchmark costs` measures the weights.
+The unit is the update of one plain cell. `scripts/benchmark weights` measures the weights.
 """
 
 from collections.abc import Iterator

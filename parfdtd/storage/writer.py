@@ -96,8 +96,8 @@ class ResultFile:
     ) -> Path:
         """Add rank 0's groups and attributes, and return the file's final name. Every rank must call.
 
-        A monitor's volumes are cut to `lengths[monitor]` along their first dimension. An incomplete result never
-        replaces a complete one: it becomes NAME.failed.h5 or NAME.paused.h5.
+        A monitor's volumes are cut to `lengths[monitor]` along their first dimension. An incomplete result replaces
+        only one that was waiting to be resumed. Otherwise it becomes NAME.failed.h5 or NAME.paused.h5.
         """
         with self._reporting():
             if self._boxes is not None:
@@ -152,9 +152,8 @@ class ResultFile:
         return self.path.with_name(f"{self.path.name.removesuffix('.h5')}.{word}.h5")
 
     def _final_name(self, complete: bool, paused: bool) -> Path:
-        if not self.path.exists() or (
-            self._overwrite and (complete or stored_attributes(self.path).get("complete") is False)
-        ):
+        old = stored_attributes(self.path) if self._overwrite and not complete else {}
+        if not self.path.exists() or (self._overwrite and complete) or old.get("paused") or old.get("failed_cases"):
             return self.path
         if not complete:
             return self._beside("paused" if paused else "failed")

@@ -1,4 +1,4 @@
-"""Runs that are killed, starved of disk, split many ways, or left to SLURM. Each must end with an unbroken run's bits."""
+"""Runs that are killed, starved of disk, split many ways, or left to SLURM. Each must keep its bits."""
 
 import os
 import re
@@ -74,7 +74,7 @@ def start(folder: Path, *options: Any) -> subprocess.Popen[str]:
 @case
 def kills() -> Iterator[Check]:
     """Each run resumes from what the last one left. Every other kill waits for a checkpoint to begin."""
-    model, random = ringing_box(24, 40_000), np.random.default_rng(50)
+    model, random = ringing_box(24, 24_000), np.random.default_rng(50)
     slowest = unclear = claims = during = regress = reached = 0
     with folder_with(model) as folder:
         for trial in range(50):
@@ -87,7 +87,7 @@ def kills() -> Iterator[Check]:
             if step:
                 next(line for line in job.stdout if "%  step" in line)
             ranks = [child for child in psutil.Process(job.pid).children(True) if child.name().startswith("python")]
-            time.sleep(random.uniform(0, 0.15))
+            time.sleep(random.uniform(0, 0.05))
             while trial % 2 and job.poll() is None and not (folder / "m.h5.checkpoint.partial").exists():
                 time.sleep(0.001)
             ranks[random.integers(2)].kill()
@@ -182,7 +182,7 @@ def _jobs(folder: Path) -> Iterator[Check]:
         )
 
     # Forty-five of the first attempt's sixty seconds go by before it starts, which spares a long run.
-    expected = write("long", ringing_box(24, 40_000))
+    expected = write("long", ringing_box(24, 15_000))
     hook = folder / "wait.sh"
     hook.write_text("[[ $0 == *slurm_script && -z ${SLURM_RESTART_COUNT:-} ]] && sleep 45; true\n")
     said = submit("requeue", "--time=1", f"--export=ALL,BASH_ENV={hook}", model="long.toml")

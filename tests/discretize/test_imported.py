@@ -88,7 +88,8 @@ def test_a_wall_mirrors_voxels(tmp_path):
 def test_a_rank_reads_and_keeps_only_its_part(tmp_path, monkeypatch):
     array = voxels(tmp_path / "a.h5", np.ones((40, 40, 40), "u1"), min=[-0.01] * 3, size=5e-4)
     ball = stl(tmp_path / "a.stl", trimesh.creation.icosphere(3, 9))
-    plan, planes, read = make_plan(model_of(array, ball, boundary={"all": "periodic"})), set(), h5py.Dataset.__getitem__
+    plan = make_plan(model_of(array, ball, boundary={"all": "periodic"}), (8, 1))
+    planes, read = set(), h5py.Dataset.__getitem__
     monkeypatch.setattr(
         h5py.Dataset, "__getitem__", lambda self, at: planes.update(np.r_[at[plan.order[0]]]) or read(self, at)
     )

@@ -29,7 +29,7 @@ def test_a_rank_with_poles_gets_fewer_cells_and_a_split_that_cannot_be_is_refuse
         grid=grid(1e-3, 0.2, 0.05),
         time={"steps": 1},
         materials={"m": {"debye": [{"delta": 3, "tau": tau} for tau in (1e-10, 1e-9, 1e-11)]}},
-        objects=[parfdtd.Box(min=[0, -INF], max=[INF, INF], material="m")],
+        objects=[parfdtd.Box(min=[-INF, 0], max=[INF, INF], material="m")],
         sources=[current([0, 0])],
     )
     plan = make_plan(model)

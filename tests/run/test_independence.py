@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from run import scenes
 from run.scenes import SCENES, assert_same, contents
-from running import current, grid
+from running import INPUTS, current, grid
 
 import parfdtd
 from parfdtd.engine import stepper
@@ -35,7 +35,8 @@ def test_ranks_change_no_bit(name, world, shared_path, tmp_path):
 
 def test_five_ranks_change_no_bit(python, tmp_path):
     expected = {name: plain(name, tmp_path) for name in ("scattering_3d", "periodic_2d")}
-    done = python(scenes.__file__, *expected, ranks=5, env={"PYTHONPATH": str(Path(scenes.__file__).parents[1])})
+    folders = f"{Path(scenes.__file__).parents[1]}:{INPUTS.parent / 'scripts'}"
+    done = python(scenes.__file__, *expected, ranks=5, env={"PYTHONPATH": folders})
     assert done.returncode == 0, done.stderr
     for name, values in expected.items():
         assert_same(contents(tmp_path / f"{name}.h5"), values)

@@ -1,0 +1,151 @@
+"""Checkpoints, memory per rank, sweeps, the partitioner's weights, and a projection to many ranks."""
+
+import math
+import os
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import parfdtd
+from benchmarking import scenes
+from benchmarking.runners import ours, run_process
+from parfdtd.discretize import costs
+from parfdtd.discretize.plan import make_plan
+from parfdtd.engine.schedule import PLAIN, best_tile
+from parfdtd.parallel.launch import find_mpiexec
+from parfdtd.parallel.world import World
+from parfdtd.run.assembly import Solver
+
+
+class Figure(NamedTuple):
+    what: str
+    value: float
+    least: float | None = None
+
+
+def _command(model: parfdtd.Model, folder: str, *options: Any) -> str:
+    Path(folder, "m.toml").write_text(model.to_toml())
+    return run_process([sys.executable, "-m", "parfdtd", "run", "m.toml", "--overwrite", *map(str, options)], folder)[0]
+
+
+def checkpoint() -> Iterator[Figure]:
+    with tempfile.TemporaryDirectory(dir=".") as folder:
+        for ranks in 1, 2:
+            _command(scenes.debye().replace(time={"steps": 24}), folder, "-n", ranks, "--keep-checkpoint")
+            with parfdtd.open(Path(folder, "m.h5")) as result:
+                seconds, size = float(result.timing["output"].max()), Path(folder, "m.h5.checkpoint").stat().st_size
+            data, began = np.random.default_rng(0).bytes(2**24), time.perf_counter()
+            with open(Path(folder, f"plain{ranks}"), "wb", buffering=0) as file:
+                for _ in range(size // len(data)):
+                    file.write(data)
+                os.fsync(file.fileno())
+            plain = size // len(data) * len(data) / (time.perf_counter() - began)
+            yield Figure(f"checkpoint of {size / 1e6:.0f} MB on {ranks}, MB/s", size / seconds / 1e6)
+            yield Figure("  against a plain synced write", size / seconds / plain, 0.5)
+
+
+def memory() -> Iterator[Figure]:
+    """Less that of a tiny model on as many ranks."""
+    for ranks in 1, 2, 4:
+        large, tiny = (ours(scenes.sphere(side, steps=2), ranks) for side in (256, 32))
+        yield Figure(f"256³ on {ranks}: peak MB per rank, times the ranks", (large.memory - tiny.memory) * ranks / 1e6)
+
+
+def sweep() -> Iterator[Figure]:
+    model, rates = parfdtd.load(scenes.INPUTS / "thz/bscan.toml"), []
+    model = model.replace(sweep=model.sweep[0].replace(values={"start": -0.009, "stop": 0.009, "count": 40}))
+    with tempfile.TemporaryDirectory() as folder:
+        for ranks in 1, 2:
+            rates.append(float(_command(model, folder, "-n", ranks).split()[-2].replace(",", "")))
+    yield Figure("a B-scan of 40 cases, two ranks against one", rates[1] / rates[0], 1.7)
+
+
+def _seconds_per_cell(model: parfdtd.Model) -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        runs = [parfdtd.simulate(model, Path(folder, "r.h5"), overwrite=True) for _ in range(2)]
+    return min(run.solve_seconds / run.steps / run.cells for run in runs)
+
+
+def weights() -> Iterator[Figure]:
+    """Each is the extra time that a feature takes, in plain cells, over what the partitioner counts of it."""
+    plain = scenes.sphere(180, 48, objects=[], boundary={"all": "pec"})
+    full = parfdtd.Box(min=[-math.inf] * 3, max=[math.inf] * 3, material="tissue")
+    region = parfdtd.Phasor(name="p", frequencies=[scenes.FREQUENCY], min=[-0.08, -0.08, -0.02], max=[0.08, 0.08, 0.02])
+    layered, lit = scenes.sphere(140, 48, objects=[], boundary={"pml_cells": 20}), scenes.scattering(140)
+    variants = {
+        "ABSORBING": (plain, layered),
+        "STATE": (plain, plain.replace(materials=scenes.debye().materials, objects=[full])),
+        "INJECTION": (layered, layered.replace(sources=lit.sources)),
+        "SAMPLE": (plain, plain.replace(monitors=[region])),
+    }
+    unit = _seconds_per_cell(plain)
+    for name, pair in variants.items():
+        plans, given = [make_plan(model) for model in pair], getattr(costs, name)
+        counted = [plan.work.within(plan.partition(1).block(0)) / plan.mesh.cells for plan in plans]
+        before = unit if pair[0] is plain else _seconds_per_cell(pair[0])
+        yield Figure(f"{name}, which is {given}", given * (_seconds_per_cell(pair[1]) - before) / unit / np.diff(counted)[0])
+
+
+_EXCHANGE = """
+import numpy as np, time
+from parfdtd.parallel.halo import Halo
+from parfdtd.parallel.world import join
+world = join()
+for side, repeats in (2, 2000), (200, 200):
+    fields = {field: np.zeros((4, side + 2, side + 2), "f4") for field in range(6)}
+    halo = Halo(world, 0, (1 - world.rank, 1 - world.rank), fields)
+    halo(0)
+    began = time.perf_counter()
+    for _ in range(repeats):
+        halo(0)
+    if world.rank == 0:
+        print((time.perf_counter() - began) / repeats)
+"""
+
+
+def _rates(model: parfdtd.Model) -> tuple[float, float]:
+    """Plain cells a second, in tiles and half-step by half-step, on a slice of a model with its own rows."""
+    grid = model.grid.replace(y=[-0.006, 0.006], x=[0.004, 0.0135])
+    plan = make_plan(model.replace(grid=grid, objects=[], monitors=[]))
+    rates, work = [], plan.work.within(plan.partition(1).block(0))
+    for tile in None, PLAIN:
+        solver = Solver(plan, World(), [])
+        assert solver.stepper
+        solver.stepper.tile, solver.stepper.values[:] = tile or solver.stepper.tile, 0
+        began = time.perf_counter()
+        solver.advance(np.arange(1, 25), np.zeros((24, 0), bool))
+        rates.append(24 * work / (time.perf_counter() - began))
+    return rates[0], rates[1]
+
+
+def projection() -> Iterator[Figure]:
+    """A step lasts as long as the slowest block's work, wedges and exchanges."""
+    model = parfdtd.load(scenes.INPUTS / "thz/inspection_3d_full.toml")
+    tiled, stepwise = _rates(model)
+    said = run_process([str(find_mpiexec()), "-n", "2", sys.executable, "-c", _EXCHANGE], ".")[0]
+    latency, large = map(float, said.split()[-2:])
+    bandwidth = 2 * 4 * 200**2 / (large - latency)
+    yield from (Figure("plain Mcell/s in tiles", tiled / 1e6), Figure("  and in wedges", stepwise / 1e6))
+    yield from (Figure("latency, µs", latency * 1e6), Figure("bandwidth, GB/s", bandwidth / 1e9))
+    plan = make_plan(model)
+    for ranks in 2, 16, 64, 256, 1024, 4096:
+        partition, slowest = plan.partition(ranks), 0.0
+        depth = best_tile(plan.layout(partition.block(0))).depth
+        for block in map(partition.block, range(partition.busy)):
+            seams = [(block.start[axis] > 0) + (block.stop[axis] < plan.mesh.shape[axis]) for axis in range(3)]
+            interior = math.prod(max(0, 1 - n * depth / 2 / size) for n, size in zip(seams, block.shape, strict=True))
+            planes = [block.size / size for n, size in zip(seams, block.shape, strict=True) if n]
+            exchanges = sum(2 * (latency + 2 * 4 * plane / bandwidth) for plane in planes)
+            slowest = max(slowest, plan.work.within(block) * (interior / tiled + (1 - interior) / stepwise) + exchanges)
+        split = " x ".join(str(partition.counts[axis]) for axis in plan.order[:2])
+        yield Figure(f"projected seconds on {ranks:,} ranks, as {split}", slowest * plan.clock.steps)
+
+
+STUDIES: dict[str, Callable[[], Iterator[Figure]]] = {
+    study.__name__: study for study in (checkpoint, memory, sweep, weights, projection)
+}
