@@ -19,6 +19,9 @@ _HOMES = {
     "parfdtd.model.materials": "fit",
     "parfdtd.model.sweeps": "Sweep",
     "parfdtd.model.waveforms": "Samples",
+    "parfdtd.report.exporting": "export",
+    "parfdtd.report.gallery": "plots",
+    "parfdtd.report.page": "write_report",
     "parfdtd.solving": "simulate survey",
     "parfdtd.storage.reader": "open",
 }

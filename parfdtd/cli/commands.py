@@ -60,6 +60,25 @@ def check(arguments: Namespace, world: World) -> None:
     world.on_root(lambda: _check(_load(arguments), ranks, arguments.plot))
 
 
+def report(arguments: Namespace, world: World) -> None:
+    from parfdtd.report.page import write_report
+
+    page = arguments.output or Path(f"{arguments.result.stem}.html")
+    world.on_root(lambda: write_report(arguments.result, page))
+    if world.rank == 0:
+        print(f"Wrote {page}")
+
+
+def export(arguments: Namespace, world: World) -> None:
+    from parfdtd.report import exporting
+
+    path = arguments.output or arguments.result.stem + (".thz" if arguments.to == "thz" else f"_{arguments.to}")
+    options = {"monitors": arguments.monitor, "overwrite": arguments.overwrite}
+    written = world.on_root(lambda: exporting.export(arguments.result, arguments.to, path, **options))
+    if world.rank == 0:
+        print(f"Wrote {written[0] if len(written) == 1 else f'{len(written)} files in {path}'}")
+
+
 def fit(arguments: Namespace, world: World) -> None:
     world.on_root(lambda: fitting.fit(arguments))
 

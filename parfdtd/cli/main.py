@@ -83,6 +83,16 @@ def _parser() -> argparse.ArgumentParser:
     for command in run, check:
         command.add_argument("--solver", choices=("fdtd", "fem"), help="in place of the model's own")
 
+    report = add("report", "make an HTML page of a result")
+    report.add_argument("-o", "--output", type=Path, metavar="FILE.html", help="default: RESULT.html in this folder")
+    export = add("export", "write a result's monitors as CSV, as dotTHz, or for ParaView")
+    export.add_argument("--to", choices=("csv", "thz", "xdmf"), default="csv", type=str.lower, help="default: csv")
+    export.add_argument("-o", "--output", metavar="PATH", help="a folder, or for thz a file; default: after the result")
+    export.add_argument("--monitor", action="append", default=[], metavar="NAME", help="only this one; may be repeated")
+    export.add_argument("--overwrite", action="store_true", help="replace files that exist")
+    for command in report, export:
+        command.add_argument("result", type=Path, metavar="RESULT.h5", help="what `parfdtd run` wrote")
+
     fitting.add_arguments(add("fit", "turn a material's data into poles, or list the built-in materials"))
 
     scaling.add_arguments(add("scaling", "run or collect a scaling study, into a table and a plot"))

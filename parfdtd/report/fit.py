@@ -8,11 +8,11 @@ import numpy as np
 from parfdtd.errors import InputError
 from parfdtd.model.materials import Fit
 from parfdtd.model.units import pretty
+from parfdtd.report.drawing import plain_text, save
 
 
 def plot_fit(fit: Fit, path: str | os.PathLike[str], name: str = "material") -> None:
     """Save ε′ and ε″ over the material's band, and μ′ and μ″ if those vary."""
-    from matplotlib import rc_context
     from matplotlib.figure import Figure
     from matplotlib.ticker import FuncFormatter, NullFormatter
 
@@ -29,7 +29,7 @@ def plot_fit(fit: Fit, path: str | os.PathLike[str], name: str = "material") -> 
     wide = high > 30 * low
     hertz, unit = (1, "Hz") if wide else (hertz, unit)
 
-    with rc_context({"text.parse_math": False}):
+    with plain_text():
         figure = Figure(figsize=(10, 1 + 3.2 * len(curves)), layout="constrained")
         for row, (symbol, curve) in zip(figure.subplots(len(curves), 2, squeeze=False), curves.items(), strict=True):
             for axes, mark, turn in zip(row, "′″", (1, 1j), strict=True):
@@ -49,9 +49,4 @@ def plot_fit(fit: Fit, path: str | os.PathLike[str], name: str = "material") -> 
             textwrap.fill(" ".join([name, *fit.notes, *(f"\nand {text}" for text in fit.warnings)]), 120, max_lines=3),
             fontsize=10,
         )
-        try:
-            figure.savefig(path, dpi=130)
-        except (OSError, ValueError) as error:
-            raise InputError(
-                f"--plot {path}: {error}; give a .png, .pdf or .svg file in a folder that exists"
-            ) from None
+    save(figure, path)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from parfdtd.errors import InputError
+from parfdtd.report.drawing import save
 from parfdtd.storage import reader
 
 PARTS = ("compute", "halo_wait", "monitors", "output")
@@ -73,7 +74,4 @@ def plot(runs: Sequence[Run], path: str | os.PathLike[str]) -> None:
     times.set(xlabel="ranks", ylabel="share of the time (%)", xticks=range(len(runs)), xticklabels=labels)
     rates.legend()
     times.legend(loc="lower left")
-    try:
-        figure.savefig(path, dpi=110)
-    except (OSError, ValueError) as error:
-        raise InputError(f"Cannot write {path}: {getattr(error, 'strerror', error)}. Choose another name.") from error
+    save(figure, path)

@@ -11,8 +11,8 @@ from parfdtd.constants import AXES
 from parfdtd.discretize.painting import Painting
 from parfdtd.discretize.plan import Plan, make_plan
 from parfdtd.discretize.solids import BACKGROUND, CONDUCTOR, LOWER, UPPER
-from parfdtd.errors import InputError
 from parfdtd.model import Model
+from parfdtd.report.drawing import plain_text, save
 
 _PIXELS = 700
 _UNITS = {"km": 1e3, "m": 1.0, "mm": 1e-3, "µm": 1e-6, "nm": 1e-9}
@@ -74,13 +74,13 @@ def _draw(axes: Any, plan: Plan, shown: tuple[int, ...], colours: np.ndarray, un
         axes.set_title(f"{AXES[axis]} = {through[axis] / _UNITS[unit] + 0:.4g} {unit}", fontsize="medium")
 
 
-def plot_scene(model: Model, path: str | os.PathLike[str]) -> None:
-    """Save a picture of the materials, sources and probes; in 3D, three sections."""
-    from matplotlib import colormaps, rc_context
+def scene_figure(plan: Plan) -> Any:
+    """The materials, sources and probes; in 3D, three sections."""
+    from matplotlib import colormaps
     from matplotlib.figure import Figure
     from matplotlib.patches import Patch
 
-    plan = make_plan(model)
+    model = plan.model
     size = max(line.nodes[-1] - line.nodes[0] for line in plan.mesh.lines)
     unit = next((name for name, length in _UNITS.items() if size >= length), "nm")
     colours = colormaps["Set2"]((np.arange(len(plan.scene.names)) - 2) % 7)
@@ -89,7 +89,7 @@ def plot_scene(model: Model, path: str | os.PathLike[str]) -> None:
         colours[number] = (1 - share) * colours[one] + share * colours[two]
     sections = list(combinations(range(model.dimensions), min(2, model.dimensions)))
 
-    with rc_context({"text.parse_math": False}):
+    with plain_text():
         figure = Figure(figsize=[(9, 2.8), (9, 5.5), (13, 5)][model.dimensions - 1], layout="constrained")
         for axes, shown in zip(figure.subplots(1, len(sections), squeeze=False)[0], sections, strict=True):
             _draw(axes, plan, shown, colours, unit)
@@ -100,9 +100,8 @@ def plot_scene(model: Model, path: str | os.PathLike[str]) -> None:
         if labels:
             figure.legend([*patches, *marks], labels, loc="outside lower center", ncols=6, frameon=False)
         figure.suptitle(textwrap.fill(model.title, 90, max_lines=3))
-        try:
-            figure.savefig(path, dpi=130)
-        except (OSError, ValueError) as error:
-            raise InputError(
-                f"--plot {path}: {error}; give a .png, .pdf or .svg file in a folder that exists"
-            ) from None
+    return figure
+
+
+def plot_scene(model: Model, path: str | os.PathLike[str]) -> None:
+    save(scene_figure(make_plan(model.case(*[0] * len(model.sweep)) if model.sweep else model)), path)

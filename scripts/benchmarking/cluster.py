@@ -88,7 +88,9 @@ def weights() -> Iterator[Figure]:
         plans, given = [make_plan(model) for model in pair], getattr(costs, name)
         counted = [plan.work.within(plan.partition(1).block(0)) / plan.mesh.cells for plan in plans]
         before = unit if pair[0] is plain else _seconds_per_cell(pair[0])
-        yield Figure(f"{name}, which is {given}", given * (_seconds_per_cell(pair[1]) - before) / unit / np.diff(counted)[0])
+        yield Figure(
+            f"{name}, which is {given}", given * (_seconds_per_cell(pair[1]) - before) / unit / np.diff(counted)[0]
+        )
 
 
 _EXCHANGE = """

@@ -1,7 +1,6 @@
 """Runs that are killed, starved of disk, split many ways, or left to SLURM. Each must keep its bits."""
 
 import os
-import re
 import shutil
 import subprocess
 import sys
@@ -71,6 +70,10 @@ def start(folder: Path, *options: Any) -> subprocess.Popen[str]:
     return subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
 
 
+def _written(folder: Path) -> int:
+    return path.stat().st_mtime_ns if (path := folder / "m.h5.checkpoint").exists() else 0
+
+
 @case
 def kills() -> Iterator[Check]:
     """Each run resumes from what the last one left. Every other kill waits for a checkpoint to begin."""
@@ -80,13 +83,11 @@ def kills() -> Iterator[Check]:
         for trial in range(50):
             job = start(folder, "-n", 2, "--checkpoint-every", 0)
             assert job.stdout
-            step = next(
-                int(found[1].replace(",", "")) for line in job.stdout if (found := re.search(r"step ([\d,]+) of", line))
-            )
-            regress, reached = regress + (step < reached), step
-            if step:
-                next(line for line in job.stdout if "%  step" in line)
+            step = next(int(line.split()[2].replace(",", "")) for line in job.stdout if "%  step" in line)
+            regress, reached, before = regress + (trial > 0 and step <= reached), step, _written(folder)
             ranks = [child for child in psutil.Process(job.pid).children(True) if child.name().startswith("python")]
+            while job.poll() is None and _written(folder) == before:
+                time.sleep(0.002)
             time.sleep(random.uniform(0, 0.05))
             while trial % 2 and job.poll() is None and not (folder / "m.h5.checkpoint.partial").exists():
                 time.sleep(0.001)

@@ -1,0 +1,60 @@
+import base64
+import io
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import parfdtd
+from parfdtd.cli.main import main
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.pictures, self.text = set(), {}, []
+        self.feed(path.read_text("utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        if tag == "img":
+            data = base64.b64decode(dict(attributes)["src"].partition(";base64,")[2], validate=True)
+            self.pictures[len(self.pictures), dict(attributes)["alt"]] = Image.open(io.BytesIO(data))
+
+    def handle_data(self, data):
+        self.text.append(data)
+
+
+@pytest.mark.parametrize(
+    ("name", "captions"),
+    [
+        ("flat", ["The scene", "Ez and its spectrum", "Animation", "scattering width", "power_density"]),
+        ("scanned", ["B-scan", "C-scan"]),
+        ("solid", ["E_theta and its spectrum", "Ez, at filling = =1+1, y = 0 m"]),
+        ("line", ["Animation", "power, transmittance"]),
+    ],
+)
+def test_a_page_has_the_plots_that_suit_its_result_and_names_stay_text(name, captions, results, tmp_path):
+    assert main(["report", str(results[name]), "-o", str(tmp_path / "r.html")]) == 0
+    page = Page(tmp_path / "r.html")
+    for caption in captions:
+        assert any(alt.startswith(caption) for _, alt in page.pictures), caption
+    assert all(picture.n_frames >= 3 for (_, alt), picture in page.pictures.items() if alt == "Animation")
+    assert not page.tags & {"i", "script", "link"}
+    assert ("<i>a & $\\frac{$" in page.text) == (name in ("flat", "scanned"))
+
+
+def test_python_gets_the_same_plots_with_the_data_in_sensible_units(results):
+    with parfdtd.open(results["flat"]) as result:
+        axes = parfdtd.plots(result)["line: Ez"].axes[0]
+        assert (axes.get_xlabel(), axes.get_ylabel()) == ("x (mm)", "|Ez| (V/m)")
+        np.testing.assert_allclose(axes.lines[1].get_ydata(), abs(result["line"].Ez[1]))
+        np.testing.assert_allclose(axes.lines[1].get_xdata(), 1e3 * result["line"].position[:, 0])
+
+
+def test_a_report_replaces_only_a_report(results, tmp_path):
+    (mine := tmp_path / "mine.html").write_text("precious")
+    with pytest.raises(parfdtd.InputError, match="left as it is"):
+        parfdtd.write_report(results["line"], mine)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["precious"]
