@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from parfdtd.errors import InputError
 from parfdtd.model.base import explain, show
 from parfdtd.model.scene import Model, Origin
+from parfdtd.model.spelling import respelled
 from parfdtd.model.text import read_text
 
 
@@ -16,7 +17,7 @@ def load(path: str | os.PathLike[str], *, solver: str | None = None) -> Model:
     """Read and check a TOML model file. `solver` replaces the file's own."""
     text = read_text(path)
     if solver and _parse(text, str(path)).get("solver", "fdtd") != solver:
-        text = f'solver = "{solver}"\n' + re.sub(r"(?m)^\s*solver\s*=.*\n?", "", text, count=1)
+        text = f'solver = "{solver}"\n' + re.sub(r"(?mi)^\s*solver\s*=.*\n?", "", text, count=1)
     return loads(text, str(path), os.path.dirname(path))
 
 
@@ -32,7 +33,7 @@ def loads(text: str, name: str = "model", folder: str | os.PathLike[str] = "") -
 
 def _parse(text: str, name: str) -> dict[str, object]:
     try:
-        return tomllib.loads(text)
+        return respelled(tomllib.loads(text))
     except RecursionError:
         raise InputError(f"{name}: its brackets are nested too deeply; a model needs only a few levels") from None
     except ValueError as error:

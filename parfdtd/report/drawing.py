@@ -47,6 +47,7 @@ def unit_for(largest: float, units: str) -> tuple[float, str]:
     """The size and the name of a unit that suits a value."""
     if units not in _PREFIXED or not 1e-18 < largest < 1e18:
         return 1.0, {"degree": "°", "deg": "°", "1": ""}.get(units, units.replace("^2", "²"))
+    largest *= 2  # so that 0.9 V is not 900 mV
     number, name = pretty(largest, units).split()
     return 10.0 ** round(math.log10(largest / float(number))), name.replace("^2", "²").replace("^3", "³")
 
@@ -70,7 +71,7 @@ def told(point: xr.DataArray) -> str:
     value, units = point.item(), point.attrs.get("units", "")
     if isinstance(value, str):
         return f"{point.name} = {value[-40:]}"
-    size, unit = unit_for(abs(value), units)
+    size, unit = unit_for(abs(value) / 2, units)
     return f"{point.name} = {value / size:.4g}{' ' * (unit not in ('', '°'))}{unit}"
 
 

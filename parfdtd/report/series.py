@@ -20,6 +20,7 @@ def _a_scans(traces: xr.DataArray) -> object:
         right.remove()
         return figure
     spectra = abs(analysis.spectrum(few.where(np.isfinite(few), 0)))
+    spectra = spectra.assign_coords({name: few[name] for name in few.coords if "time" not in few[name].dims})
     levels = 20 * np.log10(np.maximum(spectra / spectra.max(), 1e-4))
     last = np.flatnonzero(levels.max([dim for dim in levels.dims if dim != "frequency"]) > -60)[-1]
     curves(
@@ -55,8 +56,14 @@ def _c_scan(traces: xr.DataArray) -> object:
 
 def plot_series(data: xr.Dataset, sweep: Sequence[str]) -> Plots:
     fields = [name for name in data.data_vars if data[name].dims[-1:] in (("time",), ("time_index",))]
+    if "direction" in data.dims and data.theta.ndim == data.phi.ndim == 1:
+        angles = zip(data.theta.values, data.phi.values, strict=True)
+        data = data.assign_coords(direction=[f"({theta:g}°, {phi:g}°)" for theta, phi in angles])
+    sizes = {name: largest(thinned(data[name], data[name].dims[:-1], MOST_CURVES)) for name in fields}
     for name in fields:
         traces, where = data[name], ""
+        if sizes[name] < 1e-6 * max(size for other, size in sizes.items() if str(other)[0] == str(name)[0]):
+            continue  # it is only rounding
         if "time" not in traces.dims:  # the cases have steps of their own
             traces, where = middle(traces, sweep)
             traces = traces.swap_dims(time_index="time").dropna("time")
