@@ -16,6 +16,7 @@ _HOMES = {
     " Current PlaneWave Antenna Beam"
     " Gaussian Ricker Ramp Emp Sine Photoconductive"
     " Probe Receiver Snapshot Phasor FarField FarPulse Flux Absorption",
+    "parfdtd.model.fem": "Fem",
     "parfdtd.model.materials": "fit",
     "parfdtd.model.sweeps": "Sweep",
     "parfdtd.model.waveforms": "Samples",

@@ -10,6 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, model_
 from parfdtd.errors import InputError
 from parfdtd.model import consistency
 from parfdtd.model.base import Frozen, FrozenDict, Misplaced
+from parfdtd.model.fem import Fem
 from parfdtd.model.grid import Boundary, Grid, Time
 from parfdtd.model.materials import PEC, Fit, Material, built_in
 from parfdtd.model.monitors import AnyMonitor
@@ -34,6 +35,7 @@ class Model(Frozen):
     grid: Grid
     boundary: Boundary = Field(default_factory=Boundary)
     time: Time = Field(default_factory=lambda: Time(steps=1))  # only the finite-element solver may go without
+    fem: Fem = Field(default_factory=Fem)
     materials: Annotated[dict[str, Material], AfterValidator(FrozenDict)] = Field(default_factory=FrozenDict)
     objects: tuple[AnyShape, ...] = ()
     sources: tuple[AnySource, ...]

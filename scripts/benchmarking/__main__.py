@@ -18,6 +18,7 @@ RATIOS = [
     ("Debye cube, against gprMax", "debye", "debye, gprMax", 15.0),
 ]
 MOST_BYTES_PER_CELL = 32
+MOST_FEM_SECONDS, MOST_FEM_GB = 30, 4
 
 
 def runs(gprmax_python: str | None) -> dict[str, Callable[[], Measurement]]:
@@ -29,6 +30,7 @@ def runs(gprmax_python: str | None) -> dict[str, Callable[[], Measurement]]:
         "debye": partial(ours, scenes.debye()),
         "terahertz": partial(ours, scenes.terahertz()),
         "terahertz, 2 ranks": partial(ours, scenes.terahertz(), 2),
+        "fem": partial(ours, scenes.finite_elements()),
     }
     if gprmax_python:
         chosen["sphere, gprMax"] = partial(gprmax, gprmax_python, scenes.GPRMAX_SPHERE)
@@ -63,6 +65,12 @@ def main() -> int:
     if "sphere" in found:
         size = (found["sphere"].memory - found["tiny"].memory) / found["sphere"].cells
         verdicts.append(("sphere, bytes per cell", size, f"at most {MOST_BYTES_PER_CELL}", size <= MOST_BYTES_PER_CELL))
+    if "fem" in found:
+        for what, value, most in (
+            ("fem, seconds", found["fem"].seconds, MOST_FEM_SECONDS),
+            ("fem, peak GB", found["fem"].memory / 1e9, MOST_FEM_GB),
+        ):
+            verdicts.append((what, value, f"under {most}", value < most))
     print()
     for what, value, target, met in verdicts:
         print(f"{what:44}{value:8.2f}   {target:14}{'' if met else 'MISSED'}")

@@ -67,3 +67,7 @@ GPRMAX_DEBYE = _gprmax(
 
 def terahertz() -> parfdtd.Model:
     return parfdtd.load(Path(__file__).parents[2] / "inputs/thz/inspection_2d.toml")
+
+
+def finite_elements() -> parfdtd.Model:
+    return parfdtd.load(Path(__file__).parents[2] / "inputs/thz/fem_lens.toml")

@@ -6,7 +6,7 @@ from importlib import import_module
 
 from validation.harness import CASES
 
-GROUPS = ("core", "scattering", "dispersive", "thin", "austin", "terahertz", "measured")
+GROUPS = ("core", "scattering", "dispersive", "thin", "austin", "terahertz", "measured", "fem")
 
 
 def main() -> int:

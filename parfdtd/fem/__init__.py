@@ -1,0 +1,1 @@
+"""The frequency-domain finite-element solver, for 2D models."""

@@ -1,0 +1,66 @@
+"""What ends the rectangle: a PML, or the first- or second-order condition. docs/fem.md derives the conditions."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse import coo_array
+
+from parfdtd.fem.domain import LAYER, MARGIN, OUTWARD, Domain
+from parfdtd.fem.space import Space
+
+_FAR = 1e9  # radians to the centre, between walls, where waves are plane
+
+
+def stretches(domain: Domain, k: float, positions: np.ndarray) -> np.ndarray:
+    """The PML's complex stretch of each axis, at (axis, ...) positions. Its real part hastens evanescent waves' decay."""
+    thickness, gap = LAYER * domain.wavelength, 2 * (LAYER + MARGIN) * domain.wavelength
+    found = []
+    for axis, along in enumerate(positions):
+        # Waves graze a long side, so it needs more nepers.
+        nepers = np.clip(4 * np.hypot(1, np.ptp(domain.plan.bounds[:, 1 - axis]) / gap), 8, 20)
+        depth = abs(along - np.clip(along, *domain.inner[:, axis])) / thickness
+        found.append(1 + (0.5 - 1j) * 3 * nepers / (k * thickness) * depth**2)
+    return np.array(found)
+
+
+def _line_shapes(order: int, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """On [0, 1], for the two ends and then the middle: the (node, point) values and slopes."""
+    coefficients = np.linalg.inv(np.vander([0, 1, 0.5][: order + 1])).T
+    return np.array([np.polyval(c, at) for c in coefficients]), np.array(
+        [np.polyval(np.polyder(c), at) for c in coefficients]
+    )
+
+
+def conditions(space: Space, k0: float, alpha: np.ndarray, index: np.ndarray) -> Any:
+    """The matrix of -∮ α v ∂u/∂n over the absorbing faces. `alpha` and `index` are by material."""
+    plan, second = space.domain.plan, space.domain.plan.model.fem.boundary == "second-order"
+    at, weights = np.polynomial.legendre.leggauss(4)
+    at, weights = (at + 1) / 2, weights / 2
+    values, slopes = _line_shapes(space.order, at)
+    matrix = coo_array((len(space.positions),) * 2, dtype=complex)
+    for end, axis in np.argwhere(plan.absorbs):
+        chosen = space.on_face(end, axis)
+        edges, materials = space.edges[chosen], space.materials[space.edge_elements[chosen], None]
+        k, a, tips = k0 * index[materials], alpha[materials], space.positions[edges[:, :2], 1 - axis]
+        length = tips[:, 1:] - tips[:, :1]
+        # From the centre, n is the distance to the face, t that along it, and r that to the point.
+        n = abs(space.domain.outer[end, axis] - plan.center[axis]) if plan.guide is None else _FAR / k0
+        t = tips[:, :1] + length * at - plan.center[1 - axis]
+        r, v, dv = np.hypot(n, t), values[None], slopes / length[:, :, None]
+        if second:
+            d = 3 / r + 2j * k
+            gamma = r / (n * d)
+            delta = k**2 * (1 + (n / r) ** 2) + 2j * k * t**2 / r**3 - 3j * k / r - 0.75 / r**2
+            terms = [(gamma, dv, dv), (gamma * t / r**2 * (1 + 3 / (r * d)), v, dv), (-gamma * delta, v, v)]
+        else:
+            terms = [(t / n, v, dv), ((1j * k * r + 0.5) / n, v, v)]
+        local: Any = sum(((a * c * abs(length) * weights)[:, None] * test) @ trial.mT for c, test, trial in terms)
+        for far in np.flatnonzero(plan.absorbs[:, 1 - axis] & second):
+            # Each of the two faces that meet in a corner adds half of its term.
+            edge, tip = np.nonzero((tips - space.domain.outer[far, 1 - axis]) * OUTWARD[far] >= -space.domain.tolerance)
+            t, kc = abs(tips[edge, tip] - plan.center[1 - axis]), k[edge, 0]
+            r = np.hypot(n, t)
+            local[edge, tip, tip] += a[edge, 0] * r**2 * (1j * kc + 0.5 / r) / (2 * n * t * (3 / r + 2j * kc))
+        rows, columns = np.broadcast_arrays(edges[:, :, None], edges[:, None])
+        matrix = matrix + coo_array((local.ravel(), (rows.ravel(), columns.ravel())), matrix.shape)
+    return matrix

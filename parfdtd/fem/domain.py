@@ -1,0 +1,128 @@
+"""The rectangle that is solved for one band of frequencies, divided into regions of one material."""
+
+from collections.abc import Iterator
+from itertools import product
+from typing import Any
+
+import numpy as np
+import shapely
+from shapely.affinity import translate
+
+from parfdtd.constants import C0
+from parfdtd.discretize.remarks import label
+from parfdtd.discretize.solids import CONDUCTOR
+from parfdtd.fem.outlines import outline, polygons
+from parfdtd.fem.plan import Plan
+from parfdtd.model.units import pretty
+
+MARGIN, LAYER = 0.25, 1.0  # wavelengths between the bounds and what absorbs, and across the PML
+OUTWARD = np.array([[-1], [1]])
+FINEST = 1e-6  # of the whole rectangle: the triangulation's rounding allows no smaller elements
+_SMALLEST = 1e-4  # wavelengths across a grid
+
+
+class Domain:
+    """`inner` is the bounds with their margin, and `outer` has the PML too. Both are (end, axis).
+
+    `regions` are polygons, with their `materials` and their elements' `sizes`. `foils` are conducting lines.
+    """
+
+    def __init__(self, plan: Plan, band: tuple[float, ...]) -> None:
+        self.plan, self.band, self.wavelength = plan, band, C0 / band[0]
+        if np.ptp(plan.bounds, axis=0).max() < _SMALLEST * self.wavelength:
+            reason = (
+                f"at {pretty(band[0], 'Hz')} the grid is under {_SMALLEST:g} of a wavelength across, too little to mesh"
+            )
+            plan.refuse("monitors", f'{reason}; ask for higher frequencies, or use solver = "fdtd"')
+        self.size = self.wavelength / plan.model.fem.density
+        step = OUTWARD * plan.absorbs * self.wavelength
+        self.inner = plan.bounds + MARGIN * step
+        self.outer = self.inner + LAYER * step * (plan.model.fem.boundary == "pml")
+        self.extent = float(np.ptp(self.outer, axis=0).max())
+        self.tolerance = 1e-9 * self.extent
+        self.periodic = np.flatnonzero(plan.faces[0] == "periodic")
+        self.rectangle = shapely.box(*self.outer.ravel())
+        shapes, filling = self._shapes()
+        self.foils = self._foils(shapes, filling)
+        self.regions, self.materials = self._divide(shapes, filling)
+        shapely.prepare(self.regions)
+        self.sizes = self._sizes()
+
+    def images(self) -> Iterator[np.ndarray]:
+        """The shifts to the neighbouring periods, and no shift."""
+        turns = product(*((-1, 0, 1) if axis in self.periodic else (0,) for axis in range(2)))
+        return (turn * np.ptp(self.outer, axis=0) for turn in turns)
+
+    def _shapes(self) -> tuple[np.ndarray, np.ndarray]:
+        """In the order in which they cover one another, with the sides that differ only by rounding made equal."""
+        scene, limits = self.plan.scene, self.outer + OUTWARD * self.size * (self.plan.faces != "periodic")
+        own = [outline(scene, solid, limits) for solid in scene.solids]
+        shapes = np.array([translate(shape, *shift) for shape in own for shift in self.images()], object)
+        origin = np.repeat(np.arange(len(own)), 3 ** len(self.periodic))
+        near = shapely.dwithin(shapes, self.rectangle, self.tolerance)
+        shapes, origin = shapes[near], origin[near]
+        areas, sides = shapely.area(shapes), shapely.bounds(shapes).reshape(-1, 2)
+        thin = (areas > 0) & (areas < 0.1 * FINEST * self.extent * shapely.length(shapes) / 2)
+        for owner in scene.owners[origin[thin]]:
+            self.plan.refuse(
+                label("objects", owner, self.plan.model.objects[owner].name),
+                f"a part of it is thinner than the {pretty(0.1 * FINEST * self.extent, 'm')} that this mesh can hold;"
+                ' thicken it, give a conductor no thickness at all, or use solver = "fdtd"',
+            )
+        points = shapely.get_coordinates(shapes)
+        for axis, along in enumerate(points.T):
+            marks = np.unique(sides[:, axis])
+            for kept in (
+                marks[np.diff(marks, prepend=-np.inf) > self.tolerance],
+                np.unique([self.outer[:, axis], self.inner[:, axis]]),
+            ):
+                if len(kept):
+                    nearest = kept[np.searchsorted((kept[1:] + kept[:-1]) / 2, along)]
+                    np.copyto(along, nearest, where=abs(along - nearest) <= self.tolerance)
+        return shapely.set_coordinates(shapes, points), scene.filling[origin]
+
+    def _foils(self, shapes: np.ndarray, filling: np.ndarray) -> Any:
+        """A later object removes what lies within it, but not what only touches it."""
+        flat, tree, foils = shapely.area(shapes) == 0, shapely.STRtree(shapes), []
+        for number in np.flatnonzero(flat & (filling == CONDUCTOR)):
+            foil = shapes[number]
+            for later in (n for n in tree.query(foil) if n > number and filling[n] != CONDUCTOR):
+                foil -= shapes[later] if flat[later] else (foil & shapes[later]) - shapes[later].boundary
+            foils.append(foil & self.rectangle)
+        parts = shapely.get_parts(shapely.union_all(foils))
+        return shapely.line_merge(shapely.multilinestrings(parts[shapely.length(parts) > 0]) or shapely.LineString())
+
+    def _divide(self, shapes: np.ndarray, filling: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        solid = shapely.area(shapes) > 0
+        shapes, filling = np.append(shapes[solid], self.rectangle), np.append(filling[solid], 0)
+        lines = shapely.union_all(shapely.boundary(shapes))
+        faces = shapely.get_parts(shapely.polygonize(shapely.get_parts(lines)))
+        points = shapely.point_on_surface(faces)
+        face, shape = shapely.STRtree(shapes[:-1]).query(points, "within")
+        top = np.full(len(faces), -1)
+        np.maximum.at(top, face, shape)
+        found = np.where(shapely.within(points, self.rectangle), filling[top], -1)
+        parts = {m: polygons(shapely.union_all(faces[found == m])) for m in np.unique(found[found >= 0])}
+        return np.concatenate(list(parts.values())), np.repeat(list(parts), [len(p) for p in parts.values()])
+
+    def _sizes(self) -> np.ndarray:
+        """Never coarser than in vacuum. Along a thin, lossy film the field varies no faster than beside it."""
+        squares = np.array([self.plan.media(f).prod(axis=0) * (f / self.band[0]) ** 2 for f in self.band])
+        sizes = self.size / np.sqrt(np.maximum(1, abs(squares).max(axis=0)))[self.materials]
+        lossy = (abs(squares.imag) > abs(squares.real)).all(axis=0)[self.materials]
+        for number in np.flatnonzero(lossy & (2 * shapely.area(self.regions) < sizes * shapely.length(self.regions))):
+            if self.regions[number].buffer(-sizes[number] / 2).is_empty:
+                sizes[number] = self.size
+        return sizes
+
+    @property
+    def triangles(self) -> float:
+        """Roughly how many there will be, without the grading."""
+        return float((shapely.area(self.regions) / self.sizes**2).sum() * 4 / np.sqrt(3))
+
+    def material_at(self, points: np.ndarray) -> np.ndarray:
+        """-1 outside."""
+        found = np.full(len(points), -1)
+        point, region = shapely.STRtree(self.regions).query(shapely.points(points), "intersects")
+        found[point] = self.materials[region]
+        return found

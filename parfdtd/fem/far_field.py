@@ -1,0 +1,79 @@
+"""Far fields and powers, as integrals over the margin of vacuum around the bounds.
+
+A flux through a closed curve equals -∫ F·∇χ, where χ falls from 1 inside to 0 outside. That averages over many curves,
+which cancels most of the error of the elements' gradients.
+"""
+
+import numpy as np
+
+from parfdtd.constants import ETA0
+from parfdtd.fem.domain import MARGIN
+from parfdtd.fem.plan import Plan
+from parfdtd.fem.sources import images
+from parfdtd.fem.space import Space
+from parfdtd.fem.system import Solution
+from parfdtd.model import FarField, PlaneWave
+from parfdtd.model.incidence import grounds, walls
+from parfdtd.storage.data import Array, Group
+
+_TERMS_AT_A_TIME = 2**20
+
+
+class Ring:
+    def __init__(self, space: Space) -> None:
+        self._plan = plan = space.domain.plan
+        beyond = abs(space.positions - np.clip(space.positions, *plan.bounds)) / (MARGIN * space.domain.wavelength)
+        window = np.clip((0.95 - beyond) / 0.8, 0, 1).prod(axis=1)
+        self._basis = space.basis(np.flatnonzero(np.ptp(window[space.nodes], axis=1)), 2 * space.order + 1)
+        self._points = np.asarray(self._basis.global_coordinates()).reshape(2, -1).T
+        self._normals = -(self._basis.interpolate(window).grad * self._basis.dx).reshape(2, -1)
+
+    def measure(self, solutions: list[Solution], phi: np.ndarray) -> np.ndarray:
+        """E_theta at the angles, then E_phi, then the power that goes out and the power taken from the plane waves."""
+        plan, angles = self._plan, np.radians(phi)
+        fields, powers = np.zeros((2, len(phi)), complex), np.zeros(2)
+        directions = np.column_stack([np.cos(angles), np.sin(angles)])
+        for solution in solutions:
+            k, found = solution.k, self._basis.interpolate(solution.values)
+            u, slope = np.asarray(found).ravel(), (found.grad.reshape(2, -1) * self._normals).sum(axis=0)
+            moments = np.column_stack([*(1j * k * u * self._normals), -slope])
+            pattern, step = fields[int(solution.mode == "TE")], max(1, _TERMS_AT_A_TIME // len(u))
+            for flip, shift, sign in images(plan, walls(plan.model.boundary, 2), solution.mode):
+                for first in range(0, len(phi), step):
+                    some = directions[first : first + step]
+                    sums = np.exp(1j * k * (some @ (flip * self._points + shift).T)) @ moments
+                    pattern[first : first + step] += sign * ((sums[:, :2] * flip * some).sum(axis=1) + sums[:, 2])
+            pattern *= (-1 if solution.mode == "TM" else 1) / np.sqrt(8j * np.pi * k)
+            powers[0] -= np.vdot(u, slope).imag / (2 * ETA0 * k)
+            for wave in solution.waves.values():
+                incident = wave(self._points)
+                crossed = np.vdot(incident[0], slope) + np.vdot(u, (incident[1:] * self._normals).sum(axis=0))
+                powers[1] += crossed.imag / (2 * ETA0 * k)
+        return np.append(fields, powers)
+
+
+def far_group(plan: Plan, monitor: FarField, rows: np.ndarray) -> Group:
+    """From what `Ring.measure` gives at each of the monitor's frequencies."""
+    dims, (e_theta, e_phi) = ("frequency", "phi"), np.split(rows[:, :-2], 2, axis=1)
+    arrays = {
+        "frequency": Array(np.array(monitor.frequencies), ("frequency",), "Hz"),
+        "phi": Array(np.array(monitor.phi), ("phi",), "degree"),
+        "E_theta": Array(e_theta, dims, "V/m^0.5"),
+        "E_phi": Array(e_phi, dims, "V/m^0.5"),
+    }
+    model = plan.model
+    waves = [source for source in model.sources if isinstance(source, PlaneWave)]
+    # A plane of symmetry stands for the rest of the scene. A ground that a wave strikes does not.
+    struck = len(grounds(waves[0], model.boundary, 2)) if waves else 0
+    outward, extinguished = rows[:, -2:].real.T * 2 ** (len(walls(model.boundary, 2)) - struck)
+    isotropic = (abs(e_theta) ** 2 + abs(e_phi) ** 2) * np.pi / ETA0
+    if len(waves) == len(model.sources) == 1:
+        intensity = waves[0].strength(2) ** 2 / (2 * ETA0)
+        arrays["rcs"] = Array(isotropic / intensity, dims, "m")
+        arrays["scattering_cross_section"] = Array(outward / intensity, ("frequency",), "m")
+        arrays["extinction_cross_section"] = Array(extinguished / intensity, ("frequency",), "m")
+    elif not waves:
+        arrays["radiated_power"] = Array(outward, ("frequency",), "W/m")
+        with np.errstate(divide="ignore", invalid="ignore"):
+            arrays["directivity"] = Array(isotropic / outward[:, None], dims, "1")
+    return Group(arrays, {"type": "far_field"})

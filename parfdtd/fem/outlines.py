@@ -1,0 +1,123 @@
+"""Each solid as a polygon, fine enough to stand for its exact curve, or as a line if it has no thickness."""
+
+import math
+from typing import Any
+
+import numpy as np
+import shapely
+from shapely.affinity import translate
+
+from parfdtd.discretize.figures.relief import Relief
+from parfdtd.discretize.figures.surface import Surface
+from parfdtd.discretize.figures.voxels import Labels
+from parfdtd.discretize.solids import CENTER, FIGURE, LEAST, LINEAR, LOWER, MOST, PART, SQUARE, UPPER, Scene
+from parfdtd.errors import InputError
+
+_SIDES = 2048  # of a circle, whose radius is then right to a millionth
+_SAMPLES = 200  # in a correlation length
+MOST_VOXELS = 10**6
+
+
+def _pair(solid: np.ndarray, column: int) -> np.ndarray:
+    return solid[column : column + 2]
+
+
+def polygons(geometry: Any) -> np.ndarray:
+    """Its parts that have an area."""
+    parts = shapely.get_parts(shapely.get_parts(geometry))
+    return parts[shapely.area(parts) > 0]
+
+
+def _cap(solid: np.ndarray) -> Any:
+    """What lies between one face of a lens and the plane of its rim."""
+    axis = int(np.flatnonzero(_pair(solid, LINEAR))[0])
+    radius, side = abs(solid[LINEAR + axis]) / 2, np.sign(solid[LINEAR + axis])
+    across = (
+        (solid[UPPER + 1 - axis] - solid[LOWER + 1 - axis])
+        / 2
+        * np.sin(np.linspace(-0.5, 0.5, _SIDES // 2 + 1) * np.pi)
+    )
+    sag = across**2 / (radius + np.sqrt(np.maximum(0, radius**2 - solid[SQUARE + axis] * across**2)))
+    along = solid[CENTER + axis] - side * sag
+    along[[0, -1]] = solid[(LOWER if side > 0 else UPPER) + axis]
+    return shapely.Polygon(np.roll(np.column_stack([along, solid[CENTER + 1 - axis] + across]), axis, axis=1))
+
+
+def _relief(figure: Relief, box: np.ndarray) -> Any:
+    shape = shapely.box(*box.ravel())
+    for axis, outward, plane, reach, height in figure._faces:
+        low, high = box[:, 1 - axis]
+        along = np.linspace(low, high, 2 + math.ceil(_SAMPLES * (high - low) / figure.scales[1 - axis]))
+        positions = [along if other == 1 - axis else np.zeros(1) for other in range(3)]
+        face = np.column_stack([plane + np.clip(height(positions), -reach, reach).ravel(), along])
+        back = plane - outward * (2 * reach + abs(box[:, axis] - plane).max())
+        shape &= shapely.Polygon(np.roll(np.vstack([face, [[back, high], [back, low]]]), axis, axis=1))
+    return shape
+
+
+def _voxels(figure: Labels, part: int) -> Any:
+    if (count := math.prod(figure.counts)) > MOST_VOXELS:
+        raise InputError(
+            f"{figure.place}: it has {count:,} voxels, and the finite-element solver takes {MOST_VOXELS:,};"
+            ' use fewer, or solver = "fdtd"'
+        )
+    filled = figure._read([np.arange(count) for count in figure.counts])[:, :, 0] == part
+    rows, ends = np.nonzero(np.diff(filled, axis=1, prepend=False, append=False))
+    corners = np.array([rows[::2], ends[::2], rows[::2] + 1, ends[1::2]])
+    return shapely.union_all(shapely.box(*(corners * np.tile(figure.size[:2], 2)[:, None])))
+
+
+def _section(figure: Surface) -> Any:
+    """Just above z = 0."""
+    corners, _, scale = figure._read()
+    above = corners[:, :, 2] > 0
+    cut = above.any(axis=1) & ~above.all(axis=1)
+    corners, above, ends = corners[cut] * float(scale), above[cut], []
+    for turn in 1, -1:  # each triangle's sides go up through the plane once, and down once
+        rises = ~above & np.roll(above, -turn, axis=1)
+        low, high = corners[rises], np.roll(corners, -turn, axis=1)[rises]
+        ends.append((low + (high - low) * (low[:, 2:] / (low[:, 2:] - high[:, 2:])))[:, :2])
+    lines = shapely.union_all(shapely.linestrings(np.stack(ends, axis=1)))
+    inside = []
+    for face in shapely.get_parts(shapely.polygonize(shapely.get_parts(lines))):
+        a, b = ((end - face.point_on_surface().coords[0]) @ [1, 1j] for end in ends)
+        crossed = (a.imag > 0) != (b.imag > 0)
+        ways = np.sign(b.imag - a.imag)[crossed & ((a.conj() * b).imag * (b.imag - a.imag) > 0)]
+        inside += [face] * bool(ways.sum() if figure._oriented else len(ways) % 2)
+    return shapely.union_all(inside)
+
+
+def _figure(scene: Scene, solid: np.ndarray, box: np.ndarray) -> Any:
+    """Beyond the solid's LEAST and MOST, its section there is drawn out to the sides of `box`."""
+    figure, origin = scene.figures[int(solid[FIGURE])], _pair(solid, CENTER)
+    own = box - origin
+    core = np.clip(own, _pair(solid, LEAST), _pair(solid, MOST))
+    if isinstance(figure, Relief):
+        shape = _relief(figure, core)
+    else:
+        assert isinstance(figure, Labels | Surface)
+        shape = _voxels(figure, int(solid[PART])) if isinstance(figure, Labels) else _section(figure)
+        drawn = np.where(own == core, own + np.ptp(own, axis=0) * [[-1], [1]], core)
+        shape &= shapely.box(*drawn.ravel())
+    for end, axis in np.argwhere(own != core):
+        side = own + np.ptp(own, axis=0) * [[-1], [1]]
+        side[:, axis] = core[end, axis]
+        spans = shapely.bounds(shapely.get_parts(shape & shapely.LineString(side))).reshape(-1, 2, 2)
+        spans = spans[spans[:, 1, 1 - axis] > spans[:, 0, 1 - axis]]
+        spans[:, end, axis] = own[end, axis]
+        shape = shapely.union_all([*polygons(shape), *shapely.box(*spans.reshape(-1, 4).T)])
+    return translate(shapely.multipolygons(polygons(shape)) or shapely.Polygon(), *origin)
+
+
+def outline(scene: Scene, solid: np.ndarray, limits: np.ndarray) -> Any:
+    """`limits` (2, axis) stand in for infinite corners."""
+    box = np.array([_pair(solid, LOWER), _pair(solid, UPPER)])
+    box = np.where(np.isinf(box), limits, box)
+    if solid[FIGURE] >= 0:
+        return _figure(scene, solid, box)
+    if _pair(solid, LINEAR).any():
+        return _cap(solid)
+    if _pair(solid, SQUARE).all():
+        turn = np.exp(2j * np.pi * np.arange(_SIDES) / _SIDES)
+        return shapely.Polygon(_pair(solid, CENTER) + np.column_stack([turn.real, turn.imag]) * np.ptp(box[:, 0]) / 2)
+    return shapely.box(*box.ravel()) if (box[0] < box[1]).all() else shapely.LineString(box)

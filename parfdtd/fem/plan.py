@@ -1,0 +1,166 @@
+"""All that is decided about a model before it is meshed, and what the solver refuses."""
+
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+import numpy as np
+
+from parfdtd.constants import AXES
+from parfdtd.discretize.beams import AntennaDrive, BeamDrive
+from parfdtd.discretize.discs import Disc
+from parfdtd.discretize.grading import place_nodes
+from parfdtd.discretize.mesh import ONE_WAY, Mesh, build_mesh
+from parfdtd.discretize.remarks import Remarks, label
+from parfdtd.discretize.solids import LOWER, UPPER, Scene
+from parfdtd.discretize.validity import remark_on_materials
+from parfdtd.discretize.zones import place_zones
+from parfdtd.errors import InputError
+from parfdtd.fem.scene import place_objects
+from parfdtd.model import Antenna, Beam, Current, FarField, Model, Phasor, PlaneWave
+from parfdtd.model.base import show
+from parfdtd.model.consistency import MODES
+from parfdtd.model.grid import ABSORBING, SNAP
+from parfdtd.model.incidence import guide_axis
+from parfdtd.model.units import pretty
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    model: Model
+    mesh: Mesh  # the model's grid, on whose nodes regions are sampled
+    scene: Scene
+    discs: dict[int, Disc]  # of the antennas and beams
+    boxes: dict[int, np.ndarray]  # the (2, axis) total-field boxes that the model gives
+    remarks: Remarks
+
+    @property
+    def bounds(self) -> np.ndarray:
+        """As (end, axis)."""
+        return np.array([line.inner[[0, -1]] for line in self.mesh.lines]).T
+
+    @property
+    def faces(self) -> np.ndarray:
+        """As (end, axis)."""
+        return np.array([line.faces for line in self.mesh.lines]).T
+
+    @property
+    def absorbs(self) -> np.ndarray:
+        return np.isin(self.faces, ABSORBING)
+
+    @property
+    def guide(self) -> int | None:
+        return guide_axis(self.model.boundary, 2)
+
+    @property
+    def modes(self) -> list[str]:
+        return [mode for mode, names in MODES.items() if set(names) & set(self.model.fields)]
+
+    @property
+    def frequencies(self) -> list[float]:
+        """Each once, from the highest down."""
+        return sorted({f for monitor in self.model.monitors for f in getattr(monitor, "frequencies", ())})[::-1]
+
+    @property
+    def bands(self) -> list[tuple[float, ...]]:
+        """The frequencies in groups of at most an octave. Each group has a mesh of its own."""
+        bands: list[list[float]] = []
+        for frequency in self.frequencies:
+            if not bands or frequency < bands[-1][0] / 2:
+                bands.append([])
+            bands[-1].append(frequency)
+        return [tuple(band) for band in bands]
+
+    @property
+    def center(self) -> np.ndarray:
+        """Of the absorbing conditions: by default, of the sources and the finite objects, with their images."""
+        sources, solids = self.model.sources, self.scene.solids[self.scene.scatters]
+        corners = np.stack([solids[:, LOWER : LOWER + 2], solids[:, UPPER : UPPER + 2]], axis=1)
+        points = [
+            *(source.position for source in sources if isinstance(source, Current)),
+            *(disc.center for disc in self.discs.values()),
+            *corners[np.isfinite(corners).all(axis=(1, 2))].reshape(-1, 2),
+        ]
+        within = np.clip(points or self.bounds, *self.bounds)
+        center = np.array(self.model.fem.center or (within.min(axis=0) + within.max(axis=0)) / 2)
+        for end, axis in np.argwhere(~self.absorbs):
+            center[axis] = self.bounds[end, axis]
+        return center
+
+    def media(self, frequency: float) -> np.ndarray:
+        """Each material's permittivity and permeability, as (2, material). A conductor has those of vacuum."""
+        pairs = [
+            (m.complex_permittivity(frequency), m.complex_permeability(frequency)) if m else (1, 1)
+            for m in self.scene.materials
+        ]
+        return np.array(pairs, complex).T
+
+    def refuse(self, place: str, reason: str) -> NoReturn:
+        raise InputError(f"{self.model.place(place)}: {reason}")
+
+
+def _refuse_unsupported(model: Model) -> None:
+    def refuse(place: str, reason: str) -> NoReturn:
+        raise InputError(f"{model.place(place)}: {reason}")
+
+    if model.dimensions != 2:
+        remedy = 'add a short y axis with periodic faces, or use solver = "fdtd"'
+        refuse(
+            "grid",
+            f"the finite-element solver is for 2D models, and this one is {model.dimensions}D; "
+            + (remedy if model.dimensions == 1 else 'use solver = "fdtd"'),
+        )
+    for number, monitor in enumerate(model.monitors):
+        if not isinstance(monitor, Phasor | FarField):
+            why = "does not compute it" if hasattr(monitor, "frequencies") else "has no time axis to record it on"
+            refuse(
+                f"{label('monitors', number, monitor.name)}.type = {monitor.type!r}",
+                f'the finite-element solver {why}; use a "phasor" or a "far_field", or solver = "fdtd"',
+            )
+    if not model.monitors:
+        refuse("monitors", 'the finite-element solver takes its frequencies from them; add a "phasor" or a "far_field"')
+    if center := model.fem.center:
+        place = f"fem.center = {show(center)}"
+        if model.fem.boundary == "pml" or guide_axis(model.boundary, 2) is not None:
+            refuse(place, "only the first- and second-order conditions around an open scene have one; remove it")
+        if len(center) != 2 or any(
+            not low <= at <= high for at, (low, high) in zip(center, model.grid.bounds, strict=True)
+        ):
+            refuse(place, "give a point within the grid")
+
+
+def _remark_on_settings(model: Model, mesh: Mesh, remarks: Remarks) -> None:
+    unused = ["[time]"] * ("time" in model.model_fields_set)
+    unused += ["boundary.pml_cells"] * ("pml_cells" in model.boundary.model_fields_set)
+    if unused:
+        remarks.notes.append(f"the finite-element solver has no use for {' or '.join(unused)}")
+    for face in sorted({face for line in mesh.lines for face in line.faces} & set(ONE_WAY)):
+        remarks.notes.append(f"the {face} faces absorb as fem.boundary says: {model.fem.boundary}")
+    for name, line, (_, upper) in zip(AXES, mesh.lines, model.grid.bounds, strict=False):
+        if line.faces[1] not in ABSORBING and line.inner[-1] - upper > SNAP * line.finest:
+            remarks.warnings.append(
+                f"the {line.faces[1]} face at {name} = {pretty(upper, 'm')} moves out by"
+                f" {pretty(line.inner[-1] - upper, 'm')} to end a whole cell; choose a spacing that divides the axis"
+            )
+
+
+def make_plan(model: Model) -> Plan:
+    _refuse_unsupported(model)
+    remarks, mesh = Remarks(), build_mesh(model, place_nodes(model))
+    _remark_on_settings(model, mesh, remarks)
+    scene = place_objects(model, mesh, remarks)
+    remark_on_materials(model, scene, remarks)
+    discs: dict[int, Disc] = {}
+    kinds: dict[type, Any] = {Antenna: AntennaDrive, Beam: BeamDrive}
+    for number, source in enumerate(model.sources):
+        if type(source) in kinds:
+            drive = kinds[type(source)](model, source, mesh, scene, f"sources[{number}]")
+            discs[number] = drive.disc
+            remarks.warnings.extend(drive.doubts)
+    # The same scenes are refused as by FDTD. Its warnings are about its own interpolation.
+    zones = place_zones(model, mesh, scene, [disc.corners() for disc in discs.values()], Remarks(remarks.notes))
+    boxes = {
+        number: zones.total[number].corners(mesh)
+        for number, source in enumerate(model.sources)
+        if isinstance(source, PlaneWave) and source.min
+    }
+    return Plan(model, mesh, scene, discs, boxes, remarks)

@@ -1,0 +1,60 @@
+"""A model's objects as solids. They go on through the bounds as in FDTD, but nothing moves to meet the grid."""
+
+import numpy as np
+
+from parfdtd.discretize.figures.catalogue import Catalogue
+from parfdtd.discretize.figures.seating import seat_figures
+from parfdtd.discretize.mesh import Mesh
+from parfdtd.discretize.placement import _continue_outward
+from parfdtd.discretize.remarks import Remarks, label
+from parfdtd.discretize.solids import BACKGROUND, COLUMNS, CONDUCTOR, LOWER, UPPER, Scene
+from parfdtd.errors import InputError
+from parfdtd.model import Mixture, Model
+from parfdtd.model.grid import SNAP
+from parfdtd.model.materials import PEC, VACUUM
+
+
+def place_objects(model: Model, mesh: Mesh, remarks: Remarks) -> Scene:
+    """Periodic images are not included."""
+    names_of = [label("objects", number, shape.name) for number, shape in enumerate(model.objects)]
+    for name, shape in zip(names_of, model.objects, strict=True):
+        if isinstance(shape, Mixture) and shape.spread:
+            raise InputError(
+                f"{model.place(name)}.shape = 'mixture': the finite-element solver needs regions of uniform material;"
+                ' set spread = 0, or use solver = "fdtd"'
+            )
+    catalogue = Catalogue(model)
+    pieces = [(n, *piece) for n in range(len(model.objects)) for piece in catalogue.pieces(n)]
+    mixed = [name for blend in catalogue.blends.values() for name in blend[:2]]
+    names = {name: n for n, name in enumerate(dict.fromkeys(["vacuum", PEC, *mixed, *(name for *_, name in pieces)]))}
+    materials = tuple(catalogue.material(name) for name in names)
+    solids = np.array([solid for _, solid, _ in pieces]).reshape(-1, COLUMNS)
+    owners = np.array([owner for owner, *_ in pieces], int)
+    filling = np.array([BACKGROUND if materials[names[name]] == VACUUM else names[name] for *_, name in pieces], int)
+
+    kept = np.ones(len(solids), bool)
+    for axis, line in enumerate(mesh.lines):
+        ends = [LOWER + axis, UPPER + axis]
+        for bound in line.inner[[0, -1]]:
+            solids[:, ends] = np.where(abs(solids[:, ends] - bound) <= SNAP * line.finest, bound, solids[:, ends])
+        kept &= _continue_outward(solids, axis, line, model.grid.bounds[axis][1])
+        kept &= seat_figures(solids, axis, line, model.grid.bounds[axis][1], catalogue.figures)
+        beyond = ((solids[:, ends] - line.inner[[0, -1]]) * [-1, 1] > 0) & (np.array(line.pads) > 0)
+        for owner in np.unique(owners[kept & (beyond & np.isfinite(solids[:, ends])).any(axis=1)]):
+            remarks.warnings.append(
+                f"{names_of[owner]} curves past an absorbing bound, which suits only flat sides; widen the grid"
+            )
+
+    flat = (solids[:, LOWER : LOWER + 2] == solids[:, UPPER : UPPER + 2]).sum(axis=1)
+    for owner in owners[kept & (flat == 2) & (filling == CONDUCTOR)]:
+        raise InputError(
+            f"{model.place(names_of[owner])}: a wire of no thickness has no effect that converges; give it a radius"
+        )
+    for owner in sorted(set(range(len(model.objects))) - set(owners[kept])):
+        remarks.warnings.append(f"{names_of[owner]} lies outside the grid")
+    if not (kept & (flat == 1) & (filling == CONDUCTOR)).any():
+        for owner in np.unique(owners[kept & (flat > 0)]):
+            remarks.warnings.append(f"{names_of[owner]} has no thickness, and so no effect")
+    blends = {names[name]: (names[one], names[two], share) for name, (one, two, share) in catalogue.blends.items()}
+    filling = np.append(filling[kept], BACKGROUND)
+    return Scene(solids[kept], filling, owners[kept], tuple(names), materials, tuple(catalogue.figures), blends)

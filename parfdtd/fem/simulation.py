@@ -1,0 +1,125 @@
+"""A run from start to finish. The ranks take the frequencies in turn."""
+
+import logging
+import resource
+import socket
+import time
+from functools import cached_property, partial
+from pathlib import Path
+
+import numpy as np
+
+from parfdtd.discretize.remarks import label
+from parfdtd.fem.domain import Domain
+from parfdtd.fem.far_field import Ring, far_group
+from parfdtd.fem.phasors import Phasors
+from parfdtd.fem.plan import Plan, make_plan
+from parfdtd.fem.sources import Currents
+from parfdtd.fem.space import Space
+from parfdtd.fem.surveying import first_domain, idle_note, refuse_if_too_large
+from parfdtd.fem.system import solve
+from parfdtd.fem.triangulation import triangulate
+from parfdtd.model import FarField, Model, Phasor
+from parfdtd.parallel.world import World
+from parfdtd.run import memory
+from parfdtd.run.simulation import Outcome, Progress, _tell
+from parfdtd.storage.writer import ResultFile
+
+
+class Band:
+    """The mesh for some frequencies. `room` is the bytes that this rank may use."""
+
+    def __init__(self, domain: Domain, room: float) -> None:
+        self.frequencies = domain.band
+        self.space = Space(domain, triangulate(domain, partial(refuse_if_too_large, domain.plan, room=room)))
+        self.currents = Currents(self.space)
+
+    @cached_property
+    def _ring(self) -> Ring:
+        return Ring(self.space)
+
+    def measure(self, frequency: float, phasors: dict[str, Phasors]) -> dict[str, np.ndarray]:
+        """The values of each monitor that asks for this frequency."""
+        plan, found = self.space.domain.plan, {}
+        solutions = [solve(self.space, self.currents, frequency, mode) for mode in plan.modes]
+        for monitor in plan.model.monitors:
+            if isinstance(monitor, FarField) and frequency in monitor.frequencies:
+                found[monitor.name] = self._ring.measure(solutions, np.array(monitor.phi))
+            elif isinstance(monitor, Phasor) and frequency in monitor.frequencies:
+                found[monitor.name] = phasors[monitor.name].measure(self.space, solutions)
+        return found
+
+
+def _room(plan: Plan, world: World) -> float:
+    """The least that any busy rank has, if those on a node share its memory equally."""
+    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+    busy = world.allgather((socket.gethostname(), memory.available(), limit))[: len(plan.frequencies)]
+    nodes = [node for node, *_ in busy]
+    return min(min(free / nodes.count(node), limit if limit > 0 else np.inf) for node, free, limit in busy)
+
+
+def _write_regions(
+    file: ResultFile, world: World, phasors: Phasors, frequency: float | None, values: np.ndarray
+) -> None:
+    """Every rank must call. A monitor may list a frequency more than once."""
+    rows = [row for row, own in enumerate(phasors.monitor.frequencies) if own == frequency]
+    for turn in range(max(world.allgather(len(rows)))):
+        for number, (key, volume) in enumerate(phasors.volumes.items()):
+            box = values[number][None] if turn < len(rows) else np.zeros((0, 0, 0))
+            file.write(*key, (rows[turn] if turn < len(rows) else 0, 0, 0), box.astype(volume.dtype))
+
+
+def run(model: Model, output: Path, world: World, progress: Progress, overwrite: bool) -> Outcome:
+    """Every rank must call."""
+    plan = make_plan(model)
+    domain, room = first_domain(plan), _room(plan, world)
+    refuse_if_too_large(plan, domain.triangles, room)
+    phasors = {monitor.name: Phasors(plan, monitor) for monitor in model.monitors if isinstance(monitor, Phasor)}
+    file = ResultFile(world, output, overwrite, {k: v for own in phasors.values() for k, v in own.volumes.items()})
+    try:
+        return _run_into(file, domain, world, room, phasors, progress)
+    finally:
+        file.discard()
+
+
+def _run_into(
+    file: ResultFile, domain: Domain, world: World, room: float, phasors: dict[str, Phasors], progress: Progress
+) -> Outcome:
+    plan, began = domain.plan, time.perf_counter()
+    model, frequencies, warnings = plan.model, plan.frequencies, plan.remarks.warnings
+    # Rank 0 meshes first, so that all ranks hear of a scene that cannot be meshed.
+    bands: list[Band] = []
+    world.on_root(lambda: bands.append(Band(domain, room)))
+    cells, shorted = world.broadcast((len(bands[0].space.nodes), bands[0].currents.shorted) if bands else (0, []))
+    for number in shorted:
+        name = label("sources", number, model.sources[number].name)
+        warnings.append(f"{name} is shorted by a conductor or a wall, and radiates nothing; move it")
+    _tell(world, logging.INFO, plan.remarks.notes + idle_note(plan, world.size))
+    _tell(world, logging.WARNING, warnings)
+
+    kept: dict[tuple[str, float], np.ndarray] = {}
+    for first in range(0, len(frequencies), world.size):
+        progress(first, len(frequencies), cells)
+        frequency, found = next(iter(frequencies[first + world.rank :]), None), {}
+        if frequency is not None:
+            if not bands or frequency not in bands[0].frequencies:
+                bands.clear()
+                bands.append(Band(Domain(plan, next(band for band in plan.bands if frequency in band)), room))
+            found = bands[0].measure(frequency, phasors)
+        for name, own in phasors.items():
+            if own.region:
+                _write_regions(file, world, own, frequency, found.pop(name, np.zeros(0)))
+        for share in world.gather({(name, frequency or 0): values for name, values in found.items()}) or ():
+            kept |= share
+    progress(len(frequencies), len(frequencies), cells)
+    seconds, groups = world.broadcast(time.perf_counter() - began), {}
+
+    for monitor in model.monitors if world.rank == 0 else ():
+        assert isinstance(monitor, Phasor | FarField)
+        rows = np.array([kept.get((monitor.name, frequency), 0) for frequency in monitor.frequencies])
+        groups[monitor.name] = (
+            far_group(plan, monitor, rows) if isinstance(monitor, FarField) else phasors[monitor.name].group(rows)
+        )
+    facts = {"cells": cells, "steps": len(frequencies), "ranks": world.size, "solve_seconds": seconds}
+    path = file.finish(groups, {**facts, "model": model.to_toml(), "solver": "fem", "warnings": warnings}, {}, True)
+    return Outcome(path, cells, len(frequencies), world.size, seconds, False, tuple(warnings))

@@ -1,0 +1,116 @@
+"""Assembles and solves ∇·(α∇u) + k²βu = source. In TM α = 1/μ and β = ε, and in TE the two change places."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import skfem
+from scipy.sparse import csr_array
+from scipy.sparse.linalg import splu
+
+from parfdtd.constants import C0
+from parfdtd.discretize.solids import BACKGROUND
+from parfdtd.errors import RunError
+from parfdtd.fem.absorbing import conditions, stretches
+from parfdtd.fem.sources import Currents, Incident, incident_waves, vanishes_on
+from parfdtd.fem.space import Space
+from parfdtd.model.units import pretty
+
+_BACKWARD_ERROR = 1e-11
+
+
+def _helmholtz(u: Any, v: Any, w: Any) -> Any:
+    return w.xx * (u.grad[0] * v.grad[0]) + w.yy * (u.grad[1] * v.grad[1]) - w.mass * (u * v)
+
+
+def _applied(v: Any, w: Any) -> Any:
+    return w.fx * v.grad[0] + w.fy * v.grad[1] - w.mass * v
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """`values` are at the nodes. They are of the scattered field if `scattered`, and otherwise of the total one."""
+
+    mode: str
+    k: float
+    alpha: np.ndarray  # by material
+    values: np.ndarray
+    scattered: bool
+    waves: dict[int, Incident]
+
+
+def _matrix(space: Space, k: float, alpha: np.ndarray, beta: np.ndarray) -> Any:
+    form, parts = skfem.BilinearForm(_helmholtz, dtype=np.complex128), []
+    for basis in space.bases(np.arange(len(space.nodes)), 2 * space.order):
+        sx, sy = stretches(space.domain, k, np.asarray(basis.global_coordinates()))
+        a, b = (part[space.materials[basis.tind], None] for part in (alpha, beta))
+        parts.append(csr_array(form.assemble(basis, xx=a * sy / sx, yy=a * sx / sy, mass=k**2 * b * sx * sy)))
+    return sum(parts[1:], parts[0])
+
+
+def _scattering_load(space: Space, k: float, alpha: np.ndarray, beta: np.ndarray, waves: list[Incident]) -> np.ndarray:
+    """The operator applied to the exact incident field. It is zero except on the objects."""
+    lit, load = np.zeros(len(space.positions), bool), np.zeros(len(space.positions), complex)
+    lit[space.nodes[space.materials != BACKGROUND]] = lit[space.edges[space.edge_conducts]] = True
+    lit = np.isin(space.unknown, space.unknown[lit])
+    for basis in space.bases(np.flatnonzero(lit[space.nodes].any(axis=1)), 2 * space.order + 4):
+        points = np.moveaxis(np.asarray(basis.global_coordinates()), 0, -1)
+        u, ux, uy = np.sum([wave(points) for wave in waves], axis=0)
+        a, b = (part[space.materials[basis.tind], None] for part in (alpha, beta))
+        load -= skfem.LinearForm(_applied, dtype=np.complex128).assemble(basis, fx=a * ux, fy=a * uy, mass=k**2 * b * u)
+    return load * lit
+
+
+def _direct(matrix: Any, load: np.ndarray) -> np.ndarray | None:
+    """The matrix has a symmetric pattern, so pivots on its diagonal keep the factors sparse. They are tried first."""
+    scale = 1 / np.sqrt(abs(matrix).max(axis=1).toarray().ravel())
+    matrix, load = (matrix * scale * scale[:, None]).tocsc(), load * scale
+    for threshold in 1e-4, 0.1:
+        try:
+            factors = splu(matrix, "MMD_AT_PLUS_A", threshold, options={"SymmetricMode": True})
+        except RuntimeError:
+            return None
+        solution = factors.solve(load)
+        solution += factors.solve(load - matrix @ solution)
+        if abs(load - matrix @ solution).max() <= _BACKWARD_ERROR * abs(solution).max():
+            return solution * scale
+        del factors
+    return None
+
+
+def solve(space: Space, currents: Currents, frequency: float, mode: str) -> Solution:
+    plan, k = space.domain.plan, 2 * np.pi * frequency / C0
+    media = plan.media(frequency)
+    beta, alpha = (media[0], 1 / media[1]) if mode == "TM" else (media[1], 1 / media[0])
+    matrix = _matrix(space, k, alpha, beta)
+    if plan.model.fem.boundary != "pml":
+        index = np.sqrt(media).prod(axis=0)
+        matrix = matrix + conditions(space, k, alpha, np.where(index.imag > 0, -index, index))
+
+    fixed, values = np.zeros(len(space.positions), bool), np.zeros(len(space.positions), complex)
+    fixed[space.edges[space.edge_conducts]] = mode == "TM"
+    for end, axis in np.argwhere(plan.faces == vanishes_on(mode)):
+        fixed[space.edges[space.on_face(end, axis)]] = True
+    load, waves = currents.load(frequency, mode, media), incident_waves(plan, frequency, mode)
+    scattered = bool(waves) and plan.guide is None
+    if scattered:
+        load += _scattering_load(space, k, alpha, beta, list(waves.values()))
+        values[fixed] = -sum(wave(space.positions[fixed])[0] for wave in waves.values())
+    for wave in waves.values() if plan.guide is not None else ():
+        # Between walls the unknown is the total field, except from where the wave enters outward.
+        way = np.sign(wave.vectors[0, plan.guide])
+        entry = space.domain.inner[int(way < 0), plan.guide]
+        total = (space.positions[:, plan.guide] - entry) * way > 10 * space.domain.tolerance
+        incident = wave(space.positions)[0]
+        load += ~total * (matrix @ (total * incident)) - total * (matrix @ (~total * incident))
+
+    free = np.flatnonzero(~np.isin(space.unknown, space.unknown[fixed]))
+    columns = np.unique(space.unknown[free], return_inverse=True)[1]
+    spread = csr_array((np.ones(len(free)), (free, columns)), (len(fixed), columns.max() + 1))
+    load, matrix = spread.T @ (load - matrix @ values), spread.T @ matrix @ spread
+    if (found := _direct(matrix, load)) is None:
+        raise RunError(
+            f"At {pretty(frequency, 'Hz')} the {mode} equations have no single solution, as at a resonance of a closed"
+            " scene with no loss. Add some loss, or change the frequency."
+        )
+    return Solution(mode, k, alpha, values + spread @ found, scattered, waves)

@@ -1,0 +1,77 @@
+"""Meshes follow the objects, whatever those are. The wavelength is 1 m."""
+
+import h5py
+import numpy as np
+import pytest
+import shapely
+import trimesh
+from running import INF, current
+from validation.fem import phasor, square
+
+import parfdtd
+from parfdtd.fem.domain import Domain
+from parfdtd.fem.plan import make_plan
+from parfdtd.fem.space import Space
+from parfdtd.fem.triangulation import triangulate
+
+MATERIALS = {"a": {"permittivity": 2}, "b": {"permittivity": 5}}
+
+
+def areas(objects, **keys):
+    """Each material's in the mesh, after checking them against the regions."""
+    keys = square(0.5, fem={"elements_per_wavelength": 8, "boundary": "first-order"}, materials=MATERIALS) | keys
+    plan = make_plan(parfdtd.Model(**keys, objects=objects, sources=[current((0, 0))], monitors=[phasor([(0, 0)])]))
+    domain = Domain(plan, plan.bands[0])
+    space = Space(domain, triangulate(domain, lambda _: None))
+    basis = space.basis(np.arange(len(space.nodes)), 2)
+    assert (basis.mapping.detDF(basis.X) > 0).all()
+    found = {}
+    for number in np.unique(space.materials):
+        found[plan.scene.names[number]] = area = basis.dx[space.materials == number].sum()
+        assert area == pytest.approx(shapely.area(domain.regions[domain.materials == number]).sum(), rel=1e-3, abs=1e-6)
+    return found
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_random_scenes(seed):
+    """Round coordinates make surfaces touch and coincide."""
+    random, objects = np.random.default_rng(seed), []
+    for _ in range(7):
+        at, size = random.integers(-8, 9, 2) / 20, random.integers(1, 6, 2) / 20
+        material, layers = str(random.choice(["a", "b", "air", "pec"])), [{"material": "b", "thickness": 1e-4}]
+        shapes = [
+            parfdtd.Cylinder(center=at, radius=size[0], material=material),
+            parfdtd.Box(min=at, max=at + size, material=material),
+            parfdtd.Lens(center=at, diameter=size[0], radius=size[0], axis="-y", material=material),
+            parfdtd.Coating(min=at, max=at + size * [1, 0], side="+y", layers=layers),
+        ]
+        objects.append(shapes[random.integers(4)])
+    assert areas(objects, boundary={"x": ["pml", "periodic"][seed % 2]})["vacuum"] > 0.5
+
+
+def test_a_lens_has_its_area():
+    lens = parfdtd.Lens(center=(0, 0), diameter=0.6, radius=0.3, form="plano-convex", thickness=0.4, material="a")
+    assert areas([lens])["a"] == pytest.approx(np.pi * 0.3**2 / 2 + 0.06, rel=1e-4)
+
+
+def test_an_stl_section_with_a_hole(tmp_path):
+    trimesh.creation.annulus(0.1, 0.3, 1.0, sections=12).export(tmp_path / "ring.stl")
+    ring = parfdtd.Stl(file=tmp_path / "ring.stl", unit="m", offset=(0.1, 0), material="a")
+    assert areas([ring])["a"] == pytest.approx(3 * (0.3**2 - 0.1**2), rel=1e-5)
+
+
+def test_voxels_go_on_through_the_margin(tmp_path):
+    with h5py.File(tmp_path / "scan.h5", "w") as file:
+        file["labels"] = [[1, 0, 1], [1, 2, 0]]
+    keys = {"dataset": "labels", "min": (0.3, 0), "size": 0.1, "labels": {1: "a", 2: "b"}}
+    found = areas([parfdtd.Voxels(file=tmp_path / "scan.h5", **keys)])
+    assert (found["a"], found["b"]) == pytest.approx((0.03 + 0.025, 0.01 + 0.025))
+
+
+def test_wavy_plies_keep_their_thickness():
+    plies = [{"material": name, "thickness": 0.1} for name in "ab"]
+    plate = parfdtd.Laminate(
+        min=(0, -INF), max=(0.3, INF), plies=plies, waviness={"amplitude": 0.03, "wavelength": 0.5}
+    )
+    found = areas([plate], boundary={"y": "periodic"})
+    assert (found["a"], found["b"]) == pytest.approx((0.2, 0.1), rel=1e-3)
