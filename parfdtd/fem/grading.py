@@ -12,7 +12,7 @@ from parfdtd.fem.domain import FINEST, Domain
 from parfdtd.model import Current
 
 # How much smaller than their surroundings the elements are, at each kind of place.
-_CONDUCTOR_CORNER, _DIELECTRIC_CORNER, _CURRENT, _APERTURE = 256, 8, 32, 4
+_CONDUCTOR_CORNER, _DIELECTRIC_CORNER, _CURRENT, _APERTURE = 256, 64, 32, 4
 _LATTICE = np.array([[1, 0], [0.5, np.sqrt(3) / 2]])
 _AROUND = np.array([[0, 0], [1, 0], [0, 1], [-1, 1], [-1, 0], [0, -1], [1, -1]]) @ [1, 1j]
 

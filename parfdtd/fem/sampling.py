@@ -5,7 +5,8 @@ import numpy as np
 from parfdtd.fem.space import Space
 from parfdtd.fem.triangulation import LAST, NEXT, cross
 
-_NEAR = 1e-3  # of a triangle's height: a point so close to an interface is on it
+_NEAR = np.array([1e-5, 2e-4])  # of a straight and a curved triangle's height: a point so close to a side is on it
+_RIDGE = 3e-5
 _AT_A_TIME = 4096  # elements
 
 
@@ -54,12 +55,13 @@ class Sampler:
     def __init__(self, space: Space, points: np.ndarray) -> None:
         self._space, mesh = space, space.triangulation
         triangles = _walk(space, space.triangles[space.centroids.query(points)[1]], points)
-        close = np.flatnonzero(_barycentric(space, triangles, points, True).min(axis=1) < _NEAR)
+        near = _NEAR[mesh.bulges.any(axis=(1, 2)).astype(int)[triangles]]
+        close = np.flatnonzero(_barycentric(space, triangles, points, True).min(axis=1) < near)
         corners = mesh.points[mesh.vertices[triangles[close]]]
         sides = corners[:, NEXT] - corners
         heights = cross(sides[:, 0], sides[:, 1]) / np.linalg.norm(sides, axis=2).max(axis=1, initial=0)
         nudged = [
-            points[close] + _NEAR * np.outer(heights, way) for way in ((1, 0.9), (-0.9, 1), (0.9, -1), (-1, -0.9))
+            points[close] + np.outer(2 * near[close] * heights, way) for way in ((1, 0.9), (-0.9, 1), (0.9, -1), (-1, -0.9))
         ]
         choices = np.array([_walk(space, triangles[close], moved) for moved in nudged])
         best = np.where(mesh.solved, mesh.materials, np.inf)[choices].argmin(axis=0)
@@ -91,7 +93,7 @@ class Sampler:
         )
         i, j = np.array([(n - m, m) for n in range(space.order + 2) for m in range(n + 1)]).T
         # Where the nodes do not settle the highest terms, as across a thin layer, those are left out.
-        ridge = np.diag(1e-7 * (i + j > space.order))
+        ridge = np.diag(_RIDGE * (i + j > space.order))
         used, which = np.unique(self.elements, return_inverse=True)
         for first in range(0, len(used), _AT_A_TIME):
             elements = used[first : first + _AT_A_TIME]

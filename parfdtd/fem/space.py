@@ -10,10 +10,11 @@ import skfem
 from scipy.spatial import KDTree
 
 from parfdtd.discretize.solids import CONDUCTOR
+from parfdtd.fem.dissection import dissect
 from parfdtd.fem.domain import Domain
 from parfdtd.fem.triangulation import LAST, NEXT, Triangulation, components
 
-_AT_A_TIME = 20_000  # elements
+_AT_A_TIME = 4096  # elements
 _SIDES = [2, 0, 1]  # scikit-fem's sides, in the triangulation's numbers
 
 
@@ -43,7 +44,7 @@ class Space:
         local = np.array([NEXT, LAST, 3 + np.argsort(_SIDES)]).T[side, : self.order + 1]
         self.edges = self.nodes[self.edge_elements[:, None], local]
         self.edge_conducts = conducts[self.edge_elements, side]
-        self.unknown = self._join_periods()
+        self.unknown = dissect(self._join_periods(), self.nodes, self.positions[self.nodes[:, :3]].mean(axis=1))
 
     def _mesh(self) -> Any:
         """Triangles share a vertex only if one can go round it from one to the other without meeting a conductor."""

@@ -40,12 +40,15 @@ class Solution:
 
 
 def _matrix(space: Space, k: float, alpha: np.ndarray, beta: np.ndarray) -> Any:
-    form, parts = skfem.BilinearForm(_helmholtz, dtype=np.complex128), []
+    parts = []
     for basis in space.bases(np.arange(len(space.nodes)), 2 * space.order):
         sx, sy = stretches(space.domain, k, np.asarray(basis.global_coordinates()))
         a, b = (part[space.materials[basis.tind], None] for part in (alpha, beta))
-        parts.append(csr_array(form.assemble(basis, xx=a * sy / sx, yy=a * sx / sy, mass=k**2 * b * sx * sy)))
-    return sum(parts[1:], parts[0])
+        weights = np.array([a * sy / sx, a * sx / sy, k**2 * b * sx * sy])
+        xx, yy, mass = weights if weights.imag.any() else weights.real.copy()
+        parts.append(skfem.BilinearForm(_helmholtz, dtype=xx.dtype).elemental(basis, xx=xx, yy=yy, mass=mass))
+    values, indices = np.concatenate([part.data for part in parts]), np.hstack([part.indices for part in parts])
+    return csr_array((values, tuple(indices)), parts[0].shape).astype(complex)
 
 
 def _scattering_load(space: Space, k: float, alpha: np.ndarray, beta: np.ndarray, waves: list[Incident]) -> np.ndarray:
@@ -62,12 +65,12 @@ def _scattering_load(space: Space, k: float, alpha: np.ndarray, beta: np.ndarray
 
 
 def _direct(matrix: Any, load: np.ndarray) -> np.ndarray | None:
-    """The matrix has a symmetric pattern, so pivots on its diagonal keep the factors sparse. They are tried first."""
+    """The unknowns are already in a good order, which pivots on the diagonal keep. So those are tried first."""
     scale = 1 / np.sqrt(abs(matrix).max(axis=1).toarray().ravel())
     matrix, load = (matrix * scale * scale[:, None]).tocsc(), load * scale
     for threshold in 1e-4, 0.1:
         try:
-            factors = splu(matrix, "MMD_AT_PLUS_A", threshold, options={"SymmetricMode": True})
+            factors = splu(matrix, "NATURAL", threshold, options={"SymmetricMode": True})
         except RuntimeError:
             return None
         solution = factors.solve(load)

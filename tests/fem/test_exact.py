@@ -110,7 +110,7 @@ def test_a_dipole_in_the_plane_over_a_ground():
     exact = 0
     for height in 0.3, -0.3:
         r = np.linalg.norm(points - [0, height], axis=1)
-        exact += np.sign(height) * 0.25j * K * hankel2(1, K * r) * (points[:, 1] - height) / r
+        exact -= np.sign(height) * 0.25j * K * hankel2(1, K * r) * (points[:, 1] - height) / r
     assert error(found["near"].Hz[0], exact) < 0.005
     assert found["far"].directivity.mean() == pytest.approx(1, rel=1e-3)
 

@@ -60,5 +60,5 @@ def test_phase_drift_is_reported():
 
 
 def test_a_sweep_joins_its_cases():
-    near = solve(model(sweep=[{"name": "size", "set": "sources[0].amplitude", "values": [1, 3]}]))["near"]
+    near = solve(model(sweep=[{"name": "size", "key": "sources[0].amplitude", "values": [1, 3]}]))["near"]
     assert near.Ez.values[1] == pytest.approx(3 * near.Ez.values[0])
