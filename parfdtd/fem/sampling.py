@@ -61,7 +61,8 @@ class Sampler:
         sides = corners[:, NEXT] - corners
         heights = cross(sides[:, 0], sides[:, 1]) / np.linalg.norm(sides, axis=2).max(axis=1, initial=0)
         nudged = [
-            points[close] + np.outer(2 * near[close] * heights, way) for way in ((1, 0.9), (-0.9, 1), (0.9, -1), (-1, -0.9))
+            points[close] + np.outer(2 * near[close] * heights, way)
+            for way in ((1, 0.9), (-0.9, 1), (0.9, -1), (-1, -0.9))
         ]
         choices = np.array([_walk(space, triangles[close], moved) for moved in nudged])
         best = np.where(mesh.solved, mesh.materials, np.inf)[choices].argmin(axis=0)

@@ -1,7 +1,6 @@
 """The unknowns on a triangulation: slit along the foils, left out of the conductors, and joined across periods."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -36,7 +35,7 @@ class Space:
         self.neighbours = np.where(conducts, -1, self.element_of[beyond])
 
         self.element: Any = skfem.ElementTriP2() if self.order == 2 else skfem.ElementTriP1()
-        self.mesh = self._mesh()
+        self.mesh, self._bent = self._mesh(), triangulation.bulges.any(axis=(1, 2))[self.triangles]
         self._dofs = skfem.assembly.Dofs(self.mesh, self.element)
         self.nodes, self.positions = self._dofs.element_dofs.T, self.mesh.doflocs.T
 
@@ -44,7 +43,7 @@ class Space:
         local = np.array([NEXT, LAST, 3 + np.argsort(_SIDES)]).T[side, : self.order + 1]
         self.edges = self.nodes[self.edge_elements[:, None], local]
         self.edge_conducts = conducts[self.edge_elements, side]
-        self.unknown = dissect(self._join_periods(), self.nodes, self.positions[self.nodes[:, :3]].mean(axis=1))
+        self.unknown = dissect(self._join_periods(), self.nodes, self.positions)
 
     def _mesh(self) -> Any:
         """Triangles share a vertex only if one can go round it from one to the other without meeting a conductor."""
@@ -55,12 +54,13 @@ class Space:
         numbers = components(vertices.size, 3 * element + own, 3 * other + theirs)
         points = np.empty((2, numbers.max() + 1))
         points[:, numbers] = self.triangulation.points[vertices.ravel()].T
-        mesh = skfem.MeshTri1(points, np.ascontiguousarray(numbers.reshape(-1, 3).T), sort_t=False)
-        if self.order == 1:
-            return mesh
-        middles = points[:, mesh.facets].mean(axis=1)
-        middles[:, mesh.t2f] += self.triangulation.bulges[self.triangles][:, _SIDES].T
-        return replace(skfem.MeshTri2(points, mesh.t, sort_t=False), doflocs=np.hstack([points, middles]))
+        kind = skfem.MeshTri2 if self.order == 2 else skfem.MeshTri1
+        mesh = kind(points, np.ascontiguousarray(numbers.reshape(-1, 3).T), sort_t=False)
+        if self.order == 2:
+            middles = points[:, mesh.facets].mean(axis=1)
+            middles[:, mesh.t2f] += self.triangulation.bulges[self.triangles][:, _SIDES].T
+            mesh.doflocs = np.hstack([points, middles])
+        return mesh
 
     def on_face(self, end: int, axis: int) -> np.ndarray:
         """Which edges lie on a face of the rectangle, and on no conductor."""
@@ -82,19 +82,16 @@ class Space:
 
     def basis(self, elements: np.ndarray, degree: int) -> Any:
         """With a quadrature of some degree."""
-        return skfem.Basis(
-            self.mesh,
-            self.element,
-            skfem.MappingIsoparametric(self.mesh, self.element),
-            intorder=degree,
-            elements=elements,
-            dofs=self._dofs,
-            disable_doflocs=True,
-        )
+        mapping: Any = skfem.MappingIsoparametric(self.mesh, self.element)
+        if not self._bent[elements].any():
+            mapping = skfem.MappingAffine(self.mesh, tind=elements)
+        keys: Any = {"intorder": degree, "elements": elements, "dofs": self._dofs, "disable_doflocs": True}
+        return skfem.Basis(self.mesh, self.element, mapping, **keys)
 
     def bases(self, elements: np.ndarray, degree: int) -> Iterator[Any]:
-        """In batches, to bound the memory."""
-        return (self.basis(elements[n : n + _AT_A_TIME], degree) for n in range(0, len(elements), _AT_A_TIME))
+        """In batches, to bound the memory. The straight elements are apart, since they are quicker."""
+        for alike in elements[self._bent[elements]], elements[~self._bent[elements]]:
+            yield from (self.basis(alike[n : n + _AT_A_TIME], degree) for n in range(0, len(alike), _AT_A_TIME))
 
     def shapes(self, local: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The shape functions at (n, 2) points of the reference triangle, as (n, node), and their (n, node, 2) slopes."""

@@ -1,22 +1,25 @@
 """What a run will take and what is doubtful about it, found without solving anything."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 import shapely
 
+from parfdtd.constants import C0
+from parfdtd.discretize.remarks import label
 from parfdtd.discretize.solids import BACKGROUND, CONDUCTOR
 from parfdtd.fem.domain import Domain
 from parfdtd.fem.phasors import Phasors
 from parfdtd.fem.plan import Plan, make_plan
 from parfdtd.fem.triangulation import triangulate
-from parfdtd.model import FarField, Model, Phasor
+from parfdtd.model import Current, FarField, Model, Phasor
 from parfdtd.model.units import pretty
 from parfdtd.run import memory
 from parfdtd.run.surveying import Survey
 
 MOST_UNKNOWNS = 4_000_000  # SuperLU counts in 32 bits
-_MESHED_UP_TO = 500_000  # triangles; a survey estimates more from the areas alone
+_MESHED_UP_TO = 200_000  # triangles; a survey estimates more from the areas alone
 _MOST_DRIFT = 10  # degrees
 
 
@@ -34,7 +37,7 @@ def needed(plan: Plan, triangles: float) -> float:
             results += 16 * own.count * (3 + kept * len(own.fields)) + 1000 * min(own.count, 2**17)
         elif isinstance(monitor, FarField):
             results += 120 * len(monitor.frequencies) * len(monitor.phi)
-    return 1000 * triangles + 170 * unknowns * math.log2(unknowns + 2) + results
+    return 1000 * triangles + 185 * unknowns * math.log2(unknowns + 2) + results
 
 
 def refuse_if_too_large(plan: Plan, triangles: float, room: float) -> None:
@@ -58,6 +61,28 @@ def drift(domain: Domain) -> float:
     step = 2 * np.pi / plan.model.fem.density
     error = step**2 / 32 if plan.model.fem.order == 1 else step**4 / 2500
     return float(360 * np.linalg.norm(np.ptp(plan.bounds, axis=0)) / domain.wavelength * error)
+
+
+def _beside_sources(domain: Domain) -> Iterator[str]:
+    """The field is infinite at a current, and jumps across an aperture. The elements blur both."""
+    plan = domain.plan
+    size = min(C0 / plan.frequencies[-1], np.ptp(plan.bounds, axis=0).max()) / plan.model.fem.density
+    for number, source in enumerate(plan.model.sources):
+        if disc := plan.discs.get(number):
+            half = disc.radius * disc.normal[::-1] * [-1, 1]
+            place, reach = shapely.LineString([disc.center - half, disc.center + half]), size
+        elif isinstance(source, Current):
+            place, reach = shapely.Point(source.position), size / 4
+        else:
+            continue
+        for count, monitor in enumerate(plan.model.monitors):
+            points = getattr(monitor, "positions", None)
+            if points is not None and shapely.dwithin(place, shapely.multipoints(points), reach):
+                yield (
+                    f"{label('monitors', count, monitor.name)} has a point within {pretty(reach, 'm')} of"
+                    f" {label('sources', number, source.name)}, where the mesh blurs the field; move it, or use more"
+                    " fem.elements_per_wavelength"
+                )
 
 
 def first_domain(plan: Plan) -> Domain:
@@ -85,6 +110,7 @@ def first_domain(plan: Plan) -> Domain:
             f"{plan.scene.names[reaching[0]]!r} runs into the {plan.model.fem.boundary} condition, which is derived for"
             ' a uniform medium; check the result with boundary = "pml"'
         )
+    warnings.extend(_beside_sources(domain))
     return domain
 
 

@@ -95,16 +95,38 @@ def lossy_cylinder() -> Iterator[Check]:
             yield Check(f"{mode}, {what}", error, 1, "%", "Bessel series")
 
 
-@case
-def lens_axis() -> Iterator[Check]:
-    """The upper half of the slides' scene, beyond its plane of symmetry."""
+def lens_scene(scale: float, spacing: tuple[float, float]) -> parfdtd.Model:
+    """The slides' scene at some scale, cut along its plane of symmetry. The waves run mostly along x."""
     model = load("thz/fem_lens")
-    axis = parfdtd.Phasor(
-        name="axis", frequencies=[1e11], fields=["Ez"], line={"start": (0.015, 0), "stop": (0.12, 0), "count": 421}
+    lengths = {"center", "diameter", "thickness", "radius", "min", "max"}
+    line = {"start": (0.015 * scale, 0), "stop": (0.096 * scale, 0), "count": 325}
+    return model.replace(
+        fem={"elements_per_wavelength": 14},
+        grid={"x": (0.006 * scale, 0.096 * scale), "y": (0, 0.024 * scale), "spacing": spacing},
+        boundary={"y_min": "pmc", "pml_cells": 20},
+        time={"stop": 1.3e-9 * scale},
+        objects=[
+            shape.replace(**{key: np.multiply(getattr(shape, key), scale) for key in lengths & shape.model_fields_set})
+            for shape in model.objects
+        ],
+        sources=[model.sources[0].replace(position=(0.01 * scale, 0))],
+        monitors=[parfdtd.Phasor(name="axis", frequencies=[1e11], fields=["Ez"], line=line)],
     )
-    grid = {"x": (0, 0.125), "y": (0, 0.029), "spacing": 5e-5}
-    model = model.replace(grid=grid, boundary={"y_min": "pmc", "pml_cells": 20}, monitors=[axis], fem={})
-    ours = solve(model)["axis"].Ez
-    theirs = solve(model.replace(solver="fdtd", time={"stop": 2e-9}))["axis"].Ez
-    yield Check("complex Ez along the axis at 0.1 THz", percent(ours, theirs), 3, "%", "FDTD, cells of 50 um")
-    yield Check("its magnitude", percent(abs(ours), abs(theirs)), 3, "%", "FDTD, cells of 50 um")
+
+
+def _lens_axis(scale: float) -> Iterator[Check]:
+    """The cells shrink as the scene grows, which keeps FDTD's phase error the same."""
+    model = lens_scene(scale, (2e-5 / (2 * scale) ** 0.5, 6e-5 / (2 * scale) ** 0.5))
+    ours, theirs = (solve(model.replace(solver=solver))["axis"].Ez for solver in ("fem", "fdtd"))
+    yield Check("complex Ez along the axis at 0.1 THz", percent(ours, theirs), 3, "%", "FDTD")
+    yield Check("its magnitude", percent(abs(ours), abs(theirs)), 3, "%", "FDTD")
+
+
+@case
+def half_size_lens() -> Iterator[Check]:
+    return _lens_axis(0.5)
+
+
+@case
+def full_size_lens() -> Iterator[Check]:
+    return _lens_axis(1)

@@ -12,7 +12,7 @@ PULSE = parfdtd.Gaussian(width=0.8 / C0, frequency=C0, delay=1e-9)
 LATER = PULSE.replace(delay=1.7e-9)
 FAR = parfdtd.FarField(name="far", frequencies=[C0], phi=np.arange(0, 180, 20))
 ROD = parfdtd.Cylinder(center=(0.1, 0.2), radius=0.15, material="lossy")
-POINTS = phasor([(-0.4, 0.45), (0.45, -0.1), (0.1, 0.22), (0.5, 0.4)])
+POINTS = phasor([(-0.55, 0.45), (0.45, -0.1), (0.1, 0.22), (0.5, 0.4)])
 OBLIQUE = wave((3, -4), (4, 3, 5), PULSE, origin=(0.2, 0.1), amplitude=2)
 REGION = parfdtd.Phasor(name="region", frequencies=[C0, 0.9 * C0, C0], min=(0.33, -INF), max=(INF, 0.5), stride=(3, 5))
 ROUGH = {"faces": ["x_min"], "rms": 0.03, "correlation_length": 0.2, "seed": 3}
@@ -30,7 +30,7 @@ SCENES = {
         "boundary": {"y": "periodic"},
         "objects": [
             parfdtd.Box(min=(0.3, -INF), max=(INF, INF), material="lossy", roughness=ROUGH),
-            ROD.replace(center=(-0.1, 0.45), material="pec"),
+            ROD.replace(center=(-0.1, 0.45)),
         ],
         "sources": [wave((1, 0), (0, 1, 1), PULSE)],
     },
@@ -59,6 +59,24 @@ def test_same_datasets_and_values(name):
             found = ours[monitor][key]
             assert (found.dims, found.dtype, found.attrs) == (expected.dims, expected.dtype, expected.attrs)
             assert error(found, expected) < 0.02, (monitor, key)
+
+
+def test_a_periodic_scene_may_be_cut_anywhere():
+    """The second cut goes through a rod and a foil."""
+    objects = [ROD.replace(material="pec"), parfdtd.Box(min=(0.35, 0.1), max=(0.35, 0.3), material="pec")]
+    points = np.array([(-0.3, 0.3), (0.45, 0.25), (0.3, 0.4)])
+    whole, cut = (
+        solve(
+            solver="fem",
+            grid={"x": (-0.5, 0.5), "y": (low, low + 0.6), "spacing": 0.05},
+            boundary={"y": "periodic"},
+            objects=objects,
+            sources=[wave((1, 0), (0, 1, 1))],
+            monitors=[phasor(points, fields=["Ez", "Hz"])],
+        )["near"]
+        for low in (-0.1, 0.22)
+    )
+    assert max(error(cut.Ez, whole.Ez), error(cut.Hz, whole.Hz)) < 0.002
 
 
 @pytest.mark.mpi

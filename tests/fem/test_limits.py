@@ -55,6 +55,10 @@ def test_a_buried_current_is_reported():
     assert "shorted" in found["attrs"]["warnings"][0] and not found["near"].Ez.values.any()
 
 
+def test_a_point_on_a_source_is_reported():
+    assert "blurs" in parfdtd.survey(model(monitors=[phasor([(0.001, 0)])])).warnings[0]
+
+
 def test_phase_drift_is_reported():
     assert "drifts" in parfdtd.survey(model(fem={"order": 1, "elements_per_wavelength": 5})).warnings[0]
 
