@@ -12,7 +12,7 @@ _FAR = 1e9  # radians to the centre, between walls, where waves are plane
 
 
 def stretches(domain: Domain, k: float, positions: np.ndarray) -> np.ndarray:
-    """The PML's complex stretch of each axis, at (axis, ...) positions. Its real part hastens evanescent waves' decay."""
+    """The PML's complex stretch of each axis, at (axis, ...) positions. Its real part damps evanescent waves."""
     thickness, gap = LAYER * domain.wavelength, 2 * (LAYER + MARGIN) * domain.wavelength
     found = []
     for axis, along in enumerate(positions):

@@ -82,7 +82,7 @@ class Curves:
         self.nodes = np.union1d(self.nodes, nodes)
 
     def halves(self, ends: np.ndarray, pieces: np.ndarray) -> np.ndarray:
-        """Where to split segments: along an axis, at round coordinates, so that a thin layer's faces have nodes abreast."""
+        """Where to split segments: along an axis, at round coordinates, so a thin layer's faces have nodes abreast."""
         axes, unit, length = self.axes[pieces], self._domain.size, ends[:, 1] - ends[:, 0]
         first, last = self.at(ends)[np.arange(len(ends)), :, axes].T
         step = unit * 2 ** np.floor(np.log2(length / unit) + 1e-6)
@@ -115,8 +115,8 @@ class Curves:
             for end, beside in (piece[0], piece[1]), (piece[-1], piece[-2]):
                 meeting.setdefault(tuple(end), []).append((number, (beside - end) @ [1, 1j]))
         found = []
-        twins = Counter(
-            (axis, round(p[1 - axis] / domain.tolerance))
+        twins: Counter[tuple[int, int]] = Counter(
+            (int(axis), round(p[1 - axis] / domain.tolerance))
             for p in meeting
             for axis in domain.periodic
             if p[axis] in domain.outer[:, axis]

@@ -29,9 +29,9 @@ class Domain:
 
     def __init__(self, plan: Plan, band: tuple[float, ...]) -> None:
         self.plan, self.band, self.wavelength = plan, band, C0 / band[0]
-        if np.ptp(plan.bounds, axis=0).max() < _SMALLEST * self.wavelength:
+        if np.ptp(plan.bounds, axis=0).max() < _SMALLEST * C0 / (lowest := plan.bands[-1][0]):
             reason = (
-                f"at {pretty(band[0], 'Hz')} the grid is under {_SMALLEST:g} of a wavelength across, too little to mesh"
+                f"at {pretty(lowest, 'Hz')} the grid is under {_SMALLEST:g} of a wavelength across, too little to mesh"
             )
             plan.refuse("monitors", f'{reason}; ask for higher frequencies, or use solver = "fdtd"')
         self.size = self.wavelength / plan.model.fem.density
@@ -109,7 +109,7 @@ class Domain:
         """Never coarser than in vacuum. Along a thin, lossy film the field varies no faster than beside it."""
         squares = np.array([self.plan.media(f).prod(axis=0) * (f / self.band[0]) ** 2 for f in self.band])
         sizes = self.size / np.sqrt(np.maximum(1, abs(squares).max(axis=0)))[self.materials]
-        lossy = (abs(squares.imag) > abs(squares.real)).all(axis=0)[self.materials]
+        lossy = (abs(squares.imag) > abs(squares.real))[:, self.materials].all(axis=0)
         for number in np.flatnonzero(lossy & (2 * shapely.area(self.regions) < sizes * shapely.length(self.regions))):
             if self.regions[number].buffer(-sizes[number] / 2).is_empty:
                 sizes[number] = self.size

@@ -58,7 +58,7 @@ class Phasors:
         return {name: field / (ETA0 if name[0] == "H" else 1) for name, field in values if name in self.fields}
 
     def group(self, rows: np.ndarray) -> Group:
-        """`rows` are what `measure` gives at each frequency. A region's are stored as they come, and not needed here."""
+        """`rows` are what `measure` gives at each frequency. A region's are already stored."""
         arrays = {"frequency": Array(np.array(self.monitor.frequencies), ("frequency",), "Hz")}
         if self.region:
             arrays |= self.region.axes()

@@ -75,7 +75,7 @@ class Plan:
         """Of the absorbing conditions: by default, of the sources and the finite objects, with their images."""
         sources, solids = self.model.sources, self.scene.solids[self.scene.scatters]
         corners = np.stack([solids[:, LOWER : LOWER + 2], solids[:, UPPER : UPPER + 2]], axis=1)
-        points = [
+        points: Any = [
             *(source.position for source in sources if isinstance(source, Current)),
             *(disc.center for disc in self.discs.values()),
             *corners[np.isfinite(corners).all(axis=(1, 2))].reshape(-1, 2),

@@ -15,7 +15,7 @@ def _barycentric(space: Space, triangles: np.ndarray, points: np.ndarray, curved
     corners = mesh.points[mesh.vertices[triangles]] - points[:, None]
     areas = cross(corners[:, NEXT], corners[:, LAST])
     weights = areas / areas.sum(axis=1, keepdims=True)
-    bent = np.flatnonzero(mesh.bulges.any(axis=(1, 2))[triangles]) if curved else np.zeros(0, int)
+    bent = np.flatnonzero(mesh.bent[triangles]) if curved else np.zeros(0, int)
     corners, bulges = corners[bent], 4 * mesh.bulges[triangles[bent]]
     for _ in range(6 if len(bent) else 0):  # Newton's method
         w = weights[bent, :, None]
@@ -55,7 +55,7 @@ class Sampler:
     def __init__(self, space: Space, points: np.ndarray) -> None:
         self._space, mesh = space, space.triangulation
         triangles = _walk(space, space.triangles[space.centroids.query(points)[1]], points)
-        near = _NEAR[mesh.bulges.any(axis=(1, 2)).astype(int)[triangles]]
+        near = _NEAR[mesh.bent[triangles].astype(int)]
         close = np.flatnonzero(_barycentric(space, triangles, points, True).min(axis=1) < near)
         corners = mesh.points[mesh.vertices[triangles[close]]]
         sides = corners[:, NEXT] - corners

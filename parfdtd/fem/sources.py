@@ -85,10 +85,9 @@ def _beam_profile(source: Beam, disc: Disc, k: float, offsets: np.ndarray) -> np
     nodes, weights = roots_legendre(32 + int(k * (disc.radius + abs(distance)) * np.sin(widest)))
     across, along = k * np.sin(widest * (nodes + 1) / 2), k * np.cos(widest * (nodes + 1) / 2)
     spectrum = np.exp(1j * along * distance - (across * w / 2) ** 2) * 2 * along**2 / (k + along)
-    return sum(
-        np.cos(offsets * a) * s
-        for a, s in zip(across, spectrum * weights * widest / 2 * w / np.sqrt(np.pi), strict=True)
-    )
+    spectrum *= weights * widest / 2 * w / np.sqrt(np.pi)
+    parts = np.array_split(offsets, 1 + len(offsets) // 1024)
+    return np.concatenate([np.cos(np.outer(part, across)) @ spectrum for part in parts])
 
 
 class Currents:

@@ -35,7 +35,7 @@ class Space:
         self.neighbours = np.where(conducts, -1, self.element_of[beyond])
 
         self.element: Any = skfem.ElementTriP2() if self.order == 2 else skfem.ElementTriP1()
-        self.mesh, self._bent = self._mesh(), triangulation.bulges.any(axis=(1, 2))[self.triangles]
+        self.mesh, self._bent = self._mesh(), triangulation.bent[self.triangles]
         self._dofs = skfem.assembly.Dofs(self.mesh, self.element)
         self.nodes, self.positions = self._dofs.element_dofs.T, self.mesh.doflocs.T
 
@@ -70,7 +70,7 @@ class Space:
     def _join_periods(self) -> np.ndarray:
         pairs = [np.zeros((2, 0), int)]
         for axis in self.domain.periodic:
-            faces = [np.flatnonzero(self.on_face(end, axis)) for end in range(2)]
+            faces = [np.flatnonzero(self.on_face(end, int(axis))) for end in range(2)]
             along = self.positions[:, 1 - axis]
             low, high = (np.take_along_axis(self.edges[f], along[self.edges[f]].argsort(axis=1), axis=1) for f in faces)
             gap, twin = KDTree(along[high]).query(along[low])
@@ -94,7 +94,7 @@ class Space:
             yield from (self.basis(alike[n : n + _AT_A_TIME], degree) for n in range(0, len(alike), _AT_A_TIME))
 
     def shapes(self, local: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The shape functions at (n, 2) points of the reference triangle, as (n, node), and their (n, node, 2) slopes."""
+        """At (n, 2) points of the reference triangle: the (n, node) shape functions and their (n, node, 2) slopes."""
         values, slopes = zip(*(self.element.lbasis(local.T, n) for n in range(self.nodes.shape[1])), strict=True)
         return np.transpose(values), np.transpose(slopes, (2, 0, 1))
 

@@ -100,9 +100,9 @@ def first_domain(plan: Plan) -> Domain:
     reaching, used = np.setdiff1d(domain.materials[absorbing], [BACKGROUND, CONDUCTOR]), np.unique(domain.materials)
     for frequency in plan.frequencies:
         media, at = plan.media(frequency), f"at {pretty(frequency, 'Hz')}"
-        for number in used[~(np.isfinite(media) & (media != 0)).all(axis=0)[used]]:
+        for number in used[~(np.isfinite(media) & (media != 0))[:, used].all(axis=0)]:
             plan.refuse(f"materials.{plan.scene.names[number]}", f"{at} it is zero or infinite; give it some loss")
-        for number in reaching[(media.real < 0).all(axis=0)[reaching]]:
+        for number in reaching[(media.real < 0)[:, reaching].all(axis=0)]:
             reason = f"{at} its index is negative, so its waves would not be absorbed; keep it clear of the bounds"
             plan.refuse(f"materials.{plan.scene.names[number]}", reason)
     if len(reaching) and plan.model.fem.boundary != "pml" and plan.guide is None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -29,7 +30,11 @@ class Triangulation:
     foils: np.ndarray  # (triangle, side): whether it lies on a conductor of no thickness
     materials: np.ndarray
 
-    @property
+    @cached_property
+    def bent(self) -> np.ndarray:
+        return np.asarray(self.bulges.any(axis=(1, 2)))
+
+    @cached_property
     def solved(self) -> np.ndarray:
         return (self.materials >= 0) & (self.materials != CONDUCTOR)
 
@@ -100,7 +105,7 @@ def triangulate(domain: Domain, check: Callable[[float], None]) -> Triangulation
         missing = ~np.isin(keys, keys[segment[segment >= 0]])
         bulges = np.where(curves.axes[pieces, None] < 0, curves.at(ends.mean(axis=1)) - chords.mean(axis=1), 0)
         bulges = np.vstack([bulges, [0, 0]])
-        bent = np.flatnonzero(bulges.any(axis=1)[segment].any(axis=1))
+        bent = np.flatnonzero(np.asarray(bulges.any(axis=1))[segment].any(axis=1))
         folded = segment[bent[_folded(points[vertices[bent]], bulges[segment[bent]])]]
         folded = np.unique(folded[bulges[folded].any(axis=-1)])
         # Where two curves touch, no refinement unfolds the last triangle.
