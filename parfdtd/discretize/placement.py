@@ -36,7 +36,7 @@ def _is_flat(solids: np.ndarray, axis: int) -> np.ndarray:
     return (solids[:, SQUARE + axis] == 0) & (solids[:, LINEAR + axis] == 0) & (solids[:, FIGURE] < 0)
 
 
-def _continue_outward(solids: np.ndarray, axis: int, line: Line, upper_bound: float) -> np.ndarray:
+def continue_outward(solids: np.ndarray, axis: int, line: Line, upper_bound: float) -> np.ndarray:
     """Extends what reaches a bound, in place. Returns which solids lie in the grid."""
     lower, upper = solids[:, LOWER + axis], solids[:, UPPER + axis]
     first, last = line.inner[[0, -1]]
@@ -163,7 +163,7 @@ def build_scene(model: Model, mesh: Mesh, stacks: dict[int, Stack], remarks: Rem
     for axis, line in enumerate(mesh.lines):
         ends = [LOWER + axis, UPPER + axis]
         solids[:, ends] = line.snap(solids[:, ends])
-        inside = _continue_outward(solids, axis, line, model.grid.bounds[axis][1])
+        inside = continue_outward(solids, axis, line, model.grid.bounds[axis][1])
         keep(solids[inside], inside)
         for n, text in remark_on_figures(solids, axis, line, catalogue.figures, filling == CONDUCTOR):
             warn(owners[n], text)

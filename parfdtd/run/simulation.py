@@ -62,12 +62,12 @@ def run(model: Model, output: Path, world: World, progress: Progress, overwrite:
 
     file = ResultFile(world, output, overwrite or unfinished, {k: v for r in recorders for k, v in r.volumes.items()})
     try:
-        _tell(world, logging.INFO, plan.remarks.notes + partition_notes(plan, world.size))
-        _tell(world, logging.WARNING, plan.remarks.warnings)
+        tell(world, logging.INFO, plan.remarks.notes + partition_notes(plan, world.size))
+        tell(world, logging.WARNING, plan.remarks.warnings)
         simulation = Simulation(plan, world, recorders)
         if facts:
             saving.restore(simulation, file, checkpoints, facts)
-            _tell(world, logging.INFO, [f"resuming at step {simulation.step:,} of {plan.clock.steps:,}"])
+            tell(world, logging.INFO, [f"resuming at step {simulation.step:,} of {plan.clock.steps:,}"])
         else:
             checkpoints.remove()
 
@@ -120,7 +120,7 @@ def _publish(simulation: Simulation, world: World, file: ResultFile) -> Outcome:
     if paused:
         warnings[told:] = [f"the run is paused at {reached}, so results in frequency are not yet valid"]
     else:
-        _tell(world, logging.WARNING, warnings[told:])
+        tell(world, logging.WARNING, warnings[told:])
 
     seconds = world.broadcast(simulation.seconds)
     attributes: dict[str, Any] = {"cells": plan.mesh.cells, "steps": simulation.step, "ranks": world.size}
@@ -140,7 +140,7 @@ def _publish(simulation: Simulation, world: World, file: ResultFile) -> Outcome:
     return Outcome(path, plan.mesh.cells, simulation.step, world.size, seconds, decayed, warned)
 
 
-def _tell(world: World, level: int, messages: Sequence[str]) -> None:
+def tell(world: World, level: int, messages: Sequence[str]) -> None:
     if world.rank == 0:
         for message in messages[:20]:
             log.log(level, "%s", message)

@@ -8,6 +8,7 @@ from functools import partial
 from statistics import median
 
 from benchmarking import scenes
+from benchmarking.cluster import STUDIES
 from benchmarking.runners import Measurement, gprmax, ours
 
 # What is compared: a description, the two runs whose rates are divided, and the least that the ratio should be.
@@ -18,6 +19,7 @@ RATIOS = [
     ("Debye cube, against gprMax", "debye", "debye, gprMax", 15.0),
 ]
 MOST_BYTES_PER_CELL = 32
+MOST_FEM_SECONDS, MOST_FEM_GB = 30, 4
 
 
 def runs(gprmax_python: str | None) -> dict[str, Callable[[], Measurement]]:
@@ -29,6 +31,7 @@ def runs(gprmax_python: str | None) -> dict[str, Callable[[], Measurement]]:
         "debye": partial(ours, scenes.debye()),
         "terahertz": partial(ours, scenes.terahertz()),
         "terahertz, 2 ranks": partial(ours, scenes.terahertz(), 2),
+        "fem": partial(ours, scenes.finite_elements()),
     }
     if gprmax_python:
         chosen["sphere, gprMax"] = partial(gprmax, gprmax_python, scenes.GPRMAX_SPHERE)
@@ -38,10 +41,17 @@ def runs(gprmax_python: str | None) -> dict[str, Callable[[], Measurement]]:
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="scripts/benchmark", description=__doc__)
-    parser.add_argument("names", nargs="*", help="run only the scenes whose names start with one of these")
+    parser.add_argument("names", nargs="*", help=f"only the scenes that start so, or of: {', '.join(STUDIES)}")
     parser.add_argument("--repeat", type=int, default=3)
     parser.add_argument("--gprmax", default=os.environ.get("GPRMAX_PYTHON"), help="a Python that has gprMax installed")
     arguments = parser.parse_args()
+    missed = False
+    for name in (name for name in STUDIES if name in arguments.names or not arguments.names):
+        for what, value, least in STUDIES[name]():
+            missed |= (short := least is not None and value < least)
+            print(f"{what:52}{value:10.4g}   {f'at least {least:g}' if least else '':14}{'MISSED' * short}", flush=True)
+    if arguments.names and set(arguments.names) <= set(STUDIES):
+        return missed
     if not arguments.gprmax:
         print("gprMax is skipped: `pip install gprmax` in an environment of its own, and give its Python to --gprmax.")
     wanted = ("tiny", *(arguments.names or [""]))
@@ -63,10 +73,16 @@ def main() -> int:
     if "sphere" in found:
         size = (found["sphere"].memory - found["tiny"].memory) / found["sphere"].cells
         verdicts.append(("sphere, bytes per cell", size, f"at most {MOST_BYTES_PER_CELL}", size <= MOST_BYTES_PER_CELL))
+    if "fem" in found:
+        for what, value, most in (
+            ("fem, seconds", found["fem"].seconds, MOST_FEM_SECONDS),
+            ("fem, peak GB", found["fem"].memory / 1e9, MOST_FEM_GB),
+        ):
+            verdicts.append((what, value, f"under {most}", value < most))
     print()
     for what, value, target, met in verdicts:
         print(f"{what:44}{value:8.2f}   {target:14}{'' if met else 'MISSED'}")
-    return not all(met for *_, met in verdicts)
+    return missed or not all(met for *_, met in verdicts)
 
 
 if __name__ == "__main__":

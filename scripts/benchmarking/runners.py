@@ -19,7 +19,7 @@ class Measurement(NamedTuple):
     cells: int
 
 
-def _run(command: list[str], folder: str) -> tuple[str, float, float]:
+def run_process(command: list[str], folder: str) -> tuple[str, float, float]:
     began = time.perf_counter()
     environment = os.environ | {"OMP_NUM_THREADS": "1"}
     with subprocess.Popen(
@@ -36,7 +36,7 @@ def _run(command: list[str], folder: str) -> tuple[str, float, float]:
 def ours(model: parfdtd.Model, ranks: int = 1) -> Measurement:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "scene.toml").write_text(model.to_toml())
-        _, seconds, memory = _run([sys.executable, "-m", "parfdtd", "run", "scene.toml", "-n", str(ranks)], folder)
+        _, seconds, memory = run_process([sys.executable, "-m", "parfdtd", "run", "scene.toml", "-n", str(ranks)], folder)
         with parfdtd.open(Path(folder, "scene.h5")) as result:
             cells, steps, solving = (result.attrs[key] for key in ("cells", "steps", "solve_seconds"))
     return Measurement(cells * steps / solving, seconds, memory, cells)
@@ -46,7 +46,7 @@ def gprmax(python: str, scene: str) -> Measurement:
     """For a scene of 256³ cells and 30 steps."""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "scene.in").write_text(scene)
-        output, seconds, memory = _run([python, "-m", "gprMax", "scene.in", "--hide-progress-bars"], folder)
+        output, seconds, memory = run_process([python, "-m", "gprMax", "scene.in", "--hide-progress-bars"], folder)
     solving = re.search(r"Time taken: (?:(\d+) minutes?\D*)?([\d.]+) seconds?", output)
     if not solving:
         sys.exit(f"gprMax did not report its stepping time:\n{output}")

@@ -5,6 +5,7 @@ from typing import Any
 
 import parfdtd
 
+INPUTS = Path(__file__).parents[2] / "inputs"
 CELL = 1e-3
 FREQUENCY = 5e9
 
@@ -66,4 +67,8 @@ GPRMAX_DEBYE = _gprmax(
 
 
 def terahertz() -> parfdtd.Model:
-    return parfdtd.load(Path(__file__).parents[2] / "inputs/thz/inspection_2d.toml")
+    return parfdtd.load(INPUTS / "thz/inspection_2d.toml")
+
+
+def finite_elements() -> parfdtd.Model:
+    return parfdtd.load(INPUTS / "thz/fem_lens.toml")

@@ -25,10 +25,10 @@ class Relief(Figure):
     endless = True
 
     def __init__(self, faces: Sequence[Face]) -> None:
-        self._faces = faces
+        self.faces = faces
 
     def view(self, ends: Sequence[np.ndarray], ray: int) -> "_View":
-        return _View(self._faces, ends)
+        return _View(self.faces, ends)
 
 
 class _View:

@@ -29,7 +29,7 @@ class Surface(Figure):
                 ends = [(values.min(), values.max()) for values in np.moveaxis(triangles.corners, 2, 0)]
                 known = np.transpose(ends) * triangles.quantum, len(triangles.corners), stl.is_oriented(triangles)
                 _KNOWN[self._version] = known
-        corners, self.count, self._oriented = _KNOWN[self._version]
+        corners, self.count, self.oriented = _KNOWN[self._version]
         self.corners = corners * unit
 
     @contextmanager
@@ -45,7 +45,7 @@ class Surface(Figure):
         status = os.stat(self._path)
         return self._path, status.st_size, status.st_mtime_ns
 
-    def _read(self) -> tuple[np.ndarray, np.ndarray, float]:
+    def read(self) -> tuple[np.ndarray, np.ndarray, float]:
         """The corners, their (2, axis, triangle) extremes, and the metres in one of their units."""
         with self._named():
             if self._stamp() != self._version:
@@ -59,7 +59,7 @@ class Surface(Figure):
         if not len(spans):
             self._held, self._spans = None, None
             return
-        corners, extremes, scale = self._held if self._held and not self._spans else self._read()
+        corners, extremes, scale = self._held if self._held and not self._spans else self.read()
         kept = np.any([_overlap(extremes[:, axis], *span / scale) for span in spans], axis=0)
         self._held, self._spans = (corners[kept], extremes.compress(kept, axis=2), scale), (axis, spans)
 
@@ -75,7 +75,7 @@ class Surface(Figure):
             elif not (held := np.any(held, axis=0)).all():
                 # As across a periodic face.
                 self.keep_only(axis, [*spans, np.array([ends[axis][0, ~held].min(), ends[axis][1, ~held].max()])])
-        self._held = self._held or self._read()
+        self._held = self._held or self.read()
         return self._held
 
     def view(self, ends: Sequence[np.ndarray], ray: int) -> "_View":
@@ -84,7 +84,7 @@ class Surface(Figure):
         near = np.flatnonzero(_overlap(extremes[:, b], ends[b].min() / scale, ends[b].max() / scale))
         near = near[_overlap(extremes[:, c, near], ends[c].min() / scale, ends[c].max() / scale)]
         mesh = np.concatenate([corners[near], extremes[:, :, near].transpose(2, 0, 1)], axis=1) * scale
-        return _View(np.ascontiguousarray(mesh), ends, ray, -1 if self._oriented else 1)
+        return _View(np.ascontiguousarray(mesh), ends, ray, -1 if self.oriented else 1)
 
 
 def _overlap(extremes: np.ndarray, low: float, high: float) -> np.ndarray:

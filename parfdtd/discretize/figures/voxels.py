@@ -54,7 +54,7 @@ class Labels(Figure):
             reason = os.strerror(error.errno) if error.errno else "it is not HDF5, or it is damaged"
             raise InputError(f"{self.place}.file = {path!r}: cannot read it ({reason}); check the file") from None
 
-    def _read(self, needed: Sequence[np.ndarray]) -> np.ndarray:
+    def read(self, needed: Sequence[np.ndarray]) -> np.ndarray:
         """The parts at all combinations of rising indices."""
         parts = np.empty([len(indices) for indices in needed], np.int16)
         runs = [np.split(np.arange(len(indices)), np.flatnonzero(np.diff(indices) > 1) + 1) for indices in needed]
@@ -85,7 +85,7 @@ class Labels(Figure):
             depth = np.bincount(first, minlength=count + 1) - np.bincount(last + 1, minlength=count + 1)
             needed.append(np.flatnonzero(np.cumsum(depth)))
             ranges.append(np.array([first, last, np.searchsorted(needed[-1], first) - first]))
-        return _View(self._read(needed), ranges, self.size)
+        return _View(self.read(needed), ranges, self.size)
 
 
 class _View:
