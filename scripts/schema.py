@@ -15,12 +15,16 @@ def _as_typed(node: Any) -> Any:
         return [_as_typed(item) for item in node]
     if not isinstance(node, dict):
         return node
-    dropped = {"discriminator", "default", "gt", "ge", "lt", "le"} | ({"title"} if isinstance(node.get("title"), str) else set())
+    dropped = {"discriminator", "default", "gt", "ge", "lt", "le"} | (
+        {"title"} if isinstance(node.get("title"), str) else set()
+    )
     node = {("anyOf" if key == "oneOf" else key): _as_typed(value) for key, value in node.items() if key not in dropped}
     if node.get("type") in ("number", "integer"):
         return node | {"type": ["number", "string"]}
     if node.get("type") == "array" and "items" in node:
-        ranged = [{"type": "object", "required": ["start", "stop", "count"]}] * (node["items"].get("type") == ["number", "string"])
+        ranged = [{"type": "object", "required": ["start", "stop", "count"]}] * (
+            node["items"].get("type") == ["number", "string"]
+        )
         return {"anyOf": [node, node["items"], *ranged]}
     return node
 

@@ -20,6 +20,7 @@ from parfdtd.fem.surveying import first_domain, idle_note, refuse_if_too_large
 from parfdtd.fem.system import solve
 from parfdtd.fem.triangulation import triangulate
 from parfdtd.model import FarField, Model, Phasor
+from parfdtd.model.keys import digest
 from parfdtd.parallel.world import World
 from parfdtd.run import memory
 from parfdtd.run.simulation import Outcome, Progress, tell
@@ -99,7 +100,7 @@ def _run_into(
 
     kept: dict[tuple[str, float], np.ndarray] = {}
     for first in range(0, len(frequencies), world.size):
-        progress(first, len(frequencies), cells)
+        progress(first, len(frequencies), 0)
         frequency, found = next(iter(frequencies[first + world.rank :]), None), {}
         if frequency is not None:
             if not bands or frequency not in bands[0].frequencies:
@@ -111,7 +112,7 @@ def _run_into(
                 _write_regions(file, world, own, frequency, found.pop(name, np.zeros(0)))
         for share in world.gather({(name, frequency or 0): values for name, values in found.items()}) or ():
             kept |= share
-    progress(len(frequencies), len(frequencies), cells)
+    progress(len(frequencies), len(frequencies), 0)
     seconds, groups = world.broadcast(time.perf_counter() - began), {}
 
     for monitor in model.monitors if world.rank == 0 else ():
@@ -120,6 +121,12 @@ def _run_into(
         groups[monitor.name] = (
             far_group(plan, monitor, rows) if isinstance(monitor, FarField) else phasors[monitor.name].group(rows)
         )
-    facts = {"cells": cells, "steps": len(frequencies), "ranks": world.size, "solve_seconds": seconds}
+    facts: dict[str, object] = {
+        "cells": cells,
+        "steps": len(frequencies),
+        "ranks": world.size,
+        "solve_seconds": seconds,
+    }
+    facts["fingerprint"] = world.on_root(lambda: digest(model))
     path = file.finish(groups, {**facts, "model": model.to_toml(), "solver": "fem", "warnings": warnings}, {}, True)
     return Outcome(path, cells, len(frequencies), world.size, seconds, False, tuple(warnings))

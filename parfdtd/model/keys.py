@@ -22,7 +22,8 @@ def _children(node: Any) -> dict[Any, Any]:
 
 def locate(root: Frozen, text: str) -> Path:
     """The path with each name in a list turned into its index. Raises ValueError."""
-    node, path = root, []
+    node = root
+    path: list[str | int] = []
     for word, digits in re.findall(r"([^.\[\]]+)|\[(\d{1,9})\]", text):
         children = _children(node)
         names = {item.name: n for n, item in children.items() if isinstance(n, int) and getattr(item, "name", None)}

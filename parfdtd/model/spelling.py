@@ -28,7 +28,12 @@ def _keywords() -> dict[tuple[str, str], str]:
 
 
 def respelled(content: dict[str, Any]) -> dict[str, Any]:
-    own = [name for key, table in content.items() if key.lower() == "materials" and isinstance(table, dict) for name in table]
+    own = [
+        name
+        for key, table in content.items()
+        if key.lower() == "materials" and isinstance(table, dict)
+        for name in table
+    ]
     built_in = {*BUILT_IN, PEC} - {name.lower() for name in own}
 
     def walk(key: str, value: Any, depth: int) -> Any:
@@ -41,7 +46,9 @@ def respelled(content: dict[str, Any]) -> dict[str, Any]:
             # Two keys that differ only in case stay as they are, and one is then refused.
             plain = not named and len({name.lower() for name in value}) == len(value)
             inner = {"labels": "material"}.get(key, "")
-            return {(n.lower() if plain else n): walk(inner if named else n.lower(), v, depth + 1) for n, v in value.items()}
+            return {
+                (n.lower() if plain else n): walk(inner if named else n.lower(), v, depth + 1) for n, v in value.items()
+            }
         if isinstance(value, str) and key in ("material", "materials", "library") and value.lower() in built_in:
             return value.lower()
         return _keywords().get((key, value.lower()), value) if isinstance(value, str) else value

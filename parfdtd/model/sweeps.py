@@ -22,8 +22,8 @@ if TYPE_CHECKING:
 MOST_CASES = 100_000
 _CHECKED_VALUES = 64  # of an axis, when the model is read
 _UNITS = ("m", "s", "Hz", "deg", "S/m", "kg/m^3", "V/m", "A*m", "A", "A/m")
-_RESULT_NAMES = (*AXES, *FIELDS, "time", "frequency", "theta", "phi", "point", "axis", "direction", "position")
-_RESULT_NAMES += ("signal", "rcs", "power", "sar", "E_theta", "E_phi")
+_RESULT_NAMES = {*AXES, *FIELDS, "time", "frequency", "theta", "phi", "point", "axis", "direction", "position"}
+_RESULT_NAMES |= {"signal", "rcs", "power", "sar", "E_theta", "E_phi"}
 
 Names = Annotated[tuple[str, ...], Listed]
 
@@ -122,7 +122,8 @@ class Cases:
         return ", ".join(f"{axis.name} = {text}" for axis, text in zip(self.axes, texts, strict=True))
 
     def _apply(self, settings: Sequence[tuple[Sweep, Sequence[Any], int]]) -> "Model":
-        base, changes = self._base, {}
+        base = self._base
+        changes: dict[keys.Path, Any] = {}
         for sweep, given, n in settings:
             changes |= {keys.locate(base, key): given[n] for key in sweep.key}
             changes |= {keys.locate(base, key): values[n] for key, values in sweep.also.items()}
@@ -209,6 +210,7 @@ class Cases:
         samples = [sweep.values.get("start"), sweep.values.get("stop")] if ranged else sweep.values
         units = self._units(sweep, next((value for value in samples if isinstance(value, str)), samples[0]))
         unit = "" if units in (None, "1") else str(units)
+        values: list[Any]
         try:
             if units is None and not ranged:
                 given, values = sweep.values, [value if isinstance(value, str) else _text(value) for value in samples]

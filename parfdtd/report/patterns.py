@@ -9,8 +9,8 @@ from parfdtd.constants import AXES, FIELDS
 from parfdtd.report.drawing import Plots, curves, largest, new_figure
 
 _DEPTH = 60  # dB
-_TOTALS = ("scattering_cross_section", "extinction_cross_section", "radiated_power", "absorbed_power", "absorptance")
-_TOTALS += ("power", "reflectance", "transmittance")  # type: ignore[assignment]
+_TOTALS = ["scattering_cross_section", "extinction_cross_section", "radiated_power", "absorbed_power", "absorptance"]
+_TOTALS += ["power", "reflectance", "transmittance"]
 
 
 def _longest(data: xr.DataArray) -> str:

@@ -40,7 +40,7 @@ def _outlines(plan: Plan | None, frame: xr.DataArray) -> tuple[np.ndarray, np.nd
     found[np.isin(found, [*scene.blends])] = -1
     changes = np.argwhere((found[1:, 1:] != found[:-1, 1:]) | (found[1:, 1:] != found[1:, :-1])) + 1
     x, y = (
-        np.linspace(*scaled(frame[dim])[0][[0, -1]], 601)[index]
+        np.interp(index, [0, 600], scaled(frame[dim])[0][[0, -1]])
         for dim, index in zip(frame.dims, changes.T, strict=True)
     )
     return x, y
@@ -114,7 +114,7 @@ def animation(data: xr.Dataset, sweep: Sequence[str], plan: Plan | None) -> byte
     figure.set_dpi(80)
     canvas, pictures = FigureCanvasAgg(figure), []
     if frames.ndim == 2:
-        curves(axes, frames[int(abs(frames).max(field.dims[1]).fillna(0).argmax("time"))], field.dims[1])
+        curves(axes, frames[int(abs(frames).max(field.dims[1:]).fillna(0).argmax("time"))], field.dims[1])
         artist, size = axes.lines[0], largest(frames) / (largest(axes.lines[0].get_ydata()) or 1) or 1
         axes.set_ylim(np.array([-1.05, 1.05]) * (largest(frames) / size or 1))
     else:

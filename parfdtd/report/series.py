@@ -1,6 +1,7 @@
 """Traces in time: A-scans and their spectra, and B- and C-scans of a sweep."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -21,7 +22,7 @@ def _a_scans(traces: xr.DataArray) -> object:
         return figure
     spectra = abs(analysis.spectrum(few.where(np.isfinite(few), 0)))
     spectra = spectra.assign_coords({name: few[name] for name in few.coords if "time" not in few[name].dims})
-    levels = 20 * np.log10(np.maximum(spectra / spectra.max(), 1e-4))
+    levels: Any = 20 * np.log10(np.maximum(spectra / spectra.max(), 1e-4))
     last = np.flatnonzero(levels.max([dim for dim in levels.dims if dim != "frequency"]) > -60)[-1]
     curves(
         right, levels.isel(frequency=slice(max(8, int(1.2 * last)))).assign_attrs(units="dB"), "frequency", "spectrum"
@@ -33,7 +34,7 @@ def _b_scans(traces: xr.DataArray) -> object:
     """The second picture leaves out what most of the traces have in common."""
     traces = thinned(thinned(traces, ["time"], 2000), traces.dims[:1]).load()
     figure, panels = new_figure(2, height=4.2)
-    change = (traces - traces.median(traces.dims[0])).assign_attrs(traces.attrs)
+    change = (traces - traces.median(traces.dims[:1])).assign_attrs(traces.attrs)
     for axes, data, name in zip(panels, (traces, change), (traces.name, "less the median trace"), strict=True):
         image(axes, data, name)
         axes.invert_yaxis()

@@ -31,17 +31,18 @@ class Piece(NamedTuple):
     first: int  # a range of the share's planes
     last: int
     start: int  # in values of the stream
-    count: int
+    size: int
 
 
 def checksum(values: Any) -> int:
-    return xxhash.xxh3_64_intdigest(np.ascontiguousarray(values).reshape(-1).view(np.uint8))
+    return xxhash.xxh3_64_intdigest(np.ascontiguousarray(values).reshape(-1).view(np.uint8).data)
 
 
 def cut(world: World, shares: Mapping[str, Share]) -> tuple[dict[str, tuple[int, str]], list[Piece]]:
     """Each stream's length and type, and this rank's pieces. Every rank must call."""
     told = world.allgather({name: (s.plane, s.column, s.dtype.str, s.counts) for name, s in shares.items()})
-    streams, pieces = {}, []
+    streams = {}
+    pieces: list[Piece] = []
     for name in sorted({name for own in told for name in own}):
         parts = {rank: own[name] for rank, own in enumerate(told) if name in own}
         table = np.hstack(
@@ -69,7 +70,7 @@ def _runs(name: str, starts: np.ndarray, counts: np.ndarray, most: int) -> Itera
 
 def read_at(descriptor: int, offset: int, count: int, dtype: Any = np.uint8) -> np.ndarray:
     values = np.empty(count, dtype)
-    rest = memoryview(values.view(np.uint8))
+    rest = values.view(np.uint8).data
     while len(rest):
         if not (done := os.preadv(descriptor, [rest], offset + values.nbytes - len(rest))):
             raise EOFError
@@ -78,7 +79,7 @@ def read_at(descriptor: int, offset: int, count: int, dtype: Any = np.uint8) -> 
 
 
 def write_at(descriptor: int, offset: int, values: np.ndarray) -> None:
-    rest = memoryview(np.ascontiguousarray(values).view(np.uint8))
+    rest = np.ascontiguousarray(values).view(np.uint8).data
     while len(rest):
         rest = rest[os.pwrite(descriptor, rest, offset + values.nbytes - len(rest)) :]
 

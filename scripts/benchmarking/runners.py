@@ -36,7 +36,9 @@ def run_process(command: list[str], folder: str) -> tuple[str, float, float]:
 def ours(model: parfdtd.Model, ranks: int = 1) -> Measurement:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "scene.toml").write_text(model.to_toml())
-        _, seconds, memory = run_process([sys.executable, "-m", "parfdtd", "run", "scene.toml", "-n", str(ranks)], folder)
+        _, seconds, memory = run_process(
+            [sys.executable, "-m", "parfdtd", "run", "scene.toml", "-n", str(ranks)], folder
+        )
         with parfdtd.open(Path(folder, "scene.h5")) as result:
             cells, steps, solving = (result.attrs[key] for key in ("cells", "steps", "solve_seconds"))
     return Measurement(cells * steps / solving, seconds, memory, cells)

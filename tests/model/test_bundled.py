@@ -15,13 +15,31 @@ from running import INPUTS
 import parfdtd
 
 MODELS = sorted(INPUTS.rglob("*.toml"))
-JUNK = [float("nan"), float("inf"), -1, 0, 1e300, "", "3 parsecs", "1 s", "2 mm", True, [], [[]], {}, [1, 2, 3, 4], {"a": 1}]
+JUNK = [
+    float("nan"),
+    float("inf"),
+    -1,
+    0,
+    1e300,
+    "",
+    "3 parsecs",
+    "1 s",
+    "2 mm",
+    True,
+    [],
+    [[]],
+    {},
+    [1, 2, 3, 4],
+    {"a": 1},
+]
 
 
 @pytest.mark.parametrize("path", MODELS, ids=lambda path: path.stem)
 def test_each_passes_check_and_the_schema(path):
     assert parfdtd.survey(parfdtd.load(path)).cells > 0
-    jsonschema.Draft202012Validator(json.loads(schema.PATH.read_text("utf-8"))).validate(tomllib.loads(path.read_text("utf-8")))
+    jsonschema.Draft202012Validator(json.loads(schema.PATH.read_text("utf-8"))).validate(
+        tomllib.loads(path.read_text("utf-8"))
+    )
 
 
 def test_the_schema_has_every_key():
