@@ -16,11 +16,11 @@ from parfdtd.parallel.partition import Work
 if TYPE_CHECKING:
     from parfdtd.discretize.plan import Plan
 
-ABSORBING = 0.5  # for each layer that a cell lies in
-STATE = 0.25  # for each state of a pole
-INJECTION = 2.0  # for each value that a plane wave drives
-SAMPLE = 0.6  # for each value that a monitor takes, and
-FREQUENCY = 0.08  # for each frequency at which it sums that value
+ABSORBING = 1.0  # for each layer that a cell lies in
+STATE = 0.2  # for each state of a pole
+INJECTION = 7.0  # for each value that a plane wave drives
+SAMPLE = 17.0  # for each value that a monitor takes, and
+FREQUENCY = 0.3  # for each frequency at which it sums that value
 
 
 def relaxing_boxes(plan: "Plan") -> tuple[np.ndarray, np.ndarray]:
@@ -50,10 +50,10 @@ def _monitors(plan: "Plan") -> Iterator[tuple[Any, float]]:
             1, (band + max(frequencies, default=band)) * plan.clock.step
         )
         if monitor.type in ("far_field", "far_pulse"):
-            yield from _surfaces(plan, plan.zones.far, weight + 4 * SAMPLE * len(getattr(monitor, "directions", ())))
+            yield from _surfaces(plan, plan.zones.far, weight * max(1, len(getattr(monitor, "directions", ()))))
         elif isinstance(monitor, Snapshot | Absorption) or (isinstance(monitor, Phasor) and monitor.positions is None):
             if isinstance(monitor, Snapshot):
-                weight = 8 * SAMPLE * min(1, plan.clock.step / (monitor.every or np.inf))
+                weight = 4 * SAMPLE * min(1, plan.clock.step / (monitor.every or np.inf))
             box = [[0, 1]] * 3
             for axis, line in enumerate(plan.mesh.lines):
                 ends = np.clip(

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parfdtd.constants import FIELDS
+from parfdtd.engine.jit import Kernel
 from parfdtd.engine.layout import Layout
 from parfdtd.engine.ports import Tap
 from parfdtd.engine.relaxation import SHORTEST_VECTOR_RUN
@@ -21,7 +22,7 @@ class Stream(NamedTuple):
     dtype: np.dtype
     counts: np.ndarray  # of the values in each plane
     get: Callable[[int, int], np.ndarray]
-    put: Callable[[int, int, np.ndarray], None]
+    put: Callable[[int, int, np.ndarray], object]
 
 
 def _of_slices(values: np.ndarray, ends: np.ndarray) -> Stream:
@@ -33,15 +34,6 @@ def _of_slices(values: np.ndarray, ends: np.ndarray) -> Stream:
 
     counts = np.diff(ends) * int(np.prod(values.shape[1:]))
     return Stream(values.dtype, counts, lambda first, last: values[ends[first] : ends[last]].ravel(), put)
-
-
-def _of_places(values: np.ndarray, counts: np.ndarray, places: Callable[[int, int], np.ndarray]) -> Stream:
-    return Stream(
-        values.dtype,
-        counts,
-        lambda first, last: values.take(places(first, last)),
-        lambda first, last, flat: values.put(places(first, last), flat),
-    )
 
 
 def tapped(tap: Tap, values: np.ndarray, across: int, planes: int) -> Stream:
@@ -70,26 +62,44 @@ def _absorbing(layout: Layout, t: Tables, half: int) -> Stream:
         starts = [(part[:, PSI].astype(np.int64) * lanes, templates[part[0, LAYERS]]) for part in alike]
         return np.concatenate([np.add.outer(start, template).ravel() for start, template in starts])
 
-    return _of_places(t.psi, lengths[lines[..., LAYERS]].sum(axis=1), places)
+    counts = lengths[lines[..., LAYERS]].sum(axis=1)
+    return Stream(
+        t.psi.dtype, counts, lambda *span: t.psi.take(places(*span)), lambda a, b, flat: t.psi.put(places(a, b), flat)
+    )
+
+
+def _copy_states(
+    runs: np.ndarray, laws: np.ndarray, lanes: int, states: np.ndarray, flat: np.ndarray, out: bool
+) -> None:
+    n = 0
+    for run in range(runs.shape[0]):
+        cells, depth, start = runs[run, 1], int(laws[runs[run, 2] + 1]), runs[run, 3]
+        width = 1 if cells < SHORTEST_VECTOR_RUN else lanes
+        for first in range(0, cells, width):
+            for lane in range(min(width, cells - first)):
+                for state in range(depth):
+                    at = start + first * depth + state * width + lane
+                    if out:
+                        flat[n] = states[at]
+                    else:
+                        states[at] = flat[n]
+                    n += 1
+
+
+copy_states = Kernel(_copy_states)
 
 
 def _relaxing(layout: Layout, t: Tables) -> Stream:
     """For each row: its fields; in each, the cells that relax; in each, its states. See `relaxation`."""
     runs, ends = t.runs.reshape(-1, 4), t.rows[RUNS :: 2 * layout.extent[1] * COLUMNS]
-    depths = t.laws[runs[:, 2] + 1].astype(np.int64)
+    before = np.append(0, np.cumsum(runs[:, 1] * t.laws[runs[:, 2] + 1].astype(np.int64)))[ends]
 
-    def ramps(counts: np.ndarray) -> np.ndarray:
-        return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    def copy(first: int, last: int, flat: np.ndarray | None = None) -> np.ndarray:
+        values = np.empty(before[last] - before[first], layout.dtype) if flat is None else flat
+        copy_states(runs[ends[first] : ends[last]], t.laws, layout.lanes, t.states, values, flat is None)
+        return values
 
-    def places(first: int, last: int) -> np.ndarray:
-        chosen = slice(ends[first], ends[last])
-        cells = runs[chosen, 1]
-        depth, start = np.repeat(depths[chosen], cells), np.repeat(runs[chosen, 3], cells)
-        lanes = np.repeat(np.where(cells < SHORTEST_VECTOR_RUN, 1, layout.lanes), cells)
-        vector, lane = np.divmod(ramps(cells), lanes)
-        return np.repeat(start + vector * depth * lanes + lane, depth) + ramps(depth) * np.repeat(lanes, depth)
-
-    return _of_places(t.states, np.diff(np.append(0, np.cumsum(runs[:, 1] * depths))[ends]), places)
+    return Stream(t.states.dtype, np.diff(before), copy, copy)
 
 
 def streams(layout: Layout, t: Tables) -> dict[str, Stream]:

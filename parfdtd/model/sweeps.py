@@ -128,7 +128,9 @@ class Cases:
             changes |= {keys.locate(base, key): given[n] for key in sweep.key}
             changes |= {keys.locate(base, key): values[n] for key, values in sweep.also.items()}
         lists: dict[Any, Any] = {key: getattr(base, key) for key in base.model_fields_set - {"sweep"}}
-        lists = keys.changed({key: getattr(base, key) for key, *_ in changes} | lists, changes) if changes else lists
+        lists = (
+            keys.changed({key: getattr(base, str(key)) for key, *_ in changes} | lists, changes) if changes else lists
+        )
         for sweep, given, n in settings:
             shift = given[n] * (np.array([*AXES]) == sweep.along)[: base.dimensions] if sweep.move else None
             pivot = np.array(sweep.pivot or [0.0] * base.dimensions)

@@ -23,7 +23,7 @@ class Share(NamedTuple):
     dtype: np.dtype
     counts: np.ndarray
     get: Callable[[int, int], np.ndarray]
-    put: Callable[[int, int, np.ndarray], None]
+    put: Callable[[int, int, np.ndarray], object]
 
 
 class Piece(NamedTuple):

@@ -35,8 +35,11 @@ def _command(model: parfdtd.Model, folder: str, *options: Any) -> str:
 
 def checkpoint() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory(dir=".") as folder:
+        _command(
+            scenes.debye(32).replace(time={"steps": 2}), folder, "--keep-checkpoint"
+        )  # so that no compilation is timed
         for ranks in 1, 2:
-            _command(scenes.debye().replace(time={"steps": 24}), folder, "-n", ranks, "--keep-checkpoint")
+            _command(scenes.debye().replace(time={"steps": 2}), folder, "-n", ranks, "--keep-checkpoint")
             with parfdtd.open(Path(folder, "m.h5")) as result:
                 seconds, size = float(result.timing["output"].max()), Path(folder, "m.h5.checkpoint").stat().st_size
             data, began = np.random.default_rng(0).bytes(2**24), time.perf_counter()
