@@ -67,7 +67,9 @@ class Points:
             span = np.array([ends[0, 0], ends[1, 0 if on_sample else 1]])
             if not averaged:
                 span = ends.mean(axis=0)
-            for side in (-1, 1) if self._lone_material(point, axis, span) is None else ():
+            # A cell that a conductor cuts holds the field of its open part, so that needs no extrapolation.
+            walled = any(self._conductors.holds(np.where(np.arange(len(point)) == axis, at, point)) for at in span)
+            for side in (-1, 1) if not walled and self._lone_material(point, axis, span) is None else ():
                 indices, weights, span = sideways(line, point[axis], staggered, side)
                 number = self._lone_material(point, axis, span)
                 if number is not None and (material := self._scene.materials[number]):

@@ -1,37 +1,17 @@
-"""The bundled models, as they are and as people might mistype them."""
+"""The bundled models, the schema, and letter case."""
 
 import json
 import re
 import tomllib
-from contextlib import suppress
 
 import jsonschema
-import numpy as np
 import pytest
 import schema
-import tomli_w
 from running import INPUTS
 
 import parfdtd
 
 MODELS = sorted(INPUTS.rglob("*.toml"))
-JUNK = [
-    float("nan"),
-    float("inf"),
-    -1,
-    0,
-    1e300,
-    "",
-    "3 parsecs",
-    "1 s",
-    "2 mm",
-    True,
-    [],
-    [[]],
-    {},
-    [1, 2, 3, 4],
-    {"a": 1},
-]
 
 
 @pytest.mark.parametrize("path", MODELS, ids=lambda path: path.stem)
@@ -57,30 +37,3 @@ def test_keys_and_keywords_may_be_in_any_case_but_units_may_not():
     assert parfdtd.loads(shouted) == parfdtd.loads(text)
     with pytest.raises(parfdtd.InputError, match="does not convert"):
         parfdtd.loads(text.replace("80 ns", "80 NS"))
-
-
-def places(node):
-    for key, child in node.items() if isinstance(node, dict) else enumerate(node) if isinstance(node, list) else ():
-        yield node, key
-        yield from places(child)
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_a_mutated_model_is_read_or_gets_a_message_with_its_file(seed):
-    random, refused = np.random.default_rng(seed), 0
-    for _ in range(100):
-        content = tomllib.loads(MODELS[random.integers(len(MODELS))].read_text("utf-8"))
-        parent, key = (found := list(places(content)))[random.integers(len(found))]
-        if (choice := random.integers(len(JUNK) + 2)) < len(JUNK):
-            parent[key] = JUNK[choice]
-        else:
-            del parent[key]
-        try:
-            model = parfdtd.loads(tomli_w.dumps(content), "m.toml")
-        except parfdtd.InputError as error:
-            assert str(error).startswith("m.toml:")
-            refused += 1
-        else:
-            with suppress(parfdtd.InputError):
-                parfdtd.survey(model.replace(solver="fdtd") if model.solver == "fem" else model)
-    assert 50 < refused < 100

@@ -143,7 +143,12 @@ def test_abrupt_ends_keep_their_values_and_stay_within_the_band():
 
 def test_a_late_record_is_pointed_out_and_can_be_moved():
     late = Samples(time=(PS + 1780) * 1e-12, values=VALUES)
-    assert "after the run stops" in make_plan(line(late)).remarks.warnings[0]
+    with pytest.raises(parfdtd.InputError, match=r"the run starts at 1\.773 ns"):
+        make_plan(line(late))
+    assert (
+        make_plan(line(late).replace(time={"stop": 1.8e-9})).clock.steps
+        < 2 * make_plan(line(late.replace(peak_at_zero=True))).clock.steps
+    )
     moved = late.replace(peak_at_zero=True, delay=2e-12)
     assert error(moved(FINE), 5 * PULSE(FINE)) < 1e-6
     assert not make_plan(line(moved)).remarks.warnings
