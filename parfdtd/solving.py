@@ -83,6 +83,8 @@ def simulate(
     progress = progress if progress and world.rank == 0 else _silent
     with together(world):
         _check_options(model, share, ranks_per_case, split, keep_checkpoint)
+        if max_wall_time is not None and model.solver == "fem" and not model.sweep and world.rank == 0:
+            log.warning("the finite-element solver takes no checkpoints, so it will not pause at the wall time")
         if (resume or share) and (finished := world.on_root(lambda: _if_finished(model, output))):
             return finished
         if (sharing := shared_cores(world)) and world.rank == 0:

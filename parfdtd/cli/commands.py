@@ -31,7 +31,8 @@ def run(arguments: Namespace, world: World) -> None:
         model = world.on_root(lambda: _load(arguments))
     world.on_root(lambda: _check_output(output, arguments))
     if ranks_to_start > 1:
-        sys.exit(launch(ranks_to_start, [*examples.this_program(), *arguments.given]))
+        pauses = model.solver == "fdtd" or bool(model.sweep)
+        sys.exit(launch(ranks_to_start, [*examples.this_program(), *arguments.given], pauses))
 
     from parfdtd.solving import simulate
 

@@ -40,10 +40,11 @@ def choose_ranks(request: int | Literal["auto"]) -> int:
     return 1
 
 
-def launch(ranks: int, arguments: list[str]) -> int:
+def launch(ranks: int, arguments: list[str], pauses: bool = True) -> int:
     """Run `mpiexec -n RANKS python ARGUMENTS`, and return its exit code.
 
-    Launchers differ on every signal but SIGUSR1, so that is what the ranks get for any request to pause.
+    Launchers differ on every signal but SIGUSR1, so that is what the ranks get for any request to pause. Ranks
+    that cannot pause are ended instead.
     """
     mpiexec = find_mpiexec()
     if mpiexec is None:
@@ -65,13 +66,14 @@ def launch(ranks: int, arguments: list[str]) -> int:
 
     def pass_on(number: int, _: object) -> None:
         asked.append(number)
-        job.send_signal(signal.SIGKILL if asked.count(signal.SIGINT) > 1 else signal.SIGUSR1)
+        ends = asked.count(signal.SIGINT) > 1 or not (pauses or number == signal.SIGUSR1)
+        job.send_signal(signal.SIGKILL if ends else signal.SIGUSR1)
 
     for number in PAUSING:
         signal.signal(number, pass_on)
     if (code := job.wait()) in (0, 1, 2, 75, 130):
         return code
-    if signal.SIGINT in asked:
+    if set(asked) - {signal.SIGUSR1}:
         raise KeyboardInterrupt
     raise RunError(
         f"A rank was killed from outside (mpiexec gave code {code}), perhaps for want of memory. If the run took a"
