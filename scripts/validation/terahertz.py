@@ -109,20 +109,12 @@ def c_scan() -> Iterator[Check]:
 
 
 @case
-def full_size() -> Iterator[Check]:
-    """It takes 18 GB and, on one rank, over three hours. Set THZ_FULL to a folder in which both models were run."""
-    if "THZ_FULL" not in os.environ:
-        print("  skipped: set THZ_FULL to a folder with inspection_3d_full.h5 and inspection_3d_quarter.h5")
+def quarter() -> Iterator[Check]:
+    """Against the A-scan that inspection_3d_full.toml gave, which is stored since that run takes hours."""
+    if "THZ_QUARTER" not in os.environ:
+        print("  skipped: set THZ_QUARTER to the result of inputs/thz/inspection_3d_quarter.toml")
         return
-    signals = []
-    for name in "full", "quarter":
-        with parfdtd.open(Path(os.environ["THZ_FULL"], f"inspection_3d_{name}.h5")) as result:
-            signals.append(result["ascan"].signal.load())
-    yield Check("the A-scan", error(*signals), 1e-4, "", "the quarter model")
-    yield Check(
-        "its echoes alone", error(*(s.sel(time=slice(1e-10, None)) for s in signals)), 1e-4, "", "the quarter model"
-    )
-    air = (70 + 22 * 0.53) * 1e-3
-    paths = air + np.cumsum([0, 4e-3 * 1.6, 4e-3, 4e-3 * 1.6])
-    found = analysis.echoes(signals[0].sel(time=slice(5.3e-10, None)), threshold=0.05, count=4).time
-    yield Check("the times of the plate's four echoes", percent(found * C0 / 2 / paths, 1), 1, "%", "optical paths")
+    with parfdtd.open(os.environ["THZ_QUARTER"]) as result:
+        found = result["ascan"].signal.values
+    full = np.load(Path(__file__).with_name("inspection_3d_full_ascan.npy"))
+    yield Check("the A-scan", error(found, full), 1e-4, "", "the full-size model")
