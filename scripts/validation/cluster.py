@@ -176,7 +176,9 @@ def _jobs(folder: Path) -> Iterator[Check]:
         ("cracked_panel", "thin/cracked_panel", 0.25),
     ):
         model = load(name)
-        coarse = model.grid.replace(spacing=spacing, z=np.clip(model.grid.z, [-np.inf, 2 * spacing], [-2 * spacing, np.inf]))
+        coarse = model.grid.replace(
+            spacing=spacing, z=np.clip(model.grid.z, [-np.inf, 2 * spacing], [-2 * spacing, np.inf])
+        )
         model = model.replace(grid=coarse, monitors=model.monitors[:1])
         (folder / f"{job}.toml").write_text(model.to_toml())
         yield Check(
