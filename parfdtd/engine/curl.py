@@ -3,91 +3,132 @@
 With differences taken as centre minus neighbour, toward lower indices for E and higher ones for H, both updates are
 field += coefficient * curl.
 
-The terms that a model lacks are never written, and each combination of layers along i and j gets a loop of its own.
-The loop is limited by the count of its instructions, so it walks few enough arrays to keep them all in registers.
+Loads limit the speed. So one loop takes E and then H at each vector where it can, with the values that they share
+kept in registers. It runs down the row, because H needs the new E just above it. The terms that a model lacks are never
+written, and each combination of layers along i and j gets a loop of its own.
 """
 
 from typing import Any
 
-from parfdtd.engine.emit import Array, Cursor, Value, Variable
-from parfdtd.engine.tables import DECAY, GAIN, INVERSE, LAYERS, PATTERN, PROFILES, PSI
+from parfdtd.engine.emit import Array, Cursor, Value, Variable, opaque
+from parfdtd.engine.tables import COLUMNS, DECAY, GAIN, INVERSE, LAYERS, PATTERN, PROFILES, PSI
 
-Differences = dict[tuple[int, int], Variable[Value]]  # by the field's component and the axis
-
-
-def components(present: int, half: int) -> list[int]:
-    """Those of E (half 0) or H (half 1), in the order in which a row holds them."""
-    return [component for component in (2, 0, 1) if present >> (3 * half + component) & 1]
+Vectors = dict[int, Value]  # by component
+Differences = dict[tuple[int, int], Value]  # by the field's component and the axis
 
 
-class Curl:
-    """Writes the instructions that update E or H in the row (i, j). `entry` is its line of `Tables.rows`."""
+class Row:
+    """The row (i, j). `present` has a bit for each of Ei, Ej, Ek, Hi, Hj and Hk."""
 
-    def __init__(self, t: Any, present: int, half: int, index: tuple[Value, Value], row: Array, entry: Array) -> None:
-        self.t, self.half, self.index, self.entry, self.lanes = t, half, index, entry, row.lanes
-        self.targets, self.sources = components(present, half), components(present, 1 - half)
-        self.across = [0, 1] if len(self.targets) == 3 else [0]
-        starts: list[Array] = [row, row + t.pitch * len(components(present, 0))]
-        self.target, self.source = starts[half], starts[1 - half]
+    def __init__(self, t: Any, present: int, index: tuple[Value, Value], cold: Value) -> None:
+        self.t, self.index, self.pitch = t, index, opaque(t.pitch, True)
+        # Those of E and of H, in the order in which the row holds them.
+        self.components = [[c for c in (2, 0, 1) if present >> (3 * half + c) & 1] for half in range(2)]
+        self.across = [0, 1] if present == 63 else [0]
+        self.values: Array = t.values + t.origin + index[0] * t.strides[0] + index[1] * t.strides[1]
+        self.starts = [self.values, self.values + t.pitch * len(self.components[0])]
+        entry = t.rows + (index[0] * t.extent[1] + index[1]) * 2 * COLUMNS
+        self.cold = entry + cold * (2 * COLUMNS)
+        self.entries: list[Array] = [entry, entry + COLUMNS]  # its lines of `Tables.rows`
 
-    def fields(self, first: Array, which: list[int]) -> dict[int, Array]:
-        return {component: first + self.t.pitch * n for n, component in enumerate(which)}
-
-    def add(self, ahead: Array, pace: Value) -> None:
-        """In 3D each vector also prefetches one place, starting from `ahead` and moving on by `pace`."""
-        for layers in self.entry.peek(LAYERS).cases(2 ** len(self.across)):
-            self._loop([axis for axis in self.across if layers >> axis & 1], Cursor(ahead), pace)
-
-    def _loop(self, absorbing: list[int], ahead: Cursor, pace: Value) -> None:
-        t, half, lanes = self.t, self.half, self.lanes
-        profiles = {}
-        for axis in self.across:
-            profile = t.across[axis] + (self.index[axis] * 2 + half) * PROFILES
-            profiles[axis] = [profile.broadcast(line) for line in range(PROFILES)]
-        target, source = Cursor(self.target), Cursor(self.source)
-        neighbours = {axis: Cursor(self.source + t.strides[axis] * (2 * half - 1)) for axis in self.across}
-        pattern, psi = Cursor(t.patterns + self.entry.peek(PATTERN)), Cursor(t.psi + self.entry.peek(PSI) * lanes)
-        along = Cursor(t.along[half])
-
-        with t.absorbs[half].walk(t.vectors) as absorbs:
-            if len(self.across) == 2:
-                ahead.stride(pace).prefetch()
-            profile = along.stride(lanes)
-            profiles[2] = [profile.load(t.pitch * line) for line in range(PROFILES)]
-            coefficients = t.palette + pattern.stride(1).peek(0)
-            targets, here = self.fields(target.stride(lanes), self.targets), source.stride(lanes)
-            beside = {axis: cursor.stride(lanes) for axis, cursor in neighbours.items()} | {2: here + (2 * half - 1)}
-            differences = self._differences(here, beside)
-            old = {c: (field.load(0), coefficients.load(c * lanes)) for c, field in targets.items()}
-            _absorb(differences, absorbing, profiles, psi)
-            with absorbs.peek(0).when("!=", 0):
-                _absorb(differences, [2], profiles, psi)
-            for component, (value, coefficient) in old.items():
-                targets[component].store(0, coefficient.fma(_curl(component, differences, profiles), value))
-
-    def _differences(self, here: Array, beside: dict[int, Array]) -> Differences:
-        centres = {component: field.load(0) for component, field in self.fields(here, self.sources).items()}
-        return {
-            (component, axis): Variable(centres[component] - field.load(0))
-            for axis, place in beside.items()
-            for component, field in self.fields(place, self.sources).items()
-            if component != axis
-        }
+    def fields(self, half: int, first: Array) -> dict[int, Array]:
+        return {component: first.skip(n, self.pitch) for n, component in enumerate(self.components[half])}
 
 
-def _absorb(differences: Differences, axes: list[int], profiles: dict[int, list[Value]], psi: Cursor) -> None:
-    for (_, axis), difference in differences.items():
-        if axis in axes:
-            state = psi.take(psi.value.lanes)
-            memory = profiles[axis][DECAY].fma(state.load(0), profiles[axis][GAIN] * difference.value)
-            state.store(0, memory)
-            difference.value += memory
+class _Half:
+    """What the loop carries from vector to vector for E or H."""
+
+    def __init__(self, row: Row, half: int, last: Value) -> None:
+        t, entry = row.t, row.entries[half]
+        self.row, self.half, self.lanes, self.toward = row, half, row.values.lanes, 2 * half - 1
+        self.profiles = {}
+        for axis in row.across:
+            profile = t.across[axis] + (row.index[axis] * 2 + half) * PROFILES
+            self.profiles[axis] = [profile.broadcast(line) for line in range(PROFILES)]
+        source = row.starts[1 - half] + last
+        self.beside = {axis: Cursor(source + t.strides[axis] * self.toward) for axis in row.across}
+        self.pattern, self.psi = Cursor(t.patterns + entry.peek(PATTERN) + t.vectors), Cursor(t.psi + entry.peek(PSI) * self.lanes)
+
+        self.ahead = (row.cold.peek(PSI) - row.entries[0].peek(PSI)) * self.lanes
+
+    def update(self, old: Vectors, centres: Vectors, shifted: Vectors, place: tuple[Value, Array], axes: list[int]) -> Vectors:
+        """`centres` are the other field, and `shifted` its neighbours along k. The layers along `axes` absorb."""
+        (vector, along), lanes = place, self.lanes
+        profiles = self.profiles | {2: [along.load((self.half * PROFILES + n) * lanes) for n in range(PROFILES)]}
+        differences = {}
+        for axis in (*self.beside, 2):
+            if axis in self.beside:
+                fields = self.row.fields(1 - self.half, self.beside[axis].stride(-lanes))
+                neighbours = {component: field.load(0) for component, field in fields.items() if component != axis}
+            for component, neighbour in (shifted if axis == 2 else neighbours).items():
+                difference = centres[component] - neighbour
+                differences[component, axis] = _absorb(difference, profiles[axis], self.psi, self.ahead) if axis in axes else difference
+        coefficients = self.row.t.palette + self.pattern.value.peek(vector)
+        return {c: coefficients.load(c * lanes).fma(_curl(c, differences, profiles), value) for c, value in old.items()}
+
+
+def add_curls(row: Row, halves: list[int], ahead: Array) -> None:
+    """For E (0), H (1) or both. In 3D it prefetches one field's worth for each of them, starting from `ahead`."""
+    for layers in row.entries[halves[0]].peek(LAYERS).cases(2 ** len(row.across)):
+        absorbing = [axis for axis in row.across if layers >> axis & 1]
+        _loop(row, halves, absorbing, Cursor(ahead))
+
+
+def _loop(row: Row, halves: list[int], absorbing: list[int], ahead: Cursor) -> None:
+    t, lanes = row.t, row.values.lanes
+    last = (t.vectors - 1) * lanes
+    parts = {half: _Half(row, half, last) for half in halves}
+    cursors, along = [Cursor(start + last) for start in row.starts], Cursor(t.along + last * (2 * PROFILES))
+    # E in the vector above, and H in this one: the fields that have differences along k.
+    above, here = (
+        {c: Variable(field.load(lanes * (1 - half))) for c, field in row.fields(half, cursor.value).items() if c != 2}
+        for half, cursor in enumerate(cursors)
+    )
+
+    def update(vector: Value, axes: list[int]) -> None:
+        if len(row.across) == 2:
+            wanted = ahead.stride(len(halves) * lanes)
+            for offset in range(0, len(halves) * lanes, 512 // wanted.bits):
+                (wanted + offset).prefetch()
+        e_fields, h_fields = (row.fields(half, cursor.stride(-lanes)) for half, cursor in enumerate(cursors))
+        place = vector, along.stride(-2 * PROFILES * lanes)
+        e = {c: field.load(0) for c, field in e_fields.items()}
+        h = {c: here[c].value if c in here and 0 in parts else field.load(0) for c, field in h_fields.items()}
+        new = []
+        if 0 in parts:
+            for c, carried in here.items():
+                carried.value = h_fields[c].load(-lanes)
+            e = parts[0].update(e, h, {c: here[c].value.join(h[c], lanes - 1) for c in here}, place, axes)
+            new += [(e_fields[c], value) for c, value in e.items()]
+        if 1 in parts:
+            h = parts[1].update(h, e, {c: e[c].join(above[c].value, 1) for c in above}, place, axes)
+            new += [(h_fields[c], value) for c, value in h.items()]
+            for c, carried in above.items():
+                carried.value = e[c]
+        for field, value in new:
+            field.store(0, value)
+
+    with t.stretch_count.count_down() as n:
+        count = t.stretches.peek(n * 2)
+        for part in parts.values():
+            part.pattern.take(count * -1)
+        for in_layer in t.stretches.peek(n * 2 + 1).either("!=", 0):
+            with count.count_down() as vector:
+                update(vector, absorbing + [2] * in_layer)
+
+
+def _absorb(difference: Value, profile: list[Value], psi: Cursor, ahead: Value) -> Value:
+    state = psi.take(psi.value.lanes)
+    (state + ahead).prefetch()
+    memory = profile[DECAY].fma(state.load(0), profile[GAIN] * difference)
+    state.store(0, memory)
+    return difference + memory
 
 
 def _curl(component: int, differences: Differences, profiles: dict[int, list[Value]]) -> Value:
     one, two = (component + 1) % 3, (component + 2) % 3
     (inverse, difference), *rest = (
-        (profiles[axis][INVERSE] if axis == one else -profiles[axis][INVERSE], differences[source, axis].value)
+        (profiles[axis][INVERSE] if axis == one else -profiles[axis][INVERSE], differences[source, axis])
         for source, axis in ((two, one), (one, two))
         if (source, axis) in differences
     )

@@ -1,7 +1,7 @@
 """Python notation for writing LLVM instructions from inside a Numba intrinsic.
 
 Code in this notation runs once, when a kernel is compiled. Python's own loops and tests shape the instructions, while
-`loop_from`, `walk`, `when`, `either` and `cases` write loops and tests that run with the kernel.
+`loop_from`, `count_down`, `when`, `either` and `cases` write loops and tests that run with the kernel.
 Indices are never checked.
 """
 
@@ -54,6 +54,9 @@ class Value:
     def __mul__(self, other: "Value | int") -> "Value":
         return self._apply("mul", other)
 
+    def __and__(self, other: "Value | int") -> "Value":
+        return self._apply("and_", other)
+
     def __neg__(self) -> "Value":
         return Value(self.builder, self.builder.fneg(self.ir))
 
@@ -69,6 +72,15 @@ class Value:
         lane = ir.Constant(ir.VectorType(I32, lanes), list(range(lanes)))
         chosen = builder.icmp_signed("<", lane, _splat(builder, builder.trunc(count.ir, I32), lanes))
         return Value(builder, builder.select(chosen, self.ir, rest.ir))
+
+    def join(self, following: "Value", start: int) -> "Value":
+        """The vector that begins at lane `start` of this one, and runs on into the following one."""
+        builder, kind = self.builder, self.ir.type
+        chosen = ir.Constant(ir.VectorType(I32, kind.count), list(range(start, start + kind.count)))
+        # As integers, for which AVX-512 has one instruction that needs no register of indices.
+        whole = ir.VectorType(I32 if kind.element == ir.FloatType() else I64, kind.count)
+        joined = builder.shuffle_vector(*(builder.bitcast(v.ir, whole) for v in (self, following)), chosen)
+        return Value(builder, builder.bitcast(joined, kind))
 
     def when(self, relation: str, other: "Value | int") -> AbstractContextManager[None]:
         """Runs the instructions written inside it only if the relation, such as "<", holds."""
@@ -106,6 +118,19 @@ class Value:
         again.set_metadata("llvm.loop", _as_written(builder.module))
         builder.position_at_end(done)
 
+    @contextmanager
+    def count_down(self) -> Iterator["Value"]:
+        """Repeats the instructions written inside it, for the integers below this one down to 0. It must be positive."""
+        builder, index = self.builder, Variable(self - 1)
+        body, done = builder.append_basic_block(), builder.append_basic_block()
+        builder.branch(body)
+        builder.position_at_end(body)
+        number = opaque(index.value)
+        yield number
+        index.value = number - 1
+        builder.cbranch(builder.icmp_signed(">=", index.value.ir, I64(0)), body, done)
+        builder.position_at_end(done)
+
 
 def _as_written(module: Any) -> Any:
     """Metadata that keeps LLVM from unrolling or vectorising a loop. Its first entry must be the node itself."""
@@ -128,6 +153,12 @@ class Array:
     def __add__(self, offset: Value | int) -> "Array":
         return replace(self, ir=self.builder.gep(self.ir, [_raw(offset)]))
 
+    def skip(self, count: int, pitch: Value) -> "Array":
+        """`count` times `pitch` further on, written so that an instruction's own scaling can find it."""
+        unit = ir.ArrayType(self.element, count).as_pointer()
+        place = self.builder.gep(self.builder.bitcast(self.ir, unit), [pitch.ir])
+        return replace(self, ir=self.builder.bitcast(place, self.ir.type))
+
     def with_lanes(self, lanes: int) -> "Array":
         return replace(self, lanes=lanes)
 
@@ -141,17 +172,6 @@ class Array:
         """One entry, as an integer."""
         convert = self.builder.sext if isinstance(self.element, ir.IntType) else self.builder.fptosi
         return Value(self.builder, convert(self._scalar(index), I64))
-
-    @contextmanager
-    def walk(self, count: Value) -> Iterator["Array"]:
-        """Repeats the instructions written inside it for the first `count` entries. There must be at least one."""
-        builder, cursor, end = self.builder, Cursor(self), self + count
-        body, done = builder.append_basic_block(), builder.append_basic_block()
-        builder.branch(body)
-        builder.position_at_end(body)
-        yield cursor.stride(1)
-        builder.cbranch(builder.icmp_unsigned("!=", cursor.value.ir, end.ir), body, done)
-        builder.position_at_end(done)
 
     def broadcast(self, index: Value | int) -> Value:
         return Value(self.builder, _splat(self.builder, self._scalar(index), self.lanes))
@@ -174,10 +194,13 @@ class Array:
 Held = TypeVar("Held", Value, Array)
 
 
-def opaque(held: Held) -> Held:
-    """The same, with its origin hidden, so that LLVM keeps no loop counter for each address made from it."""
+def opaque(held: Held, pinned: bool = False) -> Held:
+    """The same, with its origin hidden, so that LLVM keeps no loop counter for each address made from it.
+
+    Nothing made from a `pinned` one is worked out ahead of the loops around it, where it would crowd the registers.
+    """
     kind = ir.FunctionType(held.ir.type, [held.ir.type])
-    return replace(held, ir=held.builder.asm(kind, "", "=r,0", [held.ir], side_effect=False))
+    return replace(held, ir=held.builder.asm(kind, "", "=r,0", [held.ir], side_effect=pinned))
 
 
 class Variable(Generic[Held]):

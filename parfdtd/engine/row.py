@@ -1,4 +1,7 @@
-"""All that happens to one row in a half-step, in the notation of `emit`."""
+"""All that happens to one row in a step, in the notation of `emit`.
+
+E's sources are added before its curl and H's after, so that nothing need come between the two curls.
+"""
 
 from contextlib import AbstractContextManager
 from typing import Any
@@ -6,10 +9,10 @@ from typing import Any
 from numba import types
 from numba.extending import intrinsic
 
-from parfdtd.engine.curl import Curl
+from parfdtd.engine.curl import Row, add_curls
 from parfdtd.engine.emit import Array, Value, lowering, opaque
 from parfdtd.engine.relaxation import relax
-from parfdtd.engine.tables import BUSY, COLUMNS, INJECTIONS, RUNS, TAPS, WEIGHTS
+from parfdtd.engine.tables import APART, COLUMNS, FLAGS, INJECTIONS, PATTERN, RUNS, TAPS, WEIGHTS
 
 
 def _copy(source: Array, target: Array, count: Value) -> None:
@@ -55,31 +58,56 @@ def _wrap(t: Any, half: int, index: tuple[Value, Value], fields: dict[int, Array
                         field.store(k + across, field.load(k))
 
 
-def _update(t: Any, traffic: Any, present: int, half: int, place: list[Value], fetch: list[Value]) -> None:
-    (i, j, step), (ahead, pace) = place, fetch
-    j = opaque(j)
-    row = t.values + t.origin + i * t.strides[0] + j * t.strides[1]
-    entry = t.rows + ((i * t.extent[1] + j) * 2 + half) * COLUMNS
-    curl = Curl(t, present, half, (i, j), row, entry)
+def _update(t: Any, traffic: Any, present: int, halves: Value, place: list[Value], ahead: Value) -> None:
+    i, j, step, cold = place
+    row = Row(t, present, (opaque(i, True), opaque(j, True)), cold)
+    with cold.when("!=", 0):
+        (row.cold + cold * (2 * COLUMNS)).prefetch()
+        for half in range(2):
+            pattern = row.cold.peek(half * COLUMNS + PATTERN)
+            with pattern.when("!=", row.entries[half].peek(PATTERN)), t.vectors.count_down() as n:
+                for c in range(3):
+                    (t.palette + t.patterns.peek(pattern + n) + c * t.palette.lanes).prefetch()
 
-    def each(column: int) -> AbstractContextManager[Value]:
-        return entry.peek(COLUMNS + column).loop_from(entry.peek(column))
+    def each(half: int, column: int) -> AbstractContextManager[Value]:
+        return row.entries[half].peek(COLUMNS + column).loop_from(row.entries[half].peek(column))
 
-    with entry.peek(BUSY).when("!=", 0), each(RUNS) as n:
-        relax(t, row, t.runs + n * 4)
-    curl.add(t.values + ahead, pace)
-    with entry.peek(BUSY).when("!=", 0):
-        with each(INJECTIONS) as n:
-            _inject(t, traffic, row, n, step)
-        _wrap(t, half, (i, j), curl.fields(curl.target, curl.targets))
-        with each(TAPS) as n:
-            _tap(traffic, row, t.taps + n * 4, step)
+    def relax_runs(half: int) -> None:
+        with each(half, RUNS) as n:
+            relax(t, row.values, t.runs + n * 4)
+
+    def inject(half: int) -> None:
+        with each(half, INJECTIONS) as n:
+            _inject(t, traffic, row.values, n, step)
+
+    def publish(half: int) -> None:
+        _wrap(t, half, row.index, row.fields(half, row.starts[half]))
+        with each(half, TAPS) as n:
+            _tap(traffic, row.values, t.taps + n * 4, step)
+
+    flags = row.entries[0].peek(FLAGS)
+    busy = [(flags & halves & (1 << half)) for half in range(2)]
+    together = halves + (flags & APART)
+    with busy[0].when("!=", 0):
+        relax_runs(0)
+        inject(0)
+    for both in together.either("==", 3):
+        if both:
+            add_curls(row, [0, 1], t.values + ahead)
+        else:
+            with (halves & 1).when("!=", 0):
+                add_curls(row, [0], t.values + ahead)
+    with busy[0].when("!=", 0):
+        publish(0)
+    with together.when("!=", 3), (halves & 2).when("!=", 0):
+        relax_runs(1)
+        add_curls(row, [1], t.values + ahead + t.pitch)
+    with busy[1].when("!=", 0):
+        inject(1)
+        publish(1)
 
 
 @intrinsic(prefer_literal=True)
-def update_row(_: Any, t: Any, traffic: Any, present: Any, half: Any, place: Any, fetch: Any) -> Any:
-    """Update E (half 0) or H (half 1). `present` has a bit for each of Ei, Ej, Ek, Hi, Hj and Hk. Both are literals.
-
-    `place` is (i, j, step), and `fetch` is the start in `Tables.values` and the pace of `Curl.add`'s prefetching.
-    """
-    return types.void(t, traffic, present, half, place, fetch), lowering(_update)
+def update_row(_: Any, t: Any, traffic: Any, present: Any, halves: Any, place: Any, ahead: Any) -> Any:
+    """Update E (`halves` 1), H (2) or both (3) at `place`, which is (i, j, step). See `Row` and `add_curls`."""
+    return types.void(t, traffic, present, halves, place, ahead), lowering(_update)

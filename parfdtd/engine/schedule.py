@@ -49,13 +49,24 @@ def best_tile(layout: Layout) -> Tile:
     return Tile(side, max(3, min(14, int(0.38 * rows / side))))
 
 
-def _wedges(ni: int, nj: int, seams: Seams, step: int, half: int) -> Iterator[Rectangle]:
-    """What the interior pass leaves undone at one of its half-steps."""
+def _wedges(ni: int, nj: int, seams: Seams, step: int, half: int) -> Iterator[tuple[int, Rectangle, Seams]]:
+    """What the interior pass leaves undone at one of its steps, as the halves, rows and shrinks of passes.
+
+    H goes along with E, from the highest rows down, except just below a seam, where it must wait for the halo.
+    """
+    free_i, free_j = ni - seams[1], nj - seams[3]
     i0, j0 = min(ni, seams[0] * step), min(nj, seams[2] * step)
-    i1, j1 = max(i0, ni - seams[1] * (step + half)), max(j0, nj - seams[3] * (step + half))
-    for rows in (0, i0, 0, nj), (i1, ni, 0, nj), (i0, i1, 0, j0), (i0, i1, j1, nj):
+    i1, j1 = max(i0, ni - seams[1] * step), max(j0, nj - seams[3] * step)
+    h1, h2 = max(i0, i1 - seams[1]), max(j0, j1 - seams[3])  # where the interior's H ends
+    if half:
+        parts = [(2, (free_i, ni, 0, nj)), (2, (0, free_i, free_j, nj))]
+    else:
+        parts = [(3, (i1, ni, 0, nj)), (3, (i0, i1, j1, nj))]
+        parts += [(2, (h1, min(i1, free_i), j0, min(j1, free_j))), (2, (i0, h1, h2, min(j1, free_j)))]
+        parts += [(3, (i0, i1, 0, j0)), (3, (0, i0, 0, nj))]
+    for halves, rows in parts:
         if rows[0] < rows[1] and rows[2] < rows[3]:
-            yield rows
+            yield halves, rows, (False, not half and rows[1] > free_i, False, not half and rows[3] > free_j)
 
 
 def plan_stages(layout: Layout, tile: Tile, seams: Seams, steps: int, pauses: bool) -> list[Stage]:
@@ -81,7 +92,8 @@ def plan_stages(layout: Layout, tile: Tile, seams: Seams, steps: int, pauses: bo
         passes.append(Pass(start, stop - start, 3, tile.width, (0, ni, 0, nj), seams))
         for step in range(stop - start if any(seams) else 0):
             for half in range(2):
-                passes += [Pass(start + step, 1, 1 << half, nj, rows) for rows in _wedges(ni, nj, seams, step, half)]
+                for halves, rows, shrinks in _wedges(ni, nj, seams, step, half):
+                    passes.append(Pass(start + step, 1, halves, tile.depth * tile.width // 2 + 1, rows, shrinks))
                 if pauses:
                     close(half)
     if passes:

@@ -46,12 +46,12 @@ def _absorbing(layout: Layout, t: Tables, half: int) -> Stream:
     """For each row: its layers along i, j and k; in each, the components; in each, the cells. See `curl`."""
     lanes, components, k = layout.lanes, len(layout.fields) // 3, np.arange(layout.extent[2])
     lines = t.rows[:-COLUMNS].reshape(*layout.extent[:2], 2, COLUMNS)[:, :, half]
-    in_layer = t.along[half].reshape(PROFILES, -1)[GAIN, : len(k)] != 0
+    in_layer = t.along.reshape(-1, 2, PROFILES, lanes)[k // lanes, half, GAIN, k % lanes] != 0
     templates = []
     for layers in range(4):
         across = components * layers.bit_count()
-        sizes = across + components * t.absorbs[half].astype(np.int64)
-        cells = (np.cumsum(sizes) - sizes)[k // lanes] * lanes + k % lanes
+        sizes = across + components * np.repeat(t.stretches[1::2], t.stretches[::2])
+        cells = (sizes.sum() - np.cumsum(sizes))[k // lanes] * lanes + k % lanes
         slots = [(cells if n < across else cells[in_layer]) + n * lanes for n in range(across + components)]
         templates.append(np.concatenate(slots))
     lengths = np.array([len(template) for template in templates])

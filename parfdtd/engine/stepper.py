@@ -15,8 +15,9 @@ from parfdtd.engine.schedule import Stage, Tile, best_tile, plan_stages
 from parfdtd.engine.state import Stream, streams
 from parfdtd.engine.sweep import sweep_kernel
 from parfdtd.engine.tables import (
-    BUSY,
+    APART,
     COLUMNS,
+    FLAGS,
     GAIN,
     INVERSE,
     LAYERS,
@@ -96,7 +97,8 @@ class Stepper:
         if plan not in self._stages:
             self._stages[plan] = plan_stages(self.layout, self.tile, self._seams, *plan)
         for passes, finished in self._stages[plan]:
-            self._sweep(self._tables, traffic, passes)
+            if len(passes):
+                self._sweep(self._tables, traffic, passes)
             if finished is not None:
                 for action in self.after_half_step:
                     action(finished)
@@ -113,14 +115,16 @@ def _tables(
     right_handed = (layout.order[1] - layout.order[0]) % 3 == 1
     for profile in profiles:
         profile[:, INVERSE] *= 1 if right_handed else -1
-    along = aligned_zeros(2 * PROFILES * layout.pitch, layout.dtype).reshape(2, PROFILES, -1)
-    along[..., : layout.extent[2]] = profiles[2]
-    absorbs = np.array(along[:, GAIN, : layout.length].reshape(2, -1, layout.lanes).any(axis=2), np.int8)
+    along = aligned_zeros(2 * PROFILES * layout.length, layout.dtype).reshape(-1, 2, PROFILES, layout.lanes)
+    vector, lane = np.divmod(np.arange(layout.extent[2]), layout.lanes)
+    along[vector, :, :, lane] = profiles[2].transpose(2, 0, 1)
+    absorbs = along[:, :, GAIN].any(axis=(1, 2))
+    starts = np.flatnonzero(np.diff(absorbs, prepend=~absorbs[0]))
 
     line_of_injection, places, weights = list_injections(layout, media, injections)
     line_of_tap, tap_table = list_taps(layout, taps)
     along_i, along_j = ((profile[:, GAIN].T != 0).astype(np.int64) for profile in profiles[:2])
-    psi = (along_i[:, None] + along_j[None]) * layout.vectors + absorbs.sum(axis=1)
+    psi = (along_i[:, None] + along_j[None]) * layout.vectors + absorbs.sum()
     psi = psi.reshape(-1, 2)[::-1] * (len(layout.fields) // 3)  # in the order of a sweep
     rows = np.zeros((psi.size + 1, COLUMNS), np.int32)
     rows[:-1, PATTERN] = media.pattern_of_line
@@ -128,7 +132,10 @@ def _tables(
     for column, lines in enumerate((media.line_of_run, line_of_injection, line_of_tap), RUNS):
         rows[:, column] = np.searchsorted(lines, np.arange(len(rows)))
     rows[:-1, LAYERS] = (along_i[:, None] + 2 * along_j[None]).ravel()
-    rows[:-1, BUSY] = np.diff(rows[:, RUNS:], axis=0).any(axis=1) | any(direction.wraps for direction in directions)
+    items, layers = np.diff(rows[:, RUNS:], axis=0).reshape(-1, 2, 3) > 0, rows[:-1, LAYERS].reshape(-1, 2)
+    busy = items.any(axis=2) | any(direction.wraps for direction in directions)
+    apart = items[:, 1, 0] | (layers[:, 0] != layers[:, 1]) | directions[layout.order[2]].wraps
+    rows[:-1:2, FLAGS] = busy[:, 0] + 2 * busy[:, 1] + APART * apart
 
     return Tables(
         values=aligned_zeros(layout.size, layout.dtype),
@@ -140,8 +147,9 @@ def _tables(
         wraps=tuple(int(directions[axis].wraps) for axis in layout.order),
         rows=rows.ravel(),
         across=tuple(profile.transpose(2, 0, 1).ravel() for profile in profiles[:2]),
-        along=tuple(profile.ravel() for profile in along),
-        absorbs=(absorbs[0], absorbs[1]),
+        along=along.ravel(),
+        stretches=np.column_stack([np.diff(starts, append=len(absorbs)), absorbs[starts]]).ravel(),
+        stretch_count=len(starts),
         psi=aligned_zeros(int(psi.sum()) * layout.lanes, layout.dtype),
         patterns=media.patterns,
         palette=media.palette,

@@ -22,25 +22,28 @@ def sweep_kernel(present: int) -> Kernel:
             start, depth, halves, width = passes[p, 0], passes[p, 1], passes[p, 2], passes[p, 3]
             i0, i1, j0, j1 = passes[p, 4], passes[p, 5], passes[p, 6], passes[p, 7]
             below_i, above_i, below_j, above_j = passes[p, 8], passes[p, 9], passes[p, 10], passes[p, 11]
-            # While a tile works on one front, it prefetches its rows of the next plane that it will read.
-            pace = -((width + 1) * t.strides[1] // (2 * depth * width * t.vectors))
             for top in range(j1, j0 - depth + 1, -width):
                 for front in range(i1 - 1, i0 - depth, -1):
-                    ahead = t.origin + (front - 2) * t.strides[0] + (top - 1) * t.strides[1]
+                    ahead = t.origin + (front - 2) * t.strides[0] + top * t.strides[1]
+                    enough = ahead - (width + 2) * t.strides[1]
                     for s in range(max(0, i0 - front), min(depth, i1 - front)):
                         i = front + s
                         if not i0 + below_i * s <= i < i1 - above_i * s:
                             continue
                         highest, lowest = min(j1 - above_j * s, top + s), max(j0 + below_j * s, top + s - width)
                         # H stops one row short of E below a seam.
-                        h_below = j1 - above_j * (s + 1) if halves & 2 and i < i1 - above_i * (s + 1) else 0
+                        h_below = j1 - above_j * (s + 1) if i < i1 - above_i * (s + 1) else 0
+                        aside = t.origin + i * t.strides[0] + (top + s + 1) * t.strides[1]
                         for j in range(highest - 1, lowest - 1, -1):
-                            if halves & 1:
-                                update_row(t, traffic, present, 0, (i, j, start + s), (ahead, pace))
-                            ahead += pace * t.vectors
-                            if j < h_below:
-                                update_row(t, traffic, present, 1, (i, j, start + s), (ahead, pace))
-                            ahead += pace * t.vectors
+                            due = halves if j < h_below else halves & 1
+                            if highest - j <= 3 and s < depth - 1:
+                                wanted, aside = aside, aside + 2 * t.pitch
+                            elif ahead < enough:
+                                wanted, ahead = ahead, ahead + 2 * t.pitch
+                            else:
+                                wanted = t.origin + i * t.strides[0] + j * t.strides[1]
+                            cold = -t.extent[1] if s == 0 and i > 0 else 1 if j == highest - 1 and highest < j1 else 0
+                            update_row(t, traffic, present, due, (i, j, start + s, cold), wanted)
         set_float_mode(mode)
 
     return Kernel(sweep, present)

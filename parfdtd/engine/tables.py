@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 # Columns of `Tables.rows`. RUNS, INJECTIONS and TAPS give where a row's items start; the next line gives the end.
-# LAYERS has a bit for each of i and j along which the row lies in a CPML. BUSY says whether there is more than a curl.
-PATTERN, PSI, LAYERS, BUSY, RUNS, INJECTIONS, TAPS, COLUMNS = range(8)
+# LAYERS has a bit for each of i and j along which the row lies in a CPML.
+PATTERN, PSI, LAYERS, FLAGS, RUNS, INJECTIONS, TAPS, COLUMNS = range(8)
+# In the FLAGS of E's line, 1 and 2 say that E and H have more than a curl, and APART that they cannot share a loop.
+APART = 4
 # Lines of an axis's profile, for each half-step.
 INVERSE, DECAY, GAIN, PROFILES = range(4)
 # The table entries that one injection weighs: enough for cubic interpolation.
@@ -26,8 +28,9 @@ class Tables(NamedTuple):
     rows: np.ndarray  # (line, COLUMNS)
 
     across: tuple[np.ndarray, ...]  # the profiles of i and j, each (index, half-step, PROFILES)
-    along: tuple[np.ndarray, ...]  # those of k for each half-step, (PROFILES, pitch)
-    absorbs: tuple[np.ndarray, ...]  # for each half-step, whether a layer along k touches each vector of a row
+    along: np.ndarray  # those of k, (vector, half-step, PROFILES, lane)
+    stretches: np.ndarray  # of a row, (stretch, [vectors, whether a layer along k touches them])
+    stretch_count: int
     psi: np.ndarray  # the absorbing layers' state, in the order that a row uses it
 
     patterns: np.ndarray  # for each vector of a row, where it starts in the palette; like rows share a pattern

@@ -15,10 +15,16 @@ from parfdtd.model.units import pretty
 from parfdtd.parallel.world import World
 from parfdtd.run.assembly import Solver
 
-_INTERVAL = 120  # steps; a look costs about two
+_INTERVAL = 120  # steps; a look costs about one
 _LOOKS_AT_A_PULSE = 8
 # Focusing and resonance never raise a field this far above what the sources have made.
 _MOST_GROWTH = 1e4
+
+
+def _largest(values: np.ndarray) -> float:
+    """In pieces that stay in the cache, so that the memory is read once."""
+    pieces = (values[start : start + 2**16] for start in range(0, len(values), 2**16))
+    return np.max([(piece.max(), -piece.min()) for piece in pieces])
 
 
 class Watch:
@@ -57,7 +63,7 @@ class Watch:
         """Every rank must call."""
         self._looked = step
         stepper, time = self._solver.stepper, float(self._plan.clock.time(step))
-        largest = max(stepper.values.max(), -stepper.values.min()) if stepper else 0
+        largest = _largest(stepper.values) if stepper else 0
         sizes = np.nan_to_num(self._world.allgather(float(largest)), nan=np.inf, posinf=np.inf)
         self.latest = float(sizes.max())
         driven = time <= self._plan.quiet_from

@@ -38,7 +38,7 @@ class Scene:
             self.profiles[self.order[2]][0, 0, 0] = 0
             for f in fields:
                 free[f].swapaxes(0, self.order[2])[0] = is_staggered(f, self.order[2])
-        self.initial = {f: random.normal(size=self.shape) * free[f] for f in fields}
+        self.initial = {f: np.where(free[f], random.normal(size=self.shape), 0) for f in fields}
         self.table = random.normal(size=(STEPS, COLUMNS))
         self.injections = [self._injection(f, np.argwhere(free[f])) for f in fields if free[f].any()]
         self.taps = [(f, [np.flatnonzero(random.random(n) < 0.7) for n in self.shape]) for f in fields]
