@@ -26,6 +26,11 @@ micron = micrometer; inch = 0.0254 * meter = in = inches; foot = 12 * inch = ft 
 minute = 60 * second = min; hour = 60 * minute = h; hertz = 1 / second = Hz
 volt = kilogram * meter ** 2 / second ** 3 / ampere = V; siemens = ampere / volt = S = mho; ohm = volt / ampere = Ω
 """
+# Most quantities are the wanted unit with a prefix, like mm or GHz, and are read without the time to import pint.
+_PREFIXES = {"": 0, "a": -18, "f": -15, "p": -12, "n": -9, "μ": -6, "u": -6, "m": -3, "c": -2, "d": -1}
+_PREFIXES |= {"k": 3, "M": 6, "G": 9, "T": 12, "P": 15}
+_PREFIXABLE = ("m", "s", "Hz", "deg", "A", "A*m", "A/m", "V/m", "S/m")
+_PREFIXED = {(prefix + unit, unit): Decimal(10) ** n for unit in _PREFIXABLE for prefix, n in _PREFIXES.items()}
 _NUMBER = re.compile(r"\s*([+-]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,4})?|inf(?:inity)?\b))\s*(.*?)\s*", re.DOTALL)
 _FACTOR = r"[^\W\d_]{1,16}(?:(?:\^|\*\*)-?\d)?"
 _UNIT = re.compile(rf"(?:1? ?/ ?)?{_FACTOR}(?: ?[*/ ] ?{_FACTOR}){{0,3}}")
@@ -39,8 +44,12 @@ def _registry() -> Any:
     return pint.UnitRegistry(lines, non_int_type=Decimal)  # type: ignore[arg-type]
 
 
-@cache
 def _factor(given: str, wanted: str) -> Decimal | None:
+    return _PREFIXED.get((given, wanted)) or _factor_by_pint(given, wanted)
+
+
+@cache
+def _factor_by_pint(given: str, wanted: str) -> Decimal | None:
     if not _UNIT.fullmatch(given):
         return None
     import pint

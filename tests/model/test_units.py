@@ -2,6 +2,7 @@ import math
 
 import pytest
 
+from parfdtd.model import units
 from parfdtd.model.units import pretty, quantity
 
 
@@ -39,6 +40,11 @@ def test_a_quantity_is_exactly_its_si_number(given, unit, expected):
 def test_what_is_not_a_finite_length_is_refused(given):
     with pytest.raises(ValueError, match=r"number|convert"):
         quantity(given, "m")
+
+
+def test_prefixed_units_have_the_factors_that_pint_gives():
+    assert {("mm", "m"), ("GHz", "Hz"), ("μs", "s")} < units._PREFIXED.keys()
+    assert {pair: units._factor_by_pint(*pair) for pair in units._PREFIXED} == units._PREFIXED
 
 
 def test_pretty_values_read_back():
