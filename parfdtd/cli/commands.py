@@ -6,35 +6,44 @@ import shlex
 import sys
 import time
 from argparse import Namespace
+from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from parfdtd.cli import examples, fitting
 from parfdtd.cli import scaling as studies
+from parfdtd.cli.collector import lasting
 from parfdtd.cli.messages import holding_messages
 from parfdtd.cli.progress import duration, show_progress
 from parfdtd.errors import InputError
 from parfdtd.parallel.cores import usable_cores
 from parfdtd.parallel.launch import choose_ranks, launch, started
 from parfdtd.parallel.world import World, under_launcher
+from parfdtd.storage.target import check_target
 
 if TYPE_CHECKING:
     from parfdtd.model import Model
 
 log = logging.getLogger("parfdtd")
 
+_SKIMMED_BYTES = 2**20
+
 
 def run(arguments: Namespace, world: World) -> None:
     output = arguments.output or f"{arguments.model.stem}.h5"
-    ranks_to_start = _ranks_to_start(arguments, world)
-    with holding_messages(ranks_to_start > 1):  # the ranks will load the model again, and say the same
-        model = world.on_root(lambda: _load(arguments))
-    world.on_root(lambda: _check_output(output, arguments))
-    if ranks_to_start > 1:
-        pauses = model.solver == "fdtd" or bool(model.sweep)
+    if (ranks_to_start := _ranks_to_start(arguments, world)) > 1:
+        pauses = _can_pause(arguments)
+        _check_output(output, arguments)
         sys.exit(launch(ranks_to_start, [*examples.this_program(), *arguments.given], pauses))
 
-    from parfdtd.solving import simulate
+    if world.rank > 0:  # while rank 0 reads the model
+        with lasting(arguments.own_process):
+            import_module("parfdtd.solving")
+    model = world.on_root(lambda: _load(arguments))
+    world.on_root(lambda: _check_output(output, arguments))
+    with lasting(arguments.own_process):
+        from parfdtd.solving import simulate
 
     names = "overwrite", "resume", "checkpoint_every", "keep_checkpoint", "split", "share", "ranks_per_case"
     options = {key: getattr(arguments, key) for key in names}
@@ -100,9 +109,18 @@ def _ranks_to_start(arguments: Namespace, world: World) -> int:
     return 1
 
 
-def _check_output(output: str, arguments: Namespace) -> None:
-    from parfdtd.storage.writer import check_target
+def _can_pause(arguments: Namespace) -> bool:
+    """Only a single finite-element run cannot. The ranks check the model, so it is loaded only if it may be one."""
+    with suppress(OSError), arguments.model.open("rb") as file:
+        text = file.read(_SKIMMED_BYTES).replace(b"\0", b"").lower()  # zeros pad UTF-16
+        if arguments.solver != "fem" and b"fem" not in text and not file.read(1):
+            return True
+    with holding_messages():  # the ranks will say the same
+        model = _load(arguments)
+    return model.solver == "fdtd" or bool(model.sweep)
 
+
+def _check_output(output: str, arguments: Namespace) -> None:
     if output.endswith(os.sep):
         raise InputError(f"The result {output} is a folder. Name a file, such as {output}{arguments.model.stem}.h5.")
     if os.path.exists(output) and arguments.model.samefile(output):
@@ -113,7 +131,8 @@ def _check_output(output: str, arguments: Namespace) -> None:
 
 
 def _load(arguments: Namespace) -> "Model":
-    from parfdtd.model import load
+    with lasting(arguments.own_process):
+        from parfdtd.model import load
 
     return load(arguments.model, solver=arguments.solver)
 

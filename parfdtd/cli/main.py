@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
-from parfdtd.cli import commands, fitting, scaling
+from parfdtd.cli import collector, commands, fitting, scaling
 from parfdtd.cli.messages import show_messages
 from parfdtd.errors import Paused
 from parfdtd.parallel.failure import describe, exit_code, together
@@ -23,6 +23,9 @@ def main(argv: list[str] | None = None) -> int:
     """Run one command. Under a launcher every rank calls, and rank 0 speaks."""
     arguments = _parser().parse_args(argv)
     arguments.given = sys.argv[1:] if argv is None else argv
+    arguments.own_process = argv is None
+    if arguments.own_process:
+        collector.skip_at_exit()
     use_one_blas_thread()
     if arguments.command is commands.run and threading.current_thread() is threading.main_thread():
         listen_early()

@@ -31,10 +31,10 @@ def show_messages(speaking: bool) -> Iterator[None]:
 
 
 @contextmanager
-def holding_messages(holding: bool) -> Iterator[None]:
-    """Drop notes and warnings for a while, if `holding`."""
+def holding_messages() -> Iterator[None]:
+    """Drop notes and warnings for a while."""
     level = log.level
-    log.setLevel(logging.ERROR if holding else level)
+    log.setLevel(logging.ERROR)
     try:
         yield
     finally:

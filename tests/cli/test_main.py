@@ -4,6 +4,7 @@ import signal
 import tomllib
 from contextlib import suppress
 
+import h5py
 import psutil
 import pytest
 
@@ -36,11 +37,52 @@ def model(tmp_path, monkeypatch):
     write_model(tmp_path / "models" / "pulse.toml")
 
 
-def test_help_and_version_import_nothing_heavy(python):
-    done = python("-X", "importtime", "-m", "parfdtd", "--version")
-    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
-    assert done.stdout == f"parfdtd {__version__}\n"
-    assert not imported & {"numpy", "pydantic", "h5py", "rich", "mpi4py"}
+def imports(done):
+    return {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+
+
+@pytest.mark.parametrize(("flag", "answer"), [("--version", f"parfdtd {__version__}\n"), ("--help", "usage: parfdtd")])
+def test_help_and_version_import_nothing_heavy(python, flag, answer):
+    done = python("-X", "importtime", "-m", "parfdtd", flag)
+    assert done.stdout.startswith(answer)
+    assert not imports(done) & {"numpy", "pydantic", "h5py", "rich", "mpi4py"}
+
+
+def test_a_compiled_run_imports_only_what_it_needs(python):
+    assert main(["run", "models/pulse.toml"]) == 0
+    done = python("-X", "importtime", "-m", "parfdtd", "run", "models/pulse.toml", "-o", "again.h5")
+    assert done.returncode == 0, done.stderr
+    assert {"numba", "h5py"} < imports(done)
+    assert not imports(done) & {"pint", "xarray", "rich", "mpi4py", "matplotlib", "scipy.linalg", "scipy.special"}
+    with h5py.File("pulse.h5") as first, h5py.File("again.h5") as second:
+        assert first["monitors/ahead/Ez"][:].tobytes() == second["monitors/ahead/Ez"][:].tobytes()
+
+
+def test_the_launcher_leaves_the_model_to_its_ranks(python, tmp_path):
+    write_model(tmp_path / "bad.toml", steps=-1)
+    done = python("-X", "importtime", "-m", "parfdtd", "run", "bad.toml", "-n", "2")
+    assert done.returncode == 2
+    assert done.stderr.count("error: bad.toml: time.steps = -1") == 1
+    assert not imports(done) & {"numpy", "pydantic"}
+
+
+@pytest.mark.parametrize(
+    ("line", "encoding", "options", "pauses"),
+    [
+        ("", "utf-8", [], True),
+        ("# a femur", "utf-8", [], True),
+        ('Solver = "FEM"', "utf-16", [], False),
+        ("", "utf-8", ["--solver", "fem"], False),
+        ('solver = "fem"', "utf-8", ["--solver", "fdtd"], True),
+    ],
+)
+def test_the_launcher_knows_whether_its_ranks_can_pause(monkeypatch, tmp_path, line, encoding, options, pauses):
+    text = MODEL.format(steps=1, monitor="phasor", where="points = [[0.6, 0.05]], frequencies = 1e9")
+    (tmp_path / "a.toml").write_text(line + text, encoding)
+    monkeypatch.setattr("parfdtd.cli.commands.choose_ranks", int)
+    monkeypatch.setattr("parfdtd.cli.commands.launch", lambda *given: given[2])
+    with pytest.raises(SystemExit, match=str(pauses)):
+        main(["run", "a.toml", "-n", "2", *options])
 
 
 def test_run_writes_here_and_overwrites_only_when_told(capsys):
