@@ -21,11 +21,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from parfdtd.discretize.casting import CLEARANCE
+from parfdtd.discretize.classifying import CLEARANCE
 from parfdtd.discretize.painting import Painting, share, total
 from parfdtd.discretize.responses import Response
 from parfdtd.discretize.solids import CONDUCTOR
-from parfdtd.engine.media import Coefficients, unique_rows
+from parfdtd.engine.distinct import unique_rows
+from parfdtd.engine.media import Coefficients
+from parfdtd.engine.piecewise import Piecewise, changes
 
 Branch = tuple[np.ndarray, list[tuple[np.ndarray, Response]]]  # its weight, and each material's fraction of it
 
@@ -46,13 +48,18 @@ def _laws(branches: Sequence[Branch]) -> np.ndarray:
         entries += [weight / instant / inverse, sum(scale * part.loss for scale, part in scaled)]
         entries += [len(first), len(second), *(entry for section in (*first, *second) for entry in section)]
         states += (1 + slow) * len(first) + 2 * len(second)
-    return np.stack(np.broadcast_arrays(0 if slow else len(branches), states, *entries), axis=1)
+    return np.array(np.broadcast_arrays(0 if slow else len(branches), states, *entries)).T
 
 
 def _branches(parts: list[tuple[np.ndarray, Response]], across: np.ndarray) -> list[Branch]:
     side_by_side = [(1 - across, parts)] if across[0] < 1 else []
     in_series = [(across * fraction, [(np.ones(len(across)), part)]) for fraction, part in parts if across[0] > 0]
     return side_by_side + in_series
+
+
+def _rows(table: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """With each column still contiguous."""
+    return table.T.take(chosen, axis=1).T
 
 
 class Cells:
@@ -62,54 +69,71 @@ class Cells:
     """
 
     def __init__(self, painting: Painting, axis: int = 0, contrasts: np.ndarray | None = None) -> None:
-        self.painting, self.cut = painting, painting.cut
+        self.cut, self.places = painting.cut, painting.places
+        self.runs = painting.runs.holding(painting.filling[painting.runs.values])  # of materials; see `Painting`
         self.materials, fractions, normals = painting.mixtures()
         self.across = normals[:, axis]
-        # The open part of a cell stands for all of it.
-        outside = np.where(self.materials == CONDUCTOR, 0, fractions)
-        self.fractions = share(np.where((total(outside) == 0)[:, None], fractions, outside))
-        if contrasts is not None and (self.across * (1 - self.across)).any():
-            self._adapt(contrasts, *painting.surroundings())
+        if CONDUCTOR in painting.filling:
+            # The open part of a cell stands for all of it.
+            outside = fractions * (self.materials != CONDUCTOR)
+            fractions = np.where((total(outside) == 0)[:, None], fractions, outside)
+        self.fractions = share(fractions)
+        if contrasts is not None and (oblique := (self.across > 0) & (self.across < 1)).any():
+            gaps, sides = painting.surroundings()
+            self._steepen(np.flatnonzero(oblique & (gaps >= CLEARANCE)))
+            thin = np.flatnonzero(oblique & (gaps > 0) & (gaps < CLEARANCE))
+            self._lean(thin, contrasts, gaps[thin], _rows(sides, thin))
 
-    def _adapt(self, contrasts: np.ndarray, gaps: np.ndarray, sides: np.ndarray) -> None:
-        steepening = _STEEPENING * 4 * self.across * (1 - self.across) * (gaps >= CLEARANCE)
-        self.fractions = share(np.clip(self.fractions + (self.fractions - 0.5) * steepening[:, None], 0, 1))
+    def _steepen(self, cells: np.ndarray) -> None:
+        across, fractions = self.across[cells], _rows(self.fractions, cells)
+        steepening = _STEEPENING * 4 * across * (1 - across)
+        self.fractions.T[:, cells] = share(np.clip(fractions + (fractions - 0.5) * steepening[:, None], 0, 1)).T
+
+    def _lean(self, cells: np.ndarray, contrasts: np.ndarray, gaps: np.ndarray, sides: np.ndarray) -> None:
         # How much more a thin layer carries along itself than its neighbours would, and how much more it blocks.
-        inner = np.where(self.fractions > 0, contrasts[self.materials], contrasts[sides[:, :1]])
-        depth = gaps * (gaps < CLEARANCE) * (sides != CONDUCTOR).all(axis=1)
+        across, present = self.across[cells], _rows(self.fractions, cells) > 0
+        inner = contrasts[np.where(present, _rows(self.materials, cells), sides[:, :1])]
+        depth = gaps * (sides != CONDUCTOR).all(axis=1)
         carries = depth * np.maximum(0, inner.max(axis=1) / contrasts[sides].max(axis=1) - 1)
         blocks = depth * np.maximum(0, contrasts[sides].min(axis=1) / inner.min(axis=1) - 1)
-        odds = self.across * ((1 + 3 * blocks) / (1 + 3 * carries)) ** 2  # fitted to the series for shells
-        self.across = np.where(depth > 0, odds / (odds + (1 - self.across)), self.across)
+        odds = across * ((1 + 3 * blocks) / (1 + 3 * carries)) ** 2  # fitted to the series for shells
+        self.across[cells] = np.where(depth > 0, odds / (odds + (1 - across)), across)
 
     def mix_in(self, cells: np.ndarray, materials: np.ndarray, fractions: np.ndarray, in_series: np.ndarray) -> None:
         """Gives (cell, material) fractions of some cells to thin layers. What was there shrinks to make room."""
-        cut = np.union1d(self.cut, cells)
+        cut = np.sort(np.concatenate([self.cut, cells]), kind="stable")
+        cut = cut[changes(cut)]
+        self.runs, self.places = self.runs.isolating(cut)
         old, new, slots = np.searchsorted(cut, self.cut), np.searchsorted(cut, cells), self.materials.shape[1]
-        present = np.zeros((len(cut), slots + len(materials)), int)
-        present[:, 0], present[:, slots:] = self.painting.filling[self.painting.solid.flat[cut]], materials
-        parts, across = np.zeros(present.shape), np.zeros(len(cut))
+        present = np.zeros((len(cut), slots + len(materials)), int, order="F")
+        present[:, 0], present[:, slots:] = self.runs.values[self.places], materials
+        parts, across = np.zeros(present.shape, order="F"), np.zeros(len(cut))
         parts[:, 0] = 1
         present[old, :slots], parts[old, :slots], across[old] = self.materials, self.fractions, self.across
         parts[new] *= np.maximum(0, 1 - total(fractions))[:, None]
         parts[new, slots:], across[new] = fractions, np.where(in_series, 1, across[new])
         self.cut, self.materials, self.fractions, self.across = cut, present, share(parts), across
 
-    def _filled(self, values: np.ndarray, cut: np.ndarray) -> np.ndarray:
-        result = values[self.painting.filling][self.painting.solid]
-        result.flat[self.cut] = cut
-        return result
+    def filled(self, values: np.ndarray, cut: np.ndarray | int) -> Piecewise:
+        """From a value for each material, and one for each cut cell."""
+        result = values[self.runs.values]
+        result[self.places] = cut
+        return self.runs.holding(result)
 
     def mean(self, values: np.ndarray) -> np.ndarray:
         """Of a value for each material."""
-        return self._filled(values, total(self.fractions * values[self.materials]))
+        return np.asarray(self.filled(values, total(self.fractions * values[self.materials])))
 
     def inverse(self, values: np.ndarray) -> np.ndarray:
         """One over the effective permittivity or permeability, from each material's."""
+        return np.asarray(self.inverse_runs(values))
+
+    def inverse_runs(self, values: np.ndarray) -> Piecewise:
         mixed, fractions = values[self.materials], self.fractions
-        return self._filled(
-            1 / values, (1 - self.across) / total(fractions * mixed) + self.across * total(fractions / mixed)
-        )
+        cut = (1 - self.across) / total(fractions * mixed) + self.across * total(fractions / mixed)
+        # Exactly 1, as in a block that has no other materials and is therefore not painted.
+        cut[((mixed == 1) | (fractions == 0)).all(axis=1)] = 1
+        return self.filled(1 / values, cut)
 
 
 class Averager:
@@ -124,9 +148,9 @@ class Averager:
 
     def coefficients(self, cells: Cells) -> Coefficients:
         """With the gain relative to vacuum's."""
-        painting, materials, fractions, across = cells.painting, cells.materials, cells.fractions, cells.across
-        gain = cells.inverse(self._instant)
-        if not self.relaxes[painting.filling].any() and not self.relaxes[materials].any():
+        materials, fractions, across = cells.materials, cells.fractions, cells.across
+        gain, whole = cells.inverse_runs(self._instant), np.bincount(cells.runs.values, minlength=len(self.relaxes)) > 0
+        if not self.relaxes[whole].any() and not self.relaxes[materials].any():
             return Coefficients(gain)
 
         laws = [np.zeros(0)]
@@ -137,16 +161,15 @@ class Averager:
             return sum(map(len, laws[:-1])) + which * distinct.shape[1]
 
         start, one = np.full(len(self._responses), -1, np.int32), np.ones(1)
-        for material in np.unique(painting.filling[self.relaxes[painting.filling]]):
+        for material in np.flatnonzero(self.relaxes & whole):
             start[material] = keep([(one, [(one, self._responses[material])])])[0]
-        law = start[painting.filling][painting.solid]
-        law.flat[cells.cut] = -1
+        law = cells.filled(start, -1)
 
-        present = np.where(fractions > 0, materials, -1)
         relaxing = np.flatnonzero((self.relaxes[materials] & (fractions > 0)).any(axis=1))
-        kinds, kind = unique_rows(np.column_stack([across > 0, across < 1, present])[relaxing])
+        present = np.where(_rows(fractions, relaxing) > 0, _rows(materials, relaxing), -1)
+        kinds, kind = unique_rows(np.column_stack([across[relaxing] > 0, across[relaxing] < 1, present]))
         for number, (_, _, *slots) in enumerate(kinds):
             chosen = relaxing[kind == number]
             parts = [(fractions[chosen, slot], self._responses[m]) for slot, m in enumerate(slots) if m >= 0]
-            law.flat[cells.cut[chosen]] = keep(_branches(parts, across[chosen]))
+            law.values[cells.places[chosen]] = keep(_branches(parts, across[chosen]))
         return Coefficients(gain, law, np.concatenate(laws))

@@ -12,7 +12,8 @@ over its eight corners, so the usual time step is always stable. The price is th
 twentieth of a cell to the E normal to it.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from itertools import product
 from typing import Any
 
@@ -22,6 +23,7 @@ from parfdtd.discretize.mesh import Mesh
 from parfdtd.discretize.painting import Painting, materials_in, total
 from parfdtd.discretize.solids import CONDUCTOR, FOIL, Scene
 from parfdtd.engine.layout import is_staggered
+from parfdtd.engine.piecewise import Piecewise, unravel
 
 # Faces that are less open than this are closed.
 _LEAST_OPEN = 1e-3
@@ -31,6 +33,7 @@ class Conductors:
     def __init__(self, scene: Scene, mesh: Mesh, order: Sequence[int]) -> None:
         self._scene, self._mesh, self._order = scene, mesh, order
         self._offsets = np.array([FOIL / 3 * line.finest for line in mesh.lines])
+        self._margins = [int(axis < mesh.dimensions) for axis in order]
 
     def _materials_at(self, point: np.ndarray) -> np.ndarray:
         return materials_in(self._scene, (point + self._offsets * [[-1], [1]]).T)
@@ -45,10 +48,11 @@ class Conductors:
         permittivity = max((material.permittivity for material in found if material), default=1.0)
         lowest, highest = cells.min(axis=0), cells.max(axis=0)
         indices = [np.arange(lowest[axis], highest[axis] + 1) for axis in range(self._mesh.dimensions)]
-        return permittivity * self.apply({field: 1 / permittivity}, indices)[field][tuple((cells - lowest).T)]
+        gains = np.asarray(self.apply({field: 1 / permittivity}, indices)[field])
+        return permittivity * gains[tuple((cells - lowest).T)]
 
-    def openness(self, field: int, indices: Sequence[np.ndarray]) -> np.ndarray:
-        """The open fraction of each edge (E) or face (H), along x, y and z.
+    def openness(self, field: int, indices: Sequence[np.ndarray]) -> Piecewise:
+        """The open fraction of each edge (E) or face (H), indexed (i, j, k).
 
         It is sampled a hair to each side, and is closed if either side is.
         """
@@ -61,64 +65,70 @@ class Conductors:
                 ends.append(line.position(index) + self._offsets[axis] * np.array([[-1], [1]]))
                 flat.append(axis)
         painting = Painting(self._scene, ends, self._order)
-        fraction = (painting.filling != CONDUCTOR).astype(float)[painting.solid]
-        boxes, least = painting.boxes(), np.ones(len(painting.cut))
-        for sides in product((0, 1), repeat=len(flat)):
-            sample = boxes.copy()
+        fraction = (painting.filling != CONDUCTOR).astype(float)[painting.runs.values]
+        chosen = np.flatnonzero(painting.may_hold(CONDUCTOR))
+        least = np.ones(len(chosen))
+        for sides in product((0, 1), repeat=len(flat)) if len(chosen) else ():
+            sample = list(ends)
             for axis, side in zip(flat, sides, strict=True):
-                sample[:, axis] = boxes[:, axis, side, None]
-            if len(flat) == self._mesh.dimensions:
-                sample[:, 2, 1] = 1  # a point in 1D or 2D is a line along z
-            materials, fractions, _ = painting.mixtures(sample)
-            least = np.minimum(least, total(np.where(materials == CONDUCTOR, 0, fractions)))
-        fraction.flat[painting.cut] = np.where(least < _LEAST_OPEN, 0, np.where(least > 1 - _LEAST_OPEN, 1, least))
-        return fraction.transpose(np.argsort(self._order))
+                sample[axis] = ends[axis][[side, side]]
+            if len(flat) == self._mesh.dimensions < 3:  # a point in 1D or 2D is a line along z
+                sample = [*sample, np.zeros((2, 1))][:2] + [np.array([[0.0], [1.0]])]
+            materials, fractions, _ = painting.mixtures(sample, chosen)
+            least = np.minimum(least, total(fractions * (materials != CONDUCTOR)))
+        fraction[painting.places[chosen]] = np.where(least > 1 - _LEAST_OPEN, 1, least * (least >= _LEAST_OPEN))
+        return painting.runs.holding(fraction).joined()
 
     def apply(
         self,
-        gains: dict[int, np.ndarray | float],
+        gains: Mapping[int, Piecewise | float],
         indices: Sequence[np.ndarray],
         lightness: Callable[[int, Sequence[np.ndarray]], Any] = lambda *_: 1.0,
-    ) -> dict[int, np.ndarray]:
+    ) -> dict[int, Piecewise]:
         """Changes the gains at the highest frequencies, relative to vacuum's and indexed (i, j, k), at `indices`.
 
         `lightness` gives an H's permeability where that is below 1, which quickens a face as a small area does.
         """
         wider = [np.arange(index[0] - 1, index[-1] + 2) for index in indices]
-        inner = (slice(1, -1),) * len(indices)
         faces = [self.openness(3 + axis, wider) for axis in range(3)]
         quick = [area * lightness(3 + axis, wider) for axis, area in enumerate(faces)]
         changed = {}
         for field, gain in gains.items():
             if field < 3:
-                changed[field] = gain * self.openness(field, indices).transpose(self._order)
-                self._slow(changed[field].transpose(np.argsort(self._order)), field, quick, wider)
+                changed[field] = self._slowed(gain * self.openness(field, indices), field, quick, wider)
             else:
-                area = faces[field - 3][inner].transpose(self._order)
-                changed[field] = gain / np.where(area > 0, area, np.inf)
+                area = faces[field - 3].cropped(self._margins)
+                changed[field] = gain / area.holding(np.where(area.values > 0, area.values, np.inf))
         return changed
 
-    def _slow(self, gain: np.ndarray, a: int, faces: Sequence[np.ndarray], wider: Sequence[np.ndarray]) -> None:
-        """Limits, in place, the gains of the edges along axis `a`. `faces` has one more index at each end."""
+    def _slowed(self, gain: Piecewise, a: int, faces: Sequence[Piecewise], wider: Sequence[np.ndarray]) -> Piecewise:
+        """Limits the gains of the edges along axis `a`. `faces` has one more index at each end."""
         lines, b, c = self._mesh.lines, (a + 1) % 3, (a + 2) % 3
-        present = np.arange(3) < len(lines)
+        present, (_, rows, width), places = np.arange(3) < len(lines), faces[0].shape, np.argsort(self._order)
+        strides = np.array([rows * width, width, 1])[places] * present
+        beside: Any = (np.minimum(faces[one], faces[one].delayed(strides[two])) for one, two in ((b, c), (c, b)))
+        around = np.minimum(*beside).joined().cropped(self._margins)
+        gain = gain * (around != 0).joined()
+        cells = ((around < 1).joined() & (gain > 0).joined()).nonzero()
+        at = np.array(unravel(cells, gain.shape))[places]
+        centers = strides @ (at + 1)
 
-        def shifted(normal: int, **shifts: int) -> np.ndarray:
-            offsets = [1 + shifts.get("abc"[(axis - a) % 3], 0) for axis in range(3)] * present
-            return faces[normal][tuple(slice(o, o + n) for o, n in zip(offsets, gain.shape, strict=True))]
+        @cache
+        def area(normal: int, shift: int) -> np.ndarray:
+            return faces[normal].at(centers + shift)
 
-        around = np.minimum(np.minimum(shifted(b), shifted(b, c=-1)), np.minimum(shifted(c), shifted(c, b=-1)))
-        gain[around == 0] = 0
-        at = np.nonzero((around < 1) & (gain > 0))
         squares = [lines[axis].finest ** -2 if present[axis] else 0 for axis in range(3)]
-        inverse, volume = np.zeros(len(at[0])), np.zeros(len(at[0]))
-        for end, side_b, side_c in product((0, 1), (0, -1), (0, -1)):
-            weight = np.ones(len(at[0]))
+        widths = {axis: lines[axis].width(wider[axis], True) for axis in (b, c) if present[axis]}
+        inverse, volume = np.zeros(len(cells)), np.zeros(len(cells))
+        for end, side_b, side_c in product((0, 1), (0, -1), (0, -1)) if len(cells) else ():
+            weight = np.ones(len(cells))
             for axis, side in (b, side_b), (c, side_c):
                 if present[axis]:
-                    weight = weight * lines[axis].width(wider[axis], True)[at[axis] + 1 + side]
-            area_a = shifted(a, a=end, b=side_b, c=side_c)[at]
-            area_b, area_c = shifted(b, c=side_c)[at], shifted(c, b=side_b)[at]
+                    weight = weight * widths[axis][1 + side :][at[axis]]
+            area_a = area(a, end * strides[a] + side_b * strides[b] + side_c * strides[c])
+            area_b, area_c = area(b, side_c * strides[c]), area(c, side_b * strides[b])
             inverse += weight * (area_a * squares[a] + area_b * squares[b] + area_c * squares[c]) / (area_b * area_c)
             volume += weight
-        gain[at] = np.minimum(gain[at], volume * sum(squares) / np.maximum(inverse, 1e-100))
+        gain, runs = gain.isolating(cells)
+        gain.values[runs] = np.minimum(gain.values[runs], volume * sum(squares) / np.maximum(inverse, 1e-100))
+        return gain

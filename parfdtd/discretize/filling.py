@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,15 @@ from parfdtd.discretize.conductors import Conductors
 from parfdtd.discretize.figures.seating import keep_only
 from parfdtd.discretize.painting import Painting, total
 from parfdtd.discretize.plan import Plan
-from parfdtd.discretize.solids import CONDUCTOR
+from parfdtd.discretize.solids import CONDUCTOR, FIGURE, LOWER, UPPER
 from parfdtd.discretize.thin.terms import spread
 from parfdtd.engine.layout import is_staggered
 from parfdtd.engine.media import Coefficients, Planes
+from parfdtd.engine.piecewise import Piecewise
 from parfdtd.parallel.partition import Block
 
-_CELLS_AT_A_TIME = 2**18
+# The planes taken together hold about so many cut cells, and between so many cells in all.
+_CUT_CELLS, _FEWEST_CELLS, _MOST_CELLS = 2**16, 2**18, 2**24
 
 
 def _reach(plan: Plan, indices: Sequence[np.ndarray]) -> np.ndarray:
@@ -26,47 +29,55 @@ def _reach(plan: Plan, indices: Sequence[np.ndarray]) -> np.ndarray:
     return np.array([line.position(i[[0, -1]] + [-2, 3]) for line, i in zip(plan.mesh.lines, indices, strict=True)])
 
 
-def _thin_layers(plan: Plan, field: int, indices: Sequence[np.ndarray], order: Sequence[int]) -> Any:
+def _thin_layers(plan: Plan, field: int, indices: Sequence[np.ndarray]) -> Any:
     """What thin models mix into a field's cells, as `spread` gives it, or None."""
     is_vacuum, near = plan.averagers[field // 3].is_vacuum, plan.thin.terms_near(_reach(plan, indices), plan.mesh)
     terms = [term for term in near if term.field == field]
     plain = is_vacuum[[term.material for term in terms]].all() and is_vacuum[plan.thin.scene.filling].all()
-    return None if plain or not terms else spread(terms, plan.mesh, indices, order)
+    return None if plain or not terms else spread(terms, plan.mesh, indices, plan.order)
 
 
 def cells_of(plan: Plan, field: int, indices: Sequence[np.ndarray]) -> Cells:
     """At ranges of indices along the model's axes. Its arrays are indexed (i, j, k)."""
     ends = [line.cell(indices[axis], is_staggered(field, axis)) for axis, line in enumerate(plan.mesh.lines)]
     cells = Cells(Painting(plan.thin.scene, ends, plan.order), field % 3, plan.contrasts[field // 3])
-    if layers := _thin_layers(plan, field, indices, plan.order):
+    if layers := _thin_layers(plan, field, indices):
         cells.mix_in(*layers)
     return cells
 
 
-def _lightness(plan: Plan, field: int, indices: Sequence[np.ndarray]) -> np.ndarray:
-    """The permeability at the highest frequencies where a coating's model takes it below 1, along x, y and z."""
-    result = np.ones([*map(len, indices), 1, 1][:3])
-    if layers := _thin_layers(plan, field, indices, (0, 1, 2)):
-        cells, materials, fractions, _ = layers
-        result.flat[cells] += total(np.minimum(fractions, 1) * np.minimum(0, plan.averagers[1].fast[materials] - 1))
+def _lightness(plan: Plan, field: int, indices: Sequence[np.ndarray]) -> Piecewise | float:
+    """The permeability at the highest frequencies where a coating's model takes it below 1, indexed (i, j, k)."""
+    if not (layers := _thin_layers(plan, field, indices)):
+        return 1.0
+    cells, materials, fractions, _ = layers
+    shape = [len(indices[axis]) if axis < len(indices) else 1 for axis in plan.order]
+    result, runs = Piecewise.of(1.0, shape).isolating(cells)
+    result.values[runs] += total(np.minimum(fractions, 1) * np.minimum(0, plan.averagers[1].fast[materials] - 1))
     return result
+
+
+def _factors(plan: Plan, cells: dict[int, Cells | None], indices: Sequence[np.ndarray]) -> dict[int, Piecewise]:
+    fast: dict[int, Piecewise | float] = {
+        field: own.inverse_runs(plan.averagers[field // 3].fast).joined() if own else 1.0 for field, own in cells.items()
+    }
+    conductors = Conductors(plan.thin.scene, plan.mesh, plan.order)
+    gains = conductors.apply(fast, indices, partial(_lightness, plan))
+    return {field: (gain / fast[field]).joined() for field, gain in gains.items()}
 
 
 def conductor_factors(
     plan: Plan, cells: dict[int, Cells | None], indices: Sequence[np.ndarray]
 ) -> dict[int, np.ndarray]:
     """What conductors multiply the gains of these fields by. None stands for vacuum."""
-    fast = {field: own.inverse(plan.averagers[field // 3].fast) if own else 1.0 for field, own in cells.items()}
-    conductors = Conductors(plan.thin.scene, plan.mesh, plan.order)
-    gains = conductors.apply(fast, indices, partial(_lightness, plan))
-    return {field: gain / fast[field] for field, gain in gains.items()}
+    return {field: np.asarray(factors) for field, factors in _factors(plan, cells, indices).items()}
 
 
 def coefficients(plan: Plan, indices: Sequence[np.ndarray]) -> dict[int, Coefficients]:
     """At ranges of indices along the model's axes, with gains relative to vacuum's."""
     reach, scene = _reach(plan, indices), plan.thin.scene
     materials = [
-        *scene.filling[scene.near(*reach.T)],
+        *np.flatnonzero(np.bincount(scene.filling[scene.near(*reach.T)])),
         *(term.material for term in plan.thin.terms_near(reach, plan.mesh)),
     ]
     cells = {
@@ -75,19 +86,36 @@ def coefficients(plan: Plan, indices: Sequence[np.ndarray]) -> dict[int, Coeffic
     }
     fields = {f: plan.averagers[f // 3].coefficients(own) if own else Coefficients(1.0) for f, own in cells.items()}
     if CONDUCTOR in materials or (plan.averagers[1].fast[materials] < 1).any():
-        factors = conductor_factors(plan, cells, indices)
+        factors = _factors(plan, cells, indices)
         fields = {field: c._replace(gain=c.gain * factors[field]) for field, c in fields.items()}
     return fields
 
 
+def _batches(plan: Plan, block: Block) -> list[int]:
+    """The ends of the ranges of planes to take together. The cut cells are judged from the solids' boxes."""
+    solids, across = plan.thin.scene.solids, plan.order[0]
+    planes, ends = block.shape[across], np.zeros((3, 2, len(solids)), int)
+    ends[:, 1] = 1
+    for axis, line in enumerate(plan.mesh.lines):
+        nodes = np.searchsorted(line.nodes, solids[:, [LOWER + axis, UPPER + axis]].T) + np.array([[-1], [1]])
+        ends[axis] = np.clip(nodes - block.start[axis], 0, block.shape[axis])
+    (first, last), (deep, high, wide) = ends[across], np.diff(ends, axis=1)[list(plan.order), 0]
+    surface = np.minimum(high * wide, 2 * (high * (wide > 0) + wide * (high > 1) + high * wide / np.maximum(deep, 1)))
+    surface[solids[:, FIGURE] >= 0] = block.size / planes
+    cut = np.cumsum(np.bincount(first, surface, planes + 1) - np.bincount(last, surface, planes + 1))[:-1]
+    load = np.clip(cut / _CUT_CELLS, block.size / planes / _MOST_CELLS, block.size / planes / _FEWEST_CELLS)
+    return [*np.flatnonzero(np.diff(np.floor(np.cumsum(load) - load), prepend=-1)).tolist(), planes]
+
+
 def fill(plan: Plan, block: Block) -> Iterator[Planes]:
     across = plan.order[0]
-    count = max(1, _CELLS_AT_A_TIME * block.shape[across] // block.size)
     if plan.scene.figures:
         keep_only(plan.scene, _reach(plan, [block.indices(a) for a in range(plan.mesh.dimensions)]), across)
-    for first in range(0, block.shape[across], count):
+    for first, last in pairwise(_batches(plan, block)):
         indices = [block.indices(axis) for axis in range(3)]
-        indices[across] = indices[across][first : first + count]
+        indices[across] = indices[across][first:last]
         fields = coefficients(plan, indices[: plan.mesh.dimensions])
         scaled = {field: c._replace(gain=c.gain * (C0 * plan.clock.step)) for field, c in fields.items()}
         yield Planes(len(indices[across]), scaled)
+    for figure in plan.scene.figures:
+        figure.keep_only(across, [])

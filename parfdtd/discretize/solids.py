@@ -9,6 +9,7 @@ figure's own coordinates are SENSE * u, held between LEAST and MOST. A figure of
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -27,6 +28,9 @@ SENSE, LEAST, MOST, PITCH, COLUMNS = range(18, 33, 3)
 # The first two materials of every scene.
 BACKGROUND, CONDUCTOR = 0, 1
 FOIL = 3e-5  # half the thickness, in cells, of a conductor that lies in a grid plane
+_EVERYWHERE = np.array(
+    [-np.inf] * 3 + [np.inf] * 3 + [0] * 9 + [-1, -1, 0] + [1] * 3 + [-np.inf] * 3 + [np.inf] * 3 + [0] * 3
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,10 +66,15 @@ class Scene:
             self, solids=self.solids[kept], filling=self.filling[np.append(kept, True)], owners=self.owners[kept]
         )
 
+    @cached_property
+    def _corners(self) -> np.ndarray:
+        return np.ascontiguousarray(self.solids[:, LOWER:CENTER].T).reshape(2, 3, -1)
+
     def near(self, lower: Sequence[float], upper: Sequence[float]) -> np.ndarray:
         """The solids whose boxes meet this one."""
-        lowest, highest = self.solids[:, LOWER : LOWER + len(lower)], self.solids[:, UPPER : UPPER + len(upper)]
-        return np.flatnonzero(((lowest <= upper) & (highest >= lower)).all(axis=1))
+        lowest, highest = self._corners[:, : len(lower)]
+        meets = (lowest <= np.reshape(upper, (-1, 1))) & (highest >= np.reshape(lower, (-1, 1)))
+        return np.flatnonzero(meets.all(axis=0))
 
     def fill(self, chosen: np.ndarray, lower: Sequence[float], upper: Sequence[float]) -> np.ndarray:
         """Whether each of the chosen solids is a plain box that holds all of this one."""
@@ -76,9 +85,7 @@ class Scene:
 
 
 def box_solid(lower: Sequence[float], upper: Sequence[float]) -> np.ndarray:
-    solid = np.array(
-        [-np.inf] * 3 + [np.inf] * 3 + [0] * 9 + [-1, -1, 0] + [1] * 3 + [-np.inf] * 3 + [np.inf] * 3 + [0] * 3
-    )
+    solid = _EVERYWHERE.copy()
     solid[LOWER : LOWER + len(lower)], solid[UPPER : UPPER + len(upper)] = lower, upper
     return solid
 

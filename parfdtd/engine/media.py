@@ -1,19 +1,23 @@
 """Compresses a block's coefficients, given a few planes at a time, so that no array of them spans the volume."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from parfdtd.engine.distinct import Distinct
+from parfdtd.engine.heap import trim_heap
+from parfdtd.engine.jit import Kernel
 from parfdtd.engine.layout import Layout, aligned_zeros
+from parfdtd.engine.piecewise import Piecewise
 from parfdtd.engine.relaxation import SHORTEST_VECTOR_RUN
 
 
 class Coefficients(NamedTuple):
     """One field's coefficients over some planes. Arrays are indexed (i, j, k)."""
 
-    gain: np.ndarray | float  # what multiplies the curl
-    law: np.ndarray | None = None  # where each cell's law starts in `laws`; -1 for a cell that needs none
+    gain: Piecewise | np.ndarray | float  # what multiplies the curl
+    law: Piecewise | np.ndarray | None = None  # where each cell's law starts in `laws`; -1 for one that needs none
     laws: np.ndarray | None = None  # see `relaxation`
 
 
@@ -22,11 +26,30 @@ class Planes(NamedTuple):
     fields: dict[int, Coefficients]
 
 
-def unique_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct rows of a 2D array, and each row's place among them."""
-    keys = np.ascontiguousarray(rows).view(np.dtype((np.void, rows.shape[1] * rows.itemsize))).ravel()
-    _, chosen, inverse = np.unique(keys, return_index=True, return_inverse=True)
-    return rows[chosen], inverse
+def _expand(starts: Any, gains: Any, at: Any, width: int, vectors: Any, which: Any) -> int:
+    """Writes (n, component, lane) `vectors`, and `which` of them each (row, vector) is. Returns their count.
+
+    Each component's runs begin `at` its place in `starts` and `gains`, and end with a start that is past all cells.
+    A vector that only continues the runs of the one before is not written again.
+    """
+    lanes, count, steady = vectors.shape[2], 0, -1
+    for row in range(which.shape[0]):
+        for vector in range(which.shape[1]):
+            first, cells = row * width + vector * lanes, min(lanes, width - vector * lanes)
+            if cells < lanes or first + lanes > steady:
+                steady = which.shape[0] * width if cells == lanes else -1
+                for component in range(3):
+                    run = at[component]
+                    for lane in range(lanes):
+                        run += (lane < cells) & (starts[run + 1] <= first + lane)
+                        vectors[count, component, lane] = gains[run] if lane < cells else 0
+                    at[component], steady = run, min(steady, starts[run + 1] if starts[run] <= first else -1)
+                count += 1
+            which[row, vector] = count - 1
+    return count
+
+
+expand = Kernel(_expand)
 
 
 class Media:
@@ -34,60 +57,54 @@ class Media:
 
     def __init__(self, layout: Layout, pieces: Iterable[Planes]) -> None:
         self._layout = layout
-        self._palettes: list[np.ndarray] = []
-        self._patterns: list[np.ndarray] = []
-        self._laws: list[np.ndarray] = [np.zeros(0)]
-        self._runs: list[np.ndarray] = [np.zeros((0, 4), np.int64)]
-        self._entries = self._pattern_length = self._law_length = 0
         self.pattern_of_line = np.zeros(2 * layout.extent[0] * layout.extent[1], np.int64)
-        row = 0
+        self._compress(pieces)
+        trim_heap()
+
+    def _compress(self, pieces: Iterable[Planes]) -> None:
+        layout, row, law_length = self._layout, 0, 0
+        palette, patterns = Distinct(3 * layout.lanes, layout.dtype), Distinct(layout.vectors, np.int32)
+        laws, runs = [np.zeros(0, layout.dtype)], [np.zeros((0, 4), np.int64)]
         for planes in pieces:
             rows = planes.count * layout.extent[1]
             for half in range(2):
-                self.pattern_of_line[2 * row + half : 2 * (row + rows) : 2] = self._add_gains(planes, half, rows)
+                vectors, which = self._vectors(planes, half, rows)
+                pattern = patterns.add((palette.add(vectors) * 3 * layout.lanes).astype(np.int32)[which])
+                self.pattern_of_line[2 * row + half : 2 * (row + rows) : 2] = pattern * layout.vectors
             for field, coefficients in planes.fields.items():
                 if coefficients.law is not None and coefficients.laws is not None:
-                    self._add_runs(field, row, coefficients.law.reshape(rows, -1), coefficients.laws)
+                    law = Piecewise.of(coefficients.law, (rows, layout.extent[2]))
+                    runs.append(self._runs(field, row, law, law_length))
+                    laws.append(coefficients.laws.astype(layout.dtype))
+                    law_length += len(laws[-1])
             row += rows
 
-        self.palette = aligned_zeros(self._entries * 3 * layout.lanes, layout.dtype)
-        np.concatenate(self._palettes, out=self.palette)
-        self.patterns = np.concatenate(self._patterns, dtype=np.int32)
-        self.laws = np.concatenate(self._laws, dtype=layout.dtype)
-        self._place_states(np.concatenate(self._runs))
-        del self._palettes, self._patterns, self._laws, self._runs
+        self.palette = aligned_zeros(palette.rows.size, layout.dtype)
+        self.palette[:], self.patterns = palette.rows.ravel(), patterns.rows.flatten()
+        del palette, patterns
+        self.laws = np.concatenate(laws)
+        self._place_states(np.concatenate(runs))
 
-    def _add_gains(self, planes: Planes, half: int, rows: int) -> np.ndarray:
-        layout = self._layout
-        gains = {layout.component(f): c.gain for f, c in planes.fields.items() if f // 3 == half}
-        distinct = rows if any(np.ndim(gain) for gain in gains.values()) else 1
-        dense = np.zeros((3, distinct, layout.length), layout.dtype)
-        for component, gain in gains.items():
-            dense[component, :, : layout.extent[2]] = np.reshape(gain, (distinct, -1) if np.ndim(gain) else ())
-        # Most rows repeat the one before, and dropping them first keeps the sort short.
-        fresh = np.ones(distinct, bool)
-        fresh[1:] = (dense[:, 1:] != dense[:, :-1]).any(axis=(0, 2))
-        vectors = dense[:, fresh].reshape(3, -1, layout.lanes).transpose(1, 0, 2).reshape(-1, 3 * layout.lanes)
-        palette, entries = unique_rows(vectors)
-        patterns, pattern = unique_rows((entries + self._entries).reshape(-1, layout.vectors) * 3 * layout.lanes)
-        starts = self._pattern_length + pattern[np.cumsum(fresh) - 1] * patterns.shape[1]
-        self._palettes.append(palette.ravel())
-        self._patterns.append(patterns.ravel())
-        self._entries += len(palette)
-        self._pattern_length += patterns.size
-        return starts
+    def _vectors(self, planes: Planes, half: int, rows: int) -> tuple[np.ndarray, np.ndarray]:
+        """Vectors of gains, and which of them each (row, vector) is."""
+        layout, shape = self._layout, (rows, self._layout.extent[2])
+        given = {layout.component(f): c.gain for f, c in planes.fields.items() if f // 3 == half}
+        gains = [Piecewise.of(given.get(component, 0.0), shape) for component in range(3)]
+        starts = np.concatenate([part for gain in gains for part in (gain.starts, [gain.size])])
+        values = np.concatenate([part for gain in gains for part in (gain.values, [0])], dtype=layout.dtype)
+        at = np.cumsum([0, *(len(gain.starts) + 1 for gain in gains[:2])])
+        which = np.empty((rows, layout.vectors), np.int64)
+        vectors = np.empty((min(which.size, 2 * (len(starts) + rows)), 3, layout.lanes), layout.dtype)
+        count = expand(starts, values, at, shape[1], vectors, which)
+        return vectors[:count].reshape(count, -1), which
 
-    def _add_runs(self, field: int, first_row: int, law: np.ndarray, laws: np.ndarray) -> None:
-        begins = np.ones(law.shape, bool)
-        begins[:, 1:] = law[:, 1:] != law[:, :-1]
-        at = np.flatnonzero(begins)
-        row, k = np.divmod(at, law.shape[1])
-        start = law.ravel()[at].astype(np.int64)
+    def _runs(self, field: int, first_row: int, law: Piecewise, first_law: int) -> np.ndarray:
+        width = self._layout.extent[2]
+        law = law.joined().broken_at(np.arange(0, law.size, width))
+        chosen = np.flatnonzero(law.values >= 0)
+        row, k = np.divmod(law.starts[chosen], width)
         line, offset = 2 * (first_row + row) + field // 3, self._layout.offset(field) + k
-        runs = np.stack([line, offset, np.diff(at, append=law.size), start + self._law_length], axis=1)
-        self._runs.append(runs[start >= 0])
-        self._laws.append(laws.astype(self._layout.dtype))
-        self._law_length += len(laws)
+        return np.stack([line, offset, law.lengths[chosen], law.values[chosen].astype(np.int64) + first_law], axis=1)
 
     def _place_states(self, runs: np.ndarray) -> None:
         lanes = self._layout.lanes

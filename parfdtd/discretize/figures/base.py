@@ -15,7 +15,7 @@ from parfdtd.engine.jit import Kernel, inline
 ORIGIN, SIGN, FLOOR, CEILING = range(4)
 # A line runs through a cell along AXIS, at ONE and TWO on the next two axes, and stands for an AREA.
 AXIS, ONE, TWO, AREA = range(4)
-# A chord has the four columns of `casting.chord`, then its SOLID, and the chord BEFORE it on the same line.
+# A chord has the four numbers of `quadrics.chord`, then its SOLID, and the chord BEFORE it on the same line.
 SOLID, BEFORE = 4, 5
 
 

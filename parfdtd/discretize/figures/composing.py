@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from parfdtd.discretize.casting import FILLS, FIRST, LAST, chord
+from parfdtd.discretize.classifying import FILLS, FIRST, LAST
 from parfdtd.discretize.figures.base import AREA, AXIS, BEFORE, ONE, SOLID, TWO, TupleKernel
-from parfdtd.discretize.solids import CENTER, CONDUCTOR, FIGURE, LOWER, PITCH, SQUARE, UPPER
+from parfdtd.discretize.quadrics import chord, divide, facing, others, spread_lines
+from parfdtd.discretize.solids import CONDUCTOR, FIGURE, LOWER, UPPER
 from parfdtd.engine.jit import inline
 
 
@@ -33,59 +34,26 @@ def _choose(solids: Any, layers: Any, boxes: Any, members: Any, traced: Any, cel
     return plain, count
 
 
-@inline
-def _strip(solids: Any, chosen: Any, plain: int, count: int, axis: int, start: float, stop: float, lines: int) -> Any:
-    """Where the next side of a box or a voxel falls, and how many lines to cast before it."""
-    casts = 1
-    for n in range(count):
-        s = chosen[n]
-        lower, upper, pitch = solids[s, LOWER + axis], solids[s, UPPER + axis], solids[s, PITCH + axis]
-        if start < lower < stop:
-            stop = lower
-        if start < upper < stop:
-            stop = upper
-        if lower <= start < upper:
-            if n >= plain and pitch > 0:
-                side = solids[s, CENTER + axis] + pitch * (
-                    np.floor((start - solids[s, CENTER + axis]) / pitch + 1e-6) + 1
-                )
-                if start < side < stop - 1e-6 * pitch:
-                    stop = side
-            elif n >= plain or solids[s, SQUARE + axis] != 0:
-                casts = lines
-    return stop, casts if start < stop else 1
-
-
-def _lay(
-    solids: Any, layers: Any, boxes: Any, members: Any, traced: Any, chosen: Any, casts: int, starts: Any, lines: Any
-) -> int:
+def _lay(solids: Any, cells: Any, scratch: Any, casts: int, starts: Any, lines: Any) -> int:
     """Writes the `lines`, and where each cell's start. Returns for how many cells there was room."""
-    total = 0
+    (layers, boxes, members, traced), (chosen, counts, strips), total = cells, scratch, 0
     for cell in range(layers.shape[0]):
         plain, count = _choose(solids, layers, boxes, members, traced, cell, chosen)
         for axis in range(3):
-            b, c = (axis + 1) % 3, (axis + 2) % 3
-            b0 = boxes[cell, b, 0]
-            while boxes[cell, axis, 0] < boxes[cell, axis, 1]:
-                b1, casts_b = _strip(solids, chosen, plain, count, b, b0, boxes[cell, b, 1], casts)
-                c0 = boxes[cell, c, 0]
-                while True:
-                    c1, casts_c = _strip(solids, chosen, plain, count, c, c0, boxes[cell, c, 1], casts)
-                    if total + casts_b * casts_c > lines.shape[0]:
+            ends = boxes[cell, axis, 0], boxes[cell, axis, 1]
+            counts[axis] = divide(solids, chosen, plain, count, axis, ends, casts, strips)
+            if not counts[axis]:
+                return cell
+        for axis in range(3):
+            b, c = others(axis)
+            for m in range(counts[b] if boxes[cell, axis, 0] < boxes[cell, axis, 1] else 0):
+                for n in range(counts[c]):
+                    if total + strips[b, m, 2] * strips[c, n, 2] > lines.shape[0]:
                         return cell
-                    area = (b1 - b0 if b1 > b0 else 1.0) * (c1 - c0 if c1 > c0 else 1.0) / (casts_b * casts_c)
-                    for j in range(casts_b):
-                        for k in range(casts_c):
-                            lines[total, AXIS], lines[total, AREA] = axis, area
-                            lines[total, ONE] = b0 + (b1 - b0) * (j + 0.5) / casts_b
-                            lines[total, TWO] = c0 + (c1 - c0) * (k + 0.5) / casts_c
-                            total += 1
-                    c0 = c1
-                    if c0 >= boxes[cell, c, 1]:
-                        break
-                b0 = b1
-                if b0 >= boxes[cell, b, 1]:
-                    break
+                    added, area = spread_lines(strips, axis, m, n, lines[total:, ONE], lines[total:, TWO])
+                    for line in range(total, total + added):
+                        lines[line, AXIS], lines[line, AREA] = axis, area
+                    total += added
         starts[cell + 1] = total
     return layers.shape[0]
 
@@ -94,22 +62,23 @@ def _lay(
 def _gather(solids: Any, chosen: Any, plain: int, lines: Any, line: int, chords: Any, heads: Any, met: Any) -> int:
     """Lists in `met` all the chords of a line, with the figures' cut to their boxes."""
     axis, one, two = int(lines[line, AXIS]), lines[line, ONE], lines[line, TWO]
-    for n in range(plain):
-        chord(solids, chosen[n], axis, one, two, met, n)
-        met[n, SOLID] = chosen[n]
-    count, n = plain, heads[line]
-    while n >= 0:
-        chord(solids, int(chords[n, SOLID]), axis, one, two, met, count)
-        if chords[n, 0] > met[count, 0]:
-            met[count, 0], met[count, 2] = chords[n, 0], chords[n, 2]
-        if chords[n, 1] < met[count, 1]:
-            met[count, 1], met[count, 3] = chords[n, 1], chords[n, 3]
-        met[count, SOLID], count, n = chords[n, SOLID], count + 1, int(chords[n, BEFORE])
+    count, n = 0, heads[line]
+    while count < plain or n >= 0:
+        solid = chosen[count] if count < plain else int(chords[n, SOLID])
+        enters, leaves, entering, leaving = chord(facing(solids, solid, axis), one, two)
+        if count >= plain:
+            if chords[n, 0] > enters:
+                enters, entering = chords[n, 0], chords[n, 2]
+            if chords[n, 1] < leaves:
+                leaves, leaving = chords[n, 1], chords[n, 3]
+            n = int(chords[n, BEFORE])
+        met[count, 0], met[count, 1], met[count, 2], met[count, 3] = enters, leaves, entering, leaving
+        met[count, SOLID], count = solid, count + 1
     return count
 
 
 def _compose(scene: Any, cells: Any, traces: Any, scratch: Any, found: Any) -> bool:
-    """Writes into `found` as `casting.measure` does. Returns False if the slots are too few."""
+    """Writes into `found` as `casting.measure` does, but with the cells first. Returns False if the slots are too few."""
     (solids, filling), (layers, boxes, members, traced), (starts, lines, chords, heads) = scene, cells, traces
     (chosen, met, sums), (materials, fractions, normals) = scratch, found
     spare = materials.shape[1]  # the column of `sums` for all interfaces, a conductor's too

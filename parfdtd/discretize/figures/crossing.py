@@ -101,15 +101,45 @@ def _touches(mesh: Any, t: int, ends: Any, cell: Any) -> bool:
     return abs(distance) <= reach * (1 + 1e-6)
 
 
+def _locate(
+    corners: Any, near: Any, scale: float, rising: Any, shape: Any, ray: int, mesh: Any, ranges: Any
+) -> int:
+    """Writes those of the `near` triangles that lie in some column, and their `ranges`. Returns their count.
+
+    `rising` (axis, 2, n) has the sorted cells' upper ends and their lower ends, between infinities.
+    """
+    count = 0
+    for t in near:
+        meets = True
+        for axis in range(3):
+            p, q, r = corners[t, 0, axis], corners[t, 1, axis], corners[t, 2, axis]
+            mesh[count, 0, axis], mesh[count, 1, axis], mesh[count, 2, axis] = p * scale, q * scale, r * scale
+            mesh[count, LOW, axis], mesh[count, HIGH, axis] = min(p, q, r) * scale, max(p, q, r) * scale
+            for end in range(2):
+                # A cell that only touches the triangle is in its range. Most are where the one before was.
+                at = mesh[count, LOW + end, axis]
+                low = high = ranges[count - 1, axis, end] if count else 0
+                if not rising[axis, end, low] < at < rising[axis, end, low + 1]:
+                    low, high = 0, shape[axis]
+                while low < high:
+                    middle = (low + high + 1) >> 1
+                    below = rising[axis, end, middle] <= at if end else rising[axis, end, middle] < at
+                    low, high = (middle, high) if below else (low, middle - 1)
+                ranges[count, axis, end] = low
+            meets &= (axis == ray) | (ranges[count, axis, 0] < ranges[count, axis, 1])
+        count += meets
+    return count
+
+
 def _bin(ranges: Any, ranks: Any, ray: int, width: int, starts: Any, listed: Any) -> None:
     """Lists the triangles backward from each column's `starts`; if `listed` is empty, only counts them there.
 
-    `ranges` (axis, 2, triangle) are of the cells when sorted as `ranks` (axis, 1, n) says.
+    `ranges` (triangle, axis, 2) are of the cells when sorted as `ranks` (axis, 1, n) says.
     """
     b, c = _NEXT[ray], _NEXT[ray + 1]
-    for t in range(ranges.shape[2]):
-        for j in range(ranges[b, 0, t], ranges[b, 1, t]):
-            for k in range(ranges[c, 0, t], ranges[c, 1, t]):
+    for t in range(len(ranges)):
+        for j in range(ranges[t, b, 0], ranges[t, b, 1]):
+            for k in range(ranges[t, c, 0], ranges[t, c, 1]):
                 column = ranks[b, 0, j] * width + ranks[c, 0, k]
                 starts[column] += -1 if len(listed) else 1
                 if len(listed):
@@ -125,7 +155,7 @@ def _classify(bins: Any, ranges: Any, ranks: Any, cell: Any, hits: Any, inside: 
         one, two = (ends[b, 0, cell[b]] + ends[b, 1, cell[b]]) / 2, (ends[c, 0, cell[c]] + ends[c, 1, cell[c]]) / 2
         for entry in range(starts[column], starts[column + 1]):
             t = listed[entry]
-            for n in range(ranges[ray, 0, t], ranges[ray, 1, t]):
+            for n in range(ranges[t, ray, 0], ranges[t, ray, 1]):
                 cell[ray] = ranks[ray, 0, n]
                 if not cut[cell[0], cell[1], cell[2]]:
                     cut[cell[0], cell[1], cell[2]] = _touches(mesh, t, ends, cell)
@@ -188,4 +218,4 @@ def _trace(bins: Any, scratch: Any, work: Any) -> int:
     return used
 
 
-bin_triangles, classify, trace = TupleKernel(_bin), TupleKernel(_classify), TupleKernel(_trace)
+locate, bin_triangles, classify, trace = map(TupleKernel, (_locate, _bin, _classify, _trace))

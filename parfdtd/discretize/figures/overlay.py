@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parfdtd.discretize.casting import FILLS, FIRST, LAST
+from parfdtd.discretize.casting import LINES
+from parfdtd.discretize.classifying import FILLS, FIRST, LAST
 from parfdtd.discretize.figures.base import Tracing, View, along, own_ends
 from parfdtd.discretize.figures.composing import compose, lay
 from parfdtd.discretize.solids import CENTER, FIGURE, LEAST, LOWER, MOST, PART, SENSE, UPPER, Scene
 
-# Lines cast across a surface, along each side of a cell, by how many sides the cell has.
-_LINES = {1: 1, 2: 8, 3: 4}
 _CELLS_AT_A_TIME = 2048
 _FRAME = np.add.outer([CENTER, SENSE, LEAST, MOST], range(3))
 
@@ -27,7 +26,7 @@ class _Image(NamedTuple):
 
 
 class Overlay:
-    """Adds the figures to the `layers` of `casting.classify`. `ends` and `layers` have their axes in `order`."""
+    """Adds the figures to the cells' `layers` (3, i, j, k). Those and `ends` have their axes in `order`."""
 
     def __init__(
         self, scene: Scene, near: np.ndarray, ends: Sequence[np.ndarray], order: Sequence[int], layers: np.ndarray
@@ -40,7 +39,6 @@ class Overlay:
             groups.setdefault(np.delete(self._solids[s], PART).tobytes(), []).append(s)
         for rows in groups.values():
             self._add(scene, rows, [ends[self._order.index(axis)] for axis in range(3)], layers)
-        np.maximum(layers[FIRST], layers[FILLS] + 1, out=layers[FIRST])
 
     def _add(self, scene: Scene, rows: list[int], ends: Sequence[np.ndarray], layers: np.ndarray) -> None:
         solid, order = self._solids[rows[0]], self._order
@@ -74,14 +72,16 @@ class Overlay:
     def measure(self, cells: np.ndarray, layers: np.ndarray, boxes: np.ndarray) -> list[np.ndarray]:
         """As `casting.measure` does, for rising flat indices of cells, with boxes along x, y and z."""
         boxes = np.ascontiguousarray(boxes)
-        casts, done = _LINES[int((boxes[0, :, 1] > boxes[0, :, 0]).sum())], 0
+        casts, done = LINES[int((boxes[0, :, 1] > boxes[0, :, 0]).sum())], 0
         found = [np.zeros((len(cells), 2), np.int64), np.zeros((len(cells), 2)), np.zeros((len(cells), 3))]
         lines, chosen = np.empty((64 * min(len(cells), _CELLS_AT_A_TIME), 4)), np.empty(len(self._solids), np.int64)
         while done < len(cells):
             batch = slice(done, done + _CELLS_AT_A_TIME)
             members, traced, places = self._members(cells[batch], layers[batch])
             starts = np.zeros(len(members) + 1, np.int64)
-            count = lay(self._solids, layers[batch], boxes[batch], members, traced, chosen, casts, starts, lines)
+            given = layers[batch], boxes[batch], members, traced
+            strips = np.empty(3, np.int64), np.empty((3, len(lines) // 16, 3))
+            count = lay(self._solids, given, (chosen, *strips), casts, starts, lines)
             if not count:
                 lines = np.empty((4 * len(lines), 4))
                 continue

@@ -10,27 +10,24 @@ from parfdtd.discretize.figures import crossing, stl
 from parfdtd.discretize.figures.base import Figure, Tracing, packed
 from parfdtd.errors import InputError
 
-_BYTES_PER_TRIANGLE = 250  # at the peak, while the file is read and checked
-# What is known of each version of a file: its (2, axis) corners, its triangles' count, and whether it is oriented.
-_KNOWN: dict[tuple[str, int, int], tuple[np.ndarray, int, bool]] = {}
+_BYTES_PER_TRIANGLE = 90  # at the peak, for a rank that needs them all
+_FIRST_MARGIN = 1 / 64  # of the surface's extent: what is read beyond a view. It grows, so that reads stay few
+_ENDLESS = (0, 0), (-np.inf, np.inf)
+_KNOWN: dict[tuple[str, int, int], stl.Summary] = {}  # of each version of a file
 
 
 class Surface(Figure):
-    """It holds its triangles only from the first view on."""
+    """It holds only the triangles in some spans of one axis, which are those that views have needed."""
 
     def __init__(self, path: str, unit: float, place: str) -> None:
-        self._path, self._unit, self.place = path, unit, place
-        self._spans: tuple[int, Sequence[np.ndarray]] | None = None
-        self._held: tuple[np.ndarray, np.ndarray, float] | None = None
+        self._path, self.place = path, place
         with self._named():
             self._version = self._stamp()
             if self._version not in _KNOWN:
-                triangles = stl.read(path)
-                ends = [(values.min(), values.max()) for values in np.moveaxis(triangles.corners, 2, 0)]
-                known = np.transpose(ends) * triangles.quantum, len(triangles.corners), stl.is_oriented(triangles)
-                _KNOWN[self._version] = known
-        corners, self.count, self.oriented = _KNOWN[self._version]
-        self.corners = corners * unit
+                _KNOWN[self._version] = stl.summarize(path)
+        corners, self.count, self._quantum, self.oriented = _KNOWN[self._version]
+        self.corners, self._scale = corners * unit, self._quantum * unit
+        self.keep_only(0, [])
 
     @contextmanager
     def _named(self) -> Iterator[None]:
@@ -45,46 +42,49 @@ class Surface(Figure):
         status = os.stat(self._path)
         return self._path, status.st_size, status.st_mtime_ns
 
-    def read(self) -> tuple[np.ndarray, np.ndarray, float]:
-        """The corners, their (2, axis, triangle) extremes, and the metres in one of their units."""
+    def read(self, axis: int = 2, spans: Sequence[np.ndarray] = (np.zeros(2),)) -> tuple[np.ndarray, np.ndarray, float]:
+        """The triangles that meet some (2,) spans of an axis; by default, the plane z = 0.
+
+        Returns their (triangle, corner, axis) corners, their (2, triangle) extremes along that axis, and the metres in
+        one of their units.
+        """
+        corners, extremes = [], []
         with self._named():
             if self._stamp() != self._version:
                 raise InputError("it changed during the run; leave it as it is until the run ends")
-            corners, quantum = stl.read(self._path)
-        p, q, r = corners.transpose(1, 2, 0)
-        extremes = np.array([np.minimum(np.minimum(p, q), r), np.maximum(np.maximum(p, q), r)], order="C")
-        return corners, extremes, quantum * self._unit
+            for part in stl.read(self._path, self._quantum):
+                ends = np.array([part[:, axis].min(axis=0), part[:, axis].max(axis=0)])
+                kept = np.flatnonzero(np.any([_overlap(ends, *span / self._scale) for span in spans], axis=0))
+                corners.append(np.ascontiguousarray(part.take(kept, axis=2).transpose(2, 0, 1)))
+                extremes.append(ends.take(kept, axis=1))
+        return np.concatenate(corners), np.concatenate(extremes, axis=1), self._scale
 
     def keep_only(self, axis: int, spans: Sequence[np.ndarray]) -> None:
-        if not len(spans):
-            self._held, self._spans = None, None
-            return
-        corners, extremes, scale = self._held if self._held and not self._spans else self.read()
-        kept = np.any([_overlap(extremes[:, axis], *span / scale) for span in spans], axis=0)
-        self._held, self._spans = (corners[kept], extremes.compress(kept, axis=2), scale), (axis, spans)
+        self._axis, self._spans, self._margin = axis, list(spans), _FIRST_MARGIN
+        self._held: tuple[np.ndarray, np.ndarray, float] | None = None
 
     def memory(self) -> float:
         return _BYTES_PER_TRIANGLE * self.count
 
-    def _triangles_for(self, ends: Sequence[np.ndarray], ray: int) -> tuple[np.ndarray, np.ndarray, float]:
-        if self._spans:
-            axis, spans = self._spans
-            held = [(low <= ends[axis][0]) & (ends[axis][1] <= high) for low, high in spans]
-            if axis == ray:
-                self._held = self._spans = None
-            elif not (held := np.any(held, axis=0)).all():
-                # As across a periodic face.
-                self.keep_only(axis, [*spans, np.array([ends[axis][0, ~held].min(), ends[axis][1, ~held].max()])])
-        self._held = self._held or self.read()
+    def _hold(self, ends: Sequence[np.ndarray], ray: int) -> tuple[np.ndarray, np.ndarray, float]:
+        extent = np.ptp(self.corners, axis=0)
+        if self._axis == ray or not self._spans:
+            self._axis = min({0, 1, 2} - {ray}, key=lambda axis: np.ptp(ends[axis]) / (extent[axis] or 1))
+            self._spans = []
+        lows, highs = np.clip(ends[self._axis], *self.corners[:, self._axis])
+        missing = np.ones(len(lows), bool)
+        for low, high in self._spans:
+            missing &= (lows < low) | (highs > high)
+        if missing.any():
+            margin, self._margin, self._held = self._margin * extent[self._axis], min(1, 4 * self._margin), None
+            self._spans.append(np.array([lows[missing].min() - margin, highs[missing].max() + margin]))
+        self._held = self._held or self.read(self._axis, self._spans)
         return self._held
 
     def view(self, ends: Sequence[np.ndarray], ray: int) -> "_View":
-        corners, extremes, scale = self._triangles_for(ends, ray)
-        b, c = sorted({0, 1, 2} - {ray}, key=lambda axis: np.ptp(ends[axis]))
-        near = np.flatnonzero(_overlap(extremes[:, b], ends[b].min() / scale, ends[b].max() / scale))
-        near = near[_overlap(extremes[:, c, near], ends[c].min() / scale, ends[c].max() / scale)]
-        mesh = np.concatenate([corners[near], extremes[:, :, near].transpose(2, 0, 1)], axis=1) * scale
-        return _View(np.ascontiguousarray(mesh), ends, ray, -1 if self.oriented else 1)
+        corners, extremes, scale = self._hold(ends, ray)
+        near = np.flatnonzero(_overlap(extremes, ends[self._axis].min() / scale, ends[self._axis].max() / scale))
+        return _View(corners, near, scale, ends, ray, -1 if self.oriented else 1)
 
 
 def _overlap(extremes: np.ndarray, low: float, high: float) -> np.ndarray:
@@ -93,12 +93,18 @@ def _overlap(extremes: np.ndarray, low: float, high: float) -> np.ndarray:
 
 
 class _View:
-    def __init__(self, mesh: np.ndarray, ends: Sequence[np.ndarray], ray: int, mask: int) -> None:
+    def __init__(
+        self, corners: np.ndarray, near: np.ndarray, scale: float, ends: Sequence[np.ndarray], ray: int, mask: int
+    ) -> None:
         shape = tuple(end.shape[1] for end in ends)
-        ranks, ranges = [np.argsort(end[0], kind="stable")[None] for end in ends], np.empty((3, 2, len(mesh)), np.int64)
-        for axis, (end, (rank,)) in enumerate(zip(ends, ranks, strict=True)):
-            ranges[axis, 0] = np.searchsorted(np.maximum.accumulate(end[1, rank]), mesh[:, crossing.LOW, axis], "left")
-            ranges[axis, 1] = np.searchsorted(end[0, rank], mesh[:, crossing.HIGH, axis], "right")
+        ranks = [np.argsort(end[0], kind="stable")[None] for end in ends]
+        rising = [
+            np.pad([np.maximum.accumulate(end[1, rank]), end[0, rank]], ((0, 0), (1, 1)), constant_values=_ENDLESS)
+            for end, (rank,) in zip(ends, ranks, strict=True)
+        ]
+        mesh, ranges = np.empty((len(near), 5, 3)), np.empty((len(near), 3, 2), np.int32)
+        count = crossing.locate(corners, near, scale, packed(rising), shape, ray, mesh, ranges)
+        mesh, ranges = mesh[:count], ranges[:count]
         width = shape[(ray + 2) % 3]
         starts = np.zeros(shape[(ray + 1) % 3] * width + 1, np.int64)
         crossing.bin_triangles(ranges, packed(ranks), ray, width, starts, np.empty(0, np.int32))

@@ -1,0 +1,114 @@
+"""Arrays over a block's cells that are kept as runs of equal values, so that work grows only with the surfaces."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+
+
+class Piecewise(NDArrayOperatorsMixin):
+    """The flattened array has `values[n]` from `starts[n]` on. The starts rise strictly from zero.
+
+    Arithmetic with numbers and with others of its kind keeps this form. Any other use expands it.
+    """
+
+    def __init__(self, shape: Sequence[int], starts: np.ndarray, values: np.ndarray) -> None:
+        self.shape, self.size, self.starts, self.values = tuple(shape), math.prod(shape), starts, values
+
+    @classmethod
+    def of(cls, values: "Piecewise | np.ndarray | float", shape: Sequence[int]) -> "Piecewise":
+        if isinstance(values, Piecewise):
+            return values
+        flat = np.ravel(values)
+        starts = np.flatnonzero(changes(flat))
+        return cls(shape, starts, flat[starts])
+
+    @property
+    def lengths(self) -> np.ndarray:
+        return np.append(self.starts[1:], self.size) - self.starts
+
+    def holding(self, values: np.ndarray) -> "Piecewise":
+        """The same runs with other values."""
+        return Piecewise(self.shape, self.starts, values)
+
+    def joined(self) -> "Piecewise":
+        """With equal neighbours as one run."""
+        kept = np.flatnonzero(changes(self.values))
+        return Piecewise(self.shape, self.starts[kept], self.values[kept])
+
+    def at(self, cells: np.ndarray) -> np.ndarray:
+        """The values at flat indices."""
+        return self.values[np.searchsorted(self.starts, cells, "right") - 1]
+
+    def nonzero(self) -> np.ndarray:
+        """The flat indices."""
+        chosen = np.flatnonzero(self.values)
+        return ranges(self.starts[chosen], self.lengths[chosen])
+
+    def broken_at(self, cells: np.ndarray) -> "Piecewise":
+        """With runs that start at these flat indices too."""
+        starts = np.sort(np.concatenate([self.starts, cells[cells < self.size]]), kind="stable")
+        starts = starts[changes(starts)]
+        return Piecewise(self.shape, starts, self.at(starts))
+
+    def isolating(self, cells: np.ndarray) -> tuple["Piecewise", np.ndarray]:
+        """A copy in which each of these cells is a run, and the numbers of those runs."""
+        result = self.broken_at(np.concatenate([cells, cells + 1]))
+        return result, np.searchsorted(result.starts, cells)
+
+    def delayed(self, cells: int) -> "Piecewise":
+        """Moved toward higher flat indices. The first value fills the gap."""
+        starts = np.append(0, self.starts[1:] + cells)
+        count = np.searchsorted(starts, self.size)
+        return Piecewise(self.shape, starts[:count], self.values[:count])
+
+    def cropped(self, margins: Sequence[int]) -> "Piecewise":
+        """Without so many cells at both ends of each axis."""
+        shape = [count - 2 * margin for count, margin in zip(self.shape, margins, strict=True)]
+        before, within = np.zeros_like(self.starts), np.ones(len(self.starts), bool)
+        for index, margin, count in zip(unravel(self.starts, self.shape), margins, shape, strict=True):
+            kept = np.clip(index - margin, 0, count)
+            before = before * count + kept * within
+            within &= (index >= margin) & (kept < count)
+        chosen = np.flatnonzero(np.diff(before, append=math.prod(shape)))
+        return Piecewise(shape, before[chosen], self.values[chosen])
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.asarray(np.repeat(self.values, self.lengths).reshape(self.shape), dtype)
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        own = [value for value in inputs if isinstance(value, Piecewise)]
+        if method != "__call__" or options or any(isinstance(value, np.ndarray) and value.ndim for value in inputs):
+            return getattr(ufunc, method)(*(np.asarray(value) for value in inputs), **options)
+        if len(own) == 1 or own[0].starts is own[1].starts:
+            return self.holding(ufunc(*(value.values if isinstance(value, Piecewise) else value for value in inputs)))
+        one, two = own
+        starts = np.concatenate([one.starts, two.starts])
+        order = np.argsort(starts, kind="stable")
+        starts = starts[order]
+        last = np.flatnonzero(np.append(starts[1:] != starts[:-1], True))
+        in_one = np.cumsum(order < len(one.starts))[last]
+        return Piecewise(self.shape, starts[last], ufunc(one.values[in_one - 1], two.values[last - in_one]))
+
+
+def changes(values: np.ndarray) -> np.ndarray:
+    """Whether each differs from the one before."""
+    result = np.ones(len(values), bool)
+    np.not_equal(values[1:], values[:-1], out=result[1:])
+    return result
+
+
+def ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """Many ranges of whole numbers, one after another."""
+    return np.arange(lengths.sum()) + np.repeat(starts - (np.cumsum(lengths) - lengths), lengths)
+
+
+def unravel(cells: np.ndarray, shape: Sequence[int]) -> list[np.ndarray]:
+    """As `np.unravel_index`, which is several times slower."""
+    indices: list[np.ndarray] = []
+    for count in reversed(shape[1:]):
+        rest = cells // count
+        cells, indices = rest, [cells - rest * count, *indices]
+    return [cells, *indices]
