@@ -96,29 +96,37 @@ def _seat_foils(solids: np.ndarray, axis: int, line: Line, conducts: np.ndarray)
     below = line.index_below(lower)
     planes = np.array([line.position(below), line.position(below + 1)])
     others = [other for other in range(3) if other != axis]
-    for n in np.flatnonzero(conducts & flat & (((lower > planes[0]) & (upper < planes[1])) | (lower == upper))):
-        low, high = lower[n], upper[n]
-        plane = planes[np.argmin(abs(planes[:, n] - (low + high) / 2)), n]
-        meets = (solids[:, LOWER:UPPER] < solids[n, UPPER:CENTER]) & (solids[:, UPPER:CENTER] > solids[n, LOWER:UPPER])
-        meets |= solids[n, LOWER:UPPER] == solids[n, UPPER:CENTER]  # a wire
-        beside, thin = flat & meets[:, others].all(axis=1), lower == upper
-        half, middle = FOIL * line.finest, (low + high) / 2
-        for faces, above in (lower, (lower > middle) | ((lower == middle) & ~thin)), (upper, (upper > middle) | thin):
-            moves = beside & (faces >= min(low, plane)) & (faces <= max(high, plane))
-            faces[moves] = np.where(above, plane + half, plane - half)[moves]
+    foils = np.flatnonzero(conducts & flat & (((lower > planes[0]) & (upper < planes[1])) | (lower == upper)))
+    # No face moves further than to the sides of its cell, so each foil need look only at those that were near it.
+    faces = np.concatenate([lower, upper])
+    order, half = np.argsort(faces), FOIL * line.finest
+    reach = np.searchsorted(faces[order], line.position(below[foils, None] + [-1, 2]))
+    for n, (first, last) in zip(foils, reach, strict=True):
+        low, high, near = lower[n], upper[n], order[first:last] % len(solids)
+        plane, middle = planes[np.argmin(abs(planes[:, n] - (low + high) / 2)), n], (low + high) / 2
+        for other in others:
+            start, stop = solids[n, LOWER + other], solids[n, UPPER + other]
+            if start != stop:  # a wire takes all along
+                near = near[(solids[near, LOWER + other] < stop) & (solids[near, UPPER + other] > start)]
+        near = near[flat[near]]
+        thin = lower[near] == upper[near]
+        sides = (lower[near] > middle) | ((lower[near] == middle) & ~thin), (upper[near] > middle) | thin
+        for faces, above in zip((lower, upper), sides, strict=True):
+            moves = (faces[near] >= min(low, plane)) & (faces[near] <= max(high, plane))
+            faces[near[moves]] = np.where(above[moves], plane + half, plane - half)
         if abs(plane - middle) > half:
             yield int(n), plane - middle
 
 
-def _slips_through(solid: np.ndarray, mesh: Mesh) -> bool:
-    """Whether a sphere or cylinder misses the node nearest to its centre."""
-    value = solid[CONSTANT]
+def _slip_through(solids: np.ndarray, mesh: Mesh) -> np.ndarray:
+    """Whether each is a sphere or cylinder that misses the node nearest to its centre."""
+    values, judged = solids[:, CONSTANT], np.ones(len(solids), bool)
     for axis, line in enumerate(mesh.lines):
-        center = solid[CENTER + axis]
-        if solid[LINEAR + axis] or (solid[SQUARE + axis] and not line.nodes[0] <= center <= line.nodes[-1]):
-            return False
-        value += solid[SQUARE + axis] * np.min((line.nodes - center) ** 2)
-    return bool(value > 0)
+        center, square = solids[:, CENTER + axis], solids[:, SQUARE + axis]
+        judged &= (solids[:, LINEAR + axis] == 0) & ((square == 0) | (np.clip(center, *line.nodes[[0, -1]]) == center))
+        above = np.clip(np.searchsorted(line.nodes, center), 1, line.cells)
+        values = values + square * np.min((line.nodes[[above - 1, above]] - center) ** 2, axis=0)
+    return judged & (values > 0)
 
 
 def seat_stacks(model: Model, mesh: Mesh, remarks: Remarks) -> dict[int, Stack]:
@@ -183,11 +191,10 @@ def build_scene(model: Model, mesh: Mesh, stacks: dict[int, Stack], remarks: Rem
 
     has_volume = np.flatnonzero((solids[:, LOWER:UPPER] < solids[:, UPPER:CENTER]).all(axis=1))
     keep(solids[has_volume], has_volume)
-    for owner in sorted(set(range(len(model.objects))) - set(owners)):
+    for owner in sorted(set(range(len(model.objects))) - set(owners.tolist())):
         warn(owner, "covers no cell: it has no thickness, or lies outside the grid")
-    for n in np.flatnonzero(filling == CONDUCTOR).tolist():
-        if _slips_through(solids[n], mesh):
-            warn(owners[n], "is a conductor too thin to hold a grid line; refine the grid")
+    for owner in owners[(filling == CONDUCTOR) & _slip_through(solids, mesh)]:
+        warn(owner, "is a conductor too thin to hold a grid line; refine the grid")
     remarks.warnings.extend(warnings)
     materials = tuple(catalogue.material(name) for name in names)
     blends = {names[name]: (names[one], names[two], share) for name, (one, two, share) in catalogue.blends.items()}

@@ -36,8 +36,12 @@ def _coarsest(mesh: Mesh, scene: Scene) -> np.ndarray:
         widths = np.diff(line.nodes)
         widest[BACKGROUND] = max(widest[BACKGROUND], widths.max())
         ends = np.interp(scene.solids[:, [LOWER + axis, UPPER + axis]], line.nodes, np.arange(line.cells + 1))
-        for (first, last), material in zip(ends, scene.filling, strict=False):
-            widest[material] = widths[round(first) : max(round(last), round(first) + 1)].max(initial=widest[material])
+        first, last = np.rint(ends).astype(int).T
+        spans = np.column_stack([first, np.maximum(last, first + 1)])
+        # In this order the stretches between the spans, which are reduced too, add up to one line at most.
+        order = np.argsort(first)
+        found = np.maximum.reduceat(np.append(widths, [0, 0]), spans[order].ravel())[::2]
+        np.maximum.at(widest, scene.filling[order], found)
     return widest
 
 

@@ -15,14 +15,15 @@ from parfdtd.discretize.figures.base import AXIS, ONE, TWO, TupleKernel, emit, o
 from parfdtd.engine.jit import inline
 
 LOW, HIGH = 3, 4
-_NEXT = np.array([1, 2, 0, 1])
+# Axes and triangles are unsigned, which spares a check for a negative index at every use.
+_NEXT, _AFTER = np.array([[1, 2, 0], [2, 0, 1]], np.uint32)
 # Irrational fractions of a cell, where no surface of a design lies exactly.
 _ANCHOR = np.sqrt([0.2, 0.3, 1 / 7])
 
 
 @inline
 def _normal(mesh: Any, t: int, axis: int) -> float:
-    b, c = _NEXT[axis], _NEXT[axis + 1]
+    b, c = _NEXT[axis], _AFTER[axis]
     return (mesh[t, 1, b] - mesh[t, 0, b]) * (mesh[t, 2, c] - mesh[t, 0, c]) - (mesh[t, 1, c] - mesh[t, 0, c]) * (
         mesh[t, 2, b] - mesh[t, 0, b]
     )
@@ -44,7 +45,7 @@ def _turn(mesh: Any, t: int, b: int, c: int, one: float, two: float) -> int:
 @inline
 def _hit(mesh: Any, t: int, axis: int, one: float, two: float) -> tuple[float, float]:
     """Where a line meets a triangle, and the cosine of its angle to the normal."""
-    b, c = _NEXT[axis], _NEXT[axis + 1]
+    b, c = _NEXT[axis], _AFTER[axis]
     n_a, n_b, n_c = _normal(mesh, t, axis), _normal(mesh, t, b), _normal(mesh, t, c)
     if n_a == 0:
         return mesh[t, 0, axis], 0.0
@@ -55,7 +56,7 @@ def _hit(mesh: Any, t: int, axis: int, one: float, two: float) -> tuple[float, f
 @inline
 def _cross(mesh: Any, listed: Any, count: int, axis: int, one: float, two: float, hits: Any) -> int:
     """Writes each crossing's position, turn and cosine, in order along the line. Returns how many there are."""
-    b, c, found = _NEXT[axis], _NEXT[axis + 1], 0
+    b, c, found = _NEXT[axis], _AFTER[axis], 0
     for n in range(count):
         turn = _turn(mesh, listed[n], b, c, one, two)
         if turn:
@@ -80,11 +81,11 @@ def _gain(hits: Any, count: int, start: float, stop: float) -> int:
 
 @inline
 def _straddling(mesh: Any, listed: Any, count: int, axis: int, position: float, kept: Any) -> int:
-    found = 0
+    found = np.uint64(0)
     for n in range(count):
         kept[found] = t = listed[n]
-        found += (mesh[t, LOW, axis] <= position) & (position < mesh[t, HIGH, axis])
-    return found
+        found += np.uint64((mesh[t, LOW, axis] <= position) & (position < mesh[t, HIGH, axis]))
+    return np.int64(found)
 
 
 @inline
@@ -136,7 +137,7 @@ def _bin(ranges: Any, ranks: Any, ray: int, width: int, starts: Any, listed: Any
 
     `ranges` (triangle, axis, 2) are of the cells when sorted as `ranks` (axis, 1, n) says.
     """
-    b, c = _NEXT[ray], _NEXT[ray + 1]
+    b, c = _NEXT[ray], _AFTER[ray]
     for t in range(len(ranges)):
         for j in range(ranges[t, b, 0], ranges[t, b, 1]):
             for k in range(ranges[t, c, 0], ranges[t, c, 1]):
@@ -149,7 +150,7 @@ def _bin(ranges: Any, ranks: Any, ray: int, width: int, starts: Any, listed: Any
 def _classify(bins: Any, ranges: Any, ranks: Any, cell: Any, hits: Any, inside: Any, cut: Any) -> None:
     """`inside` is right for the cells that are not `cut`. Both start False."""
     mesh, ends, starts, listed, ray, width, mask = bins
-    b, c = _NEXT[ray], _NEXT[ray + 1]
+    b, c = _NEXT[ray], _AFTER[ray]
     for column in range(len(starts) - 1):
         cell[b], cell[c], count = column // width, column % width, 0
         one, two = (ends[b, 0, cell[b]] + ends[b, 1, cell[b]]) / 2, (ends[c, 0, cell[c]] + ends[c, 1, cell[c]]) / 2
@@ -169,52 +170,61 @@ def _classify(bins: Any, ranges: Any, ranks: Any, cell: Any, hits: Any, inside: 
             inside[cell[0], cell[1], cell[2]] = winding & mask != 0
 
 
+@inline
+def _emit_inside(hits: Any, count: int, winding: int, mask: int, span: Any, line: int, axis: int, work: Any) -> int:
+    """Adds the chords of a line within a cell's `span`, from the `winding` before all its hits."""
+    frame, solids, chords, heads, used = work
+    start, entering = -np.inf, 1.0
+    for m in range(count + 1):
+        stop, leaving = np.inf, 1.0
+        if m < count and hits[m, 0] < span[1]:
+            stop, leaving = hits[m, 0], hits[m, 2]
+        if m < count and hits[m, 0] <= span[0]:
+            stop = -np.inf
+        if winding & mask and start < stop:
+            used = emit(chords, heads, used, line, frame, axis, solids[0], (start, stop, entering, leaving))
+        winding, start, entering = winding + (int(hits[m, 1]) if m < count else 0), stop, leaving
+    return used
+
+
 def _trace(bins: Any, scratch: Any, work: Any) -> int:
     """One ray gives the winding at a cell's anchor. From there a step along each other axis leads to any line."""
     mesh, ends, starts, listed, ray, width, mask = bins
-    (cells, spans, lines, frame, solids, chords, heads, used), (cell, anchor, near, row, met, hits, steps) = (
-        work,
-        scratch,
-    )
+    cells, spans, lines, frame, solids, chords, heads, used = work
+    cell, anchor, near, level, row, met, hits, rows, steps = scratch
     for n in range(len(cells)):
         for a in range(3):
             cell[a] = cells[n, a]
             anchor[a] = ends[a, 0, cell[a]] + _ANCHOR[a] * (ends[a, 1, cell[a]] - ends[a, 0, cell[a]])
-        b, c = _NEXT[ray], _NEXT[ray + 1]
+        b, c = _NEXT[ray], _AFTER[ray]
         column, nearby, count = cell[b] * width + cell[c], 0, 0
-        for entry in range(starts[column], starts[column + 1]):
-            row[count] = near[nearby] = t = listed[entry]
-            count += mesh[t, LOW, ray] <= anchor[ray]
-            if (mesh[t, LOW, ray] <= ends[ray, 1, cell[ray]]) & (mesh[t, HIGH, ray] > ends[ray, 0, cell[ray]]):
-                nearby += 1
-        at_anchor = _gain(hits, _cross(mesh, row, count, ray, anchor[b], anchor[c], hits), -np.inf, anchor[ray])
-        axis, one, in_row, stepped, at_row = -1, 0.0, 0, 0, 0
-        for line in range(spans[n, 0], spans[n, 1]):
-            if axis != lines[line, AXIS] or one != own(frame, b, lines[line, ONE]):
-                axis = int(lines[line, AXIS])
-                b, c = _NEXT[axis], _NEXT[axis + 1]
-                one = own(frame, b, lines[line, ONE])
-                count = _straddling(mesh, near, nearby, axis, anchor[axis], met)
-                count = _cross(mesh, met, count, b, anchor[c], anchor[axis], steps)
-                at_row = at_anchor + _gain(steps, count, anchor[b], one)
+        low, middle, high = ends[ray, 0, cell[ray]], anchor[ray], ends[ray, 1, cell[ray]]
+        for t in listed[starts[column] : starts[column + 1]]:
+            row[np.uint64(count)] = near[np.uint64(nearby)] = t
+            count += mesh[t, LOW, ray] <= middle
+            nearby += (mesh[t, LOW, ray] <= high) & (mesh[t, HIGH, ray] > low)
+        at_anchor = _gain(hits, _cross(mesh, row, count, ray, anchor[b], anchor[c], hits), -np.inf, middle)
+        line, last = spans[n, 0], spans[n, 1]
+        while line < last:
+            axis = np.uint32(lines[line, AXIS])
+            b, c, span = _NEXT[axis], _AFTER[axis], (ends[axis, 0, cell[axis]], ends[axis, 1, cell[axis]])
+            in_level = _straddling(mesh, near, nearby, axis, anchor[axis], level)
+            to_rows = _cross(mesh, level, in_level, b, anchor[c], anchor[axis], rows)
+            while line < last and lines[line, AXIS] == axis:
+                given = lines[line, ONE]
+                one = own(frame, b, given)
+                at_row = at_anchor + _gain(rows, to_rows, anchor[b], one)
                 in_row = _straddling(mesh, near, nearby, b, one, row)
                 count = _straddling(mesh, row, in_row, axis, anchor[axis], met)
                 stepped = _cross(mesh, met, count, c, anchor[axis], one, steps)
-            two = own(frame, c, lines[line, TWO])
-            count = _cross(mesh, met, _straddling(mesh, row, in_row, c, two, met), axis, one, two, hits)
-            if used + count + 1 > len(chords):
-                return -1
-            winding = at_row + _gain(steps, stepped, anchor[c], two) + _gain(hits, count, anchor[axis], -np.inf)
-            start, entering = -np.inf, 1.0
-            for m in range(count + 1):
-                stop, leaving = np.inf, 1.0
-                if m < count and hits[m, 0] < ends[axis, 1, cell[axis]]:
-                    stop, leaving = hits[m, 0], hits[m, 2]
-                if m < count and hits[m, 0] <= ends[axis, 0, cell[axis]]:
-                    stop = -np.inf
-                if winding & mask and start < stop:
-                    used = emit(chords, heads, used, line, frame, axis, solids[0], (start, stop, entering, leaving))
-                winding, start, entering = winding + (int(hits[m, 1]) if m < count else 0), stop, leaving
+                while line < last and lines[line, AXIS] == axis and lines[line, ONE] == given:
+                    two = own(frame, c, lines[line, TWO])
+                    count = _cross(mesh, met, _straddling(mesh, row, in_row, c, two, met), axis, one, two, hits)
+                    if used + count + 1 > len(chords):
+                        return -1
+                    winding = at_row + _gain(steps, stepped, anchor[c], two) + _gain(hits, count, anchor[axis], -np.inf)
+                    output = frame, solids, chords, heads, used
+                    used, line = _emit_inside(hits, count, winding, mask, span, line, axis, output), line + 1
     return used
 
 

@@ -107,14 +107,14 @@ class _View:
         mesh, ranges = mesh[:count], ranges[:count]
         width = shape[(ray + 2) % 3]
         starts = np.zeros(shape[(ray + 1) % 3] * width + 1, np.int64)
-        crossing.bin_triangles(ranges, packed(ranks), ray, width, starts, np.empty(0, np.int32))
+        crossing.bin_triangles(ranges, packed(ranks), ray, width, starts, np.empty(0, np.uint32))
         most, starts = starts.max() + 1, np.cumsum(starts)
-        listed = np.empty(starts[-1], np.int32)
+        listed = np.empty(starts[-1], np.uint32)
         crossing.bin_triangles(ranges, packed(ranks), ray, width, starts, listed)
 
-        self._bins = mesh, packed(ends), starts, listed, ray, width, mask
+        self._bins = mesh, packed(ends), starts, listed, np.uint32(ray), width, mask
         cell, hits = np.empty(3, np.int64), np.empty((most, 3))
-        self._scratch = cell, np.empty(3), *np.empty((3, most), np.int64), hits, np.empty_like(hits)
+        self._scratch = cell, np.empty(3), *np.empty((4, most), np.uint32), hits, *np.empty((2, most, 3))
         inside, self.cut = np.zeros(shape, bool), np.zeros(shape, bool)
         crossing.classify(self._bins, ranges, packed(ranks), cell, hits, inside, self.cut)
         self.parts = (inside | self.cut).astype(np.int8) - 1

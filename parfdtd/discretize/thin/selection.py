@@ -1,6 +1,7 @@
 """Decides for each sheet and coating whether it is resolved or takes a thin model, and builds those models."""
 
 from dataclasses import dataclass, field, replace
+from itertools import compress
 
 import numpy as np
 
@@ -71,14 +72,15 @@ def _is_thin(stack: Stack, model: Model, mesh: Mesh) -> bool:
 def _films(model: Model, mesh: Mesh) -> dict[int, Stack]:
     """The boxes that are thinner than a cell, as sheets. Plain averaging would move each to the nearest node."""
     films, cell = {}, np.array([line.finest for line in mesh.lines])
-    for owner, box in enumerate(model.objects):
-        if type(box) is Box and box.material != PEC and not box.roughness:
-            cells = np.subtract(box.max, box.min) / cell
-            normal, extent = int(cells.argmin()), np.transpose([box.min, box.max])
-            inside = ((extent[normal] - model.grid.bounds[normal]) * [1, -1] > SNAP * cell[normal]).all()
-            if inside and cells[normal] < 1 - SNAP and (np.delete(cells, normal) >= THICKEST).all():
-                slab = Slab(box.min[normal], box.max[normal], box.material)
-                films[owner] = Stack(normal, extent, (slab,), (), extent)
+    boxes = {n: b for n, b in enumerate(model.objects) if type(b) is Box and b.material != PEC and not b.roughness}
+    corners = np.array([(box.min, box.max) for box in boxes.values()]).reshape(-1, 2, len(cell))
+    cells = np.sort((corners[:, 1] - corners[:, 0]) / cell, axis=1)
+    for owner in compress(boxes, (cells[:, 0] < 1 - SNAP) & (cells[:, 1:] >= THICKEST).all(axis=1)):
+        box = boxes[owner]
+        normal, extent = int((np.subtract(box.max, box.min) / cell).argmin()), np.transpose([box.min, box.max])
+        if ((extent[normal] - model.grid.bounds[normal]) * [1, -1] > SNAP * cell[normal]).all():
+            slab = Slab(box.min[normal], box.max[normal], box.material)
+            films[owner] = Stack(normal, extent, (slab,), (), extent)
     if len(films) > _MOST_FILMS:
         return {}
     return {owner: stack for owner, stack in films.items() if phase(stack, model) <= THICKEST_PHASE}
