@@ -161,7 +161,7 @@ class Averager:
             return sum(map(len, laws[:-1])) + which * distinct.shape[1]
 
         start, one = np.full(len(self._responses), -1, np.int32), np.ones(1)
-        for material in np.flatnonzero(self.relaxes & whole):
+        for material in np.flatnonzero(self.relaxes & whole).tolist():
             start[material] = keep([(one, [(one, self._responses[material])])])[0]
         law = cells.filled(start, -1)
 

@@ -3,9 +3,10 @@
 from typing import Any
 
 from parfdtd.discretize.classifying import FILLS, FIRST, INDEX, LAST, neighbours
+from parfdtd.discretize.figures.base import TupleKernel
 from parfdtd.discretize.quadrics import chord, divide, facing, others, section, spread_lines
-from parfdtd.discretize.solids import CONDUCTOR
-from parfdtd.engine.jit import Kernel, inline
+from parfdtd.discretize.solids import CONDUCTOR, CONSTANT, SQUARE
+from parfdtd.engine.jit import inline
 
 # Lines cast across a curved surface, along each side of a cell, by how many sides the cell has.
 LINES = {1: 1, 2: 8, 3: 4}
@@ -50,6 +51,31 @@ def _follow_lone(chords: Any, lines: int, ends: Any, weight: float, sums: Any, a
     return normal
 
 
+@inline
+def _is_box(solids: Any, s: int) -> bool:
+    curves = False
+    for column in range(SQUARE, CONSTANT):
+        curves |= solids[s, column] != 0
+    return not curves
+
+
+@inline
+def _lone_box(solids: Any, s: int, box: Any, counts: bool, normals: Any, cell: int) -> tuple[float, float]:
+    """One box needs no lines. Returns the volumes outside and inside it, and writes the `normals` if it `counts`."""
+    outside, inside = 0.0, 1.0
+    for axis in range(3):
+        low, high, (lower, upper, _, _, _) = box[axis, 0], box[axis, 1], section(solids, s, axis)
+        start, stop = max(low, lower), min(high, upper)
+        normals[axis, cell] = 0
+        if low < high:
+            outside, inside = outside * (high - low) + inside * ((start - low) + (high - stop)), inside * (stop - start)
+            if counts & (start < stop):
+                normals[axis, cell] = (int(start > low) + int(stop < high)) / (stop - start)
+    for axis in range(3):
+        normals[axis, cell] *= inside
+    return outside, inside
+
+
 def _measure(scene: Any, cut: Any, ends: Any, lines: int, scratch: Any, found: Any, done: int) -> int:
     """For `cut` cells as `classify` lists them. Their `ends` may be narrower now, or flat along some axes.
 
@@ -79,6 +105,10 @@ def _measure(scene: Any, cut: Any, ends: Any, lines: int, scratch: Any, found: A
                     return cell
                 materials[slot, cell], used = filling[s], max(used, slot + 1)
                 chosen[count], slots[count], count = s, slot, count + 1
+        if (used == 2) & (count == 1) and _is_box(solids, chosen[0]):
+            dielectric = (materials[0, cell] != CONDUCTOR) & (materials[1, cell] != CONDUCTOR)
+            fractions[0, cell], fractions[1, cell] = _lone_box(solids, chosen[0], box, dielectric, normals, cell)
+            continue
         for slot in range(used):
             sums[0, slot], sums[1, slot], sums[2, slot], sums[3, slot] = 0.0, 0.0, 0.0, materials[slot, cell]
         count *= used > 1
@@ -111,4 +141,4 @@ def _measure(scene: Any, cut: Any, ends: Any, lines: int, scratch: Any, found: A
     return cut.shape[0]
 
 
-measure = Kernel(_measure)
+measure = TupleKernel(_measure)

@@ -6,9 +6,10 @@ Cells are all combinations of `ends` (axis, 2, index).
 import math
 from typing import Any
 
+from parfdtd.discretize.figures.base import TupleKernel
 from parfdtd.discretize.quadrics import section, slope, term
 from parfdtd.discretize.solids import CONSTANT
-from parfdtd.engine.jit import Kernel, inline
+from parfdtd.engine.jit import inline
 
 # A cell's layers: the last solid that fills it, and the first and last after that one that cut it.
 FILLS, FIRST, LAST = range(3)
@@ -35,7 +36,7 @@ def _classify(
     """Writes `runs` (3, n): their flat starts, the solids that fill them, and for each `cut` cell the run that it is.
 
     Returns the counts of runs and of cut cells, or zeros if there is no room. `ranges` are from `index_ranges`. The
-    rest is scratch: `terms` (2, k), each row's painted `spans` (j, 2), and a `plane` of layers (j, k, 3) that starts -1.
+    rest is scratch: `terms` (2, k), each row's painted `spans` (j, 2), and a `plane` of layers (j, k, 3), all -1.
     """
     rows, width = plane.shape[:2]
     count, cuts, before = 0, 0, -2
@@ -142,4 +143,4 @@ def _survey(
                     sides[n, cell] = other
 
 
-classify, survey = Kernel(_classify), Kernel(_survey)
+classify, survey = TupleKernel(_classify), TupleKernel(_survey)

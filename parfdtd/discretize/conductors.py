@@ -73,7 +73,7 @@ class Conductors:
             for axis, side in zip(flat, sides, strict=True):
                 sample[axis] = ends[axis][[side, side]]
             if len(flat) == self._mesh.dimensions < 3:  # a point in 1D or 2D is a line along z
-                sample = [*sample, np.zeros((2, 1))][:2] + [np.array([[0.0], [1.0]])]
+                sample = [*sample, *np.zeros((2 - len(flat), 2, 1)), np.array([[0.0], [1.0]])]
             materials, fractions, _ = painting.mixtures(sample, chosen)
             least = np.minimum(least, total(fractions * (materials != CONDUCTOR)))
         fraction[painting.places[chosen]] = np.where(least > 1 - _LEAST_OPEN, 1, least * (least >= _LEAST_OPEN))

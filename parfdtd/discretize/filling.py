@@ -59,7 +59,8 @@ def _lightness(plan: Plan, field: int, indices: Sequence[np.ndarray]) -> Piecewi
 
 def _factors(plan: Plan, cells: dict[int, Cells | None], indices: Sequence[np.ndarray]) -> dict[int, Piecewise]:
     fast: dict[int, Piecewise | float] = {
-        field: own.inverse_runs(plan.averagers[field // 3].fast).joined() if own else 1.0 for field, own in cells.items()
+        field: own.inverse_runs(plan.averagers[field // 3].fast).joined() if own else 1.0
+        for field, own in cells.items()
     }
     conductors = Conductors(plan.thin.scene, plan.mesh, plan.order)
     gains = conductors.apply(fast, indices, partial(_lightness, plan))

@@ -104,7 +104,7 @@ def divide(solids: Any, chosen: Any, plain: int, count: int, axis: int, ends: An
 
 
 @inline
-def spread_lines(strips: Any, axis: int, m: int, n: int, ones: Any, twos: Any) -> tuple[int, float]:
+def spread_lines(strips: Any, axis: int, m: int, n: int, ones: Any, twos: Any) -> tuple[Any, float]:
     """Places the lines along an axis through strips m and n of the next two. Returns their count, and each's area."""
     b, c = others(axis)
     b0, wide_b, casts_b = strips[b, m, 0], strips[b, m, 1], strips[b, m, 2]

@@ -9,6 +9,7 @@ import trimesh
 from figures import brick, model_of, shares, stl, voxels
 
 import parfdtd
+from parfdtd.discretize.figures.surface import Surface
 from parfdtd.discretize.filling import fill
 from parfdtd.discretize.plan import make_plan
 
@@ -100,6 +101,16 @@ def test_a_rank_reads_and_keeps_only_its_part(tmp_path, monkeypatch):
     assert surface._held is None
 
 
+def test_probes_all_over_a_surface_read_its_file_a_few_times(tmp_path, monkeypatch):
+    plan = make_plan(model_of(stl(tmp_path / "a.stl", trimesh.creation.icosphere(3, 9))))
+    reads, read = [], Surface.read
+    monkeypatch.setattr(Surface, "read", lambda *given: reads.append(1) or read(*given))
+    along = np.linspace(-8.9e-3, 8.9e-3, 40)
+    near = [plan.near_jump([np.array([x]), np.zeros(1), np.zeros(1)]).item() for x in along]
+    assert near == list(abs(along) > 6.5e-3)
+    assert 0 < len(reads) <= 4
+
+
 SAVED = {
     "windows": lambda text: text.replace("\n", "\r\n").encode("utf-8-sig"),
     "utf-16": lambda text: text.encode("utf-16"),
@@ -112,7 +123,9 @@ SAVED = {
 }
 
 
-def test_files_as_people_save_them_read_alike(tmp_path):
+@pytest.mark.parametrize("part", [61, 2**19])
+def test_files_as_people_save_them_read_alike(tmp_path, monkeypatch, part):
+    monkeypatch.setattr("parfdtd.discretize.figures.stl._BYTES_AT_A_TIME", part)
     mesh = brick([0, -2.5, -1], [3.25, 2, 4.5])
     shape, binary = stl(tmp_path / "a.stl", mesh), mesh.export(file_type="stl")
     files = {name: save(mesh.export(file_type="stl_ascii")) for name, save in SAVED.items()}
@@ -135,6 +148,7 @@ def test_bad_stl_files_are_refused_with_the_reason(tmp_path):
             (text.replace(".", ",").encode(), "decimal points"),
             (text.replace("3.5", "nan").encode(), "finite"),
             (text[: len(text) // 2].encode(), "three vertices|not closed"),
+            (b"facet normal " * 200_000, "three vertices"),
             (None, "cannot read"),
         ]
     ):

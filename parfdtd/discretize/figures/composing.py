@@ -6,8 +6,6 @@ surface there. The others are plain boxes as far as that cell goes. Axes are in 
 
 from typing import Any
 
-import numpy as np
-
 from parfdtd.discretize.classifying import FILLS, FIRST, LAST
 from parfdtd.discretize.figures.base import AREA, AXIS, BEFORE, ONE, SOLID, TWO, TupleKernel
 from parfdtd.discretize.quadrics import chord, divide, facing, others, spread_lines
@@ -78,7 +76,7 @@ def _gather(solids: Any, chosen: Any, plain: int, lines: Any, line: int, chords:
 
 
 def _compose(scene: Any, cells: Any, traces: Any, scratch: Any, found: Any) -> bool:
-    """Writes into `found` as `casting.measure` does, but with the cells first. Returns False if the slots are too few."""
+    """Writes `found` as `casting.measure` does, but transposed. Returns False if the slots are too few."""
     (solids, filling), (layers, boxes, members, traced), (starts, lines, chords, heads) = scene, cells, traces
     (chosen, met, sums), (materials, fractions, normals) = scratch, found
     spare = materials.shape[1]  # the column of `sums` for all interfaces, a conductor's too

@@ -80,7 +80,7 @@ def _gain(hits: Any, count: int, start: float, stop: float) -> int:
 
 
 @inline
-def _straddling(mesh: Any, listed: Any, count: int, axis: int, position: float, kept: Any) -> int:
+def _straddling(mesh: Any, listed: Any, count: int, axis: int, position: float, kept: Any) -> Any:
     found = np.uint64(0)
     for n in range(count):
         kept[found] = t = listed[n]
@@ -102,9 +102,7 @@ def _touches(mesh: Any, t: int, ends: Any, cell: Any) -> bool:
     return abs(distance) <= reach * (1 + 1e-6)
 
 
-def _locate(
-    corners: Any, near: Any, scale: float, rising: Any, shape: Any, ray: int, mesh: Any, ranges: Any
-) -> int:
+def _locate(corners: Any, near: Any, scale: float, rising: Any, shape: Any, ray: int, mesh: Any, ranges: Any) -> int:
     """Writes those of the `near` triangles that lie in some column, and their `ranges`. Returns their count.
 
     `rising` (axis, 2, n) has the sorted cells' upper ends and their lower ends, between infinities.
@@ -228,4 +226,5 @@ def _trace(bins: Any, scratch: Any, work: Any) -> int:
     return used
 
 
-locate, bin_triangles, classify, trace = map(TupleKernel, (_locate, _bin, _classify, _trace))
+locate, bin_triangles = TupleKernel(_locate), TupleKernel(_bin)
+classify, trace = TupleKernel(_classify), TupleKernel(_trace)

@@ -21,7 +21,8 @@ MOST_TEXT_BYTES = 256 * 2**20
 _HEADER = 84
 _RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
 _BYTES_AT_A_TIME = 2**19
-_LAST_FACET = re.compile(rb"(?s).*\n[ \t]*endloop")
+_LONGEST_FACET = 2**21  # bytes
+_LAST_FACET = re.compile(rb"(?s).*\n[^\na-z]*endloop")
 _MALFORMED = "each facet must have three vertices of three finite numbers, with decimal points; export it again"
 
 
@@ -54,7 +55,8 @@ def _text(file: BinaryIO, encoding: str) -> Iterator[np.ndarray]:
         last = _LAST_FACET.match(text)
         end = last.end() if last else 0
         yield _facets(text[:end])
-        rest = text[end:]
+        if len(rest := text[end:]) > _LONGEST_FACET:
+            raise InputError(_MALFORMED)
     yield _facets(rest)
 
 

@@ -10,7 +10,7 @@ from parfdtd.discretize.figures import crossing, stl
 from parfdtd.discretize.figures.base import Figure, Tracing, packed
 from parfdtd.errors import InputError
 
-_BYTES_PER_TRIANGLE = 90  # at the peak, for a rank that needs them all
+_BYTES_PER_TRIANGLE = 200  # at the peak, if one view needs them all
 _FIRST_MARGIN = 1 / 64  # of the surface's extent: what is read beyond a view. It grows, so that reads stay few
 _ENDLESS = (0, 0), (-np.inf, np.inf)
 _KNOWN: dict[tuple[str, int, int], stl.Summary] = {}  # of each version of a file
