@@ -1,88 +1,97 @@
-"""Times each scene in turn, several times over, and compares the medians. Fails if a target is missed."""
+"""Measures speed and memory, beside other solvers, and prints Markdown. Fails if a target is missed."""
 
 import argparse
 import os
 import sys
-from collections.abc import Callable
-from functools import partial
-from statistics import median
+import time
+from collections.abc import Callable, Iterator, Sequence
 
-from benchmarking import scenes
+from benchmarking import agreement, comparison, machine, stepping, waiting
 from benchmarking.cluster import STUDIES
-from benchmarking.runners import Measurement, gprmax, ours
+from benchmarking.figures import Finding, summarize
+from benchmarking.peers import peers
+from benchmarking.runners import Failed, allowed_cores
+from benchmarking.settings import FULL_SIDE, Settings
 
-# What is compared: a description, the two runs whose rates are divided, and the least that the ratio should be.
-RATIOS = [
-    ("sphere, against gprMax", "sphere", "sphere, gprMax", 8.0),
-    ("sphere, two ranks against one", "sphere, 2 ranks", "sphere", 1.5),
-    ("plane wave and far field, against bare", "scattering", "sphere", 0.6),
-    ("Debye cube, against gprMax", "debye", "debye, gprMax", 15.0),
+Group = Callable[[Settings], Iterator[Finding]]  # its docstring is its heading
+
+SPEED: list[Group] = [
+    machine.machine,
+    agreement.agreement,
+    comparison.sphere,
+    comparison.debye,
+    comparison.terahertz,
+    stepping.scattering,
+    stepping.shapes,
+    stepping.precision,
+    stepping.ranks,
+    stepping.decay,
+    waiting.setup,
+    waiting.startup,
 ]
-MOST_BYTES_PER_CELL = 32
-MOST_FEM_SECONDS, MOST_FEM_GB = 30, 4
+GROUPS = {group.__name__: group for group in (*SPEED, waiting.fem)}
+ALIASES = {"speed": [group.__name__ for group in SPEED], "tiny": ["startup"]}
+NAMES = [*GROUPS, *STUDIES]
+ONCE = {"agreement", *STUDIES}
 
 
-def runs(gprmax_python: str | None) -> dict[str, Callable[[], Measurement]]:
-    chosen: dict[str, Callable[[], Measurement]] = {
-        "tiny": partial(ours, scenes.sphere(side=32)),
-        "sphere": partial(ours, scenes.sphere()),
-        "sphere, 2 ranks": partial(ours, scenes.sphere(), 2),
-        "scattering": partial(ours, scenes.scattering()),
-        "debye": partial(ours, scenes.debye()),
-        "terahertz": partial(ours, scenes.terahertz()),
-        "terahertz, 2 ranks": partial(ours, scenes.terahertz(), 2),
-        "fem": partial(ours, scenes.finite_elements()),
-    }
-    if gprmax_python:
-        chosen["sphere, gprMax"] = partial(gprmax, gprmax_python, scenes.GPRMAX_SPHERE)
-        chosen["debye, gprMax"] = partial(gprmax, gprmax_python, scenes.GPRMAX_DEBYE)
-    return chosen
+def choose(words: Sequence[str]) -> list[str]:
+    """The groups that the words name or begin, in the order in which they run. No words mean all."""
+    chosen: set[str] = set()
+    for word in (word.partition(",")[0] for word in words):
+        found = ALIASES.get(word) or [name for name in NAMES if name.startswith(word)]
+        if not found:
+            raise ValueError(f"there is no group {word!r}; choose from speed, {', '.join(NAMES)}")
+        chosen.update(found)
+    return [name for name in NAMES if name in chosen or not words]
+
+
+def measure(name: str, settings: Settings, repeat: int) -> list[str]:
+    """Prints a group's tables, and returns what it missed. What was found before a failure is kept."""
+    findings: list[Finding] = []
+    failures, began = [], time.perf_counter()
+    print(f"\n### {GROUPS[name].__doc__ if name in GROUPS else name.capitalize()}\n", flush=True)
+    try:
+        for _ in range(1 if name in ONCE else repeat):
+            for found in GROUPS[name](settings) if name in GROUPS else STUDIES[name]():
+                findings.append(found)
+    except Failed as failure:
+        findings.append(f"**FAILED**: {failure}")
+        failures.append("it failed")
+    text, missed = summarize(findings)
+    print(text, flush=True)
+    print(f"({name} took {time.perf_counter() - began:.0f} s)", file=sys.stderr)
+    return [f"{name}: {what}" for what in missed + failures]
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(prog="scripts/benchmark", description=__doc__)
-    parser.add_argument("names", nargs="*", help=f"only the scenes that start so, or of: {', '.join(STUDIES)}")
-    parser.add_argument("--repeat", type=int, default=3)
-    parser.add_argument("--gprmax", default=os.environ.get("GPRMAX_PYTHON"), help="a Python that has gprMax installed")
+    parser, variable = argparse.ArgumentParser(prog="scripts/benchmark", description=__doc__), os.environ.get
+    option, last = parser.add_argument, ALIASES["speed"][-1]
+    option("names", nargs="*", help=f"only the groups that start so, of: {', '.join(NAMES)}. `speed` is all to {last}")
+    option("--repeat", type=int, default=3, help="rounds of each timed group (default 3)")
+    option("--side", type=int, default=FULL_SIDE, help="shrink the 3D scenes to this even side, for a quick trial")
+    for flag, name, default, what in (
+        ("--gprmax", "GPRMAX_PYTHON", "/usr/bin/python3", "a Python that has gprMax"),
+        ("--meep", "MEEP_PYTHON", "/usr/bin/python3", "a Python that has Meep"),
+        ("--openems", "OPENEMS", "openEMS", "the openEMS program"),
+    ):
+        option(flag, default=variable(name, default), help=f"{what}, or '' to skip it (default ${name}, or {default})")
     arguments = parser.parse_args()
-    missed = False
-    for name in (name for name in STUDIES if name in arguments.names or not arguments.names):
-        for what, value, least in STUDIES[name]():
-            missed |= (short := least is not None and value < least)
-            print(f"{what:52}{value:10.4g}   {f'at least {least:g}' if least else '':14}{'MISSED' * short}", flush=True)
-    if arguments.names and set(arguments.names) <= set(STUDIES):
-        return missed
-    if not arguments.gprmax:
-        print("gprMax is skipped: `pip install gprmax` in an environment of its own, and give its Python to --gprmax.")
-    wanted = ("tiny", *(arguments.names or [""]))
-    chosen = {name: run for name, run in runs(arguments.gprmax).items() if name.startswith(wanted)}
+    if arguments.repeat < 1 or arguments.side < 48 or arguments.side % 2:
+        parser.error("--repeat must be at least 1, and --side even and at least 48")
+    try:
+        names = choose(arguments.names)
+    except ValueError as error:
+        parser.error(str(error))
 
-    ours(scenes.sphere(side=32))  # so that no compilation is timed
-    ours(scenes.terahertz().replace(time={"steps": 1}, monitors=[]))
-    rounds = [{name: run() for name, run in chosen.items()} for _ in range(arguments.repeat)]
-    found = {name: Measurement(*map(median, zip(*(r[name] for r in rounds), strict=True))) for name in chosen}
-
-    print(f"{'scene':34}{'Mcell/s':>10}{'whole run, s':>14}{'peak MB':>10}")
-    for name, (rate, seconds, memory, _) in found.items():
-        print(f"{name:34}{rate / 1e6:10.1f}{seconds:14.1f}{memory / 1e6:10.0f}")
-    verdicts = [
-        (what, ratio := found[one].rate / found[other].rate, f"at least {least:g}", ratio >= least)
-        for what, one, other, least in RATIOS
-        if one in found and other in found
-    ]
-    if "sphere" in found:
-        size = (found["sphere"].memory - found["tiny"].memory) / found["sphere"].cells
-        verdicts.append(("sphere, bytes per cell", size, f"at most {MOST_BYTES_PER_CELL}", size <= MOST_BYTES_PER_CELL))
-    if "fem" in found:
-        for what, value, most in (
-            ("fem, seconds", found["fem"].seconds, MOST_FEM_SECONDS),
-            ("fem, peak GB", found["fem"].memory / 1e9, MOST_FEM_GB),
-        ):
-            verdicts.append((what, value, f"under {most}", value < most))
-    print()
-    for what, value, target, met in verdicts:
-        print(f"{what:44}{value:8.2f}   {target:14}{'' if met else 'MISSED'}")
-    return missed or not all(met for *_, met in verdicts)
+    others = peers(arguments.gprmax, arguments.meep, arguments.openems)
+    settings = Settings(others, min(2, len(allowed_cores())), arguments.side)
+    print(machine.hardware(), f"Rounds: {arguments.repeat}. A figure is their median, with their range.")
+    if settings.side != FULL_SIDE:
+        print(f"The 3D scenes are scaled to a side of {settings.side}. Headings and targets are for {FULL_SIDE}.")
+    missed = [what for name in names for what in measure(name, settings, arguments.repeat)]
+    print("\nMissed:\n" if missed else "\nNo target that was measured is missed.", *missed, sep="\n- ")
+    return bool(missed)
 
 
 if __name__ == "__main__":

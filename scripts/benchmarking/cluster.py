@@ -7,12 +7,13 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 import parfdtd
 from benchmarking import scenes
+from benchmarking.figures import Figure
 from benchmarking.runners import ours, run_process
 from parfdtd.discretize import costs
 from parfdtd.discretize.plan import make_plan
@@ -22,12 +23,6 @@ from parfdtd.parallel.world import World
 from parfdtd.run.assembly import Solver
 
 
-class Figure(NamedTuple):
-    what: str
-    value: float
-    least: float | None = None
-
-
 def _command(model: parfdtd.Model, folder: str, *options: Any) -> str:
     Path(folder, "m.toml").write_text(model.to_toml())
     return run_process([sys.executable, "-m", "parfdtd", "run", "m.toml", "--overwrite", *map(str, options)], folder)[0]
@@ -35,9 +30,7 @@ def _command(model: parfdtd.Model, folder: str, *options: Any) -> str:
 
 def checkpoint() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory(dir=".") as folder:
-        _command(
-            scenes.debye(32).replace(time={"steps": 2}), folder, "--keep-checkpoint"
-        )  # so that no compilation is timed
+        _command(scenes.debye(32, 2), folder, "--keep-checkpoint")  # so that no compilation is timed
         for ranks in 1, 2:
             _command(scenes.debye().replace(time={"steps": 2}), folder, "-n", ranks, "--keep-checkpoint")
             with parfdtd.open(Path(folder, "m.h5")) as result:
@@ -49,14 +42,15 @@ def checkpoint() -> Iterator[Figure]:
                 os.fsync(file.fileno())
             plain = size // len(data) * len(data) / (time.perf_counter() - began)
             yield Figure(f"checkpoint of {size / 1e6:.0f} MB on {ranks}, MB/s", size / seconds / 1e6)
-            yield Figure("  against a plain synced write", size / seconds / plain, 0.5)
+            yield Figure(f"the same on {ranks}, against a plain synced write", size / seconds / plain, 0.5)
 
 
 def memory() -> Iterator[Figure]:
     """Less that of a tiny model on as many ranks."""
     for ranks in 1, 2, 4:
         large, tiny = (ours(scenes.sphere(side, steps=2), ranks) for side in (256, 32))
-        yield Figure(f"256³ on {ranks}: peak MB per rank, times the ranks", (large.memory - tiny.memory) * ranks / 1e6)
+        largest = max(large.peaks) - max(tiny.peaks)
+        yield Figure(f"256³ on {ranks}: peak MB per rank, times the ranks", largest * ranks / 1e6)
 
 
 def sweep() -> Iterator[Figure]:
@@ -135,7 +129,7 @@ def projection() -> Iterator[Figure]:
     said = run_process([str(find_mpiexec()), "-n", "2", sys.executable, "-c", _EXCHANGE], ".")[0]
     latency, large = map(float, said.split()[-2:])
     bandwidth = 2 * 4 * 200**2 / (large - latency)
-    yield from (Figure("plain Mcell/s in tiles", tiled / 1e6), Figure("  and in wedges", stepwise / 1e6))
+    yield from (Figure("plain Mcell/s in tiles", tiled / 1e6), Figure("plain Mcell/s in wedges", stepwise / 1e6))
     yield from (Figure("latency, µs", latency * 1e6), Figure("bandwidth, GB/s", bandwidth / 1e9))
     plan = make_plan(model)
     for ranks in 2, 16, 64, 256, 1024, 4096:

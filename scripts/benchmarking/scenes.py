@@ -1,74 +1,120 @@
-"""The scenes that are timed, for parfdtd and for gprMax. Cells are 1 mm, and sizes include the absorbing layer."""
+"""The scenes that are timed. Cells are 1 mm, and sizes include the absorbing layer."""
 
+import math
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import parfdtd
+from parfdtd.constants import EPS0
 
 INPUTS = Path(__file__).parents[2] / "inputs"
+FINITE_ELEMENTS = INPUTS / "thz/fem_lens.toml"
 CELL = 1e-3
 FREQUENCY = 5e9
+LAYER = 10
 
 
-def sphere(side: int = 256, steps: int = 240, **changes: Any) -> parfdtd.Model:
-    half = (side - 20) * CELL / 2
+def block(shape: tuple[int, ...], steps: int, layer: int = LAYER, **changes: Any) -> parfdtd.Model:
+    """A glass sphere about a dipole. The dipole and the probe lie where the grid holds Ez."""
+    low = [-((cells - 2 * layer) // 2) for cells in shape]
+    bounds = {
+        axis: (n * CELL, (n + cells - 2 * layer) * CELL) for axis, n, cells in zip("xyz", low, shape, strict=True)
+    }
+    pulse = parfdtd.Ricker(frequency=FREQUENCY)
     keys = {
-        "grid": {"x": (-half, half), "y": (-half, half), "z": (-half, half), "spacing": CELL},
+        "grid": bounds | {"spacing": CELL},
+        "boundary": {"pml_cells": layer} if layer else {"all": "pec"},
         "time": {"steps": steps},
         "materials": {"glass": {"permittivity": 4}},
-        "objects": [parfdtd.Sphere(center=(0, 0, 0), radius=side * CELL / 4, material="glass")],
-        "sources": [
-            parfdtd.Current(position=(0, 0, 0), polarization=(0, 0, 1), waveform=parfdtd.Ricker(frequency=FREQUENCY))
-        ],
-        "monitors": [parfdtd.Probe(name="probe", position=(5 * CELL, 0, 0))],
+        "objects": [parfdtd.Sphere(center=(0, 0, 0), radius=min(shape) * CELL / 4, material="glass")],
+        "sources": [parfdtd.Current(position=(0, 0, CELL / 2), polarization=(0, 0, 1), waveform=pulse)],
+        "monitors": [parfdtd.Probe(name="probe", position=(min(5, -low[0] - 1) * CELL, 0, CELL / 2))],
     }
     return parfdtd.Model(**keys | changes)
 
 
-def scattering(side: int = 256) -> parfdtd.Model:
-    """The sphere under an oblique wave, with the largest box and far-field surface that the grid holds."""
-    corner = [(side - 24) * CELL / 2] * 3
+def sphere(side: int = 256, steps: int = 240, **changes: Any) -> parfdtd.Model:
+    return block((side,) * 3, steps, **changes)
+
+
+def debye(side: int = 256, steps: int = 240) -> parfdtd.Model:
+    corner = [side * CELL / 4] * 3
+    tissue = {"permittivity": 4, "debye": [{"delta": 10, "tau": 1e-10}, {"delta": 20, "tau": 1e-9}]}
+    cube = parfdtd.Box(min=[-c for c in corner], max=corner, material="tissue")
+    return sphere(side, steps, materials={"tissue": tissue}, objects=[cube])
+
+
+def scattering(side: int = 256, steps: int = 240) -> parfdtd.Model:
+    """The sphere over a cracked, coated plate, under an oblique wave with the largest box that the grid holds."""
+    bare, corner = sphere(side, steps), [(side - 24) * CELL / 2] * 3
     wave = parfdtd.PlaneWave(
-        direction=(3, 2, 1),
-        polarization=(1, -2, 1),
+        direction=(3, 2, -1),
+        polarization=(1, -2, -1),
         waveform=parfdtd.Ricker(frequency=FREQUENCY),
         min=[-c for c in corner],
         max=corner,
     )
+    half, z = (side - 32) * CELL / 2, -(side // 4 + 2) * CELL
+    plate = parfdtd.Coating(
+        min=(-half, -half, z),
+        max=(half, half, z),
+        side="+z",
+        layers=[{"material": "paint", "thickness": 0.4 * CELL}],
+        cracks=[{"center": (0.26 * CELL, 0, z), "width": 0.2 * CELL, "along": "y", "length": 1.5 * half}],
+    )
     frequencies = {"start": FREQUENCY / 2, "stop": 2 * FREQUENCY, "count": 20}
     far = parfdtd.FarField(name="far", frequencies=frequencies, theta=[90], phi={"start": 0, "stop": 350, "count": 36})
-    return sphere(side, sources=[wave], monitors=[far])
+    materials = {**bare.materials, "paint": {"permittivity": 4.5, "conductivity": 1}}
+    return bare.replace(materials=materials, objects=[*bare.objects, plate], sources=[wave], monitors=[far])
 
 
-def debye(side: int = 256) -> parfdtd.Model:
-    corner = [side * CELL / 4] * 3
-    tissue = {"permittivity": 4, "debye": [{"delta": 10, "tau": 1e-10}, {"delta": 20, "tau": 1e-9}]}
-    cube = parfdtd.Box(min=[-c for c in corner], max=corner, material="tissue")
-    return sphere(side, materials={"tissue": tissue}, objects=[cube])
+def fading(side: int, steps: int) -> parfdtd.Model:
+    """A matched lossy medium, in which every field falls by 1e-38, to the subnormal range, in 60% of the steps."""
+    step = 1.9e-12
+    rate = math.log(1e38) / (0.6 * steps * step)
+    delta = 1e30  # so slow a pole is a magnetic conductivity, without which rounding leaves a static H
+    lossy = {"conductivity": rate * EPS0, "magnetic_debye": [{"delta": delta, "tau": delta / rate}]}
+    everywhere = parfdtd.Box(min=[-math.inf] * 3, max=[math.inf] * 3, material="lossy")
+    time = {"steps": steps, "step": step}
+    return sphere(side, layer=0, time=time, materials={"lossy": lossy}, objects=[everywhere])
 
 
-def _gprmax(*lines: str) -> str:
-    common = [
-        "#domain: 0.256 0.256 0.256",
-        "#dx_dy_dz: 0.001 0.001 0.001",
-        "#time_window: 30",
-        f"#waveform: ricker 1 {FREQUENCY} pulse",
-        "#hertzian_dipole: z 0.128 0.128 0.128 pulse",
-        "#rx: 0.133 0.128 0.128",
-        "#material: 4 0 1 0 glass",
-    ]
-    return "\n".join([*common, *lines, ""])
+def curved(side: int) -> parfdtd.Model:
+    size, bare = side * CELL, sphere(side, 1)
+    rod = parfdtd.Cylinder(center=(0.28 * size, 0, 0), radius=0.05 * size, length=0.6 * size, material="pec")
+    lens = parfdtd.Lens(center=(-0.3 * size, 0, 0), diameter=0.5 * size, radius=0.6 * size, material="glass")
+    return bare.replace(objects=[*bare.objects, rod, lens])
 
 
-GPRMAX_SPHERE = _gprmax("#sphere: 0.128 0.128 0.128 0.064 glass")
-GPRMAX_DEBYE = _gprmax(
-    "#add_dispersion_debye: 2 10 1e-10 20 1e-9 glass", "#box: 0.064 0.064 0.064 0.192 0.192 0.192 glass"
-)
+def crowd(side: int, count: int = 10_000) -> parfdtd.Model:
+    """Spheres at random, with a hundredth of the grid's side as their radius."""
+    centres = np.random.default_rng(0).uniform(-0.44, 0.44, (count, 3)) * side * CELL
+    beads = [parfdtd.Sphere(center=centre, radius=side * CELL / 100, material="glass") for centre in centres.tolist()]
+    return sphere(side, 1, objects=beads)
+
+
+def write_torus(path: Path, triangles: int) -> Path:
+    """An STL file, 0.8 across."""
+    import trimesh
+
+    sections = round(math.sqrt(triangles / 4))
+    trimesh.creation.torus(0.28, 0.12, major_sections=2 * sections, minor_sections=sections).export(path)
+    return path
+
+
+def imported(side: int, path: Path) -> parfdtd.Model:
+    return sphere(side, 1, objects=[parfdtd.Stl(file=str(path), unit=side * CELL, material="glass")])
 
 
 def terahertz() -> parfdtd.Model:
     return parfdtd.load(INPUTS / "thz/inspection_2d.toml")
 
 
-def finite_elements() -> parfdtd.Model:
-    return parfdtd.load(INPUTS / "thz/fem_lens.toml")
+def coarse_terahertz() -> parfdtd.Model:
+    """Its cells are 1/3 mm, so that the antenna and the flat faces lie on nodes, and its pulse is as well resolved."""
+    model = terahertz()
+    grid = model.grid.replace(x=(0, 0.1), y=(-0.024, 0.024), spacing=1e-3 / 3)
+    source = model.sources[0].replace(waveform=parfdtd.Ricker(frequency=2e10))
+    return model.replace(grid=grid, time={"stop": 750e-12}, sources=[source], monitors=model.monitors[:1])

@@ -1,0 +1,124 @@
+"""The benchmark's own logic. Nothing here is timed."""
+
+import math
+import sys
+
+import numpy as np
+import pytest
+from benchmarking import scenes
+from benchmarking.__main__ import NAMES, choose
+from benchmarking.agreement import LIMIT, difference
+from benchmarking.comparison import against_fastest
+from benchmarking.description import describe
+from benchmarking.figures import Figure, Run, summarize
+from benchmarking.peers import Peer, peers
+from benchmarking.runners import Failed, Measurement, combined_rate
+from benchmarking.stepping import allowance, beside, layer_share, layer_weight
+
+from parfdtd.discretize.plan import make_plan
+
+
+def stepped(*stamps):
+    return Measurement("", 10, np.array(stamps, float))
+
+
+def trace(time, echo=0.01, delay=0.0):
+    signal = np.exp(-(time**2)) + echo * np.exp(-((time - 10 - delay) ** 2))
+    return stepped()._replace(time=time, signal=signal)
+
+
+def test_signals_agree_whatever_their_sampling():
+    assert difference(trace(np.arange(-5, 15, 0.05)), trace(np.arange(-4.03, 15, 0.17)), 5) < 1e-4
+
+
+@pytest.mark.parametrize(("change", "expected"), [({"echo": 0}, 1), ({"echo": 0.012}, 0.2), ({"delay": 0.2}, 0.199)])
+def test_a_strong_direct_pulse_does_not_hide_a_wrong_echo(change, expected):
+    time = np.arange(-5, 15, 0.05)
+    assert difference(trace(time), trace(time, **change), 5) == pytest.approx(expected, abs=1e-3)
+    assert expected > LIMIT
+
+
+def test_short_silent_and_broken_signals_never_agree():
+    time = np.arange(-5, 15, 0.05)
+    silent = trace(time)._replace(signal=0 * time)
+    for pair in (trace(time), trace(time[:250])), (silent, silent), (trace(time), trace(time, math.nan)):
+        assert difference(*pair, 5) == math.inf
+
+
+def test_runs_side_by_side_count_only_while_both_step():
+    quick_when_alone = stepped((0, 0), (50, 1), (90, 5))
+    assert combined_rate([quick_when_alone, stepped((0, 1), (80, 5), (500, 6))]) == pytest.approx(100 + 200)
+    with pytest.raises(Failed, match="overlapped"):
+        combined_rate([quick_when_alone, stepped((0, 4.5), (80, 9))])
+
+
+def test_each_variant_is_compared_with_the_base_next_to_it():
+    clock = iter(range(1, 9))
+
+    def run():
+        return stepped((0, 0), (next(clock), 10))
+
+    assert beside(run, dict.fromkeys("abc", run)) == {"a": (1, 2), "b": (3, 2), "c": (4, 5)}
+
+
+def test_the_allowance_matches_a_count_of_cells():
+    def cost(shape):
+        return np.mean(1 + 0.8 * sum((i < 10) | (i >= n - 10) for i, n in zip(np.indices(shape), shape, strict=True)))
+
+    shape, base = (70, 25, 31), (40, 40, 40)
+    assert layer_weight(cost(base), base) == pytest.approx(0.8)
+    assert allowance(shape, base, 0.8) == pytest.approx(cost(shape) / cost(base))
+    assert layer_weight(0.9, base) == 0 < layer_share(base)
+
+
+def test_the_median_is_judged_and_the_range_shown():
+    rounds = [
+        [Figure("quick", x, 2), Figure("small", x, most=2), Run("a", 1, x, 5, 1, 1, 1), "Note."] for x in (1, 3, 9)
+    ]
+    text, missed = summarize(found for findings in rounds for found in findings)
+    assert missed == ["small"]
+    assert "| quick | 3 (1 to 9) | at least 2 | met |" in text
+    assert "| a | 1 | 3 (1 to 9) | 5 |" in text
+    assert text.count("Note.") == text.count("MISSED") == 1
+    assert summarize([Figure("lost", x, 2) for x in (math.nan, 3, 4)])[1] == ["lost"]
+
+
+def test_the_fastest_peer_is_the_one_to_beat():
+    runs = {name: stepped((0, 0), (steps, 1)) for name, steps in {"a": 2, "parfdtd": 40, "b": 4}.items()}
+    assert against_fastest(12)(runs)[1:3] == (10, 12)
+    assert "Not judged" in against_fastest(12)({"parfdtd": runs["parfdtd"]})
+
+
+def test_a_peer_is_skipped_with_the_reason(tmp_path):
+    gprmax, meep, openems = peers(str(tmp_path / "absent"), "", sys.executable)
+    assert "--gprmax" in gprmax.lacks(3, 1)
+    assert "not found" in meep.lacks(3, 1)
+    assert "2D" in openems.lacks(2, 1)
+    assert openems.lacks(3, 2) is None
+    assert "does not have it; fetch it" in Peer("a", sys.executable, "fetch it", "no_such_solver").lacks(3, 1)
+    assert Peer("a", sys.executable, "", "json").lacks(2, 2) is None
+
+
+def test_groups_are_chosen_by_their_beginnings():
+    assert choose([]) == NAMES
+    assert choose(["checkpoint", "tera", "sphere, 2 ranks"]) == ["sphere", "terahertz", "checkpoint"]
+    assert "fem" not in choose(["speed"])
+    with pytest.raises(ValueError, match="no group 'cube'"):
+        choose(["cube"])
+
+
+def test_the_peers_are_given_our_scenes():
+    cube = describe(scenes.debye())
+    assert (cube["shape"], cube["source"], cube["probe"]) == ([256] * 3, [128, 128, 128.5], [133, 128, 128.5])
+    assert (cube["bodies"][0]["min"], cube["bodies"][0]["max"], cube["source_permittivity"]) == ([64] * 3, [192] * 3, 4)
+    flat = describe(scenes.terahertz())
+    lens, plate, _ = flat["bodies"]
+    assert (flat["shape"], plate["min"][1], plate["max"][1]) == ([1444, 674], 0, 674)
+    # Every ray from the focus, 25 mm before the vertex, has the same optical path to the lens's middle.
+    left, _, y = (np.transpose(lens["chords"]) - [[10], [10], [337]]) * flat["cell"]
+    assert np.hypot(left - 0.01, y) + 1.53 * (0.046 - left) == pytest.approx(0.025 + 1.53 * 0.011)
+
+
+def test_sizes_include_the_absorbing_layers():
+    for layer in 0, 10:
+        assert make_plan(scenes.block((50, 51, 53), 1, layer)).mesh.shape == (50, 51, 53)
