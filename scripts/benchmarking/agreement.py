@@ -28,7 +28,7 @@ def agreement(settings: Settings) -> Iterator[Finding]:
     """Agreement of the probes' signals"""
     cases = {  # with the time by which the direct pulse has passed
         "Sphere, 64³": (scenes.sphere(64, 380), 200e-12),
-        "Debye cube, 64³": (scenes.debye(64, 380), 200e-12),
+        "Debye cube, 56³": (scenes.small_debye(), 200e-12),
         "Terahertz, coarse": (scenes.coarse_terahertz(), 110e-12),
     }
     for name, (model, after) in cases.items():
@@ -44,5 +44,6 @@ def agreement(settings: Settings) -> Iterator[Finding]:
             yield Figure(what, difference(reference, control, after), least=2 * LIMIT)
     yield (
         "Each is the relative L2 difference from parfdtd's Ez, in V/m with nothing fitted, once the direct pulse has"
-        " passed. The runs without an object show that the probe sees it."
+        " passed. The runs without an object show that the probe sees it. The Debye run has 0.9 of the largest time"
+        " step and ends at 330 ps, as openEMS 0.0.35's fields in that medium grow without bound soon after."
     )

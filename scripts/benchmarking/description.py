@@ -47,7 +47,7 @@ def describe(model: parfdtd.Model) -> dict[str, Any]:
         "step": plan.clock.step,
         "steps": plan.clock.steps,
         "frequency": source.waveform.frequency,
-        "amplitude": source.amplitude,
+        "amplitude": source.strength(len(shape)),
         "source": at,
         "source_permittivity": [1, *(body["permittivity"] for body in bodies if _holds(body, at))][-1],
         "probe": on_ez(model.monitors[0].position),

@@ -46,6 +46,13 @@ def debye(side: int = 256, steps: int = 240) -> parfdtd.Model:
     return sphere(side, steps, materials={"tissue": tissue}, objects=[cube])
 
 
+def small_debye() -> parfdtd.Model:
+    """Its faces lie between nodes, where gprMax and Meep put them, as they do not average dispersive media."""
+    model, corner = debye(56), [14.49 * CELL] * 3
+    cube = model.objects[0].replace(min=[-c for c in corner], max=corner)
+    return model.replace(objects=[cube], time={"stop": 330e-12, "courant": 0.9})
+
+
 def scattering(side: int = 256, steps: int = 240) -> parfdtd.Model:
     """The sphere over a cracked, coated plate, under an oblique wave with the largest box that the grid holds."""
     bare, corner = sphere(side, steps), [(side - 24) * CELL / 2] * 3

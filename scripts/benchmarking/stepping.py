@@ -109,7 +109,7 @@ def decay(settings: Settings) -> Iterator[Finding]:
     """The rate as the fields decay"""
     run = ours(scenes.fading(settings.scaled(64), 4000))
     sizes = np.abs(run.signal)
-    if not sizes[-len(sizes) // 4 :].max() < 1e-36 * sizes.max():
+    if not sizes[-len(sizes) // 4 :].max() < 1e-33 * sizes.max():  # the probe's peak is far below the source's
         raise Failed("the fields did not decay to the subnormal range, so the run shows nothing")
     early, late = (
         run.rate_between(*np.interp(np.multiply(part, run.steps), *run.stamps.T)) for part in ((0.1, 0.4), (0.5, 1))
