@@ -6,7 +6,7 @@ import numba
 import numpy as np
 from exchange import meet, report
 
-CELLS, PASSES = 2**25 + 1040, 12  # far larger than a cache, and the fields do not share cache sets
+CELLS, PASSES = 2**24 + 1040, 20  # far larger than a cache, and the fields do not share cache sets
 
 
 @numba.njit
