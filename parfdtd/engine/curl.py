@@ -79,11 +79,8 @@ def _loop(row: Row, halves: list[int], absorbing: list[int], ahead: Cursor) -> N
     last = (t.vectors - 1) * lanes
     parts = {half: _Half(row, half, last) for half in halves}
     cursors, along = [Cursor(start + last) for start in row.starts], Cursor(t.along + last * (2 * PROFILES))
-    # E in the vector above, and H in this one: the fields that have differences along k.
-    above, here = (
-        {c: Variable(field.load(lanes * (1 - half))) for c, field in row.fields(half, cursor.value).items() if c != 2}
-        for half, cursor in enumerate(cursors)
-    )
+    # E in the vector above. Loading it again, shifted, would wait for the stores that the load straddles.
+    above = {c: Variable(field.load(lanes)) for c, field in row.fields(0, cursors[0].value).items() if c != 2}
 
     def update(vector: Value, axes: list[int]) -> None:
         if len(row.across) == 2:
@@ -93,12 +90,10 @@ def _loop(row: Row, halves: list[int], absorbing: list[int], ahead: Cursor) -> N
         e_fields, h_fields = (row.fields(half, cursor.stride(-lanes)) for half, cursor in enumerate(cursors))
         place = vector, along.stride(-2 * PROFILES * lanes)
         e = {c: field.load(0) for c, field in e_fields.items()}
-        h = {c: here[c].value if c in here and 0 in parts else field.load(0) for c, field in h_fields.items()}
+        h = {c: field.load(0) for c, field in h_fields.items()}
         new = []
         if 0 in parts:
-            for c, carried in here.items():
-                carried.value = h_fields[c].load(-lanes)
-            e = parts[0].update(e, h, {c: here[c].value.join(h[c], lanes - 1) for c in here}, place, axes)
+            e = parts[0].update(e, h, {c: h_fields[c].load(-1) for c in h if c != 2}, place, axes)
             new += [(e_fields[c], value) for c, value in e.items()]
         if 1 in parts:
             h = parts[1].update(h, e, {c: e[c].join(above[c].value, 1) for c in above}, place, axes)

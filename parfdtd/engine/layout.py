@@ -87,7 +87,6 @@ class Layout:
     def strides(self) -> Index:
         """Along i, j and k. Zero along an axis that the model lacks, so that differences along it vanish."""
         row = len(self.fields) * self.pitch
-        row += self.lanes * (row // self.lanes % 2 == 0)  # an odd count spreads rows over the cache's sets
         if self.dimensions == 3:
             return -row * (self.extent[1] + 2), -row, 1
         return -row * (self.dimensions - 1), 0, 1
