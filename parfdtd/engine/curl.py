@@ -20,7 +20,7 @@ Differences = dict[tuple[int, int], Value]  # by the field's component and the a
 class Row:
     """The row (i, j). `present` has a bit for each of Ei, Ej, Ek, Hi, Hj and Hk."""
 
-    def __init__(self, t: Any, present: int, index: tuple[Value, Value], cold: Value) -> None:
+    def __init__(self, t: Any, present: int, index: tuple[Value, Value]) -> None:
         self.t, self.index, self.pitch = t, index, opaque(t.pitch, True)
         # Those of E and of H, in the order in which the row holds them.
         self.components = [[c for c in (2, 0, 1) if present >> (3 * half + c) & 1] for half in range(2)]
@@ -28,7 +28,6 @@ class Row:
         self.values: Array = t.values + t.origin + index[0] * t.strides[0] + index[1] * t.strides[1]
         self.starts = [self.values, self.values + t.pitch * len(self.components[0])]
         entry = t.rows + (index[0] * t.extent[1] + index[1]) * 2 * COLUMNS
-        self.cold = entry + cold * (2 * COLUMNS)
         self.entries: list[Array] = [entry, entry + COLUMNS]  # its lines of `Tables.rows`
 
     def fields(self, half: int, first: Array) -> dict[int, Array]:
@@ -47,11 +46,12 @@ class _Half:
             self.profiles[axis] = [profile.broadcast(line) for line in range(PROFILES)]
         source = row.starts[1 - half] + last
         self.beside = {axis: Cursor(source + t.strides[axis] * self.toward) for axis in row.across}
-        self.pattern, self.psi = Cursor(t.patterns + entry.peek(PATTERN) + t.vectors), Cursor(t.psi + entry.peek(PSI) * self.lanes)
+        self.pattern = Cursor(t.patterns + entry.peek(PATTERN) + t.vectors)
+        self.psi = Cursor(t.psi + entry.peek(PSI) * self.lanes)
 
-        self.ahead = (row.cold.peek(PSI) - row.entries[0].peek(PSI)) * self.lanes
-
-    def update(self, old: Vectors, centres: Vectors, shifted: Vectors, place: tuple[Value, Array], axes: list[int]) -> Vectors:
+    def update(
+        self, old: Vectors, centres: Vectors, shifted: Vectors, place: tuple[Value, Array], axes: list[int]
+    ) -> Vectors:
         """`centres` are the other field, and `shifted` its neighbours along k. The layers along `axes` absorb."""
         (vector, along), lanes = place, self.lanes
         profiles = self.profiles | {2: [along.load((self.half * PROFILES + n) * lanes) for n in range(PROFILES)]}
@@ -62,7 +62,9 @@ class _Half:
                 neighbours = {component: field.load(0) for component, field in fields.items() if component != axis}
             for component, neighbour in (shifted if axis == 2 else neighbours).items():
                 difference = centres[component] - neighbour
-                differences[component, axis] = _absorb(difference, profiles[axis], self.psi, self.ahead) if axis in axes else difference
+                differences[component, axis] = (
+                    _absorb(difference, profiles[axis], self.psi) if axis in axes else difference
+                )
         coefficients = self.row.t.palette + self.pattern.value.peek(vector)
         return {c: coefficients.load(c * lanes).fma(_curl(c, differences, profiles), value) for c, value in old.items()}
 
@@ -112,9 +114,8 @@ def _loop(row: Row, halves: list[int], absorbing: list[int], ahead: Cursor) -> N
                 update(vector, absorbing + [2] * in_layer)
 
 
-def _absorb(difference: Value, profile: list[Value], psi: Cursor, ahead: Value) -> Value:
+def _absorb(difference: Value, profile: list[Value], psi: Cursor) -> Value:
     state = psi.take(psi.value.lanes)
-    (state + ahead).prefetch()
     memory = profile[DECAY].fma(state.load(0), profile[GAIN] * difference)
     state.store(0, memory)
     return difference + memory

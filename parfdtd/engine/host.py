@@ -36,10 +36,17 @@ def vector_bytes() -> int:
 
 
 @cache
-def cache_bytes() -> int:
-    """The size of one core's level-2 cache, or 1 MiB where the system does not say."""
+def cache_bytes(level: int = 2) -> int:
+    """One thread's share of a cache, counting the level-2 cache as its own. 1 MiB where the system does not say."""
+    folder = Path(f"/sys/devices/system/cpu/cpu0/cache/index{level}")
     try:
-        size = Path("/sys/devices/system/cpu/cpu0/cache/index2/size").read_text().strip()
-        return int(size[:-1]) * {"K": 2**10, "M": 2**20}[size[-1]]
-    except (OSError, ValueError, KeyError, IndexError):
+        size, mask = ((folder / name).read_text().strip() for name in ("size", "shared_cpu_map"))
+        sharers = int(mask.replace(",", ""), 16).bit_count() if level > 2 else 1
+        return int(size[:-1]) * {"K": 2**10, "M": 2**20}[size[-1]] // sharers
+    except (OSError, ValueError, KeyError, IndexError, ZeroDivisionError):
         return 2**20
+
+
+def tile_bytes() -> int:
+    """The cache that a tile may fill. On AMD's processors, known by SSE4a, level 3 is close and quick enough."""
+    return max(cache_bytes(), min(4 * 2**20, cache_bytes(3))) if "+sse4a" in features() else cache_bytes()

@@ -12,7 +12,7 @@ from numba.extending import intrinsic
 from parfdtd.engine.curl import Row, add_curls
 from parfdtd.engine.emit import Array, Value, lowering, opaque
 from parfdtd.engine.relaxation import relax
-from parfdtd.engine.tables import APART, COLUMNS, FLAGS, INJECTIONS, PATTERN, RUNS, TAPS, WEIGHTS
+from parfdtd.engine.tables import APART, COLUMNS, FLAGS, INJECTIONS, RUNS, TAPS, WEIGHTS
 
 
 def _copy(source: Array, target: Array, count: Value) -> None:
@@ -59,15 +59,8 @@ def _wrap(t: Any, half: int, index: tuple[Value, Value], fields: dict[int, Array
 
 
 def _update(t: Any, traffic: Any, present: int, halves: Value, place: list[Value], ahead: Value) -> None:
-    i, j, step, cold = place
-    row = Row(t, present, (opaque(i, True), opaque(j, True)), cold)
-    with cold.when("!=", 0):
-        (row.cold + cold * (2 * COLUMNS)).prefetch()
-        for half in range(2):
-            pattern = row.cold.peek(half * COLUMNS + PATTERN)
-            with pattern.when("!=", row.entries[half].peek(PATTERN)), t.vectors.count_down() as n:
-                for c in range(3):
-                    (t.palette + t.patterns.peek(pattern + n) + c * t.palette.lanes).prefetch()
+    i, j, step = place
+    row = Row(t, present, (opaque(i, True), opaque(j, True)))
 
     def each(half: int, column: int) -> AbstractContextManager[Value]:
         return row.entries[half].peek(COLUMNS + column).loop_from(row.entries[half].peek(column))

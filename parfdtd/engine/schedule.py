@@ -24,6 +24,7 @@ class Tile(NamedTuple):
 
 # No tiles: the whole block takes each half-step, and pauses after it.
 PLAIN = Tile(0, 0)
+_DEPTHS = 3, 4, 6, 8, 12  # these divide a block of 24 steps evenly
 
 
 class Pass(NamedTuple):
@@ -41,12 +42,13 @@ class Stage(NamedTuple):
 
 
 def best_tile(layout: Layout) -> Tile:
-    """A tile that fits the level-2 cache with its borders. The same on every rank of a run on like processors."""
-    rows = host.cache_bytes() / (len(layout.fields) * layout.pitch * np.dtype(layout.dtype).itemsize)
+    """A tile that fits the cache with its borders."""
+    row_bytes = len(layout.fields) * layout.pitch * np.dtype(layout.dtype).itemsize
     if layout.dimensions < 3:
-        return Tile(max(2, min(30, int(rows / 3))), 2**20)
-    side = max(3, min(12, round(0.43 * math.sqrt(rows))))
-    return Tile(side, max(3, min(14, int(0.38 * rows / side))))
+        return Tile(max(2, min(30, host.cache_bytes() // row_bytes // 3)), 2**20)
+    rows = host.tile_bytes() / row_bytes
+    depth = min(_DEPTHS, key=lambda depth: abs(depth - 0.43 * math.sqrt(rows)))
+    return Tile(depth, max(3, min(16, int(0.38 * rows / depth))))
 
 
 def _wedges(ni: int, nj: int, seams: Seams, step: int, half: int) -> Iterator[tuple[int, Rectangle, Seams]]:

@@ -42,8 +42,7 @@ def sweep_kernel(present: int) -> Kernel:
                                 wanted, ahead = ahead, ahead + 2 * t.pitch
                             else:
                                 wanted = t.origin + i * t.strides[0] + j * t.strides[1]
-                            cold = -t.extent[1] if s == 0 and i > 0 else 1 if j == highest - 1 and highest < j1 else 0
-                            update_row(t, traffic, present, due, (i, j, start + s, cold), wanted)
+                            update_row(t, traffic, present, due, (i, j, start + s), wanted)
         set_float_mode(mode)
 
     return Kernel(sweep, present)

@@ -97,7 +97,10 @@ def ranks(settings: Settings) -> Iterator[Finding]:
     if settings.cores < 2:
         yield ONE_CORE
         return
-    for name, model in ("3D", scenes.sphere(settings.side, 144 * (FULL_SIDE // settings.side or 1) ** 2)), ("2D", scenes.terahertz()):
+    for name, model in (
+        ("3D", scenes.sphere(settings.side, 144 * (FULL_SIDE // settings.side or 1) ** 2)),
+        ("2D", scenes.terahertz()),
+    ):
         split, apart = ours(model, 2).rate, side_by_side(partial(ours, model))
         yield Figure(f"{name}, two ranks, Mcell/s", split / 1e6)
         yield Figure(f"{name}, side by side, Mcell/s", apart / 1e6)
