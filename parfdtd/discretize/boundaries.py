@@ -46,7 +46,7 @@ def _width(plan: Plan, axis: int) -> float:
 
 
 def profile(plan: Plan, axis: int) -> np.ndarray:
-    """See `engine.stepper.Direction`. It spans the whole axis."""
+    """See `engine.listing.Direction`. It spans the whole axis."""
     scene, mesh, step = plan.scene, plan.mesh, plan.clock.step
     if axis >= mesh.dimensions:
         return np.zeros((2, 3, 1))

@@ -46,6 +46,11 @@ class Line:
         return float(np.diff(self.nodes).min())
 
     @cached_property
+    def usual(self) -> float:
+        """The size of the median cell."""
+        return float(np.sort(np.diff(self.nodes))[self.cells // 2])
+
+    @cached_property
     def uniform(self) -> bool:
         return bool(np.diff(self.nodes).max() < self.finest * (1 + SNAP))
 

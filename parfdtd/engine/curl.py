@@ -6,12 +6,15 @@ field += coefficient * curl.
 Loads limit the speed. So one loop takes E and then H at each vector where it can, with the values that they share
 kept in registers. It runs down the row, because H needs the new E just above it. The terms that a model lacks are never
 written, and each combination of layers along i and j gets a loop of its own.
+
+Most rows are even: their inverse spacings along i and j are 1, and H has one coefficient throughout. Their loops leave
+out what that makes needless, and give the same bits as the general ones.
 """
 
 from typing import Any
 
 from parfdtd.engine.emit import Array, Cursor, Value, Variable, opaque
-from parfdtd.engine.tables import COLUMNS, DECAY, GAIN, INVERSE, LAYERS, PATTERN, PROFILES, PSI
+from parfdtd.engine.tables import COLUMNS, DECAY, EVEN, FLAGS, GAIN, INVERSE, LAYERS, PATTERN, PROFILES, PSI
 
 Vectors = dict[int, Value]  # by component
 Differences = dict[tuple[int, int], Value]  # by the field's component and the axis
@@ -37,17 +40,20 @@ class Row:
 class _Half:
     """What the loop carries from vector to vector for E or H."""
 
-    def __init__(self, row: Row, half: int, last: Value) -> None:
+    def __init__(self, row: Row, half: int, last: Value, even: bool) -> None:
         t, entry = row.t, row.entries[half]
-        self.row, self.half, self.lanes, self.toward = row, half, row.values.lanes, 2 * half - 1
+        self.row, self.half, self.even, self.lanes = row, half, even, row.values.lanes
         self.profiles = {}
         for axis in row.across:
             profile = t.across[axis] + (row.index[axis] * 2 + half) * PROFILES
             self.profiles[axis] = [profile.broadcast(line) for line in range(PROFILES)]
         source = row.starts[1 - half] + last
-        self.beside = {axis: Cursor(source + t.strides[axis] * self.toward) for axis in row.across}
-        self.pattern = Cursor(t.patterns + entry.peek(PATTERN) + t.vectors)
-        self.psi = Cursor(t.psi + entry.peek(PSI) * self.lanes)
+        self.beside = {axis: Cursor(source + t.strides[axis] * (2 * half - 1)) for axis in row.across}
+        pattern = t.patterns + entry.peek(PATTERN)
+        self.pattern, self.psi = Cursor(pattern + t.vectors), Cursor(t.psi + entry.peek(PSI) * self.lanes)
+        self.constant = None
+        if even and half:
+            self.constant = (t.palette + pattern.peek(0)).broadcast(row.components[half][0] * self.lanes)
 
     def update(
         self, old: Vectors, centres: Vectors, shifted: Vectors, place: tuple[Value, Array], axes: list[int]
@@ -57,29 +63,36 @@ class _Half:
         profiles = self.profiles | {2: [along.load((self.half * PROFILES + n) * lanes) for n in range(PROFILES)]}
         differences = {}
         for axis in (*self.beside, 2):
-            if axis in self.beside:
-                fields = self.row.fields(1 - self.half, self.beside[axis].stride(-lanes))
-                neighbours = {component: field.load(0) for component, field in fields.items() if component != axis}
-            for component, neighbour in (shifted if axis == 2 else neighbours).items():
+            for component, neighbour in (shifted if axis == 2 else self._neighbours(axis)).items():
                 difference = centres[component] - neighbour
-                differences[component, axis] = (
-                    _absorb(difference, profiles[axis], self.psi) if axis in axes else difference
-                )
+                if axis in axes:
+                    difference = _absorb(difference, profiles[axis], self.psi)
+                differences[component, axis] = difference
+        inverses = {axis: profile[INVERSE] for axis, profile in profiles.items() if axis == 2 or not self.even}
         coefficients = self.row.t.palette + self.pattern.value.peek(vector)
-        return {c: coefficients.load(c * lanes).fma(_curl(c, differences, profiles), value) for c, value in old.items()}
+        return {
+            c: (self.constant or coefficients.load(c * lanes)).fma(_curl(c, differences, inverses), value)
+            for c, value in old.items()
+        }
+
+    def _neighbours(self, axis: int) -> Vectors:
+        fields = self.row.fields(1 - self.half, self.beside[axis].stride(-self.lanes))
+        return {component: field.load(0) for component, field in fields.items() if component != axis}
 
 
 def add_curls(row: Row, halves: list[int], ahead: Array) -> None:
     """For E (0), H (1) or both. In 3D it prefetches one field's worth for each of them, starting from `ahead`."""
-    for layers in row.entries[halves[0]].peek(LAYERS).cases(2 ** len(row.across)):
-        absorbing = [axis for axis in row.across if layers >> axis & 1]
-        _loop(row, halves, absorbing, Cursor(ahead))
+    both = len(halves) == 2
+    for even in (row.entries[0].peek(FLAGS) & EVEN).either("!=", 0) if both else [False]:
+        # Uneven rows in a layer are APART, which saves compiling loops that are seldom used.
+        for layers in row.entries[halves[0]].peek(LAYERS).cases(1 if both and not even else 2 ** len(row.across)):
+            _loop(row, halves, [axis for axis in row.across if layers >> axis & 1], even, Cursor(ahead))
 
 
-def _loop(row: Row, halves: list[int], absorbing: list[int], ahead: Cursor) -> None:
+def _loop(row: Row, halves: list[int], absorbing: list[int], even: bool, ahead: Cursor) -> None:
     t, lanes = row.t, row.values.lanes
     last = (t.vectors - 1) * lanes
-    parts = {half: _Half(row, half, last) for half in halves}
+    parts = {half: _Half(row, half, last, even) for half in halves}
     cursors, along = [Cursor(start + last) for start in row.starts], Cursor(t.along + last * (2 * PROFILES))
     # E in the vector above. Loading it again, shifted, would wait for the stores that the load straddles.
     above = {c: Variable(field.load(lanes)) for c, field in row.fields(0, cursors[0].value).items() if c != 2}
@@ -121,14 +134,15 @@ def _absorb(difference: Value, profile: list[Value], psi: Cursor) -> Value:
     return difference + memory
 
 
-def _curl(component: int, differences: Differences, profiles: dict[int, list[Value]]) -> Value:
-    one, two = (component + 1) % 3, (component + 2) % 3
-    (inverse, difference), *rest = (
-        (profiles[axis][INVERSE] if axis == one else -profiles[axis][INVERSE], differences[source, axis])
-        for source, axis in ((two, one), (one, two))
-        if (source, axis) in differences
-    )
-    curl = inverse * difference
-    for inverse, difference in rest:
-        curl = inverse.fma(difference, curl)
+def _curl(component: int, differences: Differences, inverses: Vectors) -> Value:
+    """An axis without an inverse spacing has one of 1. The term along k comes last, to be fused with the sum."""
+    curl = None
+    for axis in range(3):
+        if axis != component and (difference := differences.get((3 - component - axis, axis))):
+            term = difference if axis == (component + 1) % 3 else -difference
+            if axis in inverses:
+                curl = inverses[axis].fma(term, curl) if curl else inverses[axis] * term
+            else:
+                curl = curl + term if curl else term
+    assert curl
     return curl

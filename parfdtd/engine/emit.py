@@ -120,7 +120,7 @@ class Value:
 
     @contextmanager
     def count_down(self) -> Iterator["Value"]:
-        """Repeats the instructions written inside it, for the integers below this one down to 0. It must be positive."""
+        """Repeats the instructions written inside it, for the integers below this positive one, down to 0."""
         builder, index = self.builder, Variable(self - 1)
         body, done = builder.append_basic_block(), builder.append_basic_block()
         builder.branch(body)

@@ -63,6 +63,11 @@ class Layout:
         i, j, k = (self.shape[axis] for axis in self.order)
         return i, j, k
 
+    @property
+    def handedness(self) -> int:
+        """1 if i, j and k are right-handed, and otherwise -1."""
+        return 1 if (self.order[1] - self.order[0]) % 3 == 1 else -1
+
     @cached_property
     def vectors(self) -> int:
         return -(-self.extent[2] // self.lanes)

@@ -53,10 +53,14 @@ expand = Kernel(_expand)
 
 
 class Media:
-    """The palette, patterns, laws and runs of `Tables`, from planes that come in order along i."""
+    """The palette, patterns, laws and runs of `Tables`, from planes that come in order along i.
 
-    def __init__(self, layout: Layout, pieces: Iterable[Planes]) -> None:
-        self._layout = layout
+    The palette holds the gains times `scale`, by which the inverse spacings are divided: cells of size `unit` then
+    have an inverse spacing of 1. `unit` decides how sums are rounded, so it must be the same on every rank.
+    """
+
+    def __init__(self, layout: Layout, pieces: Iterable[Planes], unit: float = 1.0) -> None:
+        self._layout, self.scale = layout, layout.handedness / unit
         self.pattern_of_line = np.zeros(2 * layout.extent[0] * layout.extent[1], np.int64)
         self._compress(pieces)
         trim_heap()
@@ -91,7 +95,9 @@ class Media:
         given = {layout.component(f): c.gain for f, c in planes.fields.items() if f // 3 == half}
         gains = [Piecewise.of(given.get(component, 0.0), shape) for component in range(3)]
         starts = np.concatenate([part for gain in gains for part in (gain.starts, [gain.size])])
-        values = np.concatenate([part for gain in gains for part in (gain.values, [0])], dtype=layout.dtype)
+        values = np.concatenate(
+            [part for gain in gains for part in (gain.values * np.float64(self.scale), [0])], dtype=layout.dtype
+        )
         at = np.cumsum([0, *(len(gain.starts) + 1 for gain in gains[:2])])
         which = np.empty((rows, layout.vectors), np.int64)
         vectors = np.empty((min(which.size, 2 * (len(starts) + rows)), 3, layout.lanes), layout.dtype)
@@ -124,4 +130,16 @@ class Media:
         row, k = self._layout.locate(cells)
         vector, lane = np.divmod(k, self._layout.lanes)
         entry = self.patterns[self.pattern_of_line[2 * row + field // 3] + vector]
-        return self.palette[entry + self._layout.component(field) * self._layout.lanes + lane]
+        return self.palette[entry + self._layout.component(field) * self._layout.lanes + lane] / np.float64(self.scale)
+
+    def constant_rows(self, half: int) -> np.ndarray:
+        """For each row, whether all components of E (0) or H (1) have one gain all along it."""
+        layout = self._layout
+        present = [layout.component(field) for field in layout.fields if field // 3 == half]
+        used, which = np.unique(self.pattern_of_line[half::2] // layout.vectors, return_inverse=True)
+        patterns = self.patterns.reshape(-1, layout.vectors)[used] // (3 * layout.lanes)
+        palette, tail = self.palette.reshape(-1, 3, layout.lanes), layout.extent[2] - layout.length + layout.lanes
+        first, last = palette[patterns[:, 0]][:, present], palette[patterns[:, -1]][:, present, :tail]
+        gain = first[:, :1, :1]
+        alike = (last == gain).all(axis=(1, 2)) & (patterns[:, :-1] == patterns[:, :1]).all(axis=1)
+        return (alike & ((first == gain).all(axis=(1, 2)) | (layout.vectors == 1)))[which]

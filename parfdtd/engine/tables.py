@@ -8,7 +8,8 @@ import numpy as np
 # LAYERS has a bit for each of i and j along which the row lies in a CPML.
 PATTERN, PSI, LAYERS, FLAGS, RUNS, INJECTIONS, TAPS, COLUMNS = range(8)
 # In the FLAGS of E's line, 1 and 2 say that E and H have more than a curl, and APART that they cannot share a loop.
-APART = 4
+# EVEN is explained in `curl`.
+APART, EVEN = 4, 8
 # Lines of an axis's profile, for each half-step.
 INVERSE, DECAY, GAIN, PROFILES = range(4)
 # The table entries that one injection weighs: enough for cubic interpolation.
@@ -34,7 +35,7 @@ class Tables(NamedTuple):
     psi: np.ndarray  # the absorbing layers' state, in the order that a row uses it
 
     patterns: np.ndarray  # for each vector of a row, where it starts in the palette; like rows share a pattern
-    palette: np.ndarray  # (entry, component, lane): what multiplies the curl
+    palette: np.ndarray  # (entry, component, lane): what multiplies the curl; see `Media.scale`
 
     runs: np.ndarray  # (run, [offset in row, cells, law, state]): cells that conduct or relax
     laws: np.ndarray  # see `relaxation`

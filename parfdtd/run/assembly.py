@@ -8,11 +8,12 @@ from parfdtd.discretize.boundaries import profile
 from parfdtd.discretize.filling import fill
 from parfdtd.discretize.one_way import OneWayFaces
 from parfdtd.discretize.plan import Plan
+from parfdtd.engine.listing import Direction
 from parfdtd.engine.media import Media
 from parfdtd.engine.ports import Tap
 from parfdtd.engine.schedule import PLAIN
 from parfdtd.engine.state import Stream
-from parfdtd.engine.stepper import Direction, Stepper
+from parfdtd.engine.stepper import Stepper
 from parfdtd.parallel.halo import Halo
 from parfdtd.parallel.world import World
 
@@ -42,7 +43,7 @@ class Solver:
             directions.append(Direction(part, wraps, (below is not None, above is not None)))
 
         layout = plan.layout(self.block)
-        media = Media(layout, fill(plan, self.block))
+        media = Media(layout, fill(plan, self.block), plan.mesh.lines[plan.order[0] % plan.mesh.dimensions].usual)
         self.stepper = Stepper(layout, directions, media, injections, taps, PLAIN if plan.one_way else None)
         if plan.one_way:
             self._faces = OneWayFaces(plan, self.block, media, self.stepper)

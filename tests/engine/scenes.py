@@ -8,9 +8,10 @@ import numpy as np
 from engine import yee
 
 from parfdtd.engine.layout import Layout, best_order, is_staggered
+from parfdtd.engine.listing import Direction
 from parfdtd.engine.media import Coefficients, Media, Planes
 from parfdtd.engine.ports import Injection, box_tap, unpack_box
-from parfdtd.engine.stepper import Direction, Stepper
+from parfdtd.engine.stepper import Stepper
 
 ALL, TM, TE = (0, 1, 2, 3, 4, 5), (2, 3, 4), (0, 1, 5)
 STEPS, COLUMNS = 14, 7
@@ -20,6 +21,8 @@ LAWS = [[(0, 0)], [(1, 0)], [(2, 0)], [(0, 1)], [(3, 2)], [(0, 0), (1, 0)], [(1,
 
 class Scene:
     """Arrays are indexed (x, y, z). Faces that do not wrap absorb, unless the axis is in `bare`."""
+
+    unit = 1.0
 
     def __init__(self, shape, fields=ALL, dtype=np.float32, order=None, wraps=(), walled=False, bare=(), crowded=True):
         self.dimensions, self.shape = len(shape), (*shape, 1, 1)[:3]
@@ -44,6 +47,16 @@ class Scene:
         self.taps = [(f, [np.flatnonzero(random.random(n) < 0.7) for n in self.shape]) for f in fields]
         self.taps.append((fields[0], [np.arange(n)[-1 if axis == 1 else 0 :] for axis, n in enumerate(self.shape)]))
         self.wanted = random.random((STEPS, len(self.taps))) < 0.6
+
+    def evened(self):
+        """Most cells become of the unit size, and most rows of H have one gain."""
+        self.unit = 1.1
+        for profile in self.profiles[: self.dimensions]:
+            profile[:, 0, (self._random.random(profile.shape[2]) < 0.8) & profile[:, 0].all(axis=0)] = 1 / self.unit
+        for f in (f for f in self.fields if f >= 3):
+            self.gains[f] = np.where(self._random.random(self.shape) < 0.002, 0.3, 0.4)
+            self.law_of[f][self._random.random(self.shape) < 0.99] = -1
+        return self
 
     def _profile(self, axis, absorbs):
         n, random = self.shape[axis], self._random
@@ -116,7 +129,7 @@ def make_stepper(scene, low=(0, 0, 0), high=None, tile=None):
         inside = ((low <= cells) & (cells < high)).all(axis=1)
         injections.append(Injection(field, cells[inside] - low, columns[inside], weights[inside]))
     taps = [box_tap(scene.order, f, _within(indices, low, high)) for f, indices in scene.taps]
-    media = Media(layout, _planes(scene, box, layout.extent[0]))
+    media = Media(layout, _planes(scene, box, layout.extent[0]), scene.unit)
     stepper = Stepper(layout, directions, media, injections, taps, tile)
     for f in scene.fields:
         stepper.field(f)[...] = scene.initial[f][box]

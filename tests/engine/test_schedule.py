@@ -5,7 +5,7 @@ from functools import cache
 import pytest
 from engine.scenes import STEPS, TE, TM, Scene, assert_same_bits, make_stepper, run
 
-from parfdtd.engine.schedule import Tile
+from parfdtd.engine.schedule import PLAIN, Tile
 
 SCENES = {
     "3d": Scene((13, 11, 35), order=(0, 1, 2)),
@@ -13,6 +13,9 @@ SCENES = {
     "3d periodic": Scene((11, 13, 16), order=(1, 0, 2), wraps=(0, 1, 2)),
     "3d periodic along i": Scene((13, 11, 5), order=(0, 1, 2), wraps=(0,)),
     "3d periodic along j": Scene((13, 11, 5), order=(0, 1, 2), wraps=(1,), crowded=False),
+    "3d even": Scene((13, 11, 35), order=(0, 1, 2), walled=True).evened(),
+    "3d even left-handed": Scene((11, 13, 20), order=(1, 0, 2), wraps=(0,)).evened(),
+    "2d even": Scene((13, 40), TM, order=(0, 2, 1)).evened(),
     "2d": Scene((13, 40), TM, order=(0, 2, 1)),
     "2d periodic": Scene((17, 13), TE, order=(1, 2, 0), wraps=(0, 1)),
     "2d with six fields": Scene((13, 17), order=(0, 2, 1)),
@@ -22,7 +25,7 @@ SCENES = {
 
 @cache
 def plain(scene):
-    return run(scene, Tile(1, 1000))
+    return run(scene, PLAIN)
 
 
 def scenes(*prefixes):

@@ -49,6 +49,19 @@ def test_3d_in_any_axis_order(shape, order, walled):
     assert_matches_yee(Scene(shape, order=order, walled=walled))
 
 
+@walls
+@pytest.mark.parametrize(
+    ("shape", "fields", "order"),
+    [
+        *product([(9, 8, 3), (9, 8, 16), (17, 18, 35)], [ALL], [(0, 1, 2), (1, 0, 2), (2, 1, 0)]),
+        *product([(19, 33)], [TM, TE, ALL], [(0, 2, 1), (1, 2, 0)]),
+    ],
+    ids=str,
+)
+def test_even_rows_among_others(shape, fields, order, walled):
+    assert_matches_yee(Scene(shape, fields, order=order, walled=walled).evened())
+
+
 @pytest.mark.parametrize(
     ("shape", "fields", "wraps"),
     [
