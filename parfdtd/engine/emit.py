@@ -82,6 +82,15 @@ class Value:
         joined = builder.shuffle_vector(*(builder.bitcast(v.ir, whole) for v in (self, following)), chosen)
         return Value(builder, builder.bitcast(joined, kind))
 
+    def total(self) -> "Value":
+        """The sum of this vector's lanes, by halves, as a vector of one."""
+        builder, count = self.builder, self.ir.type.count // 2
+        if not count:
+            return self
+        halves = (ir.Constant(ir.VectorType(I32, count), list(range(start, start + count))) for start in (0, count))
+        lower, upper = (Value(builder, builder.shuffle_vector(self.ir, self.ir, half)) for half in halves)
+        return (lower + upper).total()
+
     def when(self, relation: str, other: "Value | int") -> AbstractContextManager[None]:
         """Runs the instructions written inside it only if the relation, such as "<", holds."""
         return self.builder.if_then(self.builder.icmp_signed(relation, self.ir, _raw(other)))

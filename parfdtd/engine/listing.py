@@ -49,8 +49,8 @@ def _even_rows(layout: Layout, media: Media, profiles: Sequence[np.ndarray]) -> 
 
 def _flags(rows: np.ndarray, wraps: Sequence[bool], even: np.ndarray) -> np.ndarray:
     items, layers = np.diff(rows[:, RUNS:], axis=0).reshape(-1, 2, 3) > 0, rows[:-1, LAYERS].reshape(-1, 2)
-    busy = items.any(axis=2) | any(wraps)
-    apart = items[:, 1, 0] | (layers[:, 0] != layers[:, 1]) | (layers.any(axis=1) & ~even) | wraps[2]
+    busy = np.logical_or(items.any(axis=2), any(wraps))
+    apart = (layers[:, 0] != layers[:, 1]) | (layers.any(axis=1) & ~even) | wraps[2]
     return busy[:, 0] + 2 * busy[:, 1] + APART * apart + EVEN * even
 
 
@@ -62,7 +62,7 @@ def list_tables(
     along = aligned_zeros(2 * PROFILES * layout.length, layout.dtype).reshape(-1, 2, PROFILES, layout.lanes)
     vector, lane = np.divmod(np.arange(layout.extent[2]), layout.lanes)
     along[vector, :, :, lane] = profiles[2].transpose(2, 0, 1)
-    absorbs = along[:, :, GAIN].any(axis=(1, 2))
+    absorbs = np.count_nonzero(along[:, :, GAIN], axis=(1, 2)) > 0
     starts = np.flatnonzero(np.diff(absorbs, prepend=~absorbs[0]))
 
     line_of_injection, places, weights = list_injections(layout, media, injections)
@@ -97,6 +97,7 @@ def list_tables(
         runs=media.runs.ravel(),
         laws=media.laws,
         states=aligned_zeros(media.state_size, layout.dtype),
+        changes=aligned_zeros(len(layout.fields) * layout.pitch + layout.lanes, layout.dtype),
         injections=places.ravel(),
         weights=weights.ravel(),
         taps=tap_table.ravel(),

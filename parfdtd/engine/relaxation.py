@@ -13,6 +13,7 @@ A count of zero means one branch whose changes are so small that rounding would 
 leaves over, in one more state for the field and one more for each first-order section.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 from parfdtd.engine.emit import Array, Cursor, Value, Variable
@@ -63,19 +64,35 @@ def _series(branches: Value, law: Cursor, state: Cursor, field: Value) -> Value:
     return after.value
 
 
-def _run(values: Array, cells: Value, law: Array, states: Array) -> None:
+def _run(values: Array, cells: Value, law: Array, states: Array, changes: Array | None) -> None:
     branches, state = law.peek(0), Cursor(states)
     for series in branches.either(">", 1):
         for slow in [False] if series else branches.either("==", 0):
             with cells.loop_from(0, values.lanes) as k:
                 old, cursor = values.load(k), Cursor(law + 2)
                 new = _series(branches, cursor, state, old) if series else _branch(cursor, state, old, slow)
-                values.store(k, new.first(cells - k, old))
+                if changes:
+                    changes.store(k, (new - old).first(cells - k, changes.load(k)))
+                else:
+                    values.store(k, new.first(cells - k, old))
 
 
-def relax(t: Any, row: Array, run: Array) -> None:
-    """Writes the instructions for one entry of `Tables.runs`."""
+def _widths(cells: Value, lanes: int) -> Iterator[int]:
+    return (1 if short else lanes for short in cells.either("<", SHORTEST_VECTOR_RUN))
+
+
+def relax(t: Any, row: Array, run: Array, changes: Array | None = None) -> None:
+    """For one entry of `Tables.runs`. With `changes`, it leaves the row as it is, for `add_changes`."""
     at, cells, law, state = (run.peek(column) for column in range(4))
-    for short in cells.either("<", SHORTEST_VECTOR_RUN):
-        values, laws, states = (a.with_lanes(1 if short else row.lanes) for a in (row, t.laws, t.states))
-        _run(values + at, cells, laws + law, states + state)
+    for lanes in _widths(cells, row.lanes):
+        values, laws, states = (a.with_lanes(lanes) for a in (row, t.laws, t.states))
+        _run(values + at, cells, laws + law, states + state, changes and (changes + at).with_lanes(lanes))
+
+
+def add_changes(row: Array, run: Array, changes: Array) -> None:
+    at, cells = run.peek(0), run.peek(1)
+    for lanes in _widths(cells, row.lanes):
+        values, source = (row + at).with_lanes(lanes), (changes + at).with_lanes(lanes)
+        with cells.loop_from(0, lanes) as k:
+            old = values.load(k)
+            values.store(k, (old + source.load(k)).first(cells - k, old))

@@ -1,6 +1,7 @@
 """All that happens to one row in a step, in the notation of `emit`.
 
-E's sources are added before its curl and H's after, so that nothing need come between the two curls.
+E's sources are added before its curl and H's after, so that nothing need come between the two curls. For the same
+reason, what H's relaxation changes is set aside, and added after them.
 """
 
 from contextlib import AbstractContextManager
@@ -11,7 +12,7 @@ from numba.extending import intrinsic
 
 from parfdtd.engine.curl import Row, add_curls
 from parfdtd.engine.emit import Array, Value, lowering, opaque
-from parfdtd.engine.relaxation import relax
+from parfdtd.engine.relaxation import add_changes, relax
 from parfdtd.engine.tables import APART, COLUMNS, FLAGS, INJECTIONS, RUNS, TAPS, WEIGHTS
 
 
@@ -30,10 +31,9 @@ def _copy(source: Array, target: Array, count: Value) -> None:
 def _inject(t: Any, traffic: Any, row: Array, n: Value, step: Value) -> None:
     place = t.injections + n * 2
     value = (row + place.peek(0)).with_lanes(1)
-    weights = (t.weights + n * WEIGHTS).with_lanes(1)
-    columns = (traffic.table + step * traffic.columns + place.peek(1)).with_lanes(1)
-    terms = [weights.load(w) * columns.load(w) for w in range(WEIGHTS)]
-    value.store(0, value.load(0) + sum(terms[1:], terms[0]))
+    weights = t.weights.with_lanes(WEIGHTS).load(n * WEIGHTS)
+    columns = traffic.table.with_lanes(WEIGHTS).load(step * traffic.columns + place.peek(1))
+    value.store(0, value.load(0) + (weights * columns).total())
 
 
 def _tap(traffic: Any, row: Array, tap: Array, step: Value) -> None:
@@ -65,25 +65,24 @@ def _update(t: Any, traffic: Any, present: int, halves: Value, place: list[Value
     def each(half: int, column: int) -> AbstractContextManager[Value]:
         return row.entries[half].peek(COLUMNS + column).loop_from(row.entries[half].peek(column))
 
-    def relax_runs(half: int) -> None:
-        with each(half, RUNS) as n:
-            relax(t, row.values, t.runs + n * 4)
-
     def inject(half: int) -> None:
         with each(half, INJECTIONS) as n:
             _inject(t, traffic, row.values, n, step)
 
     def publish(half: int) -> None:
         _wrap(t, half, row.index, row.fields(half, row.starts[half]))
-        with each(half, TAPS) as n:
+        with traffic.tapping.peek(step).when("!=", 0), each(half, TAPS) as n:
             _tap(traffic, row.values, t.taps + n * 4, step)
 
     flags = row.entries[0].peek(FLAGS)
     busy = [(flags & halves & (1 << half)) for half in range(2)]
     together = halves + (flags & APART)
     with busy[0].when("!=", 0):
-        relax_runs(0)
+        with each(0, RUNS) as n:
+            relax(t, row.values, t.runs + n * 4)
         inject(0)
+    with busy[1].when("!=", 0), each(1, RUNS) as n:
+        relax(t, row.values, t.runs + n * 4, t.changes)
     for both in together.either("==", 3):
         if both:
             add_curls(row, [0, 1], t.values + ahead)
@@ -93,9 +92,10 @@ def _update(t: Any, traffic: Any, present: int, halves: Value, place: list[Value
     with busy[0].when("!=", 0):
         publish(0)
     with together.when("!=", 3), (halves & 2).when("!=", 0):
-        relax_runs(1)
         add_curls(row, [1], t.values + ahead + t.pitch)
     with busy[1].when("!=", 0):
+        with each(1, RUNS) as n:
+            add_changes(row.values, t.runs + n * 4, t.changes)
         inject(1)
         publish(1)
 

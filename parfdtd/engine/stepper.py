@@ -40,7 +40,7 @@ class Stepper:
         i, j = (directions[axis] for axis in layout.order[:2])
         self._seams = (i.wraps or i.seams[0], i.wraps or i.seams[1], j.wraps or j.seams[0], j.wraps or j.seams[1])
         present = sum(1 << (field // 3 * 3 + layout.component(field)) for field in layout.fields)
-        idle = Traffic(self._buffer, 0, self._tap_sizes, 0, self._buffer)
+        idle = Traffic(self._buffer, 0, self._tap_sizes, 0, self._tap_sizes, self._buffer)
         self._sweep = sweep_kernel(present).bind(self._tables, idle, np.zeros((0, 12), np.int64))
 
     def field(self, field: int, ghosts: bool = False) -> np.ndarray:
@@ -69,7 +69,8 @@ class Stepper:
             self._buffer = np.empty(sizes.sum(), self.layout.dtype)
         padded = np.zeros((steps, table.shape[1] + WEIGHTS), self.layout.dtype)
         padded[:, : table.shape[1]] = table
-        traffic = Traffic(padded.ravel(), padded.shape[1], frames.ravel(), frames.shape[1], self._buffer)
+        tapping = np.count_nonzero(wanted, axis=1)
+        traffic = Traffic(padded.ravel(), padded.shape[1], frames.ravel(), frames.shape[1], tapping, self._buffer)
 
         plan = steps, bool(self.after_half_step)
         if plan not in self._stages:

@@ -15,7 +15,11 @@ def sweep_kernel(present: int) -> Kernel:
     """`present` has one bit for each of Ei, Ej, Ek, Hi, Hj and Hk."""
 
     def sweep(t: Tables, traffic: Traffic, passes: np.ndarray) -> None:
-        """See `schedule.Pass`. A tile is `width` rows wide, and leans back one row and one plane with each step."""
+        """See `schedule.Pass`. A tile is `width` rows wide, and leans back one row and one plane with each step.
+
+        Each row's loop prefetches two fields of another row: `ahead` walks through the plane that enters the tile
+        next, and `aside` through the border that the next step needs from the tile before.
+        """
         mode = float_mode()
         set_float_mode(mode | FLUSH_SUBNORMALS)
         for p in range(passes.shape[0]):

@@ -40,6 +40,7 @@ class Tables(NamedTuple):
     runs: np.ndarray  # (run, [offset in row, cells, law, state]): cells that conduct or relax
     laws: np.ndarray  # see `relaxation`
     states: np.ndarray
+    changes: np.ndarray  # scratch space for one row
 
     injections: np.ndarray  # (injection, [offset in row, column of the table])
     weights: np.ndarray  # (injection, WEIGHTS)
@@ -53,4 +54,5 @@ class Traffic(NamedTuple):
     columns: int
     frames: np.ndarray  # (step, group): where in the buffer a group of taps is copied to, or -1
     groups: int
+    tapping: np.ndarray  # (step,): how many groups are copied
     buffer: np.ndarray

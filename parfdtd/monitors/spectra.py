@@ -18,7 +18,7 @@ from parfdtd.storage.writer import ResultFile
 
 _WEAKEST = 1e-3  # of the source's spectrum, below which rounding and truncation take over
 ENDING = 1 / 16  # the part of a run in which the fields should be still
-_COLUMNS_AT_A_TIME = 2**14
+_FEW_SUMS = 2**22  # of cells times frequencies, below which importing SciPy's BLAS costs more than it saves
 
 
 def sine_window(plan: Plan) -> np.ndarray:
@@ -47,6 +47,13 @@ def sampling_stride(plan: Plan, highest: float) -> int:
 def steady_until(plan: Plan, stride: int, step: int) -> int:
     """That step, unless the run is so short that its length set the stride."""
     return step if stride < plan.clock.steps // 8 else 0
+
+
+def add_product(sums: np.ndarray, weights: np.ndarray, values: np.ndarray) -> None:
+    """sums += weights @ values, in one pass over `sums`, which must be contiguous."""
+    from scipy.linalg.blas import get_blas_funcs
+
+    get_blas_funcs("gemm", [sums])(1, values.T, weights.T, 1, sums.T, overwrite_c=True)
 
 
 class SpectralRecorder(Recorder):
@@ -134,9 +141,10 @@ class SpectralRecorder(Recorder):
         kernel = np.vstack([kernel.real, kernel.imag])
         signal = self._waveform(self.plan.clock.time(steps) - self.plan.drives[0].delay)[:, None]
         for sums, latest, values in zip(self._sums, self._latest, [*samples, signal], strict=True):
-            weights = kernel.astype(sums.dtype)
-            for first in range(0, sums.shape[1], _COLUMNS_AT_A_TIME):
-                sums[:, first : first + _COLUMNS_AT_A_TIME] += weights @ values[:, first : first + _COLUMNS_AT_A_TIME]
+            if self.plan.mesh.cells * len(self.frequencies) < _FEW_SUMS:
+                sums += kernel.astype(sums.dtype) @ values
+            elif sums.size:
+                add_product(sums, kernel, values)
             latest[:] = values[-1]
         self._latest_step = int(steps[-1])
 
