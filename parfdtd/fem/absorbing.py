@@ -5,22 +5,30 @@ from typing import Any
 import numpy as np
 from scipy.sparse import coo_array
 
-from parfdtd.fem.domain import LAYER, MARGIN, OUTWARD, Domain
+from parfdtd.fem.domain import OUTWARD, Domain
 from parfdtd.fem.space import Space
 
 _FAR = 1e9  # radians to the centre, between walls, where waves are plane
+_THROUGH = 0.15  # a wave doubles at the PML's far side, so one this strong there comes back at over 0.5%
 
 
 def stretches(domain: Domain, k: float, positions: np.ndarray) -> np.ndarray:
     """The PML's complex stretch of each axis, at (axis, ...) positions. Its real part damps evanescent waves."""
-    thickness, gap = LAYER * domain.wavelength, 2 * (LAYER + MARGIN) * domain.wavelength
     found = []
-    for axis, along in enumerate(positions):
-        # Waves graze a long side, so it needs more nepers.
-        nepers = np.clip(4 * np.hypot(1, np.ptp(domain.plan.bounds[:, 1 - axis]) / gap), 8, 20)
+    for axis, (along, nepers, thickness) in enumerate(zip(positions, domain.nepers, domain.thickness, strict=True)):
         depth = abs(along - np.clip(along, *domain.inner[:, axis])) / thickness
         found.append(1 + (0.5 - 1j) * 3 * nepers / (k * thickness) * depth**2)
     return np.array(found)
+
+
+def gets_through(space: Space, values: np.ndarray) -> bool:
+    """Whether a solution is still strong at the far side of the PML, compared with where it enters."""
+    domain = space.domain
+    far, near = (
+        (((space.positions[:, None] - sides) * OUTWARD >= -domain.tolerance) & domain.plan.absorbs).any(axis=(1, 2))
+        for sides in (domain.outer, domain.inner)
+    )
+    return bool(abs(values[far]).max(initial=0) > _THROUGH * abs(values[near]).max(initial=0))
 
 
 def _line_shapes(order: int, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from parfdtd.discretize.solids import CONDUCTOR
-from parfdtd.fem.domain import Domain
+from parfdtd.fem.domain import OUTWARD, Domain
 
 _KINK = np.radians(4)  # a polygon that turns by more has a corner, which gets a node
 _SHARP = np.radians(20)  # and here the field may be singular
@@ -132,7 +132,7 @@ class Curves:
                 and twins[axis, round(point[1 - axis] / domain.tolerance)] != 1
                 for axis in range(2)
             )
-            beyond = (domain.plan.absorbs & ((point - domain.inner) * [[-1], [1]] >= 0)).any()
+            beyond = (domain.plan.absorbs & ((point - domain.inner) * OUTWARD >= 0)).any()
             if not (smooth or through or beyond):
                 found.append((*point, self.sizes[pieces].min(), self._conducts[pieces].any()))
         table = np.reshape(found, (-1, 4))

@@ -11,11 +11,11 @@ from shapely.affinity import translate
 from parfdtd.constants import C0
 from parfdtd.discretize.remarks import label
 from parfdtd.discretize.solids import CONDUCTOR
+from parfdtd.fem.layers import MARGIN, STEEPEST, nepers
 from parfdtd.fem.outlines import outline, polygons
 from parfdtd.fem.plan import Plan
 from parfdtd.model.units import pretty
 
-MARGIN, LAYER = 0.25, 1.0  # wavelengths between the bounds and what absorbs, and across the PML
 OUTWARD = np.array([[-1], [1]])
 FINEST = 1e-6  # of the whole rectangle: the triangulation's rounding allows no smaller elements
 _SMALLEST = 1e-4  # wavelengths across a grid
@@ -24,20 +24,25 @@ _SMALLEST = 1e-4  # wavelengths across a grid
 class Domain:
     """`inner` is the bounds with their margin, and `outer` has the PML too. Both are (end, axis).
 
-    `regions` are polygons, with their `materials` and their elements' `sizes`. `foils` are conducting lines.
+    The PML has `nepers` and a `thickness` along each axis.
+    `regions` are polygons, with their `materials` and their elements' `sizes`. `foils` are conducting lines, and
+    `screens` are the regions that are thinner than an element and yet conduct enough to have edges like a foil's.
     """
 
     def __init__(self, plan: Plan, band: tuple[float, ...]) -> None:
         self.plan, self.band, self.wavelength = plan, band, C0 / band[0]
-        if np.ptp(plan.bounds, axis=0).max() < _SMALLEST * C0 / (lowest := plan.bands[-1][0]):
+        if np.ptp(plan.bounds, axis=0).max() < _SMALLEST * self.wavelength:
             reason = (
-                f"at {pretty(lowest, 'Hz')} the grid is under {_SMALLEST:g} of a wavelength across, too little to mesh"
+                f"at {pretty(band[0], 'Hz')} the grid is under {_SMALLEST:g} of a wavelength across, too little to mesh"
             )
             plan.refuse("monitors", f'{reason}; ask for higher frequencies, or use solver = "fdtd"')
         self.size = self.wavelength / plan.model.fem.density
-        step = OUTWARD * plan.absorbs * self.wavelength
-        self.inner = plan.bounds + MARGIN * step
-        self.outer = self.inner + LAYER * step * (plan.model.fem.boundary == "pml")
+        # A scene much smaller than a wavelength still gets as many elements across.
+        self.usual_size = min(self.size, np.ptp(plan.bounds, axis=0).max() / plan.model.fem.density)
+        self.nepers = nepers(plan, band)
+        self.thickness = self.wavelength * np.maximum(1, self.nepers / STEEPEST)
+        self.inner = plan.bounds + OUTWARD * plan.absorbs * MARGIN * self.wavelength
+        self.outer = self.inner + OUTWARD * plan.absorbs * self.thickness * (plan.model.fem.boundary == "pml")
         self.extent = float(np.ptp(self.outer, axis=0).max())
         self.tolerance = 1e-9 * self.extent
         self.periodic = np.flatnonzero(plan.faces[0] == "periodic")
@@ -46,7 +51,7 @@ class Domain:
         self.foils = self._foils(shapes, filling)
         self.regions, self.materials = self._divide(shapes, filling)
         shapely.prepare(self.regions)
-        self.sizes = self._sizes()
+        self.sizes, self.screens = self._sizes()
 
     def images(self) -> Iterator[np.ndarray]:
         """The shifts to the neighbouring periods, and no shift."""
@@ -105,20 +110,27 @@ class Domain:
         parts = {m: polygons(shapely.union_all(faces[found == m])) for m in np.unique(found[found >= 0])}
         return np.concatenate(list(parts.values())), np.repeat(list(parts), [len(p) for p in parts.values()])
 
-    def _sizes(self) -> np.ndarray:
+    def _sizes(self) -> tuple[np.ndarray, np.ndarray]:
         """Never coarser than in vacuum. Along a thin, lossy film the field varies no faster than beside it."""
         squares = np.array([self.plan.media(f).prod(axis=0) * (f / self.band[0]) ** 2 for f in self.band])
-        sizes = self.size / np.sqrt(np.maximum(1, abs(squares).max(axis=0)))[self.materials]
-        lossy = (abs(squares.imag) > abs(squares.real))[:, self.materials].all(axis=0)
-        for number in np.flatnonzero(lossy & (2 * shapely.area(self.regions) < sizes * shapely.length(self.regions))):
-            if self.regions[number].buffer(-sizes[number] / 2).is_empty:
-                sizes[number] = self.size
-        return sizes
+        contrasts = np.maximum(1, abs(squares).max(axis=0))[self.materials]
+        sizes, widths = self.size / np.sqrt(contrasts), 2 * shapely.area(self.regions) / shapely.length(self.regions)
+        films = (abs(squares.imag) > abs(squares.real))[:, self.materials].all(axis=0) & (widths < sizes)
+        films[films] = shapely.is_empty(shapely.buffer(self.regions[films], -sizes[films] / 2))
+        screens = films & (2 * np.pi * widths / self.wavelength * contrasts > 1)  # under 377 ohms a square
+        return np.where(films, self.size, sizes), self.regions[screens]
 
     @property
     def triangles(self) -> float:
         """Roughly how many there will be, without the grading."""
         return float((shapely.area(self.regions) / self.sizes**2).sum() * 4 / np.sqrt(3))
+
+    @property
+    def absorbed(self) -> list[np.ndarray]:
+        """For each absorbing face, the materials that reach it. A foil counts as a conductor."""
+        sides = shapely.bounds(np.append(self.regions, self.foils)).reshape(-1, 2, 2)
+        materials, reach = np.append(self.materials, CONDUCTOR), abs(sides - self.outer) <= self.tolerance
+        return [np.unique(materials[reach[:, end, axis]]) for end, axis in np.argwhere(self.plan.absorbs)]
 
     def material_at(self, points: np.ndarray) -> np.ndarray:
         """-1 outside."""

@@ -7,7 +7,7 @@ which cancels most of the error of the elements' gradients.
 import numpy as np
 
 from parfdtd.constants import ETA0
-from parfdtd.fem.domain import MARGIN
+from parfdtd.fem.layers import MARGIN
 from parfdtd.fem.plan import Plan
 from parfdtd.fem.sources import images
 from parfdtd.fem.space import Space
@@ -17,11 +17,23 @@ from parfdtd.model.incidence import grounds, walls
 from parfdtd.storage.data import Array, Group
 
 _TERMS_AT_A_TIME = 2**20
+_WEAK = 0.05  # of the forward field: a smaller part in phase with the wave is lost in the error of the rest
+
+
+def _absorbed(space: Space, solution: Solution) -> float:
+    """The power that the materials take from a scattered solution with its waves, times 2η₀k."""
+    total, lossy = 0.0, (solution.alpha.imag != 0) | (solution.beta.imag != 0)
+    for basis in space.bases(np.flatnonzero(lossy[space.materials]), 2 * space.order + 2):
+        found, points = basis.interpolate(solution.values), np.moveaxis(np.asarray(basis.global_coordinates()), 0, -1)
+        u, ux, uy = abs(sum((wave(points) for wave in solution.waves.values()), np.array([found, *found.grad]))) ** 2
+        a, b = (part.imag[space.materials[basis.tind], None] for part in (solution.alpha, solution.beta))
+        total += ((a * (ux + uy) - solution.k**2 * b * u) * basis.dx).sum()
+    return total
 
 
 class Ring:
     def __init__(self, space: Space) -> None:
-        self._plan = plan = space.domain.plan
+        self._space, plan = space, space.domain.plan
         beyond = abs(space.positions - np.clip(space.positions, *plan.bounds)) / (MARGIN * space.domain.wavelength)
         window = np.clip((0.95 - beyond) / 0.8, 0, 1).prod(axis=1)
         self._basis = space.basis(np.flatnonzero(np.ptp(window[space.nodes], axis=1)), 2 * space.order + 1)
@@ -30,7 +42,7 @@ class Ring:
 
     def measure(self, solutions: list[Solution], phi: np.ndarray) -> np.ndarray:
         """E_theta at the angles, then E_phi, then the power that goes out and the power taken from the plane waves."""
-        plan, angles = self._plan, np.radians(phi)
+        plan, angles = self._space.domain.plan, np.radians(phi)
         fields, powers = np.zeros((2, len(phi)), complex), np.zeros(2)
         directions = np.column_stack([np.cos(angles), np.sin(angles)])
         for solution in solutions:
@@ -44,11 +56,13 @@ class Ring:
                     sums = np.exp(1j * k * (some @ (flip * self._points + shift).T)) @ moments
                     pattern[first : first + step] += sign * ((sums[:, :2] * flip * some).sum(axis=1) + sums[:, 2])
             pattern *= (-1 if solution.mode == "TM" else 1) / np.sqrt(8j * np.pi * k)
-            powers[0] -= np.vdot(u, slope).imag / (2 * ETA0 * k)
+            outward, forward = -np.vdot(u, slope).imag, 0j
             for wave in solution.waves.values():
                 incident = wave(self._points)
-                crossed = np.vdot(incident[0], slope) + np.vdot(u, (incident[1:] * self._normals).sum(axis=0))
-                powers[1] += crossed.imag / (2 * ETA0 * k)
+                forward += np.vdot(incident[0], slope) - np.vdot((incident[1:] * self._normals).sum(axis=0), u)
+            weak = abs(forward.imag) < _WEAK * abs(forward)
+            taken = outward + _absorbed(self._space, solution) if weak else forward.imag
+            powers += np.array([outward, taken]) / (2 * ETA0 * k)
         return np.append(fields, powers)
 
 

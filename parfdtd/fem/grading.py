@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from parfdtd.discretize.solids import CONDUCTOR
 from parfdtd.fem.curves import Curves
 from parfdtd.fem.domain import FINEST, Domain
+from parfdtd.fem.plan import points_across
 from parfdtd.model import Current
 
 # How much smaller than their surroundings the elements are, at each kind of place.
@@ -33,8 +34,7 @@ class Grading:
             )
         ]
 
-        # A scene much smaller than a wavelength still gets as many elements across.
-        usual = min(domain.size, np.ptp(plan.bounds, axis=0).max() / plan.model.fem.density)
+        usual = domain.usual_size
         if usual < domain.size:
             axes = [np.linspace(low, high, 2 + int((high - low) / usual)) for low, high in plan.bounds.T]
             seeds.append((np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2), np.array(usual)))
@@ -42,6 +42,7 @@ class Grading:
         if len(points):
             sizes = np.minimum(np.minimum(sizes, usual), KDTree(points).query(points, 2)[0][:, 1])
             chosen = conducts | ("TE" in plan.modes) | any((plan.media(f)[1] != 1).any() for f in domain.band)
+            chosen |= shapely.dwithin(shapely.multipolygons(domain.screens), shapely.points(points), domain.tolerance)
             seeds.append((points[chosen], (sizes / np.where(conducts, _CONDUCTOR_CORNER, _DIELECTRIC_CORNER))[chosen]))
         tree = shapely.STRtree(domain.regions)
         for number, source in enumerate(plan.model.sources):
@@ -51,9 +52,7 @@ class Grading:
                 if disc := plan.discs.get(number):
                     size = min(size, disc.radius / 2) / _APERTURE
                     along = np.linspace(-disc.radius, disc.radius, 2 + int(2 * disc.radius / size))
-                    seeds.append(
-                        (np.clip(at + np.outer(along, disc.normal[::-1] * [-1, 1]), *plan.bounds), np.array(size))
-                    )
+                    seeds.append((np.clip(points_across(disc, along), *plan.bounds), np.array(size)))
                 else:
                     seeds.append((at[None], np.array(size / _CURRENT)))
 
@@ -63,7 +62,6 @@ class Grading:
         octaves = np.where(sizes < 0.75 * domain.size, np.floor(np.log2(domain.size / sizes)), -1)
         self._groups = [(KDTree(points[octaves == n]), sizes[octaves == n]) for n in np.unique(octaves[octaves >= 0])]
         self._divide()
-        curves.match_periods()
 
     def size(self, points: np.ndarray, most: float) -> np.ndarray:
         """What the seeds ask for, where that is under `most`, and otherwise something larger."""

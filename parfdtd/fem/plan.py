@@ -1,9 +1,11 @@
 """All that is decided about a model before it is meshed, and what the solver refuses."""
 
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any, NoReturn
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from parfdtd.constants import AXES
 from parfdtd.discretize.beams import AntennaDrive, BeamDrive
@@ -16,12 +18,14 @@ from parfdtd.discretize.validity import remark_on_materials
 from parfdtd.discretize.zones import place_zones
 from parfdtd.errors import InputError
 from parfdtd.fem.scene import place_objects
-from parfdtd.model import Antenna, Beam, Current, FarField, Model, Phasor, PlaneWave
+from parfdtd.model import Antenna, Beam, Current, FarField, Model, Phasor, PlaneWave, Sine
 from parfdtd.model.base import show
 from parfdtd.model.consistency import MODES
 from parfdtd.model.grid import ABSORBING, SNAP
 from parfdtd.model.incidence import guide_axis
-from parfdtd.model.units import pretty
+from parfdtd.model.units import pretty, unit_vector
+
+_NIL = 1e-12  # a permittivity or permeability that is zero but for rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +52,11 @@ class Plan:
         return np.isin(self.faces, ABSORBING)
 
     @property
+    def corners(self) -> np.ndarray:
+        """Of the solids, as (solid, end, axis)."""
+        return self.scene.solids[:, [[LOWER, LOWER + 1], [UPPER, UPPER + 1]]]
+
+    @property
     def guide(self) -> int | None:
         return guide_axis(self.model.boundary, 2)
 
@@ -55,7 +64,7 @@ class Plan:
     def modes(self) -> list[str]:
         return [mode for mode, names in MODES.items() if set(names) & set(self.model.fields)]
 
-    @property
+    @cached_property
     def frequencies(self) -> list[float]:
         """Each once, from the highest down."""
         return sorted({f for monitor in self.model.monitors for f in getattr(monitor, "frequencies", ())})[::-1]
@@ -73,8 +82,7 @@ class Plan:
     @property
     def center(self) -> np.ndarray:
         """Of the absorbing conditions: by default, of the sources and the finite objects, with their images."""
-        sources, solids = self.model.sources, self.scene.solids[self.scene.scatters]
-        corners = np.stack([solids[:, LOWER : LOWER + 2], solids[:, UPPER : UPPER + 2]], axis=1)
+        sources, corners = self.model.sources, self.corners[self.scene.scatters]
         points: Any = [
             *(source.position for source in sources if isinstance(source, Current)),
             *(disc.center for disc in self.discs.values()),
@@ -88,20 +96,40 @@ class Plan:
 
     def media(self, frequency: float) -> np.ndarray:
         """Each material's permittivity and permeability, as (2, material). A conductor has those of vacuum."""
-        pairs = [
-            (m.complex_permittivity(frequency), m.complex_permeability(frequency)) if m else (1, 1)
-            for m in self.scene.materials
-        ]
-        return np.array(pairs, complex).T
+        at, found = np.float64(frequency), np.ones((2, len(self.scene.materials)), complex)
+        for number, material in enumerate(self.scene.materials):
+            with np.errstate(all="ignore"):
+                pair = (material.complex_permittivity(at), material.complex_permeability(at)) if material else (1, 1)
+            if not all(_NIL < abs(value) < np.inf for value in pair):
+                reason = f"at {pretty(frequency, 'Hz')} it is zero or infinite; give it some loss"
+                self.refuse(f"materials.{self.scene.names[number]}", reason)
+            found[:, number] = pair
+        return found
+
+    def moment(self, source: Current) -> np.ndarray:
+        """Of a unit current. On a wall it is its own image, and a part that its image opposes is shorted."""
+        moment = unit_vector(source.polarization)
+        for axis, line in enumerate(self.mesh.lines):
+            for face in self.faces[self.bounds[:, axis] == line.snap(np.array(source.position[axis])), axis]:
+                if face in ("pec", "pmc"):
+                    moment = moment * ((np.arange(3) == axis) == (face == "pec")) / 2
+        return moment
 
     def refuse(self, place: str, reason: str) -> NoReturn:
-        raise InputError(f"{self.model.place(place)}: {reason}")
+        _refuse(self.model, place, reason)
+
+
+def points_across(disc: Disc, offsets: ArrayLike) -> np.ndarray:
+    """On a disc, at some distances from its centre, as (point, axis)."""
+    return disc.center + np.outer(offsets, disc.normal[::-1] * [-1, 1])
+
+
+def _refuse(model: Model, place: str, reason: str) -> NoReturn:
+    raise InputError(f"{model.place(place)}: {reason}")
 
 
 def _refuse_unsupported(model: Model) -> None:
-    def refuse(place: str, reason: str) -> NoReturn:
-        raise InputError(f"{model.place(place)}: {reason}")
-
+    refuse = partial(_refuse, model)
     if model.dimensions != 2:
         remedy = 'add a short y axis with periodic faces, or use solver = "fdtd"'
         refuse(
@@ -149,18 +177,21 @@ def make_plan(model: Model) -> Plan:
     _remark_on_settings(model, mesh, remarks)
     scene = place_objects(model, mesh, remarks)
     remark_on_materials(model, scene, remarks)
-    discs: dict[int, Disc] = {}
-    kinds: dict[type, Any] = {Antenna: AntennaDrive, Beam: BeamDrive}
+    plan = Plan(model, mesh, scene, {}, {}, remarks)
+    for frequency in plan.frequencies:
+        plan.media(frequency)
+    # A beam's disc is as wide as its waveform's lowest frequency needs, and here the monitors alone say what that is.
+    lowest = Sine(frequency=plan.frequencies[-1])
     for number, source in enumerate(model.sources):
-        if type(source) in kinds:
-            drive = kinds[type(source)](model, source, mesh, scene, f"sources[{number}]")
-            discs[number] = drive.disc
+        if isinstance(source, Antenna | Beam):
+            kind: Any = AntennaDrive if isinstance(source, Antenna) else BeamDrive
+            drive = kind(model, source.replace(waveform=lowest), mesh, scene, f"sources[{number}]")
+            plan.discs[number] = drive.disc
             remarks.warnings.extend(drive.doubts)
     # The same scenes are refused as by FDTD. Its warnings are about its own interpolation.
-    zones = place_zones(model, mesh, scene, [disc.corners() for disc in discs.values()], Remarks(remarks.notes))
-    boxes = {
-        number: zones.total[number].corners(mesh)
-        for number, source in enumerate(model.sources)
-        if isinstance(source, PlaneWave) and source.min
-    }
-    return Plan(model, mesh, scene, discs, boxes, remarks)
+    zones = place_zones(model, mesh, scene, [disc.corners() for disc in plan.discs.values()], Remarks(remarks.notes))
+    for number, source in enumerate(model.sources):
+        if isinstance(source, PlaneWave) and source.min and source.max:
+            rounded = zones.total[number].corners(mesh)
+            plan.boxes[number] = np.where(np.isinf(rounded), rounded, [source.min, source.max])
+    return plan

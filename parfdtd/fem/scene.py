@@ -1,9 +1,11 @@
 """A model's objects as solids. They go on through the bounds as in FDTD, but nothing moves to meet the grid."""
 
+from copy import copy
+
 import numpy as np
 
 from parfdtd.discretize.figures.catalogue import Catalogue
-from parfdtd.discretize.figures.seating import seat_figures
+from parfdtd.discretize.figures.seating import remark_on_figures, seat_figures
 from parfdtd.discretize.mesh import Mesh
 from parfdtd.discretize.placement import continue_outward
 from parfdtd.discretize.remarks import Remarks, label
@@ -32,12 +34,17 @@ def place_objects(model: Model, mesh: Mesh, remarks: Remarks) -> Scene:
     owners = np.array([owner for owner, *_ in pieces], int)
     filling = np.array([BACKGROUND if materials[names[name]] == VACUUM else names[name] for *_, name in pieces], int)
 
-    kept = np.ones(len(solids), bool)
+    # The mesh follows any texture and any conductor, so only what is said of a figure's period applies.
+    kept, resolved = np.ones(len(solids), bool), [copy(figure) for figure in catalogue.figures]
+    for figure in resolved:
+        figure.scales = (np.inf,) * 3
     for axis, line in enumerate(mesh.lines):
         ends = [LOWER + axis, UPPER + axis]
         for bound in line.inner[[0, -1]]:
             solids[:, ends] = np.where(abs(solids[:, ends] - bound) <= SNAP * line.finest, bound, solids[:, ends])
         kept &= continue_outward(solids, axis, line, model.grid.bounds[axis][1])
+        found = remark_on_figures(solids, axis, line, resolved, np.zeros_like(kept))
+        remarks.warnings.extend(dict.fromkeys(f"{names_of[owners[n]]} {text}" for n, text in found if kept[n]))
         kept &= seat_figures(solids, axis, line, model.grid.bounds[axis][1], catalogue.figures)
         beyond = ((solids[:, ends] - line.inner[[0, -1]]) * [-1, 1] > 0) & (np.array(line.pads) > 0)
         for owner in np.unique(owners[kept & (beyond & np.isfinite(solids[:, ends])).any(axis=1)]):
@@ -45,16 +52,20 @@ def place_objects(model: Model, mesh: Mesh, remarks: Remarks) -> Scene:
                 f"{names_of[owner]} curves past an absorbing bound, which suits only flat sides; widen the grid"
             )
 
-    flat = (solids[:, LOWER : LOWER + 2] == solids[:, UPPER : UPPER + 2]).sum(axis=1)
+    lower, upper = solids[:, LOWER : LOWER + 2], solids[:, UPPER : UPPER + 2]
+    flat = (lower == upper).sum(axis=1)
     for owner in owners[kept & (flat == 2) & (filling == CONDUCTOR)]:
         raise InputError(
             f"{model.place(names_of[owner])}: a wire of no thickness has no effect that converges; give it a radius"
         )
     for owner in sorted(set(range(len(model.objects))) - set(owners[kept])):
         remarks.warnings.append(f"{names_of[owner]} lies outside the grid")
-    if not (kept & (flat == 1) & (filling == CONDUCTOR)).any():
-        for owner in np.unique(owners[kept & (flat > 0)]):
-            remarks.warnings.append(f"{names_of[owner]} has no thickness, and so no effect")
+    foils = kept & (flat == 1) & (filling == CONDUCTOR)
+    for n in np.flatnonzero(kept & (flat > 0) & ~foils):
+        # It may cut a slot in an earlier foil.
+        shared = np.minimum(upper[:n], upper[n]) - np.maximum(lower[:n], lower[n])
+        if not (foils[:n] & (shared >= 0).all(axis=1) & (shared > 0).any(axis=1)).any():
+            remarks.warnings.append(f"{names_of[owners[n]]} has no thickness, and so no effect")
     blends = {names[name]: (names[one], names[two], share) for name, (one, two, share) in catalogue.blends.items()}
     filling = np.append(filling[kept], BACKGROUND)
     return Scene(solids[kept], filling, owners[kept], tuple(names), materials, tuple(catalogue.figures), blends)

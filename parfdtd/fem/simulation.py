@@ -9,14 +9,16 @@ from pathlib import Path
 
 import numpy as np
 
-from parfdtd.discretize.remarks import label
+from parfdtd.errors import InputError, RunError
+from parfdtd.fem.absorbing import gets_through
 from parfdtd.fem.domain import Domain
+from parfdtd.fem.doubts import at_frequencies
 from parfdtd.fem.far_field import Ring, far_group
 from parfdtd.fem.phasors import Phasors
 from parfdtd.fem.plan import Plan, make_plan
 from parfdtd.fem.sources import Currents
 from parfdtd.fem.space import Space
-from parfdtd.fem.surveying import first_domain, idle_note, refuse_if_too_large
+from parfdtd.fem.surveying import checked_domains, idle_note, refuse_if_too_large
 from parfdtd.fem.system import solve
 from parfdtd.fem.triangulation import triangulate
 from parfdtd.model import FarField, Model, Phasor
@@ -39,8 +41,8 @@ class Band:
     def _ring(self) -> Ring:
         return Ring(self.space)
 
-    def measure(self, frequency: float, phasors: dict[str, Phasors]) -> dict[str, np.ndarray]:
-        """The values of each monitor that asks for this frequency."""
+    def measure(self, frequency: float, phasors: dict[str, Phasors]) -> tuple[dict[str, np.ndarray], bool]:
+        """The values of each monitor that asks for this frequency, and whether the PML failed to absorb."""
         plan, found = self.space.domain.plan, {}
         solutions = [solve(self.space, self.currents, frequency, mode) for mode in plan.modes]
         for monitor in plan.model.monitors:
@@ -48,7 +50,7 @@ class Band:
                 found[monitor.name] = self._ring.measure(solutions, np.array(monitor.phi))
             elif isinstance(monitor, Phasor) and frequency in monitor.frequencies:
                 found[monitor.name] = phasors[monitor.name].measure(self.space, solutions)
-        return found
+        return found, plan.model.fem.boundary == "pml" and any(gets_through(self.space, s.values) for s in solutions)
 
 
 def _room(plan: Plan, world: World) -> float:
@@ -73,47 +75,57 @@ def _write_regions(
 def run(model: Model, output: Path, world: World, progress: Progress, overwrite: bool) -> Outcome:
     """Every rank must call."""
     plan = make_plan(model)
-    domain, room = first_domain(plan), _room(plan, world)
-    refuse_if_too_large(plan, domain.triangles, room)
+    domains = checked_domains(plan, room := _room(plan, world))
     phasors = {monitor.name: Phasors(plan, monitor) for monitor in model.monitors if isinstance(monitor, Phasor)}
     file = ResultFile(world, output, overwrite, {k: v for own in phasors.values() for k, v in own.volumes.items()})
     try:
-        return _run_into(file, domain, world, room, phasors, progress)
+        return _run_into(file, domains, world, room, phasors, progress)
     finally:
         file.discard()
 
 
 def _run_into(
-    file: ResultFile, domain: Domain, world: World, room: float, phasors: dict[str, Phasors], progress: Progress
+    file: ResultFile, domains: list[Domain], world: World, room: float, phasors: dict[str, Phasors], progress: Progress
 ) -> Outcome:
-    plan, began = domain.plan, time.perf_counter()
+    plan, began = domains[0].plan, time.perf_counter()
     model, frequencies, warnings = plan.model, plan.frequencies, plan.remarks.warnings
-    # Rank 0 meshes first, so that all ranks hear of a scene that cannot be meshed.
-    bands: list[Band] = []
-    world.on_root(lambda: bands.append(Band(domain, room)))
-    cells, shorted = world.broadcast((len(bands[0].space.nodes), bands[0].currents.shorted) if bands else (0, []))
-    for number in shorted:
-        name = label("sources", number, model.sources[number].name)
-        warnings.append(f"{name} is shorted by a conductor or a wall, and radiates nothing; move it")
     tell(world, logging.INFO, plan.remarks.notes + idle_note(plan, world.size))
     tell(world, logging.WARNING, warnings)
 
     kept: dict[tuple[str, float], np.ndarray] = {}
+    band, cells, echoing = None, 0, []
     for first in range(0, len(frequencies), world.size):
         progress(first, len(frequencies), 0)
-        frequency, found = next(iter(frequencies[first + world.rank :]), None), {}
-        if frequency is not None:
-            if not bands or frequency not in bands[0].frequencies:
-                bands.clear()
-                bands.append(Band(Domain(plan, next(band for band in plan.bands if frequency in band)), room))
-            found = bands[0].measure(frequency, phasors)
+        frequency, failure, echoes = next(iter(frequencies[first + world.rank :]), None), None, False
+        found: dict[str, np.ndarray] = {}
+        try:
+            if frequency is not None:
+                if band is None or frequency not in band.frequencies:
+                    band = None  # which frees its memory for the next
+                    band = Band(next(domain for domain in domains if frequency in domain.band), room)
+                cells = cells or len(band.space.nodes)
+                found, echoes = band.measure(frequency, phasors)
+        except (InputError, RunError) as error:
+            failure = error
+        # If only some ranks failed, the job would end, and with it the rest of a sweep.
+        for rank, (shared, echoed) in enumerate(world.allgather((failure, echoes))):
+            if shared:
+                raise shared
+            if echoed:
+                echoing.append(frequencies[first + rank])
         for name, own in phasors.items():
             if own.region:
                 _write_regions(file, world, own, frequency, found.pop(name, np.zeros(0)))
         for share in world.gather({(name, frequency or 0): values for name, values in found.items()}) or ():
             kept |= share
     progress(len(frequencies), len(frequencies), 0)
-    seconds, groups = world.broadcast(time.perf_counter() - began), {}
+    if echoing:
+        warnings.append(
+            f"{at_frequencies(echoing)} a wave crosses the PML and comes back, as a guided one does near its cutoff;"
+            ' move the frequency, make the guide\'s walls "pec" faces, or use more fem.elements_per_wavelength'
+        )
+        tell(world, logging.WARNING, warnings[-1:])
+    (cells, seconds), groups = world.broadcast((cells, time.perf_counter() - began)), {}
 
     for monitor in model.monitors if world.rank == 0 else ():
         assert isinstance(monitor, Phasor | FarField)

@@ -8,13 +8,12 @@ from scipy.special import roots_legendre
 from parfdtd.constants import C0, ETA0
 from parfdtd.discretize.discs import Disc, field_parts
 from parfdtd.discretize.surfaces import mirrors
-from parfdtd.fem.plan import Plan
+from parfdtd.fem.plan import Plan, points_across
 from parfdtd.fem.sampling import Sampler
 from parfdtd.fem.space import Space
 from parfdtd.model import Antenna, Beam, Current, PlaneWave
 from parfdtd.model.incidence import grounds, vectors
 from parfdtd.model.sources import Source
-from parfdtd.model.units import unit_vector
 
 
 def vanishes_on(mode: str) -> str:
@@ -68,13 +67,13 @@ def incident_waves(plan: Plan, frequency: float, mode: str) -> dict[int, Inciden
 
 def _aperture(space: Space, source: Antenna | Beam, disc: Disc) -> tuple[np.ndarray, np.ndarray]:
     """The distances across it and the weights of a quadrature, which ends at its rim or at the bounds."""
-    across, radius = disc.normal[::-1] * [-1, 1], min(disc.radius, (getattr(source, "diameter", None) or np.inf) / 2)
+    across = points_across(disc, 1)[0] - disc.center
+    radius = min(disc.radius, (getattr(source, "diameter", None) or np.inf) / 2)
     moving = abs(across) > 1e-12
     limits = np.sort((space.domain.plan.bounds - disc.center)[:, moving] / across[moving], axis=0)
     low, high = max(-radius, limits[0].max()), min(radius, limits[1].min())
-    count = 256 + int(
-        64 * (high - low) / space.domain.sizes[space.domain.sizes > 1e-3 * (high - low)].min(initial=space.domain.size)
-    )
+    sizes = space.domain.sizes
+    count = 256 + int(64 * (high - low) / sizes[sizes > 1e-3 * (high - low)].min(initial=space.domain.size))
     return low + (high - low) * (np.arange(count) + 0.5) / count, np.full(count, (high - low) / count)
 
 
@@ -96,23 +95,14 @@ class Currents:
     def __init__(self, space: Space) -> None:
         self._space, plan = space, space.domain.plan
         self._parts: list[tuple[Current | Antenna | Beam, Sampler, np.ndarray, np.ndarray, Disc | None]] = []
-        self.shorted = []
         for number, source in enumerate(plan.model.sources):
             if isinstance(source, Current):
                 sampler = Sampler(space, np.clip([source.position], *plan.bounds))
-                # On a wall a current is its own image, and a part that its image opposes is shorted.
-                weights = np.ones(3)
-                for end, axis in np.argwhere(abs(plan.bounds - source.position) <= space.domain.tolerance):
-                    if (face := plan.faces[end, axis]) in ("pec", "pmc"):
-                        weights *= ((np.arange(3) == axis) == (face == "pec")) / 2
-                moment = weights * unit_vector(source.polarization)
-                self._parts.append((source, sampler, np.zeros(1), moment, None))
-                if not (len(sampler.inside) and moment.any()):
-                    self.shorted.append(number)
+                self._parts.append((source, sampler, np.zeros(1), plan.moment(source), None))
             elif not isinstance(source, PlaneWave):
                 disc = plan.discs[number]
                 offsets, weights = _aperture(space, source, disc)
-                sampler = Sampler(space, disc.center + np.outer(offsets, disc.normal[::-1] * [-1, 1]))
+                sampler = Sampler(space, points_across(disc, offsets))
                 self._parts.append((source, sampler, offsets[sampler.inside], weights[sampler.inside], disc))
 
     def load(self, frequency: float, mode: str, media: np.ndarray) -> np.ndarray:

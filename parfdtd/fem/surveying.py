@@ -1,26 +1,21 @@
-"""What a run will take and what is doubtful about it, found without solving anything."""
+"""What a run will take, found without solving anything."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
-import shapely
 
-from parfdtd.constants import C0
-from parfdtd.discretize.remarks import label
-from parfdtd.discretize.solids import BACKGROUND, CONDUCTOR
 from parfdtd.fem.domain import Domain
+from parfdtd.fem.doubts import doubts, drift
 from parfdtd.fem.phasors import Phasors
 from parfdtd.fem.plan import Plan, make_plan
 from parfdtd.fem.triangulation import triangulate
-from parfdtd.model import Current, FarField, Model, Phasor
+from parfdtd.model import FarField, Model, Phasor
 from parfdtd.model.units import pretty
 from parfdtd.run import memory
 from parfdtd.run.surveying import Survey
 
 MOST_UNKNOWNS = 4_000_000  # SuperLU counts in 32 bits
 _MESHED_UP_TO = 200_000  # triangles; a survey estimates more from the areas alone
-_MOST_DRIFT = 10  # degrees
 
 
 def _unknowns(plan: Plan, triangles: float) -> float:
@@ -55,63 +50,21 @@ def refuse_if_too_large(plan: Plan, triangles: float, room: float) -> None:
     )
 
 
-def drift(domain: Domain) -> float:
-    """Roughly the degrees by which a wave's phase is out after it has crossed the grid in vacuum."""
-    plan = domain.plan
-    step = 2 * np.pi / plan.model.fem.density
-    error = step**2 / 32 if plan.model.fem.order == 1 else step**4 / 2500
-    return float(360 * np.linalg.norm(np.ptp(plan.bounds, axis=0)) / domain.wavelength * error)
-
-
-def _beside_sources(domain: Domain) -> Iterator[str]:
-    """The field is infinite at a current, and jumps across an aperture. The elements blur both."""
-    plan = domain.plan
-    size = min(C0 / plan.frequencies[-1], np.ptp(plan.bounds, axis=0).max()) / plan.model.fem.density
-    for number, source in enumerate(plan.model.sources):
-        if disc := plan.discs.get(number):
-            half = disc.radius * disc.normal[::-1] * [-1, 1]
-            place, reach = shapely.LineString([disc.center - half, disc.center + half]), size
-        elif isinstance(source, Current):
-            place, reach = shapely.Point(source.position), size / 4
-        else:
-            continue
-        for count, monitor in enumerate(plan.model.monitors):
-            points = getattr(monitor, "positions", None)
-            if points is not None and shapely.dwithin(place, shapely.multipoints(points), reach):
-                yield (
-                    f"{label('monitors', count, monitor.name)} has a point within {pretty(reach, 'm')} of"
-                    f" {label('sources', number, source.name)}, where the mesh blurs the field; move it, or use more"
-                    " fem.elements_per_wavelength"
+def checked_domains(plan: Plan, room: float) -> list[Domain]:
+    """One for each band, so that none is refused in the middle of a run. The doubts go into the plan's remarks."""
+    domains = [Domain(plan, band) for band in plan.bands]
+    for domain in domains:
+        refuse_if_too_large(plan, domain.triangles, room)
+        absorbed = np.array(sorted(set().union(*domain.absorbed)), int)
+        for frequency in domain.band:
+            for number in absorbed[(plan.media(frequency).real < 0)[:, absorbed].all(axis=0)]:
+                plan.refuse(
+                    f"materials.{plan.scene.names[number]}",
+                    f"at {pretty(frequency, 'Hz')} its index is negative, so its waves would not be absorbed; keep it"
+                    " clear of the bounds",
                 )
-
-
-def first_domain(plan: Plan) -> Domain:
-    """That of the highest frequencies. What is doubtful about it goes into the plan's remarks."""
-    domain, warnings = Domain(plan, plan.bands[0]), plan.remarks.warnings
-    refuse_if_too_large(plan, domain.triangles, math.inf)
-    if drift(domain) > _MOST_DRIFT:
-        warnings.append(
-            f"a wave's phase drifts by about {drift(domain):.0f} degrees across the grid; use more"
-            " fem.elements_per_wavelength" + ", or order = 2" * (plan.model.fem.order == 1)
-        )
-    absorbing = np.zeros(len(domain.regions), bool)
-    for end, axis in np.argwhere(plan.absorbs):
-        absorbing |= shapely.bounds(domain.regions)[:, 2 * end + axis] == domain.outer[end, axis]
-    reaching, used = np.setdiff1d(domain.materials[absorbing], [BACKGROUND, CONDUCTOR]), np.unique(domain.materials)
-    for frequency in plan.frequencies:
-        media, at = plan.media(frequency), f"at {pretty(frequency, 'Hz')}"
-        for number in used[~(np.isfinite(media) & (media != 0))[:, used].all(axis=0)]:
-            plan.refuse(f"materials.{plan.scene.names[number]}", f"{at} it is zero or infinite; give it some loss")
-        for number in reaching[(media.real < 0)[:, reaching].all(axis=0)]:
-            reason = f"{at} its index is negative, so its waves would not be absorbed; keep it clear of the bounds"
-            plan.refuse(f"materials.{plan.scene.names[number]}", reason)
-    if len(reaching) and plan.model.fem.boundary != "pml" and plan.guide is None:
-        warnings.append(
-            f"{plan.scene.names[reaching[0]]!r} runs into the {plan.model.fem.boundary} condition, which is derived for"
-            ' a uniform medium; check the result with boundary = "pml"'
-        )
-    warnings.extend(_beside_sources(domain))
-    return domain
+    plan.remarks.warnings.extend(doubts(domains[0]))
+    return domains
 
 
 def idle_note(plan: Plan, ranks: int) -> list[str]:
@@ -121,11 +74,12 @@ def idle_note(plan: Plan, ranks: int) -> list[str]:
 
 def survey(model: Model, ranks: int = 1) -> Survey:
     plan = make_plan(model)
-    domain, fem, frequencies = first_domain(plan), model.fem, plan.frequencies
+    (domain, *lower), fem, frequencies = checked_domains(plan, math.inf), model.fem, plan.frequencies
     triangles, meshed = round(domain.triangles), domain.triangles <= _MESHED_UP_TO
     if meshed:
         triangles = int(triangulate(domain, lambda count: refuse_if_too_large(plan, count, math.inf)).solved.sum())
-    need, warnings = memory.INTERPRETER + needed(plan, triangles), list(plan.remarks.warnings)
+    most = max([triangles, *(other.triangles for other in lower)])
+    need, warnings = memory.INTERPRETER + needed(plan, most), list(plan.remarks.warnings)
     if (total := need * min(ranks, len(frequencies))) > memory.available():
         warnings.append(
             f"the run needs {memory.in_bytes(total)} of memory in all, and this machine has"

@@ -34,6 +34,7 @@ class Solution:
     mode: str
     k: float
     alpha: np.ndarray  # by material
+    beta: np.ndarray
     values: np.ndarray
     scattered: bool
     waves: dict[int, Incident]
@@ -116,4 +117,4 @@ def solve(space: Space, currents: Currents, frequency: float, mode: str) -> Solu
             f"At {pretty(frequency, 'Hz')} the {mode} equations have no single solution, as at a resonance of a closed"
             " scene with no loss. Add some loss, or change the frequency."
         )
-    return Solution(mode, k, alpha, values + spread @ found, scattered, waves)
+    return Solution(mode, k, alpha, beta, values + spread @ found, scattered, waves)

@@ -11,12 +11,13 @@ from scipy.spatial import Delaunay, KDTree
 
 from parfdtd.discretize.solids import CONDUCTOR
 from parfdtd.fem.curves import Curves
-from parfdtd.fem.domain import Domain
+from parfdtd.fem.domain import FINEST, Domain
 from parfdtd.fem.grading import Grading
 from parfdtd.model.units import pretty
 
 NEXT, LAST = [1, 2, 0], [2, 0, 1]  # side n of a triangle is opposite vertex n, and runs between these
-_ROUNDS, _ROUNDS_FOR_CURVES = 40, 8
+_ROUNDS, _ROUNDS_FOR_CURVES = 60, 8
+_AREA_ERROR = 1e-3  # of a region: the most that may go to curves which are drawn straight
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,10 +50,26 @@ def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
 
 
+def _sides(corners: np.ndarray, triangle: np.ndarray, side: np.ndarray) -> np.ndarray:
+    """As vectors, with their triangles on the left."""
+    return corners[triangle, np.take(LAST, side)] - corners[triangle, np.take(NEXT, side)]
+
+
 def _folded(corners: np.ndarray, bulges: np.ndarray) -> np.ndarray:
     """Whether the bulges take most of the Jacobian away at a vertex."""
     ahead, behind = corners[:, NEXT] - corners, corners[:, LAST] - corners
     return (cross(ahead + 4 * bulges[:, LAST], behind + 4 * bulges[:, NEXT]) < 0.3 * cross(ahead, behind)).any(axis=1)
+
+
+def _on_films(corners: np.ndarray, segment: np.ndarray, bulges: np.ndarray, regions: np.ndarray) -> np.ndarray:
+    """The segments whose triangles are too flat to bend, and which would change a region's area if drawn straight."""
+    bent = np.flatnonzero(bulges[segment].any(axis=(1, 2)))
+    flat = bent[_folded(corners[bent], bulges[segment[bent]]) | _folded(corners[bent], -bulges[segment[bent]])]
+    triangle, side = np.nonzero(np.isin(segment, segment[flat]) & (segment >= 0))
+    found = segment[triangle, side]
+    lost = 2 / 3 * abs(cross(_sides(corners, triangle, side), bulges[found]))
+    areas = np.bincount(regions, cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]) / 2)
+    return found[(np.bincount(regions[triangle], lost, len(areas)) > _AREA_ERROR * areas)[regions[triangle]]]
 
 
 def _clear(free: np.ndarray, spacings: np.ndarray, chords: np.ndarray) -> np.ndarray:
@@ -82,6 +99,7 @@ def triangulate(domain: Domain, check: Callable[[float], None]) -> Triangulation
     # With these, no side of the rectangle is on the hull, where rounding makes triangles of no area.
     far = middle + domain.extent * np.array([[-0.8, -0.8], [0.8, -0.81], [0.82, 0.8], [-0.8, 0.83]])
     for attempt in range(_ROUNDS):
+        curves.match_periods()
         ends, pieces = curves.segments()
         chords = curves.at(ends)
         pairs = KDTree(chords.reshape(-1, 2)).query_pairs(10 * domain.tolerance, output_type="ndarray")
@@ -102,32 +120,32 @@ def triangulate(domain: Domain, check: Callable[[float], None]) -> Triangulation
         order, sides = np.argsort(keys), sides[0] * len(points) + sides[1]
         segment = order[np.searchsorted(keys, sides, sorter=order) % len(keys)]
         segment[keys[segment] != sides] = -1
-        missing = ~np.isin(keys, keys[segment[segment >= 0]])
-        bulges = np.where(curves.axes[pieces, None] < 0, curves.at(ends.mean(axis=1)) - chords.mean(axis=1), 0)
-        bulges = np.vstack([bulges, [0, 0]])
-        bent = np.flatnonzero(np.asarray(bulges.any(axis=1))[segment].any(axis=1))
-        folded = segment[bent[_folded(points[vertices[bent]], bulges[segment[bent]])]]
-        folded = np.unique(folded[bulges[folded].any(axis=-1)])
-        # Where two curves touch, no refinement unfolds the last triangle.
-        folded = folded[
-            (ends[folded, 1] - ends[folded, 0] > 1e-3 * domain.extent / 2**attempt) & (attempt < _ROUNDS_FOR_CURVES)
-        ]
-        if missing.any():
+        if (missing := ~np.isin(keys, keys[segment[segment >= 0]])).any():
             trouble = chords[missing][0, 0]
             curves.add(_feet(curves, ends[missing], fixed))
-        elif len(folded):
-            curves.add(ends[folded].mean(axis=1))
-        else:
-            while (flatten := _folded(points[vertices[bent]], bulges[segment[bent]])).any():
-                bulges[segment[bent[flatten]]] = 0
-                bent = bent[bulges[segment[bent]].any(axis=(1, 2))]
-            materials = _materials(
-                domain, points[vertices], bulges[segment], np.where(segment < 0, delaunay.neighbors, -1)
-            )
-            foils = np.append(curves.foil[pieces], False)[segment]
-            curved = bulges[segment] * (domain.plan.model.fem.order == 2)
-            return Triangulation(points, vertices, delaunay.neighbors, curved, foils, materials)
-        curves.match_periods()
+            continue
+
+        triangle, side = np.nonzero((segment < 0) & (delaunay.neighbors >= 0))
+        regions, corners = components(len(vertices), triangle, delaunay.neighbors[triangle, side]), points[vertices]
+        middles, lengths = curves.at(ends.mean(axis=1)), np.append(ends[:, 1] - ends[:, 0], 0)
+        bulges = np.vstack([np.where(curves.axes[pieces, None] < 0, middles - chords.mean(axis=1), 0), [0, 0]])
+        bulges[abs(bulges).max(axis=1) < 1e-3 * domain.tolerance] = 0
+        bent, shortest = np.flatnonzero(bulges[segment].any(axis=(1, 2))), np.full(len(lengths), np.inf)
+        if attempt < _ROUNDS_FOR_CURVES:  # where two curves touch, no refinement unfolds the last triangle
+            shortest[segment[bent[_folded(corners[bent], bulges[segment[bent]])]]] = 1e-3 / 2**attempt
+        shortest[_on_films(corners, segment, bulges, regions)] = 10 * FINEST
+        if len(split := np.flatnonzero((lengths > shortest * domain.extent) & bulges.any(axis=1))):
+            trouble = chords[split[0], 0]
+            curves.add(ends[split].mean(axis=1))
+            continue
+
+        while (flatten := _folded(corners[bent], bulges[segment[bent]])).any():
+            bulges[segment[bent[flatten]]] = 0
+            bent = bent[bulges[segment[bent]].any(axis=(1, 2))]
+        materials = _materials(domain, corners, segment, middles, regions)
+        foils = np.append(curves.foil[pieces], False)[segment]
+        curved = bulges[segment] * (domain.plan.model.fem.order == 2)
+        return Triangulation(points, vertices, delaunay.neighbors, curved, foils, materials)
     domain.plan.refuse(
         "objects",
         f"near ({', '.join(pretty(x, 'm') for x in trouble)}) their surfaces come too close together to mesh;"
@@ -135,10 +153,13 @@ def triangulate(domain: Domain, check: Callable[[float], None]) -> Triangulation
     )
 
 
-def _materials(domain: Domain, corners: np.ndarray, bulges: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
-    """The triangles between interfaces share the material at the middle of the largest of them."""
-    triangle, side = np.nonzero(neighbours >= 0)
-    group = components(len(corners), triangle, neighbours[triangle, side])
-    order = np.argsort(-cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]))
-    largest = order[np.unique(group[order], return_index=True)[1]]
-    return domain.material_at(corners[largest].mean(axis=1) + 4 / 9 * bulges[largest].sum(axis=1))[group]
+def _materials(
+    domain: Domain, corners: np.ndarray, segment: np.ndarray, middles: np.ndarray, regions: np.ndarray
+) -> np.ndarray:
+    """A region's is found just within the middle of its longest segment, since chords may miss a curved film."""
+    triangle, side = np.nonzero(segment >= 0)
+    along = _sides(corners, triangle, side)
+    lengths = np.linalg.norm(along, axis=1)
+    within = middles[segment[triangle, side]] + 20 * domain.tolerance * along[:, ::-1] * [-1, 1] / lengths[:, None]
+    order = np.argsort(-lengths)
+    return domain.material_at(within[order[np.unique(regions[triangle[order]], return_index=True)[1]]])[regions]

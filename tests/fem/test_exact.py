@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from running import INF, INPUTS, current, error, order, solve, wave
-from scipy.special import hankel2
+from scipy.special import erf, hankel2
 from validation.fem import LOSSY, K, cylinder_errors, hankel_error, phasor, scatter, square, vectors
 
 import parfdtd
@@ -50,6 +50,57 @@ def test_a_thin_magnetic_shell_in_both_polarizations_at_two_frequencies():
     for row, frequency in enumerate(frequencies):
         for mode, found in ("TM", -far.E_theta / 4), ("TE", far.E_phi / 3):
             assert error(found[row], LayeredCylinder(radii, [1, shell], frequency, mode).far_field(PHI)) < 0.01
+
+
+def test_a_curved_resistive_film():
+    """It is far thinner than the gap between an element's chord and its curve."""
+    radii, film = [0.1, 0.100003], parfdtd.Material(conductivity=1 / (100 * 3e-6))
+    far = solve(
+        **square(0.15, fem=COARSE),
+        materials={"film": film},
+        objects=[parfdtd.Cylinder(center=(0, 0), radius=radii[n], material=m) for n, m in ((1, "film"), (0, "air"))],
+        sources=[wave((1, 0), (0, 3, 4), amplitude=5)],
+        monitors=[FAR],
+    )["far"]
+    for mode, found in ("TM", -far.E_theta / 4), ("TE", far.E_phi / 3):
+        assert error(found[0], LayeredCylinder(radii, [1, film], C0, mode).far_field(PHI)) < 0.005
+
+
+def test_a_metal_film_has_the_edges_of_a_conductor():
+    far = solve(
+        **square(0.3),
+        materials={"metal": {"conductivity": 1e7}},
+        objects=[parfdtd.Sheet(min=(-0.25, 0), max=(0.25, 0), layers=[{"material": "metal", "thickness": 1e-6}])],
+        sources=[wave((1, -1))],
+        monitors=[FAR],
+    )["far"]
+    assert error(-far.E_theta[0], ConductingStrip(0.5, C0, "TM", 315).far_field(PHI)) < 0.004
+
+
+@pytest.mark.parametrize(("mode", "conductivity"), [("TM", 0), ("TM", 1e-5), ("TE", 1e-5)])
+def test_the_extinction_of_a_thin_fibre(mode, conductivity):
+    fibre = parfdtd.Material(permittivity=2, conductivity=conductivity)
+    assert cylinder_errors(mode, fibre, 0.002)["extinction"] < 0.3
+
+
+def test_a_total_field_box_is_not_rounded_to_the_grid():
+    box = wave((1, 0), min=(-0.13, -0.2), max=(0.27, 0.2))
+    near = solve(**square(1.0, fem=COARSE), sources=[box], monitors=[phasor([(-0.12, 0), (0.28, 0)])])["near"]
+    assert error(near.Ez[0], [np.exp(0.12j * K), 0]) < 1e-9
+
+
+def test_a_beam_does_not_depend_on_its_waveform():
+    """This pulse alone would need a far narrower disc."""
+    keys = {"focus": (0.75, 0), "waist": 0.4, "distance": 1.5, "direction": (1, 0), "polarization": (0, 0, 1)}
+    near = solve(
+        solver="fem",
+        fem=COARSE,
+        grid={"x": (-0.8, 0.8), "y": (0, 5), "spacing": 0.1},
+        boundary={"y_min": "pmc"},
+        sources=[parfdtd.Beam(**keys, waveform=parfdtd.Ricker(frequency=100 * C0))],
+        monitors=[phasor([(0.75, 0)])],
+    )["near"]
+    assert error(near.Ez, erf(K * 0.4 / 2)) < 0.02  # the waist's plane waves that are not evanescent
 
 
 def test_a_strip_of_no_thickness():

@@ -75,3 +75,15 @@ def test_wavy_plies_keep_their_thickness():
     )
     found = areas([plate], boundary={"y": "periodic"})
     assert (found["a"], found["b"]) == pytest.approx((0.2, 0.1), rel=1e-3)
+
+
+@pytest.mark.parametrize(("thickness", "core"), [(1e-4, "pec"), (1e-5, "air"), (2e-6, "a")])
+def test_curved_films_keep_their_thickness(thickness, core):
+    rods = [parfdtd.Cylinder(center=(0.25, -0.2), radius=0.1 + t, material=m) for t, m in ((thickness, "b"), (0, core))]
+    assert areas(rods)["b"] == pytest.approx(2 * np.pi * 0.1 * thickness, rel=2e-3)
+
+
+def test_a_thin_wavy_ply_keeps_its_thickness():
+    plies = [{"material": "a", "thickness": 0.06}, {"material": "b", "thickness": 1e-5}]
+    plate = parfdtd.Laminate(min=(0.1, 0), max=(0.2, 0.3), plies=plies, waviness={"amplitude": 0.01, "wavelength": 0.3})
+    assert areas([plate])["b"] == pytest.approx(3e-6, rel=2e-3)
