@@ -2,8 +2,9 @@
 
 import os
 import textwrap
+from contextlib import suppress
 from itertools import combinations
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,8 +12,12 @@ from parfdtd.constants import AXES
 from parfdtd.discretize.painting import Painting
 from parfdtd.discretize.plan import Plan, make_plan
 from parfdtd.discretize.solids import BACKGROUND, CONDUCTOR, LOWER, UPPER
+from parfdtd.errors import InputError
 from parfdtd.model import Model
 from parfdtd.report.drawing import plain_text, save
+
+if TYPE_CHECKING:
+    from parfdtd.fem.domain import Domain
 
 _PIXELS = 700
 _UNITS = {"km": 1e3, "m": 1.0, "mm": 1e-3, "µm": 1e-6, "nm": 1e-9}
@@ -39,49 +44,96 @@ def _focus(plan: Plan) -> np.ndarray:
     return corners.mean(axis=0)
 
 
-def _draw(axes: Any, plan: Plan, shown: tuple[int, ...], colours: np.ndarray, unit: str) -> None:
+def _project(point: Any, shown: tuple[int, ...], unit: str, otherwise: float) -> np.ndarray:
+    return np.array([*(point[axis] / _UNITS[unit] for axis in shown), otherwise][:2])
+
+
+def _outline(axes: Any, corners: np.ndarray, shown: tuple[int, ...], unit: str, style: str, label: str) -> None:
     from matplotlib.patches import Rectangle
 
-    def project(point: Any, otherwise: float) -> np.ndarray:
-        return np.array([*(point[axis] / _UNITS[unit] for axis in shown), otherwise][:2])
+    lower, upper = (_project(corner, shown, unit, end) for end, corner in enumerate(corners))
+    axes.add_patch(Rectangle(tuple(lower), *(upper - lower), fill=False, ls=style, ec="0.4", label=label))
 
-    def outline(lower: Any, upper: Any, **style: Any) -> None:
-        corner = project(lower, 0)
-        axes.add_patch(Rectangle(tuple(corner), *(project(upper, 1) - corner), fill=False, **style))
 
+def _draw_cells(axes: Any, plan: Plan, shown: tuple[int, ...], colours: np.ndarray, unit: str) -> None:
     lines, through = plan.mesh.lines, _focus(plan)
-    lower, upper = project([line.nodes[0] for line in lines], 0), project([line.nodes[-1] for line in lines], 1)
-    extent = lower[0], upper[0], lower[1], upper[1]
-    slender = len(shown) == 1 or not 0.1 < (upper - lower)[0] / (upper - lower)[1] < 10
+    lower, upper = (_project(corner, shown, unit, end) for end, corner in enumerate(_view(plan)))
     picture = colours[_section(plan, shown, through).T]
-    axes.imshow(picture, origin="lower", extent=extent, aspect="auto" if slender else "equal")
+    axes.imshow(picture, origin="lower", extent=(lower[0], upper[0], lower[1], upper[1]))
     if any(any(line.pads) for line in lines):
-        outline(*np.transpose([line.inner[[0, -1]] for line in lines]), ls="--", ec="0.4", label="absorbing layer")
-    for parts, label, marker, colour in (
-        (plan.model.sources, "source", "*", "C3"),
-        (plan.model.monitors, "probe", "o", "k"),
-    ):
-        points = [project(part.position, 0.5) for part in parts if hasattr(part, "position")]
-        if points:
-            axes.plot(*np.transpose(points), marker, color=colour, ms=10, mfc="none", label=label)
-
-    axes.set_xlabel(f"{AXES[shown[0]]} ({unit})")
-    if len(shown) == 1:
-        axes.set_yticks([])
-    else:
-        axes.set_ylabel(f"{AXES[shown[1]]} ({unit})")
+        _outline(axes, np.transpose([line.inner[[0, -1]] for line in lines]), shown, unit, "--", "absorbing layer")
     for axis in set(range(len(lines))) - set(shown):
         axes.set_title(f"{AXES[axis]} = {through[axis] / _UNITS[unit] + 0:.4g} {unit}", fontsize="medium")
 
 
+def _draw_regions(axes: Any, domain: "Domain", colours: np.ndarray, unit: str) -> None:
+    """Each has an edge of its own colour, so that thin ones stay visible."""
+    import shapely
+    from matplotlib.collections import LineCollection, PathCollection
+    from matplotlib.path import Path
+
+    def lines(parts: Any) -> list[np.ndarray]:
+        return [shapely.get_coordinates(part) / _UNITS[unit] for part in parts if not part.is_empty]
+
+    chosen = [n for n in np.argsort(-shapely.area(domain.regions)) if domain.materials[n] != BACKGROUND]
+    rings = (lines(shapely.get_rings(region)) for region in shapely.orient_polygons(domain.regions[chosen]))
+    paths = [Path.make_compound_path(*(Path(ring, closed=True) for ring in own)) for own in rings]
+    axes.add_collection(PathCollection(paths, color=colours[domain.materials[chosen]], linewidths=0.7))
+    axes.add_collection(LineCollection(lines(shapely.get_parts(domain.foils)), color=colours[CONDUCTOR], linewidths=1))
+    view = _view(domain)
+    axes.set(xlim=view[:, 0] / _UNITS[unit], ylim=view[:, 1] / _UNITS[unit])
+    if domain.plan.absorbs.any():
+        _outline(axes, domain.plan.bounds, (0, 1), unit, ":", "bounds")
+    if (abs(view - domain.plan.bounds) > abs(domain.inner - domain.plan.bounds)).any():
+        _outline(axes, domain.inner, (0, 1), unit, "--", "absorbing layer")
+
+
+def _view(layout: "Plan | Domain") -> np.ndarray:
+    """The (2, axis) corners of the picture. A mesh may reach much further than the bounds of a small scene."""
+    if isinstance(layout, Plan):
+        return np.transpose([line.nodes[[0, -1]] for line in layout.mesh.lines])
+    bounds = layout.plan.bounds
+    return np.clip(layout.outer, *(bounds + np.ptp(bounds, axis=0).max() * np.array([[-1], [1]])))
+
+
+def _annotate(axes: Any, model: Model, shown: tuple[int, ...], unit: str) -> None:
+    slender = len(shown) == 1 or not 0.1 < np.ptp(axes.get_xlim()) / np.ptp(axes.get_ylim()) < 10
+    axes.set(aspect="auto" if slender else "equal", xlabel=f"{AXES[shown[0]]} ({unit})")
+    if len(shown) == 1:
+        axes.set_yticks([])
+    else:
+        axes.set_ylabel(f"{AXES[shown[1]]} ({unit})")
+    for parts, label, marker, colour in (model.sources, "source", "*", "C3"), (model.monitors, "probe", "o", "k"):
+        points = [_project(part.position, shown, unit, 0.5) for part in parts if hasattr(part, "position")]
+        if points:
+            axes.plot(*np.transpose(points), marker, color=colour, ms=10, mfc="none", label=label)
+
+
+def _lay_out(model: Model) -> "Plan | Domain":
+    """For finite elements, at the highest frequencies."""
+    if model.solver != "fem":
+        return make_plan(model)
+    from parfdtd.fem import domain, plan
+
+    return domain.Domain(own := plan.make_plan(model), own.bands[0])
+
+
 def scene_figure(plan: Plan) -> Any:
-    """The materials, sources and probes; in 3D, three sections."""
+    """The materials, sources and probes, as the model's own solver lays them out; in 3D, three sections."""
+    layout: Plan | Domain = plan
+    if plan.model.solver == "fem":
+        with suppress(InputError):  # a sweep's result may hold a case that was refused
+            layout = _lay_out(plan.model)
+    return _figure(layout)
+
+
+def _figure(layout: "Plan | Domain") -> Any:
     from matplotlib import colormaps
     from matplotlib.figure import Figure
     from matplotlib.patches import Patch
 
-    model = plan.model
-    size = max(line.nodes[-1] - line.nodes[0] for line in plan.mesh.lines)
+    plan = layout if isinstance(layout, Plan) else layout.plan
+    model, size = plan.model, np.ptp(_view(layout), axis=0).max()
     unit = next((name for name, length in _UNITS.items() if size >= length), "nm")
     colours = colormaps["Set2"]((np.arange(len(plan.scene.names)) - 2) % 7)
     colours[[BACKGROUND, CONDUCTOR], :3] = [[1], [0.2]]
@@ -92,7 +144,11 @@ def scene_figure(plan: Plan) -> Any:
     with plain_text():
         figure = Figure(figsize=[(9, 2.8), (9, 5.5), (13, 5)][model.dimensions - 1], layout="constrained")
         for axes, shown in zip(figure.subplots(1, len(sections), squeeze=False)[0], sections, strict=True):
-            _draw(axes, plan, shown, colours, unit)
+            if isinstance(layout, Plan):
+                _draw_cells(axes, layout, shown, colours, unit)
+            else:
+                _draw_regions(axes, layout, colours, unit)
+            _annotate(axes, model, shown, unit)
         marks, labels = figure.axes[0].get_legend_handles_labels()
         used = [m for m in plan.scene.ingredients if m != BACKGROUND][:12]
         patches = [Patch(fc=colours[material], ec="0.4") for material in used]
@@ -104,4 +160,4 @@ def scene_figure(plan: Plan) -> Any:
 
 
 def plot_scene(model: Model, path: str | os.PathLike[str]) -> None:
-    save(scene_figure(make_plan(model.case(*[0] * len(model.sweep)) if model.sweep else model)), path)
+    save(_figure(_lay_out(model.case(*[0] * len(model.sweep)) if model.sweep else model)), path)
