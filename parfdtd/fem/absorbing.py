@@ -31,6 +31,22 @@ def gets_through(space: Space, values: np.ndarray) -> bool:
     return bool(abs(values[far]).max(initial=0) > _THROUGH * abs(values[near]).max(initial=0))
 
 
+def reflection(domain: Domain) -> float:
+    """Of a condition around an open scene: the RMS over the rays from an emitter, for the worst one."""
+    plan, turns = domain.plan, np.exp(2j * np.pi * (np.arange(64) + 0.5) / 64)
+    rays, sides = np.column_stack([turns.real, turns.imag]), domain.outer - plan.center
+    sides = np.where(plan.absorbs, sides, -sides[::-1])  # a wall unfolds
+    starts = plan.emitters[:, None] - plan.center
+    lengths = (np.where(rays < 0, *sides) - starts) / rays
+    hits = starts + lengths.min(axis=2, keepdims=True) * rays
+    # The first condition leaves 1 - cos of a ray's angle from the radius, which the reflected ray must cancel.
+    parts = rays * hits / np.linalg.norm(hits, axis=2, keepdims=True)
+    normal = np.take_along_axis(parts, lengths.argmin(axis=2, keepdims=True), axis=2)[..., 0]
+    miss = 1 - parts.sum(axis=2)
+    shares = (miss / (miss + 2 * normal)) ** (1 + (plan.model.fem.boundary == "second-order"))
+    return float(np.sqrt((shares**2).mean(axis=1).max(initial=0)))
+
+
 def _line_shapes(order: int, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """On [0, 1], for the two ends and then the middle: the (node, point) values and slopes."""
     coefficients = np.linalg.inv(np.vander([0, 1, 0.5][: order + 1])).T

@@ -11,6 +11,7 @@ from shapely.affinity import translate
 from parfdtd.constants import C0
 from parfdtd.discretize.remarks import label
 from parfdtd.discretize.solids import CONDUCTOR
+from parfdtd.fem import plasmons
 from parfdtd.fem.layers import MARGIN, STEEPEST, nepers
 from parfdtd.fem.outlines import outline, polygons
 from parfdtd.fem.plan import Plan
@@ -118,7 +119,8 @@ class Domain:
         films = (abs(squares.imag) > abs(squares.real))[:, self.materials].all(axis=0) & (widths < sizes)
         films[films] = shapely.is_empty(shapely.buffer(self.regions[films], -sizes[films] / 2))
         screens = films & (2 * np.pi * widths / self.wavelength * contrasts > 1)  # under 377 ohms a square
-        return np.where(films, self.size, sizes), self.regions[screens]
+        guided = self.size / plasmons.indices(self.plan, self.band, self.regions, self.materials)
+        return np.minimum(np.where(films, self.size, sizes), guided), self.regions[screens]
 
     @property
     def triangles(self) -> float:

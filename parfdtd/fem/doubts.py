@@ -1,4 +1,4 @@
-"""What is doubtful about a model, found without meshing it."""
+"""What is doubtful about a model, found without meshing it, and then about its solutions."""
 
 from collections.abc import Iterator
 
@@ -8,20 +8,26 @@ import shapely
 from parfdtd.constants import AXES, C0
 from parfdtd.discretize.remarks import label
 from parfdtd.discretize.solids import CONDUCTOR
-from parfdtd.fem import layers
+from parfdtd.fem import layers, plasmons
+from parfdtd.fem.absorbing import gets_through, reflection
 from parfdtd.fem.domain import Domain
 from parfdtd.fem.plan import Plan, points_across
+from parfdtd.fem.sensitivity import slip
+from parfdtd.fem.space import Space
+from parfdtd.fem.system import Solution
 from parfdtd.model import Current
 from parfdtd.model.units import pretty
 
 _MOST_DRIFT = 10  # degrees
+_MOST_REFLECTED = 0.05
+_MOST_SENSITIVE = 0.02  # at a resonance, the true error is about four times the estimate
+_CRITICAL, _DAMPED = 3.5, 0.2  # contrasts up to this or its inverse are critical, with less loss than this in radians
 _FADED = 0.6  # of the wavenumber in vacuum: a wave that decays faster falls to a seventh across the margin and back
 
 
 def _slip(plan: Plan) -> float:
     """The relative error of a wavenumber on the mesh."""
-    step = 2 * np.pi / plan.model.fem.density
-    return step**2 / 32 if plan.model.fem.order == 1 else step**4 / 2500
+    return slip(plan.model.fem.order, 2 * np.pi / plan.model.fem.density)
 
 
 def drift(domain: Domain) -> float:
@@ -95,15 +101,54 @@ def _about_conditions(domain: Domain) -> Iterator[str]:
                     f" and it reflects those; {remedy}"
                 )
                 return
+    elif plan.absorbs.any(axis=0).all() and (share := reflection(domain)) > _MOST_REFLECTED:
+        yield (
+            f"{condition} may reflect {share:.0%} of a wave, since sources or objects lie far from the centre that it"
+            f" assumes; widen the grid, or {remedy}"
+        )
 
 
-def doubts(domain: Domain) -> Iterator[str]:
-    """Given the domain of the highest frequencies."""
-    fem = domain.plan.model.fem
+def _about_plasmons(domains: list[Domain]) -> Iterator[str]:
+    """A right-angled corner has a resonance at every contrast from 1/3 to 3, and a mesh has corners of its own."""
+    found: dict[tuple[int, ...], dict[float, None]] = {}
+    for domain in domains:
+        for frequency, pairs, contrasts in plasmons.contacts(
+            domain.plan, domain.band, domain.regions, domain.materials
+        ):
+            critical = (abs(np.log(abs(contrasts))) < np.log(_CRITICAL)) & (abs(np.angle(contrasts)) < _DAMPED)
+            for materials in domain.materials[pairs.T[critical]]:
+                found.setdefault(tuple(materials), {})[frequency] = None
+    for materials, frequencies in found.items():
+        one, other = (domains[0].plan.scene.names[number] for number in materials)
+        yield (
+            f"{at_frequencies(list(frequencies))} the surface between {one!r} and {other!r} may have plasmons too"
+            " short for the mesh; give the material more loss, or compare with a run that has more"
+            " fem.elements_per_wavelength"
+        )
+
+
+def doubts(domains: list[Domain]) -> Iterator[str]:
+    """Given each band's domain, from the highest frequencies down."""
+    domain, fem = domains[0], domains[0].plan.model.fem
     if drift(domain) > _MOST_DRIFT:
         yield (
             f"a wave's phase drifts by about {drift(domain):.0f} degrees across the grid; use more"
             " fem.elements_per_wavelength" + ", or order = 2" * (fem.order == 1)
         )
     yield from _about_cutoffs(domain.plan) if fem.boundary == "pml" else _about_conditions(domain)
+    yield from _about_plasmons(domains)
     yield from _about_sources(domain)
+
+
+def about_solutions(space: Space, solutions: list[Solution]) -> Iterator[str]:
+    """Those of one frequency. Each text is to follow the frequencies at which it holds."""
+    if space.domain.plan.model.fem.boundary == "pml" and any(gets_through(space, s.values) for s in solutions):
+        yield (
+            "a wave crosses the PML and comes back, as a guided one does near its cutoff; move the frequency, make the"
+            ' guide\'s walls "pec" faces, or use more fem.elements_per_wavelength'
+        )
+    if any(solution.sensitivity > _MOST_SENSITIVE for solution in solutions):
+        yield (
+            f"the mesh's error in the wavelength changes the field by {_MOST_SENSITIVE:.0%} or more, as at a sharp"
+            " resonance or over a long path; use more fem.elements_per_wavelength"
+        )

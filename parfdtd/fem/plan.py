@@ -80,15 +80,20 @@ class Plan:
         return [tuple(band) for band in bands]
 
     @property
-    def center(self) -> np.ndarray:
-        """Of the absorbing conditions: by default, of the sources and the finite objects, with their images."""
+    def emitters(self) -> np.ndarray:
+        """Where waves come from, as (point, axis): the sources and the finite objects' corners."""
         sources, corners = self.model.sources, self.corners[self.scene.scatters]
         points: Any = [
             *(source.position for source in sources if isinstance(source, Current)),
             *(disc.center for disc in self.discs.values()),
             *corners[np.isfinite(corners).all(axis=(1, 2))].reshape(-1, 2),
         ]
-        within = np.clip(points or self.bounds, *self.bounds)
+        return np.clip(np.reshape(points, (-1, 2)), *self.bounds)
+
+    @property
+    def center(self) -> np.ndarray:
+        """Of the absorbing conditions: by default, of the emitters with their images."""
+        within = emitters if len(emitters := self.emitters) else self.bounds
         center = np.array(self.model.fem.center or (within.min(axis=0) + within.max(axis=0)) / 2)
         for end, axis in np.argwhere(~self.absorbs):
             center[axis] = self.bounds[end, axis]

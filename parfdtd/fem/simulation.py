@@ -10,9 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from parfdtd.errors import InputError, RunError
-from parfdtd.fem.absorbing import gets_through
 from parfdtd.fem.domain import Domain
-from parfdtd.fem.doubts import at_frequencies
+from parfdtd.fem.doubts import about_solutions, at_frequencies
 from parfdtd.fem.far_field import Ring, far_group
 from parfdtd.fem.phasors import Phasors
 from parfdtd.fem.plan import Plan, make_plan
@@ -41,8 +40,8 @@ class Band:
     def _ring(self) -> Ring:
         return Ring(self.space)
 
-    def measure(self, frequency: float, phasors: dict[str, Phasors]) -> tuple[dict[str, np.ndarray], bool]:
-        """The values of each monitor that asks for this frequency, and whether the PML failed to absorb."""
+    def measure(self, frequency: float, phasors: dict[str, Phasors]) -> tuple[dict[str, np.ndarray], list[str]]:
+        """The values of each monitor that asks for this frequency, and what is doubtful about them."""
         plan, found = self.space.domain.plan, {}
         solutions = [solve(self.space, self.currents, frequency, mode) for mode in plan.modes]
         for monitor in plan.model.monitors:
@@ -50,7 +49,7 @@ class Band:
                 found[monitor.name] = self._ring.measure(solutions, np.array(monitor.phi))
             elif isinstance(monitor, Phasor) and frequency in monitor.frequencies:
                 found[monitor.name] = phasors[monitor.name].measure(self.space, solutions)
-        return found, plan.model.fem.boundary == "pml" and any(gets_through(self.space, s.values) for s in solutions)
+        return found, list(about_solutions(self.space, solutions))
 
 
 def _room(plan: Plan, world: World) -> float:
@@ -93,10 +92,12 @@ def _run_into(
     tell(world, logging.WARNING, warnings)
 
     kept: dict[tuple[str, float], np.ndarray] = {}
-    band, cells, echoing = None, 0, []
+    doubted: dict[str, list[float]] = {}
+    band, cells = None, 0
     for first in range(0, len(frequencies), world.size):
         progress(first, len(frequencies), 0)
-        frequency, failure, echoes = next(iter(frequencies[first + world.rank :]), None), None, False
+        frequency, failure = next(iter(frequencies[first + world.rank :]), None), None
+        doubts: list[str] = []
         found: dict[str, np.ndarray] = {}
         try:
             if frequency is not None:
@@ -104,27 +105,24 @@ def _run_into(
                     band = None  # which frees its memory for the next
                     band = Band(next(domain for domain in domains if frequency in domain.band), room)
                 cells = cells or len(band.space.nodes)
-                found, echoes = band.measure(frequency, phasors)
+                found, doubts = band.measure(frequency, phasors)
         except (InputError, RunError) as error:
             failure = error
         # If only some ranks failed, the job would end, and with it the rest of a sweep.
-        for rank, (shared, echoed) in enumerate(world.allgather((failure, echoes))):
+        for rank, (shared, texts) in enumerate(world.allgather((failure, doubts))):
             if shared:
                 raise shared
-            if echoed:
-                echoing.append(frequencies[first + rank])
+            for text in texts:
+                doubted.setdefault(text, []).append(frequencies[first + rank])
         for name, own in phasors.items():
             if own.region:
                 _write_regions(file, world, own, frequency, found.pop(name, np.zeros(0)))
         for share in world.gather({(name, frequency or 0): values for name, values in found.items()}) or ():
             kept |= share
     progress(len(frequencies), len(frequencies), 0)
-    if echoing:
-        warnings.append(
-            f"{at_frequencies(echoing)} a wave crosses the PML and comes back, as a guided one does near its cutoff;"
-            ' move the frequency, make the guide\'s walls "pec" faces, or use more fem.elements_per_wavelength'
-        )
-        tell(world, logging.WARNING, warnings[-1:])
+    late = [f"{at_frequencies(at)} {text}" for text, at in doubted.items()]
+    tell(world, logging.WARNING, late)
+    warnings.extend(late)
     (cells, seconds), groups = world.broadcast((cells, time.perf_counter() - began)), {}
 
     for monitor in model.monitors if world.rank == 0 else ():

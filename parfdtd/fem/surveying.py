@@ -63,7 +63,7 @@ def checked_domains(plan: Plan, room: float) -> list[Domain]:
                     f"at {pretty(frequency, 'Hz')} its index is negative, so its waves would not be absorbed; keep it"
                     " clear of the bounds",
                 )
-    plan.remarks.warnings.extend(doubts(domains[0]))
+    plan.remarks.warnings.extend(doubts(domains))
     return domains
 
 

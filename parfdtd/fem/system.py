@@ -1,5 +1,6 @@
 """Assembles and solves ∇·(α∇u) + k²βu = source. In TM α = 1/μ and β = ε, and in TE the two change places."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,7 @@ from parfdtd.constants import C0
 from parfdtd.discretize.solids import BACKGROUND
 from parfdtd.errors import RunError
 from parfdtd.fem.absorbing import conditions, stretches
+from parfdtd.fem.sensitivity import sensitivity
 from parfdtd.fem.sources import Currents, Incident, incident_waves, vanishes_on
 from parfdtd.fem.space import Space
 from parfdtd.model.units import pretty
@@ -38,6 +40,7 @@ class Solution:
     values: np.ndarray
     scattered: bool
     waves: dict[int, Incident]
+    sensitivity: float
 
 
 def _matrix(space: Space, k: float, alpha: np.ndarray, beta: np.ndarray) -> Any:
@@ -65,10 +68,14 @@ def _scattering_load(space: Space, k: float, alpha: np.ndarray, beta: np.ndarray
     return load * lit
 
 
-def _direct(matrix: Any, load: np.ndarray) -> np.ndarray | None:
-    """The unknowns are already in a good order, which pivots on the diagonal keep. So those are tried first."""
+def _direct(matrix: Any, load: np.ndarray) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]] | None:
+    """The solution, and what solves for other loads.
+
+    The unknowns are already in a good order, which pivots on the diagonal keep. So those are tried first.
+    """
     scale = 1 / np.sqrt(abs(matrix).max(axis=1).toarray().ravel())
     matrix, load = (matrix * scale * scale[:, None]).tocsc(), load * scale
+    factors: Any
     for threshold in 1e-4, 0.1:
         try:
             factors = splu(matrix, "NATURAL", threshold, options={"SymmetricMode": True})
@@ -77,9 +84,11 @@ def _direct(matrix: Any, load: np.ndarray) -> np.ndarray | None:
         solution = factors.solve(load)
         solution += factors.solve(load - matrix @ solution)
         if abs(load - matrix @ solution).max() <= _BACKWARD_ERROR * abs(solution).max():
-            return solution * scale
-        del factors
-    return None
+            break
+        factors = None  # which frees its memory for the next
+    else:
+        return None
+    return solution * scale, lambda other: factors.solve(other * scale) * scale
 
 
 def solve(space: Space, currents: Currents, frequency: float, mode: str) -> Solution:
@@ -117,4 +126,6 @@ def solve(space: Space, currents: Currents, frequency: float, mode: str) -> Solu
             f"At {pretty(frequency, 'Hz')} the {mode} equations have no single solution, as at a resonance of a closed"
             " scene with no loss. Add some loss, or change the frequency."
         )
-    return Solution(mode, k, alpha, beta, values + spread @ found, scattered, waves)
+    values, respond = values + spread @ found[0], found[1]
+    moved = sensitivity(space, k, alpha, beta, values, lambda other: spread @ respond(spread.T @ other))
+    return Solution(mode, k, alpha, beta, values, scattered, waves, moved)

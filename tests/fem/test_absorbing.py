@@ -1,5 +1,7 @@
 """Waves that are hard to absorb come out right, or get a warning. The wavelength is 1 m."""
 
+import re
+
 import numpy as np
 import pytest
 from running import INF, current, error, solve, wave
@@ -50,6 +52,24 @@ def test_a_guided_mode_is_absorbed(slowness, walls):
 def test_a_guided_mode_that_comes_out_wrong_is_reported(slowness, keys, message):
     miss, warnings = guide(slowness, **keys)
     assert miss > 0.01 and message in warnings
+
+
+@pytest.mark.parametrize(("boundary", "apart"), [("first-order", 1), ("second-order", 2.5), ("second-order", 0.3)])
+def test_a_condition_says_how_much_it_reflects(boundary, apart):
+    """With its image in the wall, the current is one of two."""
+    points = np.random.default_rng(1).uniform((0, 0.2), (3, 0.5), (100, 2))
+    found = solve(
+        solver="fem",
+        fem={"boundary": boundary, "elements_per_wavelength": 8},
+        grid={"x": (0, 3), "y": (-0.5, 0.5), "spacing": 0.1},
+        boundary={"x_min": "pmc"},
+        sources=[current((apart, 0))],
+        monitors=[phasor(points, fields=["Ez"])],
+    )
+    exact = sum(-K * ETA0 / 4 * hankel2(0, K * np.linalg.norm(points - [x, 0], axis=1)) for x in (-apart, apart))
+    miss = 100 * np.linalg.norm(found["near"].Ez.values[0] - exact) / np.linalg.norm(exact)
+    said = re.search(r"may reflect (\d+)%", " ".join(found["attrs"]["warnings"]))
+    assert miss / 2 < int(said[1]) < 2 * miss if said else miss < 5
 
 
 def test_a_half_space_of_low_index():
