@@ -126,7 +126,7 @@ class Plan:
 
 def points_across(disc: Disc, offsets: ArrayLike) -> np.ndarray:
     """On a disc, at some distances from its centre, as (point, axis)."""
-    return disc.center + np.outer(offsets, disc.normal[::-1] * [-1, 1])
+    return disc.center + np.outer(np.asarray(offsets), disc.normal[::-1] * [-1, 1])
 
 
 def _refuse(model: Model, place: str, reason: str) -> NoReturn:
