@@ -1,8 +1,11 @@
 """The frozen base of every model class, and the wording of its errors."""
 
 import difflib
+import re
 import reprlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NoReturn, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
@@ -10,6 +13,17 @@ from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from parfdtd.errors import InputError
 
 _MOST_PROBLEMS = 5
+_SYNONYMS = {"epsilon": "permittivity", "eps": "permittivity", "eps_r": "permittivity", "sigma": "conductivity"}
+_SYNONYMS |= {"mu": "permeability", "mu_r": "permeability", "dx": "spacing", "dt": "step", "circle": "cylinder"}
+_REMEDIES = {
+    "tuple_type": "give a list in square brackets",
+    "model_type": "give a table of keys, in braces or under a heading in single brackets",
+    "model_attributes_type": 'give a table of keys, like {{ type = "…", … }}',
+    "dict_type": "give each entry a heading of its own, like [{place}.NAME]",
+    "string_type": "give a name or text in quotes",
+    "too_short": "give at least {min_length}",
+    "too_long": "it has {actual_length} entries; give at most {max_length:,}",
+}
 _short = reprlib.Repr()
 _short.maxstring = _short.maxother = 60
 
@@ -27,16 +41,27 @@ def refuse(key: str, value: Any, remedy: str) -> NoReturn:
     raise Misplaced(f"{key} = {show(value)}: {remedy}")
 
 
+@contextmanager
+def within(place: str) -> Iterator[None]:
+    """Puts a part's place before the key of a complaint."""
+    try:
+        yield
+    except Misplaced as error:
+        raise Misplaced(f"{place}.{error}") from None
+
+
 def show(value: Any) -> str:
     return _short.repr(list(value) if isinstance(value, tuple) else value)
 
 
 def suggest(word: Any, choices: Iterable[str]) -> str:
     known = list(choices)
-    close = difflib.get_close_matches(str(word)[:80].lower(), [choice.lower() for choice in known], n=1)
-    if close:
+    word = str(word)[:80].lower()
+    word = _SYNONYMS[word] if _SYNONYMS.get(word) in known else word
+    close = difflib.get_close_matches(word, [choice.lower() for choice in known], n=1)
+    if close and len(word) > 1:
         return f"did you mean {next(choice for choice in known if choice.lower() == close[0])!r}?"
-    return "use one of " + ", ".join(known)
+    return "use one of " + ", ".join(known[:40]) + ", …" * (len(known) > 40)
 
 
 def _place(location: Sequence[str | int]) -> str:
@@ -50,6 +75,10 @@ def _place(location: Sequence[str | int]) -> str:
     return place.lstrip(".")
 
 
+def _quoted(text: str) -> list[str]:
+    return re.findall("'(.*?)'", text)
+
+
 def _problem(error: Any) -> str:
     place, kind, context = _place(error["loc"]), error["type"], error.get("ctx", {})
     cause = context.get("error")
@@ -57,31 +86,33 @@ def _problem(error: Any) -> str:
         return f"{place}.{cause}".lstrip(".")
     if kind == "missing":
         return f"{place} is missing; add it"
-    if kind == "union_tag_not_found":
-        return f"{place}.{context['discriminator'].strip(chr(39))} is missing; add it"
-    if kind == "union_tag_invalid":
-        choices = context["expected_tags"].replace("'", "").split(", ")
-        key = context["discriminator"].strip("'")
-        return f"{place}.{key} = {show(context['tag'])}: {suggest(context['tag'], choices)}"
-    remedy = {
-        "tuple_type": "give a list in square brackets",
-        "model_type": "give a table of keys",
-        "model_attributes_type": "give a table of keys",
-    }.get(kind, str(cause or error["msg"]).replace("Input should", "it must"))
+    if kind.startswith("union_tag"):
+        place += "." + context["discriminator"].strip("'")
+        if kind == "union_tag_not_found":
+            return f"{place} is missing; add it"
+        return f"{place} = {show(context['tag'])}: {suggest(context['tag'], _quoted(context['expected_tags']))}"
+    if kind == "literal_error":
+        remedy = suggest(error["input"], _quoted(context["expected"]))
+    elif kind == "tuple_type" and isinstance(error["input"], dict):
+        remedy = f"it is a list, so head each entry with [[{place}]], in double brackets"
+    elif kind in _REMEDIES:
+        remedy = _REMEDIES[kind].format(place=place, **context)
+    else:
+        remedy = str(cause or error["msg"]).replace("Input should", "it must")
     if isinstance(error["input"], dict | BaseModel) and cause:
         return f"{place}: {remedy}" if place else remedy
     return f"{place} = {show(error['input'])}: {remedy}"
 
 
 def explain(error: ValidationError, where: str) -> InputError:
-    errors = error.errors()
+    errors = error.errors(include_url=False)
     # A list whose items all failed is also reported as too short.
     errors = [e for e in errors if e["type"] != "too_short"] or errors
-    problems = list(dict.fromkeys(_problem(e) for e in errors))
-    if len(problems) == 1:
+    problems = list(dict.fromkeys(_problem(e) for e in errors[:_MOST_PROBLEMS]))
+    more = [f"and {len(errors) - _MOST_PROBLEMS:,} more"] * (len(errors) > _MOST_PROBLEMS)
+    if len(problems + more) == 1:
         return InputError(f"{where}: {problems[0]}")
-    more = [f"and {len(problems) - _MOST_PROBLEMS} more"] * (len(problems) > _MOST_PROBLEMS)
-    return InputError("\n  ".join([f"{where}:", *problems[:_MOST_PROBLEMS], *more]))
+    return InputError("\n  ".join([f"{where}:", *problems, *more]))
 
 
 class _Explained(ModelMetaclass):
@@ -100,14 +131,17 @@ class Frozen(BaseModel, metaclass=_Explained):
 
     @classmethod
     def __pydantic_init_subclass__(cls, **keys: Any) -> None:
-        TAGS.update(field.default for name, field in cls.model_fields.items() if name in ("type", "shape"))
+        TAGS.update(own.default for name, own in cls.model_fields.items() if name in ("type", "shape"))
 
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, given: Any) -> Any:
         for key in given if isinstance(given, dict) else ():
             if key not in cls.model_fields:
-                refuse(str(key)[:60], given[key], f"there is no such key; {suggest(key, cls.model_fields)}")
+                remedy = suggest(key, cls.model_fields)
+                if key in ("title", "solver"):
+                    remedy = "move it to the top of the file, above the first heading"
+                refuse(str(key)[:60], given[key], f"there is no such key; {remedy}")
         return given
 
     def replace(self, **changes: Any) -> Self:
@@ -124,6 +158,13 @@ class Frozen(BaseModel, metaclass=_Explained):
         given = [key for key in keys if getattr(self, key) is not None]
         if len(given) > 1:
             refuse(given[1], getattr(self, given[1]), f"{given[0]} is given too; keep one of the two")
+
+
+@dataclass
+class Kept:
+    """What a part has read or worked out. It travels with it, to other ranks too, but plays no part in comparing it."""
+
+    value: Any = field(default=None, compare=False)
 
 
 class FrozenDict(dict[str, Any]):

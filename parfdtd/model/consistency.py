@@ -1,14 +1,13 @@
 """Checks that a model's parts fit one another."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from parfdtd.constants import AXES, FIELDS
 from parfdtd.model.apertures import Aimed, Aperture
-from parfdtd.model.base import Misplaced, refuse, suggest
+from parfdtd.model.base import Misplaced, refuse, suggest, within
 from parfdtd.model.grid import ABSORBING, SNAP, Grid
 from parfdtd.model.imported import Stl, Voxels
 from parfdtd.model.incidence import grounds
@@ -26,14 +25,6 @@ if TYPE_CHECKING:
 MODES = {"TM": ("Ez", "Hx", "Hy"), "TE": ("Ex", "Ey", "Hz")}
 
 
-@contextmanager
-def _within(place: str) -> Iterator[None]:
-    try:
-        yield
-    except Misplaced as error:
-        raise Misplaced(f"{place}.{error}") from None
-
-
 def _modes(polarization: Sequence[float]) -> set[str]:
     return {mode for mode, parts in (("TE", polarization[:2]), ("TM", polarization[2:])) if any(parts)}
 
@@ -46,7 +37,7 @@ def excited_fields(model: "Model") -> tuple[str, ...]:
 
 
 def check(model: "Model") -> None:
-    with _within("boundary"):
+    with within("boundary"):
         _check_boundary(model)
     for name in PEC, "vacuum":
         if name in model.materials:
@@ -56,7 +47,7 @@ def check(model: "Model") -> None:
     for key, check_part in ("objects", _check_object), ("sources", _check_source), ("monitors", _check_monitor):
         names: set[str] = set()
         for number, part in enumerate(getattr(model, key)):
-            with _within(f"{key}[{number}]"):
+            with within(f"{key}[{number}]"):
                 if key == "monitors" and part.name in names:
                     refuse("name", part.name, "an earlier monitor has that name; choose another")
                 names.add(part.name)

@@ -56,7 +56,8 @@ class Grid(Frozen):
             refuse("mode", self.mode, "only a 2D model has a mode; remove it")
         for axis, bounds in enumerate(self.bounds):
             if len(bounds) != 2 or bounds[0] >= bounds[1]:
-                refuse(AXES[axis], bounds, "give [lower, upper], with the lower bound first")
+                commas = ", and with decimal points" * (len(bounds) > 2)
+                refuse(AXES[axis], bounds, f"give [lower, upper], with the lower bound first{commas}")
             if max(bounds[1] - bounds[0], 0.01 * max(map(abs, bounds))) > MOST_CELLS_ON_AN_AXIS * self.cell(axis):
                 remedy = f"{AXES[axis]} would need over {MOST_CELLS_ON_AN_AXIS:,} cells; check the units"
                 refuse("spacing", self.spacing, remedy)

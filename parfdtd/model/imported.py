@@ -6,13 +6,11 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, PlainSerializer
 
 from parfdtd.model.base import FrozenDict
-from parfdtd.model.materials import absolute_path
 from parfdtd.model.shapes import Shape
+from parfdtd.model.text import File
 from parfdtd.model.units import Listed, Point, Size
 
 MOST_LABELS = 1000
-
-File = Annotated[str, BeforeValidator(absolute_path)]
 
 
 def _one_of(unit: Any) -> Any:

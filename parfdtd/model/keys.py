@@ -1,68 +1,14 @@
-"""Values deep in a model, named by paths like `objects.plate.min[0]`."""
+"""A model's keys and values as text, to tell whether two models give the same result."""
 
 import hashlib
 import os
-import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from parfdtd.model.base import Frozen, show, suggest
+from parfdtd.model.base import Frozen, show
+from parfdtd.model.paths import Path, children_of, join
 
-Path = tuple[str | int, ...]
-
-FILE_KEYS = ("file", "table")
 _HASHED_BYTES = 2**27  # of a larger file, only the size and this much of its start
-
-
-def _children(node: Any) -> dict[Any, Any]:
-    if isinstance(node, Frozen):
-        return {key: getattr(node, key) for key in type(node).model_fields}
-    return dict(node) if isinstance(node, dict) else dict(enumerate(node)) if isinstance(node, tuple) else {}
-
-
-def locate(root: Frozen, text: str) -> Path:
-    """The path with each name in a list turned into its index. Raises ValueError."""
-    node = root
-    path: list[str | int] = []
-    for word, digits in re.findall(r"([^.\[\]]+)|\[(\d{1,9})\]", text):
-        children = _children(node)
-        names = {item.name: n for n, item in children.items() if isinstance(n, int) and getattr(item, "name", None)}
-        key = int(digits) if digits else names.get(word.strip(), word.strip())
-        if key not in children:
-            where = f"{join(tuple(path))} has" if path else "a model has"
-            choices = names or [key for key in children if isinstance(key, str)]
-            if digits or not choices:
-                raise ValueError(f"{where} {len(children)} parts, counted from [0], and no {digits or word!r}")
-            raise ValueError(f"{where} no {word!r}; {suggest(word, choices)}")
-        node = children[key]
-        path.append(key)
-    if not path:
-        raise ValueError('name a value, like "objects.plate.min[0]"')
-    return tuple(path)
-
-
-def join(path: Path) -> str:
-    return "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in path).lstrip(".")
-
-
-def value_at(node: Any, path: Path) -> Any:
-    for key in path:
-        node = _children(node)[key]
-    return node
-
-
-def changed(node: Any, changes: Mapping[Path, Any]) -> Any:
-    """A copy, in which each part is checked once, with all its changes made. Parts with none are shared."""
-    if () in changes:
-        return changes[()]
-    children = _children(node)
-    new = {
-        key: changed(children[key], {path[1:]: value for path, value in changes.items() if path[0] == key})
-        for key in dict.fromkeys(path[0] for path in changes)
-    }
-    if isinstance(node, Frozen):
-        return node.replace(**new)  # type: ignore[arg-type]
-    return children | new if isinstance(node, dict) else tuple((children | new).values())
 
 
 def _digest(name: str) -> str:
@@ -96,7 +42,7 @@ def fingerprint(model: Frozen) -> dict[str, str]:
 def _defaults(node: Any, path: Path) -> dict[str, str]:
     """So that a key which a later version adds changes no fingerprint."""
     found = {}
-    for key, child in _children(node).items():
+    for key, child in children_of(node).items():
         if isinstance(node, Frozen) and key not in ("type", "shape"):
             found[join((*path, key))] = repr(type(node).model_fields[key].default)
         if isinstance(child, Frozen | dict) or (isinstance(child, tuple) and child and isinstance(child[0], Frozen)):

@@ -2,43 +2,30 @@
 
 import math
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cache
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, ValidationInfo, model_validator
+from pydantic import AfterValidator, Field, PrivateAttr, model_validator
 
 from parfdtd.constants import EPS0
 from parfdtd.errors import InputError
-from parfdtd.model.base import Frozen, refuse, suggest
+from parfdtd.model.base import Frozen, Kept, refuse, suggest
 from parfdtd.model.fitting.forms import Outcome, check_form, resolve
 from parfdtd.model.library import LIBRARY
 from parfdtd.model.poles import ColeCole, Debye, Drude, Lorentz, Pole
 from parfdtd.model.relative import Relative
+from parfdtd.model.text import File
 from parfdtd.model.units import Frequency, Listed, NotNegative, Number, Positive, measured
 
 PEC = "pec"
-
-
-def absolute_path(path: Any, info: ValidationInfo) -> Any:
-    """So that a copy of the model finds the file from any folder."""
-    if not isinstance(path, str | os.PathLike):
-        raise ValueError("give the file's name in quotes")
-    return os.path.abspath(os.path.join((info.context or {}).get("folder", ""), os.path.expanduser(path)))
 
 
 def _rising(band: tuple[float, ...]) -> tuple[float, ...]:
     if len(band) != 2 or band[0] >= band[1]:
         raise ValueError('give the lowest frequency and then a higher one, like ["1 GHz", "10 GHz"]')
     return band
-
-
-@dataclass
-class _Kept:
-    """Travels with a material, to other ranks too, but plays no part in comparing it."""
-
-    fit: "Fit | None" = field(default=None, compare=False)
 
 
 class Material(Frozen):
@@ -60,20 +47,20 @@ class Material(Frozen):
     frequency: Frequency | None = None
     loss_tangent: Annotated[Number, NotNegative] | None = None
     cole_cole: Annotated[tuple[ColeCole, ...], Listed] = ()
-    table: Annotated[str, BeforeValidator(absolute_path)] | None = None
+    table: File | None = None
     columns: Annotated[tuple[str, ...], Listed] | None = None
     tolerance: Annotated[Number, Field(ge=1e-5, lt=1)] | None = None
     library: str | None = None
 
-    _kept: _Kept = PrivateAttr(default_factory=_Kept)
+    _kept: Kept = PrivateAttr(default_factory=Kept)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.library is not None and self.library not in LIBRARY:
             refuse("library", self.library, f"there is no such entry; {suggest(self.library, LIBRARY)}")
-        if check_form(self) and self._kept.fit is None:
+        if check_form(self) and self._kept.value is None:
             keys, outcome = resolve(self)
-            self._kept.fit = Fit(**vars(outcome), material=Material(**keys))
+            self._kept.value = Fit(**vars(outcome), material=Material(**keys))
         return self
 
     @property
@@ -83,7 +70,7 @@ class Material(Frozen):
 
     @property
     def fit(self) -> "Fit":
-        return self._kept.fit or Fit(material=self)
+        return self._kept.value or Fit(material=self)
 
     @property
     def index(self) -> float:

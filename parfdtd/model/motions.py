@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from parfdtd.model.base import Frozen
-from parfdtd.model.keys import Path
 from parfdtd.model.monitors import FarField, FarPulse
+from parfdtd.model.paths import Path
 from parfdtd.model.sources import PlaneWave
 
 _PLACES = ("center", "min", "max", "position", "focus", "origin", "offset", "start", "stop")

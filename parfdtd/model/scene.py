@@ -12,12 +12,19 @@ from parfdtd.model import consistency
 from parfdtd.model.base import Frozen, FrozenDict, Misplaced
 from parfdtd.model.fem import Fem
 from parfdtd.model.grid import Boundary, Grid, Time
+from parfdtd.model.imported import Stl, Voxels
 from parfdtd.model.materials import PEC, Fit, Material, built_in
 from parfdtd.model.monitors import AnyMonitor
+from parfdtd.model.shapes import Box, Cylinder, Lens, Sphere
 from parfdtd.model.sources import AnySource
 from parfdtd.model.sweeps import Cases, Sweep
-from parfdtd.model.thin import AnyShape
+from parfdtd.model.textured import Laminate, Mixture
+from parfdtd.model.thin import Coating, Sheet
 from parfdtd.model.units import listed
+
+AnyShape = Annotated[
+    Box | Sphere | Cylinder | Lens | Sheet | Coating | Stl | Voxels | Laminate | Mixture, Field(discriminator="shape")
+]
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,13 @@
 """The objects of a scene."""
 
 import math
-import numbers
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from parfdtd.constants import AXES
 from parfdtd.model.base import Frozen, refuse
-from parfdtd.model.units import Corner, Length, Listed, NotNegative, Number, Point, Positive, Reach, Size, pretty
+from parfdtd.model.units import Corner, Length, Listed, NotNegative, Number, Point, Positive, Reach, Size, pretty, whole
 
 
 def check_corners(lower: tuple[float, ...] | None, upper: tuple[float, ...] | None) -> None:
@@ -21,13 +20,7 @@ class Shape(Frozen):
     name: str | None = None
 
 
-def _seed(value: Any) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= float(value) < 2**53 or value % 1:
-        raise ValueError("give a whole number from 0 to 9e15")
-    return int(float(value))
-
-
-Seed = Annotated[int, BeforeValidator(_seed)]
+Seed = Annotated[int, BeforeValidator(lambda value: whole(value, 0, 2**53 - 1))]
 Face = Literal["x_min", "x_max", "y_min", "y_max", "z_min", "z_max"]
 
 

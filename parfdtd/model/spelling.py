@@ -8,7 +8,7 @@ from parfdtd.model.base import Frozen
 from parfdtd.model.materials import BUILT_IN, PEC
 
 _NAMED = ("materials", "labels", "also")  # tables whose keys the user chooses
-_DEEPEST = 12
+DEEPEST = 12
 
 
 def _classes(parent: type[Frozen]) -> Iterator[type[Frozen]]:
@@ -37,7 +37,7 @@ def respelled(content: dict[str, Any]) -> dict[str, Any]:
     built_in = {*BUILT_IN, PEC} - {name.lower() for name in own}
 
     def walk(key: str, value: Any, depth: int) -> Any:
-        if depth > _DEEPEST:
+        if depth > DEEPEST:
             raise RecursionError
         if isinstance(value, list):
             return [walk(key, item, depth + 1) for item in value]

@@ -11,9 +11,9 @@ from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
 from parfdtd.constants import AXES, FIELDS
 from parfdtd.errors import InputError
-from parfdtd.model import keys, motions
-from parfdtd.model.base import Frozen, FrozenDict, Misplaced, refuse, show, suggest
-from parfdtd.model.materials import absolute_path
+from parfdtd.model import motions, paths
+from parfdtd.model.base import Frozen, FrozenDict, Misplaced, refuse, show, suggest, within
+from parfdtd.model.text import absolute_path
 from parfdtd.model.units import Listed, Point, expand_range, listed, quantity
 
 if TYPE_CHECKING:
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 MOST_CASES = 100_000
 _CHECKED_VALUES = 64  # of an axis, when the model is read
+_FILE_KEYS = ("file", "table")
 _UNITS = ("m", "s", "Hz", "deg", "S/m", "kg/m^3", "V/m", "A*m", "A", "A/m")
 _RESULT_NAMES = {*AXES, *FIELDS, "time", "frequency", "theta", "phi", "point", "axis", "direction", "position"}
 _RESULT_NAMES |= {"signal", "rcs", "power", "sar", "E_theta", "E_phi"}
@@ -59,7 +60,7 @@ class Sweep(Frozen):
                 return {name: found(name, part) for name, part in value.items()}
             if isinstance(value, list | tuple):
                 return [found(key, part) for part in value]
-            is_file = isinstance(value, str | os.PathLike) and str(key).rpartition(".")[2] in keys.FILE_KEYS
+            is_file = isinstance(value, str | os.PathLike) and str(key).rpartition(".")[2] in _FILE_KEYS
             return absolute_path(value, info) if is_file else value
 
         if not isinstance(given, dict):
@@ -100,13 +101,11 @@ class Cases:
     def __init__(self, model: "Model") -> None:
         self._sweeps, self._base = model.sweep, model.model_copy(update={"sweep": ()})
         self._given: list[Sequence[Any]] = []
-        self._paths: list[keys.Path] = []
+        self._paths: list[paths.Path] = []
         self.axes: list[Axis] = []
         for number, sweep in enumerate(model.sweep):
-            try:
+            with within(f"sweep[{number}]"):
                 self._add(sweep)
-            except Misplaced as error:
-                raise Misplaced(f"sweep[{number}].{error}") from None
         self.shape = tuple(len(axis.values) for axis in self.axes)
 
     def __len__(self) -> int:
@@ -123,28 +122,28 @@ class Cases:
 
     def _apply(self, settings: Sequence[tuple[Sweep, Sequence[Any], int]]) -> "Model":
         base = self._base
-        changes: dict[keys.Path, Any] = {}
+        changes: dict[paths.Path, Any] = {}
         for sweep, given, n in settings:
-            changes |= {keys.locate(base, key): given[n] for key in sweep.key}
-            changes |= {keys.locate(base, key): values[n] for key, values in sweep.also.items()}
+            changes |= {paths.locate(base, key): given[n] for key in sweep.key}
+            changes |= {paths.locate(base, key): values[n] for key, values in sweep.also.items()}
         lists: dict[Any, Any] = {key: getattr(base, key) for key in base.model_fields_set - {"sweep"}}
         lists = (
-            keys.changed({key: getattr(base, str(key)) for key, *_ in changes} | lists, changes) if changes else lists
+            paths.changed({key: getattr(base, str(key)) for key, *_ in changes} | lists, changes) if changes else lists
         )
         for sweep, given, n in settings:
             shift = given[n] * (np.array([*AXES]) == sweep.along)[: base.dimensions] if sweep.move else None
             pivot = np.array(sweep.pivot or [0.0] * base.dimensions)
             for path in self._named(sweep.move or sweep.turn):
-                part = keys.value_at(lists, path)
+                part = paths.value_at(lists, path)
                 try:
                     about = AXES.index(sweep.about)
                     own = motions.turned(part, about, given[n], pivot) if shift is None else motions.moved(part, shift)
                 except ValueError as error:
                     refuse("move" if sweep.move else "turn", part.name, str(error))
-                lists = keys.changed(lists, {(*path, *rest): value for rest, value in own.items()})
+                lists = paths.changed(lists, {(*path, *rest): value for rest, value in own.items()})
         return type(base)(**lists)
 
-    def _named(self, names: Sequence[str]) -> list[keys.Path]:
+    def _named(self, names: Sequence[str]) -> list[paths.Path]:
         return [
             (kind, number)
             for kind in ("objects", "sources", "monitors")
@@ -160,12 +159,10 @@ class Cases:
             refuse("move" if sweep.move else "turn", name, f"no object, source or monitor has that name; {remedy}")
         for key in (*sweep.key, *sweep.also):
             try:
-                if keys.locate(model, key)[0] in ("sweep", "solver"):
+                if (path := paths.locate(model, key))[0] in ("sweep", "solver"):
                     raise ValueError("it cannot be swept")
             except ValueError as error:
                 refuse("key" if key in sweep.key else "also", key, str(error))
-        for key in (*sweep.key, *sweep.also):
-            path = keys.locate(model, key)
             if any(path[: len(other)] == other[: len(path)] for other in self._paths):
                 refuse("key" if key in sweep.key else "also", key, "it overlaps a key that is already swept; keep one")
             self._paths.append(path)
@@ -189,19 +186,19 @@ class Cases:
         return None
 
     def _takes_units(self, sweep: Sweep, number: float) -> str:
-        path = keys.locate(self._base, sweep.key[0])
-        depth = max(n for n in range(len(path)) if isinstance(keys.value_at(self._base, path[:n]), Frozen))
-        owner, rest = keys.value_at(self._base, path[:depth]), path[depth:]
+        path = paths.locate(self._base, sweep.key[0])
+        depth = max(n for n in range(len(path)) if isinstance(paths.value_at(self._base, path[:n]), Frozen))
+        owner, rest = paths.value_at(self._base, path[:depth]), path[depth:]
         if rest == ("amplitude",):
             return str(owner.unit(self._base.dimensions))
 
         def outcome(value: Any) -> Any:
             try:
-                return keys.changed(owner, {rest: value})
+                return paths.changed(owner, {rest: value})
             except InputError:
                 return None
 
-        for trial in number, keys.value_at(owner, rest):
+        for trial in number, paths.value_at(owner, rest):
             if _is_number(trial) and (plain := outcome(trial)) is not None:
                 return next((unit for unit in _UNITS if outcome(f"{trial!r} {unit}") == plain), "")
         return ""

@@ -1,9 +1,12 @@
-"""Reads a text file as editors on any system save it."""
+"""Finds and reads the files that a model names, as editors on any system save them."""
 
 import codecs
 import os
 import re
 from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, ValidationInfo
 
 from parfdtd.errors import InputError
 
@@ -14,6 +17,23 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+
+
+def absolute_path(path: Any, info: ValidationInfo) -> str:
+    """From the model file's folder, so that a copy of the model finds the file from any other."""
+    if not isinstance(path, str | os.PathLike):
+        raise ValueError("give the file's name in quotes")
+    name, folder = os.path.expanduser(path), (info.context or {}).get("folder", "")
+    found = os.path.abspath(os.path.join(folder, name))
+    if os.path.exists(found):
+        return found
+    if re.search("[\0-\x1f]", name):  # "data\table.csv" holds a tab
+        raise ValueError("in double quotes a backslash starts a special character; write / between folders")
+    as_on_windows = os.path.abspath(os.path.join(folder, name.replace("\\", "/")))
+    return as_on_windows if os.path.exists(as_on_windows) else found
+
+
+File = Annotated[str, BeforeValidator(absolute_path)]
 
 
 def _encodings(raw: bytes) -> list[str]:

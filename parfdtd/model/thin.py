@@ -7,10 +7,8 @@ from pydantic import Field, model_validator
 
 from parfdtd.constants import AXES
 from parfdtd.model.base import Frozen, Misplaced, refuse
-from parfdtd.model.imported import Stl, Voxels
 from parfdtd.model.materials import PEC
-from parfdtd.model.shapes import Box, Cylinder, Lens, Shape, Sphere, check_corners
-from parfdtd.model.textured import Laminate, Mixture
+from parfdtd.model.shapes import Shape, check_corners
 from parfdtd.model.units import Corner, Length, Listed, NotNegative, Point, Positive, Reach, Size, pretty
 
 
@@ -118,8 +116,3 @@ class Coating(Plate):
         if (crack.depth or 0) > self.thickness * (1 + 1e-9):
             remedy = f"the layers are only {pretty(self.thickness, 'm')} thick; leave it out for a crack right through"
             refuse(f"{place}.depth", crack.depth, remedy)
-
-
-AnyShape = Annotated[
-    Box | Sphere | Cylinder | Lens | Sheet | Coating | Stl | Voxels | Laminate | Mixture, Field(discriminator="shape")
-]

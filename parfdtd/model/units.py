@@ -31,6 +31,7 @@ _PREFIXES = {"": 0, "a": -18, "f": -15, "p": -12, "n": -9, "μ": -6, "u": -6, "m
 _PREFIXES |= {"k": 3, "M": 6, "G": 9, "T": 12, "P": 15}
 _PREFIXABLE = ("m", "s", "Hz", "deg", "A", "A*m", "A/m", "V/m", "S/m")
 _PREFIXED = {(prefix + unit, unit): Decimal(10) ** n for unit in _PREFIXABLE for prefix, n in _PREFIXES.items()}
+_KINDS = {"m": 'a length, like "2 mm"', "s": 'a time, like "2 ns"', "Hz": 'a frequency, like "2 GHz"'}
 _NUMBER = re.compile(r"\s*([+-]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,4})?|inf(?:inity)?\b))\s*(.*?)\s*", re.DOTALL)
 _FACTOR = r"[^\W\d_]{1,16}(?:(?:\^|\*\*)-?\d)?"
 _UNIT = re.compile(rf"(?:1? ?/ ?)?{_FACTOR}(?: ?[*/ ] ?{_FACTOR}){{0,3}}")
@@ -60,15 +61,27 @@ def _factor_by_pint(given: str, wanted: str) -> Decimal | None:
         return None
 
 
+def _unit_remedy(given: str, wanted: str) -> str:
+    if not wanted:
+        return "give a number with no unit"
+    kind = _KINDS.get(wanted, "a unit that does")
+    alike = [name for name, unit in _PREFIXED if unit == wanted and name.lower() == given.lower()]
+    alike.sort(key=lambda name: name[0].isupper() != (wanted == "Hz"))
+    remedy = f"letter case matters, so did you mean {alike[0]!r}?" if alike else f"give {kind}"
+    return f"{given!r} does not convert to {wanted}; {remedy}"
+
+
 def _from_text(text: str, unit: str) -> float:
-    text = re.sub("(?<=[a-z])([⁻²³¹]+)", r"^\1", text[:200])
+    text = re.sub("[⁺⁻⁰¹²³⁴-⁹]+", r"^\g<0>", text[:200])  # or 10⁹ would become 109
     text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("·", "*").replace("°", "deg")
     match = _NUMBER.fullmatch(text)
     if not match or re.match(r"(?!1 ?/)[,.\d]", match[2]):
         raise ValueError("write a number with a decimal point" + (f' and a unit, like "1.5 {unit}"' if unit else ""))
+    if re.match(r"\^|\*\*|[×x*] ?10", match[2]):
+        raise ValueError("write the number with an e for its power of ten, like 1.5e-3")
     factor = _factor(match[2], unit or "dimensionless") if match[2] else Decimal(1)
     if factor is None:
-        raise ValueError(f"{match[2]!r} does not convert to {unit}; check it" if unit else "give a number with no unit")
+        raise ValueError(_unit_remedy(match[2], unit))
     return float(Decimal(match[1]) * factor)
 
 
@@ -99,10 +112,11 @@ def _not_negative(value: float) -> float:
     return value
 
 
-def _count(value: Any) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 1 <= float(value) <= 1e12 or value % 1:
-        raise ValueError("give a whole number from 1 to 1e12")
-    return int(float(value))
+def whole(value: Any, least: int = 1, most: int = 10**12) -> int:
+    number: Any = value if isinstance(value, numbers.Real) and not isinstance(value, bool) else math.nan
+    if not least <= number <= most or number % 1:
+        raise ValueError(f"give a whole number from {least} to {most:.0e}".replace("e+", "e"))
+    return int(number)
 
 
 def listed(value: Any) -> Any:
@@ -117,14 +131,14 @@ def expand_range(value: Any, unit: str) -> Any:
     if isinstance(value, dict):
         if set(value) != {"start", "stop", "count"}:
             raise ValueError("a range has exactly the keys start, stop and count")
-        if _count(value["count"]) > MOST_IN_A_LIST:
-            raise ValueError(f"count = {value['count']} is too many; the limit is {MOST_IN_A_LIST:,}")
+        if (count := whole(value["count"])) > MOST_IN_A_LIST:
+            raise ValueError(f"count = {count} is too many; the limit is {MOST_IN_A_LIST:,}")
         start, stop = quantity(value["start"], unit), quantity(value["stop"], unit)
-        if value["count"] == 1 and start != stop:
+        if count == 1 and start != stop:
             raise ValueError("a range includes both ends, so its count must be at least 2")
-        value = np.linspace(start, stop, _count(value["count"]))
-    if not len(value := listed(value)):
-        raise ValueError("give at least one value")
+        value = np.linspace(start, stop, count)
+    if not 0 < len(value := listed(value)) <= MOST_IN_A_LIST:
+        raise ValueError(f"give at least one value, and at most {MOST_IN_A_LIST:,}")
     return value
 
 
@@ -138,9 +152,9 @@ def _nonzero(vector: tuple[float, ...]) -> tuple[float, ...]:
     return vector
 
 
-def _three(vector: tuple[float, ...]) -> tuple[float, ...]:
-    if len(vector) != 3:
-        raise ValueError("give three components (x, y and z), whatever the model's dimensions")
+def _three(vector: Any) -> Any:
+    if len(listed(vector)) != 3:
+        raise ValueError("give three components (x, y and z), like [0, 0, 1], whatever the model's dimensions")
     return vector
 
 
@@ -161,7 +175,7 @@ def pretty(value: float, unit: str) -> str:
 
 Positive, NotNegative, Listed = AfterValidator(_positive), AfterValidator(_not_negative), BeforeValidator(listed)
 
-Count = Annotated[int, BeforeValidator(_count)]
+Count = Annotated[int, BeforeValidator(lambda value: whole(value))]
 Number = Annotated[float, measured("")]
 Length = Annotated[float, measured("m")]
 Reach = Annotated[float, measured("m", infinite=True)]
@@ -172,7 +186,7 @@ Frequency = Annotated[float, measured("Hz"), Positive]
 Point = Annotated[tuple[Length, ...], Listed]
 Corner = Annotated[tuple[Reach, ...], Listed]
 Direction = Annotated[tuple[Number, ...], Listed, AfterValidator(_nonzero)]
-FieldVector = Annotated[Direction, AfterValidator(_three)]
+FieldVector = Annotated[Direction, BeforeValidator(_three)]
 Frequencies = Annotated[tuple[Frequency, ...], BeforeValidator(_series("Hz"))]
 Angle = Annotated[float, measured("deg")]
 Angles = Annotated[tuple[Angle, ...], BeforeValidator(_series("deg"))]

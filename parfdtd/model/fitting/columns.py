@@ -3,11 +3,11 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from typing import NamedTuple
 
+from parfdtd.model.rows import Column
 from parfdtd.model.units import quantity
 
-AXES = ("frequency", "wavelength", "wavenumber")
+ABSCISSAS = ("frequency", "wavelength", "wavenumber")
 PAIRS = (("n", "k"), ("n", "absorption"), ("eps1", "eps2"), ("eps1", "-eps2"), ("eps1", "loss_tangent"))
 _UNITS = {"frequency": "Hz", "wavelength": "m", "wavenumber": "1/m", "absorption": "1/m"}
 _EXAMPLES = {"frequency": "THz", "wavelength": "um", "wavenumber": "1/cm", "absorption": "1/cm"}
@@ -25,11 +25,6 @@ _TITLES = {
     "-eps2": r"-eps2",
     "loss_tangent": r"losstangent|tan(?:δ|d|delta)|df",
 }
-
-
-class Column(NamedTuple):
-    place: int
-    factor: float  # to SI
 
 
 def _kind(name: str) -> str | None:
@@ -71,7 +66,7 @@ def identify(titles: Sequence[str]) -> dict[str, Column]:
     """The axis, and then the pair of columns to read. Raises ValueError if that would take a guess."""
     parsed = [parse_title(title) for title in titles]
     kinds = [kind for kind, _ in parsed]
-    axis = next((kind for kind in AXES if kind in kinds), None)
+    axis = next((kind for kind in ABSCISSAS if kind in kinds), None)
     pair = next((pair for pair in PAIRS if set(pair) <= set(kinds)), None)
     if not axis or not pair:
         lacking = "n and k, n and absorption, or eps1 and eps2" if axis else "frequency, wavelength or wavenumber"

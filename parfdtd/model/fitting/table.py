@@ -10,9 +10,9 @@ import numpy as np
 from parfdtd.constants import C0
 from parfdtd.errors import InputError
 from parfdtd.model.base import show
-from parfdtd.model.fitting.columns import Column, identify, parse_title
-from parfdtd.model.fitting.rows import Line, is_number, read_rows, to_number
+from parfdtd.model.fitting.columns import identify, parse_title
 from parfdtd.model.fitting.spectrum import SCATTER, Spectrum, estimate_noise
+from parfdtd.model.rows import Column, Line, as_numbers, read_rows
 from parfdtd.model.units import LARGEST, pretty
 
 _FEWEST_ROWS = 2
@@ -90,22 +90,3 @@ def _columns(path: str, heading: list[Line], rows: list[Line], titles: Sequence[
         except ValueError as error:
             problem = f", line {line.number}: {error}" if line.number else f": {error}"
     raise InputError(f"{path}{problem}; {_ASK}")
-
-
-def as_numbers(path: str, rows: list[Line], columns: dict[str, Column]) -> np.ndarray:
-    """As (column, row), in SI."""
-    values = np.empty((len(columns), len(rows)))
-    marks: dict[str, str] = {}
-    for n, row in enumerate(rows):
-        for m, (kind, (place, factor)) in enumerate(columns.items()):
-            cell = row.cells[place] if place < len(row.cells) else ""
-            if not is_number(cell):
-                raise InputError(f"{path}, line {row.number}: {kind} = {show(cell)}: give a number, or remove the row")
-            marks |= {mark: cell for mark in ".," if mark in cell}
-            if len(marks) > 1:
-                raise InputError(
-                    f"{path}, line {row.number}: {marks['.']} and {marks[',']} leave the decimal mark unclear; use one"
-                    " throughout, with no thousands separators"
-                )
-            values[m, n] = to_number(cell) * factor
-    return values

@@ -6,10 +6,9 @@ from itertools import zip_longest
 
 from parfdtd.errors import InputError
 from parfdtd.model.base import show
-from parfdtd.model.fitting.columns import Column, parse_title
-from parfdtd.model.fitting.rows import Line, is_number, read_rows
-from parfdtd.model.fitting.table import as_numbers
+from parfdtd.model.fitting.columns import ABSCISSAS, parse_title
 from parfdtd.model.pulses.record import Record, choose, ordered
+from parfdtd.model.rows import Column, Line, as_numbers, is_number, read_rows
 
 _PREFIXES = {"f|femto": 1e-15, "p|pico": 1e-12, "n|nano": 1e-9, "μ|u|micro": 1e-6, "m|milli": 1e-3, "": 1.0}
 _TIME = re.compile(r"\W*(?:t|(?:\w+[ _])?(?:time|delay)(?:abs|rel|axis)?|zeit|temps|tiempo)(?![a-z])", re.IGNORECASE)
@@ -96,7 +95,7 @@ def _titles(heading: list[Line], width: int) -> dict[int, str]:
 
 
 def _time_unit(path: str, title: str, heading: list[Line], given: float | None) -> float:
-    if parse_title(title)[0] in ("frequency", "wavelength", "wavenumber") or _STAGE.search(title):
+    if parse_title(title)[0] in ABSCISSAS or _STAGE.search(title):
         raise InputError(f"{path}: the column {show(title)} is not a time; export the pulse against its delay in time")
     stated = unit_in(title)
     for line in heading:

@@ -1,26 +1,17 @@
 """The waveform of a measured pulse."""
 
-from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
-from parfdtd.model.base import refuse
-from parfdtd.model.materials import absolute_path
+from parfdtd.model.base import Kept, refuse
 from parfdtd.model.pulses.pulse import Pulse
 from parfdtd.model.pulses.reading import FILE_KEYS, read_record
 from parfdtd.model.pulses.record import ordered
 from parfdtd.model.pulses.waveform import Waveform
+from parfdtd.model.text import File
 from parfdtd.model.units import Instant, Number
-
-
-@dataclass
-class _Kept:
-    """Travels with a waveform, to other ranks too, but plays no part in comparing it."""
-
-    pulse: Pulse | None = field(default=None, compare=False)
-
 
 _Array = BeforeValidator(lambda value: np.asarray(value).tolist() if hasattr(value, "__array__") else value)
 
@@ -29,7 +20,7 @@ class Samples(Waveform):
     """A measured pulse, from a `file` or from `time` and `values`: the value recorded at t - delay, less a baseline."""
 
     type: Literal["samples"] = "samples"
-    file: Annotated[str, BeforeValidator(absolute_path)] | None = None
+    file: File | None = None
     measurement: Any = None
     dataset: Any = None
     column: Any = None
@@ -40,11 +31,11 @@ class Samples(Waveform):
     baseline: Number | None = None
     peak_at_zero: bool = False
 
-    _kept: _Kept = PrivateAttr(default_factory=_Kept)
+    _kept: Kept = PrivateAttr(default_factory=Kept)
 
     @model_validator(mode="after")
     def _read(self) -> Self:
-        if self._kept.pulse is not None:
+        if self._kept.value is not None:
             return self
         self._exactly_one("file", "values")
         self._at_most_one("file", "time")
@@ -58,13 +49,12 @@ class Samples(Waveform):
             if len(self.time or ()) != len(self.values or ()):
                 refuse("time", self.time, f"give one for each of the {len(self.values or ())} values")
             record = ordered(np.array(self.time or ()), np.array(self.values), "time and values")
-        self._kept.pulse = Pulse(record, self.baseline)
+        self._kept.value = Pulse(record, self.baseline)
         return self
 
     @property
     def pulse(self) -> Pulse:
-        assert self._kept.pulse
-        return self._kept.pulse
+        return self._kept.value
 
     @property
     def shift(self) -> float:
@@ -78,7 +68,7 @@ class Samples(Waveform):
     def below(self, frequency: float) -> Self:
         """An equal waveform, but filtered so that nothing is left above a frequency."""
         copy = self.model_copy()
-        copy._kept = _Kept(Pulse(self.pulse.record, self.pulse.baseline, frequency))
+        copy._kept = Kept(Pulse(self.pulse.record, self.pulse.baseline, frequency))
         return copy
 
     @property

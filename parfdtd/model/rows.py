@@ -4,6 +4,8 @@ import csv
 import re
 from typing import NamedTuple
 
+import numpy as np
+
 from parfdtd.errors import InputError
 from parfdtd.model.base import show
 from parfdtd.model.text import read_text
@@ -20,12 +22,13 @@ class Line(NamedTuple):
     cells: list[str]
 
 
+class Column(NamedTuple):
+    place: int
+    factor: float  # to SI
+
+
 def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell))
-
-
-def to_number(cell: str) -> float:
-    return float(cell.lower().replace(",", ".").replace("d", "e"))
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -81,3 +84,22 @@ def read_rows(path: str) -> tuple[list[Line], list[Line]]:
     if not rows:
         raise InputError(f"{path}: it has no rows of numbers; save it as text or CSV, with its numbers in columns")
     return heading, rows
+
+
+def as_numbers(path: str, rows: list[Line], columns: dict[str, Column]) -> np.ndarray:
+    """As (column, row), in SI."""
+    values = np.empty((len(columns), len(rows)))
+    marks: dict[str, str] = {}
+    for n, row in enumerate(rows):
+        for m, (kind, (place, factor)) in enumerate(columns.items()):
+            cell = row.cells[place] if place < len(row.cells) else ""
+            if not is_number(cell):
+                raise InputError(f"{path}, line {row.number}: {kind} = {show(cell)}: give a number, or remove the row")
+            marks |= {mark: cell for mark in ".," if mark in cell}
+            if len(marks) > 1:
+                raise InputError(
+                    f"{path}, line {row.number}: {marks['.']} and {marks[',']} leave the decimal mark unclear; use one"
+                    " throughout, with no thousands separators"
+                )
+            values[m, n] = float(cell.lower().replace(",", ".").replace("d", "e")) * factor
+    return values
