@@ -1,31 +1,35 @@
-"""What the plots share: axes in sensible units, text that stays text, and little reading of large arrays."""
+"""What the plots share: figures whose text stays text, curves, and images."""
 
-import math
 import os
-import textwrap
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from parfdtd.errors import InputError
-from parfdtd.model.units import pretty
+from parfdtd.report.choosing import Curves
+from parfdtd.report.labels import in_words, largest, scaled, titled, unit_for
 
-MOST_PIXELS = 500
-MOST_CURVES = 8
-_PREFIXED = ("m", "s", "Hz", "V", "V/m", "A/m", "W", "W/m", "W/m^2", "W/m^3", "W/kg")
 
-Plots = Iterator[tuple[str, Any]]  # captions, and Matplotlib figures
+class Plot(NamedTuple):
+    title: str  # users' scripts look figures up by it, so it must not change
+    figure: Any
+    note: str = ""  # the rest of its caption
+
+
+Plots = Iterator[Plot]
 
 
 @contextmanager
 def plain_text() -> Iterator[None]:
-    """Otherwise a dollar sign in a name would start a formula."""
+    """Otherwise a dollar sign in a name would start a formula, and each letter that the font lacks would warn."""
     from matplotlib import rc_context
 
-    with rc_context({"text.parse_math": False}):
+    with rc_context({"text.parse_math": False}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
         yield
 
 
@@ -38,87 +42,62 @@ def new_figure(columns: int = 1, rows: int = 1, height: float = 3.6) -> tuple[An
 
 def save(figure: Any, path: str | os.PathLike[str]) -> None:
     try:
-        figure.savefig(path, dpi=130)
+        with plain_text():
+            figure.savefig(path, dpi=130)
     except (OSError, ValueError) as error:
         raise InputError(f"--plot {path}: {error}; give a .png, .pdf or .svg file in a folder that exists") from None
 
 
-def unit_for(largest: float, units: str) -> tuple[float, str]:
-    """The size and the name of a unit that suits a value."""
-    if units not in _PREFIXED or not 1e-18 < largest < 1e18:
-        return 1.0, {"degree": "°", "deg": "°", "1": ""}.get(units, units.replace("^2", "²"))
-    largest *= 2  # so that 0.9 V is not 900 mV
-    number, name = pretty(largest, units).split()
-    return 10.0 ** round(math.log10(largest / float(number))), name.replace("^2", "²").replace("^3", "³")
-
-
-def largest(values: Any) -> float:
-    values = abs(np.asarray(values))
-    return float(values[np.isfinite(values)].max(initial=0))
-
-
-def scaled(data: xr.DataArray, name: Any = None) -> tuple[np.ndarray, str]:
-    """The values and their label."""
-    name = textwrap.shorten(str(name or data.name), 40, placeholder="…")
-    if data.dtype.kind not in "fiu":
-        return data.values, name
-    size, unit = unit_for(largest(data), data.attrs.get("units", ""))
-    return data.values / size, f"{name} ({unit})" if unit else name
-
-
-def told(point: xr.DataArray) -> str:
-    """A coordinate's value, like "scan = 3 mm"."""
-    value, units = point.item(), point.attrs.get("units", "")
-    if isinstance(value, str):
-        return f"{point.name} = {value[-40:]}"
-    size, unit = unit_for(abs(value) / 2, units)
-    return f"{point.name} = {value / size:.4g}{' ' * (unit not in ('', '°'))}{unit}"
-
-
-def place(data: xr.DataArray, dims: Any) -> str:
-    return ", ".join(told(data[dim]) for dim in dims if dim in data.coords)
-
-
-def spread(count: int, most: int) -> list[int]:
-    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int)).tolist()
-
-
-def middle(data: Any, dims: Any) -> tuple[Any, str]:
-    """At the middle of some axes, and the words for that."""
-    chosen = data.isel({dim: data.sizes[dim] // 2 for dim in dims})
-    return chosen, place(chosen, dims)
-
-
-def thinned(data: xr.DataArray, dims: Any, most: int = MOST_PIXELS) -> xr.DataArray:
-    return data.isel({dim: slice(None, None, -(-data.sizes[dim] // most)) for dim in dims})
-
-
-def curves(axes: Any, data: xr.DataArray, along: Any, name: Any = None) -> None:
-    """Against one axis, with a curve for each of a few combinations of the others."""
-    others = [dim for dim in data.dims if dim != along and data.sizes[dim] > 1]
-    data = data.squeeze([dim for dim in data.dims if dim != along and dim not in others], drop=True)
-    shape = [data.sizes[dim] for dim in others]
-    picks = [dict(zip(others, np.unravel_index(n, shape), strict=True)) for n in spread(math.prod(shape), MOST_CURVES)]
-    lines = [data.isel(pick).load() for pick in picks]
-    size, unit = unit_for(max(map(largest, lines)), data.attrs.get("units", ""))
-    x, label = scaled(data[along])
-    for line in lines:
-        axes.plot(x, line.values / size, "o-" if len(x) < 16 else "-", lw=1.2, ms=4, label=place(line, others) or None)
-    axes.set(xlabel=label, ylabel=f"{name or data.name}{f' ({unit})' * bool(unit)}")
+def draw_curves(axes: Any, curves: Curves, name: Any, limit: float = 0) -> tuple[float, float]:
+    """Returns the sizes of the two axes' units. The first panel's legend serves the whole figure."""
+    along = [line[line.dims[0]] for line in curves.lines]
+    size, unit = unit_for(limit or max(map(largest, curves.lines)), curves.lines[0].attrs.get("units", ""))
+    if worded := along[0].dtype.kind not in "fiu":
+        step, label = 1.0, str(along[0].name)
+        words = [in_words(word) for word in along[0].values]
+        axes.set_xticks(range(len(words)), words, rotation=30 * (sum(map(len, words)) > 40), parse_math=False)
+        axes.set_xlim(-0.5, len(words) - 0.5)
+    else:
+        step, label = scaled(max(along, key=largest))
+    for line, at in zip(curves.lines, along, strict=True):
+        x = np.arange(len(at)) if worded else at.values / step
+        order, style = np.argsort(x, kind="stable"), "o" if worded else "o-" if len(x) < 20 else "-"
+        axes.plot(x[order], line.values[order] / size, style, lw=1.2, ms=4)
+    axes.set(xlabel=label, ylabel=titled(name, unit))
     axes.grid(alpha=0.3)
-    if axes.get_legend_handles_labels()[1]:
-        axes.legend(fontsize="small")
+    if len(along) > 1 and not (figure := axes.figure).legends:
+        columns = int(np.clip(125 // (8 + max(map(len, curves.labels))), 1, 4))
+        figure.legend(axes.lines, curves.labels, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
+        figure.set_figheight(figure.get_figheight() + 0.2 * -(-len(along) // columns))
+    return step, size
 
 
-def image(axes: Any, data: xr.DataArray, name: Any = None, limit: float | None = None, bar: bool = True) -> Any:
-    """Of two axes, the first across. Signed values are coloured evenly about zero."""
-    (x, across), (y, up) = (scaled(data[dim]) for dim in data.dims)
-    limit = limit or largest(data) or 1.0
-    size, unit = unit_for(limit, data.attrs.get("units", ""))
-    signed = bool((data < 0).any()) or bool(data.attrs.get("signed"))
-    colours = {"cmap": "RdBu_r" if signed else "viridis", "vmin": -limit / size * signed, "vmax": limit / size}
-    mesh = axes.pcolormesh(x, y, data.values.T / size, shading="nearest", rasterized=True, **colours)
-    axes.set(xlabel=across, ylabel=up)
-    if bar:
-        axes.figure.colorbar(mesh, ax=axes, label=f"{name or data.name}{f' ({unit})' * bool(unit)}", shrink=0.9)
+def draw_image(axes: Any, data: xr.DataArray, name: Any, limits: tuple[float, float]) -> Any:
+    """Of two axes, the first across. Limits even about zero get colours that show the sign.
+
+    The colour bar ends in a point where the data pass a limit.
+    """
+    (step_x, across), (step_y, up) = (scaled(data[dim]) for dim in data.dims)
+    x, y = (data[dim].values for dim in data.dims)
+    values = data.values[np.ix_(np.argsort(x), np.argsort(y))]
+    low, high = limits if limits[1] > limits[0] else (limits[0], limits[0] + 1)
+    size, unit = unit_for(largest([low, high]), data.attrs.get("units", ""))
+    colours = {"cmap": "RdBu_r" if low == -high else "viridis", "vmin": low / size, "vmax": high / size}
+    mesh = axes.pcolormesh(np.sort(x) / step_x, np.sort(y) / step_y, values.T / size, rasterized=True, **colours)
+    axes.set(xlabel=across, ylabel=up, facecolor="0.8")
+    ends = ("neither", "min", "max", "both")[int((values < low).any()) + 2 * int((values > high).any())]
+    axes.figure.colorbar(mesh, axes.inset_axes([1.025, 0, 0.035, 1]), label=titled(name, unit), extend=ends)
     return mesh
+
+
+def limits_of(data: xr.DataArray, signed: bool, share: float = 1, least: float = 0) -> tuple[float, float]:
+    """For colours: they take in this share of the values, so that a few large ones need not wash out the rest."""
+    sizes = abs(data.values[np.isfinite(data.values)])
+    limit = max(float(np.quantile(sizes, share)) if sizes.size else 0, least) or largest(sizes) or 1.0
+    return -limit * signed, limit
+
+
+def proportion(data: xr.DataArray) -> float:
+    """The height over the width at which an image is true to scale, unless it would be a sliver."""
+    x, y = (data[dim] for dim in data.dims[-2:])
+    return float(np.clip(np.ptp(y.values) / np.ptp(x.values), 0.15, 2)) if x.units == y.units else 0.75

@@ -7,13 +7,12 @@ import numpy as np
 
 from parfdtd.errors import InputError
 from parfdtd.model.materials import Fit
-from parfdtd.model.units import pretty
-from parfdtd.report.drawing import plain_text, save
+from parfdtd.report.drawing import new_figure, plain_text, save
+from parfdtd.report.labels import unit_for
 
 
 def plot_fit(fit: Fit, path: str | os.PathLike[str], name: str = "material") -> None:
     """Save ε′ and ε″ over the material's band, and μ′ and μ″ if those vary."""
-    from matplotlib.figure import Figure
     from matplotlib.ticker import FuncFormatter, NullFormatter
 
     material, data = fit.material, fit.data
@@ -24,14 +23,12 @@ def plot_fit(fit: Fit, path: str | os.PathLike[str], name: str = "material") -> 
     curves = {"ε": material.complex_permittivity(frequency)}
     if material.poles(magnetic=True):
         curves["μ"] = material.complex_permeability(frequency)
-    number, unit = pretty(high, "Hz").split()
-    hertz = 10.0 ** round(np.log10(high / float(number)))
     wide = high > 30 * low
-    hertz, unit = (1, "Hz") if wide else (hertz, unit)
+    hertz, unit = (1, "Hz") if wide else unit_for(high, "Hz")
 
     with plain_text():
-        figure = Figure(figsize=(10, 1 + 3.2 * len(curves)), layout="constrained")
-        for row, (symbol, curve) in zip(figure.subplots(len(curves), 2, squeeze=False), curves.items(), strict=True):
+        figure, panels = new_figure(2, len(curves), 3.2 + 1 / len(curves))
+        for row, (symbol, curve) in zip(panels.reshape(-1, 2), curves.items(), strict=True):
             for axes, mark, turn in zip(row, "′″", (1, 1j), strict=True):
                 values = (turn * curve).real
                 if data and symbol == "ε":

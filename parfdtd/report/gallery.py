@@ -1,14 +1,17 @@
 """Every plot that suits a result."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import xarray as xr
+
 from parfdtd.discretize.plan import Plan, make_plan
 from parfdtd.errors import InputError
 from parfdtd.model import loads
+from parfdtd.model.sweeps import Cases
 from parfdtd.report.drawing import Plots, plain_text
 from parfdtd.report.patterns import plot_far_field, plot_points, plot_totals
 from parfdtd.report.regions import plot_region
@@ -28,34 +31,40 @@ def opened(result: Source) -> Iterator[Result]:
             yield own
 
 
-def plan_of(result: Result) -> Plan | None:
-    """Of the middle case. None if the model needs a file that is not beside the result."""
-    with suppress(InputError):
-        model = loads(result.attrs.get("model", ""), folder=result.path.parent)
-        if model.sweep:
-            data = next(iter(result.values()), None)
-            model = model.case(*(data.sizes[axis.name] // 2 if data is not None else 0 for axis in model.sweep))
-        return make_plan(model)
-    return None
+def shortfall(result: Result) -> list[str]:
+    """A sentence on why the result is incomplete, if it is."""
+    attrs = result.attrs
+    if attrs.get("complete"):
+        return []
+    reason = "its run is paused, and --resume goes on with it" if attrs.get("paused") else attrs.get("failure")
+    return [f"{result.path.name} is incomplete: {reason or 'its run did not finish'}"]
 
 
-def plots_of(result: Result, monitor: str, plan: Plan | None) -> Plots:
-    data, sweep = result[monitor], result.attrs.get("sweep", [])
+def plan_of(result: Result) -> Plan:
+    """Of the middle case. Raises InputError if the model needs a file that is not beside the result."""
+    model = loads(result.attrs.get("model", ""), "its model", result.path.parent)
+    if model.sweep:
+        model = model.case(*(size // 2 for size in Cases(model).shape))
+    return make_plan(model)
+
+
+def plots_of(data: xr.Dataset, sweep: Sequence[str], plan: Plan | None) -> Plots:
     kind = data.attrs.get("type")
     if kind in ("probe", "receiver", "far_pulse"):
         yield from plot_series(data, sweep)
     elif kind == "far_field":
-        yield from plot_far_field(data, sweep)
+        yield from plot_far_field(data)
     elif "point" in data.dims:
-        yield from plot_points(data, sweep)
+        yield from plot_points(data, None if sweep else plan)
     else:
         yield from plot_region(data, sweep, plan)
-        yield from plot_totals(data, sweep)
+        yield from plot_totals(data)
 
 
 def plots(result: Source) -> dict[str, Any]:
-    """The Matplotlib figures of the report, by caption."""
+    """The Matplotlib figures of the report, by monitor and title."""
     with opened(result) as own, plain_text():
-        plan = plan_of(own)
-        figures = {"scene": scene_figure(plan)} if plan else {}
-        return figures | {f"{name}: {caption}": f for name in own for caption, f in plots_of(own, name, plan)}
+        plan, figures, sweep = None, {}, own.attrs.get("sweep", [])
+        with suppress(InputError):
+            figures["scene"] = scene_figure(plan := plan_of(own))
+        return figures | {f"{name}: {p.title}": p.figure for name in own for p in plots_of(own[name], sweep, plan)}

@@ -1,5 +1,6 @@
 """Writes a file whole, and over nothing but one of its own kind."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -8,16 +9,24 @@ from parfdtd.errors import InputError
 from parfdtd.storage.target import unwritable
 
 
+def check_replaceable(path: Path, mark: bytes | None = None, overwrite: bool = False) -> None:
+    """A file that exists may be replaced if it has `mark` near its start, or with `overwrite`."""
+    if overwrite or not os.path.exists(path):
+        return
+    if mark:
+        with path.open("rb") as file:
+            if mark in file.read(1000):
+                return
+    remedy = "Choose another name with -o" + ", or pass --overwrite" * (not mark)
+    raise InputError(f"{path} exists, and is left as it is. {remedy}.")
+
+
 @contextmanager
 def replacing(path: Path, mark: bytes | None = None, overwrite: bool = False) -> Iterator[Path]:
-    """Yields a draft to write. A file that exists is replaced if it has `mark` near its start, or with `overwrite`."""
+    """Yields a draft to write, which takes the file's place once it is whole."""
     draft = Path(f"{path}.partial")
     try:
-        if path.exists() and not overwrite:
-            with path.open("rb") as file:
-                if not mark or mark not in file.read(1000):
-                    remedy = "Choose another name with -o" + ", or pass --overwrite" * (not mark)
-                    raise InputError(f"{path} exists, and is left as it is. {remedy}.")
+        check_replaceable(path, mark, overwrite)
         yield draft
         draft.replace(path)
     except OSError as error:

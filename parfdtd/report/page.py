@@ -1,7 +1,9 @@
 """The report: one HTML page that needs no other file, and runs no script."""
 
 import base64
+import cmath
 import io
+import math
 import os
 import tomllib
 from collections.abc import Iterator
@@ -10,35 +12,58 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
-from parfdtd.model.units import pretty
+import xarray as xr
+
+from parfdtd.errors import InputError
+from parfdtd.report.animation import animate
+from parfdtd.report.choosing import settings
 from parfdtd.report.drawing import plain_text
-from parfdtd.report.gallery import Source, opened, plan_of, plots_of
+from parfdtd.report.gallery import Source, opened, plan_of, plots_of, shortfall
+from parfdtd.report.labels import in_words
 from parfdtd.report.outputs import replacing
-from parfdtd.report.regions import animation
 from parfdtd.report.scene import scene_figure
 from parfdtd.storage.reader import Result
 
 _MOST_MONITORS = 60
+_MOST_WARNINGS = 10  # the rest are folded away
 _HEAD = """<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><meta name="generator" content="parfdtd">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <style>
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 1000px; margin: 2em auto; padding: 0 1em; color: #222;
        background: #fff; overflow-wrap: anywhere }
-h2 { border-bottom: 1px solid #ccc } figure { margin: 1.5em 0 } img { max-width: 100% } figcaption { color: #555 }
-th, td { text-align: left; padding: 0 1.5em 0 0 } pre { background: #f5f5f5; padding: 1em; overflow: auto }
+h1 { line-height: 1.2 } h2 { border-bottom: 1px solid #ccc } h2 small, figcaption { color: #555; font-weight: normal }
+figure { margin: 1.5em 0 } figure > div { overflow-x: auto }
+img { display: block; margin: auto; max-width: 100%; min-width: 640px }
+table { margin: 1em 0 } th, td { text-align: left; padding: 0 1.5em 0 0; overflow-wrap: normal }
+pre { background: #f5f5f5; padding: 1em; overflow: auto }
 .warning { background: #fff4d6; border-left: 4px solid #e0a000; padding: .5em 1em }
+.film { display: flex; flex-wrap: wrap; align-items: center; justify-content: center; gap: 4px 0 }
+.film img { display: none; order: -1; min-width: 0; width: 100% } .film input:checked + img { display: block }
+.film input { margin: 4px } .film label { margin-right: 1em }
 </style>"""
 
 
-def _picture(data: bytes, kind: str, caption: str) -> str:
-    source = f"data:image/{kind};base64,{base64.b64encode(data).decode()}"
-    return f'<figure><img src="{source}" alt="{escape(caption)}"><figcaption>{escape(caption)}</figcaption></figure>'
+def _image(data: io.BytesIO, kind: str, words: str) -> str:
+    return f'<img src="data:image/{kind};base64,{base64.b64encode(data.getvalue()).decode()}" alt="{escape(words)}">'
 
 
 def _figure(figure: Any, caption: str) -> str:
     figure.savefig(png := io.BytesIO(), format="png", dpi=100)
-    return _picture(png.getvalue(), "png", caption)
+    return f"<figure><div>{_image(png, 'png', caption)}</div><figcaption>{escape(caption)}</figcaption></figure>"
+
+
+def _film(frames: list[tuple[str, Any]], name: str) -> Iterator[str]:
+    """Radio buttons choose between the moving picture and each still, so no script is needed."""
+    first, *rest = (picture for _, picture in frames)
+    delay = max(100, 3000 // len(frames))
+    first.save(gif := io.BytesIO(), "GIF", save_all=True, append_images=rest, duration=delay, loop=0)
+    yield f'<figure><div class="film"><input type="radio" name="{name}" id="{name}" checked>'
+    yield f'{_image(gif, "gif", "Animation")}<label for="{name}">play</label>'
+    for words, picture in frames:
+        picture.save(png := io.BytesIO(), "PNG")
+        yield f'<input type="radio" name="{name}" title="{escape(words)}">{_image(png, "png", words)}'
+    yield "</div><figcaption>Animation. Choose a frame to hold it; the arrow keys then step.</figcaption></figure>"
 
 
 def _table(rows: list[list[str]]) -> str:
@@ -50,12 +75,10 @@ def _table(rows: list[list[str]]) -> str:
 
 
 def _facts(result: Result) -> Iterator[str]:
-    attrs, names = (
-        result.attrs,
-        ("triangles", "frequencies") if result.attrs.get("solver") == "fem" else ("cells", "steps"),
-    )
+    attrs = result.attrs
+    names = ("triangles", "frequencies") if attrs.get("solver") == "fem" else ("cells", "steps")
     rows = [[name, f"{attrs[key]:,}"] for name, key in zip((*names, "ranks"), ("cells", "steps", "ranks"), strict=True)]
-    rows += [["time step", pretty(attrs["time_step"], "s")]] if "time_step" in attrs else []
+    rows += [["time step", in_words(attrs["time_step"], "s")]] if "time_step" in attrs else []
     rows += [["sweep", " × ".join(attrs["sweep"])]] if "sweep" in attrs else []
     yield _table([*rows, ["solved in", f"{attrs['solve_seconds']:,.1f} s"], ["parfdtd", attrs["parfdtd_version"]]])
     if (timing := result.timing) is not None:
@@ -64,33 +87,58 @@ def _facts(result: Result) -> Iterator[str]:
             [str(name).replace("_", " "), *(f"{float(pick(timing[name].values)):,.2f}" for pick in (min, max))]
             for name in parts
         ]
-        yield "<p></p>" + _table([["seconds on a rank", "least", "most"], *spans])
+        yield _table([["seconds on a rank", "least", "most"], *spans])
+
+
+def _lone_values(data: xr.Dataset) -> Iterator[list[str]]:
+    """Datasets of one number make no plot."""
+    for name, dataset in data.data_vars.items():
+        if dataset.size == 1 and cmath.isfinite(value := dataset.values.item()):
+            text = in_words(abs(value) if isinstance(value, complex) else value, dataset.attrs["units"])
+            text += f" ∠ {math.degrees(cmath.phase(value)):.1f}°" * isinstance(value, complex)
+            yield [str(name).replace("_", " "), text, ", ".join(settings(dataset.squeeze()))]
+
+
+def _warnings(result: Result) -> Iterator[str]:
+    texts = [*shortfall(result), *result.attrs.get("failed_cases", []), *result.attrs.get("warnings", [])]
+    boxes = [f'<p class="warning">{escape(text)}</p>' for text in texts]
+    yield from boxes[:_MOST_WARNINGS]
+    if rest := boxes[_MOST_WARNINGS:]:
+        yield f"<details><summary>{len(rest):,} more warnings</summary>{''.join(rest)}</details>"
+
+
+def _title(result: Result) -> str:
+    with suppress(ValueError):
+        for key, value in tomllib.loads(result.attrs["model"]).items():
+            if key.lower() == "title" and value.strip():
+                return str(value)
+    return result.path.name
 
 
 def _body(result: Result) -> Iterator[str]:
-    attrs, plan, title = result.attrs, plan_of(result), ""
-    with suppress(ValueError):
-        title = tomllib.loads(attrs["model"]).get("title", "")
-    yield f"<title>{escape(title or result.path.name)}</title></head><body><h1>{escape(title or result.path.name)}</h1>"
-    unfinished = [] if attrs["complete"] else [f"This result is incomplete. {attrs.get('failure', '')}"]
-    for text in *unfinished, *attrs.get("failed_cases", []), *attrs.get("warnings", []):
-        yield f'<p class="warning">{escape(text)}</p>'
-    if plan:
-        yield _figure(scene_figure(plan), "The scene" + ", in the sweep's middle case" * ("sweep" in attrs))
-    else:
-        yield "<p>The scene is not drawn: its model could not be laid on a grid from this folder.</p>"
-    for name in list(result)[:_MOST_MONITORS]:
-        yield f"<h2>{escape(name)}</h2>"
-        yield from (_figure(figure, caption) for caption, figure in plots_of(result, name, plan))
-        if result[name].attrs.get("type") == "snapshot" and (
-            gif := animation(result[name], attrs.get("sweep", []), plan)
-        ):
-            yield _picture(gif, "gif", "Animation")
+    title, plan, sweep = escape(_title(result)), None, result.attrs.get("sweep", [])
+    yield f"<title>{title}</title></head><body><h1>{title}</h1>"
+    yield from _warnings(result)
+    try:
+        yield _figure(scene_figure(plan := plan_of(result)), "The scene" + ", in the sweep's middle case" * bool(sweep))
+    except InputError as error:
+        remedy = "Files that the model names are looked for beside the result"
+        yield f"<p>The scene and the outlines are not drawn. {remedy}. In {escape(str(error))}</p>"
+    for number, name in enumerate(list(result)[:_MOST_MONITORS]):
+        data = result[name]
+        kind = data.attrs.get("type", "")
+        yield f"<h2>{escape(name)} <small>{escape(kind.replace('_', ' '))}</small></h2>"
+        parts = [_figure(plot.figure, plot.title + plot.note) for plot in plots_of(data, sweep, plan)]
+        if kind == "snapshot" and (frames := animate(data, sweep, plan)):
+            parts += _film(frames, f"film{number}")
+        if rows := list(_lone_values(data)):
+            parts.append(_table(rows))
+        yield from parts or ["<p>It holds nothing to draw.</p>"]
     if len(result) > _MOST_MONITORS:
         yield f"<p>{len(result) - _MOST_MONITORS} more monitors are not shown.</p>"
     yield "<h2>The run</h2>"
     yield from _facts(result)
-    yield f"<details><summary>The model</summary><pre>{escape(attrs['model'])}</pre></details></body></html>"
+    yield f"<details><summary>The model</summary><pre>{escape(result.attrs['model'])}</pre></details></body></html>"
 
 
 def write_report(result: Source, path: str | os.PathLike[str]) -> None:

@@ -1,56 +1,116 @@
-"""Results in frequency that are not regions: far fields, fields along a line, and powers."""
+"""Results in frequency that are not regions: far fields, fields at points, and powers."""
 
-from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from parfdtd.constants import AXES, FIELDS
-from parfdtd.report.drawing import Plots, curves, largest, new_figure
+from parfdtd.discretize.plan import Plan
+from parfdtd.report.choosing import Curves, above_rounding, few_curves, middle, own_axes, placed, settings, thinned
+from parfdtd.report.drawing import Plot, Plots, draw_curves, draw_image, new_figure
+from parfdtd.report.outlines import shade
 
-_DEPTH = 60  # dB
+_DEPTH = 60  # dB, from the peak to the foot of an axis
 _TOTALS = ["scattering_cross_section", "extinction_cross_section", "radiated_power", "absorbed_power", "absorptance"]
 _TOTALS += ["power", "reflectance", "transmittance"]
 
 
-def _longest(data: xr.DataArray) -> str:
-    return str(max(data.dims, key=lambda dim: data.sizes[dim] * (dim in data.indexes)))
+def _along_longest(data: xr.DataArray) -> Curves:
+    """An axis of words is taken only if no other has several values."""
+    sizes = {dim: min(size, 1.5) if data[dim].dtype.kind in "OU" else size for dim, size in data.sizes.items()}
+    return few_curves(data, max(reversed(sizes), key=lambda dim: sizes[dim]))
 
 
-def plot_totals(data: xr.Dataset, sweep: Sequence[str]) -> Plots:
-    if names := [name for name in _TOTALS if name in data and data[name].size > 1]:
-        figure, panels = new_figure(len(names))
-        for axes, name in zip(panels, names, strict=True):
-            curves(axes, data[name], _longest(data[name]), name.replace("_", " "))
-        yield ", ".join(name.replace("_", " ") for name in names), figure
+def plot_totals(data: xr.Dataset) -> Plots:
+    names = [name for name in _TOTALS if name in data and data[name].size > 1]
+    chosen = {name.replace("_", " "): curves for name in names if (curves := _along_longest(data[name])).lines}
+    if chosen:
+        figure, panels = new_figure(len(chosen))
+        for axes, (name, curves) in zip(panels, chosen.items(), strict=True):
+            draw_curves(axes, curves, name)
+        yield Plot(", ".join(chosen), figure, curves.note())
 
 
-def plot_far_field(data: xr.Dataset, sweep: Sequence[str]) -> Plots:
+def _decibels(values: np.ndarray) -> np.ndarray:
+    """Of a real power, or of a complex field."""
+    return (20 if np.iscomplexobj(values) else 10) * np.log10(np.maximum(abs(values).astype(float), 1e-100))
+
+
+def _pattern(levels: Curves, name: str) -> Any:
+    """Against phi, it is also drawn as seen from +z."""
+    first = levels.lines[0]
+    polar = first.dims == ("phi",) and len(first) >= 12 and np.ptp(first.phi.values) >= 90
+    figure, panels = new_figure(1 + polar, height=4)
+    draw_curves(panels[0], levels, name)
+    peaks = [np.nanmax(line.values) for line in levels.lines]
+    foot = max(min(peaks), max(peaks) - _DEPTH) - _DEPTH
+    if first.dims[0] in ("theta", "phi") and panels[0].get_ylim()[0] < foot:  # a null may be as deep as rounding
+        panels[0].set_ylim(foot, max(peaks) + 3)
+    if polar:
+        panels[1].remove()
+        axes = figure.add_subplot(panels[1].get_subplotspec(), projection="polar")
+        low, high = panels[0].get_ylim()
+        for line in panels[0].lines:
+            axes.plot(np.radians(line.get_xdata()), np.maximum(line.get_ydata(), low), lw=1.2)
+        axes.set_ylim(low, high)
+        axes.set_yticks([level for level in panels[0].get_yticks() if low < level <= high][::-2])
+        axes.grid(alpha=0.4)
+    return figure
+
+
+def _map(sphere: xr.DataArray, name: str, units: str) -> Any:
+    sphere = thinned(sphere, sphere.dims).load().T
+    levels = sphere.copy(data=_decibels(sphere.values)).assign_attrs(units=units)
+    known = levels.values[np.isfinite(levels.values)].tolist() or [0]
+    figure, (axes,) = new_figure(height=4.5)
+    draw_image(axes, levels, name, (max(min(known), max(known) - _DEPTH), max(known)))
+    axes.invert_yaxis()
+    return figure
+
+
+def plot_far_field(data: xr.Dataset) -> Plots:
     if "rcs" in data:
         solid = data.rcs.attrs["units"] == "m^2"
-        power, name, units = data.rcs, *(("RCS", "dBsm") if solid else ("scattering width", "dB re 1 m"))
+        shown = [(data.rcs, *(("RCS", "dBsm") if solid else ("scattering width", "dB re 1 m")))]
     elif "directivity" in data:
-        power, name, units = data.directivity, "directivity", "dBi"
+        shown = [(data.directivity, "directivity", "dBi")]
     else:
-        power, name, units = abs(data.E_theta) ** 2 + abs(data.E_phi) ** 2, "far field", "dB"
-    levels = 10 * np.log10(np.maximum(power, (largest(power) or 1) * 10 ** (-_DEPTH / 10)))
-    figure, (axes,) = new_figure()
-    curves(axes, levels.assign_attrs(units=units), _longest(power), name)
-    yield name, figure
-    yield from plot_totals(data, sweep)
+        names = above_rounding(data, ["E_theta", "E_phi"])
+        shown = [(data[name], f"|{name}|", f"dB re 1 {data[name].attrs['units']}") for name in names]
+    titles = [shown[0][1]] if {"rcs", "directivity"} & set(data) else ["far field", "far field's other polarization"]
+    for title, (values, name, units) in zip(titles, shown, strict=False):
+        if values.size < 2:
+            continue
+        if (curves := _along_longest(values)).lines:
+            yield Plot(title, _pattern(curves.changed(_decibels, units), name), curves.note())
+        if "theta" in data.coords and min((sphere := own_axes(middle(values, values.dims[:-2]))).shape) > 3:
+            yield Plot(f"{title} in each direction", _map(sphere, name, units), placed(settings(sphere)))
+    yield from plot_totals(data)
 
 
-def plot_points(data: xr.Dataset, sweep: Sequence[str]) -> Plots:
-    """Against the coordinate that varies, or against the distance along the points if several do."""
-    places = data.position.values.reshape(-1, *data.position.shape[-2:])[0]
-    varying = np.flatnonzero(np.ptp(places, axis=0))
-    along, values = "distance", np.append(0, np.cumsum(np.linalg.norm(np.diff(places, axis=0), axis=1)))
-    if len(varying) == 1 and (np.diff(places[:, varying[0]]) > 0).all():
-        along, values = AXES[varying[0]], places[:, varying[0]]
-    data = data.drop_vars("position").assign_coords({along: ("point", values, {"units": "m"})}).swap_dims(point=along)
-    for name in (name for name in FIELDS if name in data):
-        figure, (left, right) = new_figure(2)
-        field, against = data[name], _longest(data[name])
-        curves(left, abs(field).assign_attrs(field.attrs), against, f"|{name}|")
-        curves(right, field.copy(data=np.angle(field, deg=True)).assign_attrs(units="degree"), against, "phase")
-        yield name, figure
+def _placed(data: xr.Dataset) -> xr.Dataset:
+    """With the points on an axis of each case's own: the one coordinate that varies, or the distance along them."""
+    dims, places = data.position.dims[:-1], data.position.values
+    steps = np.diff(places, axis=-2, prepend=places[..., :1, :])
+    varying = np.flatnonzero((abs(steps) > 0).reshape(-1, places.shape[-1]).any(axis=0))
+    along = "distance" if len(varying) > 1 else AXES[max(varying, default=0)]
+    coordinates = {name: places[..., axis] for axis, name in enumerate(AXES[: places.shape[-1]])}
+    if along == "distance":
+        coordinates[along] = np.cumsum(np.linalg.norm(steps, axis=-1), axis=-1)
+    data = data.drop_vars("position")
+    for name, values in coordinates.items():
+        fixed = (values == values.flat[0]).all() and name != along
+        data.coords[name] = xr.Variable(*(((), values.flat[0]) if fixed else (dims, values)), {"units": "m"})
+    return data.rename_dims(point=f"{along}_index")
+
+
+def plot_points(data: xr.Dataset, plan: Plan | None) -> Plots:
+    """`plan` is None in a sweep, whose cases may each have another scene."""
+    data = _placed(data)
+    for name in above_rounding(data, [name for name in FIELDS if name in data and data[name].size > 1]):
+        if (curves := _along_longest(data[name])).lines:
+            figure, panels = new_figure(2)
+            draw_curves(panels[0], curves.changed(np.abs), f"|{name}|")
+            draw_curves(panels[1], curves.changed(lambda values: np.angle(values, deg=True), "degree"), "phase")
+            yield Plot(name, figure, curves.note() + shade(panels, plan, curves.lines[0]))

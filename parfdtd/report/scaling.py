@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from parfdtd.errors import InputError
-from parfdtd.report.drawing import save
+from parfdtd.report.drawing import new_figure, save
 from parfdtd.storage import reader
 
 PARTS = ("compute", "halo_wait", "monitors", "output")
@@ -58,10 +58,7 @@ def table(runs: Sequence[Run]) -> str:
 
 
 def plot(runs: Sequence[Run], path: str | os.PathLike[str]) -> None:
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(10, 4), layout="constrained")
-    rates, times = figure.subplots(1, 2)
+    figure, (rates, times) = new_figure(2, height=4)
     ranks, labels = [run.ranks for run in runs], [f"{run.ranks:,}" for run in runs]
     rates.loglog(ranks, [runs[0].rate / 1e6 * n / ranks[0] for n in ranks], "--", color="0.6", label="ideal")
     rates.loglog(ranks, [run.rate / 1e6 for run in runs], "o-", label="measured")

@@ -6,71 +6,101 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from parfdtd import analysis
-from parfdtd.report.drawing import MOST_CURVES, Plots, curves, image, largest, middle, new_figure, spread, thinned
+from parfdtd.analysis.traces import axis, step_of
+from parfdtd.report.choosing import Curves, above_rounding, few_curves, middle, placed, settings, thinned
+from parfdtd.report.drawing import Plot, Plots, draw_curves, draw_image, limits_of, new_figure, proportion
+from parfdtd.report.labels import largest
 
-_MOST_SAMPLES = 50_000
-
-
-def _a_scans(traces: xr.DataArray) -> object:
-    few = traces.isel({dim: spread(size, MOST_CURVES) for dim, size in traces.sizes.items() if dim != "time"})
-    few = thinned(few, ["time"], _MOST_SAMPLES).load()
-    figure, (left, right) = new_figure(2)
-    curves(left, few, "time")
-    if few.sizes["time"] < 16 or not largest(few):
-        right.remove()
-        return figure
-    spectra = abs(analysis.spectrum(few.where(np.isfinite(few), 0)))
-    spectra = spectra.assign_coords({name: few[name] for name in few.coords if "time" not in few[name].dims})
-    levels: Any = 20 * np.log10(np.maximum(spectra / spectra.max(), 1e-4))
-    last = np.flatnonzero(levels.max([dim for dim in levels.dims if dim != "frequency"]) > -60)[-1]
-    curves(
-        right, levels.isel(frequency=slice(max(8, int(1.2 * last)))).assign_attrs(units="dB"), "frequency", "spectrum"
-    )
-    return figure
+_FEWEST_SAMPLES = 16  # for a spectrum
+_FEWEST_POSITIONS = 4  # for a scan
+_MOST_ROWS = 1000  # of a B-scan
+_DEPTH = 80  # dB
 
 
-def _b_scans(traces: xr.DataArray) -> object:
-    """The second picture leaves out what most of the traces have in common."""
-    traces = thinned(thinned(traces, ["time"], 2000), traces.dims[:1]).load()
-    figure, panels = new_figure(2, height=4.2)
-    change = (traces - traces.median(traces.dims[:1])).assign_attrs(traces.attrs)
-    for axes, data, name in zip(panels, (traces, change), (traces.name, "less the median trace"), strict=True):
-        image(axes, data, name)
+def _spectrum(trace: xr.DataArray) -> xr.DataArray:
+    """Its size. The last tenth is faded out, so that a trace cut short does not spread over all frequencies."""
+    trace = trace[np.isfinite(trace.values)]
+    fade = np.sin(np.pi / 2 * np.minimum(1, np.linspace(10, 0, len(trace)))) ** 2
+    count = max(2 * len(trace), min(8 * len(trace), 2**16))
+    sizes = step_of(trace) * abs(np.fft.rfft(trace.values * fade, count))
+    return xr.DataArray(sizes, {"frequency": axis("frequency", np.fft.rfftfreq(count, step_of(trace)))}, "frequency")
+
+
+def _a_scans(traces: Curves, name: str) -> Plot:
+    spectral = all(line.count() >= _FEWEST_SAMPLES for line in traces.lines) and any(map(largest, traces.lines))
+    figure, panels = new_figure(1 + spectral)
+    draw_curves(panels[0], traces, name)
+    if spectral:
+        spectra = [_spectrum(line) for line in traces.lines]
+        peak = max(map(largest, spectra))
+        top = max(own.frequency.values[own.values > 1e-3 * peak].max(initial=0) for own in spectra)
+        levels = traces._replace(lines=[own.sel(frequency=slice(1.2 * top)) for own in spectra])
+        levels = levels.changed(lambda sizes: 20 * np.log10(np.maximum(sizes / peak, 1e-10)), "dB re peak")
+        draw_curves(panels[1], levels, "spectrum")
+        panels[1].set_ylim(max(-_DEPTH, panels[1].get_ylim()[0]), 3)
+    lack = ". It is zero, or too short to have one" * (not spectral)
+    return Plot(f"{name} and its spectrum", figure, traces.note() + lack)
+
+
+def _typical(traces: xr.DataArray, most: int) -> np.ndarray:
+    """The median trace, from at most so many along each axis of the scan."""
+    some = thinned(traces, traces.dims[:-1], most).values.reshape(-1, traces.sizes["time"])
+    return np.ma.median(np.ma.masked_invalid(some), axis=0).filled(np.nan)
+
+
+def _extremes(values: np.ndarray, stride: int) -> np.ndarray:
+    """The largest sample of each stretch, with its sign, so that no short echo is skipped."""
+    stretches = np.pad(values, (0, -len(values) % stride), "edge").reshape(-1, stride)
+    return stretches[np.arange(len(stretches)), np.nan_to_num(abs(stretches)).argmax(axis=1)]
+
+
+def _b_scan(traces: xr.DataArray) -> Any:
+    """The second picture leaves out what most of the traces have in common. They are read one at a time."""
+    traces, stride = thinned(traces, traces.dims[:1]), -(-traces.sizes["time"] // _MOST_ROWS)
+    typical, rows = _typical(traces, 25), (trace.values for trace in traces)
+    pictures = np.stack([[_extremes(row, stride), _extremes(row - typical, stride)] for row in rows], axis=1)
+    figure, panels = new_figure(2, height=4.5)
+    for axes, values, title in zip(panels, pictures, ("as recorded", "less the median trace"), strict=True):
+        picture = traces[:, ::stride].copy(deep=False, data=values)
+        draw_image(axes, picture, traces.name, limits_of(picture, True))
         axes.invert_yaxis()
+        axes.set_title(title, fontsize="medium")
     return figure
 
 
-def _c_scan(traces: xr.DataArray) -> object:
+def _c_scan(traces: xr.DataArray) -> Any:
+    """How far each trace departs from the median one, and when."""
     traces = thinned(traces, traces.dims[:2])
-    typical = thinned(traces, traces.dims[:2], 9).median(traces.dims[:2])
-    peaks = xr.concat([abs(row - typical).max("time") for row in traces], traces.dims[0])
-    figure, (axes,) = new_figure(height=5)
-    image(
-        axes,
-        peaks.assign_coords({dim: traces[dim] for dim in traces.dims[:2]}).assign_attrs(traces.attrs),
-        "peak change from the median trace",
-    )
-    axes.set_box_aspect(1)
+    typical, (peaks, times) = _typical(traces, 5), np.full((2, *traces.shape[:2]), np.nan)
+    step = max(1, 2**22 // traces.sizes["time"])
+    for row in range(len(peaks)):
+        for part in (slice(first, first + step) for first in range(0, peaks.shape[1], step)):
+            change = abs(traces.variable[row, part].values - typical)
+            peaks[row, part] = np.fmax.reduce(change, axis=1)
+            times[row, part] = traces.time.values[np.nan_to_num(change).argmax(axis=1)]
+    times[~(peaks > 0.1 * largest(peaks))] = np.nan
+    layout = traces.isel(time=0, drop=True)
+    figure, (left, right) = new_figure(2, height=0.9 + 3.4 * min(1.4, proportion(layout)))
+    draw_image(left, layout.copy(deep=False, data=peaks), traces.name, (0, largest(peaks)))
+    known = times[np.isfinite(times)].tolist() or [0]
+    span = min(known), max(*known, min(known) + step_of(traces))
+    draw_image(right, layout.copy(deep=False, data=times).assign_attrs(units="s"), "time", span)
+    for axes, title in (left, "largest change from the median trace"), (right, "its time, where it stands out"):
+        axes.set_title(title, fontsize="medium")
+        axes.set_box_aspect(proportion(layout))
     return figure
 
 
 def plot_series(data: xr.Dataset, sweep: Sequence[str]) -> Plots:
     fields = [name for name in data.data_vars if data[name].dims[-1:] in (("time",), ("time_index",))]
-    if "direction" in data.dims and data.theta.ndim == data.phi.ndim == 1:
-        angles = zip(data.theta.values, data.phi.values, strict=True)
-        data = data.assign_coords(direction=[f"({theta:g}°, {phi:g}°)" for theta, phi in angles])
-    sizes = {name: largest(thinned(data[name], data[name].dims[:-1], MOST_CURVES)) for name in fields}
-    for name in fields:
-        traces, where = data[name], ""
-        if sizes[name] < 1e-6 * max(size for other, size in sizes.items() if str(other)[0] == str(name)[0]):
-            continue  # it is only rounding
-        if "time" not in traces.dims:  # the cases have steps of their own
-            traces, where = middle(traces, sweep)
-            traces = traces.swap_dims(time_index="time").dropna("time")
-        scans = [dim for dim in sweep if dim in traces.dims and traces.sizes[dim] > 3 and traces[dim].dtype.kind == "f"]
-        yield f"{name} and its spectrum{f', at {where}' * bool(where)}", _a_scans(traces)
-        for count, kind, draw in (1, "B", _b_scans), (2, "C", _c_scan):
-            if len(scans) >= count:
-                part, where = middle(traces, [dim for dim in traces.dims[:-1] if dim not in scans[:count]])
-                yield f"{kind}-scan of {name}{f', at {where}' * bool(where)}", draw(part)
+    for name in above_rounding(data, fields):
+        traces = data[name]
+        if not (curves := few_curves(traces, traces.dims[-1])).lines:
+            continue
+        yield _a_scans(curves, name)
+        # Cases with steps of their own share no time axis.
+        scans = [dim for dim in sweep if traces.sizes[dim] >= _FEWEST_POSITIONS and traces[dim].dtype.kind == "f"]
+        for count, kind, draw in (1, "B", _b_scan), (2, "C", _c_scan):
+            if len(scans) >= count and traces.sizes.get("time", 0) > 1:
+                part = middle(traces, [dim for dim in traces.dims[:-1] if dim not in scans[:count]])
+                yield Plot(f"{kind}-scan of {name}{placed(settings(part))}", draw(part))

@@ -1,0 +1,50 @@
+"""CSV, for spreadsheets."""
+
+import csv
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from parfdtd.constants import AXES
+from parfdtd.storage.boxes import pieces
+
+MOST_ROWS = 20_000_000
+_ROW_BYTES = 2**10  # in memory, at most
+
+
+def tables(data: xr.Dataset) -> dict[str, list[Any]]:
+    """The datasets of each shape, by the ending of their file's name."""
+    shapes: dict[Any, list[Any]] = {}
+    for name in sorted(data.data_vars, key=lambda name: -data[name].ndim):
+        shapes.setdefault(data[name].dims, []).append(name)
+    return dict(zip((".csv", ".totals.csv")[: len(shapes)], shapes.values(), strict=True))
+
+
+def _cell(value: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula."""
+    return f"'{value}" if isinstance(value, str) and value.lstrip()[:1] in ("=", "+", "-", "@") else value
+
+
+def write_table(data: xr.Dataset, names: list[Any], path: Path) -> None:
+    """A row for each value, with its coordinates."""
+    dims, shape = data[names[0]].dims, data[names[0]].shape
+    columns = {name: coordinate for name, coordinate in data.coords.items() if set(coordinate.dims) <= set(dims)}
+    if "position" in data.coords and set(data.position.dims[:-1]) <= set(dims):
+        columns |= {axis: data.position[..., n] for n, axis in enumerate(AXES[: data.sizes["axis"]])}
+    columns = dict(sorted(columns.items(), key=lambda item: max(map(dims.index, item[1].dims), default=0)))
+    columns |= {name: data[name] for name in names}
+    with path.open("w", newline="", encoding="utf-8-sig") as file:
+        writer = csv.writer(file)
+        writer.writerow(
+            f"{name}{part} ({column.attrs['units']})".removesuffix(" (1)")
+            for name, column in columns.items()
+            for part in ((" real", " imaginary") if column.dtype.kind == "c" else ("",))
+        )
+        for box in pieces(shape, _ROW_BYTES):
+            chosen = dict(zip(dims, box, strict=True))
+            sizes, table = {dim: part.stop - part.start for dim, part in chosen.items()}, []
+            for column in columns.values():
+                values = column.variable.isel(chosen, missing_dims="ignore").set_dims(sizes).values.ravel()
+                table += [values.real, values.imag] if values.dtype.kind == "c" else [values]
+            writer.writerows(zip(*(map(_cell, own) if own.dtype.kind in "OU" else own for own in table), strict=True))
