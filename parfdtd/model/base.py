@@ -15,6 +15,7 @@ from parfdtd.errors import InputError
 _MOST_PROBLEMS = 5
 _SYNONYMS = {"epsilon": "permittivity", "eps": "permittivity", "eps_r": "permittivity", "sigma": "conductivity"}
 _SYNONYMS |= {"mu": "permeability", "mu_r": "permeability", "dx": "spacing", "dt": "step", "circle": "cylinder"}
+_TAG_EXAMPLES = {"objects": "box", "sources": "plane_wave", "monitors": "probe", "waveform": "gaussian"}
 _REMEDIES = {
     "tuple_type": "give a list in square brackets",
     "model_type": "give a table of keys, in braces or under a heading in single brackets",
@@ -87,10 +88,11 @@ def _problem(error: Any) -> str:
     if kind == "missing":
         return f"{place} is missing; add it"
     if kind.startswith("union_tag"):
-        place += "." + context["discriminator"].strip("'")
+        key = context["discriminator"].strip("'")
         if kind == "union_tag_not_found":
-            return f"{place} is missing; add it"
-        return f"{place} = {show(context['tag'])}: {suggest(context['tag'], _quoted(context['expected_tags']))}"
+            example = _TAG_EXAMPLES.get(place.rpartition(".")[2].partition("[")[0], "…")
+            return f'{place}.{key} is missing; add it, like {key} = "{example}"'
+        return f"{place}.{key} = {show(context['tag'])}: {suggest(context['tag'], _quoted(context['expected_tags']))}"
     if kind == "literal_error":
         remedy = suggest(error["input"], _quoted(context["expected"]))
     elif kind == "tuple_type" and isinstance(error["input"], dict):

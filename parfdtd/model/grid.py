@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from parfdtd.constants import AXES
 from parfdtd.model.base import Frozen, Misplaced, refuse
-from parfdtd.model.units import Count, Duration, Instant, Length, Listed, Number, Reach, Size
+from parfdtd.model.units import Count, Duration, Instant, Length, Listed, Number, Reach, Size, counted
 
 MOST_CELLS_ON_AN_AXIS = 10_000_000
 # A length within this fraction of a cell of a grid line is on it.
@@ -108,7 +108,7 @@ class Boundary(Frozen):
     y_max: Face | None = None
     z_min: Face | None = None
     z_max: Face | None = None
-    pml_cells: Annotated[Count, Field(le=1000)] = 10
+    pml_cells: Annotated[int, counted(1, 1000)] = 10
 
     def faces(self, axis: int) -> tuple[Face, Face]:
         name = AXES[axis]

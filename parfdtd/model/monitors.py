@@ -8,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 from parfdtd.model.apertures import Aperture
 from parfdtd.model.base import Frozen, refuse
 from parfdtd.model.shapes import check_corners
-from parfdtd.model.units import Angle, Angles, Corner, Count, Duration, Frequencies, Instants, Listed, Point
+from parfdtd.model.units import Angle, Angles, Corner, Count, Duration, Frequencies, Instants, Listed, Point, counted
 
 MOST_POINTS = 100_000
 
@@ -76,7 +76,7 @@ class Segment(Frozen):
 
     start: Point
     stop: Point
-    count: Annotated[Count, Field(ge=2, le=MOST_POINTS)]
+    count: Annotated[int, counted(2, MOST_POINTS)]
 
 
 class Phasor(FieldMonitor, Extent):

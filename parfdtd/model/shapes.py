@@ -3,11 +3,23 @@
 import math
 from typing import Annotated, Literal, NamedTuple, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from parfdtd.constants import AXES
 from parfdtd.model.base import Frozen, refuse
-from parfdtd.model.units import Corner, Length, Listed, NotNegative, Number, Point, Positive, Reach, Size, pretty, whole
+from parfdtd.model.units import (
+    Corner,
+    Length,
+    Listed,
+    NotNegative,
+    Number,
+    Point,
+    Positive,
+    Reach,
+    Size,
+    counted,
+    pretty,
+)
 
 
 def check_corners(lower: tuple[float, ...] | None, upper: tuple[float, ...] | None) -> None:
@@ -20,7 +32,7 @@ class Shape(Frozen):
     name: str | None = None
 
 
-Seed = Annotated[int, BeforeValidator(lambda value: whole(value, 0, 2**53 - 1))]
+Seed = Annotated[int, counted(0, 2**53 - 1)]
 Face = Literal["x_min", "x_max", "y_min", "y_max", "z_min", "z_max"]
 
 

@@ -22,6 +22,7 @@ _BY_COMPLAINT = {
 _BY_LINE = {
     "[“”„‘’]": 'use straight quotes, like "2 mm"',
     r"[^\S \t]|[\u200b\ufeff]": "it holds a space that is not a plain one; type its spaces again",
+    r"^\s*```": "remove the lines of backticks around the model",
     "[−–]": "use a plain hyphen for minus",
     r"^\s*(//|;|%|!)": "start a comment with #",
     r"^\s*[\w.]+\s*:": "put = between a key and its value",
@@ -43,6 +44,8 @@ def parse(text: str, name: str) -> dict[str, Any]:
     except RecursionError:
         raise InputError(f"{name}: it is nested over {DEEPEST} levels deep; a model needs only a few") from None
     except ValueError as error:
+        if not isinstance(error, tomllib.TOMLDecodeError):
+            raise InputError(f"{name}: a whole number in it has thousands of digits; write it like 1.5e9") from None
         number, lines = re.search(r"at line (\d+)", str(error)), text.split("\n")
         line = lines[int(number[1]) - 1] if number else text.rstrip().rpartition("\n")[2]
         bare = re.sub(_TEXT, '""', line[:1000]).partition("#")[0]

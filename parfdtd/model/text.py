@@ -1,14 +1,18 @@
 """Finds and reads the files that a model names, as editors on any system save them."""
 
 import codecs
+import logging
 import os
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, ValidationInfo
 
 from parfdtd.errors import InputError
+
+log = logging.getLogger(__name__)
 
 MOST_BYTES = 16 * 2**20
 _MARKS = [
@@ -17,6 +21,8 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+# A byte that the code page lacks becomes a zero, which no text holds.
+_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or "\0" for byte in range(128, 256)}
 
 
 def absolute_path(path: Any, info: ValidationInfo) -> str:
@@ -37,12 +43,25 @@ File = Annotated[str, BeforeValidator(absolute_path)]
 
 
 def _encodings(raw: bytes) -> list[str]:
+    """That of a file which starts so, and then that of any bytes which it cannot decode."""
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return [encoding]
     if b"\0" in raw[:2]:
         return ["utf-16-le" if raw[0] else "utf-16-be"]
     return ["utf-8", "cp1252"]
+
+
+def _decoded(raw: bytes, path: str | os.PathLike[str]) -> str:
+    encoding, *others = _encodings(raw)
+    if not others:
+        return raw.decode(encoding)
+    text = raw.decode(errors="surrogateescape")
+    foreign = b"\0" not in raw and re.search("[\udcc0-\udcff]{3,20}", text)  # hardly a word of Western Europe
+    if foreign:
+        word = foreign[0].translate(_WINDOWS)
+        log.warning("%s is not UTF-8, and is read as Windows-1252; if %r is wrong, save it as UTF-8", path, word)
+    return text.translate(_WINDOWS)
 
 
 def read_text(path: str | os.PathLike[str]) -> str:
@@ -56,11 +75,7 @@ def read_text(path: str | os.PathLike[str]) -> str:
         raise InputError(
             f"{path}: it is larger than the limit of {MOST_BYTES >> 20} MiB; check that it is the right file"
         )
-    for encoding in _encodings(raw):
-        try:
-            text = raw.decode(encoding)
-        except UnicodeError:
-            continue
-        if "\0" not in text:
+    with suppress(UnicodeError):
+        if "\0" not in (text := _decoded(raw, path)):
             return re.sub("\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
     raise InputError(f"{path}: it is not a text file; save it as UTF-8")

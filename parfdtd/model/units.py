@@ -115,8 +115,12 @@ def _not_negative(value: float) -> float:
 def whole(value: Any, least: int = 1, most: int = 10**12) -> int:
     number: Any = value if isinstance(value, numbers.Real) and not isinstance(value, bool) else math.nan
     if not least <= number <= most or number % 1:
-        raise ValueError(f"give a whole number from {least} to {most:.0e}".replace("e+", "e"))
+        raise ValueError(f"give a whole number from {least} to {most:,}")
     return int(number)
+
+
+def counted(least: int = 1, most: int = 10**12) -> BeforeValidator:
+    return BeforeValidator(lambda value: whole(value, least, most))
 
 
 def listed(value: Any) -> Any:
@@ -144,6 +148,12 @@ def expand_range(value: Any, unit: str) -> Any:
 
 def _series(unit: str) -> Callable[[Any], Any]:
     return lambda value: expand_range(value, unit)
+
+
+def _vector(value: Any) -> Any:
+    if isinstance(value, str) and re.fullmatch("[+-]?[xyz]", value.lower()):
+        raise ValueError("give a vector of numbers, like [1, 0, 0] for +x")
+    return listed(value)
 
 
 def _nonzero(vector: tuple[float, ...]) -> tuple[float, ...]:
@@ -175,7 +185,7 @@ def pretty(value: float, unit: str) -> str:
 
 Positive, NotNegative, Listed = AfterValidator(_positive), AfterValidator(_not_negative), BeforeValidator(listed)
 
-Count = Annotated[int, BeforeValidator(lambda value: whole(value))]
+Count = Annotated[int, counted()]
 Number = Annotated[float, measured("")]
 Length = Annotated[float, measured("m")]
 Reach = Annotated[float, measured("m", infinite=True)]
@@ -185,7 +195,7 @@ Duration = Annotated[Instant, Positive]
 Frequency = Annotated[float, measured("Hz"), Positive]
 Point = Annotated[tuple[Length, ...], Listed]
 Corner = Annotated[tuple[Reach, ...], Listed]
-Direction = Annotated[tuple[Number, ...], Listed, AfterValidator(_nonzero)]
+Direction = Annotated[tuple[Number, ...], BeforeValidator(_vector), AfterValidator(_nonzero)]
 FieldVector = Annotated[Direction, BeforeValidator(_three)]
 Frequencies = Annotated[tuple[Frequency, ...], BeforeValidator(_series("Hz"))]
 Angle = Annotated[float, measured("deg")]

@@ -8,12 +8,25 @@ import xarray as xr
 
 from parfdtd.discretize.plan import Plan
 from parfdtd.report.choosing import few_curves, spread
-from parfdtd.report.drawing import draw_curves, limits_of, new_figure, proportion
+from parfdtd.report.drawing import SIGNED, draw_curves, limits_of, new_figure, proportion
 from parfdtd.report.labels import largest, told
 from parfdtd.report.outlines import outlines, shade
 from parfdtd.report.regions import COLOURED, draw_frame, section, strongest
 
 FEWEST_FRAMES, MOST_FRAMES = 3, 40
+
+
+def _palette() -> Any:
+    """One for all frames: the field's colours, the greys of text, and the shades of a line."""
+    from matplotlib import colormaps, colors
+    from PIL import Image
+
+    fade = np.linspace(0, 1, 24)[:, None]
+    ramps = [fade + (1 - fade) * colors.to_rgb(ink) for ink in ("k", "C0")]
+    shades = np.concatenate([colormaps[SIGNED](np.linspace(0, 1, 207))[:, :3], *ramps])
+    palette = Image.new("P", (1, 1))
+    palette.putpalette(np.rint(255 * shades).astype(np.uint8).tobytes())
+    return palette
 
 
 def animate(data: xr.Dataset, sweep: Sequence[str], plan: Plan | None) -> list[tuple[str, Any]]:
@@ -43,7 +56,7 @@ def animate(data: xr.Dataset, sweep: Sequence[str], plan: Plan | None) -> list[t
         show, moving, size = mesh.set_array, [mesh, *axes.lines, *axes.spines.values()], limits[1] / mesh.norm.vmax
 
     # All that stands still is drawn once.
-    canvas, pictures = FigureCanvasAgg(figure), []
+    canvas, palette, pictures = FigureCanvasAgg(figure), _palette(), []
     axes.title.set_alpha(0)
     for artist in moving:
         artist.set_animated(True)
@@ -56,5 +69,5 @@ def animate(data: xr.Dataset, sweep: Sequence[str], plan: Plan | None) -> list[t
         for artist in *moving, axes.title:
             axes.draw_artist(artist)
         picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-        pictures.append((told(frame.time), picture.quantize(256, Image.Quantize.FASTOCTREE)))
+        pictures.append((told(frame.time), picture.quantize(palette=palette, dither=Image.Dither.NONE)))
     return pictures

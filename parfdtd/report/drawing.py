@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ import xarray as xr
 from parfdtd.errors import InputError
 from parfdtd.report.choosing import Curves
 from parfdtd.report.labels import in_words, largest, scaled, titled, unit_for
+
+SIGNED = "RdBu_r"  # the colours of values that have a sign
 
 
 class Plot(NamedTuple):
@@ -48,6 +51,13 @@ def save(figure: Any, path: str | os.PathLike[str]) -> None:
         raise InputError(f"--plot {path}: {error}; give a .png, .pdf or .svg file in a folder that exists") from None
 
 
+def widen(axes: Any, least: float) -> None:
+    """So that rounding does not look like a result."""
+    low, high = axes.get_ylim()
+    if (lack := least - (high - low)) > 0:
+        axes.set_ylim(low - lack / 2, high + lack / 2)
+
+
 def draw_curves(axes: Any, curves: Curves, name: Any, limit: float = 0) -> tuple[float, float]:
     """Returns the sizes of the two axes' units. The first panel's legend serves the whole figure."""
     along = [line[line.dims[0]] for line in curves.lines]
@@ -59,10 +69,12 @@ def draw_curves(axes: Any, curves: Curves, name: Any, limit: float = 0) -> tuple
         axes.set_xlim(-0.5, len(words) - 0.5)
     else:
         step, label = scaled(max(along, key=largest))
-    for line, at in zip(curves.lines, along, strict=True):
+    for line, at, marker in zip(curves.lines, along, cycle("osD^v<>p")):
         x = np.arange(len(at)) if worded else at.values / step
-        order, style = np.argsort(x, kind="stable"), "o" if worded else "o-" if len(x) < 20 else "-"
-        axes.plot(x[order], line.values[order] / size, style, lw=1.2, ms=4)
+        order, style = np.argsort(x, kind="stable"), marker if worded else f"{marker}-" if len(x) < 20 else "-"
+        axes.plot(x[order], line.values[order] / size, style, lw=1.2, ms=5, mfc="none")
+    widen(axes, 1e-3 * largest(axes.get_ylim()))
+    axes.ticklabel_format(axis="y", useOffset=False)
     axes.set(xlabel=label, ylabel=titled(name, unit))
     axes.grid(alpha=0.3)
     if len(along) > 1 and not (figure := axes.figure).legends:
@@ -82,7 +94,7 @@ def draw_image(axes: Any, data: xr.DataArray, name: Any, limits: tuple[float, fl
     values = data.values[np.ix_(np.argsort(x), np.argsort(y))]
     low, high = limits if limits[1] > limits[0] else (limits[0], limits[0] + 1)
     size, unit = unit_for(largest([low, high]), data.attrs.get("units", ""))
-    colours = {"cmap": "RdBu_r" if low == -high else "viridis", "vmin": low / size, "vmax": high / size}
+    colours = {"cmap": SIGNED if low == -high else "viridis", "vmin": low / size, "vmax": high / size}
     mesh = axes.pcolormesh(np.sort(x) / step_x, np.sort(y) / step_y, values.T / size, rasterized=True, **colours)
     axes.set(xlabel=across, ylabel=up, facecolor="0.8")
     ends = ("neither", "min", "max", "both")[int((values < low).any()) + 2 * int((values > high).any())]

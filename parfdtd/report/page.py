@@ -120,7 +120,9 @@ def _body(result: Result) -> Iterator[str]:
     yield f"<title>{title}</title></head><body><h1>{title}</h1>"
     yield from _warnings(result)
     try:
-        yield _figure(scene_figure(plan := plan_of(result)), "The scene" + ", in the sweep's middle case" * bool(sweep))
+        scene = scene_figure(plan := plan_of(result))
+        scene.suptitle("")  # the page has the title
+        yield _figure(scene, "The scene" + ", in the sweep's middle case" * bool(sweep))
     except InputError as error:
         remedy = "Files that the model names are looked for beside the result"
         yield f"<p>The scene and the outlines are not drawn. {remedy}. In {escape(str(error))}</p>"

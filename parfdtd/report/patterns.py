@@ -8,10 +8,12 @@ import xarray as xr
 from parfdtd.constants import AXES, FIELDS
 from parfdtd.discretize.plan import Plan
 from parfdtd.report.choosing import Curves, above_rounding, few_curves, middle, own_axes, placed, settings, thinned
-from parfdtd.report.drawing import Plot, Plots, draw_curves, draw_image, new_figure
+from parfdtd.report.drawing import Plot, Plots, draw_curves, draw_image, new_figure, widen
 from parfdtd.report.outlines import shade
 
 _DEPTH = 60  # dB, from the peak to the foot of an axis
+_SHALLOWEST = 3  # dB
+_FEWEST_FREQUENCIES = 5  # for a plot against them
 _TOTALS = ["scattering_cross_section", "extinction_cross_section", "radiated_power", "absorbed_power", "absorptance"]
 _TOTALS += ["power", "reflectance", "transmittance"]
 
@@ -43,6 +45,7 @@ def _pattern(levels: Curves, name: str) -> Any:
     polar = first.dims == ("phi",) and len(first) >= 12 and np.ptp(first.phi.values) >= 90
     figure, panels = new_figure(1 + polar, height=4)
     draw_curves(panels[0], levels, name)
+    widen(panels[0], _SHALLOWEST)
     peaks = [np.nanmax(line.values) for line in levels.lines]
     foot = max(min(peaks), max(peaks) - _DEPTH) - _DEPTH
     if first.dims[0] in ("theta", "phi") and panels[0].get_ylim()[0] < foot:  # a null may be as deep as rounding
@@ -63,8 +66,9 @@ def _map(sphere: xr.DataArray, name: str, units: str) -> Any:
     sphere = thinned(sphere, sphere.dims).load().T
     levels = sphere.copy(data=_decibels(sphere.values)).assign_attrs(units=units)
     known = levels.values[np.isfinite(levels.values)].tolist() or [0]
+    top = max(known)
     figure, (axes,) = new_figure(height=4.5)
-    draw_image(axes, levels, name, (max(min(known), max(known) - _DEPTH), max(known)))
+    draw_image(axes, levels, name, (float(np.clip(min(known), top - _DEPTH, top - _SHALLOWEST)), top))
     axes.invert_yaxis()
     return figure
 
@@ -84,6 +88,10 @@ def plot_far_field(data: xr.Dataset) -> Plots:
             continue
         if (curves := _along_longest(values)).lines:
             yield Plot(title, _pattern(curves.changed(_decibels, units), name), curves.note())
+        spectral = values.sizes.get("frequency", 0) >= _FEWEST_FREQUENCIES
+        if spectral and curves.lines and curves.lines[0].dims != ("frequency",):
+            curves = few_curves(values, "frequency")
+            yield Plot(f"{title} against frequency", _pattern(curves.changed(_decibels, units), name), curves.note())
         if "theta" in data.coords and min((sphere := own_axes(middle(values, values.dims[:-2]))).shape) > 3:
             yield Plot(f"{title} in each direction", _map(sphere, name, units), placed(settings(sphere)))
     yield from plot_totals(data)
@@ -101,7 +109,7 @@ def _placed(data: xr.Dataset) -> xr.Dataset:
     data = data.drop_vars("position")
     for name, values in coordinates.items():
         fixed = (values == values.flat[0]).all() and name != along
-        data.coords[name] = xr.Variable(*(((), values.flat[0]) if fixed else (dims, values)), {"units": "m"})
+        data.coords[name] = xr.Variable(() if fixed else dims, values.flat[0] if fixed else values, {"units": "m"})
     return data.rename_dims(point=f"{along}_index")
 
 

@@ -15,6 +15,7 @@ _FEWEST_SAMPLES = 16  # for a spectrum
 _FEWEST_POSITIONS = 4  # for a scan
 _MOST_ROWS = 1000  # of a B-scan
 _DEPTH = 80  # dB
+_HIDDEN = 0.1  # of the peak
 
 
 def _spectrum(trace: xr.DataArray) -> xr.DataArray:
@@ -40,6 +41,22 @@ def _a_scans(traces: Curves, name: str) -> Plot:
         panels[1].set_ylim(max(-_DEPTH, panels[1].get_ylim()[0]), 3)
     lack = ". It is zero, or too short to have one" * (not spectral)
     return Plot(f"{name} and its spectrum", figure, traces.note() + lack)
+
+
+def _echoes(traces: Curves, name: str) -> Plots:
+    """What follows the main pulse, on a scale of its own, if that pulse hides it."""
+    peak = max(map(largest, traces.lines))
+    loud = np.concatenate([line.time.values[abs(line.values) > _HIDDEN * peak] for line in traces.lines])
+    if not loud.size:
+        return
+    start = loud.max() + np.ptp(loud)
+    tails = [line[line.time.values > start] for line in traces.lines]
+    if all(2 * tail.count() > len(line) for tail, line in zip(tails, traces.lines, strict=True)):
+        strongest = max(tails, key=largest)
+        if largest(strongest) > 1e-4 * peak and np.nanargmax(abs(strongest.values)):  # or it only dies away
+            figure, (axes,) = new_figure()
+            draw_curves(axes, traces._replace(lines=tails), name)
+            yield Plot(f"{name} after its main pulse", figure, traces.note())
 
 
 def _typical(traces: xr.DataArray, most: int) -> np.ndarray:
@@ -78,7 +95,7 @@ def _c_scan(traces: xr.DataArray) -> Any:
             change = abs(traces.variable[row, part].values - typical)
             peaks[row, part] = np.fmax.reduce(change, axis=1)
             times[row, part] = traces.time.values[np.nan_to_num(change).argmax(axis=1)]
-    times[~(peaks > 0.1 * largest(peaks))] = np.nan
+    times[~(peaks > 0.25 * largest(peaks))] = np.nan
     layout = traces.isel(time=0, drop=True)
     figure, (left, right) = new_figure(2, height=0.9 + 3.4 * min(1.4, proportion(layout)))
     draw_image(left, layout.copy(deep=False, data=peaks), traces.name, (0, largest(peaks)))
@@ -98,6 +115,7 @@ def plot_series(data: xr.Dataset, sweep: Sequence[str]) -> Plots:
         if not (curves := few_curves(traces, traces.dims[-1])).lines:
             continue
         yield _a_scans(curves, name)
+        yield from _echoes(curves, name)
         # Cases with steps of their own share no time axis.
         scans = [dim for dim in sweep if traces.sizes[dim] >= _FEWEST_POSITIONS and traces[dim].dtype.kind == "f"]
         for count, kind, draw in (1, "B", _b_scan), (2, "C", _c_scan):

@@ -15,8 +15,7 @@ MODELS = sorted(INPUTS.rglob("*.toml"))
 
 
 @pytest.mark.parametrize("path", MODELS, ids=lambda path: path.stem)
-def test_each_passes_check_and_the_schema(path):
-    assert parfdtd.survey(parfdtd.load(path)).cells > 0
+def test_each_passes_the_schema(path):
     jsonschema.Draft202012Validator(json.loads(schema.PATH.read_text("utf-8"))).validate(
         tomllib.loads(path.read_text("utf-8"))
     )

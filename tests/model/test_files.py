@@ -60,10 +60,37 @@ def test_a_file_is_read_however_it_was_saved(tmp_path, encoding, newline):
     assert parfdtd.load(tmp_path / "m.toml") == parfdtd.loads(TEXT)
 
 
+def test_a_line_from_another_editor_spoils_no_other(tmp_path, caplog):
+    (tmp_path / "m.toml").write_bytes("# 20 °C\n".encode("cp1252") + TEXT.encode())
+    assert parfdtd.load(tmp_path / "m.toml") == parfdtd.loads(TEXT)
+    assert not caplog.records
+
+
+def test_another_code_page_gets_a_warning(tmp_path, caplog):
+    (tmp_path / "m.toml").write_bytes(f"# Пластина\n{TEXT}".encode("cp1251"))
+    assert parfdtd.load(tmp_path / "m.toml") == parfdtd.loads(TEXT)
+    assert "save it as UTF-8" in caplog.text
+
+
+def test_a_windows_path_is_found_or_explained(tmp_path):
+    (tmp_path / "data").mkdir()
+    (path := tmp_path / "data/trace.csv").write_text("t (ps),E\n0,0\n1,1\n2,-1\n3,0\n")
+    text = re.sub("waveform = .*", lambda _: r"""waveform = { type = "samples", file = 'data\trace.csv' }""", TEXT)
+    assert parfdtd.loads(text, folder=tmp_path).sources[0].waveform.file == str(path)
+    with pytest.raises(parfdtd.InputError, match=r"waveform.file = .*a backslash starts a special character"):
+        parfdtd.loads(text.replace("'", '"'), folder=tmp_path)
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
-    [(b"\x89HDF\r\n\x1a\n\0\0", "not a text file"), (b"#" * 2**25, "limit"), (b"a=" + b"[" * 10**5, "nested")],
-    ids=["binary", "huge", "deep"],
+    [
+        (b"a." * 10**5 + b"b = 1", "nested"),
+        (b"a = " + b"9" * 5000, "digits"),
+        (b"\x89HDF\r\n\x1a\n\0\0", "not a text file"),
+        (b"#" * 2**25, "limit"),
+        (b"a=" + b"[" * 10**5, "nested"),
+    ],
+    ids=["dotted", "long", "binary", "huge", "deep"],
 )
 def test_what_is_no_model_is_refused(tmp_path, content, message):
     (tmp_path / "m.toml").write_bytes(content)
@@ -96,6 +123,24 @@ def test_what_is_no_model_is_refused(tmp_path, content, message):
         ("steps = 6000", "stop = 1", "time.stop = 1 s"),
         ("[time]", '[boundary]\nx_min = "periodic"\n[time]', "boundary.x_min = 'periodic': both x faces"),
         ("88.2 µm", "88.2 pm", "grid.spacing"),
+        (
+            "0.07 THz",
+            "0.07 thz",
+            "'0.07 thz': 'thz' does not convert to Hz; letter case matters, so did you mean 'THz'",
+        ),
+        ("permittivity = 2.56", "epsilon = 2.56", "pmma.epsilon = 2.56: there is no such key; did you mean 'permittiv"),
+        ('shape = "box"', "", 'objects[1].shape is missing; add it, like shape = "box"'),
+        ('type = "ricker",', "", 'sources[0].waveform.type is missing; add it, like type = "gaussian"'),
+        ('"TM"', '"TEM"', "grid.mode = 'TEM': did you mean"),
+        ("[0, 0, 1]", '"z"', "sources[0].polarization = 'z': give three components"),
+        ("[[sources]]", "[sources]", "head each entry with [[sources]]"),
+        ("[time]", '[time]\nsolver = "fem"', "time.solver = 'fem': there is no such key; move it to the top"),
+        ("[time]", "[boundary]\npml_cells = 0\n[time]", "boundary.pml_cells = 0: give a whole number from 1 to 1,000"),
+        ("2.56", "2,56", "write a number with a decimal point"),
+        ('"147 fs"', "“147 fs”", "use straight quotes"),
+        ("step =", "step =\xa0", "a space that is not a plain one"),
+        ("steps = 6000", "steps = 6000\nsteps = 1", "in 'steps = 1'; it is given twice"),
+        ("steps = 6000", "steps: 6000", "put = between"),
     ],
 )
 def test_a_mistake_is_named_with_its_file_key_and_value(old, new, message):

@@ -42,6 +42,12 @@ def test_what_is_not_a_finite_length_is_refused(given):
         quantity(given, "m")
 
 
+@pytest.mark.parametrize("given", ["10⁹ Hz", "10⁹", "2 x 10^9 Hz", "2×10⁹ Hz"])
+def test_a_written_power_of_ten_is_never_read_as_digits(given):
+    with pytest.raises(ValueError, match="power of ten"):
+        quantity(given, "Hz")
+
+
 def test_prefixed_units_have_the_factors_that_pint_gives():
     assert {("mm", "m"), ("GHz", "Hz"), ("μs", "s")} < units._PREFIXED.keys()
     assert {pair: units._factor_by_pint(*pair) for pair in units._PREFIXED} == units._PREFIXED

@@ -53,6 +53,16 @@ def test_python_gets_the_same_plots_with_the_data_in_sensible_units(results):
         np.testing.assert_allclose(axes.lines[1].get_xdata(), 1e3 * result["line"].position[:, 0])
 
 
+def test_a_paused_run_is_drawn_as_far_as_it_came_and_says_so(results, tmp_path):
+    with parfdtd.open(results["line"]) as result:
+        model = parfdtd.loads(result.attrs["model"])
+    model = model.replace(time={"steps": 10**5}, monitors=[*model.monitors, parfdtd.Probe(name="p", position=[0])])
+    with pytest.raises(parfdtd.Paused):
+        parfdtd.simulate(model, tmp_path / "r.h5", max_wall_time=0)
+    parfdtd.write_report(tmp_path / "r.h5", tmp_path / "r.html")
+    assert any("incomplete: its run is paused" in text for text in Page(tmp_path / "r.html").text)
+
+
 def test_a_report_replaces_only_a_report(results, tmp_path):
     (mine := tmp_path / "mine.html").write_text("precious")
     with pytest.raises(parfdtd.InputError, match="left as it is"):
