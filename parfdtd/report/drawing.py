@@ -38,8 +38,9 @@ def plain_text() -> Iterator[None]:
 
 def new_figure(columns: int = 1, rows: int = 1, height: float = 3.6) -> tuple[Any, Any]:
     from matplotlib.figure import Figure
+    from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-    figure = Figure(figsize=(10, height * rows), layout="constrained")
+    figure = Figure(figsize=(10, height * rows), layout=ConstrainedLayoutEngine(wspace=0.07))
     return figure, figure.subplots(rows, columns, squeeze=False).ravel()
 
 
@@ -49,6 +50,19 @@ def save(figure: Any, path: str | os.PathLike[str]) -> None:
             figure.savefig(path, dpi=130)
     except (OSError, ValueError) as error:
         raise InputError(f"--plot {path}: {error}; give a .png, .pdf or .svg file in a folder that exists") from None
+
+
+def logarithmic(axes: Any, name: str) -> None:
+    """Along "x" or "y", once the data are drawn. The usual labels are formulas, which `plain_text` would spell out."""
+    from matplotlib.ticker import LogLocator, NullFormatter
+
+    axes.set(**{f"{name}scale": "log"})
+    axis = getattr(axes, f"{name}axis")
+    low, high = axis.get_view_interval()
+    if high < 100 * low:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high > 5 * low else range(1, 10)))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())
 
 
 def widen(axes: Any, least: float) -> None:

@@ -7,14 +7,12 @@ import numpy as np
 
 from parfdtd.errors import InputError
 from parfdtd.model.materials import Fit
-from parfdtd.report.drawing import new_figure, plain_text, save
+from parfdtd.report.drawing import logarithmic, new_figure, plain_text, save
 from parfdtd.report.labels import unit_for
 
 
 def plot_fit(fit: Fit, path: str | os.PathLike[str], name: str = "material") -> None:
     """Save ε′ and ε″ over the material's band, and μ′ and μ″ if those vary."""
-    from matplotlib.ticker import FuncFormatter, NullFormatter
-
     material, data = fit.material, fit.data
     if material.band is None:
         raise InputError(f"--plot {path}: {name!r} has no band to draw it over; give it one")
@@ -36,10 +34,8 @@ def plot_fit(fit: Fit, path: str | os.PathLike[str], name: str = "material") -> 
                 axes.plot(frequency / hertz, values, c="C3", label="poles")
                 axes.set(xlabel=f"frequency ({unit})", ylabel=symbol + mark)
                 for axis, spread in ("x", wide), ("y", values.min() > 0 and values.max() > 100 * values.min()):
-                    if spread:  # the usual labels of a log axis are mathtext
-                        axes.set(**{f"{axis}scale": "log"})
-                        getattr(axes, f"{axis}axis").set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-                        getattr(axes, f"{axis}axis").set_minor_formatter(NullFormatter())
+                    if spread:
+                        logarithmic(axes, axis)
                 axes.grid(alpha=0.3)
         figure.axes[0].legend(frameon=False)
         figure.suptitle(

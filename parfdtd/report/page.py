@@ -49,7 +49,8 @@ def _image(data: io.BytesIO, kind: str, words: str) -> str:
 
 
 def _figure(figure: Any, caption: str) -> str:
-    figure.savefig(png := io.BytesIO(), format="png", dpi=100)
+    shaped = any(axes.get_box_aspect() for axes in figure.axes)  # the layout may then push labels over the edge
+    figure.savefig(png := io.BytesIO(), format="png", dpi=100, bbox_inches="tight" if shaped else None)
     return f"<figure><div>{_image(png, 'png', caption)}</div><figcaption>{escape(caption)}</figcaption></figure>"
 
 

@@ -52,7 +52,7 @@ def _pictures(frames: xr.DataArray, name: str, plan: Plan | None) -> Any:
         shown = [(f"|{name}|", frames.copy(data=abs(frames.values)), False), (f"Re {name}", frames.real, True)]
     count, ratio = len(frames) * len(shown), proportion(frames)
     columns = 1 if count == 1 or ratio < 0.3 else 2
-    figure, panels = new_figure(columns, -(-count // columns), 0.8 + min(4.8, (8, 3.4)[columns - 1] * ratio))
+    figure, panels = new_figure(columns, -(-count // columns), 0.8 + min(4.8, (8, 3.7)[columns - 1] * ratio))
     path, least = outlines(plan, frames[0]), _FAINTEST * limits_of(abs(frames), False, COLOURED)[1]
     pictures = ((label, values[n], signed) for n in range(len(frames)) for label, values, signed in shown)
     for axes, (label, frame, signed) in zip(panels, pictures, strict=False):

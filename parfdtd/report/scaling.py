@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from parfdtd.errors import InputError
-from parfdtd.report.drawing import new_figure, save
+from parfdtd.report.drawing import logarithmic, new_figure, save
 from parfdtd.storage import reader
 
 PARTS = ("compute", "halo_wait", "monitors", "output")
@@ -62,6 +62,7 @@ def plot(runs: Sequence[Run], path: str | os.PathLike[str]) -> None:
     ranks, labels = [run.ranks for run in runs], [f"{run.ranks:,}" for run in runs]
     rates.loglog(ranks, [runs[0].rate / 1e6 * n / ranks[0] for n in ranks], "--", color="0.6", label="ideal")
     rates.loglog(ranks, [run.rate / 1e6 for run in runs], "o-", label="measured")
+    logarithmic(rates, "y")
     rates.set(xlabel="ranks", ylabel="Mcell/s", title=_title(runs))
     rates.set_xticks(ranks, labels)
     rates.set_xticks([], minor=True)

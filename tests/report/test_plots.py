@@ -6,6 +6,7 @@ import xarray as xr
 from running import INF, grid, wave
 
 import parfdtd
+from parfdtd.report import scaling
 from parfdtd.report.animation import animate
 from parfdtd.report.gallery import plots_of
 
@@ -92,3 +93,16 @@ def test_cases_with_grids_of_their_own_are_each_drawn_on_their_own_axes(tmp_path
     assert np.diff(coarse).mean() == pytest.approx(2 * np.diff(fine).mean())
     assert found["point: Ez"].axes[0].get_xlabel() == "cell (mm)"
     assert {"frames: Ez, at cell = 4 mm", "region: Ez, at cell = 4 mm"} < set(found)
+
+
+def test_a_far_field_of_mixed_sources_shows_each_polarization():
+    data = monitor("far_field", "E_theta", "V", [[10j, 1]], frequency=[1e9], phi=[0, 90])
+    found = figures(data.assign(E_phi=data.E_theta.copy(data=[[1j, 0.1]])))
+    assert next(iter(found)) == "far field"
+    np.testing.assert_allclose([figure.axes[0].lines[0].get_ydata() for figure in found.values()], [[20, 0], [0, -20]])
+
+
+def test_a_scaling_plot_spells_out_no_formula(tmp_path):
+    scaling.plot([scaling.Run(n, 10**6, 4e8 * n, (0.7, 0.1, 0.1, 0.1), 1.0) for n in (1, 2, 8)], tmp_path / "s.svg")
+    text = (tmp_path / "s.svg").read_text()
+    assert "<!-- 2000 -->" in text and "mathdefault" not in text
