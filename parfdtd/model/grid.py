@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from parfdtd.constants import AXES
 from parfdtd.model.base import Frozen, Misplaced, refuse
-from parfdtd.model.units import Count, Duration, Instant, Length, Listed, Number, Reach, Size
+from parfdtd.model.units import Count, Duration, Instant, Length, Listed, Number, Reach, Size, counted
 
 MOST_CELLS_ON_AN_AXIS = 10_000_000
 # A length within this fraction of a cell of a grid line is on it.
@@ -56,7 +56,8 @@ class Grid(Frozen):
             refuse("mode", self.mode, "only a 2D model has a mode; remove it")
         for axis, bounds in enumerate(self.bounds):
             if len(bounds) != 2 or bounds[0] >= bounds[1]:
-                refuse(AXES[axis], bounds, "give [lower, upper], with the lower bound first")
+                commas = ", and with decimal points" * (len(bounds) > 2)
+                refuse(AXES[axis], bounds, f"give [lower, upper], with the lower bound first{commas}")
             if max(bounds[1] - bounds[0], 0.01 * max(map(abs, bounds))) > MOST_CELLS_ON_AN_AXIS * self.cell(axis):
                 remedy = f"{AXES[axis]} would need over {MOST_CELLS_ON_AN_AXIS:,} cells; check the units"
                 refuse("spacing", self.spacing, remedy)
@@ -107,7 +108,7 @@ class Boundary(Frozen):
     y_max: Face | None = None
     z_min: Face | None = None
     z_max: Face | None = None
-    pml_cells: Annotated[Count, Field(le=1000)] = 10
+    pml_cells: Annotated[int, counted(1, 1000)] = 10
 
     def faces(self, axis: int) -> tuple[Face, Face]:
         name = AXES[axis]
