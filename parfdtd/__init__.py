@@ -27,13 +27,14 @@ _HOMES = {
     "parfdtd.storage.reader": "open",
 }
 _MODULES = {name: module for module, names in _HOMES.items() for name in names.split()}
+_PACKAGES = ("analysis", "reference")
 
 # A star import leaves out `open`, which would hide the built-in one.
 __all__ = ["__version__", *(name for name in _MODULES if name != "open")]
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("analysis", "reference"):
+    if name in _PACKAGES:
         return import_module(f"parfdtd.{name}")
     if name not in _MODULES:
         raise AttributeError(f"module 'parfdtd' has no attribute {name!r}")
@@ -41,4 +42,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "open"]
+    return [*__all__, *_PACKAGES, "open"]

@@ -21,7 +21,7 @@ from parfdtd.version import __version__
 
 def main(argv: list[str] | None = None) -> int:
     """Run one command. Under a launcher every rank calls, and rank 0 speaks."""
-    arguments = _parser().parse_args(argv)
+    arguments = make_parser().parse_args(argv)
     arguments.given = sys.argv[1:] if argv is None else argv
     arguments.own_process = argv is None
     if arguments.own_process:
@@ -46,7 +46,7 @@ def main(argv: list[str] | None = None) -> int:
     return 0
 
 
-def _parser() -> argparse.ArgumentParser:
+def make_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="parfdtd",
         description="An MPI-parallel FDTD solver for Maxwell's equations.",
