@@ -53,6 +53,8 @@ install() {
     fi
     touch "$state/unfinished" && rm -f "$venv"/installed-* || return
     (cd "$root" && IFS=, && "$venv/bin/python" -m pip install --quiet --disable-pip-version-check -e ".[$*]") || return
+    # pip compiles nothing of an editable install, and neither does Python where PYTHONDONTWRITEBYTECODE is set.
+    "$venv/bin/python" -m compileall -q "$root/parfdtd" || true
     rm "$state/unfinished"
     for extra; do
         echo "$stamp" >"$venv/installed-$extra"
