@@ -59,7 +59,8 @@ def run(arguments: Namespace, world: World) -> None:
         rate = outcome.cells * outcome.steps / max(outcome.solve_seconds, 1e-9)
         print(
             f"Wrote {outcome.path}: {f'{outcome.cases:,} cases of ' * bool(model.sweep)}{outcome.cells:,} cells,"
-            f" {outcome.steps:,} steps{' (until the fields had decayed)' * outcome.decayed}"
+            f" {outcome.steps:,} steps{' in all' * bool(model.sweep)}"
+            f"{' (until the fields had decayed)' * outcome.decayed}"
             f" in {duration(outcome.solve_seconds)} on {outcome.ranks} rank{'s' * (outcome.ranks > 1)},"
             f" {rate / 1e6:,.1f} Mcell/s"
         )

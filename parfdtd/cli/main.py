@@ -21,8 +21,11 @@ from parfdtd.version import __version__
 
 def main(argv: list[str] | None = None) -> int:
     """Run one command. Under a launcher every rank calls, and rank 0 speaks."""
-    arguments = make_parser().parse_args(argv)
-    arguments.given = sys.argv[1:] if argv is None else argv
+    parser, given = make_parser(), sys.argv[1:] if argv is None else argv
+    if not given:
+        parser.exit(2, parser.format_help())
+    arguments = parser.parse_args(given)
+    arguments.given = given
     arguments.own_process = argv is None
     if arguments.own_process:
         collector.skip_at_exit()

@@ -48,6 +48,12 @@ def test_help_and_version_import_nothing_heavy(python, flag, answer):
     assert not imports(done) & {"numpy", "pydantic", "h5py", "rich", "mpi4py"}
 
 
+def test_no_command_lists_the_commands(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main([])
+    assert "list the bundled models" in capsys.readouterr().err
+
+
 def test_a_compiled_run_imports_only_what_it_needs(python):
     assert main(["run", "models/pulse.toml"]) == 0
     done = python("-X", "importtime", "-m", "parfdtd", "run", "models/pulse.toml", "-o", "again.h5")
