@@ -15,12 +15,15 @@ import venv
 from importlib import metadata
 from pathlib import Path
 
+import h5py
 from packaging.requirements import Requirement
 from running import INPUTS
 
+from parfdtd.constants import ETA0
+
 ROOT = INPUTS.parent
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
-EXAMPLE = "ramp"
+EXAMPLE = "line_current"
 PR_CAPBSET_DROP, CAP_DAC_OVERRIDE = 24, 1
 
 
@@ -93,6 +96,9 @@ class Installation:
         printed = self("parfdtd", "run", f"{EXAMPLE}.toml", "-n", ranks)
         assert self.contents() == before
         assert sorted(os.listdir(self.work)) == [f"{EXAMPLE}.h5", f"{EXAMPLE}.toml"]
+        with h5py.File(self.work / f"{EXAMPLE}.h5") as result:
+            field = abs(result["monitors/pattern/E_theta"][:])
+        assert abs(field / (ETA0 / 2) - 1).max() < 1e-4  # of 1 A, at a wavelength of 1 m
         return printed
 
 
