@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from parfdtd.discretize.calling import TupleKernel
 from parfdtd.discretize.classifying import FILLS, FIRST, INDEX, LAST, neighbours
-from parfdtd.discretize.figures.base import TupleKernel
 from parfdtd.discretize.quadrics import chord, divide, facing, others, section, spread_lines
 from parfdtd.discretize.solids import CONDUCTOR, CONSTANT, SQUARE
 from parfdtd.engine.jit import inline

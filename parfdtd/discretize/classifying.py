@@ -6,7 +6,7 @@ Cells are all combinations of `ends` (axis, 2, index).
 import math
 from typing import Any
 
-from parfdtd.discretize.figures.base import TupleKernel
+from parfdtd.discretize.calling import TupleKernel
 from parfdtd.discretize.quadrics import section, slope, term
 from parfdtd.discretize.solids import CONSTANT
 from parfdtd.engine.jit import inline

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from parfdtd.discretize.binning import Bins, bin_solids, index_ranges
+from parfdtd.discretize.calling import packed
 from parfdtd.discretize.casting import LINES, MOST_LINES, measure
 from parfdtd.discretize.classifying import CLEARANCE, COLUMNS, FILLS, FIRST, INDEX, LAST, classify, survey
-from parfdtd.discretize.figures.base import packed
 from parfdtd.discretize.figures.overlay import Overlay
 from parfdtd.discretize.solids import CONSTANT, FIGURE, LOWER, SQUARE, Scene
 from parfdtd.engine.piecewise import Piecewise, changes, unravel
@@ -47,7 +47,7 @@ class Painting:
         self._overlay = None
         if self._figured.any():
             layers = np.full((3, self.runs.size), -1, np.int32)
-            if len(self.runs.starts) > 1 or self.runs.values[0] >= 0:
+            if len(self.places) or (self.runs.values >= 0).any():
                 layers[FILLS] = np.ravel(self.runs)
                 layers[:, self.runs.starts[self.places]] = self._cut[:, :INDEX].T
             self._overlay = Overlay(scene, near, self._ends, order, layers.reshape(3, *self.shape))

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 LOWER, UPPER, CENTER, SQUARE, LINEAR, CONSTANT = range(0, 18, 3)
 FIGURE, PART = 16, 17  # the figure is -1 in a plain solid
 SENSE, LEAST, MOST, PITCH, COLUMNS = range(18, 33, 3)
+FRAME = np.add.outer([CENTER, SENSE, LEAST, MOST], range(3))  # the columns that make a figure's frame
 # The first two materials of every scene.
 BACKGROUND, CONDUCTOR = 0, 1
 FOIL = 3e-5  # half the thickness, in cells, of a conductor that lies in a grid plane

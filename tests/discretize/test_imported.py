@@ -11,6 +11,7 @@ from figures import brick, model_of, shares, stl, voxels
 import parfdtd
 from parfdtd.discretize.figures.surface import Surface
 from parfdtd.discretize.filling import fill
+from parfdtd.discretize.painting import materials_in
 from parfdtd.discretize.plan import make_plan
 
 WALLS = {"x": "periodic", "y_min": "pmc", "z_max": "pec", "pml_cells": 4}
@@ -57,6 +58,13 @@ def test_a_brick_is_a_box_among_other_objects_and_at_every_bound(corners, bounda
     array = voxels(tmp_path / "a.h5", np.ones((3, 2, 5), "u1"), min=lower, size=(upper - lower) / (3, 2, 5))
     for shape in stl(tmp_path / "a.stl", brick(*corners)), array:
         np.testing.assert_allclose(shares(under, shape, over, **keys), expected, atol=2e-6)
+
+
+def test_a_lone_cell_keeps_a_plain_surface_that_cuts_it_beside_a_figure(tmp_path):
+    plate = parfdtd.Box(min=[-1, -1], max=[1, 0], material="pec")
+    scene = make_plan(model_of(plate, stl(tmp_path / "a.stl", brick([1, 1], [2, 2])), spacing=[1e-3] * 2)).scene
+    for size, names in (5e-4, {"vacuum", "pec"}), (3e-3, {"vacuum", "pec", "m"}):
+        assert {scene.names[n] for n in materials_in(scene, np.array([[-size, size]] * 2))} == names
 
 
 def test_a_2d_model_takes_the_section_at_zero(tmp_path):
@@ -114,6 +122,7 @@ def test_probes_all_over_a_surface_read_its_file_a_few_times(tmp_path, monkeypat
 SAVED = {
     "windows": lambda text: text.replace("\n", "\r\n").encode("utf-8-sig"),
     "utf-16": lambda text: text.encode("utf-16"),
+    "utf-32": lambda text: text.encode("utf-32"),
     "old mac": lambda text: text.replace("\n", "\r").upper().replace(" ", "\t").encode(),
     "named": lambda text: text.replace("solid", "solid Gehäuse vertex solid normal").encode("cp1252"),
     "two solids": lambda text: text.replace("endfacet", "endfacet\nendsolid a\nsolid b", 1).encode(),
@@ -130,6 +139,7 @@ def test_files_as_people_save_them_read_alike(tmp_path, monkeypatch, part):
     shape, binary = stl(tmp_path / "a.stl", mesh), mesh.export(file_type="stl")
     files = {name: save(mesh.export(file_type="stl_ascii")) for name, save in SAVED.items()}
     files |= {"header": b"solid facet normal \xe4".ljust(80) + binary[80:], "padded": binary + b"\r\n"}
+    files |= {"to a block": binary.ljust(4096, b"\0"), "uncounted": b"solid a".ljust(80) + bytes(4) + binary[84:]}
     for name, content in files.items():
         (tmp_path / name).write_bytes(content)
         np.testing.assert_array_equal(shares(shape.replace(file=tmp_path / name)), shares(shape), name)
@@ -143,6 +153,7 @@ def test_bad_stl_files_are_refused_with_the_reason(tmp_path):
         [
             (holed, "not closed.* 3 edges"),
             (binary[:-7], "cut short"),
+            (binary + binary[84:], "counts 12 triangles, and its 1,284 bytes hold 24"),
             (b"", "not an STL"),
             (bytes(84), "no triangles"),
             (text.replace(".", ",").encode(), "decimal points"),

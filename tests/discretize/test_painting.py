@@ -85,8 +85,10 @@ def test_a_focal_length_is_that_of_a_paraxial_ray(form, thickness):
 
 
 def test_normals_point_out_of_a_sphere():
-    painting = paint(plan_of(parfdtd.Sphere(center=[0, 0, 0], radius=0.015, material="m")))
-    middles, mixtures = painting.boxes().mean(axis=2), painting.mixtures()
+    plan = plan_of(parfdtd.Sphere(center=[0, 0, 0], radius=0.015, material="m"))
+    painting = paint(plan)
+    indices, mixtures = np.unravel_index(painting.cut, painting.shape), painting.mixtures()
+    middles = np.transpose([line.position(index, True) for line, index in zip(plan.mesh.lines, indices, strict=True)])
     cut = mixtures.fractions[:, :2].min(axis=1) > 0.05
     assert abs(mixtures.normals - middles**2 / (middles**2).sum(axis=1, keepdims=True))[cut].mean() < 0.02
 

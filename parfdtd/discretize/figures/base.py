@@ -5,12 +5,12 @@ SIGN, and the FLOOR and CEILING beyond which the figure is drawn out unchanged.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from parfdtd.engine.jit import Kernel, inline
+from parfdtd.engine.jit import inline
 
 ORIGIN, SIGN, FLOOR, CEILING = range(4)
 # A line runs through a cell along AXIS, at ONE and TWO on the next two axes, and stands for an AREA.
@@ -60,25 +60,6 @@ class Figure:
         return 0.0
 
 
-def _kind(value: Any) -> Any:
-    if isinstance(value, np.ndarray):
-        return value.dtype, value.ndim, value.flags.num
-    return tuple(map(_kind, value)) if isinstance(value, tuple) else type(value)
-
-
-class TupleKernel(Kernel):
-    """For arguments that are tuples of arrays, whose types Numba is slow to find on every call."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        self._entries: dict[Any, Callable[..., Any]] = {}
-
-    def __call__(self, *args: Any) -> Any:
-        if (kind := _kind(args)) not in self._entries:
-            self._entries[kind] = self.bind(*args)
-        return self._entries[kind](*args)
-
-
 def along(values: np.ndarray, axis: int) -> np.ndarray:
     """A row of values, shaped to broadcast along one of three axes."""
     return values.reshape([-1 if other == axis else 1 for other in range(3)])
@@ -87,14 +68,6 @@ def along(values: np.ndarray, axis: int) -> np.ndarray:
 def own_ends(frame: np.ndarray, axis: int, ends: np.ndarray) -> np.ndarray:
     """(2, ...) ends in a figure's coordinates."""
     return np.sort(np.clip((ends - frame[ORIGIN, axis]) * frame[SIGN, axis], *frame[FLOOR:, axis]), axis=0)
-
-
-def packed(ends: Sequence[np.ndarray]) -> np.ndarray:
-    """(rows, n) arrays for each axis as one (axis, rows, n), for a kernel."""
-    result = np.zeros((3, len(ends[0]), max(end.shape[1] for end in ends)), ends[0].dtype)
-    for axis, end in enumerate(ends):
-        result[axis, :, : end.shape[1]] = end
-    return result
 
 
 @inline

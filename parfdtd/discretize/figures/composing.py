@@ -6,8 +6,9 @@ surface there. The others are plain boxes as far as that cell goes. Axes are in 
 
 from typing import Any
 
+from parfdtd.discretize.calling import TupleKernel
 from parfdtd.discretize.classifying import FILLS, FIRST, LAST
-from parfdtd.discretize.figures.base import AREA, AXIS, BEFORE, ONE, SOLID, TWO, TupleKernel
+from parfdtd.discretize.figures.base import AREA, AXIS, BEFORE, ONE, SOLID, TWO
 from parfdtd.discretize.quadrics import chord, divide, facing, others, spread_lines
 from parfdtd.discretize.solids import CONDUCTOR, FIGURE, LOWER, UPPER
 from parfdtd.engine.jit import inline

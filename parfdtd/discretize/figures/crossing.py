@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from parfdtd.discretize.figures.base import AXIS, ONE, TWO, TupleKernel, emit, own
+from parfdtd.discretize.calling import TupleKernel
+from parfdtd.discretize.figures.base import AXIS, ONE, TWO, emit, own
 from parfdtd.engine.jit import inline
 
 LOW, HIGH = 3, 4

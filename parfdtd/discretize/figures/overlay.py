@@ -9,10 +9,9 @@ from parfdtd.discretize.casting import LINES
 from parfdtd.discretize.classifying import FILLS, FIRST, LAST
 from parfdtd.discretize.figures.base import Tracing, View, along, own_ends
 from parfdtd.discretize.figures.composing import compose, lay
-from parfdtd.discretize.solids import CENTER, FIGURE, LEAST, LOWER, MOST, PART, SENSE, UPPER, Scene
+from parfdtd.discretize.solids import CENTER, FIGURE, FRAME, LOWER, PART, UPPER, Scene
 
 _CELLS_AT_A_TIME = 2048
-_FRAME = np.add.outer([CENTER, SENSE, LEAST, MOST], range(3))
 
 
 class _Image(NamedTuple):
@@ -42,7 +41,7 @@ class Overlay:
 
     def _add(self, scene: Scene, rows: list[int], ends: Sequence[np.ndarray], layers: np.ndarray) -> None:
         solid, order = self._solids[rows[0]], self._order
-        lower, upper, frame = solid[LOWER:UPPER], solid[UPPER:CENTER], solid[_FRAME]
+        lower, upper, frame = solid[LOWER:UPPER], solid[UPPER:CENTER], solid[FRAME]
         chosen = [np.flatnonzero((high > lower[a]) & (low < upper[a])) for a, (low, high) in enumerate(ends)]
         if not all(map(len, chosen)):
             return

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from parfdtd.discretize.figures.base import AXIS, ONE, TWO, Figure, Tracing, TupleKernel, along, emit, own, packed
+from parfdtd.discretize.calling import TupleKernel, packed
+from parfdtd.discretize.figures.base import AXIS, ONE, TWO, Figure, Tracing, along, emit, own
 from parfdtd.engine.jit import inline
 
 

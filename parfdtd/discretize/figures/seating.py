@@ -7,7 +7,7 @@ import numpy as np
 from parfdtd.constants import AXES
 from parfdtd.discretize.figures.base import Figure, own_ends
 from parfdtd.discretize.mesh import Line
-from parfdtd.discretize.solids import CENTER, FIGURE, LEAST, LOWER, MOST, SENSE, UPPER, Scene
+from parfdtd.discretize.solids import CENTER, FIGURE, FRAME, LEAST, LOWER, MOST, UPPER, Scene
 from parfdtd.errors import InputError
 from parfdtd.model.units import pretty
 
@@ -68,5 +68,5 @@ def keep_only(scene: Scene, reach: np.ndarray, axis: int) -> None:
     """Lets the figures free what lies outside an (axis, 2) box along one axis."""
     solids = scene.solids[scene.near(*reach.T)]
     for number, figure in enumerate(scene.figures if axis < len(reach) else ()):
-        frames = solids[solids[:, FIGURE] == number][:, np.add.outer([CENTER, SENSE, LEAST, MOST], range(3))]
+        frames = solids[solids[:, FIGURE] == number][:, FRAME]
         figure.keep_only(axis, [own_ends(frame, axis, reach[axis]) for frame in frames])

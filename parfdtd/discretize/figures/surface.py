@@ -6,14 +6,15 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from parfdtd.discretize.figures import crossing, stl
-from parfdtd.discretize.figures.base import Figure, Tracing, packed
+from parfdtd.discretize.calling import packed
+from parfdtd.discretize.figures import closure, crossing, stl
+from parfdtd.discretize.figures.base import Figure, Tracing
 from parfdtd.errors import InputError
 
 _BYTES_PER_TRIANGLE = 200  # at the peak, if one view needs them all
 _FIRST_MARGIN = 1 / 64  # of the surface's extent: what is read beyond a view. It grows, so that reads stay few
 _ENDLESS = (0, 0), (-np.inf, np.inf)
-_KNOWN: dict[tuple[str, int, int], stl.Summary] = {}  # of each version of a file
+_KNOWN: dict[tuple[str, int, int], closure.Summary] = {}  # of each version of a file
 
 
 class Surface(Figure):
@@ -24,7 +25,7 @@ class Surface(Figure):
         with self._named():
             self._version = self._stamp()
             if self._version not in _KNOWN:
-                _KNOWN[self._version] = stl.summarize(path)
+                _KNOWN[self._version] = closure.summarize(path)
         corners, self.count, self._quantum, self.oriented = _KNOWN[self._version]
         self.corners, self._scale = corners * unit, self._quantum * unit
         self.keep_only(0, [])

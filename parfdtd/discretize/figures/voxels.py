@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from parfdtd.discretize.figures.base import AXIS, ONE, TWO, Figure, Tracing, TupleKernel, emit, own, packed
+from parfdtd.discretize.calling import TupleKernel, packed
+from parfdtd.discretize.figures.base import AXIS, ONE, TWO, Figure, Tracing, emit, own
 from parfdtd.engine.jit import inline
 from parfdtd.errors import InputError
 from parfdtd.model import Voxels
