@@ -4,8 +4,6 @@ import math
 import resource
 import socket
 from collections.abc import Sequence
-from contextlib import suppress
-from pathlib import Path
 
 import psutil
 
@@ -14,6 +12,7 @@ from parfdtd.discretize.figures.footprint import footprint
 from parfdtd.discretize.plan import Plan
 from parfdtd.errors import InputError
 from parfdtd.monitors.recorder import Recorder
+from parfdtd.parallel.limits import memory_limits
 from parfdtd.parallel.partition import Block, Work
 from parfdtd.parallel.world import World
 
@@ -50,25 +49,9 @@ def needed(plan: Plan, recorders: Sequence[Recorder], block: Block) -> float:
     )
 
 
-def _group_limits() -> list[int]:
-    """Those of this process's control groups, as containers and SLURM set them."""
-    limits = []
-    with suppress(OSError):
-        for entry in Path("/proc/self/cgroup").read_text().splitlines():
-            _, controllers, name = entry.split(":", 2)
-            if controllers in ("", "memory"):
-                for group in (Path(name), *Path(name).parents):
-                    folder = Path("/sys/fs/cgroup", controllers, *group.parts[1:])
-                    with suppress(OSError, ValueError):
-                        limits.append(
-                            int((folder / ("memory.limit_in_bytes" if controllers else "memory.max")).read_text())
-                        )
-    return limits
-
-
 def available() -> int:
     """On this node."""
-    return min([psutil.virtual_memory().available, *_group_limits()])
+    return min([psutil.virtual_memory().available, *memory_limits()])
 
 
 def in_bytes(count: float) -> str:

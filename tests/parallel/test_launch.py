@@ -5,7 +5,7 @@ import os
 import pytest
 
 from parfdtd.errors import InputError
-from parfdtd.parallel import cores, launch
+from parfdtd.parallel import cores, launch, limits
 
 RANK = """
 import os, sys
@@ -44,16 +44,20 @@ def test_auto_keeps_to_the_affinity_and_the_quota(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("membership", "files", "quota"),
+    ("membership", "files", "quota", "memory"),
     [
-        ("0::/job/step", {"job/cpu.max": "250000 100000", "job/step/cpu.max": "max 100000"}, 2.5),
-        ("3:cpu:/", {"cpu/cpu.cfs_quota_us": "300000", "cpu/cpu.cfs_period_us": "100000"}, 3),
-        ("3:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, math.inf),
-        ("", {}, math.inf),
+        ("0::/job/step", {"job/cpu.max": "250000 100000", "job/step/cpu.max": "max 100000"}, 2.5, []),
+        ("3:cpu:/", {"cpu/cpu.cfs_quota_us": "300000", "cpu/cpu.cfs_period_us": "100000"}, 3, []),
+        ("3:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, math.inf, []),
+        ("0::/job/step", {"job/memory.max": "5000", "job/step/memory.max": "max"}, math.inf, [5000]),
+        ("4:memory:/job", {"memory/job/memory.limit_in_bytes": "7000"}, math.inf, [7000]),
+        ("", {}, math.inf, []),
     ],
 )
-def test_control_group_quotas(tmp_path, membership, files, quota):
-    for name, text in files.items():
+def test_control_group_limits(tmp_path, monkeypatch, membership, files, quota, memory):
+    for name, text in (files | {"membership": membership}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
-    assert cores.cpu_quota(tmp_path, membership) == quota
+    monkeypatch.setattr(limits, "_MOUNT", tmp_path)
+    monkeypatch.setattr(limits, "_MEMBERSHIP", tmp_path / "membership")
+    assert (limits.cpu_quota(), limits.memory_limits()) == (quota, memory)
