@@ -19,8 +19,8 @@ from parfdtd.errors import InputError, RunError
 from parfdtd.parallel.world import World
 from parfdtd.storage.data import Volume
 from parfdtd.storage.layout import allocate
-from parfdtd.storage.pieces import Share, checksum, cut, read_at, reason, write_together
-from parfdtd.storage.target import replace_durably
+from parfdtd.storage.pieces import Share, checksum, cut, read_at, write_together
+from parfdtd.storage.target import reason, replace_durably
 from parfdtd.version import __version__
 
 CHECKPOINT_VERSION = 1

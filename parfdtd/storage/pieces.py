@@ -11,6 +11,7 @@ import numpy as np
 import xxhash
 
 from parfdtd.parallel.world import World
+from parfdtd.storage.target import reason
 
 PIECE_BYTES = 2**22  # small enough to stay in cache from its copy to its checksum and its write
 
@@ -117,9 +118,3 @@ def write_together(world: World, path: Path, blocks: Iterator[tuple[int, np.ndar
             failure = failure or reason(error)
     os.close(descriptor)
     return next(filter(None, world.allgather(failure)), None)
-
-
-def reason(error: Exception) -> str:
-    """MPI's errors, and some of HDF5's, are RuntimeErrors of many lines."""
-    number = getattr(error, "errno", None)
-    return os.strerror(number) if number else (str(error).splitlines() or [type(error).__name__])[-1]

@@ -41,9 +41,14 @@ def check_space(path: Path, nbytes: int) -> None:
         )
 
 
+def reason(error: Exception) -> str:
+    """MPI's errors, and some of HDF5's, are RuntimeErrors of many lines."""
+    number = getattr(error, "errno", None)
+    return os.strerror(number) if number else (str(error).splitlines() or [type(error).__name__])[-1]
+
+
 def unwritable(path: Path, error: OSError) -> InputError:
-    reason = os.strerror(error.errno) if error.errno else error
-    return InputError(f"Cannot write {path}: {reason}. Choose another place with -o.")
+    return InputError(f"Cannot write {path}: {reason(error)}. Choose another place with -o.")
 
 
 def follow_link(path: Path) -> Path:

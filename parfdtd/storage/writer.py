@@ -16,11 +16,9 @@ from parfdtd.parallel.world import World
 from parfdtd.storage import layout
 from parfdtd.storage.boxes import CollectiveBoxes, SerialBoxes
 from parfdtd.storage.data import Group, Volume
-from parfdtd.storage.pieces import PIECE_BYTES, Share, reason
+from parfdtd.storage.pieces import PIECE_BYTES, Share
 from parfdtd.storage.reader import stored_attributes
-from parfdtd.storage.target import Claim, check_space, check_target, follow_link, replace_durably, unwritable
-
-__all__ = ["ResultFile", "check_target"]
+from parfdtd.storage.target import Claim, check_space, check_target, follow_link, reason, replace_durably, unwritable
 
 
 class ResultFile:

@@ -8,7 +8,8 @@ import pytest
 
 from parfdtd.errors import InputError
 from parfdtd.parallel.world import World
-from parfdtd.storage.writer import ResultFile, check_target
+from parfdtd.storage.target import check_target
+from parfdtd.storage.writer import ResultFile
 
 HOLDER = """
 import time
