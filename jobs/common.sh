@@ -1,8 +1,9 @@
 # shellcheck shell=bash
 # What the jobs share. Site settings are in site.sh.
-set -euo pipefail
+set -eo pipefail
 source "$PARFDTD_JOBS/site.sh"
 set_up_environment
+set -u # only now, since modules and activation scripts read variables that are unset
 
 # Runs a model. When the run pauses, the job goes back into the queue and later repeats this command.
 run_until_done() {

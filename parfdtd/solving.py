@@ -11,13 +11,13 @@ from typing import Any
 from parfdtd.errors import InputError
 from parfdtd.model import Model
 from parfdtd.model.base import show
-from parfdtd.model.keys import digest
 from parfdtd.model.sweeps import Cases
 from parfdtd.model.units import quantity
 from parfdtd.parallel.cores import shared_cores
 from parfdtd.parallel.failure import together
 from parfdtd.parallel.world import World, join
 from parfdtd.run import simulation
+from parfdtd.run.identity import Identity
 from parfdtd.run.simulation import Controls, Outcome, Progress
 from parfdtd.run.stopping import Stops
 from parfdtd.run.surveying import Survey
@@ -53,7 +53,7 @@ def _seconds(name: str, value: Any) -> float:
 
 def _if_finished(model: Model, output: Path) -> Outcome | None:
     stored = stored_attributes(output)
-    if not stored.get("complete") or stored.get("fingerprint") != digest(model):
+    if not stored.get("complete") or not Identity(model).matches(stored.get("fingerprint")):
         return None
     cells, steps, ranks, seconds = (stored[key] for key in ("cells", "steps", "ranks", "solve_seconds"))
     return Outcome(output, cells, steps, ranks, seconds, False, tuple(stored["warnings"]), 0)

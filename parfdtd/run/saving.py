@@ -1,23 +1,22 @@
 """What a checkpoint holds of a simulation, and whether one may be resumed."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from parfdtd.discretize.plan import Plan
 from parfdtd.engine.state import tapped
 from parfdtd.errors import InputError
-from parfdtd.model.keys import differences, fingerprint
 from parfdtd.model.units import pretty
 from parfdtd.monitors.recorder import Memory
+from parfdtd.run.identity import Identity
+from parfdtd.run.stepping import Simulation
 from parfdtd.storage.checkpoint import Checkpoints
 from parfdtd.storage.pieces import Share
 from parfdtd.storage.writer import ResultFile
 
-if TYPE_CHECKING:
-    from parfdtd.run.stepping import Simulation
-
 _FREE_TO_CHANGE = ("time.stop", "time.steps", "time.decay")
 
 
-def _shares(simulation: "Simulation", file: ResultFile) -> dict[str, Share]:
+def _shares(simulation: Simulation, file: ResultFile) -> dict[str, Share]:
     block, (i, j, _) = simulation.solver.block, simulation.plan.order
     streams, frames = simulation.solver.streams(), {}
     for n, (recorder, taps) in enumerate(zip(simulation.recorders, simulation.taps, strict=True)):
@@ -28,11 +27,13 @@ def _shares(simulation: "Simulation", file: ResultFile) -> dict[str, Share]:
     return {name: Share(block.start[i], block.start[j], *stream) for name, stream in streams.items()} | frames
 
 
-def save(simulation: "Simulation", file: ResultFile, checkpoints: Checkpoints, replaces: bool) -> None:
-    """Every rank must call. `replaces` says whether the run may replace a result that is complete."""
+def save(
+    simulation: Simulation, file: ResultFile, checkpoints: Checkpoints, identity: Identity | None, replaces: bool
+) -> None:
+    """Every rank must call. `identity` is rank 0's. `replaces` says whether the run may replace a complete result."""
     memories = [recorder.save() for recorder in simulation.recorders]
     facts = {
-        "model": fingerprint(simulation.plan.model),
+        "model": identity and identity.values,
         "step": simulation.step,
         "steps": simulation.plan.clock.steps,
         "ending": simulation.ending,
@@ -46,13 +47,11 @@ def save(simulation: "Simulation", file: ResultFile, checkpoints: Checkpoints, r
     checkpoints.write(facts, arrays, _shares(simulation, file))
 
 
-def refuse_if_changed(facts: dict[str, Any], plan: Any, ending: int, checkpoints: Checkpoints) -> None:
-    old, new = (
-        {key: text for key, text in own.items() if key not in _FREE_TO_CHANGE}
-        for own in (facts["model"], fingerprint(plan.model))
-    )
+def refuse_if_changed(
+    facts: dict[str, Any], identity: Identity, plan: Plan, ending: int, checkpoints: Checkpoints
+) -> None:
     again = "start again with --overwrite in place of --resume"
-    if changes := differences(old, new):
+    if changes := identity.changes_since(facts["model"], _FREE_TO_CHANGE):
         raise InputError(
             f"The model has changed since {checkpoints.path} was taken: {changes}. Change it back, or {again}."
         )
@@ -66,7 +65,7 @@ def refuse_if_changed(facts: dict[str, Any], plan: Any, ending: int, checkpoints
         )
 
 
-def restore(simulation: "Simulation", file: ResultFile, checkpoints: Checkpoints, facts: dict[str, Any]) -> None:
+def restore(simulation: Simulation, file: ResultFile, checkpoints: Checkpoints, facts: dict[str, Any]) -> None:
     """Every rank must call."""
     arrays = checkpoints.verify()
     for n, (recorder, shared) in enumerate(zip(simulation.recorders, facts["monitors"], strict=True)):

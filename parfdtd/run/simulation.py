@@ -9,11 +9,11 @@ from typing import Any
 
 from parfdtd.discretize.plan import make_plan
 from parfdtd.errors import InputError, Paused, RunError
-from parfdtd.model import Model
-from parfdtd.model.keys import digest
+from parfdtd.model import Absorption, Flux, Model, Stl, Voxels
 from parfdtd.monitors.catalogue import make_recorders
 from parfdtd.parallel.world import World
 from parfdtd.run import memory, saving
+from parfdtd.run.identity import Identity
 from parfdtd.run.stepping import Simulation, ending_of
 from parfdtd.run.stopping import Stops, Verdict
 from parfdtd.run.surveying import partition_notes
@@ -49,12 +49,14 @@ class Controls:
 
 def run(model: Model, output: Path, world: World, progress: Progress, overwrite: bool, controls: Controls) -> Outcome:
     """Every rank must call."""
+    identity = Identity(model) if world.rank == 0 else None
     plan = make_plan(model, controls.split)
     recorders = make_recorders(plan)
     state_bytes = memory.refuse_if_too_large(plan, recorders, world)
-    checkpoints, facts = Checkpoints(world, follow_link(output)), None
+    checkpoints, facts = Checkpoints(world, follow_link(output)), {}
     if checkpoints.exists() and controls.resume:
-        saving.refuse_if_changed(facts := checkpoints.open(), plan, ending_of(plan, recorders), checkpoints)
+        facts, ending = checkpoints.open(), ending_of(plan, recorders)
+        world.on_root(lambda: identity and saving.refuse_if_changed(facts, identity, plan, ending, checkpoints))
         overwrite |= facts["replaces"]
     elif not overwrite and checkpoints.exists():
         raise InputError(f"{checkpoints.path} exists. Pass --resume to go on from it, or --overwrite to start again.")
@@ -74,16 +76,30 @@ def run(model: Model, output: Path, world: World, progress: Progress, overwrite:
         def save() -> None:
             began = time.perf_counter()
             with controls.stops.timing_a_checkpoint():
-                saving.save(simulation, file, checkpoints, overwrite or controls.keep_checkpoint)
+                saving.save(simulation, file, checkpoints, identity, overwrite or controls.keep_checkpoint)
             simulation.spent["output"] += time.perf_counter() - began
 
         _solve(simulation, world, file, progress, controls, save, state_bytes)
-        outcome = _publish(simulation, world, file)
+        finished = simulation.done and not simulation.watch.failure
+        if finished and (name := world.on_root(lambda: identity and _touched_geometry(model, identity))):
+            save()
+            raise RunError(
+                f"{name} changed during the run, and the monitors must read it again. Put it back as it was, and"
+                " --resume will finish the run from its checkpoint."
+            )
+        outcome = _publish(simulation, world, file, identity)
     finally:
         file.discard()
     if not controls.keep_checkpoint:
         checkpoints.remove()
     return outcome
+
+
+def _touched_geometry(model: Model, identity: Identity) -> str | None:
+    """A file that is no longer as it was, if some monitor looks at the materials again as it finishes."""
+    needed = any(isinstance(monitor, Absorption | Flux) for monitor in model.monitors)
+    files = (shape.file for shape in model.objects if needed and isinstance(shape, Stl | Voxels))
+    return next(filter(identity.touched, files), None)
 
 
 def _solve(
@@ -108,11 +124,12 @@ def _solve(
         due = verdict == Verdict.CHECKPOINT and not 0 < kept < simulation.step
         if (to_keep or due or verdict == Verdict.PAUSE) and not simulation.watch.failure:
             save()
-        if verdict == Verdict.PAUSE:
+        # Now that a checkpoint has been timed, there may prove to be time for more.
+        if verdict == Verdict.PAUSE and controls.stops.verdict(world, seconds, state_bytes) == Verdict.PAUSE:
             return
 
 
-def _publish(simulation: Simulation, world: World, file: ResultFile) -> Outcome:
+def _publish(simulation: Simulation, world: World, file: ResultFile, identity: Identity | None) -> Outcome:
     plan, failure, paused = simulation.plan, simulation.watch.failure, not simulation.done
     warnings, told = plan.remarks.warnings, len(plan.remarks.warnings)
     warnings += simulation.watch.doubts()
@@ -125,7 +142,7 @@ def _publish(simulation: Simulation, world: World, file: ResultFile) -> Outcome:
     seconds = world.broadcast(simulation.seconds)
     attributes: dict[str, Any] = {"cells": plan.mesh.cells, "steps": simulation.step, "ranks": world.size}
     attributes |= {"solve_seconds": seconds, "time_step": plan.clock.step, "warnings": warnings}
-    attributes |= {"model": plan.model.to_toml(), "fingerprint": world.on_root(lambda: digest(plan.model))}
+    attributes |= {"model": plan.model.to_toml(), "fingerprint": identity and identity.digest}
     attributes |= {"failure": failure} if failure else {"paused": True} if paused else {}
     lengths = {name: length for recorder in simulation.recorders for name, length in recorder.lengths.items()}
     path = file.finish(groups | {"/timing": simulation.timing()}, attributes, lengths, complete=not (failure or paused))

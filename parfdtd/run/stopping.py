@@ -29,10 +29,13 @@ def _job_end() -> float:
         return float(os.environ["SLURM_JOB_END_TIME"])
     if job := os.environ.get("SLURM_JOB_ID"):
         with suppress(OSError, subprocess.SubprocessError):
-            left = subprocess.run(["squeue", "-h", "-j", job, "-o", "%L"], capture_output=True, text=True, timeout=10)
-            if found := re.match(r"(?:(\d+)-)?(?:(\d+):)?(\d+):(\d+)", left.stdout):
+            # The last task of an array has the array's own number, so asking for it lists them all.
+            listed = subprocess.run(
+                ["squeue", "-h", "-j", job, "-o", "%A %L"], capture_output=True, text=True, timeout=10
+            )
+            if left := re.search(rf"(?m)^{re.escape(job)} (?:(\d+)-)?(?:(\d+):)?(\d+):(\d+)", listed.stdout):
                 return time.time() + sum(
-                    int(n or 0) * s for n, s in zip(found.groups(), (86400, 3600, 60, 1), strict=True)
+                    int(n or 0) * s for n, s in zip(left.groups(), (86400, 3600, 60, 1), strict=True)
                 )
     return math.inf
 

@@ -3,23 +3,25 @@
 import json
 import os
 import shutil
+from contextlib import suppress
 from pathlib import Path
 
 import h5py
 
 from parfdtd.errors import InputError
-from parfdtd.model.keys import differences
+from parfdtd.run.identity import Identity
 from parfdtd.storage.target import unwritable
 
 
 class Ledger:
     def __init__(self, result: Path, count: int) -> None:
-        self._result, self._count = result, count
+        self._count = count
         self.folder = result.with_name(f"{result.name}.cases")
+        self._record = self.folder / "model.json"
 
-    def open(self, fingerprint: dict[str, str], resume: bool, overwrite: bool) -> None:
+    def open(self, identity: Identity, resume: bool, overwrite: bool) -> None:
         """Makes the folder, or checks that the one which exists belongs to this model."""
-        record = self.folder / "model.json"
+        record = self._record
         if self.folder.exists() and not resume:
             if not overwrite:
                 raise InputError(
@@ -29,11 +31,10 @@ class Ledger:
         try:
             self.folder.mkdir(exist_ok=True)
             if not record.exists():
-                (draft := record.with_suffix(f".{os.uname().nodename}.{os.getpid()}")).write_text(
-                    json.dumps(fingerprint)
-                )
+                draft = record.with_suffix(f".{os.uname().nodename}.{os.getpid()}")
+                draft.write_text(json.dumps(identity.values))
                 draft.replace(record)
-            changes = differences(json.loads(record.read_text()), fingerprint)
+            changes = identity.changes_since(json.loads(record.read_text()))
         except OSError as error:
             raise unwritable(self.folder, error) from error
         except ValueError:
@@ -71,5 +72,12 @@ class Ledger:
         except FileNotFoundError:
             return None
 
+    def has_checkpoints(self) -> bool:
+        return any(self.folder.glob("*.checkpoint")) or any(self.folder.glob("*.checkpoint.previous"))
+
     def remove(self) -> None:
-        shutil.rmtree(self.folder, ignore_errors=True)
+        """The record outlasts the cases, lest any that are left be taken for another model's."""
+        with suppress(OSError):
+            for path in self.folder.glob("[0-9]*.h5*"):
+                path.unlink(missing_ok=True)
+            shutil.rmtree(self.folder, ignore_errors=True)

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +15,11 @@ import numpy as np
 
 from parfdtd.errors import Paused, RunError
 from parfdtd.model import Model
-from parfdtd.model.keys import digest, fingerprint
 from parfdtd.model.sweeps import Cases
 from parfdtd.parallel.failure import describe
 from parfdtd.parallel.world import World
 from parfdtd.run import memory
+from parfdtd.run.identity import Identity
 from parfdtd.run.simulation import Outcome, Progress
 from parfdtd.run.stopping import Stops, Verdict
 from parfdtd.storage.target import Claim, Taken, check_target, follow_link
@@ -52,25 +53,25 @@ class SweepRun:
         output, cases, began = follow_link(output), Cases(self.model), time.perf_counter()
         ledger, (first, stride), held = Ledger(output, len(cases)), share or (0, 1), []
 
-        def prepare() -> list[int]:
+        def prepare() -> tuple[Identity, list[int]]:
             continued = (resume or bool(share)) and ledger.folder.exists()
             check_target(output, overwrite or continued)
             held.append(Claim(output.with_name(f"{output.name}.{first}-of-{stride}") if share else output))
-            ledger.open(fingerprint(self.model), resume or bool(share), overwrite)
+            ledger.open(identity := Identity(self.model), resume or bool(share), overwrite)
             missing = [number for number in range(first, len(cases), stride) if not ledger.done(number)]
             for number in missing:
                 ledger.forget_failure(number)
-            return missing
+            return identity, missing
 
         try:
-            missing = self.world.on_root(prepare)
+            identity, missing = self.world.on_root(prepare)
             with _each_message_once():
-                ran = self._run_cases(cases, ledger, missing, ranks_per_case, progress)
+                ran = self._run_cases(cases, ledger, identity, missing, ranks_per_case, progress)
         finally:
             for claim in held:
                 claim.release()
         seconds = time.perf_counter() - began
-        path, warnings = self.world.on_root(lambda: self._join(cases, ledger, output, bool(share)))
+        path, warnings = self.world.on_root(lambda: self._join(cases, ledger, identity, output, bool(share)))
         cells, steps = max((o.cells for o in ran), default=0), sum(o.steps for o in ran)
         return Outcome(path, cells, steps, self.world.size, self.world.broadcast(seconds), False, warnings, len(ran))
 
@@ -88,7 +89,7 @@ class SweepRun:
         return world.on_root(lambda: next((size for size in sizes if self.need(model, size) < room), world.size))
 
     def _run_cases(
-        self, cases: Cases, ledger: Ledger, missing: list[int], size: int | None, progress: Progress
+        self, cases: Cases, ledger: Ledger, identity: Identity, missing: list[int], size: int | None, progress: Progress
     ) -> list[Outcome]:
         if not missing:
             return []
@@ -109,7 +110,9 @@ class SweepRun:
             if paused := bool(turn and self.stops.verdict(group) == Verdict.PAUSE):
                 break
             try:
-                ran.append(self.solve(cases[_index(case, cases)], ledger.path(case), group, overall))
+                model = cases[_index(case, cases)]
+                group.on_root(partial(identity.refuse_edited_files, model))
+                ran.append(self.solve(model, ledger.path(case), group, overall))
             except Paused:
                 paused = True
                 break
@@ -123,12 +126,15 @@ class SweepRun:
             raise Paused(f"Paused with {len(missing) - len(ran):,} cases to go, in {ledger.folder}. --resume goes on.")
         return ran
 
-    def _join(self, cases: Cases, ledger: Ledger, output: Path, shared: bool) -> tuple[Path, tuple[str, ...]]:
+    def _join(
+        self, cases: Cases, ledger: Ledger, identity: Identity, output: Path, shared: bool
+    ) -> tuple[Path, tuple[str, ...]]:
         if (failures := ledger.failures()) is None:
             return ledger.folder, ()
         failed = [f"{cases.label(_index(number, cases))}: {reason}" for number, reason in failures.items()]
         if len(failed) == len(cases):
-            ledger.remove()
+            if not ledger.has_checkpoints():
+                ledger.remove()
             raise RunError(f"Every case failed. The first was {failed[0]}")
         paths = {_index(number, cases): ledger.path(number) for number in range(len(cases)) if number not in failures}
         try:
@@ -140,7 +146,10 @@ class SweepRun:
             return ledger.folder, ()  # another share ended at the same moment, and is joining them
         try:
             joiner.write(file)
-            attributes = self._attributes(cases, joiner.attributes) | {"failed_cases": failed}
+            attributes = self._attributes(cases, joiner.attributes) | {
+                "fingerprint": identity.digest,
+                "failed_cases": failed,
+            }
             path = file.finish(joiner.groups, attributes, {}, complete=not failed)
         finally:
             file.discard()
@@ -172,7 +181,6 @@ class SweepRun:
             "solve_seconds": math.fsum(own["solve_seconds"] for own in by_case.values()),
             "ranks": self.world.size,
             "model": self.model.to_toml(),
-            "fingerprint": digest(self.model),
             "sweep": [axis.name for axis in cases.axes],
             "warnings": warnings[:200],
         }

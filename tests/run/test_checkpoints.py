@@ -11,7 +11,7 @@ from running import current, grid, probes
 
 import parfdtd
 from parfdtd.engine import host
-from parfdtd.run import stepping
+from parfdtd.run import stepping, stopping
 from parfdtd.storage import pieces
 
 
@@ -175,3 +175,29 @@ def test_a_killed_rank_ends_the_job_with_a_message(start, tmp_path):
     assert not (tmp_path / "m.h5").exists()
     with pytest.raises(parfdtd.Paused):
         parfdtd.simulate(parfdtd.load(tmp_path / "m.toml"), tmp_path / "m.h5", resume=True, max_wall_time=0)
+
+
+def test_a_pause_that_a_timed_checkpoint_shows_to_be_needless_is_not_made(tmp_path, monkeypatch):
+    monkeypatch.setattr(stopping, "_ASSUMED_WRITE_RATE", 1e-3)
+    assert parfdtd.simulate(small(), tmp_path / "r.h5", max_wall_time="10 h").steps == 200
+
+
+def test_a_task_of_a_job_array_ends_at_its_own_time(tmp_path, monkeypatch):
+    (tmp_path / "squeue").write_text("#!/bin/sh\nprintf '71 1:00\\n7 1-02:00:00\\n'\n")
+    (tmp_path / "squeue").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.delenv("SLURM_JOB_END_TIME", raising=False)
+    monkeypatch.setenv("SLURM_JOB_ID", "7")
+    assert stopping._job_end() - time.time() == pytest.approx(26 * 3600, abs=600)
+
+
+def test_a_sweep_whose_cases_all_fail_keeps_their_checkpoints(tmp_path, monkeypatch):
+    model = small(sweep=[{"name": "a", "key": "sources[0].amplitude", "values": [1, 2]}])
+    pause(model, tmp_path / "r.h5", 100)
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", lambda _: (_ for _ in ()).throw(OSError(28, "")))
+        with pytest.raises(parfdtd.RunError, match="Every case failed"):
+            parfdtd.simulate(model, tmp_path / "r.h5", resume=True, checkpoint_every=0)
+    steps = []
+    parfdtd.simulate(model, tmp_path / "r.h5", resume=True, progress=lambda step, *_: steps.append(step))
+    assert steps[0] >= 100
