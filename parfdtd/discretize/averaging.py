@@ -112,7 +112,8 @@ class Cells:
         present[old, :slots], parts[old, :slots], across[old] = self.materials, self.fractions, self.across
         parts[new] *= np.maximum(0, 1 - total(fractions))[:, None]
         parts[new, slots:], across[new] = fractions, np.where(in_series, 1, across[new])
-        self.cut, self.materials, self.fractions, self.across = cut, present, share(parts), across
+        parts[new] = share(parts[new])  # only these, since the others must keep their bits
+        self.cut, self.materials, self.fractions, self.across = cut, present, parts, across
 
     def filled(self, values: np.ndarray, cut: np.ndarray | int) -> Piecewise:
         """From a value for each material, and one for each cut cell."""

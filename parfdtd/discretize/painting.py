@@ -112,7 +112,8 @@ class Painting:
         if len(gaps) and self._solids[:, SQUARE:CONSTANT].any():
             survey(self._solids, self._cut, packed(self._ends), *self._bins, np.empty((3, 3)), gaps, sides)
             if self._overlay:
-                gaps[self._overlay.cuts(self.cut) | self._figured[self._cut[:, FILLS]] & (gaps < CLEARANCE)] = 0
+                in_figure = np.append(self._figured, False)[self._cut[:, FILLS]]  # the background is -1
+                gaps[self._overlay.cuts(self.cut) | in_figure & (gaps < CLEARANCE)] = 0
         return gaps, self.filling[sides].T
 
     def mixtures(self, ends: Sequence[np.ndarray] | None = None, chosen: np.ndarray | None = None) -> Mixtures:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from figures import model_of
+from figures import brick, model_of, stl
 
 import parfdtd
 from parfdtd.discretize.filling import coefficients
@@ -40,6 +40,21 @@ def test_neither_batches_nor_bins_change_a_bit(dimensions, boundary, monkeypatch
     pieces = found(plan, 4)
     monkeypatch.setattr("parfdtd.discretize.binning._FEW", 10**6)
     np.testing.assert_array_equal(pieces, found(plan, 1000))
+
+
+@pytest.mark.parametrize("kind", ["figure", "sheet"])
+def test_a_distant_object_changes_no_bit_of_a_shell(kind, tmp_path):
+    """Or it would depend on whether the two are on one rank."""
+    shell = [parfdtd.Cylinder(center=[0, 0], radius=r, material=m) for r, m in ((6e-3, "n"), (5.4e-3, "vacuum"))]
+    shell.append(parfdtd.Box(min=[-1e-3, 3.3e-3], max=[2.7e-3, 7.1e-3], material="m"))
+    other = parfdtd.Sheet(min=[0.012, 0.012], max=[0.012, 0.018], layers=[{"material": "m", "thickness": 2e-4}])
+    if kind == "figure":
+        other = stl(tmp_path / "a.stl", brick([12, 12], [18, 18]))
+    alone, beside = (
+        found(make_plan(model_of(*objects, spacing=[1e-3] * 2, half=0.02)), 1000)[:, :33, :, :33]
+        for objects in (shell, [*shell, other])
+    )
+    np.testing.assert_array_equal(alone, beside)
 
 
 @pytest.mark.parametrize("dimensions", [1, 2, 3])
