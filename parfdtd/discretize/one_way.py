@@ -63,5 +63,5 @@ class OneWayFaces:
         for planes, stencil, history in self._faces if half == 0 else ():
             history[:, 1:] = history[:, :2]
             history[1:, 0], history[0, 0] = planes[1:], 0
-            history[0, 0] = -sum(stencil[node, lag] * history[node, lag] for node, lag in np.ndindex(3, 3))
-            planes[0] = history[0, 0]
+            terms = (stencil * history).reshape(9, *planes.shape[1:])
+            planes[0] = history[0, 0] = -sum(terms)  # in order, which NumPy's own sum is not for every shape

@@ -12,7 +12,6 @@ import xxhash
 from parfdtd.errors import RunError
 from parfdtd.model import Model, keys
 
-_LARGE_BYTES = 2**27  # `keys.fingerprint` reads no further into a file
 _WHOLE = "the checksum of "
 
 Stamp = tuple[int, int]
@@ -52,7 +51,7 @@ class Identity:
         for key, name in _files(model.model_dump(exclude_none=True)):
             with suppress(OSError):  # whatever reads the file will say so
                 self._contents[name] = (stamp := _stamp(name)), _checksum(name, stamp)
-                if stamp[0] > _LARGE_BYTES:
+                if stamp[0] > keys._HASHED_BYTES:
                     self._large[_WHOLE + key] = self._contents[name][1]
         if self._contents:
             self._plain = keys.fingerprint(model)

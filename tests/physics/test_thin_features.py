@@ -68,10 +68,11 @@ def test_the_field_across_a_crack_is_the_converged_one(width, limit):
 
 
 def test_a_lossy_crack_between_grid_lines_radiates_as_a_resolved_one():
-    coarse, fine = (
-        np.subtract(*(thin.cracked(width, h, 315, 0.115, paint=LOSSY)["rcs"].E_phi for width in (0.03, 0)))
-        for h in (0.05, 0.005)
-    )
+    def far(spacing, *cracks):
+        model = thin.lit_from(thin.altered(load("thin/cracked_strip"), spacing, cracks=cracks, paint=LOSSY), 315)
+        return solve(model.replace(monitors=model.monitors[:1]))["rcs"].E_phi
+
+    coarse, fine = (far(h, {"center": [0.115, 0], "width": 0.03}) - far(h) for h in (0.05, 0.005))
     assert np.linalg.norm(coarse - fine) < 0.1 * np.linalg.norm(fine)
 
 

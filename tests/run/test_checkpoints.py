@@ -43,20 +43,17 @@ def small(**keys):
 
 @pytest.mark.mpi
 @pytest.mark.parametrize("name", SCENES)
-def test_a_run_resumes_on_other_ranks(name, world, shared_path):
-    from mpi4py import MPI
-
+def test_a_run_resumes_on_other_ranks(name, world, shared_path, alone):
     model, path = SCENES[name], shared_path / "r.h5"
     fewer = world.comm.Split(world.rank == 0)
-    expected = world.on_root(lambda: contents(parfdtd.simulate(model, shared_path / "u.h5", comm=MPI.COMM_SELF).path))
     steps = parfdtd.survey(model).steps
     if world.rank:
         pause(model, path, 0.4 * steps, comm=fewer)
     world.barrier()
     pause(model, path, 0.62 * steps, split=(1, world.size) if model.dimensions == 3 else None)
     if world.rank == 0:
-        assert_same(contents(parfdtd.simulate(model, path, resume=True, comm=fewer).path), expected)
-        assert sorted(file.name for file in shared_path.iterdir()) == ["r.h5", "u.h5"]
+        assert_same(contents(parfdtd.simulate(model, path, resume=True, comm=fewer).path), alone[name])
+        assert [file.name for file in shared_path.iterdir()] == ["r.h5"]
     world.barrier()
 
 

@@ -59,9 +59,10 @@ def test_a_sweep_runs_no_case_on_an_edited_file(model, tmp_path):
     assert parfdtd.simulate(swept, tmp_path / "r.h5", resume=True).cases == 1
 
 
-def test_the_end_of_a_large_file_counts_and_what_was_stored_without_it_still_fits(model):
+def test_the_end_of_a_large_file_counts_and_what_was_stored_without_it_still_fits(model, monkeypatch):
     assert Identity(model).digest == digest(model)
-    os.truncate(model.objects[0].file, 2**27 + 1)
+    monkeypatch.setattr("parfdtd.model.keys._HASHED_BYTES", 2**16)
+    os.truncate(model.objects[0].file, 2**16 + 1)
     before, plain = Identity(model), digest(model)
     assert before.matches(plain) and not before.changes_since(fingerprint(model))
     with open(model.objects[0].file, "r+b") as file:
