@@ -56,7 +56,9 @@ def run(model: Model, output: Path, world: World, progress: Progress, overwrite:
     checkpoints, facts = Checkpoints(world, follow_link(output)), {}
     if checkpoints.exists() and controls.resume:
         facts, ending = checkpoints.open(), ending_of(plan, recorders)
-        world.on_root(lambda: identity and saving.refuse_if_changed(facts, identity, plan, ending, checkpoints))
+        world.on_root(
+            lambda: saving.refuse_if_changed(facts, identity, plan, ending, checkpoints) if identity else None
+        )
         overwrite |= facts["replaces"]
     elif not overwrite and checkpoints.exists():
         raise InputError(f"{checkpoints.path} exists. Pass --resume to go on from it, or --overwrite to start again.")
