@@ -12,7 +12,7 @@ from benchmarking.comparison import against_fastest
 from benchmarking.description import describe
 from benchmarking.figures import Figure, Run, summarize
 from benchmarking.peers import Peer, peers
-from benchmarking.runners import Failed, Measurement, combined_rate
+from benchmarking.runners import Failed, Measurement, combined_rate, lockstep_rate
 from benchmarking.stepping import allowance, beside, layer_share, layer_weight
 
 from parfdtd.discretize.plan import make_plan
@@ -43,6 +43,11 @@ def test_short_silent_and_broken_signals_never_agree():
     silent = trace(time)._replace(signal=0 * time)
     for pair in (trace(time), trace(time[:250])), (silent, silent), (trace(time), trace(time, math.nan)):
         assert difference(*pair, 5) == math.inf
+
+
+def test_lockstep_keeps_to_whichever_run_is_slower():
+    first, second = stepped((0, 0), (10, 1), (40, 2)), stepped((0, 0), (30, 1), (40, 2))
+    assert lockstep_rate([first, second]) == pytest.approx(combined_rate([first, second]) / 2, rel=0.01)
 
 
 def test_runs_side_by_side_count_only_while_both_step():

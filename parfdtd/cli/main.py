@@ -1,6 +1,7 @@
 """Arguments in, an exit code out. Nothing heavy is imported until a command needs it."""
 
 import argparse
+import io
 import os
 import re
 import sys
@@ -29,6 +30,8 @@ def main(argv: list[str] | None = None) -> int:
     arguments.own_process = argv is None
     if arguments.own_process:
         collector.skip_at_exit()
+        if isinstance(sys.stdout, io.TextIOWrapper):  # a title may hold letters that the locale lacks
+            sys.stdout.reconfigure(errors="backslashreplace")
     use_one_blas_thread()
     if arguments.command is commands.run and threading.current_thread() is threading.main_thread():
         listen_early()

@@ -16,10 +16,10 @@ from parfdtd.parallel.partition import Work
 if TYPE_CHECKING:
     from parfdtd.discretize.plan import Plan
 
-ABSORBING = 1.0  # for each layer that a cell lies in
+ABSORBING = 0.5  # for each layer that a cell lies in
 STATE = 0.2  # for each state of a pole
-INJECTION = 7.0  # for each value that a plane wave drives
-SAMPLE = 17.0  # for each value that a monitor takes, and
+INJECTION = 9.0  # for each value that a plane wave drives
+SAMPLE = 9.0  # for each value that a monitor takes, and
 FREQUENCY = 0.3  # for each frequency at which it sums that value
 
 

@@ -21,9 +21,9 @@ from parfdtd.fem.surveying import checked_domains, idle_note, refuse_if_too_larg
 from parfdtd.fem.system import solve
 from parfdtd.fem.triangulation import triangulate
 from parfdtd.model import FarField, Model, Phasor
-from parfdtd.model.keys import digest
 from parfdtd.parallel.world import World
 from parfdtd.run import memory
+from parfdtd.run.identity import Identity
 from parfdtd.run.simulation import Outcome, Progress, tell
 from parfdtd.storage.writer import ResultFile
 
@@ -73,6 +73,7 @@ def _write_regions(
 
 def run(model: Model, output: Path, world: World, progress: Progress, overwrite: bool) -> Outcome:
     """Every rank must call."""
+    fingerprint = world.on_root(lambda: Identity(model).digest)
     plan = make_plan(model)
     domains = checked_domains(plan, room := _room(plan, world))
     phasors = {monitor.name: Phasors(plan, monitor) for monitor in model.monitors if isinstance(monitor, Phasor)}
@@ -137,6 +138,6 @@ def _run_into(
         "ranks": world.size,
         "solve_seconds": seconds,
     }
-    facts["fingerprint"] = world.on_root(lambda: digest(model))
+    facts["fingerprint"] = fingerprint
     path = file.finish(groups, {**facts, "model": model.to_toml(), "solver": "fem", "warnings": warnings}, {}, True)
     return Outcome(path, cells, len(frequencies), world.size, seconds, False, tuple(warnings))

@@ -55,7 +55,3 @@ def differences(old: Mapping[str, str], new: Mapping[str, str]) -> str:
     keys = [key for key in {**old, **new} if old.get(key) != new.get(key)]
     told = [f"{key} was {old.get(key, 'not set')} and is now {new.get(key, 'not set')}" for key in keys[:5]]
     return "; ".join(told + [f"and {len(keys) - 5} more"] * (len(keys) > 5))
-
-
-def digest(model: Frozen) -> str:
-    return hashlib.sha256(repr(sorted(fingerprint(model).items())).encode()).hexdigest()

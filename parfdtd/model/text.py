@@ -42,7 +42,7 @@ def absolute_path(path: Any, info: ValidationInfo) -> str:
 File = Annotated[str, BeforeValidator(absolute_path)]
 
 
-def _encodings(raw: bytes) -> list[str]:
+def encodings_of(raw: bytes) -> list[str]:
     """That of a file which starts so, and then that of any bytes which it cannot decode."""
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
@@ -53,7 +53,7 @@ def _encodings(raw: bytes) -> list[str]:
 
 
 def _decoded(raw: bytes, path: str | os.PathLike[str]) -> str:
-    encoding, *others = _encodings(raw)
+    encoding, *others = encodings_of(raw)
     if not others:
         return raw.decode(encoding)
     text = raw.decode(errors="surrogateescape")

@@ -12,7 +12,7 @@ import psutil
 
 from benchmarking import scenes
 from benchmarking.figures import Figure, Finding
-from benchmarking.runners import DRIVERS, allowed_cores, drive, last_cores, ours, side_by_side
+from benchmarking.runners import DRIVERS, allowed_cores, combined_rate, drive, last_cores, ours, side_by_side
 from benchmarking.settings import ONE_CORE, Settings
 from parfdtd.engine import host
 
@@ -33,7 +33,7 @@ def machine(settings: Settings) -> Iterator[Finding]:
     """The machine's limits"""
     stream = partial(drive, [sys.executable, DRIVERS / "run_stream.py"], {})
     rates = {"one core": stream(last_cores(1)).rate} | (
-        {"two cores": side_by_side(stream)} if settings.cores > 1 else {}
+        {"two cores": combined_rate(side_by_side(stream))} if settings.cores > 1 else {}
     )
     for cores, rate in rates.items():
         yield Figure(f"Memory bandwidth on {cores}, GB/s", TRAFFIC * rate / 1e9)

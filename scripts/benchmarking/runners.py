@@ -8,6 +8,7 @@ import tempfile
 import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -116,16 +117,26 @@ def whole_command(model: parfdtd.Model, environment: Environment | None = None) 
         return run_process([sys.executable, "-m", "parfdtd", "run", "scene.toml"], folder, last_cores(1), environment)
 
 
-def combined_rate(runs: Sequence[Measurement]) -> float:
-    """Over the time in which all were stepping."""
+def _shared_span(runs: Sequence[Measurement]) -> tuple[float, float]:
     starts, stops = np.transpose([run.stamps[[0, -1], 1] for run in runs])
     if stops.min() - starts.max() < 0.5 * (stops - starts).min():
         raise Failed("the runs side by side hardly overlapped; try again on an idle machine")
-    return sum(run.rate_between(starts.max(), stops.min()) for run in runs)
+    return starts.max(), stops.min()
 
 
-def side_by_side(run: Callable[..., Measurement]) -> float:
-    """The combined rate of `run(cores=, environment=)` on each of two cores. They begin to step together."""
+def combined_rate(runs: Sequence[Measurement]) -> float:
+    """Over the time in which all were stepping."""
+    return sum(run.rate_between(*_shared_span(runs)) for run in runs)
+
+
+def lockstep_rate(runs: Sequence[Measurement]) -> float:
+    """As if at every moment all kept to the pace of the slowest, as ranks must."""
+    times = np.linspace(*_shared_span(runs), 200)
+    return len(runs) * float(np.mean([min(run.rate_between(*span) for run in runs) for span in pairwise(times)]))
+
+
+def side_by_side(run: Callable[..., Measurement]) -> list[Measurement]:
+    """`run(cores=, environment=)` on each of two cores. They begin to step together."""
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(2) as pool:
         jobs = [pool.submit(run, cores=[core], environment={"BENCHMARK_MEETING": folder}) for core in last_cores(2)]
-        return combined_rate([job.result() for job in jobs])
+        return [job.result() for job in jobs]

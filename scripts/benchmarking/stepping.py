@@ -9,7 +9,7 @@ import psutil
 
 from benchmarking import scenes
 from benchmarking.figures import Figure, Finding
-from benchmarking.runners import Failed, Measurement, ours, side_by_side
+from benchmarking.runners import Failed, Measurement, combined_rate, lockstep_rate, ours, side_by_side
 from benchmarking.settings import FULL_SIDE, ONE_CORE, Settings
 from parfdtd.engine import host
 
@@ -97,15 +97,17 @@ def ranks(settings: Settings) -> Iterator[Finding]:
     if settings.cores < 2:
         yield ONE_CORE
         return
-    for name, model in (
-        ("3D", scenes.sphere(settings.side, 144 * (FULL_SIDE // settings.side or 1) ** 2)),
-        ("2D", scenes.terahertz()),
-    ):
+    sphere = scenes.sphere(settings.side, 144 * (FULL_SIDE // settings.side or 1) ** 2)
+    for name, model in ("3D", sphere), ("2D", scenes.terahertz()):
         split, apart = ours(model, 2).rate, side_by_side(partial(ours, model))
         yield Figure(f"{name}, two ranks, Mcell/s", split / 1e6)
-        yield Figure(f"{name}, side by side, Mcell/s", apart / 1e6)
-        yield Figure(f"{name}, ratio", split / apart, 0.9)
-    yield "The runs side by side begin to step together, and count only while both are stepping."
+        yield Figure(f"{name}, side by side, Mcell/s", combined_rate(apart) / 1e6)
+        yield Figure(f"{name}, ratio", split / combined_rate(apart), 0.9)
+        yield Figure(f"{name}, ratio to twice the slower of those", split / lockstep_rate(apart))
+    yield (
+        "The runs side by side begin to step together, and count only while both are stepping. Ranks wait for each"
+        " other, so where the cores differ in speed they can reach only twice the rate of the slower at each moment."
+    )
 
 
 def decay(settings: Settings) -> Iterator[Finding]:

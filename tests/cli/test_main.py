@@ -48,6 +48,15 @@ def test_help_and_version_import_nothing_heavy(python, flag, answer):
     assert not imports(done) & {"numpy", "pydantic", "h5py", "rich", "mpi4py"}
 
 
+def test_a_title_that_the_terminal_cannot_show_is_escaped(python, tmp_path, monkeypatch):
+    path = tmp_path / "models" / "pulse.toml"
+    path.write_text(path.read_text().replace("A [bold]", "Écho "), "utf-8")
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    done = python("-m", "parfdtd", "check", str(path))
+    assert done.returncode == 0, done.stderr
+    assert r"\xc9cho" in done.stdout
+
+
 def test_no_command_lists_the_commands(capsys):
     with pytest.raises(SystemExit, match="2"):
         main([])

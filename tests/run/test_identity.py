@@ -1,5 +1,6 @@
 """A file that a model names may change before, during or after its run. No result mixes the two versions."""
 
+import hashlib
 import os
 
 import h5py
@@ -10,8 +11,13 @@ from run.scenes import assert_same, contents
 from running import probes
 
 import parfdtd
-from parfdtd.model.keys import digest, fingerprint
+from parfdtd.model.keys import fingerprint
 from parfdtd.run.identity import Identity
+
+
+def digest(model):
+    """As results of format version 1 may hold it."""
+    return hashlib.sha256(repr(sorted(fingerprint(model).items())).encode()).hexdigest()
 
 
 @pytest.fixture

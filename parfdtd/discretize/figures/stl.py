@@ -13,7 +13,7 @@ from typing import BinaryIO
 import numpy as np
 
 from parfdtd.errors import InputError
-from parfdtd.model.text import _encodings
+from parfdtd.model.text import encodings_of
 
 MOST_TRIANGLES = 5_000_000
 MOST_TEXT_BYTES = 256 * 2**20
@@ -89,7 +89,7 @@ def as_saved(path: str) -> Iterator[np.ndarray]:
         if count > MOST_TRIANGLES:
             raise InputError(f"it has {count:,} triangles, and the limit is {MOST_TRIANGLES:,}; export it coarser")
         file.seek(0 if text else _HEADER)
-        for part in _text(file, _encodings(head)[0]) if text else _records(file, count):
+        for part in _text(file, encodings_of(head)[0]) if text else _records(file, count):
             if len(part):
                 yield np.ascontiguousarray(part.transpose(1, 2, 0))
 
