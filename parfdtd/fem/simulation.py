@@ -79,13 +79,19 @@ def run(model: Model, output: Path, world: World, progress: Progress, overwrite:
     phasors = {monitor.name: Phasors(plan, monitor) for monitor in model.monitors if isinstance(monitor, Phasor)}
     file = ResultFile(world, output, overwrite, {k: v for own in phasors.values() for k, v in own.volumes.items()})
     try:
-        return _run_into(file, domains, world, room, phasors, progress)
+        return _run_into(file, domains, world, room, phasors, progress, fingerprint)
     finally:
         file.discard()
 
 
 def _run_into(
-    file: ResultFile, domains: list[Domain], world: World, room: float, phasors: dict[str, Phasors], progress: Progress
+    file: ResultFile,
+    domains: list[Domain],
+    world: World,
+    room: float,
+    phasors: dict[str, Phasors],
+    progress: Progress,
+    fingerprint: str,
 ) -> Outcome:
     plan, began = domains[0].plan, time.perf_counter()
     model, frequencies, warnings = plan.model, plan.frequencies, plan.remarks.warnings
@@ -137,7 +143,7 @@ def _run_into(
         "steps": len(frequencies),
         "ranks": world.size,
         "solve_seconds": seconds,
+        "fingerprint": fingerprint,
     }
-    facts["fingerprint"] = fingerprint
     path = file.finish(groups, {**facts, "model": model.to_toml(), "solver": "fem", "warnings": warnings}, {}, True)
     return Outcome(path, cells, len(frequencies), world.size, seconds, False, tuple(warnings))
