@@ -7,14 +7,26 @@ Loads limit the speed. So one loop takes E and then H at each vector where it ca
 kept in registers. It runs down the row, because H needs the new E just above it. The terms that a model lacks are never
 written, and each combination of layers along i and j gets a loop of its own.
 
-Most rows are even: their inverse spacings along i and j are 1, and H has one coefficient throughout. Their loops leave
-out what that makes needless, and give the same bits as the general ones.
+So does each kind of row (see `tables`). The simpler kinds leave out what they do not need, and give the same bits.
 """
 
 from typing import Any
 
 from parfdtd.engine.emit import Array, Cursor, Value, Variable, opaque
-from parfdtd.engine.tables import COLUMNS, DECAY, EVEN, FLAGS, GAIN, INVERSE, LAYERS, PATTERN, PROFILES, PSI
+from parfdtd.engine.tables import (
+    COLUMNS,
+    DECAY,
+    EVEN,
+    FLAGS,
+    GAIN,
+    GENERAL,
+    INVERSE,
+    KINDS,
+    LAYERS,
+    PATTERN,
+    PROFILES,
+    PSI,
+)
 
 Vectors = dict[int, Value]  # by component
 Differences = dict[tuple[int, int], Value]  # by the field's component and the axis
@@ -40,9 +52,9 @@ class Row:
 class _Half:
     """What the loop carries from vector to vector for E or H."""
 
-    def __init__(self, row: Row, half: int, last: Value, even: bool) -> None:
+    def __init__(self, row: Row, half: int, last: Value, kind: int) -> None:
         t, entry = row.t, row.entries[half]
-        self.row, self.half, self.even, self.lanes = row, half, even, row.values.lanes
+        self.row, self.half, self.kind, self.lanes = row, half, kind, row.values.lanes
         self.profiles = {}
         for axis in row.across:
             profile = t.across[axis] + (row.index[axis] * 2 + half) * PROFILES
@@ -52,7 +64,7 @@ class _Half:
         pattern = t.patterns + entry.peek(PATTERN)
         self.pattern, self.psi = Cursor(pattern + t.vectors), Cursor(t.psi + entry.peek(PSI) * self.lanes)
         self.constant = None
-        if even and half:
+        if kind == EVEN and half:
             self.constant = (t.palette + pattern.peek(0)).broadcast(row.components[half][0] * self.lanes)
 
     def update(
@@ -68,7 +80,7 @@ class _Half:
                 if axis in axes:
                     difference = _absorb(difference, profiles[axis], self.psi)
                 differences[component, axis] = difference
-        inverses = {axis: profile[INVERSE] for axis, profile in profiles.items() if axis == 2 or not self.even}
+        inverses = {axis: profile[INVERSE] for axis, profile in profiles.items() if axis == 2 or self.kind == GENERAL}
         coefficients = self.row.t.palette + self.pattern.value.peek(vector)
         return {
             c: (self.constant or coefficients.load(c * lanes)).fma(_curl(c, differences, inverses), value)
@@ -83,16 +95,17 @@ class _Half:
 def add_curls(row: Row, halves: list[int], ahead: Array) -> None:
     """For E (0), H (1) or both. In 3D it prefetches one field's worth for each of them, starting from `ahead`."""
     both = len(halves) == 2
-    for even in (row.entries[0].peek(FLAGS) & EVEN).either("!=", 0) if both else [False]:
+    for kind in row.entries[1].peek(FLAGS).cases(KINDS) if both else [GENERAL]:
         # Uneven rows in a layer are APART, which saves compiling loops that are seldom used.
-        for layers in row.entries[halves[0]].peek(LAYERS).cases(1 if both and not even else 2 ** len(row.across)):
-            _loop(row, halves, [axis for axis in row.across if layers >> axis & 1], even, Cursor(ahead))
+        count = 1 if both and kind != EVEN else 2 ** len(row.across)
+        for layers in row.entries[halves[0]].peek(LAYERS).cases(count):
+            _loop(row, halves, [axis for axis in row.across if layers >> axis & 1], kind, Cursor(ahead))
 
 
-def _loop(row: Row, halves: list[int], absorbing: list[int], even: bool, ahead: Cursor) -> None:
+def _loop(row: Row, halves: list[int], absorbing: list[int], kind: int, ahead: Cursor) -> None:
     t, lanes = row.t, row.values.lanes
     last = (t.vectors - 1) * lanes
-    parts = {half: _Half(row, half, last, even) for half in halves}
+    parts = {half: _Half(row, half, last, kind) for half in halves}
     cursors, along = [Cursor(start + last) for start in row.starts], Cursor(t.along + last * (2 * PROFILES))
     # E in the vector above. Loading it again, shifted, would wait for the stores that the load straddles.
     above = {c: Variable(field.load(lanes)) for c, field in row.fields(0, cursors[0].value).items() if c != 2}

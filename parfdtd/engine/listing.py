@@ -14,12 +14,14 @@ from parfdtd.engine.tables import (
     EVEN,
     FLAGS,
     GAIN,
+    GENERAL,
     INVERSE,
     LAYERS,
     PATTERN,
     PROFILES,
     PSI,
     RUNS,
+    SQUARE,
     Tables,
 )
 
@@ -42,16 +44,17 @@ def _scaled(direction: Direction, layout: Layout, media: Media) -> np.ndarray:
     return profile.astype(layout.dtype)
 
 
-def _even_rows(layout: Layout, media: Media, profiles: Sequence[np.ndarray]) -> np.ndarray:
+def _kinds(layout: Layout, media: Media, profiles: Sequence[np.ndarray]) -> np.ndarray:
     i, j = ((profile[:, INVERSE] == 1).all(axis=0) for profile in profiles[:2])
-    return (i[:, None] & (j | (len(layout.fields) == 3))).ravel() & media.constant_rows(1)
+    square = (i[:, None] & (j | (len(layout.fields) == 3))).ravel()
+    return np.where(square, np.where(media.constant_rows(1), EVEN, SQUARE), GENERAL)
 
 
-def _flags(rows: np.ndarray, wraps: Sequence[bool], even: np.ndarray) -> np.ndarray:
+def _flags(rows: np.ndarray, wraps: Sequence[bool], kinds: np.ndarray) -> np.ndarray:
     items, layers = np.diff(rows[:, RUNS:], axis=0).reshape(-1, 2, 3) > 0, rows[:-1, LAYERS].reshape(-1, 2)
     busy = np.logical_or(items.any(axis=2), any(wraps))
-    apart = (layers[:, 0] != layers[:, 1]) | (layers.any(axis=1) & ~even) | wraps[2]
-    return busy[:, 0] + 2 * busy[:, 1] + APART * apart + EVEN * even
+    apart = (layers[:, 0] != layers[:, 1]) | (layers.any(axis=1) & (kinds != EVEN)) | wraps[2]
+    return np.column_stack([busy[:, 0] + 2 * busy[:, 1] + APART * apart, kinds]).ravel()
 
 
 def list_tables(
@@ -76,7 +79,7 @@ def list_tables(
     for column, lines in enumerate((media.line_of_run, line_of_injection, line_of_tap), RUNS):
         rows[:, column] = np.searchsorted(lines, np.arange(len(rows)))
     rows[:-1, LAYERS] = (along_i[:, None] + 2 * along_j[None]).ravel()
-    rows[:-1:2, FLAGS] = _flags(rows, wraps, _even_rows(layout, media, profiles))
+    rows[:-1, FLAGS] = _flags(rows, wraps, _kinds(layout, media, profiles))
 
     return Tables(
         values=aligned_zeros(layout.size, layout.dtype),

@@ -8,8 +8,10 @@ import numpy as np
 # LAYERS has a bit for each of i and j along which the row lies in a CPML.
 PATTERN, PSI, LAYERS, FLAGS, RUNS, INJECTIONS, TAPS, COLUMNS = range(8)
 # In the FLAGS of E's line, 1 and 2 say that E and H have more than a curl, and APART that they cannot share a loop.
-# EVEN is explained in `curl`.
-APART, EVEN = 4, 8
+APART = 4
+# The FLAGS of H's line give the row's kind. Its inverse spacings along i and j are 1 if it is SQUARE, and if it is EVEN
+# H also has one coefficient throughout.
+GENERAL, SQUARE, EVEN, KINDS = range(4)
 # Lines of an axis's profile, for each half-step.
 INVERSE, DECAY, GAIN, PROFILES = range(4)
 # The table entries that one injection weighs: enough for cubic interpolation.

@@ -65,6 +65,9 @@ class Region:
 
 
 def _box(indices: list[np.ndarray]) -> Any:
+    """For ascending indices. Slices are far quicker, where they serve."""
+    if all(len(along) and along[-1] - along[0] == len(along) - 1 for along in indices):
+        return slice(None), *(slice(along[0], along[-1] + 1) for along in indices)
     return slice(None), *np.ix_(*indices)
 
 
