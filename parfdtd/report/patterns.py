@@ -84,8 +84,6 @@ def plot_far_field(data: xr.Dataset) -> Plots:
         shown = [(data[name], f"|{name}|", f"dB re 1 {data[name].attrs['units']}") for name in names]
     titles = [shown[0][1]] if {"rcs", "directivity"} & set(data) else ["far field", "far field's other polarization"]
     for title, (values, name, units) in zip(titles, shown, strict=False):
-        if values.size < 2:
-            continue
         if (curves := _along_longest(values)).lines:
             yield Plot(title, _pattern(curves.changed(_decibels, units), name), curves.note())
         spectral = values.sizes.get("frequency", 0) >= _FEWEST_FREQUENCIES
@@ -116,7 +114,7 @@ def _placed(data: xr.Dataset) -> xr.Dataset:
 def plot_points(data: xr.Dataset, plan: Plan | None) -> Plots:
     """`plan` is None in a sweep, whose cases may each have another scene."""
     data = _placed(data)
-    for name in above_rounding(data, [name for name in FIELDS if name in data and data[name].size > 1]):
+    for name in above_rounding(data, [name for name in FIELDS if name in data]):
         if (curves := _along_longest(data[name])).lines:
             figure, panels = new_figure(2)
             draw_curves(panels[0], curves.changed(np.abs), f"|{name}|")

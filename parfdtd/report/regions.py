@@ -66,8 +66,6 @@ def plot_region(data: xr.Dataset, sweep: Sequence[str], plan: Plan | None) -> Pl
     for name in strongest(data, sweep):
         field, label = section(data[name], sweep), name.replace("_", " ").replace("sar", "SAR")
         title = name + placed(settings(field))
-        if field.size < 2:
-            continue
         if field.ndim == 3:
             chosen = spread(len(field), _FRAMES // 2 if field.dtype.kind == "c" else _FRAMES)
             yield Plot(title, _pictures(field[chosen].load(), label, plan))

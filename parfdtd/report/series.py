@@ -115,6 +115,9 @@ def plot_series(data: xr.Dataset, sweep: Sequence[str]) -> Plots:
         if not (curves := few_curves(traces, traces.dims[-1])).lines:
             continue
         yield _a_scans(curves, name)
+        if "time" not in traces.dims and (one := few_curves(case := middle(traces, sweep), "time_index")).lines:
+            plot = _a_scans(one, name)
+            yield Plot(plot.title + placed(settings(case)), plot.figure)
         yield from _echoes(curves, name)
         # Cases with steps of their own share no time axis.
         scans = [dim for dim in sweep if traces.sizes[dim] >= _FEWEST_POSITIONS and traces[dim].dtype.kind == "f"]

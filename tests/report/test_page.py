@@ -68,3 +68,19 @@ def test_a_report_replaces_only_a_report(results, tmp_path):
     with pytest.raises(parfdtd.InputError, match="left as it is"):
         parfdtd.write_report(results["line"], mine)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["precious"]
+
+
+def test_titles_stay_for_lone_values_and_for_cases_with_steps_of_their_own(results, tmp_path):
+    with parfdtd.open(results["flat"]) as result:
+        model, once = parfdtd.loads(result.attrs["model"]), {"frequencies": [3e9]}
+    monitors = [
+        parfdtd.FarField(name="far", phi=[180], **once),
+        parfdtd.Phasor(name="point", points=[[0, 0]], fields=["Ez"], **once),
+        parfdtd.Phasor(name="box", min=[0, 0], max=[0, 0], fields=["Ez"], **once),
+    ]
+    titles = parfdtd.plots(parfdtd.simulate(model.replace(monitors=monitors), tmp_path / "a.h5").path).keys()
+    assert {"far: scattering width", "point: Ez"} <= titles
+    assert any(title.startswith("box: Ez") for title in titles)
+    sweep = [{"name": "courant", "key": "time.courant", "values": [0.8, 0.9]}]
+    swept = parfdtd.simulate(model.replace(monitors=model.monitors[:1], sweep=sweep), tmp_path / "b.h5")
+    assert any(title.endswith(": Ez and its spectrum, at courant = 0.9") for title in parfdtd.plots(swept.path))
