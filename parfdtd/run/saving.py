@@ -39,6 +39,7 @@ def save(
         "ending": simulation.ending,
         "seconds": simulation.seconds,
         "replaces": replaces,
+        "writers": simulation.writers,
         "watch": simulation.watch.save(),
         "monitors": [memory.shared for memory in memories],
     }
@@ -75,4 +76,4 @@ def restore(simulation: Simulation, file: ResultFile, checkpoints: Checkpoints, 
     file.flush()
     simulation.solver.refresh_ghosts()
     simulation.watch.restore(facts["watch"])
-    simulation.step, simulation.seconds = facts["step"], facts["seconds"]
+    simulation.step, simulation.seconds, simulation.writers = facts["step"], facts["seconds"], facts["writers"]

@@ -21,6 +21,7 @@ from parfdtd.storage.checkpoint import Checkpoints
 from parfdtd.storage.reader import stored_attributes
 from parfdtd.storage.target import follow_link
 from parfdtd.storage.writer import ResultFile
+from parfdtd.version import mixing_warnings
 
 log = logging.getLogger(__name__)
 
@@ -60,6 +61,7 @@ def run(model: Model, output: Path, world: World, progress: Progress, overwrite:
             lambda: saving.refuse_if_changed(facts, identity, plan, ending, checkpoints) if identity else None
         )
         overwrite |= facts["replaces"]
+        plan.remarks.warnings.extend(mixing_warnings(facts["writers"]))
     elif not overwrite and checkpoints.exists():
         raise InputError(f"{checkpoints.path} exists. Pass --resume to go on from it, or --overwrite to start again.")
     unfinished = controls.resume and world.on_root(lambda: stored_attributes(output).get("complete") is False)

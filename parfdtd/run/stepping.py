@@ -36,6 +36,7 @@ class Simulation:
         self._tap_bytes = np.max(world.allgather([tap.size for tap in taps]), axis=0) * plan.dtype.itemsize
         self._longest = 24 * max(1, int(_UPDATES_IN_A_BLOCK * world.size / plan.mesh.cells / 24))
         self.step, self.seconds = 0, 0.0  # since the run began, over all its pauses
+        self.writers: list[str] = []  # the versions of parfdtd that took those steps before it last resumed
         self._steps_here = 0
         self.spent = dict.fromkeys(("compute", "halo_wait", "monitors", "output"), 0.0)  # since it last resumed
 

@@ -99,7 +99,7 @@ class Checkpoints:
         replace_durably(self._partial, self.path)
 
     def open(self) -> dict[str, Any]:
-        """Returns the facts."""
+        """Returns the facts, with the version that wrote them among their "writers"."""
         self._source, self._manifest = self._world.on_root(self._read_manifest)
         return dict(self._manifest["facts"])
 
@@ -127,7 +127,9 @@ class Checkpoints:
             )
         if checksum(text) != expected:
             self._damaged("its manifest fails its checksum")
-        return self._source, json.loads(text.tobytes())
+        manifest = json.loads(text.tobytes())
+        manifest["facts"]["writers"] = sorted({*manifest["facts"].get("writers", ()), writer})
+        return self._source, manifest
 
     def _read_arrays(self) -> dict[str, np.ndarray]:
         try:

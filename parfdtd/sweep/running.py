@@ -20,12 +20,13 @@ from parfdtd.parallel.failure import describe
 from parfdtd.parallel.world import World
 from parfdtd.run import memory
 from parfdtd.run.identity import Identity
-from parfdtd.run.simulation import Outcome, Progress
+from parfdtd.run.simulation import Outcome, Progress, tell
 from parfdtd.run.stopping import Stops, Verdict
 from parfdtd.storage.target import Claim, Taken, check_target, follow_link
 from parfdtd.storage.writer import ResultFile
 from parfdtd.sweep.joining import Joiner
 from parfdtd.sweep.ledger import Ledger
+from parfdtd.version import mixing_warnings
 
 log = logging.getLogger(__name__)
 
@@ -170,6 +171,8 @@ class SweepRun:
             text if len(hit) == len(by_case) else f"{text} (in {len(hit)} of the cases, first {cases.label(hit[0])})"
             for text, hit in warned.items()
         ]
+        mixed = mixing_warnings(own["parfdtd_version"] for own in by_case.values())
+        tell(World(), logging.WARNING, mixed)
         first = next(iter(by_case.values()))
         return {
             **{
@@ -182,7 +185,7 @@ class SweepRun:
             "ranks": self.world.size,
             "model": self.model.to_toml(),
             "sweep": [axis.name for axis in cases.axes],
-            "warnings": warnings[:200],
+            "warnings": mixed + warnings[:200],
         }
 
 

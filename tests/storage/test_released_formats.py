@@ -25,6 +25,7 @@ def test_the_result_opens_whole_and_the_checkpoint_resumes_to_it(resume, model, 
         shutil.copy(STORED / "result.h5.checkpoint", tmp_path)
     found = parfdtd.simulate(model, tmp_path / "result.h5", resume=resume, progress=lambda step, *_: steps.append(step))
     assert bool(steps[0]) == resume
+    assert any("begun by parfdtd 0.1.0" in warning for warning in found.warnings) == resume
     found, stored = contents(found.path), contents(STORED / "result.h5")
     assert found.keys() >= stored.keys()
     assert all(error(found[key], values) < 1e-4 for key, values in stored.items() if values.any())

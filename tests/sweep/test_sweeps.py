@@ -88,7 +88,11 @@ def test_an_interrupted_sweep_resumes_and_a_failed_case_loses_no_other(tmp_path,
         parfdtd.simulate(model(SCAN, DENSITY), path, resume=True)
     with pytest.warns(UserWarning, match="incomplete"), parfdtd.open(path) as result:
         assert np.isnan(result["p"].Ez).any("time").values.tolist() == [[0, 0], [0, 1], [0, 0]]
-    assert parfdtd.simulate(model(SCAN, DENSITY), path, resume=True).cases == 1
+    with h5py.File(next(tmp_path.glob("*/00000.h5")), "r+") as file:
+        file.attrs["parfdtd_version"] = "0.1.0"
+    outcome = parfdtd.simulate(model(SCAN, DENSITY), path, resume=True)
+    assert outcome.cases == 1
+    assert "begun by parfdtd 0.1.0" in outcome.warnings[0]
     assert [int(name[:5]) for name in calls] == [0, 1, 2, 2, 3, 4, 5, 3]
     check_scan(path)
 
