@@ -49,4 +49,4 @@ def cache_bytes(level: int = 2) -> int:
 
 def tile_bytes() -> int:
     """The cache that a tile may fill. On AMD's processors, known by SSE4a, level 3 is close and quick enough."""
-    return max(cache_bytes(), min(4 * 2**20, cache_bytes(3))) if "+sse4a" in features() else cache_bytes()
+    return max(cache_bytes(), min(8 * 2**20, cache_bytes(3))) if "+sse4a" in features() else cache_bytes()

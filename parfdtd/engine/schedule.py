@@ -48,7 +48,7 @@ def best_tile(layout: Layout) -> Tile:
         return Tile(max(2, min(30, host.cache_bytes() // row_bytes // 3)), 2**20)
     rows = host.tile_bytes() / row_bytes
     depth = min(_DEPTHS, key=lambda depth: abs(depth - 0.43 * math.sqrt(rows)))
-    return Tile(depth, max(3, min(16, int(0.38 * rows / depth))))
+    return Tile(depth, max(3, min(32, int(0.38 * rows / depth))))
 
 
 def _wedges(ni: int, nj: int, seams: Seams, step: int, half: int) -> Iterator[tuple[int, Rectangle, Seams]]:
