@@ -13,7 +13,7 @@ from parfdtd.model import Model
 from parfdtd.model.base import show
 from parfdtd.model.sweeps import Cases
 from parfdtd.model.units import quantity
-from parfdtd.parallel.cores import shared_cores
+from parfdtd.parallel.cores import blas_limit, shared_cores
 from parfdtd.parallel.failure import together
 from parfdtd.parallel.world import World, join
 from parfdtd.run import simulation
@@ -81,7 +81,7 @@ def simulate(
     """
     world, output = join() if comm is None else World(comm), Path(output)
     progress = progress if progress and world.rank == 0 else _silent
-    with together(world):
+    with together(world), blas_limit(world):
         _check_options(model, share, ranks_per_case, split, keep_checkpoint)
         if max_wall_time is not None and model.solver == "fem" and not model.sweep and world.rank == 0:
             log.warning("the finite-element solver takes no checkpoints, so it will not pause at the wall time")

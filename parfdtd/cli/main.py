@@ -13,8 +13,8 @@ from typing import Literal
 from parfdtd.cli import collector, commands, fitting, scaling
 from parfdtd.cli.messages import show_messages
 from parfdtd.errors import Paused
+from parfdtd.parallel.cores import use_one_blas_thread
 from parfdtd.parallel.failure import describe, exit_code, together
-from parfdtd.parallel.launch import use_one_blas_thread
 from parfdtd.parallel.signals import listen_early
 from parfdtd.parallel.world import World, join
 from parfdtd.version import __version__

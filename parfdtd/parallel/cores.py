@@ -3,10 +3,27 @@
 import os
 import socket
 from collections import Counter
+from contextlib import AbstractContextManager, nullcontext
+from importlib import import_module
 from pathlib import Path
 
 from parfdtd.parallel.limits import cpu_quota, read_setting
 from parfdtd.parallel.world import World
+
+_BLAS_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+
+def use_one_blas_thread() -> None:
+    """Ranks already fill the cores. Call before NumPy is imported; ranks started later inherit it."""
+    os.environ.update(dict.fromkeys(_BLAS_VARIABLES, "1"))
+
+
+def blas_limit(world: World) -> AbstractContextManager[object]:
+    """The same for a while, in a user's own script on several ranks, where NumPy is imported already."""
+    if world.size == 1 or all(os.environ.get(name) == "1" for name in _BLAS_VARIABLES):
+        return nullcontext()
+    import_module("scipy.linalg")  # it has a BLAS of its own, and only those that are loaded can be limited
+    return import_module("threadpoolctl").threadpool_limits(1, "blas")
 
 
 def shared_cores(world: World) -> str | None:

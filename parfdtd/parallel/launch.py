@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Literal
 
 from parfdtd.errors import InputError, RunError
-from parfdtd.parallel.cores import usable_cores
+from parfdtd.parallel.cores import usable_cores, use_one_blas_thread
 from parfdtd.parallel.signals import PAUSING
 from parfdtd.parallel.world import INSTALL_MPI, LAUNCHED_RANKS
 
@@ -19,14 +19,8 @@ TERMINAL_COLUMNS = "PARFDTD_TERMINAL_COLUMNS"  # tells ranks, whose stderr is a 
 STARTED = "PARFDTD_STARTED"
 _IMPORTED = time.time()
 _SET_PARENT_DEATH_SIGNAL = 1
-BLAS_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 log = logging.getLogger("parfdtd")
-
-
-def use_one_blas_thread() -> None:
-    """Ranks already fill the cores. Call before NumPy is imported; ranks started later inherit it."""
-    os.environ.update(dict.fromkeys(BLAS_VARIABLES, "1"))
 
 
 def choose_ranks(request: int | Literal["auto"]) -> int:

@@ -61,3 +61,22 @@ def test_control_group_limits(tmp_path, monkeypatch, membership, files, quota, m
     monkeypatch.setattr(limits, "_MOUNT", tmp_path)
     monkeypatch.setattr(limits, "_MEMBERSHIP", tmp_path / "membership")
     assert (limits.cpu_quota(), limits.memory_limits()) == (quota, memory)
+
+
+OWN_SCRIPT = """
+import parfdtd, scipy.linalg, threadpoolctl
+from mpi4py import MPI
+threads = lambda: {pool["num_threads"] for pool in threadpoolctl.threadpool_info() if pool["user_api"] == "blas"}
+threadpoolctl.threadpool_limits(2, "blas")
+source = parfdtd.Current(position=[0.05], polarization=(0, 0, 1), waveform=parfdtd.Ricker(frequency=1e10))
+model = parfdtd.Model(grid={"x": (0, 0.1), "spacing": 1e-3}, time={"steps": 10}, sources=[source])
+during = set()
+parfdtd.simulate(model, "out.h5", progress=lambda *_: during.update(threads()))
+if MPI.COMM_WORLD.rank == 0:
+    print(during, threads())
+"""
+
+
+def test_a_script_under_mpiexec_has_one_blas_thread_while_it_solves(python):
+    done = python("-c", OWN_SCRIPT, ranks=2, env={"OPENBLAS_NUM_THREADS": "2"})
+    assert done.stdout == "{1} {2}\n", done.stderr
