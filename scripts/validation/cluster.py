@@ -77,7 +77,7 @@ def _written(folder: Path) -> int:
 @case
 def kills() -> Iterator[Check]:
     """Each run resumes from what the last one left. Every other kill waits for a checkpoint to begin."""
-    model, random = ringing_box(24, 24_000), np.random.default_rng(50)
+    model, random = ringing_box(24, 100_000), np.random.default_rng(50)  # it must outlast all the kills
     slowest = unclear = claims = during = regress = reached = 0
     with folder_with(model) as folder:
         for trial in range(50):
