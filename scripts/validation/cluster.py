@@ -185,8 +185,9 @@ def _jobs(folder: Path) -> Iterator[Check]:
             f"{job}, on coarse cells: failures", "on 2 ranks" not in submit(job, model=f"{job}.toml"), 0, "", ""
         )
 
-    # Forty-five of the first attempt's sixty seconds go by before it starts, which spares a long run.
-    expected = write("long", ringing_box(24, 15_000))
+    # Forty-five of the first attempt's sixty seconds go by before it starts, so a minute's work for one core is enough.
+    trial = parfdtd.simulate(ringing_box(24, 2000), folder / "trial.h5")
+    expected = write("long", ringing_box(24, round(60 * trial.steps / trial.solve_seconds)))
     hook = folder / "wait.sh"
     hook.write_text("[[ $0 == *slurm_script && -z ${SLURM_RESTART_COUNT:-} ]] && sleep 45; true\n")
     said = submit("requeue", "--time=1", f"--export=ALL,BASH_ENV={hook}", model="long.toml")
