@@ -1,6 +1,8 @@
 """STL surfaces and voxel arrays, against volumes and the shapes that they stand for."""
 
+import fcntl
 import pickle
+from contextlib import nullcontext
 
 import h5py
 import numpy as np
@@ -203,3 +205,42 @@ def test_models_find_their_files_and_survive_copying(tmp_path):
     assert loaded.objects[0].unit == 0.0254
     for copy in loaded, loaded.replace(), pickle.loads(pickle.dumps(loaded)), parfdtd.Model(**loaded.model_dump()):
         assert copy == model and hash(copy.objects) == hash(model.objects)
+
+
+@pytest.mark.parametrize("axis", range(3))
+@pytest.mark.parametrize("planes", [1, 2])
+def test_voxels_may_have_equal_planes_along_an_axis_that_the_grid_lacks(planes, axis, tmp_path):
+    array, keys = np.random.default_rng(2).integers(0, 3, (7, 5)), {"min": [-3e-3, -2e-3], "size": 0.8e-3}
+    expected = shares(voxels(tmp_path / "a.h5", array, **keys), spacing=[1e-3] * 2)
+    found = shares(voxels(tmp_path / "b.h5", np.stack([array] * planes, axis), **keys), spacing=[1e-3] * 2)
+    np.testing.assert_array_equal(found, expected)
+    line = voxels(tmp_path / "c.h5", np.ones(np.roll([6, planes, 1], axis)), min=[0], size=0.7e-3)
+    assert shares(line, spacing=[1e-3]).sum() == pytest.approx(4.2)
+    for stack, reason in ([array, array[::-1]], "planes differ"), ([array] * 3, "at most 2 equal planes"):
+        with pytest.raises(parfdtd.InputError, match=reason):
+            shares(voxels(tmp_path / "d.h5", np.stack(stack, axis), **keys), spacing=[1e-3] * 2)
+
+
+@pytest.mark.parametrize("dataset", ["labels", "group/labels", "linked", "virtual", "far/labels"])
+@pytest.mark.parametrize("mode", [None, "r", "r+"])
+def test_voxels_are_read_through_links_and_while_h5py_has_the_file_open(mode, dataset, tmp_path):
+    voxels(tmp_path / "b.h5", np.ones(4, "u1"), min=[0], size=1e-3)
+    shape = voxels(tmp_path / "a.h5", np.ones(4, "u1") * (dataset == "labels"), min=[0], size=1e-3, dataset=dataset)
+    with h5py.File(shape.file, "r+") as file:
+        file["group/labels"] = np.ones(4, "u1")
+        file["linked"], file["far"] = h5py.ExternalLink("b.h5", "labels"), h5py.ExternalLink("b.h5", "/")
+        layout = h5py.VirtualLayout((4,), "u1")
+        layout[:] = h5py.VirtualSource("b.h5", "labels", (4,))
+        file.create_virtual_dataset("virtual", layout)
+    with h5py.File(shape.file, mode) if mode else nullcontext():
+        assert shares(shape, spacing=[1e-3]).sum() == pytest.approx(4)
+
+
+def test_voxels_are_read_while_they_are_being_written_or_are_locked(tmp_path):
+    shape = parfdtd.Voxels(file=tmp_path / "a.h5", dataset="labels", labels={1: "m"}, min=[0], size=1e-3)
+    with h5py.File(shape.file, "w") as file:
+        file["labels"] = np.ones(3, "u1")
+        assert shares(shape, spacing=[1e-3]).sum() == pytest.approx(3)
+    with open(shape.file) as other:
+        fcntl.flock(other, fcntl.LOCK_EX)
+        assert shares(shape, spacing=[1e-3]).sum() == pytest.approx(3)

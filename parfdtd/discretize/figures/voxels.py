@@ -10,12 +10,14 @@ import numpy as np
 
 from parfdtd.discretize.calling import TupleKernel, packed
 from parfdtd.discretize.figures.base import AXIS, ONE, TWO, Figure, Tracing, emit, own
+from parfdtd.discretize.figures.hdf5 import open_for
 from parfdtd.engine.jit import inline
 from parfdtd.errors import InputError
 from parfdtd.model import Voxels
 from parfdtd.model.base import show, suggest
 
 _VOXELS_AT_A_TIME = 2**21
+_MOST_PLANES = 2  # along an axis that the grid lacks, as gprMax saves a 2D model
 _SLACK = 1e-6  # voxels
 
 
@@ -30,24 +32,51 @@ class Labels(Figure):
         self.share = 1 / len(self.names)
         self.size = np.array([*np.broadcast_to(shape.size, self._dimensions), 1, 1][:3], float)
         with self._dataset() as dataset:
-            self.counts = (*dataset.shape, 1, 1)[:3]
+            self._kept = self._axes_of(dataset.shape)
+            self._spare = [axis for axis in range(dataset.ndim) if axis not in self._kept]
+            self.counts = (*(dataset.shape[axis] for axis in self._kept), 1, 1)[:3]
+
+    @property
+    def _given(self) -> str:
+        return f"{self.place}.dataset = {show(self._shape.dataset)}"
+
+    def _axes_of(self, shape: tuple[int, ...]) -> list[int]:
+        """Those of the dataset that are the grid's. The shortest others are spare, and among equals the last."""
+        by_length = sorted(range(len(shape)), key=lambda axis: -max(shape[axis], _MOST_PLANES))
+        if len(shape) < self._dimensions or any(shape[axis] > _MOST_PLANES for axis in by_length[self._dimensions :]):
+            raise InputError(
+                f"{self._given}: it has the shape {shape}; give whole numbers along {self._dimensions} axes, and"
+                f" at most {_MOST_PLANES} equal planes along any other"
+            )
+        return sorted(by_length[: self._dimensions])
+
+    def _block(self, dataset: Any, slab: Sequence[slice]) -> np.ndarray:
+        """The labels in a slice of each of the grid's axes."""
+        spans = dict(zip(self._kept, slab, strict=False))
+        block = dataset[tuple(spans.get(axis, slice(None)) for axis in range(dataset.ndim))]
+        first, *others = block.transpose(self._spare + self._kept).reshape(-1, *np.take(block.shape, self._kept))
+        if not all(np.array_equal(first, other, equal_nan=True) for other in others):
+            raise InputError(
+                f"{self._given}: it has the shape {dataset.shape}, and its planes differ along the axis that a"
+                f" {self._dimensions}D model lacks; save the one plane that is meant"
+            )
+        return first
 
     @contextmanager
     def _dataset(self) -> Iterator[Any]:
         import h5py
 
         path, name = self._shape.file, self._shape.dataset
-        given = f"{self.place}.dataset = {show(name)}"
         try:
-            with h5py.File(path, "r", locking=False) as file:
+            with open_for(path, name) as file:
                 if not isinstance(dataset := file.get(name or "/"), h5py.Dataset):
                     names: list[str] = []
                     file.visititems(lambda key, item: names.append(key) if isinstance(item, h5py.Dataset) else None)
                     remedy = suggest(name, names[:20]) if names else "it holds none at all"
-                    raise InputError(f"{given}: the file has no such dataset; {remedy}")
-                if dataset.dtype.kind not in "iubf" or dataset.ndim != self._dimensions or not dataset.size:
+                    raise InputError(f"{self._given}: the file has no such dataset; {remedy}")
+                if dataset.dtype.kind not in "iubf" or not dataset.size:
                     raise InputError(
-                        f"{given}: it holds {dataset.dtype} in the shape {dataset.shape}; give whole numbers"
+                        f"{self._given}: it holds {dataset.dtype} in the shape {dataset.shape}; give whole numbers"
                         f" along {self._dimensions} axes"
                     )
                 yield dataset
@@ -66,7 +95,7 @@ class Labels(Figure):
                 slab = [
                     slice(indices[run[0]], indices[run[-1]] + 1) for indices, run in zip(needed, block, strict=True)
                 ]
-                labels = dataset[tuple(slab[: self._dimensions])].reshape([len(run) for run in block])
+                labels = self._block(dataset, slab).reshape([len(run) for run in block])
                 which = np.minimum(np.searchsorted(self._labels, labels), len(self._labels) - 1)
                 if (unlisted := self._labels[which] != labels).any():
                     at = np.unravel_index(unlisted.argmax(), labels.shape)
