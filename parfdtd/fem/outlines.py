@@ -83,7 +83,7 @@ def _section(figure: Surface) -> Any:
         a, b = ((end - face.point_on_surface().coords[0]) @ [1, 1j] for end in ends)
         crossed = (a.imag > 0) != (b.imag > 0)
         ways = np.sign(b.imag - a.imag)[crossed & ((a.conj() * b).imag * (b.imag - a.imag) > 0)]
-        inside += [face] * bool(ways.sum() if figure.oriented else len(ways) % 2)
+        inside += [face] * bool(ways.sum() < 0)  # the sections of bodies run clockwise
     return shapely.union_all(inside)
 
 

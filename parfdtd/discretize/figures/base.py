@@ -47,6 +47,7 @@ class Figure:
     scales: Sequence[float] = (math.inf,) * 3  # the widest cell that resolves it, along each axis
     periods: Sequence[float] = (0.0,) * 3  # of a sine
     place = ""  # how messages name what sets those
+    remarks: Sequence[str] = ()  # warnings about its file, each to follow the name of the object
 
     def view(self, ends: Sequence[np.ndarray], ray: int) -> View:
         """On all combinations of the (2, n) ends along x, y and z. The cells reach farthest along the axis `ray`."""

@@ -1,9 +1,9 @@
 """Kernels that cross a closed surface of triangles with lines along the axes.
 
-A point is inside if the surface winds around it: its `winding & mask` is not 0, where a mask of 1 ignores the
-triangles' orientation. Ties fall as if the point were a little higher on every axis. Triangles are (n, 5, axis): three
-corners, then their least and greatest coordinates. They are binned by the columns of cells along the axis `ray`: those
-of column n are `listed[starts[n] : starts[n + 1]]`.
+The triangles face outward, and a point is inside if their winding number there is positive. Ties fall as if the point
+were a little higher on every axis. Triangles are (n, 5, axis): three corners, then their least and greatest
+coordinates. They are binned by the columns of cells along the axis `ray`: those of column n are
+`listed[starts[n] : starts[n + 1]]`.
 """
 
 import math
@@ -32,14 +32,14 @@ def _normal(mesh: Any, t: int, axis: int) -> float:
 
 @inline
 def _turn(mesh: Any, t: int, b: int, c: int, one: float, two: float) -> int:
-    """How a triangle's shadow winds around a point. Both triangles on an edge judge it by the same arithmetic."""
+    """1 if a line enters through a triangle, -1 if it leaves. Both triangles on an edge use the same arithmetic."""
     if (one < mesh[t, LOW, b]) | (one >= mesh[t, HIGH, b]) | (two < mesh[t, LOW, c]) | (two >= mesh[t, HIGH, c]):
         return 0
     turn = 0
     for corner in range(3):
         b0, c0 = mesh[t, corner, b] - one, mesh[t, corner, c] - two
         b1, c1 = mesh[t, (corner + 1) % 3, b] - one, mesh[t, (corner + 1) % 3, c] - two
-        turn += int((c0 <= 0) & (c1 > 0) & (b0 * c1 > b1 * c0)) - int((c1 <= 0) & (c0 > 0) & (b1 * c0 > b0 * c1))
+        turn -= int((c0 <= 0) & (c1 > 0) & (b0 * c1 > b1 * c0)) - int((c1 <= 0) & (c0 > 0) & (b1 * c0 > b0 * c1))
     return turn
 
 
@@ -148,7 +148,7 @@ def _bin(ranges: Any, ranks: Any, ray: int, width: int, starts: Any, listed: Any
 
 def _classify(bins: Any, ranges: Any, ranks: Any, cell: Any, hits: Any, inside: Any, cut: Any) -> None:
     """`inside` is right for the cells that are not `cut`. Both start False."""
-    mesh, ends, starts, listed, ray, width, mask = bins
+    mesh, ends, starts, listed, ray, width = bins
     b, c = _NEXT[ray], _AFTER[ray]
     for column in range(len(starts) - 1):
         cell[b], cell[c], count = column // width, column % width, 0
@@ -166,11 +166,11 @@ def _classify(bins: Any, ranges: Any, ranks: Any, cell: Any, hits: Any, inside: 
             cell[ray], middle, winding = n, (ends[ray, 0, n] + ends[ray, 1, n]) / 2, 0
             for hit in range(count):
                 winding += int(hits[hit, 1]) * (hits[hit, 0] <= middle)
-            inside[cell[0], cell[1], cell[2]] = winding & mask != 0
+            inside[cell[0], cell[1], cell[2]] = winding > 0
 
 
 @inline
-def _emit_inside(hits: Any, count: int, winding: int, mask: int, span: Any, line: int, axis: int, work: Any) -> int:
+def _emit_inside(hits: Any, count: int, winding: int, span: Any, line: int, axis: int, work: Any) -> int:
     """Adds the chords of a line within a cell's `span`, from the `winding` before all its hits."""
     frame, solids, chords, heads, used = work
     start, entering = -np.inf, 1.0
@@ -180,7 +180,7 @@ def _emit_inside(hits: Any, count: int, winding: int, mask: int, span: Any, line
             stop, leaving = hits[m, 0], hits[m, 2]
         if m < count and hits[m, 0] <= span[0]:
             stop = -np.inf
-        if winding & mask and start < stop:
+        if winding > 0 and start < stop:
             used = emit(chords, heads, used, line, frame, axis, solids[0], (start, stop, entering, leaving))
         winding, start, entering = winding + (int(hits[m, 1]) if m < count else 0), stop, leaving
     return used
@@ -188,7 +188,7 @@ def _emit_inside(hits: Any, count: int, winding: int, mask: int, span: Any, line
 
 def _trace(bins: Any, scratch: Any, work: Any) -> int:
     """One ray gives the winding at a cell's anchor. From there a step along each other axis leads to any line."""
-    mesh, ends, starts, listed, ray, width, mask = bins
+    mesh, ends, starts, listed, ray, width = bins
     cells, spans, lines, frame, solids, chords, heads, used = work
     cell, anchor, near, level, row, met, hits, rows, steps = scratch
     for n in range(len(cells)):
@@ -223,9 +223,56 @@ def _trace(bins: Any, scratch: Any, work: Any) -> int:
                         return -1
                     winding = at_row + _gain(steps, stepped, anchor[c], two) + _gain(hits, count, anchor[axis], -np.inf)
                     output = frame, solids, chords, heads, used
-                    used, line = _emit_inside(hits, count, winding, mask, span, line, axis, output), line + 1
+                    used, line = _emit_inside(hits, count, winding, span, line, axis, output), line + 1
     return used
 
 
+@inline
+def _load(mesh: Any, vertices: Any, corners: Any, t: int) -> None:
+    """Makes one triangle the first of `mesh`."""
+    for axis in range(3):
+        p, q, r = vertices[corners[t, 0], axis], vertices[corners[t, 1], axis], vertices[corners[t, 2], axis]
+        mesh[0, 0, axis], mesh[0, 1, axis], mesh[0, 2, axis] = p, q, r
+        mesh[0, LOW, axis], mesh[0, HIGH, axis] = min(p, q, r), max(p, q, r)
+
+
+@inline
+def _reach(mesh: Any, axis: int, lowest: Any, pitch: Any, side: int) -> tuple[int, int]:
+    """The range of the bins that the first triangle may meet."""
+    first = (mesh[0, LOW, axis] - lowest[axis]) / pitch[axis]
+    last = (mesh[0, HIGH, axis] - lowest[axis]) / pitch[axis]
+    return int(min(max(first, 0), side)), int(min(max(last + 1, 0), side))
+
+
+def _wind(surface: Any, bins: Any, scratch: Any, found: Any) -> int:
+    """Lists each point, shell and winding number that is not 0. Returns their count, or -1 if there is no room.
+
+    The triangles of shell n are `firsts[n] : firsts[n + 1]`. The points are sorted into `side` by `side` columns along
+    z. `sums` starts at 0, and `seen` at -1.
+    """
+    (vertices, corners, weights, firsts), (points, starts, lowest, pitch, side) = surface, bins
+    (mesh, sums, seen, met), count = scratch, 0
+    for shell in range(len(firsts) - 1):
+        crossed = 0
+        for t in range(firsts[shell], firsts[shell + 1]):
+            _load(mesh, vertices, corners, t)
+            (left, right), (low, high) = _reach(mesh, 0, lowest, pitch, side), _reach(mesh, 1, lowest, pitch, side)
+            for row in range(left, right):
+                for p in range(starts[row * side + low], starts[row * side + high]):
+                    turn = _turn(mesh, 0, 0, 1, points[p, 0], points[p, 1])
+                    if turn and _hit(mesh, 0, 2, points[p, 0], points[p, 1])[0] <= points[p, 2]:
+                        sums[p] += turn * weights[t]
+                        if seen[p] != shell:
+                            seen[p], met[crossed], crossed = shell, p, crossed + 1
+        for p in met[:crossed]:
+            if sums[p]:
+                if count == len(found):
+                    return -1
+                found[count, 0], found[count, 1], found[count, 2] = p, shell, sums[p]
+                sums[p], count = 0, count + 1
+    return count
+
+
+wind = TupleKernel(_wind)
 locate, bin_triangles = TupleKernel(_locate), TupleKernel(_bin)
 classify, trace = TupleKernel(_classify), TupleKernel(_trace)

@@ -44,6 +44,7 @@ def remark_on_figures(
     name, (first, last), slack = AXES[axis], line.inner[[0, -1]], _SLACK * line.finest
     for n in np.flatnonzero(solids[:, FIGURE] >= 0).tolist():
         figure, (lower, upper) = figures[int(solids[n, FIGURE])], solids[n, [LOWER + axis, UPPER + axis]]
+        yield from ((n, text) for text in figure.remarks)
         widest = np.diff(line.inner)[(line.inner[1:] > lower) & (line.inner[:-1] < upper)].max(initial=0)
         if widest > figure.scales[axis] * (1 + 1e-6):
             raise InputError(

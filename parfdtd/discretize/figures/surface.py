@@ -7,14 +7,15 @@ from contextlib import contextmanager
 import numpy as np
 
 from parfdtd.discretize.calling import packed
-from parfdtd.discretize.figures import closure, crossing, stl
+from parfdtd.discretize.figures import crossing
 from parfdtd.discretize.figures.base import Figure, Tracing
+from parfdtd.discretize.figures.repair import Repaired, repair
 from parfdtd.errors import InputError
 
-_BYTES_PER_TRIANGLE = 200  # at the peak, if one view needs them all
+_BYTES_PER_TRIANGLE = 200  # at the peak: while the mesh is checked, or if one view needs them all
 _FIRST_MARGIN = 1 / 64  # of the surface's extent: what is read beyond a view. It grows, so that reads stay few
 _ENDLESS = (0, 0), (-np.inf, np.inf)
-_KNOWN: dict[tuple[str, int, int], closure.Summary] = {}  # of each version of a file
+_KNOWN: dict[tuple[str, int, int], Repaired] = {}  # of each version of a file
 
 
 class Surface(Figure):
@@ -25,9 +26,10 @@ class Surface(Figure):
         with self._named():
             self._version = self._stamp()
             if self._version not in _KNOWN:
-                _KNOWN[self._version] = closure.summarize(path)
-        corners, self.count, self._quantum, self.oriented = _KNOWN[self._version]
-        self.corners, self._scale = corners * unit, self._quantum * unit
+                _KNOWN[self._version] = repair(path)
+        self._repaired = repaired = _KNOWN[self._version]
+        self.count, self.remarks = len(repaired.weights), repaired.remarks
+        self.corners, self._scale = repaired.corners * unit, repaired.quantum * unit
         self.keep_only(0, [])
 
     @contextmanager
@@ -53,7 +55,7 @@ class Surface(Figure):
         with self._named():
             if self._stamp() != self._version:
                 raise InputError("it changed during the run; leave it as it is until the run ends")
-            for part in stl.read(self._path, self._quantum):
+            for part in self._repaired.read(self._path):
                 ends = np.array([part[:, axis].min(axis=0), part[:, axis].max(axis=0)])
                 kept = np.flatnonzero(np.any([_overlap(ends, *span / self._scale) for span in spans], axis=0))
                 corners.append(np.ascontiguousarray(part.take(kept, axis=2).transpose(2, 0, 1)))
@@ -85,7 +87,7 @@ class Surface(Figure):
     def view(self, ends: Sequence[np.ndarray], ray: int) -> "_View":
         corners, extremes, scale = self._hold(ends, ray)
         near = np.flatnonzero(_overlap(extremes, ends[self._axis].min() / scale, ends[self._axis].max() / scale))
-        return _View(corners, near, scale, ends, ray, -1 if self.oriented else 1)
+        return _View(corners, near, scale, ends, ray)
 
 
 def _overlap(extremes: np.ndarray, low: float, high: float) -> np.ndarray:
@@ -95,7 +97,7 @@ def _overlap(extremes: np.ndarray, low: float, high: float) -> np.ndarray:
 
 class _View:
     def __init__(
-        self, corners: np.ndarray, near: np.ndarray, scale: float, ends: Sequence[np.ndarray], ray: int, mask: int
+        self, corners: np.ndarray, near: np.ndarray, scale: float, ends: Sequence[np.ndarray], ray: int
     ) -> None:
         shape = tuple(end.shape[1] for end in ends)
         ranks = [np.argsort(end[0], kind="stable")[None] for end in ends]
@@ -113,7 +115,7 @@ class _View:
         listed = np.empty(starts[-1], np.uint32)
         crossing.bin_triangles(ranges, packed(ranks), ray, width, starts, listed)
 
-        self._bins = mesh, packed(ends), starts, listed, np.uint32(ray), width, mask
+        self._bins = mesh, packed(ends), starts, listed, np.uint32(ray), width
         cell, hits = np.empty(3, np.int64), np.empty((most, 3))
         self._scratch = cell, np.empty(3), *np.empty((4, most), np.uint32), hits, *np.empty((2, most, 3))
         inside, self.cut = np.zeros(shape, bool), np.zeros(shape, bool)
