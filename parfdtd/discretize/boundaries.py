@@ -58,7 +58,7 @@ def profile(plan: Plan, axis: int) -> np.ndarray:
         for end, (face, cells) in enumerate(zip(line.faces, line.layers, strict=True)):
             if face == "pml":
                 depth = index + staggered / 2 - (line.cells - cells) if end else cells - index - staggered / 2
-                speed = C0 / _index_at_face(scene, mesh, axis, end, plan.model.top_frequency)
+                speed = C0 / _index_at_face(scene, mesh, axis, end, plan.model.top_source_frequency)
                 # The mean of the graded rate over each cell.
                 inner, outer = (np.clip((depth + side) / cells, 0, 1) ** (_GRADING + 1) for side in (-0.5, 0.5))
                 rate += _STRENGTH * speed * inverse * cells * (outer - inner)

@@ -11,14 +11,16 @@ from parfdtd.discretize.interpolation import stencil
 from parfdtd.discretize.mesh import Mesh
 from parfdtd.discretize.painting import materials_in
 from parfdtd.discretize.solids import Scene
+from parfdtd.discretize.tuning import asked_frequencies, retuning
 from parfdtd.engine.layout import is_staggered
 from parfdtd.errors import InputError
-from parfdtd.model import Model
+from parfdtd.model import Material, Model
 from parfdtd.model.apertures import Aimed, Aperture
 from parfdtd.model.grid import ABSORBING, SNAP
 from parfdtd.model.units import pretty, unit_vector
 
 WAISTS = 3.2  # beyond this radius a Gaussian is under 4e-5
+_MOST_DISPERSION = 0.04  # in permittivity: the index is then 2% out, and 1% of the wave goes backward
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +94,17 @@ def field_parts(aimed: Aimed, sign: int = 1) -> np.ndarray:
     return np.concatenate([electric, sign * np.cross(direction, electric)])
 
 
+def _dispersion_doubts(model: Model, material: Material, name: str, place: str) -> list[str]:
+    """A disc is matched to its medium at one frequency."""
+    tuned = model.typical_frequency
+    for frequency in asked_frequencies(model):
+        electric = material.complex_permittivity(frequency) / material.complex_permittivity(tuned)
+        magnetic = material.complex_permeability(frequency) / material.complex_permeability(tuned)
+        if max(abs(electric - 1), abs(magnetic - 1)) > _MOST_DISPERSION:
+            return [f"{place} lies in the dispersive {name!r}, and is matched to it {retuning(model, frequency)}"]
+    return []
+
+
 def medium_at(model: Model, scene: Scene, disc: Disc, radius: float, place: str) -> tuple[float, float, list[str]]:
     """The speed and the impedance at a disc's centre, and warnings about its part within a radius."""
     numbers = disc.materials(scene, radius)
@@ -105,6 +118,8 @@ def medium_at(model: Model, scene: Scene, disc: Disc, radius: float, place: str)
         doubts.append(f"{place} reaches through both {names}, so it is not one-way; move it clear of the interface")
     elif abs(index.imag) > 0.02 * abs(index.real):
         doubts.append(f"{place} lies in the lossy {scene.names[numbers[0]]!r}, so it is not quite one-way")
+    else:
+        doubts += _dispersion_doubts(model, material, scene.names[numbers[0]], place)
     if not disc.fits(radius):
         doubts.append(f"{place} is {pretty(2 * radius, 'm')} across, and the grid cuts it off; widen the grid")
     return C0 / abs(index), ETA0 * math.sqrt(abs(magnetic / electric)), doubts

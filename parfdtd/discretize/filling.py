@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from parfdtd.discretize.figures.seating import keep_only
 from parfdtd.discretize.painting import Painting, total
 from parfdtd.discretize.plan import Plan
 from parfdtd.discretize.solids import CONDUCTOR, FIGURE, LOWER, UPPER
-from parfdtd.discretize.thin.terms import spread
+from parfdtd.discretize.thin.terms import Layers, spread
 from parfdtd.engine.layout import is_staggered
 from parfdtd.engine.media import Coefficients, Planes
 from parfdtd.engine.piecewise import Piecewise
@@ -29,8 +28,7 @@ def _reach(plan: Plan, indices: Sequence[np.ndarray]) -> np.ndarray:
     return np.array([line.position(i[[0, -1]] + [-2, 3]) for line, i in zip(plan.mesh.lines, indices, strict=True)])
 
 
-def _thin_layers(plan: Plan, field: int, indices: Sequence[np.ndarray]) -> Any:
-    """What thin models mix into a field's cells, as `spread` gives it, or None."""
+def _thin_layers(plan: Plan, field: int, indices: Sequence[np.ndarray]) -> Layers | None:
     is_vacuum, near = plan.averagers[field // 3].is_vacuum, plan.thin.terms_near(_reach(plan, indices), plan.mesh)
     terms = [term for term in near if term.field == field]
     plain = is_vacuum[[term.material for term in terms]].all() and is_vacuum[plan.thin.scene.filling].all()
@@ -42,7 +40,10 @@ def cells_of(plan: Plan, field: int, indices: Sequence[np.ndarray]) -> Cells:
     ends = [line.cell(indices[axis], is_staggered(field, axis)) for axis, line in enumerate(plan.mesh.lines)]
     cells = Cells(Painting(plan.thin.scene, ends, plan.order), field % 3, plan.contrasts[field // 3])
     if layers := _thin_layers(plan, field, indices):
-        cells.mix_in(*layers)
+        # A column for each material would grow as the square of the sheets, so each cell names its own.
+        slots = layers.materials.shape[1]
+        cells.mix_in(layers.cells, np.zeros(slots, int), layers.fractions, layers.in_series)
+        cells.materials[np.searchsorted(cells.cut, layers.cells), -slots:] = layers.materials
     return cells
 
 

@@ -1,9 +1,9 @@
 """The whole model."""
 
-import statistics
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 import tomli_w
 from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, model_validator
 
@@ -15,6 +15,7 @@ from parfdtd.model.grid import Boundary, Grid, Time
 from parfdtd.model.imported import Stl, Voxels
 from parfdtd.model.materials import PEC, Fit, Material, built_in
 from parfdtd.model.monitors import AnyMonitor
+from parfdtd.model.pulses.waveform import Waveform
 from parfdtd.model.shapes import Box, Cylinder, Lens, Sphere
 from parfdtd.model.sources import AnySource
 from parfdtd.model.sweeps import Cases, Sweep
@@ -25,6 +26,15 @@ from parfdtd.model.units import listed
 AnyShape = Annotated[
     Box | Sphere | Cylinder | Lens | Sheet | Coating | Stl | Voxels | Laminate | Mixture, Field(discriminator="shape")
 ]
+
+
+def _middle_of_band(waveform: Waveform) -> float:
+    """Half its highest frequency, or for a narrow band the peak of its spectrum."""
+    top, peak = waveform.top_frequency, getattr(waveform, "frequency", None)
+    if peak is None:
+        upper_half = np.linspace(top / 2, top, 129)
+        peak = float(upper_half[waveform.richness(upper_half).argmax()])
+    return max(top / 2, peak)
 
 
 @dataclass(frozen=True)
@@ -76,16 +86,23 @@ class Model(Frozen):
         return consistency.excited_fields(self)
 
     @property
+    def top_source_frequency(self) -> float:
+        """The highest that any source carries."""
+        return max(source.waveform.top_frequency for source in self.sources)
+
+    @property
     def top_frequency(self) -> float:
-        """The highest that matters: of those that monitors ask for, and of the sources if any monitor is in time."""
-        top = max(source.waveform.top_frequency for source in self.sources)
+        """The highest that matters: of those that monitors ask for, and of the sources if any monitor is in time.
+
+        It may choose the mesh and decide a warning. No coefficient may depend on it.
+        """
+        top = self.top_source_frequency
         return max((max(getattr(monitor, "frequencies", [top])) for monitor in self.monitors), default=top)
 
     @property
     def typical_frequency(self) -> float:
-        """Where a choice that depends on frequency is made: the monitors' median, or else half the highest."""
-        asked = [frequency for monitor in self.monitors for frequency in getattr(monitor, "frequencies", ())]
-        return statistics.median(asked) if asked else self.top_frequency / 2
+        """Where a coefficient that holds at one frequency is tuned. It depends on the sources alone."""
+        return max(_middle_of_band(source.waveform) for source in self.sources)
 
     def material(self, name: str) -> Material | None:
         """As the solver runs it: real constants and poles. None is a perfect conductor."""

@@ -57,7 +57,8 @@ class ProbeRecorder(Recorder):
         count, step = len(values), self.plan.clock.step
         onward = (2 * values[-1] - values[-2::-1]) * np.cos(np.linspace(0, np.pi / 2, count - 1)) ** 2
         frequency = np.fft.rfftfreq(4 * count, step)
-        top = min(2 * self.plan.model.top_frequency, C0 / (6 * min(line.finest for line in self.plan.mesh.lines)))
+        finest = min(line.finest for line in self.plan.mesh.lines)
+        top = min(2 * self.plan.model.top_source_frequency, C0 / (6 * finest))
         # A crack is solved anew at each of these, so they are few, and crowd toward zero where loss acts quickly.
         known = top * np.linspace(0.03, 1, 12) ** 3
         spline = make_interp_spline(np.cbrt(known), transfer(known) + 0 * known)

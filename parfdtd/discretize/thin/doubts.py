@@ -58,9 +58,9 @@ def obstacle(owner: int, stack: Stack, model: Model, mesh: Mesh, scene: Scene, o
     return None
 
 
-def phase(stack: Stack, model: Model) -> float:
+def phase(stack: Stack, model: Model, frequency: float) -> float:
     """The radians through the layers, or through a crack's filling if that is more."""
-    frequency, thickness = model.top_frequency, stack.slabs[-1].upper - stack.slabs[0].lower
+    thickness = stack.slabs[-1].upper - stack.slabs[0].lower
 
     def path(depth: float, name: str) -> float:
         return depth * abs(material.complex_index(frequency)) if (material := model.material(name)) else 0
@@ -72,7 +72,7 @@ def phase(stack: Stack, model: Model) -> float:
 
 def warnings_about(name: str, stack: Stack, model: Model) -> list[str]:
     found = []
-    if (radians := phase(stack, model)) > THICKEST_PHASE:
+    if (radians := phase(stack, model, model.top_frequency)) > THICKEST_PHASE:
         found.append(
             f"{name} is {radians:.2g} radians thick at {pretty(model.top_frequency, 'Hz')}, too thick electrically for"
             f" its thin model (the limit is {THICKEST_PHASE}); refine the grid until it is resolved"

@@ -212,7 +212,7 @@ def local_channels(plan: Plan, point: np.ndarray, fields: Sequence[int]) -> dict
         if -SNAP * face.cell <= height < face.cell and stack.near(plan.mesh, point, 2):
             on_face = _OnFace(plan, face, point, max(height, 0))
             return {field: on_face.channels(field) for field in fields}
-    for stack in (stack for stack in plan.thin.sheets if stack.near(plan.mesh, point, 1.5)):
+    for stack in (stack for stack in plan.thin.sheets_over(point) if stack.near(plan.mesh, point, 1.5)):
         return {field: _across_layers(plan, point, field, False) for field in fields if field % 3 == stack.normal}
     for stack in (stack for stack in plan.thin.resolved if stack.near(plan.mesh, point, 0)):
         for across in {3 - stack.normal - crack.axis for crack in _cracks_near(plan, stack, point)} & set(fields):

@@ -1,6 +1,7 @@
 """Decides for each sheet and coating whether it is resolved or takes a thin model, and builds those models."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import compress
 
 import numpy as np
@@ -14,12 +15,13 @@ from parfdtd.discretize.thin.doubts import THICKEST_PHASE, around, obstacle, pha
 from parfdtd.discretize.thin.sheets import THICKEST, on_one_node, sheet_terms
 from parfdtd.discretize.thin.stacks import Slab, Stack
 from parfdtd.discretize.thin.terms import Term
+from parfdtd.discretize.thin.tuning import mistuned_box, mistuned_cracks, mistuned_sheet
 from parfdtd.model import Box, Material, Model
 from parfdtd.model.grid import SNAP
 from parfdtd.model.materials import PEC, VACUUM
 from parfdtd.model.units import pretty
 
-_MOST_FILMS = 200  # more than this are a texture, which plain averaging serves
+_CROWDING = 3  # cells. A sheet is shared out over a cell and a half to each side, and so are its neighbours
 
 
 @dataclass(eq=False)
@@ -30,6 +32,7 @@ class Thin:
     sheets: list[Stack] = field(default_factory=list)
     resolved: list[Stack] = field(default_factory=list)
     moved: list[Stack] = field(default_factory=list)
+    _added: dict[Material, int] = field(default_factory=dict)
 
     def carried(self, mesh: Mesh, points: np.ndarray) -> np.ndarray:
         """(point, axis) positions, of which those on a plate that was moved go with it."""
@@ -43,14 +46,31 @@ class Thin:
         """Its place among the scene's materials."""
         if isinstance(material, str):
             return self.scene.names.index(material)
-        if material not in self.scene.materials:
+        if material not in self._added:
+            self._added[material] = len(self.scene.materials)
             self.scene = replace(self.scene, names=(*self.scene.names, ""), materials=(*self.scene.materials, material))
-        return self.scene.materials.index(material)
+        return self._added[material]
+
+    @cached_property
+    def _term_boxes(self) -> np.ndarray:
+        return np.array([term.box for term in self.terms])
 
     def terms_near(self, reach: np.ndarray, mesh: Mesh) -> list[Term]:
         """Those that may meet a box of (axis, 2) positions."""
         wraps = np.array([line.periodic for line in mesh.lines])
-        return [t for t in self.terms if (wraps | ((t.box[:, 0] < reach[:, 1]) & (t.box[:, 1] > reach[:, 0]))).all()]
+        boxes = self._term_boxes.reshape(-1, *reach.shape)
+        meets = wraps | ((boxes[..., 0] < reach[:, 1]) & (boxes[..., 1] > reach[:, 0]))
+        return [self.terms[n] for n in np.flatnonzero(meets.all(axis=1))]
+
+    @cached_property
+    def _sheet_boxes(self) -> np.ndarray:
+        return np.array([stack.body for stack in self.sheets])
+
+    def sheets_over(self, point: np.ndarray) -> list[Stack]:
+        """Those that a line through the point, along some axis, meets."""
+        boxes = self._sheet_boxes.reshape(-1, len(point), 2)
+        outside = (point < boxes[..., 0]) | (point > boxes[..., 1])
+        return [self.sheets[n] for n in np.flatnonzero(outside.sum(axis=1) <= 1)]
 
 
 def _bounded(stack: Stack, model: Model, mesh: Mesh) -> Stack:
@@ -81,45 +101,77 @@ def _films(model: Model, mesh: Mesh) -> dict[int, Stack]:
         if ((extent[normal] - model.grid.bounds[normal]) * [1, -1] > SNAP * cell[normal]).all():
             slab = Slab(box.min[normal], box.max[normal], box.material)
             films[owner] = Stack(normal, extent, (slab,), (), extent)
-    if len(films) > _MOST_FILMS:
-        return {}
-    return {owner: stack for owner, stack in films.items() if phase(stack, model) <= THICKEST_PHASE}
+    return films
+
+
+def _sandwiched(stack: Stack, bodies: np.ndarray, mesh: Mesh) -> bool:
+    """Whether it lies between two of the (n, axis, 2) bodies, as in a laminate, and so is no lone sheet in vacuum."""
+    low, high = stack.body[stack.normal]
+    reach = _CROWDING * stack.cell_height(mesh)
+    overlaps = (bodies[..., 0] < stack.body[:, 1]) & (bodies[..., 1] > stack.body[:, 0])
+    middles = bodies[np.delete(overlaps, stack.normal, axis=1).all(axis=1), stack.normal].mean(axis=1)
+    below, above = (middles < low) & (middles > low - reach), (middles > high) & (middles < high + reach)
+    return bool(below.any() and above.any())
+
+
+def _add_coating(thin: Thin, stack: Stack, model: Model, mesh: Mesh) -> list[str]:
+    """Returns warnings about it."""
+    faces = list(faces_of(stack, model, mesh))
+    thin.faces += faces
+    thin.terms += [term for face in faces for term in face.terms(thin.number_of)]
+    return [warning for face in faces for warning in mistuned_cracks(face)]
+
+
+def _add_sheet(thin: Thin, stack: Stack, model: Model, mesh: Mesh, in_vacuum: bool) -> list[str]:
+    """Returns warnings about it."""
+    whole = on_one_node(stack, model, mesh, model.typical_frequency, in_vacuum)
+    thin.sheets.append(whole or stack)
+    thin.terms += sheet_terms(model, whole or stack, mesh, bool(whole), in_vacuum, thin.number_of)
+    if whole is None:
+        return mistuned_sheet(stack, model, mesh, in_vacuum)
+    thin.moved.append(whole)
+    if abs(whole.shift) <= SNAP * whole.cell_height(mesh):
+        return []
+    return [
+        f"moves by {pretty(whole.shift, 'm')} along {AXES[stack.normal]}, to a grid plane: at"
+        f" {pretty(model.typical_frequency, 'Hz')} it reflects too strongly to be shared between two"
+    ]
 
 
 def build_thin(model: Model, mesh: Mesh, scene: Scene, stacks: dict[int, Stack], remarks: Remarks) -> Thin:
-    films = _films(model, mesh)
-    stacks = {owner: _bounded(s, model, mesh) for owner, s in sorted((stacks | films).items()) if owner in scene.owners}
+    def name(owner: int) -> str:
+        return label("objects", owner, model.objects[owner].name)
+
+    present, tuned, films = set(scene.owners.tolist()), model.typical_frequency, {}
+    for owner, stack in _films(model, mesh).items():
+        if phase(stack, model, tuned) <= THICKEST_PHASE:
+            films[owner] = stack
+        elif owner in present:
+            remarks.warnings.extend(f"{name(owner)} {warning}" for warning in mistuned_box(stack, model))
+    stacks = {owner: _bounded(s, model, mesh) for owner, s in sorted((stacks | films).items()) if owner in present}
     thin, chosen = Thin(scene, moved=[stack for stack in stacks.values() if stack.shift]), []
     stacks = {owner: stack for owner, stack in stacks.items() if any(slab.material != PEC for slab in stack.slabs)}
-    candidates = [owner for owner, stack in stacks.items() if _is_thin(stack, model, mesh)]
-    others = scene.without(candidates)
+    candidates = {owner: stack.body for owner, stack in stacks.items() if _is_thin(stack, model, mesh)}
+    others, bodies = scene.without(list(candidates)), np.array([*candidates.values()])
     for owner, stack in stacks.items():
-        name = label("objects", owner, model.objects[owner].name)
         reason = obstacle(owner, stack, model, mesh, scene, others) if owner in candidates else None
         if owner not in candidates or reason:
             thin.resolved.append(stack)
             if reason and owner not in films:
-                remarks.warnings.append(f"{name} is only averaged over its cells, with no thin model, because {reason}")
+                remarks.warnings.append(
+                    f"{name(owner)} is only averaged over its cells, with no thin model, because {reason}"
+                )
             elif owner not in films:
-                remarks.notes.append(f"{name} is resolved by the grid")
+                remarks.notes.append(f"{name(owner)} is resolved by the grid")
             continue
         chosen.append(owner)
-        remarks.notes.append(f"{name} is thinner than the grid can resolve, and takes a thin model")
-        remarks.warnings.extend(warnings_about(name, stack, model))
-        for face in faces_of(stack, model, mesh) if stack.conductors else ():
-            thin.faces.append(face)
-            thin.terms += face.terms(thin.number_of)
-        if not stack.conductors:
+        remarks.notes.append(f"{name(owner)} is thinner than the grid can resolve, and takes a thin model")
+        remarks.warnings.extend(warnings_about(name(owner), stack, model))
+        if stack.conductors:
+            warnings = _add_coating(thin, stack, model, mesh)
+        else:
             in_vacuum = around(stack.box(*stack.slabs[0][:2]), mesh, others) == {VACUUM}
-            if whole := on_one_node(stack, model, mesh):
-                stack = whole
-                thin.moved.append(stack)
-            if abs(stack.shift) > SNAP * stack.cell_height(mesh):
-                remarks.warnings.append(
-                    f"{name} moves by {pretty(stack.shift, 'm')} along {AXES[stack.normal]}, to a grid plane: it"
-                    " reflects too strongly to be shared between two"
-                )
-            thin.sheets.append(stack)
-            thin.terms += sheet_terms(model, stack, mesh, bool(whole), in_vacuum, thin.number_of)
+            warnings = _add_sheet(thin, stack, model, mesh, in_vacuum and not _sandwiched(stack, bodies, mesh))
+        remarks.warnings.extend(f"{name(owner)} {warning}" for warning in warnings)
     thin.scene = thin.scene.without(chosen)
     return thin

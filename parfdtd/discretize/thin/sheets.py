@@ -16,6 +16,7 @@ from parfdtd.model import Lorentz, Material, Model
 THICKEST = 2  # cells. From one cell up, the shares become those of the resolved layers
 _INSET = 0.25  # cells, for each cell by which sharing thickens a strong sheet; fitted to the method of moments
 _STRONGEST = 0.12  # the part by which sharing may change what a sheet transmits
+_MOST_RISE = 0.2  # the part that a resonance far above the band can restore
 _CARRIER = 1e-3  # the fraction of a cell that holds a change to the rest of it
 
 
@@ -54,7 +55,7 @@ def _stiffening(
     )
     # At this frequency, a resonance multiplies what it takes over by 1 / (1 - rise + j * loss).
     change = 1 - 1 / (1 + lack / instant)
-    rise, loss = np.clip(change.real, 1e-4, 0.2), max(0, -change.imag)
+    rise, loss = np.clip(change.real, 1e-4, _MOST_RISE), max(0, -change.imag)
     if abs(change) < 2e-3:
         return None
     pole = Lorentz(delta=instant / _CARRIER, frequency=frequency / np.sqrt(rise), damping=frequency * loss / rise)
@@ -81,16 +82,19 @@ def _seen_extent(stack: Stack, mesh: Mesh, axis: int, strengths: np.ndarray, thi
     return extent if extent[axis, 0] < extent[axis, 1] else stack.extent
 
 
-def on_one_node(stack: Stack, model: Model, mesh: Mesh) -> Stack | None:
+def on_one_node(stack: Stack, model: Model, mesh: Mesh, frequency: float, in_vacuum: bool) -> Stack | None:
     """Moved to the nearest node, if it is so strong that its shares would act as screens one behind another."""
-    line, height, frequency = mesh.lines[stack.normal], stack.cell_height(mesh), model.typical_frequency
+    line, height = mesh.lines[stack.normal], stack.cell_height(mesh)
     low, high = stack.slabs[0].lower, stack.slabs[-1].upper
     shift = line.position(line.index_below(np.array([(low + high) / 2]), True) + 1).item() - (low + high) / 2
-    strength = sum(
-        (b - a) * (model.material_fit(m).material.complex_permittivity(frequency) - 1) for a, b, m in stack.slabs
-    )
-    shared = max(abs(shift) / height * (1 - abs(shift) / height), (high - low) / (4 * height))
-    if high - low >= height / 2 or (2 * np.pi * frequency / C0) ** 2 * abs(strength) * height * shared < _STRONGEST:
+    layers = [(b - a, model.material_fit(name).material) for a, b, name in stack.slabs]
+    scale = (2 * np.pi * frequency / C0) ** 2 * height
+    strength = scale * abs(sum(depth * (m.complex_permittivity(frequency) - 1) for depth, m in layers))
+    stiffened = in_vacuum and not any(m.permeability != 1 or m.poles(True) for _, m in layers)
+    instant = stiffened * scale * sum(depth * (m.permittivity - 1) for depth, m in layers)
+    shared = abs(shift) / height * (1 - abs(shift) / height)
+    change = max(strength * shared - min(instant * shared, _MOST_RISE), strength * (high - low) / (4 * height))
+    if high - low >= height / 2 or change < _STRONGEST:
         return None
     return replace(stack, slabs=tuple(Slab(a + shift, b + shift, m) for a, b, m in stack.slabs), shift=shift)
 

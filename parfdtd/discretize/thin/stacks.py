@@ -50,6 +50,11 @@ class Stack:
         box[self.normal] = lower, upper
         return box
 
+    @property
+    def body(self) -> np.ndarray:
+        """The (axis, 2) box around all its layers."""
+        return self.box(self.slabs[0].lower, self.slabs[-1].upper)
+
     def cell_height(self, mesh: Mesh) -> float:
         """Of the cells that it lies in."""
         line, middle = mesh.lines[self.normal], (self.slabs[0].lower + self.slabs[-1].upper) / 2

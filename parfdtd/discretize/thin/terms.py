@@ -1,6 +1,7 @@
 """What a thin model does to the grid: it mixes a little of a material into one field's cells."""
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -36,29 +37,45 @@ def coverage(line: Line, span: np.ndarray, index: np.ndarray, staggered: bool) -
     return np.where(covered < 1e-9, 0, np.minimum(covered, 1))
 
 
-def spread(
-    terms: Sequence[Term], mesh: Mesh, indices: Sequence[np.ndarray], order: Sequence[int]
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """For one field's terms: the cells that they touch, flat in `order`; their materials; the (cell, material)
-    fractions; and whether each cell's materials are in series.
-    """
+class Layers(NamedTuple):
+    """What thin models mix into one field's cells. A cell's materials are in the order of their numbers."""
+
+    cells: np.ndarray  # flat indices, ascending
+    materials: np.ndarray  # (cell, slot)
+    fractions: np.ndarray  # (cell, slot); zero in a spare slot
+    in_series: np.ndarray
+
+
+def spread(terms: Sequence[Term], mesh: Mesh, indices: Sequence[np.ndarray], order: Sequence[int]) -> Layers:
+    """One field's terms, over ranges of indices along the model's axes. The cells are flattened in `order`."""
     shape = [len(indices[axis]) if axis < len(indices) else 1 for axis in order]
-    materials = np.unique(np.array([term.material for term in terms], int))
-    found = [(np.zeros(0, int), np.zeros(0), np.zeros(0, int), np.zeros(0, bool))]
+
+    @cache
+    def covered(axis: int, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
+        """The places among the indices that a span touches, and its part of each."""
+        parts = coverage(mesh.lines[axis], np.array([low, high]), indices[axis], is_staggered(terms[0].field, axis))
+        return np.flatnonzero(parts), parts[parts > 0]
+
+    found = []
     for term in terms:
-        parts = [
-            coverage(line, term.box[a], indices[a], is_staggered(term.field, a)) for a, line in enumerate(mesh.lines)
-        ]
-        parts = [parts[axis] if axis < len(parts) else np.ones(1) for axis in order]
-        cells = np.ravel_multi_index(np.ix_(*map(np.flatnonzero, parts)), shape).ravel()
-        i, j, k = np.ix_(*(part[part > 0] for part in parts))
-        column = np.searchsorted(materials, term.material)
-        found.append(
-            (cells, term.amount * (i * j * k).ravel(), np.full(len(cells), column), np.full(len(cells), term.in_series))
+        places, parts = zip(
+            *(covered(a, *term.box[a]) if a < mesh.dimensions else (np.zeros(1, int), np.ones(1)) for a in order),
+            strict=True,
         )
-    cells, amounts, columns, in_series = map(np.concatenate, zip(*found, strict=True))
-    cells, rows = np.unique(cells, return_inverse=True)
-    fractions, series = np.zeros((len(cells), len(materials))), np.zeros(len(cells), bool)
-    np.add.at(fractions, (rows, columns), amounts)
-    series[rows[in_series]] = True
-    return cells, materials, np.where(fractions < 1e-14, 0, fractions), series
+        touched = np.ravel_multi_index(np.ix_(*places), shape).ravel()
+        i, j, k = np.ix_(*parts)
+        found.append((touched, term.amount * (i * j * k).ravel()))
+    counts = [len(touched) for touched, _ in found]
+    touched, amounts = map(np.concatenate, zip(*found, strict=True))
+    numbers = np.repeat([term.material for term in terms], counts)
+    kinds = 1 + max(term.material for term in terms)
+    pairs, pair = np.unique(touched * kinds + numbers, return_inverse=True)
+    cells, first, rows = np.unique(pairs // kinds, return_index=True, return_inverse=True)
+    slots = np.arange(len(pairs)) - first[rows]
+    materials = np.zeros((len(cells), 1 + slots.max(initial=0)), int)
+    materials[rows, slots] = pairs % kinds
+    fractions = np.zeros(materials.shape)
+    fractions[rows, slots] = np.bincount(pair, amounts, len(pairs))
+    in_series = np.zeros(len(cells), bool)
+    in_series[rows[pair[np.repeat([term.in_series for term in terms], counts)]]] = True
+    return Layers(cells, materials, np.where(fractions < 1e-14, 0, fractions), in_series)
