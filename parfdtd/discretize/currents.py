@@ -15,19 +15,20 @@ from parfdtd.parallel.partition import Block
 
 
 class CurrentDrive:
-    def __init__(self, source: Current, mesh: Mesh, scene: Scene) -> None:
+    def __init__(self, source: Current, position: np.ndarray, mesh: Mesh, scene: Scene) -> None:
+        """`position` is the source's own, unless it has moved with a wire or a plate."""
         self._source, self._mesh = source, mesh
         self.start, self.end, self.delay = source.waveform.start, source.waveform.end, 0.0
         self._moment = source.strength(mesh.dimensions) * unit_vector(source.polarization)
-        point = Points(scene, mesh, np.array([source.position]))
+        point = Points(scene, mesh, position[None])
         self._weights = {f: [table[0] for table in point.weights(f)] for f in range(3) if self._moment[f]}
         self.buried = self._moment.any() and (point.buried(0) or not any(w.any() for _, w in self._weights.values()))
         volume = np.prod([line.finest for line in mesh.lines])
         self.strength = float(ETA0 * abs(self._moment).max() * min(line.finest for line in mesh.lines) / volume)
         # A source on a wall is its own image, so that a model cut along its plane of symmetry keeps its fields.
         self.walls = sum(
-            face in ("pec", "pmc") and bool(line.snap(np.array(position)) == wall)
-            for line, position in zip(mesh.lines, source.position, strict=True)
+            face in ("pec", "pmc") and bool(line.snap(np.array(along)) == wall)
+            for line, along in zip(mesh.lines, position, strict=True)
             for face, wall in zip(line.faces, line.nodes[[0, -1]], strict=True)
         )
 

@@ -9,6 +9,7 @@ from parfdtd.discretize.figures.catalogue import Catalogue, has_figure
 from parfdtd.discretize.figures.seating import remark_on_figures, seat_figures
 from parfdtd.discretize.mesh import Line, Mesh
 from parfdtd.discretize.remarks import Remarks, label
+from parfdtd.discretize.snapping import Snap, snap_of
 from parfdtd.discretize.solids import (
     BACKGROUND,
     CENTER,
@@ -118,6 +119,17 @@ def _seat_foils(solids: np.ndarray, axis: int, line: Line, conducts: np.ndarray)
             yield int(n), plane - middle
 
 
+def _snaps(before: np.ndarray, after: np.ndarray, axis: int, mesh: Mesh) -> Iterator[Snap]:
+    """For those conductors that are under a cell thick along an axis, from their solids before and after seating."""
+    line, ends = mesh.lines[axis], [LOWER + axis, UPPER + axis]
+    thin = np.diff(before[:, ends])[:, 0] < line.width(line.index_below(before[:, LOWER + axis]), True)
+    for old, new in zip(before[thin], after[thin], strict=True):
+        shift = float(new[ends].mean() - old[ends].mean())
+        box = np.transpose([old[LOWER:UPPER], old[UPPER:CENTER]])[: mesh.dimensions]
+        flattened = np.ptp(new[ends]) < 3 * FOIL * line.finest
+        yield Snap(axis, box, shift * (abs(shift) > FOIL * line.finest), bool(flattened))
+
+
 def _slip_through(solids: np.ndarray, mesh: Mesh) -> np.ndarray:
     """Whether each is a sphere or cylinder that misses the node nearest to its centre."""
     values, judged = solids[:, CONSTANT], np.ones(len(solids), bool)
@@ -151,7 +163,10 @@ def seat_stacks(model: Model, mesh: Mesh, remarks: Remarks) -> dict[int, Stack]:
     return stacks
 
 
-def build_scene(model: Model, mesh: Mesh, stacks: dict[int, Stack], remarks: Remarks) -> Scene:
+def build_scene(model: Model, mesh: Mesh, stacks: dict[int, Stack], remarks: Remarks) -> tuple[Scene, list[Snap]]:
+    """The scene on the grid, and how its thin conductors moved."""
+    moved = [n for n, stack in stacks.items() if stack.shift]
+    snaps = [snap_of(stacks[n]) for n in moved]
     catalogue = Catalogue(model)
     pieces = [(n, *piece) for n in range(len(model.objects)) for piece in catalogue.pieces(n, stacks.get(n))]
     mixed = [name for blend in catalogue.blends.values() for name in blend[:2]]
@@ -177,9 +192,12 @@ def build_scene(model: Model, mesh: Mesh, stacks: dict[int, Stack], remarks: Rem
             warn(owners[n], text)
         inside = seat_figures(solids, axis, line, model.grid.bounds[axis][1], catalogue.figures)
         keep(solids[inside], inside)
+        metal = (filling == CONDUCTOR) & ~np.isin(owners, moved)
+        unseated = solids[metal]
         for n, shift in _seat_foils(solids, axis, line, filling == CONDUCTOR):
             moves = f"moves by {pretty(shift, 'm')} along {AXES[axis]}"
             warn(owners[n], f"is a conductor between two grid planes, and {moves} to lie on one, with what touches it")
+        snaps += _snaps(unseated, solids[metal], axis, mesh)
         beyond = ((solids[:, ends] - line.inner[[0, -1]]) * [-1, 1] > 0) & (np.array(line.pads) > 0)
         for owner in owners[beyond.any(axis=1) & ~_is_flat(solids, axis) & (solids[:, FIGURE] < 0)]:
             warn(owner, "curves into an absorbing layer, which is exact only for flat sides; widen the grid")
@@ -198,6 +216,7 @@ def build_scene(model: Model, mesh: Mesh, stacks: dict[int, Stack], remarks: Rem
     remarks.warnings.extend(warnings)
     materials = tuple(catalogue.material(name) for name in names)
     blends = {names[name]: (names[one], names[two], share) for name, (one, two, share) in catalogue.blends.items()}
-    return Scene(
+    scene = Scene(
         solids, np.append(filling, BACKGROUND), owners, tuple(names), materials, tuple(catalogue.figures), blends
     )
+    return scene, snaps

@@ -31,7 +31,7 @@ from parfdtd.discretize.validity import remark_on_materials
 from parfdtd.discretize.zones import Zones, place_zones
 from parfdtd.engine.layout import Layout, best_order
 from parfdtd.errors import InputError
-from parfdtd.model import Antenna, Beam, Current, Model, PlaneWave
+from parfdtd.model import Antenna, Beam, Current, Model, PlaneWave, Probe
 from parfdtd.model.consistency import MODES
 from parfdtd.model.grid import SNAP
 from parfdtd.model.units import pretty
@@ -144,17 +144,18 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
     mesh = build_mesh(model, nodes)
     _remark_on_walls(model, mesh, remarks)
     stacks = seat_stacks(model, mesh, remarks)
-    scene = build_scene(model, mesh, stacks, remarks)
+    scene, snaps = build_scene(model, mesh, stacks, remarks)
     remark_on_materials(model, scene, remarks)
     discs = [drive.disc.corners() for drive in _disc_drives(model, mesh, scene).values()]
     zones = place_zones(model, mesh, scene, discs, remarks)
     mesh = build_mesh(model, nodes, zones.margins)
-    thin = build_thin(model, mesh, scene, stacks, remarks)
+    thin = build_thin(model, mesh, scene, stacks, snaps, remarks)
     limit = stability_limit(model, mesh, scene)
     step = choose_step(model, limit)
     model = limit_samples(model, mesh, step, remarks)
     drives: list[Drive] = []
     aimed = _disc_drives(model, mesh, scene)
+    feeds = _place_points(model, mesh, thin, remarks)
     for number, source in enumerate(model.sources):
         if isinstance(source, PlaneWave):
             drives.append(PlaneWaveDrive(model, number, mesh, zones.total[number], zones.center, step))
@@ -162,7 +163,7 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
             drives.append(aimed[number])
             remarks.warnings.extend(aimed[number].doubts)
         else:
-            drives.append(current := CurrentDrive(source, mesh, scene))
+            drives.append(current := CurrentDrive(source, feeds[number], mesh, scene))
             name = label("sources", number, source.name)
             if current.buried:
                 remarks.warnings.append(f"{name} is shorted by a conductor or a wall, and radiates nothing; move it")
@@ -173,6 +174,29 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
     clock = build_clock(model, step, limit, min(drive.start for drive in drives))
     resolved = resolutions(model, mesh, thin.scene, clock, remarks)
     return Plan(model, mesh, scene, thin, zones, clock, tuple(drives), resolved, remarks, split)
+
+
+def _place_points(model: Model, mesh: Mesh, thin: Thin, remarks: Remarks) -> dict[int, np.ndarray]:
+    """Where each current lies on the grid. Notes those, and the monitors at points, that move with an object."""
+    currents = {n: source for n, source in enumerate(model.sources) if isinstance(source, Current)}
+    parts = [("sources", n, source.name, [source.position]) for n, source in currents.items()]
+    for n, monitor in enumerate(model.monitors):
+        if (
+            points := [monitor.position] if isinstance(monitor, Probe) else getattr(monitor, "positions", None)
+        ) is not None:
+            parts.append(("monitors", n, monitor.name, points))
+    given = np.concatenate([np.zeros((0, mesh.dimensions)), *(points for *_, points in parts)])
+    placed = thin.carried(mesh, given)
+    ends = np.cumsum([len(points) for *_, points in parts], dtype=int)
+    for (kind, n, name, _), shifts in zip(parts, np.split(placed - given, ends), strict=False):
+        if count := np.count_nonzero(shifts.any(axis=1)):
+            who = (
+                f"{count} of the points of {label(kind, n, name)} move"
+                if len(shifts) > 1
+                else f"{label(kind, n, name)} moves"
+            )
+            remarks.notes.append(f"{who} with the wire, plate or sheet nearby, which is moved to the grid")
+    return dict(zip(currents, placed, strict=False))
 
 
 def _disc_drives(model: Model, mesh: Mesh, scene: Scene) -> dict[int, Any]:

@@ -9,6 +9,7 @@ import numpy as np
 from parfdtd.constants import AXES
 from parfdtd.discretize.mesh import Mesh
 from parfdtd.discretize.remarks import Remarks, label
+from parfdtd.discretize.snapping import Snap, carried, snap_of
 from parfdtd.discretize.solids import Scene
 from parfdtd.discretize.thin.coatings import Face, faces_of
 from parfdtd.discretize.thin.doubts import THICKEST_PHASE, around, obstacle, phase, warnings_about
@@ -31,16 +32,12 @@ class Thin:
     faces: list[Face] = field(default_factory=list)
     sheets: list[Stack] = field(default_factory=list)
     resolved: list[Stack] = field(default_factory=list)
-    moved: list[Stack] = field(default_factory=list)
+    snaps: list[Snap] = field(default_factory=list)
     _added: dict[Material, int] = field(default_factory=dict)
 
     def carried(self, mesh: Mesh, points: np.ndarray) -> np.ndarray:
-        """(point, axis) positions, of which those on a plate that was moved go with it."""
-        result = np.array(points, float)
-        for stack in self.moved:
-            shifted = points + stack.shift * (np.arange(mesh.dimensions) == stack.normal)
-            result = np.where(stack.near(mesh, shifted, 1)[:, None], shifted, result)
-        return result
+        """(point, axis) positions, of which those beside a wire, plate or sheet that was moved go with it."""
+        return carried(self.snaps, self.scene, mesh, points)
 
     def number_of(self, material: str | Material) -> int:
         """Its place among the scene's materials."""
@@ -129,7 +126,7 @@ def _add_sheet(thin: Thin, stack: Stack, model: Model, mesh: Mesh, in_vacuum: bo
     thin.terms += sheet_terms(model, whole or stack, mesh, bool(whole), in_vacuum, thin.number_of)
     if whole is None:
         return mistuned_sheet(stack, model, mesh, in_vacuum)
-    thin.moved.append(whole)
+    thin.snaps.append(snap_of(whole))
     if abs(whole.shift) <= SNAP * whole.cell_height(mesh):
         return []
     return [
@@ -138,7 +135,9 @@ def _add_sheet(thin: Thin, stack: Stack, model: Model, mesh: Mesh, in_vacuum: bo
     ]
 
 
-def build_thin(model: Model, mesh: Mesh, scene: Scene, stacks: dict[int, Stack], remarks: Remarks) -> Thin:
+def build_thin(
+    model: Model, mesh: Mesh, scene: Scene, stacks: dict[int, Stack], snaps: list[Snap], remarks: Remarks
+) -> Thin:
     def name(owner: int) -> str:
         return label("objects", owner, model.objects[owner].name)
 
@@ -149,7 +148,7 @@ def build_thin(model: Model, mesh: Mesh, scene: Scene, stacks: dict[int, Stack],
         elif owner in present:
             remarks.warnings.extend(f"{name(owner)} {warning}" for warning in mistuned_box(stack, model))
     stacks = {owner: _bounded(s, model, mesh) for owner, s in sorted((stacks | films).items()) if owner in present}
-    thin, chosen = Thin(scene, moved=[stack for stack in stacks.values() if stack.shift]), []
+    thin, chosen = Thin(scene, snaps=list(snaps)), []
     stacks = {owner: stack for owner, stack in stacks.items() if any(slab.material != PEC for slab in stack.slabs)}
     candidates = {owner: stack.body for owner, stack in stacks.items() if _is_thin(stack, model, mesh)}
     others, bodies = scene.without(list(candidates)), np.array([*candidates.values()])
