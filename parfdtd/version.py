@@ -1,6 +1,6 @@
 from collections.abc import Iterable
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 
 def mixing_warnings(writers: Iterable[str]) -> list[str]:

@@ -29,7 +29,7 @@ from parfdtd.discretize.solids import Scene
 from parfdtd.discretize.thin.selection import Thin, build_thin
 from parfdtd.discretize.validity import remark_on_materials
 from parfdtd.discretize.zones import Zones, place_zones
-from parfdtd.engine.layout import Layout, best_order
+from parfdtd.engine.layout import Index, Layout, best_order
 from parfdtd.errors import InputError
 from parfdtd.model import Antenna, Beam, Current, Model, PlaneWave, Probe
 from parfdtd.model.consistency import MODES
@@ -49,12 +49,9 @@ class Plan:
     drives: tuple[Drive, ...]
     resolutions: list[Resolution]
     remarks: Remarks
+    order: Index  # which of x, y and z are the engine's axes i, j and k
     split: tuple[int, int] | None = None  # the blocks along the two axes that can be cut, the longer first
-    _partitions: dict[int, Partition] = field(default_factory=dict)
-
-    @property
-    def order(self) -> tuple[int, int, int]:
-        return best_order(self.mesh.shape, self.mesh.dimensions)
+    _partitions: dict[int, Partition] = field(default_factory=dict, init=False)
 
     @property
     def fields(self) -> tuple[int, ...]:
@@ -173,7 +170,8 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
                 )
     clock = build_clock(model, step, limit, min(drive.start for drive in drives))
     resolved = resolutions(model, mesh, thin.scene, clock, remarks)
-    return Plan(model, mesh, scene, thin, zones, clock, tuple(drives), resolved, remarks, split)
+    order = best_order(mesh.shape, mesh.dimensions)
+    return Plan(model, mesh, scene, thin, zones, clock, tuple(drives), resolved, remarks, order, split)
 
 
 def _place_points(model: Model, mesh: Mesh, thin: Thin, remarks: Remarks) -> dict[int, np.ndarray]:

@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from parfdtd.errors import InputError
+from parfdtd.storage.drafts import draft_name
 from parfdtd.storage.target import unwritable
 
 
@@ -24,7 +25,7 @@ def check_replaceable(path: Path, mark: bytes | None = None, overwrite: bool = F
 @contextmanager
 def replacing(path: Path, mark: bytes | None = None, overwrite: bool = False) -> Iterator[Path]:
     """Yields a draft to write, which takes the file's place once it is whole."""
-    draft = Path(f"{path}.partial")
+    draft = draft_name(path)
     try:
         check_replaceable(path, mark, overwrite)
         yield draft

@@ -1,6 +1,7 @@
 """What a checkpoint holds of a simulation, and whether one may be resumed."""
 
-from typing import Any
+import math
+from dataclasses import replace
 
 from parfdtd.discretize.plan import Plan
 from parfdtd.engine.state import tapped
@@ -9,11 +10,13 @@ from parfdtd.model.units import pretty
 from parfdtd.monitors.recorder import Memory
 from parfdtd.run.identity import Identity
 from parfdtd.run.stepping import Simulation
-from parfdtd.storage.checkpoint import Checkpoints
+from parfdtd.storage.checkpoint import Checkpoint, Checkpoints
+from parfdtd.storage.migration import axis_order_of_checkpoint_1
 from parfdtd.storage.pieces import Share
 from parfdtd.storage.writer import ResultFile
 
 _FREE_TO_CHANGE = ("time.stop", "time.steps", "time.decay")
+_AGAIN = "start again with --overwrite in place of --resume"
 
 
 def _shares(simulation: Simulation, file: ResultFile) -> dict[str, Share]:
@@ -32,10 +35,12 @@ def save(
 ) -> None:
     """Every rank must call. `identity` is rank 0's. `replaces` says whether the run may replace a complete result."""
     memories = [recorder.save() for recorder in simulation.recorders]
+    plan = simulation.plan
     facts = {
+        "grid": {"shape": plan.mesh.shape, "order": plan.order, "time_step": plan.clock.step},
         "model": identity and identity.values,
         "step": simulation.step,
-        "steps": simulation.plan.clock.steps,
+        "steps": plan.clock.steps,
         "ending": simulation.ending,
         "seconds": simulation.seconds,
         "replaces": replaces,
@@ -48,31 +53,46 @@ def save(
     checkpoints.write(facts, arrays, _shares(simulation, file))
 
 
-def refuse_if_changed(
-    facts: dict[str, Any], identity: Identity, plan: Plan, ending: int, checkpoints: Checkpoints
-) -> None:
-    again = "start again with --overwrite in place of --resume"
-    if changes := identity.changes_since(facts["model"], _FREE_TO_CHANGE):
+def refuse_if_changed(checkpoint: Checkpoint, identity: Identity) -> None:
+    if changes := identity.changes_since(checkpoint.facts["model"], _FREE_TO_CHANGE):
         raise InputError(
-            f"The model has changed since {checkpoints.path} was taken: {changes}. Change it back, or {again}."
+            f"The model has changed since {checkpoint.path} was taken: {changes}. Change it back, or {_AGAIN}."
         )
-    step, clock = facts["step"], plan.clock
+
+
+def laid_out_as(checkpoint: Checkpoint, plan: Plan) -> Plan:
+    """The plan with its axes in the order of the checkpoint's streams, whatever order a fresh run would choose."""
+    if checkpoint.version == 1:
+        return replace(plan, order=axis_order_of_checkpoint_1(plan.mesh.shape, plan.mesh.dimensions))
+    grid = checkpoint.facts["grid"]
+    if tuple(grid["shape"]) != plan.mesh.shape:
+        raise checkpoint.misfit("cells")
+    if not math.isclose(grid["time_step"], plan.clock.step):
+        raise checkpoint.misfit("time step")
+    slowest, middle, fastest = grid["order"]
+    return replace(plan, order=(slowest, middle, fastest))
+
+
+def refuse_other_end(checkpoint: Checkpoint, plan: Plan, ending: int) -> None:
+    """`ending` is the last step up to which nothing depends on when the run stops."""
+    facts, clock = checkpoint.facts, plan.clock
+    step = facts["step"]
     if clock.steps != facts["steps"] and step > min(ending, facts["ending"]):
         at, end = (pretty(float(clock.time(n)), "s") for n in (step, facts["steps"]))
         why = "too near the new end" if step > ending else f"when its monitors had begun to close for an end at {end}"
         raise InputError(
-            f"{plan.model.place('time')}: {checkpoints.path} was taken at {at}, {why}."
-            f" Resume to the same end, or {again}."
+            f"{plan.model.place('time')}: {checkpoint.path} was taken at {at}, {why}."
+            f" Resume to the same end, or {_AGAIN}."
         )
 
 
-def restore(simulation: Simulation, file: ResultFile, checkpoints: Checkpoints, facts: dict[str, Any]) -> None:
+def restore(simulation: Simulation, file: ResultFile, checkpoint: Checkpoint) -> None:
     """Every rank must call."""
-    arrays = checkpoints.verify()
+    arrays, facts = checkpoint.arrays(), checkpoint.facts
     for n, (recorder, shared) in enumerate(zip(simulation.recorders, facts["monitors"], strict=True)):
         own = {name.removeprefix(f"{n}_"): values for name, values in arrays.items() if name.startswith(f"{n}_")}
         recorder.restore(Memory(shared, own))
-    checkpoints.fill(_shares(simulation, file))
+    checkpoint.fill(_shares(simulation, file))
     file.flush()
     simulation.solver.refresh_ghosts()
     simulation.watch.restore(facts["watch"])

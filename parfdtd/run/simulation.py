@@ -52,16 +52,17 @@ def run(model: Model, output: Path, world: World, progress: Progress, overwrite:
     """Every rank must call."""
     identity = Identity(model) if world.rank == 0 else None
     plan = make_plan(model, controls.split)
+    checkpoints = Checkpoints(world, follow_link(output))
+    checkpoint = checkpoints.open() if controls.resume and checkpoints.exists() else None
+    if checkpoint:
+        world.on_root(lambda: saving.refuse_if_changed(checkpoint, identity) if identity else None)
+        plan = saving.laid_out_as(checkpoint, plan)
     recorders = make_recorders(plan)
     state_bytes = memory.refuse_if_too_large(plan, recorders, world)
-    checkpoints, facts = Checkpoints(world, follow_link(output)), {}
-    if checkpoints.exists() and controls.resume:
-        facts, ending = checkpoints.open(), ending_of(plan, recorders)
-        world.on_root(
-            lambda: saving.refuse_if_changed(facts, identity, plan, ending, checkpoints) if identity else None
-        )
-        overwrite |= facts["replaces"]
-        plan.remarks.warnings.extend(mixing_warnings(facts["writers"]))
+    if checkpoint:
+        saving.refuse_other_end(checkpoint, plan, ending_of(plan, recorders))
+        overwrite |= checkpoint.facts["replaces"]
+        plan.remarks.warnings.extend(mixing_warnings(checkpoint.facts["writers"]))
     elif not overwrite and checkpoints.exists():
         raise InputError(f"{checkpoints.path} exists. Pass --resume to go on from it, or --overwrite to start again.")
     unfinished = controls.resume and world.on_root(lambda: stored_attributes(output).get("complete") is False)
@@ -71,8 +72,8 @@ def run(model: Model, output: Path, world: World, progress: Progress, overwrite:
         tell(world, logging.INFO, plan.remarks.notes + partition_notes(plan, world.size))
         tell(world, logging.WARNING, plan.remarks.warnings)
         simulation = Simulation(plan, world, recorders)
-        if facts:
-            saving.restore(simulation, file, checkpoints, facts)
+        if checkpoint:
+            saving.restore(simulation, file, checkpoint)
             tell(world, logging.INFO, [f"resuming at step {simulation.step:,} of {plan.clock.steps:,}"])
         else:
             checkpoints.remove()

@@ -2,14 +2,18 @@
 
 import math
 from collections.abc import Iterator
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
-import h5py
 import numpy as np
 
+from parfdtd.parallel.world import World
 from parfdtd.storage.data import Volume
-from parfdtd.storage.pieces import read_at, write_at
+from parfdtd.storage.drafts import Draft
+from parfdtd.storage.hdf5 import open_to_write
+from parfdtd.storage.shared import SharedFile, read_at, write_at
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
 
 PIECE_BYTES = 1 << 28  # far below MPI's 2 GiB limit on one call, and small enough to copy
 
@@ -36,8 +40,8 @@ def pieces(shape: tuple[int, ...], itemsize: int) -> Iterator[Box]:
 class SerialBoxes:
     """One rank's writes, through h5py."""
 
-    def __init__(self, path: Path) -> None:
-        self._file = h5py.File(path, "r+")
+    def __init__(self, draft: Draft) -> None:
+        self._file = open_to_write(draft.path, "r+")
 
     def flush(self) -> None:
         self._file.flush()
@@ -62,12 +66,12 @@ class SerialBoxes:
 class CollectiveBoxes:
     """All ranks' writes, by MPI-IO at each dataset's offset in the file. Every rank must call all but `abandon`."""
 
-    def __init__(self, comm: Any, path: Path, offsets: dict[str, int]) -> None:
-        from mpi4py import MPI
-
-        self._comm = comm
+    def __init__(self, world: World, draft: Draft, offsets: dict[str, int]) -> None:
+        self._comm = world.comm
         self._offsets = offsets
-        self._file = MPI.File.Open(comm, str(path), MPI.MODE_RDWR)
+        self._shared = SharedFile(world, draft)
+        assert self._shared.mpi is not None
+        self._file = self._shared.mpi
 
     def write(self, name: str, volume: Volume, start: tuple[int, ...], values: np.ndarray) -> None:
         from mpi4py import MPI
@@ -89,18 +93,16 @@ class CollectiveBoxes:
     def flush(self) -> None:
         """After it, each rank can read and write any bytes, alone."""
         self._file.Set_view(0)
-        self._file.Sync()
-        self._comm.Barrier()
-        self._file.Sync()
+        self._shared.sync()
+        self._file.Sync()  # MPI asks for a second, after all have done their first
 
     def read_bytes(self, offset: int, count: int) -> np.ndarray:
-        self._file.Read_at(offset, values := np.empty(count, np.uint8))
-        return values
+        return self._shared.read(offset, count)
 
     def write_bytes(self, offset: int, values: np.ndarray) -> None:
-        self._file.Write_at(offset, values)
+        self._shared.write(offset, values)
 
-    def _write_all(self, offset: int, view: Any, piece: np.ndarray) -> None:
+    def _write_all(self, offset: int, view: "MPI.Datatype", piece: np.ndarray) -> None:
         from mpi4py import MPI
 
         self._file.Set_view(offset, MPI.BYTE, view)
@@ -109,9 +111,7 @@ class CollectiveBoxes:
             raise OSError("a write was cut short")
 
     def close(self) -> None:
-        self._file.Sync()
-        self._file.Close()
-        self._comm.Barrier()
+        self._shared.close()
 
     def abandon(self) -> None:
-        """Closing takes every rank, so the file stays open until MPI ends."""
+        self._shared.abandon()

@@ -8,6 +8,8 @@ import numpy as np
 
 from parfdtd.storage.boxes import pieces
 from parfdtd.storage.data import FORMAT_VERSION, Group, Volume
+from parfdtd.storage.drafts import MARK, Draft, marked
+from parfdtd.storage.hdf5 import open_to_read, open_to_write
 from parfdtd.version import __version__
 
 
@@ -15,18 +17,18 @@ def dataset_name(monitor: str, dataset: str) -> str:
     return f"/monitors/{monitor}/{dataset}"
 
 
-def create(path: Path, volumes: dict[str, Volume]) -> dict[str, int]:
-    """Make an incomplete result with room for the volumes, and return the byte at which each begins."""
-    with h5py.File(path, "w") as file:
+def create(path: Path, volumes: dict[str, Volume]) -> tuple[Draft, dict[str, int]]:
+    """Make an incomplete result with room for the volumes. Returns it, and the byte at which each begins."""
+    with open_to_write(path, "w") as file:
         _stamp(file, complete=False)
         file.create_group("monitors")
-        return {name: allocate(file, name, volume) for name, volume in volumes.items()}
+        return marked(file), {name: allocate(file, name, volume) for name, volume in volumes.items()}
 
 
 def copy_volumes(source: Path, destination: Path, volumes: dict[str, Volume]) -> None:
     """Make a result from the leading part of each volume of another. Contiguous datasets cannot shrink in place."""
     create(destination, volumes)
-    with h5py.File(source, "r") as old, h5py.File(destination, "r+") as new:
+    with open_to_read(source) as old, open_to_write(destination, "r+") as new:
         for name, volume in volumes.items():
             for box in pieces(volume.shape, new[name].dtype.itemsize):
                 new[name][box] = old[name][box]
@@ -34,10 +36,11 @@ def copy_volumes(source: Path, destination: Path, volumes: dict[str, Volume]) ->
 
 def add_groups(path: Path, groups: dict[str, Group], attributes: dict[str, Any], complete: bool) -> None:
     """Add all that is not a volume. A name that starts with "/" is not a monitor's. `complete` is written last."""
-    with h5py.File(path, "r+") as file:
+    with open_to_write(path, "r+") as file:
         for monitor, group in groups.items():
             _add_group(file["monitors"].require_group(monitor), group)
         _set_attributes(file, attributes)
+        del file[MARK]
         file.flush()
         _stamp(file, complete)
 

@@ -14,6 +14,8 @@ import numpy as np
 from parfdtd.constants import AXES
 from parfdtd.errors import InputError
 from parfdtd.storage.data import FORMAT_VERSION
+from parfdtd.storage.drafts import drafts_of
+from parfdtd.storage.hdf5 import open_to_read
 
 if TYPE_CHECKING:
     import xarray
@@ -113,9 +115,9 @@ def stored_attributes(path: Path) -> dict[str, Any]:
 
 def _open_hdf5(path: Path) -> h5py.File:
     try:
-        return h5py.File(path, "r")
+        return open_to_read(path)
     except FileNotFoundError:
-        started = Path(f"{path}.partial").exists()
+        started = drafts_of(path)
         remedy = "Its run is still going, or was killed." if started else "Check the name, or run the model first."
         raise InputError(f"There is no result {path}. {remedy}") from None
     except OSError as error:

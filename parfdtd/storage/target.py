@@ -4,6 +4,7 @@ import fcntl
 import os
 import shutil
 import tempfile
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -12,6 +13,10 @@ from parfdtd.errors import InputError
 
 class Taken(InputError):
     """Another run is writing the result."""
+
+
+class NotShared(OSError):
+    """Some rank cannot reach a file that rank 0 made."""
 
 
 def check_target(path: str | os.PathLike[str], overwrite: bool) -> None:
@@ -32,12 +37,32 @@ def check_target(path: str | os.PathLike[str], overwrite: bool) -> None:
         raise unwritable(path, error) from error
 
 
+def refuse_to_replace(outputs: Iterable[str | os.PathLike[str]], inputs: Mapping[str, str]) -> None:
+    """`inputs` says, for the name of each file that is read, what it is. No option allows one to be replaced."""
+    for output in filter(os.path.exists, outputs):
+        for name, role in inputs.items():
+            if os.path.exists(name) and os.path.samefile(name, output):
+                raise InputError(f"Writing {output} would replace {role}. Choose another name for the output.")
+
+
+def beside(result: Path, word: str | int) -> Path:
+    """The name for a result that may not take its own."""
+    return result.with_name(f"{result.name.removesuffix('.h5')}.{word}.h5")
+
+
+def names_written(result: Path) -> list[Path]:
+    """All that a run may replace or remove on the way to this result."""
+    result = follow_link(result)
+    checkpoints = [Path(f"{result}.checkpoint"), Path(f"{result}.checkpoint.previous")]
+    return [result, *checkpoints, *([beside(result, "paused"), beside(result, "failed")] if result.name else [])]
+
+
 def check_space(path: Path, nbytes: int) -> None:
     free = shutil.disk_usage(path.parent).free
     if nbytes > free:
         raise InputError(
             f"The result {path} needs {nbytes / 1e9:,.2f} GB, but its disk has {free / 1e9:,.2f} GB free. "
-            "Record fewer times or fields, a smaller region or a larger stride, or choose another disk with -o."
+            "Record fewer times, points or fields, a smaller region or a larger stride, or choose another disk with -o."
         )
 
 
@@ -45,6 +70,11 @@ def reason(error: Exception) -> str:
     """MPI's errors, and some of HDF5's, are RuntimeErrors of many lines."""
     number = getattr(error, "errno", None)
     return os.strerror(number) if number else (str(error).splitlines() or [type(error).__name__])[-1]
+
+
+def reason_and_remedy(error: Exception) -> str:
+    """For a write that fails during a run."""
+    return reason(error) + ("" if isinstance(error, NotShared) else ". Check the disk's free space and quota")
 
 
 def unwritable(path: Path, error: OSError) -> InputError:
@@ -56,24 +86,16 @@ def follow_link(path: Path) -> Path:
     return Path(os.path.realpath(path)) if os.path.islink(path) else path
 
 
-def replace_durably(source: Path, destination: Path) -> None:
-    """Rename once the data are on the disk, so that a crash leaves either the old file or the whole new one."""
-    with source.open("r+b") as file:
-        os.fsync(file.fileno())
-    source.replace(destination)
-    with suppress(OSError):
-        os.fsync(folder := os.open(destination.absolute().parent, os.O_RDONLY))
-        os.close(folder)
-
-
 class Claim:
     """The sole right to write a result, until `release` or the end of the process, however it ends.
 
-    The lock is on a file of its own, since HDF5 and MPI-IO take locks on the data.
+    The lock is on a file of its own, since HDF5 and MPI-IO take locks on the data. Some cluster file systems have no
+    locks, and must still take results. There the claim is not `sure`.
     """
 
     def __init__(self, result: Path) -> None:
         self._path = result.absolute().with_name(f".{result.name}.lock")
+        self.sure = True
         while True:
             self._file = self._path.open("ab")
             try:
@@ -83,7 +105,8 @@ class Claim:
                 raise Taken(
                     f"Another run is writing {result}. Wait for it to end, or choose another name with -o."
                 ) from None
-            except OSError:  # some cluster file systems have no locks, and must still take results
+            except OSError:
+                self.sure = False
                 return
             with suppress(FileNotFoundError):  # its last holder may have removed the file since it was opened
                 if os.path.samestat(os.fstat(self._file.fileno()), self._path.stat()):

@@ -1,6 +1,7 @@
 """One result file, written by all ranks, that takes its name only when it is whole."""
 
 import itertools
+import logging
 import os
 import time
 from collections.abc import Iterator
@@ -16,38 +17,47 @@ from parfdtd.parallel.world import World
 from parfdtd.storage import layout
 from parfdtd.storage.boxes import CollectiveBoxes, SerialBoxes
 from parfdtd.storage.data import Group, Volume
+from parfdtd.storage.drafts import Draft, draft_name, drafts_of, remove_drafts, replace_durably
 from parfdtd.storage.pieces import PIECE_BYTES, Share
 from parfdtd.storage.reader import stored_attributes
-from parfdtd.storage.target import Claim, check_space, check_target, follow_link, reason, replace_durably, unwritable
+from parfdtd.storage.target import Claim, beside, check_space, check_target, follow_link, reason_and_remedy, unwritable
+
+log = logging.getLogger(__name__)
 
 
 class ResultFile:
-    """A result in the making, in NAME.partial. Every rank must construct it, with the same volumes.
+    """A result in the making. Every rank must construct it, with the same volumes.
 
-    `volumes` is keyed by (monitor, dataset). End with `finish` or `discard`.
+    `volumes` is keyed by (monitor, dataset), and `other_bytes` is what the groups will add to them. If the work is
+    `done` already, a file in the way is no reason to refuse, and the result goes beside it. End with `finish` or
+    `discard`.
     """
 
     def __init__(
-        self, world: World, path: str | os.PathLike[str], overwrite: bool, volumes: dict[tuple[str, str], Volume]
+        self,
+        world: World,
+        path: str | os.PathLike[str],
+        overwrite: bool,
+        volumes: dict[tuple[str, str], Volume],
+        other_bytes: int = 0,
+        done: bool = False,
     ) -> None:
         self.path = follow_link(Path(path))
         self._world = world
         self._overwrite = overwrite
         self._volumes = volumes
-        self._partial = Path(f"{self.path.absolute()}.partial")
-        self._shortened = Path(f"{self.path.absolute()}.short.partial")
+        self._drafts: list[Path] = []  # those to remove if it is discarded. The last is the result
         self._claim: Claim | None = None
         self._boxes: SerialBoxes | CollectiveBoxes | None = None
-        self._owns_partial = False
         self.seconds = 0.0  # spent in `write`
         try:
-            self._offsets = offsets = world.on_root(self._create)
-            self._owns_partial = True
+            draft, self._offsets = world.on_root(lambda: self._create(overwrite or done, other_bytes))
+            self._drafts = [draft.path]
             with self._reporting():
                 if world.size == 1:
-                    self._boxes = SerialBoxes(self._partial)
+                    self._boxes = SerialBoxes(draft)
                 elif volumes:
-                    self._boxes = CollectiveBoxes(world.comm, self._partial, offsets)
+                    self._boxes = CollectiveBoxes(world, draft, self._offsets)
         except BaseException:
             self.discard()
             raise
@@ -102,31 +112,33 @@ class ResultFile:
                 self._boxes.close()
                 self._boxes = None
         path = self._world.on_root(lambda: self._publish(groups, attributes, lengths, complete))
-        self._owns_partial = False
+        self._drafts = []
         return path
 
     def discard(self) -> None:
-        """Remove the partial file. Any rank may call, alone. Does nothing after `finish`."""
+        """Remove the draft. Any rank may call, alone. Does nothing after `finish`."""
         if self._boxes is not None:
             with suppress(OSError, RuntimeError):
                 self._boxes.abandon()
             self._boxes = None
-        if self._owns_partial:
-            self._owns_partial = False
+        while self._drafts:
             with suppress(OSError):
-                self._remove_partial()
+                self._drafts.pop().unlink()
         if self._claim is not None:
             self._claim.release()
 
-    def _create(self) -> dict[str, int]:
-        check_target(self.path, self._overwrite)
+    def _create(self, may_exist: bool, other_bytes: int) -> tuple[Draft, dict[str, int]]:
+        check_target(self.path, may_exist)
         try:
             self._claim = Claim(self.path)
-            check_target(self.path, self._overwrite)  # the run that held the claim may just have finished
-            self._owns_partial = True
-            self._remove_partial()
-            check_space(self.path, sum(volume.nbytes for volume in self._volumes.values()))
-            return layout.create(self._partial, self._cut_to({}))
+            check_target(self.path, may_exist)  # the run that held the claim may just have finished
+            if self._claim.sure:
+                remove_drafts(self.path)
+            for path in drafts_of(self.path):
+                log.warning("%s is another run's; remove it if that run was killed", path)
+            check_space(self.path, sum(volume.nbytes for volume in self._volumes.values()) + other_bytes)
+            self._drafts.append(draft_name(self.path))
+            return layout.create(self._drafts[-1], self._cut_to({}))
         except OSError as error:
             raise unwritable(self.path, error) from error
 
@@ -136,27 +148,26 @@ class ResultFile:
         with self._reporting():
             volumes = self._cut_to(lengths)
             if volumes != self._cut_to({}):
-                layout.copy_volumes(self._partial, self._shortened, volumes)
-                self._shortened.replace(self._partial)
-            layout.add_groups(self._partial, groups, attributes, complete)
+                self._drafts.append(draft_name(self.path))
+                layout.copy_volumes(self._drafts[0], self._drafts[-1], volumes)
+                self._drafts.pop(0).unlink()
+            layout.add_groups(self._drafts[-1], groups, attributes, complete)
             path = self._final_name(complete, "paused" in attributes)
-            replace_durably(self._partial, path)
-            if complete and stored_attributes(aside := self._beside("paused")).get("paused"):
+            replace_durably(self._drafts[-1], path)
+            if complete and stored_attributes(aside := beside(self.path, "paused")).get("paused"):
                 aside.unlink()
         self.discard()
         return path
-
-    def _beside(self, word: str | int) -> Path:
-        return self.path.with_name(f"{self.path.name.removesuffix('.h5')}.{word}.h5")
 
     def _final_name(self, complete: bool, paused: bool) -> Path:
         old = stored_attributes(self.path) if self._overwrite and not complete else {}
         if not self.path.exists() or (self._overwrite and complete) or old.get("paused") or old.get("failed_cases"):
             return self.path
         if not complete:
-            return self._beside("paused" if paused else "failed")
+            return beside(self.path, "paused" if paused else "failed")
         # A file has taken the name during the run. Neither it nor the run may be lost.
-        return next(name for name in map(self._beside, itertools.count(1)) if not name.exists())
+        names = (beside(self.path, number) for number in itertools.count(1))
+        return next(name for name in names if not name.exists())
 
     def _cut_to(self, lengths: dict[str, int]) -> dict[str, Volume]:
         """The volumes by their names in the file, no longer than their monitors' lengths."""
@@ -167,17 +178,12 @@ class ResultFile:
             volumes[layout.dataset_name(monitor, dataset)] = replace(volume, shape=shape)
         return volumes
 
-    def _remove_partial(self) -> None:
-        self._partial.unlink(missing_ok=True)
-        self._shortened.unlink(missing_ok=True)
-
     @contextmanager
     def _reporting(self) -> Iterator[None]:
         try:
             yield
         except (OSError, RuntimeError) as error:
-            why = reason(error)
-            raise RunError(f"Cannot write {self.path}: {why}. Check the disk's free space and quota.") from error
+            raise RunError(f"Cannot write {self.path}: {reason_and_remedy(error)}.") from error
 
 
 def _fits(start: tuple[int, ...], box: tuple[int, ...], whole: tuple[int, ...]) -> bool:

@@ -3,6 +3,14 @@ from run.scenes import SCENES, contents
 
 import parfdtd
 from parfdtd.parallel.world import join
+from parfdtd.run import stepping
+from parfdtd.storage import pieces
+
+
+@pytest.fixture
+def short_blocks(monkeypatch):
+    monkeypatch.setattr(stepping, "_UPDATES_IN_A_BLOCK", 1)
+    monkeypatch.setattr(pieces, "PIECE_BYTES", 5000)
 
 
 @pytest.fixture(scope="session")

@@ -1,8 +1,11 @@
 """Small models that use every feature, for tests that a run does not depend on how it is carried out."""
 
+import os
+import signal
 import sys
 
 import numpy as np
+import pytest
 from running import INF, current, grid, probes, wave
 
 import parfdtd
@@ -93,6 +96,26 @@ SCENES = {
     "periodic_2d": mixed(2, {"all": "periodic"}),
     "open_1d": mixed(1, {}),
 }
+
+
+def pause(model, path, after, **keys):
+    def progress(step, *_):
+        if step >= after:
+            os.kill(os.getpid(), signal.SIGUSR1)
+
+    with pytest.raises(parfdtd.Paused, match="--resume"):
+        parfdtd.simulate(model, path, resume=True, progress=progress, **keys)
+
+
+def small(**keys):
+    source = current([0, 0], (1, 1, 1), parfdtd.Ricker(frequency=8e9))
+    monitors = [
+        *probes([0.01, 0]),
+        parfdtd.Snapshot(name="s", every=1e-10),
+        parfdtd.FarField(name="far", frequencies=[8e9], phi=[0]),
+    ]
+    keys = {"grid": grid(3e-3, 0.03, 0.03), "time": {"steps": 200}, "sources": [source], "monitors": monitors, **keys}
+    return parfdtd.Model(**keys)
 
 
 def contents(path):

@@ -6,39 +6,15 @@ import time
 
 import numpy as np
 import pytest
-from run.scenes import SCENES, assert_same, contents
-from running import current, grid, probes
+from run.scenes import SCENES, assert_same, contents, pause, small
+from running import current, probes
 
 import parfdtd
+from parfdtd.discretize import plan
 from parfdtd.engine import host
-from parfdtd.run import stepping, stopping
-from parfdtd.storage import pieces
+from parfdtd.run import stopping
 
-
-@pytest.fixture(autouse=True)
-def short_blocks(monkeypatch):
-    monkeypatch.setattr(stepping, "_UPDATES_IN_A_BLOCK", 1)
-    monkeypatch.setattr(pieces, "PIECE_BYTES", 5000)
-
-
-def pause(model, path, after, **keys):
-    def progress(step, *_):
-        if step >= after:
-            os.kill(os.getpid(), signal.SIGUSR1)
-
-    with pytest.raises(parfdtd.Paused, match="--resume"):
-        parfdtd.simulate(model, path, resume=True, progress=progress, **keys)
-
-
-def small(**keys):
-    source = current([0, 0], (1, 1, 1), parfdtd.Ricker(frequency=8e9))
-    monitors = [
-        *probes([0.01, 0]),
-        parfdtd.Snapshot(name="s", every=1e-10),
-        parfdtd.FarField(name="far", frequencies=[8e9], phi=[0]),
-    ]
-    keys = {"grid": grid(3e-3, 0.03, 0.03), "time": {"steps": 200}, "sources": [source], "monitors": monitors, **keys}
-    return parfdtd.Model(**keys)
+pytestmark = pytest.mark.usefixtures("short_blocks")
 
 
 @pytest.mark.mpi
@@ -55,6 +31,15 @@ def test_a_run_resumes_on_other_ranks(name, world, shared_path, alone):
         assert_same(contents(parfdtd.simulate(model, path, resume=True, comm=fewer).path), alone[name])
         assert [file.name for file in shared_path.iterdir()] == ["r.h5"]
     world.barrier()
+
+
+@pytest.mark.parametrize("name", ["layered_3d", "open_2d"])
+def test_a_checkpoint_keeps_its_axis_order_when_a_fresh_run_would_choose_another(name, tmp_path, monkeypatch):
+    model, path, best = SCENES[name], tmp_path / "r.h5", plan.best_order
+    expected = contents(parfdtd.simulate(model, tmp_path / "u.h5").path)
+    pause(model, path, 30)
+    monkeypatch.setattr(plan, "best_order", lambda *given: best(*given)[::-1])
+    assert_same(contents(parfdtd.simulate(model, path, resume=True).path), expected)
 
 
 def test_a_checkpoint_fits_another_vector_width(python, tmp_path):

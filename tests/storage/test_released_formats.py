@@ -1,31 +1,59 @@
-"""Files that format version 1 stored. They are never written again: every later version must open them."""
+"""Files that releases stored. They are never written again: every later version must open them, and resume them."""
 
 import shutil
 from pathlib import Path
 
+import h5py
+import numpy as np
 import pytest
 from run.scenes import contents
 from running import error
 
 import parfdtd
+from parfdtd.discretize import plan
 
-STORED = Path(__file__).with_name("version_1")
-
-
-@pytest.fixture(scope="module")
-def model():
-    with parfdtd.open(STORED / "result.h5") as result:
-        return parfdtd.loads(result.attrs["model"])
+HERE = Path(__file__).parent
+CAVITY = parfdtd.load(HERE / "cavity.toml")
 
 
-@pytest.mark.parametrize("resume", [False, True])
-def test_the_result_opens_whole_and_the_checkpoint_resumes_to_it(resume, model, tmp_path):
+def resumed(model, path):
+    """The outcome, and the step that it began from."""
     steps = []
-    if resume:
-        shutil.copy(STORED / "result.h5.checkpoint", tmp_path)
-    found = parfdtd.simulate(model, tmp_path / "result.h5", resume=resume, progress=lambda step, *_: steps.append(step))
-    assert bool(steps[0]) == resume
-    assert any("begun by parfdtd 0.1.0" in warning for warning in found.warnings) == resume
-    found, stored = contents(found.path), contents(STORED / "result.h5")
-    assert found.keys() >= stored.keys()
+    return parfdtd.simulate(model, path, resume=True, progress=lambda step, *_: steps.append(step)), steps[0]
+
+
+def test_a_result_opens_whole():
+    found = contents(HERE / "version_1/result.h5")
+    with h5py.File(HERE / "version_1/result.h5") as file:
+        stored = {(name, key): data[...] for name, group in file["monitors"].items() for key, data in group.items()}
+    np.testing.assert_equal(found, stored)
+
+
+def test_a_checkpoint_with_every_kind_of_state_resumes_to_its_result(tmp_path):
+    with parfdtd.open(HERE / "version_1/result.h5") as result:
+        model = parfdtd.loads(result.attrs["model"])
+    shutil.copy(HERE / "version_1/result.h5.checkpoint", tmp_path)
+    outcome, began = resumed(model, tmp_path / "result.h5")
+    assert began == 105
+    assert any("begun by parfdtd 0.1.0" in warning for warning in outcome.warnings)
+    found, stored = contents(outcome.path), contents(HERE / "version_1/result.h5")
     assert all(error(found[key], values) < 1e-4 for key, values in stored.items() if values.any())
+
+
+@pytest.mark.parametrize("folder", ["version_1", "version_2"])
+def test_a_checkpoint_resumes_whatever_axis_order_a_fresh_run_takes(folder, tmp_path, monkeypatch):
+    expected = contents(parfdtd.simulate(CAVITY, tmp_path / "unbroken.h5").path)["p", "Ey"]
+    shutil.copy(HERE / folder / "cavity.h5.checkpoint", tmp_path)
+    monkeypatch.setattr(plan, "best_order", lambda *_: (0, 1, 2))
+    outcome, began = resumed(CAVITY, tmp_path / "cavity.h5")
+    assert 40 <= began < 80
+    assert error(contents(outcome.path)["p", "Ey"], expected) < 1e-4
+
+
+def test_a_sweep_goes_on_from_its_finished_case_and_its_paused_one(tmp_path):
+    shutil.copytree(HERE / "version_1/sweep.h5.cases", tmp_path / "sweep.h5.cases")
+    model = CAVITY.replace(sweep=[{"name": "a", "key": "sources[0].amplitude", "values": [1, 2, 3]}])
+    outcome, began = resumed(model, tmp_path / "sweep.h5")
+    assert outcome.cases == 2 and began >= 40
+    signals = contents(outcome.path)["p", "Ey"]
+    assert error(signals, np.outer([1, 2, 3], signals[2] / 3)) < 1e-4

@@ -52,7 +52,7 @@ def test_a_killed_run_is_no_obstacle(tmp_path, start):
                 ResultFile(World(), tmp_path / "a.h5", False, {})
         finally:
             holder.kill()
-    assert (tmp_path / "a.h5.partial").exists()
+    assert len(list(tmp_path.glob("a.h5.*.partial"))) == 1
     ResultFile(World(), tmp_path / "a.h5", False, {}).finish({}, {}, {}, complete=True)
     assert os.listdir(tmp_path) == ["a.h5"]
 

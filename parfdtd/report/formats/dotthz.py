@@ -12,7 +12,7 @@ from parfdtd.report.choosing import settings
 
 def write_dotthz(measurements: Iterable[tuple[str, xr.Dataset]], path: Path) -> None:
     """Each has one time axis. Its place in a sweep becomes its metadata."""
-    with h5py.File(path, "w", track_order=True) as file:
+    with h5py.File(path, "w", track_order=True, locking=False) as file:
         for name, data in measurements:
             group, fields = file.create_group(name), [str(field) for field in data.data_vars]
             for number, field in enumerate(fields, 1):

@@ -27,7 +27,7 @@ def write_xdmf(data: xr.Dataset, stem: Path, overwrite: bool) -> Path:
             parent, "DataItem", keys, NumberType="Float", Format="HDF"
         ).text = f"{heavy.name}:{dataset.name}"
 
-    with replacing(heavy, overwrite=overwrite) as draft, h5py.File(draft, "w") as file:
+    with replacing(heavy, overwrite=overwrite) as draft, h5py.File(draft, "w", locking=False) as file:
         nodes = [file.create_dataset(name, data=along) for name, along in zip(AXES, axes, strict=True)]
         for frame, time in enumerate(data.time.values.tolist()):
             grid = ElementTree.SubElement(series, "Grid", Name=f"frame{frame}", GridType="Uniform")
