@@ -4,8 +4,9 @@
 # Options for every sbatch, such as (--account=physics --partition=long).
 site_options=()
 
-# What starts the ranks: pmi2 for MPICH and Intel MPI, pmix for Open MPI.
-launcher=(srun "--mpi=${PARFDTD_PMI:-pmi2}")
+# What starts the ranks. The site's default MPI plugin is used unless PARFDTD_PMI names another: pmi2 for MPICH and
+# Intel MPI, pmix for Open MPI.
+launcher=(srun ${PARFDTD_PMI:+"--mpi=$PARFDTD_PMI"})
 
 # Makes `parfdtd` available on the nodes.
 set_up_environment() {

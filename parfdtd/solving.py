@@ -11,10 +11,12 @@ from typing import Any
 from parfdtd.errors import InputError
 from parfdtd.model import Model
 from parfdtd.model.base import show
+from parfdtd.model.inputs import files_read
 from parfdtd.model.sweeps import Cases
 from parfdtd.model.units import quantity
 from parfdtd.parallel.cores import blas_limit, shared_cores
 from parfdtd.parallel.failure import together
+from parfdtd.parallel.slurm import ending_step_if_killed
 from parfdtd.parallel.world import World, join
 from parfdtd.run import simulation
 from parfdtd.run.identity import Identity
@@ -22,6 +24,7 @@ from parfdtd.run.simulation import Controls, Outcome, Progress
 from parfdtd.run.stopping import Stops
 from parfdtd.run.surveying import Survey
 from parfdtd.storage.reader import stored_attributes
+from parfdtd.storage.target import names_written, refuse_to_replace
 
 log = logging.getLogger(__name__)
 
@@ -81,13 +84,14 @@ def simulate(
     """
     world, output = join() if comm is None else World(comm), Path(output)
     progress = progress if progress and world.rank == 0 else _silent
-    with together(world), blas_limit(world):
+    with ending_step_if_killed(), together(world), blas_limit(world):
+        world.on_root(lambda: _spare_inputs(model, output))
         _check_options(model, share, ranks_per_case, split, keep_checkpoint)
         if max_wall_time is not None and model.solver == "fem" and not model.sweep and world.rank == 0:
             log.warning("the finite-element solver takes no checkpoints, so it will not pause at the wall time")
         if (resume or share) and (finished := world.on_root(lambda: _if_finished(model, output))):
             return finished
-        if (sharing := shared_cores(world)) and world.rank == 0:
+        if sharing := shared_cores(world):
             log.warning("%s", sharing)
         limit = None if max_wall_time is None else _seconds("max_wall_time", max_wall_time)
         stops = Stops(world, limit, _seconds("checkpoint_every", checkpoint_every))
@@ -103,6 +107,11 @@ def simulate(
 
             sweep = SweepRun(model, world, stops, solve, lambda case, ranks: survey(case, ranks).memory_per_rank)
             return sweep.run(output, progress, overwrite, resume, share, ranks_per_case)
+
+
+def _spare_inputs(model: Model, output: Path) -> None:
+    if in_the_way := [name for name in names_written(output) if os.path.exists(name)]:
+        refuse_to_replace(in_the_way, files_read(model))
 
 
 def _check_options(model: Model, share: Any, ranks_per_case: Any, split: Any, keep_checkpoint: bool) -> None:

@@ -1,4 +1,4 @@
-"""The commands. Every rank must call them, and each imports only what it uses."""
+"""The commands. Each imports only what it uses."""
 
 import logging
 import os
@@ -19,8 +19,9 @@ from parfdtd.cli.progress import duration, show_progress
 from parfdtd.errors import InputError
 from parfdtd.parallel.cores import usable_cores
 from parfdtd.parallel.launch import choose_ranks, launch, started
-from parfdtd.parallel.world import World, under_launcher
-from parfdtd.storage.target import check_target
+from parfdtd.parallel.launcher import launch_of_this_process
+from parfdtd.parallel.world import World
+from parfdtd.storage.target import check_target, names_written, refuse_to_replace
 
 if TYPE_CHECKING:
     from parfdtd.model import Model
@@ -31,17 +32,18 @@ _SKIMMED_BYTES = 2**20
 
 
 def run(arguments: Namespace, world: World) -> None:
+    """Every rank must call."""
     output = arguments.output or f"{arguments.model.stem}.h5"
     if (ranks_to_start := _ranks_to_start(arguments, world)) > 1:
         pauses = _can_pause(arguments)
-        _check_output(output, arguments)
+        _check_output(output, arguments, None)
         sys.exit(launch(ranks_to_start, [*examples.this_program(), *arguments.given], pauses))
 
     if world.rank > 0:  # while rank 0 reads the model
         with lasting(arguments.own_process):
             import_module("parfdtd.solving")
     model = world.on_root(lambda: _load(arguments))
-    world.on_root(lambda: _check_output(output, arguments))
+    world.on_root(lambda: _check_output(output, arguments, model))
     with lasting(arguments.own_process):
         from parfdtd.solving import simulate
 
@@ -66,44 +68,55 @@ def run(arguments: Namespace, world: World) -> None:
         )
 
 
-def check(arguments: Namespace, world: World) -> None:
-    ranks = usable_cores() if arguments.ranks == "auto" else arguments.ranks or world.size
-    world.on_root(lambda: _check(_load(arguments), ranks, arguments.plot))
+def check(arguments: Namespace) -> None:
+    model, launch = _load(arguments), launch_of_this_process()
+    ranks = usable_cores() if arguments.ranks == "auto" else arguments.ranks or (launch.size if launch else 1)
+
+    from parfdtd.solving import survey
+
+    print(survey(model, ranks), flush=True)
+    if arguments.plot is not None:
+        from parfdtd.report.scene import plot_scene
+
+        plot_scene(model, arguments.plot)
+        print(f"Wrote {arguments.plot}")
 
 
-def report(arguments: Namespace, world: World) -> None:
+def report(arguments: Namespace) -> None:
     from parfdtd.report.page import write_report
 
     page = arguments.output or Path(f"{arguments.result.stem}.html")
-    world.on_root(lambda: write_report(arguments.result, page))
-    if world.rank == 0:
-        print(f"Wrote {page}")
+    write_report(arguments.result, page)
+    print(f"Wrote {page}")
 
 
-def export(arguments: Namespace, world: World) -> None:
+def export(arguments: Namespace) -> None:
     from parfdtd.report import exporting
 
     path = arguments.output or arguments.result.stem + (".thz" if arguments.to == "thz" else f"_{arguments.to}")
     options = {"monitors": arguments.monitor, "overwrite": arguments.overwrite}
-    written = world.on_root(lambda: exporting.export(arguments.result, arguments.to, path, **options))
-    if world.rank == 0:
-        print(f"Wrote {written[0] if len(written) == 1 else f'{len(written)} files in {path}'}")
+    written = exporting.export(arguments.result, arguments.to, path, **options)
+    print(f"Wrote {written[0] if len(written) == 1 else f'{len(written)} files in {path}'}")
 
 
-def fit(arguments: Namespace, world: World) -> None:
-    world.on_root(lambda: fitting.fit(arguments))
+def fit(arguments: Namespace) -> None:
+    fitting.fit(arguments)
 
 
-def scaling(arguments: Namespace, world: World) -> None:
-    world.on_root(lambda: studies.scaling(arguments))
+def scaling(arguments: Namespace) -> None:
+    studies.scaling(arguments)
 
 
-def example(arguments: Namespace, world: World) -> None:
-    world.on_root(lambda: _example(arguments.name))
+def example(arguments: Namespace) -> None:
+    if arguments.name is None:
+        print(examples.listing())
+    else:
+        copy = examples.copy(arguments.name, Path())
+        print(f"Wrote {copy}. Run it with: parfdtd run {shlex.quote(str(copy))} -n auto")
 
 
 def _ranks_to_start(arguments: Namespace, world: World) -> int:
-    if not under_launcher():
+    if not launch_of_this_process():
         return choose_ranks(arguments.ranks or 1)
     if arguments.ranks not in (None, "auto", world.size):
         log.warning("-n %d is ignored: the launcher has started %d, and those are used.", arguments.ranks, world.size)
@@ -121,11 +134,15 @@ def _can_pause(arguments: Namespace) -> bool:
     return model.solver == "fdtd" or bool(model.sweep)
 
 
-def _check_output(output: str, arguments: Namespace) -> None:
+def _check_output(output: str, arguments: Namespace, model: "Model | None") -> None:
+    """The model is loaded only if a file is in the way, which may be one that it reads."""
     if output.endswith(os.sep):
         raise InputError(f"The result {output} is a folder. Name a file, such as {output}{arguments.model.stem}.h5.")
-    if os.path.exists(output) and arguments.model.samefile(output):
-        raise InputError(f"The result {output} would replace the model itself. Choose another name with -o.")
+    if in_the_way := [name for name in names_written(Path(output)) if os.path.exists(name)]:
+        from parfdtd.model.inputs import files_read
+
+        with holding_messages():
+            refuse_to_replace(in_the_way, files_read(model or _load(arguments)))
     if os.path.exists(f"{output}.checkpoint"):
         return  # the run says what to do about it
     check_target(output, arguments.overwrite or arguments.resume or bool(arguments.share))
@@ -136,22 +153,3 @@ def _load(arguments: Namespace) -> "Model":
         from parfdtd.model import load
 
     return load(arguments.model, solver=arguments.solver)
-
-
-def _check(model: "Model", ranks: int, plot: Path | None) -> None:
-    from parfdtd.solving import survey
-
-    print(survey(model, ranks), flush=True)
-    if plot is not None:
-        from parfdtd.report.scene import plot_scene
-
-        plot_scene(model, plot)
-        print(f"Wrote {plot}")
-
-
-def _example(name: str | None) -> None:
-    if name is None:
-        print(examples.listing())
-    else:
-        copy = examples.copy(name, Path())
-        print(f"Wrote {copy}. Run it with: parfdtd run {shlex.quote(str(copy))} -n auto")

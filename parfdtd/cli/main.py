@@ -10,12 +10,14 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
-from parfdtd.cli import collector, commands, fitting, scaling
+from parfdtd.cli import collector, commands, fitting, scaling, streams
 from parfdtd.cli.messages import show_messages
 from parfdtd.errors import Paused
 from parfdtd.parallel.cores import use_one_blas_thread
 from parfdtd.parallel.failure import describe, exit_code, together
+from parfdtd.parallel.launcher import launch_of_this_process
 from parfdtd.parallel.signals import listen_early
+from parfdtd.parallel.slurm import ending_step_if_killed, keep_exit_code, mark_pause
 from parfdtd.parallel.world import World, join
 from parfdtd.version import __version__
 
@@ -30,25 +32,57 @@ def main(argv: list[str] | None = None) -> int:
     arguments.own_process = argv is None
     if arguments.own_process:
         collector.skip_at_exit()
-        if isinstance(sys.stdout, io.TextIOWrapper):  # a title may hold letters that the locale lacks
-            sys.stdout.reconfigure(errors="backslashreplace")
+        _prepare_streams(arguments.command is commands.run)
     use_one_blas_thread()
-    if arguments.command is commands.run and threading.current_thread() is threading.main_thread():
-        listen_early()
-    world = World()
+    if arguments.command is commands.run:
+        with ending_step_if_killed():
+            return _run(arguments)
+    if (launch := launch_of_this_process()) and launch.rank > 0:
+        return 0  # the other commands need one process, and no MPI
     try:
-        world = join()
-        with together(world), show_messages(world.rank == 0):
-            arguments.command(arguments, world)
+        with show_messages(speaking=True):
+            arguments.command(arguments)
             sys.stdout.flush()
     except BrokenPipeError:  # the reader, such as `head`, has all it wants
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except (Exception, KeyboardInterrupt) as error:
+        _report(error)
+        return exit_code(error)
+    return 0
+
+
+def _prepare_streams(output_is_a_log: bool) -> None:
+    streams.fill_closed_streams()
+    streams.make_lossy("stderr")
+    if output_is_a_log or sys.stdout is None:
+        streams.make_lossy("stdout")
+    elif isinstance(sys.stdout, io.TextIOWrapper):  # a title may hold letters that the locale lacks
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
+def _report(error: BaseException) -> None:
+    print(f"{'error: ' * (not isinstance(error, Paused))}{describe(error)}", file=sys.stderr, flush=True)
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    if threading.current_thread() is threading.main_thread():
+        listen_early()
+    world = World()
+    try:
+        world = join()
+        with together(world), show_messages(world.rank == 0):
+            commands.run(arguments, world)
+            sys.stdout.flush()
+    except (Exception, KeyboardInterrupt) as error:
+        if arguments.own_process:
+            keep_exit_code()
         if world.rank == 0:
-            print(f"{'error: ' * (not isinstance(error, Paused))}{describe(error)}", file=sys.stderr, flush=True)
+            _report(error)
+            if isinstance(error, Paused):
+                mark_pause()
         # All wait for the message, as a launcher may end the job at the first exit, and would mix unequal codes.
-        return world.broadcast(exit_code(error))
+        return world.allgather(exit_code(error))[0]
     return 0
 
 

@@ -7,38 +7,66 @@ import numpy as np
 from parfdtd.discretize.plan import Plan
 from parfdtd.discretize.thin.local_fields import Channel, Transfer, local_channels
 from parfdtd.engine.ports import Tap
+from parfdtd.parallel.partition import Block
 from parfdtd.parallel.world import World
 
 
-class PointSampler:
-    """Weighted sums of one field's cells, given as (sum, m, 3) indices and (sum, m) weights."""
+def _tap_of(plan: Plan, block: Block, field: int, cells: np.ndarray) -> tuple[Tap, np.ndarray]:
+    """A tap on the distinct ones of a block's (n, 3) cells, and where each cell is among its values."""
+    order = list(plan.order)
+    shape = [plan.mesh.shape[axis] for axis in order]
+    keys, places = np.unique(np.ravel_multi_index(tuple(cells.T[order]), shape), return_inverse=True)
+    distinct = np.stack(np.unravel_index(keys, shape), axis=1)[:, np.argsort(order)] - block.start
+    starts = np.flatnonzero((np.diff(keys, prepend=-2) != 1) | (distinct[:, order[2]] == 0))
+    return Tap(field, distinct[starts], np.diff(starts, append=len(distinct))), places
+
+
+class ApertureSampler:
+    """One weighted sum of many of a field's cells, given as (n, 3) indices and (n) weights."""
 
     def __init__(self, plan: Plan, world: World, field: int, cells: np.ndarray, weights: np.ndarray) -> None:
-        self._weights, self.count = weights, len(weights)
-        order = list(plan.order)
-        shape = [plan.mesh.shape[axis] for axis in order]
-        keys, which = np.unique(np.ravel_multi_index(tuple(cells.reshape(-1, 3).T[order]), shape), return_inverse=True)
-        self._which, self._count, self._world = which.reshape(self._weights.shape), len(keys), world
-        distinct = np.stack(np.unravel_index(keys, shape), axis=1)[:, np.argsort(order)]
         block = plan.partition(world.size).block(world.rank)
-        self._mine = np.flatnonzero(block.holds(distinct))
-        own = distinct[self._mine] - block.start
-        starts = np.flatnonzero((np.diff(keys[self._mine], prepend=-2) != 1) | (own[:, order[2]] == 0))
-        self.tap = Tap(field, own[starts], np.diff(starts, append=len(own)))
+        held = block.holds(cells)
+        self.tap, places = _tap_of(plan, block, field, cells[held])
+        self._weights = np.bincount(places, weights[held])
+
+    def terms(self, values: np.ndarray) -> np.ndarray:
+        """From (step, the tap's values), the sum along each stretch of a row. No rank shares a row with another."""
+        starts = np.cumsum(self.tap.counts) - self.tap.counts
+        return np.add.reduceat(values * self._weights, starts, axis=1)
+
+
+class PointSampler:
+    """Weighted sums of one field's cells, given as (sum, m, 3) indices and (sum, m) weights.
+
+    Every rank must make one. Each sum has few cells, so rank 0 collects them.
+    """
+
+    def __init__(self, plan: Plan, world: World, field: int, cells: np.ndarray, weights: np.ndarray) -> None:
+        self._world, self._weights, self.count = world, weights, len(weights)
+        block = plan.partition(world.size).block(world.rank)
+        held = np.flatnonzero(block.holds(cells.reshape(-1, 3)))
+        self.tap, places = _tap_of(plan, block, field, cells.reshape(-1, 3)[held])
+        self._sizes = None
+        if told := world.gather((held, places, self.tap.size)):
+            self._sizes = np.array([size for *_, size in told])
+            self._columns = np.zeros(weights.shape, np.int64)  # of each cell, among all the ranks' values
+            for (held, places, _), first in zip(told, np.cumsum(self._sizes) - self._sizes, strict=True):
+                self._columns.flat[held] = first + places
 
     def gather(self, values: np.ndarray) -> np.ndarray | None:
         """From (n, the tap's values) on every rank, (n, sum) on rank 0. The sums do not depend on the ranks."""
-        parts = self._world.gather((self._mine, values))
-        if parts is None:
+        kind = np.result_type(values, float)
+        sizes = None if self._sizes is None else self._sizes * len(values)
+        joined = self._world.join_arrays(values.T.astype(kind, order="C").ravel(), sizes)
+        if joined is None:
             return None
-        raw = np.zeros((len(values), self._count), np.result_type(values, float))
-        for columns, part in parts:
-            raw[:, columns] = part
-        if len(self._which) == 1:
-            return np.cumsum(raw[:, self._which[0]] * self._weights, axis=1)[:, -1:]
-        result = np.zeros((len(values), len(self._which)), raw.dtype)
-        for which, weights in zip(self._which.T, self._weights.T, strict=True):
-            result += weights * raw[:, which]
+        raw = joined.reshape(-1, len(values)).T
+        if self.count == 1:
+            return np.cumsum(raw[:, self._columns[0]] * self._weights, axis=1)[:, -1:]
+        result = np.zeros((len(values), self.count), kind)
+        for columns, weights in zip(self._columns.T, self._weights.T, strict=True):
+            result += weights * raw[:, columns]
         return result
 
 

@@ -9,9 +9,10 @@ from parfdtd.discretize.discs import aperture_disc, field_parts, medium_at, refu
 from parfdtd.discretize.plan import Plan
 from parfdtd.engine.ports import Tap
 from parfdtd.model import Receiver
-from parfdtd.monitors.points import PointSampler
+from parfdtd.monitors.points import ApertureSampler
 from parfdtd.monitors.recorder import Memory, Recorder, si_factor, time_stencil
 from parfdtd.parallel.partition import Block
+from parfdtd.parallel.sums import reproducible_sum
 from parfdtd.parallel.world import World
 from parfdtd.storage.data import Array, Group
 from parfdtd.storage.writer import ResultFile
@@ -32,6 +33,7 @@ class ReceiverRecorder(Recorder):
         return 1000 * min(cells, self.plan.mesh.cells) + 64 * self.plan.clock.steps
 
     def connect(self, world: World) -> list[Tap]:
+        self._world = world
         self._samplers = []
         for field, part in enumerate(field_parts(self._monitor, -1)):
             if part:
@@ -39,9 +41,7 @@ class ReceiverRecorder(Recorder):
                 shares = areas * self._taper(radii)
                 size = part / 2 * si_factor(self.plan, field) * (self._impedance if field >= 3 else 1)
                 weights = along * (size * shares / shares.sum())[:, None]
-                self._samplers.append(
-                    PointSampler(self.plan, world, field, cells[None, along != 0], weights[None, along != 0])
-                )
+                self._samplers.append(ApertureSampler(self.plan, world, field, cells[along != 0], weights[along != 0]))
         self._series = np.zeros((2, self.plan.clock.steps + 1))  # of E, and of H half a step later
         return [sampler.tap for sampler in self._samplers]
 
@@ -49,9 +49,11 @@ class ReceiverRecorder(Recorder):
         return np.ones((len(steps), len(self._samplers)), bool)
 
     def record(self, steps: np.ndarray, samples: Sequence[np.ndarray], file: ResultFile) -> None:
-        for sampler, values in zip(self._samplers, samples, strict=True):
-            if (gathered := sampler.gather(values)) is not None:
-                self._series[sampler.tap.field // 3, steps] += gathered[:, 0]
+        for half, series in enumerate(self._series):
+            pairs = zip(self._samplers, samples, strict=True)
+            terms = np.hstack([sampler.terms(values) for sampler, values in pairs if sampler.tap.field // 3 == half])
+            if (sums := reproducible_sum(self._world, terms)) is not None:
+                series[steps] = sums
 
     def save(self) -> Memory:
         return Memory({}, {"series": self._series})

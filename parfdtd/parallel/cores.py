@@ -10,6 +10,7 @@ from pathlib import Path
 from parfdtd.parallel.limits import cpu_quota, read_setting
 from parfdtd.parallel.world import World
 
+_SIBLINGS = "/sys/devices/system/cpu/cpu{}/topology/thread_siblings_list"
 _BLAS_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
@@ -26,30 +27,33 @@ def blas_limit(world: World) -> AbstractContextManager[object]:
     return import_module("threadpoolctl").threadpool_limits(1, "blas")
 
 
+def _allowed_cores() -> frozenset[str]:
+    """The physical cores that this process may run on. Hyper-threads of one core count once."""
+    if not hasattr(os, "sched_getaffinity"):
+        import psutil
+
+        return frozenset(map(str, range(psutil.cpu_count(logical=False) or os.cpu_count() or 1)))
+    return frozenset(read_setting(Path(_SIBLINGS.format(cpu))) or str(cpu) for cpu in os.sched_getaffinity(0))
+
+
 def shared_cores(world: World) -> str | None:
-    """A warning, if some ranks have fewer cores between them than they number. Every rank must call."""
+    """A warning on rank 0, if some ranks have fewer cores between them than they number. Every rank must call."""
     if world.size == 1:
         return None
-    cores = frozenset(os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1))
-    nodes: dict[str, Counter[frozenset[int]]] = {}
-    for node, allowed in world.allgather((socket.gethostname(), cores)):
+    nodes: dict[str, Counter[frozenset[str]]] = {}
+    for node, allowed in world.gather((socket.gethostname(), _allowed_cores())) or ():
         nodes.setdefault(node, Counter())[allowed] += 1
     for node, masks in nodes.items():
         for mask in masks:
             if (ranks := sum(count for other, count in masks.items() if other <= mask)) > len(mask):
                 return (
-                    f"{ranks} ranks share {len(mask)} core{'s' * (len(mask) > 1)} on {node}, so all will wait for one"
-                    " another; start fewer, or check the launcher's binding"
+                    f"{ranks} ranks share {len(mask)} core{'s' * (len(mask) > 1)} on {node}, counting a core's"
+                    " hyper-threads as one, so all will wait for one another; start fewer, or check the launcher's"
+                    " binding (for srun, --hint=nomultithread)"
                 )
     return None
 
 
 def usable_cores() -> int:
     """The physical cores that this process may run on, within its control group's quota."""
-    import psutil
-
-    cores = psutil.cpu_count(logical=False) or os.cpu_count() or 1
-    if hasattr(os, "sched_getaffinity"):
-        topology = "/sys/devices/system/cpu/cpu{}/topology/thread_siblings_list"
-        cores = len({read_setting(Path(topology.format(cpu))) or cpu for cpu in os.sched_getaffinity(0)})
-    return max(1, int(min(cores, cpu_quota())))
+    return max(1, int(min(len(_allowed_cores()), cpu_quota())))

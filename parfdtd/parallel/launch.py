@@ -6,19 +6,33 @@ import shutil
 import signal
 import subprocess
 import sys
+import threading
 import time
+from contextlib import suppress
 from pathlib import Path
-from typing import Literal
+from typing import IO, Literal
 
 from parfdtd.errors import InputError, RunError
 from parfdtd.parallel.cores import usable_cores, use_one_blas_thread
-from parfdtd.parallel.signals import PAUSING
-from parfdtd.parallel.world import INSTALL_MPI, LAUNCHED_RANKS
+from parfdtd.parallel.launcher import LAUNCHED_RANKS, environment_for_mpiexec, spans_machines
+from parfdtd.parallel.signals import pausing
+from parfdtd.parallel.world import INSTALL_MPI
 
 TERMINAL_COLUMNS = "PARFDTD_TERMINAL_COLUMNS"  # tells ranks, whose stderr is a pipe, that it ends at a terminal
 STARTED = "PARFDTD_STARTED"
 _IMPORTED = time.time()
 _SET_PARENT_DEATH_SIGNAL = 1
+_LAST_WORDS_SECONDS = 5.0  # a process that outlives mpiexec may keep its pipes open
+
+# Open MPI 4 and 5 would refuse more ranks than cores.
+_OVERSUBSCRIBE = {"OMPI_MCA_rmaps_base_oversubscribe": "1", "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe"}
+# Ranks on one machine need neither srun nor the network. No setting moves mpiexec's own port to the loopback interface.
+_ON_THIS_MACHINE = {
+    "HYDRA_LAUNCHER": "fork",
+    "I_MPI_HYDRA_BOOTSTRAP": "fork",
+    "OMPI_MCA_btl": "^tcp",
+    **(dict.fromkeys(("FI_TCP_IFACE", "FI_SOCKETS_IFACE", "UCX_NET_DEVICES"), "lo") if sys.platform == "linux" else {}),
+}
 
 log = logging.getLogger("parfdtd")
 
@@ -44,15 +58,16 @@ def launch(ranks: int, arguments: list[str], pauses: bool = True) -> int:
     if mpiexec is None:
         raise InputError(f"-n {ranks} needs mpiexec, which was not found. {INSTALL_MPI}")
     use_one_blas_thread()
-    # Open MPI 4 and 5 would refuse more ranks than cores.
-    extra = {"OMPI_MCA_rmaps_base_oversubscribe": "1", "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe"}
+    defaults = _OVERSUBSCRIBE | ({} if spans_machines() else _ON_THIS_MACHINE)
     own = {LAUNCHED_RANKS: str(ranks), STARTED: repr(started()), TERMINAL_COLUMNS: str(terminal_columns() or "")}
     sys.stdout.flush()
     sys.stderr.flush()
     job = subprocess.Popen(
         [mpiexec, "-n", str(ranks), sys.executable, *arguments],
         stdin=subprocess.DEVNULL,  # mpiexec would swallow the input of a shell loop
-        env={**extra, **os.environ, **own},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        env=defaults | environment_for_mpiexec() | own,
         start_new_session=True,
         preexec_fn=_end_with_parent,
     )
@@ -63,9 +78,15 @@ def launch(ranks: int, arguments: list[str], pauses: bool = True) -> int:
         ends = asked.count(signal.SIGINT) > 1 or not (pauses or number == signal.SIGUSR1)
         job.send_signal(signal.SIGKILL if ends else signal.SIGUSR1)
 
-    for number in PAUSING:
+    for number in pausing():
         signal.signal(number, pass_on)
-    if (code := job.wait()) in (0, 1, 2, 75, 130):
+    relays = [threading.Thread(target=_relay, args=ends, daemon=True) for ends in ((job.stdout, 1), (job.stderr, 2))]
+    for relay in relays:
+        relay.start()
+    code = job.wait()
+    for relay in relays:
+        relay.join(_LAST_WORDS_SECONDS)
+    if code in (0, 1, 2, 75, 130):
         return code
     if set(asked) - {signal.SIGUSR1}:
         raise KeyboardInterrupt
@@ -73,6 +94,15 @@ def launch(ranks: int, arguments: list[str], pauses: bool = True) -> int:
         f"A rank was killed from outside (mpiexec gave code {code}), perhaps for want of memory. If the run took a"
         " checkpoint, --resume goes on from it."
     )
+
+
+def _relay(pipe: IO[bytes], descriptor: int) -> None:
+    """Passes on what it can of the ranks' output. mpiexec itself would end the job if a write failed."""
+    with pipe:
+        while text := os.read(pipe.fileno(), 2**16):
+            with suppress(OSError):
+                while text:
+                    text = text[os.write(descriptor, text) :]
 
 
 def _end_with_parent() -> None:

@@ -2,9 +2,13 @@
 
 import signal
 
-PAUSING = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
-
 received: set[int] = set()
+
+
+def pausing() -> list[signal.Signals]:
+    """Under `nohup` a lost terminal is ignored, and the run goes on."""
+    hangup = [] if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN else [signal.SIGHUP]
+    return [signal.SIGUSR1, signal.SIGTERM, signal.SIGINT, *hangup]
 
 
 def listen_early() -> None:

@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from parfdtd.errors import InputError, RunError
+from parfdtd.parallel.launcher import launch_of_this_process
 
 if TYPE_CHECKING:
     import numpy as np
 
 T = TypeVar("T")
 
-LAUNCHED_RANKS = "PARFDTD_LAUNCHED_RANKS"  # set by `-n`, so that its ranks never start ranks of their own
-SIZE_VARIABLES = ("SLURM_STEP_NUM_TASKS", "PMI_SIZE", "OMPI_COMM_WORLD_SIZE", LAUNCHED_RANKS)
-RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
+_PARCEL_TAG = 6  # the halos have those below
 INSTALL_MPI = "Load your cluster's MPI module, or install the `mpich` extra: pip install '.[mpich]'"
 
 
@@ -47,6 +45,36 @@ class World:
         """The largest over the ranks."""
         return int(self.comm.allreduce(int(value), max) if self.size > 1 else value)
 
+    def maximum(self, values: np.ndarray) -> np.ndarray:
+        """Element by element, on every rank. Shapes and types must agree."""
+        largest = values.copy()
+        if self.size > 1:
+            from mpi4py import MPI
+
+            self.comm.Allreduce(MPI.IN_PLACE, largest, MPI.MAX)
+        return largest
+
+    def join_arrays(self, values: np.ndarray, sizes: np.ndarray | None) -> np.ndarray | None:
+        """Every rank's flat values, one after another, on rank 0, which gives their `sizes`.
+
+        Unlike `gather`, it spends next to nothing on a rank that has none.
+        """
+        import numpy as np
+
+        if self.size == 1:
+            return values
+        joined = None if sizes is None else np.empty(sizes.sum(), values.dtype)
+        self.comm.Gatherv(values, None if sizes is None else (joined, sizes))
+        return joined
+
+    def exchange(self, parcels: Mapping[int, T], senders: Iterable[int]) -> dict[int, T]:
+        """Send each parcel to its rank, and receive one from each of the `senders`. Only those ranks need call."""
+        requests = [self.comm.isend(parcel, rank, _PARCEL_TAG) for rank, parcel in parcels.items()]
+        received = {rank: self.comm.recv(source=rank, tag=_PARCEL_TAG) for rank in senders}
+        for request in requests:
+            request.wait()
+        return received
+
     def alltoall(self, values: list[T]) -> list[T]:
         """Send `values[r]` to rank r, and return what each rank sent here."""
         return self.comm.alltoall(values) if self.size > 1 else list(values)
@@ -76,33 +104,26 @@ class World:
         return value
 
 
-def under_launcher() -> bool:
-    """Whether mpiexec or srun started this process. A SLURM step of one task, such as a shell, does not count."""
-    return any(name in os.environ for name in RANK_VARIABLES) or _announced_size()[0] > 1
-
-
 def join() -> World:
     """All the ranks that were started with this process. Every rank must call. A lone process needs no MPI."""
-    if not under_launcher() and "mpi4py.MPI" not in sys.modules:
+    launch = launch_of_this_process()
+    if launch is None and "mpi4py.MPI" not in sys.modules:
         return World()
     try:
+        import mpi4py
+
+        # Asked for more than this, Open MPI silently drops a UCX that was built without threads, and the fast network.
+        mpi4py.rc.thread_level = "funneled"
         from mpi4py import MPI
     except (ImportError, RuntimeError, OSError) as error:
         reason = str(error).partition("\n")[0]
         raise InputError(f"Started by an MPI launcher, but MPI cannot be loaded ({reason}). {INSTALL_MPI}") from error
     world = World(MPI.COMM_WORLD if MPI.Is_initialized() and not MPI.Is_finalized() else None)
-    size, variable = _announced_size()
-    if world.size == 1 and size > 1:
-        library = MPI.get_vendor()[0]
+    if launch and world.size == 1 and launch.size > 1:
         raise InputError(
-            f"The launcher started {size} processes ({variable}={size}), but MPI sees only this one, so each would run "
-            f"the whole model into the same file. The launcher does not match the MPI library, {library}: "
-            "use that library's own mpiexec, or `srun --mpi=pmi2` for MPICH and `srun --mpi=pmix` for Open MPI."
+            f"The launcher started {launch.size} processes ({launch.variable}={launch.size}), but MPI sees only this "
+            "one, so each would run the whole model into the same file. The launcher does not match the MPI library, "
+            f"{MPI.get_vendor()[0]}: use that library's own mpiexec, or `srun --mpi=pmi2` for MPICH and "
+            "`srun --mpi=pmix` for Open MPI. Intel MPI needs pmi2, and I_MPI_PMI_LIBRARY set to SLURM's libpmi2.so."
         )
     return world
-
-
-def _announced_size() -> tuple[int, str]:
-    """The most processes that a launcher says it started, and the variable that says so."""
-    sizes = [(int(os.environ[name]), name) for name in SIZE_VARIABLES if os.environ.get(name, "").isdecimal()]
-    return max(sizes, default=(1, ""))

@@ -12,13 +12,14 @@ import xarray as xr
 
 from parfdtd.errors import InputError
 from parfdtd.model.base import suggest
+from parfdtd.model.inputs import files_read_by_text
 from parfdtd.report.choosing import own_axes
 from parfdtd.report.formats.dotthz import write_dotthz
 from parfdtd.report.formats.tables import MOST_ROWS, tables, write_table
 from parfdtd.report.formats.xdmf import write_xdmf
 from parfdtd.report.gallery import Source, opened, shortfall
 from parfdtd.report.outputs import check_replaceable, replacing
-from parfdtd.storage.target import unwritable
+from parfdtd.storage.target import refuse_to_replace, unwritable
 
 log = logging.getLogger(__name__)
 
@@ -46,9 +47,10 @@ def _cases(monitors: Mapping[str, xr.Dataset], sweep: Sequence[str]) -> Iterator
             yield name + "".join(f"_{n}" for n in case), own_axes(data.isel(dict(zip(sweep, case, strict=True))))
 
 
-def _csv(monitors: Mapping[str, xr.Dataset], folder: Path, overwrite: bool) -> list[Path]:
+def _csv(monitors: Mapping[str, xr.Dataset], folder: Path, overwrite: bool, inputs: Mapping[str, str]) -> list[Path]:
     """Nothing is written if any table is refused."""
     files = {folder / (stem + end): (data, own) for stem, data in monitors.items() for end, own in tables(data).items()}
+    refuse_to_replace(files, inputs)
     for path, (data, names) in files.items():
         check_replaceable(path, overwrite=overwrite)
         if (rows := data[names[0]].size) > MOST_ROWS:
@@ -74,9 +76,10 @@ def export(
         chosen, sweep, path = {name: own[name] for name in monitors or suited}, own.attrs.get("sweep", []), Path(path)
         for text in shortfall(own):
             log.warning("%s", text)
+        inputs = {str(own.path): "the result itself"}
+        inputs |= files_read_by_text(own.attrs.get("model", ""), [str(own.path.parent), str(path.parent), ""])
         if to == "thz":
-            if path.exists() and path.samefile(own.path):
-                raise InputError(f"{path} is the result itself. Choose another name with -o.")
+            refuse_to_replace([path], inputs)
             with replacing(path, overwrite=overwrite) as draft:
                 write_dotthz(_cases(chosen, sweep), draft)
             return [path]
@@ -86,5 +89,7 @@ def export(
             raise unwritable(path, error) from error
         stems = dict(zip(_stems([*chosen]), chosen.values(), strict=True))
         if to == "csv":
-            return _csv(stems, path, overwrite)
-        return [write_xdmf(case, path / f"{stem}.frames", overwrite) for stem, case in _cases(stems, sweep)]
+            return _csv(stems, path, overwrite, inputs)
+        cases = {path / f"{stem}.frames": case for stem, case in _cases(stems, sweep)}
+        refuse_to_replace([f"{stem}{end}" for stem in cases for end in (".h5", ".xmf")], inputs)
+        return [write_xdmf(case, stem, overwrite) for stem, case in cases.items()]

@@ -2,28 +2,19 @@
 
 import hashlib
 import os
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from functools import cached_property, lru_cache
-from typing import Any
 
 import xxhash
 
 from parfdtd.errors import RunError
 from parfdtd.model import Model, keys
+from parfdtd.model.inputs import named_files
 
 _WHOLE = "the checksum of "
 
 Stamp = tuple[int, int]
-
-
-def _files(node: Any, path: keys.Path = ()) -> Iterator[tuple[str, str]]:
-    """The key and the name of each, in a model's content."""
-    for key, child in node.items() if isinstance(node, dict) else enumerate(node):
-        if isinstance(child, dict | list | tuple):
-            yield from _files(child, (*path, key))
-        elif isinstance(child, str) and key not in ("name", "title") and os.path.isabs(child) and os.path.isfile(child):
-            yield keys.join((*path, key)), child
 
 
 def _stamp(name: str) -> Stamp:
@@ -48,7 +39,7 @@ class Identity:
         self._model = model
         self._contents: dict[str, tuple[Stamp, str]] = {}
         self._large: dict[str, str] = {}
-        for key, name in _files(model.model_dump(exclude_none=True)):
+        for key, name in named_files(model):
             with suppress(OSError):  # whatever reads the file will say so
                 self._contents[name] = (stamp := _stamp(name)), _checksum(name, stamp)
                 if stamp[0] > keys._HASHED_BYTES:
@@ -89,7 +80,7 @@ class Identity:
 
     def refuse_edited_files(self, case: Model) -> None:
         """Of those that one case of the model's sweep names."""
-        for key, name in _files(case.model_dump(exclude_none=True)) if self._contents else ():
+        for key, name in named_files(case) if self._contents else ():
             if (
                 name in self._contents
                 and self.touched(name)

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from enum import IntEnum
 
-from parfdtd.parallel.signals import PAUSING, received
+from parfdtd.parallel.signals import pausing, received
 from parfdtd.parallel.world import World
 
 _ASSUMED_WRITE_RATE = 100e6  # bytes a second from each node, until a checkpoint has been timed
@@ -61,7 +61,7 @@ class Stops:
             received.add(number)
 
         is_main = threading.current_thread() is threading.main_thread()
-        before = {number: signal.signal(number, note) for number in PAUSING if is_main}
+        before = {number: signal.signal(number, note) for number in pausing() if is_main}
         try:
             yield
         finally:

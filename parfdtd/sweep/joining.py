@@ -17,6 +17,7 @@ import numpy as np
 from parfdtd.model.sweeps import Axis
 from parfdtd.storage.boxes import pieces
 from parfdtd.storage.data import Array, Group, Volume
+from parfdtd.storage.hdf5 import open_to_read
 from parfdtd.storage.writer import ResultFile
 
 Case = tuple[int, ...]
@@ -107,7 +108,7 @@ class Joiner:
         self._monitors: dict[str, _Monitor] = defaultdict(_Monitor)
         self.attributes: dict[Case, dict[str, Any]] = {}
         for case, path in paths.items():
-            with h5py.File(path, "r") as file:
+            with open_to_read(path) as file:
                 self.attributes[case] = {name: file.attrs[name] for name in file.attrs if name != "model"}
                 for name, group in file["monitors"].items():
                     self._monitors[name].read(case, group)
@@ -123,7 +124,7 @@ class Joiner:
     def write(self, result: ResultFile) -> None:
         for case in np.ndindex(*(len(axis.values) for axis in self._axes)):
             if case in self._paths:
-                with h5py.File(self._paths[case], "r") as file:
+                with open_to_read(self._paths[case]) as file:
                     self._write_case(result, case, file["monitors"])
             else:
                 self._write_case(result, case, {})

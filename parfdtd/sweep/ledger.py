@@ -1,15 +1,14 @@
 """The folder beside a sweep's result, which holds each finished case until all are joined. For one rank at a time."""
 
 import json
-import os
 import shutil
 from contextlib import suppress
 from pathlib import Path
 
-import h5py
-
 from parfdtd.errors import InputError
 from parfdtd.run.identity import Identity
+from parfdtd.storage.drafts import draft_name, replace_durably
+from parfdtd.storage.hdf5 import open_to_read
 from parfdtd.storage.target import unwritable
 
 
@@ -18,6 +17,7 @@ class Ledger:
         self._count = count
         self.folder = result.with_name(f"{result.name}.cases")
         self._record = self.folder / "model.json"
+        self._leave = self.folder / "overwrite"
 
     def open(self, identity: Identity, resume: bool, overwrite: bool) -> None:
         """Makes the folder, or checks that the one which exists belongs to this model."""
@@ -31,10 +31,12 @@ class Ledger:
         try:
             self.folder.mkdir(exist_ok=True)
             if not record.exists():
-                draft = record.with_suffix(f".{os.uname().nodename}.{os.getpid()}")
+                draft = draft_name(record)
                 draft.write_text(json.dumps(identity.values))
-                draft.replace(record)
+                replace_durably(draft, record)
             changes = identity.changes_since(json.loads(record.read_text()))
+            if overwrite and not changes:
+                self._leave.touch()
         except OSError as error:
             raise unwritable(self.folder, error) from error
         except ValueError:
@@ -45,6 +47,11 @@ class Ledger:
                 " Change it back, or remove that folder to start again."
             )
 
+    @property
+    def may_overwrite(self) -> bool:
+        """Whether the sweep was given leave to replace a finished result, in this run or in one that it continues."""
+        return self._leave.exists()
+
     def path(self, number: int) -> Path:
         return self.folder / f"{number:05}.h5"
 
@@ -53,7 +60,7 @@ class Ledger:
 
     def done(self, number: int) -> bool:
         try:
-            with h5py.File(self.path(number), "r") as file:
+            with open_to_read(self.path(number)) as file:
                 return bool(file.attrs["complete"])
         except (OSError, KeyError):
             return False

@@ -4,6 +4,7 @@ import logging
 import math
 import socket
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from parfdtd.errors import Paused, RunError
+from parfdtd.errors import InputError, Paused, RunError
 from parfdtd.model import Model
 from parfdtd.model.sweeps import Cases
 from parfdtd.parallel.failure import describe
@@ -22,6 +23,7 @@ from parfdtd.run import memory
 from parfdtd.run.identity import Identity
 from parfdtd.run.simulation import Outcome, Progress, tell
 from parfdtd.run.stopping import Stops, Verdict
+from parfdtd.storage.reader import stored_attributes
 from parfdtd.storage.target import Claim, Taken, check_target, follow_link
 from parfdtd.storage.writer import ResultFile
 from parfdtd.sweep.joining import Joiner
@@ -56,6 +58,11 @@ class SweepRun:
 
         def prepare() -> tuple[Identity, list[int]]:
             continued = (resume or bool(share)) and ledger.folder.exists()
+            if continued and output.is_file() and not (overwrite or _may_replace(output, ledger)):
+                raise InputError(
+                    f"The result {output} exists, and {ledger.folder} holds an unfinished sweep. Move the result away,"
+                    " or pass --overwrite together with --resume to replace it."
+                )
             check_target(output, overwrite or continued)
             held.append(Claim(output.with_name(f"{output.name}.{first}-of-{stride}") if share else output))
             ledger.open(identity := Identity(self.model), resume or bool(share), overwrite)
@@ -80,8 +87,8 @@ class SweepRun:
         """The fewest ranks in which a case fits, or more if there are ranks to spare."""
         world = self.world
         nodes = world.allgather((socket.gethostname(), memory.available()))
-        names = [name for name, _ in nodes]
-        room = min(free / names.count(name) for name, free in dict(nodes).items())
+        ranks = Counter(name for name, _ in nodes)
+        room = min(free / ranks[name] for name, free in nodes)
         sizes = [
             size
             for size in range(max(1, world.size // count), world.size)
@@ -140,12 +147,14 @@ class SweepRun:
         paths = {_index(number, cases): ledger.path(number) for number in range(len(cases)) if number not in failures}
         try:
             joiner = Joiner(cases.axes, paths)
-            file = ResultFile(World(), output, True, joiner.volumes)
+            file = ResultFile(World(), output, _may_replace(output, ledger), joiner.volumes, done=True)
         except (Taken, FileNotFoundError):
             if not shared:
                 raise
             return ledger.folder, ()  # another share ended at the same moment, and is joining them
         try:
+            if shared and _is_joined(output, identity):
+                return output, ()
             joiner.write(file)
             attributes = self._attributes(cases, joiner.attributes) | {
                 "fingerprint": identity.digest,
@@ -185,8 +194,18 @@ class SweepRun:
             "ranks": self.world.size,
             "model": self.model.to_toml(),
             "sweep": [axis.name for axis in cases.axes],
-            "warnings": mixed + warnings[:200],
+            "warnings": mixed + warnings,
         }
+
+
+def _may_replace(output: Path, ledger: Ledger) -> bool:
+    """A result in which cases failed is waiting for this sweep to mend it."""
+    return ledger.may_overwrite or bool(stored_attributes(output).get("failed_cases"))
+
+
+def _is_joined(output: Path, identity: Identity) -> bool:
+    stored = stored_attributes(output)
+    return bool(stored.get("complete")) and identity.matches(stored.get("fingerprint"))
 
 
 def _index(number: int, cases: Cases) -> tuple[int, ...]:
