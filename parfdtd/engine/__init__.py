@@ -1,1 +1,1 @@
-"""Advances arrays in time. Knows no shapes, units or files."""
+"""Advances arrays in time. Knows no shapes, units or files. `docs/engine.md` explains it, and defines its words."""

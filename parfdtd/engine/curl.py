@@ -1,160 +1,191 @@
 """The Yee update of one row, with the CPML in the same loop. One source serves E and H and every dimension.
 
 With differences taken as centre minus neighbour, toward lower indices for E and higher ones for H, both updates are
-field += coefficient * curl.
+field += gain * curl.
 
 Loads limit the speed. So one loop takes E and then H at each vector where it can, with the values that they share
-kept in registers. It runs down the row, because H needs the new E just above it. The terms that a model lacks are never
-written, and each combination of layers along i and j gets a loop of its own.
+kept in registers. It goes down the row, because H needs the new E just above it. The terms that a model lacks are never
+written, and each combination of CPMLs along i and j gets a loop of its own.
 
-So does each kind of row (see `tables`). The simpler kinds leave out what they do not need, and give the same bits.
+So does each `RowKind`. The simpler kinds leave out what they do not need, and give the same bits.
+
+All of this is in the notation of `emit`. A `component` here is along i, j or k.
 """
 
-from typing import Any
-
+from parfdtd.components import Component, Half, handedness, third_axis
+from parfdtd.engine import cpml, host
 from parfdtd.engine.emit import Array, Cursor, Value, Variable, opaque
-from parfdtd.engine.tables import (
-    COLUMNS,
-    DECAY,
-    EVEN,
-    FLAGS,
-    GAIN,
-    GENERAL,
-    INVERSE,
-    KINDS,
-    LAYERS,
-    PATTERN,
-    PROFILES,
-    PSI,
-)
+from parfdtd.engine.layout import ALONG_I, ALONG_J, ALONG_K, STORAGE_ORDER, Layout
+from parfdtd.engine.tables import EmittedTables, Profile, RowKind
 
 Vectors = dict[int, Value]  # by component
-Differences = dict[tuple[int, int], Value]  # by the field's component and the axis
+Differences = dict[tuple[int, int], Value]  # by component and axis
+
+_ALL_PRESENT = 2 ** len(Component) - 1
+_PROFILE_SIZE = len(Half) * len(Profile)  # the numbers at one index of an axis
+
+
+def _bit(half: Half, component: int) -> int:
+    return 1 << Component.of(half, component)
+
+
+def present_fields(layout: Layout) -> int:
+    """A bit for each of Ei, Ej, Ek, Hi, Hj and Hk that the block stores. Each such number has a kernel of its own."""
+    return sum(_bit(half, layout.along(field)) for half in Half for field in layout.fields_of(half))
 
 
 class Row:
-    """The row (i, j). `present` has a bit for each of Ei, Ej, Ek, Hi, Hj and Hk."""
+    """The row at `index`, which is (i, j). `present` is from `present_fields`. Lists of two are indexed by `Half`."""
 
-    def __init__(self, t: Any, present: int, index: tuple[Value, Value]) -> None:
-        self.t, self.index, self.pitch = t, index, opaque(t.pitch, True)
-        # Those of E and of H, in the order in which the row holds them.
-        self.components = [[c for c in (2, 0, 1) if present >> (3 * half + c) & 1] for half in range(2)]
-        self.across = [0, 1] if present == 63 else [0]
-        self.values: Array = t.values + t.origin + index[0] * t.strides[0] + index[1] * t.strides[1]
-        self.starts = [self.values, self.values + t.pitch * len(self.components[0])]
-        entry = t.rows + (index[0] * t.extent[1] + index[1]) * 2 * COLUMNS
-        self.entries: list[Array] = [entry, entry + COLUMNS]  # its lines of `Tables.rows`
+    def __init__(self, tables: EmittedTables, present: int, index: tuple[Value, Value]) -> None:
+        i, j = index
+        self.tables = tables
+        self.index = index
+        self.pitch = opaque(tables.pitch, pinned=True)
+        self.components = [[c for c in STORAGE_ORDER if present & _bit(half, c)] for half in Half]
+        # The axes along which the row has neighbours.
+        self.across = [ALONG_I, ALONG_J] if present == _ALL_PRESENT else [ALONG_I]
+        self.values = tables.values + tables.origin + i * tables.strides[ALONG_I] + j * tables.strides[ALONG_J]
+        self.starts = [self.values, self.values + tables.pitch * len(self.components[Half.E])]
+        first = tables.half_rows + (i * tables.extent[ALONG_J] + j) * len(Half)
+        self.records = [first + half for half in Half]  # of HALF_ROW
 
-    def fields(self, half: int, first: Array) -> dict[int, Array]:
+    def fields(self, half: Half, first: Array) -> dict[int, Array]:
+        """Each component of E or H, given a place in the first of them."""
         return {component: first.skip(n, self.pitch) for n, component in enumerate(self.components[half])}
 
 
-class _Half:
-    """What the loop carries from vector to vector for E or H."""
+class _Update:
+    """The update of E or of H, with what it carries from vector to vector. It starts at k = `last`."""
 
-    def __init__(self, row: Row, half: int, last: Value, kind: int) -> None:
-        t, entry = row.t, row.entries[half]
-        self.row, self.half, self.kind, self.lanes = row, half, kind, row.values.lanes
+    def __init__(self, row: Row, half: Half, last: Value, kind: RowKind) -> None:
+        tables = row.tables
+        record = row.records[half]
+        self.row = row
+        self.half = half
+        self.kind = kind
+        self.lanes = row.values.lanes
+
         self.profiles = {}
         for axis in row.across:
-            profile = t.across[axis] + (row.index[axis] * 2 + half) * PROFILES
-            self.profiles[axis] = [profile.broadcast(line) for line in range(PROFILES)]
-        source = row.starts[1 - half] + last
-        self.beside = {axis: Cursor(source + t.strides[axis] * (2 * half - 1)) for axis in row.across}
-        pattern = t.patterns + entry.peek(PATTERN)
-        self.pattern, self.psi = Cursor(pattern + t.vectors), Cursor(t.psi + entry.peek(PSI) * self.lanes)
-        self.constant = None
-        if kind == EVEN and half:
-            self.constant = (t.palette + pattern.peek(0)).broadcast(row.components[half][0] * self.lanes)
+            profile = tables.profiles_across[axis] + (row.index[axis] * len(Half) + half) * len(Profile)
+            self.profiles[axis] = [profile.broadcast(number) for number in Profile]
 
-    def update(
-        self, old: Vectors, centres: Vectors, shifted: Vectors, place: tuple[Value, Array], axes: list[int]
+        # The other field, in the neighbouring rows.
+        other = row.starts[half.other] + last
+        toward = -1 if half is Half.E else 1
+        self.beside = {axis: Cursor(other + tables.strides[axis] * toward) for axis in row.across}
+
+        pattern = tables.patterns + record["pattern"]
+        self.pattern = Cursor(pattern + tables.vectors)  # at the start of the segment that is being updated
+        self.psi = Cursor(tables.psi + record["psi"] * self.lanes)
+        self.uniform_gain = None
+        if kind is RowKind.UNIFORM and half is Half.H:
+            self.uniform_gain = (tables.palette + pattern.peek(0)).broadcast(row.components[half][0] * self.lanes)
+
+    def apply(
+        self, old: Vectors, other: Vectors, shifted: Vectors, vector: Value, profile_k: Array, cpml_axes: list[int]
     ) -> Vectors:
-        """`centres` are the other field, and `shifted` its neighbours along k. The layers along `axes` absorb."""
-        (vector, along), lanes = place, self.lanes
-        profiles = self.profiles | {2: [along.load((self.half * PROFILES + n) * lanes) for n in range(PROFILES)]}
+        """The field's new values at one vector, whose number in its segment is `vector`.
+
+        `other` is the other field there, and `shifted` is that field's neighbours along k.
+        """
+        lanes = self.lanes
+        along_k = [profile_k.load((self.half * len(Profile) + number) * lanes) for number in Profile]
+        profiles = self.profiles | {ALONG_K: along_k}
+
         differences = {}
-        for axis in (*self.beside, 2):
-            for component, neighbour in (shifted if axis == 2 else self._neighbours(axis)).items():
-                difference = centres[component] - neighbour
-                if axis in axes:
-                    difference = _absorb(difference, profiles[axis], self.psi)
+        for axis in (*self.row.across, ALONG_K):
+            neighbours = shifted if axis == ALONG_K else self._neighbours(axis)
+            for component, neighbour in neighbours.items():
+                difference = other[component] - neighbour
+                if axis in cpml_axes:
+                    difference = cpml.absorb(difference, profiles[axis], self.psi)
                 differences[component, axis] = difference
-        inverses = {axis: profile[INVERSE] for axis, profile in profiles.items() if axis == 2 or self.kind == GENERAL}
-        coefficients = self.row.t.palette + self.pattern.value.peek(vector)
-        return {
-            c: (self.constant or coefficients.load(c * lanes)).fma(_curl(c, differences, inverses), value)
-            for c, value in old.items()
-        }
+
+        scaled_axes = list(profiles) if self.kind is RowKind.GENERAL else [ALONG_K]
+        inverse_spacings = {axis: profiles[axis][Profile.INVERSE_SPACING] for axis in scaled_axes}
+        gains = self.row.tables.palette + self.pattern.value.peek(vector)
+        new = {}
+        for component, value in old.items():
+            gain = self.uniform_gain or gains.load(component * lanes)
+            new[component] = gain.fma(_curl(component, differences, inverse_spacings), value)
+        return new
 
     def _neighbours(self, axis: int) -> Vectors:
-        fields = self.row.fields(1 - self.half, self.beside[axis].stride(-self.lanes))
+        fields = self.row.fields(self.half.other, self.beside[axis].stride(-self.lanes))
         return {component: field.load(0) for component, field in fields.items() if component != axis}
 
 
-def add_curls(row: Row, halves: list[int], ahead: Array) -> None:
-    """For E (0), H (1) or both. In 3D it prefetches one field's worth for each of them, starting from `ahead`."""
-    both = len(halves) == 2
-    for kind in row.entries[1].peek(FLAGS).cases(KINDS) if both else [GENERAL]:
-        # Uneven rows in a layer are APART, which saves compiling loops that are seldom used.
-        count = 1 if both and kind != EVEN else 2 ** len(row.across)
-        for layers in row.entries[halves[0]].peek(LAYERS).cases(count):
-            _loop(row, halves, [axis for axis in row.across if layers >> axis & 1], kind, Cursor(ahead))
+def add_curls(row: Row, halves: list[Half], prefetched: Array) -> None:
+    """Updates E, H or both. In 3D it prefetches one field's worth for each of them, starting from `prefetched`."""
+    fused = len(halves) == len(Half)
+    kinds = row.records[Half.H]["kind"].cases(len(RowKind)) if fused else [RowKind.GENERAL]
+    for kind in map(RowKind, kinds):
+        # In a CPML only uniform rows are fusible, which saves compiling loops that are seldom used.
+        combinations = 1 if fused and kind is not RowKind.UNIFORM else 2 ** len(row.across)
+        for bits in row.records[halves[0]]["cpml_axes"].cases(combinations):
+            cpml_axes = [axis for axis in row.across if bits >> axis & 1]
+            _loop(row, halves, cpml_axes, kind, Cursor(prefetched))
 
 
-def _loop(row: Row, halves: list[int], absorbing: list[int], kind: int, ahead: Cursor) -> None:
-    t, lanes = row.t, row.values.lanes
-    last = (t.vectors - 1) * lanes
-    parts = {half: _Half(row, half, last, kind) for half in halves}
-    cursors, along = [Cursor(start + last) for start in row.starts], Cursor(t.along + last * (2 * PROFILES))
+def _loop(row: Row, halves: list[Half], cpml_across: list[int], kind: RowKind, prefetched: Cursor) -> None:
+    tables = row.tables
+    lanes = row.values.lanes
+    last = (tables.vectors - 1) * lanes
+    updates = {half: _Update(row, half, last, kind) for half in halves}
+    cursors = [Cursor(start + last) for start in row.starts]
+    profile_cursor = Cursor(tables.profile_along + last * _PROFILE_SIZE)
     # E in the vector above. Loading it again, shifted, would wait for the stores that the load straddles.
-    above = {c: Variable(field.load(lanes)) for c, field in row.fields(0, cursors[0].value).items() if c != 2}
+    highest = row.fields(Half.E, cursors[Half.E].value)
+    e_above = {c: Variable(field.load(lanes)) for c, field in highest.items() if c != ALONG_K}
 
-    def update(vector: Value, axes: list[int]) -> None:
-        if len(row.across) == 2:
-            wanted = ahead.stride(len(halves) * lanes)
-            for offset in range(0, len(halves) * lanes, 512 // wanted.bits):
-                (wanted + offset).prefetch()
-        e_fields, h_fields = (row.fields(half, cursor.stride(-lanes)) for half, cursor in enumerate(cursors))
-        place = vector, along.stride(-2 * PROFILES * lanes)
+    def update_vector(vector: Value, cpml_axes: list[int]) -> None:
+        if ALONG_J in row.across:
+            _prefetch(prefetched, len(halves) * lanes)
+        e_fields, h_fields = (row.fields(half, cursors[half].stride(-lanes)) for half in Half)
+        profile_k = profile_cursor.stride(-_PROFILE_SIZE * lanes)
         e = {c: field.load(0) for c, field in e_fields.items()}
         h = {c: field.load(0) for c, field in h_fields.items()}
-        new = []
-        if 0 in parts:
-            e = parts[0].update(e, h, {c: h_fields[c].load(-1) for c in h if c != 2}, place, axes)
-            new += [(e_fields[c], value) for c, value in e.items()]
-        if 1 in parts:
-            h = parts[1].update(h, e, {c: e[c].join(above[c].value, 1) for c in above}, place, axes)
-            new += [(h_fields[c], value) for c, value in h.items()]
-            for c, carried in above.items():
-                carried.value = e[c]
-        for field, value in new:
+        stores = []
+        if Half.E in updates:
+            h_shifted = {c: field.load(-1) for c, field in h_fields.items() if c != ALONG_K}
+            e = updates[Half.E].apply(e, h, h_shifted, vector, profile_k, cpml_axes)
+            stores += [(e_fields[c], value) for c, value in e.items()]
+        if Half.H in updates:
+            e_shifted = {c: e[c].join(above.value, 1) for c, above in e_above.items()}
+            h = updates[Half.H].apply(h, e, e_shifted, vector, profile_k, cpml_axes)
+            stores += [(h_fields[c], value) for c, value in h.items()]
+            for c, above in e_above.items():
+                above.value = e[c]
+        for field, value in stores:
             field.store(0, value)
 
-    with t.stretch_count.count_down() as n:
-        count = t.stretches.peek(n * 2)
-        for part in parts.values():
-            part.pattern.take(count * -1)
-        for in_layer in t.stretches.peek(n * 2 + 1).either("!=", 0):
-            with count.count_down() as vector:
-                update(vector, absorbing + [2] * in_layer)
+    with tables.segment_count.count_down() as number:
+        segment = tables.segments + number
+        vectors = segment["vectors"]
+        for update in updates.values():
+            update.pattern.take(vectors * -1)
+        for in_cpml in segment["in_cpml"].either("!=", 0):
+            with vectors.count_down() as vector:
+                update_vector(vector, [*cpml_across, ALONG_K] if in_cpml else cpml_across)
 
 
-def _absorb(difference: Value, profile: list[Value], psi: Cursor) -> Value:
-    state = psi.take(psi.value.lanes)
-    memory = profile[DECAY].fma(state.load(0), profile[GAIN] * difference)
-    state.store(0, memory)
-    return difference + memory
+def _prefetch(cursor: Cursor, count: int) -> None:
+    """The cursor's next `count` values."""
+    place = cursor.stride(count)
+    for offset in range(0, count, 8 * host.CACHE_LINE_BYTES // place.bits):
+        (place + offset).prefetch()
 
 
-def _curl(component: int, differences: Differences, inverses: Vectors) -> Value:
+def _curl(component: int, differences: Differences, inverse_spacings: dict[int, Value]) -> Value:
     """An axis without an inverse spacing has one of 1. The term along k comes last, to be fused with the sum."""
     curl = None
     for axis in range(3):
-        if axis != component and (difference := differences.get((3 - component - axis, axis))):
-            term = difference if axis == (component + 1) % 3 else -difference
-            if axis in inverses:
-                curl = inverses[axis].fma(term, curl) if curl else inverses[axis] * term
+        if axis != component and (difference := differences.get((third_axis(component, axis), axis))):
+            term = difference if handedness(component, axis) > 0 else -difference
+            if axis in inverse_spacings:
+                curl = inverse_spacings[axis].fma(term, curl) if curl else inverse_spacings[axis] * term
             else:
                 curl = curl + term if curl else term
     assert curl

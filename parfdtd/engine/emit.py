@@ -1,49 +1,65 @@
 """Python notation for writing LLVM instructions from inside a Numba intrinsic.
 
-Code in this notation runs once, when a kernel is compiled. Python's own loops and tests shape the instructions, while
-`loop_from`, `count_down`, `when`, `either` and `cases` write loops and tests that run with the kernel.
+Code in this notation is executed once, when a kernel is compiled. Python's own loops and tests shape the instructions,
+while `loop_from`, `count_down`, `when`, `either` and `cases` write loops and tests that the kernel executes:
+
+    for field in fields:                        # Python's: the loop below is written once for each field
+        with length.loop_from(0, lanes) as k:   # the kernel's
+            field.store(k, field.load(k) * gain)
+
 Indices are never checked.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.typing import Signature
 
 from parfdtd.engine import host
 
 I32, I64 = ir.IntType(32), ir.IntType(64)
 BYTES = ir.IntType(8).as_pointer()
 
+# What Numba asks of an intrinsic: its signature, and a function that writes its instructions.
+CodeGenerator = Callable[[BaseContext, ir.IRBuilder, Signature, Sequence[ir.Value]], ir.Value]
+Intrinsic = tuple[Signature, CodeGenerator]
 
-def call(builder: Any, name: str, result: Any, *args: Any) -> Any:
+# The arguments of llvm.prefetch.
+_FOR_READING = I32(0)
+_INTO_LEVEL_2 = I32(2)
+_AS_DATA = I32(1)
+
+
+def call(builder: ir.IRBuilder, name: str, result: ir.Type, *args: ir.Value) -> ir.Value:
     kind = ir.FunctionType(result, [arg.type for arg in args])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
 
 
-def _splat(builder: Any, scalar: Any, count: int) -> Any:
+def _splat(builder: ir.IRBuilder, scalar: ir.Value, count: int) -> ir.Value:
     one = builder.insert_element(ir.Constant(ir.VectorType(scalar.type, count), ir.Undefined), scalar, I32(0))
     return builder.shuffle_vector(one, one, ir.Constant(ir.VectorType(I32, count), [0] * count))
 
 
-def _raw(value: "Value | int") -> Any:
-    return I64(value) if isinstance(value, int) else value.ir
+def _raw(value: "Value | int") -> ir.Value:
+    return I64(int(value)) if isinstance(value, int) else value.raw
 
 
 @dataclass(frozen=True, eq=False)
 class Value:
     """A 64-bit integer, or a vector of floats."""
 
-    builder: Any
-    ir: Any
+    builder: ir.IRBuilder
+    raw: ir.Value
 
     def _apply(self, instruction: str, other: "Value | int") -> "Value":
-        name = instruction if self.ir.type == I64 else "f" + instruction
-        return Value(self.builder, getattr(self.builder, name)(self.ir, _raw(other)))
+        name = instruction if self.raw.type == I64 else "f" + instruction
+        return Value(self.builder, getattr(self.builder, name)(self.raw, _raw(other)))
 
     def __add__(self, other: "Value | int") -> "Value":
         return self._apply("add", other)
@@ -58,48 +74,51 @@ class Value:
         return self._apply("and_", other)
 
     def __neg__(self) -> "Value":
-        return Value(self.builder, self.builder.fneg(self.ir))
+        return Value(self.builder, self.builder.fneg(self.raw))
 
     def fma(self, factor: "Value", term: "Value") -> "Value":
         """self * factor + term. The only fused operation, so a formula rounds alike wherever it is written."""
-        kind = self.ir.type
+        kind = self.raw.type
         name = f"llvm.fmuladd.v{kind.count}{kind.element.intrinsic_name}"
-        return Value(self.builder, call(self.builder, name, kind, self.ir, factor.ir, term.ir))
+        return Value(self.builder, call(self.builder, name, kind, self.raw, factor.raw, term.raw))
 
     def first(self, count: "Value", rest: "Value") -> "Value":
         """The first `count` lanes of this vector, and the others of `rest`."""
-        builder, lanes = self.builder, self.ir.type.count
+        builder = self.builder
+        lanes = self.raw.type.count
         lane = ir.Constant(ir.VectorType(I32, lanes), list(range(lanes)))
-        chosen = builder.icmp_signed("<", lane, _splat(builder, builder.trunc(count.ir, I32), lanes))
-        return Value(builder, builder.select(chosen, self.ir, rest.ir))
+        chosen = builder.icmp_signed("<", lane, _splat(builder, builder.trunc(count.raw, I32), lanes))
+        return Value(builder, builder.select(chosen, self.raw, rest.raw))
 
     def join(self, following: "Value", start: int) -> "Value":
-        """The vector that begins at lane `start` of this one, and runs on into the following one."""
-        builder, kind = self.builder, self.ir.type
+        """The vector that begins at lane `start` of this one, and continues into the following one."""
+        builder = self.builder
+        kind = self.raw.type
         chosen = ir.Constant(ir.VectorType(I32, kind.count), list(range(start, start + kind.count)))
         # As integers, for which AVX-512 has one instruction that needs no register of indices.
         whole = ir.VectorType(I32 if kind.element == ir.FloatType() else I64, kind.count)
-        joined = builder.shuffle_vector(*(builder.bitcast(v.ir, whole) for v in (self, following)), chosen)
+        joined = builder.shuffle_vector(*(builder.bitcast(v.raw, whole) for v in (self, following)), chosen)
         return Value(builder, builder.bitcast(joined, kind))
 
     def total(self) -> "Value":
         """The sum of this vector's lanes, by halves, as a vector of one."""
-        builder, count = self.builder, self.ir.type.count // 2
+        builder = self.builder
+        count = self.raw.type.count // 2
         if not count:
             return self
         halves = (ir.Constant(ir.VectorType(I32, count), list(range(start, start + count))) for start in (0, count))
-        lower, upper = (Value(builder, builder.shuffle_vector(self.ir, self.ir, half)) for half in halves)
+        lower, upper = (Value(builder, builder.shuffle_vector(self.raw, self.raw, half)) for half in halves)
         return (lower + upper).total()
 
     def when(self, relation: str, other: "Value | int") -> AbstractContextManager[None]:
-        """Runs the instructions written inside it only if the relation, such as "<", holds."""
-        return self.builder.if_then(self.builder.icmp_signed(relation, self.ir, _raw(other)))
+        """The instructions written inside it are executed only if the relation, such as "<", holds."""
+        return self.builder.if_then(self.builder.icmp_signed(relation, self.raw, _raw(other)))
 
     def cases(self, count: int) -> Iterator[int]:
-        """Yields each integer below `count`, for writing the instructions that run if this equals it."""
+        """Yields each integer below `count`, for writing the instructions that apply if this equals it."""
         builder = self.builder
         blocks = [builder.append_basic_block() for _ in range(count + 1)]
-        switch = builder.switch(self.ir, blocks[0])
+        switch = builder.switch(self.raw, blocks[0])
         for case in range(count):
             switch.add_case(case, blocks[case])
             builder.position_at_end(blocks[case])
@@ -108,8 +127,8 @@ class Value:
         builder.position_at_end(blocks[-1])
 
     def either(self, relation: str, other: "Value | int") -> Iterator[bool]:
-        """Yields True for writing the instructions that run if the relation holds, then False for the others."""
-        with self.builder.if_else(self.builder.icmp_signed(relation, self.ir, _raw(other))) as branches:
+        """Yields True for writing the instructions that apply if the relation holds, then False for the others."""
+        with self.builder.if_else(self.builder.icmp_signed(relation, self.raw, _raw(other))) as branches:
             for holds, branch in zip((True, False), branches, strict=True):
                 with branch:
                     yield holds
@@ -117,31 +136,33 @@ class Value:
     @contextmanager
     def loop_from(self, start: "Value | int", step: int = 1) -> Iterator["Value"]:
         """Repeats the instructions written inside it, for integers from `start` up to this one."""
-        builder, index = self.builder, Variable(Value(self.builder, _raw(start)))
+        builder = self.builder
+        index = Variable(Value(builder, _raw(start)))
         body, done = builder.append_basic_block(), builder.append_basic_block()
-        builder.cbranch(builder.icmp_signed("<", _raw(start), self.ir), body, done)
+        builder.cbranch(builder.icmp_signed("<", _raw(start), self.raw), body, done)
         builder.position_at_end(body)
         yield index.value
         index.value += step
-        again = builder.cbranch(builder.icmp_signed("<", index.value.ir, self.ir), body, done)
+        again = builder.cbranch(builder.icmp_signed("<", index.value.raw, self.raw), body, done)
         again.set_metadata("llvm.loop", _as_written(builder.module))
         builder.position_at_end(done)
 
     @contextmanager
     def count_down(self) -> Iterator["Value"]:
         """Repeats the instructions written inside it, for the integers below this positive one, down to 0."""
-        builder, index = self.builder, Variable(self - 1)
+        builder = self.builder
+        index = Variable(self - 1)
         body, done = builder.append_basic_block(), builder.append_basic_block()
         builder.branch(body)
         builder.position_at_end(body)
         number = opaque(index.value)
         yield number
         index.value = number - 1
-        builder.cbranch(builder.icmp_signed(">=", index.value.ir, I64(0)), body, done)
+        builder.cbranch(builder.icmp_signed(">=", index.value.raw, I64(0)), body, done)
         builder.position_at_end(done)
 
 
-def _as_written(module: Any) -> Any:
+def _as_written(module: ir.Module) -> ir.MDValue:
     """Metadata that keeps LLVM from unrolling or vectorising a loop. Its first entry must be the node itself."""
     hint = module.add_metadata(["llvm.loop.disable_nonforced"])
     node = ir.MDValue(module, [], name=str(len(module.metadata)))
@@ -153,29 +174,29 @@ def _as_written(module: Any) -> Any:
 class Array:
     """A place in a flat array, which is read and written `lanes` values at a time."""
 
-    builder: Any
-    ir: Any
-    element: Any
-    bits: int
+    builder: ir.IRBuilder
+    raw: ir.Value
+    element: ir.Type
+    bits: int  # in one value
     lanes: int
 
     def __add__(self, offset: Value | int) -> "Array":
-        return replace(self, ir=self.builder.gep(self.ir, [_raw(offset)]))
+        return replace(self, raw=self.builder.gep(self.raw, [_raw(offset)]))
 
     def skip(self, count: int, pitch: Value) -> "Array":
         """`count` times `pitch` further on, written so that an instruction's own scaling can find it."""
         unit = ir.ArrayType(self.element, count).as_pointer()
-        place = self.builder.gep(self.builder.bitcast(self.ir, unit), [pitch.ir])
-        return replace(self, ir=self.builder.bitcast(place, self.ir.type))
+        place = self.builder.gep(self.builder.bitcast(self.raw, unit), [pitch.raw])
+        return replace(self, raw=self.builder.bitcast(place, self.raw.type))
 
     def with_lanes(self, lanes: int) -> "Array":
         return replace(self, lanes=lanes)
 
-    def _scalar(self, index: Value | int) -> Any:
-        return self.builder.load((self + index).ir)
+    def _scalar(self, index: Value | int) -> ir.Value:
+        return self.builder.load((self + index).raw)
 
-    def _vector(self, index: Value | int) -> Any:
-        return self.builder.bitcast((self + index).ir, ir.VectorType(self.element, self.lanes).as_pointer())
+    def _vector(self, index: Value | int) -> ir.Value:
+        return self.builder.bitcast((self + index).raw, ir.VectorType(self.element, self.lanes).as_pointer())
 
     def peek(self, index: Value | int) -> Value:
         """One entry, as an integer."""
@@ -192,12 +213,30 @@ class Array:
         return Value(self.builder, self.builder.load(self._vector(index), align=self.bits // 8))
 
     def store(self, index: Value | int, value: Value) -> None:
-        self.builder.store(value.ir, self._vector(index), align=self.bits // 8)
+        self.builder.store(value.raw, self._vector(index), align=self.bits // 8)
 
     def prefetch(self) -> None:
         """Start to bring this place into the level-2 cache. It may lie outside the array."""
-        address = self.builder.bitcast(self.ir, BYTES)
-        call(self.builder, "llvm.prefetch.p0", ir.VoidType(), address, I32(0), I32(2), I32(1))
+        address = self.builder.bitcast(self.raw, BYTES)
+        call(self.builder, "llvm.prefetch.p0", ir.VoidType(), address, _FOR_READING, _INTO_LEVEL_2, _AS_DATA)
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    """A place in a NumPy array of records, whose members are integers. `records["name"]` loads one from that place."""
+
+    builder: ir.IRBuilder
+    raw: ir.Value
+    kind: types.Record
+
+    def __add__(self, offset: Value | int) -> "Records":
+        return replace(self, raw=self.builder.gep(self.raw, [_raw(offset)]))
+
+    def __getitem__(self, name: str) -> Value:
+        builder = self.builder
+        member = ir.IntType(self.kind.typeof(name).bitwidth)
+        address = builder.gep(builder.bitcast(self.raw, BYTES), [I64(self.kind.offset(name))])
+        return Value(builder, builder.sext(builder.load(builder.bitcast(address, member.as_pointer())), I64))
 
 
 Held = TypeVar("Held", Value, Array)
@@ -208,8 +247,8 @@ def opaque(held: Held, pinned: bool = False) -> Held:
 
     Nothing made from a `pinned` one is worked out ahead of the loops around it, where it would crowd the registers.
     """
-    kind = ir.FunctionType(held.ir.type, [held.ir.type])
-    return replace(held, ir=held.builder.asm(kind, "", "=r,0", [held.ir], side_effect=pinned))
+    kind = ir.FunctionType(held.raw.type, [held.raw.type])
+    return replace(held, raw=held.builder.asm(kind, "", "=r,0", [held.raw], side_effect=pinned))
 
 
 class Variable(Generic[Held]):
@@ -217,15 +256,15 @@ class Variable(Generic[Held]):
 
     def __init__(self, initial: Held) -> None:
         self._initial: Held = initial
-        self._slot = cgutils.alloca_once_value(initial.builder, initial.ir)
+        self._slot = cgutils.alloca_once_value(initial.builder, initial.raw)
 
     @property
     def value(self) -> Held:
-        return replace(self._initial, ir=self._initial.builder.load(self._slot))
+        return replace(self._initial, raw=self._initial.builder.load(self._slot))
 
     @value.setter
     def value(self, new: Held) -> None:
-        new.builder.store(new.ir, self._slot)
+        new.builder.store(new.raw, self._slot)
 
 
 class Cursor(Variable[Array]):
@@ -244,21 +283,27 @@ class Cursor(Variable[Array]):
         return place
 
 
-def _unpack(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+def _unpack(context: BaseContext, builder: ir.IRBuilder, kind: types.Type, value: ir.Value) -> object:
+    """One of a kernel's values, in this notation. A named tuple keeps its class, and a plain one becomes a list."""
     if isinstance(kind, types.Array):
-        data, bits = context.make_array(kind)(context, builder, value).data, kind.dtype.bitwidth
-        return Array(builder, data, context.get_data_type(kind.dtype), bits, 8 * host.vector_bytes() // bits)
+        data = context.make_array(kind)(context, builder, value).data
+        if isinstance(kind.dtype, types.Record):
+            return Records(builder, data, kind.dtype)
+        bits = kind.dtype.bitwidth
+        return Array(builder, data, context.get_data_type(kind.dtype), bits, lanes=8 * host.vector_bytes() // bits)
     if isinstance(kind, types.BaseTuple):
         parts = [_unpack(context, builder, part, builder.extract_value(value, n)) for n, part in enumerate(kind)]
         return kind.instance_class(*parts) if isinstance(kind, types.BaseNamedTuple) else parts
     return kind.literal_value if isinstance(kind, types.Literal) else Value(builder, value)
 
 
-def lowering(write: Callable[..., None]) -> Callable[..., Any]:
-    """The code generator of an intrinsic that returns nothing. `write` gets Arrays, Values, literals and tuples."""
+def lowering(write: Callable[..., None]) -> CodeGenerator:
+    """For an intrinsic that returns nothing. `write` gets its arguments in this notation, and literals as they are."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        write(*(_unpack(context, builder, *pair) for pair in zip(signature.args, args, strict=True)))
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
+    ) -> ir.Value:
+        write(*(_unpack(context, builder, kind, value) for kind, value in zip(signature.args, args, strict=True)))
         return context.get_dummy_value()
 
     return generate

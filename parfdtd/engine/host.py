@@ -7,6 +7,10 @@ from pathlib import Path
 
 from parfdtd.errors import InputError
 
+CACHE_LINE_BYTES = 64
+_UNKNOWN_CACHE_BYTES = 2**20  # where the system does not say
+_MOST_TILE_BYTES_IN_LEVEL_3 = 8 * 2**20
+
 
 @cache
 def features() -> str:
@@ -37,16 +41,18 @@ def vector_bytes() -> int:
 
 @cache
 def cache_bytes(level: int = 2) -> int:
-    """One thread's share of a cache, counting the level-2 cache as its own. 1 MiB where the system does not say."""
+    """One thread's share of a cache, counting the level-2 cache as its own."""
     folder = Path(f"/sys/devices/system/cpu/cpu0/cache/index{level}")
     try:
         size, mask = ((folder / name).read_text().strip() for name in ("size", "shared_cpu_map"))
         sharers = int(mask.replace(",", ""), 16).bit_count() if level > 2 else 1
         return int(size[:-1]) * {"K": 2**10, "M": 2**20}[size[-1]] // sharers
     except (OSError, ValueError, KeyError, IndexError, ZeroDivisionError):
-        return 2**20
+        return _UNKNOWN_CACHE_BYTES
 
 
 def tile_bytes() -> int:
     """The cache that a tile may fill. On AMD's processors, known by SSE4a, level 3 is close and quick enough."""
-    return max(cache_bytes(), min(8 * 2**20, cache_bytes(3))) if "+sse4a" in features() else cache_bytes()
+    if "+sse4a" in features():
+        return max(cache_bytes(), min(_MOST_TILE_BYTES_IN_LEVEL_3, cache_bytes(level=3)))
+    return cache_bytes()

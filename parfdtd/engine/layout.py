@@ -1,32 +1,49 @@
 """Where a block's field values lie in memory.
 
-The engine names its axes i, j and k, and `order` says which of x, y and z each one is. A row runs along k and holds
+The engine names its axes i, j and k, and `order` says which of x, y and z each one is. A row lies along k and holds
 its fields one after another, each padded to whole vectors. One ghost row lies beyond each end of i and j. Rows are
-stored from the highest index down, which is the order in which a sweep visits them.
+stored from the highest index down, which is the order in which the kernel visits them.
 
-A field at index n lies on node n, or half a cell above it where it is staggered: E along its own axis, and H along
-the other two. H is stored times the impedance of free space.
+A field at index n lies on node n, or half a cell above it: see `Component.is_staggered`. H is stored times the
+impedance of free space.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
+from parfdtd.components import Component, Half, handedness
 from parfdtd.engine import host
 
 Index = tuple[int, int, int]
 
+ALONG_I, ALONG_J, ALONG_K = range(3)
+# The components of E in a row, and then those of H, come in this order. `Layout.pitch` depends on it.
+STORAGE_ORDER = (ALONG_K, ALONG_I, ALONG_J)
+
+# For `best_order`, in cells. The last two are empirical. Changing any of them changes how results are rounded.
+_WIDEST_VECTOR = 16  # AVX-512, in single precision
+_ROW_OVERHEAD = 32  # the cost of starting a row
+_DOUBLING_LENGTH = 2000  # the longer the rows, the fewer fit a tile; at this length a cell is taken to cost double
+
 
 def is_staggered(field: int, axis: int) -> bool:
-    return (field % 3 == axis) == (field < 3)
+    return Component(field).is_staggered(axis)
 
 
-def aligned_zeros(count: int, dtype: Any) -> np.ndarray:
-    spare = 64 // np.dtype(dtype).itemsize
-    raw = np.zeros(count + spare, dtype)
-    return raw[-raw.ctypes.data % 64 // raw.itemsize :][:count]
+def aligned_zeros(count: int, dtype: DTypeLike) -> np.ndarray:
+    """They start on a cache line."""
+    itemsize = np.dtype(dtype).itemsize
+    raw = np.zeros(count + host.CACHE_LINE_BYTES // itemsize, dtype)
+    skipped = -raw.ctypes.data % host.CACHE_LINE_BYTES // itemsize
+    return raw[skipped : skipped + count]
+
+
+def vectors_for(cells: int, lanes: int) -> int:
+    """How many it takes to hold so many cells."""
+    return -(-cells // lanes)
 
 
 def best_order(shape: Index, dimensions: int) -> Index:
@@ -36,8 +53,9 @@ def best_order(shape: Index, dimensions: int) -> Index:
     """
 
     def cost(axis: int) -> float:
-        n = shape[axis]
-        return (-(-n // 16) * 16 + 32) / n * (1 + n / 2000)
+        cells = shape[axis]
+        padded = vectors_for(cells, _WIDEST_VECTOR) * _WIDEST_VECTOR
+        return (padded + _ROW_OVERHEAD) / cells * (1 + cells / _DOUBLING_LENGTH)
 
     k = min(reversed(range(dimensions)), key=cost)
     i, j = sorted((axis for axis in range(3) if axis != k), key=lambda axis: -shape[axis])
@@ -46,15 +64,18 @@ def best_order(shape: Index, dimensions: int) -> Index:
 
 @dataclass(frozen=True)
 class Layout:
+    """Sizes and distances count values, not bytes. A `field` is a `Component`, or its number."""
+
     shape: Index  # along x, y and z; 1 along an axis that the model lacks
     order: Index
     dimensions: int
     fields: tuple[int, ...]  # all six, or the three of one polarization in 1D and 2D
-    dtype: Any
+    dtype: type[np.floating]
     walled: bool = False  # rows end on conductors at both ends
 
     @cached_property
     def lanes(self) -> int:
+        """The values in one vector."""
         return host.vector_bytes() // np.dtype(self.dtype).itemsize
 
     @cached_property
@@ -66,11 +87,17 @@ class Layout:
     @property
     def handedness(self) -> int:
         """1 if i, j and k are right-handed, and otherwise -1."""
-        return 1 if (self.order[1] - self.order[0]) % 3 == 1 else -1
+        return handedness(self.order[ALONG_I], self.order[ALONG_J])
+
+    @property
+    def polarizations(self) -> int:
+        """2 with all six fields, and otherwise 1. Along any axis, a curl takes a difference of so many components."""
+        return len(self.fields) // 3
 
     @cached_property
     def vectors(self) -> int:
-        return -(-self.extent[2] // self.lanes)
+        """In one field of a row."""
+        return vectors_for(self.extent[ALONG_K], self.lanes)
 
     @cached_property
     def length(self) -> int:
@@ -82,40 +109,54 @@ class Layout:
         """The distance between fields in a row.
 
         Each field needs a ghost value at either end, except in 3D between conductors. There the value past the end of
-        a tangential E is the first of the next field, which `offset` makes one that vanishes on the conductor.
+        a tangential E is the first of the next field, which `STORAGE_ORDER` makes one that vanishes on the conductor.
         """
         if self.walled and self.dimensions == 3:
             return self.length
-        return -(-(self.extent[2] + 2) // self.lanes) * self.lanes
+        return vectors_for(self.extent[ALONG_K] + 2, self.lanes) * self.lanes
+
+    @cached_property
+    def row_size(self) -> int:
+        return len(self.fields) * self.pitch
 
     @cached_property
     def strides(self) -> Index:
         """Along i, j and k. Zero along an axis that the model lacks, so that differences along it vanish."""
-        row = len(self.fields) * self.pitch
         if self.dimensions == 3:
-            return -row * (self.extent[1] + 2), -row, 1
-        return -row * (self.dimensions - 1), 0, 1
+            return -self.row_size * (self.extent[ALONG_J] + 2), -self.row_size, 1
+        if self.dimensions == 2:
+            return -self.row_size, 0, 1
+        return 0, 0, 1
 
     @cached_property
     def origin(self) -> int:
-        return self.lanes - self.extent[0] * self.strides[0] - self.extent[1] * self.strides[1]
+        """Where row (0, 0) starts. A spare vector comes before the highest ghost row."""
+        return self.lanes - self.extent[ALONG_I] * self.strides[ALONG_I] - self.extent[ALONG_J] * self.strides[ALONG_J]
 
     @cached_property
     def size(self) -> int:
-        return self.origin - self.strides[0] - self.strides[1] + len(self.fields) * self.pitch + self.lanes
+        """A spare vector follows the lowest ghost row."""
+        lowest_ghost = self.origin - self.strides[ALONG_I] - self.strides[ALONG_J]
+        return lowest_ghost + self.row_size + self.lanes
 
-    def component(self, field: int) -> int:
+    def fields_of(self, half: Half) -> list[Component]:
+        """Those of E or of H, in the order in which a row holds them."""
+        possible = (Component.of(half, self.order[along]) for along in STORAGE_ORDER)
+        return [field for field in possible if field in self.fields]
+
+    def along(self, field: int) -> int:
         """Which of i, j and k the field points along."""
-        return self.order.index(field % 3)
+        return self.order.index(Component(field).axis)
 
     def offset(self, field: int) -> int:
         """Where a field starts in its row."""
-        return sorted(self.fields, key=lambda f: (f // 3, (self.component(f) + 1) % 3)).index(field) * self.pitch
+        stored = self.fields_of(Half.E) + self.fields_of(Half.H)
+        return stored.index(Component(field)) * self.pitch
 
-    def locate(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The row number and k of each of (n, 3) indices along x, y and z."""
+    def locate(self, field: int, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The half-row (see `tables`) and k of a field at each of (n, 3) indices along x, y and z."""
         i, j, k = (cells[:, axis].astype(np.int64) for axis in self.order)
-        return i * self.extent[1] + j, k
+        return half_row_of(i * self.extent[ALONG_J] + j, Component(field).half), k
 
     def view(self, values: np.ndarray, field: int, ghosts: bool = False) -> np.ndarray:
         """One field, indexed along x, y and z. With ghosts, every axis has one more entry at each end."""
@@ -123,3 +164,7 @@ class Layout:
         shape = [n + 2 * ghosts for n in self.extent]
         strides = [stride * values.itemsize for stride in self.strides]
         return np.lib.stride_tricks.as_strided(values[start:], shape, strides).transpose(np.argsort(self.order))
+
+
+def half_row_of(rows: np.ndarray, half: Half) -> np.ndarray:
+    return len(Half) * rows + half

@@ -5,23 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parfdtd.engine.layout import Layout, aligned_zeros
+from parfdtd.components import Half
+from parfdtd.engine import cpml
+from parfdtd.engine.layout import ALONG_I, ALONG_J, ALONG_K, Layout, aligned_zeros
 from parfdtd.engine.media import Media
 from parfdtd.engine.ports import Injection, Tap, list_injections, list_taps
 from parfdtd.engine.tables import (
-    APART,
-    COLUMNS,
-    EVEN,
-    FLAGS,
-    GAIN,
-    GENERAL,
-    INVERSE,
-    LAYERS,
-    PATTERN,
-    PROFILES,
-    PSI,
-    RUNS,
-    SQUARE,
+    E_AND_H,
+    E_ONLY,
+    H_ONLY,
+    HALF_ROW,
+    Profile,
+    RowKind,
+    SparseList,
+    StoredTables,
     Tables,
 )
 
@@ -32,54 +29,79 @@ _ROUNDING = 1e-11
 class Direction(NamedTuple):
     """The block along one of x, y and z."""
 
-    profile: np.ndarray  # (half-step, [inverse spacing, CPML decay, CPML gain], index)
+    profile: np.ndarray  # (Half, Profile, index)
     wraps: bool = False  # the block spans a periodic axis
     seams: tuple[bool, bool] = (False, False)  # another block lies below, or above
 
 
-def _scaled(direction: Direction, layout: Layout, media: Media) -> np.ndarray:
-    profile = direction.profile.astype(float)
-    inverse = profile[:, INVERSE] * (layout.handedness / media.scale)
-    profile[:, INVERSE] = np.where(abs(inverse - 1) < _ROUNDING, 1, inverse)
+def _scaled_profile(direction: Direction, layout: Layout, media: Media) -> np.ndarray:
+    """As (index, Half, Profile), with the spacings in the unit of `Media`."""
+    profile = direction.profile.transpose(2, 0, 1).astype(float)
+    inverse = profile[..., Profile.INVERSE_SPACING] * (layout.handedness / media.scale)
+    profile[..., Profile.INVERSE_SPACING] = np.where(abs(inverse - 1) < _ROUNDING, 1, inverse)
     return profile.astype(layout.dtype)
 
 
-def _kinds(layout: Layout, media: Media, profiles: Sequence[np.ndarray]) -> np.ndarray:
-    i, j = ((profile[:, INVERSE] == 1).all(axis=0) for profile in profiles[:2])
-    square = (i[:, None] & (j | (len(layout.fields) == 3))).ravel()
-    return np.where(square, np.where(media.constant_rows(1), EVEN, SQUARE), GENERAL)
+def _in_vectors(profile: np.ndarray, layout: Layout) -> np.ndarray:
+    """The profile along k, as (vector, Half, Profile, lane)."""
+    shape = layout.vectors, len(Half), len(Profile), layout.lanes
+    result = aligned_zeros(int(np.prod(shape)), layout.dtype).reshape(shape)
+    vector, lane = np.divmod(np.arange(len(profile)), layout.lanes)
+    result[vector, :, :, lane] = profile
+    return result
 
 
-def _flags(rows: np.ndarray, wraps: Sequence[bool], kinds: np.ndarray) -> np.ndarray:
-    items, layers = np.diff(rows[:, RUNS:], axis=0).reshape(-1, 2, 3) > 0, rows[:-1, LAYERS].reshape(-1, 2)
-    busy = np.logical_or(items.any(axis=2), any(wraps))
-    apart = (layers[:, 0] != layers[:, 1]) | (layers.any(axis=1) & (kinds != EVEN)) | wraps[2]
-    return np.column_stack([busy[:, 0] + 2 * busy[:, 1] + APART * apart, kinds]).ravel()
+def _row_kinds(layout: Layout, media: Media, profiles_across: Sequence[np.ndarray]) -> np.ndarray:
+    unit_i, unit_j = ((profile[..., Profile.INVERSE_SPACING] == 1).all(axis=1) for profile in profiles_across)
+    if layout.polarizations == 1:  # its kernel takes no differences along j
+        unit_j[:] = True
+    square = np.logical_and.outer(unit_i, unit_j).ravel()
+    return np.where(square, np.where(media.uniform_rows(Half.H), RowKind.UNIFORM, RowKind.SQUARE), RowKind.GENERAL)
+
+
+def _half_rows(
+    media: Media, placement: cpml.Placement, kinds: np.ndarray, wraps: Sequence[bool], **lists: SparseList
+) -> np.ndarray:
+    """`Tables.half_rows`. The sparse lists come under their names in HALF_ROW."""
+    records = np.zeros(len(Half) * len(kinds) + 1, HALF_ROW)
+    real = records[:-1]
+    real["pattern"] = media.pattern_starts
+    real["psi"] = placement.psi_starts
+    real["cpml_axes"] = placement.axes
+
+    busy = np.full(len(real), any(wraps))
+    for name, items in lists.items():
+        records[name] = np.searchsorted(items.half_rows, np.arange(len(records)))
+        busy |= np.diff(records[name]) > 0
+
+    by_row = real.reshape(-1, len(Half))
+    by_row["busy"] = np.where(busy.reshape(by_row.shape), [E_ONLY, H_ONLY], 0)
+    by_row["kind"] = kinds[:, None]
+
+    # `curl.add_curls` has fused loops for these rows only. Along a periodic k, H needs a ghost that follows E's loop.
+    e_axes, h_axes = by_row["cpml_axes"].T
+    has_loop = (e_axes == h_axes) & ((e_axes == 0) | (kinds == RowKind.UNIFORM))
+    fusible = has_loop & (not wraps[ALONG_K])
+    by_row["fusible"] = np.where(fusible, E_AND_H, 0)[:, None]
+    return records
 
 
 def list_tables(
     layout: Layout, directions: Sequence[Direction], media: Media, injections: Sequence[Injection], taps: Sequence[Tap]
-) -> Tables:
-    profiles = [_scaled(directions[axis], layout, media) for axis in layout.order]
+) -> StoredTables:
+    """`directions` are along x, y and z."""
     wraps = [directions[axis].wraps for axis in layout.order]
-    along = aligned_zeros(2 * PROFILES * layout.length, layout.dtype).reshape(-1, 2, PROFILES, layout.lanes)
-    vector, lane = np.divmod(np.arange(layout.extent[2]), layout.lanes)
-    along[vector, :, :, lane] = profiles[2].transpose(2, 0, 1)
-    absorbs = np.count_nonzero(along[:, :, GAIN], axis=(1, 2)) > 0
-    starts = np.flatnonzero(np.diff(absorbs, prepend=~absorbs[0]))
+    profiles = [_scaled_profile(directions[axis], layout, media) for axis in layout.order]
+    profiles_across = [profiles[ALONG_I], profiles[ALONG_J]]
+    profile_along = _in_vectors(profiles[ALONG_K], layout)
+    placement = cpml.place(layout, profiles_across, profile_along)
 
-    line_of_injection, places, weights = list_injections(layout, media, injections)
-    line_of_tap, tap_table = list_taps(layout, taps)
-    along_i, along_j = ((profile[:, GAIN].T != 0).astype(np.int64) for profile in profiles[:2])
-    psi = (along_i[:, None] + along_j[None]) * layout.vectors + absorbs.sum()
-    psi = psi.reshape(-1, 2)[::-1] * (len(layout.fields) // 3)  # in the order of a sweep
-    rows = np.zeros((psi.size + 1, COLUMNS), np.int32)
-    rows[:-1, PATTERN] = media.pattern_of_line
-    rows[:-1, PSI] = (np.cumsum(psi).reshape(psi.shape) - psi)[::-1].ravel()
-    for column, lines in enumerate((media.line_of_run, line_of_injection, line_of_tap), RUNS):
-        rows[:, column] = np.searchsorted(lines, np.arange(len(rows)))
-    rows[:-1, LAYERS] = (along_i[:, None] + 2 * along_j[None]).ravel()
-    rows[:-1, FLAGS] = _flags(rows, wraps, _kinds(layout, media, profiles))
+    injected, weights = list_injections(layout, media, injections)
+    tapped = list_taps(layout, taps)
+    kinds = _row_kinds(layout, media, profiles_across)
+    half_rows = _half_rows(
+        media, placement, kinds, wraps, ade_spans=media.ade_spans, injections=injected, tap_spans=tapped
+    )
 
     return Tables(
         values=aligned_zeros(layout.size, layout.dtype),
@@ -89,19 +111,19 @@ def list_tables(
         vectors=layout.vectors,
         pitch=layout.pitch,
         wraps=tuple(map(int, wraps)),
-        rows=rows.ravel(),
-        across=tuple(profile.transpose(2, 0, 1).ravel() for profile in profiles[:2]),
-        along=along.ravel(),
-        stretches=np.column_stack([np.diff(starts, append=len(absorbs)), absorbs[starts]]).ravel(),
-        stretch_count=len(starts),
-        psi=aligned_zeros(int(psi.sum()) * layout.lanes, layout.dtype),
+        half_rows=half_rows,
+        profiles_across=tuple(profile.ravel() for profile in profiles_across),
+        profile_along=profile_along.ravel(),
+        segments=placement.segments,
+        segment_count=len(placement.segments),
+        psi=aligned_zeros(placement.psi_size, layout.dtype),
         patterns=media.patterns,
         palette=media.palette,
-        runs=media.runs.ravel(),
-        laws=media.laws,
-        states=aligned_zeros(media.state_size, layout.dtype),
-        changes=aligned_zeros(len(layout.fields) * layout.pitch + layout.lanes, layout.dtype),
-        injections=places.ravel(),
+        ade_spans=media.ade_spans.records,
+        ade_laws=media.ade_laws,
+        ade_states=aligned_zeros(media.ade_state_size, layout.dtype),
+        ade_changes=aligned_zeros(layout.row_size + layout.lanes, layout.dtype),
+        injections=injected.records,
         weights=weights.ravel(),
-        taps=tap_table.ravel(),
+        tap_spans=tapped.records,
     )

@@ -1,16 +1,22 @@
-"""Compresses a block's coefficients, given a few planes at a time, so that no array of them spans the volume."""
+"""Compresses a block's coefficients, given a few planes at a time, so that no array of them spans the volume.
+
+The gains of one vector of cells, for the three components, are an entry of the palette. The entries of a half-row's
+vectors, in order, are a pattern. Each distinct entry and each distinct pattern is stored once.
+"""
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from parfdtd.components import Component, Half
+from parfdtd.engine.ade import SHORTEST_VECTOR_SPAN, Head
 from parfdtd.engine.distinct import Distinct
 from parfdtd.engine.heap import trim_heap
 from parfdtd.engine.jit import Kernel
-from parfdtd.engine.layout import Layout, aligned_zeros
+from parfdtd.engine.layout import ALONG_I, ALONG_J, ALONG_K, Layout, aligned_zeros, half_row_of
 from parfdtd.engine.piecewise import Piecewise
-from parfdtd.engine.relaxation import SHORTEST_VECTOR_RUN
+from parfdtd.engine.tables import ADE_SPAN, SparseList, make_records, merge
 
 
 class Coefficients(NamedTuple):
@@ -18,7 +24,7 @@ class Coefficients(NamedTuple):
 
     gain: Piecewise | np.ndarray | float  # what multiplies the curl
     law: Piecewise | np.ndarray | None = None  # where each cell's law starts in `laws`; -1 for one that needs none
-    laws: np.ndarray | None = None  # see `relaxation`
+    laws: np.ndarray | None = None  # see `ade`
 
 
 class Planes(NamedTuple):
@@ -26,24 +32,37 @@ class Planes(NamedTuple):
     fields: dict[int, Coefficients]
 
 
-def _expand(starts: Any, gains: Any, at: Any, width: int, vectors: Any, which: Any) -> int:
-    """Writes (n, component, lane) `vectors`, and `which` of them each (row, vector) is. Returns their count.
+class _Spans(NamedTuple):
+    """The `Piecewise` gains of three components, one after another. Each ends with a start that is past all cells."""
 
-    Each component's runs begin `at` its place in `starts` and `gains`, and end with a start that is past all cells.
-    A vector that only continues the runs of the one before is not written again.
+    starts: np.ndarray
+    gains: np.ndarray
+    current: np.ndarray  # (component,): the span that has been reached, at first the component's first
+
+
+def _expand(spans: _Spans, row_cells: int, entries: np.ndarray, which: np.ndarray) -> int:
+    """Writes (n, component, lane) `entries`, and `which` of them each (row, vector) has. Returns their count.
+
+    A vector that only continues the spans of the one before gets no new entry.
     """
-    lanes, count, steady = vectors.shape[2], 0, -1
-    for row in range(which.shape[0]):
-        for vector in range(which.shape[1]):
-            first, cells = row * width + vector * lanes, min(lanes, width - vector * lanes)
-            if cells < lanes or first + lanes > steady:
-                steady = which.shape[0] * width if cells == lanes else -1
+    rows, vectors = which.shape
+    lanes = entries.shape[2]
+    count = 0
+    valid_until = -1  # the last entry serves whole vectors up to this cell
+    for row in range(rows):
+        for vector in range(vectors):
+            first = row * row_cells + vector * lanes
+            cells = min(lanes, row_cells - vector * lanes)
+            if cells < lanes or first + lanes > valid_until:
+                valid_until = rows * row_cells if cells == lanes else -1
                 for component in range(3):
-                    run = at[component]
+                    span = spans.current[component]
                     for lane in range(lanes):
-                        run += (lane < cells) & (starts[run + 1] <= first + lane)
-                        vectors[count, component, lane] = gains[run] if lane < cells else 0
-                    at[component], steady = run, min(steady, starts[run + 1] if starts[run] <= first else -1)
+                        span += (lane < cells) & (spans.starts[span + 1] <= first + lane)
+                        entries[count, component, lane] = spans.gains[span] if lane < cells else 0
+                    spans.current[component] = span
+                    fills_vector = spans.starts[span] <= first
+                    valid_until = min(valid_until, spans.starts[span + 1] if fills_vector else -1)
                 count += 1
             which[row, vector] = count - 1
     return count
@@ -53,93 +72,122 @@ expand = Kernel(_expand)
 
 
 class Media:
-    """The palette, patterns, laws and runs of `Tables`, from planes that come in order along i.
+    """The palette, the patterns and the ADE's laws and spans of `Tables`, from planes that come in order along i.
 
     The palette holds the gains times `scale`, by which the inverse spacings are divided: cells of size `unit` then
     have an inverse spacing of 1. `unit` decides how sums are rounded, so it must be the same on every rank.
     """
 
     def __init__(self, layout: Layout, pieces: Iterable[Planes], unit: float = 1.0) -> None:
-        self._layout, self.scale = layout, layout.handedness / unit
-        self.pattern_of_line = np.zeros(2 * layout.extent[0] * layout.extent[1], np.int64)
+        self._layout = layout
+        self._entry_size = 3 * layout.lanes
+        self.scale = layout.handedness / unit
+        # For each half-row, where its pattern starts in `patterns`.
+        self.pattern_starts = np.zeros(layout.extent[ALONG_I] * layout.extent[ALONG_J] * len(Half), np.int64)
         self._compress(pieces)
         trim_heap()
 
     def _compress(self, pieces: Iterable[Planes]) -> None:
-        layout, row, law_length = self._layout, 0, 0
-        palette, patterns = Distinct(3 * layout.lanes, layout.dtype), Distinct(layout.vectors, np.int32)
-        laws, runs = [np.zeros(0, layout.dtype)], [np.zeros((0, 4), np.int64)]
+        layout = self._layout
+        palette = Distinct(self._entry_size, layout.dtype)
+        patterns = Distinct(layout.vectors, np.int32)
+        pattern_starts = self.pattern_starts.reshape(-1, len(Half))
+        laws = [np.zeros(0, layout.dtype)]
+        spans = []
+        first_row = first_law = 0
         for planes in pieces:
-            rows = planes.count * layout.extent[1]
-            for half in range(2):
-                vectors, which = self._vectors(planes, half, rows)
-                pattern = patterns.add((palette.add(vectors) * 3 * layout.lanes).astype(np.int32)[which])
-                self.pattern_of_line[2 * row + half : 2 * (row + rows) : 2] = pattern * layout.vectors
+            rows = planes.count * layout.extent[ALONG_J]
+            for half in Half:
+                entries, which = self._entries(planes, half, rows)
+                entry_starts = (palette.add(entries) * self._entry_size).astype(np.int32)
+                pattern_starts[first_row : first_row + rows, half] = patterns.add(entry_starts[which]) * layout.vectors
             for field, coefficients in planes.fields.items():
                 if coefficients.law is not None and coefficients.laws is not None:
-                    law = Piecewise.of(coefficients.law, (rows, layout.extent[2]))
-                    runs.append(self._runs(field, row, law, law_length))
+                    law = Piecewise.of(coefficients.law, (rows, layout.extent[ALONG_K]))
+                    spans.append(self._spans(Component(field), law, first_row, first_law))
                     laws.append(coefficients.laws.astype(layout.dtype))
-                    law_length += len(laws[-1])
-            row += rows
+                    first_law += len(coefficients.laws)
+            first_row += rows
 
         self.palette = aligned_zeros(palette.rows.size, layout.dtype)
-        self.palette[:], self.patterns = palette.rows.ravel(), patterns.rows.flatten()
-        del palette, patterns
-        self.laws = np.concatenate(laws)
-        self._place_states(np.concatenate(runs))
+        self.palette[:] = palette.rows.ravel()
+        self.patterns = patterns.rows.flatten()
+        del palette, patterns  # to lower the peak of memory
+        self.ade_laws = np.concatenate(laws)
+        self.ade_spans = merge(ADE_SPAN, spans)[0]
+        del spans
+        self.ade_state_size = self._place_states()
 
-    def _vectors(self, planes: Planes, half: int, rows: int) -> tuple[np.ndarray, np.ndarray]:
-        """Vectors of gains, and which of them each (row, vector) is."""
-        layout, shape = self._layout, (rows, self._layout.extent[2])
-        given = {layout.component(f): c.gain for f, c in planes.fields.items() if f // 3 == half}
-        gains = [Piecewise.of(given.get(component, 0.0), shape) for component in range(3)]
-        starts = np.concatenate([part for gain in gains for part in (gain.starts, [gain.size])])
-        values = np.concatenate(
-            [part for gain in gains for part in (gain.values * np.float64(self.scale), [0])], dtype=layout.dtype
+    def _entries(self, planes: Planes, half: Half, rows: int) -> tuple[np.ndarray, np.ndarray]:
+        """Entries for the palette, not all distinct, and which of them each (row, vector) has."""
+        layout = self._layout
+        row_cells = layout.extent[ALONG_K]
+        given = {layout.along(f): own.gain for f, own in planes.fields.items() if Component(f).half is half}
+        gains = [Piecewise.of(given.get(component, 0.0), (rows, row_cells)) for component in range(3)]
+        starts = [np.append(gain.starts, gain.size) for gain in gains]
+        scaled = [np.append(gain.values * np.float64(self.scale), 0) for gain in gains]
+        spans = _Spans(
+            starts=np.concatenate(starts),
+            gains=np.concatenate(scaled, dtype=layout.dtype),
+            current=np.cumsum([0, *map(len, starts[:-1])]),
         )
-        at = np.cumsum([0, *(len(gain.starts) + 1 for gain in gains[:2])])
         which = np.empty((rows, layout.vectors), np.int64)
-        vectors = np.empty((min(which.size, 2 * (len(starts) + rows)), 3, layout.lanes), layout.dtype)
-        count = expand(starts, values, at, shape[1], vectors, which)
-        return vectors[:count].reshape(count, -1), which
+        # The start of a span and the end of a row each call for a new entry there, and for one in the next vector.
+        most = min(which.size, 2 * (len(spans.starts) + rows))
+        entries = np.empty((most, 3, layout.lanes), layout.dtype)
+        count = expand(spans, row_cells, entries, which)
+        return entries[:count].reshape(count, -1), which
 
-    def _runs(self, field: int, first_row: int, law: Piecewise, first_law: int) -> np.ndarray:
-        width = self._layout.extent[2]
-        law = law.joined().broken_at(np.arange(0, law.size, width))
+    def _spans(self, field: Component, law: Piecewise, first_row: int, first_law: int) -> SparseList:
+        """The spans of cells that follow one law, within one row. They have no states yet."""
+        row_cells = self._layout.extent[ALONG_K]
+        law = law.joined().broken_at(np.arange(0, law.size, row_cells))
         chosen = np.flatnonzero(law.values >= 0)
-        row, k = np.divmod(law.starts[chosen], width)
-        line, offset = 2 * (first_row + row) + field // 3, self._layout.offset(field) + k
-        return np.stack([line, offset, law.lengths[chosen], law.values[chosen].astype(np.int64) + first_law], axis=1)
+        row, k = np.divmod(law.starts[chosen], row_cells)
+        records = make_records(
+            ADE_SPAN,
+            len(chosen),
+            offset=self._layout.offset(field) + k,
+            cells=law.lengths[chosen],
+            law=law.values[chosen].astype(np.int64) + first_law,
+        )
+        return SparseList(half_row_of(first_row + row, field.half), records)
 
-    def _place_states(self, runs: np.ndarray) -> None:
+    def _place_states(self) -> int:
+        """Gives each span its place in `Tables.ade_states`, and returns the size of that."""
         lanes = self._layout.lanes
-        runs = runs[np.argsort(runs[:, 0], kind="stable")]
-        self.line_of_run, cells, law = runs[:, 0].copy(), runs[:, 2], runs[:, 3]
-        vectors = cells >= SHORTEST_VECTOR_RUN
-        sizes = np.where(vectors, -(-cells // lanes) * lanes, cells) * self.laws[law + 1].astype(np.int64)
-        # Whole vectors come first, to stay aligned, and each part in the order of a sweep.
-        order = np.lexsort((-(self.line_of_run // 2), ~vectors))
-        state = np.empty_like(sizes)
-        state[order] = np.cumsum(sizes[order]) - sizes[order]
-        self.runs = np.column_stack([runs[:, 1:], state])
-        self.state_size = int(sizes.sum())
+        half_rows, spans = self.ade_spans
+        cells = spans["cells"]
+        in_vectors = cells >= SHORTEST_VECTOR_SPAN
+        padded = np.where(in_vectors, cells + -cells % lanes, cells)
+        sizes = padded * self.ade_laws[spans["law"] + Head.STATES].astype(np.int64)
+        # Whole vectors come first, to stay aligned. Within each part the highest row is first, as in the kernel.
+        order = np.lexsort((-(half_rows // len(Half)), ~in_vectors))
+        spans["state"][order] = np.cumsum(sizes[order]) - sizes[order]
+        return int(sizes.sum())
 
     def gain_at(self, field: int, cells: np.ndarray) -> np.ndarray:
         """What multiplies the curl at (n, 3) indices along x, y and z."""
-        row, k = self._layout.locate(cells)
-        vector, lane = np.divmod(k, self._layout.lanes)
-        entry = self.patterns[self.pattern_of_line[2 * row + field // 3] + vector]
-        return self.palette[entry + self._layout.component(field) * self._layout.lanes + lane] / np.float64(self.scale)
-
-    def constant_rows(self, half: int) -> np.ndarray:
-        """For each row, whether all components of E (0) or H (1) have one gain all along it."""
         layout = self._layout
-        present = [layout.component(field) for field in layout.fields if field // 3 == half]
-        used, which = np.unique(self.pattern_of_line[half::2] // layout.vectors, return_inverse=True)
-        patterns = self.patterns.reshape(-1, layout.vectors)[used] // (3 * layout.lanes)
-        palette, tail = self.palette.reshape(-1, 3, layout.lanes), layout.extent[2] - layout.length + layout.lanes
-        first, last = palette[patterns[:, 0]][:, present], palette[patterns[:, -1]][:, present, :tail]
+        half_rows, k = layout.locate(field, cells)
+        vector, lane = np.divmod(k, layout.lanes)
+        entry_starts = self.patterns[self.pattern_starts[half_rows] + vector]
+        return self.palette[entry_starts + layout.along(field) * layout.lanes + lane] / np.float64(self.scale)
+
+    def uniform_rows(self, half: Half) -> np.ndarray:
+        """For each row, whether all components of E or of H have one gain all along it."""
+        layout = self._layout
+        present = [layout.along(field) for field in layout.fields_of(half)]
+        used, which = np.unique(self.pattern_starts[half :: len(Half)] // layout.vectors, return_inverse=True)
+        patterns = self.patterns.reshape(-1, layout.vectors)[used] // self._entry_size
+        palette = self.palette.reshape(-1, 3, layout.lanes)
+
+        # The last vector may be padded with zeros. All the others must have the first one's entry.
+        last_cells = layout.extent[ALONG_K] - (layout.length - layout.lanes)
+        first = palette[patterns[:, 0]][:, present]
+        last = palette[patterns[:, -1]][:, present, :last_cells]
         gain = first[:, :1, :1]
-        alike = (last == gain).all(axis=(1, 2)) & (patterns[:, :-1] == patterns[:, :1]).all(axis=1)
-        return (alike & ((first == gain).all(axis=(1, 2)) | (layout.vectors == 1)))[which]
+        first_is_uniform = (first == gain).all(axis=(1, 2)) | (layout.vectors == 1)
+        last_is_uniform = (last == gain).all(axis=(1, 2))
+        others_repeat = (patterns[:, :-1] == patterns[:, :1]).all(axis=1)
+        return (first_is_uniform & last_is_uniform & others_repeat)[which]

@@ -1,11 +1,11 @@
-"""Arrays over a block's cells that are kept as runs of equal values, so that work grows only with the surfaces."""
+"""Run-length encoded arrays over a block's cells: spans of equal values, so that work grows only with the surfaces."""
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
+from numpy.typing import ArrayLike, DTypeLike
 
 
 class Piecewise(NDArrayOperatorsMixin):
@@ -15,7 +15,10 @@ class Piecewise(NDArrayOperatorsMixin):
     """
 
     def __init__(self, shape: Sequence[int], starts: np.ndarray, values: np.ndarray) -> None:
-        self.shape, self.size, self.starts, self.values = tuple(shape), math.prod(shape), starts, values
+        self.shape = tuple(shape)
+        self.size = math.prod(shape)
+        self.starts = starts
+        self.values = values
 
     @classmethod
     def of(cls, values: "Piecewise | np.ndarray | float", shape: Sequence[int]) -> "Piecewise":
@@ -30,11 +33,11 @@ class Piecewise(NDArrayOperatorsMixin):
         return np.append(self.starts[1:], self.size) - self.starts
 
     def holding(self, values: np.ndarray) -> "Piecewise":
-        """The same runs with other values."""
+        """The same spans with other values."""
         return Piecewise(self.shape, self.starts, values)
 
     def joined(self) -> "Piecewise":
-        """With equal neighbours as one run."""
+        """With equal neighbours as one span."""
         kept = np.flatnonzero(changes(self.values))
         return Piecewise(self.shape, self.starts[kept], self.values[kept])
 
@@ -48,13 +51,13 @@ class Piecewise(NDArrayOperatorsMixin):
         return ranges(self.starts[chosen], self.lengths[chosen])
 
     def broken_at(self, cells: np.ndarray) -> "Piecewise":
-        """With runs that start at these flat indices too."""
+        """With spans that start at these flat indices too."""
         starts = np.sort(np.concatenate([self.starts, cells[cells < self.size]]), kind="stable")
         starts = starts[changes(starts)]
         return Piecewise(self.shape, starts, self.at(starts))
 
     def isolating(self, cells: np.ndarray) -> tuple["Piecewise", np.ndarray]:
-        """A copy in which each of these cells is a run, and the numbers of those runs."""
+        """A copy in which each of these cells is a span, and the numbers of those spans."""
         result = self.broken_at(np.concatenate([cells, cells + 1]))
         return result, np.searchsorted(result.starts, cells)
 
@@ -67,7 +70,8 @@ class Piecewise(NDArrayOperatorsMixin):
     def cropped(self, margins: Sequence[int]) -> "Piecewise":
         """Without so many cells at both ends of each axis."""
         shape = [count - 2 * margin for count, margin in zip(self.shape, margins, strict=True)]
-        before, within = np.zeros_like(self.starts), np.ones(len(self.starts), bool)
+        before = np.zeros_like(self.starts)  # the cells that are kept before each span
+        within = np.ones(len(self.starts), bool)  # its start is kept along the axes so far
         for index, margin, count in zip(unravel(self.starts, self.shape), margins, shape, strict=True):
             kept = np.clip(index - margin, 0, count)
             before = before * count + kept * within
@@ -75,15 +79,18 @@ class Piecewise(NDArrayOperatorsMixin):
         chosen = np.flatnonzero(np.diff(before, append=math.prod(shape)))
         return Piecewise(shape, before[chosen], self.values[chosen])
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         return np.asarray(np.repeat(self.values, self.lengths).reshape(self.shape), dtype)
 
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+    def __array_ufunc__(
+        self, ufunc: np.ufunc, method: str, *inputs: ArrayLike, **options: object
+    ) -> "Piecewise | np.ndarray":
         own = [value for value in inputs if isinstance(value, Piecewise)]
         if method != "__call__" or options or any(isinstance(value, np.ndarray) and value.ndim for value in inputs):
             return getattr(ufunc, method)(*(np.asarray(value) for value in inputs), **options)
         if len(own) == 1 or own[0].starts is own[1].starts:
             return self.holding(ufunc(*(value.values if isinstance(value, Piecewise) else value for value in inputs)))
+        # Merge the two lists of starts, and count how many of each have come by each distinct start.
         one, two = own
         starts = np.concatenate([one.starts, two.starts])
         order = np.argsort(starts, kind="stable")
@@ -110,5 +117,6 @@ def unravel(cells: np.ndarray, shape: Sequence[int]) -> list[np.ndarray]:
     indices: list[np.ndarray] = []
     for count in reversed(shape[1:]):
         rest = cells // count
-        cells, indices = rest, [cells - rest * count, *indices]
+        indices.insert(0, cells - rest * count)
+        cells = rest
     return [cells, *indices]

@@ -1,29 +1,29 @@
-"""The two ways in and out of a sweep: injections and taps. Indices run along x, y and z, within the block."""
+"""The two ways in and out of the kernel: injections and taps. Indices are along x, y and z, within the block."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from parfdtd.engine.layout import Layout
+from parfdtd.engine.layout import ALONG_I, ALONG_J, ALONG_K, Layout
 from parfdtd.engine.media import Media
-from parfdtd.engine.tables import WEIGHTS
+from parfdtd.engine.tables import INJECTION, TAP_SPAN, WEIGHTS, SparseList, make_records, merge
 
 
 class Injection(NamedTuple):
-    """Each step, adds to the curl at each cell a weighted sum of neighbouring columns of that step's table."""
+    """Each step, adds to the curl at each cell a weighted sum of that step's signals, from neighbouring columns."""
 
     field: int
     cells: np.ndarray  # (n, 3)
-    columns: np.ndarray  # (n,): the first column
+    columns: np.ndarray  # (n,): the first signal
     weights: np.ndarray  # (n, at most WEIGHTS)
 
 
 class Tap(NamedTuple):
-    """Copies runs of one field's values along k, one after another."""
+    """Copies spans of one field's values along k, one after another."""
 
     field: int
-    cells: np.ndarray  # (n, 3): where each run starts
+    cells: np.ndarray  # (n, 3): where each span starts
     counts: np.ndarray  # (n,)
 
     @property
@@ -33,9 +33,9 @@ class Tap(NamedTuple):
 
 def box_tap(order: Sequence[int], field: int, indices: Sequence[np.ndarray]) -> Tap:
     """All combinations of the ascending indices along each axis. `unpack_box` gives the values their shape."""
-    along = indices[order[2]]
+    along = indices[order[ALONG_K]]
     starts = np.flatnonzero(np.diff(along, prepend=-2) != 1)
-    grids = np.meshgrid(indices[order[0]], indices[order[1]], along[starts], indexing="ij")
+    grids = np.meshgrid(indices[order[ALONG_I]], indices[order[ALONG_J]], along[starts], indexing="ij")
     cells = np.stack([grids[list(order).index(axis)].ravel() for axis in range(3)], axis=1).astype(np.int32)
     counts = np.broadcast_to(np.diff(starts, append=len(along)), grids[0].shape).ravel()
     return Tap(field, cells, counts)
@@ -47,32 +47,30 @@ def unpack_box(order: Sequence[int], values: np.ndarray, indices: Sequence[np.nd
     return shaped.transpose(0, *(1 + np.argsort(order)))
 
 
-def _by_line(lines: list[np.ndarray], *tables: list[np.ndarray]) -> list[np.ndarray]:
-    line = np.concatenate(lines)
-    order = np.argsort(line, kind="stable")
-    return [line[order], *(np.concatenate(table)[order] for table in tables)]
-
-
-def list_injections(layout: Layout, media: Media, injections: Sequence[Injection]) -> list[np.ndarray]:
-    """The sorted lines, and `Tables.injections` and `Tables.weights`."""
-    lines, places = [np.zeros(0, np.int64)], [np.zeros((0, 2), np.int32)]
+def list_injections(layout: Layout, media: Media, injections: Sequence[Injection]) -> tuple[SparseList, np.ndarray]:
+    """`Tables.injections`, and `Tables.weights` in the same order."""
+    parts = []
     weights = [np.zeros((0, WEIGHTS), layout.dtype)]
     for field, cells, columns, given in injections:
-        row, k = layout.locate(cells)
-        lines.append(2 * row + field // 3)
-        places.append(np.stack([layout.offset(field) + k, columns], axis=1).astype(np.int32))
-        weights.append(np.zeros((len(cells), WEIGHTS), layout.dtype))
+        half_rows, k = layout.locate(field, cells)
+        records = make_records(INJECTION, len(cells), offset=layout.offset(field) + k, signal=columns)
+        parts.append(SparseList(half_rows, records))
+        padded = np.zeros((len(cells), WEIGHTS), layout.dtype)
         with np.errstate(over="ignore"):  # the run then reports that it blew up
-            weights[-1][:, : given.shape[1]] = given * media.gain_at(field, cells)[:, None]
-    return _by_line(lines, places, weights)
+            padded[:, : given.shape[1]] = given * media.gain_at(field, cells)[:, None]
+        weights.append(padded)
+    merged, order = merge(INJECTION, parts)
+    return merged, np.concatenate(weights)[order]
 
 
-def list_taps(layout: Layout, taps: Sequence[Tap]) -> list[np.ndarray]:
-    """The sorted lines, and `Tables.taps`. Each tap is a group of its own."""
-    lines, places = [np.zeros(0, np.int64)], [np.zeros((0, 4), np.int32)]
-    for group, (field, cells, counts) in enumerate(taps):
-        row, k = layout.locate(cells)
-        lines.append(2 * row + field // 3)
-        columns = [layout.offset(field) + k, counts, np.full(len(k), group), np.cumsum(counts) - counts]
-        places.append(np.stack(columns, axis=1).astype(np.int32))
-    return _by_line(lines, places)
+def list_taps(layout: Layout, taps: Sequence[Tap]) -> SparseList:
+    """`Tables.tap_spans`."""
+    parts = []
+    for number, (field, cells, counts) in enumerate(taps):
+        half_rows, k = layout.locate(field, cells)
+        offsets = layout.offset(field) + k
+        positions = np.cumsum(counts) - counts
+        records = make_records(TAP_SPAN, len(cells), offset=offsets, cells=counts, tap=number, position=positions)
+        parts.append(SparseList(half_rows, records))
+    merged, _ = merge(TAP_SPAN, parts)
+    return merged

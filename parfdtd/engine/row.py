@@ -1,19 +1,30 @@
 """All that happens to one row in a step, in the notation of `emit`.
 
 E's sources are added before its curl and H's after, so that nothing need come between the two curls. For the same
-reason, what H's relaxation changes is set aside, and added after them.
+reason, what the ADE changes in H is set aside, and added after them.
 """
 
-from contextlib import AbstractContextManager
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from numba import types
+from numba.core.typing import Context
 from numba.extending import intrinsic
 
+from parfdtd.components import Half
+from parfdtd.engine import ade
 from parfdtd.engine.curl import Row, add_curls
-from parfdtd.engine.emit import Array, Value, lowering, opaque
-from parfdtd.engine.relaxation import add_changes, relax
-from parfdtd.engine.tables import APART, COLUMNS, FLAGS, INJECTIONS, RUNS, TAPS, WEIGHTS
+from parfdtd.engine.emit import Array, Intrinsic, Value, lowering, opaque
+from parfdtd.engine.layout import ALONG_K
+from parfdtd.engine.tables import E_AND_H, E_ONLY, H_ONLY, WEIGHTS, EmittedTables, EmittedTraffic
+
+
+@contextmanager
+def _each(row: Row, half: Half, sparse_list: str) -> Iterator[Value]:
+    """Repeats the instructions written inside it, for the number of each item that the half-row has in a list."""
+    record = row.records[half]
+    with (record + 1)[sparse_list].loop_from(record[sparse_list]) as number:
+        yield number
 
 
 def _copy(source: Array, target: Array, count: Value) -> None:
@@ -22,85 +33,107 @@ def _copy(source: Array, target: Array, count: Value) -> None:
             with count.loop_from(0) as k:
                 target.with_lanes(1).store(k, source.with_lanes(1).load(k))
         else:
-            last = count - source.lanes
+            last = count - source.lanes  # this vector may overlap the one before
             with last.loop_from(0, source.lanes) as k:
                 target.store(k, source.load(k))
             target.store(last, source.load(last))
 
 
-def _inject(t: Any, traffic: Any, row: Array, n: Value, step: Value) -> None:
-    place = t.injections + n * 2
-    value = (row + place.peek(0)).with_lanes(1)
-    weights = t.weights.with_lanes(WEIGHTS).load(n * WEIGHTS)
-    columns = traffic.table.with_lanes(WEIGHTS).load(step * traffic.columns + place.peek(1))
-    value.store(0, value.load(0) + (weights * columns).total())
+def _inject(row: Row, half: Half, traffic: EmittedTraffic, step: Value) -> None:
+    with _each(row, half, "injections") as number:
+        injection = row.tables.injections + number
+        value = (row.values + injection["offset"]).with_lanes(1)
+        weights = row.tables.weights.with_lanes(WEIGHTS).load(number * WEIGHTS)
+        signals = traffic.signals.with_lanes(WEIGHTS).load(step * traffic.signal_count + injection["signal"])
+        value.store(0, value.load(0) + (weights * signals).total())
 
 
-def _tap(traffic: Any, row: Array, tap: Array, step: Value) -> None:
-    frame = traffic.frames.peek(step * traffic.groups + tap.peek(2))
-    with frame.when(">=", 0):
-        _copy(row + tap.peek(0), traffic.buffer + frame + tap.peek(3), tap.peek(1))
+def _tap(row: Row, half: Half, traffic: EmittedTraffic, step: Value) -> None:
+    with traffic.frame_counts.peek(step).when("!=", 0), _each(row, half, "tap_spans") as number:
+        span = row.tables.tap_spans + number
+        frame = traffic.frames.peek(step * traffic.tap_count + span["tap"])
+        with frame.when(">=", 0):
+            _copy(row.values + span["offset"], traffic.buffer + frame + span["position"], span["cells"])
 
 
-def _wrap(t: Any, half: int, index: tuple[Value, Value], fields: dict[int, Array]) -> None:
-    """Fill the ghosts of the fields tangential to periodic faces. E is needed above the block, and H below it."""
+def _wrap(row: Row, half: Half) -> None:
+    """Fills the ghosts of the fields tangential to periodic faces. E is needed above the block, and H below it."""
+    tables = row.tables
+    lanes = row.values.lanes
+    fields = row.fields(half, row.starts[half])
     for axis in range(3):
         tangential = [field for component, field in fields.items() if component != axis]
-        source = (t.extent[axis] - 1) * half
-        across = t.extent[axis] * t.strides[axis] * (1 - 2 * half)
-        with t.wraps[axis].when("!=", 0):
-            if axis == 2:
+        face = 0 if half is Half.E else tables.extent[axis] - 1
+        to_ghost = tables.extent[axis] * tables.strides[axis] * (1 if half is Half.E else -1)
+        with tables.wraps[axis].when("!=", 0):
+            if axis == ALONG_K:
                 for field in (field.with_lanes(1) for field in tangential):
-                    field.store(source + across, field.load(source))
+                    field.store(to_ghost + face, field.load(face))
             else:
-                with index[axis].when("==", source), (t.vectors * t.values.lanes).loop_from(0, t.values.lanes) as k:
+                with row.index[axis].when("==", face), (tables.vectors * lanes).loop_from(0, lanes) as k:
                     for field in tangential:
-                        field.store(k + across, field.load(k))
+                        field.store(k + to_ghost, field.load(k))
 
 
-def _update(t: Any, traffic: Any, present: int, halves: Value, place: list[Value], ahead: Value) -> None:
-    i, j, step = place
-    row = Row(t, present, (opaque(i, True), opaque(j, True)))
+def _update(
+    tables: EmittedTables,
+    traffic: EmittedTraffic,
+    present: int,
+    halves: Value,
+    index: list[Value],
+    step: Value,
+    prefetched: Value,
+) -> None:
+    i, j = (opaque(number, pinned=True) for number in index)
+    row = Row(tables, present, (i, j))
+    e_busy = row.records[Half.E]["busy"] & halves
+    h_busy = row.records[Half.H]["busy"] & halves
+    fused_halves = row.records[Half.E]["fusible"] & halves
 
-    def each(half: int, column: int) -> AbstractContextManager[Value]:
-        return row.entries[half].peek(COLUMNS + column).loop_from(row.entries[half].peek(column))
+    # Before the curls.
+    with e_busy.when("!=", 0):
+        with _each(row, Half.E, "ade_spans") as number:
+            ade.relax(tables, row.values, tables.ade_spans + number)
+        _inject(row, Half.E, traffic, step)
+    with h_busy.when("!=", 0), _each(row, Half.H, "ade_spans") as number:
+        ade.relax(tables, row.values, tables.ade_spans + number, tables.ade_changes)
 
-    def inject(half: int) -> None:
-        with each(half, INJECTIONS) as n:
-            _inject(t, traffic, row.values, n, step)
-
-    def publish(half: int) -> None:
-        _wrap(t, half, row.index, row.fields(half, row.starts[half]))
-        with traffic.tapping.peek(step).when("!=", 0), each(half, TAPS) as n:
-            _tap(traffic, row.values, t.taps + n * 4, step)
-
-    flags = row.entries[0].peek(FLAGS)
-    busy = [(flags & halves & (1 << half)) for half in range(2)]
-    together = halves + (flags & APART)
-    with busy[0].when("!=", 0):
-        with each(0, RUNS) as n:
-            relax(t, row.values, t.runs + n * 4)
-        inject(0)
-    with busy[1].when("!=", 0), each(1, RUNS) as n:
-        relax(t, row.values, t.runs + n * 4, t.changes)
-    for both in together.either("==", 3):
-        if both:
-            add_curls(row, [0, 1], t.values + ahead)
+    # E's curl, with H's if one loop can take both.
+    for fused in fused_halves.either("==", E_AND_H):
+        if fused:
+            add_curls(row, [Half.E, Half.H], tables.values + prefetched)
         else:
-            with (halves & 1).when("!=", 0):
-                add_curls(row, [0], t.values + ahead)
-    with busy[0].when("!=", 0):
-        publish(0)
-    with together.when("!=", 3), (halves & 2).when("!=", 0):
-        add_curls(row, [1], t.values + ahead + t.pitch)
-    with busy[1].when("!=", 0):
-        with each(1, RUNS) as n:
-            add_changes(row.values, t.runs + n * 4, t.changes)
-        inject(1)
-        publish(1)
+            with (halves & E_ONLY).when("!=", 0):
+                add_curls(row, [Half.E], tables.values + prefetched)
+    with e_busy.when("!=", 0):
+        _wrap(row, Half.E)
+        _tap(row, Half.E, traffic, step)
+
+    # H's curl, if it is still to do, and the rest of H.
+    with fused_halves.when("!=", E_AND_H), (halves & H_ONLY).when("!=", 0):
+        add_curls(row, [Half.H], tables.values + prefetched + tables.pitch)
+    with h_busy.when("!=", 0):
+        with _each(row, Half.H, "ade_spans") as number:
+            ade.add_changes(row.values, tables.ade_spans + number, tables.ade_changes)
+        _inject(row, Half.H, traffic, step)
+        _wrap(row, Half.H)
+        _tap(row, Half.H, traffic, step)
 
 
 @intrinsic(prefer_literal=True)
-def update_row(_: Any, t: Any, traffic: Any, present: Any, halves: Any, place: Any, ahead: Any) -> Any:
-    """Update E (`halves` 1), H (2) or both (3) at `place`, which is (i, j, step). See `Row` and `add_curls`."""
-    return types.void(t, traffic, present, halves, place, ahead), lowering(_update)
+def update_row(
+    _: Context,
+    tables: types.Type,
+    traffic: types.Type,
+    present: types.Type,
+    halves: types.Type,
+    index: types.Type,
+    step: types.Type,
+    prefetched: types.Type,
+) -> Intrinsic:
+    """Takes the row at `index`, which is (i, j), through the `halves` of one step of the batch.
+
+    `present` is a literal, from `present_fields`. In 3D it prefetches from place `prefetched` of `Tables.values` on:
+    one field's worth for each half.
+    """
+    return types.void(tables, traffic, present, halves, index, step, prefetched), lowering(_update)

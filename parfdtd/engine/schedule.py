@@ -1,7 +1,18 @@
 """The order in which rows are updated. Every order that respects the dependencies gives the same bits.
 
-Several steps are taken in one pass over the block's interior, which shrinks away from each seam by one row a step.
-The wedges left at the seams are then finished half-step by half-step, with a halo exchange after each.
+Along each of i and j, E at index n needs the last H at n and n - 1, and H at n needs the new E at n and n + 1. So a
+pass over the block can take several steps at once (see `tiles`), except near a seam, where the ghosts are good for one
+half-step only. The pass therefore recedes from each seam by one row a step, and leaves a wedge there:
+
+    step     | seam                       seam |
+      3      | w  w  w  #  #  #  #  e  w  w  w |      #  the interior pass updates E and H
+      2      | w  w  #  #  #  #  #  #  e  w  w |      e  it updates E, and leaves H to the wedge
+      1      | w  #  #  #  #  #  #  #  #  e  w |      w  the wedge updates both
+      0      | #  #  #  #  #  #  #  #  #  #  e |
+             +---------------------------------+--> i or j
+
+The wedges are then finished step by step, each in two stages with a halo exchange after each. The first stage takes all
+but H in the last row below a seam, which needs the neighbour's new E. The second takes that H.
 """
 
 import math
@@ -10,11 +21,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from parfdtd.components import Half
 from parfdtd.engine import host
 from parfdtd.engine.layout import Layout
+from parfdtd.engine.tables import E_AND_H, E_ONLY, H_ONLY
 
-Seams = tuple[bool, bool, bool, bool]  # below and above along i, then along j
-Rectangle = tuple[int, int, int, int]  # i0, i1, j0, j1
+
+class Seams(NamedTuple):
+    """The ends of an axis at which the ghosts are fed by another block, or by this one's periodic opposite face."""
+
+    below: bool
+    above: bool
 
 
 class Tile(NamedTuple):
@@ -24,80 +41,190 @@ class Tile(NamedTuple):
 
 # No tiles: the whole block takes each half-step, and pauses after it.
 PLAIN = Tile(0, 0)
-_DEPTHS = 3, 4, 6, 8, 12  # these divide a block of 24 steps evenly
+
+
+class Reach(NamedTuple):
+    """The indices `start <= n < stop` that a pass covers along i or j at its first step.
+
+    An end that recedes moves inward by one index a step. Where the stop recedes, H stops one index short of E.
+    """
+
+    start: int
+    stop: int
+    start_recedes: bool = False
+    stop_recedes: bool = False
 
 
 class Pass(NamedTuple):
-    start: int
-    depth: int
-    halves: int  # 1 for E, 2 for H, 3 for both
-    width: int
-    rows: Rectangle
-    shrinks: Seams = (False, False, False, False)
+    """One walk over a rectangle of rows, in tiles."""
+
+    first_step: int  # counted from 0 in the batch
+    halves: int  # E_ONLY, H_ONLY or E_AND_H
+    tile: Tile
+    i: Reach
+    j: Reach
+
+
+# The same as records, which the kernel reads by the same names.
+_TILE = np.dtype([(name, np.int64) for name in Tile._fields], align=True)
+_REACH = np.dtype([(name, np.int64) for name in Reach._fields], align=True)
+PASS = np.dtype(list(zip(Pass._fields, [np.int64, np.int64, _TILE, _REACH, _REACH], strict=True)), align=True)
 
 
 class Stage(NamedTuple):
-    passes: np.ndarray
-    finished: int | None  # the half-step (0 for E, 1 for H) that this stage completes on the block's faces
+    """One call of the kernel."""
+
+    passes: np.ndarray  # of PASS
+    finished: Half | None  # the half-step that it completes on the block's faces, if the stepper is to pause there
+
+
+# A tile's size trades cache for passes over memory, and changes no result. The shares and limits are empirical.
+# In 3D a tile works on depth * width rows at a time, and the cache must also hold their borders and what is prefetched.
+_DEPTHS_3D = 3, 4, 6, 8, 12  # these divide a batch of 24 steps evenly
+_DEPTH_PER_SIDE = 0.43  # of the side of a square of rows that fills the cache
+_CACHE_SHARE_3D = 0.38  # depth * width, of the rows that fill the cache
+_NARROWEST, _WIDEST = 3, 32
+# Below 3D there is one row along j, and a tile is `depth` rows along i.
+_CACHE_PARTS_2D = 3  # it fills one of them
+_SHALLOWEST_2D, _DEEPEST_2D = 2, 30
+_ANY_WIDTH = 2**20
 
 
 def best_tile(layout: Layout) -> Tile:
     """A tile that fits the cache with its borders."""
-    row_bytes = len(layout.fields) * layout.pitch * np.dtype(layout.dtype).itemsize
+    row_bytes = layout.row_size * np.dtype(layout.dtype).itemsize
     if layout.dimensions < 3:
-        return Tile(max(2, min(30, host.cache_bytes() // row_bytes // 3)), 2**20)
+        depth = host.cache_bytes() // row_bytes // _CACHE_PARTS_2D
+        return Tile(max(_SHALLOWEST_2D, min(_DEEPEST_2D, depth)), _ANY_WIDTH)
     rows = host.tile_bytes() / row_bytes
-    depth = min(_DEPTHS, key=lambda depth: abs(depth - 0.43 * math.sqrt(rows)))
-    return Tile(depth, max(3, min(32, int(0.38 * rows / depth))))
+    ideal_depth = _DEPTH_PER_SIDE * math.sqrt(rows)
+    depth = min(_DEPTHS_3D, key=lambda depth: abs(depth - ideal_depth))
+    width = int(_CACHE_SHARE_3D * rows / depth)
+    return Tile(depth, max(_NARROWEST, min(_WIDEST, width)))
 
 
-def _wedges(ni: int, nj: int, seams: Seams, step: int, half: int) -> Iterator[tuple[int, Rectangle, Seams]]:
-    """What the interior pass leaves undone at one of its steps, as the halves, rows and shrinks of passes.
+class _Zones:
+    """How an interior pass divides one axis at one of its steps. For step 2 of the diagram above:
 
-    H goes along with E, from the highest rows down, except just below a seam, where it must wait for the halo.
+        | w  w  #  #  #  #  #  #  e  w  w |
+          ----                                lower
+                -------------------           interior
+                                     ----     upper
+                ----------------              done: the interior pass has updated H
+                                  -           owed: it has not, and H needs no halo
+          ----------------------------        free: H needs no halo
+                                        -     last: it does
+
+    Any of them may be empty. In a thin block the wedges meet, and there is no interior.
     """
-    free_i, free_j = ni - seams[1], nj - seams[3]
-    i0, j0 = min(ni, seams[0] * step), min(nj, seams[2] * step)
-    i1, j1 = max(i0, ni - seams[1] * step), max(j0, nj - seams[3] * step)
-    h1, h2 = max(i0, i1 - seams[1]), max(j0, j1 - seams[3])  # where the interior's H ends
-    if half:
-        parts = [(2, (free_i, ni, 0, nj)), (2, (0, free_i, free_j, nj))]
-    else:
-        parts = [(3, (i1, ni, 0, nj)), (3, (i0, i1, j1, nj))]
-        parts += [(2, (h1, min(i1, free_i), j0, min(j1, free_j))), (2, (i0, h1, h2, min(j1, free_j)))]
-        parts += [(3, (i0, i1, 0, j0)), (3, (0, i0, 0, nj))]
-    for halves, rows in parts:
-        if rows[0] < rows[1] and rows[2] < rows[3]:
-            yield halves, rows, (False, not half and rows[1] > free_i, False, not half and rows[3] > free_j)
+
+    def __init__(self, covered: Reach, step: int) -> None:
+        size = covered.stop
+        start = min(size, step) if covered.start_recedes else 0
+        e_stop = max(start, size - step) if covered.stop_recedes else size
+        h_stop = max(start, e_stop - 1) if covered.stop_recedes else size
+        free_stop = size - 1 if covered.stop_recedes else size
+
+        def sparing_last(start: int, stop: int) -> Reach:
+            """For a pass over E and H, which must leave H alone in the last row below a seam."""
+            return Reach(start, stop, stop_recedes=stop > free_stop)
+
+        self.whole = sparing_last(0, size)
+        self.lower = sparing_last(0, start)
+        self.interior = sparing_last(start, e_stop)
+        self.upper = sparing_last(e_stop, size)
+
+        # For passes over H alone.
+        self.done = Reach(start, h_stop)
+        self.owed = Reach(h_stop, min(e_stop, free_stop))
+        self.done_or_owed = Reach(start, min(e_stop, free_stop))
+        self.free = Reach(0, free_stop)
+        self.last = Reach(free_stop, size)
+        self.free_or_last = Reach(0, size)
 
 
-def plan_stages(layout: Layout, tile: Tile, seams: Seams, steps: int, pauses: bool) -> list[Stage]:
-    """The kernel calls for a block of steps: one in all, or with `pauses` one for each half-step."""
-    ni, nj, _ = layout.extent
-    stages: list[Stage] = []
-    passes: list[Pass] = []
+def _wedge_parts(i: _Zones, j: _Zones, stage: Half) -> list[tuple[int, Reach, Reach]]:
+    """The halves and rectangles that the interior pass left undone at one step, for one of the step's two stages.
 
-    def close(finished: int | None) -> None:
-        table = np.array([(*p[:4], *p.rows, *p.shrinks) for p in passes], np.int64).reshape(-1, 12)
-        stages.append(Stage(table, finished))
-        passes.clear()
+    The first stage goes from the highest rows down, so that H finds the new E above it and E the old H below it:
 
+        +-----------------------+
+        |           1           |     ^ i
+        +-----+-----------+-----+     |
+        |     |     3     |     |     +--> j
+        |  5  +-------+---+  2  |
+        |     | done  | 4 |     |     3 and 4 need H alone
+        +-----+-------+---+-----+
+        |           6           |
+        +-----------------------+
+    """
+    if stage is Half.H:
+        return [(H_ONLY, i.last, j.free_or_last), (H_ONLY, i.free, j.last)]
+    return [
+        (E_AND_H, i.upper, j.whole),
+        (E_AND_H, i.interior, j.upper),
+        (H_ONLY, i.owed, j.done_or_owed),
+        (H_ONLY, i.done, j.owed),
+        (E_AND_H, i.interior, j.lower),
+        (E_AND_H, i.lower, j.whole),
+    ]
+
+
+def _wedges(interior: Pass, tile: Tile) -> Iterator[Pass | Half]:
+    """The passes that finish what an interior pass leaves, with each half-step as it is completed."""
+    for step in range(interior.tile.depth):
+        zones_i = _Zones(interior.i, step)
+        zones_j = _Zones(interior.j, step)
+        for stage in Half:
+            for halves, i, j in _wedge_parts(zones_i, zones_j, stage):
+                if i.start < i.stop and j.start < j.stop:
+                    yield Pass(interior.first_step + step, halves, tile, i, j)
+            yield stage
+
+
+def _tiled(tile: Tile, i: Reach, j: Reach, steps: int) -> Iterator[Pass | Half]:
+    """Interior passes of nearly equal depth, each followed by its wedges."""
+    has_seams = i.start_recedes or i.stop_recedes or j.start_recedes or j.stop_recedes
+    wedge_tile = Tile(depth=1, width=tile.depth * tile.width // 2 + 1)  # about half as many rows
+    count = math.ceil(steps / tile.depth)
+    for number in range(count):
+        start = steps * number // count
+        stop = steps * (number + 1) // count
+        interior = Pass(start, E_AND_H, Tile(stop - start, tile.width), i, j)
+        yield interior
+        if has_seams:
+            yield from _wedges(interior, wedge_tile)
+
+
+def _plain(i: Reach, j: Reach, steps: int) -> Iterator[Pass | Half]:
+    tile = Tile(depth=1, width=j.stop)
+    for step in range(steps):
+        yield Pass(step, E_ONLY, tile, i, j)
+        yield Half.E
+        yield Pass(step, H_ONLY, tile, i, j)
+        yield Half.H
+
+
+def plan_stages(layout: Layout, tile: Tile, seams: tuple[Seams, Seams], steps: int, pauses: bool) -> list[Stage]:
+    """The kernel calls for a batch of steps: one in all, or with `pauses` one for each half-step.
+
+    `seams` are along i and j. With no seams there are no pauses, unless the tile is PLAIN.
+    """
+    size_i, size_j, _ = layout.extent
+    seams_i, seams_j = seams
     if tile == PLAIN:
-        for step, half in np.ndindex(steps, 2):
-            passes.append(Pass(step, 1, 1 << half, nj, (0, ni, 0, nj)))
-            close(half)
-        return stages
+        events = _plain(Reach(0, size_i), Reach(0, size_j), steps)
+    else:
+        events = _tiled(tile, Reach(0, size_i, *seams_i), Reach(0, size_j, *seams_j), steps)
 
-    count = -(-steps // tile.depth)
-    for n in range(count):
-        start, stop = steps * n // count, steps * (n + 1) // count
-        passes.append(Pass(start, stop - start, 3, tile.width, (0, ni, 0, nj), seams))
-        for step in range(stop - start if any(seams) else 0):
-            for half in range(2):
-                for halves, rows, shrinks in _wedges(ni, nj, seams, step, half):
-                    passes.append(Pass(start + step, 1, halves, tile.depth * tile.width // 2 + 1, rows, shrinks))
-                if pauses:
-                    close(half)
+    stages = []
+    passes: list[Pass] = []
+    for event in events:
+        if isinstance(event, Pass):
+            passes.append(event)
+        elif pauses or tile == PLAIN:
+            stages.append(Stage(np.array(passes, PASS), event))
+            passes = []
     if passes:
-        close(None)
+        stages.append(Stage(np.array(passes, PASS), None))
     return stages

@@ -1,19 +1,24 @@
 """All that a stepper remembers, in an order that depends on neither the vector width nor the blocks.
 
 Rows are never split among ranks. So each kind of state is a stream: the values of each row in turn, with i slowest.
+Checkpoints store the streams, so their names and their order are a part of that format.
 """
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from parfdtd.constants import FIELDS
+from parfdtd.components import Component, Half
+from parfdtd.engine import cpml
+from parfdtd.engine.ade import SHORTEST_VECTOR_SPAN, Head
 from parfdtd.engine.jit import Kernel
-from parfdtd.engine.layout import Layout
+from parfdtd.engine.layout import ALONG_I, ALONG_J, Layout
 from parfdtd.engine.ports import Tap
-from parfdtd.engine.relaxation import SHORTEST_VECTOR_RUN
-from parfdtd.engine.tables import COLUMNS, GAIN, LAYERS, PROFILES, PSI, RUNS, Tables
+from parfdtd.engine.tables import StoredTables
+
+_CPML_COMBINATIONS = 4  # along neither of i and j, along either, or along both
 
 
 class Stream(NamedTuple):
@@ -28,12 +33,15 @@ class Stream(NamedTuple):
 def _of_slices(values: np.ndarray, ends: np.ndarray) -> Stream:
     """Plane i is values[ends[i] : ends[i + 1]]."""
 
-    def put(first: int, last: int, flat: np.ndarray) -> None:
-        part = values[ends[first] : ends[last]]
+    def get(start: int, stop: int) -> np.ndarray:
+        return values[ends[start] : ends[stop]].ravel()
+
+    def put(start: int, stop: int, flat: np.ndarray) -> None:
+        part = values[ends[start] : ends[stop]]
         part[...] = flat.reshape(part.shape)
 
     counts = np.diff(ends) * int(np.prod(values.shape[1:]))
-    return Stream(values.dtype, counts, lambda first, last: values[ends[first] : ends[last]].ravel(), put)
+    return Stream(values.dtype, counts, get, put)
 
 
 def tapped(tap: Tap, values: np.ndarray, across: int, planes: int) -> Stream:
@@ -42,44 +50,48 @@ def tapped(tap: Tap, values: np.ndarray, across: int, planes: int) -> Stream:
     return _of_slices(values.T, np.append(0, np.cumsum(counts)))
 
 
-def _absorbing(layout: Layout, t: Tables, half: int) -> Stream:
-    """For each row: its layers along i, j and k; in each, the components; in each, the cells. See `curl`."""
-    lanes, components, k = layout.lanes, len(layout.fields) // 3, np.arange(layout.extent[2])
-    lines = t.rows[:-COLUMNS].reshape(*layout.extent[:2], 2, COLUMNS)[:, :, half]
-    in_layer = t.along.reshape(-1, 2, PROFILES, lanes)[k // lanes, half, GAIN, k % lanes] != 0
-    templates = []
-    for layers in range(4):
-        across = components * layers.bit_count()
-        sizes = across + components * np.repeat(t.stretches[1::2], t.stretches[::2])
-        cells = (sizes.sum() - np.cumsum(sizes))[k // lanes] * lanes + k % lanes
-        slots = [(cells if n < across else cells[in_layer]) + n * lanes for n in range(across + components)]
-        templates.append(np.concatenate(slots))
-    lengths = np.array([len(template) for template in templates])
+def _field_stream(layout: Layout, tables: StoredTables, field: int) -> Stream:
+    values = layout.view(tables.values, field).transpose(layout.order)
+    return _of_slices(values, np.arange(len(values) + 1))
 
-    def places(first: int, last: int) -> np.ndarray:
-        rows = lines[first:last].reshape(-1, COLUMNS)
-        alike = np.split(rows, np.flatnonzero(np.diff(rows[:, LAYERS])) + 1)
-        starts = [(part[:, PSI].astype(np.int64) * lanes, templates[part[0, LAYERS]]) for part in alike]
-        return np.concatenate([np.add.outer(start, template).ravel() for start, template in starts])
 
-    counts = lengths[lines[..., LAYERS]].sum(axis=1)
-    return Stream(
-        t.psi.dtype, counts, lambda *span: t.psi.take(places(*span)), lambda a, b, flat: t.psi.put(places(a, b), flat)
-    )
+def _cpml_stream(layout: Layout, tables: StoredTables, half: Half) -> Stream:
+    """For each row: the axes along which it lies in the CPML; for each, the components; for each, the cells."""
+    half_rows = tables.half_rows[:-1].reshape(layout.extent[ALONG_I], layout.extent[ALONG_J], len(Half))[..., half]
+    offsets = [cpml.psi_offsets(layout, tables, half, axes) for axes in range(_CPML_COMBINATIONS)]
+
+    def places(start: int, stop: int) -> np.ndarray:
+        axes = half_rows["cpml_axes"][start:stop].ravel()
+        firsts = half_rows["psi"][start:stop].ravel().astype(np.int64) * layout.lanes
+        # Consecutive rows with the same axes are taken together.
+        bounds = [0, *(np.flatnonzero(np.diff(axes)) + 1), len(axes)]
+        parts = [np.add.outer(firsts[low:high], offsets[axes[low]]).ravel() for low, high in pairwise(bounds)]
+        return np.concatenate(parts)
+
+    def get(start: int, stop: int) -> np.ndarray:
+        return tables.psi.take(places(start, stop))
+
+    def put(start: int, stop: int, flat: np.ndarray) -> None:
+        tables.psi.put(places(start, stop), flat)
+
+    lengths = np.array([len(own) for own in offsets])
+    return Stream(tables.psi.dtype, lengths[half_rows["cpml_axes"]].sum(axis=1), get, put)
 
 
 def _copy_states(
-    runs: np.ndarray, laws: np.ndarray, lanes: int, states: np.ndarray, flat: np.ndarray, out: bool
+    spans: np.ndarray, laws: np.ndarray, lanes: int, states: np.ndarray, flat: np.ndarray, to_flat: bool
 ) -> None:
+    """Between `states`, where a span is (vector, state, lane), and `flat`, where it is (cell, state)."""
     n = 0
-    for run in range(runs.shape[0]):
-        cells, depth, start = runs[run, 1], int(laws[runs[run, 2] + 1]), runs[run, 3]
-        width = 1 if cells < SHORTEST_VECTOR_RUN else lanes
-        for first in range(0, cells, width):
-            for lane in range(min(width, cells - first)):
-                for state in range(depth):
-                    at = start + first * depth + state * width + lane
-                    if out:
+    for number in range(len(spans)):
+        span = spans[number]
+        per_cell = int(laws[span.law + Head.STATES.value])
+        width = 1 if span.cells < SHORTEST_VECTOR_SPAN else lanes
+        for first in range(0, span.cells, width):
+            for lane in range(min(width, span.cells - first)):
+                for state in range(per_cell):
+                    at = span.state + first * per_cell + state * width + lane
+                    if to_flat:
                         flat[n] = states[at]
                     else:
                         states[at] = flat[n]
@@ -89,21 +101,30 @@ def _copy_states(
 copy_states = Kernel(_copy_states)
 
 
-def _relaxing(layout: Layout, t: Tables) -> Stream:
-    """For each row: its fields; in each, the cells that relax; in each, its states. See `relaxation`."""
-    runs, ends = t.runs.reshape(-1, 4), t.rows[RUNS :: 2 * layout.extent[1] * COLUMNS]
-    before = np.append(0, np.cumsum(runs[:, 1] * t.laws[runs[:, 2] + 1].astype(np.int64)))[ends]
+def _ade_stream(layout: Layout, tables: StoredTables) -> Stream:
+    """For each row: its fields; for each, the cells that follow a law; for each, its states."""
+    spans = tables.ade_spans
+    sizes = spans["cells"] * tables.ade_laws[spans["law"] + Head.STATES].astype(np.int64)
+    # What comes before each plane, and before the end.
+    spans_before = tables.half_rows["ade_spans"][:: len(Half) * layout.extent[ALONG_J]]
+    states_before = np.append(0, np.cumsum(sizes))[spans_before]
 
-    def copy(first: int, last: int, flat: np.ndarray | None = None) -> np.ndarray:
-        values = np.empty(before[last] - before[first], layout.dtype) if flat is None else flat
-        copy_states(runs[ends[first] : ends[last]], t.laws, layout.lanes, t.states, values, flat is None)
-        return values
+    def copy(start: int, stop: int, flat: np.ndarray, to_flat: bool) -> None:
+        own = spans[spans_before[start] : spans_before[stop]]
+        copy_states(own, tables.ade_laws, layout.lanes, tables.ade_states, flat, to_flat)
 
-    return Stream(t.states.dtype, np.diff(before), copy, copy)
+    def get(start: int, stop: int) -> np.ndarray:
+        flat = np.empty(states_before[stop] - states_before[start], layout.dtype)
+        copy(start, stop, flat, to_flat=True)
+        return flat
+
+    def put(start: int, stop: int, flat: np.ndarray) -> None:
+        copy(start, stop, flat, to_flat=False)
+
+    return Stream(tables.ade_states.dtype, np.diff(states_before), get, put)
 
 
-def streams(layout: Layout, t: Tables) -> dict[str, Stream]:
-    planes = np.arange(layout.extent[0] + 1)
-    found = {FIELDS[f]: _of_slices(layout.view(t.values, f).transpose(layout.order), planes) for f in layout.fields}
-    found |= {f"cpml_{name}": _absorbing(layout, t, half) for half, name in enumerate("EH")}
-    return found | {"poles": _relaxing(layout, t)}
+def streams(layout: Layout, tables: StoredTables) -> dict[str, Stream]:
+    found = {Component(field).name: _field_stream(layout, tables, field) for field in layout.fields}
+    found |= {f"cpml_{half.name}": _cpml_stream(layout, tables, half) for half in Half}
+    return found | {"poles": _ade_stream(layout, tables)}

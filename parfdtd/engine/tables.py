@@ -1,60 +1,168 @@
-"""The flat arrays that the kernels read. Everything that happens in a step is listed by row and half-step."""
+"""The flat arrays that the kernel reads. Everything that happens in a step is listed by half-row.
 
-from typing import NamedTuple
+A half-row is the E or the H of one row. Its number is 2 * row + `Half`.
+"""
+
+from collections.abc import Sequence
+from enum import IntEnum
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-# Columns of `Tables.rows`. RUNS, INJECTIONS and TAPS give where a row's items start; the next line gives the end.
-# LAYERS has a bit for each of i and j along which the row lies in a CPML.
-PATTERN, PSI, LAYERS, FLAGS, RUNS, INJECTIONS, TAPS, COLUMNS = range(8)
-# In the FLAGS of E's line, 1 and 2 say that E and H have more than a curl, and APART that they cannot share a loop.
-APART = 4
-# The FLAGS of H's line give the row's kind. Its inverse spacings along i and j are 1 if it is SQUARE, and if it is EVEN
-# H also has one coefficient throughout.
-GENERAL, SQUARE, EVEN, KINDS = range(4)
-# Lines of an axis's profile, for each half-step.
-INVERSE, DECAY, GAIN, PROFILES = range(4)
-# The table entries that one injection weighs: enough for cubic interpolation.
+from parfdtd.components import Half
+from parfdtd.engine.emit import Array, Records, Value
+
+# Which halves of a step are meant, as bits.
+E_ONLY = 1 << Half.E
+H_ONLY = 1 << Half.H
+E_AND_H = E_ONLY | H_ONLY
+
+# The signals that one injection weighs: enough for cubic interpolation.
 WEIGHTS = 4
 
 
-class Tables(NamedTuple):
-    """Tuples of three run along i, j and k. A `line` is 2 * row + half-step."""
+class Profile(IntEnum):
+    """The numbers that an axis has at each index, for each half-step."""
 
-    values: np.ndarray  # the fields; see Layout
-    origin: int
-    strides: tuple[int, ...]
-    extent: tuple[int, ...]
-    vectors: int  # in one field of a row
-    pitch: int
-    wraps: tuple[int, ...]  # whether the block is its own periodic neighbour
-    rows: np.ndarray  # (line, COLUMNS)
-
-    across: tuple[np.ndarray, ...]  # the profiles of i and j, each (index, half-step, PROFILES)
-    along: np.ndarray  # those of k, (vector, half-step, PROFILES, lane)
-    stretches: np.ndarray  # of a row, (stretch, [vectors, whether a layer along k touches them])
-    stretch_count: int
-    psi: np.ndarray  # the absorbing layers' state, in the order that a row uses it
-
-    patterns: np.ndarray  # for each vector of a row, where it starts in the palette; like rows share a pattern
-    palette: np.ndarray  # (entry, component, lane): what multiplies the curl; see `Media.scale`
-
-    runs: np.ndarray  # (run, [offset in row, cells, law, state]): cells that conduct or relax
-    laws: np.ndarray  # see `relaxation`
-    states: np.ndarray
-    changes: np.ndarray  # scratch space for one row
-
-    injections: np.ndarray  # (injection, [offset in row, column of the table])
-    weights: np.ndarray  # (injection, WEIGHTS)
-    taps: np.ndarray  # (tap, [offset in row, cells, group, offset in the group's frame])
+    INVERSE_SPACING = 0
+    CPML_DECAY = 1
+    CPML_WEIGHT = 2  # zero outside the CPML
 
 
-class Traffic(NamedTuple):
-    """What goes into and comes out of one block of steps."""
+class RowKind(IntEnum):
+    """What a row's loop may leave out."""
 
-    table: np.ndarray  # (step, column): the values that injections weigh
-    columns: int
-    frames: np.ndarray  # (step, group): where in the buffer a group of taps is copied to, or -1
-    groups: int
-    tapping: np.ndarray  # (step,): how many groups are copied
-    buffer: np.ndarray
+    GENERAL = 0
+    SQUARE = 1  # the inverse spacings along i and j, which are 1
+    UNIFORM = 2  # those, and the look-up of H's gain, which is the same all along the row
+
+
+HALF_ROW = np.dtype(
+    [
+        ("pattern", np.int32),  # where its pattern starts in `patterns`
+        ("psi", np.int32),  # where its CPML state starts in `psi`, in vectors
+        # These three are its first item in each sparse list. The next half-row's first is one past its last.
+        ("ade_spans", np.int32),
+        ("injections", np.int32),
+        ("tap_spans", np.int32),
+        ("cpml_axes", np.int8),  # a bit for each of i and j along which it lies in the CPML
+        ("busy", np.int8),  # E_ONLY or H_ONLY if it has more to do than its curl, and otherwise 0
+        # These two are the whole row's, and the same in both of its halves.
+        ("fusible", np.int8),  # E_AND_H if one loop can take both curls, and otherwise 0
+        ("kind", np.int8),  # a `RowKind`
+    ],
+    align=True,
+)
+
+# Consecutive vectors of a row that the CPML along k either touches or does not.
+SEGMENT = np.dtype([("vectors", np.int64), ("in_cpml", np.int64)], align=True)
+
+# In the sparse lists, `offset` counts values from the start of the row.
+ADE_SPAN = np.dtype(
+    [
+        ("offset", np.int64),
+        ("cells", np.int64),
+        ("law", np.int64),  # where it starts in `ade_laws`
+        ("state", np.int64),  # where it starts in `ade_states`
+    ],
+    align=True,
+)
+INJECTION = np.dtype(
+    [
+        ("offset", np.int32),
+        ("signal", np.int32),  # the first of those that it weighs
+    ],
+    align=True,
+)
+TAP_SPAN = np.dtype(
+    [
+        ("offset", np.int32),
+        ("cells", np.int32),
+        ("tap", np.int32),  # the `Tap` that it is a part of
+        ("position", np.int32),  # where it goes in that tap's frame
+    ],
+    align=True,
+)
+
+
+def make_records(dtype: np.dtype, count: int, **columns: ArrayLike) -> np.ndarray:
+    """`count` records, from an array or a number for each of their names. Those left out are zero."""
+    records = np.zeros(count, dtype)
+    for name, column in columns.items():
+        records[name] = column
+    return records
+
+
+class SparseList(NamedTuple):
+    """Things to do each step, and the half-row in which each one is done."""
+
+    half_rows: np.ndarray
+    records: np.ndarray
+
+
+def merge(dtype: np.dtype, parts: Sequence[SparseList]) -> tuple[SparseList, np.ndarray]:
+    """One list, sorted by half-row, and where each item came among those given.
+
+    Within a half-row they keep the order given, which decides how their sum is rounded.
+    """
+    half_rows = np.concatenate([np.zeros(0, np.int64), *(part.half_rows for part in parts)])
+    # As bytes, because NumPy joins records one name at a time.
+    joined = np.concatenate([np.zeros(0, np.uint8), *(part.records.view(np.uint8) for part in parts)])
+    order = np.argsort(half_rows, kind="stable")
+    return SparseList(half_rows[order], joined.view(dtype).take(order)), order
+
+
+# Python fills the kernel's arguments with NumPy arrays and integers. The code that writes the kernel sees the same
+# arguments in the notation of `emit`.
+ArrayT = TypeVar("ArrayT")
+RecordsT = TypeVar("RecordsT")
+IntT = TypeVar("IntT")
+
+
+class Tables(NamedTuple, Generic[ArrayT, RecordsT, IntT]):
+    """What lasts as long as the block. Tuples are along i, j and k. The shapes are those before flattening."""
+
+    values: ArrayT  # the fields; see `Layout`, also for the next five
+    origin: IntT
+    strides: tuple[IntT, ...]
+    extent: tuple[IntT, ...]
+    vectors: IntT
+    pitch: IntT
+    wraps: tuple[IntT, ...]  # whether the block is its own periodic neighbour
+    half_rows: RecordsT  # of HALF_ROW, with one more to end the sparse lists
+
+    profiles_across: tuple[ArrayT, ...]  # of i and j, each (index, Half, Profile)
+    profile_along: ArrayT  # of k, (vector, Half, Profile, lane)
+    segments: RecordsT  # of SEGMENT; every row has the same ones
+    segment_count: IntT
+    psi: ArrayT  # see `cpml`
+
+    patterns: ArrayT  # (pattern, vector): where that vector's gains start in the palette
+    palette: ArrayT  # (entry, component, lane): what multiplies the curl; see `Media`
+
+    ade_spans: RecordsT  # of ADE_SPAN: the cells that are lossy or dispersive
+    ade_laws: ArrayT  # see `ade`
+    ade_states: ArrayT
+    ade_changes: ArrayT  # scratch space for one row
+
+    injections: RecordsT  # of INJECTION
+    weights: ArrayT  # (injection, WEIGHTS)
+    tap_spans: RecordsT  # of TAP_SPAN
+
+
+class Traffic(NamedTuple, Generic[ArrayT, IntT]):
+    """What goes into and comes out of one batch of steps. A frame is one tap's values at one step."""
+
+    signals: ArrayT  # (step, signal): the values that injections weigh
+    signal_count: IntT
+    frames: ArrayT  # (step, tap): where the frame starts in the buffer, or -1 if it is not wanted
+    tap_count: IntT
+    frame_counts: ArrayT  # (step,): how many are wanted
+    buffer: ArrayT
+
+
+StoredTables = Tables[np.ndarray, np.ndarray, int]
+StoredTraffic = Traffic[np.ndarray, int]
+EmittedTables = Tables[Array, Records, Value]
+EmittedTraffic = Traffic[Array, Value]

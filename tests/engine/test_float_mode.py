@@ -1,4 +1,4 @@
-"""Subnormal numbers are flushed to zero inside a sweep, and nowhere else."""
+"""Subnormal numbers are flushed to zero inside the kernel, and nowhere else."""
 
 import numpy as np
 import pytest
