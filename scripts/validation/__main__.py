@@ -6,7 +6,19 @@ from importlib import import_module
 
 from validation.harness import CASES
 
-GROUPS = ("core", "scattering", "dispersive", "thin", "austin", "terahertz", "measured", "fem", "cluster")
+GROUPS = (
+    "core",
+    "scattering",
+    "dispersive",
+    "thin",
+    "austin",
+    "terahertz",
+    "measured",
+    "fem",
+    "cluster",
+    "storage",
+    "slurm",
+)
 
 
 def main() -> int:
