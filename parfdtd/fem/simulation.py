@@ -1,8 +1,6 @@
 """A run from start to finish. The ranks take the frequencies in turn."""
 
 import logging
-import resource
-import socket
 import time
 from functools import cached_property, partial
 from pathlib import Path
@@ -14,7 +12,7 @@ from parfdtd.fem.domain import Domain
 from parfdtd.fem.doubts import about_solutions, at_frequencies
 from parfdtd.fem.far_field import Ring, far_group
 from parfdtd.fem.phasors import Phasors
-from parfdtd.fem.plan import Plan, make_plan
+from parfdtd.fem.plan import make_plan
 from parfdtd.fem.sources import Currents
 from parfdtd.fem.space import Space
 from parfdtd.fem.surveying import checked_domains, idle_note, refuse_if_too_large
@@ -52,14 +50,6 @@ class Band:
         return found, list(about_solutions(self.space, solutions))
 
 
-def _room(plan: Plan, world: World) -> float:
-    """The least that any busy rank has, if those on a node share its memory equally."""
-    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
-    busy = world.allgather((socket.gethostname(), memory.available(), limit))[: len(plan.frequencies)]
-    nodes = [node for node, *_ in busy]
-    return min(min(free / nodes.count(node), limit if limit > 0 else np.inf) for node, free, limit in busy)
-
-
 def _write_regions(
     file: ResultFile, world: World, phasors: Phasors, frequency: float | None, values: np.ndarray
 ) -> None:
@@ -75,13 +65,22 @@ def run(model: Model, output: Path, world: World, progress: Progress, overwrite:
     """Every rank must call."""
     fingerprint = world.on_root(lambda: Identity(model).digest)
     plan = make_plan(model)
-    domains = checked_domains(plan, room := _room(plan, world))
+    domains = checked_domains(plan, room := memory.room_for_each(world, len(plan.frequencies)))
     phasors = {monitor.name: Phasors(plan, monitor) for monitor in model.monitors if isinstance(monitor, Phasor)}
-    file = ResultFile(world, output, overwrite, {k: v for own in phasors.values() for k, v in own.volumes.items()})
+    volumes = {name: volume for own in phasors.values() for name, volume in own.volumes.items()}
+    file = ResultFile(world, output, overwrite, volumes, _other_bytes(model, phasors))
     try:
         return _run_into(file, domains, world, room, phasors, progress, fingerprint)
     finally:
         file.discard()
+
+
+def _other_bytes(model: Model, phasors: dict[str, Phasors]) -> int:
+    """What the far fields and the phasors at points add to the result."""
+    at_points = [own for own in phasors.values() if not own.region]
+    far_fields = [monitor for monitor in model.monitors if isinstance(monitor, FarField)]
+    values = sum(own.count * len(own.fields) * len(own.monitor.frequencies) for own in at_points)
+    return 16 * values + 40 * sum(len(monitor.frequencies) * len(monitor.phi) for monitor in far_fields)
 
 
 def _run_into(

@@ -79,12 +79,8 @@ def survey(model: Model, ranks: int = 1) -> Survey:
     if meshed:
         triangles = int(triangulate(domain, lambda count: refuse_if_too_large(plan, count, math.inf)).solved.sum())
     most = max([triangles, *(other.triangles for other in lower)])
-    need, warnings = memory.INTERPRETER + needed(plan, most), list(plan.remarks.warnings)
-    if (total := need * min(ranks, len(frequencies))) > memory.available():
-        warnings.append(
-            f"the run needs {memory.in_bytes(total)} of memory in all, and this machine has"
-            f" {memory.in_bytes(memory.available())} free"
-        )
+    need = memory.INTERPRETER + needed(plan, most)
+    warnings = plan.remarks.warnings + memory.shortage_warnings(need * min(ranks, len(frequencies)))
     span = " to ".join(dict.fromkeys(pretty(f, "Hz") for f in (frequencies[-1], frequencies[0])))
     lines = [
         *[model.title] * bool(model.title),

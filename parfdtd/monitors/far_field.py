@@ -44,6 +44,9 @@ class FarFieldRecorder(SpectralRecorder):
         sums = (2 * len(self.frequencies) + 2) * self.plan.dtype.itemsize
         return surface_size(self.plan, self._zone, block) * (sums + 50) + 80 * self._count
 
+    def stored_bytes(self) -> int:
+        return 40 * self._count  # two complex fields, and their power
+
     def connect(self, world: World) -> list[Tap]:
         self._world, self._surface = world, Surface(self.plan, world, self._zone)
         return self.start(self._surface.taps, self.plan.dtype)

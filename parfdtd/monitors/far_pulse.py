@@ -53,6 +53,9 @@ class FarPulseRecorder(Recorder):
     def memory(self, block: Block) -> float:
         return 150 * surface_size(self.plan, self._zone, block) + 32 * len(self._angles) * self._length
 
+    def stored_bytes(self) -> int:
+        return (16 * len(self._angles) + 8) * self._length
+
     def connect(self, world: World) -> list[Tap]:
         self._world, self._surface = world, Surface(self.plan, world, self._zone)
         self._pulses = np.zeros((len(self._angles), 2, self._length))

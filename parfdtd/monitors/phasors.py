@@ -26,6 +26,9 @@ class PointPhasors(SpectralRecorder):
         cells = min(len(self._points) * 4**self.plan.mesh.dimensions, block.size)
         return 16 * cells * len(self._wanted) * (len(self.frequencies) + 2)
 
+    def stored_bytes(self) -> int:
+        return 16 * len(self._points) * len(self._wanted) * len(self.frequencies)
+
     def connect(self, world: World) -> list[Tap]:
         self._reader = PointReader(self.plan, world, self._points, [self._wanted] * len(self._points))
         return self.start([sampler.tap for sampler in self._reader.samplers.values()], float)

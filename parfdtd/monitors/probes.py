@@ -26,6 +26,9 @@ class ProbeRecorder(Recorder):
     def memory(self, block: Block) -> float:
         return 8 * (2 * sum(map(len, self._wanted)) + 16) * self.plan.clock.steps * (block.start == (0, 0, 0))
 
+    def stored_bytes(self) -> int:
+        return 8 * self.plan.clock.steps * sum(1 + len(fields) for fields in self._wanted)
+
     def connect(self, world: World) -> list[Tap]:
         self._reader = PointReader(self.plan, world, np.array([probe.position for probe in self._probes]), self._wanted)
         self._samplers = list(self._reader.samplers.values())

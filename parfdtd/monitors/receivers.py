@@ -32,6 +32,9 @@ class ReceiverRecorder(Recorder):
         cells = math.prod([2 * self._disc.radius / line.finest for line in self.plan.mesh.lines[1:]])
         return 1000 * min(cells, self.plan.mesh.cells) + 64 * self.plan.clock.steps
 
+    def stored_bytes(self) -> int:
+        return 16 * self.plan.clock.steps
+
     def connect(self, world: World) -> list[Tap]:
         self._world = world
         self._samplers = []

@@ -40,6 +40,10 @@ class Recorder:
         """Roughly the bytes that it needs on the rank with this block."""
         raise NotImplementedError
 
+    def stored_bytes(self) -> int:
+        """Roughly what `finish` adds to the result, beside the `volumes`."""
+        return 0
+
     def connect(self, world: World) -> list[Tap]:
         """This rank's taps. Every rank has equally many, though some may be empty."""
         raise NotImplementedError

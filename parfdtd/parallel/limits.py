@@ -34,7 +34,20 @@ def cpu_quota() -> float:
     return quota
 
 
-def memory_limits() -> list[int]:
-    """In bytes."""
-    limits = (read_setting(folder / name) for folder in _folders() for name in ("memory.max", "memory.limit_in_bytes"))
-    return [int(limit) for limit in limits if limit.isdecimal()]
+def _memory_held(folder: Path) -> int:
+    """What a group uses, less the cached files that the system would drop to make room."""
+    used = read_setting(folder / "memory.current") or read_setting(folder / "memory.usage_in_bytes")
+    statistics = dict(line.split()[:2] for line in read_setting(folder / "memory.stat").splitlines())
+    lists = ("active_file", "inactive_file")
+    cached = sum(int(statistics.get(f"total_{name}", statistics.get(name, 0))) for name in lists)
+    return max(0, int(used or 0) - cached)
+
+
+def memory_left() -> list[int]:
+    """The bytes that each group with a limit may still take."""
+    left = []
+    for folder in _folders():
+        limit = read_setting(folder / "memory.max") or read_setting(folder / "memory.limit_in_bytes")
+        if limit.isdecimal():
+            left.append(max(0, int(limit) - _memory_held(folder)))
+    return left

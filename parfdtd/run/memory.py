@@ -3,6 +3,7 @@
 import math
 import resource
 import socket
+from collections import Counter
 from collections.abc import Sequence
 
 import psutil
@@ -12,7 +13,7 @@ from parfdtd.discretize.figures.footprint import footprint
 from parfdtd.discretize.plan import Plan
 from parfdtd.errors import InputError
 from parfdtd.monitors.recorder import Recorder
-from parfdtd.parallel.limits import memory_limits
+from parfdtd.parallel.limits import memory_left
 from parfdtd.parallel.partition import Block, Work
 from parfdtd.parallel.world import World
 
@@ -50,8 +51,32 @@ def needed(plan: Plan, recorders: Sequence[Recorder], block: Block) -> float:
 
 
 def available() -> int:
-    """On this node."""
-    return min([psutil.virtual_memory().available, *memory_limits()])
+    """The bytes that this node, and this process's control groups, can still give."""
+    return min([psutil.virtual_memory().available, *memory_left()])
+
+
+def _interpreter_to_come() -> int:
+    """What this process has yet to load. The rest is already missing from what is available."""
+    return max(0, INTERPRETER - psutil.Process().memory_info().rss)
+
+
+def _address_space_left() -> float:
+    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+    return limit - psutil.Process().memory_info().vms if limit > 0 else math.inf
+
+
+def room_for_each(world: World, busy: int | None = None) -> float:
+    """What each of the first `busy` ranks may allocate, if those on a node share alike. Every rank must call."""
+    ranks = world.allgather((socket.gethostname(), available(), _address_space_left(), _interpreter_to_come()))[:busy]
+    sharing = Counter(node for node, *_ in ranks)
+    return min(min(free / sharing[node], own) - to_come for node, free, own, to_come in ranks)
+
+
+def shortage_warnings(total: float) -> list[str]:
+    """For a survey, whose own interpreter will have made way for the run's."""
+    free = available() + INTERPRETER - _interpreter_to_come()
+    message = f"the run needs {in_bytes(total)} of memory in all, and this machine has {in_bytes(free)} free"
+    return [message] if total > free else []
 
 
 def in_bytes(count: float) -> str:
@@ -61,12 +86,13 @@ def in_bytes(count: float) -> str:
 
 def refuse_if_too_large(plan: Plan, recorders: Sequence[Recorder], world: World) -> float:
     """Every rank must call. Returns the most bytes that a node needs."""
-    need = needed(plan, recorders, plan.partition(world.size).block(world.rank))
-    ranks = world.allgather((socket.gethostname(), need, available(), resource.getrlimit(resource.RLIMIT_AS)[0]))
+    need = needed(plan, recorders, plan.partition(world.size).block(world.rank)) + _interpreter_to_come()
+    ranks = world.allgather((socket.gethostname(), need, available(), _address_space_left()))
     nodes: dict[str, tuple[float, float]] = {}
     for node, need, free, _ in ranks:
-        nodes[node] = nodes.get(node, (0, 0))[0] + need, free
-    for need, room in [*nodes.values(), *((need, limit) for _, need, _, limit in ranks if limit > 0)]:
+        so_far, least = nodes.get(node, (0, math.inf))
+        nodes[node] = so_far + need, min(least, free)
+    for need, room in [*nodes.values(), *((need, own) for _, need, _, own in ranks)]:
         if need > room:
             raise InputError(
                 f"{plan.model.place('grid')}: {plan.mesh.cells:,} cells and {plan.clock.steps:,} steps need"

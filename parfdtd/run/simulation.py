@@ -67,7 +67,9 @@ def run(model: Model, output: Path, world: World, progress: Progress, overwrite:
         raise InputError(f"{checkpoints.path} exists. Pass --resume to go on from it, or --overwrite to start again.")
     unfinished = controls.resume and world.on_root(lambda: stored_attributes(output).get("complete") is False)
 
-    file = ResultFile(world, output, overwrite or unfinished, {k: v for r in recorders for k, v in r.volumes.items()})
+    volumes = {name: volume for recorder in recorders for name, volume in recorder.volumes.items()}
+    other_bytes = sum(recorder.stored_bytes() for recorder in recorders)
+    file = ResultFile(world, output, overwrite or unfinished, volumes, other_bytes)
     try:
         tell(world, logging.INFO, plan.remarks.notes + partition_notes(plan, world.size))
         tell(world, logging.WARNING, plan.remarks.warnings)

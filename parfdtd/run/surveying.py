@@ -44,23 +44,19 @@ def survey(model: Model, ranks: int = 1) -> Survey:
     sampled = {*range(0, partition.busy, -(-partition.busy // 64)), partition.busy - 1}
     needs = [memory.INTERPRETER + memory.needed(plan, recorders, partition.block(rank)) for rank in sampled]
     total = sum(needs) / len(needs) * partition.busy
-    warnings = list(plan.remarks.warnings)
-    if total > memory.available():
-        warnings.append(
-            f"the run needs {memory.in_bytes(total)} of memory in all, and this machine has"
-            f" {memory.in_bytes(memory.available())} free"
-        )
+    warnings = plan.remarks.warnings + memory.shortage_warnings(total)
     notes = plan.remarks.notes + partition_notes(plan, ranks)
     shape = " x ".join(str(line.cells) for line in plan.mesh.lines)
     times = " to ".join(pretty(float(clock.time(step)), "s") for step in (0, clock.steps))
     output = sum(volume.nbytes for recorder in recorders for volume in recorder.volumes.values())
+    output += sum(recorder.stored_bytes() for recorder in recorders)
     lines = [
         *[model.title] * bool(model.title),
         f"cells   {plan.mesh.cells:,} ({shape}, absorbing layers included)",
         f"fields  {', '.join(model.fields)}, in {model.grid.precision} precision",
         f"steps   {clock.steps:,} of {pretty(clock.step, 's')} ({clock.courant:.3g} of the stable limit), {times}",
         f"memory  {memory.in_bytes(max(needs))} per rank on {ranks} rank{'s' * (ranks > 1)}",
-        *[f"output  {memory.in_bytes(output)} over regions"] * bool(output),
+        f"output  {memory.in_bytes(output)}",
         "",
         *_materials(plan),
     ]

@@ -2,9 +2,7 @@
 
 import logging
 import math
-import socket
 import time
-from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -86,9 +84,7 @@ class SweepRun:
     def _group_size(self, model: Model, count: int) -> int:
         """The fewest ranks in which a case fits, or more if there are ranks to spare."""
         world = self.world
-        nodes = world.allgather((socket.gethostname(), memory.available()))
-        ranks = Counter(name for name, _ in nodes)
-        room = min(free / ranks[name] for name, free in nodes)
+        room = memory.room_for_each(world) + memory.INTERPRETER  # which a case's need includes
         sizes = [
             size
             for size in range(max(1, world.size // count), world.size)

@@ -40,6 +40,9 @@ def _two_hosts() -> Iterator[list[list[str]]]:
         for host, address in zip(hosts, _ADDRESSES, strict=True):
             plugging = f"ip address add {address}/24 dev cable && ip link set cable up"
             subprocess.run([*host, "sh", "-c", plugging], check=True)
+        for host in hosts:  # MPI would pass over a cable that has no carrier yet
+            waiting = "until ip -brief link show cable | grep -q ' UP '; do sleep 0.1; done"
+            subprocess.run([*host, "sh", "-c", waiting], check=True, timeout=30)
         yield hosts
 
 

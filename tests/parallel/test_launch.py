@@ -51,6 +51,22 @@ def test_auto_keeps_to_the_affinity_and_the_quota(monkeypatch):
         ("3:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, math.inf, []),
         ("0::/job/step", {"job/memory.max": "5000", "job/step/memory.max": "max"}, math.inf, [5000]),
         ("4:memory:/job", {"memory/job/memory.limit_in_bytes": "7000"}, math.inf, [7000]),
+        (
+            "0::/job",
+            {"job/memory.max": "5000", "job/memory.current": "3000", "job/memory.stat": "anon 9\ninactive_file 700"},
+            math.inf,
+            [2700],
+        ),
+        (
+            "4:memory:/job",
+            {
+                "memory/job/memory.limit_in_bytes": "7000",
+                "memory/job/memory.usage_in_bytes": "4000",
+                "memory/job/memory.stat": "active_file 1\ntotal_active_file 100\ntotal_inactive_file 200",
+            },
+            math.inf,
+            [3300],
+        ),
         ("", {}, math.inf, []),
     ],
 )
@@ -60,7 +76,7 @@ def test_control_group_limits(tmp_path, monkeypatch, membership, files, quota, m
         (tmp_path / name).write_text(text)
     monkeypatch.setattr(limits, "_MOUNT", tmp_path)
     monkeypatch.setattr(limits, "_MEMBERSHIP", tmp_path / "membership")
-    assert (limits.cpu_quota(), limits.memory_limits()) == (quota, memory)
+    assert (limits.cpu_quota(), limits.memory_left()) == (quota, memory)
 
 
 OWN_SCRIPT = """

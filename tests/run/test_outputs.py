@@ -1,12 +1,14 @@
 """No output replaces an input, or a finished result without leave."""
 
 import os
+import shutil
+from types import SimpleNamespace
 
 import h5py
 import numpy as np
 import pytest
 from run.scenes import contents, pause, small
-from running import current
+from running import current, probes
 
 import parfdtd
 from parfdtd.cli.main import main
@@ -93,3 +95,21 @@ def test_any_number_of_warnings_and_failures_is_stored(tmp_path):
     path = ResultFile(World(), tmp_path / "r.h5", False, {}).finish({}, attributes, {}, complete=True)
     with parfdtd.open(path) as result:
         assert result.attrs["warnings"] == result.attrs["failed_cases"] == texts
+
+
+@pytest.mark.parametrize("solver", ["fdtd", "fem"])
+def test_a_disk_too_small_for_the_points_is_found_before_the_run(tmp_path, monkeypatch, solver):
+    points = np.random.default_rng(1).uniform(-0.02, 0.02, (40, 2)).tolist()
+    monitors = [
+        parfdtd.Phasor(name="points", frequencies=np.linspace(7e9, 8e9, 3).tolist(), points=points * 40),
+        parfdtd.FarField(name="far", frequencies=[8e9], phi=np.linspace(0, 360, 5000).tolist()),
+        *(probes(*points) if solver == "fdtd" else ()),
+    ]
+    model = small(monitors=monitors, solver=solver, time={"steps": 400})
+    parfdtd.simulate(model, tmp_path / "first.h5")
+    size = sum(values.nbytes for values in contents(tmp_path / "first.h5").values())
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=0.9 * size))
+    with pytest.raises(parfdtd.InputError, match="GB free"):
+        parfdtd.simulate(model, tmp_path / "second.h5", progress=lambda *_: pytest.fail("it has started"))
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=1.1 * size))
+    parfdtd.simulate(model, tmp_path / "second.h5")
