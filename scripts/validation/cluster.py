@@ -38,7 +38,8 @@ def _two_hosts() -> Iterator[list[list[str]]]:
         cable = f"ip link add cable type veth peer name cable netns {holders[1].pid}"
         subprocess.run([*hosts[0], *cable.split()], check=True)
         for host, address in zip(hosts, _ADDRESSES, strict=True):
-            plugging = f"ip address add {address}/24 dev cable && ip link set cable up"
+            # An IPv6 address could not be bound in its first second, and libfabric would try.
+            plugging = f"ip address add {address}/24 dev cable && ip link set cable addrgenmode none up"
             subprocess.run([*host, "sh", "-c", plugging], check=True)
         for host in hosts:  # MPI would pass over a cable that has no carrier yet
             waiting = "until ip -brief link show cable | grep -q ' UP '; do sleep 0.1; done"
