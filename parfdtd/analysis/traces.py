@@ -24,10 +24,12 @@ def read_pulse(
     column: str | int | None = None,
     time_column: str | int | None = None,
     time_unit: str | float | None = None,
+    time_step: str | float | None = None,
 ) -> xr.DataArray:
     """From a dotTHz file or a text export, with the file's own values, and its times in seconds."""
     keys = {"measurement": measurement, "dataset": dataset, "column": column, "time_column": time_column}
-    record = read_record(os.path.expanduser(file), {**keys, "time_unit": time_unit}, reference=False)
+    clock = {"time_unit": time_unit, "time_step": time_step}
+    record = read_record(os.path.expanduser(file), {**keys, **clock}, reference=False)
     return xr.DataArray(record.values, {"time": axis("time", record.time)}, "time", record.name or None)
 
 

@@ -4,10 +4,11 @@ import math
 from typing import Any
 
 from parfdtd.constants import C0
+from parfdtd.model.tissues import TISSUES
 
 _THESIS = (
     "Bui, Propagation of Transients in Dispersive Dielectric Media (thesis, 1990), {}. The band is nominal: it"
-    " spans the thesis's pulses, and one pole does not follow real tissue over all of it"
+    " spans the thesis's pulses, and one pole does not follow real tissue, for which there are the gabriel entries"
 )
 _STUCHLY = _THESIS.format("section 3.2.4")
 
@@ -56,4 +57,8 @@ LIBRARY = {
     "hdpe": _plastic(1.53, 0.3, f"nominal; {_GUIDE}, has 1.52 for polyethylene"),
     "pmma": _plastic(1.6, 11, "nominal"),
     "ptfe": _plastic(1.43, 0.6, _GUIDE),
+    **TISSUES,
 }
+
+# The real tissue that each of Bui's single poles stands for.
+REAL_TISSUE = {"skin": "gabriel.skin", "fat": "gabriel.fat", "muscle": "gabriel.muscle", "muscle_lin": "gabriel.muscle"}

@@ -3,7 +3,7 @@
 import math
 import os
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -11,12 +11,14 @@ from pydantic import AfterValidator, Field, PrivateAttr, model_validator
 
 from parfdtd.constants import EPS0
 from parfdtd.errors import InputError
-from parfdtd.model.base import Frozen, Kept, refuse, suggest
-from parfdtd.model.fitting.forms import Outcome, check_form, resolve
+from parfdtd.model.base import Frozen, FrozenDict, Kept, refuse, suggest
+from parfdtd.model.fitting.forms import check_form, resolve
+from parfdtd.model.fitting.outcome import Outcome
 from parfdtd.model.library import LIBRARY
 from parfdtd.model.poles import ColeCole, Debye, Drude, Lorentz, Pole
 from parfdtd.model.relative import Relative
 from parfdtd.model.text import File
+from parfdtd.model.tissues import TISSUES
 from parfdtd.model.units import Frequency, Listed, NotNegative, Number, Positive, measured
 
 PEC = "pec"
@@ -49,6 +51,7 @@ class Material(Frozen):
     cole_cole: Annotated[tuple[ColeCole, ...], Listed] = ()
     table: File | None = None
     columns: Annotated[tuple[str, ...], Listed] | None = None
+    where: Annotated[dict[str, str | float], AfterValidator(FrozenDict)] | None = None
     tolerance: Annotated[Number, Field(ge=1e-5, lt=1)] | None = None
     library: str | None = None
 
@@ -58,10 +61,18 @@ class Material(Frozen):
     def _check(self) -> Self:
         if self.library is not None and self.library not in LIBRARY:
             refuse("library", self.library, f"there is no such entry; {suggest(self.library, LIBRARY)}")
-        if check_form(self) and self._kept.value is None:
-            keys, outcome = resolve(self)
-            self._kept.value = Fit(**vars(outcome), material=Material(**keys))
+        if check_form(self.given) and self._kept.value is None and not self.takes_band:
+            self._kept.value = _fitted(self.given)
         return self
+
+    @property
+    def takes_band(self) -> bool:
+        """Whether it is a tissue that a model fits over its sources' band. On its own, it is fitted over all of its."""
+        return self.library in TISSUES and self.band is None
+
+    def fit_over(self, band: tuple[float, float] | None) -> "Fit":
+        """Of a material that `takes_band`."""
+        return _fitted_tissue(FrozenDict(self.given | ({"band": band} if band else {})))
 
     @property
     def given(self) -> dict[str, Any]:
@@ -70,6 +81,8 @@ class Material(Frozen):
 
     @property
     def fit(self) -> "Fit":
+        if self._kept.value is None and self.takes_band:
+            self._kept.value = self.fit_over(None)
         return self._kept.value or Fit(material=self)
 
     @property
@@ -110,6 +123,13 @@ class Fit(Outcome):
 
     material: Material
 
+
+def _fitted(given: dict[str, Any]) -> Fit:
+    keys, outcome = resolve(given)
+    return Fit(**vars(outcome), material=Material(**keys))
+
+
+_fitted_tissue = lru_cache(maxsize=1024)(_fitted)  # the cases of a sweep share their fits
 
 VACUUM = Material()
 BUILT_IN = ("vacuum", "air", *LIBRARY)

@@ -64,16 +64,17 @@ def _decoded(raw: bytes, path: str | os.PathLike[str]) -> str:
     return text.translate(_WINDOWS)
 
 
-def read_text(path: str | os.PathLike[str]) -> str:
+def read_text(path: str | os.PathLike[str], most_bytes: int = MOST_BYTES) -> str:
     """With no byte-order mark, and newlines for line ends."""
     try:
         with Path(path).open("rb") as file:
-            raw = file.read(MOST_BYTES + 1)
+            size = os.fstat(file.fileno()).st_size  # a pipe has none
+            raw = file.read(most_bytes + 1) if size <= most_bytes else b""
     except OSError as error:
         raise InputError(f"{path}: cannot read it ({error.strerror}); check the path") from None
-    if len(raw) > MOST_BYTES:
+    if max(size, len(raw)) > most_bytes:
         raise InputError(
-            f"{path}: it is larger than the limit of {MOST_BYTES >> 20} MiB; check that it is the right file"
+            f"{path}: it is larger than the limit of {most_bytes >> 20} MiB; check that it is the right file"
         )
     with suppress(UnicodeError):
         if "\0" not in (text := _decoded(raw, path)):

@@ -13,13 +13,13 @@ from parfdtd.report.labels import unit_for
 
 def plot_fit(fit: Fit, path: str | os.PathLike[str], name: str = "material") -> None:
     """Save ε′ and ε″ over the material's band, and μ′ and μ″ if those vary."""
-    material, data = fit.material, fit.data
+    material, measured = fit.material, {"ε": fit.data, "μ": fit.magnetic_data}
     if material.band is None:
         raise InputError(f"--plot {path}: {name!r} has no band to draw it over; give it one")
     low, high = material.band
     frequency = np.geomspace(low, high, 1500)
     curves = {"ε": material.complex_permittivity(frequency)}
-    if material.poles(magnetic=True):
+    if material.poles(magnetic=True) or fit.magnetic_data:
         curves["μ"] = material.complex_permeability(frequency)
     wide = high > 30 * low
     hertz, unit = (1, "Hz") if wide else unit_for(high, "Hz")
@@ -29,7 +29,7 @@ def plot_fit(fit: Fit, path: str | os.PathLike[str], name: str = "material") -> 
         for row, (symbol, curve) in zip(panels.reshape(-1, 2), curves.items(), strict=True):
             for axes, mark, turn in zip(row, "′″", (1, 1j), strict=True):
                 values = (turn * curve).real
-                if data and symbol == "ε":
+                if data := measured[symbol]:
                     axes.plot(data.frequency / hertz, (turn * data.permittivity).real, "o", ms=4, c="0.6", label="data")
                 axes.plot(frequency / hertz, values, c="C3", label="poles")
                 axes.set(xlabel=f"frequency ({unit})", ylabel=symbol + mark)

@@ -74,10 +74,7 @@ def test_exports_are_read_as_they_come(tmp_path, form, keys, unit):
         ({"head": "t/ps,X\n-4,nan"}, {}, "line 2.*finite"),
         ({"head": "t/ps,X\n,1"}, {}, "line 2.*not a row"),
         ({"row": "{t},1"}, {}, "no pulse"),
-        ({"head": "t/ps\tX\n-4\t1 250.5", "row": "{t}\t{v}"}, {"column": 2}, "line 2.*thousands"),
         ({"head": "t/ps\tX\nca. -4\t1", "row": "{t}\t{v}"}, {}, "line 2.*not a row"),
-        ({"head": "t/fs\tX", "row": "1.{n:03},5\t0,{n}"}, {"time_unit": "fs"}, "line 2.*thousands"),
-        ({"head": "t/fs\tX", "row": "1\xa0{n:03},5\t0,{n}"}, {}, "line 2.*thousands"),
     ],
 )
 def test_nothing_is_guessed(tmp_path, form, keys, words):

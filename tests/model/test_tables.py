@@ -62,7 +62,7 @@ def test_every_form_of_a_table_gives_the_pole_that_made_it(fit, content, keys):
         (CLEAN.replace(",k", ",alpha"), "'alpha' has no unit"),
         (CLEAN.replace(",k", ",k (1/cm)"), "is unclear"),
         (CLEAN.replace(",k", ",absorbance"), "do not name n and k"),
-        (text("f (Hz),n,k,n", F, N, K, N), "2 columns hold n"),
+        (text("f (Hz),n,k,n", F, N, K, 2 * N), "2 columns hold n"),
         ("\n".join(LINES[1:]), "no titles.*columns = "),
         (CLEAN + "3,1.5,-0.1", "line 12: k = -0.1: that is gain"),
         (text("f (Hz),eps1,eps2", F, EPS.real, EPS.imag / 1e3), 'line 2.*"-eps2"'),

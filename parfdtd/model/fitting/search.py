@@ -67,9 +67,12 @@ class _Trial(NamedTuple):
 
 
 class _Problem:
-    def __init__(self, f: np.ndarray, permittivity: np.ndarray, weights: np.ndarray, rows: np.ndarray) -> None:
+    def __init__(
+        self, f: np.ndarray, permittivity: np.ndarray, weights: np.ndarray, rows: np.ndarray, conducting: bool = True
+    ) -> None:
         """`rows` are all the data's frequencies, of which `f` may be a sample."""
         self.f, self.permittivity, self.weights, self.rows = f, permittivity, weights, rows
+        self.conducting = conducting
         self.target = self.columns([permittivity - 1])[:, 0]
         self.bounds = np.log([[f[0] / 1e3, 1e-7], [f[-1] * 1e2, 30]])
 
@@ -82,6 +85,7 @@ class _Problem:
         matrix = self.columns([np.ones(len(self.f), complex), -1j / self.f, *(term.shape(self.f) for term in terms)])
         norms = np.linalg.norm(matrix, axis=0)
         matrix /= norms
+        matrix[:, 1] *= self.conducting
         try:
             found = nnls(matrix, self.target, maxiter=50 * len(norms))[0]
         except (RuntimeError, np.linalg.LinAlgError):  # poles that coincide: the step is then rejected
@@ -133,7 +137,7 @@ class _Problem:
         for _ in range(5):
             error = abs(trial.residual.reshape(2, -1) / problem.weights * self.weights)
             weights = problem.weights * np.sqrt(error / (error.max() + 1e-300) + 0.1)
-            problem = _Problem(self.f, self.permittivity, weights, self.rows)
+            problem = _Problem(self.f, self.permittivity, weights, self.rows, self.conducting)
             trial = problem.refine(trial.terms, 3)
         return trial
 
@@ -164,14 +168,20 @@ def _keys(trial: _Trial, f: np.ndarray) -> tuple[dict[str, Any], np.ndarray]:
     return keys, fitted
 
 
-def find_poles(data: Spectrum, tolerance: float, resonant: bool) -> tuple[dict[str, Any], np.ndarray]:
-    """A material's keys, and their permittivity at the data's frequencies. Debye poles only, unless `resonant`."""
+def find_poles(
+    data: Spectrum, tolerance: float, resonant: bool, conducting: bool = True
+) -> tuple[dict[str, Any], np.ndarray]:
+    """A material's keys, and their permittivity at the data's frequencies. Debye poles only, unless `resonant`.
+
+    A permeability is fitted in the same way, but is not `conducting`.
+    """
     f = data.frequency
     chosen = np.arange(len(f))
     if len(f) > _MOST_POINTS:  # half evenly by row, and half evenly by octave
         by_octave = np.searchsorted(f, np.geomspace(f[0], f[-1], _MOST_POINTS // 2)[:-1])
         chosen = np.union1d(by_octave, np.linspace(0, len(f) - 1, _MOST_POINTS // 2).astype(int))
-    problem = _Problem(f[chosen], data.permittivity[chosen], 1 / data.allowance(tolerance, 1.4)[:, chosen], f)
+    weights = 1 / data.allowance(tolerance, 1.4)[:, chosen]
+    problem = _Problem(f[chosen], data.permittivity[chosen], weights, f, conducting)
     kinds = [[problem.visible(*term) for term in terms] for terms in _candidates(problem.f, resonant)]
     groups = [(terms, problem.columns([term.shape(problem.f) for term in terms])) for terms in kinds]
     trial = worthwhile = problem.solve([])

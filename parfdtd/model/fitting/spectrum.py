@@ -1,4 +1,4 @@
-"""A permittivity to be fitted, and the measure of a fit's error."""
+"""A permittivity or a permeability to be fitted, and the measure of a fit's error."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 _LEAST_LOSS = 1e-4  # a smaller loss tangent is judged as if it were this
 _WINDOW = 31
 SCATTER = 5  # standard deviations that noise may reach
+MEDIAN_DEVIATION = 0.6745  # the median size of normal noise, in standard deviations
 
 
 def parts(value: np.ndarray) -> np.ndarray:
@@ -67,4 +68,4 @@ def estimate_noise(frequency: np.ndarray, permittivity: np.ndarray) -> np.ndarra
     weights /= np.linalg.norm(weights, axis=1, keepdims=True)
     distance = abs(parts((sliding_window_view(permittivity, 5) * weights).sum(axis=1)))
     padded = np.pad(distance, ((0, 0), (_WINDOW // 2 + 2,) * 2), mode="reflect")
-    return np.median(sliding_window_view(padded, _WINDOW, axis=1), axis=2) / 0.6745
+    return np.median(sliding_window_view(padded, _WINDOW, axis=1), axis=2) / MEDIAN_DEVIATION

@@ -1,17 +1,36 @@
 """dotTHz files: HDF5, with a group for each measurement, whose datasets hold time in picoseconds and a field."""
 
+import os
 import re
-from typing import Any
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from parfdtd.errors import InputError
 from parfdtd.model.base import show
-from parfdtd.model.pulses.record import MOST_SAMPLES, Record, choose, ordered
+from parfdtd.model.pulses.record import MOST_SAMPLES, Clock, Record, choose, ordered
+
+if TYPE_CHECKING:
+    import h5py
+
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
+
+def is_hdf5(path: str) -> bool:
+    """By its signature, which stands at 0, 512, 1024, 2048, … bytes. HDF5's own test may want a lock."""
+    with suppress(OSError):  # the text reader says why it cannot be read
+        size = os.path.getsize(path)  # a pipe has none, and must not be opened twice
+        for offset in (0, *(2**n for n in range(9, size.bit_length()))) if size else ():
+            with open(path, "rb") as file:
+                file.seek(offset)
+                if file.read(len(_SIGNATURE)) == _SIGNATURE:
+                    return True
+    return False
 
 
 def read_dotthz(
-    path: str, measurement: str | int | None, dataset: str | int | None, unit: float | None, reference: bool
+    path: str, measurement: str | int | None, dataset: str | int | None, clock: Clock, reference: bool
 ) -> Record:
     import h5py
 
@@ -20,7 +39,8 @@ def read_dotthz(
         return sorted(names, key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(12), name))
 
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        # Through a file object, HDF5 takes no lock, and does not mind that this process has the file open already.
+        with open(path, "rb") as stream, h5py.File(stream, "r") as file:
             groups = dict(enumerate((g for g in members(file, h5py.Group) if members(file[g], h5py.Dataset)), 1))
             if not groups:
                 raise InputError(f"{path}: it holds no measurements; give a dotTHz file or a text export")
@@ -31,16 +51,28 @@ def read_dotthz(
             wanted = keys.index(dataset) + 1 if isinstance(dataset, str) and dataset in keys else dataset
             number = choose(where, "dataset", wanted, titles, reference)
             data, where = group[keys[number - 1]], f"{where}, dataset {show(titles[number])}"
-            if data.ndim != 2 or 2 not in data.shape or data.dtype.kind not in "fiu" or data.size > 2 * MOST_SAMPLES:
-                raise InputError(
-                    f"{where}: it is {data.dtype}, shaped {data.shape}; give real times and fields, shaped (N, 2),"
-                    f" with N at most {MOST_SAMPLES:,}"
-                )
-            time, values = np.asarray(data, float).T if data.shape[1] == 2 else np.asarray(data, float)
+            time, values = _samples(data, where, clock)
     except OSError as error:
         raise InputError(f"{path}: cannot read it as a dotTHz file ({error}); check that it is whole") from None
     notes = (f"takes the dataset {show(titles[number])}",) * (dataset is None and len(keys) > 1)
-    return ordered(time * (unit or 1e-12), values, where)._replace(name=titles[number], notes=notes)
+    return ordered(time, values, where)._replace(name=titles[number], notes=notes)
+
+
+def _samples(data: "h5py.Dataset", where: str, clock: Clock) -> tuple[np.ndarray, np.ndarray]:
+    """Times in seconds, and values."""
+    shape: tuple[int, ...] = data.shape or ()
+    columns = 1 if clock.step else 2
+    shaped = (len(shape) == 2 and columns in shape) or (len(shape) == 1 and columns == 1)
+    if not shaped or data.dtype.kind not in "fiu" or data.size > columns * MOST_SAMPLES:
+        raise InputError(
+            f"{where}: it is {data.dtype}, shaped {shape}; give real times and fields, shaped (N, 2), or fields alone"
+            f" and a time_step, with N at most {MOST_SAMPLES:,}"
+        )
+    values = np.asarray(data, float)
+    if clock.step:
+        return clock.step * np.arange(values.size), values.ravel()
+    time, values = values.T if values.shape[1] == 2 else values
+    return time * (clock.unit or 1e-12), values
 
 
 def _titles(keys: list[str], description: Any) -> dict[int, str]:

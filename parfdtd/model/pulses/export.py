@@ -1,19 +1,32 @@
-"""A spectrometer's text export: a column of times, and one or more of signals."""
+"""A spectrometer's text export: one or more columns of signals, against a column of times or at a given step."""
 
 import re
 import unicodedata
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
+
+import numpy as np
 
 from parfdtd.errors import InputError
 from parfdtd.model.base import show
-from parfdtd.model.fitting.columns import ABSCISSAS, parse_title
-from parfdtd.model.pulses.record import Record, choose, ordered
-from parfdtd.model.rows import Column, Line, as_numbers, is_number, read_rows
+from parfdtd.model.numerals import read_columns, refuse_split_thousands
+from parfdtd.model.pulses.record import FEWEST_SAMPLES, MOST_SAMPLES, Clock, Record, choose, ordered
+from parfdtd.model.rows import Block, Line, is_number, is_numeral, refuse_rivals, split_blocks
+from parfdtd.model.tables.titles import ABSCISSAS, parse_title
+from parfdtd.model.text import read_text
 
+_MOST_BYTES = 256 * 2**20
+_MOST_LINES = 2 * MOST_SAMPLES  # every other one may be empty
 _PREFIXES = {"f|femto": 1e-15, "p|pico": 1e-12, "n|nano": 1e-9, "μ|u|micro": 1e-6, "m|milli": 1e-3, "": 1.0}
 _TIME = re.compile(r"\W*(?:t|(?:\w+[ _])?(?:time|delay)(?:abs|rel|axis)?|zeit|temps|tiempo)(?![a-z])", re.IGNORECASE)
-_COUNTER = re.compile(r"(?:#|i|index|idx|no\.?|nr\.?|row|point)", re.IGNORECASE)
+_COUNTER = re.compile(r"#|i|index|idx|no\.?|nr\.?|row|point", re.IGNORECASE)
+# Titles that mean a row's number if the column does count rows.
+_MAY_COUNT = re.compile(
+    r"#|^[jkn]$|(?<![a-z])(?:index|idx|id|no|nr|num|number|row|line|points?|pt|samples?|step|count|counter|unnamed)"
+    r"(?![a-z])",
+    re.IGNORECASE,
+)
 _STAGE = re.compile(r"[\s_/(\[][mμµu]m[)\]]?$", re.IGNORECASE)
+_UNIT_REMARK = re.compile(r"(?:(?:time|delay)[ _]?units?|(?:x|horizontal)[ _-]?(?:axis|units?))\W+(.+)", re.IGNORECASE)
 
 
 def unit_in(title: str) -> float | None:
@@ -28,28 +41,108 @@ def unit_in(title: str) -> float | None:
 
 
 def read_export(
-    path: str, column: str | int | None, time_column: str | int | None, unit: float | None, reference: bool
+    path: str, column: str | int | None, time_column: str | int | None, clock: Clock, reference: bool
 ) -> Record:
-    heading, rows = read_rows(path)
-    titles = _titles(_above_data(path, heading), max(len(row.cells) for row in rows))
+    blocks = split_blocks(path, read_text(path, _MOST_BYTES), _MOST_LINES, _names_time, 1 if clock.step else 2)
+    block = _data_block(path, blocks, [name for name in (column, time_column) if isinstance(name, str)])
+    refuse_split_thousands(block)
+    titles = _titles(_above_data(path, block.heading), block.width)
+    numeric = sorted({n for cells in block.sample for n, cell in enumerate(cells, 1) if is_numeral(cell)})
+    counters = [n for n in numeric if len(numeric) > 1 and _is_counter(block, n, titles)]
     if time_column is not None:
         times = [choose(path, "time_column", time_column, titles)]
     else:
-        times = [n for n, title in titles.items() if _TIME.match(title)]
-        times = times or [n for n, title in titles.items() if unit_in(title)] or [1]
-    numeric = {n for row in rows[:: max(1, len(rows) // 50)] for n, cell in enumerate(row.cells, 1) if is_number(cell)}
-    others = {n: titles[n] for n in sorted(numeric) if n not in times and not _COUNTER.fullmatch(titles[n])}
+        times = _time_columns(block, titles, counters, clock)
+    others = {n: titles[n] for n in numeric if n not in times and n not in counters}
     if not others:
         raise InputError(f"{path}: none of {show(list(titles.values()))} is a signal; set time_column and column")
     signal = choose(path, "column", column, others, reference)
-    time = max((n for n in times if n < signal), default=times[0])
-    factor = _time_unit(path, titles[time], heading, unit)
-    table = as_numbers(path, rows, {"time": Column(time - 1, factor), "signal": Column(signal - 1, 1.0)})
-    record = ordered(table[0], table[1], path, [row.number for row in rows])
     notes = [f"takes the column {show(titles[signal])}"] * (column is None and len(others) > 1)
-    if time_column is None and len(titles) > 2 and (len(times) > 1 or not _TIME.match(titles[time])):
-        notes.append(f"takes time from column {time}; time_column chooses another")
-    return record._replace(name=titles[signal], notes=tuple(notes))
+    if clock.step:
+        (values,) = read_columns(block, {"signal": signal - 1})
+        if block.width == 1 and values[0] == len(values) - 1 > abs(values[1:]).max(initial=0):  # it counts the rest
+            block, values = block.only(range(1, len(block))), values[1:]
+        time = clock.step * np.arange(len(values))
+    else:
+        place = max((n for n in times if n < signal), default=times[0])
+        factor = _time_unit(path, titles[place], [line for other in blocks for line in other.heading], clock.unit)
+        time, values = read_columns(block, {"time": place - 1, "signal": signal - 1})
+        time = time * factor
+        if time_column is None and len(titles) > 2 and (len(times) > 1 or not _TIME.match(titles[place])):
+            notes.append(f"takes time from column {place}; time_column chooses another")
+    if len(blocks) > 1:
+        notes.append(f"takes lines {block.numbers[0]} to {block.numbers[-1]}")
+    return ordered(time, values, path, block.numbers)._replace(name=titles[signal], notes=tuple(notes))
+
+
+def _names_time(cells: list[str]) -> bool:
+    return any(_TIME.match(cell) and unit_in(cell) for cell in cells) and not any(map(is_number, cells))
+
+
+def _data_block(path: str, blocks: list[Block], wanted: list[str]) -> Block:
+    """A report may have small tables of settings around its pulse, and a spectrum too."""
+    if not blocks:
+        raise InputError(
+            f"{path}: it has no rows of a time and a signal; save it as text or CSV, in columns. For a signal alone,"
+            ' give the time between samples, like time_step = "50 fs"'
+        )
+
+    def titles(block: Block) -> list[str]:
+        return list(_titles(block.heading, block.width).values())
+
+    def merit(block: Block) -> tuple[int, int]:
+        named = sum(title.casefold().startswith(name.casefold()) for title in titles(block) for name in wanted)
+        return named * (len(block) >= FEWEST_SAMPLES), len(block)
+
+    pulses = [block for block in blocks if not any(parse_title(text).kind in ABSCISSAS for text in titles(block)[:1])]
+    chosen = max(pulses or blocks, key=merit)
+    refuse_rivals(pulses, chosen)
+    return chosen
+
+
+def _is_counter(block: Block, column: int, titles: dict[int, str]) -> bool:
+    title = titles[column]
+    if _COUNTER.fullmatch(title):
+        return True
+    blank_among_titles = not title and any(titles.values())
+    return bool(blank_among_titles or (_MAY_COUNT.search(title) and not unit_in(title))) and block.counts_rows(
+        column - 1
+    )
+
+
+def _is_steady(block: Block, column: int) -> bool:
+    """Whether it only rises or only falls, as time does."""
+    steps = [after - before for before, after in pairwise(block.trend(column - 1))]
+    return bool(steps) and (min(steps) > 0 or max(steps) < 0)
+
+
+def _time_columns(block: Block, titles: dict[int, str], counters: list[int], clock: Clock) -> list[int]:
+    """With a time step, those that are no signal."""
+    rest = {n: title for n, title in titles.items() if n not in counters}
+    times = [n for n, title in rest.items() if _TIME.match(title)] or [n for n in rest if unit_in(rest[n])]
+    steady = [n for n in rest if _is_steady(block, n)]
+    if clock.step:
+        for n in times or steady:
+            if n in steady and len(rest) > 1 and (times or not block.counts_rows(n - 1)):
+                raise InputError(f"{block.path}: column {n} holds times already; remove time_step")
+        return steady if len(rest) > 1 else []
+    if times:
+        return times
+    first = min(rest, default=1)
+    if first in steady and block.counts_rows(first - 1) and len(steady) > 1:
+        raise InputError(
+            f"{block.path}: column {first} may be the row's number and column {steady[1]} the time; set time_column"
+        )
+    if first not in steady and (steady or counters):
+        if len(steady) == 1 and len(rest) > 1:
+            return steady
+        if not steady and clock.is_scaled:  # the user has said what one row stands for
+            return counters[:1]
+        raise InputError(
+            f"{block.path}: none of {show(list(titles.values()))} is clearly a time, and a row's number is not one; set"
+            ' time_column, or give the time between samples, like time_step = "50 fs"'
+        )
+    return [first]
 
 
 def _above_data(path: str, heading: list[Line]) -> list[Line]:
@@ -95,12 +188,12 @@ def _titles(heading: list[Line], width: int) -> dict[int, str]:
 
 
 def _time_unit(path: str, title: str, heading: list[Line], given: float | None) -> float:
-    if parse_title(title)[0] in ABSCISSAS or _STAGE.search(title):
+    if parse_title(title).kind in ABSCISSAS or _STAGE.search(title):
         raise InputError(f"{path}: the column {show(title)} is not a time; export the pulse against its delay in time")
     stated = unit_in(title)
     for line in heading:
-        if remark := re.fullmatch(r"(?:time|delay)[ _]?units?\W+(\w+)\W*", " ".join(line.cells), re.IGNORECASE):
-            stated = stated or unit_in(remark[1])
+        if remark := _UNIT_REMARK.fullmatch(" ".join(line.cells)):
+            stated = stated or unit_in(remark[1].rstrip(".;"))
     if stated and given and abs(stated / given - 1) > 1e-9:
         raise InputError(f"{path}: its time is in units of {stated:g} s, but time_unit is {given:g} s; remove that key")
     if not (unit := stated or given):

@@ -11,7 +11,7 @@ from parfdtd.model.base import show
 from parfdtd.model.units import LARGEST
 
 FEWEST_SAMPLES = 4
-MOST_SAMPLES = 100_000
+MOST_SAMPLES = 2_500_000
 _REFERENCE = re.compile(r"(?<![a-z])ref(?:erence|erenz)?(?![a-z])", re.IGNORECASE)
 
 
@@ -20,6 +20,14 @@ class Record(NamedTuple):
     values: np.ndarray
     name: str = ""
     notes: tuple[str, ...] = ()
+
+
+class Clock(NamedTuple):
+    """What the user says of a file's time, in seconds."""
+
+    unit: float | None = None
+    is_scaled: bool = False  # whether the unit was given as what 1 stands for, and not by its name
+    step: float | None = None  # between samples that have no times
 
 
 def ordered(time: np.ndarray, values: np.ndarray, where: str, lines: Sequence[int] = ()) -> Record:

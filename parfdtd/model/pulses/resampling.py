@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from parfdtd.model.pulses.record import MOST_SAMPLES
-
+_MOST_ADDED = 400_000  # making uneven samples even raises their count to this at most
 _EDGE = 0.2  # the filter falls from 1 to 1e-7 within this fraction to either side of its cut-off
 _REACH = 13  # half of its length, in periods of the cut-off
 _KAISER = 15.6
@@ -21,7 +20,7 @@ def evenly(time: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray
 
     spread = gaps.max() / gaps.min()
     if spread > 1.5:
-        count = min(round(gaps.sum() / gaps.min()) + 1, 16 * len(time), max(len(time), 4 * MOST_SAMPLES))
+        count = min(round(gaps.sum() / gaps.min()) + 1, 16 * len(time), max(len(time), _MOST_ADDED))
         even = np.linspace(time[0], time[-1], count)
     x, at, known = (time - time[0]) / gaps.mean(), (even - time[0]) / gaps.mean(), np.nan_to_num(values)
     if spread > 10:  # a spline would swing across the wide gaps

@@ -11,7 +11,7 @@ from parfdtd.model.pulses.reading import FILE_KEYS, read_record
 from parfdtd.model.pulses.record import ordered
 from parfdtd.model.pulses.waveform import Waveform
 from parfdtd.model.text import File
-from parfdtd.model.units import Instant, Number
+from parfdtd.model.units import Duration, Instant, Number
 
 _Array = BeforeValidator(lambda value: np.asarray(value).tolist() if hasattr(value, "__array__") else value)
 
@@ -26,6 +26,7 @@ class Samples(Waveform):
     column: Any = None
     time_column: Any = None
     time_unit: Any = None
+    time_step: Duration | None = None
     time: Annotated[tuple[Instant, ...], _Array] | None = Field(None, repr=False)
     values: Annotated[tuple[Number, ...], _Array] | None = Field(None, repr=False)
     baseline: Number | None = None
@@ -39,16 +40,19 @@ class Samples(Waveform):
             return self
         self._exactly_one("file", "values")
         self._at_most_one("file", "time")
+        self._at_most_one("time", "time_step")
         keys = {key: getattr(self, key) for key in FILE_KEYS}
         if self.file is not None:
             record = read_record(self.file, keys, reference=True)
         else:
             for key, value in keys.items():
-                if value is not None:
+                if value is not None and key != "time_step":
                     refuse(key, value, "it needs a file; remove it, and give time in seconds")
-            if len(self.time or ()) != len(self.values or ()):
-                refuse("time", self.time, f"give one for each of the {len(self.values or ())} values")
-            record = ordered(np.array(self.time or ()), np.array(self.values), "time and values")
+            values = np.array(self.values)
+            time = self.time_step * np.arange(len(values)) if self.time_step else np.array(self.time or ())
+            if len(time) != len(values):
+                refuse("time", self.time, f"give one for each of the {len(values)} values, or a time_step")
+            record = ordered(time, values, "time and values")
         self._kept.value = Pulse(record, self.baseline)
         return self
 

@@ -1,0 +1,1 @@
+"""Reads measured tables of a material's properties against frequency."""
