@@ -1,11 +1,21 @@
 """Whether each material in use holds at the frequencies that the run needs."""
 
+import math
+
+import numpy as np
+
+from parfdtd.constants import EPS0
 from parfdtd.discretize.remarks import Remarks
 from parfdtd.discretize.solids import Scene
-from parfdtd.model import Model
+from parfdtd.model import Material, Model
+from parfdtd.model.fitting.forms import cole_cole_permittivity
+from parfdtd.model.fitting.spectrum import parts
+from parfdtd.model.library import REAL_TISSUE
+from parfdtd.model.tissues import MEASURED_BAND, TISSUES
 from parfdtd.model.units import pretty
 
 _SLACK = 1e-6
+_SPREAD = 1.25  # samples of one real tissue may differ by about this factor
 
 
 def remark_on_materials(model: Model, scene: Scene, remarks: Remarks) -> None:
@@ -16,13 +26,45 @@ def remark_on_materials(model: Model, scene: Scene, remarks: Remarks) -> None:
         fit = model.material_fit(name)
         remarks.notes.extend(f"{name!r} {note}" for note in fit.notes)
         remarks.warnings.extend(f"{name!r} {warning}" for warning in fit.warnings)
-        if material.band:
-            who, low, high = _needed(model)
-            if low < material.band[0] * (1 - _SLACK) or high > material.band[1] * (1 + _SLACK):
-                remarks.warnings.append(
-                    f"{name!r} is valid from {_span(*material.band)}, but the {who} {_span(low, high)}; keep within"
-                    " its band, or give data that cover those frequencies"
-                )
+        if not material.band:
+            continue
+        who, low, high = _needed(model)
+        entry = model.materials[name].library if name in model.materials else name
+        band, remedy = material.band, "keep within its band, or give data that cover those frequencies"
+        if entry in TISSUES and _leaves(MEASURED_BAND, low, high):
+            band = MEASURED_BAND
+        elif entry in TISSUES:
+            remedy = f'give library = "{entry}" a band that covers them, or use a wider pulse'
+        if _leaves(band, low, high):
+            remarks.warnings.append(
+                f"{name!r} is valid from {_span(*band)}, but the {who} {_span(low, high)}; {remedy}"
+            )
+        if entry in REAL_TISSUE:
+            remarks.warnings.extend(f"{name!r} {doubt}" for doubt in _unlike_tissue(material, entry, low, high))
+
+
+def _leaves(band: tuple[float, ...], low: float, high: float) -> bool:
+    return low < band[0] * (1 - _SLACK) or high > band[1] * (1 + _SLACK)
+
+
+def _unlike_tissue(material: Material, entry: str, low: float, high: float) -> list[str]:
+    """A warning, if one of Bui's poles is far from Gabriel's tissue anywhere in a band."""
+    low, high = np.clip([low, high], *MEASURED_BAND)
+    frequency = np.geomspace(low, high, 50)
+    own, real = material.complex_permittivity(frequency), cole_cole_permittivity(TISSUES[REAL_TISSUE[entry]], frequency)
+    factors = abs(np.log(parts(own) / parts(real))).max(axis=0)
+    worst = int(np.argmax(factors))
+    if factors[worst] < math.log(_SPREAD):
+        return []
+
+    def values(permittivity: np.ndarray) -> str:
+        conductivity = -2 * math.pi * frequency[worst] * EPS0 * permittivity[worst].imag
+        return f"ε′ = {permittivity[worst].real:.4g} and σ = {conductivity:.3g} S/m"
+
+    return [
+        f"is Bui's single pole, and not real tissue: at {pretty(frequency[worst], 'Hz')} it has {values(own)}, against"
+        f' {values(real)} after Gabriel; for real tissue and for SAR, use "{REAL_TISSUE[entry]}"'
+    ]
 
 
 def _span(low: float, high: float) -> str:

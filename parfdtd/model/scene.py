@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, model_
 
 from parfdtd.errors import InputError
 from parfdtd.model import consistency
-from parfdtd.model.base import Frozen, FrozenDict, Misplaced
+from parfdtd.model.base import Frozen, FrozenDict, Kept, Misplaced
 from parfdtd.model.fem import Fem
 from parfdtd.model.grid import Boundary, Grid, Time
 from parfdtd.model.imported import Stl, Voxels
@@ -21,6 +21,7 @@ from parfdtd.model.sources import AnySource
 from parfdtd.model.sweeps import Cases, Sweep
 from parfdtd.model.textured import Laminate, Mixture
 from parfdtd.model.thin import Coating, Sheet
+from parfdtd.model.tissues import rounded_band
 from parfdtd.model.units import listed
 
 AnyShape = Annotated[
@@ -60,12 +61,15 @@ class Model(Frozen):
     sweep: Annotated[tuple[Sweep, ...], BeforeValidator(listed), Field(max_length=8)] = ()
 
     _origin: Origin = PrivateAttr(default_factory=Origin)
+    _tissues: Kept = PrivateAttr(default_factory=lambda: Kept({}))  # fits, by material and band
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.solver == "fdtd" and "time" not in self.model_fields_set:
             raise Misplaced("time is missing; add it")
         consistency.check(self)
+        for name in {name for shape in self.objects for name in consistency.named_materials(shape).values()}:
+            self.material(name)  # a tissue is fitted here, so that every rank gets the same poles
         if self.sweep:
             Cases(self)
         return self
@@ -110,7 +114,22 @@ class Model(Frozen):
 
     def material_fit(self, name: str) -> Fit:
         """How a material became poles, with the notes and warnings on that."""
-        return (self.materials.get(name) or built_in(name)).fit
+        return self.fit_of(self.materials.get(name) or built_in(name))
+
+    def fit_of(self, material: Material) -> Fit:
+        """A tissue with no band of its own is fitted over that of the sources, which no monitor changes.
+
+        Finite elements solve at any frequency whatever the waveform, and poles cost them nothing: they take it whole.
+        """
+        if not material.takes_band:
+            return material.fit
+        band = None
+        if self.solver == "fdtd":
+            lows, highs = zip(*(source.waveform.full_band for source in self.sources), strict=True)
+            band = rounded_band(min(lows), max(highs))
+        if (material, band) not in self._tissues.value:
+            self._tissues.value[material, band] = material.fit_over(band)
+        return self._tissues.value[material, band]
 
     def place(self, key: str) -> str:
         """A key as messages name it: with its file, if there is one."""
