@@ -64,3 +64,11 @@ def test_a_name_is_never_mathtext():
 def test_bad_input_gives_code_2(line, message, capsys):
     assert main(["fit", *line.split()]) == 2
     assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("line", ["sample.csv --plot sample.csv", "model.toml tissue --plot link.png"])
+def test_a_plot_never_replaces_what_is_read(line, capsys):
+    Path("link.png").symlink_to("sample.csv")
+    assert main(["fit", *line.split()]) == 2
+    assert "would replace" in capsys.readouterr().err
+    assert Path("sample.csv").read_text() == BLOCKS["csv"]
