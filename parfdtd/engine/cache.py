@@ -19,6 +19,7 @@ from pathlib import Path
 
 import numba
 
+from parfdtd import components
 from parfdtd.engine import host
 
 log = logging.getLogger(__name__)
@@ -47,7 +48,7 @@ def _warn_unwritable(folder: Path) -> None:
 
 @cache
 def cache_folder() -> Path:
-    sources = _contents([os.path.dirname(__file__)], "[!.]*.py")
+    sources = _contents([os.path.dirname(__file__)], "[!.]*.py"), Path(components.__file__).read_bytes()
     name = digest(sources, __file__, sys.version, numba.__version__, host.features(), host.vector_bytes())
     user = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
     folder = Path(numba.config.CACHE_DIR or user) / "parfdtd" / name

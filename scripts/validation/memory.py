@@ -16,7 +16,7 @@ _PULSE = parfdtd.Ricker(frequency=1e10)
 _MATERIALS = {
     "glass": {"permittivity": 4},
     "wet": {"permittivity": 4, "conductivity": 0.5, "density": 1000, "debye": [{"delta": 30, "tau": 1e-11}]},
-    "plasma": {"drude": [{"frequency": 2e10, "damping": 1e9}], "lorentz": [{"delta": 1, "frequency": 3e10}]},
+    "plasma": {"drude": [{"plasma_frequency": 2e10, "damping": 1e9}], "lorentz": [{"delta": 1, "frequency": 3e10}]},
 }
 
 
