@@ -21,6 +21,7 @@ _SPACED = re.compile(rf'"[^"]*"|{_WORD}(?:\s*{_BRACKETS})?|{_BRACKETS}')
 _HASH = r"#(?!N/A|[A-Z]+(?:/0)?[!?])"  # but not a spreadsheet's #DIV/0!, which is a broken cell
 _COMMENT = re.compile(rf'\s*"?(?:{_HASH}|%|//|!)+')
 _REMARK = re.compile(rf" {_HASH}(?![,;\t]|$)")  # but not the end of a title, like "Sample #"
+_TOTAL = re.compile(r'[\s"]*((?:grand )?totals?|sum|mean|average)[:"]*(?:\s*[,;|\t]|\s+[-+\d])', re.IGNORECASE)
 _FIGURES = re.compile(r"[ \t]*[-+]?\d[-+\d.,;|eE \t]*")  # a line that needs no closer look, below another row
 
 
@@ -53,7 +54,10 @@ class Block:
 
     @cached_property
     def width(self) -> int:
-        return max(map(len, self.sample))
+        """With any empty columns at the end that have titles."""
+        filled = max(map(len, self.sample))
+        titled = len(self.heading[-1].cells) if self.heading and self.delimiter != " " else 0
+        return titled if filled < titled == self.texts[0].count(self.delimiter) + 1 else filled
 
     def column(self, place: int) -> list[str]:
         return [cells[place] if place < len(cells) else "" for cells in self.rows]
@@ -94,9 +98,14 @@ def _roughly(cell: str) -> float:
     return float(cell.lower().replace(",", ".").replace("d", "e"))
 
 
+def split_at_spaces(line: str) -> list[str]:
+    """A unit in brackets stays with its title."""
+    return _SPACED.findall(line)
+
+
 def _split(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
-        cells = _SPACED.findall(line)
+        cells = split_at_spaces(line)
     elif '"' in line:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     else:
@@ -124,6 +133,9 @@ def _delimiter(lines: list[str]) -> str:
     marks = ";\t| " if 2 * len(firm) > len(lines) else ";\t,| "
     best = max(marks, key=lambda mark: sum(_merit(_split(line, mark)) for line in lines))
     rows = [line for line in lines if best == " " and _is_row(_split(line, " "))]
+    figures = [line for line in rows if _FIGURES.fullmatch(line)]
+    if figures and all(_split(line, "\t") == _split(line, " ") for line in figures):
+        return "\t"  # only a heading spoke for spaces
     by_tab, by_space = ({len(_split(line.strip(), mark)) for line in rows} for mark in "\t ")
     return "\t" if len(by_space) > 1 and by_tab == {min(by_space)} else best
 
@@ -164,7 +176,7 @@ def _gather(
             if not (cells := _split(text, delimiter)):
                 continue
             # A row may have many labels, and a broken one must be reported and not passed over.
-            labelled = delimiter != " " and sum(map(is_number, cells)) > 2
+            labelled = delimiter != " " and (sum(map(is_number, cells)) > 2 or (fewest == 1 and is_number(cells[0])))
             if comment or not (_is_row(cells, fewest) or labelled or (is_open and is_number(cells[0]))):
                 heading.append(Line(number, cells))
                 harmless = comment and not is_titles(cells)
@@ -176,7 +188,20 @@ def _gather(
         heading.clear()
         blocks[-1].numbers.append(number)
         blocks[-1].texts.append(text)
-    return blocks
+    return [_without_totals(block) for block in blocks]
+
+
+def _without_totals(block: Block) -> Block:
+    """A spreadsheet may end in a row of sums and one of means. Several rows with one such label are data."""
+    count, labels = len(block), set()
+    while count > 1 and (total := _TOTAL.match(block.texts[count - 1])):
+        if total[1] in labels:
+            return block
+        labels.add(total[1])
+        count -= 1
+    if not labels or any(map(_TOTAL.match, block.texts[:count])):
+        return block
+    return block.only(range(count))
 
 
 def refuse_rivals(blocks: Sequence[Block], chosen: Block) -> None:

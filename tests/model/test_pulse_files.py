@@ -58,8 +58,11 @@ UNIT, STEP = {"time_unit": "ps"}, {"time_step": "250 fs"}
         ("Index,Signal\n" + rows("{n},{v}"), STEP),
         (rows("{n}\t{v}"), STEP),
         ("Sample;Reference\n" + rows("1;{v}"), STEP),
+        ("Signal,Remark\n" + rows("{v},good"), STEP),
+        ("Index,Time (ps),Signal\n" + rows("{n},{t},{v}") + "Total,442.5,2.2\nMean,7.4,0.04\n", {}),
+        ("Time (ps),Signal,Remark\n" + rows("{t},{v},"), {}),
     ],
-    ids=range(18),
+    ids=range(21),
 )
 def test_forms(read, content, keys):
     record = read(content, **keys)
@@ -81,8 +84,11 @@ def test_forms(read, content, keys):
         ('Time (ps),Signal\n0,0\n1,999\n2,"1,500"\n3,500\n4,10\n', {}, "line 4: signal = '1,500'.*thousands"),
         ("Time (ps),Signal\n0,0\n1,999\n2,1,500\n3,500\n4,10\n", UNIT, "line 4.*thousands"),
         ("t/ps E\n0 0\n1 999\n2 1 500\n3 500\n4 10\n", UNIT, "line 4.*thousands"),
+        ("Index,Time (ps),Signal\n" + rows("{n},{t},"), {}, "none of.*is a signal"),
+        ("Signal\n#DIV/0!\n" + rows("{v}", 1), STEP, "line 2.*give a number"),
+        ("Index,Signal\n" + rows("{n},{v}", 0, 9) + rows("{n},{v}", 10), STEP, "rows may be missing"),
     ],
-    ids=range(12),
+    ids=range(15),
 )
 def test_refusals(read, content, keys, message):
     with pytest.raises(InputError, match=message):
@@ -100,6 +106,18 @@ def test_thousands(read, cells):
         1500,
         0,
     ]
+
+
+def test_a_gap_among_samples_without_times(read, caplog):
+    read(rows("{v}\n"), **STEP)
+    assert not caplog.text
+    read(rows("{v}", 0, 9) + "\n" + rows("{v}", 10), **STEP)
+    assert "line 10: it has no sample" in caplog.text
+
+
+def test_rows_that_are_missing_are_timed_by_their_numbers(read):
+    content = "Index,Signal\n" + rows("{n},{v}", 0, 9) + rows("{n},{v}", 10)
+    assert read(content, time_column=1, time_unit="250 fs").time / 1e-12 == pytest.approx(np.delete(PS, 9))
 
 
 def test_values_at_a_step(tmp_path):

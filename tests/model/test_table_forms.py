@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytest
+from running import solve, wave
 
 import parfdtd
 from parfdtd import InputError
 from parfdtd.constants import C0, EPS0
 from parfdtd.model.tables.table import read_table
+from parfdtd.reference import LayeredCylinder
 
 F = np.linspace(1e9, 12e9, 12)
 GHZ = F / 1e9
@@ -75,8 +77,13 @@ def read(path, columns=None):
         (text("No,Freq,e',e''", COUNT, GHZ, E1, E2), ["frequency GHz", "eps1", "eps2"]),
         (text("f/GHz,n,k,eps1,eps2", GHZ, 2 * N, K, E1, E2), ["eps1", "eps2"]),
         (text("f/GHz,n,k,n,k,T", GHZ, 2 * N, K, N, K, 20), ["frequency", "skip", "skip", "n", "k"]),
+        (text("Date:\tMay 02, 2020 10:00\nfrequency\tTr 1  Data(e')\t(e'')", F, E1, E2, gap="\t"), None),
+        (text("# Frequency (GHz) n k", GHZ, N, K, gap="\t"), None),
+        (text("FREQUENCY (MHZ),N,K,NOTES", F / 1e6, N, K, ""), None),
+        (text("WL,N", MICRONS, N) + text("WL,K", MICRONS, K), None),
+        (text("No,f/GHz,n,k", COUNT, GHZ, N, K) + "Total,78,90,12\n", None),
     ],
-    ids=range(20),
+    ids=range(25),
 )
 def test_forms(save, content, columns):
     frequency, permittivity, _ = read(save(content), columns)
@@ -156,6 +163,30 @@ def test_where_picks_one_and_survives_copying(save):
     assert hash(parfdtd.Material(**material.model_dump())) == hash(material)
     with pytest.raises(InputError, match=r"no row has T = 30.*'20', '25'"):
         parfdtd.fit(path, where={"T": 30})
+
+
+def test_where_ignores_case_and_kinds_of_space(save):
+    path = save(sweep(TITLES + ",tissue", F, 17e9, ["Lean meat", "lean\xa0meat"] * 6) + sweep("", F, 5e9, "lard"))
+    fit = parfdtd.fit(path, where={"tissue": "lean meat"})
+    assert fit.data.frequency == pytest.approx(F) and "takes 12 of 24 rows" in fit.notes
+
+
+def test_a_coated_rod_from_a_table_with_permeability(save):
+    f = np.array([1, 2, 2.5, 3, 4, 5, 6])
+    mu = 1 + 4 / (1 + 1j * f / 3)
+    table = save(text("Frequency (GHz), eps1, eps2, mu1, mu2", f, 17, 0.35, mu.real, -mu.imag))
+    layers = (0.102, "m"), (0.1, "pec")
+    model = parfdtd.Model(
+        grid={"x": [-0.11, 0.11], "y": [-0.11, 0.11], "spacing": 1e-3},
+        time={"stop": 4e-9},
+        materials={"m": {"table": table}},
+        objects=[parfdtd.Cylinder(center=[0, 0], radius=radius, material=name) for radius, name in layers],
+        sources=[wave([1, 0], waveform=parfdtd.Ricker(frequency=2.4e9))],
+        monitors=[{"type": "far_field", "name": "far", "frequencies": [3e9], "phi": [180]}],
+    )
+    coat = parfdtd.Material(permittivity=17 - 0.35j, permeability=3 - 2j, frequency=3e9)
+    exact = LayeredCylinder([0.1, 0.102], ["pec", coat], 3e9, "TM").rcs(180)
+    assert 10 * np.log10(solve(model)["far"].rcs.item() / exact) == pytest.approx(0, abs=0.2)
 
 
 def test_sets_that_cannot_be_compared_are_warned_of(save):

@@ -1,5 +1,6 @@
 """A spectrometer's text export: one or more columns of signals, against a column of times or at a given step."""
 
+import logging
 import re
 import unicodedata
 from itertools import pairwise, zip_longest
@@ -14,6 +15,8 @@ from parfdtd.model.rows import Block, Line, is_number, is_numeral, refuse_rivals
 from parfdtd.model.tables.titles import ABSCISSAS, parse_title
 from parfdtd.model.text import read_text
 
+log = logging.getLogger(__name__)
+
 _MOST_BYTES = 256 * 2**20
 _MOST_LINES = 2 * MOST_SAMPLES  # every other one may be empty
 _PREFIXES = {"f|femto": 1e-15, "p|pico": 1e-12, "n|nano": 1e-9, "μ|u|micro": 1e-6, "m|milli": 1e-3, "": 1.0}
@@ -25,6 +28,7 @@ _MAY_COUNT = re.compile(
     r"(?![a-z])",
     re.IGNORECASE,
 )
+_BROKEN = re.compile(r"\(\d[\d.,]*\)|\d[\d.,]*-|#?n/a|#[A-Z]+(?:/0)?[!?]", re.IGNORECASE)  # a cell, and no title
 _STAGE = re.compile(r"[\s_/(\[][mμµu]m[)\]]?$", re.IGNORECASE)
 _UNIT_REMARK = re.compile(r"(?:(?:time|delay)[ _]?units?|(?:x|horizontal)[ _-]?(?:axis|units?))\W+(.+)", re.IGNORECASE)
 
@@ -59,6 +63,7 @@ def read_export(
     signal = choose(path, "column", column, others, reference)
     notes = [f"takes the column {show(titles[signal])}"] * (column is None and len(others) > 1)
     if clock.step:
+        _check_unbroken(block, counters)
         (values,) = read_columns(block, {"signal": signal - 1})
         if block.width == 1 and values[0] == len(values) - 1 > abs(values[1:]).max(initial=0):  # it counts the rest
             block, values = block.only(range(1, len(block))), values[1:]
@@ -73,6 +78,21 @@ def read_export(
     if len(blocks) > 1:
         notes.append(f"takes lines {block.numbers[0]} to {block.numbers[-1]}")
     return ordered(time, values, path, block.numbers)._replace(name=titles[signal], notes=tuple(notes))
+
+
+def _check_unbroken(block: Block, counters: list[int]) -> None:
+    """Without times, a sample that is missing moves all those after it."""
+    if block.heading and all(map(_BROKEN.fullmatch, (last := block.heading[-1]).cells)):
+        raise InputError(f"{block.path}, line {last.number}: {show(last.cells[0])}: give a number")
+    if counters and not any(block.counts_rows(n - 1) for n in counters):
+        raise InputError(
+            f"{block.path}: column {counters[0]} does not count by one, so rows may be missing; in place of time_step,"
+            f" set time_column = {counters[0]}, and time_unit to the time that 1 stands for"
+        )
+    gaps = np.diff(block.numbers)
+    if not counters and len(gaps) and gaps.max() > gaps.min():
+        line = block.numbers[np.argmax(gaps > gaps.min())] + 1
+        log.warning("%s, line %d: it has no sample, and takes no time; if one is missing, fill it in", block.path, line)
 
 
 def _names_time(cells: list[str]) -> bool:
@@ -168,7 +188,7 @@ def _titles(heading: list[Line], width: int) -> dict[int, str]:
         cells = line.cells
         if len(cells) != width:  # titles are not always set apart as the numbers are
             cells = [cell.strip() for cell in re.split(r"[,;\t]|\s{2,}|(?<=[)\]])\s", ";".join(cells)) if cell.strip()]
-        if len(cells) != width and _TIME.match(text := " ".join(line.cells)):
+        if len(cells) != width and _TIME.match(text := " ".join(line.cells)) and not _COUNTER.fullmatch(line.cells[0]):
             words = [word.rstrip(",;") for word in text.split()]
             ends = [n for n in range(1, min(len(words), 5)) if unit_in(" ".join(words[:n]))]
             cells = [" ".join(words[: ends[0]]), " ".join(words[ends[0] :])] if ends and width == 2 else cells

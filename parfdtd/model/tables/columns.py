@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from itertools import zip_longest
 
 from parfdtd.model.base import show
-from parfdtd.model.rows import Block, Line
+from parfdtd.model.rows import Block, Line, split_at_spaces
 from parfdtd.model.tables.titles import ABSCISSAS, Title, parse_title
 
 Forms = dict[str, tuple[str, ...]]  # each real part, and the ways of giving its loss, in order of preference
@@ -32,6 +32,8 @@ def own_titles(block: Block, cells: list[str], width: int) -> list[Title]:
     """One for each column, or none if the cells do not match the columns."""
     if len(cells) != width:  # titles are not always set apart as the numbers are
         cells = [cell.strip() for cell in re.split(r"[,;\t]|\s{2,}", ";".join(cells)) if cell.strip()]
+    if len(cells) == 1:
+        cells = split_at_spaces(cells[0])
     if len(cells) != width:
         return []
     titles = [parse_title(cell) for cell in cells]

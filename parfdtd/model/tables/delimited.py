@@ -1,6 +1,7 @@
 """A table saved as text in columns. It may have several blocks, such as one of n and one of k."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -92,7 +93,7 @@ def _data_blocks(blocks: list[Block], remarks: Remarks) -> list[Block]:
 
 def _layout(block: Block, names: Sequence[str] | None, several: bool) -> _Layout:
     refuse_split_thousands(block)
-    width, lines = max(map(len, block.rows)), title_lines(block)
+    width, lines = max(block.width, *map(len, block.rows)), title_lines(block)
     options = [own_titles(block, line.cells, width) for line in lines]
     own = max(options, key=lambda titles: sum(map(_is_clear, titles)), default=[])
     layout = _Layout(block, own, [], f"{block.path}, line {lines[0].number}" if lines else block.path)
@@ -135,6 +136,8 @@ def _check_wanted(layouts: list[_Layout], wanted: list[str]) -> None:
 
 def _read(layout: _Layout, wanted: list[str], where: Mapping[str, object], remarks: Remarks, alone: bool) -> Readings:
     block, kinds = _selected(layout, where), layout.kinds
+    if where:
+        remarks.notes.append(f"takes {len(block)} of {len(layout.block)} rows")
     if not (axis := axis_of(kinds, layout.named)):
         texts = [title.text for title in layout.titles][:12]
         raise layout.refusal(f"the titles {texts} do not name frequency, wavelength or wavenumber")
@@ -163,9 +166,9 @@ def _with_unit(title: Title, values: np.ndarray, remarks: Remarks) -> Title:
     """The unit that goes without saying, if there is one."""
     if title.unit:
         return title
-    if title.kind == "frequency" and values.max() >= _SURELY_HERTZ:
+    if title.kind == "frequency" and (values >= _SURELY_HERTZ).any():
         unit = "Hz"
-    elif title.text == "wl":  # as refractiveindex.info writes it
+    elif title.text.lower() == "wl":  # as refractiveindex.info writes it
         unit = "µm"
     elif title.kind == "conductivity":
         unit = "S/m"
@@ -210,4 +213,5 @@ def _bare(title: str) -> str:
 
 
 def _comparable(cell: str) -> float | str:
-    return float(cell.lower().replace(",", ".").replace("d", "e")) if is_number(cell) else cell.strip().casefold()
+    cell = " ".join(unicodedata.normalize("NFKC", cell).casefold().split())
+    return float(cell.replace(",", ".").replace("d", "e")) if is_number(cell) else cell

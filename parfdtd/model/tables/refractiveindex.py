@@ -29,7 +29,7 @@ def read_database_file(path: str, text: str, band: Sequence[float] | None) -> li
     import yaml
 
     try:
-        root = yaml.compose(text.expandtabs(4), yaml.SafeLoader)
+        root = yaml.compose(text.expandtabs(4).replace("\xa0", " "), yaml.SafeLoader)
     except (yaml.YAMLError, RecursionError) as error:
         mark = getattr(error, "problem_mark", None)
         place = f"{path}, line {mark.line + 1}" if mark else path

@@ -74,7 +74,7 @@ class Title(NamedTuple):
         spelled = re.sub(r"(?<=m)\^?[{(]?-1[})]?$", "^-1", self.unit.replace("CM", "cm"))
         # Only units with no other reading may be in either case: mHz is not MHz.
         cased = {"hz": "Hz", "khz": "kHz", "ghz": "GHz", "thz": "THz", "s/m": "S/m", "nm": "nm", "um": "um"}
-        spelled = cased.get(spelled.lower(), spelled)
+        spelled = cased.get(spelled.lower(), re.sub("^M(?i:hz)$", "MHz", spelled))
         if self.kind == "energy":
             spelled = spelled.replace("eV", "V") if spelled.endswith("eV") else "?"
         if self.kind == "angular_frequency":
