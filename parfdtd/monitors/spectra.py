@@ -19,6 +19,9 @@ from parfdtd.storage.writer import ResultFile
 _WEAKEST = 1e-3  # of the source's spectrum, below which rounding and truncation take over
 ENDING = 1 / 16  # the part of a run in which the fields should be still
 _FEW_SUMS = 2**22  # of cells times frequencies, below which importing SciPy's BLAS costs more than it saves
+_WEIGHTS_AT_A_TIME = 2**17  # frequencies times steps
+_VALUES_AT_A_TIME = 2**18  # frequencies times cells, in finishing
+_FEWEST_STEPS = 8  # at a time, to repay a pass over the sums
 
 
 def sine_window(plan: Plan) -> np.ndarray:
@@ -96,6 +99,11 @@ class SpectralRecorder(Recorder):
             return None
         return self.plan.waves[0].intensity(self.frequencies) * np.prod(np.delete(np.diff(bounds), guide))
 
+    def batches(self, values_each: int) -> list[range]:
+        """The frequencies' numbers, a few at a time, so that work on that many values of each takes bounded memory."""
+        numbers, together = range(len(self.frequencies)), max(1, _VALUES_AT_A_TIME // max(1, values_each))
+        return [numbers[first : first + together] for first in numbers[::together]]
+
     def frequency_axis(self) -> Array:
         return Array(self.frequencies, ("frequency",), "Hz")
 
@@ -106,6 +114,7 @@ class SpectralRecorder(Recorder):
         self._sums.append(np.zeros((2 * len(self.frequencies), 1)))
         self._latest = [np.zeros(sums.shape[1], sums.dtype) for sums in self._sums]
         self._latest_step = 0
+        self._closing: np.ndarray | None = None
         return taps
 
     def _sampled(self, steps: np.ndarray) -> np.ndarray:
@@ -117,7 +126,10 @@ class SpectralRecorder(Recorder):
     def _kernel(self, steps: np.ndarray) -> np.ndarray:
         if self._window is not None:
             return np.tile(self._fit[np.searchsorted(self._window, steps)], (len(self.frequencies), 1))
-        return np.exp(-2j * np.pi * np.outer(self.frequencies, self.plan.clock.time(steps))) * self._fade(steps, True)
+        return self._phases(steps) * self._fade(steps, True)
+
+    def _phases(self, steps: np.ndarray) -> np.ndarray:
+        return np.exp(-2j * np.pi * np.outer(self.frequencies, self.plan.clock.time(steps)))
 
     def _fade(self, steps: np.ndarray, followed: bool) -> np.ndarray:
         """Weights, as (frequency, step), that sum the changes from sample to sample, and fade those near the end.
@@ -137,16 +149,19 @@ class SpectralRecorder(Recorder):
         steps = steps[self._sampled(steps)]
         if not len(steps):
             return
-        kernel = self._kernel(steps)
-        kernel = np.vstack([kernel.real, kernel.imag])
         signal = self._waveform(self.plan.clock.time(steps) - self.plan.drives[0].delay)[:, None]
-        for sums, latest, values in zip(self._sums, self._latest, [*samples, signal], strict=True):
-            if self.plan.mesh.cells * len(self.frequencies) < _FEW_SUMS:
-                sums += kernel.astype(sums.dtype) @ values
-            elif sums.size:
-                add_product(sums, kernel, values)
+        together = max(_FEWEST_STEPS, _WEIGHTS_AT_A_TIME // len(self.frequencies))
+        for some in (slice(first, first + together) for first in range(0, len(steps), together)):
+            kernel = self._kernel(steps[some])
+            kernel = np.vstack([kernel.real, kernel.imag])
+            for sums, values in zip(self._sums, [*samples, signal], strict=True):
+                if self.plan.mesh.cells * len(self.frequencies) < _FEW_SUMS:
+                    sums += kernel.astype(sums.dtype) @ values[some]
+                elif sums.size:
+                    add_product(sums, kernel, values[some])
+        for latest, values in zip(self._latest, [*samples, signal], strict=True):
             latest[:] = values[-1]
-        self._latest_step = int(steps[-1])
+        self._latest_step, self._closing = int(steps[-1]), None
 
     def save(self) -> Memory:
         own = {"sums": self._sums[-1].tolist(), "latest": self._latest[-1].tolist()}
@@ -154,26 +169,31 @@ class SpectralRecorder(Recorder):
 
     def restore(self, memory: Memory) -> None:
         self._sums[-1][...], self._latest[-1][...] = memory.shared["sums"], memory.shared["latest"]
-        self._latest_step = memory.shared["step"]
+        self._latest_step, self._closing = memory.shared["step"], None
 
     def tapped(self) -> list[tuple[int, np.ndarray]]:
         return [(n, values) for n in range(len(self._fields)) for values in (self._sums[n], self._latest[n][None])]
 
-    def _sum(self, tap: int, number: int) -> np.ndarray:
-        total = self._sums[tap][number] + 1j * self._sums[tap][number + len(self.frequencies)].astype(float)
-        if self._window is None:
+    def _closing_weights(self) -> np.ndarray:
+        """For each frequency, what the latest sample must still add to the sums, if none follows it."""
+        if self._closing is None:
             step = np.array([self._latest_step])
-            correction = (self._fade(step, False) - self._fade(step, True))[number]
-            total += (
-                self._latest[tap]
-                * correction
-                * np.exp(-2j * np.pi * self.frequencies[number] * self.plan.clock.time(step))
-            )
+            self._closing = ((self._fade(step, False) - self._fade(step, True)) * self._phases(step))[:, 0]
+        return self._closing
+
+    def _sum(self, tap: int, number: int) -> np.ndarray:
+        total = np.zeros(len(self._latest[tap]), complex)
+        if self._window is None:
+            np.multiply(self._latest[tap], self._closing_weights()[number], out=total, dtype=complex)
+        total.real += self._sums[tap][number]
+        total.imag += self._sums[tap][number + len(self.frequencies)]
         return total
 
     def phasors(self, tap: int, number: int) -> np.ndarray:
         """A tap's values at one of the frequencies, in SI."""
         field, angle = self._fields[tap], -2j * math.pi * self.frequencies[number]
         lag = self.plan.drives[0].delay + (field >= 3) * self.plan.clock.step / 2
+        values = self._sum(tap, number)
         with np.errstate(divide="ignore", invalid="ignore"):
-            return self._sum(tap, number) * (si_factor(self.plan, field) * np.exp(angle * lag) / self._sum(-1, number))
+            values *= si_factor(self.plan, field) * np.exp(angle * lag) / self._sum(-1, number)
+        return values
