@@ -10,7 +10,7 @@ from parfdtd.discretize.interpolation import even_cubic
 from parfdtd.discretize.lattice import Lattice, ringing
 from parfdtd.discretize.mesh import Mesh
 from parfdtd.discretize.surfaces import Patch, Zone, mirrors
-from parfdtd.discretize.wave_tables import GradedTable, NarrowTable, WaveTable, WideTable
+from parfdtd.discretize.wave_tables import GradedTable, NarrowTable, WaveTable, WideTable, graded_wave
 from parfdtd.engine.layout import is_staggered
 from parfdtd.engine.ports import Injection
 from parfdtd.errors import InputError
@@ -42,6 +42,7 @@ class PlaneWaveDrive:
                 " graded, and a plane wave can cross a graded axis only straight along it, with no ground to strike;"
                 f" give {AXES[graded[0]]} one spacing"
             )
+        self.graded_axis = graded[0] if graded else None  # the one along which it travels
         self._ladder = self._graded_samples(graded[0], direction) if graded else None
         self._lattice = Lattice.of(mesh, step)
         if self._ladder is not None:
@@ -64,6 +65,19 @@ class PlaneWaveDrive:
             nodes = np.append(nodes, line.position(index.max() + 1))
         samples = np.interp(np.arange(2 * len(nodes) - 1) / 2, np.arange(len(nodes)), nodes)
         return np.sort(direction[axis] * (samples - self._center[axis]))
+
+    def along_graded_axis(self, frequency: np.ndarray) -> np.ndarray:
+        """The wave of unit amplitude, continued beyond its box, as (frequency, sample).
+
+        Sample 2n is node n of the `graded_axis`, and 2n + 1 the middle of the cell above it.
+        """
+        assert self.graded_axis is not None and self._ladder is not None
+        nodes, sense = self._mesh.lines[self.graded_axis].nodes, round(self.parts[0][0][self.graded_axis])
+        samples = np.interp(np.arange(2 * len(nodes) - 1) / 2, np.arange(len(nodes)), nodes)
+        distances = sense * (samples - self._center[self.graded_axis])[::sense]
+        first = int(np.argmin(abs(distances - self._ladder[0])))
+        span = slice(first, first + len(self._ladder))
+        return graded_wave(distances, 2 * np.pi * frequency, self._lattice.step, span)[::sense].T
 
     def intensity(self, frequency: np.ndarray) -> np.ndarray:
         """The power per area that the grid carries in the wave, if that travels along an axis."""

@@ -89,19 +89,29 @@ class NarrowTable(WaveTable):
         return np.vstack([np.ascontiguousarray(part) @ self._filters.T for part in np.split(recent, 16)])
 
 
+def graded_wave(at: np.ndarray, frequency: np.ndarray, step: float, span: slice = slice(None)) -> np.ndarray:
+    """A wave along a graded axis, as (distance, angular frequency). It solves the grid's equations exactly.
+
+    The distances `at` are those of the nodes and cell middles in turn, from a node to a node, and so is their `span`.
+    The wave leaves that span at its far end, and is as in vacuum at its node nearest to distance zero.
+    """
+    first, stop, _ = span.indices(len(at))
+    seen = 2 / (C0 * step) * np.sin(frequency * step / 2)
+    wave = np.ones((len(at), len(frequency)), complex)
+    wave[stop - 2] = np.exp(1j * np.arcsin(np.minimum(seen * (at[stop - 1] - at[stop - 2]), 1)))
+    for n in range(stop - 2, 0, -1):
+        wave[n - 1] = wave[n + 1] + 1j * seen * (at[n + 1] - at[n - 1]) * wave[n]
+    for n in range(stop - 1, len(at) - 1):
+        wave[n + 1] = wave[n - 1] - 1j * seen * (at[n + 1] - at[n - 1]) * wave[n]
+    anchor = first + 2 * np.argmin(abs(at[first:stop:2]))
+    return wave * np.exp(-1j * frequency / C0 * at[anchor]) / wave[anchor]
+
+
 class GradedTable(NarrowTable):
-    """Along a graded axis. The distances are those of its nodes and cell middles in turn, from a node to a node."""
+    """Along a graded axis, at the distances that `graded_wave` takes."""
 
     def _travel(self, k: np.ndarray, frequency: np.ndarray) -> np.ndarray:
-        """Steps the grid's equations back from a wave that leaves at the far end."""
-        at, step = self._distances, self._lattice.step
-        seen = 2 / (C0 * step) * np.sin(frequency * step / 2)
-        wave = np.ones((len(at), len(frequency)), complex)
-        wave[-2] = np.exp(1j * np.arcsin(seen * (at[-1] - at[-2])))
-        for n in range(len(at) - 2, 0, -1):
-            wave[n - 1] = wave[n + 1] + 1j * seen * (at[n + 1] - at[n - 1]) * wave[n]
-        anchor = 2 * np.argmin(abs(at[::2]))
-        return wave * np.exp(-1j * frequency / C0 * at[anchor]) / wave[anchor]
+        return graded_wave(self._distances, frequency, self._lattice.step)
 
 
 class WideTable(WaveTable):

@@ -2,10 +2,17 @@
 
 By reciprocity, the far field in a direction is the overlap of the surface's currents with a plane wave that travels
 that way. With the grid's own plane wave, the result does not depend on where the surface lies.
+
+The extinction is the part of the overlap with the incident wave that is in phase with it. For a weak scatterer that is
+a small part, so the wave must be the very one that the grid carries, on a graded axis too.
 """
+
+from collections.abc import Iterator
+from itertools import repeat
 
 import numpy as np
 
+from parfdtd.components import Component
 from parfdtd.constants import C0, ETA0
 from parfdtd.discretize.lattice import Lattice
 from parfdtd.discretize.plan import Plan
@@ -23,7 +30,8 @@ from parfdtd.storage.data import Array, Group
 from parfdtd.storage.writer import ResultFile
 
 MOST_VALUES = 10**8
-_DIRECTIONS_AT_A_TIME = 2048
+_MOST_DIRECTIONS, _FEWEST_DIRECTIONS = 2048, 32  # at a time
+_PHASES_AT_A_TIME = 2**16  # directions times the cells along a side
 
 
 class FarFieldRecorder(SpectralRecorder):
@@ -39,6 +47,8 @@ class FarFieldRecorder(SpectralRecorder):
                 f" {MOST_VALUES:,}; ask for fewer"
             )
         self._walls = walls(plan.model.boundary, plan.mesh.dimensions)
+        longest = max(len(line.nodes) for line in plan.mesh.lines)
+        self._directions_at_a_time = int(np.clip(_PHASES_AT_A_TIME // longest, _FEWEST_DIRECTIONS, _MOST_DIRECTIONS))
 
     def memory(self, block: Block) -> float:
         sums = (2 * len(self.frequencies) + 2) * self.plan.dtype.itemsize
@@ -49,6 +59,8 @@ class FarFieldRecorder(SpectralRecorder):
 
     def connect(self, world: World) -> list[Tap]:
         self._world, self._surface = world, Surface(self.plan, world, self._zone)
+        mesh, center = self.plan.mesh, self.plan.zones.center
+        self._offsets = [patch.offsets(mesh, center, of_partner=True) for patch in self._surface.patches]
         return self.start(self._surface.taps, self.plan.dtype)
 
     def _overlaps(
@@ -57,54 +69,89 @@ class FarFieldRecorder(SpectralRecorder):
         """With waves of phase zero at the centre, for (n, 3) directions and (m, n, 3) polarizations, as (m, n)."""
         k = self._lattice.wavenumber(2 * np.pi * frequency, directions)
         sums = np.zeros((len(directions), 6), complex)
-        for first in range(0, len(directions), _DIRECTIONS_AT_A_TIME):
-            chosen = slice(first, first + _DIRECTIONS_AT_A_TIME)
-            wave_vectors, phases = k[chosen, None] * directions[chosen], {}
-            for patch, current in zip(self._surface.patches, currents, strict=True):
-                if not current.size:
-                    continue
-                factors = []
-                for axis, along in enumerate(patch.offsets(self.plan.mesh, self.plan.zones.center, of_partner=True)):
-                    if (key := (axis, along.tobytes())) not in phases:
-                        phases[key] = np.exp(1j * np.outer(wave_vectors[:, axis], along))
-                    factors.append(phases[key])
-                u, v = (factor for axis, factor in enumerate(factors) if axis != patch.normal)
-                overlap = np.einsum("nv,nv->n", u @ current.squeeze(patch.normal), v)
-                sums[chosen, patch.partner] += overlap * factors[patch.normal][:, 0]
+        wave_vectors, phases = k[:, None] * directions, {}
+        for patch, offsets, current in zip(self._surface.patches, self._offsets, currents, strict=True):
+            if not current.size:
+                continue
+            factors = []
+            for axis, along in enumerate(offsets):
+                if (key := (axis, along.tobytes())) not in phases:
+                    phases[key] = np.exp(1j * np.outer(wave_vectors[:, axis], along))
+                factors.append(phases[key])
+            u, v = (factor for axis, factor in enumerate(factors) if axis != patch.normal)
+            overlap = np.einsum("nv,nv->n", u @ current.squeeze(patch.normal), v)
+            sums[:, patch.partner] += overlap * factors[patch.normal][:, 0]
         return (self._lattice.fields(k, directions, vectors) * sums).sum(axis=-1)
 
-    def _at(self, number: int) -> np.ndarray:
-        """This rank's share of the theta and phi fields, and after them of the outward and the extinguished power."""
-        frequency, surface = self.frequencies[number], self._surface
-        phasors = [self.phasors(tap, number) for tap in range(len(surface.taps))]
-        currents = [
-            surface.shaped(n, phasors[n][None])[0] * (surface.areas(n) * patch.sign * (ETA0 if patch.field >= 3 else 1))
-            for n, patch in enumerate(surface.patches)
-        ]
-        basis = spherical(self._theta[:, None], self._phi).reshape(3, -1, 3)
+    def _fields_at(self, frequency: float, currents: list[np.ndarray], chosen: np.ndarray) -> np.ndarray:
+        """This rank's share of the theta and phi fields, as (2, chosen direction). Phi counts fastest."""
+        k = 2 * np.pi * frequency / C0
+        spreading = 4 * np.pi if self.plan.mesh.dimensions == 3 else np.sqrt(8j * np.pi * k)
+        basis = spherical(self._theta[chosen // len(self._phi)], self._phi[chosen % len(self._phi)])
         fields = sum(
             parity * self._overlaps(frequency, currents, flip * basis[0], flip * basis[1:])
             for flip, parity in mirrors(self._walls)
         )
-        k = 2 * np.pi * frequency / C0
-        spreading = 4 * np.pi if self.plan.mesh.dimensions == 3 else np.sqrt(8j * np.pi * k)
-        fields = fields * (-1j * k / spreading * np.exp(1j * k * (basis[0] @ self.plan.zones.center)))
+        return fields * (-1j * k / spreading * np.exp(1j * k * (basis[0] @ self.plan.zones.center)))
 
-        extinguished = 0.0
-        for wave in self.plan.waves[:1]:
-            directions, polarizations = np.array(wave.parts).swapaxes(0, 1)
+    def _graded_waves(self) -> Iterator[np.ndarray | None]:
+        """At each frequency, the incident wave along its axis if that is graded."""
+        waves = self.plan.waves
+        if not waves or waves[0].graded_axis is None:
+            yield from repeat(None, len(self.frequencies))
+            return
+        for numbers in self.batches(2 * len(self.plan.mesh.lines[waves[0].graded_axis].nodes)):
+            yield from waves[0].along_graded_axis(self.frequencies[numbers])
+
+    def _extinguished(self, frequency: float, currents: list[np.ndarray], graded: np.ndarray | None) -> float:
+        """This rank's share of the power. `graded` is the wave along its axis, if that is graded."""
+        wave = self.plan.waves[0]
+        directions, polarizations = np.array(wave.parts).swapaxes(0, 1)
+        if graded is None or (axis := wave.graded_axis) is None:
             overlap = self._overlaps(frequency, currents, directions, polarizations[None]).sum()
-            extinguished = (overlap * wave.amplitude * np.exp(1j * k * C0 * wave.delay)).real / (2 * ETA0)
-        return np.append(fields, [surface.outward_power(phasors), extinguished])
+        else:
+            overlap, fields = 0j, np.append(polarizations[0], np.cross(directions[0], polarizations[0]))
+            for patch, current in zip(self._surface.patches, currents, strict=True):
+                samples = 2 * patch.partner_indices[axis] + Component(patch.partner).is_staggered(axis)
+                overlap += fields[patch.partner] * (np.moveaxis(current, axis, -1) @ graded[samples].conj()).sum()
+        return (overlap * wave.amplitude * np.exp(2j * np.pi * frequency * wave.delay)).real / (2 * ETA0)
+
+    def _transform(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Rank 0's results, made a few directions at a time so that nothing else is as large. Every rank must call.
+
+        They are the theta and phi fields as (2, frequency, direction), the sum of their squares, and the outward and
+        the extinguished power as (2, frequency).
+        """
+        surface, directions = self._surface, len(self._theta) * len(self._phi)
+        kept = len(self.frequencies) if self._world.rank == 0 else 0
+        fields = np.empty((2, kept, directions), complex)
+        squares = np.empty((kept, directions))
+        powers = np.zeros((2, len(self.frequencies)))
+        for number, (frequency, graded) in enumerate(zip(self.frequencies, self._graded_waves(), strict=True)):
+            phasors = [self.phasors(tap, number) for tap in range(len(surface.taps))]
+            currents = [
+                surface.shaped(n, phasors[n][None])[0] * (surface.areas(n) * p.sign * (ETA0 if p.field >= 3 else 1))
+                for n, p in enumerate(surface.patches)
+            ]
+            powers[0, number] = surface.outward_power(phasors)
+            if self.plan.waves:
+                powers[1, number] = self._extinguished(frequency, currents, graded)
+            for first in range(0, directions, self._directions_at_a_time):
+                chosen = np.arange(first, min(first + self._directions_at_a_time, directions))
+                if (total := self._world.sum(self._fields_at(frequency, currents, chosen))) is not None:
+                    fields[:, number, chosen] = total
+                    squares[number, chosen] = (abs(total) ** 2).sum(axis=0)
+        total = self._world.sum(powers)
+        return fields, squares, powers if total is None else total
 
     def finish(self, last_step: int, file: ResultFile) -> dict[str, Group]:
-        total = self._world.sum(np.array([self._at(number) for number in range(len(self.frequencies))]))
-        if total is None:
+        fields, isotropic, powers = self._transform()
+        if self._world.rank:
             return {}
         solid, waves = self.plan.mesh.dimensions == 3, self.plan.waves
         angles = {"theta": self._theta, "phi": self._phi} if solid else {"phi": self._phi}
-        dims, shape = ("frequency", *angles), (len(total), *map(len, angles.values()))
-        e_theta, e_phi = (part.reshape(shape) for part in np.split(total[:, :-2], 2, axis=1))
+        dims, shape = ("frequency", *angles), (len(self.frequencies), *map(len, angles.values()))
+        e_theta, e_phi = fields.reshape(2, *shape)
         arrays = {
             "frequency": self.frequency_axis(),
             **{name: Array(a, (name,), "degree") for name, a in angles.items()},
@@ -114,15 +161,17 @@ class FarFieldRecorder(SpectralRecorder):
         }
 
         # A plane of symmetry stands for the rest of the scene. A ground that a wave strikes does not.
-        outward, extinguished = total[:, -2:].real.T * 2 ** (len(self._walls) - (len(waves[0].grounds) if waves else 0))
-        isotropic = (abs(e_theta) ** 2 + abs(e_phi) ** 2) * (4 if solid else 2) * np.pi / (2 * ETA0)
+        outward, extinguished = powers * 2 ** (len(self._walls) - (len(waves[0].grounds) if waves else 0))
+        isotropic *= (4 if solid else 2) * np.pi / (2 * ETA0)
         if len(waves) == len(self.plan.drives) == 1:
             intensity, area = waves[0].amplitude ** 2 / (2 * ETA0), "m^2" if solid else "m"
-            arrays["rcs"] = Array(isotropic / intensity, dims, area)
+            isotropic /= intensity
+            arrays["rcs"] = Array(isotropic.reshape(shape), dims, area)
             arrays["scattering_cross_section"] = Array(outward / intensity, ("frequency",), area)
             arrays["extinction_cross_section"] = Array(extinguished / intensity, ("frequency",), area)
         elif not waves:
             arrays["radiated_power"] = Array(outward, ("frequency",), POWER_UNITS[self.plan.mesh.dimensions])
             with np.errstate(divide="ignore", invalid="ignore"):
-                arrays["directivity"] = Array((isotropic.T / outward).T, dims, "1")
+                isotropic /= outward[:, None]
+            arrays["directivity"] = Array(isotropic.reshape(shape), dims, "1")
         return {self._name: Group(arrays, {"type": "far_field"})}

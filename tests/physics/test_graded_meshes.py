@@ -118,3 +118,30 @@ def test_a_dipole_radiates_as_on_a_uniform_grid():
 
     refine = [{"axis": axis, "min": -0.001, "max": 0.002, "spacing": 5e-4} for axis in "xyz"]
     assert error(run(refine=refine), run()) < 0.01
+
+
+@pytest.mark.parametrize(
+    ("direction", "polarization", "boundary"),
+    [
+        ([1, 0], (0, 0, 1), {}),
+        ([-1, 0], (0, 1, 0), {}),
+        ([0, -1], (1, 0, 1), {}),
+        ([-1, 0, 0], (0, 0, 1), {"y_min": "pmc", "z_min": "pec"}),
+    ],
+)
+def test_a_weak_lossless_scatterer_extinguishes_what_it_scatters(direction, polarization, boundary):
+    """In double precision, since rounding in single is 1% of so small a sphere's extinction, on any grid."""
+    solid = len(direction) == 3
+    refine = [{"axis": "x", "min": -0.002, "max": 0.002, "spacing": 5e-4}]
+    refine += [{"axis": "y", "min": 0.001, "max": 0.003, "spacing": 6e-4}]
+    shape = parfdtd.Sphere if solid else parfdtd.Cylinder
+    far = solve(
+        grid=grid(1e-3, 0.012, *([(0, 0.01)] * 2 if solid else [0.012]), refine=refine, precision="double"),
+        boundary=boundary,
+        time={"stop": 1e-9},
+        materials={"foam": {"permittivity": 1.03}},
+        objects=[shape(center=[7e-4, 0, 0][: len(direction)], radius=0.003, material="foam")],
+        sources=[wave(direction, polarization, parfdtd.Ricker(frequency=1.2e10), amplitude=3)],
+        monitors=[parfdtd.FarField(name="far", frequencies=[1e10, 1.5e10], phi=[0], theta=[90] if solid else None)],
+    )["far"]
+    np.testing.assert_allclose(far.extinction_cross_section, far.scattering_cross_section, rtol=5e-3)
