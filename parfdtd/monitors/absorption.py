@@ -1,70 +1,108 @@
 """The power that materials absorb: per volume, per mass, and in all.
 
-It is found for each field in its own cell, with the material that the solver gave that cell, and only then carried to
-the nodes. So it adds up to what the grid really loses, and a field that jumps at a surface does not spill across it.
+Per volume it is found for each field in its own cell, with the material that the solver gave that cell, and only then
+carried to the nodes. So it adds up to what the grid really loses. Per mass it is the point value: see `sar`.
 """
 
 import math
 
 import numpy as np
 
-from parfdtd.constants import EPS0, FIELDS, MU0
+from parfdtd.components import Component
+from parfdtd.constants import C0, EPS0, MU0
 from parfdtd.discretize.filling import cells_of, conductor_factors
+from parfdtd.discretize.interpolation import stencil
 from parfdtd.discretize.plan import Plan
 from parfdtd.discretize.responses import response
 from parfdtd.discretize.solids import CONDUCTOR
-from parfdtd.engine.layout import is_staggered
 from parfdtd.engine.ports import Tap, box_tap, unpack_box
 from parfdtd.model import Absorption
-from parfdtd.monitors.recorder import POWER_UNITS
+from parfdtd.monitors.exchange import BoxExchange
+from parfdtd.monitors.least_squares import REACH
+from parfdtd.monitors.material_fields import Sampled
+from parfdtd.monitors.recorder import POWER_UNITS, Memory, stored_type
 from parfdtd.monitors.regions import Region, RegionSampler
+from parfdtd.monitors.sar import missed_materials, point_sar
 from parfdtd.monitors.spectra import SpectralRecorder
+from parfdtd.monitors.tiles import Axis
 from parfdtd.parallel.partition import Block
 from parfdtd.parallel.world import World
 from parfdtd.storage.data import Array, Group, Volume
 from parfdtd.storage.writer import ResultFile
 
 
+class _Extent:
+    """The indices of one field that a region reads, along x, y and z. They are the same on every rank.
+
+    The `core` serves the power. The SAR's `wide` windows reach further, though not out of the model's bounds.
+    """
+
+    def __init__(self, plan: Plan, field: Component, region: Region) -> None:
+        self.lengths, self.core, self.wide = [np.ones(1)] * 3, [np.zeros(1, int)] * 3, [np.zeros(1, int)] * 3
+        for axis, (line, along) in enumerate(zip(plan.mesh.lines, region.positions, strict=True)):
+            staggered = field.is_staggered(axis)
+            self.lengths[axis] = line.overlaps(region.bounds[axis], staggered)  # none, if the region is flat
+            used = np.union1d(stencil(line, along, staggered).indices, np.flatnonzero(self.lengths[axis]))
+            self.core[axis] = np.arange(used[0], used[-1] + 1)
+            inner = np.union1d(stencil(line, line.inner[[0, -1]], staggered).indices, [line.pads[0]])
+            reached = Axis.of(line, along, staggered).stored
+            if not line.periodic:
+                reached = np.clip(reached, inner[0], inner[-1])
+            self.wide[axis] = np.union1d(self.core[axis], reached)
+
+    @property
+    def has_margin(self) -> bool:
+        return any(len(wide) > len(core) for wide, core in zip(self.wide, self.core, strict=True))
+
+
+def _held(block: Block, indices: list[np.ndarray]) -> list[np.ndarray]:
+    return [along[block.spans(axis, along)] for axis, along in enumerate(indices)]
+
+
 class _Component:
     """One field's cells on this rank, in and around the region."""
 
-    def __init__(self, plan: Plan, world: World, field: int, region: Region) -> None:
-        block, lines = plan.partition(world.size).block(world.rank), plan.mesh.lines
-        self._plan, self.field = plan, field
+    def __init__(self, plan: Plan, world: World, field: Component, region: Region, extent: _Extent) -> None:
+        self._block = plan.partition(world.size).block(world.rank)
+        self._plan, self._world, self.field = plan, world, field
+        self._region, self._extent = region, extent
         self._sampler = RegionSampler(plan, world, field, region, np.array(True))
-        # A region that is flat along an axis has no volume.
-        lengths = [line.overlaps(region.bounds[axis], is_staggered(field, axis)) for axis, line in enumerate(lines)]
-        lengths, self.indices = [*lengths, np.ones(1), np.ones(1)][:3], []
-        for axis, read in enumerate(self._sampler.everywhere):
-            used = np.union1d(read, np.flatnonzero(lengths[axis]))
-            self.indices.append(np.arange(max(used[0], block.start[axis]), min(used[-1] + 1, block.stop[axis])))
-        self._lengths = [along[index] for along, index in zip(lengths, self.indices, strict=True)]
-        self.tap = box_tap(
-            plan.order, field, [index - start for index, start in zip(self.indices, block.start, strict=True)]
-        )
+        self.indices = _held(self._block, extent.core)
+        self._lengths = [along[index] for along, index in zip(extent.lengths, self.indices, strict=True)]
+        self.tap = box_tap(plan.order, field, [i - low for i, low in zip(self.indices, self._block.start, strict=True)])
+
+    def _in_margin(self) -> np.ndarray:
+        """For this rank's wide cells, indexed (i, j, k)."""
+        wide = _held(self._block, self._extent.wide)
+        i, j, k = (np.isin(wide[axis], self.indices[axis]) for axis in self._plan.order)
+        return ~(i[:, None, None] & j[:, None] & k)
+
+    def margin_tap(self) -> Tap:
+        """The wide cells that are not in the core, each as a run."""
+        wide, places = _held(self._block, self._extent.wide), np.nonzero(self._in_margin())
+        cells = np.stack([wide[axis][places[self._plan.order.index(axis)]] for axis in range(3)], axis=1)
+        starts = np.flatnonzero((np.diff(cells, axis=0, prepend=-2) != np.eye(3)[self._plan.order[2]]).any(axis=1))
+        return Tap(self.field, (cells[starts] - self._block.start).astype(np.int32), np.diff(starts, append=len(cells)))
 
     def paint(self) -> None:
         if not self.tap.size:
             return
         plan, indices = self._plan, self.indices[: self._plan.mesh.dimensions]
         self._cells = cells_of(plan, self.field, indices)
-        self._stored: np.ndarray | float = 1.0
+        self._stored = None
         if CONDUCTOR in plan.scene.filling:
-            self._stored = conductor_factors(plan, {self.field: self._cells}, indices)[self.field]
-
-    def _in_xyz(self, values: np.ndarray) -> np.ndarray:
-        return values.transpose(np.argsort(self._plan.order))
-
-    def mean(self, values: np.ndarray) -> np.ndarray:
-        return self._in_xyz(self._cells.mean(values)) if self.tap.size else np.zeros(tuple(map(len, self.indices)))
+            factors = conductor_factors(plan, {self.field: self._cells}, indices)[self.field]
+            self._stored = np.where(factors > 0, factors, np.inf).ravel()
 
     def lost(self, phasors: np.ndarray, responses: np.ndarray) -> np.ndarray:
         """The imaginary part of the permittivity or permeability, times the field's square."""
-        squares = abs(unpack_box(self._plan.order, phasors[None], self.indices)[0]) ** 2
-        if not self.tap.size:
-            return squares
-        loss = -(1 / self._cells.inverse(responses)).imag / np.where(self._stored > 0, self._stored, np.inf)
-        return squares * self._in_xyz(loss)
+        lost = abs(phasors) ** 2
+        if self.tap.size:
+            inverse = self._cells.inverse_runs(responses)
+            lost *= np.ravel(inverse.holding(-(1 / inverse.values).imag))
+            if self._stored is not None:
+                lost /= self._stored
+        return unpack_box(self._plan.order, lost[None], self.indices)[0]
 
     def integral(self, values: np.ndarray) -> float:
         return float(np.einsum("xyz,x,y,z->", values, *self._lengths))
@@ -74,49 +112,144 @@ class _Component:
         held = values[np.ix_(*(np.searchsorted(i, h) for i, h in zip(self.indices, self._sampler.held, strict=True)))]
         return self._sampler.interpolate(held.transpose(self._plan.order).reshape(1, -1), unsigned=True)
 
+    def aim(self, margin: bool) -> None:
+        """Readies `around`, and sets the indices that it gives: those in the windows of this rank's positions."""
+        known = self._extent.wide if margin else self._extent.core
+        lines, region = self._plan.mesh.lines, self._region
+
+        def needs(axis: int, start: int, stop: int) -> np.ndarray:
+            if axis >= len(lines):
+                return np.arange(start, stop)
+            along = region.positions[axis][region.between(axis, start, stop)]
+            if not len(along):
+                return known[axis][:0]
+            reached = Axis.of(lines[axis], along, self.field.is_staggered(axis)).stored
+            return known[axis][np.isin(known[axis], reached)]
+
+        self._exchange = BoxExchange(self._plan.partition(self._world.size), self._world, known, needs)
+        self.needed = self._exchange.needed
+
+    def around(self, core: np.ndarray, margin: np.ndarray | None = None) -> np.ndarray:
+        """From the taps' (frequency, value) phasors, (frequency, x, y, z). Every rank must call."""
+        values = core
+        if margin is not None:
+            outside = self._in_margin().ravel()
+            values = np.empty((len(core), len(outside)), core.dtype)
+            values[:, ~outside], values[:, outside] = core, margin
+        return self._exchange(unpack_box(self._plan.order, values, self._exchange.held))
+
 
 class AbsorptionRecorder(SpectralRecorder):
+    """Its taps are each field's core and then, if the SAR needs them, each one's margin."""
+
     def __init__(self, plan: Plan, monitor: Absorption, place: str) -> None:
         super().__init__(plan, monitor.frequencies, place)
         self._name, self._region, materials = monitor.name, Region(plan, monitor), plan.thin.scene.materials
+        self._place = place
         magnetic = any(response(material, True, plan.clock.step).relaxes for material in materials)
-        self._wanted = [FIELDS.index(name) for name in plan.model.fields if name[0] == "E" or magnetic]
-        self._densities = np.array([(material and material.density) or 0.0 for material in materials])
+        wanted = [Component[name] for name in plan.model.fields if name[0] == "E" or magnetic]
+        self._extents = {field: _Extent(plan, field, self._region) for field in wanted}
+        self._has_sar = any(material and material.density for material in materials)
+        self._has_margin = self._has_sar and any(extent.has_margin for extent in self._extents.values())
+        self._lost_margin = False
         shape, dims = (len(self.frequencies), *self._region.shape), ("frequency", *self._region.dims)
         self.volumes = {(self._name, "power_density"): Volume(shape, float, dims, "W/m^3")}
-        if self._densities.any():
+        if self._has_sar:
             self.volumes[self._name, "sar"] = Volume(shape, float, dims, "W/kg")
 
+    def _cells(self, block: Block) -> int:
+        """Of the field that has most."""
+        boxes = [extent.wide if self._has_margin else extent.core for extent in self._extents.values()]
+        return max(math.prod(map(len, _held(block, box))) for box in boxes)
+
     def memory(self, block: Block) -> float:
-        widths = np.diff(
-            [np.searchsorted(line.nodes, b) for line, b in zip(self.plan.mesh.lines, self._region.bounds, strict=True)]
-        )
-        cells = min(block.size, float(np.prod(widths + 4.0)))
-        return cells * (len(self._wanted) * ((2 * len(self.frequencies) + 2) * self.plan.dtype.itemsize + 30) + 100)
+        cells = self._cells(block)
+        return cells * (len(self._extents) * ((2 * len(self.frequencies) + 2) * self.plan.dtype.itemsize + 30) + 100)
 
     def connect(self, world: World) -> list[Tap]:
-        self._world = world
-        self._components = [_Component(self.plan, world, field, self._region) for field in self._wanted]
-        return self.start([component.tap for component in self._components], self.plan.dtype)
+        self._world, self._block = world, self.plan.partition(world.size).block(world.rank)
+        self._components = [_Component(self.plan, world, f, self._region, e) for f, e in self._extents.items()]
+        taps = [component.tap for component in self._components]
+        taps += [component.margin_tap() for component in self._components if self._has_margin]
+        return self.start(taps, self.plan.dtype)
 
-    def finish(self, last_step: int, file: ResultFile) -> dict[str, Group]:
-        step, totals = self.plan.clock.step, np.zeros(len(self.frequencies))
-        part = self._region.part(self.plan.partition(self._world.size).block(self._world.rank))
+    def save(self) -> Memory:
+        memory = super().save()
+        return Memory({**memory.shared, "margin": self._has_margin}, memory.root)
+
+    def restore(self, memory: Memory) -> None:
+        """A checkpoint of 0.2.0 has no margins. The SAR at the region's sides is then fitted to the core alone."""
+        super().restore(memory)
+        self._lost_margin = self._has_margin and not memory.shared.get("margin", False)
+        self._has_margin = self._has_margin and not self._lost_margin
+
+    def tapped(self) -> list[tuple[int, np.ndarray]]:
+        return [(tap, values) for tap, values in super().tapped() if self._has_margin or tap < len(self._components)]
+
+    def _heating(self, number: int, field: Component) -> float:
+        """The grid's ωε₀/2 or ωμ₀/2: W/m³ for a unit of the field's square and of the response's imaginary part."""
+        step = self.plan.clock.step
+        return (MU0 if field.is_magnetic else EPS0) * math.sin(math.pi * self.frequencies[number] * step) / step
+
+    def _write_density(self, file: ResultFile, start: list[int], shape: list[int]) -> np.ndarray:
+        """Returns this rank's share of the power at each frequency."""
+        totals = np.zeros(len(self.frequencies))
         for component in self._components:
             component.paint()
-        masses = [component.at_nodes(component.mean(self._densities)) for component in self._components]
-        for number, frequency in enumerate(self.frequencies):
-            density, sar = np.zeros((2, *masses[0].shape))
-            for tap, (component, mass) in enumerate(zip(self._components, masses, strict=True)):
-                magnetic = component.field >= 3
-                lost = component.lost(self.phasors(tap, number), self.responses(number, magnetic))
-                lost *= (MU0 if magnetic else EPS0) * math.sin(math.pi * frequency * step) / step
+        for number in range(len(self.frequencies)):
+            density = np.zeros((1, *shape))
+            for tap, component in enumerate(self._components):
+                lost = component.lost(self.phasors(tap, number), self.responses(number, component.field.is_magnetic))
+                lost *= self._heating(number, component.field)
                 totals[number] += component.integral(lost)
-                density += (at_nodes := component.at_nodes(lost))
-                sar += np.divide(at_nodes, mass, out=np.where(at_nodes > 0, np.nan, 0), where=mass > 0)
-            for _, name in self.volumes:
-                file.write(self._name, name, (number, *(p.start for p in part)), sar if name == "sar" else density)
-        power = self._world.sum(totals)
+                density += component.at_nodes(lost)
+            file.write(self._name, "power_density", (number, *start), density)
+        return totals
+
+    def _sampled_at(self, tap: int, numbers: range) -> Sampled:
+        component, kind = self._components[tap], np.result_type(stored_type(self.plan), 1j)
+        taps = [tap, tap + len(self._components)] if self._has_margin else [tap]
+        phasors = component.around(*(np.array([self.phasors(t, n) for n in numbers], kind) for t in taps))
+        both = np.array([[self.responses(n, magnetic) for n in numbers] for magnetic in (False, True)])
+        responses = both[component.field.half]
+        wavenumbers = both.prod(axis=0) * (2 * np.pi * self.frequencies[numbers, None] / C0) ** 2
+        losses = -responses.imag * [[self._heating(n, component.field)] for n in numbers]
+        return Sampled(phasors, component.needed, responses, wavenumbers, losses)
+
+    def _write_sar(self, file: ResultFile, start: list[int], positions: list[np.ndarray]) -> None:
+        for component in self._components:
+            component.aim(self._has_margin)
+        cells = self._world.most(max(self._cells(self._block), math.prod(len(along) + 6 for along in positions)))
+        for numbers in self.batches(cells):  # the frequencies taken together share the work on the geometry
+            fields = {component.field: self._sampled_at(n, numbers) for n, component in enumerate(self._components)}
+            file.write(self._name, "sar", (numbers[0], *start), point_sar(self.plan, positions, fields))
+            del fields
+
+    def _warn_of_missed(self, part: list[slice]) -> None:
+        scene = self.plan.scene
+        lossy = self.responses(0, False).imag + self.responses(0, True).imag != 0
+        missed = missed_materials(self.plan, self._world, self._region.positions, part)
+        tissues = [
+            n for n in missed if lossy[n] and n not in scene.blends and getattr(scene.materials[n], "density", 0)
+        ]
+        if tissues:
+            self.plan.remarks.warnings.append(
+                f"{self._place} has no point in {', '.join(repr(scene.names[n]) for n in tissues)}, so its sar leaves"
+                " that out and may miss the peak; use finer cells there, or a smaller stride"
+            )
+
+    def finish(self, last_step: int, file: ResultFile) -> dict[str, Group]:
+        part = self._region.part(self._block)
+        start, positions = [p.start for p in part], [at[p] for at, p in zip(self._region.positions, part, strict=True)]
+        power = self._world.sum(self._write_density(file, start, [len(along) for along in positions]))
+        if self._has_sar:
+            self._write_sar(file, start, positions)
+            self._warn_of_missed(part)
+        if self._lost_margin:
+            self.plan.remarks.warnings.append(
+                f"{self._place} resumed from a checkpoint without the cells around its region, so its sar is less"
+                f" accurate at surfaces within {REACH} cells of the region's sides; run it afresh if they matter"
+            )
         if power is None:
             return {}
         arrays = {"frequency": self.frequency_axis(), **self._region.axes()}

@@ -17,10 +17,12 @@ from parfdtd.discretize.solids import LOWER, UPPER
 from parfdtd.engine.layout import is_staggered
 from parfdtd.engine.ports import Tap, box_tap, unpack_box
 from parfdtd.model import Flux
+from parfdtd.monitors.exchange import BoxExchange
 from parfdtd.monitors.recorder import POWER_UNITS
 from parfdtd.monitors.regions import bounds_of
 from parfdtd.monitors.spectra import SpectralRecorder
 from parfdtd.parallel.partition import Block
+from parfdtd.parallel.sums import reproducible_sum
 from parfdtd.parallel.world import World
 from parfdtd.storage.data import Array, Group
 from parfdtd.storage.writer import ResultFile
@@ -36,6 +38,13 @@ class _Slab(NamedTuple):
     planes: np.ndarray  # where each plane, from the lowest, is among them
     signs: np.ndarray  # of the planes: some lie beyond a wall
     areas: np.ndarray  # signed, so that E times H is power outward
+    home: int  # the index of the side's middle node. The blocks that hold it sum the side's power
+
+    def needs(self, axis: int, start: int, stop: int) -> np.ndarray:
+        """The indices that a block with these ends along an axis sums."""
+        indices = self.indices[axis]
+        at = np.full(len(indices), self.home) if axis == self.normal else indices
+        return indices[(at >= start) & (at < stop)]
 
 
 class FluxRecorder(SpectralRecorder):
@@ -52,6 +61,7 @@ class FluxRecorder(SpectralRecorder):
         """In pairs: a tangential E on three nodes, and then its H in the two cells between them."""
         lines, position = self.plan.mesh.lines, self._bounds[normal, end]
         node = lines[normal].index_below(np.array([position]), True) + 1
+        home = min(int(lines[normal].fold(node, False)[0][0]), lines[normal].size - 1)
         for e in (e for e in range(3) if e != normal and FIELDS[e] in self.plan.model.fields):
             lengths = [line.overlaps(self._bounds[axis], is_staggered(e, axis)) for axis, line in enumerate(lines)]
             lengths = [np.ones(1) if axis == normal or axis >= len(lines) else lengths[axis] for axis in range(3)]
@@ -61,7 +71,7 @@ class FluxRecorder(SpectralRecorder):
                 index, signs = lines[normal].fold(node - 1 + np.arange(count), field >= 3)
                 indices = [np.flatnonzero(along) for along in lengths]
                 indices[normal], planes = np.unique(np.minimum(index, lines[normal].size - 1), return_inverse=True)
-                yield _Slab(field, normal, position, indices, planes, signs, areas)
+                yield _Slab(field, normal, position, indices, planes, signs, areas, home)
 
     def memory(self, block: Block) -> float:
         return (
@@ -71,21 +81,30 @@ class FluxRecorder(SpectralRecorder):
         )
 
     def connect(self, world: World) -> list[Tap]:
-        self._world, block = world, self.plan.partition(world.size).block(world.rank)
-        self._own = [[np.flatnonzero(block.spans(a, i)) for a, i in enumerate(slab.indices)] for slab in self._slabs]
+        self._world, partition = world, self.plan.partition(world.size)
+        corner = partition.block(world.rank).start
+        self._exchanges = [BoxExchange(partition, world, slab.indices, slab.needs) for slab in self._slabs]
         taps = [
-            box_tap(self.plan.order, slab.field, [slab.indices[a][own[a]] - block.start[a] for a in range(3)])
-            for slab, own in zip(self._slabs, self._own, strict=True)
+            box_tap(self.plan.order, slab.field, [held - low for held, low in zip(exchange.held, corner, strict=True)])
+            for slab, exchange in zip(self._slabs, self._exchanges, strict=True)
         ]
         return self.start(taps, self.plan.dtype)
 
-    def _planes(self, tap: int, number: int) -> np.ndarray:
-        """As (plane, ...), on rank 0. Every rank must call."""
-        slab, own = self._slabs[tap], self._own[tap]
-        whole = np.zeros(tuple(map(len, slab.indices)), complex)
-        for places, values in self._world.gather((own, self.phasors(tap, number))) or ():
-            whole[np.ix_(*places)] = unpack_box(self.plan.order, values[None], places)[0]
-        return np.moveaxis(whole, slab.normal, 0)[slab.planes] * slab.signs[:, None, None]
+    def _planes(self, tap: int, numbers: range) -> np.ndarray:
+        """The part of a slab that this rank sums, as (plane, frequency, cell). Every rank must call."""
+        slab, exchange = self._slabs[tap], self._exchanges[tap]
+        phasors = np.array([self.phasors(tap, number) for number in numbers])
+        values = np.moveaxis(exchange(unpack_box(self.plan.order, phasors, exchange.held)), 1 + slab.normal, 0)
+        if not values.size:
+            return np.zeros((len(slab.planes), len(numbers), 0), complex)
+        return values.reshape(len(values), len(numbers), -1)[slab.planes] * slab.signs[:, None, None]
+
+    def _areas(self, tap: int) -> np.ndarray:
+        """Of the cells that this rank sums."""
+        slab, needed = self._slabs[tap], self._exchanges[tap].needed
+        places = [np.searchsorted(whole, own) for whole, own in zip(slab.indices, needed, strict=True)]
+        is_home = len(places.pop(slab.normal)) > 0
+        return slab.areas[np.ix_(*places)].ravel() if is_home else np.zeros(0)
 
     def _passed(self, slab: _Slab, cell: np.ndarray, magnetic: bool) -> np.ndarray:
         """For each frequency, the part of a cell's loss that lies below the plane."""
@@ -102,16 +121,22 @@ class FluxRecorder(SpectralRecorder):
         return losses[:, 0] / losses.sum(axis=1)
 
     def _power(self, tap: int) -> np.ndarray:
+        """Through a pair of slabs, on rank 0. Every rank must call."""
         slab = self._slabs[tap]
         line = self.plan.mesh.lines[slab.normal]
         node = line.index_below(np.array([slab.position]), True) + 1
         below, above = (self._passed(slab, cell, True) for cell in line.cell(node + np.array([-1, 0]), True).T)
         middle = self._passed(slab, line.cell(node, False)[:, 0], False)
+        passed = np.array([below, middle, above])
         power = np.zeros(len(self.frequencies))
-        for number, passed in enumerate(zip(below, middle, above, strict=True)):
-            e, h = self._planes(tap, number), self._planes(tap + 1, number)
-            fluxes = (slab.areas * e[[0, 1, 1, 2]] * h[[0, 0, 1, 1]].conj()).real.sum(axis=(1, 2)) / 2
-            power[number] = fluxes[0] + np.diff(fluxes) @ passed
+        areas = self._areas(tap)
+        for numbers in self.batches(len(slab.planes) * slab.areas.size):
+            e = self._planes(tap, numbers)[[0, 1, 1, 2]]
+            h = self._planes(tap + 1, numbers)[[0, 0, 1, 1]]
+            fluxes = (e.real * h.real + e.imag * h.imag) / 2
+            changes = np.diff(fluxes, axis=0) * passed[:, numbers, None]
+            if (total := reproducible_sum(self._world, areas * sum(changes, fluxes[0]))) is not None:
+                power[numbers] = total
         return power
 
     def finish(self, last_step: int, file: ResultFile) -> dict[str, Group]:

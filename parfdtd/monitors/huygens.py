@@ -33,6 +33,7 @@ class Surface:
         self._plan, self._world = plan, world
         block, self._whole = plan.partition(world.size).block(world.rank), patches_of(plan, zone)
         self.patches = [patch.within(block) for patch in self._whole]
+        self._widths = [np.ix_(*patch.widths(plan.mesh)) for patch in self.patches]
         self.taps = [
             box_tap(
                 plan.order,
@@ -47,24 +48,31 @@ class Surface:
         return unpack_box(self._plan.order, values, self.patches[number].indices)
 
     def areas(self, number: int) -> np.ndarray:
-        x, y, z = np.ix_(*self.patches[number].widths(self._plan.mesh))
+        x, y, z = self._widths[number]
         return x * y * z
+
+    def _beside(self, number: int, magnetic: np.ndarray) -> np.ndarray:
+        """The H beside this rank's part of a patch of E. A side on a seam has its E on one rank and H on the next."""
+        patch, partition = self._whole[number], self._plan.partition(self._world.size)
+        ends = [patch.indices[patch.normal][0], patch.across]
+        slab_of_e, slab_of_h = np.searchsorted(partition.cuts[patch.normal], ends, "right")
+        if slab_of_e == slab_of_h or not (magnetic.size or self.patches[number].size):
+            return magnetic
+        below, above = partition.neighbours(self._world.rank, patch.normal)
+        holds_the_lower = (slab_of_h < slab_of_e) == bool(magnetic.size)
+        other = above if holds_the_lower else below
+        assert other is not None
+        if magnetic.size:
+            self._world.exchange({other: magnetic}, [])
+            return magnetic[:0]
+        return self._world.exchange({}, [other])[other]
 
     def outward_power(self, phasors: Sequence[np.ndarray]) -> float:
         """This rank's share, from each patch's phasors in SI. Every rank must call."""
-        power, partition = 0.0, self._plan.partition(self._world.size)
+        power = 0.0
         for number in range(0, len(self.patches), 2):
-            patch, magnetic = self._whole[number], phasors[number + 1]
-            # A side that lies on a seam has its E on one rank and its H on the next.
-            ends = [patch.indices[patch.normal][0], patch.across]
-            slabs = np.searchsorted(partition.cuts[patch.normal], ends, "right")
-            if slabs[0] != slabs[1]:
-                parcels = [magnetic[:0]] * self._world.size
-                if magnetic.size:
-                    parcels[partition.neighbours(self._world.rank, patch.normal)[int(ends[0] > ends[1])] or 0] = (
-                        magnetic
-                    )
-                magnetic = np.concatenate(self._world.alltoall(parcels))
+            patch = self._whole[number]
+            magnetic = self._beside(number, phasors[number + 1])
             density = self.shaped(number, (phasors[number] * magnetic.conj()).real[None])
             power -= patch.sign * float(np.sum(density * self.areas(number))) / 2
         return power

@@ -1,7 +1,6 @@
 """One field over a box of positions. Each rank computes the positions in its own block."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from parfdtd.discretize.plan import Plan
 from parfdtd.engine.layout import is_staggered
 from parfdtd.engine.ports import box_tap, unpack_box
 from parfdtd.model.monitors import Extent, Flux
+from parfdtd.monitors.exchange import BoxExchange
 from parfdtd.parallel.partition import Block
 from parfdtd.parallel.world import World
 from parfdtd.storage.data import Array
@@ -44,10 +44,13 @@ class Region:
     def axes(self) -> dict[str, Array]:
         return {name: Array(along, (name,), "m") for name, along in zip(self.dims, self.positions, strict=True)}
 
+    def between(self, axis: int, start: int, stop: int) -> slice:
+        """The positions that a block with these ends along one of the model's axes computes."""
+        return slice(*np.searchsorted(self._homes[axis], [start, stop]).tolist())
+
     def part(self, block: Block) -> list[slice]:
         """The positions that a block's rank computes."""
-        ends = [np.searchsorted(home, [block.start[axis], block.stop[axis]]) for axis, home in enumerate(self._homes)]
-        return [slice(int(start), int(stop)) for start, stop in ends]
+        return [self.between(axis, block.start[axis], block.stop[axis]) for axis in range(len(self.shape))]
 
     def size(self, block: Block) -> int:
         return math.prod(part.stop - part.start for part in self.part(block))
@@ -64,14 +67,8 @@ class Region:
         return plan.near_jump(own)
 
 
-def _box(indices: list[np.ndarray]) -> Any:
-    """For ascending indices. Slices are far quicker, where they serve."""
-    if all(len(along) and along[-1] - along[0] == len(along) - 1 for along in indices):
-        return slice(None), *(slice(along[0], along[-1] + 1) for along in indices)
-    return slice(None), *np.ix_(*indices)
-
-
-def _weigh(values: np.ndarray, axis: int, indices: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def weigh(values: np.ndarray, axis: int, indices: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Weighted sums along one axis. The `indices` and `weights` are (sum, term)."""
     shape = [-1 if n == axis else 1 for n in range(values.ndim)]
     result = np.zeros((*values.shape[:axis], len(indices), *values.shape[axis + 1 :]), values.dtype)
     for m in np.flatnonzero(weights.any(axis=0)):
@@ -83,7 +80,7 @@ class RegionSampler:
     """Every rank must make one, and call `interpolate`."""
 
     def __init__(self, plan: Plan, world: World, field: int, region: Region, linear: np.ndarray) -> None:
-        self._world, self._order, self._linear = world, plan.order, linear
+        self._order, self._linear = plan.order, linear
         partition = plan.partition(world.size)
         block = partition.block(world.rank)
         stencils = [
@@ -93,39 +90,29 @@ class RegionSampler:
         parts = region.part(block)
         self.start = tuple(part.start for part in parts)
         self._shape = tuple(part.stop - part.start for part in parts)
-        absent = [np.zeros(1, int)] * (3 - len(stencils))
-        self.everywhere = everywhere = [np.unique(along.indices) for along in stencils] + absent
-        self.held = [indices[block.spans(axis, indices)] for axis, indices in enumerate(everywhere)]
+
+        def needs(axis: int, start: int, stop: int) -> np.ndarray:
+            if axis >= len(stencils):
+                return np.arange(start, stop)
+            return np.unique(stencils[axis].indices[region.between(axis, start, stop)])
+
+        known = [needs(axis, 0, size) for axis, size in enumerate(plan.mesh.shape)]
+        self._exchange = BoxExchange(partition, world, known, needs)
+        self.held = self._exchange.held
         self.tap = box_tap(
             plan.order, field, [held - start for held, start in zip(self.held, block.start, strict=True)]
         )
 
         own = [Stencil(*(table[part] for table in along)) for along, part in zip(stencils, parts, strict=True)]
-        self._needed = [np.unique(along.indices) for along in own] + absent
-        self._stencils = [
-            s._replace(indices=np.searchsorted(n, s.indices)) for s, n in zip(own, self._needed, strict=False)
-        ]
-        self._sends, self._receives = [], []
-        for rank, needed in enumerate(world.allgather(self._needed)):
-            self._sends.append([np.flatnonzero(np.isin(h, n)) for h, n in zip(self.held, needed, strict=True)])
-            theirs = partition.block(rank)
-            self._receives.append([np.flatnonzero(theirs.spans(axis, n)) for axis, n in enumerate(self._needed)])
+        needed = self._exchange.needed
+        self._stencils = [s._replace(indices=np.searchsorted(n, s.indices)) for s, n in zip(own, needed, strict=False)]
 
     def interpolate(self, values: np.ndarray, unsigned: bool = False) -> np.ndarray:
         """From (n, the tap's values), this rank's part of the region as (n, the model's axes).
 
         `unsigned` values, such as a field's square, keep their sign in a wall's mirror.
         """
-        held, rank = unpack_box(self._order, values, self.held), self._world.rank
-        if self._world.size == 1:
-            raw = held
-        else:
-            raw = np.zeros((len(values), *map(len, self._needed)), values.dtype)
-            pieces = [held[_box(chosen)] for chosen in self._sends]
-            raw[_box(self._receives[rank])], pieces[rank] = pieces[rank], held[:0]
-            for other, piece in enumerate(self._world.alltoall(pieces)):
-                if other != rank:
-                    raw[_box(self._receives[other])] = piece
+        raw = self._exchange(unpack_box(self._order, values, self.held))
         if not math.prod(self._shape):
             return np.zeros((len(values), *self._shape), values.dtype)
         linear = [abs(along.linear) if unsigned else along.linear for along in self._stencils]
@@ -136,5 +123,5 @@ class RegionSampler:
 
     def _apply(self, raw: np.ndarray, weights: list[np.ndarray]) -> np.ndarray:
         for axis, along in enumerate(self._stencils):
-            raw = _weigh(raw, 1 + axis, along.indices, weights[axis])
+            raw = weigh(raw, 1 + axis, along.indices, weights[axis])
         return raw

@@ -75,10 +75,6 @@ class World:
             request.wait()
         return received
 
-    def alltoall(self, values: list[T]) -> list[T]:
-        """Send `values[r]` to rank r, and return what each rank sent here."""
-        return self.comm.alltoall(values) if self.size > 1 else list(values)
-
     def sum(self, values: np.ndarray) -> np.ndarray | None:
         """The sum over ranks, as a new array on rank 0, and None elsewhere. Shapes and types must agree."""
         import numpy as np

@@ -12,7 +12,9 @@ def test_objects_reach_the_right_ranks(world, ranks):
     assert world.broadcast(world.rank + 7) == 7
     assert world.gather(world.rank) == (everyone if world.rank == 0 else None)
     assert world.allgather(world.rank) == everyone
-    assert world.alltoall([(world.rank, to) for to in everyone]) == [(sender, world.rank) for sender in everyone]
+    above, below = everyone[world.rank + 1 :], everyone[: world.rank]
+    received = world.exchange({to: (world.rank, to) for to in above}, below)
+    assert received == {sender: (sender, world.rank) for sender in below}
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.complex128])

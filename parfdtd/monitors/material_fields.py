@@ -1,0 +1,158 @@
+"""The field within one material, up to its surface.
+
+A cut cell holds a mean over its materials, whose normal E may differ a hundredfold. What they share is tangential E and
+normal D, so the cell's law (see `discretize.averaging`) gives material m the field
+
+    D * ((1 - n**2) / <permittivity> + n**2 / permittivity of m)
+
+That is exact for a surface along the grid. An oblique one couples the components, which the law leaves out, and so it
+scatters the nearest samples about the true field, as the steps of voxels do. Near a surface the field is therefore
+fitted to the material's own samples: the more stiffly the more they scatter, and with less weight on those that scatter
+most. Elsewhere it is interpolated. H is treated likewise.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from parfdtd.components import Component
+from parfdtd.discretize.filling import cells_of, conductor_factors
+from parfdtd.discretize.painting import Painting, total
+from parfdtd.discretize.plan import Plan
+from parfdtd.discretize.solids import CONDUCTOR
+from parfdtd.monitors.least_squares import REACH, fit
+from parfdtd.monitors.shielding import Shielding
+from parfdtd.monitors.tiles import Points, Windows
+
+_ALIKE = 0.1  # the relative difference up to which another material's samples serve too
+_LEAST_TRUST = 0.3  # in the law of an oblique cell
+_SCATTER = 10.0  # at a surface of high contrast at 45 degrees, over the error of samples far from any
+_DECAY, _SPREAD = 0.4, 2  # of the scatter from one cell to the next, and the cells over which it is followed
+_LEAST_STIFFNESS = 1e-3
+_LAST_RESORT = 1e-9
+_POINTS_AT_A_TIME = 512
+
+
+class Sampled(NamedTuple):
+    """One component at a few frequencies."""
+
+    phasors: np.ndarray  # (frequency, x, y, z) in SI, at all combinations of the
+    indices: Sequence[np.ndarray]
+    responses: np.ndarray  # (frequency, material): relative permittivities or permeabilities
+    wavenumbers: np.ndarray  # (frequency, material), squared
+    losses: np.ndarray  # (frequency, material): W/m³ for a unit of the field's square
+
+
+def _scatter(plan: Plan, field: Component, positions: Sequence[np.ndarray], responses: np.ndarray) -> np.ndarray:
+    """Of each sample around the positions. It is judged in the cells of the nodes, which hold the corners of voxels."""
+    lines, nodes = plan.mesh.lines, Windows(plan.mesh, positions, reach=REACH + _SPREAD)
+    painting = Painting(plan.thin.scene, [line.cell(i, False) for line, i in zip(lines, nodes.distinct, strict=False)])
+    materials, fractions, normals = painting.mixtures()
+    sizes, present = abs(responses)[materials], (fractions > 0) & (materials != CONDUCTOR)
+    most, least = sizes.max(axis=1, initial=1e-30, where=present), sizes.min(axis=1, initial=1e30, where=present)
+    across, scatter = normals[:, field.axis], np.zeros(painting.shape)
+    scatter.flat[painting.cut] = 2 * np.sqrt(across * abs(1 - across)) * np.maximum(most - least, 0) / (most + least)
+    scatter = _SCATTER * nodes.unfold(scatter)
+
+    for axis in filter(field.is_staggered, range(len(lines))):
+        scatter = np.maximum(np.delete(scatter, 0, axis), np.delete(scatter, -1, axis))
+    inner = (slice(1, -1),) * len(lines)
+    for _ in range(_SPREAD):
+        beside = [np.roll(scatter, shift, axis)[inner] for axis in range(len(lines)) for shift in (-1, 1)]
+        scatter = np.maximum(scatter[inner], _DECAY * np.max(beside, axis=0))
+    return scatter
+
+
+class MaterialField:
+    """One component around a tile's positions.
+
+    Each sample is of a kind, which is a row of tables like those of `Cells`: first the materials, then the cut cells.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        field: Component,
+        positions: Sequence[np.ndarray],
+        sampled: Sampled,
+        shielding: Shielding | None,
+    ) -> None:
+        self._field, self._sampled, self._shielding = field, sampled, shielding
+        self._windows = windows = Windows(plan.mesh, positions, field)
+        key = "complex_permittivity" if field.is_electric else "complex_permeability"
+        materials = plan.thin.scene.materials
+        self._typical = np.array([getattr(m, key)(plan.model.typical_frequency) if m else 1 for m in materials])
+        factors, signs = self._paint(plan), windows.signs()
+
+        # Beside a conductor E is stored times its factor, and H's factor is one over the open part of its face.
+        inverse = 1 / np.where(factors > 0, factors, np.inf)
+        self._values = windows.unfold(sampled.phasors, sampled.indices) * signs * (inverse if field.is_electric else 1)
+        self._smooth = windows.cubic(self._values)
+        self._known = windows.among(sampled.indices) | (signs == 0)
+        self._open = np.where(signs == 0, 1, np.minimum(factors, inverse))
+        scatter = _scatter(plan, field, positions, self._typical)
+        self._steadiness = self._known * self._open**2 / (1 + scatter**2)
+        self._stiffness = np.clip(windows.greatest(scatter) ** 2, _LEAST_STIFFNESS, 1)
+
+    def _paint(self, plan: Plan) -> np.ndarray:
+        """Finds the kinds. Returns each sample's conductor factor."""
+        windows, field = self._windows, self._field
+        count, xyz = len(self._typical), np.argsort(plan.order)
+        rows: list[tuple[np.ndarray, np.ndarray, np.ndarray]]
+        rows = [(np.arange(count)[:, None], np.ones((count, 1)), np.zeros(count))]
+        kinds = np.empty([len(indices) for indices in windows.distinct], np.int32)
+        factors = np.ones(kinds.shape)
+        for box, ranges in windows.boxes():
+            cells = cells_of(plan, field, ranges)
+            own = np.asarray(cells.runs).copy()
+            own.flat[cells.cut] = sum(len(row[0]) for row in rows) + np.arange(len(cells.cut))
+            kinds[box] = own.transpose(xyz)
+            rows.append((cells.materials, cells.fractions, cells.across))
+            if self._shielding:
+                factors[box] = conductor_factors(plan, {field: cells}, ranges)[field].transpose(xyz)
+        slots = max(row[0].shape[1] for row in rows)
+        self._materials = np.vstack([np.pad(row[0], [(0, 0), (0, slots - row[0].shape[1])]) for row in rows])
+        self._fractions = np.vstack([np.pad(row[1], [(0, 0), (0, slots - row[1].shape[1])]) for row in rows])
+        self._across = np.concatenate([row[2] for row in rows])
+        self._kinds = windows.unfold(kinds)
+        return windows.unfold(factors)
+
+    def _trust(self, material: int) -> np.ndarray:
+        """How well each kind of sample tells the field in a material, from 0 to 1."""
+        others, own = self._typical[self._materials], self._typical[material]
+        mismatch = abs(others - own) / np.maximum(np.minimum(abs(others), abs(own)), 1e-30)
+        alike = np.exp(-(np.minimum(mismatch / _ALIKE, 5) ** 2)) * (mismatch < 5 * _ALIKE)
+        share = total(self._fractions * alike * (self._materials != CONDUCTOR))
+        # A thin model may stand for a layer by other materials. Its cells then serve, since there are no better ones.
+        share[len(self._typical) :] += _LAST_RESORT
+        coupling = 4 * self._across * (1 - self._across) * total(self._fractions * mismatch)
+        return share**2 * np.maximum(_LEAST_TRUST, 1 / (1 + (coupling / _ALIKE) ** 2))
+
+    def _gains(self, material: int, responses: np.ndarray) -> np.ndarray:
+        """The material's field over the cell's, for each kind of sample."""
+        mixed, across = responses[self._materials], self._across
+        along = (1 - across) / total(self._fractions * mixed)
+        return (along + across / responses[material]) / (along + across * total(self._fractions / mixed))
+
+    def within(self, material: int, points: Points) -> np.ndarray:
+        """As (frequency, point)."""
+        windows, sampled = self._windows, self._sampled
+        found = self._smooth[:, points[0], points[1], points[2]]
+        disturbed = self._known & ((self._kinds != material) | (self._open < 1))
+        near = np.flatnonzero(windows.greatest(disturbed)[points])
+        if not len(near):
+            return found
+        trust = self._trust(material)[self._kinds] * self._steadiness
+        own = self._values * np.array([self._gains(material, at) for at in sampled.responses])[:, self._kinds]
+        for chosen in np.array_split(near, -(-len(near) // _POINTS_AT_A_TIME)):
+            some = tuple(along[chosen] for along in points)
+            trusted = windows.around(trust, some)
+            if self._shielding:
+                trusted *= self._shielding.reached(self._field, some)
+            weights, blur = fit(trusted, windows.offsets(some), windows.widths(some), self._stiffness[some])
+            for row, values, square in zip(found, own, sampled.wavenumbers[:, material], strict=True):
+                lost = square * blur / 2
+                lost /= np.maximum(1, 2 * abs(lost))  # more than a half is lost only of a wave that is not resolved
+                row[chosen] = np.einsum("nxyz,nxyz->n", weights, windows.around(values, some)) / (1 - lost)
+        return found

@@ -1,0 +1,75 @@
+"""The specific absorption rate at points: that of the material at each, from its own field, loss and density."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from parfdtd.components import Component
+from parfdtd.discretize.painting import Painting
+from parfdtd.discretize.plan import Plan
+from parfdtd.discretize.solids import CONDUCTOR
+from parfdtd.monitors.least_squares import REACH
+from parfdtd.monitors.material_fields import MaterialField, Sampled
+from parfdtd.monitors.shielding import TOUCHING, Shielding, touching
+from parfdtd.monitors.tiles import tiles_of
+from parfdtd.parallel.world import World
+
+
+def _near_metal(plan: Plan, positions: Sequence[np.ndarray]) -> bool:
+    """It is wrong only in saying yes."""
+    reach = []
+    for line, along in zip(plan.mesh.lines, positions, strict=True):
+        ends = line.position(line.index_below(along[[0, -1]]) + np.array([-REACH - 2, REACH + 2]))
+        wraps = line.periodic and (ends[0] < line.nodes[0] or ends[1] > line.nodes[-1])
+        reach.append([-np.inf, np.inf] if wraps else ends)
+    scene = plan.thin.scene
+    return CONDUCTOR in scene.filling[scene.near(*np.array(reach).T)]
+
+
+def _in_tile(plan: Plan, positions: Sequence[np.ndarray], fields: Mapping[Component, Sampled]) -> np.ndarray | float:
+    lossy = np.any([sampled.losses.any(axis=0) for sampled in fields.values()], axis=0)
+    present = touching(plan.scene, plan.mesh, positions)
+    points = {material: np.nonzero(where) for material, where in present.items() if lossy[material]}
+    if not points:
+        return 0.0
+    shielding = Shielding(plan, positions) if _near_metal(plan, positions) else None
+    count = len(next(iter(fields.values())).phasors)
+    powers = {material: np.zeros((count, len(at[0]))) for material, at in points.items()}
+    for field, sampled in fields.items():
+        if heated := [material for material in points if sampled.losses[:, material].any()]:
+            own = MaterialField(plan, field, positions, sampled, shielding)
+        for material in heated:
+            squares = abs(own.within(material, points[material])) ** 2
+            powers[material] += sampled.losses[:, [material]] * squares
+
+    sar = np.full((count, *next(iter(present.values())).shape), np.nan)
+    for material, (x, y, z) in points.items():
+        density = getattr(plan.scene.materials[material], "density", None) or np.nan
+        sar[:, x, y, z] = np.fmax(sar[:, x, y, z], powers[material] / density)
+    sar[:, ~np.any([present[material] for material in points], axis=0)] = 0
+    return sar.reshape(count, *map(len, positions))
+
+
+def point_sar(plan: Plan, positions: Sequence[np.ndarray], fields: Mapping[Component, Sampled]) -> np.ndarray:
+    """In W/kg, as (frequency, the model's axes). A point on an interface takes the greater of the materials' values."""
+    sar = np.zeros((len(next(iter(fields.values())).phasors), *map(len, positions)))
+    for tile in tiles_of(plan.mesh, positions):
+        sar[:, *tile] = _in_tile(plan, [along[part] for along, part in zip(positions, tile, strict=True)], fields)
+    return sar
+
+
+def missed_materials(plan: Plan, world: World, positions: Sequence[np.ndarray], part: Sequence[slice]) -> list[int]:
+    """Those that lie between the positions, and hold none of them. Every rank must call, with its own `part`."""
+    lows, highs = [], []
+    for line, along, own in zip(plan.mesh.lines, positions, part, strict=True):
+        lows.append(along[own])
+        highs.append(np.append(along[1:], along[-1] + TOUCHING * line.finest)[own])
+    held: set[int] = set()
+    between: set[int] = set()
+    for tile in tiles_of(plan.mesh, lows):
+        ends = [np.array([low[own], high[own]]) for low, high, own in zip(lows, highs, tile, strict=True)]
+        held |= touching(plan.scene, plan.mesh, [low for low, _ in ends]).keys()
+        materials, fractions, _ = Painting(plan.scene, ends).mixtures()
+        between.update(np.unique(materials[fractions > 0]).tolist())
+    all_between, all_held = zip(*world.allgather((between, held)), strict=True)
+    return sorted(set().union(*all_between) - set().union(*all_held))

@@ -1,0 +1,116 @@
+"""A few of a region's positions, with the window of cells around each. Walls and periodic faces are unfolded."""
+
+from collections.abc import Iterator, Sequence
+from functools import reduce
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from parfdtd.components import Component
+from parfdtd.discretize.interpolation import lagrange
+from parfdtd.discretize.mesh import Line, Mesh
+from parfdtd.monitors.least_squares import REACH
+from parfdtd.monitors.regions import weigh
+
+SIDES = {1: 2**12, 2: 2**8, 3: 2**5}  # of a tile in cells, by the model's dimensions
+
+Points = tuple[np.ndarray, ...]  # indices among a tile's positions along x, y and z
+
+
+class Axis(NamedTuple):
+    """A row of samples, from the first of the first position's window to the last of the last one's."""
+
+    stored: np.ndarray  # (sample,): the index at which the grid holds each
+    signs: np.ndarray  # (sample,): see `Line.fold`
+    starts: np.ndarray  # (position,): the first sample of each window
+    offsets: np.ndarray  # (position, sample in its window): in cells
+    widths: np.ndarray  # (position,): of those cells
+
+    @classmethod
+    def of(cls, line: Line, positions: np.ndarray, staggered: bool, reach: int = REACH) -> "Axis":
+        homes, count = line.index_below(positions), 2 * reach + 1 - staggered
+        stored, signs = line.fold(np.arange(homes[0], homes[-1] + count) - reach, staggered)
+        samples = line.position(homes[:, None] - reach + np.arange(count), staggered)
+        widths = line.width(homes, False)
+        offsets = (samples - positions[:, None]) / widths[:, None]
+        return cls(np.minimum(stored, line.size - 1), signs, homes - homes[0], offsets, widths)
+
+
+_ABSENT = Axis(np.zeros(1, int), np.ones(1), np.zeros(1, int), np.zeros((1, 1)), np.ones(1))
+
+
+class Windows:
+    """One component's samples, or else the nodes, around all combinations of the positions. Arrays are (x, y, z)."""
+
+    def __init__(
+        self, mesh: Mesh, positions: Sequence[np.ndarray], field: Component | None = None, reach: int = REACH
+    ) -> None:
+        self._dimensions = mesh.dimensions
+        self.axes = [
+            Axis.of(line, along, field is not None and field.is_staggered(axis), reach)
+            for axis, (line, along) in enumerate(zip(mesh.lines, positions, strict=True))
+        ] + [_ABSENT] * (3 - mesh.dimensions)
+        self.distinct = [np.unique(axis.stored) for axis in self.axes]
+
+    def boxes(self) -> Iterator[tuple[tuple[slice, ...], list[np.ndarray]]]:
+        """The `distinct` indices in boxes that can be painted: where each lies, and its ranges on the model's axes."""
+        runs = [np.split(np.arange(len(i)), np.flatnonzero(np.diff(i) > 1) + 1) for i in self.distinct]
+        for box in product(*runs):
+            ranges = [indices[run] for indices, run in zip(self.distinct, box, strict=True)]
+            yield tuple(slice(run[0], run[-1] + 1) for run in box), ranges[: self._dimensions]
+
+    def unfold(self, values: np.ndarray, indices: Sequence[np.ndarray] | None = None) -> np.ndarray:
+        """At the samples, from (..., x, y, z) at the `distinct` indices or at others. Missing ones get any value."""
+        places = [
+            np.minimum(np.searchsorted(given, axis.stored), len(given) - 1)
+            for axis, given in zip(self.axes, indices or self.distinct, strict=True)
+        ]
+        x, y, z = np.ix_(*places)
+        return values[..., x, y, z]
+
+    def signs(self) -> np.ndarray:
+        x, y, z = np.ix_(*(axis.signs for axis in self.axes))
+        return x * y * z
+
+    def among(self, indices: Sequence[np.ndarray]) -> np.ndarray:
+        """Which samples lie at combinations of these indices."""
+        x, y, z = (np.isin(axis.stored, given) for axis, given in zip(self.axes, indices, strict=True))
+        return x[:, None, None] & y[:, None] & z
+
+    def around(self, values: np.ndarray, points: Points) -> np.ndarray:
+        """From a value at each sample, the points' windows as (point, x, y, z)."""
+        windows = sliding_window_view(values, tuple(axis.offsets.shape[1] for axis in self.axes))
+        return windows[tuple(axis.starts[chosen] for axis, chosen in zip(self.axes, points, strict=True))]
+
+    def offsets(self, points: Points) -> list[np.ndarray]:
+        return [axis.offsets[chosen] for axis, chosen in zip(self.axes, points, strict=True)]
+
+    def widths(self, points: Points) -> np.ndarray:
+        """Of the cells, as (point, axis)."""
+        return np.column_stack([axis.widths[chosen] for axis, chosen in zip(self.axes, points, strict=True)])
+
+    def greatest(self, values: np.ndarray) -> np.ndarray:
+        """From a value at each sample, the greatest in each position's window."""
+        for number, axis in enumerate(self.axes):
+            values = reduce(np.maximum, (values.take(axis.starts + n, number) for n in range(axis.offsets.shape[1])))
+        return values
+
+    def cubic(self, values: np.ndarray) -> np.ndarray:
+        """From (n, the samples), (n, the positions)."""
+        for number, axis in enumerate(self.axes[: self._dimensions]):
+            chosen = (axis.offsets < 1e-6).sum(axis=1)[:, None] + np.arange(-2, 2)
+            weights = lagrange(np.take_along_axis(axis.offsets, chosen, axis=1), np.zeros(len(chosen)))
+            values = weigh(values, 1 + number, axis.starts[:, None] + chosen, weights)
+        return values
+
+
+def tiles_of(mesh: Mesh, positions: Sequence[np.ndarray]) -> Iterator[tuple[slice, ...]]:
+    """Ranges of the positions along the model's axes."""
+    ranges = []
+    for line, along in zip(mesh.lines, positions, strict=True):
+        homes = line.index_below(along)
+        starts = np.flatnonzero(np.diff((homes - homes[:1]) // SIDES[mesh.dimensions], prepend=-1)).tolist()
+        ranges.append([slice(start, stop) for start, stop in zip(starts, [*starts[1:], len(along)], strict=False)])
+    return product(*ranges)
