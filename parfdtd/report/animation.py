@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from parfdtd.discretize.plan import Plan
 from parfdtd.report.choosing import few_curves, spread
 from parfdtd.report.drawing import SIGNED, draw_curves, limits_of, new_figure, proportion
 from parfdtd.report.labels import largest, told
+from parfdtd.report.layout import Layout
 from parfdtd.report.outlines import outlines, shade
 from parfdtd.report.regions import COLOURED, draw_frame, section, strongest
 
@@ -29,7 +29,7 @@ def _palette() -> Any:
     return palette
 
 
-def animate(data: xr.Dataset, sweep: Sequence[str], plan: Plan | None) -> list[tuple[str, Any]]:
+def animate(data: xr.Dataset, sweep: Sequence[str], layout: Layout | None) -> list[tuple[str, Any]]:
     """Each frame's time in words, and its Pillow image. There are none if the snapshot has too few."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from PIL import Image
@@ -46,13 +46,13 @@ def animate(data: xr.Dataset, sweep: Sequence[str], plan: Plan | None) -> list[t
         size = draw_curves(axes, few_curves(frames[0].fillna(0), frames.dims[1]), name, peak)[1]
         axes.set_ylim(-1.05 * peak / size, 1.05 * peak / size)
         axes.set_title(told(frames.time[0]), fontsize="medium")
-        shade([axes], plan, frames[0])
+        shade([axes], layout, frames[0])
         show, moving = axes.lines[0].set_ydata, [*axes.lines]
     else:
         figure, (axes,) = new_figure(height=0.8 + min(4.8, 8 * proportion(frames)))
         limits = limits_of(frames, True, COLOURED)
         first = max(frames, key=largest)  # so that the colour bar shows whether any passes the limits
-        mesh = draw_frame(axes, first, outlines(plan, first), name, limits)
+        mesh = draw_frame(axes, first, outlines(layout, first), name, limits)
         show, moving, size = mesh.set_array, [mesh, *axes.lines, *axes.spines.values()], limits[1] / mesh.norm.vmax
 
     # All that stands still is drawn once.

@@ -12,12 +12,11 @@ import xarray as xr
 
 from parfdtd.errors import InputError
 from parfdtd.model.base import suggest
-from parfdtd.model.inputs import files_read_by_text
 from parfdtd.report.choosing import own_axes
 from parfdtd.report.formats.dotthz import write_dotthz
 from parfdtd.report.formats.tables import MOST_ROWS, tables, write_table
 from parfdtd.report.formats.xdmf import write_xdmf
-from parfdtd.report.gallery import Source, opened, shortfall
+from parfdtd.report.gallery import Source, inputs_of, opened, shortfall
 from parfdtd.report.outputs import check_replaceable, replacing
 from parfdtd.storage.target import refuse_to_replace, unwritable
 
@@ -76,8 +75,7 @@ def export(
         chosen, sweep, path = {name: own[name] for name in monitors or suited}, own.attrs.get("sweep", []), Path(path)
         for text in shortfall(own):
             log.warning("%s", text)
-        inputs = {str(own.path): "the result itself"}
-        inputs |= files_read_by_text(own.attrs.get("model", ""), [str(own.path.parent), str(path.parent), ""])
+        inputs = inputs_of(own, path)
         if to == "thz":
             refuse_to_replace([path], inputs)
             with replacing(path, overwrite=overwrite) as draft:

@@ -8,11 +8,12 @@ from typing import Any
 
 import xarray as xr
 
-from parfdtd.discretize.plan import Plan, make_plan
 from parfdtd.errors import InputError
 from parfdtd.model import loads
+from parfdtd.model.inputs import files_read_by_text
 from parfdtd.model.sweeps import Cases
 from parfdtd.report.drawing import Plots, plain_text
+from parfdtd.report.layout import Layout, lay_out_anyhow
 from parfdtd.report.patterns import plot_far_field, plot_points, plot_totals
 from parfdtd.report.regions import plot_region
 from parfdtd.report.scene import scene_figure
@@ -40,31 +41,37 @@ def shortfall(result: Result) -> list[str]:
     return [f"{result.path.name} is incomplete: {reason or 'its run did not finish'}"]
 
 
-def plan_of(result: Result) -> Plan:
-    """Of the middle case. Raises InputError if the model needs a file that is not beside the result."""
+def inputs_of(result: Result, output: Path) -> dict[str, str]:
+    """The files that nothing made from a result may replace, as `refuse_to_replace` takes them."""
+    folders = [str(result.path.parent), str(output.parent), ""]
+    return {str(result.path): "the result itself"} | files_read_by_text(result.attrs.get("model", ""), folders)
+
+
+def layout_of(result: Result) -> Layout:
+    """Of the middle case. Raises InputError if it is refused, or needs a file that is not beside the result."""
     model = loads(result.attrs.get("model", ""), "its model", result.path.parent)
     if model.sweep:
         model = model.case(*(size // 2 for size in Cases(model).shape))
-    return make_plan(model)
+    return lay_out_anyhow(model)
 
 
-def plots_of(data: xr.Dataset, sweep: Sequence[str], plan: Plan | None) -> Plots:
+def plots_of(data: xr.Dataset, sweep: Sequence[str], layout: Layout | None) -> Plots:
     kind = data.attrs.get("type")
     if kind in ("probe", "receiver", "far_pulse"):
         yield from plot_series(data, sweep)
     elif kind == "far_field":
         yield from plot_far_field(data)
     elif "point" in data.dims:
-        yield from plot_points(data, None if sweep else plan)
+        yield from plot_points(data, None if sweep else layout)
     else:
-        yield from plot_region(data, sweep, plan)
+        yield from plot_region(data, sweep, layout)
         yield from plot_totals(data)
 
 
 def plots(result: Source) -> dict[str, Any]:
     """The Matplotlib figures of the report, by monitor and title."""
     with opened(result) as own, plain_text():
-        plan, figures, sweep = None, {}, own.attrs.get("sweep", [])
+        layout, figures, sweep = None, {}, own.attrs.get("sweep", [])
         with suppress(InputError):
-            figures["scene"] = scene_figure(plan := plan_of(own))
-        return figures | {f"{name}: {p.title}": p.figure for name in own for p in plots_of(own[name], sweep, plan)}
+            figures["scene"] = scene_figure(layout := layout_of(own))
+        return figures | {f"{name}: {p.title}": p.figure for name in own for p in plots_of(own[name], sweep, layout)}

@@ -1,7 +1,7 @@
 """Where the objects are in a plot of a field."""
 
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -9,8 +9,13 @@ import xarray as xr
 from parfdtd.constants import AXES
 from parfdtd.discretize.painting import Painting
 from parfdtd.discretize.plan import Plan
+from parfdtd.discretize.solids import BACKGROUND
 from parfdtd.model.materials import VACUUM
 from parfdtd.report.labels import scaled
+from parfdtd.report.layout import Layout
+
+if TYPE_CHECKING:
+    from parfdtd.fem.domain import Domain
 
 _PIXELS = 800
 
@@ -33,11 +38,33 @@ def _materials(plan: Plan, field: xr.DataArray) -> tuple[np.ndarray, list[np.nda
     return found, edges
 
 
-def outlines(plan: Plan | None, frame: xr.DataArray) -> np.ndarray:
+def _boundaries(domain: "Domain", frame: xr.DataArray) -> np.ndarray:
+    """As `outlines`, from the regions and foils that finite elements mesh."""
+    import shapely
+
+    lines = shapely.union_all([*shapely.boundary(domain.regions), domain.foils]) - domain.rectangle.boundary
+    corners = [float(pick(frame[name].values)) for pick in (np.min, np.max) for name in AXES[:2]]
+    parts = shapely.get_parts(shapely.clip_by_rect(lines, *corners))
+    strokes = [np.vstack([shapely.get_coordinates(part), [np.nan] * 2]) for part in parts]
+    return (np.vstack([np.zeros((0, 2)), *strokes]) / [scaled(frame[name])[0] for name in AXES[:2]]).T
+
+
+def _materials_along(domain: "Domain", line: xr.DataArray) -> tuple[np.ndarray, list[np.ndarray]]:
+    """As `_materials`, from the regions that finite elements mesh."""
+    along = line[line.dims[0]]
+    edges = np.linspace(float(along.min()), float(along.max()), _PIXELS + 1)
+    middles = (edges[:-1] + edges[1:]) / 2
+    points = [middles if name in line.dims else np.full(_PIXELS, float(line[name])) for name in AXES[:2]]
+    return np.maximum(domain.material_at(np.transpose(points)), BACKGROUND), [edges / scaled(along)[0]]
+
+
+def outlines(layout: Layout | None, frame: xr.DataArray) -> np.ndarray:
     """The (2, point) path between pixels of different materials, in strokes that NaN sets apart."""
-    if plan is None or not len(plan.scene.solids):
+    if layout is not None and not isinstance(layout, Plan):
+        return _boundaries(layout, frame)
+    if layout is None or not len(layout.scene.solids):
         return np.zeros((2, 0))
-    found, (x, y) = _materials(plan, frame)
+    found, (x, y) = _materials(layout, frame)
     strokes = []
     for axis in 0, 1:
         i, j = np.nonzero(np.diff(found, axis=axis))
@@ -46,16 +73,19 @@ def outlines(plan: Plan | None, frame: xr.DataArray) -> np.ndarray:
     return np.concatenate(strokes, axis=2).transpose(0, 2, 1).reshape(2, -1)
 
 
-def shade(panels: Any, plan: Plan | None, line: xr.DataArray) -> str:
+def shade(panels: Any, layout: Layout | None, line: xr.DataArray) -> str:
     """Behind curves along one axis of space. Returns the words for a caption."""
-    if plan is None or not len(plan.scene.solids) or line.dims[0] not in AXES or line.size < 2:
+    if layout is None or line.dims[0] not in AXES or line.size < 2:
         return ""
-    found, (edges,) = _materials(plan, line)
+    scene = layout.scene if isinstance(layout, Plan) else layout.plan.scene
+    if not len(scene.solids):
+        return ""
+    found, (edges,) = _materials(layout, line) if isinstance(layout, Plan) else _materials_along(layout, line)
     starts = np.flatnonzero(np.diff(found, prepend=-1, append=-1))
     spans = [
         (edges[start], edges[stop] - edges[start])
         for start, stop in pairwise(starts)
-        if plan.scene.materials[found[start]] != VACUUM
+        if scene.materials[found[start]] != VACUUM
     ]
     for axes in panels:
         limits = axes.get_xlim(), axes.get_ylim()

@@ -2,6 +2,7 @@
 
 import base64
 import cmath
+import errno
 import io
 import math
 import os
@@ -18,11 +19,12 @@ from parfdtd.errors import InputError
 from parfdtd.report.animation import animate
 from parfdtd.report.choosing import settings
 from parfdtd.report.drawing import plain_text
-from parfdtd.report.gallery import Source, opened, plan_of, plots_of, shortfall
+from parfdtd.report.gallery import Source, inputs_of, layout_of, opened, plots_of, shortfall
 from parfdtd.report.labels import in_words
 from parfdtd.report.outputs import replacing
 from parfdtd.report.scene import scene_figure
 from parfdtd.storage.reader import Result
+from parfdtd.storage.target import refuse_to_replace
 
 _MOST_MONITORS = 60
 _MOST_WARNINGS = 10  # the rest are folded away
@@ -117,22 +119,23 @@ def _title(result: Result) -> str:
 
 
 def _body(result: Result) -> Iterator[str]:
-    title, plan, sweep = escape(_title(result)), None, result.attrs.get("sweep", [])
+    title, layout, sweep = escape(_title(result)), None, result.attrs.get("sweep", [])
     yield f"<title>{title}</title></head><body><h1>{title}</h1>"
     yield from _warnings(result)
     try:
-        scene = scene_figure(plan := plan_of(result))
+        scene = scene_figure(layout := layout_of(result))
         scene.suptitle("")  # the page has the title
         yield _figure(scene, "The scene" + ", in the sweep's middle case" * bool(sweep))
     except InputError as error:
-        remedy = "Files that the model names are looked for beside the result"
-        yield f"<p>The scene and the outlines are not drawn. {remedy}. In {escape(str(error))}</p>"
+        missing = os.strerror(errno.ENOENT) in str(error)
+        remedy = " Files that the model names are looked for beside the result." * missing
+        yield f"<p>The scene and the outlines are not drawn.{remedy} In {escape(str(error))}</p>"
     for number, name in enumerate(list(result)[:_MOST_MONITORS]):
         data = result[name]
         kind = data.attrs.get("type", "")
         yield f"<h2>{escape(name)} <small>{escape(kind.replace('_', ' '))}</small></h2>"
-        parts = [_figure(plot.figure, plot.title + plot.note) for plot in plots_of(data, sweep, plan)]
-        if kind == "snapshot" and (frames := animate(data, sweep, plan)):
+        parts = [_figure(plot.figure, plot.title + plot.note) for plot in plots_of(data, sweep, layout)]
+        if kind == "snapshot" and (frames := animate(data, sweep, layout)):
             parts += _film(frames, f"film{number}")
         if rows := list(_lone_values(data)):
             parts.append(_table(rows))
@@ -145,9 +148,8 @@ def _body(result: Result) -> Iterator[str]:
 
 
 def write_report(result: Source, path: str | os.PathLike[str]) -> None:
-    with (
-        opened(result) as own,
-        plain_text(),
-        replacing(Path(path), b'<meta name="generator" content="parfdtd">') as draft,
-    ):
-        draft.write_text("\n".join([_HEAD, *_body(own), ""]), "utf-8")
+    path = Path(path)
+    with opened(result) as own, plain_text():
+        refuse_to_replace([path], inputs_of(own, path))
+        with replacing(path, b'<meta name="generator" content="parfdtd">') as draft:
+            draft.write_text("\n".join([_HEAD, *_body(own), ""]), "utf-8")

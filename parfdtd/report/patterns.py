@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from parfdtd.constants import AXES, FIELDS
-from parfdtd.discretize.plan import Plan
 from parfdtd.report.choosing import Curves, above_rounding, few_curves, middle, own_axes, placed, settings, thinned
 from parfdtd.report.drawing import Plot, Plots, draw_curves, draw_image, new_figure, widen
+from parfdtd.report.layout import Layout
 from parfdtd.report.outlines import shade
 
 _DEPTH = 60  # dB, from the peak to the foot of an axis
@@ -111,12 +111,12 @@ def _placed(data: xr.Dataset) -> xr.Dataset:
     return data.rename_dims(point=f"{along}_index")
 
 
-def plot_points(data: xr.Dataset, plan: Plan | None) -> Plots:
-    """`plan` is None in a sweep, whose cases may each have another scene."""
+def plot_points(data: xr.Dataset, layout: Layout | None) -> Plots:
+    """`layout` is None in a sweep, whose cases may each have another scene."""
     data = _placed(data)
     for name in above_rounding(data, [name for name in FIELDS if name in data]):
         if (curves := _along_longest(data[name])).lines:
             figure, panels = new_figure(2)
             draw_curves(panels[0], curves.changed(np.abs), f"|{name}|")
             draw_curves(panels[1], curves.changed(lambda values: np.angle(values, deg=True), "degree"), "phase")
-            yield Plot(name, figure, curves.note() + shade(panels, plan, curves.lines[0]))
+            yield Plot(name, figure, curves.note() + shade(panels, layout, curves.lines[0]))

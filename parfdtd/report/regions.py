@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 
 from parfdtd.constants import AXES
-from parfdtd.discretize.plan import Plan
 from parfdtd.report.choosing import MOST_PIXELS, few_curves, middle, own_axes, placed, settings, spread, thinned
 from parfdtd.report.drawing import Plot, Plots, draw_curves, draw_image, limits_of, new_figure, proportion
 from parfdtd.report.labels import largest, told
+from parfdtd.report.layout import Layout
 from parfdtd.report.outlines import outlines, shade
 
 COLOURED = 0.999  # the share of a frame's values that its colours span: a source's own cells are far larger
@@ -46,14 +46,14 @@ def draw_frame(axes: Any, frame: xr.DataArray, path: np.ndarray, name: str, limi
     return mesh
 
 
-def _pictures(frames: xr.DataArray, name: str, plan: Plan | None) -> Any:
+def _pictures(frames: xr.DataArray, name: str, layout: Layout | None) -> Any:
     shown = [(name, frames, frames.dims[0] == "time")]
     if np.iscomplexobj(frames):
         shown = [(f"|{name}|", frames.copy(data=abs(frames.values)), False), (f"Re {name}", frames.real, True)]
     count, ratio = len(frames) * len(shown), proportion(frames)
     columns = 1 if count == 1 or ratio < 0.3 else 2
     figure, panels = new_figure(columns, -(-count // columns), 0.8 + min(4.8, (8, 3.7)[columns - 1] * ratio))
-    path, least = outlines(plan, frames[0]), _FAINTEST * limits_of(abs(frames), False, COLOURED)[1]
+    path, least = outlines(layout, frames[0]), _FAINTEST * limits_of(abs(frames), False, COLOURED)[1]
     pictures = ((label, values[n], signed) for n in range(len(frames)) for label, values, signed in shown)
     for axes, (label, frame, signed) in zip(panels, pictures, strict=False):
         draw_frame(axes, frame, path, label, limits_of(frame, signed, COLOURED, least * (frames.dims[0] == "time")))
@@ -62,13 +62,13 @@ def _pictures(frames: xr.DataArray, name: str, plan: Plan | None) -> Any:
     return figure
 
 
-def plot_region(data: xr.Dataset, sweep: Sequence[str], plan: Plan | None) -> Plots:
+def plot_region(data: xr.Dataset, sweep: Sequence[str], layout: Layout | None) -> Plots:
     for name in strongest(data, sweep):
         field, label = section(data[name], sweep), name.replace("_", " ").replace("sar", "SAR")
         title = name + placed(settings(field))
         if field.ndim == 3:
             chosen = spread(len(field), _FRAMES // 2 if field.dtype.kind == "c" else _FRAMES)
-            yield Plot(title, _pictures(field[chosen].load(), label, plan))
+            yield Plot(title, _pictures(field[chosen].load(), label, layout))
         elif (curves := few_curves(field, field.dims[-1])).lines:
             shown = {label: curves}
             if field.dtype.kind == "c":
@@ -76,4 +76,4 @@ def plot_region(data: xr.Dataset, sweep: Sequence[str], plan: Plan | None) -> Pl
             figure, panels = new_figure(len(shown))
             for axes, (label, own) in zip(panels, shown.items(), strict=True):
                 draw_curves(axes, own, label)
-            yield Plot(title, figure, curves.note(settings(field)) + shade(panels, plan, curves.lines[0]))
+            yield Plot(title, figure, curves.note(settings(field)) + shade(panels, layout, curves.lines[0]))

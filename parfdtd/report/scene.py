@@ -2,7 +2,6 @@
 
 import os
 import textwrap
-from contextlib import suppress
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
@@ -10,11 +9,13 @@ import numpy as np
 
 from parfdtd.constants import AXES
 from parfdtd.discretize.painting import Painting
-from parfdtd.discretize.plan import Plan, make_plan
+from parfdtd.discretize.plan import Plan
 from parfdtd.discretize.solids import BACKGROUND, CONDUCTOR, LOWER, UPPER
-from parfdtd.errors import InputError
 from parfdtd.model import Model
+from parfdtd.model.inputs import files_read
 from parfdtd.report.drawing import plain_text, save
+from parfdtd.report.layout import Layout, lay_out
+from parfdtd.storage.target import refuse_to_replace
 
 if TYPE_CHECKING:
     from parfdtd.fem.domain import Domain
@@ -88,7 +89,7 @@ def _draw_regions(axes: Any, domain: "Domain", colours: np.ndarray, unit: str) -
         _outline(axes, domain.inner, (0, 1), unit, "--", "absorbing layer")
 
 
-def _view(layout: "Plan | Domain") -> np.ndarray:
+def _view(layout: Layout) -> np.ndarray:
     """The (2, axis) corners of the picture. A mesh may reach much further than the bounds of a small scene."""
     if isinstance(layout, Plan):
         return np.transpose([line.nodes[[0, -1]] for line in layout.mesh.lines])
@@ -109,25 +110,8 @@ def _annotate(axes: Any, model: Model, shown: tuple[int, ...], unit: str) -> Non
             axes.plot(*np.transpose(points), marker, color=colour, ms=10, mfc="none", label=label)
 
 
-def _lay_out(model: Model) -> "Plan | Domain":
-    """For finite elements, at the highest frequencies."""
-    if model.solver != "fem":
-        return make_plan(model)
-    from parfdtd.fem import domain, plan
-
-    return domain.Domain(own := plan.make_plan(model), own.bands[0])
-
-
-def scene_figure(plan: Plan) -> Any:
-    """The materials, sources and probes, as the model's own solver lays them out; in 3D, three sections."""
-    layout: Plan | Domain = plan
-    if plan.model.solver == "fem":
-        with suppress(InputError):  # a sweep's result may hold a case that was refused
-            layout = _lay_out(plan.model)
-    return _figure(layout)
-
-
-def _figure(layout: "Plan | Domain") -> Any:
+def scene_figure(layout: Layout) -> Any:
+    """The materials, sources and probes; in 3D, three sections."""
     from matplotlib import colormaps
     from matplotlib.figure import Figure
     from matplotlib.patches import Patch
@@ -160,4 +144,6 @@ def _figure(layout: "Plan | Domain") -> Any:
 
 
 def plot_scene(model: Model, path: str | os.PathLike[str]) -> None:
-    save(_figure(_lay_out(model.case(*[0] * len(model.sweep)) if model.sweep else model)), path)
+    written = path if os.path.splitext(path)[1] else f"{path}.png"  # as Matplotlib names it
+    refuse_to_replace([written], files_read(model))
+    save(scene_figure(lay_out(model.case(*[0] * len(model.sweep)) if model.sweep else model)), path)

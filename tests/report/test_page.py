@@ -8,6 +8,7 @@ from PIL import Image
 
 import parfdtd
 from parfdtd.cli.main import main
+from parfdtd.report.scene import plot_scene
 
 
 class Page(HTMLParser):
@@ -84,3 +85,27 @@ def test_titles_stay_for_lone_values_and_for_cases_with_steps_of_their_own(resul
     sweep = [{"name": "courant", "key": "time.courant", "values": [0.8, 0.9]}]
     swept = parfdtd.simulate(model.replace(monitors=model.monitors[:1], sweep=sweep), tmp_path / "b.h5")
     assert any(title.endswith(": Ez and its spectrum, at courant = 0.9") for title in parfdtd.plots(swept.path))
+
+
+def test_no_picture_or_report_replaces_a_file_that_the_model_reads(tmp_path):
+    (pulse := tmp_path / "pulse.png").write_text(text := "t/ps,E\n0,0\n100,1\n200,-1\n300,0\n400,0\n")
+    source = parfdtd.Current(position=[0], polarization=[0, 0, 1], waveform={"type": "samples", "file": pulse})
+    probe = parfdtd.Probe(name="p", position=[0])
+    grid = {"x": [-0.01, 0.01], "spacing": 1e-3}
+    model = parfdtd.Model(grid=grid, time={"steps": 20}, sources=[source], monitors=[probe])
+    result = parfdtd.simulate(model, tmp_path / "r.h5").path
+    for write, given, output in [
+        (plot_scene, model, pulse),
+        (plot_scene, model, tmp_path / "pulse"),
+        (parfdtd.write_report, result, pulse),
+    ]:
+        with pytest.raises(parfdtd.InputError, match=r"would replace the file that the model reads as sources\[0\]"):
+            write(given, output)
+    assert pulse.read_text() == text
+
+    for spoil, blamed in (lambda: pulse.write_text("nonsense"), False), (pulse.unlink, True):
+        spoil()
+        parfdtd.write_report(result, tmp_path / "r.html")
+        page = (tmp_path / "r.html").read_text()
+        assert "not drawn" in page
+        assert ("beside the result" in page) == blamed
