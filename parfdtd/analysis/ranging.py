@@ -1,17 +1,19 @@
 """Echoes, and the depths that they come from."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from parfdtd.analysis.copies import Echoes, find_copies
 from parfdtd.analysis.signals import analytic, paired
 from parfdtd.analysis.traces import along_time, amount, checked, even, step_of
 from parfdtd.constants import C0
 from parfdtd.errors import InputError
 from parfdtd.model.materials import Material
-from parfdtd.model.units import listed
+from parfdtd.model.units import listed, pretty
 
 MOST_ECHOES = 100
 
@@ -23,6 +25,8 @@ def echoes(
 
     At most the `count` strongest, down to `threshold` times a trace's strongest. With a reference they are the delays
     and factors of its copies that best make up the trace. Without one they are the peaks of the envelope.
+
+    Copies that cannot be told apart are given as fewer, with a warning, and `resolved` is False for those.
     """
     level = amount("threshold", threshold, below=1)
     most = int(amount("count", count, above=0.99, below=MOST_ECHOES + 1))
@@ -34,20 +38,35 @@ def echoes(
         origin = float(traces[0].time[0] - traces[1].time[0])
 
     def find(*rows: np.ndarray) -> np.ndarray:
-        found = np.full((2, most), np.nan)
+        found = np.full((3, most), np.nan)
         if all(np.isfinite(row).all() and row.any() for row in rows):
-            places, sizes = _peaks(rows[0], level, most) if len(rows) == 1 else _copies(rows[0], rows[1], level, most)
-            found[:, : len(places)] = np.stack([places, sizes])[:, np.argsort(places)]
+            own = _peaks(rows[0], level, most) if len(rows) == 1 else find_copies(rows[0], rows[1], level, most)
+            found[:, : len(own.places)] = np.stack(own)[:, np.argsort(own.places)]
         return found.ravel()
 
-    both = along_time(find, *traces, to=xr.Variable("echo", np.arange(2 * most)), each=True).drop_vars("echo")
-    time = origin + step_of(traces[0]) * both.isel(echo=slice(most))
-    found = xr.Dataset({"time": time.assign_attrs(units="s"), "amplitude": both.isel(echo=slice(most, None))})
-    return found.dropna("echo", how="all")
+    every = along_time(find, *traces, to=xr.Variable("echo", np.arange(3 * most)), each=True).drop_vars("echo")
+    places, sizes, resolved = (every.isel(echo=slice(n * most, (n + 1) * most)) for n in range(3))
+    time = (origin + step_of(traces[0]) * places).assign_attrs(units="s")
+    found = xr.Dataset({"time": time, "amplitude": sizes, "resolved": resolved}).dropna("echo", how="all")
+    found["resolved"] = found.resolved != 0
+    if not found.resolved.all():
+        warnings.warn(_unresolved(found), stacklevel=2)
+    return found
 
 
-def _peaks(values: np.ndarray, level: float, most: int) -> tuple[np.ndarray, np.ndarray]:
-    """In samples. Each takes the sign of the trace's largest swing under it."""
+def _unresolved(found: xr.Dataset) -> str:
+    times, traces = found.time.values[~found.resolved.values], ~found.resolved.all("echo")
+    span = " to ".join(dict.fromkeys(pretty(float(f"{time:.3g}"), "s") for time in (times.min(), times.max())))
+    among = f" in {int(traces.sum()):,} of {traces.size:,} traces" * (traces.size > 1)
+    return (
+        f"the echoes near {span}{among} overlap too closely to be told apart, or lack the reference's shape, so those"
+        " whose `resolved` is False may each stand for several or for none; use a shorter pulse, or fit a layered model"
+        " (parfdtd.reference.LayerStack) to the trace"
+    )
+
+
+def _peaks(values: np.ndarray, level: float, most: int) -> Echoes:
+    """Each takes the sign of the trace's largest swing under it."""
     from scipy.signal import find_peaks
 
     size = abs(analytic(values))
@@ -57,41 +76,7 @@ def _peaks(values: np.ndarray, level: float, most: int) -> tuple[np.ndarray, np.
     signs = [np.sign(max(values[int(a) : int(b) + 2], key=abs)) for a, b in zip(starts, ends, strict=True)]
     slope, bend = (size[at + 1] - size[at - 1]) / 2, size[at + 1] - 2 * size[at] + size[at - 1]
     shift = -slope / np.minimum(bend, -1e-300)
-    return at + shift, signs * (size[at] + slope * shift / 2)
-
-
-def _copies(values: np.ndarray, pulse: np.ndarray, level: float, most: int) -> tuple[np.ndarray, np.ndarray]:
-    """In samples. Copies are added one at a time, and all are then fitted together, so that they may overlap."""
-    from scipy.fft import irfft, next_fast_len, rfft
-    from scipy.optimize import least_squares
-
-    count, scale = len(values), abs(values).max()
-    size, values = next_fast_len(count + len(pulse), real=True), values / scale
-    sent, rate = rfft(pulse / np.linalg.norm(pulse), size), -2j * np.pi * np.fft.rfftfreq(size)
-
-    def shifted(places: np.ndarray, weight: Any = 1) -> np.ndarray:
-        return irfft(sent * weight * np.exp(rate * places[:, None]), size)[:, :count]
-
-    def misfit(x: np.ndarray) -> np.ndarray:
-        return x[1::2] @ shifted(x[::2]) - values
-
-    def slopes(x: np.ndarray) -> np.ndarray:
-        return np.stack([x[1::2, None] * shifted(x[::2], rate), shifted(x[::2])], axis=1).reshape(len(x), -1).T
-
-    best, rest = np.zeros(0), values
-    for _ in range(min(most, count // 2)):
-        match = irfft(rfft(rest, size) * sent.conj(), size)
-        at = int(np.argmax(abs(match)))
-        if abs(match[at]) < level / 4 * abs(best[1::2]).max(initial=0):
-            break
-        start = [*best, at - size * (at >= count), match[at]]
-        fit = least_squares(misfit, start, slopes, method="lm", x_scale="jac", max_nfev=30)
-        # Large copies that nearly cancel stand for one echo of another shape, such as that of a thin gap.
-        if len(best) and np.linalg.norm(fit.x[1::2]) > 3 * np.linalg.norm(values):
-            break
-        best, rest = fit.x, -fit.fun
-    strong = abs(best[1::2]) >= level * abs(best[1::2]).max()
-    return best[::2][strong], best[1::2][strong] * scale / np.linalg.norm(pulse)
+    return Echoes(at + shift, signs * (size[at] + slope * shift / 2), np.ones(len(at), bool))
 
 
 def depths(delays: Any, index: Any, thicknesses: Any = (), angle: Any = 0, frequency: Any = None) -> Any:

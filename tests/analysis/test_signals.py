@@ -107,3 +107,37 @@ def test_depths_use_the_group_delay():
 def test_refusals(work, words):
     with pytest.raises(InputError, match=words):
         work()
+
+
+def painted(thicknesses, index, noise, random):
+    """The echo of layers on metal, with all its repeats, by Airy's formula from the metal outward."""
+    f = np.fft.rfftfreq(4096, TIME[1] - TIME[0])
+    reflection = -1
+    for d, inner, outer in zip(thicknesses[::-1], index[::-1], [1, *index[:-1]][::-1], strict=True):
+        face, behind = (outer - inner) / (outer + inner), reflection * np.exp(-4j * np.pi * f * inner * d / C0)
+        reflection = (face + behind) / (1 + face * behind)
+    values = np.fft.irfft(np.fft.rfft(PULSE(TIME), 4096) * reflection)[: len(TIME)]
+    return xr.DataArray(values + random.normal(0, noise, len(TIME)), {"time": TIME})
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_echoes_of_thin_paint_are_said_to_be_unresolved_and_none_is_invented(seed):
+    random = np.random.default_rng(seed)
+    layers = random.uniform(20e-6, 40e-6, 4), random.uniform(1.5, 2.4, 4)
+    with pytest.warns(UserWarning, match="too closely to be told apart"):
+        found = analysis.echoes(painted(*layers, 1e-3 * (seed % 2), random), SENT)
+    assert not found.resolved.all()
+    assert abs(found.amplitude).max() < 1.1
+
+
+def test_only_the_echoes_that_overlap_are_unresolved():
+    scan = xr.concat([trace((1, 0.5), (1.15, 0.4), (1.4, -0.6), (15, 0.3)), trace((1, 0.5), (15, 0.3))], "x")
+    with pytest.warns(UserWarning, match="in 1 of 2 traces"):
+        found = analysis.echoes(scan, SENT)
+    assert (found.resolved == ~((found.time < 2 * PS) & (found.x == 0))).all()
+
+
+def test_thick_paint_is_resolved():
+    found = analysis.echoes(painted([200e-6], [2], 1e-3, np.random.default_rng(0)), SENT, threshold=0.2)
+    assert found.resolved.all()
+    assert found.amplitude.values == pytest.approx([-1 / 3, -8 / 9, 8 / 27], abs=2e-3)
