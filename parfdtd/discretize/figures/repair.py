@@ -41,7 +41,7 @@ class Repaired(NamedTuple):
 def _weighted(triangles: np.ndarray, weights: np.ndarray) -> np.ndarray:
     if (weights == 1).all():
         return triangles
-    return np.repeat(np.where(weights < 0, triangles[::-1], triangles), abs(weights), axis=2)
+    return np.repeat(np.where(weights < 0, triangles[::-1], triangles), abs(weights).astype(int), axis=2)
 
 
 def _measure(path: str) -> tuple[int, float]:
@@ -157,7 +157,7 @@ class _Repair:
         """Of `facets`, as they are afterward."""
         edges, patches, strays = self._peel(self._close_seams())
         try:
-            shells = shells_of(self.facets, edges, patches) if patches.count else []
+            shells = shells_of(self.facets, edges, patches) if patches.total else []
         except Unresolved as error:
             raise InputError(
                 "its facets cross or join so that inside cannot be told from outside, near"

@@ -50,7 +50,7 @@ class _Sorter:
         self.way = np.where(starts < stops, 1, -1) * patches.turn[edges.crowded // 3]
 
     def shells(self) -> Iterator[Shell]:
-        count, junction = self.patches.count, self.edges.junction
+        count, junction = self.patches.total, self.edges.junction
         meetings, meeting = np.unique(junction * count + self.owner, return_inverse=True)
         bordered = np.zeros(count, bool)
         bordered[meetings[np.bincount(meeting, self.way, len(meetings)) != 0] % count] = True

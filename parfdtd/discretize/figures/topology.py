@@ -48,7 +48,7 @@ class Edges(NamedTuple):
 class Patches(NamedTuple):
     """The pieces into which junctions and free edges cut a surface."""
 
-    count: int
+    total: int
     patch: np.ndarray  # of each facet
     turn: np.ndarray  # 1 or -1, by which each facet agrees with the rest of its patch; 0 in a one-sided patch
 
