@@ -82,8 +82,11 @@ def read(path, columns=None):
         (text("FREQUENCY (MHZ),N,K,NOTES", F / 1e6, N, K, ""), None),
         (text("WL,N", MICRONS, N) + text("WL,K", MICRONS, K), None),
         (text("No,f/GHz,n,k", COUNT, GHZ, N, K) + "Total,78,90,12\n", None),
+        (text("Frequency / GHz,Eps' (Fit),Eps'' (Fit)", GHZ, E1, E2), None),
+        (text("f/GHz,n (20 °C),k (20 °C)", GHZ, N, K), None),
+        (text("f/GHz,n (wet),k (wet),n (dry),k (dry)", GHZ, N, K, N / 2, K), ["frequency", "n", "k"]),
     ],
-    ids=range(25),
+    ids=range(28),
 )
 def test_forms(save, content, columns):
     frequency, permittivity, _ = read(save(content), columns)

@@ -60,7 +60,8 @@ def renamed(own: list[Title], names: Sequence[str], width: int) -> tuple[list[Ti
     kinds = {title.kind for title in given}
     titles = [Title(title.text) if title.kind in kinds else title for title in own]
     for place, title in zip(places, given, strict=True):
-        unit = title.unit or (own[place].unit if own[place].kind == title.kind and len(names) < width else "")
+        inherits = title.has_dimension and own[place].kind == title.kind and len(names) < width
+        unit = title.unit or (own[place].unit if inherits else "")
         titles[place] = title._replace(unit=unit) if title.kind else Title(own[place].text)
     return titles, places
 
