@@ -28,6 +28,7 @@ from parfdtd.discretize.sampled import limit_samples
 from parfdtd.discretize.solids import Scene
 from parfdtd.discretize.thin.selection import Thin, build_thin
 from parfdtd.discretize.validity import remark_on_materials
+from parfdtd.discretize.visibility import remark_on_empty_objects
 from parfdtd.discretize.zones import Zones, place_zones
 from parfdtd.engine.layout import Index, Layout, best_order
 from parfdtd.errors import InputError
@@ -142,6 +143,7 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
     _remark_on_walls(model, mesh, remarks)
     stacks = seat_stacks(model, mesh, remarks)
     scene, snaps = build_scene(model, mesh, stacks, remarks)
+    remark_on_empty_objects(model, mesh, scene, remarks)
     remark_on_materials(model, scene, remarks)
     discs = [drive.disc.corners() for drive in _disc_drives(model, mesh, scene).values()]
     zones = place_zones(model, mesh, scene, discs, remarks)

@@ -10,6 +10,7 @@ from parfdtd.discretize.mesh import Mesh
 from parfdtd.discretize.placement import continue_outward
 from parfdtd.discretize.remarks import Remarks, label
 from parfdtd.discretize.solids import BACKGROUND, COLUMNS, CONDUCTOR, LOWER, UPPER, Scene
+from parfdtd.discretize.visibility import remark_on_empty_objects
 from parfdtd.errors import InputError
 from parfdtd.model import Mixture, Model
 from parfdtd.model.grid import SNAP
@@ -68,4 +69,6 @@ def place_objects(model: Model, mesh: Mesh, remarks: Remarks) -> Scene:
             remarks.warnings.append(f"{names_of[owners[n]]} has no thickness, and so no effect")
     blends = {names[name]: (names[one], names[two], share) for name, (one, two, share) in catalogue.blends.items()}
     filling = np.append(filling[kept], BACKGROUND)
-    return Scene(solids[kept], filling, owners[kept], tuple(names), materials, tuple(catalogue.figures), blends)
+    scene = Scene(solids[kept], filling, owners[kept], tuple(names), materials, tuple(catalogue.figures), blends)
+    remark_on_empty_objects(model, mesh, scene, remarks, meshed=True)
+    return scene
