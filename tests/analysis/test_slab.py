@@ -33,6 +33,33 @@ def test_a_noisy_slab_gives_its_material_and_no_spare_poles(material):
     assert fit.error < 0.005
 
 
+def distorted(sample, random):
+    """With a spectrometer's faults: low frequencies that are lost to diffraction, a ripple in the gain, and noise."""
+    f = np.fft.rfftfreq(8192, TIME[1] - TIME[0])
+    gain = 1 - 0.5 / (1 + (f / 0.1e12) ** 2) + 0.01 * np.exp(-2j * np.pi * f * random.uniform(3e-12, 6e-12))
+    values = np.fft.irfft(np.fft.rfft(sample.values, 8192) * gain)[: len(TIME)]
+    return sample.copy(data=values + random.normal(0, 3e-4, len(TIME)))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_band_where_the_pulse_is_faint_is_found_and_an_insulator_does_not_conduct(seed):
+    random = np.random.default_rng(seed)
+    band = {"delta": 0.025, "frequency": random.uniform(1.3e12, 1.7e12), "damping": 0.2e12}
+    polymer = parfdtd.Material(permittivity=2.1, debye=[{"delta": 0.35, "tau": 1e-13}], lorentz=[band])
+    found = analysis.fit_material(distorted(through(polymer, 0.5e-3), random), SENT, 0.5e-3).material
+    assert not found.drude
+    assert any(
+        pole.frequency == pytest.approx(band["frequency"], rel=0.02) and pole.delta == pytest.approx(0.025, rel=0.3)
+        for pole in found.lorentz
+    )
+
+
+def test_a_doped_wafer_keeps_its_drude_pole():
+    wafer = parfdtd.Material(permittivity=11.7, drude=[{"plasma_frequency": 0.8e12, "damping": 0.9e12}])
+    (pole,) = analysis.fit_material(through(wafer, 0.3e-3, 3e-4), SENT, 0.3e-3).material.drude
+    assert [pole.plasma_frequency, pole.damping] == pytest.approx([0.8e12, 0.9e12], rel=0.02)
+
+
 def test_echoes_refine_the_thickness():
     fit = analysis.fit_material(through(RELAXING, 0.4e-3), SENT, 0.43e-3, poles=1, refine_thickness=True)
     assert fit.thickness == pytest.approx(0.4e-3, rel=1e-3)

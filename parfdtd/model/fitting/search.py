@@ -12,42 +12,14 @@ import numpy as np
 
 from parfdtd.constants import EPS0
 from parfdtd.model.fitting.spectrum import Spectrum, parts
-from parfdtd.model.poles import Debye, Drude, Lorentz
+from parfdtd.model.pole_search import Term, outside, rounded, search_poles
 
 MOST_POLES = 24
 _MOST_RESONANT = 16  # when Lorentz and Drude poles are tried too, which triples the work
 _MOST_POINTS = 300
-_PATIENCE = 3  # poles in a row that may bring little
+_WORTHWHILE = 0.9  # poles must bring the residual down to this fraction
 _BESIDE_BAND = 0.1  # the least relative width within an octave of the band, where a pulse would set it ringing
 _DEARER = {"debye": 1.0, "drude": 1.2, "lorentz": 1.2}
-
-
-class Term(NamedTuple):
-    kind: str
-    logs: tuple[float, ...]  # of its frequency; for a Lorentz pole, also of its damping over that
-
-    def shape(self, f: np.ndarray) -> np.ndarray:
-        """Its susceptibility at unit strength."""
-        x = f / math.exp(self.logs[0])
-        if self.kind == "debye":
-            return 1 / (1 + 1j * x)
-        return 1 / (1j * x - x**2) if self.kind == "drude" else 1 / (1 - x**2 + 1j * x * math.exp(self.logs[1]))
-
-    def slopes(self, f: np.ndarray) -> list[np.ndarray]:
-        """By each of `logs`."""
-        x, square = f / math.exp(self.logs[0]), self.shape(f) ** 2
-        if self.kind != "lorentz":
-            return [square * (1j * x if self.kind == "debye" else 1j * x - 2 * x**2)]
-        damping = 1j * x * math.exp(self.logs[1])
-        return [square * (damping - 2 * x**2), -square * damping]
-
-    def pole(self, strength: float) -> Debye | Lorentz | Drude:
-        f = math.exp(self.logs[0])
-        if self.kind == "debye":
-            return Debye(delta=_rounded(strength), tau=_rounded(1 / (2 * math.pi * f)))
-        if self.kind == "drude":
-            return Drude(plasma_frequency=_rounded(f * math.sqrt(strength)), damping=_rounded(f))
-        return Lorentz(delta=_rounded(strength), frequency=_rounded(f), damping=_rounded(f * math.exp(self.logs[1])))
 
 
 class _Trial(NamedTuple):
@@ -59,11 +31,6 @@ class _Trial(NamedTuple):
     @property
     def cost(self) -> float:
         return float(np.linalg.norm(self.residual))
-
-    def outside(self, columns: np.ndarray) -> np.ndarray:
-        """What the columns in use cannot represent."""
-        basis = np.linalg.qr(self.active)[0]
-        return columns - basis @ (basis.T @ columns)
 
 
 class _Problem:
@@ -97,7 +64,8 @@ class _Problem:
         best, damping = self.solve(terms), 1e-3
         for _ in range(steps if terms else 0):
             pairs = zip(best.terms, best.strengths[2:], strict=True)
-            jacobian = best.outside(self.columns([a * slope for term, a in pairs for slope in term.slopes(self.f)]))
+            slopes = self.columns([a * slope for term, a in pairs for slope in term.slopes(self.f)])
+            jacobian = outside(np.linalg.qr(best.active)[0], slopes)
             normal, gradient = jacobian.T @ jacobian, jacobian.T @ best.residual
             diagonal = np.diag(normal.diagonal() + 1e-6 * normal.diagonal().max() + 1e-30)
             for _ in range(6):
@@ -142,23 +110,19 @@ class _Problem:
         return trial
 
 
-def _rounded(value: float) -> float:
-    return float(f"{value:.7g}")
-
-
-def _candidates(f: np.ndarray, resonant: bool) -> list[list[Term]]:
+def _candidates(f: np.ndarray, resonant: bool) -> dict[str, list[Term]]:
     """Where a new pole may start, by kind."""
     logs = np.linspace(math.log(f[0] / 30), math.log(f[-1] * 30), 80).tolist()
     if not resonant:
-        return [[Term("debye", (log,)) for log in logs]]
+        return {"debye": [Term("debye", (log,)) for log in logs]}
     centres = [*np.log(f[:: max(1, len(f) // 100)]).tolist(), *np.log(f[-1] * np.array([1.2, 1.6, 3, 10])).tolist()]
     lorentz = [Term("lorentz", (log, math.log(width))) for log in centres for width in (0.01, 0.05, 0.25, 1)]
     lorentz += [Term("lorentz", (log, math.log(1e-6))) for log in (math.log(f[0] / 3), *centres[-4:])]
-    return [*([Term(kind, (log,)) for log in logs] for kind in ("debye", "drude")), lorentz]
+    return {kind: [Term(kind, (log,)) for log in logs] for kind in ("debye", "drude")} | {"lorentz": lorentz}
 
 
 def _keys(trial: _Trial, f: np.ndarray) -> tuple[dict[str, Any], np.ndarray]:
-    limit, conductivity = _rounded(1 + trial.strengths[0]), _rounded(2 * math.pi * EPS0 * trial.strengths[1])
+    limit, conductivity = rounded(1 + trial.strengths[0]), rounded(2 * math.pi * EPS0 * trial.strengths[1])
     keys: dict[str, Any] = {"permittivity": limit, "conductivity": conductivity}
     fitted = limit + conductivity / (2j * math.pi * EPS0 * f)
     for term, strength in sorted(zip(trial.terms, trial.strengths[2:].tolist(), strict=True)):
@@ -166,6 +130,43 @@ def _keys(trial: _Trial, f: np.ndarray) -> tuple[dict[str, Any], np.ndarray]:
             keys.setdefault(term.kind, []).append(pole := term.pole(strength))
             fitted = fitted + pole.susceptibility(f)
     return keys, fitted
+
+
+class _Search:
+    """The fit of a spectrum, as the `Problem` that `search_poles` takes."""
+
+    prices = _DEARER
+
+    def __init__(self, problem: _Problem, data: Spectrum, tolerance: float, resonant: bool) -> None:
+        self._problem, self._data, self._tolerance = problem, data, tolerance
+        candidates = _candidates(problem.f, resonant)
+        self.starts = {kind: [problem.visible(*term) for term in terms] for kind, terms in candidates.items()}
+        self._effects = {
+            kind: problem.columns([term.shape(problem.f) for term in terms]) for kind, terms in self.starts.items()
+        }
+
+    def effects(self, fit: _Trial, group: str) -> np.ndarray:
+        return self._effects[group]
+
+    def freedoms(self, fit: _Trial) -> np.ndarray:
+        return fit.active
+
+    def with_term(self, fit: _Trial, term: Term, strength: float) -> _Trial:
+        return self._problem.refine([*fit.terms, term], 8)
+
+    def settled(self, grown: _Trial, before: _Trial) -> _Trial:
+        return self._problem.refine(grown.terms, 25)
+
+    def finished(self, fit: _Trial) -> _Trial | None:
+        if 1 < self._misfit(fit) < 2.5:
+            fit = self._problem.levelled(fit)
+        return fit if self._misfit(fit) <= 1 else None
+
+    def improves(self, fit: _Trial, best: _Trial) -> bool:
+        return fit.cost < _WORTHWHILE * best.cost
+
+    def _misfit(self, fit: _Trial) -> float:
+        return self._data.misfit(_keys(fit, self._data.frequency)[1], self._tolerance)
 
 
 def find_poles(
@@ -182,31 +183,5 @@ def find_poles(
         chosen = np.union1d(by_octave, np.linspace(0, len(f) - 1, _MOST_POINTS // 2).astype(int))
     weights = 1 / data.allowance(tolerance, 1.4)[:, chosen]
     problem = _Problem(f[chosen], data.permittivity[chosen], weights, f, conducting)
-    kinds = [[problem.visible(*term) for term in terms] for terms in _candidates(problem.f, resonant)]
-    groups = [(terms, problem.columns([term.shape(problem.f) for term in terms])) for terms in kinds]
-    trial = worthwhile = problem.solve([])
-    idle = 0
-    for _ in range(1 + min((len(f) + 1) // 2, _MOST_RESONANT if resonant else MOST_POLES)):
-        keys, fitted = _keys(trial, f)
-        if 1 < data.misfit(fitted, tolerance) < 2.5:
-            keys, fitted = _keys(problem.levelled(trial), f)
-        if data.misfit(fitted, tolerance) <= 1:
-            return keys, fitted
-        if trial.cost < 0.9 * worthwhile.cost:
-            worthwhile, idle = trial, 0
-        elif (idle := idle + 1) > _PATIENCE:
-            break
-        trial = _grown(problem, trial, groups)
-    return _keys(worthwhile, f)
-
-
-def _grown(problem: _Problem, trial: _Trial, groups: list[tuple[list[Term], np.ndarray]]) -> _Trial:
-    """With the one more pole that helps most."""
-    options = []
-    for terms, columns in groups:
-        new = trial.outside(columns)
-        gain = trial.residual @ new / (np.linalg.norm(new, axis=0) + 1e-9 * np.linalg.norm(columns, axis=0))
-        term = terms[int(np.argmax(gain))]
-        option = problem.refine([*trial.terms, term], 8)
-        options.append((option.cost * _DEARER[term.kind] if option.cost < 0.97 * trial.cost else math.inf, option))
-    return problem.refine(min(options, key=lambda option: (option[0], option[1].cost))[1].terms, 25)
+    rounds = min((len(f) + 1) // 2, _MOST_RESONANT if resonant else MOST_POLES)
+    return _keys(search_poles(_Search(problem, data, tolerance, resonant), problem.solve([]), rounds), f)
