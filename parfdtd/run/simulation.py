@@ -139,10 +139,12 @@ def _solve(
 def _publish(simulation: Simulation, world: World, file: ResultFile, identity: Identity | None) -> Outcome:
     plan, failure, paused = simulation.plan, simulation.watch.failure, not simulation.done
     warnings, told = plan.remarks.warnings, len(plan.remarks.warnings)
-    warnings += simulation.watch.doubts()
+    doubts = simulation.watch.doubts(paused)
+    warnings += doubts
     groups, reached = simulation.finish(file), f"step {simulation.step:,} of {plan.clock.steps:,}"
     if paused:
-        warnings[told:] = [f"the run is paused at {reached}, so results in frequency are not yet valid"]
+        warnings[told:] = [*doubts, f"the run is paused at {reached}, so results in frequency are not yet valid"]
+        tell(world, logging.WARNING, doubts)
     else:
         tell(world, logging.WARNING, warnings[told:])
 

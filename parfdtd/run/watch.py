@@ -14,6 +14,7 @@ from parfdtd.engine.layout import is_staggered
 from parfdtd.model.units import pretty
 from parfdtd.parallel.world import World
 from parfdtd.run.assembly import Solver
+from parfdtd.run.growth import growth, onsets
 
 _INTERVAL = 120  # steps; a look costs about one
 _LOOKS_AT_A_PULSE = 8
@@ -34,7 +35,7 @@ class Watch:
         times = np.array([np.linspace(*span, _LOOKS_AT_A_PULSE + 1)[2:-1] for span in sorted(spans)[:4]])
         self._during_pulses = np.unique(np.ceil(plan.clock.step_at(times)))
         self._driven_peak = 1.0
-        self._quiet: list[tuple[int, float]] = []  # the steps and sizes seen since the sources ended
+        self._sizes: list[tuple[int, float]] = []  # the step and the size at each look
         self.peak = self.latest = 0.0
         self.decayed = False
         self.failure: str | None = None
@@ -46,10 +47,10 @@ class Watch:
         return self._next_look(self._looked)
 
     def save(self) -> list[Any]:
-        return [self._looked, self._driven_peak, self._quiet, self.peak, self.latest, self.decayed]
+        return [self._looked, self._driven_peak, self._sizes, self.peak, self.latest, self.decayed]
 
     def restore(self, saved: list[Any]) -> None:
-        self._looked, self._driven_peak, self._quiet, self.peak, self.latest, decayed = saved
+        self._looked, self._driven_peak, self._sizes, self.peak, self.latest, decayed = saved
         self.decayed = decayed and self.latest <= (self._plan.model.time.decay or -1) * self.peak
 
     def _next_look(self, step: int) -> int:
@@ -62,35 +63,37 @@ class Watch:
     def look(self, step: int) -> None:
         """Every rank must call."""
         self._looked = step
-        stepper, time = self._solver.stepper, float(self._plan.clock.time(step))
-        largest = _largest(stepper.values) if stepper else 0
-        sizes = np.nan_to_num(self._world.allgather(float(largest)), nan=np.inf, posinf=np.inf)
-        self.latest = float(sizes.max())
+        time = float(self._plan.clock.time(step))
+        self.latest = float(self._largest_by_rank().max())
         driven = time <= self._plan.quiet_from
         if self.latest > _MOST_GROWTH * (step if driven else self._driven_peak):
-            place = self._world.allgather(self._worst_place() if self._world.rank == sizes.argmax() else "")
-            self.failure = f"the fields blew up by step {step} (t = {pretty(time, 's')}), worst in {''.join(place)}"
+            self.failure = (
+                f"the fields blew up by step {step} (t = {pretty(time, 's')}), worst in {self._worst_place()}"
+            )
             return
         self.peak = max(self.peak, self.latest)
         if driven:
             self._driven_peak = max(self._driven_peak, self.latest)
-        else:
-            self._quiet.append((step, self.latest))
+        self._sizes.append((step, self.latest))
         decay = self._plan.model.time.decay
         self.decayed = bool(decay and not driven and self.latest <= decay * self.peak)
 
-    def doubts(self) -> list[str]:
-        """Warnings about how the run has ended."""
-        decay = self._plan.model.time.decay
+    def doubts(self, paused: bool) -> list[str]:
+        """Warnings about how the run has ended, or has gone so far. Every rank must call."""
+        plan = self._plan
         if self.failure:
+            return []
+        if factor := growth(self._sizes, onsets(plan), float(plan.clock.step_at(plan.quiet_from))):
+            return [
+                f"the fields were growing steadily, by {factor:.3g} times in all, which the sources cannot account for:"
+                f" the run is unstable, and its results are wrong. They are largest in {self._worst_place()}. If that"
+                " is in or near an absorbing layer, move the layer away, or raise pml_cells; otherwise use finer cells"
+            ]
+        if paused:
             return []
         if self.peak == 0:
             return ["every field stayed zero: check that the sources start in time, and lie outside conductors"]
-        if self._rises():
-            return [
-                "the fields were growing steadily at the end, long after the sources: a wave bound to a structure is"
-                " probably gaining from an absorbing layer; move the layer away, or raise pml_cells"
-            ]
+        decay = plan.model.time.decay
         if decay and not self.decayed:
             return [
                 f"the fields never fell to decay = {decay:g}: they ended at {self.latest / self.peak:.2g} of their peak"
@@ -98,16 +101,17 @@ class Watch:
             ]
         return []
 
-    def _rises(self) -> bool:
-        """Whether each of the last four eighths of the quiet time was half as strong again as the one before."""
-        if len(self._quiet) < 16 or self.latest < 1e-5 * self.peak:
-            return False
-        steps, sizes = np.transpose(self._quiet)
-        eighths = np.minimum(7, 8 * (steps - steps[0]) // np.ptp(steps))
-        peaks = np.array([sizes[eighths == n].max(initial=0) for n in range(4, 8)])
-        return bool(peaks[0] > 0 and (peaks[1:] > 1.5 * peaks[:-1]).all())
+    def _largest_by_rank(self) -> np.ndarray:
+        stepper = self._solver.stepper
+        largest = _largest(stepper.values) if stepper else 0
+        return np.nan_to_num(self._world.allgather(float(largest)), nan=np.inf, posinf=np.inf)
 
     def _worst_place(self) -> str:
+        """Every rank must call."""
+        holds_it = self._world.rank == self._largest_by_rank().argmax()
+        return "".join(self._world.allgather(self._worst_place_here() if holds_it else ""))
+
+    def _worst_place_here(self) -> str:
         assert self._solver.stepper
         worst = []
         for field in self._plan.fields:
