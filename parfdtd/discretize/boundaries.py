@@ -5,14 +5,17 @@ implementation of the CFS-PML for arbitrary media".
 """
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from parfdtd.constants import C0
-from parfdtd.discretize.mesh import Mesh
-from parfdtd.discretize.plan import Plan
+from parfdtd.discretize.mesh import Line, Mesh
 from parfdtd.discretize.solids import CONDUCTOR, Scene
-from parfdtd.model import Material
+from parfdtd.model import Material, Model
+
+if TYPE_CHECKING:
+    from parfdtd.discretize.plan import Plan
 
 _GRADING = 3  # the power of the depth with which the damping rate grows
 _STRENGTH = 0.7  # the layer's mean damping rate, in wave speeds per cell
@@ -39,13 +42,29 @@ def _index_at_face(scene: Scene, mesh: Mesh, axis: int, end: int, top_frequency:
     return min(math.sqrt(min(indices) * max(indices)), 1.4 * min(indices))
 
 
-def _width(plan: Plan, axis: int) -> float:
+def _depths(line: Line, end: int) -> np.ndarray:
+    """How far into a face's layer each value lies, in cells, as (staggered, index)."""
+    places = np.add.outer([0, 0.5], np.arange(line.size))
+    return places - (line.cells - line.layers[1]) if end else line.layers[0] - places
+
+
+def damping_rates(model: Model, scene: Scene, mesh: Mesh, axis: int, end: int) -> np.ndarray:
+    """The mean of a face's graded rate over each value's cell, per second, as (staggered, index)."""
+    line = mesh.lines[axis]
+    cells, depths = line.layers[end], _depths(line, end)
+    speed = C0 / _index_at_face(scene, mesh, axis, end, model.top_source_frequency)
+    inverse = 1 / np.array([line.width(np.arange(line.size), staggered) for staggered in (False, True)])
+    inner, outer = (np.clip((depths + side) / cells, 0, 1) ** (_GRADING + 1) for side in (-0.5, 0.5))
+    return _STRENGTH * speed * inverse * cells * (outer - inner)
+
+
+def _width(plan: "Plan", axis: int) -> float:
     """What sets the frequency shift. Infinite between walls, and in 2D TM, where there are no charges."""
     others = [line for other, line in enumerate(plan.mesh.lines) if other != axis and any(line.layers)]
     return max(np.ptp(line.inner) for line in plan.mesh.lines) if others and "Ex" in plan.model.fields else math.inf
 
 
-def profile(plan: Plan, axis: int) -> np.ndarray:
+def profile(plan: "Plan", axis: int) -> np.ndarray:
     """See `engine.listing.Direction`. It spans the whole axis."""
     scene, mesh, step = plan.scene, plan.mesh, plan.clock.step
     if axis >= mesh.dimensions:
@@ -53,16 +72,15 @@ def profile(plan: Plan, axis: int) -> np.ndarray:
     line = mesh.lines[axis]
     index = np.arange(line.size)
     result = np.zeros((2, 3, line.size))
+    rates, shifts = np.zeros((2, 2, line.size))
+    for end, (face, cells) in enumerate(zip(line.faces, line.layers, strict=True)):
+        if face == "pml":
+            own = damping_rates(plan.model, scene, mesh, axis, end)
+            speed = C0 / _index_at_face(scene, mesh, axis, end, plan.model.top_source_frequency)
+            rates += own
+            shifts += (own > 0) * _SHIFT * speed / _width(plan, axis) * np.clip(1 - _depths(line, end) / cells, 0, 1)
     for half, staggered in enumerate((False, True)):
-        inverse, (rate, shift) = 1 / line.width(index, staggered), np.zeros((2, line.size))
-        for end, (face, cells) in enumerate(zip(line.faces, line.layers, strict=True)):
-            if face == "pml":
-                depth = index + staggered / 2 - (line.cells - cells) if end else cells - index - staggered / 2
-                speed = C0 / _index_at_face(scene, mesh, axis, end, plan.model.top_source_frequency)
-                # The mean of the graded rate over each cell.
-                inner, outer = (np.clip((depth + side) / cells, 0, 1) ** (_GRADING + 1) for side in (-0.5, 0.5))
-                rate += _STRENGTH * speed * inverse * cells * (outer - inner)
-                shift += (outer > 0) * _SHIFT * speed / _width(plan, axis) * np.clip(1 - depth / cells, 0, 1)
+        inverse, rate, shift = 1 / line.width(index, staggered), rates[half], shifts[half]
         # The ghosts beyond a wall stay zero. So a magnetic wall doubles the difference, and an electric one drops it.
         if not staggered and not line.periodic:
             inverse[0] *= 2 if line.faces[0] == "pmc" else 0

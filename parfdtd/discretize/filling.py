@@ -86,6 +86,9 @@ def coefficients(plan: Plan, indices: Sequence[np.ndarray]) -> dict[int, Coeffic
         f: None if plan.averagers[f // 3].is_vacuum[materials].all() else cells_of(plan, f, indices)
         for f in plan.fields
     }
+    for f, own in cells.items():
+        if own and plan.damped:
+            plan.damped.apply(own, f, indices, plan.order)
     fields = {f: plan.averagers[f // 3].coefficients(own) if own else Coefficients(1.0) for f, own in cells.items()}
     if CONDUCTOR in materials or (plan.averagers[1].fast[materials] < 1).any():
         factors = _factors(plan, cells, indices)

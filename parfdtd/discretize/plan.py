@@ -10,6 +10,7 @@ import numpy as np
 
 from parfdtd.constants import AXES, FIELDS
 from parfdtd.discretize.averaging import Averager
+from parfdtd.discretize.backward_waves import DampedPoles, damp_poles
 from parfdtd.discretize.beams import AntennaDrive, BeamDrive
 from parfdtd.discretize.clock import Clock, build_clock, choose_step, stability_limit
 from parfdtd.discretize.costs import work_of
@@ -45,6 +46,7 @@ class Plan:
     mesh: Mesh
     scene: Scene
     thin: Thin
+    damped: DampedPoles | None
     zones: Zones
     clock: Clock
     drives: tuple[Drive, ...]
@@ -149,6 +151,7 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
     zones = place_zones(model, mesh, scene, discs, remarks)
     mesh = build_mesh(model, nodes, zones.margins)
     thin = build_thin(model, mesh, scene, stacks, snaps, remarks)
+    damped = damp_poles(model, mesh, scene, thin, remarks)
     limit = stability_limit(model, mesh, scene)
     step = choose_step(model, limit)
     model = limit_samples(model, mesh, step, remarks)
@@ -173,7 +176,7 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
     clock = build_clock(model, step, limit, min(drive.start for drive in drives))
     resolved = resolutions(model, mesh, thin.scene, clock, remarks)
     order = best_order(mesh.shape, mesh.dimensions)
-    return Plan(model, mesh, scene, thin, zones, clock, tuple(drives), resolved, remarks, order, split)
+    return Plan(model, mesh, scene, thin, damped, zones, clock, tuple(drives), resolved, remarks, order, split)
 
 
 def _place_points(model: Model, mesh: Mesh, thin: Thin, remarks: Remarks) -> dict[int, np.ndarray]:
