@@ -15,6 +15,7 @@ GROUPS = (
     "terahertz",
     "measured",
     "fem",
+    "laws",
     "cluster",
     "storage",
     "slurm",
