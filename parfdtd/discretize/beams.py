@@ -32,7 +32,7 @@ class DiscDrive:
         self._speed, self._impedance, self.doubts = medium_at(model, scene, disc, core, place)
         line = disc.mesh.lines[disc.axis]
         # On the grid a sheet of current radiates too much, by 1 / cos(kh / 2). Two copies this far apart undo that.
-        cell = line.width(line.index_below(disc.center[[disc.axis]]), True).item()
+        cell = line.width_at(disc.center[[disc.axis]]).item()
         self._spread = cell * abs(disc.normal[disc.axis]) / (2 * self._speed)
         self.start, self.end = source.waveform.start - self._spread, source.waveform.end + self._spread
         self.strength = abs(self._amplitude)

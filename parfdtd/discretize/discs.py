@@ -66,16 +66,23 @@ class Disc:
         """
         lines, indices = self.mesh.lines, []
         for axis, (line, ends) in enumerate(zip(lines, self.corners().T, strict=True)):
-            at = line.position(np.arange(line.size), is_staggered(field, axis))
+            staggered = is_staggered(field, axis)
+            at = line.position(np.arange(line.cells + (not staggered)), staggered)
             lower, upper = np.clip(ends, *line.inner[[0, -1]]) + SNAP * line.finest * np.array([-1, 1])
             indices.append(np.flatnonzero((at >= lower) & (at <= upper)) if axis != self.axis else np.array([0]))
         cells = np.stack(
             [*(grid.ravel() for grid in np.meshgrid(*indices, *[[0]] * (3 - len(lines)), indexing="ij"))], 1
         )
         offsets, areas = np.zeros((len(cells), len(lines))), np.full(len(cells), 1 / abs(self.normal[self.axis]))
+        signs = np.ones(len(cells))
         for axis in set(range(len(lines))) - {self.axis}:
-            offsets[:, axis] = lines[axis].position(cells[:, axis], is_staggered(field, axis)) - self.center[axis]
-            areas *= lines[axis].share(cells[:, axis], is_staggered(field, axis))
+            line, staggered = lines[axis], is_staggered(field, axis)
+            offsets[:, axis] = line.position(cells[:, axis], staggered) - self.center[axis]
+            areas *= np.diff(np.clip(line.cell(cells[:, axis], staggered), *line.nodes[[0, -1]]), axis=0)[0]
+            # The two faces of a period are one line of cells, and on a wall the field may vanish.
+            folded, sign = line.fold(cells[:, axis], staggered)
+            cells[:, axis] = np.minimum(folded, line.size - 1)
+            signs *= sign
         offsets[:, self.axis] = -(offsets * self.normal).sum(axis=1) / self.normal[self.axis]
         line, radii = lines[self.axis], np.linalg.norm(offsets, axis=1)
         at = self.center[self.axis] + offsets[:, self.axis]
@@ -83,7 +90,7 @@ class Disc:
         along = stencil(line, at[kept], is_staggered(field, self.axis))
         cells = np.repeat(cells[kept, None], 4, axis=1)
         cells[:, :, self.axis] = along.indices
-        return cells, along.cubic, areas[kept], radii[kept]
+        return cells, along.cubic * signs[kept, None], areas[kept], radii[kept]
 
 
 def field_parts(aimed: Aimed, sign: int = 1) -> np.ndarray:
@@ -126,11 +133,8 @@ def medium_at(model: Model, scene: Scene, disc: Disc, radius: float, place: str)
 
 
 def refuse_if_narrow(model: Model, disc: Disc, sizes: dict[str, float | None], place: str) -> None:
-    across = [
-        line.width(line.index_below(disc.center[[axis]]), True).item()
-        for axis, line in enumerate(disc.mesh.lines)
-        if axis != disc.axis
-    ]
+    lines = enumerate(disc.mesh.lines)
+    across = [line.width_at(disc.center[[axis]]).item() for axis, line in lines if axis != disc.axis]
     for key, size in sizes.items():
         least = max(across, default=0) * (2 if key == "diameter" else 1)
         if size and size < least * (1 - SNAP):

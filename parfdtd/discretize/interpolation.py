@@ -68,7 +68,7 @@ def near_interface(scene: Scene, mesh: Mesh, positions: Sequence[np.ndarray]) ->
     """For all combinations of the positions along each axis, as (x, y, z)."""
     ends = []
     for line, along in zip(mesh.lines, positions, strict=True):
-        ends.append(along + (2 - 1e-3) * line.width(line.index_below(along), True) * np.array([[-1], [1]]))
+        ends.append(along + (2 - 1e-3) * line.width_at(along) * np.array([[-1], [1]]))
     painting = Painting(scene, ends)
     near = np.zeros(painting.shape, bool)
     near.flat[painting.cut] = True

@@ -75,6 +75,11 @@ class Line:
         lower, upper = self.cell(index, staggered)
         return upper - lower
 
+    def width_at(self, positions: np.ndarray) -> np.ndarray:
+        """Of the cell that holds each position. On a node it is the mean of the two, which favours neither side."""
+        below, above = (self.index_below(positions - hair) for hair in (2 * SNAP * self.finest, 0))
+        return (self.width(below, True) + self.width(above, True)) / 2
+
     def share(self, index: np.ndarray, staggered: bool) -> np.ndarray:
         """The width that lies within the line: half, for a node on a wall."""
         halved = (not staggered and not self.periodic) & ((index == 0) | (index == self.cells))

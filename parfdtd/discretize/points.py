@@ -6,8 +6,10 @@ from parfdtd.discretize.conductors import Conductors
 from parfdtd.discretize.interpolation import near_interface, sideways, stencil
 from parfdtd.discretize.mesh import Mesh
 from parfdtd.discretize.painting import Painting
-from parfdtd.discretize.solids import CONDUCTOR, FOIL, Scene
+from parfdtd.discretize.solids import BACKGROUND, CONDUCTOR, FOIL, Scene
 from parfdtd.engine.layout import is_staggered
+
+_BESIDE = 1.5 - 1e-3  # cells that a linear stencil feels, less a hair so that rounding decides nothing
 
 
 class Points:
@@ -45,10 +47,8 @@ class Points:
 
     def _lone_material(self, point: np.ndarray, axis: int, span: np.ndarray) -> int | None:
         """What fills a span of one axis, and the cells beside the point across it, if it is one material."""
-        ends = [
-            p + line.width(line.index_below(p[None]), True) * [[-1.5], [1.5]]
-            for p, line in zip(point, self._mesh.lines, strict=True)
-        ]
+        lines = zip(point, self._mesh.lines, strict=True)
+        ends = [p + line.width_at(p[None]) * [[-_BESIDE], [_BESIDE]] for p, line in lines]
         ends[axis] = span[:, None]
         painting = Painting(self._scene, ends)
         return None if len(painting.cut) else int(painting.filling[painting.solid].item())
@@ -56,7 +56,8 @@ class Points:
     def _one_sided(self, n: int, axis: int, staggered: bool, averaged: bool) -> tuple[np.ndarray, np.ndarray] | None:
         """Where a flat interface makes a field jump or kink between its samples, those of the point's own side.
 
-        On the interface itself, that is the side of lower index. An `averaged` sample feels all of its cell.
+        On the interface itself, that is the side of lower index; between equals, the background's or the first by
+        name. An `averaged` sample feels all of its cell.
         """
         if (key := (n, axis, staggered, averaged)) not in self._extrapolations:
             line, point, options = self._mesh.lines[axis], self.positions[n], []
@@ -66,6 +67,8 @@ class Points:
             )
             span = np.array([ends[0, 0], ends[1, 0 if on_sample else 1]])
             if not averaged:
+                if on_sample:
+                    return None
                 span = ends.mean(axis=0)
             # A cell that a conductor cuts holds the field of its open part, so that needs no extrapolation.
             walled = any(self._conductors.holds(np.where(np.arange(len(point)) == axis, at, point)) for at in span)
@@ -73,8 +76,9 @@ class Points:
                 indices, weights, span = sideways(line, point[axis], staggered, side)
                 number = self._lone_material(point, axis, span)
                 if number is not None and (material := self._scene.materials[number]):
-                    options.append((material.index, side, indices, weights))
-            self._extrapolations[key] = min(options)[2:] if options else None
+                    rank = material.index, number != BACKGROUND, self._scene.names[number], side
+                    options.append((rank, indices, weights))
+            self._extrapolations[key] = min(options)[1:] if options else None
         return self._extrapolations[key]
 
     def weights(self, field: int) -> tuple[np.ndarray, np.ndarray]:

@@ -43,7 +43,7 @@ def _gaps(line: Line, span: np.ndarray, positions: np.ndarray) -> np.ndarray:
 
 def _shifts(snaps: Sequence[Snap], mesh: Mesh, points: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:
     """Each point's shift along an axis, and whether it is level with the way that its object goes."""
-    cells = np.transpose([line.width(line.index_below(p), True) for line, p in zip(mesh.lines, points.T, strict=True)])
+    cells = np.transpose([line.width_at(p) for line, p in zip(mesh.lines, points.T, strict=True)])
     along, slack = points[:, axis], SNAP * mesh.lines[axis].finest
     nearest, (sums, counts) = np.full(len(points), np.inf), np.zeros((2, len(points)))
     swept = np.zeros(len(points), bool)

@@ -29,7 +29,9 @@ def seat_figures(solids: np.ndarray, axis: int, line: Line, bound: float, figure
     if line.periodic:
         spans = (below & above) | (endless & (upper - lower >= last - first - slack))
         lower[spans & endless], upper[spans & endless] = first, last
-        below, above = spans | (below & (lower >= first - slack)), spans | (above & (upper <= last + slack))
+        # An endless figure that only touches a periodic face goes on beyond it, as it does beyond any other node.
+        below = spans | (below & ~endless & (lower >= first - slack))
+        above = spans | (above & ~endless & (upper <= last + slack))
     inset = np.where(endless, 0, slack)
     solids[below, LEAST + axis] = (np.maximum(lower, first) + inset - solids[:, CENTER + axis])[below]
     solids[above, MOST + axis] = (np.minimum(upper, last) - inset - solids[:, CENTER + axis])[above]

@@ -36,9 +36,8 @@ def _channel(field: int, stencils: Sequence[tuple[np.ndarray, np.ndarray]], tran
 
 
 def _cracks_near(plan: Plan, stack: Stack, point: np.ndarray) -> list[Crack]:
-    reach = _CRACK_REACH * np.array(
-        [line.width(line.index_below(p[None]), True).item() for line, p in zip(plan.mesh.lines, point, strict=True)]
-    )
+    lines = zip(plan.mesh.lines, point, strict=True)
+    reach = _CRACK_REACH * np.array([line.width_at(p[None]).item() for line, p in lines])
     periods = np.array([np.ptp(line.nodes) if line.periodic else 0 for line in plan.mesh.lines])
     turns = [np.round((point - crack.center) / np.where(periods, periods, np.inf)) for crack in stack.cracks]
     cracks = [
@@ -85,11 +84,16 @@ class _OnFace:
         index = index[coated] if coated.any() else index[6:8]
         offsets = (line.position(index, staggered) - position) / line.finest
         smooth = field < 3 and any(crack.axis != axis for crack in self._cracks)
-        nearest = np.sort(np.argsort(np.round(abs(offsets), 6), kind="stable")[: 6 if smooth else 4])
-        degree = min(len(nearest) - 1, 2 if smooth or abs(offsets).min() > 0.5 else 3)
-        fit = np.linalg.pinv(np.vander(offsets[nearest], degree + 1, increasing=True))
-        weights = fit[0] if not slope else fit[1] / line.finest if degree else 0 * fit[0]
-        folded, signs = line.fold(index[nearest], staggered)
+        count = min(len(index), 6 if smooth else 4)
+        degree = min(count - 1, 2 if smooth or abs(offsets).min() > 0.5 + SNAP else 3)
+        weights = np.zeros(len(index))
+        for side in -1, 1:  # of two cells that are as near, each fit takes one
+            nearest = np.lexsort((side * offsets, np.round(abs(offsets), 6)))[:count]
+            fit = np.linalg.pinv(np.vander(offsets[nearest], degree + 1, increasing=True))
+            weights[nearest] += (fit[0] if not slope else fit[1] / line.finest if degree else 0) / 2
+        used = np.round(abs(offsets), 6) <= np.round(abs(offsets[nearest[-1]]), 6)
+        weights = weights[used]
+        folded, signs = line.fold(index[used], staggered)
         return np.minimum(folded, line.size - 1), weights * signs
 
     def _read(self, field: int, point: np.ndarray, transfer: Transfer, slope_along: int | None = None) -> list[Channel]:
