@@ -11,17 +11,24 @@ from validation.laws.search import LAWS, measure, try_seed
 
 import parfdtd
 
-QUICK_SEEDS = range(4)  # one in 1D, two in 2D and one in 3D
+QUICK_SCENES = 4  # as many as the dimensions that the seeds take in turn
+MOST_SEEDS = 24
 EXAMPLE_SEED = 0
 
 
 @pytest.mark.parametrize("law", LAWS)
 def test_a_law_holds_on_random_scenes(law):
-    trials = [try_seed(law, seed) for seed in QUICK_SEEDS]
-    for trial in trials:
-        if trial.verdict == "broken":
-            pytest.fail(trial.report(), pytrace=False)
-    assert any(trial.verdict == "holds" for trial in trials)
+    """A scene of which the law says nothing gives way to the next of its dimensions."""
+    verdicts = []
+    for first in range(QUICK_SCENES):
+        for seed in range(first, MOST_SEEDS, QUICK_SCENES):
+            trial = try_seed(law, seed)
+            if trial.verdict == "broken":
+                pytest.fail(trial.report(), pytrace=False)
+            if trial.verdict != "inapplicable":
+                verdicts.append(trial.verdict)
+                break
+    assert verdicts.count("holds") >= QUICK_SCENES / 2
 
 
 @pytest.mark.parametrize("fault", KNOWN_FAULTS, ids=lambda fault: fault.name)

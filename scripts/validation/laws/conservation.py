@@ -6,8 +6,20 @@ import numpy as np
 
 import parfdtd
 from validation.laws.features.materials import CONTRAST
-from validation.laws.law import ROUNDING, Breach, law
-from validation.laws.scene import AXES, CELL, ETA0, FREQUENCY, Inapplicable, Keys, Result, bounds, dimensions, run
+from validation.laws.law import FAINT, ROUNDING, Breach, law
+from validation.laws.scene import (
+    ABSORBING,
+    AXES,
+    CELL,
+    ETA0,
+    FREQUENCY,
+    Inapplicable,
+    Keys,
+    Result,
+    bounds,
+    dimensions,
+    run,
+)
 
 _DECAY = 1e-5
 # A narrow pulse leaves alone most of what rings: a guide's cutoffs, the grid's own, and charges that are slow to relax.
@@ -28,9 +40,8 @@ def _duration(result: Result) -> float:
 
 
 def run_until_still(scene: Keys, decay: float) -> Result:
-    time = {key: value for key, value in scene["time"].items() if key != "steps"}
     sources = [source | {"waveform": _NARROW} for source in scene["sources"]]
-    result = run(scene | {"sources": sources, "time": time | {"stop": _LONGEST, "decay": decay}})
+    result = run(scene | {"sources": sources, "time": scene["time"] | {"stop": _LONGEST, "decay": decay}})
     if _duration(result) >= _LONGEST:
         raise Inapplicable("the fields ring for too long")
     return result
@@ -49,11 +60,13 @@ def reciprocity(scene: Keys, rng: np.random.Generator) -> Breach:
         probe = {"type": "probe", "name": "probe", "position": listener["position"]}
         data = run(scene | {"sources": sources, "monitors": [probe]})["probe"]
         traces.append(_along(data, listener["polarization"]))
-    size = max(abs(traces[0]).max(), 1e-3)  # V/m: a thousandth of what a source makes
+    size = max(abs(traces[0]).max(), FAINT)  # V/m
+    if abs(np.array(traces)).max() <= ROUNDING * size:
+        raise Inapplicable("nothing passes between the currents")
     return Breach(abs(traces[0] - traces[1]).max() / size, ROUNDING, "E along the other current")
 
 
-@law(sources=(1, 1), monitors=(0, 0), only={"sources": ("current", "plane_wave")})
+@law(sources=(1, 1), monitors=(0, 0), faces=ABSORBING, only={"sources": ("current", "plane_wave")})
 def power(scene: Keys, rng: np.random.Generator) -> Breach:
     """What a current gives, or nothing under a plane wave, leaves through the bounds or is absorbed.
 
@@ -84,7 +97,7 @@ def growth(scene: Keys, rng: np.random.Generator) -> Breach:
     about. So the RMS field in the last quarter of a long run is within the root of that of the second quarter's.
     """
     stop = _GROWTH_PERIODS[dimensions(scene)] / FREQUENCY
-    time = {key: value for key, value in scene["time"].items() if key != "steps"} | {"stop": stop}
+    time = scene["time"] | {"stop": stop}
     snapshot = {"type": "snapshot", "name": "fields", "times": np.sort(rng.uniform(0, stop, _SNAPSHOTS))}
     limit = math.sqrt(CONTRAST)
     try:

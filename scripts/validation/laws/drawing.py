@@ -15,7 +15,7 @@ from validation.laws.scene import ABSORBING, AXES, CELL, ENDS, FREQUENCY, INF, W
 
 MARGIN = 2.5  # cells between an absorbing face and whatever does not run into it: what a cubic stencil needs
 _CELLS = {1: (30, 50), 2: (16, 24), 3: (12, 15)}  # the range along an axis, by dimensions
-_STEPS = 160  # a pulse rises, and crosses the grid a few times
+STOP = 2.5 / FREQUENCY  # a pulse that peaks at time 0 crosses the grid a few times
 _TRIES = 40
 
 
@@ -46,6 +46,7 @@ class Needs:
     sources: tuple[int, int] = (1, 2)
     monitors: tuple[int, int] = (2, 4)
     only: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # the features allowed, for some kinds
+    faces: tuple[str, ...] = ()  # kinds of face, one of which it must have
     halved: bool = False  # the first wall is a plane of symmetry of a larger model
     clear: bool = False  # points keep off the objects
 
@@ -215,7 +216,7 @@ def draw_scene(law: str, needs: Needs, seed: int) -> tuple[Keys, set[str]]:
     draft.keys["grid"] = grid | {"spacing": draft.spacing, "precision": "double"} | draft.draw("grid")[1]
     named = {f"{AXES[axis]}_{ENDS[end]}": draft.faces[axis][end] for axis in draft.axes for end in range(2)}
     draft.keys["boundary"] = named | {"pml_cells": 6}
-    draft.keys["time"] = draft.keys.get("time", {}) | {"steps": _STEPS}
+    draft.keys["time"] = draft.keys.get("time", {}) | {"stop": STOP}
     _, draft.waveform = draft.draw("waveform")
     draft.add("objects", 1, 3)
     draft.add("sources", *needs.sources)

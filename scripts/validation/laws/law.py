@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from validation.laws.drawing import Needs
-from validation.laws.scene import CELL, ETA0, Keys, Result
+from validation.laws.scene import CELL, ETA0, Inapplicable, Keys, Result
 
 # A line that grazes a curved surface has a chord of the square root of a rounding error, so that is how well a
 # coefficient is known. A run of 100 radians can make as many times more of it.
@@ -28,7 +28,7 @@ _NATURAL_SIZES = {
     "m^2": CELL**2,
     "1": 1,
 }
-_FAINT = 1e-3  # of those sizes: a dataset below it, which may be nothing but rounding, is judged against it
+FAINT = 1e-3  # of those sizes: a dataset below it, which may be nothing but rounding, is judged against it
 
 
 class Breach(NamedTuple):
@@ -72,6 +72,7 @@ def difference(found: np.ndarray, expected: np.ndarray) -> float:
 def compare(found: Result, expected: Result, limit: float = ROUNDING) -> Breach:
     """The worst of the `expected` datasets, each over the largest that its monitor has in the same unit."""
     worst = Breach(0.0, limit, "")
+    silent = True  # zeros would pass too
     for monitor, datasets in expected.items():
         data = found[monitor]
         if missing := set(datasets) - set(data.variables):
@@ -79,6 +80,9 @@ def compare(found: Result, expected: Result, limit: float = ROUNDING) -> Breach:
         for name, values in datasets.items():
             unit = data[name].attrs["units"]
             alike = [np.nan_to_num(abs(datasets[key])) for key in datasets if data[key].attrs["units"] == unit]
-            size = max(_FAINT * _NATURAL_SIZES[unit], *(entry.max(initial=0) for entry in alike))
+            size = max(FAINT * _NATURAL_SIZES[unit], *(entry.max(initial=0) for entry in alike))
             worst = max(worst, Breach(difference(data[name].values, values) / size, limit, f"{name} of {monitor}"))
+            silent &= not (abs(values) > limit * size).any()
+    if silent and worst.holds:
+        raise Inapplicable("nothing reaches the monitors")
     return worst

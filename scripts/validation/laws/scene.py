@@ -4,6 +4,7 @@ An `stl` object holds its `triangles`, and a `voxels` object its `array`, in pla
 monitor is named for the feature that made it.
 """
 
+import logging
 import math
 import tempfile
 from pathlib import Path
@@ -87,8 +88,13 @@ def model_of(scene: Keys, folder: Path) -> parfdtd.Model:
 
 
 def run(scene: Keys) -> Result:
-    with tempfile.TemporaryDirectory() as folder:
-        return solve(model_of(scene, Path(folder)))
+    """Its warnings are in the result's attributes, and are not logged."""
+    logging.disable(logging.WARNING)
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            return solve(model_of(scene, Path(folder)))
+    finally:
+        logging.disable(logging.NOTSET)
 
 
 def nodes(scene: Keys) -> list[np.ndarray]:

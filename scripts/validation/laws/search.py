@@ -49,7 +49,7 @@ def measure(law: str, scene: Keys, seed: int) -> Breach:
         return LAWS[law].measure(scene, np.random.default_rng(seed))
     except parfdtd.InputError as error:
         raise Inapplicable(f"refused: {error}") from error
-    except Inapplicable:
+    except (Inapplicable, parfdtd.Paused):  # Ctrl-C pauses a run
         raise
     except Exception as error:
         return Breach(np.inf, 0, repr(error))

@@ -4,7 +4,7 @@ import numpy as np
 
 from validation.laws.conservation import run_until_still
 from validation.laws.law import Breach, law
-from validation.laws.scene import ETA0, FREQUENCY, Inapplicable, Keys, Result, run
+from validation.laws.scene import ABSORBING, ETA0, FREQUENCY, Inapplicable, Keys, Result, run
 
 _FEM_ERROR = 0.02  # FEM warns when it estimates more
 _DECAY = 1e-4  # the tail that is cut off is then well under that
@@ -28,7 +28,9 @@ def _fields(scene: Keys, result: Result) -> np.ndarray:
     return np.concatenate([data[n].values.ravel() * (ETA0 if n == "Hz" else 1) for data, n in parts if n in data])
 
 
-@law(dimensions=(2,), sources=(1, 1), monitors=(1, 1), only={"monitors": ("phasor_points",)}, clear=True)
+@law(
+    dimensions=(2,), sources=(1, 1), monitors=(1, 1), only={"monitors": ("phasor_points",)}, faces=ABSORBING, clear=True
+)
 def fem(scene: Keys, rng: np.random.Generator) -> Breach:
     """FDTD converges to FEM's answer: on half the cell, it is as near as its own change from the whole cell says."""
     scene = scene | {"monitors": [monitor | {"frequencies": [FREQUENCY]} for monitor in scene["monitors"]]}

@@ -14,6 +14,7 @@ from validation.laws.scene import (
     AXES,
     CELL,
     ENDS,
+    WALLS,
     Inapplicable,
     Keys,
     Result,
@@ -47,7 +48,7 @@ def _on_one_mesh(breach: Breach, scene: Keys, meshes: Callable[[], tuple[list, l
     return breach
 
 
-def _moved(scene: Keys, motion: Motion) -> Breach:
+def moved(scene: Keys, motion: Motion) -> Breach:
     image = motion.scene(scene)
     breach = _against(image, motion.result(scene, run(scene)))
     return _on_one_mesh(breach, scene, lambda: (motion.nodes(nodes(scene)), nodes(image)))
@@ -57,12 +58,12 @@ def _unmoved(scene: Keys) -> Result:
     return Motion(dimensions(scene)).result(scene, run(scene))
 
 
-@law(dimensions=(2, 3, 2, 1, 3))
+@law(dimensions=(2, 3, 1, 3))
 def permutation(scene: Keys, rng: np.random.Generator) -> Breach:
     """The axes may be named in any order. In 1D that exchanges the two polarizations."""
     count = dimensions(scene)
     orders = {1: [(0, 2, 1)], 2: [(1, 0, 2)], 3: list(permutations(range(3)))[1:]}[count]
-    return _moved(scene, Motion(count, order=orders[rng.integers(len(orders))]))
+    return moved(scene, Motion(count, order=orders[rng.integers(len(orders))]))
 
 
 @law()
@@ -70,14 +71,14 @@ def mirror(scene: Keys, rng: np.random.Generator) -> Breach:
     """A scene's mirror image has the mirror image of its fields."""
     count = dimensions(scene)
     flips = rng.integers(1, 2**count)
-    return _moved(scene, Motion(count, signs=tuple(-1 if flips >> axis & 1 else 1 for axis in range(3))))
+    return moved(scene, Motion(count, signs=tuple(-1 if flips >> axis & 1 else 1 for axis in range(3))))
 
 
 @law()
 def shift(scene: Keys, rng: np.random.Generator) -> Breach:
     """The origin of coordinates may be anywhere."""
     count = dimensions(scene)
-    return _moved(scene, Motion(count, shift=tuple(CELL * rng.uniform(-40, 40, 3) * (np.arange(3) < count))))
+    return moved(scene, Motion(count, shift=tuple(CELL * rng.uniform(-40, 40, 3) * (np.arange(3) < count))))
 
 
 def _wrapped(part: Keys, scene: Keys, axis: int, distance: float) -> Keys:
@@ -95,7 +96,7 @@ def _wrapped(part: Keys, scene: Keys, axis: int, distance: float) -> Keys:
     return Motion(dimensions(scene), shift=tuple(distance * np.eye(3)[axis])).part(part)
 
 
-@law()
+@law(faces=("periodic",))
 def periodic_origin(scene: Keys, rng: np.random.Generator) -> Breach:
     """A periodic scene may be cut at any node."""
     axis = rng.choice([axis for axis in range(dimensions(scene)) if "periodic" in faces(scene, axis)])
@@ -160,7 +161,7 @@ _OF_THE_MODEL = {"radiated_power", "directivity", "incident_power", "reflectance
 _OF_THE_MODEL |= {"rcs", "scattering_cross_section", "extinction_cross_section"}
 
 
-@law(halved=True)
+@law(faces=WALLS, halved=True)
 def half(scene: Keys, rng: np.random.Generator) -> Breach:
     """A `pec` or `pmc` face stands for the scene's image beyond it."""
     all_faces = [faces(scene, axis) for axis in range(dimensions(scene))]

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from validation.laws.drawing import Draft, feature
-from validation.laws.scene import AXES, CELL, ENDS, Keys
+from validation.laws.scene import AXES, CELL, ENDS, WALLS, Keys
 
 _RANDOM = "a random texture is anchored to its object's lower corner, and has no mirror image"
 _TEXTURED = {"mirror": _RANDOM, "permutation": _RANDOM, "half": _RANDOM}
@@ -138,6 +138,17 @@ def foil(draft: Draft) -> Keys:
 def thin_box(draft: Draft) -> Keys:
     normal, box = _plane(draft, room=1)
     box[1, normal] += draft.length(0.05, 0.7)
+    return {"shape": "box", **_corners(box), "material": draft.material()}
+
+
+@feature("objects")
+def film_on_wall(draft: Draft) -> Keys | None:
+    walls = [(axis, end) for axis in draft.axes for end in range(2) if draft.faces[axis][end] in WALLS]
+    if not walls:
+        return None
+    normal, end = draft.pick(walls)
+    box = draft.box(least=3)
+    box[:, normal] = (draft.lower, draft.upper)[end][normal] + draft.length(0.05, 0.3) * np.array([-1, 1])
     return {"shape": "box", **_corners(box), "material": draft.material()}
 
 

@@ -8,10 +8,8 @@ Faces = list[list[str]]
 
 def _suited(draft: Draft, faces: Faces) -> Faces | None:
     """None if the law needs a kind of face that these lack."""
-    present = {face for pair in faces for face in pair}
-    if draft.needs.halved and not present & set(WALLS):
-        return None
-    return None if draft.law == "periodic_origin" and "periodic" not in present else faces
+    needed = set(draft.needs.faces)
+    return faces if not needed or any(needed & set(pair) for pair in faces) else None
 
 
 def _sides(draft: Draft, kinds: tuple[str, ...]) -> list[str]:
@@ -42,7 +40,7 @@ def any_faces(draft: Draft) -> Faces | None:
     return _suited(draft, [_sides(draft, ("pml", "pml", *WALLS)) for _ in draft.axes])
 
 
-@feature("faces", power="a cavity may ring for ever", fem="a cavity may ring for ever")
+@feature("faces")
 def cavity(draft: Draft) -> Faces | None:
     return _suited(draft, [_sides(draft, WALLS) for _ in draft.axes])
 
