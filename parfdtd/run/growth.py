@@ -21,6 +21,7 @@ _FAST_RISE = 3.0  # in each of three equal spans, however short. A beat's or a f
 _SLOW_RISE = 2.0  # over half a stretch, at an even rate
 _LATE_RISE = 4.0  # over less. A smooth peak's flank rises evenly by about 3
 _EVEN_RATE = 0.8  # of one half's rate to the other's. For a straight line or a focus that doubles, it is 0.71
+_NEAR_FIELD = 0.1  # for each step since a sine began: its charge gathers for half a period, and it rises for two
 _LEAP = 10.0  # over a rise in proportion to the time
 
 
@@ -66,8 +67,11 @@ def growth(looks: Sequence[tuple[int, float]], rising: Sequence[Onset], quiet_fr
             continue
         times, own, quiet = steps[within] - onset.first, sizes[within], steps[within] > quiet_from
         # A source may come back to its height after a lull, so until it ends only new heights count.
-        heights = np.maximum.accumulate(own)
-        if _climbs(times, heights) or _creeps(times, heights) or _leaps(times, heights):
+        heights = np.maximum.accumulate(sizes)[within]
+        # Several looks in a row may fall on the nulls of an endless source, and miss its near field.
+        near_field = _NEAR_FIELD * times[-1] if math.isinf(quiet_from) else 0
+        leaps = heights[-1] > near_field and _leaps(times, heights)
+        if leaps or _climbs(times, heights) or _creeps(times, heights):
             return float(heights[-1] / heights[heights > 0][0])
         if quiet.any() and _climbs(times[quiet], own[quiet]):
             return float(own[-1] / own[quiet & (own > 0)].min())

@@ -48,6 +48,11 @@ def test_filling_beating_and_focusing_are_not_growth_whenever_the_run_ends(sizes
     assert not any(seen(sizes[:count], quiet_from=quiet_from) for count in range(len(sizes)))
 
 
+def test_looks_that_fall_on_a_source_s_nulls_are_no_ground_for_alarm():
+    assert not growth([(78, 0.15), (116, 3.2), (154, 0.22), (193, 3.5)], [Onset(0, 139)], 307)
+    assert not seen([0.1, 0.1, 0.1, 0.1, 4], quiet_from=INF)
+
+
 def unstable(monkeypatch, waveform, steps):
     """A negative-index slab, in an absorbing layer that is left to amplify its waves."""
     monkeypatch.setattr(plan, "damp_poles", lambda *given: None)
