@@ -7,6 +7,7 @@ another name, sealed with a checksum, and renamed into place. Locks only save wo
 
 import fcntl
 import hashlib
+import inspect
 import logging
 import os
 import shutil
@@ -19,7 +20,7 @@ from pathlib import Path
 
 import numba
 
-from parfdtd import components
+from parfdtd import components, stencils
 from parfdtd.engine import host
 
 log = logging.getLogger(__name__)
@@ -48,7 +49,8 @@ def _warn_unwritable(folder: Path) -> None:
 
 @cache
 def cache_folder() -> Path:
-    sources = _contents([os.path.dirname(__file__)], "[!.]*.py"), Path(components.__file__).read_bytes()
+    imported = [Path(inspect.getfile(module)).read_bytes() for module in (components, stencils)]
+    sources = _contents([os.path.dirname(__file__)], "[!.]*.py"), imported
     name = digest(sources, __file__, sys.version, numba.__version__, host.features(), host.vector_bytes())
     user = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
     folder = Path(numba.config.CACHE_DIR or user) / "parfdtd" / name
