@@ -39,8 +39,12 @@ def _two_hosts() -> Iterator[list[list[str]]]:
         subprocess.run([*hosts[0], *cable.split()], check=True)
         for host, address in zip(hosts, _ADDRESSES, strict=True):
             # An IPv6 address could not be bound in its first second, and libfabric would try.
-            plugging = f"ip address add {address}/24 dev cable && ip link set cable addrgenmode none up"
-            subprocess.run([*host, "sh", "-c", plugging], check=True)
+            for command in (
+                "link set cable addrgenmode none",
+                f"address add {address}/24 dev cable",
+                "link set cable up",
+            ):
+                subprocess.run([*host, "ip", *command.split()], check=True)
         for host in hosts:  # MPI would pass over a cable that has no carrier yet
             waiting = "until ip -brief link show cable | grep -q ' UP '; do sleep 0.1; done"
             subprocess.run([*host, "sh", "-c", waiting], check=True, timeout=30)
