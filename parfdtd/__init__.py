@@ -19,7 +19,7 @@ _HOMES = {
     "parfdtd.model.fem": "Fem",
     "parfdtd.model.materials": "fit",
     "parfdtd.model.sweeps": "Sweep",
-    "parfdtd.model.waveforms": "Samples",
+    "parfdtd.model.waveforms.formulas": "Samples",
     "parfdtd.report.exporting": "export",
     "parfdtd.report.gallery": "plots",
     "parfdtd.report.page": "write_report",

@@ -10,10 +10,8 @@ from typing import Any
 
 from parfdtd.errors import InputError
 from parfdtd.model import Model
-from parfdtd.model.base import show
 from parfdtd.model.inputs import files_read
 from parfdtd.model.sweeps import Cases
-from parfdtd.model.units import quantity
 from parfdtd.parallel.cores import blas_limit, shared_cores
 from parfdtd.parallel.failure import together
 from parfdtd.parallel.slurm import ending_step_if_killed
@@ -23,6 +21,8 @@ from parfdtd.run.identity import Identity
 from parfdtd.run.simulation import Controls, Outcome, Progress
 from parfdtd.run.stopping import Stops
 from parfdtd.run.surveying import Survey
+from parfdtd.schema.base import show
+from parfdtd.schema.units import quantity
 from parfdtd.storage.reader import stored_attributes
 from parfdtd.storage.target import names_written, refuse_to_replace
 

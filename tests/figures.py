@@ -6,8 +6,8 @@ import trimesh
 from running import current, grid
 
 import parfdtd
-from parfdtd.discretize.painting import Painting
 from parfdtd.discretize.plan import make_plan
+from parfdtd.discretize.raster.fill_fractions import Raster
 
 MATERIALS = {"m": {"permittivity": 2.25}, "n": {"permittivity": 4, "debye": [{"delta": 1, "tau": 1e-10}]}}
 
@@ -45,7 +45,7 @@ def shares(*objects, of="m", staggered=True, **keys):
     for number, (one, two, share) in plan.scene.blends.items():
         values[number] = (1 - share) * values[one] + share * values[two]
     ends = [line.cell(np.arange(line.cells + 1 - staggered), staggered) for line in plan.mesh.lines]
-    painting = Painting(plan.scene, ends)
+    painting = Raster(plan.scene, ends)
     filled, mixtures = values[painting.filling][painting.solid], painting.mixtures()
     filled.flat[painting.cut] = (mixtures.fractions * values[mixtures.materials]).sum(axis=1)
     return filled.squeeze()

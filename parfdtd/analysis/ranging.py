@@ -13,7 +13,7 @@ from parfdtd.analysis.traces import along_time, amount, checked, even, step_of
 from parfdtd.constants import C0
 from parfdtd.errors import InputError
 from parfdtd.model.materials import Material
-from parfdtd.model.units import listed, pretty
+from parfdtd.schema.units import listed, pretty
 
 MOST_ECHOES = 100
 

@@ -7,7 +7,7 @@ import xarray as xr
 
 from parfdtd.analysis.traces import along_time, amount, at_step, axis, checked, even, resampled, step_of
 from parfdtd.errors import InputError
-from parfdtd.model.units import listed, pretty
+from parfdtd.schema.units import listed, pretty
 
 
 def spectrum(trace: xr.DataArray, frequencies: Any = None) -> xr.DataArray:

@@ -13,12 +13,12 @@ from parfdtd.analysis.signals import analytic
 from parfdtd.analysis.traces import amount, axis, checked
 from parfdtd.constants import C0
 from parfdtd.errors import InputError
+from parfdtd.materials.pole_search import Term, search_poles
 from parfdtd.model.materials import Material
-from parfdtd.model.pole_search import Term, search_poles
-from parfdtd.model.pulses.pulse import Pulse
-from parfdtd.model.pulses.record import ordered
-from parfdtd.model.units import pretty
+from parfdtd.model.waveforms.pulse import Pulse
+from parfdtd.readers.pulses.record import ordered
 from parfdtd.reference.stack import LayerStack
+from parfdtd.schema.units import pretty
 
 # The factor by which a pole must lower the weighted misfit. A conductor at low frequencies needs strong evidence.
 _PRICES = {"debye": 1 / 0.85, "lorentz": 1 / 0.8, "drude": 1 / 0.6}

@@ -9,11 +9,11 @@ import numpy as np
 import xarray as xr
 
 from parfdtd.errors import InputError
-from parfdtd.model.base import show
-from parfdtd.model.pulses.reading import read_record
-from parfdtd.model.pulses.record import FEWEST_SAMPLES
-from parfdtd.model.pulses.resampling import Curve, evenly
-from parfdtd.model.units import quantity
+from parfdtd.model.waveforms.resampling import Curve, evenly
+from parfdtd.readers.pulses.reading import read_record
+from parfdtd.readers.pulses.record import FEWEST_SAMPLES
+from parfdtd.schema.base import show
+from parfdtd.schema.units import quantity
 
 
 def read_pulse(

@@ -63,9 +63,9 @@ def fit(arguments: Namespace) -> None:
 def _chosen(arguments: Namespace) -> tuple[str, "Fit", dict[str, str]]:
     """The material's name, its fit, and what each file that was read is."""
     from parfdtd.model import Material, load
-    from parfdtd.model.base import suggest
     from parfdtd.model.inputs import files_read
     from parfdtd.model.materials import BUILT_IN, built_in
+    from parfdtd.schema.base import suggest
 
     keys = {key: value for key in _OPTIONS if (value := getattr(arguments, key)) is not None}
     if "cole_cole" in keys:
@@ -114,8 +114,8 @@ def _as_toml(name: str, material: "Material") -> str:
 
 
 def _listing() -> str:
-    from parfdtd.model.library import LIBRARY
-    from parfdtd.model.units import pretty
+    from parfdtd.materials.library import LIBRARY
+    from parfdtd.schema.units import pretty
 
     groups: dict[tuple[str, tuple[float, float]], list[str]] = {}
     for name, entry in LIBRARY.items():

@@ -159,7 +159,7 @@ def _seconds(text: str) -> float:
     if clock := re.fullmatch(r"(?:(\d+)-)?(\d+):(\d\d):(\d\d)", text):
         return sum(int(n or 0) * unit for n, unit in zip(clock.groups(), (86400, 3600, 60, 1), strict=True))
 
-    from parfdtd.model.units import quantity
+    from parfdtd.schema.units import quantity
 
     with suppress(ValueError):
         if (seconds := quantity(text, "s", infinite=True)) >= 0:

@@ -9,35 +9,35 @@ from typing import Any
 import numpy as np
 
 from parfdtd.constants import AXES, FIELDS
-from parfdtd.discretize.averaging import Averager
-from parfdtd.discretize.backward_waves import DampedPoles, damp_poles
-from parfdtd.discretize.beams import AntennaDrive, BeamDrive
-from parfdtd.discretize.clock import Clock, build_clock, choose_step, stability_limit
-from parfdtd.discretize.costs import work_of
-from parfdtd.discretize.currents import CurrentDrive
-from parfdtd.discretize.drive import Drive
-from parfdtd.discretize.grading import place_nodes
-from parfdtd.discretize.interpolation import near_interface
-from parfdtd.discretize.mesh import ONE_WAY, Mesh, build_mesh
-from parfdtd.discretize.placement import build_scene, seat_stacks
-from parfdtd.discretize.plane_wave import PlaneWaveDrive
-from parfdtd.discretize.points import Points
-from parfdtd.discretize.remarks import Remarks, label
-from parfdtd.discretize.resolution import Resolution, resolutions
-from parfdtd.discretize.responses import response
-from parfdtd.discretize.sampled import limit_samples
-from parfdtd.discretize.solids import Scene
-from parfdtd.discretize.thin.selection import Thin, build_thin
-from parfdtd.discretize.validity import remark_on_materials
-from parfdtd.discretize.visibility import remark_on_empty_objects
-from parfdtd.discretize.zones import Zones, place_zones
+from parfdtd.diagnostics import Diagnostics, label
+from parfdtd.discretize.diagnostics.material_bands import check_materials
+from parfdtd.discretize.diagnostics.resolution import Resolution, resolutions
+from parfdtd.discretize.diagnostics.visibility import check_empty_objects
+from parfdtd.discretize.grid.clock import Clock, build_clock, choose_step, stability_limit
+from parfdtd.discretize.grid.grading import place_nodes
+from parfdtd.discretize.grid.interpolation import near_interface
+from parfdtd.discretize.grid.mesh import ONE_WAY, Mesh, build_mesh
+from parfdtd.discretize.grid.placement import build_scene, seat_stacks
+from parfdtd.discretize.load_balance import work_of
+from parfdtd.discretize.media.ade import response
+from parfdtd.discretize.media.backward_waves import DampedPoles, damp_poles
+from parfdtd.discretize.media.subpixel import Averager
+from parfdtd.discretize.media.thin.selection import Thin, build_thin
+from parfdtd.discretize.sources.beams import AntennaDrive, BeamDrive
+from parfdtd.discretize.sources.box_placement import Zones, place_zones
+from parfdtd.discretize.sources.currents import CurrentDrive
+from parfdtd.discretize.sources.drive import Drive
+from parfdtd.discretize.sources.measured import limit_samples
+from parfdtd.discretize.sources.points import Points
+from parfdtd.discretize.sources.tfsf import PlaneWaveDrive
 from parfdtd.engine.layout import Index, Layout, best_order
 from parfdtd.errors import InputError
+from parfdtd.geometry.solids import Scene
 from parfdtd.model import Antenna, Beam, Current, Model, PlaneWave, Probe
 from parfdtd.model.consistency import MODES
 from parfdtd.model.grid import SNAP
-from parfdtd.model.units import pretty
 from parfdtd.parallel.partition import Block, Partition, Work, best_split, divide
+from parfdtd.schema.units import pretty
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ class Plan:
     clock: Clock
     drives: tuple[Drive, ...]
     resolutions: list[Resolution]
-    remarks: Remarks
+    diagnostics: Diagnostics
     order: Index  # which of x, y and z are the engine's axes i, j and k
     split: tuple[int, int] | None = None  # the blocks along the two axes that can be cut, the longer first
     _partitions: dict[int, Partition] = field(default_factory=dict, init=False)
@@ -139,47 +139,49 @@ class Plan:
 
 
 def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
-    remarks = Remarks()
+    diagnostics = Diagnostics()
     nodes = place_nodes(model)
     mesh = build_mesh(model, nodes)
-    _remark_on_walls(model, mesh, remarks)
-    stacks = seat_stacks(model, mesh, remarks)
-    scene, snaps = build_scene(model, mesh, stacks, remarks)
-    remark_on_empty_objects(model, mesh, scene, remarks)
-    remark_on_materials(model, scene, remarks)
+    _check_walls(model, mesh, diagnostics)
+    stacks = seat_stacks(model, mesh, diagnostics)
+    scene, snaps = build_scene(model, mesh, stacks, diagnostics)
+    check_empty_objects(model, mesh, scene, diagnostics)
+    check_materials(model, scene, diagnostics)
     discs = [drive.disc.corners() for drive in _disc_drives(model, mesh, scene).values()]
-    zones = place_zones(model, mesh, scene, discs, remarks)
+    zones = place_zones(model, mesh, scene, discs, diagnostics)
     mesh = build_mesh(model, nodes, zones.margins)
-    thin = build_thin(model, mesh, scene, stacks, snaps, remarks)
-    damped = damp_poles(model, mesh, scene, thin, remarks)
+    thin = build_thin(model, mesh, scene, stacks, snaps, diagnostics)
+    damped = damp_poles(model, mesh, scene, thin, diagnostics)
     limit = stability_limit(model, mesh, scene)
     step = choose_step(model, limit)
-    model = limit_samples(model, mesh, step, remarks)
+    model = limit_samples(model, mesh, step, diagnostics)
     drives: list[Drive] = []
     aimed = _disc_drives(model, mesh, scene)
-    feeds = _place_points(model, mesh, thin, remarks)
+    feeds = _place_points(model, mesh, thin, diagnostics)
     for number, source in enumerate(model.sources):
         if isinstance(source, PlaneWave):
             drives.append(PlaneWaveDrive(model, number, mesh, zones.total[number], zones.center, step))
         elif not isinstance(source, Current):
             drives.append(aimed[number])
-            remarks.warnings.extend(aimed[number].doubts)
+            diagnostics.warnings.extend(aimed[number].doubts)
         else:
             drives.append(current := CurrentDrive(source, feeds[number], mesh, scene))
             name = label("sources", number, source.name)
             if current.buried:
-                remarks.warnings.append(f"{name} is shorted by a conductor or a wall, and radiates nothing; move it")
+                diagnostics.warnings.append(
+                    f"{name} is shorted by a conductor or a wall, and radiates nothing; move it"
+                )
             elif current.walls:
-                remarks.notes.append(
+                diagnostics.notes.append(
                     f"{name} lies on a wall, so its amplitude counts the source and its image together"
                 )
     clock = build_clock(model, step, limit, min(drive.start for drive in drives))
-    resolved = resolutions(model, mesh, thin.scene, clock, remarks)
+    resolved = resolutions(model, mesh, thin.scene, clock, diagnostics)
     order = best_order(mesh.shape, mesh.dimensions)
-    return Plan(model, mesh, scene, thin, damped, zones, clock, tuple(drives), resolved, remarks, order, split)
+    return Plan(model, mesh, scene, thin, damped, zones, clock, tuple(drives), resolved, diagnostics, order, split)
 
 
-def _place_points(model: Model, mesh: Mesh, thin: Thin, remarks: Remarks) -> dict[int, np.ndarray]:
+def _place_points(model: Model, mesh: Mesh, thin: Thin, diagnostics: Diagnostics) -> dict[int, np.ndarray]:
     """Where each current lies on the grid. Notes those, and the monitors at points, that move with an object."""
     currents = {n: source for n, source in enumerate(model.sources) if isinstance(source, Current)}
     parts = [("sources", n, source.name, [source.position]) for n, source in currents.items()]
@@ -198,7 +200,7 @@ def _place_points(model: Model, mesh: Mesh, thin: Thin, remarks: Remarks) -> dic
                 if len(shifts) > 1
                 else f"{label(kind, n, name)} moves"
             )
-            remarks.notes.append(f"{who} with the wire, plate or sheet nearby, which is moved to the grid")
+            diagnostics.notes.append(f"{who} with the wire, plate or sheet nearby, which is moved to the grid")
     return dict(zip(currents, placed, strict=False))
 
 
@@ -211,10 +213,10 @@ def _disc_drives(model: Model, mesh: Mesh, scene: Scene) -> dict[int, Any]:
     }
 
 
-def _remark_on_walls(model: Model, mesh: Mesh, remarks: Remarks) -> None:
+def _check_walls(model: Model, mesh: Mesh, diagnostics: Diagnostics) -> None:
     for name, line, (_, upper) in zip(AXES, mesh.lines, model.grid.bounds, strict=False):
         if line.faces[1] in ("pec", "pmc", "periodic") and line.inner[-1] - upper > SNAP * line.finest:
-            remarks.warnings.append(
+            diagnostics.warnings.append(
                 f"the {line.faces[1]} face at {name} = {pretty(upper, 'm')} moves out by"
                 f" {pretty(line.inner[-1] - upper, 'm')} to end a whole cell; choose a spacing that divides the axis"
             )

@@ -65,8 +65,10 @@ def cache_folder() -> Path:
 
 @cache
 def package_digest(package: str) -> str:
-    """For the kernels of a package such as `parfdtd.discretize`, which may use the engine and all of that package."""
-    return _contents(getattr(sys.modules.get(package), "__path__", ()), "[!.]*.py")
+    """For the kernels of a package. They may use all of it, the engine, and the parts of kernels in `geometry`."""
+    own = getattr(sys.modules.get(package), "__path__", ())
+    geometry = [] if package == __package__ else [Path(components.__file__).with_name("geometry")]
+    return _contents([*own, *geometry], "[!.]*.py")
 
 
 class Entry:

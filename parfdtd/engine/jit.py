@@ -79,7 +79,7 @@ class Kernel:
 
     def _load_or_compile(self, signature: Signature) -> CompileResult:
         function = self._function
-        package = package_digest(".".join(function.__module__.split(".")[:2]))
+        package = package_digest(function.__module__.rpartition(".")[0])
         stamp = os.stat(inspect.getfile(function)).st_mtime  # Numba refuses code cached under another
         entry = Entry(digest(package, function.__module__, function.__qualname__, stamp, str(signature)))
         if loaded := self._load(entry, signature):

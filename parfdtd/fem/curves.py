@@ -5,8 +5,8 @@ from collections import Counter
 import numpy as np
 import shapely
 
-from parfdtd.discretize.solids import CONDUCTOR
 from parfdtd.fem.domain import OUTWARD, Domain
+from parfdtd.geometry.solids import CONDUCTOR
 
 _KINK = np.radians(4)  # a polygon that turns by more has a corner, which gets a node
 _SHARP = np.radians(20)  # and here the field may be singular

@@ -9,13 +9,13 @@ import shapely
 from shapely.affinity import translate
 
 from parfdtd.constants import C0
-from parfdtd.discretize.remarks import label
-from parfdtd.discretize.solids import CONDUCTOR
+from parfdtd.diagnostics import label
 from parfdtd.fem import plasmons
-from parfdtd.fem.layers import MARGIN, STEEPEST, nepers
 from parfdtd.fem.outlines import outline, polygons
-from parfdtd.fem.plan import Plan
-from parfdtd.model.units import pretty
+from parfdtd.fem.plan import FemPlan
+from parfdtd.fem.pml_strength import MARGIN, STEEPEST, nepers
+from parfdtd.geometry.solids import CONDUCTOR
+from parfdtd.schema.units import pretty
 
 OUTWARD = np.array([[-1], [1]])
 FINEST = 1e-6  # of the whole rectangle: the triangulation's rounding allows no smaller elements
@@ -30,7 +30,7 @@ class Domain:
     `screens` are the regions that are thinner than an element and yet conduct enough to have edges like a foil's.
     """
 
-    def __init__(self, plan: Plan, band: tuple[float, ...]) -> None:
+    def __init__(self, plan: FemPlan, band: tuple[float, ...]) -> None:
         self.plan, self.band, self.wavelength = plan, band, C0 / band[0]
         if np.ptp(plan.bounds, axis=0).max() < _SMALLEST * self.wavelength:
             reason = (

@@ -7,8 +7,8 @@ which cancels most of the error of the elements' gradients.
 import numpy as np
 
 from parfdtd.constants import ETA0
-from parfdtd.fem.layers import MARGIN
-from parfdtd.fem.plan import Plan
+from parfdtd.fem.plan import FemPlan
+from parfdtd.fem.pml_strength import MARGIN
 from parfdtd.fem.sources import images
 from parfdtd.fem.space import Space
 from parfdtd.fem.system import Solution
@@ -66,7 +66,7 @@ class Ring:
         return np.append(fields, powers)
 
 
-def far_group(plan: Plan, monitor: FarField, rows: np.ndarray) -> Group:
+def far_group(plan: FemPlan, monitor: FarField, rows: np.ndarray) -> Group:
     """From what `Ring.measure` gives at each of the monitor's frequencies."""
     dims, (e_theta, e_phi) = ("frequency", "phi"), np.split(rows[:, :-2], 2, axis=1)
     arrays = {

@@ -6,10 +6,10 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from parfdtd.discretize.solids import CONDUCTOR
 from parfdtd.fem.curves import Curves
 from parfdtd.fem.domain import FINEST, Domain
 from parfdtd.fem.plan import points_across
+from parfdtd.geometry.solids import CONDUCTOR
 from parfdtd.model import Current
 
 # How much smaller than their surroundings the elements are, at each kind of place.

@@ -7,11 +7,11 @@ import numpy as np
 import shapely
 from shapely.affinity import translate
 
-from parfdtd.discretize.figures.relief import Relief
-from parfdtd.discretize.figures.surface import Surface
-from parfdtd.discretize.figures.voxels import Labels
-from parfdtd.discretize.solids import CENTER, FIGURE, LEAST, LINEAR, LOWER, MOST, PART, SQUARE, UPPER, Scene
 from parfdtd.errors import InputError
+from parfdtd.geometry.freeform.relief import Relief
+from parfdtd.geometry.freeform.triangle_mesh import Surface
+from parfdtd.geometry.freeform.voxels import Labels
+from parfdtd.geometry.solids import CENTER, FREEFORM, LEAST, LINEAR, LOWER, MOST, PART, SQUARE, UPPER, Scene
 
 _SIDES = 2048  # of a circle, whose radius is then right to a millionth
 _SAMPLES = 200  # in a correlation length
@@ -43,11 +43,11 @@ def _cap(solid: np.ndarray) -> Any:
     return shapely.Polygon(np.roll(np.column_stack([along, solid[CENTER + 1 - axis] + across]), axis, axis=1))
 
 
-def _relief(figure: Relief, box: np.ndarray) -> Any:
+def _relief(freeform: Relief, box: np.ndarray) -> Any:
     shape = shapely.box(*box.ravel())
-    for axis, outward, plane, reach, height in figure.faces:
+    for axis, outward, plane, reach, height in freeform.faces:
         low, high = box[:, 1 - axis]
-        along = np.linspace(low, high, 2 + math.ceil(_SAMPLES * (high - low) / figure.scales[1 - axis]))
+        along = np.linspace(low, high, 2 + math.ceil(_SAMPLES * (high - low) / freeform.scales[1 - axis]))
         positions = [along if other == 1 - axis else np.zeros(1) for other in range(3)]
         face = np.column_stack([plane + np.clip(height(positions), -reach, reach).ravel(), along])
         back = plane - outward * (2 * reach + abs(box[:, axis] - plane).max())
@@ -55,21 +55,21 @@ def _relief(figure: Relief, box: np.ndarray) -> Any:
     return shape
 
 
-def _voxels(figure: Labels, part: int) -> Any:
-    if (count := math.prod(figure.counts)) > MOST_VOXELS:
+def _voxels(freeform: Labels, part: int) -> Any:
+    if (count := math.prod(freeform.counts)) > MOST_VOXELS:
         raise InputError(
-            f"{figure.place}: it has {count:,} voxels, and the finite-element solver takes {MOST_VOXELS:,};"
+            f"{freeform.place}: it has {count:,} voxels, and the finite-element solver takes {MOST_VOXELS:,};"
             ' use fewer, or solver = "fdtd"'
         )
-    filled = figure.read([np.arange(count) for count in figure.counts])[:, :, 0] == part
+    filled = freeform.read([np.arange(count) for count in freeform.counts])[:, :, 0] == part
     rows, ends = np.nonzero(np.diff(filled, axis=1, prepend=False, append=False))
     corners = np.array([rows[::2], ends[::2], rows[::2] + 1, ends[1::2]])
-    return shapely.union_all(shapely.box(*(corners * np.tile(figure.size[:2], 2)[:, None])))
+    return shapely.union_all(shapely.box(*(corners * np.tile(freeform.size[:2], 2)[:, None])))
 
 
-def _section(figure: Surface) -> Any:
+def _section(freeform: Surface) -> Any:
     """Just above z = 0."""
-    corners, _, scale = figure.read()
+    corners, _, scale = freeform.read()
     above = corners[:, :, 2] > 0
     cut = above.any(axis=1) & ~above.all(axis=1)
     corners, above, ends = corners[cut] * float(scale), above[cut], []
@@ -87,16 +87,16 @@ def _section(figure: Surface) -> Any:
     return shapely.union_all(inside)
 
 
-def _figure(scene: Scene, solid: np.ndarray, box: np.ndarray) -> Any:
+def _freeform(scene: Scene, solid: np.ndarray, box: np.ndarray) -> Any:
     """Beyond the solid's LEAST and MOST, its section there is drawn out to the sides of `box`."""
-    figure, origin = scene.figures[int(solid[FIGURE])], _pair(solid, CENTER)
+    freeform, origin = scene.freeforms[int(solid[FREEFORM])], _pair(solid, CENTER)
     own = box - origin
     core = np.clip(own, _pair(solid, LEAST), _pair(solid, MOST))
-    if isinstance(figure, Relief):
-        shape = _relief(figure, core)
+    if isinstance(freeform, Relief):
+        shape = _relief(freeform, core)
     else:
-        assert isinstance(figure, Labels | Surface)
-        shape = _voxels(figure, int(solid[PART])) if isinstance(figure, Labels) else _section(figure)
+        assert isinstance(freeform, Labels | Surface)
+        shape = _voxels(freeform, int(solid[PART])) if isinstance(freeform, Labels) else _section(freeform)
         drawn = np.where(own == core, own + np.ptp(own, axis=0) * [[-1], [1]], core)
         shape &= shapely.box(*drawn.ravel())
     for end, axis in np.argwhere(own != core):
@@ -113,8 +113,8 @@ def outline(scene: Scene, solid: np.ndarray, limits: np.ndarray) -> Any:
     """`limits` (2, axis) stand in for infinite corners."""
     box = np.array([_pair(solid, LOWER), _pair(solid, UPPER)])
     box = np.where(np.isinf(box), limits, box)
-    if solid[FIGURE] >= 0:
-        return _figure(scene, solid, box)
+    if solid[FREEFORM] >= 0:
+        return _freeform(scene, solid, box)
     if _pair(solid, LINEAR).any():
         return _cap(solid)
     if _pair(solid, SQUARE).all():

@@ -6,7 +6,7 @@ from typing import Any, cast
 import numpy as np
 
 from parfdtd.constants import ETA0, FIELDS
-from parfdtd.fem.plan import Plan
+from parfdtd.fem.plan import FemPlan
 from parfdtd.fem.sampling import Sampler
 from parfdtd.fem.space import Space
 from parfdtd.fem.system import Solution
@@ -19,7 +19,7 @@ _AT_A_TIME = 2**17  # points
 
 
 class Phasors:
-    def __init__(self, plan: Plan, monitor: Phasor) -> None:
+    def __init__(self, plan: FemPlan, monitor: Phasor) -> None:
         self._plan, self.monitor, self.fields = plan, monitor, monitor.fields or plan.model.fields
         self.region = Region(cast(Any, plan), monitor) if monitor.positions is None else None
         self.shape = self.region.shape if self.region else (len(monitor.points or ()) or cast(Any, monitor.line).count,)

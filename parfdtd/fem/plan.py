@@ -8,34 +8,34 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from parfdtd.constants import AXES
-from parfdtd.discretize.beams import AntennaDrive, BeamDrive
-from parfdtd.discretize.discs import Disc
-from parfdtd.discretize.grading import place_nodes
-from parfdtd.discretize.mesh import ONE_WAY, Mesh, build_mesh
-from parfdtd.discretize.remarks import Remarks, label
-from parfdtd.discretize.solids import LOWER, UPPER, Scene
-from parfdtd.discretize.validity import remark_on_materials
-from parfdtd.discretize.zones import place_zones
+from parfdtd.diagnostics import Diagnostics, label
+from parfdtd.discretize.diagnostics.material_bands import check_materials
+from parfdtd.discretize.grid.grading import place_nodes
+from parfdtd.discretize.grid.mesh import ONE_WAY, Mesh, build_mesh
+from parfdtd.discretize.sources.apertures import Disc
+from parfdtd.discretize.sources.beams import AntennaDrive, BeamDrive
+from parfdtd.discretize.sources.box_placement import place_zones
 from parfdtd.errors import InputError
 from parfdtd.fem.scene import place_objects
+from parfdtd.geometry.solids import LOWER, UPPER, Scene
 from parfdtd.model import Antenna, Beam, Current, FarField, Model, Phasor, PlaneWave, Sine
-from parfdtd.model.base import show
 from parfdtd.model.consistency import MODES
 from parfdtd.model.grid import ABSORBING, SNAP
 from parfdtd.model.incidence import guide_axis
-from parfdtd.model.units import pretty, unit_vector
+from parfdtd.schema.base import show
+from parfdtd.schema.units import pretty, unit_vector
 
 _NIL = 1e-12  # a permittivity or permeability that is zero but for rounding
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class FemPlan:
     model: Model
     mesh: Mesh  # the model's grid, on whose nodes regions are sampled
     scene: Scene
     discs: dict[int, Disc]  # of the antennas and beams
     boxes: dict[int, np.ndarray]  # the (2, axis) total-field boxes that the model gives
-    remarks: Remarks
+    diagnostics: Diagnostics
 
     @property
     def bounds(self) -> np.ndarray:
@@ -161,28 +161,28 @@ def _refuse_unsupported(model: Model) -> None:
             refuse(place, "give a point within the grid")
 
 
-def _remark_on_settings(model: Model, mesh: Mesh, remarks: Remarks) -> None:
+def _check_settings(model: Model, mesh: Mesh, diagnostics: Diagnostics) -> None:
     unused = ["[time]"] * ("time" in model.model_fields_set)
     unused += ["boundary.pml_cells"] * ("pml_cells" in model.boundary.model_fields_set)
     if unused:
-        remarks.notes.append(f"the finite-element solver has no use for {' or '.join(unused)}")
+        diagnostics.notes.append(f"the finite-element solver has no use for {' or '.join(unused)}")
     for face in sorted({face for line in mesh.lines for face in line.faces} & set(ONE_WAY)):
-        remarks.notes.append(f"the {face} faces absorb as fem.boundary says: {model.fem.boundary}")
+        diagnostics.notes.append(f"the {face} faces absorb as fem.boundary says: {model.fem.boundary}")
     for name, line, (_, upper) in zip(AXES, mesh.lines, model.grid.bounds, strict=False):
         if line.faces[1] not in ABSORBING and line.inner[-1] - upper > SNAP * line.finest:
-            remarks.warnings.append(
+            diagnostics.warnings.append(
                 f"the {line.faces[1]} face at {name} = {pretty(upper, 'm')} moves out by"
                 f" {pretty(line.inner[-1] - upper, 'm')} to end a whole cell; choose a spacing that divides the axis"
             )
 
 
-def make_plan(model: Model) -> Plan:
+def make_plan(model: Model) -> FemPlan:
     _refuse_unsupported(model)
-    remarks, mesh = Remarks(), build_mesh(model, place_nodes(model))
-    _remark_on_settings(model, mesh, remarks)
-    scene = place_objects(model, mesh, remarks)
-    remark_on_materials(model, scene, remarks)
-    plan = Plan(model, mesh, scene, {}, {}, remarks)
+    diagnostics, mesh = Diagnostics(), build_mesh(model, place_nodes(model))
+    _check_settings(model, mesh, diagnostics)
+    scene = place_objects(model, mesh, diagnostics)
+    check_materials(model, scene, diagnostics)
+    plan = FemPlan(model, mesh, scene, {}, {}, diagnostics)
     for frequency in plan.frequencies:
         plan.media(frequency)
     # A beam's disc is as wide as its waveform's lowest frequency needs, and here the monitors alone say what that is.
@@ -192,9 +192,11 @@ def make_plan(model: Model) -> Plan:
             kind: Any = AntennaDrive if isinstance(source, Antenna) else BeamDrive
             drive = kind(model, source.replace(waveform=lowest), mesh, scene, f"sources[{number}]")
             plan.discs[number] = drive.disc
-            remarks.warnings.extend(drive.doubts)
+            diagnostics.warnings.extend(drive.doubts)
     # The same scenes are refused as by FDTD. Its warnings are about its own interpolation.
-    zones = place_zones(model, mesh, scene, [disc.corners() for disc in plan.discs.values()], Remarks(remarks.notes))
+    zones = place_zones(
+        model, mesh, scene, [disc.corners() for disc in plan.discs.values()], Diagnostics(diagnostics.notes)
+    )
     for number, source in enumerate(model.sources):
         if isinstance(source, PlaneWave) and source.min and source.max:
             rounded = zones.total[number].corners(mesh)

@@ -6,14 +6,14 @@ import numpy as np
 import shapely
 
 from parfdtd.constants import C0
-from parfdtd.discretize.solids import CONDUCTOR
-from parfdtd.fem.plan import Plan
+from parfdtd.fem.plan import FemPlan
+from parfdtd.geometry.solids import CONDUCTOR
 
 _SHORTEST = 64  # in a wavelength in vacuum: the mesh follows no shorter ones
 
 
 def contacts(
-    plan: Plan, band: tuple[float, ...], regions: np.ndarray, materials: np.ndarray
+    plan: FemPlan, band: tuple[float, ...], regions: np.ndarray, materials: np.ndarray
 ) -> Iterator[tuple[float, np.ndarray, np.ndarray]]:
     """For each frequency and polarization: the (2, n) regions that touch, the negative one first, and their contrasts.
 
@@ -29,7 +29,7 @@ def contacts(
             yield frequency, pairs, -values[pairs[0]] / values[pairs[1]]
 
 
-def indices(plan: Plan, band: tuple[float, ...], regions: np.ndarray, materials: np.ndarray) -> np.ndarray:
+def indices(plan: FemPlan, band: tuple[float, ...], regions: np.ndarray, materials: np.ndarray) -> np.ndarray:
     """For each region, how many of a film's plasmons fit in the band's wavelength, rounded up to a half octave."""
     found, widths = np.ones(len(regions)), 2 * shapely.area(regions) / shapely.length(regions)
     for _, (own, _), contrasts in contacts(plan, band, regions, materials):

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from parfdtd.errors import InputError, RunError
+from parfdtd.fem.diagnostics import about_solutions, at_frequencies
 from parfdtd.fem.domain import Domain
-from parfdtd.fem.doubts import about_solutions, at_frequencies
 from parfdtd.fem.far_field import Ring, far_group
 from parfdtd.fem.phasors import Phasors
 from parfdtd.fem.plan import make_plan
@@ -93,8 +93,8 @@ def _run_into(
     fingerprint: str,
 ) -> Outcome:
     plan, began = domains[0].plan, time.perf_counter()
-    model, frequencies, warnings = plan.model, plan.frequencies, plan.remarks.warnings
-    tell(world, logging.INFO, plan.remarks.notes + idle_note(plan, world.size))
+    model, frequencies, warnings = plan.model, plan.frequencies, plan.diagnostics.warnings
+    tell(world, logging.INFO, plan.diagnostics.notes + idle_note(plan, world.size))
     tell(world, logging.WARNING, warnings)
 
     kept: dict[tuple[str, float], np.ndarray] = {}

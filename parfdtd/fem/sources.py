@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import roots_legendre
 
 from parfdtd.constants import C0, ETA0
-from parfdtd.discretize.discs import Disc, field_parts
-from parfdtd.discretize.surfaces import mirrors
-from parfdtd.fem.plan import Plan, points_across
+from parfdtd.discretize.sources.apertures import Disc, field_parts
+from parfdtd.discretize.sources.huygens import mirrors
+from parfdtd.fem.plan import FemPlan, points_across
 from parfdtd.fem.sampling import Sampler
 from parfdtd.fem.space import Space
 from parfdtd.model import Antenna, Beam, Current, PlaneWave
@@ -21,7 +21,7 @@ def vanishes_on(mode: str) -> str:
     return "pec" if mode == "TM" else "pmc"
 
 
-def images(plan: Plan, walls: list[tuple[int, str]], mode: str) -> list[tuple[np.ndarray, np.ndarray, int]]:
+def images(plan: FemPlan, walls: list[tuple[int, str]], mode: str) -> list[tuple[np.ndarray, np.ndarray, int]]:
     """For each combination of walls, x becomes flip * x + shift and u takes a sign: the (flip, shift, sign)."""
     planes = plan.bounds[plan.absorbs[0].astype(int), [0, 1]]
     return [
@@ -30,7 +30,7 @@ def images(plan: Plan, walls: list[tuple[int, str]], mode: str) -> list[tuple[np
     ]
 
 
-def _phasor(plan: Plan, source: Source, frequency: float) -> complex:
+def _phasor(plan: FemPlan, source: Source, frequency: float) -> complex:
     """Phases are relative to the first source's waveform."""
     delay = source.waveform.delay - plan.model.sources[0].waveform.delay
     return source.strength(2) * np.exp(-2j * np.pi * frequency * delay)
@@ -49,7 +49,7 @@ class Incident:
         return np.moveaxis(waves @ np.column_stack([np.ones(len(self.vectors)), -1j * self.vectors]), -1, 0)
 
 
-def incident_waves(plan: Plan, frequency: float, mode: str) -> dict[int, Incident]:
+def incident_waves(plan: FemPlan, frequency: float, mode: str) -> dict[int, Incident]:
     found = {}
     for number, source in enumerate(plan.model.sources):
         if isinstance(source, PlaneWave):

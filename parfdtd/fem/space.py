@@ -8,10 +8,10 @@ import numpy as np
 import skfem
 from scipy.spatial import KDTree
 
-from parfdtd.discretize.solids import CONDUCTOR
 from parfdtd.fem.dissection import dissect
 from parfdtd.fem.domain import Domain
 from parfdtd.fem.triangulation import LAST, NEXT, Triangulation, components
+from parfdtd.geometry.solids import CONDUCTOR
 
 _AT_A_TIME = 4096  # elements
 _SIDES = [2, 0, 1]  # scikit-fem's sides, in the triangulation's numbers

@@ -4,25 +4,25 @@ import math
 
 import numpy as np
 
+from parfdtd.fem.diagnostics import doubts, drift
 from parfdtd.fem.domain import Domain
-from parfdtd.fem.doubts import doubts, drift
 from parfdtd.fem.phasors import Phasors
-from parfdtd.fem.plan import Plan, make_plan
+from parfdtd.fem.plan import FemPlan, make_plan
 from parfdtd.fem.triangulation import triangulate
 from parfdtd.model import FarField, Model, Phasor
-from parfdtd.model.units import pretty
 from parfdtd.run import memory
 from parfdtd.run.surveying import Survey
+from parfdtd.schema.units import pretty
 
 MOST_UNKNOWNS = 4_000_000  # SuperLU counts in 32 bits
 _MESHED_UP_TO = 200_000  # triangles; a survey estimates more from the areas alone
 
 
-def _unknowns(plan: Plan, triangles: float) -> float:
+def _unknowns(plan: FemPlan, triangles: float) -> float:
     return triangles * plan.model.fem.order**2 / 2
 
 
-def needed(plan: Plan, triangles: float) -> float:
+def needed(plan: FemPlan, triangles: float) -> float:
     """The bytes on one rank, beyond the interpreter's own. The factors of n unknowns grow as n log n."""
     unknowns, results = _unknowns(plan, triangles), 0
     for monitor in plan.model.monitors:
@@ -35,7 +35,7 @@ def needed(plan: Plan, triangles: float) -> float:
     return 1000 * triangles + 185 * unknowns * math.log2(unknowns + 2) + results
 
 
-def refuse_if_too_large(plan: Plan, triangles: float, room: float) -> None:
+def refuse_if_too_large(plan: FemPlan, triangles: float, room: float) -> None:
     unknowns, need = _unknowns(plan, triangles), needed(plan, triangles)
     if unknowns > MOST_UNKNOWNS:
         reason = f"have {unknowns:,.0f} unknowns, and the limit is {MOST_UNKNOWNS:,}"
@@ -50,8 +50,8 @@ def refuse_if_too_large(plan: Plan, triangles: float, room: float) -> None:
     )
 
 
-def checked_domains(plan: Plan, room: float) -> list[Domain]:
-    """One for each band, so that none is refused in the middle of a run. The doubts go into the plan's remarks."""
+def checked_domains(plan: FemPlan, room: float) -> list[Domain]:
+    """One for each band, so that none is refused in the middle of a run. The doubts go into the plan's diagnostics."""
     domains = [Domain(plan, band) for band in plan.bands]
     for domain in domains:
         refuse_if_too_large(plan, domain.triangles, room)
@@ -63,11 +63,11 @@ def checked_domains(plan: Plan, room: float) -> list[Domain]:
                     f"at {pretty(frequency, 'Hz')} its index is negative, so its waves would not be absorbed; keep it"
                     " clear of the bounds",
                 )
-    plan.remarks.warnings.extend(doubts(domains))
+    plan.diagnostics.warnings.extend(doubts(domains))
     return domains
 
 
-def idle_note(plan: Plan, ranks: int) -> list[str]:
+def idle_note(plan: FemPlan, ranks: int) -> list[str]:
     busy = len(plan.frequencies)
     return [f"each frequency is solved on one rank, so there is work for only {busy} of the {ranks}"] * (busy < ranks)
 
@@ -80,7 +80,7 @@ def survey(model: Model, ranks: int = 1) -> Survey:
         triangles = int(triangulate(domain, lambda count: refuse_if_too_large(plan, count, math.inf)).solved.sum())
     most = max([triangles, *(other.triangles for other in lower)])
     need = memory.INTERPRETER + needed(plan, most)
-    warnings = plan.remarks.warnings + memory.shortage_warnings(need * min(ranks, len(frequencies)))
+    warnings = plan.diagnostics.warnings + memory.shortage_warnings(need * min(ranks, len(frequencies)))
     span = " to ".join(dict.fromkeys(pretty(f, "Hz") for f in (frequencies[-1], frequencies[0])))
     lines = [
         *[model.title] * bool(model.title),
@@ -91,5 +91,5 @@ def survey(model: Model, ranks: int = 1) -> Survey:
         f"phase error  about {drift(domain):.2g} degrees across the grid",
         f"memory       {memory.in_bytes(need)} per rank on {ranks} rank{'s' * (ranks > 1)}",
     ]
-    notes = plan.remarks.notes + idle_note(plan, ranks)
+    notes = plan.diagnostics.notes + idle_note(plan, ranks)
     return Survey(triangles, len(frequencies), 0.0, need, tuple(notes), tuple(warnings), "\n".join(lines))

@@ -10,13 +10,13 @@ from scipy.sparse import csr_array
 from scipy.sparse.linalg import splu
 
 from parfdtd.constants import C0
-from parfdtd.discretize.solids import BACKGROUND
 from parfdtd.errors import RunError
 from parfdtd.fem.absorbing import conditions, stretches
 from parfdtd.fem.sensitivity import sensitivity
 from parfdtd.fem.sources import Currents, Incident, incident_waves, vanishes_on
 from parfdtd.fem.space import Space
-from parfdtd.model.units import pretty
+from parfdtd.geometry.solids import BACKGROUND
+from parfdtd.schema.units import pretty
 
 _BACKWARD_ERROR = 1e-11
 

@@ -9,11 +9,11 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import Delaunay, KDTree
 
-from parfdtd.discretize.solids import CONDUCTOR
 from parfdtd.fem.curves import Curves
 from parfdtd.fem.domain import FINEST, Domain
 from parfdtd.fem.grading import Grading
-from parfdtd.model.units import pretty
+from parfdtd.geometry.solids import CONDUCTOR
+from parfdtd.schema.units import pretty
 
 NEXT, LAST = [1, 2, 0], [2, 0, 1]  # side n of a triangle is opposite vertex n, and runs between these
 _ROUNDS, _ROUNDS_FOR_CURVES = 60, 8

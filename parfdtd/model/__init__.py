@@ -1,17 +1,17 @@
 """Frozen, validated data behind both TOML and the Python API."""
 
+from parfdtd.materials.poles import ColeCole, Debye, Drude, Lorentz
 from parfdtd.model.files import load, loads
 from parfdtd.model.grid import Boundary, Grid, Refinement, Time
 from parfdtd.model.imported import Stl, Voxels
 from parfdtd.model.materials import Material
+from parfdtd.model.model import Model
 from parfdtd.model.monitors import Absorption, FarField, FarPulse, Flux, Phasor, Probe, Receiver, Snapshot
-from parfdtd.model.poles import ColeCole, Debye, Drude, Lorentz
-from parfdtd.model.scene import Model
 from parfdtd.model.shapes import Box, Cylinder, Lens, Roughness, Sphere
 from parfdtd.model.sources import Antenna, Beam, Current, PlaneWave
 from parfdtd.model.textured import Laminate, Mixture, Ply, Waviness
 from parfdtd.model.thin import Coating, Crack, Layer, Sheet
-from parfdtd.model.waveforms import Emp, Gaussian, Photoconductive, Ramp, Ricker, Sine
+from parfdtd.model.waveforms.formulas import Emp, Gaussian, Photoconductive, Ramp, Ricker, Sine
 
 __all__ = [
     "Absorption",

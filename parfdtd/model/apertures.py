@@ -4,8 +4,8 @@ from typing import Self
 
 from pydantic import model_validator
 
-from parfdtd.model.base import Frozen, refuse, show
-from parfdtd.model.units import Direction, FieldVector, Point, Size, unit_vector
+from parfdtd.schema.base import Frozen, refuse, show
+from parfdtd.schema.units import Direction, FieldVector, Point, Size, unit_vector
 
 
 class Aimed(Frozen):

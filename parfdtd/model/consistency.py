@@ -7,7 +7,6 @@ import numpy as np
 
 from parfdtd.constants import AXES, FIELDS
 from parfdtd.model.apertures import Aimed, Aperture
-from parfdtd.model.base import Misplaced, refuse, suggest, within
 from parfdtd.model.grid import ABSORBING, SNAP, Grid
 from parfdtd.model.imported import Stl, Voxels
 from parfdtd.model.incidence import grounds
@@ -16,11 +15,12 @@ from parfdtd.model.monitors import Extent, FarField, FarPulse, FieldMonitor, Flu
 from parfdtd.model.shapes import Cylinder, Lens, Sphere
 from parfdtd.model.sources import Beam, PlaneWave
 from parfdtd.model.textured import Mixture
-from parfdtd.model.units import pretty
-from parfdtd.model.waveforms import Sine
+from parfdtd.model.waveforms.formulas import Sine
+from parfdtd.schema.base import Misplaced, refuse, suggest, within
+from parfdtd.schema.units import pretty
 
 if TYPE_CHECKING:
-    from parfdtd.model.scene import Model
+    from parfdtd.model.model import Model
 
 MODES = {"TM": ("Ez", "Hx", "Hy"), "TE": ("Ex", "Ey", "Hz")}
 

@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from parfdtd.model.base import Frozen
-from parfdtd.model.units import Count, Number, Point
+from parfdtd.schema.base import Frozen
+from parfdtd.schema.units import Count, Number, Point
 
 
 class Fem(Frozen):

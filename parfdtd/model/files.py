@@ -5,10 +5,10 @@ import re
 
 from pydantic import ValidationError
 
-from parfdtd.model.base import explain
-from parfdtd.model.scene import Model, Origin
+from parfdtd.model.model import Model, Origin
 from parfdtd.model.syntax import parse
-from parfdtd.model.text import read_text
+from parfdtd.readers.files import read_text
+from parfdtd.schema.base import explain
 
 
 def load(path: str | os.PathLike[str], *, solver: str | None = None) -> Model:

@@ -6,8 +6,8 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from parfdtd.constants import AXES
-from parfdtd.model.base import Frozen, Misplaced, refuse
-from parfdtd.model.units import Count, Duration, Instant, Length, Listed, Number, Reach, Size, counted
+from parfdtd.schema.base import Frozen, Misplaced, refuse
+from parfdtd.schema.units import Count, Duration, Instant, Length, Listed, Number, Reach, Size, counted
 
 MOST_CELLS_ON_AN_AXIS = 10_000_000
 # A length within this fraction of a cell of a grid line is on it.

@@ -5,10 +5,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, PlainSerializer
 
-from parfdtd.model.base import FrozenDict
 from parfdtd.model.shapes import Shape
-from parfdtd.model.text import File
-from parfdtd.model.units import Listed, Point, Size
+from parfdtd.readers.files import File
+from parfdtd.schema.base import FrozenDict
+from parfdtd.schema.units import Listed, Point, Size
 
 MOST_LABELS = 1000
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from parfdtd.constants import AXES
-from parfdtd.model.base import refuse
 from parfdtd.model.grid import ABSORBING, Boundary
 from parfdtd.model.sources import PlaneWave
-from parfdtd.model.units import unit_vector
+from parfdtd.schema.base import refuse
+from parfdtd.schema.units import unit_vector
 
 Wall = tuple[int, str]  # its axis, and "pec" or "pmc"
 

@@ -3,9 +3,9 @@
 import os
 from collections.abc import Iterator
 
-from parfdtd.model import paths
-from parfdtd.model.scene import Model
+from parfdtd.model.model import Model
 from parfdtd.model.syntax import parse
+from parfdtd.schema import paths
 
 
 def _strings(node: object, path: paths.Path = ()) -> Iterator[tuple[str, str]]:

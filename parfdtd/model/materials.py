@@ -11,15 +11,15 @@ from pydantic import AfterValidator, Field, PrivateAttr, model_validator
 
 from parfdtd.constants import EPS0
 from parfdtd.errors import InputError
-from parfdtd.model.base import Frozen, FrozenDict, Kept, refuse, suggest
-from parfdtd.model.fitting.forms import check_form, resolve
-from parfdtd.model.fitting.outcome import Outcome
-from parfdtd.model.library import LIBRARY
-from parfdtd.model.poles import ColeCole, Debye, Drude, Lorentz, Pole
-from parfdtd.model.relative import Relative
-from parfdtd.model.text import File
-from parfdtd.model.tissues import TISSUES
-from parfdtd.model.units import Frequency, Listed, NotNegative, Number, Positive, measured
+from parfdtd.materials.fitting.forms import check_form, resolve
+from parfdtd.materials.fitting.outcome import Outcome
+from parfdtd.materials.library import LIBRARY
+from parfdtd.materials.poles import ColeCole, Debye, Drude, Lorentz, Pole
+from parfdtd.materials.tissues import TISSUES
+from parfdtd.readers.files import File
+from parfdtd.schema.base import Frozen, FrozenDict, Kept, refuse, suggest
+from parfdtd.schema.relative import Relative
+from parfdtd.schema.units import Frequency, Listed, NotNegative, Number, Positive, measured
 
 PEC = "pec"
 

@@ -6,9 +6,9 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from parfdtd.model.apertures import Aperture
-from parfdtd.model.base import Frozen, refuse
 from parfdtd.model.shapes import check_corners
-from parfdtd.model.units import Angle, Angles, Corner, Count, Duration, Frequencies, Instants, Listed, Point, counted
+from parfdtd.schema.base import Frozen, refuse
+from parfdtd.schema.units import Angle, Angles, Corner, Count, Duration, Frequencies, Instants, Listed, Point, counted
 
 MOST_POINTS = 100_000
 

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from parfdtd.model.base import Frozen
 from parfdtd.model.monitors import FarField, FarPulse
-from parfdtd.model.paths import Path
 from parfdtd.model.sources import PlaneWave
+from parfdtd.schema.base import Frozen
+from parfdtd.schema.paths import Path
 
 _PLACES = ("center", "min", "max", "position", "focus", "origin", "offset", "start", "stop")
 

@@ -6,8 +6,8 @@ from typing import Annotated, Literal, NamedTuple, Self
 from pydantic import Field, model_validator
 
 from parfdtd.constants import AXES
-from parfdtd.model.base import Frozen, refuse
-from parfdtd.model.units import (
+from parfdtd.schema.base import Frozen, refuse
+from parfdtd.schema.units import (
     Corner,
     Length,
     Listed,

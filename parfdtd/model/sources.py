@@ -5,10 +5,10 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from parfdtd.model.apertures import Aimed, Aperture
-from parfdtd.model.base import Frozen
 from parfdtd.model.shapes import check_corners
-from parfdtd.model.units import Corner, FieldVector, Length, Point, Size, quantity
-from parfdtd.model.waveforms import AnyWaveform
+from parfdtd.model.waveforms.formulas import AnyWaveform
+from parfdtd.schema.base import Frozen
+from parfdtd.schema.units import Corner, FieldVector, Length, Point, Size, quantity
 
 CURRENT_UNITS = {1: "A/m", 2: "A", 3: "A*m"}
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from functools import cache
 from typing import Any, Literal, get_args, get_origin
 
-from parfdtd.model.base import Frozen
 from parfdtd.model.materials import BUILT_IN, PEC
+from parfdtd.schema.base import Frozen
 
 _NAMED = ("materials", "labels", "also")  # tables whose keys the user chooses
 DEEPEST = 12

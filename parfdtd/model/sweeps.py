@@ -11,13 +11,14 @@ from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
 from parfdtd.constants import AXES, FIELDS
 from parfdtd.errors import InputError
-from parfdtd.model import motions, paths
-from parfdtd.model.base import Frozen, FrozenDict, Misplaced, refuse, show, suggest, within
-from parfdtd.model.text import absolute_path
-from parfdtd.model.units import Listed, Point, expand_range, listed, quantity
+from parfdtd.model import motions
+from parfdtd.readers.files import absolute_path
+from parfdtd.schema import paths
+from parfdtd.schema.base import Frozen, FrozenDict, Misplaced, refuse, show, suggest, within
+from parfdtd.schema.units import Listed, Point, expand_range, listed, quantity
 
 if TYPE_CHECKING:
-    from parfdtd.model.scene import Model
+    from parfdtd.model.model import Model
 
 MOST_CASES = 100_000
 _CHECKED_VALUES = 64  # of an axis, when the model is read

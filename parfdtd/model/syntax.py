@@ -5,8 +5,8 @@ import tomllib
 from typing import Any
 
 from parfdtd.errors import InputError
-from parfdtd.model.base import show
 from parfdtd.model.spelling import DEEPEST, respelled
+from parfdtd.schema.base import show
 
 _TEXT = r""""(?:[^"\\\n]|\\.)*"|'[^'\n]*'"""
 # The parser's time grows with the square of a dotted key's length.

@@ -6,10 +6,10 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from parfdtd.constants import AXES
-from parfdtd.model.base import Frozen, Misplaced, refuse
 from parfdtd.model.materials import PEC
 from parfdtd.model.shapes import Shape, check_corners
-from parfdtd.model.units import Corner, Length, Listed, NotNegative, Point, Positive, Reach, Size, pretty
+from parfdtd.schema.base import Frozen, Misplaced, refuse
+from parfdtd.schema.units import Corner, Length, Listed, NotNegative, Point, Positive, Reach, Size, pretty
 
 
 class Layer(Frozen):

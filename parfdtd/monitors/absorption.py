@@ -10,20 +10,20 @@ import numpy as np
 
 from parfdtd.components import Component
 from parfdtd.constants import C0, EPS0, MU0
-from parfdtd.discretize.filling import cells_of, conductor_factors
-from parfdtd.discretize.interpolation import stencil
+from parfdtd.discretize.grid.interpolation import stencil
+from parfdtd.discretize.media.ade import response
+from parfdtd.discretize.media.coefficients import cells_of, conductor_factors
 from parfdtd.discretize.plan import Plan
-from parfdtd.discretize.responses import response
-from parfdtd.discretize.solids import CONDUCTOR
 from parfdtd.engine.ports import Tap, box_tap, unpack_box
+from parfdtd.geometry.solids import CONDUCTOR
 from parfdtd.model import Absorption
+from parfdtd.monitors.dft import SpectralRecorder
 from parfdtd.monitors.exchange import BoxExchange
 from parfdtd.monitors.least_squares import REACH
 from parfdtd.monitors.material_fields import Sampled
 from parfdtd.monitors.recorder import POWER_UNITS, Memory, stored_type
 from parfdtd.monitors.regions import Region, RegionSampler
 from parfdtd.monitors.sar import missed_materials, point_sar
-from parfdtd.monitors.spectra import SpectralRecorder
 from parfdtd.monitors.tiles import Axis
 from parfdtd.parallel.partition import Block
 from parfdtd.parallel.world import World
@@ -233,7 +233,7 @@ class AbsorptionRecorder(SpectralRecorder):
             n for n in missed if lossy[n] and n not in scene.blends and getattr(scene.materials[n], "density", 0)
         ]
         if tissues:
-            self.plan.remarks.warnings.append(
+            self.plan.diagnostics.warnings.append(
                 f"{self._place} has no point in {', '.join(repr(scene.names[n]) for n in tissues)}, so its sar leaves"
                 " that out and may miss the peak; use finer cells there, or a smaller stride"
             )
@@ -246,7 +246,7 @@ class AbsorptionRecorder(SpectralRecorder):
             self._write_sar(file, start, positions)
             self._warn_of_missed(part)
         if self._lost_margin:
-            self.plan.remarks.warnings.append(
+            self.plan.diagnostics.warnings.append(
                 f"{self._place} resumed from a checkpoint without the cells around its region, so its sar is less"
                 f" accurate at surfaces within {REACH} cells of the region's sides; run it afresh if they matter"
             )

@@ -5,9 +5,9 @@ from typing import Any
 from parfdtd.discretize.plan import Plan
 from parfdtd.model import Absorption, FarField, FarPulse, Flux, Phasor, Probe, Receiver, Snapshot
 from parfdtd.monitors.absorption import AbsorptionRecorder
-from parfdtd.monitors.far_field import FarFieldRecorder
-from parfdtd.monitors.far_pulse import FarPulseRecorder
 from parfdtd.monitors.flux import FluxRecorder
+from parfdtd.monitors.ntff.frequency_domain import FarFieldRecorder
+from parfdtd.monitors.ntff.time_domain import FarPulseRecorder
 from parfdtd.monitors.phasors import phasor_recorder
 from parfdtd.monitors.probes import ProbeRecorder
 from parfdtd.monitors.receivers import ReceiverRecorder

@@ -10,17 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from parfdtd.constants import FIELDS
-from parfdtd.discretize.averaging import Cells
-from parfdtd.discretize.painting import Painting
+from parfdtd.discretize.media.subpixel import Cells
 from parfdtd.discretize.plan import Plan
-from parfdtd.discretize.solids import LOWER, UPPER
+from parfdtd.discretize.raster.fill_fractions import Raster
 from parfdtd.engine.layout import is_staggered
 from parfdtd.engine.ports import Tap, box_tap, unpack_box
+from parfdtd.geometry.solids import LOWER, UPPER
 from parfdtd.model import Flux
+from parfdtd.monitors.dft import SpectralRecorder
 from parfdtd.monitors.exchange import BoxExchange
 from parfdtd.monitors.recorder import POWER_UNITS
 from parfdtd.monitors.regions import bounds_of
-from parfdtd.monitors.spectra import SpectralRecorder
 from parfdtd.parallel.partition import Block
 from parfdtd.parallel.sums import reproducible_sum
 from parfdtd.parallel.world import World
@@ -115,7 +115,7 @@ class FluxRecorder(SpectralRecorder):
         ends = [
             np.array([marks[:2], marks[1:]]) if a == slab.normal else b[:, None] for a, b in enumerate(self._bounds)
         ]
-        halves = Cells(Painting(self.plan.scene, ends))
+        halves = Cells(Raster(self.plan.scene, ends))
         numbers = range(len(self.frequencies))
         losses = np.array([halves.mean(1e-30 - self.responses(n, magnetic).imag).ravel() * lengths for n in numbers])
         return losses[:, 0] / losses.sum(axis=1)

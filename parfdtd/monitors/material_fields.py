@@ -17,10 +17,10 @@ from typing import NamedTuple
 import numpy as np
 
 from parfdtd.components import Component
-from parfdtd.discretize.filling import cells_of, conductor_factors
-from parfdtd.discretize.painting import Painting, total
+from parfdtd.discretize.media.coefficients import cells_of, conductor_factors
 from parfdtd.discretize.plan import Plan
-from parfdtd.discretize.solids import CONDUCTOR
+from parfdtd.discretize.raster.fill_fractions import Raster, total
+from parfdtd.geometry.solids import CONDUCTOR
 from parfdtd.monitors.least_squares import REACH, fit
 from parfdtd.monitors.shielding import Shielding
 from parfdtd.monitors.tiles import Points, Windows
@@ -47,12 +47,12 @@ class Sampled(NamedTuple):
 def _scatter(plan: Plan, field: Component, positions: Sequence[np.ndarray], responses: np.ndarray) -> np.ndarray:
     """Of each sample around the positions. It is judged in the cells of the nodes, which hold the corners of voxels."""
     lines, nodes = plan.mesh.lines, Windows(plan.mesh, positions, reach=REACH + _SPREAD)
-    painting = Painting(plan.thin.scene, [line.cell(i, False) for line, i in zip(lines, nodes.distinct, strict=False)])
-    materials, fractions, normals = painting.mixtures()
+    raster = Raster(plan.thin.scene, [line.cell(i, False) for line, i in zip(lines, nodes.distinct, strict=False)])
+    materials, fractions, normals = raster.mixtures()
     sizes, present = abs(responses)[materials], (fractions > 0) & (materials != CONDUCTOR)
     most, least = sizes.max(axis=1, initial=1e-30, where=present), sizes.min(axis=1, initial=1e30, where=present)
-    across, scatter = normals[:, field.axis], np.zeros(painting.shape)
-    scatter.flat[painting.cut] = 2 * np.sqrt(across * abs(1 - across)) * np.maximum(most - least, 0) / (most + least)
+    across, scatter = normals[:, field.axis], np.zeros(raster.shape)
+    scatter.flat[raster.cut] = 2 * np.sqrt(across * abs(1 - across)) * np.maximum(most - least, 0) / (most + least)
     scatter = _SCATTER * nodes.unfold(scatter)
 
     for axis in filter(field.is_staggered, range(len(lines))):

@@ -6,10 +6,10 @@ from parfdtd.constants import FIELDS
 from parfdtd.discretize.plan import Plan
 from parfdtd.engine.ports import Tap
 from parfdtd.model import Phasor
+from parfdtd.monitors.dft import SpectralRecorder
 from parfdtd.monitors.points import PointReader
 from parfdtd.monitors.recorder import FIELD_UNITS, fields_of, stored_type
 from parfdtd.monitors.regions import Region, RegionSampler
-from parfdtd.monitors.spectra import SpectralRecorder
 from parfdtd.parallel.partition import Block
 from parfdtd.parallel.world import World
 from parfdtd.storage.data import Array, Group, Volume

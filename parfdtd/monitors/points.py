@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 import numpy as np
 
 from parfdtd.discretize.plan import Plan
-from parfdtd.discretize.thin.local_fields import Channel, Transfer, local_channels
 from parfdtd.engine.ports import Tap
+from parfdtd.monitors.thin_fields import Channel, Transfer, local_channels
 from parfdtd.parallel.partition import Block
 from parfdtd.parallel.world import World
 

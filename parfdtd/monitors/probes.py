@@ -6,11 +6,11 @@ import numpy as np
 
 from parfdtd.constants import C0, FIELDS
 from parfdtd.discretize.plan import Plan
-from parfdtd.discretize.thin.local_fields import Transfer
 from parfdtd.engine.ports import Tap
 from parfdtd.model import Probe
 from parfdtd.monitors.points import PointReader
 from parfdtd.monitors.recorder import FIELD_UNITS, Memory, Recorder, fields_of, si_factor, time_stencil
+from parfdtd.monitors.thin_fields import Transfer
 from parfdtd.parallel.partition import Block
 from parfdtd.parallel.world import World
 from parfdtd.storage.data import Array, Group

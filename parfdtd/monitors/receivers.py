@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from parfdtd.discretize.discs import aperture_disc, field_parts, medium_at, refuse_if_narrow
 from parfdtd.discretize.plan import Plan
+from parfdtd.discretize.sources.apertures import aperture_disc, field_parts, medium_at, refuse_if_narrow
 from parfdtd.engine.ports import Tap
 from parfdtd.model import Receiver
 from parfdtd.monitors.points import ApertureSampler
@@ -26,7 +26,7 @@ class ReceiverRecorder(Recorder):
         self._monitor, (self._disc, core, self._taper) = monitor, aperture_disc(monitor, plan.mesh)
         refuse_if_narrow(plan.model, self._disc, {"waist": monitor.waist, "diameter": monitor.diameter}, place)
         _, self._impedance, doubts = medium_at(plan.model, plan.scene, self._disc, core, place)
-        plan.remarks.warnings.extend(doubts)
+        plan.diagnostics.warnings.extend(doubts)
 
     def memory(self, block: Block) -> float:
         cells = math.prod([2 * self._disc.radius / line.finest for line in self.plan.mesh.lines[1:]])

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from parfdtd.constants import ETA0, FIELDS
-from parfdtd.discretize.interpolation import lagrange
+from parfdtd.discretize.grid.interpolation import lagrange
 from parfdtd.discretize.plan import Plan
 from parfdtd.engine.ports import Tap
 from parfdtd.model.monitors import FieldMonitor

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from parfdtd.constants import AXES
-from parfdtd.discretize.interpolation import Stencil, stencil
+from parfdtd.discretize.grid.interpolation import Stencil, stencil
 from parfdtd.discretize.plan import Plan
 from parfdtd.engine.layout import is_staggered
 from parfdtd.engine.ports import box_tap, unpack_box

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from parfdtd.components import Component
-from parfdtd.discretize.painting import Painting
 from parfdtd.discretize.plan import Plan
-from parfdtd.discretize.solids import CONDUCTOR
+from parfdtd.discretize.raster.fill_fractions import Raster
+from parfdtd.geometry.solids import CONDUCTOR
 from parfdtd.monitors.least_squares import REACH
 from parfdtd.monitors.material_fields import MaterialField, Sampled
 from parfdtd.monitors.shielding import TOUCHING, Shielding, touching
@@ -69,7 +69,7 @@ def missed_materials(plan: Plan, world: World, positions: Sequence[np.ndarray], 
     for tile in tiles_of(plan.mesh, lows):
         ends = [np.array([low[own], high[own]]) for low, high, own in zip(lows, highs, tile, strict=True)]
         held |= touching(plan.scene, plan.mesh, [low for low, _ in ends]).keys()
-        materials, fractions, _ = Painting(plan.scene, ends).mixtures()
+        materials, fractions, _ = Raster(plan.scene, ends).mixtures()
         between.update(np.unique(materials[fractions > 0]).tolist())
     all_between, all_held = zip(*world.allgather((between, held)), strict=True)
     return sorted(set().union(*all_between) - set().union(*all_held))

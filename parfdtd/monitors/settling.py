@@ -10,8 +10,8 @@ import numpy as np
 from parfdtd.discretize.plan import Plan
 from parfdtd.engine.ports import Tap, box_tap
 from parfdtd.model import Sine
+from parfdtd.monitors.dft import ENDING, fit_weights, sampling_stride, sine_window
 from parfdtd.monitors.recorder import Memory, Recorder
-from parfdtd.monitors.spectra import ENDING, fit_weights, sampling_stride, sine_window
 from parfdtd.parallel.partition import Block
 from parfdtd.parallel.world import World
 from parfdtd.storage.data import Group
@@ -93,7 +93,7 @@ class SettlingRecorder(Recorder):
         change, size = np.max(self._world.allgather((change, size)), axis=0)
         if change > limit * size:
             amount = f"{100 * change / size:.2g}%"
-            self.plan.remarks.warnings.append(
+            self.plan.diagnostics.warnings.append(
                 f"the fields {problem.format(amount)}, so phasors and far fields are unreliable; run for longer"
             )
         return {}

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from parfdtd.components import Component
-from parfdtd.discretize.conductors import Conductors
-from parfdtd.discretize.mesh import Mesh
-from parfdtd.discretize.painting import Painting
+from parfdtd.discretize.grid.mesh import Mesh
+from parfdtd.discretize.media.conformal import Conductors
 from parfdtd.discretize.plan import Plan
-from parfdtd.discretize.solids import CONDUCTOR, Scene
+from parfdtd.discretize.raster.fill_fractions import Raster
+from parfdtd.geometry.solids import CONDUCTOR, Scene
 from parfdtd.monitors.least_squares import REACH
 from parfdtd.monitors.tiles import Points, Windows
 
@@ -19,14 +19,14 @@ TOUCHING = 1e-4  # cells. It is above the rounding of an STL file, and above hal
 def touching(scene: Scene, mesh: Mesh, positions: Sequence[np.ndarray]) -> dict[int, np.ndarray]:
     """For each material that some combination of the positions lies in or on: which do, as (x, y, z)."""
     slack = TOUCHING * np.array([[-1], [1]])
-    painting = Painting(scene, [at + slack * line.finest for line, at in zip(mesh.lines, positions, strict=True)])
-    materials, fractions, _ = painting.mixtures()
-    whole = painting.filling[painting.solid]
-    whole.flat[painting.cut] = -1
+    raster = Raster(scene, [at + slack * line.finest for line, at in zip(mesh.lines, positions, strict=True)])
+    materials, fractions, _ = raster.mixtures()
+    whole = raster.filling[raster.solid]
+    whole.flat[raster.cut] = -1
     found = {}
     for material in np.union1d(np.flatnonzero(np.bincount(whole[whole >= 0])), materials[fractions > 0]).tolist():
         found[material] = whole == material
-        found[material].flat[painting.cut] = ((materials == material) & (fractions > 0)).any(axis=1)
+        found[material].flat[raster.cut] = ((materials == material) & (fractions > 0)).any(axis=1)
     return found
 
 

@@ -9,11 +9,11 @@ from parfdtd.discretize.plan import Plan
 from parfdtd.engine.ports import Tap
 from parfdtd.errors import InputError
 from parfdtd.model import Snapshot
-from parfdtd.model.units import MOST_IN_A_LIST, pretty
 from parfdtd.monitors.recorder import FIELD_UNITS, Memory, Recorder, fields_of, si_factor, stored_type, time_stencil
 from parfdtd.monitors.regions import Region, RegionSampler
 from parfdtd.parallel.partition import Block
 from parfdtd.parallel.world import World
+from parfdtd.schema.units import MOST_IN_A_LIST, pretty
 from parfdtd.storage.data import Array, Group, Volume
 from parfdtd.storage.writer import ResultFile
 

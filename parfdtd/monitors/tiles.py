@@ -9,8 +9,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from parfdtd.components import Component
-from parfdtd.discretize.interpolation import lagrange
-from parfdtd.discretize.mesh import Line, Mesh
+from parfdtd.discretize.grid.interpolation import lagrange
+from parfdtd.discretize.grid.mesh import Line, Mesh
 from parfdtd.monitors.least_squares import REACH
 from parfdtd.monitors.regions import weigh
 

@@ -11,13 +11,13 @@ import numpy as np
 import xarray as xr
 
 from parfdtd.errors import InputError
-from parfdtd.model.base import suggest
 from parfdtd.report.choosing import own_axes
 from parfdtd.report.formats.dotthz import write_dotthz
 from parfdtd.report.formats.tables import MOST_ROWS, tables, write_table
 from parfdtd.report.formats.xdmf import write_xdmf
 from parfdtd.report.gallery import Source, inputs_of, opened, shortfall
 from parfdtd.report.outputs import check_replaceable, replacing
+from parfdtd.schema.base import suggest
 from parfdtd.storage.target import refuse_to_replace, unwritable
 
 log = logging.getLogger(__name__)

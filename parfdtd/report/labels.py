@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from parfdtd.model.units import pretty
+from parfdtd.schema.units import pretty
 
 _PREFIXED = ("m", "s", "Hz", "V", "V/m", "A", "A/m", "W", "W/m", "W/m^2", "W/m^3", "W/kg")
 _SYMBOLS = {"degree": "°", "deg": "°", "1": ""}

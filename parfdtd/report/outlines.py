@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from parfdtd.constants import AXES
-from parfdtd.discretize.painting import Painting
 from parfdtd.discretize.plan import Plan
-from parfdtd.discretize.solids import BACKGROUND
+from parfdtd.discretize.raster.fill_fractions import Raster
+from parfdtd.geometry.solids import BACKGROUND
 from parfdtd.model.materials import VACUUM
 from parfdtd.report.labels import scaled
 from parfdtd.report.layout import Layout
@@ -31,8 +31,8 @@ def _materials(plan: Plan, field: xr.DataArray) -> tuple[np.ndarray, list[np.nda
         else:
             at = at + np.array([-1e-4, 1e-4]) * line.finest
         ends.append(np.array([at[:-1], at[1:]]))
-    painting = Painting(plan.scene, ends)
-    found = painting.filling[painting.topmost].reshape([_PIXELS] * field.ndim)
+    raster = Raster(plan.scene, ends)
+    found = raster.filling[raster.topmost].reshape([_PIXELS] * field.ndim)
     if blends := [*plan.scene.blends]:
         found[np.isin(found, blends)] = blends[0]
     return found, edges

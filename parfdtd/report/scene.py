@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from parfdtd.constants import AXES
-from parfdtd.discretize.painting import Painting
 from parfdtd.discretize.plan import Plan
-from parfdtd.discretize.solids import BACKGROUND, CONDUCTOR, LOWER, UPPER
+from parfdtd.discretize.raster.fill_fractions import Raster
+from parfdtd.geometry.solids import BACKGROUND, CONDUCTOR, LOWER, UPPER
 from parfdtd.model import Model
 from parfdtd.model.inputs import files_read
 from parfdtd.report.drawing import plain_text, save
@@ -32,8 +32,8 @@ def _section(plan: Plan, shown: tuple[int, ...], through: np.ndarray) -> np.ndar
         if axis in shown:
             edges = np.linspace(line.nodes[0], line.nodes[-1], _PIXELS + 1)
         ends.append(np.array([edges[:-1], edges[1:]]))
-    painting = Painting(plan.scene, ends)
-    return painting.filling[painting.topmost].reshape(_PIXELS, -1)
+    raster = Raster(plan.scene, ends)
+    return raster.filling[raster.topmost].reshape(_PIXELS, -1)
 
 
 def _focus(plan: Plan) -> np.ndarray:

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from parfdtd.discretize.boundaries import profile
-from parfdtd.discretize.filling import fill
-from parfdtd.discretize.one_way import OneWayFaces
+from parfdtd.discretize.grid.cpml import profile
+from parfdtd.discretize.media.coefficients import fill
 from parfdtd.discretize.plan import Plan
 from parfdtd.engine.listing import Direction
 from parfdtd.engine.media import Media
@@ -16,6 +15,7 @@ from parfdtd.engine.state import Stream
 from parfdtd.engine.stepper import Stepper
 from parfdtd.parallel.halo import Halo
 from parfdtd.parallel.world import World
+from parfdtd.run.mur import OneWayFaces
 
 
 class Solver:

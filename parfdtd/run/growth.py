@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parfdtd.discretize.plan import Plan
-from parfdtd.model.waveforms import Waveform
+from parfdtd.model.waveforms.formulas import Waveform
 
 _PERIODS_TO_RISE = 5  # a sine or a ramp, which never ends, has reached its peak by then
 _NOISE = 1e-5  # of the peak. Rounding can drift below this

@@ -9,8 +9,9 @@ from functools import cached_property, lru_cache
 import xxhash
 
 from parfdtd.errors import RunError
-from parfdtd.model import Model, keys
+from parfdtd.model import Model
 from parfdtd.model.inputs import named_files
+from parfdtd.schema import keys
 
 _WHOLE = "the checksum of "
 

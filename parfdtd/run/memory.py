@@ -8,14 +8,14 @@ from collections.abc import Sequence
 
 import psutil
 
-from parfdtd.discretize.costs import relaxing_boxes
-from parfdtd.discretize.figures.footprint import footprint
+from parfdtd.discretize.load_balance import relaxing_boxes
 from parfdtd.discretize.plan import Plan
 from parfdtd.errors import InputError
 from parfdtd.monitors.recorder import Recorder
 from parfdtd.parallel.limits import memory_left
 from parfdtd.parallel.partition import Block, Work
 from parfdtd.parallel.world import World
+from parfdtd.run.freeform_memory import footprint
 
 INTERPRETER = 200 * 2**20  # with its libraries and compiled kernels
 _ROW_TABLES = 150  # bytes for each row

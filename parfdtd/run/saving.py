@@ -6,10 +6,10 @@ from dataclasses import replace
 from parfdtd.discretize.plan import Plan
 from parfdtd.engine.state import tapped
 from parfdtd.errors import InputError
-from parfdtd.model.units import pretty
 from parfdtd.monitors.recorder import Memory
 from parfdtd.run.identity import Identity
 from parfdtd.run.stepping import Simulation
+from parfdtd.schema.units import pretty
 from parfdtd.storage.checkpoint import Checkpoint, Checkpoints
 from parfdtd.storage.migration import axis_order_of_checkpoint_1
 from parfdtd.storage.pieces import Share

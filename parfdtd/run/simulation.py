@@ -62,7 +62,7 @@ def run(model: Model, output: Path, world: World, progress: Progress, overwrite:
     if checkpoint:
         saving.refuse_other_end(checkpoint, plan, ending_of(plan, recorders))
         overwrite |= checkpoint.facts["replaces"]
-        plan.remarks.warnings.extend(mixing_warnings(checkpoint.facts["writers"]))
+        plan.diagnostics.warnings.extend(mixing_warnings(checkpoint.facts["writers"]))
     elif not overwrite and checkpoints.exists():
         raise InputError(f"{checkpoints.path} exists. Pass --resume to go on from it, or --overwrite to start again.")
     unfinished = controls.resume and world.on_root(lambda: stored_attributes(output).get("complete") is False)
@@ -71,8 +71,8 @@ def run(model: Model, output: Path, world: World, progress: Progress, overwrite:
     other_bytes = sum(recorder.stored_bytes() for recorder in recorders)
     file = ResultFile(world, output, overwrite or unfinished, volumes, other_bytes)
     try:
-        tell(world, logging.INFO, plan.remarks.notes + partition_notes(plan, world.size))
-        tell(world, logging.WARNING, plan.remarks.warnings)
+        tell(world, logging.INFO, plan.diagnostics.notes + partition_notes(plan, world.size))
+        tell(world, logging.WARNING, plan.diagnostics.warnings)
         simulation = Simulation(plan, world, recorders)
         if checkpoint:
             saving.restore(simulation, file, checkpoint)
@@ -138,7 +138,7 @@ def _solve(
 
 def _publish(simulation: Simulation, world: World, file: ResultFile, identity: Identity | None) -> Outcome:
     plan, failure, paused = simulation.plan, simulation.watch.failure, not simulation.done
-    warnings, told = plan.remarks.warnings, len(plan.remarks.warnings)
+    warnings, told = plan.diagnostics.warnings, len(plan.diagnostics.warnings)
     doubts = simulation.watch.doubts(paused)
     warnings += doubts
     groups, reached = simulation.finish(file), f"step {simulation.step:,} of {plan.clock.steps:,}"

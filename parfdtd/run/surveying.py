@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from parfdtd.constants import AXES
 from parfdtd.discretize.plan import Plan, make_plan
 from parfdtd.model import Model
-from parfdtd.model.units import pretty
 from parfdtd.monitors.catalogue import make_recorders
 from parfdtd.run import memory
+from parfdtd.schema.units import pretty
 
 
 @dataclass(frozen=True)
@@ -44,8 +44,8 @@ def survey(model: Model, ranks: int = 1) -> Survey:
     sampled = {*range(0, partition.busy, -(-partition.busy // 64)), partition.busy - 1}
     needs = [memory.INTERPRETER + memory.needed(plan, recorders, partition.block(rank)) for rank in sampled]
     total = sum(needs) / len(needs) * partition.busy
-    warnings = plan.remarks.warnings + memory.shortage_warnings(total)
-    notes = plan.remarks.notes + partition_notes(plan, ranks)
+    warnings = plan.diagnostics.warnings + memory.shortage_warnings(total)
+    notes = plan.diagnostics.notes + partition_notes(plan, ranks)
     shape = " x ".join(str(line.cells) for line in plan.mesh.lines)
     times = " to ".join(pretty(float(clock.time(step)), "s") for step in (0, clock.steps))
     output = sum(volume.nbytes for recorder in recorders for volume in recorder.volumes.values())

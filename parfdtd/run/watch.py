@@ -11,10 +11,10 @@ import numpy as np
 from parfdtd.constants import FIELDS
 from parfdtd.discretize.plan import Plan
 from parfdtd.engine.layout import is_staggered
-from parfdtd.model.units import pretty
 from parfdtd.parallel.world import World
 from parfdtd.run.assembly import Solver
 from parfdtd.run.growth import growth, onsets
+from parfdtd.schema.units import pretty
 
 _INTERVAL = 120  # steps; a look costs about one
 _LOOKS_AT_A_PULSE = 8

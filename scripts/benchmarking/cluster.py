@@ -15,7 +15,7 @@ import parfdtd
 from benchmarking import scenes
 from benchmarking.figures import Figure
 from benchmarking.runners import ours, run_process
-from parfdtd.discretize import costs
+from parfdtd.discretize import load_balance as costs
 from parfdtd.discretize.plan import make_plan
 from parfdtd.engine.schedule import PLAIN, best_tile
 from parfdtd.parallel.launch import find_mpiexec

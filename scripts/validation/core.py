@@ -10,7 +10,7 @@ from scipy.special import hankel2
 
 import parfdtd
 from parfdtd.constants import C0, EPS0, ETA0
-from parfdtd.discretize.filling import fill
+from parfdtd.discretize.media.coefficients import fill
 from parfdtd.discretize.plan import Plan
 from parfdtd.run.assembly import Solver
 from validation.harness import Check, case, load, percent, solve

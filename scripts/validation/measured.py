@@ -12,7 +12,7 @@ import numpy as np
 import parfdtd
 from parfdtd import analysis
 from parfdtd.constants import C0
-from parfdtd.model.waveforms import Samples
+from parfdtd.model.waveforms.formulas import Samples
 from validation.harness import Check, case, solve
 from validation.shorthand import grid, probes, wave
 

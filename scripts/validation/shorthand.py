@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 import parfdtd
 from parfdtd.discretize.plan import Plan, make_plan
-from parfdtd.model.waveforms import Waveform
+from parfdtd.model.waveforms.formulas import Waveform
 from parfdtd.parallel.world import World
 from parfdtd.run.assembly import Solver
 

@@ -6,7 +6,7 @@ from running import error, grid, order, probes, solve, wave
 import parfdtd
 from parfdtd import InputError, analysis
 from parfdtd.constants import C0
-from parfdtd.model.waveforms import Samples
+from parfdtd.model.waveforms.formulas import Samples
 
 TIME = np.arange(-3, 22, 0.08) * 1e-12
 PULSE = parfdtd.Ricker(frequency=0.7e12)

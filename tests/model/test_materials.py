@@ -128,5 +128,5 @@ def test_a_library_entry_may_be_extended_or_replaced():
 def test_a_run_outside_the_band_is_warned_of(band, waveform, frequencies, warning):
     monitors = frequencies and [parfdtd.Phasor(name="p", frequencies=frequencies, points=[[0]])]
     model = scene("m", waveform, monitors, m={"permittivity": 2, "band": band}, unused={"band": [1, 2]})
-    found = [text for text in make_plan(model).remarks.warnings if "valid" in text]
+    found = [text for text in make_plan(model).diagnostics.warnings if "valid" in text]
     assert [warning in text for text in found] == [True] * bool(warning)

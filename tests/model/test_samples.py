@@ -8,7 +8,7 @@ from running import error, grid, probes, solve, wave
 import parfdtd
 from parfdtd import InputError
 from parfdtd.discretize.plan import make_plan
-from parfdtd.model.waveforms import Samples
+from parfdtd.model.waveforms.formulas import Samples
 
 PULSE = parfdtd.Ricker(frequency=0.8e12, delay=2e-12)
 PS = np.round(np.arange(-3, 9, 0.1), 1)
@@ -93,7 +93,7 @@ def test_dotthz(tmp_path, titles):
     assert Samples(file=path, measurement="scan 10", dataset="ds1")(2e-12) == pytest.approx(50)
     chosen = Samples(file=path, measurement="scan 2")
     assert chosen(2e-12) == pytest.approx(5)
-    assert any("takes the dataset 'Ref" in note for note in make_plan(line(chosen)).remarks.notes)
+    assert any("takes the dataset 'Ref" in note for note in make_plan(line(chosen)).diagnostics.notes)
     for keys, words in ({}, "'scan 2'.*'scan 10'"), ({"measurement": 2}, "'ds1'.*'ds2'"):
         with pytest.raises(InputError, match=words):
             Samples(file=path, **keys)
@@ -154,7 +154,7 @@ def test_a_late_record_is_pointed_out_and_can_be_moved():
     )
     moved = late.replace(peak_at_zero=True, delay=2e-12)
     assert error(moved(FINE), 5 * PULSE(FINE)) < 1e-6
-    assert not make_plan(line(moved)).remarks.warnings
+    assert not make_plan(line(moved)).diagnostics.warnings
 
 
 def test_what_the_step_would_fold_is_filtered_out():

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from parfdtd.monitors.spectra import add_product
+from parfdtd.monitors.dft import add_product
 
 
 @pytest.mark.parametrize("samples", [1, 3])

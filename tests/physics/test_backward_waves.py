@@ -102,7 +102,7 @@ def test_the_warning_names_the_object_and_the_faces_and_its_remedy_works(ranks, 
 def test_what_does_not_grow_keeps_the_matched_layer_and_gets_no_warning(model):
     plan, solver = bare_solver(**model)
     assert plan.damped is None
-    assert "absorbing" not in str(plan.remarks.warnings)
+    assert "absorbing" not in str(plan.diagnostics.warnings)
     advance(solver, 1, 1000)
     early = abs(solver.stepper.values).max()
     advance(solver, 1001, 8000)
@@ -111,6 +111,6 @@ def test_what_does_not_grow_keeps_the_matched_layer_and_gets_no_warning(model):
 
 def test_backward_waves_above_the_band_get_only_a_note():
     glass = {"permittivity": 2, "lorentz": [{"delta": 1, "frequency": 1e10, "damping": 1e7}]}
-    remarks = make_plan(parfdtd.Model(**keys(glass, [slab(-0.02, 0)]))).remarks
-    assert "absorbing" in str(remarks.notes)
-    assert "absorbing" not in str(remarks.warnings)
+    diagnostics = make_plan(parfdtd.Model(**keys(glass, [slab(-0.02, 0)]))).diagnostics
+    assert "absorbing" in str(diagnostics.notes)
+    assert "absorbing" not in str(diagnostics.warnings)

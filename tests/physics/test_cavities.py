@@ -9,7 +9,7 @@ from validation.core import energy_drift
 
 import parfdtd
 from parfdtd.constants import C0
-from parfdtd.discretize.filling import fill
+from parfdtd.discretize.media.coefficients import fill
 
 
 @pytest.mark.parametrize(("precision", "drift"), [("single", 1e-4), ("double", 1e-12)])

@@ -87,7 +87,7 @@ def placed(objects, *points, **keys):
         **keys,
     )
     plan = make_plan(model)
-    return plan.thin.carried(plan.mesh, np.array(points))[:, 0].tolist(), plan.remarks.notes
+    return plan.thin.carried(plan.mesh, np.array(points))[:, 0].tolist(), plan.diagnostics.notes
 
 
 def strip(x):

@@ -10,8 +10,8 @@ from validation.thin import LOSSY, PLAIN, PULSE
 
 import parfdtd
 from parfdtd.constants import C0
-from parfdtd.model.units import listed
 from parfdtd.reference import LayerStack
+from parfdtd.schema.units import listed
 
 FERRITE = parfdtd.Material(permittivity=2, permeability=3, conductivity=0.01)
 DEBYE = parfdtd.Material(permittivity=2, debye=[{"delta": 4, "tau": 5e-10}])

@@ -90,7 +90,7 @@ def test_the_tuning_frequency_is_the_middle_of_the_band(waveform, expected):
 
 def warnings(model, pulse_frequency):
     source = model.sources[0].replace(waveform=parfdtd.Ricker(frequency=pulse_frequency))
-    return " ".join(make_plan(model.replace(sources=[source])).remarks.warnings)
+    return " ".join(make_plan(model.replace(sources=[source])).diagnostics.warnings)
 
 
 def line_model(shape, material, source=None):

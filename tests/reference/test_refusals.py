@@ -1,7 +1,7 @@
 import pytest
 
 from parfdtd.errors import InputError
-from parfdtd.model.waveforms import Emp
+from parfdtd.model.waveforms.formulas import Emp
 from parfdtd.reference import LayeredCylinder, LayeredSphere, LayerStack, synthesize
 
 

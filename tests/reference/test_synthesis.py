@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 from parfdtd.constants import C0
 from parfdtd.model.materials import Material
-from parfdtd.model.waveforms import Emp, Gaussian, Ramp, Ricker, Sine
+from parfdtd.model.waveforms.formulas import Emp, Gaussian, Ramp, Ricker, Sine
 from parfdtd.reference import LayeredCylinder, LayerStack, synthesize
 
 TIMES = np.linspace(-2e-9, 20e-9, 221)

@@ -7,7 +7,8 @@ import pytest
 from running import current, grid, probes, solve
 
 import parfdtd
-from parfdtd.discretize import clock, plan
+from parfdtd.discretize import plan
+from parfdtd.discretize.grid import clock
 from parfdtd.run import memory
 
 

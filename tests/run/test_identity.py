@@ -11,8 +11,8 @@ from run.scenes import assert_same, contents
 from running import probes
 
 import parfdtd
-from parfdtd.model.keys import fingerprint
 from parfdtd.run.identity import Identity
+from parfdtd.schema.keys import fingerprint
 
 
 def digest(model):
@@ -67,7 +67,7 @@ def test_a_sweep_runs_no_case_on_an_edited_file(model, tmp_path):
 
 def test_the_end_of_a_large_file_counts_and_what_was_stored_without_it_still_fits(model, monkeypatch):
     assert Identity(model).digest == digest(model)
-    monkeypatch.setattr("parfdtd.model.keys._HASHED_BYTES", 2**16)
+    monkeypatch.setattr("parfdtd.schema.keys._HASHED_BYTES", 2**16)
     os.truncate(model.objects[0].file, 2**16 + 1)
     before, plain = Identity(model), digest(model)
     assert before.matches(plain) and not before.changes_since(fingerprint(model))

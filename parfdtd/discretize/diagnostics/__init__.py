@@ -1,0 +1,1 @@
+"""Warnings about accuracy, found before the run."""

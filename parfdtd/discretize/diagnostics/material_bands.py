@@ -1,0 +1,79 @@
+"""Whether each material in use holds at the frequencies that the run needs."""
+
+import math
+
+import numpy as np
+
+from parfdtd.constants import EPS0
+from parfdtd.diagnostics import Diagnostics
+from parfdtd.geometry.solids import Scene
+from parfdtd.materials.fitting.forms import cole_cole_permittivity
+from parfdtd.materials.fitting.spectrum import parts
+from parfdtd.materials.library import REAL_TISSUE
+from parfdtd.materials.tissues import MEASURED_BAND, TISSUES
+from parfdtd.model import Material, Model
+from parfdtd.schema.units import pretty
+
+_SLACK = 1e-6
+_SPREAD = 1.25  # samples of one real tissue may differ by about this factor
+
+
+def check_materials(model: Model, scene: Scene, diagnostics: Diagnostics) -> None:
+    for number in scene.ingredients:
+        name, material = scene.names[number], scene.materials[number]
+        if material is None or (material.band is None and name not in model.materials):
+            continue
+        fit = model.material_fit(name)
+        diagnostics.notes.extend(f"{name!r} {note}" for note in fit.notes)
+        diagnostics.warnings.extend(f"{name!r} {warning}" for warning in fit.warnings)
+        if not material.band:
+            continue
+        who, low, high = _needed(model)
+        entry = model.materials[name].library if name in model.materials else name
+        band, remedy = material.band, "keep within its band, or give data that cover those frequencies"
+        if entry in TISSUES and _leaves(MEASURED_BAND, low, high):
+            band = MEASURED_BAND
+        elif entry in TISSUES:
+            remedy = f'give library = "{entry}" a band that covers them, or use a wider pulse'
+        if _leaves(band, low, high):
+            diagnostics.warnings.append(
+                f"{name!r} is valid from {_span(*band)}, but the {who} {_span(low, high)}; {remedy}"
+            )
+        if entry in REAL_TISSUE:
+            diagnostics.warnings.extend(f"{name!r} {doubt}" for doubt in _unlike_tissue(material, entry, low, high))
+
+
+def _leaves(band: tuple[float, ...], low: float, high: float) -> bool:
+    return low < band[0] * (1 - _SLACK) or high > band[1] * (1 + _SLACK)
+
+
+def _unlike_tissue(material: Material, entry: str, low: float, high: float) -> list[str]:
+    """A warning, if one of Bui's poles is far from Gabriel's tissue anywhere in a band."""
+    low, high = np.clip([low, high], *MEASURED_BAND)
+    frequency = np.geomspace(low, high, 50)
+    own, real = material.complex_permittivity(frequency), cole_cole_permittivity(TISSUES[REAL_TISSUE[entry]], frequency)
+    factors = abs(np.log(parts(own) / parts(real))).max(axis=0)
+    worst = int(np.argmax(factors))
+    if factors[worst] < math.log(_SPREAD):
+        return []
+
+    def values(permittivity: np.ndarray) -> str:
+        conductivity = -2 * math.pi * frequency[worst] * EPS0 * permittivity[worst].imag
+        return f"ε′ = {permittivity[worst].real:.4g} and σ = {conductivity:.3g} S/m"
+
+    return [
+        f"is Bui's single pole, and not real tissue: at {pretty(frequency[worst], 'Hz')} it has {values(own)}, against"
+        f' {values(real)} after Gabriel; for real tissue and for SAR, use "{REAL_TISSUE[entry]}"'
+    ]
+
+
+def _span(low: float, high: float) -> str:
+    return " to ".join(dict.fromkeys([pretty(low, "Hz"), pretty(high, "Hz")]))
+
+
+def _needed(model: Model) -> tuple[str, float, float]:
+    asked = [getattr(monitor, "frequencies", None) or () for monitor in model.monitors]
+    if asked and all(asked):
+        return "monitors ask for", min(map(min, asked)), max(map(max, asked))
+    lows, highs = zip(*(source.waveform.rich_band for source in model.sources), strict=True)
+    return "sources carry", min(lows), max(highs)

@@ -1,0 +1,73 @@
+"""How finely the grid resolves a wave in each material."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from parfdtd.constants import C0
+from parfdtd.diagnostics import Diagnostics
+from parfdtd.discretize.grid.clock import Clock
+from parfdtd.discretize.grid.mesh import Mesh
+from parfdtd.discretize.raster.fill_fractions import Raster
+from parfdtd.geometry.solids import BACKGROUND, LOWER, UPPER, Scene
+from parfdtd.model import Model
+from parfdtd.schema.units import pretty
+
+_FEWEST_CELLS = 10
+
+
+class Resolution(NamedTuple):
+    material: str
+    frequency: float
+    cells_per_wavelength: float
+    phase_error: float  # in degrees per wavelength along the coarsest axis; infinite if the wave cannot travel
+
+
+def _coarsest(mesh: Mesh, scene: Scene) -> np.ndarray:
+    """For each material, the widest cell that its solids' boxes meet; in 1D, the widest that it fills or cuts."""
+    widest = np.zeros(len(scene.materials))
+    if mesh.dimensions == 1:
+        line = mesh.lines[0]
+        raster = Raster(scene, [line.cell(np.arange(line.cells), True)])
+        np.maximum.at(widest, raster.filling[raster.topmost].ravel(), np.diff(line.nodes))
+        return widest
+    for axis, line in enumerate(mesh.lines):
+        widths = np.diff(line.nodes)
+        widest[BACKGROUND] = max(widest[BACKGROUND], widths.max())
+        ends = np.interp(scene.solids[:, [LOWER + axis, UPPER + axis]], line.nodes, np.arange(line.cells + 1))
+        first, last = np.rint(ends).astype(int).T
+        spans = np.column_stack([first, np.maximum(last, first + 1)])
+        # In this order the stretches between the spans, which are reduced too, add up to one line at most.
+        order = np.argsort(first)
+        found = np.maximum.reduceat(np.append(widths, [0, 0]), spans[order].ravel())[::2]
+        np.maximum.at(widest, scene.filling[order], found)
+    return widest
+
+
+def resolutions(model: Model, mesh: Mesh, scene: Scene, clock: Clock, diagnostics: Diagnostics) -> list[Resolution]:
+    frequency, found = model.top_frequency, []
+    widest = _coarsest(mesh, scene)
+    # Of the blends of two materials, only the least resolved is listed.
+    worst: dict[tuple[int, int], tuple[float, int]] = {}
+    for number, (one, two, _) in scene.blends.items():
+        blend = scene.materials[number]
+        assert blend
+        need = widest[number] * abs(blend.complex_index(frequency)), number
+        worst[one, two] = max(worst.get((one, two), need), need)
+    widest[list(set(scene.blends) - {number for _, number in worst.values()})] = 0
+    for number, spacing in enumerate(widest):
+        material = scene.materials[number]
+        if material is None or not spacing:
+            continue
+        index = abs(material.complex_index(frequency))
+        cells = C0 / (frequency * index * spacing)
+        sine = index * spacing / (C0 * clock.step) * math.sin(min(math.pi * frequency * clock.step, math.pi / 2))
+        error = 360 * (math.asin(sine) * cells / math.pi - 1) if sine < 1 and cells > 2 else math.inf
+        found.append(Resolution(scene.names[number], frequency, cells, error))
+        if cells < 0.995 * _FEWEST_CELLS:
+            diagnostics.warnings.append(
+                f"{scene.names[number]!r} has {cells:.3g} cells per wavelength at {pretty(frequency, 'Hz')}; for"
+                f" {_FEWEST_CELLS}, use a spacing of {pretty(spacing * cells / _FEWEST_CELLS, 'm')} or a longer pulse"
+            )
+    return found

@@ -1,0 +1,91 @@
+"""An axis's spacings, walls and absorbing layers, as the engine's profile.
+
+The absorbing layer is the convolutional PML of Roden and Gedney, "Convolution PML (CPML): an efficient FDTD
+implementation of the CFS-PML for arbitrary media".
+"""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from parfdtd.constants import C0
+from parfdtd.discretize.grid.mesh import Line, Mesh
+from parfdtd.geometry.solids import CONDUCTOR, Scene
+from parfdtd.model import Material, Model
+
+if TYPE_CHECKING:
+    from parfdtd.discretize.plan import Plan
+
+_GRADING = 3  # the power of the depth with which the damping rate grows
+_STRENGTH = 0.7  # the layer's mean damping rate, in wave speeds per cell
+# The frequency shift at the layer's inner face, in wave speeds per width of the model. Without it near fields reflect,
+# and static ones drift. With it, the slowest travelling waves reflect.
+_SHIFT = 1.2
+
+
+def _index_in_band(material: Material, top_frequency: float) -> float:
+    """The least that the run's waves see, but no less than a front's. In a conductor it is far above a front's."""
+    band = top_frequency * np.geomspace(1e-3, 1, 30)
+    return max(material.index, material.complex_index(band).real.min())
+
+
+def _index_at_face(scene: Scene, mesh: Mesh, axis: int, end: int, top_frequency: float) -> float:
+    """The refractive index to tune a layer for. Too strong a layer reflects less than too weak a one."""
+    corners = np.array([line.inner[[0, -1]] for line in mesh.lines])
+    corners[axis] = mesh.lines[axis].nodes[[1, -2][end]]
+    near = scene.near(*corners.T)
+    covering = np.flatnonzero(scene.fill(near, *corners.T))
+    visible = near[covering[-1] :] if len(covering) else np.append(near, -1)
+    found = [scene.materials[m] for m in np.unique(scene.filling[visible]) if m != CONDUCTOR]
+    indices = [_index_in_band(material, top_frequency) for material in found if material] or [1.0]
+    return min(math.sqrt(min(indices) * max(indices)), 1.4 * min(indices))
+
+
+def _depths(line: Line, end: int) -> np.ndarray:
+    """How far into a face's layer each value lies, in cells, as (staggered, index)."""
+    places = np.add.outer([0, 0.5], np.arange(line.size))
+    return places - (line.cells - line.layers[1]) if end else line.layers[0] - places
+
+
+def damping_rates(model: Model, scene: Scene, mesh: Mesh, axis: int, end: int) -> np.ndarray:
+    """The mean of a face's graded rate over each value's cell, per second, as (staggered, index)."""
+    line = mesh.lines[axis]
+    cells, depths = line.layers[end], _depths(line, end)
+    speed = C0 / _index_at_face(scene, mesh, axis, end, model.top_source_frequency)
+    inverse = 1 / np.array([line.width(np.arange(line.size), staggered) for staggered in (False, True)])
+    inner, outer = (np.clip((depths + side) / cells, 0, 1) ** (_GRADING + 1) for side in (-0.5, 0.5))
+    return _STRENGTH * speed * inverse * cells * (outer - inner)
+
+
+def _width(plan: "Plan", axis: int) -> float:
+    """What sets the frequency shift. Infinite between walls, and in 2D TM, where there are no charges."""
+    others = [line for other, line in enumerate(plan.mesh.lines) if other != axis and any(line.layers)]
+    return max(np.ptp(line.inner) for line in plan.mesh.lines) if others and "Ex" in plan.model.fields else math.inf
+
+
+def profile(plan: "Plan", axis: int) -> np.ndarray:
+    """See `engine.listing.Direction`. It spans the whole axis."""
+    scene, mesh, step = plan.scene, plan.mesh, plan.clock.step
+    if axis >= mesh.dimensions:
+        return np.zeros((2, 3, 1))
+    line = mesh.lines[axis]
+    index = np.arange(line.size)
+    result = np.zeros((2, 3, line.size))
+    rates, shifts = np.zeros((2, 2, line.size))
+    for end, (face, cells) in enumerate(zip(line.faces, line.layers, strict=True)):
+        if face == "pml":
+            own = damping_rates(plan.model, scene, mesh, axis, end)
+            speed = C0 / _index_at_face(scene, mesh, axis, end, plan.model.top_source_frequency)
+            rates += own
+            shifts += (own > 0) * _SHIFT * speed / _width(plan, axis) * np.clip(1 - _depths(line, end) / cells, 0, 1)
+    for half, staggered in enumerate((False, True)):
+        inverse, rate, shift = 1 / line.width(index, staggered), rates[half], shifts[half]
+        # The ghosts beyond a wall stay zero. So a magnetic wall doubles the difference, and an electric one drops it.
+        if not staggered and not line.periodic:
+            inverse[0] *= 2 if line.faces[0] == "pmc" else 0
+        if line.size > line.cells:
+            inverse[-1] *= 0 if staggered else 2
+        change = np.expm1(-(rate + shift) * step)
+        result[half] = inverse, 1 + change, change * rate / np.where(rate > 0, rate + shift, 1)
+    return result

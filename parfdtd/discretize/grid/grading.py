@@ -1,0 +1,123 @@
+"""Where the nodes lie between a model's bounds.
+
+On a graded axis each stretch asks for a spacing, and the spacing may grow away from it only gradually. In 1D this is
+done in optical length, so each layer has cells of its own size and a wave crosses every cell in about the same time.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from parfdtd.constants import AXES, C0
+from parfdtd.errors import InputError
+from parfdtd.geometry.assembly import Catalogue
+from parfdtd.geometry.solids import LOWER, UPPER
+from parfdtd.model import Material, Model
+from parfdtd.model.grid import MOST_CELLS_ON_AN_AXIS, SNAP
+
+
+class _Stretches(NamedTuple):
+    edges: np.ndarray
+    spacings: np.ndarray  # the largest allowed between each pair of edges
+    indices: np.ndarray  # what turns their length into optical length
+    ranks: np.ndarray  # of the edges: one of higher rank is sooner given a node, and one of 0 never
+
+
+def _stretches(model: Model, axis: int) -> _Stretches:
+    grid, layered = model.grid, model.dimensions == 1
+    bounds: Any = grid.bounds[axis]
+    refined = [stretch for stretch in grid.refine if stretch.axis == AXES[axis]]
+    pieces = [piece for number in range(len(model.objects)) for piece in Catalogue(model).outline(number)]
+    spans = [(solid[[LOWER + axis, UPPER + axis]], model.material(name)) for solid, name in pieces]
+    marks: list[tuple[Any, int]] = [(span, 0 if not layered else 1 if material else 3) for span, material in spans]
+    marks += [((stretch.min, stretch.max), 2) for stretch in refined] + [(bounds, 4)]
+    edges = np.unique(np.clip([span for span, _ in marks], *bounds))
+    ranks = np.zeros(len(edges), int)
+    for span, rank in marks:
+        np.maximum.at(ranks, np.searchsorted(edges, np.clip(span, *bounds)), rank)
+
+    def wanted(material: Material | None) -> float:
+        if not grid.cells_per_wavelength:
+            return grid.cell(axis)
+        index = abs(material.complex_index(model.top_frequency)) if material else 1.0
+        return min(grid.cell(axis), C0 / (model.top_frequency * max(1, index) * grid.cells_per_wavelength))
+
+    spacings, indices = np.full(len(edges) - 1, wanted(None)), np.ones(len(edges) - 1)
+    for span, material in spans:
+        within = slice(*np.searchsorted(edges, np.clip(span, *bounds)))
+        spacings[within] = wanted(material) if layered else np.minimum(spacings[within], wanted(material))
+        indices[within] = material.index if layered and material else 1.0
+    for stretch in refined:
+        within = slice(*np.searchsorted(edges, np.clip([stretch.min, stretch.max], *bounds)))
+        spacings[within] = np.minimum(spacings[within], stretch.spacing)
+    return _Stretches(edges, spacings, indices, ranks)
+
+
+def _profile(edges: np.ndarray, limits: np.ndarray, slope: float) -> tuple[np.ndarray, np.ndarray]:
+    """The corners of the largest spacing that keeps to each stretch's limit and changes no faster than `slope`."""
+    at_edges = np.minimum(np.append(limits, np.inf), np.append(np.inf, limits))
+    at_edges = np.minimum.accumulate(at_edges - slope * edges) + slope * edges
+    at_edges = np.minimum.accumulate((at_edges + slope * edges)[::-1])[::-1] - slope * edges
+    left, right = at_edges[:-1], at_edges[1:]
+    top = np.minimum(limits, (left + right + slope * np.diff(edges)) / 2)
+    places = np.column_stack([edges[:-1], edges[:-1] + (top - left) / slope, edges[1:] - (top - right) / slope])
+    spacings = np.column_stack([left, top, top])
+    return np.maximum.accumulate(np.append(places, edges[-1])), np.append(spacings, at_edges[-1])
+
+
+def _pinned(counts: np.ndarray, ranks: np.ndarray) -> list[int]:
+    """The edges that get a node: by rank, unless one would squeeze the cells beside it to under three quarters."""
+    pinned = [0, len(counts) - 1]
+    for edge in sorted(np.flatnonzero(ranks[1:-1]) + 1, key=lambda edge: -ranks[edge]):
+        place = int(np.searchsorted(pinned, edge))
+        gaps = abs(counts[[pinned[place - 1], pinned[place]]] - counts[edge])
+        if (gaps >= 0.75 * np.maximum(1, np.ceil(gaps - SNAP))).all():
+            pinned.insert(place, int(edge))
+    return pinned
+
+
+def _graded(model: Model, axis: int) -> np.ndarray:
+    edges, spacings, indices, ranks = _stretches(model, axis)
+    optical = np.append(0, np.cumsum(np.diff(edges) * indices))
+    limits, lengths = spacings * indices, np.diff(optical)
+    # A stretch between two edges that want nodes takes a whole number of cells, unless it is far thinner than one.
+    whole = (ranks[:-1] > 0) & (ranks[1:] > 0) & (lengths > 0.2 * limits)
+    limits = np.where(whole, lengths / np.maximum(1, np.ceil(lengths / limits - SNAP)), limits)
+    least = np.sum(lengths / limits)
+    if (
+        not least <= MOST_CELLS_ON_AN_AXIS
+        or np.min(limits) < 1e-10 * optical[-1]
+        or np.min(spacings) < 1e-10 * abs(edges).max()
+    ):
+        raise InputError(
+            f"{model.place('grid')}: {AXES[axis]} would need {least:.3g} cells, down to {np.min(spacings):.3g} m;"
+            f" the limit is {MOST_CELLS_ON_AN_AXIS:,} cells, none under 1e-10 of the axis. Check the units, and use pec"
+            " for a metal"
+        )
+    limits = np.minimum(limits, optical[-1])
+    places, widths = _profile(optical, limits, math.log(model.grid.grading))
+
+    # The cells below each corner, with their fraction. The spacing is linear between corners.
+    growth = np.log(widths[1:] / widths[:-1])
+    growth = np.where(abs(growth) < 1e-12, 1e-12, growth)
+    counts = np.append(0, np.cumsum(np.diff(places) / widths[:-1] * growth / np.expm1(growth)))
+    pinned = _pinned(counts[::3], ranks)
+    marks = counts[::3][pinned]
+    cells = np.append(0, np.cumsum(np.maximum(1, np.ceil(np.diff(marks) - SNAP)))).astype(int)
+    corner = np.interp(np.interp(np.arange(cells[-1] + 1), cells, marks), counts, np.arange(len(counts)))
+    below = np.minimum(corner.astype(int), len(growth) - 1)
+    along = places[below] + np.diff(places)[below] * np.expm1((corner - below) * growth[below]) / np.expm1(
+        growth[below]
+    )
+    nodes = np.interp(along, optical, edges)
+    nodes[cells] = edges[pinned]
+    return nodes
+
+
+def place_nodes(model: Model) -> list[np.ndarray]:
+    grid = model.grid
+    return [
+        _graded(model, axis) if grid.is_graded(axis) else lower + grid.cell(axis) * np.arange(grid.count(axis) + 1)
+        for axis, (lower, _) in enumerate(grid.bounds)
+    ]

@@ -1,0 +1,176 @@
+"""One field's coefficients, with the materials in each cut cell averaged by the interface's orientation.
+
+A field along an interface sees the materials side by side, and one across it sees them in series. With n the normal's
+component along the field, and <> the mean over the cell,
+
+    1 / effective = (1 - n**2) / <permittivity> + n**2 * <1 / permittivity>
+
+at every frequency. This is the diagonal of the tensor in Kottke, Farjadpour and Johnson, "Perturbation theory for
+anisotropic dielectric interfaces, and application to subpixel smoothing of discretized numerical methods". Each term
+is a branch of a law (see `engine.relaxation`), so loss and dispersion are averaged without approximation.
+
+The terms left out cause a first-order error in proportion to the depth over which the materials are mixed. So for a
+field oblique to a lone curved surface the fractions are steepened, which narrows that depth. Such a surface crosses its
+cells at all offsets, so it keeps its place on average. A thin layer would not keep its volume, and is left as it is.
+
+A thin curved layer of high contrast has another trouble. Its neighbours, put in series with it, would cut the staircase
+of cells along which it conducts. So n**2 is leaned toward 0 for such a layer, and toward 1 for a gap that blocks.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from parfdtd.discretize.media.ade import Response
+from parfdtd.discretize.raster.cut_cells import CLEARANCE
+from parfdtd.discretize.raster.fill_fractions import Raster, share, total
+from parfdtd.engine.distinct import unique_rows
+from parfdtd.engine.media import Coefficients
+from parfdtd.engine.piecewise import Piecewise, changes
+from parfdtd.geometry.solids import CONDUCTOR
+
+Branch = tuple[np.ndarray, list[tuple[np.ndarray, Response]]]  # its weight, and each material's fraction of it
+
+_STEEPENING = 2.0  # at 45 degrees
+
+
+def _laws(branches: Sequence[Branch]) -> np.ndarray:
+    """One law for each cell, as (cell, entry)."""
+    instants = [sum(fraction * part.instant for fraction, part in parts) for _, parts in branches]
+    inverse = sum(weight / instant for (weight, _), instant in zip(branches, instants, strict=True))
+    entries: list[np.ndarray | float] = []
+    slow = len(branches) == 1 and any(part.slow for _, part in branches[0][1])
+    states = len(branches) if len(branches) > 1 else int(slow)
+    for (weight, parts), instant in zip(branches, instants, strict=True):
+        scaled = [(fraction / instant, part) for fraction, part in parts]
+        first = [(rate, scale * w) for scale, part in scaled for rate, w in part.first_order]
+        second = [(a, b, scale * w, scale * u) for scale, part in scaled for a, b, w, u in part.second_order]
+        entries += [weight / instant / inverse, sum(scale * part.loss for scale, part in scaled)]
+        entries += [len(first), len(second), *(entry for section in (*first, *second) for entry in section)]
+        states += (1 + slow) * len(first) + 2 * len(second)
+    return np.array(np.broadcast_arrays(0 if slow else len(branches), states, *entries)).T
+
+
+def _branches(parts: list[tuple[np.ndarray, Response]], across: np.ndarray) -> list[Branch]:
+    side_by_side = [(1 - across, parts)] if across[0] < 1 else []
+    in_series = [(across * fraction, [(np.ones(len(across)), part)]) for fraction, part in parts if across[0] > 0]
+    return side_by_side + in_series
+
+
+def _rows(table: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """With each column still contiguous."""
+    return table.T.take(chosen, axis=1).T
+
+
+class Cells:
+    """What the field along one axis sees in each cell of a raster.
+
+    `contrasts` is the size of each material's permittivity or permeability. Without it the mixing is left as measured.
+    """
+
+    def __init__(self, raster: Raster, axis: int = 0, contrasts: np.ndarray | None = None) -> None:
+        self.cut, self.places = raster.cut, raster.places
+        self.runs = raster.runs.holding(raster.filling[raster.runs.values])  # of materials; see `Raster`
+        self.materials, fractions, normals = raster.mixtures()
+        self.across = normals[:, axis]
+        if CONDUCTOR in raster.filling:
+            # The open part of a cell stands for all of it.
+            outside = fractions * (self.materials != CONDUCTOR)
+            fractions = np.where((total(outside) == 0)[:, None], fractions, outside)
+        self.fractions = share(fractions)
+        if contrasts is not None and (oblique := (self.across > 0) & (self.across < 1)).any():
+            gaps, sides = raster.surroundings()
+            self._steepen(np.flatnonzero(oblique & (gaps >= CLEARANCE)))
+            thin = np.flatnonzero(oblique & (gaps > 0) & (gaps < CLEARANCE))
+            self._lean(thin, contrasts, gaps[thin], _rows(sides, thin))
+
+    def _steepen(self, cells: np.ndarray) -> None:
+        across, fractions = self.across[cells], _rows(self.fractions, cells)
+        steepening = _STEEPENING * 4 * across * (1 - across)
+        self.fractions.T[:, cells] = share(np.clip(fractions + (fractions - 0.5) * steepening[:, None], 0, 1)).T
+
+    def _lean(self, cells: np.ndarray, contrasts: np.ndarray, gaps: np.ndarray, sides: np.ndarray) -> None:
+        # How much more a thin layer carries along itself than its neighbours would, and how much more it blocks.
+        across, present = self.across[cells], _rows(self.fractions, cells) > 0
+        inner = contrasts[np.where(present, _rows(self.materials, cells), sides[:, :1])]
+        depth = gaps * (sides != CONDUCTOR).all(axis=1)
+        carries = depth * np.maximum(0, inner.max(axis=1) / contrasts[sides].max(axis=1) - 1)
+        blocks = depth * np.maximum(0, contrasts[sides].min(axis=1) / inner.min(axis=1) - 1)
+        odds = across * ((1 + 3 * blocks) / (1 + 3 * carries)) ** 2  # fitted to the series for shells
+        self.across[cells] = np.where(depth > 0, odds / (odds + (1 - across)), across)
+
+    def mix_in(self, cells: np.ndarray, materials: np.ndarray, fractions: np.ndarray, in_series: np.ndarray) -> None:
+        """Gives (cell, material) fractions of some cells to thin layers. What was there shrinks to make room."""
+        cut = np.sort(np.concatenate([self.cut, cells]), kind="stable")
+        cut = cut[changes(cut)]
+        self.runs, self.places = self.runs.isolating(cut)
+        old, new, slots = np.searchsorted(cut, self.cut), np.searchsorted(cut, cells), self.materials.shape[1]
+        present = np.zeros((len(cut), slots + len(materials)), int, order="F")
+        present[:, 0], present[:, slots:] = self.runs.values[self.places], materials
+        parts, across = np.zeros(present.shape, order="F"), np.zeros(len(cut))
+        parts[:, 0] = 1
+        present[old, :slots], parts[old, :slots], across[old] = self.materials, self.fractions, self.across
+        parts[new] *= np.maximum(0, 1 - total(fractions))[:, None]
+        parts[new, slots:], across[new] = fractions, np.where(in_series, 1, across[new])
+        parts[new] = share(parts[new])  # only these, since the others must keep their bits
+        self.cut, self.materials, self.fractions, self.across = cut, present, parts, across
+
+    def filled(self, values: np.ndarray, cut: np.ndarray | int) -> Piecewise:
+        """From a value for each material, and one for each cut cell."""
+        result = values[self.runs.values]
+        result[self.places] = cut
+        return self.runs.holding(result)
+
+    def mean(self, values: np.ndarray) -> np.ndarray:
+        """Of a value for each material."""
+        return np.asarray(self.filled(values, total(self.fractions * values[self.materials])))
+
+    def inverse(self, values: np.ndarray) -> np.ndarray:
+        """One over the effective permittivity or permeability, from each material's."""
+        return np.asarray(self.inverse_runs(values))
+
+    def inverse_runs(self, values: np.ndarray) -> Piecewise:
+        mixed, fractions = values[self.materials], self.fractions
+        cut = (1 - self.across) / total(fractions * mixed) + self.across * total(fractions / mixed)
+        # Exactly 1, as in a block that has no other materials and is therefore not painted.
+        cut[((mixed == 1) | (fractions == 0)).all(axis=1)] = 1
+        return self.filled(1 / values, cut)
+
+
+class Averager:
+    """Serves the three components of E, or of H."""
+
+    def __init__(self, responses: Sequence[Response]) -> None:
+        self._responses = responses
+        self._instant = np.array([part.instant for part in responses])
+        self.fast = np.array([part.fast for part in responses])
+        self.relaxes = np.array([part.relaxes for part in responses])
+        self.is_vacuum = (self._instant == 1) & ~self.relaxes
+
+    def coefficients(self, cells: Cells) -> Coefficients:
+        """With the gain relative to vacuum's."""
+        materials, fractions, across = cells.materials, cells.fractions, cells.across
+        gain, whole = cells.inverse_runs(self._instant), np.bincount(cells.runs.values, minlength=len(self.relaxes)) > 0
+        if not self.relaxes[whole].any() and not self.relaxes[materials].any():
+            return Coefficients(gain)
+
+        laws = [np.zeros(0)]
+
+        def keep(branches: Sequence[Branch]) -> np.ndarray:
+            distinct, which = unique_rows(_laws(branches))
+            laws.append(distinct.ravel())
+            return sum(map(len, laws[:-1])) + which * distinct.shape[1]
+
+        start, one = np.full(len(self._responses), -1, np.int32), np.ones(1)
+        for material in np.flatnonzero(self.relaxes & whole).tolist():
+            start[material] = keep([(one, [(one, self._responses[material])])])[0]
+        law = cells.filled(start, -1)
+
+        relaxing = np.flatnonzero((self.relaxes[materials] & (fractions > 0)).any(axis=1))
+        present = np.where(_rows(fractions, relaxing) > 0, _rows(materials, relaxing), -1)
+        kinds, kind = unique_rows(np.column_stack([across[relaxing] > 0, across[relaxing] < 1, present]))
+        for number, (_, _, *slots) in enumerate(kinds):
+            chosen = relaxing[kind == number]
+            parts = [(fractions[chosen, slot], self._responses[m]) for slot, m in enumerate(slots) if m >= 0]
+            law.values[cells.places[chosen]] = keep(_branches(parts, across[chosen]))
+        return Coefficients(gain, law, np.concatenate(laws))

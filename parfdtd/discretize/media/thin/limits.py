@@ -1,0 +1,89 @@
+"""Where a thin model would be wrong, and where it is doubtful."""
+
+import math
+
+import numpy as np
+
+from parfdtd.constants import C0
+from parfdtd.discretize.grid.mesh import Mesh
+from parfdtd.discretize.media.thin.coatings import faces_of
+from parfdtd.discretize.raster.fill_fractions import materials_in
+from parfdtd.geometry.solids import CONDUCTOR, FOIL, LOWER, UPPER, Scene
+from parfdtd.geometry.stacks import Stack
+from parfdtd.model import Material, Model
+from parfdtd.model.materials import VACUUM
+from parfdtd.schema.units import pretty
+
+# Radians through the layers, beyond which the reflection of a sheet or of a coating is out by about 0.03.
+THICKEST_PHASE = 0.7
+
+
+def _inside(box: np.ndarray, mesh: Mesh) -> np.ndarray:
+    """An (axis, 2) box within the grid, and a hair smaller, so that what only touches it does not count."""
+    limits = np.array([line.nodes[[0, -1]] for line in mesh.lines])
+    box = np.clip(box, limits[:, :1], limits[:, 1:])
+    return box + np.minimum(np.diff(box) / 3, [[4 * FOIL * line.finest] for line in mesh.lines]) * [1, -1]
+
+
+def around(box: np.ndarray, mesh: Mesh, scene: Scene) -> set[Material | None]:
+    return {scene.materials[number] for number in materials_in(scene, _inside(box, mesh))}
+
+
+def obstacle(owner: int, stack: Stack, model: Model, mesh: Mesh, scene: Scene, others: Scene) -> str | None:
+    """Why a thin model would be wrong here. `others` holds the objects that can have none."""
+    line = mesh.lines[stack.normal]
+    low, high, reach = stack.slabs[0].lower, stack.slabs[-1].upper, 1.5 * stack.cell_height(mesh)
+    if mesh.dimensions == 1 and model.grid.is_graded(0):
+        return "the 1D grid is graded"
+    body = _inside(stack.box(low, high), mesh)
+    lowest, highest = (scene.solids[:, corner : corner + len(body)] for corner in (LOWER, UPPER))
+    meets = ((lowest < body[:, 1]) & (highest > body[:, 0])).all(axis=1) & (scene.filling[:-1] != CONDUCTOR)
+    if (meets & (scene.owners > owner)).any():
+        return "a later object covers part of it"
+    if (meets & (scene.owners < owner) & ~np.isin(scene.owners, others.owners[others.filling[:-1] != CONDUCTOR])).any():
+        return "it overlaps another thin object"
+    spans = [(low - reach, high + reach)]
+    if stack.conductors:
+        plate = stack.slabs[stack.conductors[0]][:2]
+        planes = [(face.side, plate[face.side > 0]) for face in faces_of(stack, model, mesh)]
+        if any(line.snap(np.array(plane)) not in line.nodes for _, plane in planes):
+            return "its conductor's face is not on a grid plane"
+        spans = [(plane + min(0, side * reach), plane + max(0, side * reach)) for side, plane in planes]
+    for span in spans:
+        if not line.periodic and (span[0] < line.nodes[0] or span[1] > line.nodes[-1]):
+            return "it is too close to a wall"
+        near = around(stack.box(*span), mesh, others)
+        if (near - {VACUUM, None}) if stack.conductors else len(near) > 1:
+            return "another object's surface is within a cell and a half"
+    return None
+
+
+def phase(stack: Stack, model: Model, frequency: float) -> float:
+    """The radians through the layers, or through a crack's filling if that is more."""
+    thickness = stack.slabs[-1].upper - stack.slabs[0].lower
+
+    def path(depth: float, name: str) -> float:
+        return depth * abs(material.complex_index(frequency)) if (material := model.material(name)) else 0
+
+    paths = [sum(path(slab.upper - slab.lower, slab.material) for slab in stack.slabs)]
+    paths += [path(crack.depth or thickness, crack.material) for crack in stack.cracks]
+    return 2 * math.pi * frequency / C0 * max(paths)
+
+
+def warnings_about(name: str, stack: Stack, model: Model) -> list[str]:
+    found = []
+    if (radians := phase(stack, model, model.top_frequency)) > THICKEST_PHASE:
+        found.append(
+            f"{name} is {radians:.2g} radians thick at {pretty(model.top_frequency, 'Hz')}, too thick electrically for"
+            f" its thin model (the limit is {THICKEST_PHASE}); refine the grid until it is resolved"
+        )
+    boxes = np.array([stack.crack_extent(crack) for crack in stack.cracks]).reshape(-1, *stack.extent.shape)
+    room = stack.slabs[-1].upper - stack.slabs[0].lower
+    for n, box in enumerate(boxes):
+        gaps = np.delete(np.maximum(boxes[:n, :, 0] - box[:, 1], box[:, 0] - boxes[:n, :, 1]), stack.normal, axis=1)
+        for other in np.flatnonzero(gaps.max(axis=1) < room)[:1]:
+            found.append(
+                f"cracks {other} and {n} of {name} cross, or are closer than the layers are thick; the thin model"
+                " leaves out their effect on each other there"
+            )
+    return found

@@ -1,0 +1,176 @@
+"""Decides for each sheet and coating whether it is resolved or takes a thin model, and builds those models."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import compress
+
+import numpy as np
+
+from parfdtd.constants import AXES
+from parfdtd.diagnostics import Diagnostics, label
+from parfdtd.discretize.diagnostics.thin_tuning import mistuned_box, mistuned_cracks, mistuned_sheet
+from parfdtd.discretize.grid.mesh import Mesh
+from parfdtd.discretize.grid.snapping import Snap, carried, snap_of
+from parfdtd.discretize.media.thin.coatings import Face, faces_of
+from parfdtd.discretize.media.thin.limits import THICKEST_PHASE, around, obstacle, phase, warnings_about
+from parfdtd.discretize.media.thin.sheets import THICKEST, on_one_node, sheet_terms
+from parfdtd.discretize.media.thin.terms import Term
+from parfdtd.geometry.solids import Scene
+from parfdtd.geometry.stacks import Slab, Stack
+from parfdtd.model import Box, Material, Model
+from parfdtd.model.grid import SNAP
+from parfdtd.model.materials import PEC, VACUUM
+from parfdtd.schema.units import pretty
+
+_CROWDING = 3  # cells. A sheet is shared out over a cell and a half to each side, and so are its neighbours
+
+
+@dataclass(eq=False)
+class Thin:
+    scene: Scene  # without the layers of thin models, and with the materials that those add
+    terms: list[Term] = field(default_factory=list)
+    faces: list[Face] = field(default_factory=list)
+    sheets: list[Stack] = field(default_factory=list)
+    resolved: list[Stack] = field(default_factory=list)
+    snaps: list[Snap] = field(default_factory=list)
+    _added: dict[Material, int] = field(default_factory=dict)
+
+    def carried(self, mesh: Mesh, points: np.ndarray) -> np.ndarray:
+        """(point, axis) positions, of which those beside a wire, plate or sheet that was moved go with it."""
+        return carried(self.snaps, self.scene, mesh, points)
+
+    def number_of(self, material: str | Material) -> int:
+        """Its place among the scene's materials."""
+        if isinstance(material, str):
+            return self.scene.names.index(material)
+        if material not in self._added:
+            self._added[material] = len(self.scene.materials)
+            self.scene = replace(self.scene, names=(*self.scene.names, ""), materials=(*self.scene.materials, material))
+        return self._added[material]
+
+    @cached_property
+    def _term_boxes(self) -> np.ndarray:
+        return np.array([term.box for term in self.terms])
+
+    def terms_near(self, reach: np.ndarray, mesh: Mesh) -> list[Term]:
+        """Those that may meet a box of (axis, 2) positions."""
+        wraps = np.array([line.periodic for line in mesh.lines])
+        boxes = self._term_boxes.reshape(-1, *reach.shape)
+        meets = wraps | ((boxes[..., 0] < reach[:, 1]) & (boxes[..., 1] > reach[:, 0]))
+        return [self.terms[n] for n in np.flatnonzero(meets.all(axis=1))]
+
+    @cached_property
+    def _sheet_boxes(self) -> np.ndarray:
+        return np.array([stack.body for stack in self.sheets])
+
+    def sheets_over(self, point: np.ndarray) -> list[Stack]:
+        """Those that a line through the point, along some axis, meets."""
+        boxes = self._sheet_boxes.reshape(-1, len(point), 2)
+        outside = (point < boxes[..., 0]) | (point > boxes[..., 1])
+        return [self.sheets[n] for n in np.flatnonzero(outside.sum(axis=1) <= 1)]
+
+
+def _bounded(stack: Stack, model: Model, mesh: Mesh) -> Stack:
+    """With the sides that reach a bound made endless."""
+    extent = stack.extent.copy()
+    for axis, line in enumerate(mesh.lines):
+        reaches = (extent[axis] - model.grid.bounds[axis]) * [-1, 1] >= -SNAP * line.finest
+        extent[axis] = np.where(reaches & (reaches.all() | (not line.periodic)), [-np.inf, np.inf], extent[axis])
+    return replace(stack, extent=extent)
+
+
+def _is_thin(stack: Stack, model: Model, mesh: Mesh) -> bool:
+    thickness = (stack.slabs[-1].upper - stack.slabs[0].lower) / stack.cell_height(mesh)
+    if not stack.conductors:
+        return thickness < (0.5 if mesh.dimensions == 1 and model.grid.is_graded(0) else THICKEST * (1 - SNAP))
+    return len(stack.conductors) == 1 and all(f.heights[-1] < f.cell * (1 - SNAP) for f in faces_of(stack, model, mesh))
+
+
+def _films(model: Model, mesh: Mesh) -> dict[int, Stack]:
+    """The boxes that are thinner than a cell, as sheets. Plain averaging would move each to the nearest node."""
+    films, cell = {}, np.array([line.finest for line in mesh.lines])
+    boxes = {n: b for n, b in enumerate(model.objects) if type(b) is Box and b.material != PEC and not b.roughness}
+    corners = np.array([(box.min, box.max) for box in boxes.values()]).reshape(-1, 2, len(cell))
+    cells = np.sort((corners[:, 1] - corners[:, 0]) / cell, axis=1)
+    for owner in compress(boxes, (cells[:, 0] < 1 - SNAP) & (cells[:, 1:] >= THICKEST).all(axis=1)):
+        box = boxes[owner]
+        normal, extent = int((np.subtract(box.max, box.min) / cell).argmin()), np.transpose([box.min, box.max])
+        if ((extent[normal] - model.grid.bounds[normal]) * [1, -1] > SNAP * cell[normal]).all():
+            slab = Slab(box.min[normal], box.max[normal], box.material)
+            films[owner] = Stack(normal, extent, (slab,), (), extent)
+    return films
+
+
+def _sandwiched(stack: Stack, bodies: np.ndarray, mesh: Mesh) -> bool:
+    """Whether it lies between two of the (n, axis, 2) bodies, as in a laminate, and so is no lone sheet in vacuum."""
+    low, high = stack.body[stack.normal]
+    reach = _CROWDING * stack.cell_height(mesh)
+    overlaps = (bodies[..., 0] < stack.body[:, 1]) & (bodies[..., 1] > stack.body[:, 0])
+    middles = bodies[np.delete(overlaps, stack.normal, axis=1).all(axis=1), stack.normal].mean(axis=1)
+    below, above = (middles < low) & (middles > low - reach), (middles > high) & (middles < high + reach)
+    return bool(below.any() and above.any())
+
+
+def _add_coating(thin: Thin, stack: Stack, model: Model, mesh: Mesh) -> list[str]:
+    """Returns warnings about it."""
+    faces = list(faces_of(stack, model, mesh))
+    thin.faces += faces
+    thin.terms += [term for face in faces for term in face.terms(thin.number_of)]
+    return [warning for face in faces for warning in mistuned_cracks(face)]
+
+
+def _add_sheet(thin: Thin, stack: Stack, model: Model, mesh: Mesh, in_vacuum: bool) -> list[str]:
+    """Returns warnings about it."""
+    whole = on_one_node(stack, model, mesh, model.typical_frequency, in_vacuum)
+    thin.sheets.append(whole or stack)
+    thin.terms += sheet_terms(model, whole or stack, mesh, bool(whole), in_vacuum, thin.number_of)
+    if whole is None:
+        return mistuned_sheet(stack, model, mesh, in_vacuum)
+    thin.snaps.append(snap_of(whole))
+    if abs(whole.shift) <= SNAP * whole.cell_height(mesh):
+        return []
+    return [
+        f"moves by {pretty(whole.shift, 'm')} along {AXES[stack.normal]}, to a grid plane: at"
+        f" {pretty(model.typical_frequency, 'Hz')} it reflects too strongly to be shared between two"
+    ]
+
+
+def build_thin(
+    model: Model, mesh: Mesh, scene: Scene, stacks: dict[int, Stack], snaps: list[Snap], diagnostics: Diagnostics
+) -> Thin:
+    def name(owner: int) -> str:
+        return label("objects", owner, model.objects[owner].name)
+
+    present, tuned, films = set(scene.owners.tolist()), model.typical_frequency, {}
+    for owner, stack in _films(model, mesh).items():
+        if phase(stack, model, tuned) <= THICKEST_PHASE:
+            films[owner] = stack
+        elif owner in present:
+            diagnostics.warnings.extend(f"{name(owner)} {warning}" for warning in mistuned_box(stack, model))
+    stacks = {owner: _bounded(s, model, mesh) for owner, s in sorted((stacks | films).items()) if owner in present}
+    thin, chosen = Thin(scene, snaps=list(snaps)), []
+    stacks = {owner: stack for owner, stack in stacks.items() if any(slab.material != PEC for slab in stack.slabs)}
+    candidates = {owner: stack.body for owner, stack in stacks.items() if _is_thin(stack, model, mesh)}
+    others, bodies = scene.without(list(candidates)), np.array([*candidates.values()])
+    for owner, stack in stacks.items():
+        reason = obstacle(owner, stack, model, mesh, scene, others) if owner in candidates else None
+        if owner not in candidates or reason:
+            thin.resolved.append(stack)
+            if reason and owner not in films:
+                diagnostics.warnings.append(
+                    f"{name(owner)} is only averaged over its cells, with no thin model, because {reason}"
+                )
+            elif owner not in films:
+                diagnostics.notes.append(f"{name(owner)} is resolved by the grid")
+            continue
+        chosen.append(owner)
+        diagnostics.notes.append(f"{name(owner)} is thinner than the grid can resolve, and takes a thin model")
+        diagnostics.warnings.extend(warnings_about(name(owner), stack, model))
+        if stack.conductors:
+            warnings = _add_coating(thin, stack, model, mesh)
+        else:
+            in_vacuum = around(stack.box(*stack.slabs[0][:2]), mesh, others) == {VACUUM}
+            warnings = _add_sheet(thin, stack, model, mesh, in_vacuum and not _sandwiched(stack, bodies, mesh))
+        diagnostics.warnings.extend(f"{name(owner)} {warning}" for warning in warnings)
+    thin.scene = thin.scene.without(chosen)
+    return thin

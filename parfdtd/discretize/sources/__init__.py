@@ -1,0 +1,1 @@
+"""Currents, TF/SF plane waves, antennas and beams, as injections into the grid."""

@@ -1,0 +1,1 @@
+"""Shapes in space, with no grid. Both solvers and the report share them."""

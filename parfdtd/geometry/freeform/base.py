@@ -1,0 +1,87 @@
+"""What a freeform must tell, and the steps that all freeforms' kernels share.
+
+A freeform lives in coordinates of its own. A `frame` (4, axis) leads there from the grid's: its rows are the ORIGIN,
+the SIGN, and the FLOOR and CEILING beyond which the freeform is drawn out unchanged.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from parfdtd.engine.jit import inline
+
+ORIGIN, SIGN, FLOOR, CEILING = range(4)
+# A line runs through a cell along AXIS, at ONE and TWO on the next two axes, and stands for an AREA.
+AXIS, ONE, TWO, AREA = range(4)
+# A chord has the four numbers of `quadrics.chord`, then its SOLID, and the chord BEFORE it on the same line.
+SOLID, BEFORE = 4, 5
+
+
+class Tracing(NamedTuple):
+    """The work for a kernel, which returns the new count of chords, or -1 if there is no room for them."""
+
+    cells: np.ndarray  # (n, axis): their indices in the view
+    spans: np.ndarray  # (n, 2): the range of each one's lines
+    lines: np.ndarray
+    frame: np.ndarray
+    solids: np.ndarray  # of each part
+    chords: np.ndarray
+    heads: np.ndarray  # each line's last chord, or -1
+    used: int
+
+
+class View(Protocol):
+    """A freeform on a grid of cells. Arrays are indexed (x, y, z)."""
+
+    parts: np.ndarray  # one that is in each cell, or -1
+    cut: np.ndarray  # whether the cell may hold anything else
+
+    def trace(self, work: Tracing) -> int: ...
+
+
+class Freeform:
+    share = 1.0  # see `Scene.shares`
+    endless = False  # whether it is a texture, which goes on beyond its box
+    scales: Sequence[float] = (math.inf,) * 3  # the widest cell that resolves it, along each axis
+    periods: Sequence[float] = (0.0,) * 3  # of a sine
+    place = ""  # how messages name what sets those
+    warnings: Sequence[str] = ()  # warnings about its file, each to follow the name of the object
+
+    def view(self, ends: Sequence[np.ndarray], ray: int) -> View:
+        """On all combinations of the (2, n) ends along x, y and z. The cells reach farthest along the axis `ray`."""
+        raise NotImplementedError
+
+    def keep_only(self, axis: int, spans: Sequence[np.ndarray]) -> None:
+        """Frees what lies outside some (2,) spans of an axis. Views there stay possible, but slow."""
+
+    def memory(self) -> float:
+        """The most bytes that it takes on a rank, which is while the grid is filled."""
+        return 0.0
+
+
+def along(values: np.ndarray, axis: int) -> np.ndarray:
+    """A row of values, shaped to broadcast along one of three axes."""
+    return values.reshape([-1 if other == axis else 1 for other in range(3)])
+
+
+def own_ends(frame: np.ndarray, axis: int, ends: np.ndarray) -> np.ndarray:
+    """(2, ...) ends in a freeform's coordinates."""
+    return np.sort(np.clip((ends - frame[ORIGIN, axis]) * frame[SIGN, axis], *frame[FLOOR:, axis]), axis=0)
+
+
+@inline
+def own(frame: Any, axis: int, position: float) -> float:
+    return min(max((position - frame[ORIGIN, axis]) * frame[SIGN, axis], frame[FLOOR, axis]), frame[CEILING, axis])
+
+
+@inline
+def emit(chords: Any, heads: Any, used: int, line: int, frame: Any, axis: int, solid: int, piece: Any) -> int:
+    """Adds a chord, given in the freeform's coordinates as its ends and their cosines. There must be room."""
+    back = int(frame[SIGN, axis] < 0)
+    chords[used, back] = frame[ORIGIN, axis] + frame[SIGN, axis] * piece[0]
+    chords[used, 1 - back] = frame[ORIGIN, axis] + frame[SIGN, axis] * piece[1]
+    chords[used, 2 + back], chords[used, 3 - back] = piece[2], piece[3]
+    chords[used, SOLID], chords[used, BEFORE], heads[line] = solid, heads[line], used
+    return used + 1

@@ -1,0 +1,75 @@
+"""A random mixture of two materials.
+
+The second one's share follows a beta distribution, which lies between 0 and 1 and has the mean and the spread asked
+for. It takes `LEVELS` equally likely values, each a material of its own, picked by a Gaussian field at a cell's middle.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from parfdtd.geometry.freeform.base import Freeform, Tracing
+from parfdtd.geometry.freeform.noise import Noise
+from parfdtd.model import Drude, Material
+
+LEVELS = 64
+_POLES = [prefix + kind for prefix in ("", "magnetic_") for kind in ("debye", "lorentz", "drude")]
+
+
+def levels(mean: float, spread: float) -> np.ndarray:
+    """The mean share within each of the distribution's quantiles."""
+    from scipy.special import betainc, betaincinv
+
+    if spread < 1e-5:
+        return np.array([mean])
+    size = mean * (1 - mean) / spread**2 - 1
+    a, b = mean * size, (1 - mean) * size
+    edges = betaincinv(a, b, np.linspace(0, 1, LEVELS + 1))
+    # Where the edges round to 1, the first form loses its digits, and where they round to 0, the second.
+    rest = betaincinv(b, a, np.linspace(1, 0, LEVELS + 1))
+    lower, upper = mean * np.diff(betainc(a + 1, b, edges)), (1 - mean) * -np.diff(betainc(b + 1, a, rest))
+    return np.clip(np.where(edges[1:] < 0.5, LEVELS * lower, 1 - LEVELS * upper), 0, 1)
+
+
+def blend(one: Material, two: Material, share: float) -> Material:
+    """Its permittivity and permeability are the weighted means of theirs at every frequency, so it is passive."""
+    keys: dict[str, Any] = {key: [] for key in _POLES}
+    for key in "permittivity", "permeability", "conductivity", "density":
+        first, second = getattr(one, key), getattr(two, key)
+        keys[key] = None if None in (first, second) else first + share * (second - first)
+    for material, weight in (one, 1 - share), (two, share):
+        for key in _POLES if weight > 1e-12 else ():
+            keys[key] += [_weakened(pole, weight) for pole in getattr(material, key)]
+    return Material(**keys)
+
+
+def _weakened(pole: Any, weight: float) -> Any:
+    if isinstance(pole, Drude):
+        return pole.replace(plasma_frequency=pole.plasma_frequency * math.sqrt(weight))
+    return pole.replace(delta=pole.delta * weight)
+
+
+class Mottle(Freeform):
+    endless = True
+
+    def __init__(self, noise: Noise, count: int) -> None:
+        from scipy.special import ndtri
+
+        self._noise, self._thresholds, self.share = noise, ndtri(np.arange(1, count) / count), 1 / count
+
+    def view(self, ends: Sequence[np.ndarray], ray: int) -> "_View":
+        parts = np.searchsorted(self._thresholds, self._noise([(low + high) / 2 for low, high in ends]))
+        return _View(parts.astype(np.int16), np.zeros(parts.shape, bool))
+
+
+@dataclass
+class _View:
+    parts: np.ndarray
+    cut: np.ndarray
+
+    def trace(self, work: Tracing) -> int:
+        """It cuts no cell, so it adds no chord."""
+        return work.used

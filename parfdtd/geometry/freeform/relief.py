@@ -1,0 +1,134 @@
+"""What lies within faces that are rough or wavy.
+
+In each cell, a face's height is taken at the cell's sides and middle, and is bilinear between.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from parfdtd.engine.jit import inline
+from parfdtd.engine.tuple_kernel import TupleKernel, packed
+from parfdtd.geometry.freeform.base import AXIS, ONE, TWO, Freeform, Tracing, along, emit, own
+
+
+class Face(NamedTuple):
+    axis: int
+    outward: int
+    plane: float
+    reach: float  # the greatest height
+    height: Callable[[Sequence[np.ndarray]], np.ndarray]  # along the axis, called as `Noise` is
+
+
+class Relief(Freeform):
+    endless = True
+
+    def __init__(self, faces: Sequence[Face]) -> None:
+        self.faces = faces
+
+    def view(self, ends: Sequence[np.ndarray], ray: int) -> "_View":
+        return _View(self.faces, ends)
+
+
+class _View:
+    def __init__(self, faces: Sequence[Face], ends: Sequence[np.ndarray]) -> None:
+        shape = [end.shape[1] for end in ends]
+        samples = [np.unique([low, (low + high) / 2, high], return_inverse=True) for low, high in ends]
+        places = [which.reshape(3, -1) for _, which in samples]
+        outside, inside = np.zeros(shape, bool), np.ones(shape, bool)
+        tables, rows = [np.zeros(0)], []
+        for axis, outward, plane, reach, height in faces:
+            near, far = np.sort(outward * ends[axis], axis=0)
+            if far.max() < outward * plane - reach:
+                continue
+            extent = [1 if a == axis else len(values) for a, (values, _) in enumerate(samples)]
+            table = np.broadcast_to(plane + np.clip(height([values for values, _ in samples]), -reach, reach), extent)
+            least = most = outward * table
+            for other in {0, 1, 2} - {axis}:
+                least = np.min([least.take(place, other) for place in places[other]], axis=0)
+                most = np.max([most.take(place, other) for place in places[other]], axis=0)
+            outside |= along(near, axis) >= most
+            inside &= along(far, axis) <= least
+            rows.append([axis, outward, sum(map(len, tables)), extent[(axis + 2) % 3]])
+            tables.append(table.transpose(np.roll(range(3), -axis)).ravel())
+        self.parts, self.cut = -outside.astype(np.int8), ~outside & ~inside
+        described = np.array(rows, np.int64).reshape(-1, 4)
+        self._given = (
+            described,
+            np.concatenate(tables),
+            packed(ends),
+            packed(places),
+            np.empty(3),
+            np.empty(3, np.int64),
+        )
+
+    def trace(self, work: Tracing) -> int:
+        return _tracer(self._given, tuple(work))
+
+
+@inline
+def _patch(ends: Any, places: Any, axis: int, cell: int, position: float, half: int) -> Any:
+    """The two samples around a position, how far it is from one to the other, and one over their distance.
+
+    `half` picks the half of the cell, or is -1 for the one that holds the position.
+    """
+    low, high = ends[axis, 0, cell], ends[axis, 1, cell]
+    inverse = 2 / (high - low) if high > low else 0.0
+    part = (position - low) * inverse
+    half = int(part >= 1) if half < 0 else half
+    return places[axis, half, cell], places[axis, half + 1, cell], part - half, inverse
+
+
+@inline
+def _excess(given: Any, face: int, axis: int, half: int) -> tuple[float, float]:
+    """How far the point is outside a face, and the cosine between the face's normal there and an axis."""
+    faces, heights, ends, places, point, cell = given
+    a, outward, first, width = faces[face, 0], faces[face, 1], faces[face, 2], faces[face, 3]
+    b, c = (a + 1) % 3, (a + 2) % 3
+    b0, b1, u, per_b = _patch(ends, places, b, cell[b], point[b], half if b == axis else -1)
+    c0, c1, v, per_c = _patch(ends, places, c, cell[c], point[c], half if c == axis else -1)
+    h00, h01 = heights[first + b0 * width + c0], heights[first + b0 * width + c1]
+    h10, h11 = heights[first + b1 * width + c0], heights[first + b1 * width + c1]
+    low, high = h00 + v * (h01 - h00), h10 + v * (h11 - h10)
+    slope_b, slope_c = (high - low) * per_b, ((1 - u) * (h01 - h00) + u * (h11 - h10)) * per_c
+    facing = 1.0 if axis == a else abs(slope_b) if axis == b else abs(slope_c)
+    return outward * (point[a] - low - u * (high - low)), facing / math.sqrt(1 + slope_b**2 + slope_c**2)
+
+
+def _trace(given: Any, work: Any) -> int:
+    (faces, _, ends, _, point, cell), (cells, spans, lines, frame, solids, chords, heads, used) = given, work
+    for n in range(len(cells)):
+        cell[0], cell[1], cell[2] = cells[n, 0], cells[n, 1], cells[n, 2]
+        for line in range(spans[n, 0], spans[n, 1]):
+            if used + 2 > len(chords):
+                return -1
+            axis = int(lines[line, AXIS])
+            b, c = (axis + 1) % 3, (axis + 2) % 3
+            point[b], point[c] = own(frame, b, lines[line, ONE]), own(frame, c, lines[line, TWO])
+            low, high = ends[axis, 0, cell[axis]], ends[axis, 1, cell[axis]]
+            middle = (low + high) / 2
+            for half in range(2):
+                start, stop = (middle, high) if half else (low, middle)
+                enters, leaves = (middle, np.inf) if half else (-np.inf, middle)
+                entering, leaving = 1.0, 1.0
+                for face in range(len(faces)):
+                    point[axis] = start
+                    before, _ = _excess(given, face, axis, half)
+                    point[axis] = stop
+                    after, _ = _excess(given, face, axis, half)
+                    if before > 0 and after > 0:
+                        enters = np.inf
+                    elif before > 0 or after > 0:
+                        point[axis] = start + (stop - start) * before / (before - after)
+                        if before > 0 and point[axis] >= enters:
+                            enters, entering = point[axis], _excess(given, face, axis, half)[1]
+                        elif after > 0 and point[axis] <= leaves:
+                            leaves, leaving = point[axis], _excess(given, face, axis, half)[1]
+                if enters < leaves:
+                    used = emit(chords, heads, used, line, frame, axis, solids[0], (enters, leaves, entering, leaving))
+    return used
+
+
+_tracer = TupleKernel(_trace)

@@ -1,0 +1,1 @@
+"""Triangle meshes: their repair into closed shells, and where rays cross them."""

@@ -1,0 +1,191 @@
+"""Makes an STL file's triangles a closed surface that faces out of its solid, or refuses them.
+
+The solid is then where the surface's winding number is positive. Errors do not name the file.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple, NoReturn
+
+import numpy as np
+
+from parfdtd.errors import InputError
+from parfdtd.geometry.triangles.nesting import CLEARANCE, Nesting, nest, windings
+from parfdtd.geometry.triangles.shells import Shell, Unresolved, shells_of
+from parfdtd.geometry.triangles.topology import Edges, Facets, Patches, edges_of, ends_of, indexed, normals, patches_of
+from parfdtd.geometry.triangles.welding import split_t_junctions, weld
+from parfdtd.readers import stl
+
+# The widest seams to close, in quanta: first what single precision leaves, then what six digits of text leave.
+_SEAMS = 2.0**9, 2.0**14
+_WIDEST_SEAM = 1e-3  # of the surface's extent, which matters for a small part far from the origin
+
+
+class Repaired(NamedTuple):
+    """What to make of a file's triangles as they are read."""
+
+    corners: np.ndarray  # (2, axis): of the box around the solid
+    quantum: float  # positions are rounded to whole multiples of this
+    weights: np.ndarray  # how often each triangle of the file counts, and negative where it must be turned over
+    added: np.ndarray  # (corner, axis, triangle): those that replace the ones along seams, in quanta
+    warnings: tuple[str, ...]  # what was done, each to follow the name of the object
+
+    def read(self, path: str) -> Iterator[np.ndarray]:
+        """A part at a time, as (corner, axis, triangle) in quanta."""
+        first = 0
+        for part in stl.read(path, self.quantum):
+            yield _weighted(part, self.weights[first : first + part.shape[2]])
+            first += part.shape[2]
+        yield self.added
+
+
+def _weighted(triangles: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    if (weights == 1).all():
+        return triangles
+    return np.repeat(np.where(weights < 0, triangles[::-1], triangles), abs(weights).astype(int), axis=2)
+
+
+def _measure(path: str) -> tuple[int, float]:
+    """The count of triangles, and the quantum at which the largest coordinate takes 30 bits."""
+    count, largest = 0, 0.0
+    for part in stl.as_saved(path):
+        if not np.isfinite(part).all():
+            raise InputError(stl.MALFORMED)
+        count, largest = count + part.shape[2], max(largest, float(abs(part).max()))
+    if not largest:
+        raise InputError("it holds no triangles; export it again")
+    return count, 2.0 ** (int(np.frexp(largest)[1]) - 30)
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" + "s" * (number != 1)
+
+
+class _Repair:
+    def __init__(self, facets: Facets, quantum: float) -> None:
+        self.facets, self.quantum = facets, quantum
+        self.done: list[str] = []  # repairs that have one reading
+        self.doubts: list[str] = []
+
+    def _at(self, vertex: int) -> str:
+        position = ", ".join(f"{value:.6g}" for value in self.facets.points[vertex] * self.quantum)
+        return f"({position}) in the file's units"
+
+    def _refuse_holes(self, facets: Facets) -> NoReturn:
+        free = edges_of(facets).free
+        if not len(free):
+            raise InputError("its triangles enclose no volume; export it again as a solid")
+        raise InputError(
+            f"its surface is not closed, so it has no inside: {len(free):,} edges border a hole, one of them at"
+            f" {self._at(ends_of(facets, free)[0][0])}; repair the mesh"
+        )
+
+    def _close_seams(self) -> Edges:
+        edges, welds, cuts = edges_of(self.facets), 0, 0
+        extent = np.ptp(self.facets.points.astype(float), axis=0).max()
+        for seam in _SEAMS:
+            if len(edges.free):
+                tolerance = min(seam, _WIDEST_SEAM * extent)
+                self.facets, moved = weld(self.facets, tolerance)
+                self.facets, split = split_t_junctions(self.facets, tolerance)
+                edges, welds, cuts = edges_of(self.facets), welds + moved, cuts + split
+        self.done += [f"{_count(welds, 'gap')} from rounding closed"] * bool(welds)
+        self.done += [f"{_count(cuts, 'T-junction')} joined"] * bool(cuts)
+        return edges
+
+    def _peel(self, edges: Edges) -> tuple[Edges, Patches, list[Facets]]:
+        """Takes away the patches that have a free edge, and so bound nothing. Returns them last."""
+        strays = []
+        while len(edges.free):
+            patch = patches_of(self.facets, edges).patch
+            is_open = np.isin(patch, patch[edges.free // 3])
+            if is_open.all():
+                self._refuse_holes(self.facets)
+            chosen = np.flatnonzero(is_open)[np.argsort(patch[is_open], kind="stable")]
+            strays += [self.facets.only(own) for own in np.split(chosen, np.flatnonzero(np.diff(patch[chosen])) + 1)]
+            self.facets = self.facets.only(~is_open)
+            edges = edges_of(self.facets)
+        return edges, patches_of(self.facets, edges), strays
+
+    def _judge_strays(self, strays: list[Facets], shells: list[Shell], signs: np.ndarray) -> None:
+        """A flat one in the solid has no effect. Any other may be a body with a hole, unless it has two sides."""
+        probes, owners = [], []
+        for number, stray in enumerate(strays):
+            triangles = stray.positions(slice(None))
+            sizes = np.linalg.norm(outward := normals(triangles), axis=1)
+            if sizes.sum() <= CLEARANCE * np.ptp(triangles, axis=(0, 1)).max() or not stray.net.any():
+                continue
+            normal = outward[sizes.argmax()] / sizes.max()
+            if np.ptp(triangles @ normal) > _SEAMS[-1]:
+                self._refuse_holes(stray)
+            probes.append(triangles.mean(axis=1)[:, None] + np.outer([-CLEARANCE, CLEARANCE], normal))
+            owners += [number] * len(triangles)
+        if probes:
+            inside = windings(self.facets, shells, np.concatenate(probes).reshape(-1, 3)) @ signs.astype(int) > 0
+            for probe in np.flatnonzero(~inside.reshape(-1, 2).any(axis=1)):
+                self._refuse_holes(strays[owners[probe]])
+        self.doubts.append(
+            f"has {_count(sum(len(stray.corners) for stray in strays), 'stray facet')} around no volume, one at"
+            f" {self._at(strays[0].corners[0, 0])}, and is read without; give a fin or a foil a thickness"
+        )
+
+    def _describe(self, shells: list[Shell], nesting: Nesting) -> None:
+        counts = {
+            ("shell", "saved in both windings read once"): sum(
+                shell.two_sided and not inserted for shell, inserted in zip(shells, nesting.inserted, strict=True)
+            ),
+            ("repeated facet", "read once"): sum(shell.repeated for shell in shells if not shell.two_sided),
+            ("flipped facet", "turned over"): sum(shell.flipped for shell in shells),
+            # A file that is inside out as a whole only follows the other convention.
+            ("inside-out shell", "turned over"): nesting.inverted.sum()
+            * (nesting.inverted != (nesting.signs > 0)).any(),
+        }
+        self.done += [f"{_count(int(count), noun)} {verb}" for (noun, verb), count in counts.items() if count]
+        for chosen, reading in [
+            (
+                nesting.guessed,
+                "whose windings do not tell a cavity from a body, read as hollow; if it is solid, remove it",
+            ),
+            (nesting.buried, "facing the same way, read as solid; if it is a cavity, reverse its facets"),
+        ]:
+            if chosen.any():
+                vertex = self.facets.corners[shells[chosen.argmax()].facets[0], 0]
+                self.doubts.append(
+                    f"has {_count(int(chosen.sum()), 'shell')} within another, one at {self._at(vertex)}, {reading}"
+                )
+
+    def weights(self) -> np.ndarray:
+        """Of `facets`, as they are afterward."""
+        edges, patches, strays = self._peel(self._close_seams())
+        try:
+            shells = shells_of(self.facets, edges, patches) if patches.total else []
+        except Unresolved as error:
+            raise InputError(
+                "its facets cross or join so that inside cannot be told from outside, near"
+                f" {self._at(self.facets.corners[error.args[0], 0])}; unite its bodies and export it again"
+            ) from None
+        if not shells:
+            self._refuse_holes(strays[0] if strays else self.facets)
+        del edges, patches
+        nesting = nest(self.facets, shells)
+        if strays:
+            self._judge_strays(strays, shells, nesting.signs)
+        self._describe(shells, nesting)
+        weights = np.zeros(len(self.facets.corners), np.int8)
+        for shell, sign in zip(shells, nesting.signs * ~nesting.inserted, strict=True):
+            weights[shell.facets] += sign * shell.weights
+        return weights
+
+
+def repair(path: str) -> Repaired:
+    count, quantum = _measure(path)
+    work = _Repair(indexed(stl.read(path, quantum)), quantum)
+    own = work.weights()
+    facets, weights = work.facets, np.zeros(count, np.int8)
+    saved = facets.origin >= 0
+    weights[facets.origin[saved]] = own[saved]
+    added = _weighted(facets.points[facets.corners[~saved]].transpose(1, 2, 0), own[~saved])
+    used = np.zeros(len(facets.points), bool)
+    used[facets.corners[own != 0]] = True
+    corners = np.array([facets.points[used].min(axis=0), facets.points[used].max(axis=0)]) * quantum
+    done = [f"has a faulty mesh, which is repaired: {', '.join(work.done)}; check its picture"] * bool(work.done)
+    return Repaired(corners, quantum, weights, added, (*done, *work.doubts))

@@ -1,0 +1,1 @@
+"""Poles, the built-in library, and the fitting of poles to data."""

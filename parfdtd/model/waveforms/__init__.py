@@ -1,0 +1,1 @@
+"""Sources' functions of time: formulas, and measured pulses."""

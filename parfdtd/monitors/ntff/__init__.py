@@ -1,0 +1,1 @@
+"""The near-to-far-field (NTFF) transform, in frequency and in time."""

@@ -1,0 +1,1 @@
+"""Reads users' files: tables of materials, pulses, STL surfaces and HDF5 arrays."""

@@ -1,0 +1,1 @@
+"""Measured pulses, from dotTHz files and spectrometers' text exports."""
