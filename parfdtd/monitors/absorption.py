@@ -23,7 +23,7 @@ from parfdtd.monitors.least_squares import REACH
 from parfdtd.monitors.material_fields import Sampled
 from parfdtd.monitors.recorder import POWER_UNITS, Memory, stored_type
 from parfdtd.monitors.regions import Region, RegionSampler
-from parfdtd.monitors.sar import missed_materials, point_sar
+from parfdtd.monitors.sar import Resolution, missed_materials, point_sar
 from parfdtd.monitors.tiles import Axis
 from parfdtd.parallel.partition import Block
 from parfdtd.parallel.world import World
@@ -216,26 +216,43 @@ class AbsorptionRecorder(SpectralRecorder):
         losses = -responses.imag * [[self._heating(n, component.field)] for n in numbers]
         return Sampled(phasors, component.needed, responses, wavenumbers, losses)
 
-    def _write_sar(self, file: ResultFile, start: list[int], positions: list[np.ndarray]) -> None:
+    def _write_sar(self, file: ResultFile, start: list[int], positions: list[np.ndarray]) -> Resolution:
+        resolution = Resolution(self.plan)
         for component in self._components:
             component.aim(self._has_margin)
-        cells = self._world.most(max(self._cells(self._block), math.prod(len(along) + 6 for along in positions)))
+        cells = self._world.most(
+            max(self._cells(self._block), math.prod(len(along) + 2 * REACH for along in positions))
+        )
         for numbers in self.batches(cells):  # the frequencies taken together share the work on the geometry
             fields = {component.field: self._sampled_at(n, numbers) for n, component in enumerate(self._components)}
-            file.write(self._name, "sar", (numbers[0], *start), point_sar(self.plan, positions, fields))
+            file.write(self._name, "sar", (numbers[0], *start), point_sar(self.plan, positions, fields, resolution))
             del fields
+        return resolution
 
-    def _warn_of_missed(self, part: list[slice]) -> None:
+    def _tissues(self, materials: list[int]) -> str:
+        """The names of those that have a SAR."""
         scene = self.plan.scene
         lossy = self.responses(0, False).imag + self.responses(0, True).imag != 0
-        missed = missed_materials(self.plan, self._world, self._region.positions, part)
-        tissues = [
-            n for n in missed if lossy[n] and n not in scene.blends and getattr(scene.materials[n], "density", 0)
-        ]
-        if tissues:
-            self.plan.diagnostics.warnings.append(
-                f"{self._place} has no point in {', '.join(repr(scene.names[n]) for n in tissues)}, so its sar leaves"
-                " that out and may miss the peak; use finer cells there, or a smaller stride"
+        named = [n for n in materials if lossy[n] and n not in scene.blends]
+        return ", ".join(repr(scene.names[n]) for n in named if getattr(scene.materials[n], "density", None))
+
+    def _warn_of_sar(self, part: list[slice], resolution: Resolution) -> None:
+        """Every rank must call."""
+        warnings = self.plan.diagnostics.warnings
+        if missed := self._tissues(missed_materials(self.plan, self._world, self._region.positions, part)):
+            warnings.append(
+                f"{self._place} has no point in {missed}, so its sar leaves that out and may miss the peak;"
+                " use finer cells there, or a smaller stride"
+            )
+        if thin := self._tissues(resolution.too_thin(self._world)):
+            warnings.append(
+                f"{self._place} finds {thin} curved or tilted and under 5 cells thick, so its sar at single points"
+                " there may be off by over 10% of the peak; use cells of a sixth of that thickness"
+            )
+        if self._lost_margin:
+            warnings.append(
+                f"{self._place} resumed from a checkpoint without the cells around its region, so its sar may be"
+                f" far off at surfaces within {REACH} cells of the region's sides; run it afresh if they matter"
             )
 
     def finish(self, last_step: int, file: ResultFile) -> dict[str, Group]:
@@ -243,13 +260,8 @@ class AbsorptionRecorder(SpectralRecorder):
         start, positions = [p.start for p in part], [at[p] for at, p in zip(self._region.positions, part, strict=True)]
         power = self._world.sum(self._write_density(file, start, [len(along) for along in positions]))
         if self._has_sar:
-            self._write_sar(file, start, positions)
-            self._warn_of_missed(part)
-        if self._lost_margin:
-            self.plan.diagnostics.warnings.append(
-                f"{self._place} resumed from a checkpoint without the cells around its region, so its sar is less"
-                f" accurate at surfaces within {REACH} cells of the region's sides; run it afresh if they matter"
-            )
+            resolution = self._write_sar(file, start, positions)
+            self._warn_of_sar(part, resolution)
         if power is None:
             return {}
         arrays = {"frequency": self.frequency_axis(), **self._region.axes()}

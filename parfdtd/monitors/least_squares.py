@@ -11,16 +11,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-REACH = 3  # cells to either side of a point
-_WIDTH = 2.5  # in cells, of the Gaussian that weighs the samples
-# By degree, beside weights that add up to 1. They were chosen on other rods than those of the tests and the validation.
-_PENALTIES = np.array([1e-300, 0.005, 0.3])
+REACH = 4  # cells to either side of a point
+_WIDTH = 3.3  # in cells, of the Gaussian that weighs the samples
+# By degree, beside weights that add up to 1. They were chosen on bodies that no test or validation uses.
+_PENALTIES = np.array([1e-300, 0.001, 3])
 _WHOLE = 0.01  # the part of a window's variance that may be missing, and say nothing of a surface's normal
 
 
 class Fit(NamedTuple):
     weights: np.ndarray  # (point, x, y, z): what each sample in its window adds to the value
     blur: np.ndarray  # (point,): their second moment along the normal, in m². A wave comes out 1 - k² blur / 2 as large
+
+
+def nearness(offsets: np.ndarray) -> np.ndarray:
+    """The weights of (point, sample) offsets along one axis. Each point's add up to 1."""
+    gaussian = np.exp(-((offsets / _WIDTH) ** 2) / 2)
+    return gaussian / gaussian.sum(axis=1, keepdims=True)
 
 
 def _contract(values: np.ndarray, tables: Sequence[np.ndarray]) -> np.ndarray:
@@ -64,8 +70,7 @@ def fit(trust: np.ndarray, offsets: Sequence[np.ndarray], widths: np.ndarray, st
     tables = []
     for along, degree in zip(offsets, degrees, strict=True):
         powers = np.vander(along.ravel(), 2 * degree + 1, increasing=True).reshape(*along.shape, -1)
-        gaussian = np.exp(-((along / _WIDTH) ** 2) / 2)
-        tables.append(powers * (gaussian / gaussian.sum(axis=1, keepdims=True))[..., None])
+        tables.append(powers * nearness(along)[..., None])
     x, y, z = np.moveaxis(terms[:, None] + terms, -1, 0)
     products, penalties = _contract(trust, tables)[:, x, y, z], stiffness[:, None] * _PENALTIES[terms.sum(axis=1)]
     unit = np.eye(len(terms))

@@ -26,8 +26,8 @@ from parfdtd.monitors.shielding import Shielding
 from parfdtd.monitors.tiles import Points, Windows
 
 _ALIKE = 0.1  # the relative difference up to which another material's samples serve too
-_LEAST_TRUST = 0.3  # in the law of an oblique cell
-_SCATTER = 10.0  # at a surface of high contrast at 45 degrees, over the error of samples far from any
+_LEAST_TRUST = 0.15  # in the law of an oblique cell
+_SCATTER = 3.0  # at a surface of high contrast at 45 degrees, over the error of samples far from any
 _DECAY, _SPREAD = 0.4, 2  # of the scatter from one cell to the next, and the cells over which it is followed
 _LEAST_STIFFNESS = 1e-3
 _LAST_RESORT = 1e-9
@@ -118,12 +118,28 @@ class MaterialField:
         self._kinds = windows.unfold(kinds)
         return windows.unfold(factors)
 
+    def _mismatch(self, material: int) -> np.ndarray:
+        """The relative difference from a material, as (kind, material in it)."""
+        others, own = self._typical[self._materials], self._typical[material]
+        return abs(others - own) / np.maximum(np.minimum(abs(others), abs(own)), 1e-30)
+
+    def _share(self, material: int) -> np.ndarray:
+        """The part of each kind of sample's cell that is of this material, or of one like it."""
+        mismatch = self._mismatch(material)
+        alike = np.exp(-(np.minimum(mismatch / _ALIKE, 5) ** 2)) * (mismatch < 5 * _ALIKE)
+        return total(self._fractions * alike * (self._materials != CONDUCTOR))
+
+    def filling(self, material: int, points: Points) -> float:
+        """The greatest part of any of the points' windows that a material fills."""
+        return float(self._windows.mean(self._share(material)[self._kinds])[points].max())
+
+    def scatters(self, points: Points) -> bool:
+        """Whether an oblique surface of high contrast lies near any of the points."""
+        return bool((self._stiffness[points] == 1).any())
+
     def _trust(self, material: int) -> np.ndarray:
         """How well each kind of sample tells the field in a material, from 0 to 1."""
-        others, own = self._typical[self._materials], self._typical[material]
-        mismatch = abs(others - own) / np.maximum(np.minimum(abs(others), abs(own)), 1e-30)
-        alike = np.exp(-(np.minimum(mismatch / _ALIKE, 5) ** 2)) * (mismatch < 5 * _ALIKE)
-        share = total(self._fractions * alike * (self._materials != CONDUCTOR))
+        mismatch, share = self._mismatch(material), self._share(material)
         # A thin model may stand for a layer by other materials. Its cells then serve, since there are no better ones.
         share[len(self._typical) :] += _LAST_RESORT
         coupling = 4 * self._across * (1 - self._across) * total(self._fractions * mismatch)

@@ -11,8 +11,28 @@ from parfdtd.geometry.solids import CONDUCTOR
 from parfdtd.monitors.least_squares import REACH
 from parfdtd.monitors.material_fields import MaterialField, Sampled
 from parfdtd.monitors.shielding import TOUCHING, Shielding, touching
-from parfdtd.monitors.tiles import tiles_of
+from parfdtd.monitors.tiles import Points, tiles_of
 from parfdtd.parallel.world import World
+
+_LEAST_FILLING = 0.62  # of the window in a layer's middle: 0.55 if that is 4 cells thick, and 0.67 if 5
+
+
+class Resolution:
+    """How well the cells resolve each material, over the points seen so far."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._filling = np.zeros(len(plan.thin.scene.materials))
+        self._scatters = np.zeros(len(self._filling))
+
+    def note(self, field: MaterialField, material: int, points: Points) -> None:
+        if self._filling[material] < _LEAST_FILLING:
+            self._filling[material] = max(self._filling[material], field.filling(material, points))
+            self._scatters[material] = self._scatters[material] or field.scatters(points)
+
+    def too_thin(self, world: World) -> list[int]:
+        """Those with an oblique surface, and nowhere the depth to average out its scatter. Every rank must call."""
+        filling, scatters = world.maximum(np.array([self._filling, self._scatters]))
+        return np.flatnonzero((filling < _LEAST_FILLING) & (scatters > 0)).tolist()
 
 
 def _near_metal(plan: Plan, positions: Sequence[np.ndarray]) -> bool:
@@ -26,7 +46,9 @@ def _near_metal(plan: Plan, positions: Sequence[np.ndarray]) -> bool:
     return CONDUCTOR in scene.filling[scene.near(*np.array(reach).T)]
 
 
-def _in_tile(plan: Plan, positions: Sequence[np.ndarray], fields: Mapping[Component, Sampled]) -> np.ndarray | float:
+def _in_tile(
+    plan: Plan, positions: Sequence[np.ndarray], fields: Mapping[Component, Sampled], resolution: Resolution
+) -> np.ndarray | float:
     lossy = np.any([sampled.losses.any(axis=0) for sampled in fields.values()], axis=0)
     present = touching(plan.scene, plan.mesh, positions)
     points = {material: np.nonzero(where) for material, where in present.items() if lossy[material]}
@@ -39,6 +61,7 @@ def _in_tile(plan: Plan, positions: Sequence[np.ndarray], fields: Mapping[Compon
         if heated := [material for material in points if sampled.losses[:, material].any()]:
             own = MaterialField(plan, field, positions, sampled, shielding)
         for material in heated:
+            resolution.note(own, material, points[material])
             squares = abs(own.within(material, points[material])) ** 2
             powers[material] += sampled.losses[:, [material]] * squares
 
@@ -50,11 +73,15 @@ def _in_tile(plan: Plan, positions: Sequence[np.ndarray], fields: Mapping[Compon
     return sar.reshape(count, *map(len, positions))
 
 
-def point_sar(plan: Plan, positions: Sequence[np.ndarray], fields: Mapping[Component, Sampled]) -> np.ndarray:
+def point_sar(
+    plan: Plan, positions: Sequence[np.ndarray], fields: Mapping[Component, Sampled], resolution: Resolution
+) -> np.ndarray:
     """In W/kg, as (frequency, the model's axes). A point on an interface takes the greater of the materials' values."""
     sar = np.zeros((len(next(iter(fields.values())).phasors), *map(len, positions)))
     for tile in tiles_of(plan.mesh, positions):
-        sar[:, *tile] = _in_tile(plan, [along[part] for along, part in zip(positions, tile, strict=True)], fields)
+        sar[:, *tile] = _in_tile(
+            plan, [along[part] for along, part in zip(positions, tile, strict=True)], fields, resolution
+        )
     return sar
 
 
@@ -64,12 +91,11 @@ def missed_materials(plan: Plan, world: World, positions: Sequence[np.ndarray], 
     for line, along, own in zip(plan.mesh.lines, positions, part, strict=True):
         lows.append(along[own])
         highs.append(np.append(along[1:], along[-1] + TOUCHING * line.finest)[own])
-    held: set[int] = set()
-    between: set[int] = set()
+    held, between = found = np.zeros((2, len(plan.scene.materials)), int)
     for tile in tiles_of(plan.mesh, lows):
         ends = [np.array([low[own], high[own]]) for low, high, own in zip(lows, highs, tile, strict=True)]
-        held |= touching(plan.scene, plan.mesh, [low for low, _ in ends]).keys()
+        held[list(touching(plan.scene, plan.mesh, [low for low, _ in ends]))] = 1
         materials, fractions, _ = Raster(plan.scene, ends).mixtures()
-        between.update(np.unique(materials[fractions > 0]).tolist())
-    all_between, all_held = zip(*world.allgather((between, held)), strict=True)
-    return sorted(set().union(*all_between) - set().union(*all_held))
+        between[materials[fractions > 0]] = 1
+    held, between = world.maximum(found)
+    return np.flatnonzero(between > held).tolist()

@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from parfdtd.components import Component
 from parfdtd.discretize.grid.interpolation import lagrange
 from parfdtd.discretize.grid.mesh import Line, Mesh
-from parfdtd.monitors.least_squares import REACH
+from parfdtd.monitors.least_squares import REACH, nearness
 from parfdtd.monitors.regions import weigh
 
 SIDES = {1: 2**12, 2: 2**8, 3: 2**5}  # of a tile in cells, by the model's dimensions
@@ -95,6 +95,13 @@ class Windows:
         """From a value at each sample, the greatest in each position's window."""
         for number, axis in enumerate(self.axes):
             values = reduce(np.maximum, (values.take(axis.starts + n, number) for n in range(axis.offsets.shape[1])))
+        return values
+
+    def mean(self, values: np.ndarray) -> np.ndarray:
+        """From a value at each sample, the mean in each position's window, weighted as a fit weighs it."""
+        for number, axis in enumerate(self.axes[: self._dimensions]):
+            samples = axis.starts[:, None] + np.arange(axis.offsets.shape[1])
+            values = weigh(values, number, samples, nearness(axis.offsets))
         return values
 
     def cubic(self, values: np.ndarray) -> np.ndarray:
