@@ -14,7 +14,7 @@ from parfdtd.monitors.shielding import TOUCHING, Shielding, touching
 from parfdtd.monitors.tiles import Points, tiles_of
 from parfdtd.parallel.world import World
 
-_LEAST_FILLING = 0.62  # of the window in a layer's middle: 0.55 if that is 4 cells thick, and 0.67 if 5
+_LEAST_FILLING = 0.68  # of the window in a layer's middle: up to 0.64 if that is 4 cells thick, and 0.73 if 5
 
 
 class Resolution:

@@ -10,6 +10,7 @@ GROUPS = (
     "core",
     "scattering",
     "dispersive",
+    "dosimetry",
     "thin",
     "austin",
     "terahertz",
