@@ -7,7 +7,7 @@ from running import INF, current, error, grid, order, solve, wave
 from validation.dosimetry import FREQUENCY, TISSUES, errors
 
 import parfdtd
-from parfdtd.monitors import absorption, spectra, tiles
+from parfdtd.monitors import absorption, dft, tiles
 from parfdtd.reference import LayerStack
 
 PULSE = parfdtd.Ricker(frequency=FREQUENCY)
@@ -130,7 +130,7 @@ def test_the_sar_at_a_point_does_not_depend_on_the_region_or_its_tiles(monkeypat
     assert plane.min() == 0 < plane.max()
     np.testing.assert_allclose(plane, whole.sel(x=plane.x, y=plane.y, z=plane.z), rtol=1e-3)
     monkeypatch.setitem(tiles.SIDES, 3, 7)
-    monkeypatch.setattr(spectra, "_VALUES_AT_A_TIME", 1)
+    monkeypatch.setattr(dft, "_VALUES_AT_A_TIME", 1)
     for name, data in solve(scene(WHOLE, PLANE)).items():
         assert name == "attrs" or np.array_equal(data.sar, found[name].sar)
 
