@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from parfdtd.constants import ETA0, FIELDS
+from parfdtd.diagnostics import Caveat
 from parfdtd.discretize.grid.interpolation import lagrange
 from parfdtd.discretize.plan import Plan
 from parfdtd.engine.ports import Tap
@@ -31,6 +32,7 @@ class Recorder:
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
+        self.warnings: list[Caveat] = []  # added as it is made, and in `finish`. Only rank 0's are reported
         self.volumes: dict[tuple[str, str], Volume] = {}
         self.lengths: dict[str, int] = {}  # how much of each monitor's volumes has been written
         self.last_needed = 0  # `decay` may not end the run before this step
