@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from validation.laws.examples import box, current, example, place, plate
-from validation.laws.scene import ABSORBING, AXES, CELL, ETA0, WALLS, Keys, bounds, dimensions, faces
+from validation.laws.scene import ABSORBING, AXES, CELL, ETA0, FREQUENCY, INF, WALLS, Keys, bounds, dimensions, faces
 
 
 class KnownFault(NamedTuple):
@@ -99,6 +99,36 @@ def _no_pieces_along_a_period(scene: Keys) -> Keys:
     return _without(scene, lambda shape: shape in several and (shape.get("normal") or shape["axis"])[-1] in names)
 
 
+def _probes_for_fluxes(scene: Keys) -> Keys:
+    if all(shape["shape"] in ("box", "sheet", "coating") for shape in scene["objects"]):
+        return scene
+    probe = {"type": "probe", "position": (bounds(scene) @ [0.6, 0.4]).tolist()}
+    monitors = [probe | {"name": entry["name"]} if entry["type"] == "flux" else entry for entry in scene["monitors"]]
+    return scene | {"monitors": monitors}
+
+
+def _points_off_ties(scene: Keys) -> Keys:
+    def nudged(part: Keys) -> Keys:
+        return part | {key: np.add(part[key], 0.01 * CELL).tolist() for key in ("position", "points") if key in part}
+
+    if not any(map(_is_thin_layer, scene["objects"])):
+        return scene
+    return scene | {"monitors": [nudged(monitor) for monitor in scene["monitors"]]}
+
+
+def _rims_off_nodes(scene: Keys) -> Keys:
+    def narrower(shape: Keys) -> Keys:
+        return shape | {"diameter": shape["diameter"] - 0.01 * CELL} if shape["shape"] == "lens" else shape
+
+    return scene | {"objects": [narrower(shape) for shape in scene["objects"]]}
+
+
+_SYMMETRIES = ("mirror", "shift", "permutation", "periodic_origin", "half")
+_LOW_GRID = example()["grid"] | {"y": place(0, 8)}  # with its image it is no wider, so it has the same absorbing layer
+_LENS = {"shape": "lens", "center": place(8.7, 6.9), "axis": "x", "form": "biconvex", "surface": "spherical"}
+_LENS |= {"diameter": 3.8 * CELL, "thickness": 2.95 * CELL, "radius": 4.46 * CELL, "index": 1.5, "material": "glass"}
+_ROD = {"shape": "cylinder", "center": place(9.3, 15.6), "radius": 2.3 * CELL, "material": "carbon"}
+_FLUX = {"type": "flux", "name": "flux", "min": place(11, -INF), "max": place(11, INF), "frequencies": [FREQUENCY]}
 _FILM = [{"material": "glass", "thickness": 0.1 * CELL}]
 _PLIES = [{"material": "glass", "thickness": 3 * CELL}, {"material": "carbon", "thickness": 3 * CELL}]
 _LAMINATE = {"shape": "laminate", "min": place(13.2, 7), "max": place(19.2, 12), "normal": "x", "plies": _PLIES}
@@ -109,6 +139,24 @@ KNOWN_FAULTS = [
         ("periodic_origin",),
         _no_pieces_along_a_period,
         example(x="periodic", objects=[_LAMINATE]),
+    ),
+    KnownFault(
+        "a flux plane samples coarsely the loss of a curved object that it cuts",
+        ("periodic_origin",),
+        _probes_for_fluxes,
+        example(y="periodic", objects=[_ROD], monitors=[_FLUX]),
+    ),
+    KnownFault(
+        "a point on the edge of a thin layer, or in it and midway between two samples, is read from either side",
+        _SYMMETRIES,
+        _points_off_ties,
+        example(objects=[plate("sheet", (4.3, 5.2), (11.4, 5.2))]),
+    ),
+    KnownFault(
+        "rounding decides how the rim of a lens is averaged where it lies on a node",
+        _SYMMETRIES,
+        _rims_off_nodes,
+        example(objects=[_LENS]),
     ),
     KnownFault(
         "a plate midway between two grid planes moves to one of them",
@@ -132,7 +180,7 @@ KNOWN_FAULTS = [
         "a thin layer on a plane of symmetry loses its model",
         ("half",),
         _no_layers_on_walls,
-        example(y="pec", objects=[box((3, -0.15), (13, 0.15))]) | {"grid": example()["grid"] | {"y": place(0, 8)}},
+        example(y="pec", objects=[box((3, -0.15), (13, 0.15))]) | {"grid": _LOW_GRID},
     ),
     KnownFault(
         "a thin layer that meets another object is not passive",

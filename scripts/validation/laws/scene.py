@@ -100,5 +100,5 @@ def run(scene: Keys) -> Result:
 def nodes(scene: Keys) -> list[np.ndarray]:
     """Along each axis, within the bounds. The scene's own monitors stay, since they may choose the spacing."""
     region = {"type": "phasor", "name": "nodes", "frequencies": [FREQUENCY / 100], "min": bounds(scene)[:, 0]}
-    data = run(scene | {"time": {"steps": 16}, "monitors": [*scene["monitors"], region]})["nodes"]
+    data = run(scene | {"monitors": [*scene["monitors"], region]})["nodes"]
     return [data[name].values for name in AXES[: dimensions(scene)]]

@@ -17,6 +17,8 @@ from validation.laws.scene import Inapplicable, Keys, model_of
 
 __all__ = ["LAWS", "Trial", "conservation", "features", "measure", "solvers", "symmetry", "try_seed"]
 
+_FAILED = "the run failed"
+
 
 class Trial(NamedTuple):
     law: str
@@ -51,6 +53,8 @@ def measure(law: str, scene: Keys, seed: int) -> Breach:
         raise Inapplicable(f"refused: {error}") from error
     except (Inapplicable, parfdtd.Paused):  # Ctrl-C pauses a run
         raise
+    except parfdtd.RunError as error:
+        return Breach(np.inf, 0, f"{_FAILED}: {error}")
     except Exception as error:
         return Breach(np.inf, 0, repr(error))
 
@@ -103,7 +107,9 @@ def try_seed(law: str, seed: int) -> Trial:
     if first.verdict == "holds":
         return first
     trial = first
-    for fault in (fault for fault in KNOWN_FAULTS if law in fault.laws):
+    assert first.breach
+    broken = {law, "growth"} if first.breach.where.startswith(_FAILED) else {law}
+    for fault in (fault for fault in KNOWN_FAULTS if broken & set(fault.laws)):
         if (scene := fault.avoid(trial.scene)) != trial.scene:
             trial = _retried(trial, scene) or trial
         if trial.verdict == "holds":
