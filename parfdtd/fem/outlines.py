@@ -9,7 +9,7 @@ from shapely.affinity import translate
 
 from parfdtd.errors import InputError
 from parfdtd.geometry.freeform.relief import Relief
-from parfdtd.geometry.freeform.triangle_mesh import Surface
+from parfdtd.geometry.freeform.triangle_mesh import TriangleMesh
 from parfdtd.geometry.freeform.voxels import Labels
 from parfdtd.geometry.solids import CENTER, FREEFORM, LEAST, LINEAR, LOWER, MOST, PART, SQUARE, UPPER, Scene
 
@@ -67,7 +67,7 @@ def _voxels(freeform: Labels, part: int) -> Any:
     return shapely.union_all(shapely.box(*(corners * np.tile(freeform.size[:2], 2)[:, None])))
 
 
-def _section(freeform: Surface) -> Any:
+def _section(freeform: TriangleMesh) -> Any:
     """Just above z = 0."""
     corners, _, scale = freeform.read()
     above = corners[:, :, 2] > 0
@@ -95,7 +95,7 @@ def _freeform(scene: Scene, solid: np.ndarray, box: np.ndarray) -> Any:
     if isinstance(freeform, Relief):
         shape = _relief(freeform, core)
     else:
-        assert isinstance(freeform, Labels | Surface)
+        assert isinstance(freeform, Labels | TriangleMesh)
         shape = _voxels(freeform, int(solid[PART])) if isinstance(freeform, Labels) else _section(freeform)
         drawn = np.where(own == core, own + np.ptp(own, axis=0) * [[-1], [1]], core)
         shape &= shapely.box(*drawn.ravel())

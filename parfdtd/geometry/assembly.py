@@ -13,11 +13,11 @@ from parfdtd.errors import InputError
 from parfdtd.geometry.freeform.base import Freeform, along
 from parfdtd.geometry.freeform.mixtures import Mottle, blend, levels
 from parfdtd.geometry.freeform.noise import Noise
-from parfdtd.geometry.freeform.relief import Face, Relief
-from parfdtd.geometry.freeform.triangle_mesh import Surface
+from parfdtd.geometry.freeform.relief import Relief, ReliefFace
+from parfdtd.geometry.freeform.triangle_mesh import TriangleMesh
 from parfdtd.geometry.freeform.voxels import Labels
+from parfdtd.geometry.layup import Layup
 from parfdtd.geometry.solids import CENTER, FREEFORM, LEAST, MOST, PART, PITCH, box_solid, pieces_of
-from parfdtd.geometry.stacks import Stack
 from parfdtd.model import Box, Laminate, Material, Mixture, Model, Stl, Voxels
 from parfdtd.schema.units import pretty
 
@@ -55,11 +55,11 @@ class Catalogue:
         one, two, share = self.blends[name]
         return blend(self._model.material_fit(one).material, self._model.material_fit(two).material, share)
 
-    def pieces(self, number: int, stack: Stack | None = None) -> Iterator[Piece]:
-        """Of one object. A sheet's or a coating's `stack` may be given."""
+    def pieces(self, number: int, layup: Layup | None = None) -> Iterator[Piece]:
+        """Of one object. A sheet's or a coating's `layup` may be given."""
         shape: Any = self._model.objects[number]
         if not has_freeform(shape):
-            return pieces_of(self._model, shape, stack)
+            return pieces_of(self._model, shape, layup)
         return getattr(self, f"_{shape.shape}")(shape, self._model.place(f"objects[{number}]"))
 
     def outline(self, number: int) -> list[Piece]:
@@ -90,7 +90,7 @@ class Catalogue:
         return Noise(seed, stream, length, periods)
 
     def _stl(self, shape: Stl, place: str) -> Iterator[Piece]:
-        freeform, offset = Surface(shape.file, shape.unit, f"{place}.file = {shape.file!r}"), shape.offset or 0.0
+        freeform, offset = TriangleMesh(shape.file, shape.unit, f"{place}.file = {shape.file!r}"), shape.offset or 0.0
         low, high = freeform.corners[:, 2]
         if self._count == 2 and not low <= 0 < high:
             raise InputError(
@@ -127,7 +127,7 @@ class Catalogue:
             height = partial(
                 _scaled, self._noise(shape, rough.seed, 2 * axis + end, rough.correlation_length, others), rough.rms
             )
-            faces.append(Face(axis, 2 * end - 1, corners[end, axis] - origin[axis], reach, height))
+            faces.append(ReliefFace(axis, 2 * end - 1, corners[end, axis] - origin[axis], reach, height))
             corners[end, axis] += (2 * end - 1) * reach
             scales = [rough.correlation_length if a in others else scale for a, scale in enumerate(scales)]
         freeform = Relief(faces)
@@ -152,7 +152,7 @@ class Catalogue:
             if depth + ply.thickness + reach < thickness * (1 - 1e-9):
                 upper[axis] = shape.min[axis] + (depth + ply.thickness + reach)
             if wavy and reach and depth:
-                freeform = Relief([Face(axis, -1, depth, reach, height)])
+                freeform = Relief([ReliefFace(axis, -1, depth, reach, height)])
                 freeform.scales = [wavy.wavelength / 4 if a in axes else math.inf for a in range(3)]
                 freeform.periods = [wavy.wavelength * (a in axes and wavy.seed is None) for a in range(3)]
                 freeform.place = f"{place}.waviness.wavelength = {pretty(wavy.wavelength, 'm')}"

@@ -10,17 +10,15 @@ freeform's own coordinates are SENSE * u, held between LEAST and MOST. A freefor
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from parfdtd.constants import AXES
-from parfdtd.geometry.stacks import Stack
+from parfdtd.geometry.freeform.base import Freeform
+from parfdtd.geometry.layup import Layup
 from parfdtd.model import Box, Coating, Cylinder, Lens, Material, Model, Sheet
 from parfdtd.model.materials import VACUUM
-
-if TYPE_CHECKING:
-    from parfdtd.geometry.freeform.base import Freeform
 
 LOWER, UPPER, CENTER, SQUARE, LINEAR, CONSTANT = range(0, 18, 3)
 FREEFORM, PART = 16, 17  # the freeform is -1 in a plain solid
@@ -41,7 +39,7 @@ class Scene:
     owners: np.ndarray  # each solid's place among the model's objects
     names: tuple[str, ...]  # of the materials
     materials: tuple[Material | None, ...]
-    freeforms: tuple["Freeform", ...] = ()
+    freeforms: tuple[Freeform, ...] = ()
     blends: Mapping[int, tuple[int, int, float]] = field(default_factory=dict)  # two materials, and the second's share
 
     @property
@@ -117,10 +115,10 @@ def _lens(lens: Lens, index: float) -> Iterator[np.ndarray]:
         yield _round(lens.center, lens.diameter / 2, axis, rim)
 
 
-def pieces_of(model: Model, shape: Any, stack: Stack | None = None) -> Iterator[tuple[np.ndarray, str]]:
-    """A plain object's solids, each with its material. A sheet's or a coating's `stack` may be given."""
+def pieces_of(model: Model, shape: Any, layup: Layup | None = None) -> Iterator[tuple[np.ndarray, str]]:
+    """A plain object's solids, each with its material. A sheet's or a coating's `layup` may be given."""
     if isinstance(shape, Sheet | Coating):
-        yield from ((box_solid(*box.T), material) for box, material in (stack or Stack.of(shape)).boxes())
+        yield from ((box_solid(*box.T), material) for box, material in (layup or Layup.of(shape)).boxes())
     elif isinstance(shape, Box):
         yield box_solid(shape.min, shape.max), shape.material
     elif isinstance(shape, Lens):

@@ -7,12 +7,12 @@ import numpy as np
 
 from parfdtd.constants import C0, ETA0
 from parfdtd.discretize.grid.interpolation import stencil
+from parfdtd.discretize.grid.stacks import Stack
 from parfdtd.discretize.media.coefficients import cells_of
 from parfdtd.discretize.media.thin.coatings import Face
 from parfdtd.discretize.plan import Plan
 from parfdtd.discretize.raster.fill_fractions import Raster
 from parfdtd.engine.layout import is_staggered
-from parfdtd.geometry.stacks import Stack
 from parfdtd.model.grid import SNAP
 from parfdtd.model.thin import Crack
 

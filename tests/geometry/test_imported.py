@@ -14,7 +14,7 @@ import parfdtd
 from parfdtd.discretize.media.coefficients import fill
 from parfdtd.discretize.plan import make_plan
 from parfdtd.discretize.raster.fill_fractions import materials_in
-from parfdtd.geometry.freeform.triangle_mesh import Surface
+from parfdtd.geometry.freeform.triangle_mesh import TriangleMesh
 
 WALLS = {"x": "periodic", "y_min": "pmc", "z_max": "pec", "pml_cells": 4}
 
@@ -113,8 +113,8 @@ def test_a_rank_reads_and_keeps_only_its_part(tmp_path, monkeypatch):
 
 def test_probes_all_over_a_surface_read_its_file_a_few_times(tmp_path, monkeypatch):
     plan = make_plan(model_of(stl(tmp_path / "a.stl", trimesh.creation.icosphere(3, 9))))
-    reads, read = [], Surface.read
-    monkeypatch.setattr(Surface, "read", lambda *given: reads.append(1) or read(*given))
+    reads, read = [], TriangleMesh.read
+    monkeypatch.setattr(TriangleMesh, "read", lambda *given: reads.append(1) or read(*given))
     along = np.linspace(-8.9e-3, 8.9e-3, 40)
     near = [plan.near_jump([np.array([x]), np.zeros(1), np.zeros(1)]).item() for x in along]
     assert near == list(abs(along) > 6.5e-3)

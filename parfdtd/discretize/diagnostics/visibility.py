@@ -14,7 +14,7 @@ import numpy as np
 from parfdtd.diagnostics import Diagnostics, label
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.raster.fill_fractions import Raster
-from parfdtd.geometry.freeform.triangle_mesh import Surface
+from parfdtd.geometry.freeform.triangle_mesh import TriangleMesh
 from parfdtd.geometry.solids import CENTER, CONSTANT, FREEFORM, LINEAR, LOWER, PITCH, SQUARE, UPPER, Scene
 from parfdtd.model import Model, Stl, Voxels
 from parfdtd.schema.units import pretty
@@ -177,7 +177,7 @@ def _out_of_scale(model: Model, mesh: Mesh, scene: Scene, boxes: np.ndarray, mes
     for solid in np.flatnonzero(scene.solids[:, FREEFORM] >= 0):
         freeform = scene.freeforms[int(scene.solids[solid, FREEFORM])]
         if (
-            isinstance(freeform, Surface)
+            isinstance(freeform, TriangleMesh)
             and (extent := np.ptp(freeform.corners[:, :count], axis=0).min()) > _GIANT * grid
         ):
             found[int(scene.owners[solid])] = (
@@ -190,7 +190,7 @@ def _out_of_scale(model: Model, mesh: Mesh, scene: Scene, boxes: np.ndarray, mes
 def _is_whole_surface(scene: Scene, boxes: np.ndarray, solid: int) -> bool:
     """Whether a solid is a 3D STL that lies in the grid with nothing over it, which needs no reading to be seen."""
     freeform = scene.freeforms[int(scene.solids[solid, FREEFORM])]
-    if boxes.shape[2] < 3 or not isinstance(freeform, Surface):
+    if boxes.shape[2] < 3 or not isinstance(freeform, TriangleMesh):
         return False
     whole = np.allclose(np.ptp(boxes[solid], axis=0), np.ptp(freeform.corners, axis=0), rtol=1e-3, atol=0)
     return whole and scene.owners[scene.near(*boxes[solid])].max() == scene.owners[solid]

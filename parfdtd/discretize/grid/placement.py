@@ -9,6 +9,7 @@ from parfdtd.diagnostics import Diagnostics, label
 from parfdtd.discretize.grid.freeform_placement import check_freeforms, seat_freeforms
 from parfdtd.discretize.grid.mesh import Line, Mesh
 from parfdtd.discretize.grid.snapping import Snap, snap_of
+from parfdtd.discretize.grid.stacks import Stack
 from parfdtd.geometry.assembly import Catalogue, has_freeform
 from parfdtd.geometry.solids import (
     BACKGROUND,
@@ -26,7 +27,6 @@ from parfdtd.geometry.solids import (
     Scene,
     pieces_of,
 )
-from parfdtd.geometry.stacks import Stack
 from parfdtd.model import Coating, Model, Sheet
 from parfdtd.model.grid import SNAP
 from parfdtd.model.materials import PEC
@@ -154,7 +154,7 @@ def seat_stacks(model: Model, mesh: Mesh, diagnostics: Diagnostics) -> dict[int,
     for n, stack in stacks.items():
         # Two coatings may be the two faces of one plate.
         same = (boxes == stack.box(*stack.slabs[(stack.conductors or [0])[0]][:2])).all(axis=(1, 2))
-        stacks[n] = stack = stack.seated(mesh, boxes[(owners != n) & ~same])
+        stacks[n] = stack = stack.snapped(mesh, boxes[(owners != n) & ~same])
         if abs(stack.shift) > SNAP * mesh.lines[stack.normal].finest:
             diagnostics.warnings.append(
                 f"{label('objects', n, model.objects[n].name)} moves by {pretty(stack.shift, 'm')} along"

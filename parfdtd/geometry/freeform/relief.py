@@ -14,7 +14,7 @@ from parfdtd.engine.tuple_kernel import TupleKernel, packed
 from parfdtd.geometry.freeform.base import AXIS, ONE, TWO, Freeform, Tracing, along, emit, own
 
 
-class Face(NamedTuple):
+class ReliefFace(NamedTuple):
     axis: int
     outward: int
     plane: float
@@ -25,7 +25,7 @@ class Face(NamedTuple):
 class Relief(Freeform):
     endless = True
 
-    def __init__(self, faces: Sequence[Face]) -> None:
+    def __init__(self, faces: Sequence[ReliefFace]) -> None:
         self.faces = faces
 
     def view(self, ends: Sequence[np.ndarray], ray: int) -> "_View":
@@ -33,7 +33,7 @@ class Relief(Freeform):
 
 
 class _View:
-    def __init__(self, faces: Sequence[Face], ends: Sequence[np.ndarray]) -> None:
+    def __init__(self, faces: Sequence[ReliefFace], ends: Sequence[np.ndarray]) -> None:
         shape = [end.shape[1] for end in ends]
         samples = [np.unique([low, (low + high) / 2, high], return_inverse=True) for low, high in ends]
         places = [which.reshape(3, -1) for _, which in samples]

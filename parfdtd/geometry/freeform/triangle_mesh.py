@@ -18,7 +18,7 @@ _ENDLESS = (0, 0), (-np.inf, np.inf)
 _KNOWN: dict[tuple[str, int, int], Repaired] = {}  # of each version of a file
 
 
-class Surface(Freeform):
+class TriangleMesh(Freeform):
     """It holds only the triangles in some spans of one axis, which are those that views have needed."""
 
     def __init__(self, path: str, unit: float, place: str) -> None:

@@ -9,10 +9,10 @@ import numpy as np
 
 from parfdtd.constants import C0, EPS0
 from parfdtd.discretize.grid.mesh import Mesh
+from parfdtd.discretize.grid.stacks import Stack
 from parfdtd.discretize.media.thin.crack_field import CrackField, crack_field
 from parfdtd.discretize.media.thin.terms import NumberOf, Term
 from parfdtd.engine.layout import is_staggered
-from parfdtd.geometry.stacks import Stack
 from parfdtd.model import Lorentz, Material, Model
 from parfdtd.model.thin import Crack
 

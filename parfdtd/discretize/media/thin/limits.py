@@ -6,10 +6,10 @@ import numpy as np
 
 from parfdtd.constants import C0
 from parfdtd.discretize.grid.mesh import Mesh
+from parfdtd.discretize.grid.stacks import Stack
 from parfdtd.discretize.media.thin.coatings import faces_of
 from parfdtd.discretize.raster.fill_fractions import materials_in
 from parfdtd.geometry.solids import CONDUCTOR, FOIL, LOWER, UPPER, Scene
-from parfdtd.geometry.stacks import Stack
 from parfdtd.model import Material, Model
 from parfdtd.model.materials import VACUUM
 from parfdtd.schema.units import pretty

@@ -10,13 +10,15 @@ from parfdtd.constants import AXES
 from parfdtd.diagnostics import Diagnostics, label
 from parfdtd.discretize.diagnostics.thin_tuning import mistuned_box, mistuned_cracks, mistuned_sheet
 from parfdtd.discretize.grid.mesh import Mesh
-from parfdtd.discretize.grid.snapping import Snap, carried, snap_of
+from parfdtd.discretize.grid.snapping import Snap, snap_of
+from parfdtd.discretize.grid.stacks import Stack
+from parfdtd.discretize.media.thin.carried_points import carried
 from parfdtd.discretize.media.thin.coatings import Face, faces_of
 from parfdtd.discretize.media.thin.limits import THICKEST_PHASE, around, obstacle, phase, warnings_about
 from parfdtd.discretize.media.thin.sheets import THICKEST, on_one_node, sheet_terms
 from parfdtd.discretize.media.thin.terms import Term
+from parfdtd.geometry.layup import Slab
 from parfdtd.geometry.solids import Scene
-from parfdtd.geometry.stacks import Slab, Stack
 from parfdtd.model import Box, Material, Model
 from parfdtd.model.grid import SNAP
 from parfdtd.model.materials import PEC, VACUUM

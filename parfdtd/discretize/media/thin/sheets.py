@@ -8,9 +8,10 @@ import numpy as np
 
 from parfdtd.constants import C0
 from parfdtd.discretize.grid.mesh import Line, Mesh
+from parfdtd.discretize.grid.stacks import Stack
 from parfdtd.discretize.media.thin.terms import NumberOf, Term
 from parfdtd.engine.layout import is_staggered
-from parfdtd.geometry.stacks import Slab, Stack
+from parfdtd.geometry.layup import Slab
 from parfdtd.model import Lorentz, Material, Model
 
 THICKEST = 2  # cells. From one cell up, the shares become those of the resolved layers
