@@ -13,7 +13,7 @@ from parfdtd.diagnostics import Diagnostics, label
 from parfdtd.discretize.diagnostics.material_bands import check_materials
 from parfdtd.discretize.diagnostics.resolution import Resolution, resolutions
 from parfdtd.discretize.diagnostics.visibility import check_empty_objects
-from parfdtd.discretize.grid.clock import Clock, build_clock, choose_step, stability_limit
+from parfdtd.discretize.grid.clock import Clock, build_clock
 from parfdtd.discretize.grid.grading import place_nodes
 from parfdtd.discretize.grid.interpolation import near_interface
 from parfdtd.discretize.grid.mesh import ONE_WAY, Mesh, build_mesh
@@ -21,6 +21,7 @@ from parfdtd.discretize.grid.placement import build_scene, seat_stacks
 from parfdtd.discretize.load_balance import work_of
 from parfdtd.discretize.media.ade import response
 from parfdtd.discretize.media.backward_waves import DampedPoles, damp_poles
+from parfdtd.discretize.media.cfl import choose_step, stability_limit
 from parfdtd.discretize.media.subpixel import Averager
 from parfdtd.discretize.media.thin.selection import Thin, build_thin
 from parfdtd.discretize.sources.beams import AntennaDrive, BeamDrive

@@ -41,6 +41,7 @@ class Grid(Frozen):
     refine: Annotated[tuple[Refinement, ...], Listed] = ()
     cells_per_wavelength: Annotated[Number, Field(ge=4, le=1e5)] | None = None
     grading: Annotated[Number, Field(gt=1, le=2)] = 1.15
+    order: Literal[2, 4, 8] = 2
     precision: Literal["single", "double"] = "single"
     mode: Literal["TM", "TE"] | None = None
 

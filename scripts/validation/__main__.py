@@ -20,6 +20,7 @@ GROUPS = (
     "cluster",
     "storage",
     "slurm",
+    "memory",
 )
 
 

@@ -108,14 +108,17 @@ def _seconds_to_end_after_a_kill(folder: Path, command: list[Any]) -> float:
     """Of a job that runs endless.toml, in this folder alone."""
     for path in folder.glob("endless.h5*"):
         path.unlink()
-    with subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL):
-        _wait_for((folder / "endless.h5.checkpoint").exists)
+    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as job:
+        _wait_for(lambda: (folder / "endless.h5.checkpoint").exists() or job.poll() is not None)
+        if job.poll() is not None:
+            raise RuntimeError("\n".join([job.communicate()[0], *(log.read_text() for log in folder.glob("*.log"))]))
         for process in psutil.process_iter(["cwd", "environ", "name"]):
             is_rank = process.info["cwd"] == str(folder) and process.info["name"] == "parfdtd"
             if is_rank and process.info["environ"].get("SLURM_PROCID") == "1":
                 process.kill()
         killed = time.monotonic()
         _wait_for(lambda: not subprocess.run(["squeue", "-h"], capture_output=True, check=True).stdout)
+        job.communicate()
         return time.monotonic() - killed
 
 

@@ -3,12 +3,12 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from parfdtd.model import Model
 from parfdtd.model.grid import SNAP
+from parfdtd.stencils import difference_weights
 
 # Faces whose last node is set by a one-way wave equation. It lies two cells out, where no monitor reads it.
 ONE_WAY = ("mur", "reynolds")
@@ -22,6 +22,7 @@ class Line:
     faces: tuple[str, str]
     pads: tuple[int, int]  # cells added outside the model's bounds
     layers: tuple[int, int]  # the outermost of those, which absorb
+    reach: int = 1  # of the differences along it: half their order
 
     @property
     def cells(self) -> int:
@@ -80,12 +81,32 @@ class Line:
         below, above = (self.index_below(positions - hair) for hair in (2 * SNAP * self.finest, 0))
         return (self.width(below, True) + self.width(above, True)) / 2
 
+    def metric(self, index: np.ndarray, staggered: bool) -> np.ndarray:
+        """What a difference there is divided by: the same difference of the positions.
+
+        So a graded line is a uniform one in a mapped coordinate, and the curl of H stays the transpose of E's.
+        """
+        if self.reach == 1 or self.uniform:
+            return self.width(index, staggered)
+        below = index if staggered else index - 1
+        spans = [
+            weight * (self.position(below + 1 + m, not staggered) - self.position(below - m, not staggered))
+            for m, weight in enumerate(difference_weights(self.reach))
+        ]
+        return np.sum(spans, axis=0)
+
+    @cached_property
+    def least_metric(self) -> float:
+        if self.reach == 1:
+            return self.finest
+        return min(float(self.metric(np.arange(self.cells + 1), staggered).min()) for staggered in (False, True))
+
     def share(self, index: np.ndarray, staggered: bool) -> np.ndarray:
         """The width that lies within the line: half, for a node on a wall."""
         halved = (not staggered and not self.periodic) & ((index == 0) | (index == self.cells))
         return self.width(index, staggered) / (1 + halved)
 
-    def overlaps(self, span: Any, staggered: bool) -> np.ndarray:
+    def overlaps(self, span: np.ndarray, staggered: bool) -> np.ndarray:
         """How much of each stored value's cell lies between two positions."""
         lengths = np.diff(np.clip(self.cell(np.arange(self.cells + 1), staggered), *span), axis=0)[0]
         lengths[0] += lengths[-1] * self.periodic
@@ -131,6 +152,10 @@ class Mesh:
         return len(self.lines)
 
     @property
+    def reach(self) -> int:
+        return self.lines[0].reach
+
+    @property
     def shape(self) -> tuple[int, int, int]:
         """Of the stored fields."""
         x, y, z = (*(line.size for line in self.lines), 1, 1)[:3]
@@ -150,5 +175,7 @@ def build_mesh(model: Model, inner: list[np.ndarray], margins: np.ndarray | None
         below, above = (first, last) if margins is None else (margins[axis] + (first, last)).tolist()
         before = nodes[0] + (nodes[1] - nodes[0]) * np.arange(-below, 0)
         after = nodes[-1] + (nodes[-1] - nodes[-2]) * np.arange(1, above + 1)
-        lines.append(Line(np.concatenate([before, nodes, after]), faces, (below, above), (first, last)))
+        lines.append(
+            Line(np.concatenate([before, nodes, after]), faces, (below, above), (first, last), model.grid.order // 2)
+        )
     return Mesh(tuple(lines))
