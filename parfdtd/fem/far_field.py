@@ -12,8 +12,9 @@ from parfdtd.fem.pml_strength import MARGIN
 from parfdtd.fem.sources import images
 from parfdtd.fem.space import Space
 from parfdtd.fem.system import Solution
-from parfdtd.model import FarField, PlaneWave
-from parfdtd.model.incidence import grounds, walls
+from parfdtd.model import FarField
+from parfdtd.model.incidence import walls
+from parfdtd.monitors.ntff.cross_sections import Powers, cross_sections
 from parfdtd.storage.data import Array, Group
 
 _TERMS_AT_A_TIME = 2**20
@@ -75,19 +76,7 @@ def far_group(plan: FemPlan, monitor: FarField, rows: np.ndarray) -> Group:
         "E_theta": Array(e_theta, dims, "V/m^0.5"),
         "E_phi": Array(e_phi, dims, "V/m^0.5"),
     }
-    model = plan.model
-    waves = [source for source in model.sources if isinstance(source, PlaneWave)]
-    # A plane of symmetry stands for the rest of the scene. A ground that a wave strikes does not.
-    struck = len(grounds(waves[0], model.boundary, 2)) if waves else 0
-    outward, extinguished = rows[:, -2:].real.T * 2 ** (len(walls(model.boundary, 2)) - struck)
     isotropic = (abs(e_theta) ** 2 + abs(e_phi) ** 2) * np.pi / ETA0
-    if len(waves) == len(model.sources) == 1:
-        intensity = waves[0].strength(2) ** 2 / (2 * ETA0)
-        arrays["rcs"] = Array(isotropic / intensity, dims, "m")
-        arrays["scattering_cross_section"] = Array(outward / intensity, ("frequency",), "m")
-        arrays["extinction_cross_section"] = Array(extinguished / intensity, ("frequency",), "m")
-    elif not waves:
-        arrays["radiated_power"] = Array(outward, ("frequency",), "W/m")
-        with np.errstate(divide="ignore", invalid="ignore"):
-            arrays["directivity"] = Array(isotropic / outward[:, None], dims, "1")
+    outward, extinguished = rows[:, -2:].real.T
+    arrays |= cross_sections(plan.model, Powers(isotropic, outward, extinguished), dims)
     return Group(arrays, {"type": "far_field"})

@@ -1,0 +1,48 @@
+"""RCS, cross sections and directivity, from the far field and the powers that either solver has found."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from parfdtd.constants import ETA0
+from parfdtd.model import Model, PlaneWave
+from parfdtd.model.incidence import grounds, walls
+from parfdtd.storage.data import Array
+
+
+class Powers(NamedTuple):
+    """In watts, or watts per metre in 2D."""
+
+    isotropic: np.ndarray  # what would be radiated if all directions were like this one, as (frequency, *angles)
+    outward: np.ndarray  # through the part of the surface that lies in the grid, as (frequency,)
+    extinguished: np.ndarray  # taken from the plane wave within that part, as (frequency,)
+
+
+def cross_sections(model: Model, powers: Powers, dims: tuple[str, ...]) -> dict[str, Array]:
+    """A lone plane wave gives the RCS and the cross sections, and sources with no plane wave give the directivity.
+
+    `dims` names the axes of `powers.isotropic`. That array may be very large, so it is divided in place.
+    """
+    waves = [source for source in model.sources if isinstance(source, PlaneWave)]
+    # A plane of symmetry stands for the rest of the scene. A ground that a wave strikes does not.
+    struck = len(grounds(waves[0], model.boundary, model.dimensions)) if waves else 0
+    copies = 2 ** (len(walls(model.boundary, model.dimensions)) - struck)
+    outward = powers.outward * copies
+    pattern = powers.isotropic
+    if not waves:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            pattern /= outward.reshape(-1, *[1] * (pattern.ndim - 1))
+        return {
+            "radiated_power": Array(outward, ("frequency",), "W" if model.dimensions == 3 else "W/m"),
+            "directivity": Array(pattern, dims, "1"),
+        }
+    if len(model.sources) > 1:
+        return {}
+    intensity = waves[0].strength(model.dimensions) ** 2 / (2 * ETA0)
+    area = "m^2" if model.dimensions == 3 else "m"
+    pattern /= intensity
+    return {
+        "rcs": Array(pattern, dims, area),
+        "scattering_cross_section": Array(outward / intensity, ("frequency",), area),
+        "extinction_cross_section": Array(powers.extinguished * copies / intensity, ("frequency",), area),
+    }
