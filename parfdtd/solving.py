@@ -10,8 +10,8 @@ from typing import Any
 
 from parfdtd.errors import InputError
 from parfdtd.model import Model
+from parfdtd.model.cases import Cases
 from parfdtd.model.inputs import files_read
-from parfdtd.model.sweeps import Cases
 from parfdtd.parallel.cores import blas_limit, shared_cores
 from parfdtd.parallel.failure import together
 from parfdtd.parallel.slurm import ending_step_if_killed

@@ -13,7 +13,7 @@ from parfdtd.analysis.signals import analytic
 from parfdtd.analysis.traces import amount, axis, checked
 from parfdtd.constants import C0
 from parfdtd.errors import InputError
-from parfdtd.materials.pole_search import Term, search_poles
+from parfdtd.materials.pole_search import PoleTerm, search_poles
 from parfdtd.model.materials import Material
 from parfdtd.model.waveforms.pulse import Pulse
 from parfdtd.readers.pulses.record import ordered
@@ -47,7 +47,7 @@ class SlabFit:
 class _Trial(NamedTuple):
     ratio: float  # the thickness over that given
     constant: float  # the permittivity at infinite frequency
-    terms: list[Term]
+    terms: list[PoleTerm]
     strengths: list[float]
     residual: np.ndarray = np.zeros(0)
 
@@ -66,7 +66,7 @@ class _Trial(NamedTuple):
         values, terms, strengths = iter(x[2:].tolist()), [], []
         for term in self.terms:
             strengths.append(next(values))
-            terms.append(Term(term.kind, tuple(next(values) for _ in term.logs)))
+            terms.append(PoleTerm(term.kind, tuple(next(values) for _ in term.logs)))
         return _Trial(float(x[0]), float(x[1]), terms, strengths)
 
     def permittivity(self, f: np.ndarray) -> np.ndarray:
@@ -189,7 +189,7 @@ class _Slab:
         )
         return whole(fit.x)._replace(residual=-fit.fun)
 
-    def with_term(self, fit: _Trial, term: Term, strength: float) -> _Trial:
+    def with_term(self, fit: _Trial, term: PoleTerm, strength: float) -> _Trial:
         """The constant gives up what the term adds in the middle of the band, so that the pulse keeps its delay."""
         added = float(term.shape(np.array([self.lowest / _DIFFRACTED])).real[0]) * strength
         share = min(1, (fit.constant - 1) / added) if added > 0 else 1
@@ -206,7 +206,7 @@ class _Slab:
         fit = self._improved(fit, 4 * _ROUGH)
         for number, (kind, logs) in enumerate(fit.terms):
             if kind == "lorentz" and logs[1] > math.log(_OVERDAMPED):
-                terms = [*fit.terms[:number], Term("debye", (logs[0] - logs[1],)), *fit.terms[number + 1 :]]
+                terms = [*fit.terms[:number], PoleTerm("debye", (logs[0] - logs[1],)), *fit.terms[number + 1 :]]
                 other = self._improved(fit._replace(terms=terms), 2 * _ROUGH)
                 if np.linalg.norm(other.residual) * _PRICES["debye"] < np.linalg.norm(fit.residual) * _PRICES[kind]:
                     fit = other
@@ -228,14 +228,14 @@ class _Slab:
     def improves(self, fit: _Trial, best: _Trial) -> bool:
         return fit.priced < best.priced
 
-    def _starts(self) -> dict[str, list[Term]]:
+    def _starts(self) -> dict[str, list[PoleTerm]]:
         """Resonances are tried at steps of their own width, across the band and beyond it."""
         low, top = math.log(self.lowest), math.log(self.sample.band[1])
         relaxations = np.linspace(low - 1, top + 1, 8).tolist()
-        starts = {kind: [Term(kind, (log,)) for log in relaxations] for kind in ("debye", "drude")}
+        starts = {kind: [PoleTerm(kind, (log,)) for log in relaxations] for kind in ("debye", "drude")}
         for name, widths, highest in ("narrow", (0.04, 0.15), top + 0.1), ("broad", (0.5, 1.5), top + 1):
             starts[name] = [
-                Term("lorentz", (log, math.log(width)))
+                PoleTerm("lorentz", (log, math.log(width)))
                 for width in widths
                 for log in np.arange(low + 0.5, highest, min(width, 0.25)).tolist()
             ]

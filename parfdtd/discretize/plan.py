@@ -35,8 +35,8 @@ from parfdtd.engine.layout import Index, Layout, best_order
 from parfdtd.errors import InputError
 from parfdtd.geometry.solids import Scene
 from parfdtd.model import Antenna, Beam, Current, Model, PlaneWave, Probe
-from parfdtd.model.consistency import MODES
 from parfdtd.model.grid import SNAP
+from parfdtd.model.sources import MODES
 from parfdtd.parallel.partition import Block, Partition, Work, best_split, divide
 from parfdtd.schema.units import pretty
 

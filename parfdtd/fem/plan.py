@@ -19,9 +19,9 @@ from parfdtd.errors import InputError
 from parfdtd.fem.scene import place_objects
 from parfdtd.geometry.solids import LOWER, UPPER, Scene
 from parfdtd.model import Antenna, Beam, Current, FarField, Model, Phasor, PlaneWave, Sine
-from parfdtd.model.consistency import MODES
 from parfdtd.model.grid import ABSORBING, SNAP
 from parfdtd.model.incidence import guide_axis
+from parfdtd.model.sources import MODES
 from parfdtd.schema.base import show
 from parfdtd.schema.units import pretty, unit_vector
 

@@ -21,7 +21,7 @@ def rounded(value: float) -> float:
     return float(f"{value:.7g}")
 
 
-class Term(NamedTuple):
+class PoleTerm(NamedTuple):
     kind: str
     logs: tuple[float, ...]  # of its frequency; for a Lorentz pole, also of its damping over that
 
@@ -55,34 +55,34 @@ class Trial(Protocol):
         """The data less the fit, weighted, as real numbers."""
 
 
-Fit = TypeVar("Fit", bound=Trial)
+AnyFit = TypeVar("AnyFit", bound=Trial)
 
 
-class Problem(Protocol[Fit]):
+class Problem(Protocol[AnyFit]):
     @property
-    def starts(self) -> Mapping[str, Sequence[Term]]:
+    def starts(self) -> Mapping[str, Sequence[PoleTerm]]:
         """Where a new term may start, in groups. The best of each group is refined."""
 
     @property
     def prices(self) -> Mapping[str, float]:
         """By kind: the factor on the residual that a new term leaves, when it is compared with others."""
 
-    def effects(self, fit: Fit, group: str) -> np.ndarray:
+    def effects(self, fit: AnyFit, group: str) -> np.ndarray:
         """As (row, term): what a unit strength of each start would take from the residual."""
 
-    def freedoms(self, fit: Fit) -> np.ndarray:
+    def freedoms(self, fit: AnyFit) -> np.ndarray:
         """As (row, any): what the parameters that the fit already has can take from it."""
 
-    def with_term(self, fit: Fit, term: Term, strength: float) -> Fit:
+    def with_term(self, fit: AnyFit, term: PoleTerm, strength: float) -> AnyFit:
         """Roughly refined, from an estimate of the new term's strength."""
 
-    def settled(self, grown: Fit, before: Fit) -> Fit | None:
+    def settled(self, grown: AnyFit, before: AnyFit) -> AnyFit | None:
         """The fit to go on from, fully refined, or None to end the search."""
 
-    def finished(self, fit: Fit) -> Fit | None:
+    def finished(self, fit: AnyFit) -> AnyFit | None:
         """The answer, if the fit is good enough."""
 
-    def improves(self, fit: Fit, best: Fit) -> bool:
+    def improves(self, fit: AnyFit, best: AnyFit) -> bool:
         """Whether it is better by enough to be worth its terms."""
 
 
@@ -91,7 +91,7 @@ def outside(basis: np.ndarray, columns: np.ndarray) -> np.ndarray:
     return columns - basis @ (basis.T @ columns)
 
 
-def _grown(problem: Problem[Fit], fit: Fit) -> Fit:
+def _grown(problem: Problem[AnyFit], fit: AnyFit) -> AnyFit:
     """With the one more term that helps most."""
     basis = np.linalg.qr(problem.freedoms(fit))[0]
     options = []
@@ -108,7 +108,7 @@ def _grown(problem: Problem[Fit], fit: Fit) -> Fit:
     return min(options, key=lambda option: option[:2])[2]
 
 
-def search_poles(problem: Problem[Fit], fit: Fit, rounds: int) -> Fit:
+def search_poles(problem: Problem[AnyFit], fit: AnyFit, rounds: int) -> AnyFit:
     """The first fit that is good enough, or else the last that was worth its terms. A round adds one at most."""
     best, idle = fit, 0
     for done in range(rounds + 1):

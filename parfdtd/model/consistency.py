@@ -1,42 +1,26 @@
 """Checks that a model's parts fit one another."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from parfdtd.constants import AXES, FIELDS
 from parfdtd.model.apertures import Aimed, Aperture
+from parfdtd.model.base import AnyShape, ModelBase
 from parfdtd.model.grid import ABSORBING, SNAP, Grid
 from parfdtd.model.imported import Stl, Voxels
 from parfdtd.model.incidence import grounds
 from parfdtd.model.materials import BUILT_IN, PEC
-from parfdtd.model.monitors import Extent, FarField, FarPulse, FieldMonitor, Flux, Phasor, Receiver
+from parfdtd.model.monitors import AnyMonitor, Extent, FarField, FarPulse, FieldMonitor, Flux, Phasor, Receiver
 from parfdtd.model.shapes import Cylinder, Lens, Sphere
-from parfdtd.model.sources import Beam, PlaneWave
+from parfdtd.model.sources import MODES, AnySource, Beam, PlaneWave
 from parfdtd.model.textured import Mixture
 from parfdtd.model.waveforms.formulas import Sine
 from parfdtd.schema.base import Misplaced, refuse, suggest, within
 from parfdtd.schema.units import pretty
 
-if TYPE_CHECKING:
-    from parfdtd.model.model import Model
 
-MODES = {"TM": ("Ez", "Hx", "Hy"), "TE": ("Ex", "Ey", "Hz")}
-
-
-def _modes(polarization: Sequence[float]) -> set[str]:
-    return {mode for mode, parts in (("TE", polarization[:2]), ("TM", polarization[2:])) if any(parts)}
-
-
-def excited_fields(model: "Model") -> tuple[str, ...]:
-    if model.dimensions == 3:
-        return FIELDS
-    excited = {name for source in model.sources for mode in _modes(source.polarization) for name in MODES[mode]}
-    return tuple(name for name in FIELDS if name in excited and (model.dimensions == 2 or name[1] != "x"))
-
-
-def check(model: "Model") -> None:
+def check(model: ModelBase) -> None:
     with within("boundary"):
         _check_boundary(model)
     for name in PEC, "vacuum":
@@ -44,20 +28,25 @@ def check(model: "Model") -> None:
             refuse("materials", name, "that name is built in; choose another")
     if not model.sources:
         refuse("sources", [], "nothing would happen; add a source")
-    for key, check_part in ("objects", _check_object), ("sources", _check_source), ("monitors", _check_monitor):
-        names: set[str] = set()
-        for number, part in enumerate(getattr(model, key)):
-            with within(f"{key}[{number}]"):
-                if key == "monitors" and part.name in names:
-                    refuse("name", part.name, "an earlier monitor has that name; choose another")
-                names.add(part.name)
-                _check_coordinates(model.grid, part)
-                if isinstance(part, Aimed):
-                    _check_aim(model, part)
-                check_part(model, part)
+    for number, shape in enumerate(model.objects):
+        with within(f"objects[{number}]"):
+            _check_placing(model, shape)
+            _check_object(model, shape)
+    for number, source in enumerate(model.sources):
+        with within(f"sources[{number}]"):
+            _check_placing(model, source)
+            _check_source(model, source)
+    names: set[str] = set()
+    for number, monitor in enumerate(model.monitors):
+        with within(f"monitors[{number}]"):
+            if monitor.name in names:
+                refuse("name", monitor.name, "an earlier monitor has that name; choose another")
+            names.add(monitor.name)
+            _check_placing(model, monitor)
+            _check_monitor(model, monitor)
 
 
-def _check_boundary(model: "Model") -> None:
+def _check_boundary(model: ModelBase) -> None:
     for axis, name in enumerate(AXES):
         keys = [key for key in (f"{name}_min", f"{name}_max", name) if getattr(model.boundary, key)]
         if keys and axis >= model.dimensions:
@@ -67,11 +56,13 @@ def _check_boundary(model: "Model") -> None:
             refuse(keys[0], getattr(model.boundary, keys[0]), remedy)
 
 
-def _check_coordinates(grid: Grid, part: Any) -> None:
+def _check_placing(model: ModelBase, part: AnyShape | AnySource | AnyMonitor) -> None:
     for key in "center", "min", "max", "position", "origin", "focus", "offset":
         point = getattr(part, key, None)
         if point is not None:
-            _check_point(grid, key, point, inside=key == "position")
+            _check_point(model.grid, key, point, inside=key == "position")
+    if isinstance(part, Aimed):
+        _check_aim(model, part)
 
 
 def _axes(grid: Grid) -> str:
@@ -85,14 +76,15 @@ def _check_point(grid: Grid, key: str, point: Sequence[float], inside: bool) -> 
         _check_overlap(grid, key, point, axis, value, value)
 
 
-def _check_overlap(grid: Grid, key: str, value: Any, axis: int, low: float, high: float) -> None:
-    (lower, upper), slack = grid.span(axis), SNAP * grid.cell(axis)
+def _check_overlap(grid: Grid, key: str, value: Sequence[float], axis: int, low: float, high: float) -> None:
+    lower, upper = grid.span(axis)
+    slack = SNAP * grid.cell(axis)
     if high < lower - slack or low > upper + slack:
         span = f"{pretty(lower, 'm')} to {pretty(upper, 'm')}"
         refuse(key, value, f"it is outside the grid, where {AXES[axis]} runs from {span}; move it or widen the grid")
 
 
-def named_materials(shape: Any) -> dict[str, str]:
+def named_materials(shape: AnyShape) -> dict[str, str]:
     """An object's materials, by the keys that name them."""
     if isinstance(shape, Voxels):
         return {f"labels.{label}": name for label, name in shape.labels.items()}
@@ -104,7 +96,7 @@ def named_materials(shape: Any) -> dict[str, str]:
     return {f"{key}[{n}].material": part.material for key, parts in lists.items() for n, part in enumerate(parts)}
 
 
-def _check_object(model: "Model", shape: Any) -> None:
+def _check_object(model: ModelBase, shape: AnyShape) -> None:
     known = [*model.materials, *BUILT_IN, PEC]
     for key, name in named_materials(shape).items():
         if name not in known:
@@ -129,7 +121,7 @@ def _check_object(model: "Model", shape: Any) -> None:
         shape.figure(material.design_index if material else 1.0)
 
 
-def _check_aim(model: "Model", part: Aimed) -> None:
+def _check_aim(model: ModelBase, part: Aimed) -> None:
     if len(part.direction) not in (model.dimensions, 3) or any(part.direction[model.dimensions :]):
         refuse("direction", part.direction, f"a wave in this model travels along {_axes(model.grid)} only")
     if model.dimensions == 1 and isinstance(part, Beam):
@@ -142,11 +134,11 @@ def _check_aim(model: "Model", part: Aimed) -> None:
         )
 
 
-def _stored(model: "Model") -> list[str]:
+def _stored(model: ModelBase) -> list[str]:
     return [name for names in MODES.values() if set(names) & set(model.fields) for name in names]
 
 
-def _check_source(model: "Model", source: Any) -> None:
+def _check_source(model: ModelBase, source: AnySource) -> None:
     try:
         source.strength(model.dimensions)
     except ValueError as error:
@@ -157,12 +149,12 @@ def _check_source(model: "Model", source: Any) -> None:
             refuse("amplitude", source.amplitude, "a plane wave needs one that is not zero")
     if model.dimensions == 1 and source.polarization[0]:
         refuse("polarization", source.polarization, "in 1D waves travel along x, so its x component must be zero")
-    if model.grid.mode and _modes(source.polarization) != {model.grid.mode}:
+    if model.grid.mode and source.modes != {model.grid.mode}:
         along = "along z" if model.grid.mode == "TM" else "in the xy plane"
         refuse("polarization", source.polarization, f"a {model.grid.mode} grid has E {along}; turn it, or remove mode")
 
 
-def _check_monitor(model: "Model", monitor: Any) -> None:
+def _check_monitor(model: ModelBase, monitor: AnyMonitor) -> None:
     if isinstance(monitor, FieldMonitor) and not set(monitor.fields or ()) <= set(model.fields):
         refuse(
             "fields", monitor.fields, f"this model's sources excite only {', '.join(model.fields)}; choose from them"
@@ -186,7 +178,7 @@ def _check_monitor(model: "Model", monitor: Any) -> None:
         _check_frequencies(model, monitor.frequencies)
 
 
-def _check_far(model: "Model", monitor: FarField | FarPulse) -> None:
+def _check_far(model: ModelBase, monitor: FarField | FarPulse) -> None:
     if isinstance(monitor, FarPulse) and model.dimensions < 3:
         refuse("type", monitor.type, 'a far pulse needs a 3D model; in 2D use "far_field"')
     if model.dimensions == 1:
@@ -201,7 +193,7 @@ def _check_far(model: "Model", monitor: FarField | FarPulse) -> None:
             refuse("type", monitor.type, f"{remedy}; open one of them")
 
 
-def _check_frequencies(model: "Model", frequencies: tuple[float, ...]) -> None:
+def _check_frequencies(model: ModelBase, frequencies: tuple[float, ...]) -> None:
     first = model.sources[0].waveform
     if any(source.waveform.replace(delay=first.delay) != first for source in model.sources):
         remedy = "results are divided by the sources' waveform, so give all sources the same one (delays may differ)"

@@ -5,14 +5,15 @@ import re
 
 from pydantic import ValidationError
 
-from parfdtd.model.model import Model, Origin
+from parfdtd.model.base import Origin
+from parfdtd.model.model import Model
 from parfdtd.model.syntax import parse
 from parfdtd.readers.files import read_text
 from parfdtd.schema.base import explain
 
 
 def load(path: str | os.PathLike[str], *, solver: str | None = None) -> Model:
-    """Read and check a TOML model file. `solver` replaces the file's own."""
+    """Read and check a TOML model file. `solver`, "fdtd" or "fem", replaces the file's own."""
     text = read_text(path)
     if solver and parse(text, str(path)).get("solver", "fdtd") != solver:
         text = f'solver = "{solver}"\n' + re.sub(r"(?mi)^\s*solver\s*=.*\n?", "", text, count=1)

@@ -12,7 +12,7 @@ from pydantic import AfterValidator, Field, PrivateAttr, model_validator
 from parfdtd.constants import EPS0
 from parfdtd.errors import InputError
 from parfdtd.materials.fitting.forms import check_form, resolve
-from parfdtd.materials.fitting.outcome import Outcome
+from parfdtd.materials.fitting.quality import FitQuality
 from parfdtd.materials.library import LIBRARY
 from parfdtd.materials.poles import ColeCole, Debye, Drude, Lorentz, Pole
 from parfdtd.materials.tissues import TISSUES
@@ -118,15 +118,15 @@ class Material(Frozen):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Fit(Outcome):
+class Fit(FitQuality):
     """A material in real constants and poles, and how well those match what was given."""
 
     material: Material
 
 
 def _fitted(given: dict[str, Any]) -> Fit:
-    keys, outcome = resolve(given)
-    return Fit(**vars(outcome), material=Material(**keys))
+    keys, quality = resolve(given)
+    return Fit(**vars(quality), material=Material(**keys))
 
 
 _fitted_tissue = lru_cache(maxsize=1024)(_fitted)  # the cases of a sweep share their fits

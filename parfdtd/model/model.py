@@ -1,67 +1,24 @@
 """The whole model."""
 
-from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal, Self
+from typing import Self
 
-import numpy as np
-import tomli_w
-from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, model_validator
+from pydantic import model_validator
 
 from parfdtd.errors import InputError
-from parfdtd.materials.tissues import rounded_band
 from parfdtd.model import consistency
-from parfdtd.model.fem import Fem
-from parfdtd.model.grid import Boundary, Grid, Time
-from parfdtd.model.imported import Stl, Voxels
-from parfdtd.model.materials import PEC, Fit, Material, built_in
-from parfdtd.model.monitors import AnyMonitor
-from parfdtd.model.shapes import Box, Cylinder, Lens, Sphere
-from parfdtd.model.sources import AnySource
-from parfdtd.model.sweeps import Cases, Sweep
-from parfdtd.model.textured import Laminate, Mixture
-from parfdtd.model.thin import Coating, Sheet
-from parfdtd.model.waveforms.base import Waveform
-from parfdtd.schema.base import Frozen, FrozenDict, Kept, Misplaced
-from parfdtd.schema.units import listed
-
-AnyShape = Annotated[
-    Box | Sphere | Cylinder | Lens | Sheet | Coating | Stl | Voxels | Laminate | Mixture, Field(discriminator="shape")
-]
+from parfdtd.model.base import ModelBase
+from parfdtd.model.cases import Cases
+from parfdtd.schema.base import Misplaced
+from parfdtd.schema.writing import given_keys, toml_text
 
 
-def _middle_of_band(waveform: Waveform) -> float:
-    """Half its highest frequency, or for a narrow band the peak of its spectrum."""
-    top, peak = waveform.top_frequency, getattr(waveform, "frequency", None)
-    if peak is None:
-        upper_half = np.linspace(top / 2, top, 129)
-        peak = float(upper_half[waveform.richness(upper_half).argmax()])
-    return max(top / 2, peak)
+class Model(ModelBase):
+    """Everything that a run needs: a `grid`, a span of `time`, `sources`, and any `objects` and `monitors`.
 
-
-@dataclass(frozen=True)
-class Origin:
-    """The file that a model came from. It plays no part in comparing models."""
-
-    name: str = field(default="", compare=False)
-    text: str = field(default="", compare=False)
-    content: Any = field(default=None, compare=False)
-
-
-class Model(Frozen):
-    title: str = ""
-    solver: Literal["fdtd", "fem"] = "fdtd"
-    grid: Grid
-    boundary: Boundary = Field(default_factory=Boundary)
-    time: Time = Field(default_factory=lambda: Time(steps=1))  # only the finite-element solver may go without
-    fem: Fem = Field(default_factory=Fem)
-    materials: Annotated[dict[str, Material], AfterValidator(FrozenDict)] = Field(default_factory=FrozenDict)
-    objects: tuple[AnyShape, ...] = ()
-    sources: tuple[AnySource, ...]
-    monitors: tuple[AnyMonitor, ...] = ()
-    sweep: Annotated[tuple[Sweep, ...], BeforeValidator(listed), Field(max_length=8)] = ()
-
-    _origin: Origin = PrivateAttr(default_factory=Origin)
-    _tissues: Kept = PrivateAttr(default_factory=lambda: Kept({}))  # fits, by material and band
+    It takes the keys of a model file, and each part may be an object or a dict of its keys. A bare number is SI, and
+    text may carry a unit, like "2 mm". Later objects cover earlier ones. It is checked when it is made, and cannot be
+    changed: `replace` makes a changed copy.
+    """
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -69,7 +26,7 @@ class Model(Frozen):
             raise Misplaced("time is missing; add it")
         consistency.check(self)
         for name in {name for shape in self.objects for name in consistency.named_materials(shape).values()}:
-            self.material(name)  # a tissue is fitted here, so that every rank gets the same poles
+            self.material(name)  # a tissue is fitted now, so that every rank gets the same poles
         if self.sweep:
             Cases(self)
         return self
@@ -80,64 +37,8 @@ class Model(Frozen):
             raise InputError(f"this model's sweep has {len(self.sweep)} axes; give an index along each")
         return Cases(self)[indices]
 
-    @property
-    def dimensions(self) -> int:
-        return self.grid.dimensions
-
-    @property
-    def fields(self) -> tuple[str, ...]:
-        """The fields that can be recorded."""
-        return consistency.excited_fields(self)
-
-    @property
-    def top_source_frequency(self) -> float:
-        """The highest that any source carries."""
-        return max(source.waveform.top_frequency for source in self.sources)
-
-    @property
-    def top_frequency(self) -> float:
-        """The highest that matters: of those that monitors ask for, and of the sources if any monitor is in time.
-
-        It may choose the mesh and decide a warning. No coefficient may depend on it.
-        """
-        top = self.top_source_frequency
-        return max((max(getattr(monitor, "frequencies", [top])) for monitor in self.monitors), default=top)
-
-    @property
-    def typical_frequency(self) -> float:
-        """Where a coefficient that holds at one frequency is tuned. It depends on the sources alone."""
-        return max(_middle_of_band(source.waveform) for source in self.sources)
-
-    def material(self, name: str) -> Material | None:
-        """As the solver runs it: real constants and poles. None is a perfect conductor."""
-        return None if name == PEC else self.material_fit(name).material
-
-    def material_fit(self, name: str) -> Fit:
-        """How a material became poles, with the notes and warnings on that."""
-        return self.fit_of(self.materials.get(name) or built_in(name))
-
-    def fit_of(self, material: Material) -> Fit:
-        """A tissue with no band of its own is fitted over that of the sources, which no monitor changes.
-
-        Finite elements solve at any frequency whatever the waveform, and poles cost them nothing: they take it whole.
-        """
-        if not material.takes_band:
-            return material.fit
-        band = None
-        if self.solver == "fdtd":
-            lows, highs = zip(*(source.waveform.full_band for source in self.sources), strict=True)
-            band = rounded_band(min(lows), max(highs))
-        if (material, band) not in self._tissues.value:
-            self._tissues.value[material, band] = material.fit_over(band)
-        return self._tissues.value[material, band]
-
-    def place(self, key: str) -> str:
-        """A key as messages name it: with its file, if there is one."""
-        return f"{self._origin.name}: {key}" if self._origin.name else key
-
     def to_toml(self) -> str:
-        """The text that it was read from, or else text that reads back as an equal model."""
-        content = self.model_dump(exclude_none=True)
-        if content == self._origin.content:
+        """The text that it was read from, or else text that reads back as an equal model, with no defaults in it."""
+        if self.model_dump(exclude_none=True) == self._origin.content:
             return self._origin.text
-        return tomli_w.dumps({key: value for key, value in content.items() if key in self.model_fields_set})
+        return toml_text(given_keys(self, always=["time"] if self.solver == "fdtd" else []))

@@ -11,6 +11,7 @@ from parfdtd.schema.base import Frozen
 from parfdtd.schema.units import Corner, FieldVector, Length, Point, Size, quantity
 
 CURRENT_UNITS = {1: "A/m", 2: "A", 3: "A*m"}
+MODES = {"TM": ("Ez", "Hx", "Hy"), "TE": ("Ex", "Ey", "Hz")}
 
 
 class Source(Frozen):
@@ -27,7 +28,14 @@ class Source(Frozen):
             return f"{value:~C}"
         return value if isinstance(value, str) else quantity(value)
 
+    @property
+    def modes(self) -> set[str]:
+        """Which of "TM" and "TE" it excites in 1D and 2D."""
+        components = {"TE": self.polarization[:2], "TM": self.polarization[2:]}
+        return {mode for mode, own in components.items() if any(own)}
+
     def unit(self, dimensions: int) -> str:
+        """That of its amplitude."""
         return "V/m"
 
     def strength(self, dimensions: int) -> float:

@@ -8,7 +8,7 @@ from typing import NoReturn
 import numpy as np
 
 from parfdtd.errors import InputError
-from parfdtd.readers.rows import Block
+from parfdtd.readers.rows import RowBlock
 from parfdtd.schema.base import show
 
 log = logging.getLogger(__name__)
@@ -28,7 +28,7 @@ _HUNDREDS = re.compile(r"[+-]?[1-9]\d\d")
 _SURELY_DECIMAL = re.compile(r"(?<![\d.,])0[.,]\d|\d{4}[.,]\d|\d[.,](?:\d{4}|\d{1,2}(?!\d))")
 
 
-def read_columns(block: Block, places: dict[str, int]) -> np.ndarray:
+def read_columns(block: RowBlock, places: dict[str, int]) -> np.ndarray:
     """As (column, row). Messages call each column by its key."""
     if (values := _read_plain(block, list(places.values()))) is not None:
         return values
@@ -38,7 +38,7 @@ def read_columns(block: Block, places: dict[str, int]) -> np.ndarray:
     return np.array([[float("".join(cell.translate(table).split())) for cell in cells] for cells in columns.values()])
 
 
-def _read_plain(block: Block, places: list[int]) -> np.ndarray | None:
+def _read_plain(block: RowBlock, places: list[int]) -> np.ndarray | None:
     """At NumPy's speed, if there is only one kind of mark and it is surely decimal."""
     text = "\n".join(block.texts)
     if not text.isascii() or any(sign in text for sign in '"([_'):
@@ -54,7 +54,7 @@ def _read_plain(block: Block, places: list[int]) -> np.ndarray | None:
     return None
 
 
-def _refuse(block: Block, row: int, name: str, cell: str, remedy: str) -> NoReturn:
+def _refuse(block: RowBlock, row: int, name: str, cell: str, remedy: str) -> NoReturn:
     raise InputError(f"{block.path}, line {block.numbers[row]}: {name} = {show(cell)}: {remedy}")
 
 
@@ -63,7 +63,7 @@ def _marks_of(cell: str) -> list[str]:
     return [mark for mark, grammar in _GRAMMARS.items() if grammar.fullmatch(cell)]
 
 
-def _decimal_mark(block: Block, columns: dict[str, list[str]]) -> str:
+def _decimal_mark(block: RowBlock, columns: dict[str, list[str]]) -> str:
     proofs: dict[str, str] = {}
     for row, line in enumerate(zip(*columns.values(), strict=True)):
         for name, cell in zip(columns, line, strict=True):
@@ -90,7 +90,7 @@ def _decimal_mark(block: Block, columns: dict[str, list[str]]) -> str:
 
 
 def _doubtful(cells: list[str], mark: str | None, delimiter: str) -> list[int]:
-    """The rows of a column that the file's decimal mark, or the lack of any proof of one, leaves in doubt."""
+    """The rows of a column that the file's decimal mark, or the lack of any proof of one, leaves ambiguous."""
     rows = [row for row, cell in enumerate(cells) if _DOUBTFUL.fullmatch(cell) and cell[-4] != mark]
     if mark is None:
         beside_hundreds = delimiter != "," and any(map(_HUNDREDS.fullmatch, cells))
@@ -102,7 +102,7 @@ def _doubtful(cells: list[str], mark: str | None, delimiter: str) -> list[int]:
     return [] if whole and (any(map(_HUNDREDS.fullmatch, cells)) or all(cells[n][-1] == "0" for n in rows)) else rows
 
 
-def refuse_split_thousands(block: Block) -> None:
+def refuse_split_thousands(block: RowBlock) -> None:
     """Unquoted, 1,500 in a file of commas is two cells, and moves the rest of its row along."""
     if block.delimiter not in ", ":
         return

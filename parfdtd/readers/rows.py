@@ -20,23 +20,23 @@ _WORD = r"(?:[^\s(\[]|(?<=\d)[\xa0\u202f](?=\d{3}\b))+"  # a spreadsheet groups 
 _SPACED = re.compile(rf'"[^"]*"|{_WORD}(?:\s*{_BRACKETS})?|{_BRACKETS}')
 _HASH = r"#(?!N/A|[A-Z]+(?:/0)?[!?])"  # but not a spreadsheet's #DIV/0!, which is a broken cell
 _COMMENT = re.compile(rf'\s*"?(?:{_HASH}|%|//|!)+')
-_REMARK = re.compile(rf" {_HASH}(?![,;\t]|$)")  # but not the end of a title, like "Sample #"
+_TRAILING_COMMENT = re.compile(rf" {_HASH}(?![,;\t]|$)")  # but not the end of a title, like "Sample #"
 _TOTAL = re.compile(r'[\s"]*((?:grand )?totals?|sum|mean|average)[:"]*(?:\s*[,;|\t]|\s+[-+\d])', re.IGNORECASE)
 _FIGURES = re.compile(r"[ \t]*[-+]?\d[-+\d.,;|eE \t]*")  # a line that needs no closer look, below another row
 
 
-class Line(NamedTuple):
+class TextLine(NamedTuple):
     number: int
     cells: list[str]
 
 
 @dataclass
-class Block:
+class RowBlock:
     """Rows are kept as text, since there may be millions."""
 
     path: str
     delimiter: str
-    heading: list[Line]  # all lines since the block before, comments included
+    heading: list[TextLine]  # all lines since the block before, comments included
     numbers: list[int] = field(default_factory=list)  # of the rows' lines
     texts: list[str] = field(default_factory=list)
 
@@ -62,7 +62,7 @@ class Block:
     def column(self, place: int) -> list[str]:
         return [cells[place] if place < len(cells) else "" for cells in self.rows]
 
-    def only(self, rows: Sequence[int]) -> "Block":
+    def only(self, rows: Sequence[int]) -> "RowBlock":
         return replace(self, numbers=[self.numbers[n] for n in rows], texts=[self.texts[n] for n in rows])
 
     def trend(self, place: int) -> list[float]:
@@ -140,7 +140,7 @@ def _delimiter(lines: list[str]) -> str:
     return "\t" if len(by_space) > 1 and by_tab == {min(by_space)} else best
 
 
-def _is_one_column(block: Block) -> bool:
+def _is_one_column(block: RowBlock) -> bool:
     """Of a block split at commas: whether those are decimal commas instead."""
     titled = any(len(line.cells) == 2 for line in block.heading[-1:])
     numerals = all(is_numeral(text.strip()) for text in block.texts[:_SAMPLE])
@@ -149,7 +149,7 @@ def _is_one_column(block: Block) -> bool:
 
 def split_blocks(
     path: str, text: str, most_lines: int, is_titles: Callable[[list[str]], bool], fewest: int = 2
-) -> list[Block]:
+) -> list[RowBlock]:
     """A row has at least `fewest` numbers. A comment starts a new block only if it holds new titles."""
     too_many = text.count("\n", 0, len(text.rstrip())) >= most_lines
     lines = [] if too_many else text.replace("−", "-").replace("\u200b", "").split("\n")
@@ -165,25 +165,25 @@ def split_blocks(
 
 def _gather(
     path: str, lines: list[str], delimiter: str, is_titles: Callable[[list[str]], bool], fewest: int
-) -> list[Block]:
-    blocks: list[Block] = []
-    heading: list[Line] = []
+) -> list[RowBlock]:
+    blocks: list[RowBlock] = []
+    heading: list[TextLine] = []
     is_open = False  # whether the next row goes on with the last block
     for number, text in enumerate(lines, 1):
         if not (is_open and _FIGURES.fullmatch(text)):
             comment = _COMMENT.match(text)
-            text = text[comment.end() :] if comment else _REMARK.split(text)[0]
+            text = text[comment.end() :] if comment else _TRAILING_COMMENT.split(text)[0]
             if not (cells := _split(text, delimiter)):
                 continue
             # A row may have many labels, and a broken one must be reported and not passed over.
             labelled = delimiter != " " and (sum(map(is_number, cells)) > 2 or (fewest == 1 and is_number(cells[0])))
             if comment or not (_is_row(cells, fewest) or labelled or (is_open and is_number(cells[0]))):
-                heading.append(Line(number, cells))
+                heading.append(TextLine(number, cells))
                 harmless = comment and not is_titles(cells)
                 is_open = is_open and bool(harmless or any(cells == line.cells for line in blocks[-1].heading))
                 continue
             if not is_open:
-                blocks.append(Block(path, delimiter, [*heading]))
+                blocks.append(RowBlock(path, delimiter, [*heading]))
                 is_open = True
         heading.clear()
         blocks[-1].numbers.append(number)
@@ -191,7 +191,7 @@ def _gather(
     return [_without_totals(block) for block in blocks]
 
 
-def _without_totals(block: Block) -> Block:
+def _without_totals(block: RowBlock) -> RowBlock:
     """A spreadsheet may end in a row of sums and one of means. Several rows with one such label are data."""
     count, labels = len(block), set()
     while count > 1 and (total := _TOTAL.match(block.texts[count - 1])):
@@ -204,8 +204,8 @@ def _without_totals(block: Block) -> Block:
     return block.only(range(count))
 
 
-def refuse_rivals(blocks: Sequence[Block], chosen: Block) -> None:
-    """Other blocks are remarks, unless they look like a second set of data, or a piece that a broken row cut off."""
+def refuse_rivals(blocks: Sequence[RowBlock], chosen: RowBlock) -> None:
+    """Other blocks are asides, unless they look like a second set of data, or a piece that a broken row cut off."""
     for other in blocks:
         if other is chosen or other.width != chosen.width:
             continue
@@ -214,7 +214,7 @@ def refuse_rivals(blocks: Sequence[Block], chosen: Block) -> None:
             second.refuse_heading()
 
 
-def _goes_on(first: Block, second: Block) -> bool:
+def _goes_on(first: RowBlock, second: RowBlock) -> bool:
     if first.width == 1:
         return len(first) > 1
     longer = max(first, second, key=len)

@@ -10,8 +10,8 @@ import xarray as xr
 
 from parfdtd.errors import InputError
 from parfdtd.model import loads
+from parfdtd.model.cases import Cases
 from parfdtd.model.inputs import files_read_by_text
-from parfdtd.model.sweeps import Cases
 from parfdtd.report.drawing import Plots, plain_text
 from parfdtd.report.layout import Layout, lay_out_anyhow
 from parfdtd.report.patterns import plot_far_field, plot_points, plot_totals

@@ -12,7 +12,9 @@ from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from parfdtd.errors import InputError
 
+TAG_KEYS = ("type", "shape")  # they say which class a table stands for
 _MOST_PROBLEMS = 5
+_MOST_CHOICES = 40
 _SYNONYMS = {"epsilon": "permittivity", "eps": "permittivity", "eps_r": "permittivity", "sigma": "conductivity"}
 _SYNONYMS |= {"mu": "permeability", "mu_r": "permeability", "dx": "spacing", "dt": "step", "circle": "cylinder"}
 _TAG_EXAMPLES = {"objects": "box", "sources": "plane_wave", "monitors": "probe", "waveform": "gaussian"}
@@ -30,6 +32,7 @@ _short.maxstring = _short.maxother = 60
 
 if TYPE_CHECKING:
     from pydantic._internal._model_construction import ModelMetaclass
+    from pydantic_core import ErrorDetails
 else:
     ModelMetaclass = type(BaseModel)
 
@@ -38,7 +41,7 @@ class Misplaced(ValueError):
     """A validator's complaint that names its own key."""
 
 
-def refuse(key: str, value: Any, remedy: str) -> NoReturn:
+def refuse(key: str, value: object, remedy: str) -> NoReturn:
     raise Misplaced(f"{key} = {show(value)}: {remedy}")
 
 
@@ -51,18 +54,24 @@ def within(place: str) -> Iterator[None]:
         raise Misplaced(f"{place}.{error}") from None
 
 
-def show(value: Any) -> str:
+def show(value: object) -> str:
     return _short.repr(list(value) if isinstance(value, tuple) else value)
 
 
-def suggest(word: Any, choices: Iterable[str]) -> str:
+def abridged(words: Sequence[str], most: int) -> str:
+    """With commas between them, and an ellipsis for any beyond the first few."""
+    return ", ".join([*words[:most], "…"] if len(words) > most else words)
+
+
+def suggest(word: object, choices: Iterable[str]) -> str:
     known = list(choices)
-    word = str(word)[:80].lower()
-    word = _SYNONYMS[word] if _SYNONYMS.get(word) in known else word
-    close = difflib.get_close_matches(word, [choice.lower() for choice in known], n=1)
-    if close and len(word) > 1:
+    typed = str(word)[:80].lower()
+    if _SYNONYMS.get(typed) in known:
+        typed = _SYNONYMS[typed]
+    close = difflib.get_close_matches(typed, [choice.lower() for choice in known], n=1)
+    if close and len(typed) > 1:
         return f"did you mean {next(choice for choice in known if choice.lower() == close[0])!r}?"
-    return "use one of " + ", ".join(known[:40]) + ", …" * (len(known) > 40)
+    return f"use one of {abridged(known, _MOST_CHOICES)}"
 
 
 def _place(location: Sequence[str | int]) -> str:
@@ -80,8 +89,10 @@ def _quoted(text: str) -> list[str]:
     return re.findall("'(.*?)'", text)
 
 
-def _problem(error: Any) -> str:
-    place, kind, context = _place(error["loc"]), error["type"], error.get("ctx", {})
+def _problem(error: "ErrorDetails") -> str:
+    place = _place(error["loc"])
+    kind = error["type"]
+    context = error.get("ctx", {})
     cause = context.get("error")
     if isinstance(cause, Misplaced):
         return f"{place}.{cause}".lstrip(".")
@@ -111,10 +122,11 @@ def explain(error: ValidationError, where: str) -> InputError:
     # A list whose items all failed is also reported as too short.
     errors = [e for e in errors if e["type"] != "too_short"] or errors
     problems = list(dict.fromkeys(_problem(e) for e in errors[:_MOST_PROBLEMS]))
-    more = [f"and {len(errors) - _MOST_PROBLEMS:,} more"] * (len(errors) > _MOST_PROBLEMS)
-    if len(problems + more) == 1:
+    if len(errors) > _MOST_PROBLEMS:
+        problems.append(f"and {len(errors) - _MOST_PROBLEMS:,} more")
+    if len(problems) == 1:
         return InputError(f"{where}: {problems[0]}")
-    return InputError("\n  ".join([f"{where}:", *problems, *more]))
+    return InputError("\n  ".join([f"{where}:", *problems]))
 
 
 class _Explained(ModelMetaclass):
@@ -133,7 +145,7 @@ class Frozen(BaseModel, metaclass=_Explained):
 
     @classmethod
     def __pydantic_init_subclass__(cls, **keys: Any) -> None:
-        TAGS.update(own.default for name, own in cls.model_fields.items() if name in ("type", "shape"))
+        TAGS.update(own.default for name, own in cls.model_fields.items() if name in TAG_KEYS)
 
     @model_validator(mode="before")
     @classmethod

@@ -5,10 +5,11 @@ import os
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from parfdtd.schema.base import Frozen, show
+from parfdtd.schema.base import TAG_KEYS, Frozen, show
 from parfdtd.schema.paths import Path, children_of, join
 
 _HASHED_BYTES = 2**27  # of a larger file, only the size and this much of its start
+_MOST_TOLD = 5
 
 
 def _digest(name: str) -> str:
@@ -43,7 +44,7 @@ def _defaults(node: Any, path: Path) -> dict[str, str]:
     """So that a key which a later version adds changes no fingerprint."""
     found = {}
     for key, child in children_of(node).items():
-        if isinstance(node, Frozen) and key not in ("type", "shape"):
+        if isinstance(node, Frozen) and key not in TAG_KEYS:
             found[join((*path, key))] = repr(type(node).model_fields[key].default)
         if isinstance(child, Frozen | dict) or (isinstance(child, tuple) and child and isinstance(child[0], Frozen)):
             found |= _defaults(child, (*path, key))
@@ -53,5 +54,7 @@ def _defaults(node: Any, path: Path) -> dict[str, str]:
 def differences(old: Mapping[str, str], new: Mapping[str, str]) -> str:
     """Between two fingerprints, in words. It is empty if there are none."""
     keys = [key for key in {**old, **new} if old.get(key) != new.get(key)]
-    told = [f"{key} was {old.get(key, 'not set')} and is now {new.get(key, 'not set')}" for key in keys[:5]]
-    return "; ".join(told + [f"and {len(keys) - 5} more"] * (len(keys) > 5))
+    told = [f"{key} was {old.get(key, 'not set')} and is now {new.get(key, 'not set')}" for key in keys[:_MOST_TOLD]]
+    if len(keys) > _MOST_TOLD:
+        told.append(f"and {len(keys) - _MOST_TOLD} more")
+    return "; ".join(told)

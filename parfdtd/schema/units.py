@@ -179,11 +179,15 @@ def unit_vector(vector: tuple[float, ...]) -> np.ndarray:
 
 def pretty(value: float, unit: str) -> str:
     """Four digits and an SI prefix."""
-    power = 0 if value == 0 or math.isinf(value) else min(5, max(-6, math.floor(math.log10(abs(value)) / 3 + 1e-9)))
+    power = 0  # of a thousand
+    if value and not math.isinf(value):
+        power = min(5, max(-6, math.floor(math.log10(abs(value)) / 3 + 1e-9)))
     return f"{value / 1000.0**power:.4g} {'afpnµm kMGTP'[power + 6].strip()}{unit}"
 
 
-Positive, NotNegative, Listed = AfterValidator(_positive), AfterValidator(_not_negative), BeforeValidator(listed)
+Positive = AfterValidator(_positive)
+NotNegative = AfterValidator(_not_negative)
+Listed = BeforeValidator(listed)
 
 Count = Annotated[int, counted()]
 Number = Annotated[float, measured("")]

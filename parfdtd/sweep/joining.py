@@ -14,7 +14,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from parfdtd.model.sweeps import Axis
+from parfdtd.model.cases import SweepAxis
 from parfdtd.storage.boxes import pieces
 from parfdtd.storage.data import Array, Group, Volume
 from parfdtd.storage.hdf5 import open_to_read
@@ -52,7 +52,7 @@ class _Monitor:
             elif name == "time" and (united := _united(distinct)) is not None:
                 self.shared[name] = united
 
-    def volume(self, name: str, axes: Sequence[Axis]) -> Volume:
+    def volume(self, name: str, axes: Sequence[SweepAxis]) -> Volume:
         own = self.volumes[name]
         shape = [len(self.shared[dim]) if dim in self.shared else n for dim, n in zip(own.dims, own.shape, strict=True)]
         dims = [f"{dim}_index" if dim in self.scales and dim not in self.shared else dim for dim in own.dims]
@@ -65,7 +65,7 @@ class _Monitor:
 
         return tuple(map(offset, self.volumes[name].dims))
 
-    def group(self, axes: Sequence[Axis]) -> Group:
+    def group(self, axes: Sequence[SweepAxis]) -> Group:
         arrays, attributes = {}, {}
         for axis in axes:
             kind = h5py.string_dtype() if isinstance(axis.values[0], str) else float
@@ -103,7 +103,7 @@ def _united(times: Sequence[np.ndarray]) -> np.ndarray | None:
 class Joiner:
     """`paths` are the results of the cases that are done."""
 
-    def __init__(self, axes: Sequence[Axis], paths: Mapping[Case, Path]) -> None:
+    def __init__(self, axes: Sequence[SweepAxis], paths: Mapping[Case, Path]) -> None:
         self._axes, self._paths = axes, paths
         self._monitors: dict[str, _Monitor] = defaultdict(_Monitor)
         self.attributes: dict[Case, dict[str, Any]] = {}

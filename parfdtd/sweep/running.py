@@ -14,7 +14,7 @@ import numpy as np
 
 from parfdtd.errors import InputError, Paused, RunError
 from parfdtd.model import Model
-from parfdtd.model.sweeps import Cases
+from parfdtd.model.cases import Cases
 from parfdtd.parallel.failure import describe
 from parfdtd.parallel.world import World
 from parfdtd.run import memory

@@ -166,3 +166,21 @@ def test_a_mutated_model_is_surveyed_or_refused(path):
         except parfdtd.InputError:
             refused += 1
     assert refused > 20
+
+
+def test_written_text_has_no_defaults_and_keeps_short_lists_on_a_line():
+    model = parfdtd.Model(
+        grid={"x": [0, 1], "spacing": 0.01, "precision": "single"},
+        boundary={"all": "pml"},
+        time={"steps": 1},
+        materials={"plain one": {}, "lossy": {"permittivity": "4 - 1j", "frequency": 1e9}},
+        sources=[parfdtd.Current(position=[0.5], polarization=[0, 0, 1], waveform=parfdtd.Ricker(frequency=1e9))],
+        monitors=[parfdtd.Phasor(name='a "b"', points=[[0.2]], frequencies={"start": 1e8, "stop": 1e9, "count": 40})],
+    )
+    text = model.to_toml()
+    assert parfdtd.loads(text) == model
+    assert text.startswith("[grid]\nx = [0.0, 1.0]\nspacing = [0.01]\n\n[time]\nsteps = 1\n")
+    assert '[[sources]]\ntype = "current"\nwaveform = { type = "ricker", frequency = 1000000000.0 }\n' in text
+    assert not [word for word in ("boundary", "amplitude", "stride", "permeability", "sweep") if word in text]
+    assert max(map(len, text.splitlines())) <= 120
+    assert len(text.splitlines()) < 40

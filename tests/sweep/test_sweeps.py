@@ -169,5 +169,5 @@ def test_swept_files_are_found_from_the_model_s_folder(tmp_path):
     for name, index in ("a", 1.5), ("b", 2):
         (tmp_path / f"{name}.csv").write_text(f"frequency (GHz),n,k\n1,{index},0\n9,{index},0\n")
     sweep = '[[sweep]]\nname = "v"\nkey = "materials.m.table"\nvalues = ["a.csv", "b.csv"]\n'
-    text = model(materials={"m": {"table": tmp_path / "a.csv"}}).to_toml().replace("sweep = []", "")
+    text = model(materials={"m": {"table": tmp_path / "a.csv"}}).to_toml()
     assert parfdtd.loads(text + sweep, folder=tmp_path).case(1).material("m").permittivity == pytest.approx(4)

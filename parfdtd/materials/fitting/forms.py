@@ -13,7 +13,7 @@ import numpy as np
 from parfdtd.constants import EPS0
 from parfdtd.materials.fitting.matching import match
 from parfdtd.materials.fitting.measured import measured_spectrum
-from parfdtd.materials.fitting.outcome import POLES, Outcome, count_poles, judge
+from parfdtd.materials.fitting.quality import POLES, FitQuality, count_poles, judge
 from parfdtd.materials.fitting.search import find_poles
 from parfdtd.materials.fitting.spectrum import Spectrum
 from parfdtd.materials.library import LIBRARY
@@ -75,12 +75,12 @@ def check_form(given: Keys) -> str | None:
     return form
 
 
-def resolve(given: Keys) -> tuple[Keys, Outcome]:
+def resolve(given: Keys) -> tuple[Keys, FitQuality]:
     """The keys of the same material in real constants and poles."""
     if name := given.get("library"):
         given = LIBRARY[name] | given
-        keys, outcome = _from_cole_cole(given) if "cole_cole" in given else (_plain(given), Outcome())
-        return keys, replace(outcome, notes=(f"is the library's {name}: {keys['source']}", *outcome.notes))
+        keys, quality = _from_cole_cole(given) if "cole_cole" in given else (_plain(given), FitQuality())
+        return keys, replace(quality, notes=(f"is the library's {name}: {keys['source']}", *quality.notes))
     if "frequency" in given:
         return _at_one_frequency(given)
     return _from_table(given) if "table" in given else _from_cole_cole(given)
@@ -90,7 +90,7 @@ def _plain(given: Keys) -> Keys:
     return {key: value for key, value in given.items() if key in _PLAIN}
 
 
-def _at_one_frequency(given: Keys) -> tuple[Keys, Outcome]:
+def _at_one_frequency(given: Keys) -> tuple[Keys, FitQuality]:
     frequency, conductivity = given["frequency"], given.get("conductivity", 0.0)
     permittivity = given.get("permittivity", 1.0) * (1 - 1j * given.get("loss_tangent", 0))
     electric = match(permittivity, frequency, magnetic=False)
@@ -99,7 +99,7 @@ def _at_one_frequency(given: Keys) -> tuple[Keys, Outcome]:
     at = pretty(frequency, "Hz")
     keys = {"band": (frequency / _NARROW, frequency * _NARROW), "source": f"Values given at {at}"} | keys
     data = Spectrum.exact(np.array([frequency]), permittivity + _conduction(conductivity, np.array([frequency])))
-    return keys, Outcome((f"is matched exactly at {at} by {count_poles(keys)}",), data=data)
+    return keys, FitQuality((f"is matched exactly at {at} by {count_poles(keys)}",), data=data)
 
 
 def _conduction(conductivity: float, frequency: np.ndarray) -> np.ndarray:
@@ -112,7 +112,7 @@ def cole_cole_permittivity(given: Keys, frequency: np.ndarray) -> np.ndarray:
     return given.get("permittivity", 1.0) + _conduction(given.get("conductivity", 0.0), frequency) + terms
 
 
-def _from_cole_cole(given: Keys) -> tuple[Keys, Outcome]:
+def _from_cole_cole(given: Keys) -> tuple[Keys, FitQuality]:
     low, high = given["band"]
     frequency = np.geomspace(low, high, int(np.clip(24 * math.log10(high / low), 50, 300)))
     data = Spectrum.exact(frequency, cole_cole_permittivity(given, frequency))
@@ -124,11 +124,12 @@ def _from_cole_cole(given: Keys) -> tuple[Keys, Outcome]:
     return keys, judge(data, fitted, tolerance, keys, "ε")
 
 
-def _from_table(given: Keys) -> tuple[Keys, Outcome]:
+def _from_table(given: Keys) -> tuple[Keys, FitQuality]:
     table = read_table(given["table"], given.get("columns"), given.get("band"), given.get("where", {}))
-    tolerance, warnings = given.get("tolerance", TOLERANCE), table.remarks.warnings
+    tolerance = given.get("tolerance", TOLERANCE)
+    warnings = table.messages.warnings
     keys = {"source": f"Fitted to {os.path.basename(given['table'])}"} | _plain(given) | {"band": table.band}
-    electric, magnetic = Outcome(), Outcome()
+    electric, magnetic = FitQuality(), FitQuality()
     stated = [key for key in _ELECTRIC if key in given]
     if table.permittivity:
         for key in stated:
@@ -152,8 +153,8 @@ def _from_table(given: Keys) -> tuple[Keys, Outcome]:
         found = {"permeability": found["permittivity"]} | {f"magnetic_{k}": found[k] for k in POLES if k in found}
         keys |= found
         magnetic = judge(data, fitted, tolerance, found, "μ")
-    return keys, Outcome(
-        notes=(*electric.notes, *magnetic.notes, *dict.fromkeys(table.remarks.notes)),
+    return keys, FitQuality(
+        notes=(*electric.notes, *magnetic.notes, *dict.fromkeys(table.messages.notes)),
         warnings=(*dict.fromkeys(warnings), *electric.warnings, *magnetic.warnings),
         error=max(electric.error, magnetic.error),
         loss_error=max(electric.loss_error, magnetic.loss_error),

@@ -12,12 +12,12 @@ _RIPPLE_REACH = 4  # ripple is taken to reach this many times its longest stretc
 
 
 def measured_spectrum(table: Table, measured: Property, tolerance: float) -> Spectrum:
-    """It adds to the table's remarks."""
+    """It adds to the table's messages."""
     readings, values = table.readings, measured.values
-    table.remarks.warnings.extend(check_series(readings, values, tolerance))
+    table.messages.warnings.extend(check_series(readings, values, tolerance))
     distinct, group, counts = np.unique(readings.frequency, return_inverse=True, return_counts=True)
     if counts.max() > 1:
-        table.remarks.notes.append("takes the mean of rows that have the same frequency")
+        table.messages.notes.append("takes the mean of rows that have the same frequency")
     mean = (np.bincount(group, values.real) + 1j * np.bincount(group, values.imag)) / counts
     noise = estimate_noise(distinct, mean)
 
@@ -26,15 +26,15 @@ def measured_spectrum(table: Table, measured: Property, tolerance: float) -> Spe
     ripple = max(tolerance, _MOST_RIPPLE) * abs(values) * ((gain > 0).mean() < _NEARLY_ALL)
     if (bad := unexplained & (gain > ripple)).any():
         signed = measured.loss in ("k", "eps2", "mu2")
-        other = f'; if this column writes loss as negative, call it "-{measured.loss}" in columns' * signed
+        other = f'; if this column writes loss as negative, call it "-{measured.loss}" in columns' if signed else ""
         readings.refuse(bad, measured.loss, f"that is gain, beyond the table's noise; {LEAVE_OUT}{other}")
     if unexplained.any():
         most = float((gain / abs(values).clip(1e-30))[unexplained].max())
-        remark = f"has {measured.loss} below zero, a gain of up to {100 * most:.2g}%, which is taken for ripple"
+        text = f"has {measured.loss} below zero, a gain of up to {100 * most:.2g}%, which is taken for ripple"
         if most > tolerance:
-            table.remarks.warnings.append(f"{remark}; a loss that small is not known. Narrow the band to avoid it")
+            table.messages.warnings.append(f"{text}; a loss that small is not known. Narrow the band to avoid it")
         else:
-            table.remarks.notes.append(remark)
+            table.messages.notes.append(text)
         noise = np.maximum(noise, _ripple(mean.imag))
     noise[1] = np.maximum(noise[1], mean.imag / 2)
     return Spectrum(distinct, mean, noise, table.band)

@@ -12,7 +12,7 @@ import numpy as np
 
 from parfdtd.constants import EPS0
 from parfdtd.materials.fitting.spectrum import Spectrum, parts
-from parfdtd.materials.pole_search import Term, outside, rounded, search_poles
+from parfdtd.materials.pole_search import PoleTerm, outside, rounded, search_poles
 
 MOST_POLES = 24
 _MOST_RESONANT = 16  # when Lorentz and Drude poles are tried too, which triples the work
@@ -22,8 +22,8 @@ _BESIDE_BAND = 0.1  # the least relative width within an octave of the band, whe
 _DEARER = {"debye": 1.0, "drude": 1.2, "lorentz": 1.2}
 
 
-class _Trial(NamedTuple):
-    terms: list[Term]
+class _SpectrumFit(NamedTuple):
+    terms: list[PoleTerm]
     strengths: np.ndarray  # of the constant, of conduction, and then of each term
     residual: np.ndarray
     active: np.ndarray  # the columns in use
@@ -46,7 +46,7 @@ class _Problem:
     def columns(self, values: list[np.ndarray]) -> np.ndarray:
         return (parts(np.array(values).T) * self.weights[..., None]).reshape(-1, len(values))
 
-    def solve(self, terms: list[Term]) -> _Trial:
+    def solve(self, terms: list[PoleTerm]) -> _SpectrumFit:
         from scipy.optimize import nnls
 
         matrix = self.columns([np.ones(len(self.f), complex), -1j / self.f, *(term.shape(self.f) for term in terms)])
@@ -57,9 +57,9 @@ class _Problem:
             found = nnls(matrix, self.target, maxiter=50 * len(norms))[0]
         except (RuntimeError, np.linalg.LinAlgError):  # poles that coincide: the step is then rejected
             found = np.zeros(len(norms))
-        return _Trial(terms, found / norms, self.target - matrix @ found, matrix[:, found > 0])
+        return _SpectrumFit(terms, found / norms, self.target - matrix @ found, matrix[:, found > 0])
 
-    def refine(self, terms: list[Term], steps: int) -> _Trial:
+    def refine(self, terms: list[PoleTerm], steps: int) -> _SpectrumFit:
         """Move the poles to lower the cost, and drop those that end with no strength."""
         best, damping = self.solve(terms), 1e-3
         for _ in range(steps if terms else 0):
@@ -81,25 +81,25 @@ class _Problem:
                 break
         return self.solve([term for term, a in zip(best.terms, best.strengths[2:], strict=True) if a > 0])
 
-    def _moved(self, terms: list[Term], step: np.ndarray) -> list[Term]:
+    def _moved(self, terms: list[PoleTerm], step: np.ndarray) -> list[PoleTerm]:
         changes, (lower, upper) = iter(step.tolist()), self.bounds.tolist()
         return [
             self.visible(kind, [min(max(log + next(changes), lower[n]), upper[n]) for n, log in enumerate(logs)])
             for kind, logs in terms
         ]
 
-    def visible(self, kind: str, logs: Sequence[float]) -> Term:
+    def visible(self, kind: str, logs: Sequence[float]) -> PoleTerm:
         """A resonance is widened to the rows' spacing, or it could match any data by hiding between them."""
         if kind != "lorentz":
-            return Term(kind, tuple(logs))
+            return PoleTerm(kind, tuple(logs))
         centre, rows = math.exp(logs[0]), self.rows
         above = min(max(int(np.searchsorted(rows, centre)), 1), len(rows) - 1)
         least = (rows[above] - rows[above - 1] - max(0, rows[0] - centre, centre - rows[-1])) / centre
         if rows[0] / 2 < centre < rows[0] or rows[-1] < centre < 2 * rows[-1]:
             least = max(least, _BESIDE_BAND)
-        return Term(kind, (logs[0], max(logs[1], math.log(least)) if least > 0 else logs[1]))
+        return PoleTerm(kind, (logs[0], max(logs[1], math.log(least)) if least > 0 else logs[1]))
 
-    def levelled(self, trial: _Trial) -> _Trial:
+    def levelled(self, trial: _SpectrumFit) -> _SpectrumFit:
         """Weight the worst points more (Lawson's method), which often saves a pole."""
         problem = self
         for _ in range(5):
@@ -110,18 +110,18 @@ class _Problem:
         return trial
 
 
-def _candidates(f: np.ndarray, resonant: bool) -> dict[str, list[Term]]:
+def _candidates(f: np.ndarray, resonant: bool) -> dict[str, list[PoleTerm]]:
     """Where a new pole may start, by kind."""
     logs = np.linspace(math.log(f[0] / 30), math.log(f[-1] * 30), 80).tolist()
     if not resonant:
-        return {"debye": [Term("debye", (log,)) for log in logs]}
+        return {"debye": [PoleTerm("debye", (log,)) for log in logs]}
     centres = [*np.log(f[:: max(1, len(f) // 100)]).tolist(), *np.log(f[-1] * np.array([1.2, 1.6, 3, 10])).tolist()]
-    lorentz = [Term("lorentz", (log, math.log(width))) for log in centres for width in (0.01, 0.05, 0.25, 1)]
-    lorentz += [Term("lorentz", (log, math.log(1e-6))) for log in (math.log(f[0] / 3), *centres[-4:])]
-    return {kind: [Term(kind, (log,)) for log in logs] for kind in ("debye", "drude")} | {"lorentz": lorentz}
+    lorentz = [PoleTerm("lorentz", (log, math.log(width))) for log in centres for width in (0.01, 0.05, 0.25, 1)]
+    lorentz += [PoleTerm("lorentz", (log, math.log(1e-6))) for log in (math.log(f[0] / 3), *centres[-4:])]
+    return {kind: [PoleTerm(kind, (log,)) for log in logs] for kind in ("debye", "drude")} | {"lorentz": lorentz}
 
 
-def _keys(trial: _Trial, f: np.ndarray) -> tuple[dict[str, Any], np.ndarray]:
+def _keys(trial: _SpectrumFit, f: np.ndarray) -> tuple[dict[str, Any], np.ndarray]:
     limit, conductivity = rounded(1 + trial.strengths[0]), rounded(2 * math.pi * EPS0 * trial.strengths[1])
     keys: dict[str, Any] = {"permittivity": limit, "conductivity": conductivity}
     fitted = limit + conductivity / (2j * math.pi * EPS0 * f)
@@ -132,7 +132,7 @@ def _keys(trial: _Trial, f: np.ndarray) -> tuple[dict[str, Any], np.ndarray]:
     return keys, fitted
 
 
-class _Search:
+class _SpectrumSearch:
     """The fit of a spectrum, as the `Problem` that `search_poles` takes."""
 
     prices = _DEARER
@@ -145,27 +145,27 @@ class _Search:
             kind: problem.columns([term.shape(problem.f) for term in terms]) for kind, terms in self.starts.items()
         }
 
-    def effects(self, fit: _Trial, group: str) -> np.ndarray:
+    def effects(self, fit: _SpectrumFit, group: str) -> np.ndarray:
         return self._effects[group]
 
-    def freedoms(self, fit: _Trial) -> np.ndarray:
+    def freedoms(self, fit: _SpectrumFit) -> np.ndarray:
         return fit.active
 
-    def with_term(self, fit: _Trial, term: Term, strength: float) -> _Trial:
+    def with_term(self, fit: _SpectrumFit, term: PoleTerm, strength: float) -> _SpectrumFit:
         return self._problem.refine([*fit.terms, term], 8)
 
-    def settled(self, grown: _Trial, before: _Trial) -> _Trial:
+    def settled(self, grown: _SpectrumFit, before: _SpectrumFit) -> _SpectrumFit:
         return self._problem.refine(grown.terms, 25)
 
-    def finished(self, fit: _Trial) -> _Trial | None:
+    def finished(self, fit: _SpectrumFit) -> _SpectrumFit | None:
         if 1 < self._misfit(fit) < 2.5:
             fit = self._problem.levelled(fit)
         return fit if self._misfit(fit) <= 1 else None
 
-    def improves(self, fit: _Trial, best: _Trial) -> bool:
+    def improves(self, fit: _SpectrumFit, best: _SpectrumFit) -> bool:
         return fit.cost < _WORTHWHILE * best.cost
 
-    def _misfit(self, fit: _Trial) -> float:
+    def _misfit(self, fit: _SpectrumFit) -> float:
         return self._data.misfit(_keys(fit, self._data.frequency)[1], self._tolerance)
 
 
@@ -184,4 +184,4 @@ def find_poles(
     weights = 1 / data.allowance(tolerance, 1.4)[:, chosen]
     problem = _Problem(f[chosen], data.permittivity[chosen], weights, f, conducting)
     rounds = min((len(f) + 1) // 2, _MOST_RESONANT if resonant else MOST_POLES)
-    return _keys(search_poles(_Search(problem, data, tolerance, resonant), problem.solve([]), rounds), f)
+    return _keys(search_poles(_SpectrumSearch(problem, data, tolerance, resonant), problem.solve([]), rounds), f)

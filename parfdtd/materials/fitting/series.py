@@ -15,7 +15,7 @@ from parfdtd.schema.units import pretty
 
 _MOST_COMPARED = 8  # series, each with each
 _ENOUGH = 6  # shared rows, to tell a steady difference from noise
-_SHORTEST_SWEEP = 3  # rows, on average; shorter runs are rows in no order
+_SHORTEST_SCAN = 3  # rows, on average; shorter spans are rows in no order
 _GROSS = 0.1  # of |ε|: repeated measurements do not differ by this much as a rule
 _NOISE = 2  # standard deviations that an RMS difference may reach
 _DRIFT = 2  # kelvin, within one measurement
@@ -89,13 +89,13 @@ def _groupings(readings: Readings) -> Iterator[tuple[str, np.ndarray]]:
     occurrence = np.empty(len(order), int)
     occurrence[order] = np.arange(len(order)) - np.searchsorted(frequency[order], frequency[order])
     yield "", occurrence
-    sweep = _sweeps(frequency)
-    if _SHORTEST_SWEEP * (sweep[-1] + 1) <= len(sweep):
-        yield "", sweep
+    scan = _scans(frequency)
+    if _SHORTEST_SCAN * (scan[-1] + 1) <= len(scan):
+        yield "", scan
 
 
-def _sweeps(frequency: np.ndarray) -> np.ndarray:
-    """Numbers the runs of rows that rise or fall, which may be at different frequencies."""
+def _scans(frequency: np.ndarray) -> np.ndarray:
+    """Numbers the spans of rows that rise or fall, which may be at different frequencies."""
     numbers, way = [0], 0
     for step in np.sign(np.diff(frequency)).tolist():
         turns = step * way < 0
@@ -112,7 +112,7 @@ def _difference(
     low, high = max(frequency[one[0]], frequency[other[0]]), min(frequency[one[-1]], frequency[other[-1]])
     inside = [rows[(frequency[rows] >= low) & (frequency[rows] <= high)] for rows in (one, other)]
     rows, known = (inside[0], other) if len(inside[0]) <= len(inside[1]) else (inside[1], one)
-    if len(known) < _SHORTEST_SWEEP:
+    if len(known) < _SHORTEST_SCAN:
         rows = rows[np.isin(frequency[rows], frequency[known])]
     if not len(rows):
         return None

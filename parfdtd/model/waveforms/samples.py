@@ -9,7 +9,7 @@ from parfdtd.model.waveforms.base import Waveform
 from parfdtd.model.waveforms.pulse import Pulse
 from parfdtd.readers.files import File
 from parfdtd.readers.pulses.reading import FILE_KEYS, read_record
-from parfdtd.readers.pulses.record import ordered
+from parfdtd.readers.pulses.record import typed_record
 from parfdtd.schema.base import Kept, refuse
 from parfdtd.schema.units import Duration, Instant, Number
 
@@ -35,24 +35,20 @@ class Samples(Waveform):
     _kept: Kept = PrivateAttr(default_factory=Kept)
 
     @model_validator(mode="after")
-    def _read(self) -> Self:
+    def _check(self) -> Self:
         if self._kept.value is not None:
             return self
         self._exactly_one("file", "values")
         self._at_most_one("file", "time")
         self._at_most_one("time", "time_step")
         keys = {key: getattr(self, key) for key in FILE_KEYS}
-        if self.file is not None:
-            record = read_record(self.file, keys, reference=True)
+        for key, value in keys.items():
+            if self.file is None and value is not None and key != "time_step":
+                refuse(key, value, "it needs a file; remove it, and give time in seconds")
+        if self.file is None:
+            record = typed_record(self.time, self.values or (), self.time_step)
         else:
-            for key, value in keys.items():
-                if value is not None and key != "time_step":
-                    refuse(key, value, "it needs a file; remove it, and give time in seconds")
-            values = np.array(self.values)
-            time = self.time_step * np.arange(len(values)) if self.time_step else np.array(self.time or ())
-            if len(time) != len(values):
-                refuse("time", self.time, f"give one for each of the {len(values)} values, or a time_step")
-            record = ordered(time, values, "time and values")
+            record = read_record(self.file, keys, reference=True)
         self._kept.value = Pulse(record, self.baseline)
         return self
 

@@ -10,8 +10,8 @@ import numpy as np
 from parfdtd.errors import InputError
 from parfdtd.readers.files import read_text
 from parfdtd.readers.numerals import read_columns, refuse_split_thousands
-from parfdtd.readers.pulses.record import FEWEST_SAMPLES, MOST_SAMPLES, Clock, Record, choose, ordered
-from parfdtd.readers.rows import Block, Line, is_number, is_numeral, refuse_rivals, split_blocks
+from parfdtd.readers.pulses.record import FEWEST_SAMPLES, MOST_SAMPLES, Record, TimeKeys, choose, ordered
+from parfdtd.readers.rows import RowBlock, TextLine, is_number, is_numeral, refuse_rivals, split_blocks
 from parfdtd.readers.tables.titles import ABSCISSAS, parse_title
 from parfdtd.schema.base import show
 
@@ -30,7 +30,7 @@ _MAY_COUNT = re.compile(
 )
 _BROKEN = re.compile(r"\(\d[\d.,]*\)|\d[\d.,]*-|#?n/a|#[A-Z]+(?:/0)?[!?]", re.IGNORECASE)  # a cell, and no title
 _STAGE = re.compile(r"[\s_/(\[][mμµu]m[)\]]?$", re.IGNORECASE)
-_UNIT_REMARK = re.compile(r"(?:(?:time|delay)[ _]?units?|(?:x|horizontal)[ _-]?(?:axis|units?))\W+(.+)", re.IGNORECASE)
+_UNIT_COMMENT = re.compile(r"(?:(?:time|delay)[ _]?units?|(?:x|horizontal)[ _-]?(?:axis|units?))\W+(.+)", re.IGNORECASE)
 
 
 def unit_in(title: str) -> float | None:
@@ -45,9 +45,9 @@ def unit_in(title: str) -> float | None:
 
 
 def read_export(
-    path: str, column: str | int | None, time_column: str | int | None, clock: Clock, reference: bool
+    path: str, column: str | int | None, time_column: str | int | None, time_keys: TimeKeys, reference: bool
 ) -> Record:
-    blocks = split_blocks(path, read_text(path, _MOST_BYTES), _MOST_LINES, _names_time, 1 if clock.step else 2)
+    blocks = split_blocks(path, read_text(path, _MOST_BYTES), _MOST_LINES, _names_time, 1 if time_keys.step else 2)
     block = _data_block(path, blocks, [name for name in (column, time_column) if isinstance(name, str)])
     refuse_split_thousands(block)
     titles = _titles(_above_data(path, block.heading), block.width)
@@ -56,21 +56,21 @@ def read_export(
     if time_column is not None:
         times = [choose(path, "time_column", time_column, titles)]
     else:
-        times = _time_columns(block, titles, counters, clock)
+        times = _time_columns(block, titles, counters, time_keys)
     others = {n: titles[n] for n in numeric if n not in times and n not in counters}
     if not others:
         raise InputError(f"{path}: none of {show(list(titles.values()))} is a signal; set time_column and column")
     signal = choose(path, "column", column, others, reference)
-    notes = [f"takes the column {show(titles[signal])}"] * (column is None and len(others) > 1)
-    if clock.step:
+    notes = [f"takes the column {show(titles[signal])}"] if column is None and len(others) > 1 else []
+    if time_keys.step:
         _check_unbroken(block, counters)
         (values,) = read_columns(block, {"signal": signal - 1})
         if block.width == 1 and values[0] == len(values) - 1 > abs(values[1:]).max(initial=0):  # it counts the rest
             block, values = block.only(range(1, len(block))), values[1:]
-        time = clock.step * np.arange(len(values))
+        time = time_keys.step * np.arange(len(values))
     else:
         place = max((n for n in times if n < signal), default=times[0])
-        factor = _time_unit(path, titles[place], [line for other in blocks for line in other.heading], clock.unit)
+        factor = _time_unit(path, titles[place], [line for other in blocks for line in other.heading], time_keys.unit)
         time, values = read_columns(block, {"time": place - 1, "signal": signal - 1})
         time = time * factor
         if time_column is None and len(titles) > 2 and (len(times) > 1 or not _TIME.match(titles[place])):
@@ -80,7 +80,7 @@ def read_export(
     return ordered(time, values, path, block.numbers)._replace(name=titles[signal], notes=tuple(notes))
 
 
-def _check_unbroken(block: Block, counters: list[int]) -> None:
+def _check_unbroken(block: RowBlock, counters: list[int]) -> None:
     """Without times, a sample that is missing moves all those after it."""
     if block.heading and all(map(_BROKEN.fullmatch, (last := block.heading[-1]).cells)):
         raise InputError(f"{block.path}, line {last.number}: {show(last.cells[0])}: give a number")
@@ -99,7 +99,7 @@ def _names_time(cells: list[str]) -> bool:
     return any(_TIME.match(cell) and unit_in(cell) for cell in cells) and not any(map(is_number, cells))
 
 
-def _data_block(path: str, blocks: list[Block], wanted: list[str]) -> Block:
+def _data_block(path: str, blocks: list[RowBlock], wanted: list[str]) -> RowBlock:
     """A report may have small tables of settings around its pulse, and a spectrum too."""
     if not blocks:
         raise InputError(
@@ -107,10 +107,10 @@ def _data_block(path: str, blocks: list[Block], wanted: list[str]) -> Block:
             ' give the time between samples, like time_step = "50 fs"'
         )
 
-    def titles(block: Block) -> list[str]:
+    def titles(block: RowBlock) -> list[str]:
         return list(_titles(block.heading, block.width).values())
 
-    def merit(block: Block) -> tuple[int, int]:
+    def merit(block: RowBlock) -> tuple[int, int]:
         named = sum(title.casefold().startswith(name.casefold()) for title in titles(block) for name in wanted)
         return named * (len(block) >= FEWEST_SAMPLES), len(block)
 
@@ -120,7 +120,7 @@ def _data_block(path: str, blocks: list[Block], wanted: list[str]) -> Block:
     return chosen
 
 
-def _is_counter(block: Block, column: int, titles: dict[int, str]) -> bool:
+def _is_counter(block: RowBlock, column: int, titles: dict[int, str]) -> bool:
     title = titles[column]
     if _COUNTER.fullmatch(title):
         return True
@@ -130,18 +130,18 @@ def _is_counter(block: Block, column: int, titles: dict[int, str]) -> bool:
     )
 
 
-def _is_steady(block: Block, column: int) -> bool:
+def _is_steady(block: RowBlock, column: int) -> bool:
     """Whether it only rises or only falls, as time does."""
     steps = [after - before for before, after in pairwise(block.trend(column - 1))]
     return bool(steps) and (min(steps) > 0 or max(steps) < 0)
 
 
-def _time_columns(block: Block, titles: dict[int, str], counters: list[int], clock: Clock) -> list[int]:
+def _time_columns(block: RowBlock, titles: dict[int, str], counters: list[int], time_keys: TimeKeys) -> list[int]:
     """With a time step, those that are no signal."""
     rest = {n: title for n, title in titles.items() if n not in counters}
     times = [n for n, title in rest.items() if _TIME.match(title)] or [n for n in rest if unit_in(rest[n])]
     steady = [n for n in rest if _is_steady(block, n)]
-    if clock.step:
+    if time_keys.step:
         for n in times or steady:
             if n in steady and len(rest) > 1 and (times or not block.counts_rows(n - 1)):
                 raise InputError(f"{block.path}: column {n} holds times already; remove time_step")
@@ -156,7 +156,7 @@ def _time_columns(block: Block, titles: dict[int, str], counters: list[int], clo
     if first not in steady and (steady or counters):
         if len(steady) == 1 and len(rest) > 1:
             return steady
-        if not steady and clock.is_scaled:  # the user has said what one row stands for
+        if not steady and time_keys.is_scaled:  # the user has said what one row stands for
             return counters[:1]
         raise InputError(
             f"{block.path}: none of {show(list(titles.values()))} is clearly a time, and a row's number is not one; set"
@@ -165,7 +165,7 @@ def _time_columns(block: Block, titles: dict[int, str], counters: list[int], clo
     return [first]
 
 
-def _above_data(path: str, heading: list[Line]) -> list[Line]:
+def _above_data(path: str, heading: list[TextLine]) -> list[TextLine]:
     """Without rows that are commented out. A number below the titles belongs to a broken row."""
     heading = [line for line in heading if sum(map(is_number, line.cells)) < 2]
     broken = None
@@ -181,7 +181,7 @@ def _above_data(path: str, heading: list[Line]) -> list[Line]:
     return heading
 
 
-def _titles(heading: list[Line], width: int) -> dict[int, str]:
+def _titles(heading: list[TextLine], width: int) -> dict[int, str]:
     """By column, from 1: the last line above the numbers, or the last two if the units have their own."""
     lines = []
     for line in heading:
@@ -207,13 +207,13 @@ def _titles(heading: list[Line], width: int) -> dict[int, str]:
     return dict(enumerate(titles, 1))
 
 
-def _time_unit(path: str, title: str, heading: list[Line], given: float | None) -> float:
+def _time_unit(path: str, title: str, heading: list[TextLine], given: float | None) -> float:
     if parse_title(title).kind in ABSCISSAS or _STAGE.search(title):
         raise InputError(f"{path}: the column {show(title)} is not a time; export the pulse against its delay in time")
     stated = unit_in(title)
     for line in heading:
-        if remark := _UNIT_REMARK.fullmatch(" ".join(line.cells)):
-            stated = stated or unit_in(remark[1].rstrip(".;"))
+        if comment := _UNIT_COMMENT.fullmatch(" ".join(line.cells)):
+            stated = stated or unit_in(comment[1].rstrip(".;"))
     if stated and given and abs(stated / given - 1) > 1e-9:
         raise InputError(f"{path}: its time is in units of {stated:g} s, but time_unit is {given:g} s; remove that key")
     if not (unit := stated or given):

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from parfdtd.errors import InputError
-from parfdtd.readers.pulses.record import MOST_SAMPLES, Clock, Record, choose, ordered
+from parfdtd.readers.pulses.record import MOST_SAMPLES, Record, TimeKeys, choose, ordered
 from parfdtd.schema.base import show
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ def is_hdf5(path: str) -> bool:
 
 
 def read_dotthz(
-    path: str, measurement: str | int | None, dataset: str | int | None, clock: Clock, reference: bool
+    path: str, measurement: str | int | None, dataset: str | int | None, time_keys: TimeKeys, reference: bool
 ) -> Record:
     import h5py
 
@@ -51,17 +51,17 @@ def read_dotthz(
             wanted = keys.index(dataset) + 1 if isinstance(dataset, str) and dataset in keys else dataset
             number = choose(where, "dataset", wanted, titles, reference)
             data, where = group[keys[number - 1]], f"{where}, dataset {show(titles[number])}"
-            time, values = _samples(data, where, clock)
+            time, values = _samples(data, where, time_keys)
     except OSError as error:
         raise InputError(f"{path}: cannot read it as a dotTHz file ({error}); check that it is whole") from None
     notes = (f"takes the dataset {show(titles[number])}",) * (dataset is None and len(keys) > 1)
     return ordered(time, values, where)._replace(name=titles[number], notes=notes)
 
 
-def _samples(data: "h5py.Dataset", where: str, clock: Clock) -> tuple[np.ndarray, np.ndarray]:
+def _samples(data: "h5py.Dataset", where: str, time_keys: TimeKeys) -> tuple[np.ndarray, np.ndarray]:
     """Times in seconds, and values."""
     shape: tuple[int, ...] = data.shape or ()
-    columns = 1 if clock.step else 2
+    columns = 1 if time_keys.step else 2
     shaped = (len(shape) == 2 and columns in shape) or (len(shape) == 1 and columns == 1)
     if not shaped or data.dtype.kind not in "fiu" or data.size > columns * MOST_SAMPLES:
         raise InputError(
@@ -69,10 +69,10 @@ def _samples(data: "h5py.Dataset", where: str, clock: Clock) -> tuple[np.ndarray
             f" and a time_step, with N at most {MOST_SAMPLES:,}"
         )
     values = np.asarray(data, float)
-    if clock.step:
-        return clock.step * np.arange(values.size), values.ravel()
+    if time_keys.step:
+        return time_keys.step * np.arange(values.size), values.ravel()
     time, values = values.T if values.shape[1] == 2 else values
-    return time * (clock.unit or 1e-12), values
+    return time * (time_keys.unit or 1e-12), values
 
 
 def _titles(keys: list[str], description: Any) -> dict[int, str]:

@@ -6,7 +6,7 @@ from typing import Any
 from parfdtd.errors import InputError
 from parfdtd.readers.pulses.delimited import read_export, unit_in
 from parfdtd.readers.pulses.dotthz import is_hdf5, read_dotthz
-from parfdtd.readers.pulses.record import Clock, Record
+from parfdtd.readers.pulses.record import Record, TimeKeys
 from parfdtd.schema.base import show
 from parfdtd.schema.units import quantity
 
@@ -15,27 +15,28 @@ FILE_KEYS = ("measurement", "dataset", "column", "time_column", "time_unit", "ti
 
 def read_record(path: str, keys: dict[str, Any], reference: bool) -> Record:
     """`keys` are among `FILE_KEYS`. With `reference`, a lone reference is taken if no pulse is named."""
-    keys, binary = dict.fromkeys(FILE_KEYS) | keys, is_hdf5(path)
+    keys = dict.fromkeys(FILE_KEYS) | keys
+    binary = is_hdf5(path)
     for key in ("column", "time_column") if binary else ("measurement", "dataset"):
         if keys[key] is not None:
             kind, instead = ("dotTHz", "measurement and dataset") if binary else ("text", "column")
             raise InputError(f"{path}: {key} = {show(keys[key])} does not go with a {kind} file; use {instead}")
-    clock = _clock(path, keys)
+    time_keys = _time_keys(path, keys)
     if binary:
-        return read_dotthz(path, keys["measurement"], keys["dataset"], clock, reference)
-    return read_export(path, keys["column"], keys["time_column"], clock, reference)
+        return read_dotthz(path, keys["measurement"], keys["dataset"], time_keys, reference)
+    return read_export(path, keys["column"], keys["time_column"], time_keys, reference)
 
 
-def _clock(path: str, keys: dict[str, Any]) -> Clock:
+def _time_keys(path: str, keys: dict[str, Any]) -> TimeKeys:
     unit, step = keys["time_unit"], keys["time_step"]
     if step is None:
-        return Clock() if unit is None else Clock(_seconds(unit), is_scaled=not _is_name(unit))
+        return TimeKeys() if unit is None else TimeKeys(_seconds(unit), is_scaled=not _is_name(unit))
     for key in "time_unit", "time_column":
         if keys[key] is not None:
             raise InputError(f"{path}: {key} = {show(keys[key])} does not go with time_step; keep one of the two")
     try:
         if (seconds := quantity(step, "s")) > 0:
-            return Clock(step=seconds)
+            return TimeKeys(step=seconds)
     except ValueError:
         pass
     raise InputError(f'time_step = {show(step)}: give the time between samples, like "50 fs"')

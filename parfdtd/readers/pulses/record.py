@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from parfdtd.errors import InputError
-from parfdtd.schema.base import show
+from parfdtd.schema.base import refuse, show
 from parfdtd.schema.units import LARGEST
 
 FEWEST_SAMPLES = 4
 MOST_SAMPLES = 2_500_000
+_MOST_LISTED = 20
 _REFERENCE = re.compile(r"(?<![a-z])ref(?:erence|erenz)?(?![a-z])", re.IGNORECASE)
 
 
@@ -22,7 +23,7 @@ class Record(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-class Clock(NamedTuple):
+class TimeKeys(NamedTuple):
     """What the user says of a file's time, in seconds."""
 
     unit: float | None = None
@@ -51,6 +52,14 @@ def ordered(time: np.ndarray, values: np.ndarray, where: str, lines: Sequence[in
     return Record(time[gaps > 0][::way], values[gaps > 0][::way])
 
 
+def typed_record(time: Sequence[float] | None, values: Sequence[float], step: float | None) -> Record:
+    """From samples that the model itself lists, with their times or the step between them, in seconds."""
+    times = step * np.arange(len(values)) if step else np.array(time or ())
+    if len(times) != len(values):
+        refuse("time", time, f"give one for each of the {len(values)} values, or a time_step")
+    return ordered(times, np.array(values), "time and values")
+
+
 def choose(where: str, key: str, wanted: str | int | None, names: dict[int, str], reference: bool = False) -> int:
     """The number of the entry that is wanted, by name or number. With `reference`, a lone reference is the default."""
 
@@ -71,7 +80,9 @@ def choose(where: str, key: str, wanted: str | int | None, names: dict[int, str]
     if len(found) == 1:
         return found[0]
     listed = [f"{show(name)} ({n})" if name else str(n) for n, name in names.items()]
-    listing = ", ".join(listed[:20]) + f" and {len(listed) - 20} more" * (len(listed) > 20)
+    listing = ", ".join(listed[:_MOST_LISTED])
+    if len(listed) > _MOST_LISTED:
+        listing += f" and {len(listed) - _MOST_LISTED} more"
     problem = (
         f"{len(names)} {key}s could be meant" if wanted is None else f"{key} = {show(wanted)} does not name exactly one"
     )

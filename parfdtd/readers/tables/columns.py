@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Sequence
 from itertools import zip_longest
 
-from parfdtd.readers.rows import Block, Line, split_at_spaces
+from parfdtd.readers.rows import RowBlock, TextLine, split_at_spaces
 from parfdtd.readers.tables.titles import ABSCISSAS, Title, parse_title
 from parfdtd.schema.base import show
 
@@ -18,17 +18,17 @@ def names_columns(cells: list[str]) -> bool:
     return sum(bool(parse_title(cell).kind) for cell in cells) > 1
 
 
-def title_lines(block: Block) -> list[Line]:
+def title_lines(block: RowBlock) -> list[TextLine]:
     """What may be its titles: the last line that names columns, alone or with units from the next."""
     named = [n for n, line in enumerate(block.heading) if names_columns(line.cells)]
     lines = block.heading[named[-1] :][:2] if named else block.heading[-1:]
     if len(lines) == 2:
         both = zip_longest(*(line.cells for line in lines), fillvalue="")
-        lines[1] = Line(lines[0].number, [f"{name} {unit}".strip() for name, unit in both])
+        lines[1] = TextLine(lines[0].number, [f"{name} {unit}".strip() for name, unit in both])
     return lines[::-1]
 
 
-def own_titles(block: Block, cells: list[str], width: int) -> list[Title]:
+def own_titles(block: RowBlock, cells: list[str], width: int) -> list[Title]:
     """One for each column, or none if the cells do not match the columns."""
     if len(cells) != width:  # titles are not always set apart as the numbers are
         cells = [cell.strip() for cell in re.split(r"[,;\t]|\s{2,}", ";".join(cells)) if cell.strip()]

@@ -10,7 +10,7 @@ import numpy as np
 
 from parfdtd.errors import InputError
 from parfdtd.readers.numerals import read_columns, refuse_split_thousands
-from parfdtd.readers.rows import Block, is_number, refuse_rivals, split_blocks
+from parfdtd.readers.rows import RowBlock, is_number, refuse_rivals, split_blocks
 from parfdtd.readers.tables.columns import (
     ELECTRIC,
     MAGNETIC,
@@ -23,22 +23,23 @@ from parfdtd.readers.tables.columns import (
 )
 from parfdtd.readers.tables.readings import Readings, against_frequency, stacked
 from parfdtd.readers.tables.titles import Title, parse_title
-from parfdtd.schema.base import show
+from parfdtd.schema.base import abridged, show
 
 MOST_LINES = 100_000
 _SURELY_HERTZ = 1e7  # no table reaches this many kHz or MHz
 _MAGNETIC_WORD = re.compile(r"(?<![a-z])(?:mu|[μµ]|u['′])(?![a-qs-z])|permeab|magnetic", re.IGNORECASE)
 _ASK = 'name them in order, like columns = ["frequency THz", "skip", "n", "absorption 1/cm"]'
+_MOST_LISTED = 12  # unused columns
 
 
 @dataclass
-class Remarks:
+class TableMessages:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
 
 class _Layout(NamedTuple):
-    block: Block
+    block: RowBlock
     titles: list[Title]
     named: list[str | None]  # the kinds that the user named
     where: str  # the titles' place, for messages
@@ -52,13 +53,13 @@ class _Layout(NamedTuple):
 
 
 def read_delimited(
-    path: str, text: str, names: Sequence[str] | None, where: Mapping[str, object], remarks: Remarks
+    path: str, text: str, names: Sequence[str] | None, where: Mapping[str, object], messages: TableMessages
 ) -> list[Readings]:
     """One for each set of columns. `names` stand in for the file's titles, and `where` picks rows by their cells."""
     blocks = split_blocks(path, text, MOST_LINES, names_columns)
     if not blocks:
         raise InputError(f"{path}: it has no rows of two or more numbers; save it as text or CSV, in columns")
-    chosen = _data_blocks(blocks, remarks)
+    chosen = _data_blocks(blocks, messages)
     layouts = [_layout(block, names, several=len(chosen) > 1) for block in chosen]
     kinds = {kind for layout in layouts for kind in layout.kinds}
     named = {kind for layout in layouts for kind in layout.named}
@@ -66,7 +67,7 @@ def read_delimited(
     _check_wanted(layouts, wanted)
     groups: dict[frozenset[str], list[Readings]] = {}
     for layout in layouts:
-        readings = _read(layout, wanted, where, remarks, alone=len(layouts) == 1)
+        readings = _read(layout, wanted, where, messages, alone=len(layouts) == 1)
         if readings.values:
             groups.setdefault(frozenset(readings.values), []).append(readings)
     if sum(map(len, groups)) > len(wanted):
@@ -74,7 +75,7 @@ def read_delimited(
     return [stacked(group) for group in groups.values()]
 
 
-def _data_blocks(blocks: list[Block], remarks: Remarks) -> list[Block]:
+def _data_blocks(blocks: list[RowBlock], messages: TableMessages) -> list[RowBlock]:
     """Those with titles, or else the longest."""
     titled = [block for block in blocks if any(names_columns(line.cells) for line in block.heading)]
     chosen = titled or [max(blocks, key=len)]
@@ -87,11 +88,11 @@ def _data_blocks(blocks: list[Block], remarks: Remarks) -> list[Block]:
         elif block.width == chosen[0].width or len(block) > len(chosen[0]):
             block.refuse_heading()
         else:
-            remarks.notes.append(f"does not use lines {block.numbers[0]} to {block.numbers[-1]}")
+            messages.notes.append(f"does not use lines {block.numbers[0]} to {block.numbers[-1]}")
     return chosen
 
 
-def _layout(block: Block, names: Sequence[str] | None, several: bool) -> _Layout:
+def _layout(block: RowBlock, names: Sequence[str] | None, several: bool) -> _Layout:
     refuse_split_thousands(block)
     width, lines = max(block.width, *map(len, block.rows)), title_lines(block)
     options = [own_titles(block, line.cells, width) for line in lines]
@@ -134,10 +135,12 @@ def _check_wanted(layouts: list[_Layout], wanted: list[str]) -> None:
             raise layouts[0].refusal(f"the titles {[title.text for title in layouts[0].titles][:12]} do not name {ask}")
 
 
-def _read(layout: _Layout, wanted: list[str], where: Mapping[str, object], remarks: Remarks, alone: bool) -> Readings:
+def _read(
+    layout: _Layout, wanted: list[str], where: Mapping[str, object], messages: TableMessages, alone: bool
+) -> Readings:
     block, kinds = _selected(layout, where), layout.kinds
     if where:
-        remarks.notes.append(f"takes {len(block)} of {len(layout.block)} rows")
+        messages.notes.append(f"takes {len(block)} of {len(layout.block)} rows")
     if not (axis := axis_of(kinds, layout.named)):
         texts = [title.text for title in layout.titles][:12]
         raise layout.refusal(f"the titles {texts} do not name frequency, wavelength or wavenumber")
@@ -147,22 +150,22 @@ def _read(layout: _Layout, wanted: list[str], where: Mapping[str, object], remar
             raise layout.refusal(f"{kinds.count(kind)} columns hold {kind}")
     numbers = dict(zip(places, read_columns(block, places), strict=True))
     try:
-        titles = {kind: _with_unit(layout.titles[n], numbers[kind], remarks) for kind, n in places.items()}
+        titles = {kind: _with_unit(layout.titles[n], numbers[kind], messages) for kind, n in places.items()}
         factors = {kind: title.factor for kind, title in titles.items()}
     except ValueError as error:
         raise layout.refusal(error) from None
     if titles[axis] != layout.titles[places[axis]] and axis == "wavelength" and alone and len(kinds) > 2:
-        remarks.warnings.append('has wl with no unit, taken as µm; confirm it with columns = ["wavelength um"]')
+        messages.warnings.append('has wl with no unit, taken as µm; confirm it with columns = ["wavelength um"]')
 
     others = {n: title.text or f"column {n + 1}" for n, title in enumerate(layout.titles) if n not in places.values()}
-    _remark_on_unused(layout, others, remarks)
+    _tell_of_unused(layout, others, messages)
     labels = {title: np.array(block.column(n)) for n, title in others.items()}
     values = {kind: numbers[kind] * factors[kind] for kind in places if kind != axis}
     readings = Readings(block.path, np.array(block.numbers), numbers[axis], values, labels)
     return against_frequency(readings, axis, factors[axis])
 
 
-def _with_unit(title: Title, values: np.ndarray, remarks: Remarks) -> Title:
+def _with_unit(title: Title, values: np.ndarray, messages: TableMessages) -> Title:
     """The unit that goes without saying, if there is one."""
     if title.unit:
         return title
@@ -174,23 +177,23 @@ def _with_unit(title: Title, values: np.ndarray, remarks: Remarks) -> Title:
         unit = "S/m"
     else:
         return title
-    remarks.notes.append(f"takes the column {title.text!r} to be in {unit}")
+    messages.notes.append(f"takes the column {title.text!r} to be in {unit}")
     return title._replace(unit=unit)
 
 
-def _remark_on_unused(layout: _Layout, others: dict[int, str], remarks: Remarks) -> None:
+def _tell_of_unused(layout: _Layout, others: dict[int, str], messages: TableMessages) -> None:
     if others:
-        listing = ", ".join(map(show, list(others.values())[:12])) + ", …" * (len(others) > 12)
-        remarks.notes.append(f"does not use the column{'s' * (len(others) > 1)} {listing}")
+        listing = abridged([show(title) for title in others.values()], _MOST_LISTED)
+        messages.notes.append(f"does not use the {'columns' if len(others) > 1 else 'column'} {listing}")
     magnetic = [title for title in others.values() if _MAGNETIC_WORD.search(title)]
     if magnetic and "mu1" not in layout.kinds and len(layout.named) < len(layout.titles):
-        remarks.warnings.append(
+        messages.warnings.append(
             f"does not use {show(magnetic)}, which may be a permeability; in columns, name every column, and call"
             ' these "mu1" and "mu2", or "skip"'
         )
 
 
-def _selected(layout: _Layout, where: Mapping[str, object]) -> Block:
+def _selected(layout: _Layout, where: Mapping[str, object]) -> RowBlock:
     block = layout.block
     titles = [title.text or f"column {n}" for n, title in enumerate(layout.titles, 1)]
     for key, value in where.items():

@@ -10,7 +10,7 @@ from parfdtd.constants import C0, EPS0
 from parfdtd.errors import InputError
 from parfdtd.readers.files import read_text
 from parfdtd.readers.tables.columns import ELECTRIC, MAGNETIC, Forms, pair_of
-from parfdtd.readers.tables.delimited import Remarks, read_delimited
+from parfdtd.readers.tables.delimited import TableMessages, read_delimited
 from parfdtd.readers.tables.readings import Readings, joined
 from parfdtd.readers.tables.refractiveindex import is_database_file, read_database_file
 from parfdtd.schema.units import pretty
@@ -32,16 +32,16 @@ class Table(NamedTuple):
     band: tuple[float, float]
     permittivity: Property | None
     permeability: Property | None
-    remarks: Remarks
+    messages: TableMessages
 
 
 def read_table(
     path: str, columns: Sequence[str] | None, band: Sequence[float] | None, where: Mapping[str, object]
 ) -> Table:
     """Only the rows within `band`, and whose cells are as `where` has them. `columns` stand in for its titles."""
-    text, remarks = read_text(path), Remarks()
+    text, messages = read_text(path), TableMessages()
     if not is_database_file(path, text):
-        parts = read_delimited(path, text, columns, where, remarks)
+        parts = read_delimited(path, text, columns, where, messages)
     elif columns or where:
         raise InputError(f"{path}: a refractiveindex.info record names its own data; remove columns and where")
     else:
@@ -57,15 +57,15 @@ def read_table(
     for kind, column in readings.values.items():
         if (bad := ~(abs(column) < _LARGEST)).any():
             readings.refuse(bad, kind, f"it must be finite; {LEAVE_OUT}")
-    permittivity, permeability = (_property(readings, forms, remarks) for forms in (ELECTRIC, MAGNETIC))
+    permittivity, permeability = (_property(readings, forms, messages) for forms in (ELECTRIC, MAGNETIC))
     if permittivity and permeability and "n" in readings.values:  # n² = εμ
         if (bad := permeability.values == 0).any():
             readings.refuse(bad, "mu1", f"it must not be zero; {LEAVE_OUT}")
         permittivity = permittivity._replace(values=permittivity.values / permeability.values)
-    return Table(readings, (float(max(low, span[0])), float(min(high, span[1]))), permittivity, permeability, remarks)
+    return Table(readings, (float(max(low, span[0])), float(min(high, span[1]))), permittivity, permeability, messages)
 
 
-def _property(readings: Readings, forms: Forms, remarks: Remarks) -> Property | None:
+def _property(readings: Readings, forms: Forms, messages: TableMessages) -> Property | None:
     if not (kinds := pair_of(forms, readings.values, ())):
         return None
     real, lossy = kinds[0], kinds[-1]
@@ -73,7 +73,7 @@ def _property(readings: Readings, forms: Forms, remarks: Remarks) -> Property | 
     if (real == "n" or lossy.endswith("tangent")) and (bad := first <= 0).any():
         readings.refuse(bad, real, f"it must be positive; {LEAVE_OUT}")
     if real == lossy:
-        remarks.notes.append(f"has {real} alone, and is taken to have no loss in it")
+        messages.notes.append(f"has {real} alone, and is taken to have no loss in it")
     scales = {
         real: 0,
         "absorption": C0 / (2 * omega),

@@ -53,7 +53,7 @@ _TITLES = {
 }
 _SIGNED = ("k", "eps2", "mu2")  # a minus before these says that loss is written as negative
 # What may follow the name of a pure number, and cannot be its scale.
-_REMARK = re.compile(r"fit|data|meas(?:ured)?|exp|rel(?:ative)?|mean|(?:at )?-?\d+(?:\.\d+)? ?°?[CK]", re.IGNORECASE)
+_QUALIFIER = re.compile(r"fit|data|meas(?:ured)?|exp|rel(?:ative)?|mean|(?:at )?-?\d+(?:\.\d+)? ?°?[CK]", re.IGNORECASE)
 _TRACE = re.compile(r"^(?:tr(?:ace)?\d+)?(?:data|measured)?")  # as a network analyser heads its columns
 
 
@@ -71,7 +71,7 @@ class Title(NamedTuple):
     def factor(self) -> float:
         """To the unit that its kind is read in. Raises ValueError if that would take a guess."""
         if self.kind not in _UNITS:
-            if self.unit and not _REMARK.fullmatch(self.unit):
+            if self.unit and not _QUALIFIER.fullmatch(self.unit):
                 raise ValueError(f"the column {self.text!r} is unclear, since {self.kind} has no unit")
             return self.sign
         wanted, example = _UNITS[self.kind]

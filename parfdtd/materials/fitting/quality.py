@@ -14,7 +14,7 @@ _WIDE_SCATTER = 0.05  # RMS, of |ε|: more than instruments have
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class FitQuality:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     error: float = 0.0  # the largest, relative to |ε|, or in μ relative to |μ|
@@ -26,12 +26,14 @@ class Outcome:
 def count_poles(keys: dict[str, Any]) -> str:
     counts = {key: len(keys.get(key, ())) for key in POLES}
     names = {key: key.replace("_", " ").title().replace("Magnetic", "magnetic") for key in POLES}
-    parts = [f"{count} {names[key]} pole{'s' * (count > 1)}" for key, count in counts.items() if count]
-    *others, last = parts + ["conductivity"] * bool(keys.get("conductivity")) or ["a constant"]
+    parts = [f"{count} {names[key]} {'poles' if count > 1 else 'pole'}" for key, count in counts.items() if count]
+    if keys.get("conductivity"):
+        parts.append("conductivity")
+    *others, last = parts or ["a constant"]
     return f"{', '.join(others)} and {last}" if others else last
 
 
-def judge(data: Spectrum, fitted: np.ndarray, tolerance: float, keys: dict[str, Any], symbol: str) -> Outcome:
+def judge(data: Spectrum, fitted: np.ndarray, tolerance: float, keys: dict[str, Any], symbol: str) -> FitQuality:
     """`keys` hold the poles, and `symbol` is ε or μ."""
     error, loss_error = data.errors(fitted)
     span = " to ".join(pretty(end, "Hz") for end in data.band)
@@ -45,7 +47,7 @@ def judge(data: Spectrum, fitted: np.ndarray, tolerance: float, keys: dict[str, 
             f"misses its tolerance of {100 * tolerance:.3g}%, most of all at {pretty(worst, 'Hz')}: {errors};"
             " narrow the band, check the data, or raise the tolerance"
         )
-        return Outcome((note,), (warning,), error, loss_error, data)
+        return FitQuality((note,), (warning,), error, loss_error, data)
     warnings: tuple[str, ...] = ()
     if max(error, loss_error) > tolerance:
         size, loss = data.rms_errors(fitted)
@@ -56,4 +58,4 @@ def judge(data: Spectrum, fitted: np.ndarray, tolerance: float, keys: dict[str, 
                 f"has rows that scatter by {100 * size:.3g}% in {symbol}; check that they are all of one material at"
                 " one temperature, and narrow the band or raise the tolerance",
             )
-    return Outcome((f"{note}; {errors}",), warnings, error, loss_error, data)
+    return FitQuality((f"{note}; {errors}",), warnings, error, loss_error, data)

@@ -1,0 +1,122 @@
+"""The tables of a model, and what follows from them. `Model` adds the checks that need the whole."""
+
+from dataclasses import dataclass, field
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr
+
+from parfdtd.constants import FIELDS
+from parfdtd.materials.tissues import rounded_band
+from parfdtd.model.fem import Fem
+from parfdtd.model.grid import Boundary, Grid, Time
+from parfdtd.model.imported import Stl, Voxels
+from parfdtd.model.materials import PEC, Fit, Material, built_in
+from parfdtd.model.monitors import AnyMonitor
+from parfdtd.model.shapes import Box, Cylinder, Lens, Sphere
+from parfdtd.model.sources import MODES, AnySource
+from parfdtd.model.sweeps import Sweep
+from parfdtd.model.textured import Laminate, Mixture
+from parfdtd.model.thin import Coating, Sheet
+from parfdtd.model.waveforms.base import Waveform
+from parfdtd.schema.base import Frozen, FrozenDict, Kept
+from parfdtd.schema.units import listed
+
+AnyShape = Annotated[
+    Box | Sphere | Cylinder | Lens | Sheet | Coating | Stl | Voxels | Laminate | Mixture, Field(discriminator="shape")
+]
+
+
+def _middle_of_band(waveform: Waveform) -> float:
+    """Half its highest frequency, or for a narrow band the peak of its spectrum."""
+    top, peak = waveform.top_frequency, getattr(waveform, "frequency", None)
+    if peak is None:
+        upper_half = np.linspace(top / 2, top, 129)
+        peak = float(upper_half[waveform.richness(upper_half).argmax()])
+    return max(top / 2, peak)
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The file that a model came from. It plays no part in comparing models."""
+
+    name: str = field(default="", compare=False)
+    text: str = field(default="", compare=False)
+    content: object = field(default=None, compare=False)
+
+
+class ModelBase(Frozen):
+    title: str = ""
+    solver: Literal["fdtd", "fem"] = "fdtd"
+    grid: Grid
+    boundary: Boundary = Field(default_factory=Boundary)
+    time: Time = Field(default_factory=lambda: Time(steps=1))  # only the finite-element solver may go without
+    fem: Fem = Field(default_factory=Fem)
+    materials: Annotated[dict[str, Material], AfterValidator(FrozenDict)] = Field(default_factory=FrozenDict)
+    objects: tuple[AnyShape, ...] = ()
+    sources: tuple[AnySource, ...]
+    monitors: tuple[AnyMonitor, ...] = ()
+    sweep: Annotated[tuple[Sweep, ...], BeforeValidator(listed), Field(max_length=8)] = ()
+
+    _origin: Origin = PrivateAttr(default_factory=Origin)
+    _tissues: Kept = PrivateAttr(default_factory=lambda: Kept({}))  # fits, by material and band
+
+    @property
+    def dimensions(self) -> int:
+        return self.grid.dimensions
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        """The fields that can be recorded."""
+        if self.dimensions == 3:
+            return FIELDS
+        excited = {name for source in self.sources for mode in source.modes for name in MODES[mode]}
+        if self.dimensions == 1:
+            excited -= {"Ex", "Hx"}
+        return tuple(name for name in FIELDS if name in excited)
+
+    @property
+    def top_source_frequency(self) -> float:
+        """The highest that any source carries."""
+        return max(source.waveform.top_frequency for source in self.sources)
+
+    @property
+    def top_frequency(self) -> float:
+        """The highest that matters: of those that monitors ask for, and of the sources if any monitor is in time.
+
+        It may choose the mesh and decide a warning. No coefficient may depend on it.
+        """
+        top = self.top_source_frequency
+        return max((max(getattr(monitor, "frequencies", [top])) for monitor in self.monitors), default=top)
+
+    @property
+    def typical_frequency(self) -> float:
+        """Where a coefficient that holds at one frequency is tuned. It depends on the sources alone."""
+        return max(_middle_of_band(source.waveform) for source in self.sources)
+
+    def material(self, name: str) -> Material | None:
+        """As the solver runs it: real constants and poles. None is a perfect conductor."""
+        return None if name == PEC else self.material_fit(name).material
+
+    def material_fit(self, name: str) -> Fit:
+        """How a material became poles, with the notes and warnings on that."""
+        return self.fit_of(self.materials.get(name) or built_in(name))
+
+    def fit_of(self, material: Material) -> Fit:
+        """A tissue with no band of its own is fitted over that of the sources, which no monitor changes.
+
+        Finite elements solve at any frequency whatever the waveform, and poles cost them nothing: they take it whole.
+        """
+        if not material.takes_band:
+            return material.fit
+        band = None
+        if self.solver == "fdtd":
+            lows, highs = zip(*(source.waveform.full_band for source in self.sources), strict=True)
+            band = rounded_band(min(lows), max(highs))
+        if (material, band) not in self._tissues.value:
+            self._tissues.value[material, band] = material.fit_over(band)
+        return self._tissues.value[material, band]
+
+    def place(self, key: str) -> str:
+        """A key as messages name it: with its file, if there is one."""
+        return f"{self._origin.name}: {key}" if self._origin.name else key
