@@ -1,11 +1,11 @@
-"""The Yee update of one row, with the CPML in the same loop. One source serves E and H and every dimension.
+"""The Yee update of one row, with the CPML in the same loop. One source serves E and H, every dimension and reach.
 
 With differences taken as centre minus neighbour, toward lower indices for E and higher ones for H, both updates are
-field += gain * curl.
+field += gain * curl. A wide difference adds the pairs of values further out.
 
-Loads limit the speed. So one loop takes E and then H at each vector where it can, with the values that they share
-kept in registers. It goes down the row, because H needs the new E just above it. The terms that a model lacks are never
-written, and each combination of CPMLs along i and j gets a loop of its own.
+Loads limit the speed. So at a reach of 1, one loop takes E and then H at each vector where it can, with the values that
+they share kept in registers. It goes down the row, because H needs the new E just above it. The terms that a model
+lacks are never written, and each combination of CPMLs along i and j gets a loop of its own.
 
 So does each `RowKind`. The simpler kinds leave out what they do not need, and give the same bits.
 
@@ -17,8 +17,10 @@ from parfdtd.engine import cpml, host
 from parfdtd.engine.emit import Array, Cursor, Value, Variable, opaque
 from parfdtd.engine.layout import ALONG_I, ALONG_J, ALONG_K, STORAGE_ORDER, Layout
 from parfdtd.engine.tables import EmittedTables, Profile, RowKind
+from parfdtd.stencils import difference_weights
 
 Vectors = dict[int, Value]  # by component
+Line = dict[int, Vectors]  # the other field along one axis, by the shift of its index
 Differences = dict[tuple[int, int], Value]  # by component and axis
 
 _ALL_PRESENT = 2 ** len(Component) - 1
@@ -37,8 +39,9 @@ def present_fields(layout: Layout) -> int:
 class Row:
     """The row at `index`, which is (i, j). `present` is from `present_fields`. Lists of two are indexed by `Half`."""
 
-    def __init__(self, tables: EmittedTables, present: int, index: tuple[Value, Value]) -> None:
+    def __init__(self, tables: EmittedTables, present: int, index: tuple[Value, Value], reach: int = 1) -> None:
         i, j = index
+        self.reach = reach
         self.tables = tables
         self.index = index
         self.pitch = opaque(tables.pitch, pinned=True)
@@ -65,6 +68,9 @@ class _Update:
         self.half = half
         self.kind = kind
         self.lanes = row.values.lanes
+        self.toward = -1 if half is Half.E else 1
+        # The pairs of shifts that a difference takes, from the innermost out.
+        self.pairs = [(-self.toward * n, self.toward * (n + 1)) for n in range(row.reach)]
 
         self.profiles = {}
         for axis in row.across:
@@ -73,8 +79,7 @@ class _Update:
 
         # The other field, in the neighbouring rows.
         other = row.starts[half.other] + last
-        toward = -1 if half is Half.E else 1
-        self.beside = {axis: Cursor(other + tables.strides[axis] * toward) for axis in row.across}
+        self.beside = {axis: Cursor(other + tables.strides[axis] * self.toward) for axis in row.across}
 
         pattern = tables.patterns + record["pattern"]
         self.pattern = Cursor(pattern + tables.vectors)  # at the start of the segment that is being updated
@@ -84,7 +89,7 @@ class _Update:
             self.uniform_gain = (tables.palette + pattern.peek(0)).broadcast(row.components[half][0] * self.lanes)
 
     def apply(
-        self, old: Vectors, other: Vectors, shifted: Vectors, vector: Value, profile_k: Array, cpml_axes: list[int]
+        self, old: Vectors, other: Vectors, shifted: Line, vector: Value, profile_k: Array, cpml_axes: list[int]
     ) -> Vectors:
         """The field's new values at one vector, whose number in its segment is `vector`.
 
@@ -96,9 +101,9 @@ class _Update:
 
         differences = {}
         for axis in (*self.row.across, ALONG_K):
-            neighbours = shifted if axis == ALONG_K else self._neighbours(axis)
-            for component, neighbour in neighbours.items():
-                difference = other[component] - neighbour
+            line = {0: other} | (shifted if axis == ALONG_K else self._neighbours(axis))
+            for component in line[self.toward]:
+                difference = _weighed([line[near][component] - line[far][component] for near, far in self.pairs])
                 if axis in cpml_axes:
                     difference = cpml.absorb(difference, profiles[axis], self.psi)
                 differences[component, axis] = difference
@@ -112,9 +117,39 @@ class _Update:
             new[component] = gain.fma(_curl(component, differences, inverse_spacings), value)
         return new
 
-    def _neighbours(self, axis: int) -> Vectors:
-        fields = self.row.fields(self.half.other, self.beside[axis].stride(-self.lanes))
-        return {component: field.load(0) for component, field in fields.items() if component != axis}
+    def _neighbours(self, axis: int) -> Line:
+        """Each row's address is made from the last one's, as there are too few registers to keep them all."""
+        stride = self.row.tables.strides[axis]
+        places = {self.toward: self.beside[axis].stride(-self.lanes)}
+        for near, far in self.pairs[1:]:
+            places[far] = opaque(places[far - self.toward] + stride * self.toward)
+            inner = near + self.toward or self.toward
+            places[near] = opaque(places[inner] + stride * (near - inner))
+        fields = {shift: self.row.fields(self.half.other, place) for shift, place in places.items()}
+        return {shift: {c: field.load(0) for c, field in own.items() if c != axis} for shift, own in fields.items()}
+
+    def along_row(self, fields: dict[int, Array]) -> Line:
+        """The other field's neighbours along k. Joining whole vectors is quicker than loads that straddle them."""
+        lanes = self.lanes
+
+        def shifted(field: Array, shift: int) -> Value:
+            lane = shift % lanes
+            below = field.load(shift - lane)
+            return below.join(field.load(shift - lane + lanes), lane) if lane else below
+
+        shifts = [shift for pair in self.pairs for shift in pair if shift]
+        return {shift: {c: shifted(field, shift) for c, field in fields.items() if c != ALONG_K} for shift in shifts}
+
+
+def _weighed(differences: list[Value]) -> Value:
+    """The wide difference, from those of its pairs. The smallest terms are added first."""
+    if len(differences) == 1:
+        return differences[0]
+    *inner, (total, outermost) = zip(differences, difference_weights(len(differences)), strict=True)
+    total *= total.filled(outermost)
+    for difference, weight in reversed(inner):
+        total = difference.fma(difference.filled(weight), total)
+    return total
 
 
 def add_curls(row: Row, halves: list[Half], prefetched: Array) -> None:
@@ -149,11 +184,17 @@ def _loop(row: Row, halves: list[Half], cpml_across: list[int], kind: RowKind, p
         h = {c: field.load(0) for c, field in h_fields.items()}
         stores = []
         if Half.E in updates:
-            h_shifted = {c: field.load(-1) for c, field in h_fields.items() if c != ALONG_K}
+            if row.reach == 1:
+                h_shifted = {-1: {c: field.load(-1) for c, field in h_fields.items() if c != ALONG_K}}
+            else:
+                h_shifted = updates[Half.E].along_row(h_fields)
             e = updates[Half.E].apply(e, h, h_shifted, vector, profile_k, cpml_axes)
             stores += [(e_fields[c], value) for c, value in e.items()]
         if Half.H in updates:
-            e_shifted = {c: e[c].join(above.value, 1) for c, above in e_above.items()}
+            if row.reach == 1:
+                e_shifted = {1: {c: e[c].join(above.value, 1) for c, above in e_above.items()}}
+            else:
+                e_shifted = updates[Half.H].along_row(e_fields)
             h = updates[Half.H].apply(h, e, e_shifted, vector, profile_k, cpml_axes)
             stores += [(h_fields[c], value) for c, value in h.items()]
             for c, above in e_above.items():

@@ -70,6 +70,9 @@ class Value:
     def __mul__(self, other: "Value | int") -> "Value":
         return self._apply("mul", other)
 
+    def __truediv__(self, other: "Value") -> "Value":
+        return Value(self.builder, self.builder.fdiv(self.raw, other.raw))
+
     def __and__(self, other: "Value | int") -> "Value":
         return self._apply("and_", other)
 
@@ -89,6 +92,17 @@ class Value:
         lane = ir.Constant(ir.VectorType(I32, lanes), list(range(lanes)))
         chosen = builder.icmp_signed("<", lane, _splat(builder, builder.trunc(count.raw, I32), lanes))
         return Value(builder, builder.select(chosen, self.raw, rest.raw))
+
+    def where(self, chosen: "Value", rest: "Value") -> "Value":
+        """The lanes of this vector whose bits are set in the integer `chosen`, and the others of `rest`."""
+        builder = self.builder
+        lanes = self.raw.type.count
+        flags = builder.bitcast(builder.trunc(chosen.raw, ir.IntType(lanes)), ir.VectorType(ir.IntType(1), lanes))
+        return Value(builder, builder.select(flags, self.raw, rest.raw))
+
+    def filled(self, number: float) -> "Value":
+        """A vector like this one, with a constant in every lane."""
+        return Value(self.builder, ir.Constant(self.raw.type, [number] * self.raw.type.count))
 
     def join(self, following: "Value", start: int) -> "Value":
         """The vector that begins at lane `start` of this one, and continues into the following one."""
@@ -215,6 +229,10 @@ class Array:
     def store(self, index: Value | int, value: Value) -> None:
         self.builder.store(value.raw, self._vector(index), align=self.bits // 8)
 
+    def store_where(self, index: Value | int, value: Value, chosen: Value) -> None:
+        """Changes only the lanes whose bits are set in `chosen`."""
+        self.store(index, value.where(chosen, self.load(index)))
+
     def prefetch(self) -> None:
         """Start to bring this place into the level-2 cache. It may lie outside the array."""
         address = self.builder.bitcast(self.raw, BYTES)
@@ -237,6 +255,31 @@ class Records:
         member = ir.IntType(self.kind.typeof(name).bitwidth)
         address = builder.gep(builder.bitcast(self.raw, BYTES), [I64(self.kind.offset(name))])
         return Value(builder, builder.sext(builder.load(builder.bitcast(address, member.as_pointer())), I64))
+
+
+@contextmanager
+def each(record: Records, sparse_list: str) -> Iterator[Value]:
+    """Repeats the instructions written inside it, for integers from a member of this record up to the next one's."""
+    with (record + 1)[sparse_list].loop_from(record[sparse_list]) as number:
+        yield number
+
+
+def copy(source: Array, target: Array, count: Value, factor: Array | None = None) -> None:
+    """Exactly `count` values, perhaps times the entry at `factor`."""
+
+    def move(k: Value, lanes: int) -> None:
+        value = source.with_lanes(lanes).load(k)
+        target.with_lanes(lanes).store(k, value * factor.with_lanes(lanes).broadcast(0) if factor else value)
+
+    for short in count.either("<", source.lanes):
+        if short:
+            with count.loop_from(0) as k:
+                move(k, 1)
+        else:
+            last = count - source.lanes  # this vector may overlap the one before
+            with last.loop_from(0, source.lanes) as k:
+                move(k, source.lanes)
+            move(last, source.lanes)
 
 
 Held = TypeVar("Held", Value, Array)

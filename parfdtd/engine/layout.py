@@ -1,7 +1,7 @@
 """Where a block's field values lie in memory.
 
 The engine names its axes i, j and k, and `order` says which of x, y and z each one is. A row lies along k and holds
-its fields one after another, each padded to whole vectors. One ghost row lies beyond each end of i and j. Rows are
+its fields one after another, each padded to whole vectors. Ghost rows lie beyond each end of i and j. Rows are
 stored from the highest index down, which is the order in which the kernel visits them.
 
 A field at index n lies on node n, or half a cell above it: see `Component.is_staggered`. H is stored times the
@@ -22,6 +22,9 @@ Index = tuple[int, int, int]
 ALONG_I, ALONG_J, ALONG_K = range(3)
 # The components of E in a row, and then those of H, come in this order. `Layout.pitch` depends on it.
 STORAGE_ORDER = (ALONG_K, ALONG_I, ALONG_J)
+
+# A tensor coupling links values so many indices apart.
+TENSOR_REACH = 3
 
 # For `best_order`, in cells. The last two are empirical. Changing any of them changes how results are rounded.
 _WIDEST_VECTOR = 16  # AVX-512, in single precision
@@ -72,6 +75,12 @@ class Layout:
     fields: tuple[int, ...]  # all six, or the three of one polarization in 1D and 2D
     dtype: type[np.floating]
     walled: bool = False  # rows end on conductors at both ends
+    reach: int = 1  # the values that a difference takes on each side: 1, 2 or 4
+
+    @property
+    def ghosts(self) -> int:
+        """How many lie beyond each end of an axis."""
+        return 1 if self.reach == 1 else max(self.reach, TENSOR_REACH)
 
     @cached_property
     def lanes(self) -> int:
@@ -108,12 +117,12 @@ class Layout:
     def pitch(self) -> int:
         """The distance between fields in a row.
 
-        Each field needs a ghost value at either end, except in 3D between conductors. There the value past the end of
-        a tangential E is the first of the next field, which `STORAGE_ORDER` makes one that vanishes on the conductor.
+        Each field needs ghosts at either end, except at a reach of 1 in 3D between conductors. There the value past the
+        end of a tangential E is the first of the next field, which `STORAGE_ORDER` makes one that vanishes on the wall.
         """
-        if self.walled and self.dimensions == 3:
+        if self.walled and self.dimensions == 3 and self.reach == 1:
             return self.length
-        return vectors_for(self.extent[ALONG_K] + 2, self.lanes) * self.lanes
+        return vectors_for(self.extent[ALONG_K] + 2 * self.ghosts, self.lanes) * self.lanes
 
     @cached_property
     def row_size(self) -> int:
@@ -123,21 +132,26 @@ class Layout:
     def strides(self) -> Index:
         """Along i, j and k. Zero along an axis that the model lacks, so that differences along it vanish."""
         if self.dimensions == 3:
-            return -self.row_size * (self.extent[ALONG_J] + 2), -self.row_size, 1
+            return -self.row_size * (self.extent[ALONG_J] + 2 * self.ghosts), -self.row_size, 1
         if self.dimensions == 2:
             return -self.row_size, 0, 1
         return 0, 0, 1
 
+    @property
+    def _spare(self) -> int:
+        """The values before the highest ghost row, and after the lowest."""
+        return (1 + vectors_for(self.ghosts - 1, self.lanes)) * self.lanes
+
     @cached_property
     def origin(self) -> int:
-        """Where row (0, 0) starts. A spare vector comes before the highest ghost row."""
-        return self.lanes - self.extent[ALONG_I] * self.strides[ALONG_I] - self.extent[ALONG_J] * self.strides[ALONG_J]
+        """Where row (0, 0) starts."""
+        to_highest = sum((self.extent[axis] + self.ghosts - 1) * self.strides[axis] for axis in (ALONG_I, ALONG_J))
+        return self._spare - to_highest
 
     @cached_property
     def size(self) -> int:
-        """A spare vector follows the lowest ghost row."""
-        lowest_ghost = self.origin - self.strides[ALONG_I] - self.strides[ALONG_J]
-        return lowest_ghost + self.row_size + self.lanes
+        lowest_ghost = self.origin - self.ghosts * (self.strides[ALONG_I] + self.strides[ALONG_J])
+        return lowest_ghost + self.row_size + self._spare
 
     def fields_of(self, half: Half) -> list[Component]:
         """Those of E or of H, in the order in which a row holds them."""
@@ -159,9 +173,10 @@ class Layout:
         return half_row_of(i * self.extent[ALONG_J] + j, Component(field).half), k
 
     def view(self, values: np.ndarray, field: int, ghosts: bool = False) -> np.ndarray:
-        """One field, indexed along x, y and z. With ghosts, every axis has one more entry at each end."""
-        start = self.origin + self.offset(field) - ghosts * sum(self.strides)
-        shape = [n + 2 * ghosts for n in self.extent]
+        """One field, indexed along x, y and z. With ghosts, every axis has `self.ghosts` more at each end."""
+        depth = self.ghosts if ghosts else 0
+        start = self.origin + self.offset(field) - depth * sum(self.strides)
+        shape = [n + 2 * depth for n in self.extent]
         strides = [stride * values.itemsize for stride in self.strides]
         return np.lib.stride_tricks.as_strided(values[start:], shape, strides).transpose(np.argsort(self.order))
 

@@ -6,20 +6,24 @@ from typing import NamedTuple
 import numpy as np
 
 from parfdtd.components import Half
-from parfdtd.engine import cpml
+from parfdtd.engine import cpml, ghosts
 from parfdtd.engine.layout import ALONG_I, ALONG_J, ALONG_K, Layout, aligned_zeros
 from parfdtd.engine.media import Media
-from parfdtd.engine.ports import Injection, Tap, list_injections, list_taps
+from parfdtd.engine.ports import CurlCoupling, Injection, Tap, list_curl_couplings, list_injections, list_taps
+from parfdtd.engine.sites import SiteRows, TensorListing
 from parfdtd.engine.tables import (
     E_AND_H,
     E_ONLY,
     H_ONLY,
     HALF_ROW,
+    WIDE_HALF_ROW,
     Profile,
     RowKind,
     SparseList,
     StoredTables,
+    StoredWideTables,
     Tables,
+    WideTables,
 )
 
 # Spacings this close to the unit differ from it only by the rounding of the nodes.
@@ -32,6 +36,8 @@ class Direction(NamedTuple):
     profile: np.ndarray  # (Half, Profile, index)
     wraps: bool = False  # the block spans a periodic axis
     seams: tuple[bool, bool] = (False, False)  # another block lies below, or above
+    # For a reach above 1, the wall below and the wall above: -1 for PEC, 1 for PMC and 0 for none. See `ghosts.fold`.
+    mirrors: tuple[int, int] = (0, 0)
 
 
 def _scaled_profile(direction: Direction, layout: Layout, media: Media) -> np.ndarray:
@@ -87,7 +93,12 @@ def _half_rows(
 
 
 def list_tables(
-    layout: Layout, directions: Sequence[Direction], media: Media, injections: Sequence[Injection], taps: Sequence[Tap]
+    layout: Layout,
+    directions: Sequence[Direction],
+    media: Media,
+    injections: Sequence[Injection],
+    taps: Sequence[Tap],
+    couplings: Sequence[CurlCoupling],
 ) -> StoredTables:
     """`directions` are along x, y and z."""
     wraps = [directions[axis].wraps for axis in layout.order]
@@ -97,10 +108,18 @@ def list_tables(
     placement = cpml.place(layout, profiles_across, profile_along)
 
     injected, weights = list_injections(layout, media, injections)
+    coupled, curl_weights = list_curl_couplings(layout, media, couplings)
     tapped = list_taps(layout, taps)
     kinds = _row_kinds(layout, media, profiles_across)
     half_rows = _half_rows(
-        media, placement, kinds, wraps, ade_spans=media.ade_spans, injections=injected, tap_spans=tapped
+        media,
+        placement,
+        kinds,
+        wraps,
+        ade_spans=media.ade_spans,
+        injections=injected,
+        curl_couplings=coupled,
+        tap_spans=tapped,
     )
 
     return Tables(
@@ -125,5 +144,32 @@ def list_tables(
         ade_changes=aligned_zeros(layout.row_size + layout.lanes, layout.dtype),
         injections=injected.records,
         weights=weights.ravel(),
+        curl_couplings=coupled.records,
+        curl_weights=curl_weights,
         tap_spans=tapped.records,
+    )
+
+
+def list_wide_tables(layout: Layout, directions: Sequence[Direction], tensor: TensorListing) -> StoredWideTables:
+    """What a reach above 1 needs besides."""
+    rows = SiteRows(layout)
+    ends = [ghosts.Ends(directions[axis].wraps, directions[axis].mirrors) for axis in layout.order]
+    images = ghosts.list_images(layout, rows, ends)
+    end_images = tuple(ghosts.list_end_images(layout, ends[ALONG_K], half) for half in Half)
+
+    half_rows = np.zeros(rows.count + 1, WIDE_HALF_ROW)
+    for name, listed in {"images": images.half_rows, "sites": tensor.site_rows, "coupled": tensor.coupled_rows}.items():
+        half_rows[name] = np.searchsorted(listed, np.arange(len(half_rows)))
+
+    return WideTables(
+        half_rows=half_rows,
+        origin=rows.origin,
+        strides=rows.strides,
+        margins=rows.margins,
+        ghosts=layout.ghosts,
+        signs=np.array([-1, 0, 1], layout.dtype),
+        images=images.records,
+        end_images=end_images,
+        end_image_counts=tuple(map(len, end_images)),
+        tensor=tensor.tables,
     )

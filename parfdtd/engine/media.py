@@ -166,13 +166,16 @@ class Media:
         spans["state"][order] = np.cumsum(sizes[order]) - sizes[order]
         return int(sizes.sum())
 
-    def gain_at(self, field: int, cells: np.ndarray) -> np.ndarray:
-        """What multiplies the curl at (n, 3) indices along x, y and z."""
+    def gain_places(self, field: int, half_rows: np.ndarray, k: np.ndarray) -> np.ndarray:
+        """Where a field's gains lie in the palette."""
         layout = self._layout
-        half_rows, k = layout.locate(field, cells)
         vector, lane = np.divmod(k, layout.lanes)
         entry_starts = self.patterns[self.pattern_starts[half_rows] + vector]
-        return self.palette[entry_starts + layout.along(field) * layout.lanes + lane] / np.float64(self.scale)
+        return np.asarray(entry_starts + layout.along(field) * layout.lanes + lane)
+
+    def gain_at(self, field: int, cells: np.ndarray) -> np.ndarray:
+        """What multiplies the curl at (n, 3) indices along x, y and z."""
+        return self.palette[self.gain_places(field, *self._layout.locate(field, cells))] / np.float64(self.scale)
 
     def uniform_rows(self, half: Half) -> np.ndarray:
         """For each row, whether all components of E or of H have one gain all along it."""

@@ -1,13 +1,14 @@
-"""The two ways in and out of the kernel: injections and taps. Indices are along x, y and z, within the block."""
+"""What a caller adds to the update: injections, couplings and taps. Indices are along x, y and z, within the block."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from parfdtd.components import Component, Half
 from parfdtd.engine.layout import ALONG_I, ALONG_J, ALONG_K, Layout
 from parfdtd.engine.media import Media
-from parfdtd.engine.tables import INJECTION, TAP_SPAN, WEIGHTS, SparseList, make_records, merge
+from parfdtd.engine.tables import CURL_COUPLING, INJECTION, TAP_SPAN, WEIGHTS, SparseList, make_records, merge
 
 
 class Injection(NamedTuple):
@@ -17,6 +18,32 @@ class Injection(NamedTuple):
     cells: np.ndarray  # (n, 3)
     columns: np.ndarray  # (n,): the first signal
     weights: np.ndarray  # (n, at most WEIGHTS)
+
+
+class CurlCoupling(NamedTuple):
+    """Each step, adds to the curl at each cell a weight times a value of the other field, in the order given.
+
+    That value is one that the stencil reaches from the cell, along an axis across `source`. It may be a ghost.
+    """
+
+    field: int
+    source: int
+    cells: np.ndarray  # (n, 3)
+    axis: int
+    shifts: np.ndarray  # (n,): the source's index along the axis, less the cell's
+    weights: np.ndarray  # (n,): with the sign and the inverse spacing
+
+
+class TensorCoupling(NamedTuple):
+    """The off-diagonal part of the gain of E or of H, at distinct sites; see `tensor`. It needs a reach above 1.
+
+    Sites are nodes for E, and the cells' centres for H. They include those outside the block that touch its values.
+    No value that a site touches may have a gain of zero.
+    """
+
+    half: Half
+    sites: np.ndarray  # (n, 3)
+    matrices: np.ndarray  # (n, 3): the yz, zx and xy entries, in the units of a gain. Below 3D only xy counts.
 
 
 class Tap(NamedTuple):
@@ -60,6 +87,25 @@ def list_injections(layout: Layout, media: Media, injections: Sequence[Injection
             padded[:, : given.shape[1]] = given * media.gain_at(field, cells)[:, None]
         weights.append(padded)
     merged, order = merge(INJECTION, parts)
+    return merged, np.concatenate(weights)[order]
+
+
+def list_curl_couplings(
+    layout: Layout, media: Media, couplings: Sequence[CurlCoupling]
+) -> tuple[SparseList, np.ndarray]:
+    """`Tables.curl_couplings`, and `Tables.curl_weights` in the same order."""
+    parts = []
+    weights = [np.zeros(0, layout.dtype)]
+    for field, source, cells, axis, shifts, given in couplings:
+        lowest = Component(field).half - layout.reach
+        if Component(source).axis == axis or ((shifts < lowest) | (shifts >= lowest + 2 * layout.reach)).any():
+            raise ValueError(f"a curl coupling of {Component(field).name} lies outside the stencil")
+        half_rows, k = layout.locate(field, cells)
+        sources = layout.offset(source) + k + shifts.astype(np.int64) * layout.strides[layout.order.index(axis)]
+        records = make_records(CURL_COUPLING, len(cells), offset=layout.offset(field) + k, source=sources)
+        parts.append(SparseList(half_rows, records))
+        weights.append((given * media.gain_at(field, cells)).astype(layout.dtype))
+    merged, order = merge(CURL_COUPLING, parts)
     return merged, np.concatenate(weights)[order]
 
 

@@ -1,59 +1,53 @@
 """All that happens to one row in a step, in the notation of `emit`.
 
-E's sources are added before its curl and H's after, so that nothing need come between the two curls. For the same
-reason, what the ADE changes in H is set aside, and added after them.
+At a reach of 1, E's sources are added before its curl and H's after, so that nothing need come between the two curls.
+For the same reason, what the ADE changes in H is set aside, and added after them. At a greater reach the two halves
+are treated alike, and each is divided into `Job`s.
 """
-
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 from numba import types
 from numba.core.typing import Context
 from numba.extending import intrinsic
 
 from parfdtd.components import Half
-from parfdtd.engine import ade
+from parfdtd.engine import ade, ghosts, tensor
 from parfdtd.engine.curl import Row, add_curls
-from parfdtd.engine.emit import Array, Intrinsic, Value, lowering, opaque
-from parfdtd.engine.layout import ALONG_K
-from parfdtd.engine.tables import E_AND_H, E_ONLY, H_ONLY, WEIGHTS, EmittedTables, EmittedTraffic
-
-
-@contextmanager
-def _each(row: Row, half: Half, sparse_list: str) -> Iterator[Value]:
-    """Repeats the instructions written inside it, for the number of each item that the half-row has in a list."""
-    record = row.records[half]
-    with (record + 1)[sparse_list].loop_from(record[sparse_list]) as number:
-        yield number
-
-
-def _copy(source: Array, target: Array, count: Value) -> None:
-    for short in count.either("<", source.lanes):
-        if short:
-            with count.loop_from(0) as k:
-                target.with_lanes(1).store(k, source.with_lanes(1).load(k))
-        else:
-            last = count - source.lanes  # this vector may overlap the one before
-            with last.loop_from(0, source.lanes) as k:
-                target.store(k, source.load(k))
-            target.store(last, source.load(last))
+from parfdtd.engine.emit import Intrinsic, Value, copy, each, lowering, opaque
+from parfdtd.engine.layout import ALONG_I, ALONG_J, ALONG_K
+from parfdtd.engine.tables import (
+    E_AND_H,
+    E_ONLY,
+    H_ONLY,
+    WEIGHTS,
+    EmittedTables,
+    EmittedTraffic,
+    EmittedWideTables,
+    Job,
+)
 
 
 def _inject(row: Row, half: Half, traffic: EmittedTraffic, step: Value) -> None:
-    with _each(row, half, "injections") as number:
+    """The injections, and then the curl couplings."""
+    with each(row.records[half], "injections") as number:
         injection = row.tables.injections + number
         value = (row.values + injection["offset"]).with_lanes(1)
         weights = row.tables.weights.with_lanes(WEIGHTS).load(number * WEIGHTS)
         signals = traffic.signals.with_lanes(WEIGHTS).load(step * traffic.signal_count + injection["signal"])
         value.store(0, value.load(0) + (weights * signals).total())
+    with each(row.records[half], "curl_couplings") as number:
+        coupling = row.tables.curl_couplings + number
+        values = row.values.with_lanes(1)
+        offset = coupling["offset"]
+        weight = row.tables.curl_weights.with_lanes(1).load(number)
+        values.store(offset, weight.fma(values.load(coupling["source"]), values.load(offset)))
 
 
 def _tap(row: Row, half: Half, traffic: EmittedTraffic, step: Value) -> None:
-    with traffic.frame_counts.peek(step).when("!=", 0), _each(row, half, "tap_spans") as number:
+    with traffic.frame_counts.peek(step).when("!=", 0), each(row.records[half], "tap_spans") as number:
         span = row.tables.tap_spans + number
         frame = traffic.frames.peek(step * traffic.tap_count + span["tap"])
         with frame.when(">=", 0):
-            _copy(row.values + span["offset"], traffic.buffer + frame + span["position"], span["cells"])
+            copy(row.values + span["offset"], traffic.buffer + frame + span["position"], span["cells"])
 
 
 def _wrap(row: Row, half: Half) -> None:
@@ -92,10 +86,10 @@ def _update(
 
     # Before the curls.
     with e_busy.when("!=", 0):
-        with _each(row, Half.E, "ade_spans") as number:
+        with each(row.records[Half.E], "ade_spans") as number:
             ade.relax(tables, row.values, tables.ade_spans + number)
         _inject(row, Half.E, traffic, step)
-    with h_busy.when("!=", 0), _each(row, Half.H, "ade_spans") as number:
+    with h_busy.when("!=", 0), each(row.records[Half.H], "ade_spans") as number:
         ade.relax(tables, row.values, tables.ade_spans + number, tables.ade_changes)
 
     # E's curl, with H's if one loop can take both.
@@ -113,7 +107,7 @@ def _update(
     with fused_halves.when("!=", E_AND_H), (halves & H_ONLY).when("!=", 0):
         add_curls(row, [Half.H], tables.values + prefetched + tables.pitch)
     with h_busy.when("!=", 0):
-        with _each(row, Half.H, "ade_spans") as number:
+        with each(row.records[Half.H], "ade_spans") as number:
             ade.add_changes(row.values, tables.ade_spans + number, tables.ade_changes)
         _inject(row, Half.H, traffic, step)
         _wrap(row, Half.H)
@@ -137,3 +131,52 @@ def update_row(
     one field's worth for each half.
     """
     return types.void(tables, traffic, present, halves, index, step, prefetched), lowering(_update)
+
+
+def _do_job(
+    tables: EmittedTables,
+    wide: EmittedWideTables,
+    traffic: EmittedTraffic,
+    present: int,
+    reach: int,
+    task: list[Value],
+    index: list[Value],
+    prefetched: Value,
+) -> None:
+    step, which, job = task
+    i, j = (opaque(number, pinned=True) for number in index)
+    row = Row(tables, present, (i, j), reach)
+    first = wide.half_rows + wide.origin + i * wide.strides[ALONG_I] + j * wide.strides[ALONG_J]
+    for half in map(Half, which.cases(len(Half))):
+        couplings = tensor.Couplings(row, half, wide, first + half)
+        for case in map(Job, job.cases(len(Job))):
+            if case is Job.CURL:
+                with couplings.own_parts(), each(row.records[half], "ade_spans") as number:
+                    ade.relax(tables, row.values, tables.ade_spans + number)
+                _inject(row, half, traffic, step)
+                add_curls(row, [half], tables.values + prefetched)
+                couplings.expose_curls()
+            elif case is Job.GATHER:
+                couplings.gather()
+            elif case is Job.SPREAD:
+                couplings.spread()
+            elif case is Job.TAP:
+                _tap(row, half, traffic, step)
+            if case in (Job.CURL, Job.SPREAD, Job.FILL):
+                ghosts.fill(row, half, wide, first + half)
+
+
+@intrinsic(prefer_literal=True)
+def do_job(
+    _: Context,
+    tables: types.Type,
+    wide: types.Type,
+    traffic: types.Type,
+    present: types.Type,
+    reach: types.Type,
+    task: types.Type,
+    index: types.Type,
+    prefetched: types.Type,
+) -> Intrinsic:
+    """As `update_row`, for a literal `reach` above 1. `task` is a step of the batch, a `Half` and a `Job`."""
+    return types.void(tables, wide, traffic, present, reach, task, index, prefetched), lowering(_do_job)

@@ -43,7 +43,7 @@ class Tile(NamedTuple):
 PLAIN = Tile(0, 0)
 
 
-class Reach(NamedTuple):
+class Interval(NamedTuple):
     """The indices `start <= n < stop` that a pass covers along i or j at its first step.
 
     An end that recedes moves inward by one index a step. Where the stop recedes, H stops one index short of E.
@@ -61,21 +61,22 @@ class Pass(NamedTuple):
     first_step: int  # counted from 0 in the batch
     halves: int  # E_ONLY, H_ONLY or E_AND_H
     tile: Tile
-    i: Reach
-    j: Reach
+    i: Interval
+    j: Interval
 
 
 # The same as records, which the kernel reads by the same names.
 _TILE = np.dtype([(name, np.int64) for name in Tile._fields], align=True)
-_REACH = np.dtype([(name, np.int64) for name in Reach._fields], align=True)
-PASS = np.dtype(list(zip(Pass._fields, [np.int64, np.int64, _TILE, _REACH, _REACH], strict=True)), align=True)
+_INTERVAL = np.dtype([(name, np.int64) for name in Interval._fields], align=True)
+PASS = np.dtype(list(zip(Pass._fields, [np.int64, np.int64, _TILE, _INTERVAL, _INTERVAL], strict=True)), align=True)
 
 
 class Stage(NamedTuple):
     """One call of the kernel."""
 
-    passes: np.ndarray  # of PASS
+    passes: np.ndarray  # of PASS, or of `wavefronts.TASK`
     finished: Half | None  # the half-step that it completes on the block's faces, if the stepper is to pause there
+    only_curl: bool = False  # that half-step still lacks its tensor couplings
 
 
 # A tile's size trades cache for passes over memory, and changes no result. The shares and limits are empirical.
@@ -118,16 +119,16 @@ class _Zones:
     Any of them may be empty. In a thin block the wedges meet, and there is no interior.
     """
 
-    def __init__(self, covered: Reach, step: int) -> None:
+    def __init__(self, covered: Interval, step: int) -> None:
         size = covered.stop
         start = min(size, step) if covered.start_recedes else 0
         e_stop = max(start, size - step) if covered.stop_recedes else size
         h_stop = max(start, e_stop - 1) if covered.stop_recedes else size
         free_stop = size - 1 if covered.stop_recedes else size
 
-        def sparing_last(start: int, stop: int) -> Reach:
+        def sparing_last(start: int, stop: int) -> Interval:
             """For a pass over E and H, which must leave H alone in the last row below a seam."""
-            return Reach(start, stop, stop_recedes=stop > free_stop)
+            return Interval(start, stop, stop_recedes=stop > free_stop)
 
         self.whole = sparing_last(0, size)
         self.lower = sparing_last(0, start)
@@ -135,15 +136,15 @@ class _Zones:
         self.upper = sparing_last(e_stop, size)
 
         # For passes over H alone.
-        self.done = Reach(start, h_stop)
-        self.owed = Reach(h_stop, min(e_stop, free_stop))
-        self.done_or_owed = Reach(start, min(e_stop, free_stop))
-        self.free = Reach(0, free_stop)
-        self.last = Reach(free_stop, size)
-        self.free_or_last = Reach(0, size)
+        self.done = Interval(start, h_stop)
+        self.owed = Interval(h_stop, min(e_stop, free_stop))
+        self.done_or_owed = Interval(start, min(e_stop, free_stop))
+        self.free = Interval(0, free_stop)
+        self.last = Interval(free_stop, size)
+        self.free_or_last = Interval(0, size)
 
 
-def _wedge_parts(i: _Zones, j: _Zones, stage: Half) -> list[tuple[int, Reach, Reach]]:
+def _wedge_parts(i: _Zones, j: _Zones, stage: Half) -> list[tuple[int, Interval, Interval]]:
     """The halves and rectangles that the interior pass left undone at one step, for one of the step's two stages.
 
     The first stage goes from the highest rows down, so that H finds the new E above it and E the old H below it:
@@ -182,7 +183,7 @@ def _wedges(interior: Pass, tile: Tile) -> Iterator[Pass | Half]:
             yield stage
 
 
-def _tiled(tile: Tile, i: Reach, j: Reach, steps: int) -> Iterator[Pass | Half]:
+def _tiled(tile: Tile, i: Interval, j: Interval, steps: int) -> Iterator[Pass | Half]:
     """Interior passes of nearly equal depth, each followed by its wedges."""
     has_seams = i.start_recedes or i.stop_recedes or j.start_recedes or j.stop_recedes
     wedge_tile = Tile(depth=1, width=tile.depth * tile.width // 2 + 1)  # about half as many rows
@@ -196,7 +197,7 @@ def _tiled(tile: Tile, i: Reach, j: Reach, steps: int) -> Iterator[Pass | Half]:
             yield from _wedges(interior, wedge_tile)
 
 
-def _plain(i: Reach, j: Reach, steps: int) -> Iterator[Pass | Half]:
+def _plain(i: Interval, j: Interval, steps: int) -> Iterator[Pass | Half]:
     tile = Tile(depth=1, width=j.stop)
     for step in range(steps):
         yield Pass(step, E_ONLY, tile, i, j)
@@ -213,9 +214,9 @@ def plan_stages(layout: Layout, tile: Tile, seams: tuple[Seams, Seams], steps: i
     size_i, size_j, _ = layout.extent
     seams_i, seams_j = seams
     if tile == PLAIN:
-        events = _plain(Reach(0, size_i), Reach(0, size_j), steps)
+        events = _plain(Interval(0, size_i), Interval(0, size_j), steps)
     else:
-        events = _tiled(tile, Reach(0, size_i, *seams_i), Reach(0, size_j, *seams_j), steps)
+        events = _tiled(tile, Interval(0, size_i, *seams_i), Interval(0, size_j, *seams_j), steps)
 
     stages = []
     passes: list[Pass] = []

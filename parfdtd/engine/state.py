@@ -16,6 +16,7 @@ from parfdtd.engine.ade import SHORTEST_VECTOR_SPAN, Head
 from parfdtd.engine.jit import Kernel
 from parfdtd.engine.layout import ALONG_I, ALONG_J, Layout
 from parfdtd.engine.ports import Tap
+from parfdtd.engine.sites import TensorListing
 from parfdtd.engine.tables import StoredTables
 
 _CPML_COMBINATIONS = 4  # along neither of i and j, along either, or along both
@@ -122,6 +123,11 @@ def _ade_stream(layout: Layout, tables: StoredTables) -> Stream:
         copy(start, stop, flat, to_flat=False)
 
     return Stream(tables.ade_states.dtype, np.diff(states_before), get, put)
+
+
+def tensor_streams(tensor: TensorListing) -> dict[str, Stream]:
+    """For each row: the fields of one half; for each, the own parts of the values that sites touch."""
+    return {f"tensor_{half.name}": _of_slices(tensor.tables.own, ends) for half, ends in tensor.plane_starts.items()}
 
 
 def streams(layout: Layout, tables: StoredTables) -> dict[str, Stream]:

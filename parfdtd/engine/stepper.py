@@ -5,19 +5,24 @@ the gains, so it is for the caller to keep within the CFL limit.
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
 from parfdtd.components import Half
 from parfdtd.engine.curl import present_fields
+from parfdtd.engine.heap import trim_heap
+from parfdtd.engine.jit import Kernel
 from parfdtd.engine.layout import ALONG_I, ALONG_J, Layout
-from parfdtd.engine.listing import Direction, list_tables
+from parfdtd.engine.listing import Direction, list_tables, list_wide_tables
 from parfdtd.engine.media import Media
-from parfdtd.engine.ports import Injection, Tap
+from parfdtd.engine.ports import CurlCoupling, Injection, Tap, TensorCoupling
 from parfdtd.engine.schedule import PASS, Seams, Stage, Tile, best_tile, plan_stages
-from parfdtd.engine.state import Stream, streams
+from parfdtd.engine.sites import list_tensor_couplings
+from parfdtd.engine.state import Stream, streams, tensor_streams
 from parfdtd.engine.tables import WEIGHTS, StoredTraffic, Traffic
 from parfdtd.engine.tiles import tile_kernel
+from parfdtd.engine.wavefronts import TASK, best_wide_tile, filling_tasks, plan_wavefronts, wavefront_kernel
 
 
 def _seams(direction: Direction) -> Seams:
@@ -34,29 +39,51 @@ class Stepper:
         injections: Sequence[Injection] = (),
         taps: Sequence[Tap] = (),
         tile: Tile | None = None,
+        curl_couplings: Sequence[CurlCoupling] = (),
+        tensor_couplings: Sequence[TensorCoupling] = (),
     ) -> None:
+        """All the blocks of a grid must list tensor couplings for the same halves, even if they have no sites."""
+        self._coupled = {Half(coupling.half) for coupling in tensor_couplings}
+        if len(self._coupled) < len(tensor_couplings) or (self._coupled and layout.reach == 1):
+            raise ValueError("tensor couplings need a reach above 1, and come as at most one for each half")
         self.layout = layout
-        self.tile = tile or best_tile(layout)
+        self.tile = tile or (best_tile(layout) if layout.reach == 1 else best_wide_tile(layout))
         # Called with the `Half` after each update of E and of H, when the faces at the seams are up to date.
         # A block with neither seams nor wraps along i and j never pauses, unless its tile is PLAIN.
         self.after_half_step: list[Callable[[int], None]] = []
-        self._tables = list_tables(layout, directions, media, injections, taps)
+        # Likewise before the tensor couplings of a half that has them, when its coupled values hold their curls.
+        self.after_curl: list[Callable[[int], None]] = []
+        self._tables = list_tables(layout, directions, media, injections, taps, curl_couplings)
         self.values = self._tables.values
         self._seams = _seams(directions[layout.order[ALONG_I]]), _seams(directions[layout.order[ALONG_J]])
         self._schedules: dict[tuple[int, bool], list[Stage]] = {}
         self._frame_sizes = np.array([tap.size for tap in taps], np.int64)
         self._buffer = np.zeros(0, layout.dtype)
-        no_traffic, _ = self._traffic(np.zeros((0, 0)), np.zeros((0, len(taps)), bool))
-        self._kernel = tile_kernel(present_fields(layout)).bind(self._tables, no_traffic, np.zeros(0, PASS))
+        self._no_traffic, _ = self._traffic(np.zeros((0, 0)), np.zeros((0, len(taps)), bool))
+        self._tensor_streams: dict[str, Stream] = {}
+        if layout.reach == 1:
+            self._kernel = self._bound(tile_kernel(present_fields(layout)), PASS, self._tables)
+        else:
+            tensor = list_tensor_couplings(layout, media, tensor_couplings)
+            self._tensor_streams = tensor_streams(tensor)
+            wide = list_wide_tables(layout, directions, tensor)
+            self._kernel = self._bound(wavefront_kernel(present_fields(layout), layout.reach), TASK, self._tables, wide)
+            trim_heap()
+
+    def _bound(self, kernel: Kernel, work: np.dtype, *tables: object) -> Callable[[StoredTraffic, np.ndarray], None]:
+        return partial(kernel.bind(*tables, self._no_traffic, np.zeros(0, work)), *tables)
 
     def field(self, field: int, ghosts: bool = False) -> np.ndarray:
         return self.layout.view(self.values, field, ghosts)
 
     def streams(self) -> dict[str, Stream]:
-        return streams(self.layout, self._tables)
+        return streams(self.layout, self._tables) | self._tensor_streams
 
     def wrap(self) -> None:
-        """Fills the ghosts of H across periodic faces, as a step does."""
+        """Fills the ghosts that the next step needs across periodic faces and mirrors, as a step does."""
+        if self.layout.reach > 1:
+            self._kernel(self._no_traffic, filling_tasks())
+            return
         for axis, wraps in zip(self.layout.order, self._tables.wraps, strict=True):
             for field in self.layout.fields_of(Half.H):
                 if wraps and field.axis != axis:
@@ -71,16 +98,22 @@ class Stepper:
         traffic, samples = self._traffic(table, wanted)
         for stage in self._schedule(len(table)):
             if len(stage.passes):
-                self._kernel(self._tables, traffic, stage.passes)
+                self._kernel(traffic, stage.passes)
             if stage.finished is not None:
-                for action in self.after_half_step:
+                for action in self.after_curl if stage.only_curl else self.after_half_step:
                     action(stage.finished)
         return samples
 
     def _schedule(self, steps: int) -> list[Stage]:
         pauses = bool(self.after_half_step)
         if (steps, pauses) not in self._schedules:
-            self._schedules[steps, pauses] = plan_stages(self.layout, self.tile, self._seams, steps, pauses)
+            if self.layout.reach == 1:
+                stages = plan_stages(self.layout, self.tile, self._seams, steps, pauses)
+            else:
+                stages = plan_wavefronts(
+                    self.layout, self.tile, self._coupled, any(map(any, self._seams)), steps, pauses
+                )
+            self._schedules[steps, pauses] = stages
         return self._schedules[steps, pauses]
 
     def _traffic(self, signals: np.ndarray, wanted: np.ndarray) -> tuple[StoredTraffic, list[np.ndarray]]:

@@ -38,13 +38,24 @@ class RowKind(IntEnum):
     UNIFORM = 2  # those, and the look-up of H's gain, which is the same all along the row
 
 
+class Job(IntEnum):
+    """What is done to a half-row at a reach above 1. The first four are in the order of a half-step."""
+
+    CURL = 0  # the update, but for tensor couplings
+    GATHER = 1  # this and the next are only for a half that has those
+    SPREAD = 2
+    TAP = 3
+    FILL = 4  # its ghosts alone, which CURL and SPREAD also fill
+
+
 HALF_ROW = np.dtype(
     [
         ("pattern", np.int32),  # where its pattern starts in `patterns`
         ("psi", np.int32),  # where its CPML state starts in `psi`, in vectors
-        # These three are its first item in each sparse list. The next half-row's first is one past its last.
+        # These four are its first item in each sparse list. The next half-row's first is one past its last.
         ("ade_spans", np.int32),
         ("injections", np.int32),
+        ("curl_couplings", np.int32),
         ("tap_spans", np.int32),
         ("cpml_axes", np.int8),  # a bit for each of i and j along which it lies in the CPML
         ("busy", np.int8),  # E_ONLY or H_ONLY if it has more to do than its curl, and otherwise 0
@@ -75,12 +86,53 @@ INJECTION = np.dtype(
     ],
     align=True,
 )
+CURL_COUPLING = np.dtype(
+    [
+        ("offset", np.int32),
+        ("source", np.int32),  # the value that it weighs, also counted from the start of this row
+    ],
+    align=True,
+)
 TAP_SPAN = np.dtype(
     [
         ("offset", np.int32),
         ("cells", np.int32),
         ("tap", np.int32),  # the `Tap` that it is a part of
         ("position", np.int32),  # where it goes in that tap's frame
+    ],
+    align=True,
+)
+
+# The rest serve a reach above 1. As in HALF_ROW, these are a half-row's first item in each of three more sparse lists.
+WIDE_HALF_ROW = np.dtype([("images", np.int32), ("sites", np.int32), ("coupled", np.int32)], align=True)
+
+# Ghosts that repeat other values: one value along k, or one field of a whole row.
+IMAGE = np.dtype(
+    [
+        ("offset", np.int64),  # of the original
+        ("target", np.int64),  # also counted from the start of the original's row
+        ("sign", np.int64),  # -1, 0 or 1
+    ],
+    align=True,
+)
+# The sites of tensor couplings within one vector of a row. Their `lanes` are bits, and `place` is that of lane 0.
+SITES = np.dtype(
+    [
+        ("k", np.int32),
+        ("place", np.int32),  # in each array of `matrices` and of `products`
+        ("lanes", np.uint16),
+        ("inner_lanes", np.uint16),  # those that lie within the row's ends
+    ],
+    align=True,
+)
+# The values that sites touch, within one vector of one field.
+COUPLED = np.dtype(
+    [
+        ("offset", np.int32),
+        ("place", np.int32),  # in `own` and in `rest`
+        ("gain", np.int32),  # where the vector's gains start in the palette
+        ("site", np.int32),  # of the field along k, the place in `products` that has the same k; otherwise -1
+        ("lanes", np.uint16),
     ],
     align=True,
 )
@@ -148,7 +200,36 @@ class Tables(NamedTuple, Generic[ArrayT, RecordsT, IntT]):
 
     injections: RecordsT  # of INJECTION
     weights: ArrayT  # (injection, WEIGHTS)
+    curl_couplings: RecordsT  # of CURL_COUPLING
+    curl_weights: ArrayT  # (curl coupling,)
     tap_spans: RecordsT  # of TAP_SPAN
+
+
+class TensorTables(NamedTuple, Generic[ArrayT, RecordsT]):
+    """The tensor couplings of both halves; see `tensor`. Tuples are along i, j and k."""
+
+    sites: RecordsT  # of SITES
+    matrices: tuple[ArrayT, ...]  # the entry that links the other two axes
+    products: tuple[ArrayT, ...]  # scratch space: the matrix times the curl
+    coupled: RecordsT  # of COUPLED
+    own: ArrayT  # the part of each value that the diagonal update makes
+    rest: ArrayT  # scratch space: the other part
+
+
+class WideTables(NamedTuple, Generic[ArrayT, RecordsT, IntT]):
+    """What a reach above 1 needs besides. Its half-rows include those of ghost sites; see `sites.SiteRows`."""
+
+    half_rows: RecordsT  # of WIDE_HALF_ROW, with one more to end the sparse lists
+    origin: IntT  # this and the next two are those of `SiteRows`
+    strides: tuple[IntT, ...]
+    margins: tuple[IntT, ...]
+
+    ghosts: IntT
+    signs: ArrayT  # -1, 0 and 1
+    images: RecordsT  # of IMAGE: fields of whole rows
+    end_images: tuple[RecordsT, ...]  # of IMAGE, for each half: single values, the same in every row
+    end_image_counts: tuple[IntT, ...]
+    tensor: TensorTables[ArrayT, RecordsT]
 
 
 class Traffic(NamedTuple, Generic[ArrayT, IntT]):
@@ -164,5 +245,9 @@ class Traffic(NamedTuple, Generic[ArrayT, IntT]):
 
 StoredTables = Tables[np.ndarray, np.ndarray, int]
 StoredTraffic = Traffic[np.ndarray, int]
+StoredTensorTables = TensorTables[np.ndarray, np.ndarray]
+StoredWideTables = WideTables[np.ndarray, np.ndarray, int]
+EmittedTensorTables = TensorTables[Array, Records]
+EmittedWideTables = WideTables[Array, Records, Value]
 EmittedTables = Tables[Array, Records, Value]
 EmittedTraffic = Traffic[Array, Value]

@@ -25,7 +25,7 @@ from parfdtd.engine.float_mode import FLUSH_SUBNORMALS, float_mode, set_float_mo
 from parfdtd.engine.jit import Kernel, inline
 from parfdtd.engine.layout import ALONG_I, ALONG_J
 from parfdtd.engine.row import update_row
-from parfdtd.engine.schedule import Reach
+from parfdtd.engine.schedule import Interval
 from parfdtd.engine.tables import E_ONLY, StoredTables, StoredTraffic
 
 # Each row's loop prefetches two fields of some other row, so it takes three loops to fetch all six.
@@ -37,15 +37,15 @@ _BORDER_ROWS = 2  # one on each side of a tile
 
 
 @inline
-def _start(reach: Reach, step: int) -> int:
+def _start(interval: Interval, step: int) -> int:
     """The first index at a step of the pass."""
-    return reach.start + reach.start_recedes * step
+    return interval.start + interval.start_recedes * step
 
 
 @inline
-def _stop(reach: Reach, step: int) -> int:
+def _stop(interval: Interval, step: int) -> int:
     """One past the last index for E at a step of the pass. H stops where E does a step later."""
-    return reach.stop - reach.stop_recedes * step
+    return interval.stop - interval.stop_recedes * step
 
 
 @inline
@@ -72,23 +72,23 @@ def tile_kernel(present: int) -> Kernel:
             halves = passes[number].halves
             depth = passes[number].tile.depth
             width = passes[number].tile.width
-            reach_i = passes[number].i
-            reach_j = passes[number].j
+            along_i = passes[number].i
+            along_j = passes[number].j
             lean = depth - 1  # how far the last step trails the first
 
             # `top` is where the tile stops along j at the first step, and `front` is that step's plane.
-            for top in range(reach_j.stop, reach_j.start - lean, -width):
-                for front in range(reach_i.stop - 1, reach_i.start - lean - 1, -1):
+            for top in range(along_j.stop, along_j.start - lean, -width):
+                for front in range(along_i.stop - 1, along_i.start - lean - 1, -1):
                     ahead = _row_start(tables, front - _PLANES_AHEAD, top)
                     ahead_stop = _row_start(tables, front - _PLANES_AHEAD, top - width - _BORDER_ROWS)
 
-                    for step in range(max(0, reach_i.start - front), min(depth, reach_i.stop - front)):
+                    for step in range(max(0, along_i.start - front), min(depth, along_i.stop - front)):
                         i = front + step
-                        if not _start(reach_i, step) <= i < _stop(reach_i, step):
+                        if not _start(along_i, step) <= i < _stop(along_i, step):
                             continue
-                        j_start = max(_start(reach_j, step), top + step - width)
-                        j_stop = min(_stop(reach_j, step), top + step)
-                        h_stop = _stop(reach_j, step + 1) if i < _stop(reach_i, step + 1) else 0
+                        j_start = max(_start(along_j, step), top + step - width)
+                        j_stop = min(_stop(along_j, step), top + step)
+                        h_stop = _stop(along_j, step + 1) if i < _stop(along_i, step + 1) else 0
                         aside = _row_start(tables, i, top + step + 1)
 
                         for j in range(j_stop - 1, j_start - 1, -1):

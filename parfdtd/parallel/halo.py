@@ -1,51 +1,116 @@
-"""The exchange of tangential fields across the seams of one axis."""
+"""The exchange of fields across the seams of one axis."""
 
 import time
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
+from parfdtd.components import Component, Half
 from parfdtd.parallel.world import World
 
+_DOWN, _UP = range(2)  # to the rank below, and to the one above
 
-def _message(planes: list[np.ndarray]) -> tuple[np.ndarray, list[tuple[np.ndarray, np.ndarray]]]:
-    """A buffer, and its parts with the planes to copy. In 2D a lone row is its own buffer."""
-    if len(planes) == 1 and planes[0].flags.c_contiguous:
-        return planes[0], []
-    buffer = np.empty((len(planes), *planes[0].shape), planes[0].dtype)
-    return buffer, list(zip(buffer, planes, strict=True))
+# The planes of E's curl that tensor couplings need, as (sent down, sent up). For H they are the other way round.
+_NORMAL_CURL_PLANES = 3, 3
+_TANGENTIAL_CURL_PLANES = 2, 1
+
+Copies = list[tuple[np.ndarray, np.ndarray]]  # parts of a buffer, each with its planes of a field
+
+
+class _Transfer(NamedTuple):
+    packs: Copies
+    arguments: tuple[object, ...]  # of Sendrecv
+    unpacks: Copies
+
+
+def _message(slabs: list[np.ndarray]) -> tuple[np.ndarray, Copies]:
+    """A buffer, and what to copy. In 2D a lone row is its own buffer."""
+    if len(slabs) == 1 and slabs[0].flags.c_contiguous:
+        return slabs[0], []
+    ends = np.cumsum([slab.size for slab in slabs])
+    buffer = np.empty(ends[-1], slabs[0].dtype)
+    parts = np.split(buffer, ends[:-1])
+    return buffer, [(part.reshape(slab.shape), slab) for part, slab in zip(parts, slabs, strict=True)]
+
+
+def _planes(view: np.ndarray, axis: int, trimmed: int) -> np.ndarray:
+    """Across the axis, without so many ghosts at their edges, and in the order of memory, which both sides share."""
+    planes = np.moveaxis(view, axis, 0)
+    # An axis that the model lacks has a stride of 0.
+    edges = (slice(trimmed, -trimmed or None) if stride else slice(1) for stride in planes.strides[1:])
+    planes = planes[(slice(None), *edges)]
+    return planes if abs(planes.strides[1]) > abs(planes.strides[2]) else planes.swapaxes(1, 2)
 
 
 class Halo:
-    """After E's half-step its lowest plane goes to the rank below; after H's, its highest goes to the rank above.
+    """After E's half-step, the lowest `reach` planes of its tangential components go to the rank below, and one fewer
+    of the highest to the rank above. After H's it is the other way round.
 
-    `fields` holds views along x, y and z, with a ghost at each end of every axis.
+    `fields` holds views along x, y and z, with so many `ghosts` at each end of every axis.
     """
 
     def __init__(
-        self, world: World, axis: int, neighbours: tuple[int | None, int | None], fields: Mapping[int, np.ndarray]
+        self,
+        world: World,
+        axis: int,
+        neighbours: tuple[int | None, int | None],
+        fields: Mapping[int, np.ndarray],
+        reach: int = 1,
+        ghosts: int = 1,
     ) -> None:
+        self._comm = world.comm
+        self._axis = axis
+        self._neighbours = neighbours
+        self._fields = {Component(field): view for field, view in fields.items()}
+        self._ghosts = ghosts
+        self._of_fields = [self._transfers(half, (0, 0), (reach, reach - 1), trimmed=ghosts) for half in Half]
+        self._of_curls: dict[int, list[_Transfer]] = {}
+        self.seconds = 0.0
+
+    def _transfers(
+        self, half: Half, normal: tuple[int, int], tangential: tuple[int, int], trimmed: int
+    ) -> list[_Transfer]:
+        """The pairs count the planes of each kind of component that E would send down and up."""
         from mpi4py import MPI
 
-        self._comm = world.comm
-        self._halves, self.seconds = [], 0.0
-        for half, (own, ghost) in enumerate([(1, -1), (-2, 0)]):
-            views = [np.moveaxis(view, axis, 0) for f, view in fields.items() if f // 3 == half and f % 3 != axis]
-            # In the order of memory, which is the same on both sides of a seam.
-            planes = [view[:, 1:-1, 1:-1] for view in views]
-            planes = [p if abs(p.strides[1]) > abs(p.strides[2]) else p.swapaxes(1, 2) for p in planes]
-            (out, packs), (back, unpacks) = (_message([p[index] for p in planes]) for index in (own, ghost))
-            target, source = neighbours[half], neighbours[1 - half]
+        ghosts = self._ghosts
+        transfers = []
+        for way in _DOWN, _UP:
+            sent, received = [], []
+            for field, view in self._fields.items():
+                depth = (normal if field.axis == self._axis else tangential)[way ^ half]
+                if field.half is half and depth:
+                    planes = _planes(view, self._axis, trimmed)
+                    top = len(planes) - ghosts
+                    sent.append(planes[ghosts : ghosts + depth] if way == _DOWN else planes[top - depth : top])
+                    received.append(planes[top : top + depth] if way == _DOWN else planes[ghosts - depth : ghosts])
+            if not sent:
+                continue
+            out, packs = _message(sent)
+            back, unpacks = _message(received)
+            target, source = self._neighbours[way], self._neighbours[1 - way]
             to, origin = (MPI.PROC_NULL if rank is None else rank for rank in (target, source))
-            arguments = ([out, MPI.BYTE], to, 2 * axis + half, [back, MPI.BYTE], origin, 2 * axis + half)
-            self._halves.append((packs * (target is not None), arguments, unpacks * (source is not None)))
+            tag = 2 * self._axis + way
+            arguments = [out, MPI.BYTE], to, tag, [back, MPI.BYTE], origin, tag
+            transfers.append(_Transfer(packs * (target is not None), arguments, unpacks * (source is not None)))
+        return transfers
+
+    def _exchange(self, transfers: list[_Transfer]) -> None:
+        began = time.perf_counter()
+        for packs, arguments, unpacks in transfers:
+            for buffer, slab in packs:
+                buffer[...] = slab
+            self._comm.Sendrecv(*arguments)
+            for buffer, slab in unpacks:
+                slab[...] = buffer
+        self.seconds += time.perf_counter() - began
 
     def __call__(self, half: int) -> None:
-        packs, arguments, unpacks = self._halves[half]
-        began = time.perf_counter()
-        for buffer, plane in packs:
-            buffer[...] = plane
-        self._comm.Sendrecv(*arguments)
-        for buffer, plane in unpacks:
-            plane[...] = buffer
-        self.seconds += time.perf_counter() - began
+        self._exchange(self._of_fields[half])
+
+    def exchange_curls(self, half: int) -> None:
+        """For tensor couplings. The planes go with their own ghosts, so one axis after another fills the corners."""
+        if half not in self._of_curls:
+            self._of_curls[half] = self._transfers(Half(half), _NORMAL_CURL_PLANES, _TANGENTIAL_CURL_PLANES, trimmed=0)
+        self._exchange(self._of_curls[half])

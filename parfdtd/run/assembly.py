@@ -49,8 +49,10 @@ class Solver:
             self._faces = OneWayFaces(plan, self.block, media, self.stepper)
             self.stepper.after_half_step.append(self._faces)
         fields = {field: self.stepper.field(field, ghosts=True) for field in plan.fields}
-        self._halos = [Halo(world, axis, neighbours[axis], fields) for axis in range(3) if partition.counts[axis] > 1]
+        split = [axis for axis in range(3) if partition.counts[axis] > 1]
+        self._halos = [Halo(world, axis, neighbours[axis], fields, layout.reach, layout.ghosts) for axis in split]
         self.stepper.after_half_step += self._halos
+        self.stepper.after_curl += [halo.exchange_curls for halo in self._halos]
 
     @property
     def waited(self) -> float:

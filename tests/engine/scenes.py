@@ -1,17 +1,21 @@
 """Seeded random scenes, and the engine run on them whole or cut into blocks."""
 
+import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from itertools import pairwise, product
-from threading import Barrier
+from queue import Queue
 
 import numpy as np
+import pytest
 from engine import yee
 
 from parfdtd.engine.layout import Layout, best_order, is_staggered
 from parfdtd.engine.listing import Direction
 from parfdtd.engine.media import Coefficients, Media, Planes
-from parfdtd.engine.ports import Injection, box_tap, unpack_box
+from parfdtd.engine.ports import CurlCoupling, Injection, TensorCoupling, box_tap, unpack_box
 from parfdtd.engine.stepper import Stepper
+from parfdtd.parallel.halo import Halo
 
 ALL, TM, TE = (0, 1, 2, 3, 4, 5), (2, 3, 4), (0, 1, 5)
 STEPS, COLUMNS = 14, 7
@@ -23,6 +27,9 @@ class Scene:
     """Arrays are indexed (x, y, z). Faces that do not wrap absorb, unless the axis is in `bare`."""
 
     unit = 1.0
+    reach = 1
+    mirrors = ((0, 0),) * 3
+    curl_couplings = tensor_couplings = ()
 
     def __init__(self, shape, fields=ALL, dtype=np.float32, order=None, wraps=(), walled=False, bare=(), crowded=True):
         self.dimensions, self.shape = len(shape), (*shape, 1, 1)[:3]
@@ -57,6 +64,48 @@ class Scene:
             self.gains[f] = np.where(self._random.random(self.shape) < 0.002, 0.3, 0.4)
             self.law_of[f][self._random.random(self.shape) < 0.99] = -1
         return self
+
+    def widened(self, reach, *mirrors):
+        """`mirrors` are pairs along x, y and z."""
+        self.reach, self.mirrors = reach, (*mirrors, *self.mirrors)[:3]
+        for profile, (below, above) in zip(self.profiles, self.mirrors, strict=True):
+            profile[0, 0, 0] *= below != -1
+            profile[1, 0, -1] *= above != 1
+        return self
+
+    def with_curl_couplings(self):
+        """In a few cells, corners among them, with several terms each."""
+        random, self.curl_couplings = self._random, []
+        for f, turn in product(self.fields, (1, 2)):
+            axis, source = (f + turn) % 3, (f - turn) % 3 + 3 * (f < 3)
+            if axis < self.dimensions and source in self.fields:
+                cells = np.repeat([(0, 0, 0), np.add(self.shape, -1), *random.integers(self.shape, size=(20, 3))], 3, 0)
+                cells = cells[(cells[:, self.order[2]] > 0) | (not self.walled)]
+                shifts = random.integers(-self.reach, self.reach, len(cells)) + f // 3
+                weights = random.normal(0, 0.1, len(cells))
+                self.curl_couplings.append(CurlCoupling(f, source, cells, axis, shifts, weights))
+        return self
+
+    def with_tensor_couplings(self, halves=(0, 1), within=np.s_[:]):
+        """In boxes and at scattered sites, unfolded beyond the faces. Coupled values start from zero."""
+        random, self.tensor_couplings = self._random, []
+        for half in halves:
+            chosen = np.zeros(self.shape, bool)
+            chosen[within] = ((self._patches(3) == 1) | (random.random(self.shape) < 0.06))[within]
+            lines = [range(-2, n + 2) if axis < self.dimensions else [0] for axis, n in enumerate(self.shape)]
+            images = [[self._site_image(axis, n, half) for n in line] for axis, line in enumerate(lines)]
+            present = np.pad(chosen, (0, 1))[np.ix_(*images)]
+            sites = random.permutation(np.argwhere(present) + [line[0] for line in lines])
+            matrices = random.uniform(-0.05, 0.05, sites.shape) * [self.dimensions == 3, self.dimensions == 3, 1]
+            self.tensor_couplings.append(TensorCoupling(half, sites, matrices))
+            for f in (f for f in self.fields if f // 3 == half):
+                self.initial[f][yee.spread(self, f, sites, 1.0) != 0] = 0
+        return self
+
+    def _site_image(self, axis, index, half):
+        """Its index in the grid, or -1. Sites on a PEC wall are left out."""
+        image, sign = yee.fold(self, axis, index, staggered=half)
+        return image if sign else -1
 
     def _profile(self, axis, absorbs):
         n, random = self.shape[axis], self._random
@@ -113,83 +162,122 @@ def _planes(scene, box, count):
 
 
 def make_stepper(scene, low=(0, 0, 0), high=None, tile=None):
-    """The block of the scene between two corners, in its initial state."""
+    """The block of the scene between two corners, in its initial state but for its halos."""
     low, high = np.array(low), np.array(high or scene.shape)
     box = tuple(map(slice, low, high))
-    layout = Layout(
-        tuple((high - low).tolist()), scene.order, scene.dimensions, scene.fields, scene.dtype, scene.walled
-    )
+    shape = tuple((high - low).tolist())
+    layout = Layout(shape, scene.order, scene.dimensions, scene.fields, scene.dtype, scene.walled, scene.reach)
     directions = []
     for axis, n in enumerate(scene.shape):
         ring, whole = axis in scene.wraps, high[axis] - low[axis] == n
         seams = (False, False) if whole else (bool(ring or low[axis] > 0), bool(ring or high[axis] < n))
-        directions.append(Direction(scene.profiles[axis][..., box[axis]], bool(ring and whole), seams))
-    injections = []
-    for field, cells, columns, weights in scene.injections:
-        inside = ((low <= cells) & (cells < high)).all(axis=1)
-        injections.append(Injection(field, cells[inside] - low, columns[inside], weights[inside]))
+        mirrors = tuple(0 if seam else mirror for seam, mirror in zip(seams, scene.mirrors[axis], strict=True))
+        directions.append(Direction(scene.profiles[axis][..., box[axis]], bool(ring and whole), seams, mirrors))
+    injections = [_part(injection, low, high) for injection in scene.injections]
+    curl_couplings = [_part(coupling, low, high) for coupling in scene.curl_couplings]
+    tensor_couplings = [coupling._replace(sites=coupling.sites - low) for coupling in scene.tensor_couplings]
     taps = [box_tap(scene.order, f, _within(indices, low, high)) for f, indices in scene.taps]
     media = Media(layout, _planes(scene, box, layout.extent[0]), scene.unit)
-    stepper = Stepper(layout, directions, media, injections, taps, tile)
+    stepper = Stepper(layout, directions, media, injections, taps, tile, curl_couplings, tensor_couplings)
     for f in scene.fields:
         stepper.field(f)[...] = scene.initial[f][box]
-        for axis, direction in enumerate(directions):
-            if f >= 3 and (direction.wraps or direction.seams[0]):
-                _face(stepper, f, axis, 0)[...] = scene.initial[f][(*box[:axis], low[axis] - 1, *box[axis + 1 :])]
+    stepper.wrap()
     return stepper
+
+
+def _part(listed, low, high):
+    """Of an injection or a curl coupling."""
+    inside = ((low <= listed.cells) & (listed.cells < high)).all(axis=1)
+    part = type(listed)(*(member[inside] if np.ndim(member) else member for member in listed))
+    return part._replace(cells=part.cells - low)
 
 
 def _within(indices, low, high):
     return [along[(a <= along) & (along < b)] - a for along, a, b in zip(indices, low, high, strict=True)]
 
 
-def _face(stepper, field, axis, index):
-    """One plane across an axis; 0 and -1 are the ghosts."""
-    return stepper.field(field, ghosts=True)[tuple(index if other == axis else slice(1, -1) for other in range(3))]
+class _Thread:
+    """Stands in for a rank's world, its communicator and mpi4py, so that threads can exchange halos."""
+
+    PROC_NULL = BYTE = None
+
+    def __init__(self, place, mail):
+        self.comm = self.MPI = self
+        self._place, self._mail = place, mail
+
+    def Sendrecv(self, out, target, tag, back, source, _):
+        if target is not None:
+            self._mail[target][tag].put(out[0].copy())
+        if source is not None:
+            back[0][...] = self._mail[self._place][tag].get(timeout=30).reshape(back[0].shape)
+
+
+class Blocks:
+    """A scene's steppers. `cuts` along i and j make blocks, each run by a thread of its own."""
+
+    def __init__(self, scene, tile=None, cuts=((), ())):
+        self._scene = scene
+        axes = scene.order[:2]
+        spans = [list(pairwise([0, *at, scene.shape[axis]])) for axis, at in zip(axes, cuts, strict=True)]
+        counts = [len(along) for along in spans]
+        mail = {place: [Queue() for _ in range(6)] for place in np.ndindex(*counts)}
+        self.corners, self.steppers = {}, {}
+        for place in mail:
+            ends = spans[0][place[0]], spans[1][place[1]], (0, scene.shape[scene.order[2]])
+            self.corners[place] = tuple(zip(*(ends[scene.order.index(axis)] for axis in range(3)), strict=True))
+            stepper = make_stepper(scene, *self.corners[place], tile(place) if callable(tile) else tile)
+            self.steppers[place] = stepper
+            fields = {f: stepper.field(f, ghosts=True) for f in scene.fields}
+            for n in (n for n in range(2) if counts[n] > 1):
+                beside = [place[n] - 1, place[n] + 1]
+                beside = [other % counts[n] for other in beside] if axes[n] in scene.wraps else beside
+                beside = [(*place[:n], other, *place[n + 1 :]) for other in beside]
+                neighbours = [other if other in mail else None for other in beside]
+                with self._without_mpi():
+                    halo = Halo(_Thread(place, mail), axes[n], neighbours, fields, scene.reach, stepper.layout.ghosts)
+                stepper.after_half_step.append(halo)
+                stepper.after_curl.append(halo.exchange_curls)
+        self.records = [np.full((STEPS, *scene.shape), np.nan, scene.dtype) for _ in scene.taps]
+
+    @staticmethod
+    @contextmanager
+    def _without_mpi():
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setitem(sys.modules, "mpi4py", _Thread(None, None))
+            yield
+
+    def advance(self, ends):
+        """Refreshes the ghosts, and takes the steps between each end and the next in one call."""
+        scene = self._scene
+
+        def advance(place):
+            stepper, (low, high) = self.steppers[place], self.corners[place]
+            stepper.wrap()
+            for halo in stepper.after_half_step:
+                halo(1)
+            for start, stop in pairwise(ends):
+                wanted = scene.wanted[start:stop]
+                for n, values in enumerate(stepper.advance(scene.table[start:stop], wanted)):
+                    indices = _within(scene.taps[n][1], low, high)
+                    at = np.ix_(start + np.flatnonzero(wanted[:, n]), *map(np.add, indices, low))
+                    self.records[n][at] = unpack_box(scene.order, values, indices)
+
+        with self._without_mpi(), ThreadPoolExecutor(len(self.steppers)) as pool:
+            list(pool.map(advance, self.steppers))
+
+    def results(self):
+        """The fields, and each tap's record."""
+        scene = self._scene
+        fields = {f: np.full(scene.shape, np.nan, scene.dtype) for f in scene.fields}
+        for f, (place, stepper) in product(fields, self.steppers.items()):
+            fields[f][tuple(map(slice, *self.corners[place]))] = stepper.field(f)
+        return _results(scene, fields, self.records)
 
 
 def run(scene, tile=None, calls=(STEPS,), cuts=((), ())):
-    """The final fields, and each tap's record. `cuts` along i and j make blocks, each run by a thread of its own."""
-    axes = scene.order[:2]
-    spans = [list(pairwise([0, *at, scene.shape[axis]])) for axis, at in zip(axes, cuts, strict=True)]
-    corners, steppers = {}, {}
-    for place in product(*(range(len(along)) for along in spans)):
-        ends = spans[0][place[0]], spans[1][place[1]], (0, scene.shape[scene.order[2]])
-        corners[place] = tuple(zip(*(ends[scene.order.index(axis)] for axis in range(3)), strict=True))
-        steppers[place] = make_stepper(scene, *corners[place], tile(place) if callable(tile) else tile)
-    barrier = Barrier(len(steppers), timeout=30)
-    fields = {f: np.full(scene.shape, np.nan, scene.dtype) for f in scene.fields}
-    records = [np.full((STEPS, *scene.shape), np.nan, scene.dtype) for _ in scene.taps]
-
-    def exchange(place, half):
-        """Fetch tangential E from the block above, or tangential H from the one below."""
-        barrier.wait()
-        for n, axis in enumerate(axes):
-            other, count = list(place), len(spans[n])
-            other[n] += 1 - 2 * half
-            if count > 1 and (axis in scene.wraps or 0 <= other[n] < count):
-                other[n] %= count
-                for f in (f for f in scene.fields if f // 3 == half and f % 3 != axis):
-                    face = _face(steppers[tuple(other)], f, axis, -2 if half else 1)
-                    _face(steppers[place], f, axis, 0 if half else -1)[...] = face
-        barrier.wait()
-
-    def advance(place):
-        stepper, (low, high) = steppers[place], corners[place]
-        if len(steppers) > 1:
-            stepper.after_half_step.append(lambda half: exchange(place, half))
-        for start, stop in pairwise(np.cumsum([0, *calls])):
-            wanted = scene.wanted[start:stop]
-            for n, values in enumerate(stepper.advance(scene.table[start:stop], wanted)):
-                indices = _within(scene.taps[n][1], low, high)
-                at = np.ix_(start + np.flatnonzero(wanted[:, n]), *map(np.add, indices, low))
-                records[n][at] = unpack_box(scene.order, values, indices)
-        for f in scene.fields:
-            fields[f][tuple(map(slice, low, high))] = stepper.field(f)
-
-    with ThreadPoolExecutor(len(steppers)) as pool:
-        list(pool.map(advance, steppers))
-    return _results(scene, fields, records)
+    blocks = Blocks(scene, tile, cuts)
+    blocks.advance(np.cumsum([0, *calls]))
+    return blocks.results()
 
 
 def _results(scene, fields, records):

@@ -1,6 +1,12 @@
 """The Yee update in plain NumPy and double precision, on whole arrays indexed (x, y, z)."""
 
+from itertools import product
+
 import numpy as np
+
+DIFFERENCES = {1: [1], 2: [9 / 8, -1 / 24], 4: [1225 / 1024, -245 / 3072, 49 / 5120, -5 / 7168]}
+PAD = 4
+INSIDE = (slice(PAD, -PAD),) * 3
 
 
 class Medium:
@@ -31,39 +37,107 @@ class Medium:
         field[self.cells] = self.parts.sum(axis=0)
 
 
-def _difference(field, axis, half, wraps):
-    """Backward for the update of E and forward for that of H. Beyond a face that does not wrap, fields are zero."""
-    if wraps:
-        padded = np.concatenate([field.take([-1], axis), field, field.take([0], axis)], axis)
-    else:
-        padded = np.pad(field, [(int(other == axis),) * 2 for other in range(3)])
-    return np.diff(padded, axis=axis).take(np.arange(field.shape[axis]) + half, axis)
+def fold(scene, axis, index, staggered):
+    """The index that has the same value, and its sign. Beyond a face with neither a mirror nor a wrap that is 0."""
+    size = scene.shape[axis]
+    if axis in scene.wraps or axis >= scene.dimensions:
+        return index % size, 1
+    below, above = (-mirror if staggered else mirror for mirror in scene.mirrors[axis])
+    position, wall = index + staggered / 2, size - (scene.mirrors[axis][1] == 1)
+    if (position == 0 and below < 0) or (position < 0 and not below):
+        return 0, 0
+    if position == size == wall or (position > wall and not above):
+        return 0, 0
+    if 0 <= position <= wall:
+        return index, 1
+    image, sign = fold(scene, axis, -index - staggered + (0 if position < 0 else 2 * wall), staggered)
+    return image, sign * (below if position < 0 else above)
+
+
+def padded(scene, f, values):
+    """With PAD ghosts at each end of each axis."""
+    for axis, size in enumerate(scene.shape):
+        staggered = (axis == f % 3) == (f < 3)
+        index, sign = np.transpose([fold(scene, axis, n, staggered) for n in range(-PAD, size + PAD)])
+        values = values.take(index, axis) * _along(axis, sign)
+    return values
+
+
+def _along(axis, line):
+    return line.reshape([-1 if other == axis else 1 for other in range(3)])
+
+
+def _at(cells, axis, shifts):
+    """Cells moved along an axis, as an index into padded values."""
+    return tuple(cells[:, other] + PAD + shifts * (other == axis) for other in range(3))
+
+
+def _difference(values, axis, half, reach):
+    """Backward for the update of E and forward for that of H."""
+    return sum(
+        weight * (np.roll(values, -n - half, axis) - np.roll(values, n + 1 - half, axis))[INSIDE]
+        for n, weight in enumerate(DIFFERENCES[reach])
+    )
+
+
+def _curl(scene, f, fields, psi, signals):
+    half, curl = f // 3, np.zeros(scene.shape)
+    for turn, sign in (1, 1), (2, -1):
+        axis, source = (f + turn) % 3, (f - turn) % 3 + 3 * (1 - half)
+        if axis < scene.dimensions and source in fields:
+            inverse, decay, gain = (_along(axis, line) for line in scene.profiles[axis][half])
+            difference = _difference(fields[source], axis, half, scene.reach)
+            psi[axis] = decay * psi[axis] + gain * difference
+            curl += (-sign if half else sign) * inverse * (difference + psi[axis])
+    for field, cells, columns, weights in scene.injections:
+        if field == f:
+            weighed = weights * signals[columns[:, None] + np.arange(weights.shape[1])]
+            np.add.at(curl, tuple(cells.T), weighed.sum(axis=1))
+    for field, source, cells, axis, shifts, weights in scene.curl_couplings:
+        if field == f:
+            np.add.at(curl, tuple(cells.T), weights * fields[source][_at(cells, axis, shifts)])
+    return curl
+
+
+def _stencil(scene, f, sites):
+    """The values that a field has around the sites, with their weights."""
+    pairs = zip(range(f // 3 - 2, f // 3 + 2), np.array([-1, 9, 9, -1]) / 16, strict=True)
+    return [(_at(sites, f % 3, shift), weight) for shift, weight in (pairs if f % 3 < scene.dimensions else [(0, 1)])]
+
+
+def spread(scene, f, sites, amounts):
+    total = np.zeros(np.add(scene.shape, 2 * PAD))
+    for at, weight in _stencil(scene, f, sites):
+        total[at] += weight * amounts
+    return total[INSIDE]
+
+
+def _off_diagonal(scene, curls, sites, matrices):
+    """What a tensor coupling adds to each field."""
+    curls = {f: padded(scene, f, curl) for f, curl in curls.items()}
+    there = {f: sum(weight * curls[f][at] for at, weight in _stencil(scene, f, sites)) for f in curls}
+    products = {f: sum(matrices[:, -(f + g) % 3] * there[g] for g in curls if g != f) for f in curls}
+    return {f: spread(scene, f, sites, products[f]) for f in curls}
 
 
 def simulate(scene):
     """Each field after each step, as (step, x, y, z)."""
-    fields = {f: scene.initial[f].copy() for f in scene.fields}
+    own = {f: scene.initial[f].copy() for f in scene.fields}
+    rest = {f: np.zeros(scene.shape) for f in scene.fields}
+    fields = {f: padded(scene, f, own[f]) for f in scene.fields}
     media = {f: [Medium(law, scene.law_of[f] == n) for n, law in enumerate(scene.laws)] for f in scene.fields}
     media = {f: [medium for medium in media[f] if medium.cells.any()] for f in media}
     psi = np.zeros((6, 3, *scene.shape))
     history = {f: [] for f in scene.fields}
-    for values in scene.table:
-        for f in sorted(scene.fields):
-            half, curl = f // 3, np.zeros(scene.shape)
-            for turn, sign in (1, 1), (2, -1):
-                axis, source = (f + turn) % 3, (f - turn) % 3 + 3 * (1 - half)
-                if axis < scene.dimensions and source in fields:
-                    along = [-1 if other == axis else 1 for other in range(3)]
-                    inverse, decay, gain = (line.reshape(along) for line in scene.profiles[axis][half])
-                    difference = _difference(fields[source], axis, half, axis in scene.wraps)
-                    psi[f, axis] = decay * psi[f, axis] + gain * difference
-                    curl += (-sign if half else sign) * inverse * (difference + psi[f, axis])
-            for field, cells, columns, weights in scene.injections:
-                if field == f:
-                    weighed = weights * values[columns[:, None] + np.arange(weights.shape[1])]
-                    np.add.at(curl, tuple(cells.T), weighed.sum(axis=1))
+    for signals, half in product(scene.table, range(2)):
+        curls = {f: _curl(scene, f, fields, psi[f], signals) for f in scene.fields if f // 3 == half}
+        for _, sites, matrices in (coupling for coupling in scene.tensor_couplings if coupling.half == half):
+            for f, added in _off_diagonal(scene, curls, sites, matrices).items():
+                rest[f] += added
+        for f, curl in curls.items():
             for medium in media[f]:
-                medium.relax(fields[f])
-            fields[f] += scene.gains[f] * curl
-            history[f].append(fields[f].copy())
+                medium.relax(own[f])
+            own[f] += scene.gains[f] * curl
+            fields[f] = padded(scene, f, own[f] + rest[f])
+            history[f].append(fields[f][INSIDE])
     return {f: np.array(frames) for f, frames in history.items()}
