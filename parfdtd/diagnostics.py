@@ -12,7 +12,8 @@ class Caveat(str):
     """A warning. It is its own text, which names the place and a remedy.
 
     `kind` is a few words that are the same for every warning of one cause, such as "moved to the grid". `place` is the
-    model's key that it is about, such as "objects[3]", or empty if it is about the whole run.
+    model's key that it is about, such as "objects[3]", or empty if it is about the whole run. One whose kind is
+    not known has an empty one, and is never grouped.
     """
 
     kind: str
@@ -22,6 +23,9 @@ class Caveat(str):
         caveat = super().__new__(cls, text)
         caveat.kind, caveat.place = kind, place
         return caveat
+
+    def followed_by(self, words: str) -> "Caveat":
+        return Caveat(self.kind, self.place, f"{self} {words}")
 
     def __getnewargs__(self) -> tuple[str, str, str]:  # type: ignore[override]
         return self.kind, self.place, str(self)
@@ -36,11 +40,16 @@ class Diagnostics:
         self.warnings.append(Caveat(kind, place, text))
 
 
+def caveats(texts: Iterable[str]) -> list[Caveat]:
+    """A plain text becomes a warning of no kind."""
+    return [text if isinstance(text, Caveat) else Caveat("", "", text) for text in texts]
+
+
 def grouped(warnings: Iterable[Caveat]) -> list[Caveat]:
     """The first few of each kind, and one more that counts the others and names some of their places."""
     by_kind: dict[str, list[Caveat]] = {}
     for warning in dict.fromkeys(warnings):
-        by_kind.setdefault(warning.kind, []).append(warning)
+        by_kind.setdefault(warning.kind or warning, []).append(warning)
     shown = []
     for kind, group in by_kind.items():
         if len(group) <= _SHOWN_IN_FULL + 1:

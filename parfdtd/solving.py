@@ -6,7 +6,7 @@ from contextlib import nullcontext
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from parfdtd.errors import InputError
 from parfdtd.model import Model
@@ -18,13 +18,19 @@ from parfdtd.parallel.slurm import ending_step_if_killed
 from parfdtd.parallel.world import World, join
 from parfdtd.run import simulation
 from parfdtd.run.identity import Identity
-from parfdtd.run.simulation import Controls, Outcome, Progress
+from parfdtd.run.outcome import Outcome, Progress
+from parfdtd.run.simulation import Controls
 from parfdtd.run.stopping import Stops
 from parfdtd.run.surveying import Survey
 from parfdtd.schema.base import show
 from parfdtd.schema.units import quantity
+from parfdtd.storage.caveats import stored_warnings
 from parfdtd.storage.reader import stored_attributes
 from parfdtd.storage.target import names_written, refuse_to_replace
+from parfdtd.storage.temporary import temporary_result
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +51,7 @@ def _solve(model: Model, path: Path, world: World, progress: Progress, overwrite
         return simulation.run(model, path, world, progress, overwrite, controls)
 
 
-def _seconds(name: str, value: Any) -> float:
+def _seconds(name: str, value: float | str) -> float:
     try:
         if (seconds := quantity(value, "s", infinite=True)) >= 0:
             return seconds
@@ -59,15 +65,15 @@ def _if_finished(model: Model, output: Path) -> Outcome | None:
     if not stored.get("complete") or not Identity(model).matches(stored.get("fingerprint")):
         return None
     cells, steps, ranks, seconds = (stored[key] for key in ("cells", "steps", "ranks", "solve_seconds"))
-    return Outcome(output, cells, steps, ranks, seconds, False, tuple(stored["warnings"]), 0)
+    return Outcome(output, cells, steps, ranks, seconds, False, tuple(stored_warnings(stored)), 0)
 
 
 def simulate(
     model: Model,
-    output: str | os.PathLike[str],
+    output: str | os.PathLike[str] | None = None,
     *,
     overwrite: bool = False,
-    comm: Any = None,
+    comm: "Intracomm | None" = None,
     progress: Progress | None = None,
     resume: bool = False,
     max_wall_time: float | str | None = None,
@@ -79,17 +85,24 @@ def simulate(
 ) -> Outcome:
     """Solve a model into one result file. Every rank of `comm`, by default all that were started, must call.
 
-    `progress(step, steps, cells)` is called on rank 0 between blocks of steps. The other arguments are the options of
-    `parfdtd run`. Raises `Paused` if the run stops with a checkpoint.
+    Without an `output`, the result is a temporary file that lasts as long as the process. The outcome's `open` gives
+    the result. `progress(step, steps, cells)` is called on rank 0 between blocks of steps. The other arguments are the
+    options of `parfdtd run`. Raises `Paused` if the run stops with a checkpoint.
     """
-    world, output = join() if comm is None else World(comm), Path(output)
+    world = join() if comm is None else World(comm)
     progress = progress if progress and world.rank == 0 else _silent
     with ending_step_if_killed(), together(world), blas_limit(world):
-        world.on_root(lambda: _spare_inputs(model, output))
+        if output is None and (resume or share or keep_checkpoint or max_wall_time is not None):
+            raise InputError(
+                "resume, share, keep_checkpoint and max_wall_time need a result that outlasts the process; give an"
+                " `output`"
+            )
+        path = temporary_result(world) if output is None else Path(output)
+        world.on_root(lambda: _spare_inputs(model, path))
         _check_options(model, share, ranks_per_case, split, keep_checkpoint)
         if max_wall_time is not None and model.solver == "fem" and not model.sweep and world.rank == 0:
             log.warning("the finite-element solver takes no checkpoints, so it will not pause at the wall time")
-        if (resume or share) and (finished := world.on_root(lambda: _if_finished(model, output))):
+        if (resume or share) and (finished := world.on_root(lambda: _if_finished(model, path))):
             return finished
         if sharing := shared_cores(world):
             log.warning("%s", sharing)
@@ -98,7 +111,7 @@ def simulate(
         controls = Controls(stops, resume, keep_checkpoint, split)
         with stops.listening() if model.sweep or model.solver == "fdtd" else nullcontext():
             if not model.sweep:
-                return _solve(model, output, world, progress, overwrite, controls)
+                return _solve(model, path, world, progress, overwrite, controls)
 
             from parfdtd.sweep.running import SweepRun
 
@@ -106,7 +119,7 @@ def simulate(
                 return _solve(case, path, group, progress, True, replace(controls, resume=True))
 
             sweep = SweepRun(model, world, stops, solve, lambda case, ranks: survey(case, ranks).memory_per_rank)
-            return sweep.run(output, progress, overwrite, resume, share, ranks_per_case)
+            return sweep.run(path, progress, overwrite, resume, share, ranks_per_case)
 
 
 def _spare_inputs(model: Model, output: Path) -> None:
@@ -114,7 +127,13 @@ def _spare_inputs(model: Model, output: Path) -> None:
         refuse_to_replace(in_the_way, files_read(model))
 
 
-def _check_options(model: Model, share: Any, ranks_per_case: Any, split: Any, keep_checkpoint: bool) -> None:
+def _check_options(
+    model: Model,
+    share: tuple[int, int] | None,
+    ranks_per_case: int | None,
+    split: tuple[int, int] | None,
+    keep_checkpoint: bool,
+) -> None:
     if (share or ranks_per_case) and not model.sweep:
         raise InputError(f"{model.place('sweep')} is missing, so there are no cases to share out; add one")
     if share and not 0 <= share[0] < share[1]:
@@ -137,5 +156,6 @@ def survey(model: Model, ranks: int = 1) -> Survey:
     first, last = (_survey_one(cases[case], max(1, ranks // len(cases))) for case in ends)
     axes = " x ".join(f"{len(axis.values)} {axis.name}" for axis in cases.axes)
     note = f"the sweep has {len(cases):,} cases ({axes}); these figures are for {cases.label(ends[0])}"
-    later = [f"{text} (at {cases.label(ends[1])})" for text in last.warnings if text not in first.warnings]
+    given = set(first.warnings)
+    later = [warning.followed_by(f"(at {cases.label(ends[1])})") for warning in last.warnings if warning not in given]
     return replace(first, notes=(note, *first.notes), warnings=(*first.warnings, *later))

@@ -25,6 +25,7 @@ from parfdtd.storage.target import check_target, names_written, refuse_to_replac
 
 if TYPE_CHECKING:
     from parfdtd.model import Model
+    from parfdtd.run.outcome import Outcome
 
 log = logging.getLogger("parfdtd")
 
@@ -53,28 +54,34 @@ def run(arguments: Namespace, world: World) -> None:
         options["max_wall_time"] = max(0, arguments.max_wall_time - (time.time() - started()))
     with show_progress() as progress:
         outcome = simulate(model, Path(output), comm=world.comm, progress=progress, **options)
-    if world.rank == 0 and not outcome.cases:
-        print(f"Nothing was left to run: see {outcome.path}")
-    elif world.rank == 0 and model.solver == "fem":
-        print(f"Wrote {outcome.path}: {outcome.cells:,} triangles, in {duration(outcome.solve_seconds)}")
-    elif world.rank == 0:
-        rate = outcome.cells * outcome.steps / max(outcome.solve_seconds, 1e-9)
-        print(
-            f"Wrote {outcome.path}: {f'{outcome.cases:,} cases of ' * bool(model.sweep)}{outcome.cells:,} cells,"
-            f" {outcome.steps:,} steps{' in all' * bool(model.sweep)}"
-            f"{' (until the fields had decayed)' * outcome.decayed}"
-            f" in {duration(outcome.solve_seconds)} on {outcome.ranks} rank{'s' * (outcome.ranks > 1)},"
-            f" {rate / 1e6:,.1f} Mcell/s"
-        )
+    if world.rank == 0:
+        print(_summary(model, outcome))
+
+
+def _summary(model: "Model", outcome: "Outcome") -> str:
+    took = duration(outcome.solve_seconds)
+    if not outcome.cases:
+        return f"Nothing was left to run: see {outcome.path}"
+    if model.solver == "fem":
+        return f"Wrote {outcome.path}: {outcome.cells:,} triangles, in {took}"
+    work = f"{outcome.cells:,} cells, {outcome.steps:,} steps"
+    if model.sweep:
+        work = f"{outcome.cases:,} cases of {work} in all"
+    if outcome.decayed:
+        work += " (until the fields had decayed)"
+    ranks = "1 rank" if outcome.ranks == 1 else f"{outcome.ranks} ranks"
+    rate = outcome.cells * outcome.steps / max(outcome.solve_seconds, 1e-9)
+    return f"Wrote {outcome.path}: {work} in {took} on {ranks}, {rate / 1e6:,.1f} Mcell/s"
 
 
 def check(arguments: Namespace) -> None:
-    model, launch = _load(arguments), launch_of_this_process()
+    model = _load(arguments)
+    launch = launch_of_this_process()
     ranks = usable_cores() if arguments.ranks == "auto" else arguments.ranks or (launch.size if launch else 1)
 
     from parfdtd.solving import survey
 
-    print(survey(model, ranks), flush=True)
+    print(survey(model, ranks).text(arguments.all_warnings), flush=True)
     if arguments.plot is not None:
         from parfdtd.report.scene import plot_scene
 

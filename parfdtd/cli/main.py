@@ -12,7 +12,7 @@ from typing import Literal
 
 from parfdtd.cli import collector, commands, fitting, scaling, streams
 from parfdtd.cli.messages import show_messages
-from parfdtd.errors import Paused
+from parfdtd.errors import Paused, naming_flags
 from parfdtd.parallel.cores import use_one_blas_thread
 from parfdtd.parallel.failure import describe, exit_code, together
 from parfdtd.parallel.launcher import launch_of_this_process
@@ -24,7 +24,13 @@ from parfdtd.version import __version__
 
 def main(argv: list[str] | None = None) -> int:
     """Run one command. Under a launcher every rank calls, and rank 0 speaks."""
-    parser, given = make_parser(), sys.argv[1:] if argv is None else argv
+    with naming_flags():
+        return _main(argv)
+
+
+def _main(argv: list[str] | None) -> int:
+    parser = make_parser()
+    given = sys.argv[1:] if argv is None else argv
     if not given:
         parser.exit(2, parser.format_help())
     arguments = parser.parse_args(given)
@@ -62,7 +68,8 @@ def _prepare_streams(output_is_a_log: bool) -> None:
 
 
 def _report(error: BaseException) -> None:
-    print(f"{'error: ' * (not isinstance(error, Paused))}{describe(error)}", file=sys.stderr, flush=True)
+    prefix = "" if isinstance(error, Paused) else "error: "
+    print(f"{prefix}{describe(error)}", file=sys.stderr, flush=True)
 
 
 def _run(arguments: argparse.Namespace) -> int:
@@ -123,6 +130,7 @@ def make_parser() -> argparse.ArgumentParser:
     check.add_argument("model", type=Path, metavar="MODEL.toml", help="the model file")
     check.add_argument("-n", "--ranks", type=_ranks, metavar="N|auto", help="ranks to estimate for; none are started")
     check.add_argument("--plot", type=Path, metavar="FILE.png", help="draw the scene")
+    check.add_argument("--all-warnings", action="store_true", help="list each; default: the first few of each kind")
     for command in run, check:
         command.add_argument("--solver", choices=("fdtd", "fem"), help="in place of the model's own")
 

@@ -49,7 +49,8 @@ class Display:
         self._due = now + self._interval(elapsed)
         text = f"{100 * step // max(steps, 1):3}%  step {step:,} of {steps:,}"
         if done > 0 and elapsed > 0:
-            text += f", {cells * done / elapsed / 1e6:,.1f} Mcell/s" * bool(cells)
+            if cells:
+                text += f", {cells * done / elapsed / 1e6:,.1f} Mcell/s"
             text += f", {duration((steps - step) * elapsed / done)} left"
         self._show(step, steps, text)
 

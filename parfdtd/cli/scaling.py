@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from parfdtd.cli.examples import this_program
 from parfdtd.errors import InputError, RunError
+from parfdtd.storage.target import refuse_to_replace
 
 if TYPE_CHECKING:
     from parfdtd.model import Model
@@ -48,10 +49,15 @@ def _variant(model: "Model", growth: float, steps: int) -> "Model":
 
 def _run(arguments: argparse.Namespace) -> list[Path]:
     from parfdtd.model import load
+    from parfdtd.model.inputs import files_read
+    from parfdtd.report.outputs import picture_name
 
     if len(arguments.files) > 1 or not arguments.ranks:
         raise InputError("To run a study, give one model and --ranks, like: parfdtd scaling MODEL.toml --ranks 1,2,4")
-    model, results = load(arguments.files[0]), []
+    model = load(arguments.files[0])
+    if arguments.plot:
+        refuse_to_replace([picture_name(arguments.plot)], files_read(model))
+    results = []
     folder = arguments.folder or Path(f"{arguments.files[0].stem}_{'weak' if arguments.weak else 'strong'}")
     folder.mkdir(parents=True, exist_ok=True)
     for ranks in arguments.ranks:
@@ -66,10 +72,16 @@ def _run(arguments: argparse.Namespace) -> list[Path]:
 
 
 def scaling(arguments: argparse.Namespace) -> None:
+    from parfdtd.report.outputs import picture_name
+    from parfdtd.report.results import inputs_of, opened
     from parfdtd.report.scaling import collect, plot, table
 
     results = _run(arguments) if arguments.ranks or arguments.files[0].suffix == ".toml" else arguments.files
-    runs, picture = collect(results), arguments.plot or results[0].with_name("scaling.png")
+    runs = collect(results)
+    picture = arguments.plot or results[0].with_name("scaling.png")
+    for path in results:
+        with opened(path) as result:
+            refuse_to_replace([picture_name(picture)], inputs_of(result, picture))
     print(table(runs), flush=True)
     plot(runs, picture)
     print(f"Wrote {picture}")

@@ -1,14 +1,14 @@
 """A run from start to finish. The ranks take the frequencies in turn."""
 
-import logging
 import time
 from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
 
+from parfdtd.diagnostics import Caveat
 from parfdtd.errors import InputError, RunError
-from parfdtd.fem.diagnostics import about_solutions, at_frequencies
+from parfdtd.fem.diagnostics import about_solutions, at_frequencies, warnings_before_solving
 from parfdtd.fem.domain import Domain
 from parfdtd.fem.far_field import Ring, far_group
 from parfdtd.fem.phasors import Phasors
@@ -21,8 +21,10 @@ from parfdtd.fem.triangulation import triangulate
 from parfdtd.model import FarField, Model, Phasor
 from parfdtd.parallel.world import World
 from parfdtd.run import memory
+from parfdtd.run.console import log_notes, log_warnings
 from parfdtd.run.identity import Identity
-from parfdtd.run.simulation import Outcome, Progress, tell
+from parfdtd.run.outcome import Outcome, Progress
+from parfdtd.storage.caveats import warning_attributes
 from parfdtd.storage.writer import ResultFile
 
 
@@ -38,9 +40,10 @@ class Band:
     def _ring(self) -> Ring:
         return Ring(self.space)
 
-    def measure(self, frequency: float, phasors: dict[str, Phasors]) -> tuple[dict[str, np.ndarray], list[str]]:
-        """The values of each monitor that asks for this frequency, and what is doubtful about them."""
-        plan, found = self.space.domain.plan, {}
+    def measure(self, frequency: float, phasors: dict[str, Phasors]) -> tuple[dict[str, np.ndarray], list[Caveat]]:
+        """The values of each monitor that asks for this frequency, and the warnings about them."""
+        plan = self.space.domain.plan
+        found = {}
         solutions = [solve(self.space, self.currents, frequency, mode) for mode in plan.modes]
         for monitor in plan.model.monitors:
             if isinstance(monitor, FarField) and frequency in monitor.frequencies:
@@ -92,18 +95,22 @@ def _run_into(
     progress: Progress,
     fingerprint: str,
 ) -> Outcome:
-    plan, began = domains[0].plan, time.perf_counter()
-    model, frequencies, warnings = plan.model, plan.frequencies, plan.diagnostics.warnings
-    tell(world, logging.INFO, plan.diagnostics.notes + idle_note(plan, world.size))
-    tell(world, logging.WARNING, warnings)
+    began = time.perf_counter()
+    plan = domains[0].plan
+    model, frequencies = plan.model, plan.frequencies
+    early = warnings_before_solving(domains)
+    log_notes(world, plan.diagnostics.notes + idle_note(plan, world.size))
+    log_warnings(world, early)
 
     kept: dict[tuple[str, float], np.ndarray] = {}
-    doubted: dict[str, list[float]] = {}
-    band, cells = None, 0
+    warned_at: dict[Caveat, list[float]] = {}
+    band = None
+    cells = 0
     for first in range(0, len(frequencies), world.size):
         progress(first, len(frequencies), 0)
-        frequency, failure = next(iter(frequencies[first + world.rank :]), None), None
-        doubts: list[str] = []
+        frequency = next(iter(frequencies[first + world.rank :]), None)
+        failure = None
+        own_warnings: list[Caveat] = []
         found: dict[str, np.ndarray] = {}
         try:
             if frequency is not None:
@@ -111,26 +118,27 @@ def _run_into(
                     band = None  # which frees its memory for the next
                     band = Band(next(domain for domain in domains if frequency in domain.band), room)
                 cells = cells or len(band.space.nodes)
-                found, doubts = band.measure(frequency, phasors)
+                found, own_warnings = band.measure(frequency, phasors)
         except (InputError, RunError) as error:
             failure = error
         # If only some ranks failed, the job would end, and with it the rest of a sweep.
-        for rank, (shared, texts) in enumerate(world.allgather((failure, doubts))):
+        for rank, (shared, warnings) in enumerate(world.allgather((failure, own_warnings))):
             if shared:
                 raise shared
-            for text in texts:
-                doubted.setdefault(text, []).append(frequencies[first + rank])
+            for warning in warnings:
+                warned_at.setdefault(warning, []).append(frequencies[first + rank])
         for name, own in phasors.items():
             if own.region:
                 _write_regions(file, world, own, frequency, found.pop(name, np.zeros(0)))
         for share in world.gather({(name, frequency or 0): values for name, values in found.items()}) or ():
             kept |= share
     progress(len(frequencies), len(frequencies), 0)
-    late = [f"{at_frequencies(at)} {text}" for text, at in doubted.items()]
-    tell(world, logging.WARNING, late)
-    warnings.extend(late)
-    (cells, seconds), groups = world.broadcast((cells, time.perf_counter() - began)), {}
+    late = [Caveat(own.kind, own.place, f"{at_frequencies(at)} {own}") for own, at in warned_at.items()]
+    log_warnings(world, late)
+    warnings = early + late
+    cells, seconds = world.broadcast((cells, time.perf_counter() - began))
 
+    groups = {}
     for monitor in model.monitors if world.rank == 0 else ():
         assert isinstance(monitor, Phasor | FarField)
         rows = np.array([kept.get((monitor.name, frequency), 0) for frequency in monitor.frequencies])
@@ -143,6 +151,9 @@ def _run_into(
         "ranks": world.size,
         "solve_seconds": seconds,
         "fingerprint": fingerprint,
+        "model": model.to_toml(),
+        "solver": "fem",
+        **warning_attributes(warnings),
     }
-    path = file.finish(groups, {**facts, "model": model.to_toml(), "solver": "fem", "warnings": warnings}, {}, True)
+    path = file.finish(groups, facts, {}, complete=True)
     return Outcome(path, cells, len(frequencies), world.size, seconds, False, tuple(warnings))

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from parfdtd.fem.diagnostics import doubts, drift
+from parfdtd.diagnostics import caveats
+from parfdtd.fem.diagnostics import drift, warnings_before_solving
 from parfdtd.fem.domain import Domain
 from parfdtd.fem.phasors import Phasors
 from parfdtd.fem.plan import FemPlan, make_plan
@@ -24,7 +25,8 @@ def _unknowns(plan: FemPlan, triangles: float) -> float:
 
 def needed(plan: FemPlan, triangles: float) -> float:
     """The bytes on one rank, beyond the interpreter's own. The factors of n unknowns grow as n log n."""
-    unknowns, results = _unknowns(plan, triangles), 0
+    unknowns = _unknowns(plan, triangles)
+    results = 0
     for monitor in plan.model.monitors:
         if isinstance(monitor, Phasor):
             own = Phasors(plan, monitor)
@@ -51,7 +53,7 @@ def refuse_if_too_large(plan: FemPlan, triangles: float, room: float) -> None:
 
 
 def checked_domains(plan: FemPlan, room: float) -> list[Domain]:
-    """One for each band, so that none is refused in the middle of a run. The doubts go into the plan's diagnostics."""
+    """One for each band, so that none is refused in the middle of a run."""
     domains = [Domain(plan, band) for band in plan.bands]
     for domain in domains:
         refuse_if_too_large(plan, domain.triangles, room)
@@ -63,28 +65,31 @@ def checked_domains(plan: FemPlan, room: float) -> list[Domain]:
                     f"at {pretty(frequency, 'Hz')} its index is negative, so its waves would not be absorbed; keep it"
                     " clear of the bounds",
                 )
-    plan.diagnostics.warnings.extend(doubts(domains))
     return domains
 
 
 def idle_note(plan: FemPlan, ranks: int) -> list[str]:
     busy = len(plan.frequencies)
-    return [f"each frequency is solved on one rank, so there is work for only {busy} of the {ranks}"] * (busy < ranks)
+    note = f"each frequency is solved on one rank, so there is work for only {busy} of the {ranks}"
+    return [note] if busy < ranks else []
 
 
 def survey(model: Model, ranks: int = 1) -> Survey:
     plan = make_plan(model)
-    (domain, *lower), fem, frequencies = checked_domains(plan, math.inf), model.fem, plan.frequencies
-    triangles, meshed = round(domain.triangles), domain.triangles <= _MESHED_UP_TO
+    fem, frequencies = model.fem, plan.frequencies
+    domains = checked_domains(plan, math.inf)
+    domain, *lower = domains
+    triangles = round(domain.triangles)
+    meshed = domain.triangles <= _MESHED_UP_TO
     if meshed:
         triangles = int(triangulate(domain, lambda count: refuse_if_too_large(plan, count, math.inf)).solved.sum())
     most = max([triangles, *(other.triangles for other in lower)])
     need = memory.INTERPRETER + needed(plan, most)
-    warnings = plan.diagnostics.warnings + memory.shortage_warnings(need * min(ranks, len(frequencies)))
+    warnings = warnings_before_solving(domains) + caveats(memory.shortage_warnings(need * min(ranks, len(frequencies))))
     span = " to ".join(dict.fromkeys(pretty(f, "Hz") for f in (frequencies[-1], frequencies[0])))
     lines = [
-        *[model.title] * bool(model.title),
-        f"triangles    {'about ' * (not meshed)}{triangles:,}, {('linear', 'quadratic')[fem.order - 1]},"
+        *([model.title] if model.title else []),
+        f"triangles    {'' if meshed else 'about '}{triangles:,}, {('linear', 'quadratic')[fem.order - 1]},"
         f" {fem.density:g} to a wavelength; boundary: {fem.boundary}",
         f"fields       {', '.join(model.fields)}",
         f"frequencies  {len(frequencies):,} ({span}), on {len(plan.bands)} mesh{'es' * (len(plan.bands) > 1)}",

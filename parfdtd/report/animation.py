@@ -1,10 +1,12 @@
 """A snapshot's frames as pictures on one scale."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib import colormaps, colors
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from PIL import Image
 
 from parfdtd.report.choosing import few_curves, spread
 from parfdtd.report.drawing import SIGNED, draw_curves, limits_of, new_figure, proportion
@@ -16,11 +18,8 @@ from parfdtd.report.regions import COLOURED, draw_frame, section, strongest
 FEWEST_FRAMES, MOST_FRAMES = 3, 40
 
 
-def _palette() -> Any:
+def _palette() -> Image.Image:
     """One for all frames: the field's colours, the greys of text, and the shades of a line."""
-    from matplotlib import colormaps, colors
-    from PIL import Image
-
     fade = np.linspace(0, 1, 24)[:, None]
     ramps = [fade + (1 - fade) * colors.to_rgb(ink) for ink in ("k", "C0")]
     shades = np.concatenate([colormaps[SIGNED](np.linspace(0, 1, 207))[:, :3], *ramps])
@@ -29,11 +28,8 @@ def _palette() -> Any:
     return palette
 
 
-def animate(data: xr.Dataset, sweep: Sequence[str], layout: Layout | None) -> list[tuple[str, Any]]:
+def animate(data: xr.Dataset, sweep: Sequence[str], layout: Layout | None) -> list[tuple[str, Image.Image]]:
     """Each frame's time in words, and its Pillow image. There are none if the snapshot has too few."""
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-    from PIL import Image
-
     (name,) = strongest(data, sweep)
     field = section(data[name], sweep)
     if len(field) < FEWEST_FRAMES or field.ndim < 2 or not field.size:
@@ -47,16 +43,21 @@ def animate(data: xr.Dataset, sweep: Sequence[str], layout: Layout | None) -> li
         axes.set_ylim(-1.05 * peak / size, 1.05 * peak / size)
         axes.set_title(told(frames.time[0]), fontsize="medium")
         shade([axes], layout, frames[0])
-        show, moving = axes.lines[0].set_ydata, [*axes.lines]
+        show = axes.lines[0].set_ydata
+        moving = [*axes.lines]
     else:
         figure, (axes,) = new_figure(height=0.8 + min(4.8, 8 * proportion(frames)))
         limits = limits_of(frames, True, COLOURED)
         first = max(frames, key=largest)  # so that the colour bar shows whether any passes the limits
         mesh = draw_frame(axes, first, outlines(layout, first), name, limits)
-        show, moving, size = mesh.set_array, [mesh, *axes.lines, *axes.spines.values()], limits[1] / mesh.norm.vmax
+        show = mesh.set_array
+        moving = [mesh, *axes.lines, *axes.spines.values()]
+        size = limits[1] / mesh.get_clim()[1]
 
     # All that stands still is drawn once.
-    canvas, palette, pictures = FigureCanvasAgg(figure), _palette(), []
+    canvas = FigureCanvasAgg(figure)
+    palette = _palette()
+    pictures = []
     axes.title.set_alpha(0)
     for artist in moving:
         artist.set_animated(True)

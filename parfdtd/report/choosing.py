@@ -1,13 +1,15 @@
 """Which part of a dataset a plot shows, so that little of a large one is read; and the words for that part."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import xarray as xr
 
 from parfdtd.report.labels import largest, told
+
+Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 
 MOST_PIXELS = 500
 MOST_CURVES = 8
@@ -18,17 +20,17 @@ def spread(count: int, most: int) -> list[int]:
     return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int)).tolist()
 
 
-def thinned(data: xr.DataArray, dims: Any, most: int = MOST_PIXELS) -> xr.DataArray:
+def thinned(data: xr.DataArray, dims: Iterable[Hashable], most: int = MOST_PIXELS) -> xr.DataArray:
     return data.isel({dim: slice(None, None, -(-data.sizes[dim] // most) or 1) for dim in dims})
 
 
-def middle(data: Any, dims: Any) -> Any:
+def middle(data: Labelled, dims: Iterable[Hashable]) -> Labelled:
     return data.isel({dim: data.sizes[dim] // 2 for dim in dims})
 
 
-def own_axes(data: Any) -> Any:
+def own_axes(data: Labelled) -> Labelled:
     """Of one case of a sweep: each axis that differs between the cases is an axis again, without its padding."""
-    for dim in [dim for dim in data.dims if dim.endswith("_index") and dim not in data.coords]:
+    for dim in [dim for dim in map(str, data.dims) if dim.endswith("_index") and dim not in data.coords]:
         own = dim.removesuffix("_index")
         data = data.isel({dim: slice(np.isfinite(data[own].values).sum())}).swap_dims({dim: own})
     return data
@@ -41,10 +43,10 @@ def settings(data: xr.DataArray) -> list[str]:
 
 def placed(places: Sequence[str]) -> str:
     """To follow a title."""
-    return ", at " * bool(places) + ", ".join(places)
+    return f", at {', '.join(places)}" if places else ""
 
 
-def above_rounding(data: xr.Dataset, names: list[Any]) -> list[Any]:
+def above_rounding(data: xr.Dataset, names: list[str]) -> list[str]:
     """The fields that are more than rounding beside the others of their kind."""
     sizes = {name: max(map(largest, few_curves(data[name], data[name].dims[-1]).lines), default=0) for name in names}
     return [name for name in names if sizes[name] >= 1e-6 * max(sizes[other] for other in names if other[0] == name[0])]
@@ -62,14 +64,15 @@ class Curves(NamedTuple):
 
     def note(self, said: Sequence[str] = ()) -> str:
         """To follow a title: what the curves share, less what it has `said`, and whether some are left out."""
-        some = f" ({len(self.lines)} of {self.available:,} curves)" * (len(self.lines) < self.available)
+        some = f" ({len(self.lines)} of {self.available:,} curves)" if len(self.lines) < self.available else ""
         return placed([word for word in self.shared if word not in said]) + some
 
 
-def few_curves(data: xr.DataArray, along: Any) -> Curves:
+def few_curves(data: xr.DataArray, along: Hashable) -> Curves:
     """Against one axis, for a few combinations of the others. Those that a run never reached are left out."""
     others = {dim: size for dim, size in data.sizes.items() if dim != along}
-    data, count = thinned(data, [along], MOST_SAMPLES), math.prod(others.values())
+    data = thinned(data, [along], MOST_SAMPLES)
+    count = math.prod(others.values())
     picks = (
         dict(zip(others, np.unravel_index(n, [*others.values()]), strict=True)) for n in spread(count, MOST_CURVES)
     )

@@ -10,13 +10,13 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from parfdtd.errors import InputError
+from parfdtd.errors import InputError, option
 from parfdtd.report.choosing import own_axes
 from parfdtd.report.formats.dotthz import write_dotthz
 from parfdtd.report.formats.tables import MOST_ROWS, tables, write_table
 from parfdtd.report.formats.xdmf import write_xdmf
-from parfdtd.report.gallery import Source, inputs_of, opened, shortfall
 from parfdtd.report.outputs import check_replaceable, replacing
+from parfdtd.report.results import ResultOrPath, inputs_of, opened, shortfall
 from parfdtd.schema.base import suggest
 from parfdtd.storage.target import refuse_to_replace, unwritable
 
@@ -53,7 +53,9 @@ def _csv(monitors: Mapping[str, xr.Dataset], folder: Path, overwrite: bool, inpu
     for path, (data, names) in files.items():
         check_replaceable(path, overwrite=overwrite)
         if (rows := data[names[0]].size) > MOST_ROWS:
-            raise InputError(f"{path} would have {rows:,} rows, and the limit is {MOST_ROWS:,}; choose with --monitor")
+            raise InputError(
+                f"{path} would have {rows:,} rows, and the limit is {MOST_ROWS:,}; choose with {option('monitors')}"
+            )
     for path, (data, names) in files.items():
         with replacing(path, overwrite=overwrite) as draft:
             write_table(data, names, draft)
@@ -61,18 +63,32 @@ def _csv(monitors: Mapping[str, xr.Dataset], folder: Path, overwrite: bool, inpu
 
 
 def export(
-    result: Source, to: str, path: str | os.PathLike[str], *, monitors: Sequence[str] = (), overwrite: bool = False
+    result: ResultOrPath,
+    to: str,
+    path: str | os.PathLike[str],
+    *,
+    monitors: Sequence[str] = (),
+    overwrite: bool = False,
 ) -> list[Path]:
-    """To "csv" or "xdmf" in a folder, or to "thz" in one file. Returns what it wrote."""
+    """Write a result's monitors as "csv" or "xdmf" in a folder, or as "thz" in one file. Returns the paths written.
+
+    By default it takes every monitor that suits the format.
+    """
     if to not in _TYPES:
         raise InputError(f"to = {to!r}: {suggest(to, _TYPES)}")
     with opened(result) as own:
         suited = [name for name in own if own[name].attrs.get("type") in _TYPES[to]]
         monitors = [monitors] if isinstance(monitors, str) else monitors
-        for name in (name for name in monitors or suited[:1] or [""] if name not in suited):
-            remedy = suggest(name, suited) if suited else f"that format takes: {', '.join(_TYPES[to])}"
-            raise InputError(f"{own.path} has no monitor {f'{name!r} ' * bool(name)}for {to}; {remedy}")
-        chosen, sweep, path = {name: own[name] for name in monitors or suited}, own.attrs.get("sweep", []), Path(path)
+        takes = f"that format takes: {', '.join(_TYPES[to])}"
+        for name in monitors:
+            if name not in suited:
+                remedy = suggest(name, suited) if suited else takes
+                raise InputError(f"{own.path} has no monitor {name!r} for {to}; {remedy}")
+        if not suited:
+            raise InputError(f"{own.path} has no monitor for {to}; {takes}")
+        chosen = {name: own[name] for name in monitors or suited}
+        sweep = own.attrs.get("sweep", [])
+        path = Path(path)
         for text in shortfall(own):
             log.warning("%s", text)
         inputs = inputs_of(own, path)
@@ -84,7 +100,7 @@ def export(
         try:
             path.mkdir(exist_ok=True)
         except OSError as error:
-            raise unwritable(path, error) from error
+            raise unwritable(path, error, "path") from error
         stems = dict(zip(_stems([*chosen]), chosen.values(), strict=True))
         if to == "csv":
             return _csv(stems, path, overwrite, inputs)

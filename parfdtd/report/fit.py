@@ -7,7 +7,8 @@ import numpy as np
 
 from parfdtd.errors import InputError
 from parfdtd.model.materials import Fit
-from parfdtd.report.drawing import logarithmic, new_figure, plain_text, save
+from parfdtd.report.drawing import logarithmic, new_figure, save
+from parfdtd.report.figure import plain_text
 from parfdtd.report.labels import unit_for
 
 

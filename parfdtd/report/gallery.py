@@ -1,50 +1,22 @@
 """Every plot that suits a result."""
 
-import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
-from pathlib import Path
-from typing import Any
+from collections.abc import Sequence
+from contextlib import suppress
 
 import xarray as xr
 
 from parfdtd.errors import InputError
 from parfdtd.model import loads
 from parfdtd.model.cases import Cases
-from parfdtd.model.inputs import files_read_by_text
-from parfdtd.report.drawing import Plots, plain_text
+from parfdtd.report.drawing import Plots
+from parfdtd.report.figure import Figures, plain_text
 from parfdtd.report.layout import Layout, lay_out_anyhow
 from parfdtd.report.patterns import plot_far_field, plot_points, plot_totals
 from parfdtd.report.regions import plot_region
+from parfdtd.report.results import ResultOrPath, opened
 from parfdtd.report.scene import scene_figure
 from parfdtd.report.series import plot_series
-from parfdtd.storage.reader import Result, open_quietly
-
-Source = Result | str | os.PathLike[str]
-
-
-@contextmanager
-def opened(result: Source) -> Iterator[Result]:
-    if isinstance(result, Result):
-        yield result
-    else:
-        with open_quietly(Path(result)) as own:
-            yield own
-
-
-def shortfall(result: Result) -> list[str]:
-    """A sentence on why the result is incomplete, if it is."""
-    attrs = result.attrs
-    if attrs.get("complete"):
-        return []
-    reason = "its run is paused, and --resume goes on with it" if attrs.get("paused") else attrs.get("failure")
-    return [f"{result.path.name} is incomplete: {reason or 'its run did not finish'}"]
-
-
-def inputs_of(result: Result, output: Path) -> dict[str, str]:
-    """The files that nothing made from a result may replace, as `refuse_to_replace` takes them."""
-    folders = [str(result.path.parent), str(output.parent), ""]
-    return {str(result.path): "the result itself"} | files_read_by_text(result.attrs.get("model", ""), folders)
+from parfdtd.storage.reader import Result
 
 
 def layout_of(result: Result) -> Layout:
@@ -68,10 +40,15 @@ def plots_of(data: xr.Dataset, sweep: Sequence[str], layout: Layout | None) -> P
         yield from plot_totals(data)
 
 
-def plots(result: Source) -> dict[str, Any]:
-    """The Matplotlib figures of the report, by monitor and title."""
+def plots(result: ResultOrPath) -> Figures:
+    """The Matplotlib figures of the report, in a dict by monitor and title. A notebook shows the dict, or any one."""
+    figures = Figures()
     with opened(result) as own, plain_text():
-        layout, figures, sweep = None, {}, own.attrs.get("sweep", [])
+        layout = None
         with suppress(InputError):
-            figures["scene"] = scene_figure(layout := layout_of(own))
-        return figures | {f"{name}: {p.title}": p.figure for name in own for p in plots_of(own[name], sweep, layout)}
+            layout = layout_of(own)
+            figures["scene"] = scene_figure(layout)
+        for name in own:
+            for plot in plots_of(own[name], own.attrs.get("sweep", []), layout):
+                figures[f"{name}: {plot.title}"] = plot.figure
+    return figures

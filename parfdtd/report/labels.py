@@ -2,10 +2,11 @@
 
 import math
 import textwrap
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from parfdtd.schema.units import pretty
 
@@ -14,7 +15,7 @@ _SYMBOLS = {"degree": "°", "deg": "°", "1": ""}
 _LONGEST = 40
 
 
-def largest(values: Any) -> float:
+def largest(values: ArrayLike) -> float:
     values = abs(np.asarray(values))
     return float(values[np.isfinite(values)].max(initial=0))
 
@@ -28,8 +29,8 @@ def unit_for(value: float, units: str) -> tuple[float, str]:
     return size, _SYMBOLS.get(units, units).replace("^2", "²").replace("^3", "³").replace("*", "·")
 
 
-def titled(name: Any, unit: str) -> str:
-    return textwrap.shorten(str(name), 60, placeholder="…") + f" ({unit})" * bool(unit)
+def titled(name: Hashable, unit: str) -> str:
+    return textwrap.shorten(str(name), 60, placeholder="…") + (f" ({unit})" if unit else "")
 
 
 def scaled(data: xr.DataArray) -> tuple[float, str]:
@@ -42,7 +43,8 @@ def in_words(value: float | str, units: str = "") -> str:
     if isinstance(value, str):  # the end of a file's name says most
         return value if len(value) <= _LONGEST else f"…{value[-_LONGEST:]}"
     size, unit = unit_for(abs(value) / 2, units)
-    return f"{value / size:.4g}{' ' * (unit not in ('', '°'))}{unit}"
+    space = "" if unit in ("", "°") else " "
+    return f"{value / size:.4g}{space}{unit}"
 
 
 def told(point: xr.DataArray) -> str:

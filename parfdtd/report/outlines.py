@@ -1,10 +1,12 @@
 """Where the objects are in a plot of a field."""
 
+from collections.abc import Iterable
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 
 from parfdtd.constants import AXES
 from parfdtd.discretize.plan import Plan
@@ -73,7 +75,7 @@ def outlines(layout: Layout | None, frame: xr.DataArray) -> np.ndarray:
     return np.concatenate(strokes, axis=2).transpose(0, 2, 1).reshape(2, -1)
 
 
-def shade(panels: Any, layout: Layout | None, line: xr.DataArray) -> str:
+def shade(panels: Iterable[Axes], layout: Layout | None, line: xr.DataArray) -> str:
     """Behind curves along one axis of space. Returns the words for a caption."""
     if layout is None or line.dims[0] not in AXES or line.size < 2:
         return ""

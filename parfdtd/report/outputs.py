@@ -5,9 +5,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from parfdtd.errors import InputError
+from parfdtd.errors import InputError, option
 from parfdtd.storage.drafts import draft_name
 from parfdtd.storage.target import unwritable
+
+
+def picture_name(path: str | os.PathLike[str]) -> str:
+    """The file that Matplotlib writes when it is given this path."""
+    name = os.fspath(path)
+    return name if os.path.splitext(name)[1][1:] else f"{name.rstrip('.')}.png"
 
 
 def check_replaceable(path: Path, mark: bytes | None = None, overwrite: bool = False) -> None:
@@ -18,7 +24,9 @@ def check_replaceable(path: Path, mark: bytes | None = None, overwrite: bool = F
         with path.open("rb") as file:
             if mark in file.read(1000):
                 return
-    remedy = "Choose another name with -o" + ", or pass --overwrite" * (not mark)
+    remedy = f"Choose another name with {option('path')}"
+    if not mark:
+        remedy += f", or pass {option('overwrite')}"
     raise InputError(f"{path} exists, and is left as it is. {remedy}.")
 
 
@@ -31,7 +39,7 @@ def replacing(path: Path, mark: bytes | None = None, overwrite: bool = False) ->
         yield draft
         draft.replace(path)
     except OSError as error:
-        raise unwritable(path, error) from error
+        raise unwritable(path, error, "path") from error
     finally:
         with suppress(OSError):
             draft.unlink()

@@ -1,6 +1,5 @@
 """The report: one HTML page that needs no other file, and runs no script."""
 
-import base64
 import cmath
 import errno
 import io
@@ -11,23 +10,26 @@ from collections.abc import Iterator
 from contextlib import suppress
 from html import escape
 from pathlib import Path
-from typing import Any
 
 import xarray as xr
+from PIL.Image import Image
 
+from parfdtd.diagnostics import Caveat
 from parfdtd.errors import InputError
+from parfdtd.markup import image, table, warning_boxes
 from parfdtd.report.animation import animate
 from parfdtd.report.choosing import settings
-from parfdtd.report.drawing import plain_text
-from parfdtd.report.gallery import Source, inputs_of, layout_of, opened, plots_of, shortfall
+from parfdtd.report.figure import plain_text
+from parfdtd.report.gallery import layout_of, plots_of
 from parfdtd.report.labels import in_words
 from parfdtd.report.outputs import replacing
+from parfdtd.report.results import ResultOrPath, inputs_of, opened, shortfall
 from parfdtd.report.scene import scene_figure
+from parfdtd.storage.caveats import stored_warnings
 from parfdtd.storage.reader import Result
 from parfdtd.storage.target import refuse_to_replace
 
 _MOST_MONITORS = 60
-_MOST_WARNINGS = 10  # the rest are folded away
 _HEAD = """<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><meta name="generator" content="parfdtd">
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -46,35 +48,17 @@ pre { background: #f5f5f5; padding: 1em; overflow: auto }
 </style>"""
 
 
-def _image(data: io.BytesIO, kind: str, words: str) -> str:
-    return f'<img src="data:image/{kind};base64,{base64.b64encode(data.getvalue()).decode()}" alt="{escape(words)}">'
-
-
-def _figure(figure: Any, caption: str) -> str:
-    shaped = any(axes.get_box_aspect() for axes in figure.axes)  # the layout may then push labels over the edge
-    figure.savefig(png := io.BytesIO(), format="png", dpi=100, bbox_inches="tight" if shaped else None)
-    return f"<figure><div>{_image(png, 'png', caption)}</div><figcaption>{escape(caption)}</figcaption></figure>"
-
-
-def _film(frames: list[tuple[str, Any]], name: str) -> Iterator[str]:
+def _film(frames: list[tuple[str, Image]], name: str) -> Iterator[str]:
     """Radio buttons choose between the moving picture and each still, so no script is needed."""
     first, *rest = (picture for _, picture in frames)
     delay = max(100, 3000 // len(frames))
     first.save(gif := io.BytesIO(), "GIF", save_all=True, append_images=rest, duration=delay, loop=0)
     yield f'<figure><div class="film"><input type="radio" name="{name}" id="{name}" checked>'
-    yield f'{_image(gif, "gif", "Animation")}<label for="{name}">play</label>'
+    yield f'{image(gif.getvalue(), "gif", "Animation")}<label for="{name}">play</label>'
     for words, picture in frames:
         picture.save(png := io.BytesIO(), "PNG")
-        yield f'<input type="radio" name="{name}" title="{escape(words)}">{_image(png, "png", words)}'
+        yield f'<input type="radio" name="{name}" title="{escape(words)}">{image(png.getvalue(), "png", words)}'
     yield "</div><figcaption>Animation. Choose a frame to hold it; the arrow keys then step.</figcaption></figure>"
-
-
-def _table(rows: list[list[str]]) -> str:
-    lines = (
-        f"<tr><th>{escape(head)}</th>{''.join(f'<td>{escape(cell)}</td>' for cell in rest)}</tr>"
-        for head, *rest in rows
-    )
-    return f"<table>{''.join(lines)}</table>"
 
 
 def _facts(result: Result) -> Iterator[str]:
@@ -83,14 +67,14 @@ def _facts(result: Result) -> Iterator[str]:
     rows = [[name, f"{attrs[key]:,}"] for name, key in zip((*names, "ranks"), ("cells", "steps", "ranks"), strict=True)]
     rows += [["time step", in_words(attrs["time_step"], "s")]] if "time_step" in attrs else []
     rows += [["sweep", " × ".join(attrs["sweep"])]] if "sweep" in attrs else []
-    yield _table([*rows, ["solved in", f"{attrs['solve_seconds']:,.1f} s"], ["parfdtd", attrs["parfdtd_version"]]])
+    yield table([*rows, ["solved in", f"{attrs['solve_seconds']:,.1f} s"], ["parfdtd", attrs["parfdtd_version"]]])
     if (timing := result.timing) is not None:
         parts = [name for name in timing.data_vars if timing[name].attrs["units"] == "s"]
         spans = [
             [str(name).replace("_", " "), *(f"{float(pick(timing[name].values)):,.2f}" for pick in (min, max))]
             for name in parts
         ]
-        yield _table([["seconds on a rank", "least", "most"], *spans])
+        yield table([["seconds on a rank", "least", "most"], *spans])
 
 
 def _lone_values(data: xr.Dataset) -> Iterator[list[str]]:
@@ -98,16 +82,14 @@ def _lone_values(data: xr.Dataset) -> Iterator[list[str]]:
     for name, dataset in data.data_vars.items():
         if dataset.size == 1 and cmath.isfinite(value := dataset.values.item()):
             text = in_words(abs(value) if isinstance(value, complex) else value, dataset.attrs["units"])
-            text += f" ∠ {math.degrees(cmath.phase(value)):.1f}°" * isinstance(value, complex)
+            if isinstance(value, complex):
+                text += f" ∠ {math.degrees(cmath.phase(value)):.1f}°"
             yield [str(name).replace("_", " "), text, ", ".join(settings(dataset.squeeze()))]
 
 
-def _warnings(result: Result) -> Iterator[str]:
-    texts = [*shortfall(result), *result.attrs.get("failed_cases", []), *result.attrs.get("warnings", [])]
-    boxes = [f'<p class="warning">{escape(text)}</p>' for text in texts]
-    yield from boxes[:_MOST_WARNINGS]
-    if rest := boxes[_MOST_WARNINGS:]:
-        yield f"<details><summary>{len(rest):,} more warnings</summary>{''.join(rest)}</details>"
+def _warnings(result: Result) -> str:
+    incomplete = [Caveat("", "", text) for text in (*shortfall(result), *result.attrs.get("failed_cases", []))]
+    return warning_boxes(incomplete + stored_warnings(result.attrs))
 
 
 def _title(result: Result) -> str:
@@ -119,26 +101,28 @@ def _title(result: Result) -> str:
 
 
 def _body(result: Result) -> Iterator[str]:
-    title, layout, sweep = escape(_title(result)), None, result.attrs.get("sweep", [])
+    title = escape(_title(result))
+    sweep = result.attrs.get("sweep", [])
+    layout = None
     yield f"<title>{title}</title></head><body><h1>{title}</h1>"
-    yield from _warnings(result)
+    yield _warnings(result)
     try:
         scene = scene_figure(layout := layout_of(result))
         scene.suptitle("")  # the page has the title
-        yield _figure(scene, "The scene" + ", in the sweep's middle case" * bool(sweep))
+        yield scene.captioned("The scene, in the sweep's middle case" if sweep else "The scene")
     except InputError as error:
         missing = os.strerror(errno.ENOENT) in str(error)
-        remedy = " Files that the model names are looked for beside the result." * missing
+        remedy = " Files that the model names are looked for beside the result." if missing else ""
         yield f"<p>The scene and the outlines are not drawn.{remedy} In {escape(str(error))}</p>"
     for number, name in enumerate(list(result)[:_MOST_MONITORS]):
         data = result[name]
         kind = data.attrs.get("type", "")
         yield f"<h2>{escape(name)} <small>{escape(kind.replace('_', ' '))}</small></h2>"
-        parts = [_figure(plot.figure, plot.title + plot.note) for plot in plots_of(data, sweep, layout)]
+        parts = [plot.figure.captioned(plot.title + plot.note) for plot in plots_of(data, sweep, layout)]
         if kind == "snapshot" and (frames := animate(data, sweep, layout)):
             parts += _film(frames, f"film{number}")
         if rows := list(_lone_values(data)):
-            parts.append(_table(rows))
+            parts.append(table(rows))
         yield from parts or ["<p>It holds nothing to draw.</p>"]
     if len(result) > _MOST_MONITORS:
         yield f"<p>{len(result) - _MOST_MONITORS} more monitors are not shown.</p>"
@@ -147,7 +131,8 @@ def _body(result: Result) -> Iterator[str]:
     yield f"<details><summary>The model</summary><pre>{escape(result.attrs['model'])}</pre></details></body></html>"
 
 
-def write_report(result: Source, path: str | os.PathLike[str]) -> None:
+def write_report(result: ResultOrPath, path: str | os.PathLike[str]) -> None:
+    """Write a result's report, as one HTML page. It replaces an earlier report, but no other file."""
     path = Path(path)
     with opened(result) as own, plain_text():
         refuse_to_replace([path], inputs_of(own, path))

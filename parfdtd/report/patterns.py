@@ -1,13 +1,12 @@
 """Results in frequency that are not regions: far fields, fields at points, and powers."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
 from parfdtd.constants import AXES, FIELDS
 from parfdtd.report.choosing import Curves, above_rounding, few_curves, middle, own_axes, placed, settings, thinned
 from parfdtd.report.drawing import Plot, Plots, draw_curves, draw_image, new_figure, widen
+from parfdtd.report.figure import Figure
 from parfdtd.report.layout import Layout
 from parfdtd.report.outlines import shade
 
@@ -39,7 +38,7 @@ def _decibels(values: np.ndarray) -> np.ndarray:
     return (20 if np.iscomplexobj(values) else 10) * np.log10(np.maximum(abs(values).astype(float), 1e-100))
 
 
-def _pattern(levels: Curves, name: str) -> Any:
+def _pattern(levels: Curves, name: str) -> Figure:
     """Against phi, it is also drawn as seen from +z."""
     first = levels.lines[0]
     polar = first.dims == ("phi",) and len(first) >= 12 and np.ptp(first.phi.values) >= 90
@@ -62,7 +61,7 @@ def _pattern(levels: Curves, name: str) -> Any:
     return figure
 
 
-def _map(sphere: xr.DataArray, name: str, units: str) -> Any:
+def _map(sphere: xr.DataArray, name: str, units: str) -> Figure:
     sphere = thinned(sphere, sphere.dims).load().T
     levels = sphere.copy(data=_decibels(sphere.values)).assign_attrs(units=units)
     known = levels.values[np.isfinite(levels.values)].tolist() or [0]

@@ -1,14 +1,16 @@
 """Fields over a region, with the outlines of the objects: frames and phasors."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
 
 from parfdtd.constants import AXES
 from parfdtd.report.choosing import MOST_PIXELS, few_curves, middle, own_axes, placed, settings, spread, thinned
 from parfdtd.report.drawing import Plot, Plots, draw_curves, draw_image, limits_of, new_figure, proportion
+from parfdtd.report.figure import Figure
 from parfdtd.report.labels import largest, told
 from parfdtd.report.layout import Layout
 from parfdtd.report.outlines import outlines, shade
@@ -38,7 +40,7 @@ def strongest(data: xr.Dataset, sweep: Sequence[str]) -> list[str]:
     return [max(fields, key=lambda name: largest(thinned(part := section(data[name], sweep), part.dims, 40)))]
 
 
-def draw_frame(axes: Any, frame: xr.DataArray, path: np.ndarray, name: str, limits: tuple[float, float]) -> Any:
+def draw_frame(axes: Axes, frame: xr.DataArray, path: np.ndarray, name: str, limits: tuple[float, float]) -> QuadMesh:
     mesh = draw_image(axes, frame, name, limits)
     axes.plot(*path, color="0.15" if limits[0] else "w", lw=0.6, scalex=False, scaley=False, snap=False)
     axes.set_box_aspect(proportion(frame))
@@ -46,7 +48,7 @@ def draw_frame(axes: Any, frame: xr.DataArray, path: np.ndarray, name: str, limi
     return mesh
 
 
-def _pictures(frames: xr.DataArray, name: str, layout: Layout | None) -> Any:
+def _pictures(frames: xr.DataArray, name: str, layout: Layout | None) -> Figure:
     shown = [(name, frames, frames.dims[0] == "time")]
     if np.iscomplexobj(frames):
         shown = [(f"|{name}|", frames.copy(data=abs(frames.values)), False), (f"Re {name}", frames.real, True)]

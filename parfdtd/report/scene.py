@@ -2,10 +2,16 @@
 
 import os
 import textwrap
+from collections.abc import Sequence
 from itertools import combinations
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PathCollection
+from matplotlib.patches import Patch, Rectangle
+from matplotlib.path import Path
 
 from parfdtd.constants import AXES
 from parfdtd.discretize.plan import Plan
@@ -13,8 +19,10 @@ from parfdtd.discretize.raster.fill_fractions import Raster
 from parfdtd.geometry.solids import BACKGROUND, CONDUCTOR, LOWER, UPPER
 from parfdtd.model import Model
 from parfdtd.model.inputs import files_read
-from parfdtd.report.drawing import plain_text, save
+from parfdtd.report.drawing import save
+from parfdtd.report.figure import Figure, plain_text
 from parfdtd.report.layout import Layout, lay_out
+from parfdtd.report.outputs import picture_name
 from parfdtd.storage.target import refuse_to_replace
 
 if TYPE_CHECKING:
@@ -45,19 +53,18 @@ def _focus(plan: Plan) -> np.ndarray:
     return corners.mean(axis=0)
 
 
-def _project(point: Any, shown: tuple[int, ...], unit: str, otherwise: float) -> np.ndarray:
+def _project(point: Sequence[float] | np.ndarray, shown: tuple[int, ...], unit: str, otherwise: float) -> np.ndarray:
     return np.array([*(point[axis] / _UNITS[unit] for axis in shown), otherwise][:2])
 
 
-def _outline(axes: Any, corners: np.ndarray, shown: tuple[int, ...], unit: str, style: str, label: str) -> None:
-    from matplotlib.patches import Rectangle
-
+def _outline(axes: Axes, corners: np.ndarray, shown: tuple[int, ...], unit: str, style: str, label: str) -> None:
     lower, upper = (_project(corner, shown, unit, end) for end, corner in enumerate(corners))
     axes.add_patch(Rectangle(tuple(lower), *(upper - lower), fill=False, ls=style, ec="0.4", label=label))
 
 
-def _draw_cells(axes: Any, plan: Plan, shown: tuple[int, ...], colours: np.ndarray, unit: str) -> None:
-    lines, through = plan.mesh.lines, _focus(plan)
+def _draw_cells(axes: Axes, plan: Plan, shown: tuple[int, ...], colours: np.ndarray, unit: str) -> None:
+    lines = plan.mesh.lines
+    through = _focus(plan)
     lower, upper = (_project(corner, shown, unit, end) for end, corner in enumerate(_view(plan)))
     picture = colours[_section(plan, shown, through).T]
     axes.imshow(picture, origin="lower", extent=(lower[0], upper[0], lower[1], upper[1]))
@@ -67,13 +74,11 @@ def _draw_cells(axes: Any, plan: Plan, shown: tuple[int, ...], colours: np.ndarr
         axes.set_title(f"{AXES[axis]} = {through[axis] / _UNITS[unit] + 0:.4g} {unit}", fontsize="medium")
 
 
-def _draw_regions(axes: Any, domain: "Domain", colours: np.ndarray, unit: str) -> None:
+def _draw_regions(axes: Axes, domain: "Domain", colours: np.ndarray, unit: str) -> None:
     """Each has an edge of its own colour, so that thin ones stay visible."""
     import shapely
-    from matplotlib.collections import LineCollection, PathCollection
-    from matplotlib.path import Path
 
-    def lines(parts: Any) -> list[np.ndarray]:
+    def lines(parts: np.ndarray) -> list[np.ndarray]:
         return [shapely.get_coordinates(part) / _UNITS[unit] for part in parts if not part.is_empty]
 
     chosen = [n for n in np.argsort(-shapely.area(domain.regions)) if domain.materials[n] != BACKGROUND]
@@ -97,7 +102,7 @@ def _view(layout: Layout) -> np.ndarray:
     return np.clip(layout.outer, *(bounds + np.ptp(bounds, axis=0).max() * np.array([[-1], [1]])))
 
 
-def _annotate(axes: Any, model: Model, shown: tuple[int, ...], unit: str) -> None:
+def _annotate(axes: Axes, model: Model, shown: tuple[int, ...], unit: str) -> None:
     slender = len(shown) == 1 or not 0.1 < np.ptp(axes.get_xlim()) / np.ptp(axes.get_ylim()) < 10
     axes.set(aspect="auto" if slender else "equal", xlabel=f"{AXES[shown[0]]} ({unit})")
     if len(shown) == 1:
@@ -110,14 +115,11 @@ def _annotate(axes: Any, model: Model, shown: tuple[int, ...], unit: str) -> Non
             axes.plot(*np.transpose(points), marker, color=colour, ms=10, mfc="none", label=label)
 
 
-def scene_figure(layout: Layout) -> Any:
+def scene_figure(layout: Layout) -> Figure:
     """The materials, sources and probes; in 3D, three sections."""
-    from matplotlib import colormaps
-    from matplotlib.figure import Figure
-    from matplotlib.patches import Patch
-
     plan = layout if isinstance(layout, Plan) else layout.plan
-    model, size = plan.model, np.ptp(_view(layout), axis=0).max()
+    model = plan.model
+    size = np.ptp(_view(layout), axis=0).max()
     unit = next((name for name, length in _UNITS.items() if size >= length), "nm")
     colours = colormaps["Set2"]((np.arange(len(plan.scene.names)) - 2) % 7)
     colours[[BACKGROUND, CONDUCTOR], :3] = [[1], [0.2]]
@@ -144,6 +146,5 @@ def scene_figure(layout: Layout) -> Any:
 
 
 def plot_scene(model: Model, path: str | os.PathLike[str]) -> None:
-    written = path if os.path.splitext(path)[1] else f"{path}.png"  # as Matplotlib names it
-    refuse_to_replace([written], files_read(model))
+    refuse_to_replace([picture_name(path)], files_read(model))
     save(scene_figure(lay_out(model.case(*[0] * len(model.sweep)) if model.sweep else model)), path)

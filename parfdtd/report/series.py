@@ -1,7 +1,6 @@
 """Traces in time: A-scans and their spectra, and B- and C-scans of a sweep."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -9,6 +8,7 @@ import xarray as xr
 from parfdtd.analysis.traces import axis, step_of
 from parfdtd.report.choosing import Curves, above_rounding, few_curves, middle, placed, settings, thinned
 from parfdtd.report.drawing import Plot, Plots, draw_curves, draw_image, limits_of, new_figure, proportion
+from parfdtd.report.figure import Figure
 from parfdtd.report.labels import largest
 
 _FEWEST_SAMPLES = 16  # for a spectrum
@@ -71,7 +71,7 @@ def _extremes(values: np.ndarray, stride: int) -> np.ndarray:
     return stretches[np.arange(len(stretches)), np.nan_to_num(abs(stretches)).argmax(axis=1)]
 
 
-def _b_scan(traces: xr.DataArray) -> Any:
+def _b_scan(traces: xr.DataArray) -> Figure:
     """The second picture leaves out what most of the traces have in common. They are read one at a time."""
     traces, stride = thinned(traces, traces.dims[:1]), -(-traces.sizes["time"] // _MOST_ROWS)
     typical, rows = _typical(traces, 25), (trace.values for trace in traces)
@@ -85,7 +85,7 @@ def _b_scan(traces: xr.DataArray) -> Any:
     return figure
 
 
-def _c_scan(traces: xr.DataArray) -> Any:
+def _c_scan(traces: xr.DataArray) -> Figure:
     """How far each trace departs from the median one, and when."""
     traces = thinned(traces, traces.dims[:2])
     typical, (peaks, times) = _typical(traces, 5), np.full((2, *traces.shape[:2]), np.nan)
@@ -109,7 +109,7 @@ def _c_scan(traces: xr.DataArray) -> Any:
 
 
 def plot_series(data: xr.Dataset, sweep: Sequence[str]) -> Plots:
-    fields = [name for name in data.data_vars if data[name].dims[-1:] in (("time",), ("time_index",))]
+    fields = [str(name) for name in data.data_vars if data[name].dims[-1:] in (("time",), ("time_index",))]
     for name in above_rounding(data, fields):
         traces = data[name]
         if not (curves := few_curves(traces, traces.dims[-1])).lines:

@@ -1,11 +1,13 @@
 """What a checkpoint holds of a simulation, and whether one may be resumed."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 
+from parfdtd.diagnostics import Caveat
 from parfdtd.discretize.plan import Plan
 from parfdtd.engine.state import tapped
-from parfdtd.errors import InputError
+from parfdtd.errors import InputError, option
 from parfdtd.monitors.recorder import Memory
 from parfdtd.run.identity import Identity
 from parfdtd.run.stepping import Simulation
@@ -14,9 +16,13 @@ from parfdtd.storage.checkpoint import Checkpoint, Checkpoints
 from parfdtd.storage.migration import axis_order_of_checkpoint_1
 from parfdtd.storage.pieces import Share
 from parfdtd.storage.writer import ResultFile
+from parfdtd.version import __version__
 
 _FREE_TO_CHANGE = ("time.stop", "time.steps", "time.decay")
-_AGAIN = "start again with --overwrite in place of --resume"
+
+
+def _start_again() -> str:
+    return f"start again with {option('overwrite')} in place of {option('resume')}"
 
 
 def _shares(simulation: Simulation, file: ResultFile) -> dict[str, Share]:
@@ -56,8 +62,18 @@ def save(
 def refuse_if_changed(checkpoint: Checkpoint, identity: Identity) -> None:
     if changes := identity.changes_since(checkpoint.facts["model"], _FREE_TO_CHANGE):
         raise InputError(
-            f"The model has changed since {checkpoint.path} was taken: {changes}. Change it back, or {_AGAIN}."
+            f"The model has changed since {checkpoint.path} was taken: {changes}. Change it back, or {_start_again()}."
         )
+
+
+def version_warnings(writers: Iterable[str]) -> list[Caveat]:
+    """For a result of which those versions computed parts."""
+    others = " and ".join(sorted(set(writers) - {__version__}))
+    text = (
+        f"this result continues one begun by parfdtd {others}, and lacks in that part any correction made in"
+        f" {__version__}; for numbers from one version, run it again with {option('overwrite')}"
+    )
+    return [Caveat("mixed versions", "", text)] if others else []
 
 
 def laid_out_as(checkpoint: Checkpoint, plan: Plan) -> Plan:
@@ -82,7 +98,7 @@ def refuse_other_end(checkpoint: Checkpoint, plan: Plan, ending: int) -> None:
         why = "too near the new end" if step > ending else f"when its monitors had begun to close for an end at {end}"
         raise InputError(
             f"{plan.model.place('time')}: {checkpoint.path} was taken at {at}, {why}."
-            f" Resume to the same end, or {_AGAIN}."
+            f" Resume to the same end, or {_start_again()}."
         )
 
 

@@ -1,43 +1,28 @@
 """A run from start to finish, or from one pause to the next."""
 
-import logging
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
+from parfdtd.diagnostics import Caveat
 from parfdtd.discretize.plan import make_plan
-from parfdtd.errors import InputError, Paused, RunError
+from parfdtd.errors import InputError, Paused, RunError, option
 from parfdtd.model import Absorption, Flux, Model, Stl, Voxels
 from parfdtd.monitors.catalogue import make_recorders
 from parfdtd.parallel.world import World
 from parfdtd.run import memory, saving
+from parfdtd.run.console import log_notes, log_warnings
 from parfdtd.run.identity import Identity
+from parfdtd.run.outcome import Outcome, Progress
 from parfdtd.run.stepping import Simulation, ending_of
 from parfdtd.run.stopping import Stops, Verdict
-from parfdtd.run.surveying import partition_notes
+from parfdtd.run.surveying import partition_notes, warnings_so_far
+from parfdtd.storage.caveats import warning_attributes
 from parfdtd.storage.checkpoint import Checkpoints
 from parfdtd.storage.reader import stored_attributes
 from parfdtd.storage.target import follow_link
 from parfdtd.storage.writer import ResultFile
-from parfdtd.version import mixing_warnings
-
-log = logging.getLogger(__name__)
-
-Progress = Callable[[int, int, int], None]
-
-
-@dataclass(frozen=True)
-class Outcome:
-    path: Path
-    cells: int
-    steps: int
-    ranks: int
-    solve_seconds: float
-    decayed: bool
-    warnings: tuple[str, ...]
-    cases: int = 1  # those that this call ran, so none if the result was complete. For a sweep, `steps` is their sum
 
 
 @dataclass(frozen=True)
@@ -59,24 +44,28 @@ def run(model: Model, output: Path, world: World, progress: Progress, overwrite:
         plan = saving.laid_out_as(checkpoint, plan)
     recorders = make_recorders(plan)
     state_bytes = memory.refuse_if_too_large(plan, recorders, world)
+    warnings = warnings_so_far(plan, recorders)
     if checkpoint:
         saving.refuse_other_end(checkpoint, plan, ending_of(plan, recorders))
         overwrite |= checkpoint.facts["replaces"]
-        plan.diagnostics.warnings.extend(mixing_warnings(checkpoint.facts["writers"]))
+        warnings += saving.version_warnings(checkpoint.facts["writers"])
     elif not overwrite and checkpoints.exists():
-        raise InputError(f"{checkpoints.path} exists. Pass --resume to go on from it, or --overwrite to start again.")
+        raise InputError(
+            f"{checkpoints.path} exists. Pass {option('resume')} to go on from it, or {option('overwrite')} to start"
+            " again."
+        )
     unfinished = controls.resume and world.on_root(lambda: stored_attributes(output).get("complete") is False)
 
     volumes = {name: volume for recorder in recorders for name, volume in recorder.volumes.items()}
     other_bytes = sum(recorder.stored_bytes() for recorder in recorders)
     file = ResultFile(world, output, overwrite or unfinished, volumes, other_bytes)
     try:
-        tell(world, logging.INFO, plan.diagnostics.notes + partition_notes(plan, world.size))
-        tell(world, logging.WARNING, plan.diagnostics.warnings)
+        log_notes(world, plan.diagnostics.notes + partition_notes(plan, world.size))
+        log_warnings(world, warnings)
         simulation = Simulation(plan, world, recorders)
         if checkpoint:
             saving.restore(simulation, file, checkpoint)
-            tell(world, logging.INFO, [f"resuming at step {simulation.step:,} of {plan.clock.steps:,}"])
+            log_notes(world, [f"resuming at step {simulation.step:,} of {plan.clock.steps:,}"])
         else:
             checkpoints.remove()
 
@@ -92,9 +81,9 @@ def run(model: Model, output: Path, world: World, progress: Progress, overwrite:
             save()
             raise RunError(
                 f"{name} changed during the run, and the monitors must read it again. Put it back as it was, and"
-                " --resume will finish the run from its checkpoint."
+                f" {option('resume')} will finish the run from its checkpoint."
             )
-        outcome = _publish(simulation, world, file, identity)
+        outcome = _publish(simulation, world, file, identity, warnings)
     finally:
         file.discard()
     if not controls.keep_checkpoint:
@@ -136,39 +125,54 @@ def _solve(
             return
 
 
-def _publish(simulation: Simulation, world: World, file: ResultFile, identity: Identity | None) -> Outcome:
-    plan, failure, paused = simulation.plan, simulation.watch.failure, not simulation.done
-    warnings, told = plan.diagnostics.warnings, len(plan.diagnostics.warnings)
-    doubts = simulation.watch.doubts(paused)
-    warnings += doubts
-    groups, reached = simulation.finish(file), f"step {simulation.step:,} of {plan.clock.steps:,}"
+def _publish(
+    simulation: Simulation, world: World, file: ResultFile, identity: Identity | None, early: list[Caveat]
+) -> Outcome:
+    """`early` holds the warnings that were given before the first step."""
+    plan = simulation.plan
+    failure = simulation.watch.failure
+    paused = not simulation.done
+    reached = f"step {simulation.step:,} of {plan.clock.steps:,}"
+
+    found = [*warnings_so_far(plan, simulation.recorders), *simulation.watch.warnings(paused)]
+    groups = simulation.finish(file)
+    if not paused:  # or the monitors would warn of what is only unfinished
+        found += warnings_so_far(plan, simulation.recorders)
+    given = set(early)
+    late = [warning for warning in dict.fromkeys(found) if warning not in given]
+    log_warnings(world, late)
+    warnings = early + late
     if paused:
-        warnings[told:] = [*doubts, f"the run is paused at {reached}, so results in frequency are not yet valid"]
-        tell(world, logging.WARNING, doubts)
-    else:
-        tell(world, logging.WARNING, warnings[told:])
+        text = f"the run is paused at {reached}, so results in frequency are not yet valid"
+        warnings.append(Caveat("paused", "", text))
 
     seconds = world.broadcast(simulation.seconds)
-    attributes: dict[str, Any] = {"cells": plan.mesh.cells, "steps": simulation.step, "ranks": world.size}
-    attributes |= {"solve_seconds": seconds, "time_step": plan.clock.step, "warnings": warnings}
-    attributes |= {"model": plan.model.to_toml(), "fingerprint": identity and identity.digest}
-    attributes |= {"failure": failure} if failure else {"paused": True} if paused else {}
+    attributes: dict[str, object] = {
+        "cells": plan.mesh.cells,
+        "steps": simulation.step,
+        "ranks": world.size,
+        "solve_seconds": seconds,
+        "time_step": plan.clock.step,
+        "model": plan.model.to_toml(),
+        "fingerprint": identity and identity.digest,
+        **warning_attributes(warnings),
+    }
+    if failure:
+        attributes["failure"] = failure
+    elif paused:
+        attributes["paused"] = True
     lengths = {name: length for recorder in simulation.recorders for name, length in recorder.lengths.items()}
     path = file.finish(groups | {"/timing": simulation.timing()}, attributes, lengths, complete=not (failure or paused))
     if paused:
-        raise Paused(f"Paused at {reached}, with a checkpoint. The monitors so far are in {path}. --resume goes on.")
+        raise Paused(
+            f"Paused at {reached}, with a checkpoint. The monitors so far are in {path}. {option('resume')} goes on."
+        )
     if failure:
         raise RunError(
             f"{failure}. What was recorded until then is in {path}. If that place is in an absorbing layer, move the"
-            " layer further from the objects; otherwise try a shorter time step or double precision."
+            " layer further from the objects. If it is near a sheet, a coating or a crack, use finer cells there."
+            " Otherwise try a shorter time step or double precision."
         )
-    decayed, warned = simulation.step < plan.clock.steps, tuple(world.broadcast(warnings))
-    return Outcome(path, plan.mesh.cells, simulation.step, world.size, seconds, decayed, warned)
-
-
-def tell(world: World, level: int, messages: Sequence[str]) -> None:
-    if world.rank == 0:
-        for message in messages[:20]:
-            log.log(level, "%s", message)
-        if len(messages) > 20:
-            log.log(level, "and %d more, which `parfdtd check` lists", len(messages) - 20)
+    decayed = simulation.step < plan.clock.steps
+    warnings = world.broadcast(warnings)
+    return Outcome(path, plan.mesh.cells, simulation.step, world.size, seconds, decayed, tuple(warnings))

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from parfdtd.components import Component
 from parfdtd.constants import FIELDS
+from parfdtd.diagnostics import Caveat
 from parfdtd.discretize.plan import Plan
-from parfdtd.engine.layout import is_staggered
 from parfdtd.parallel.world import World
 from parfdtd.run.assembly import Solver
 from parfdtd.run.growth import growth, onsets
@@ -78,27 +79,30 @@ class Watch:
         decay = self._plan.model.time.decay
         self.decayed = bool(decay and not driven and self.latest <= decay * self.peak)
 
-    def doubts(self, paused: bool) -> list[str]:
-        """Warnings about how the run has ended, or has gone so far. Every rank must call."""
+    def warnings(self, paused: bool) -> list[Caveat]:
+        """About how the run has ended, or has gone so far. Every rank must call."""
         plan = self._plan
         if self.failure:
             return []
         if factor := growth(self._sizes, onsets(plan), float(plan.clock.step_at(plan.quiet_from))):
-            return [
+            text = (
                 f"the fields were growing steadily, by {factor:.3g} times in all, which the sources cannot account for:"
                 f" the run is unstable, and its results are wrong. They are largest in {self._worst_place()}. If that"
                 " is in or near an absorbing layer, move the layer away, or raise pml_cells; otherwise use finer cells"
-            ]
+            )
+            return [Caveat("unstable", "", text)]
         if paused:
             return []
         if self.peak == 0:
-            return ["every field stayed zero: check that the sources start in time, and lie outside conductors"]
+            text = "every field stayed zero: check that the sources start in time, and lie outside conductors"
+            return [Caveat("no fields", "sources", text)]
         decay = plan.model.time.decay
         if decay and not self.decayed:
-            return [
+            text = (
                 f"the fields never fell to decay = {decay:g}: they ended at {self.latest / self.peak:.2g} of their peak"
                 " (a current whose waveform has a mean leaves a static field)"
-            ]
+            )
+            return [Caveat("not decayed", "time.decay", text)]
         return []
 
     def _largest_by_rank(self) -> np.ndarray:
@@ -123,7 +127,7 @@ class Watch:
         _, field, cell = max(worst)
         index = np.add(cell, self._solver.block.start)
         position = [
-            pretty(float(line.position(index[axis], is_staggered(field, axis))), "m")
+            pretty(float(line.position(index[axis], Component(field).is_staggered(axis))), "m")
             for axis, line in enumerate(self._plan.mesh.lines)
         ]
         return f"{FIELDS[field]} at ({', '.join(position)})"

@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from parfdtd.errors import InputError, RunError
+from parfdtd.errors import InputError, RunError, option
 from parfdtd.parallel.world import World
 from parfdtd.storage.data import Volume
 from parfdtd.storage.drafts import MARK, Draft, draft_name, marked, remove_drafts, replace_durably
@@ -82,7 +82,9 @@ class Checkpoints:
             if self._world.rank == 0:
                 with suppress(OSError):
                     remove_drafts(self.path)
-            kept = " The one before is untouched, and --resume goes on from it." * self.path.exists()
+            kept = (
+                f" The one before is untouched, and {option('resume')} goes on from it." if self.path.exists() else ""
+            )
             raise RunError(f"Cannot write the checkpoint {self.path}: {reason_and_remedy(error)}.{kept}") from error
 
     def _create(self, streams: dict[str, tuple[int, str]], other_bytes: int) -> tuple[Draft, dict[str, int]]:

@@ -11,8 +11,10 @@ from typing import TYPE_CHECKING, Any, Self
 import h5py
 import numpy as np
 
+from parfdtd import markup
 from parfdtd.constants import AXES
 from parfdtd.errors import InputError
+from parfdtd.storage.caveats import stored_warnings
 from parfdtd.storage.data import FORMAT_VERSION
 from parfdtd.storage.drafts import drafts_of
 from parfdtd.storage.hdf5 import open_to_read
@@ -31,7 +33,8 @@ class Result(Mapping[str, "xarray.Dataset"]):
         self.path = path
         self.attrs = _attributes(file)
         self._file = file
-        self._names, self._timed = list(file["monitors"]), "timing" in file
+        self._names = list(file["monitors"])
+        self._timed = "timing" in file
 
     def __getitem__(self, name: str) -> xarray.Dataset:
         if name not in self:
@@ -65,6 +68,7 @@ class Result(Mapping[str, "xarray.Dataset"]):
         return len(self._names)
 
     def close(self) -> None:
+        """Let go of the file. What has been read stays usable."""
         self._file.close()
 
     def __enter__(self) -> Self:
@@ -76,19 +80,33 @@ class Result(Mapping[str, "xarray.Dataset"]):
     def __repr__(self) -> str:
         if not self._file:
             return f"<parfdtd result {self.path}, closed>"
-        facts = [f"{self.attrs[key]:,} {key}" for key in ("cells", "steps") if key in self.attrs]
-        facts.append("complete" if self.attrs.get("complete") else "incomplete")
-        lines = [f"<parfdtd result {self.path}: {', '.join(facts)}>"]
+        lines = [f"<parfdtd result {self.path}: {self._facts()}>"]
+        lines += [f"  {name}: {fields} ({sizes})" for name, fields, sizes in self._contents()]
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        if not self._file:
+            return markup.for_notebook(markup.preformatted(repr(self)))
+        heading = markup.preformatted(f"{self.path}: {self._facts()}")
+        warned = markup.warning_boxes(stored_warnings(self.attrs))
+        return markup.for_notebook(heading, markup.table(self._contents()), warned)
+
+    def _facts(self) -> str:
+        counts = [f"{self.attrs[key]:,} {key}" for key in ("cells", "steps") if key in self.attrs]
+        return ", ".join([*counts, "complete" if self.attrs.get("complete") else "incomplete"])
+
+    def _contents(self) -> Iterator[tuple[str, str, str]]:
+        """Each monitor's name, datasets and sizes, in words."""
         for name, group in self._file["monitors"].items():
             sizes = {dim: size for item in group.values() for dim, size in zip(_dims(item), item.shape, strict=True)}
             fields = ", ".join(key for key, item in group.items() if not item.is_scale)
-            lines.append(f"  {name}: {fields} ({', '.join(f'{dim}: {size}' for dim, size in sizes.items())})")
-        return "\n".join(lines)
+            yield name, fields, ", ".join(f"{dim}: {size}" for dim, size in sizes.items())
 
 
 def open(path: str | os.PathLike[str]) -> Result:
-    """Open a result for reading. Warns if its run did not finish."""
-    result = open_quietly(Path(path))
+    """Open a result, as a mapping from its monitors' names to xarray datasets. Warns if its run did not finish."""
+    path = Path(path)
+    result = open_quietly(path)
     if not result.attrs.get("complete"):
         warnings.warn(f"{path} is incomplete: it holds only what its run recorded before it stopped.", stacklevel=2)
     return result
@@ -124,7 +142,7 @@ def _open_hdf5(path: Path) -> h5py.File:
         if error.errno:
             raise InputError(f"Cannot read the result {path}: {os.strerror(error.errno)}.") from None
         if not h5py.is_hdf5(path):
-            raise InputError(f"{path} is not an HDF5 file. Give the .h5 file that `parfdtd run` wrote.") from None
+            raise InputError(f"{path} is not an HDF5 file. Give the .h5 file that a run wrote.") from None
         raise InputError(f"{path} is truncated or damaged. Copy it again, or run its model again.") from error
 
 
@@ -137,7 +155,7 @@ def _check_format(path: Path, file: h5py.File) -> None:
             f"reads up to version {FORMAT_VERSION}. Upgrade parfdtd."
         )
     if not numbered or "monitors" not in file:
-        raise InputError(f"{path} is an HDF5 file, but not a parfdtd result. Give a file that `parfdtd run` wrote.")
+        raise InputError(f"{path} is an HDF5 file, but not a parfdtd result. Give a file that a run wrote.")
 
 
 def _dims(dataset: h5py.Dataset) -> tuple[str, ...]:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from parfdtd.errors import InputError
+from parfdtd.errors import InputError, option
 
 
 class Taken(InputError):
@@ -23,15 +23,20 @@ def check_target(path: str | os.PathLike[str], overwrite: bool) -> None:
     """Refuse a path at which a result cannot, or may not, be written. Leaves nothing behind."""
     path = Path(path)
     folder = follow_link(path).parent
+    output = option("output")
     try:
         if path.is_dir():
             raise InputError(f"The result {path} is a folder. Name a file, such as {path / 'result.h5'}.")
         if path.exists() and not path.is_file():
-            raise InputError(f"The result {path} is not a regular file. Choose another name with -o.")
+            raise InputError(f"The result {path} is not a regular file. Choose another name with {output}.")
         if path.exists() and not overwrite:
-            raise InputError(f"The result {path} exists. Pass --overwrite to replace it, or choose a name with -o.")
+            raise InputError(
+                f"The result {path} exists. Pass {option('overwrite')} to replace it, or choose a name with {output}."
+            )
         if not folder.is_dir():
-            raise InputError(f"Cannot write {path}: there is no folder {folder}. Create it, or choose another with -o.")
+            raise InputError(
+                f"Cannot write {path}: there is no folder {folder}. Create it, or choose another with {output}."
+            )
         tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
         raise unwritable(path, error) from error
@@ -62,7 +67,8 @@ def check_space(path: Path, nbytes: int) -> None:
     if nbytes > free:
         raise InputError(
             f"The result {path} needs {nbytes / 1e9:,.2f} GB, but its disk has {free / 1e9:,.2f} GB free. "
-            "Record fewer times, points or fields, a smaller region or a larger stride, or choose another disk with -o."
+            "Record fewer times, points or fields, a smaller region or a larger stride, or choose another disk with "
+            f"{option('output')}."
         )
 
 
@@ -77,8 +83,8 @@ def reason_and_remedy(error: Exception) -> str:
     return reason(error) + ("" if isinstance(error, NotShared) else ". Check the disk's free space and quota")
 
 
-def unwritable(path: Path, error: OSError) -> InputError:
-    return InputError(f"Cannot write {path}: {reason(error)}. Choose another place with -o.")
+def unwritable(path: Path, error: OSError, keyword: str = "output") -> InputError:
+    return InputError(f"Cannot write {path}: {reason(error)}. Choose another place with {option(keyword)}.")
 
 
 def follow_link(path: Path) -> Path:
@@ -103,7 +109,8 @@ class Claim:
             except BlockingIOError:
                 self._file.close()
                 raise Taken(
-                    f"Another run is writing {result}. Wait for it to end, or choose another name with -o."
+                    f"Another run is writing {result}. Wait for it to end, or choose another name with"
+                    f" {option('output')}."
                 ) from None
             except OSError:
                 self.sure = False

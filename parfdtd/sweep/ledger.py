@@ -5,7 +5,7 @@ import shutil
 from contextlib import suppress
 from pathlib import Path
 
-from parfdtd.errors import InputError
+from parfdtd.errors import InputError, option
 from parfdtd.run.identity import Identity
 from parfdtd.storage.drafts import draft_name, replace_durably
 from parfdtd.storage.hdf5 import open_to_read
@@ -25,7 +25,8 @@ class Ledger:
         if self.folder.exists() and not resume:
             if not overwrite:
                 raise InputError(
-                    f"{self.folder} holds an unfinished sweep. Pass --resume to go on, or --overwrite to start again."
+                    f"{self.folder} holds an unfinished sweep. Pass {option('resume')} to go on, or"
+                    f" {option('overwrite')} to start again."
                 )
             self.remove()
         try:

@@ -3,8 +3,7 @@
 import logging
 import math
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -12,21 +11,24 @@ from typing import Any
 
 import numpy as np
 
-from parfdtd.errors import InputError, Paused, RunError
+from parfdtd.diagnostics import Caveat
+from parfdtd.errors import InputError, Paused, RunError, option
 from parfdtd.model import Model
 from parfdtd.model.cases import Cases
 from parfdtd.parallel.failure import describe
 from parfdtd.parallel.world import World
 from parfdtd.run import memory
+from parfdtd.run.console import each_message_once, log_warnings
 from parfdtd.run.identity import Identity
-from parfdtd.run.simulation import Outcome, Progress, tell
+from parfdtd.run.outcome import Outcome, Progress
+from parfdtd.run.saving import version_warnings
 from parfdtd.run.stopping import Stops, Verdict
+from parfdtd.storage.caveats import stored_warnings, warning_attributes
 from parfdtd.storage.reader import stored_attributes
 from parfdtd.storage.target import Claim, Taken, check_target, follow_link
 from parfdtd.storage.writer import ResultFile
-from parfdtd.sweep.joining import Joiner
+from parfdtd.sweep.joining import Case, Joiner
 from parfdtd.sweep.ledger import Ledger
-from parfdtd.version import mixing_warnings
 
 log = logging.getLogger(__name__)
 
@@ -51,15 +53,19 @@ class SweepRun:
         ranks_per_case: int | None,
     ) -> Outcome:
         """With `share` = (k, n), only every nth case from the kth. Whichever share ends last joins them all."""
-        output, cases, began = follow_link(output), Cases(self.model), time.perf_counter()
-        ledger, (first, stride), held = Ledger(output, len(cases)), share or (0, 1), []
+        began = time.perf_counter()
+        output = follow_link(output)
+        cases = Cases(self.model)
+        ledger = Ledger(output, len(cases))
+        first, stride = share or (0, 1)
+        held: list[Claim] = []  # on rank 0
 
         def prepare() -> tuple[Identity, list[int]]:
             continued = (resume or bool(share)) and ledger.folder.exists()
             if continued and output.is_file() and not (overwrite or _may_replace(output, ledger)):
                 raise InputError(
                     f"The result {output} exists, and {ledger.folder} holds an unfinished sweep. Move the result away,"
-                    " or pass --overwrite together with --resume to replace it."
+                    f" or pass {option('overwrite')} together with {option('resume')} to replace it."
                 )
             check_target(output, overwrite or continued)
             held.append(Claim(output.with_name(f"{output.name}.{first}-of-{stride}") if share else output))
@@ -71,7 +77,7 @@ class SweepRun:
 
         try:
             identity, missing = self.world.on_root(prepare)
-            with _each_message_once():
+            with each_message_once():
                 ran = self._run_cases(cases, ledger, identity, missing, ranks_per_case, progress)
         finally:
             for claim in held:
@@ -105,7 +111,9 @@ class SweepRun:
         group = World(world.comm.Split(number, world.rank) if world.size > 1 else None)
         if world.rank == 0:
             log.info("%d of %d cases to run, %d at a time", len(missing), len(cases), groups)
-        own, ran, paused = missing[number::groups], [], False
+        own = missing[number::groups]
+        ran = []
+        paused = False
         for turn, case in enumerate(own):
 
             def overall(step: int, steps: int, cells: int, turn: int = turn) -> None:
@@ -125,14 +133,16 @@ class SweepRun:
                     ledger.record_failure(case, describe(error))
         if group.comm is not None:
             group.comm.Free()
-        ran = [outcome for part in world.allgather(ran * (group.rank == 0)) for outcome in part]
+        ran = [outcome for part in world.allgather(ran if group.rank == 0 else []) for outcome in part]
         if world.most(paused):
-            raise Paused(f"Paused with {len(missing) - len(ran):,} cases to go, in {ledger.folder}. --resume goes on.")
+            raise Paused(
+                f"Paused with {len(missing) - len(ran):,} cases to go, in {ledger.folder}. {option('resume')} goes on."
+            )
         return ran
 
     def _join(
         self, cases: Cases, ledger: Ledger, identity: Identity, output: Path, shared: bool
-    ) -> tuple[Path, tuple[str, ...]]:
+    ) -> tuple[Path, tuple[Caveat, ...]]:
         if (failures := ledger.failures()) is None:
             return ledger.folder, ()
         failed = [f"{cases.label(_index(number, cases))}: {reason}" for number, reason in failures.items()]
@@ -161,23 +171,15 @@ class SweepRun:
             file.discard()
         if failed:
             raise RunError(
-                f"{len(failed)} of {len(cases)} cases failed, and are NaN in {path}; --resume runs only those again."
-                f" The first was {failed[0]}"
+                f"{len(failed)} of {len(cases)} cases failed, and are NaN in {path}; {option('resume')} runs only those"
+                f" again. The first was {failed[0]}"
             )
         ledger.remove()
-        return path, tuple(attributes["warnings"])
+        return path, tuple(stored_warnings(attributes))
 
-    def _attributes(self, cases: Cases, by_case: dict[tuple[int, ...], dict[str, Any]]) -> dict[str, Any]:
-        warned: dict[str, list[tuple[int, ...]]] = {}
-        for case, own in by_case.items():
-            for warning in own["warnings"]:
-                warned.setdefault(warning, []).append(case)
-        warnings = [
-            text if len(hit) == len(by_case) else f"{text} (in {len(hit)} of the cases, first {cases.label(hit[0])})"
-            for text, hit in warned.items()
-        ]
-        mixed = mixing_warnings(own["parfdtd_version"] for own in by_case.values())
-        tell(World(), logging.WARNING, mixed)
+    def _attributes(self, cases: Cases, by_case: dict[Case, dict[str, Any]]) -> dict[str, Any]:
+        mixed = version_warnings(own["parfdtd_version"] for own in by_case.values())
+        log_warnings(World(), mixed)
         first = next(iter(by_case.values()))
         return {
             **{
@@ -190,8 +192,22 @@ class SweepRun:
             "ranks": self.world.size,
             "model": self.model.to_toml(),
             "sweep": [axis.name for axis in cases.axes],
-            "warnings": mixed + warnings,
+            **warning_attributes(mixed + _joined_warnings(cases, by_case)),
         }
+
+
+def _joined_warnings(cases: Cases, by_case: dict[Case, dict[str, Any]]) -> list[Caveat]:
+    """Each once. One that only some of the cases gave says which."""
+    warned: dict[Caveat, list[Case]] = {}
+    for case, attributes in by_case.items():
+        for warning in dict.fromkeys(stored_warnings(attributes)):
+            warned.setdefault(warning, []).append(case)
+    return [
+        warning
+        if len(hit) == len(by_case)
+        else warning.followed_by(f"(in {len(hit)} of the cases, first {cases.label(hit[0])})")
+        for warning, hit in warned.items()
+    ]
 
 
 def _may_replace(output: Path, ledger: Ledger) -> bool:
@@ -204,22 +220,5 @@ def _is_joined(output: Path, identity: Identity) -> bool:
     return bool(stored.get("complete")) and identity.matches(stored.get("fingerprint"))
 
 
-def _index(number: int, cases: Cases) -> tuple[int, ...]:
+def _index(number: int, cases: Cases) -> Case:
     return tuple(map(int, np.unravel_index(number, cases.shape)))
-
-
-@contextmanager
-def _each_message_once() -> Iterator[None]:
-    seen: set[str] = set()
-
-    def fresh(record: logging.LogRecord) -> bool:
-        known = (text := record.getMessage()) in seen
-        seen.add(text)
-        return not known
-
-    speaker = logging.getLogger("parfdtd.run.simulation")
-    speaker.addFilter(fresh)
-    try:
-        yield
-    finally:
-        speaker.removeFilter(fresh)

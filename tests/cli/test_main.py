@@ -199,3 +199,9 @@ def test_a_scaling_study_is_run_and_collected(python, tmp_path):
     assert "Weak scaling" in done.stdout and (tmp_path / "pulse_weak/scaling.png").exists()
     assert main(["scaling", "pulse_weak/ranks_2.h5", "--plot", "again.png"]) == 0
     assert main(["scaling", "models/pulse.toml"]) == 2
+    for files in ["pulse_weak/ranks_2.h5"], ["models/pulse.toml", "--ranks", "1"]:
+        source, link = tmp_path / files[0], tmp_path / f"link{len(files)}.png"
+        before = source.read_bytes()
+        link.symlink_to(source)
+        assert main(["scaling", *files, "--plot", link.stem]) == 2
+        assert source.read_bytes() == before

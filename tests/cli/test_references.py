@@ -11,7 +11,7 @@ from running import INPUTS
 import parfdtd
 from parfdtd.cli.main import make_parser
 from parfdtd.parallel.failure import exit_code
-from parfdtd.run.simulation import Outcome
+from parfdtd.run.outcome import Outcome
 from parfdtd.run.surveying import Survey
 
 DOCS = INPUTS.parent / "docs"

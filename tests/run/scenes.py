@@ -103,7 +103,7 @@ def pause(model, path, after, **keys):
         if step >= after:
             os.kill(os.getpid(), signal.SIGUSR1)
 
-    with pytest.raises(parfdtd.Paused, match="--resume"):
+    with pytest.raises(parfdtd.Paused, match="resume=True"):
         parfdtd.simulate(model, path, resume=True, progress=progress, **keys)
 
 

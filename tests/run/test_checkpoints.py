@@ -61,13 +61,13 @@ def test_a_paused_run_can_be_read_and_is_not_lost(tmp_path):
         assert result.attrs["paused"] and 100 <= steps < 200
         np.testing.assert_array_equal(result["p0"].Ez, whole["p0", "Ez"][:steps])
         np.testing.assert_array_equal(result["s"].Ez, whole["s", "Ez"][: len(result["s"].time)])
-    with pytest.raises(parfdtd.InputError, match="Pass --resume"):
+    with pytest.raises(parfdtd.InputError, match="Pass resume=True"):
         parfdtd.simulate(small(), path)
     with pytest.raises(parfdtd.InputError, match=r"boundary\.pml_cells was not set and is now 8"):
         parfdtd.simulate(small(boundary={"pml_cells": 8}), path, resume=True)
     assert parfdtd.simulate(small(title="renamed"), path, resume=True).cases == 1
     assert parfdtd.simulate(small(), path, resume=True).cases == 0
-    with pytest.raises(parfdtd.InputError, match="--overwrite"):
+    with pytest.raises(parfdtd.InputError, match="overwrite=True"):
         parfdtd.simulate(small(time={"steps": 300}), path, resume=True)
 
 

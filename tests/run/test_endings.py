@@ -8,7 +8,7 @@ from running import current, grid, probes, solve
 
 import parfdtd
 from parfdtd.discretize import plan
-from parfdtd.discretize.grid import clock
+from parfdtd.discretize.media import cfl
 from parfdtd.run import memory
 
 
@@ -48,7 +48,7 @@ def test_fields_that_never_decay_or_never_start_get_a_warning():
 
 @pytest.mark.parametrize("ranks", ["one", pytest.param("all", marks=pytest.mark.mpi)])
 def test_a_run_that_blows_up_stops_soon_says_where_and_keeps_its_records(ranks, shared_path, monkeypatch):
-    monkeypatch.setattr(plan, "stability_limit", lambda *given: 1.02 * clock.stability_limit(*given))
+    monkeypatch.setattr(plan, "stability_limit", lambda *given: 1.02 * cfl.stability_limit(*given))
     with pytest.raises(parfdtd.RunError, match=r"blew up by step \d+ \(t = .*s\), worst in [EH][xyz] at \(.*m, .*m\)"):
         parfdtd.simulate(model(), shared_path / "r.h5")
     with pytest.warns(UserWarning), parfdtd.open(shared_path / "r.h5") as result:

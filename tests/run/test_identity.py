@@ -42,7 +42,7 @@ def test_a_checkpoint_and_a_result_belong_to_the_file_as_it_was_at_the_start(mod
         parfdtd.simulate(model, tmp_path / "r.h5", resume=True)
     relabel(model, 1)
     assert parfdtd.simulate(model, tmp_path / "r.h5", **keys).cases == 1
-    with pytest.raises(parfdtd.InputError, match="--overwrite"):
+    with pytest.raises(parfdtd.InputError, match="overwrite=True"):
         parfdtd.simulate(model, tmp_path / "r.h5", resume=True)
 
 

@@ -70,7 +70,7 @@ def test_a_sweep_does_not_resume_over_a_finished_result(tmp_path):
     pause(model, path, 300)
     parfdtd.simulate(small(), path)
     before = path.read_bytes()
-    with pytest.raises(parfdtd.InputError, match="--overwrite together with --resume"):
+    with pytest.raises(parfdtd.InputError, match="overwrite=True together with resume=True"):
         parfdtd.simulate(model, path, resume=True)
     assert path.read_bytes() == before
     assert parfdtd.simulate(model, path, resume=True, overwrite=True).cases == 1

@@ -72,7 +72,7 @@ def test_a_run_that_ends_early_is_cut_and_labelled(world, ranks, shared_path, le
 def test_an_old_result_gives_way_only_to_a_whole_new_one(world, ranks, shared_path):
     path = shared_path / "a.h5"
     assert ResultFile(world, path, False, {}).finish({}, {"mark": 1}, {}, complete=False) == path
-    with pytest.raises(InputError, match="--overwrite"):
+    with pytest.raises(InputError, match="overwrite=True"):
         ResultFile(world, path, False, {})
     failed = ResultFile(world, path, True, {}).finish({}, {"mark": 2}, {}, complete=False)
     assert (failed.name, mark(failed), mark(path)) == ("a.failed.h5", (2, False), (1, False))

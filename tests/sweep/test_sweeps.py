@@ -80,7 +80,7 @@ def test_an_interrupted_sweep_resumes_and_a_failed_case_loses_no_other(tmp_path,
     monkeypatch.setattr(simulation, "run", faulty)
     with pytest.raises(KeyboardInterrupt):
         parfdtd.simulate(model(SCAN, DENSITY), path)
-    with pytest.raises(parfdtd.InputError, match="--resume"):
+    with pytest.raises(parfdtd.InputError, match="resume=True"):
         parfdtd.simulate(model(SCAN, DENSITY), path)
     with pytest.raises(parfdtd.InputError, match=r"time\.stop was 4e-10 and is now 5e-10"):
         parfdtd.simulate(model(SCAN, DENSITY, time={"stop": 5e-10}), path, resume=True)

@@ -1,8 +1,8 @@
 """CSV, for spreadsheets."""
 
 import csv
+from collections.abc import Hashable
 from pathlib import Path
-from typing import Any
 
 import xarray as xr
 
@@ -13,20 +13,20 @@ MOST_ROWS = 20_000_000
 _ROW_BYTES = 2**10  # in memory, at most
 
 
-def tables(data: xr.Dataset) -> dict[str, list[Any]]:
+def tables(data: xr.Dataset) -> dict[str, list[Hashable]]:
     """The datasets of each shape, by the ending of their file's name."""
-    shapes: dict[Any, list[Any]] = {}
+    shapes: dict[tuple[Hashable, ...], list[Hashable]] = {}
     for name in sorted(data.data_vars, key=lambda name: -data[name].ndim):
         shapes.setdefault(data[name].dims, []).append(name)
     return dict(zip((".csv", ".totals.csv")[: len(shapes)], shapes.values(), strict=True))
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: object) -> object:
     """A spreadsheet would run text that starts like a formula."""
     return f"'{value}" if isinstance(value, str) and value.lstrip()[:1] in ("=", "+", "-", "@") else value
 
 
-def write_table(data: xr.Dataset, names: list[Any], path: Path) -> None:
+def write_table(data: xr.Dataset, names: list[Hashable], path: Path) -> None:
     """A row for each value, with its coordinates."""
     dims, shape = data[names[0]].dims, data[names[0]].shape
     columns = {name: coordinate for name, coordinate in data.coords.items() if set(coordinate.dims) <= set(dims)}
@@ -43,7 +43,8 @@ def write_table(data: xr.Dataset, names: list[Any], path: Path) -> None:
         )
         for box in pieces(shape, _ROW_BYTES):
             chosen = dict(zip(dims, box, strict=True))
-            sizes, table = {dim: part.stop - part.start for dim, part in chosen.items()}, []
+            sizes = {dim: part.stop - part.start for dim, part in chosen.items()}
+            table = []
             for column in columns.values():
                 values = column.variable.isel(chosen, missing_dims="ignore").set_dims(sizes).values.ravel()
                 table += [values.real, values.imag] if values.dtype.kind == "c" else [values]
