@@ -5,6 +5,7 @@ import os
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import xxhash
 
@@ -12,21 +13,29 @@ from parfdtd.errors import RunError
 from parfdtd.model import Model
 from parfdtd.model.inputs import named_files
 from parfdtd.schema import keys
+from parfdtd.schema.hashing import file_digest
 
 _WHOLE = "the checksum of "
 
-Stamp = tuple[int, int]
+
+class Stamp(NamedTuple):
+    size: int
+    modified: int  # in nanoseconds
+
+
+class _Content(NamedTuple):
+    stamp: Stamp
+    checksum: str
 
 
 def _stamp(name: str) -> Stamp:
     status = os.stat(name)
-    return status.st_size, status.st_mtime_ns
+    return Stamp(status.st_size, status.st_mtime_ns)
 
 
 @lru_cache(1024)  # so that a sweep does not read a file again for each case
 def _checksum(name: str, _: Stamp) -> str:
-    with open(name, "rb") as file:
-        return hashlib.file_digest(file, xxhash.xxh3_64).hexdigest()  # type: ignore[arg-type]
+    return file_digest(name, xxhash.xxh3_64)
 
 
 def _digest(values: Mapping[str, str]) -> str:
@@ -38,13 +47,14 @@ class Identity:
 
     def __init__(self, model: Model) -> None:
         self._model = model
-        self._contents: dict[str, tuple[Stamp, str]] = {}
+        self._contents: dict[str, _Content] = {}
         self._large: dict[str, str] = {}
         for key, name in named_files(model):
             with suppress(OSError):  # whatever reads the file will say so
-                self._contents[name] = (stamp := _stamp(name)), _checksum(name, stamp)
-                if stamp[0] > keys._HASHED_BYTES:
-                    self._large[_WHOLE + key] = self._contents[name][1]
+                stamp = _stamp(name)
+                self._contents[name] = _Content(stamp, _checksum(name, stamp))
+                if stamp.size > keys._HASHED_BYTES:
+                    self._large[_WHOLE + key] = self._contents[name].checksum
         if self._contents:
             self._plain = keys.fingerprint(model)
 
@@ -75,7 +85,7 @@ class Identity:
     def touched(self, name: str) -> bool:
         """Whether one of the files has since been written or removed."""
         try:
-            return _stamp(name) != self._contents[name][0]
+            return _stamp(name) != self._contents[name].stamp
         except (OSError, KeyError):
             return True
 
@@ -85,6 +95,6 @@ class Identity:
             if (
                 name in self._contents
                 and self.touched(name)
-                and _checksum(name, _stamp(name)) != self._contents[name][1]
+                and _checksum(name, _stamp(name)) != self._contents[name].checksum
             ):
                 raise RunError(f"{key} = {name!r}: the file has changed since the sweep began; put it back as it was")

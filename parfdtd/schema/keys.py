@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from parfdtd.schema.base import TAG_KEYS, Frozen, show
+from parfdtd.schema.hashing import file_digest
 from parfdtd.schema.paths import Path, children_of, join
 
 _HASHED_BYTES = 2**27  # of a larger file, only the size and this much of its start
@@ -14,10 +15,7 @@ _MOST_TOLD = 5
 
 def _digest(name: str) -> str:
     try:
-        with open(name, "rb") as file:
-            return (
-                f"a file of {os.path.getsize(name)} bytes, {hashlib.sha256(file.read(_HASHED_BYTES)).hexdigest()[:12]}"
-            )
+        return f"a file of {os.path.getsize(name)} bytes, {file_digest(name, hashlib.sha256, _HASHED_BYTES)[:12]}"
     except OSError:
         return name
 
