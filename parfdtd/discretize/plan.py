@@ -15,7 +15,6 @@ from parfdtd.discretize.diagnostics.resolution import Resolution, resolutions
 from parfdtd.discretize.diagnostics.visibility import check_empty_objects
 from parfdtd.discretize.grid.clock import Clock, build_clock
 from parfdtd.discretize.grid.grading import place_nodes
-from parfdtd.discretize.grid.interpolation import near_interface
 from parfdtd.discretize.grid.mesh import ONE_WAY, Mesh, build_mesh
 from parfdtd.discretize.grid.placement import build_scene, seat_stacks
 from parfdtd.discretize.load_balance import work_of
@@ -30,6 +29,7 @@ from parfdtd.discretize.sources.currents import CurrentDrive
 from parfdtd.discretize.sources.drive import Drive
 from parfdtd.discretize.sources.measured import limit_samples
 from parfdtd.discretize.sources.points import Points
+from parfdtd.discretize.sources.smoothness import Smoothness, near_interface
 from parfdtd.discretize.sources.tfsf import PlaneWaveDrive
 from parfdtd.engine.layout import Index, Layout, best_order
 from parfdtd.errors import InputError
@@ -109,11 +109,11 @@ class Plan:
             near |= wave.zone.crosses(self.mesh, np.ix_(*positions), 2).reshape(near.shape)
         return near
 
+    def smoothness(self, positions: Sequence[np.ndarray]) -> Smoothness:
+        return Smoothness(self.scene, self.mesh, positions, [wave.zone for wave in self.waves])
+
     def points(self, positions: np.ndarray) -> Points:
-        near = np.zeros(len(positions), bool)
-        for wave in self.waves:
-            near |= wave.zone.crosses(self.mesh, positions.T, 2)
-        return Points(self.scene, self.mesh, positions, near)
+        return Points(self.scene, self.mesh, positions, [wave.zone for wave in self.waves])
 
     @cached_property
     def work(self) -> Work:

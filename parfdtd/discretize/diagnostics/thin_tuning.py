@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from parfdtd.discretize.diagnostics.tuning import asked_frequencies, retuning
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.grid.stacks import Stack
 from parfdtd.discretize.media.thin.coatings import Face
 from parfdtd.discretize.media.thin.limits import THICKEST_PHASE, phase
 from parfdtd.discretize.media.thin.sheets import on_one_node
+from parfdtd.discretize.sources.tuning import asked_frequencies, retuning
 from parfdtd.model import Model
 
 # A crack's own echo is in proportion to its seeming width. This is the accuracy stated for that echo.

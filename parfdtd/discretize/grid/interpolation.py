@@ -1,25 +1,63 @@
-"""Weights that carry a field between the staggered grid and any position or time.
+"""Lagrange's weights, which carry a field between the staggered grid and any position or time.
 
-They are cubic, except within two cells of an interface. A cubic would ring across a jump, so there they are linear.
+A stencil is as wide as the grid's differences, and at least cubic. Wide weights ring across a jump, so each stencil
+has narrower ones too. `sources/smoothness.py` chooses among them.
 """
 
-from collections.abc import Sequence
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
-from parfdtd.discretize.grid.mesh import Line, Mesh
-from parfdtd.discretize.raster.fill_fractions import Raster
-from parfdtd.geometry.solids import Scene
+from parfdtd.discretize.grid.mesh import Line
 from parfdtd.model.grid import SNAP
+
+CUBIC_REACH = 2  # the samples that a cubic takes on each side
+_ROUNDING = 1e-9  # of a sample's spacing
+
+
+class Tier(IntEnum):
+    """A width of weights. The smoother a field is around a position, the higher the tier that it can take."""
+
+    LINEAR = 0
+    CUBIC = 1
+    WIDE = 2
 
 
 class Stencil(NamedTuple):
-    """Along one axis, each as (position, 4)."""
+    """Along one axis, each as (position, width). The weights hold the signs of a wall's mirror."""
 
     indices: np.ndarray
+    wide: np.ndarray  # the same as `cubic` at orders 2 and 4
     cubic: np.ndarray
     linear: np.ndarray
+
+    @property
+    def middle(self) -> slice:
+        """The two columns on either side of the position, which are all that `linear` weighs."""
+        reach = self.indices.shape[1] // 2
+        return slice(reach - 1, reach + 1)
+
+    def weights(self, tier: int) -> np.ndarray:
+        return (self.linear, self.cubic, self.wide)[tier]
+
+
+class OneSided(NamedTuple):
+    """Stands for one row of a `Stencil`."""
+
+    indices: np.ndarray
+    weights: np.ndarray
+    span: np.ndarray  # from the position to the far end of the cells that it reads, ascending
+
+
+def interpolation_reach(line: Line) -> int:
+    """The samples that a stencil takes on each side, which is half its width."""
+    return max(CUBIC_REACH, line.reach)
+
+
+def metric_share(line: Line, index: np.ndarray, staggered: bool) -> np.ndarray:
+    """The length that a value stands for in the grid's own sums of energy and power: half, for a node on a wall."""
+    return line.metric(index, staggered) * (line.share(index, staggered) / line.width(index, staggered))
 
 
 def lagrange(samples: np.ndarray, at: np.ndarray) -> np.ndarray:
@@ -36,40 +74,44 @@ def lagrange(samples: np.ndarray, at: np.ndarray) -> np.ndarray:
 
 def even_cubic(at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For samples at the whole numbers: the first of four around each position, and their (n, 4) weights."""
-    below = np.floor(at + 1e-9)
+    below = np.floor(at + _ROUNDING)
     x = at - below
     weights = [-x * (x - 1) * (x - 2) / 6, (x * x - 1) * (x - 2) / 2, -x * (x + 1) * (x - 2) / 2, x * (x * x - 1) / 6]
     return below.astype(np.int32) - 1, np.stack(weights, axis=-1)
 
 
 def stencil(line: Line, positions: np.ndarray, staggered: bool) -> Stencil:
-    around = line.index_below(positions, staggered)[:, None] + np.arange(-1, 3)
+    reach = interpolation_reach(line)
+    around = line.index_below(positions, staggered)[:, None] + np.arange(1 - reach, 1 + reach)
     samples = line.position(around, staggered)
     indices, signs = line.fold(around, staggered)
-    cubic = lagrange(samples, positions) * signs
-    linear = np.pad(lagrange(samples[:, 1:3], positions), ((0, 0), (1, 1))) * signs
+
+    def nearest(count: int) -> np.ndarray:
+        """The weights of so many samples on each side."""
+        weights = lagrange(samples[:, reach - count : reach + count], positions)
+        return np.pad(weights, ((0, 0), (reach - count, reach - count))) * signs
+
+    wide = nearest(reach)
+    cubic = nearest(CUBIC_REACH) if reach > CUBIC_REACH else wide
     # An entry with no weight points at one that is read anyway.
-    heaviest = np.take_along_axis(indices, abs(cubic).argmax(axis=1)[:, None], axis=1)
-    return Stencil(np.minimum(np.where(cubic == 0, heaviest, indices), line.size - 1), cubic, linear)
+    heaviest = np.take_along_axis(indices, abs(wide).argmax(axis=1)[:, None], axis=1)
+    indices = np.minimum(np.where(wide == 0, heaviest, indices), line.size - 1)
+    return Stencil(indices, wide, cubic, nearest(1))
 
 
-def sideways(line: Line, position: float, staggered: bool, side: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Extrapolates from two samples below (-1) or above (1): a stencil's indices and weights, and the span read."""
-    ends = line.cell(line.index_below(np.array([position]), staggered) + np.arange(-2, 4), staggered)
-    clear = np.flatnonzero(side * (ends[int(side < 0)] - position) >= -SNAP * line.finest)
-    pair = line.index_below(np.array([position]), staggered) - 2 + (clear[:2] if side > 0 else clear[-2:])
+def one_sided(line: Line, position: float, staggered: bool, side: int) -> OneSided:
+    """Extrapolates from the nearest two samples whose cells lie wholly below (-1) or above (1) a position."""
+    at = np.array([position])
+    hair = SNAP * line.finest
+    candidates = line.index_below(at, staggered) + np.arange(-2, 4)
+    lower_ends, upper_ends = line.cell(candidates, staggered)
+    if side > 0:
+        pair = candidates[lower_ends - position >= -hair][:2]
+        span = np.array([position + hair, line.cell(pair, staggered).max()])
+    else:
+        pair = candidates[position - upper_ends >= -hair][-2:]
+        span = np.array([line.cell(pair, staggered).min(), position - hair])
     indices, signs = line.fold(pair, staggered)
-    weights = lagrange(line.position(pair, staggered)[None], np.array([position]))[0] * signs
-    span = np.sort([position + side * SNAP * line.finest, line.cell(pair, staggered)[int(side > 0), int(side > 0)]])
-    return np.minimum(indices, line.size - 1)[[0, 0, 1, 1]], np.pad(weights, 1), span
-
-
-def near_interface(scene: Scene, mesh: Mesh, positions: Sequence[np.ndarray]) -> np.ndarray:
-    """For all combinations of the positions along each axis, as (x, y, z)."""
-    ends = []
-    for line, along in zip(mesh.lines, positions, strict=True):
-        ends.append(along + (2 - 1e-3) * line.width_at(along) * np.array([[-1], [1]]))
-    raster = Raster(scene, ends)
-    near = np.zeros(raster.shape, bool)
-    near.flat[raster.cut] = True
-    return near
+    weights = lagrange(line.position(pair, staggered)[None], at)[0] * signs
+    reach = interpolation_reach(line)
+    return OneSided(np.minimum(indices, line.size - 1).repeat(reach), np.pad(weights, reach - 1), span)

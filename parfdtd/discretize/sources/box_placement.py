@@ -1,6 +1,11 @@
-"""Where each plane wave's total field ends, and where the far field's surface lies."""
+"""Where each plane wave's TF/SF box lies, and the NTFF surface around them.
 
-from typing import Any, NamedTuple, NoReturn
+A box here is (2, axis): its lower and upper nodes, counted from the model's lower bounds. An infinite side is open.
+With differences of reach M, the NTFF surface lies M cells outside the TF/SF boxes, and the CPML M cells outside both.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
@@ -11,174 +16,276 @@ from parfdtd.discretize.sources.apertures import aperture_disc
 from parfdtd.discretize.sources.huygens import Zone
 from parfdtd.errors import InputError
 from parfdtd.geometry.solids import LOWER, UPPER, Scene
-from parfdtd.model import Current, FarField, FarPulse, Model, PlaneWave, Receiver, Snapshot
+from parfdtd.model import Beam, Current, FarField, FarPulse, Flux, Model, PlaneWave, Receiver, Snapshot
 from parfdtd.model.grid import ABSORBING
 from parfdtd.model.incidence import guide_axis
+from parfdtd.model.monitors import Monitor
 from parfdtd.schema.units import pretty
 
+# Cells around an object in which the grid's medium is not vacuum.
+_SUBPIXEL_REACH = 1
+_BAND_LIMITED_REACH = 5  # at orders 4 and 8: the sinc's three, and two over which the tensor's couplings spread
+_SNAPSHOT_BORDER = 2  # cells between a box that lights a whole snapshot and the bounds
 _SLACK = 1e-3  # cells
-_REACH = 2  # cells that interpolation reads to either side of a point
+_OUTWARD = np.array([[-1], [1]])
+_OPEN = np.inf * _OUTWARD
 
 
 class Zones(NamedTuple):
-    total: dict[int, Zone]  # by source
-    far: Zone | None
+    total: dict[int, Zone]  # the TF/SF boxes, by source
+    far: Zone | None  # the NTFF surface
     center: np.ndarray  # (3,): where waves on the grid are matched to those in free space
-    margins: np.ndarray  # (axis, 2): cells that the zones need beyond the bounds
+    margins: np.ndarray  # (axis, 2): cells that the boxes need beyond the bounds, before the CPML
 
 
-def _nodes(mesh: Mesh, corners: np.ndarray) -> np.ndarray:
-    """(2, axis) positions as nodes from the lower bounds, with fractions. They are infinite beyond the bounds."""
-    nodes = np.empty(corners.shape)
+def _limits(mesh: Mesh) -> np.ndarray:
+    """The model's bounds, as (2, axis) positions."""
+    return np.array([line.inner[[0, -1]] for line in mesh.lines]).T
+
+
+def _nodes(mesh: Mesh, points: np.ndarray) -> np.ndarray:
+    """(point, axis) positions as nodes from the lower bounds, with fractions. They are infinite beyond the bounds."""
+    nodes = np.empty(points.shape)
     for axis, line in enumerate(mesh.lines):
-        along = line.snap(np.clip(corners[:, axis], line.nodes[0] - line.finest, line.nodes[-1] + line.finest))
+        along = line.snap(np.clip(points[:, axis], line.nodes[0] - line.finest, line.nodes[-1] + line.finest))
         nodes[:, axis] = np.interp(along, line.inner, np.arange(len(line.inner)), -np.inf, np.inf)
     return nodes
 
 
-def _hull(boxes: list[np.ndarray]) -> np.ndarray:
-    """The whole nodes around (2, axis) boxes."""
+def _hull(boxes: Sequence[np.ndarray]) -> np.ndarray:
+    """The whole nodes around boxes."""
     return np.array([np.floor(np.min(boxes, axis=0)[0] + _SLACK), np.ceil(np.max(boxes, axis=0)[1] - _SLACK)])
 
 
 def _grow(box: np.ndarray, cells: int) -> np.ndarray:
-    return box + np.array([[-cells], [cells]])
+    return box + cells * _OUTWARD
 
 
-def watched(mesh: Mesh, monitor: Any) -> np.ndarray | None:
-    """The (point, axis) positions at which a monitor should see the total field; for a region, its corners."""
-    bounds = np.array([line.inner[[0, -1]] for line in mesh.lines]).T
+def _watched_boxes(mesh: Mesh, monitor: Monitor) -> np.ndarray | None:
+    """Where a monitor should see the total field, as (n, 2, axis) corners. Those of a point are the same."""
+    limits = _limits(mesh)
     if isinstance(monitor, Receiver):
-        return np.clip(aperture_disc(monitor, mesh)[0].corners(), *bounds)
-    if hasattr(monitor, "position"):
-        return np.array([monitor.position])
-    if getattr(monitor, "positions", None) is not None:
-        return monitor.positions
-    if isinstance(monitor, Snapshot) or not hasattr(monitor, "min"):
+        return np.clip(aperture_disc(monitor, mesh).disc.corners(), *limits)[None]
+    points = [monitor.position] if hasattr(monitor, "position") else getattr(monitor, "positions", None)
+    if points is not None:
+        return np.stack([points, points], axis=1)
+    if isinstance(monitor, Snapshot) or not (hasattr(monitor, "min") and hasattr(monitor, "max")):
         return None
-    return np.clip([monitor.min or bounds[0], monitor.max or bounds[1]], *bounds)
+    return np.clip([monitor.min or limits[0], monitor.max or limits[1]], *limits)[None]
+
+
+def watched(mesh: Mesh, monitor: Monitor) -> np.ndarray | None:
+    """The (point, axis) positions at which a monitor should see the total field; for a region, its corners."""
+    boxes = _watched_boxes(mesh, monitor)
+    return None if boxes is None else boxes.reshape(-1, mesh.dimensions)
+
+
+def _sides(mesh: Mesh, box: np.ndarray) -> str:
+    corners = Zone(*box).corners(mesh)
+    return ", ".join(
+        f"{AXES[axis]} {'><'[end]} {pretty(position, 'm')}"
+        for (axis, end), position in np.ndenumerate(corners.T)
+        if np.isfinite(position)
+    )
 
 
 class _Placer:
-    def __init__(self, model: Model, mesh: Mesh, scene: Scene) -> None:
-        self.model, self.mesh, self.scene = model, mesh, scene
+    def __init__(self, model: Model, mesh: Mesh, scene: Scene, diagnostics: Diagnostics) -> None:
+        self._model = model
+        self._mesh = mesh
+        self._diagnostics = diagnostics
         count = mesh.dimensions
-        self.bounds = np.array([[0, len(line.inner) - 1] for line in mesh.lines], float).T
-        self.absorbs = np.array([[face in ABSORBING for face in line.faces] for line in mesh.lines]).T
-        self.open = np.array([[-np.inf], [np.inf]]).repeat(count, axis=1)
+        self._bounds = np.array([[0, len(line.inner) - 1] for line in mesh.lines], float).T
+        self._absorbs = np.array([[face in ABSORBING for face in line.faces] for line in mesh.lines]).T
+        self._periodic = np.array([line.periodic for line in mesh.lines])
+        self._guide = guide_axis(model.boundary, count)
+        self._medium_reach = _SUBPIXEL_REACH if mesh.reach == 1 else _BAND_LIMITED_REACH
+        self._has_snapshots = any(isinstance(monitor, Snapshot) for monitor in model.monitors)
+
         solids = scene.solids[scene.scatters]
-        self.corners = np.stack([solids[:, LOWER : LOWER + count], solids[:, UPPER : UPPER + count]], axis=1)
-        self.solids = _nodes(mesh, self.corners.reshape(-1, count)).reshape(-1, 2, count)
+        self._owners = scene.owners[scene.scatters]
+        self._corners = np.stack([solids[:, LOWER : LOWER + count], solids[:, UPPER : UPPER + count]], axis=1)
+        self._solids = _nodes(mesh, self._corners.reshape(-1, count)).reshape(-1, 2, count)
 
-    def around(self, points: np.ndarray) -> np.ndarray:
-        return _grow(_hull([_nodes(self.mesh, np.array([points.min(axis=0), points.max(axis=0)]))]), _REACH)
+    def _around(self, points: np.ndarray) -> np.ndarray:
+        """The box of all the cells that a monitor reads, or a source drives, at (point, axis) positions."""
+        corners = np.array([points.min(axis=0), points.max(axis=0)])
+        return _grow(_hull([_nodes(self._mesh, corners)]), self._mesh.reach + 1)
 
-    def objects(self) -> list[np.ndarray]:
-        return [_grow(_hull(list(np.clip(self.solids, *self.bounds))), 1)] if len(self.solids) else []
+    def _media(self) -> list[np.ndarray]:
+        """The box of all the cells that are not vacuum, if there are any."""
+        if not len(self._solids):
+            return []
+        return [_grow(_hull(list(np.clip(self._solids, *self._bounds))), self._medium_reach)]
 
-    def refuse_beyond(self, box: np.ndarray, place: str, what: str, remedy: str) -> None:
-        beyond = np.stack([self.solids[:, 0] < box[0] - _SLACK, self.solids[:, 1] > box[1] + _SLACK], axis=1)
+    def _refuse(self, place: str, reason: str) -> NoReturn:
+        raise InputError(f"{self._model.place(place)}: {reason}")
+
+    def _refuse_objects_beyond(self, box: np.ndarray, place: str, what: str, remedy: str) -> None:
+        beyond = np.stack([self._solids[:, 0] < box[0] - _SLACK, self._solids[:, 1] > box[1] + _SLACK], axis=1)
         for solid, end, axis in np.argwhere(beyond)[:1]:
-            owner = self.scene.owners[self.scene.scatters][solid]
-            name = label("objects", owner, self.model.objects[owner].name)
+            owner = self._owners[solid]
+            name = label("objects", owner, self._model.objects[owner].name)
             side = f"{('lower', 'upper')[end]} {AXES[axis]}"
-            self.refuse(place, f"{name} reaches past the {side} side of {what}; {remedy}")
+            self._refuse(place, f"{name} reaches past the {side} side of {what}; {remedy}")
 
-    def refuse(self, place: str, reason: str) -> NoReturn:
-        raise InputError(f"{self.model.place(place)}: {reason}")
-
-    def total(self, source: PlaneWave, place: str) -> np.ndarray:
-        stays_open, guide = ~self.absorbs, guide_axis(self.model.boundary, self.mesh.dimensions)
-        if guide is not None:
-            stays_open[int(source.direction[guide] > 0), guide] = True
+    def tfsf_box(self, number: int, source: PlaneWave) -> np.ndarray:
+        place = f"sources[{number}]"
+        name = label("sources", number, source.name)
+        may_open = ~self._absorbs
+        if self._guide is not None:
+            may_open[int(source.direction[self._guide] > 0), self._guide] = True
+        what = "the plane wave's total-field box"
         if source.min and source.max:
-            box = np.clip(np.round(_nodes(self.mesh, np.array([source.min, source.max]))), *self.bounds)
-            opened = stays_open & (box == self.bounds)
-            for axis, line in enumerate(self.mesh.lines):
-                walled_in = axis == guide and (~self.absorbs & ~opened)[:, axis].any()
-                if box[0, axis] >= box[1, axis] or walled_in or (line.periodic and opened[:, axis].sum() == 1):
-                    need = "reach the walls" if box[0, axis] < box[1, axis] else "hold at least one cell"
-                    self.refuse(place, f"along {AXES[axis]} the box from min to max must {need}; widen it")
+            given = self._given_box(np.array([source.min, source.max]), may_open, place)
             remedy = "the wave exists only within it, so widen min and max, or leave them out"
+            self._refuse_objects_beyond(given, place, what, remedy)
+            box = given if self._mesh.reach == 1 else self._widened(given, place, name)
         else:
-            points = [watched(self.mesh, monitor) for monitor in self.model.monitors]
-            boxes = [*self.objects(), *(self.around(p) for p in points if p is not None)]
-            if not boxes or any(isinstance(monitor, Snapshot) for monitor in self.model.monitors):
-                middle = self.bounds[1] // 2
-                boxes.append(_hull([_grow(self.bounds, -2), np.array([middle, middle + 1])]))
-            box, opened = _hull(boxes), stays_open
+            box = self._clear_of_far_wall(np.where(may_open, _OPEN, self._chosen_box()))
             remedy = (
                 "a plane wave must arrive through vacuum, and an endless object is possible only in 1D or at normal"
                 " incidence between periodic, pec or pmc sides. Keep the object clear of that bound"
             )
-        box = np.where(opened, self.open, box)
-        self.refuse_beyond(box, place, "the plane wave's total-field box", remedy)
+            self._refuse_objects_beyond(box, place, what, remedy)
         return box
 
-    def far(self, totals: list[np.ndarray], discs: list[np.ndarray], place: str) -> np.ndarray:
-        currents = [self.around(np.array([s.position])) for s in self.model.sources if isinstance(s, Current)]
-        limits = np.array([line.inner[[0, -1]] for line in self.mesh.lines]).T
-        currents += [_grow(self.around(np.clip(corners, *limits)), 1) for corners in discs]
-        box = np.where(self.absorbs, _grow(_hull([*self.objects(), *currents, *totals]), 1), self.open)
-        self.refuse_beyond(
-            box, place, "the grid", "a far field needs vacuum all around, so keep it clear of that bound"
+    def _chosen_box(self) -> np.ndarray:
+        """Around the objects and the monitors, or over nearly all the grid for a snapshot."""
+        points = [watched(self._mesh, monitor) for monitor in self._model.monitors]
+        boxes = [*self._media(), *(self._around(own) for own in points if own is not None)]
+        if not boxes or self._has_snapshots:
+            middle = self._bounds[1] // 2
+            boxes += [_grow(self._bounds, -_SNAPSHOT_BORDER), np.array([middle, middle + 1])]
+        return _hull(boxes)
+
+    def _given_box(self, corners: np.ndarray, may_open: np.ndarray, place: str) -> np.ndarray:
+        box = np.clip(np.round(_nodes(self._mesh, corners)), *self._bounds)
+        opened = may_open & (box == self._bounds)
+        for axis, line in enumerate(self._mesh.lines):
+            empty = box[0, axis] >= box[1, axis]
+            short_of_far_wall = axis == self._guide and (~self._absorbs & ~opened)[:, axis].any()
+            if empty or short_of_far_wall or (line.periodic and opened[:, axis].sum() == 1):
+                need = "hold at least one cell" if empty else "reach the walls"
+                self._refuse(place, f"along {AXES[axis]} the box from min to max must {need}; widen it")
+        return np.where(opened, _OPEN, box)
+
+    def _clear_of_far_wall(self, box: np.ndarray) -> np.ndarray:
+        """A wave down a guide has no image in the wall at its end, so no difference may reach from its side to that."""
+        if self._guide is None:
+            return box
+        box = box.copy()
+        for end in np.flatnonzero(~self._absorbs[:, self._guide]):
+            clear = _grow(self._bounds, -self._mesh.reach)[end, self._guide]
+            entry = box[1 - end, self._guide]
+            box[1 - end, self._guide] = min(entry, clear) if end else max(entry, clear)
+        return box
+
+    def _widened(self, given: np.ndarray, place: str, name: str) -> np.ndarray:
+        """The user's box, grown to hold the band-limited media. A side that reaches a wall is opened."""
+        box = self._clear_of_far_wall(_hull([given, *self._media()]))
+        opened = ~self._absorbs & ((box - self._bounds) * _OUTWARD >= 0)
+        opened |= self._periodic & opened.any(axis=0)
+        box = np.where(opened, _OPEN, box)
+        if (box == given).all():
+            return box
+        need = (
+            f"at order {2 * self._mesh.reach} the total-field box must be {self._medium_reach} cells clear of objects,"
+            f" so it must cover {_sides(self._mesh, box)}"
         )
+        for number, monitor in enumerate(self._model.monitors):
+            if self._is_overtaken(monitor, given, box):
+                self._refuse(
+                    place,
+                    f"{need}, and {label('monitors', number, monitor.name)} would no longer lie outside it; move the"
+                    " monitor further out, refine the grid, or leave out min and max to record the total field",
+                )
+        self._diagnostics.notes.append(f"{name} has its box widened: {need}")
         return box
 
-    def center(self, totals: list[np.ndarray], waves: list[PlaneWave]) -> np.ndarray:
+    def _is_overtaken(self, monitor: Monitor, given: np.ndarray, widened: np.ndarray) -> bool:
+        """Whether a side passes a monitor's point or edge, as it moves out from one box to the other."""
+        corners = _watched_boxes(self._mesh, monitor)
+        if corners is None:
+            return False
+        nodes = _nodes(self._mesh, corners.reshape(-1, self._mesh.dimensions)).reshape(corners.shape)
+        meets = ((nodes[:, 1] >= widened[0]) & (nodes[:, 0] <= widened[1])).all(axis=1)
+        passed = ((nodes < given[0]) | (nodes > given[1])) & (nodes >= widened[0]) & (nodes <= widened[1])
+        return bool((meets & passed.any(axis=(1, 2))).any())
+
+    def tell_of_monitors(self, box: np.ndarray, name: str) -> None:
+        """Tells of the monitors that see anything but the total field."""
+        zone = Zone(*box)
+        notes = self._diagnostics.notes
+        if self._has_snapshots:
+            notes.append(f"{name} lights {_sides(self._mesh, box)}; elsewhere snapshots show only the scattered field")
+        for number, monitor in enumerate(self._model.monitors):
+            if (points := watched(self._mesh, monitor)) is None:
+                continue
+            who = label("monitors", number, monitor.name)
+            # Other monitors narrow their stencils beside a box.
+            cells = self._mesh.reach if isinstance(monitor, Flux | Receiver) else 1
+            if zone.crosses(self._mesh, points.T, cells).any():
+                self._diagnostics.warn(
+                    "beside a total-field box",
+                    f"monitors[{number}]",
+                    f"{who} is within {'a cell' if cells == 1 else f'{cells} cells'} of the total-field box of {name},"
+                    " where it mixes total and scattered fields; move one of them",
+                )
+            elif not zone.holds(self._mesh, points.T, 0).all():
+                notes.append(f"{who} records only the scattered field outside the total-field box of {name}")
+
+    def ntff_surface(self, tfsf_boxes: list[np.ndarray], discs: list[np.ndarray], place: str) -> np.ndarray:
+        currents = [source.position for source in self._model.sources if isinstance(source, Current)]
+        radiating = [*self._media(), *(self._around(np.array([position])) for position in currents)]
+        radiating += [_grow(self._around(np.clip(corners, *_limits(self._mesh))), 1) for corners in discs]
+        boxes = [*(_grow(box, 1) for box in radiating), *(_grow(box, self._mesh.reach) for box in tfsf_boxes)]
+        surface = np.where(self._absorbs, _hull(boxes), _OPEN)
+        remedy = "a far field needs vacuum all around, so keep it clear of that bound"
+        self._refuse_objects_beyond(surface, place, "the grid", remedy)
+        return surface
+
+    def margins(self, boxes: list[np.ndarray]) -> np.ndarray:
+        """The currents outside a side need ordinary cells."""
+        margins = np.zeros_like(self._bounds)
+        for box in boxes:
+            overhang = (_grow(box, self._mesh.reach) - self._bounds) * _OUTWARD
+            margins = np.maximum(margins, np.where(np.isfinite(box) & self._absorbs, overhang, 0))
+        return margins.astype(int).T
+
+    def center(self, tfsf_boxes: list[np.ndarray], waves: list[PlaneWave]) -> np.ndarray:
         """The middle of the scatterers and their images, or the face that a wave between walls meets first."""
-        limits = np.array([line.inner[[0, -1]] for line in self.mesh.lines]).T
-        sources: Any = self.model.sources
-        points: list[Any] = [[getattr(s, "position", None) or s.focus for s in sources if s.type != "plane_wave"]]
-        points += [Zone(*box).corners(self.mesh) for box in totals]
-        chosen = (
-            self.corners if len(self.corners) else np.concatenate([np.reshape(p, (-1, len(limits.T))) for p in points])
-        )
-        chosen = np.clip(chosen.reshape(-1, len(limits.T)), *limits)
-        ends = np.array([chosen.min(axis=0), chosen.max(axis=0)])
-        center, guide = ends.mean(axis=0), guide_axis(self.model.boundary, self.mesh.dimensions)
-        if guide is not None and waves and len(self.corners):
-            center[guide] = ends[int(waves[0].direction[guide] < 0), guide]
-        for end, axis in np.argwhere(~self.absorbs & self.absorbs[::-1]) if guide is None else ():
-            center[axis] = limits[end, axis]
-        return np.array([*center, 0, 0][:3])
+        limits = _limits(self._mesh)
+        points = self._corners.reshape(-1, self._mesh.dimensions)
+        if not len(points):
+            others = [source for source in self._model.sources if not isinstance(source, PlaneWave)]
+            places = [source.focus if isinstance(source, Beam) else source.position for source in others]
+            points = np.vstack([*places, *(Zone(*box).corners(self._mesh) for box in tfsf_boxes)])
+        points = np.clip(points, *limits)
+        ends = np.array([points.min(axis=0), points.max(axis=0)])
+        center = np.zeros(3)
+        center[: self._mesh.dimensions] = ends.mean(axis=0)
+        if self._guide is None:
+            for end, axis in np.argwhere(~self._absorbs & self._absorbs[::-1]):
+                center[axis] = limits[end, axis]
+        elif waves and len(self._corners):
+            center[self._guide] = ends[int(waves[0].direction[self._guide] < 0), self._guide]
+        return center
 
 
 def place_zones(model: Model, mesh: Mesh, scene: Scene, discs: list[np.ndarray], diagnostics: Diagnostics) -> Zones:
     """`discs` are the corners of antennas and beams."""
-    placer = _Placer(model, mesh, scene)
+    placer = _Placer(model, mesh, scene, diagnostics)
     waves = {number: source for number, source in enumerate(model.sources) if isinstance(source, PlaneWave)}
-    totals = {number: placer.total(source, f"sources[{number}]") for number, source in waves.items()}
+    tfsf = {number: placer.tfsf_box(number, source) for number, source in waves.items()}
+    boxes = list(tfsf.values())
     far_monitors = [number for number, monitor in enumerate(model.monitors) if isinstance(monitor, FarField | FarPulse)]
-    far = [placer.far(list(totals.values()), discs, f"monitors[{number}]") for number in far_monitors[:1]]
-
-    # The H outside a zone's side needs an ordinary cell.
-    overhangs = [
-        np.where(np.isfinite(box), (box - placer.bounds) * [[-1], [1]] + 1, 0) for box in [*totals.values(), *far]
-    ]
-    margins = (np.max([np.zeros_like(placer.bounds), *overhangs], axis=0) * placer.absorbs).astype(int).T
-    zones = {number: Zone(*box) for number, box in totals.items()}
-    for number, zone in zones.items():
-        _remark(model, mesh, zone, label("sources", number, waves[number].name), diagnostics)
+    ntff = [placer.ntff_surface(boxes, discs, f"monitors[{number}]") for number in far_monitors[:1]]
+    for number, box in tfsf.items():
+        placer.tell_of_monitors(box, label("sources", number, waves[number].name))
     return Zones(
-        zones, Zone(*far[0]) if far else None, placer.center(list(totals.values()), list(waves.values())), margins
+        total={number: Zone(*box) for number, box in tfsf.items()},
+        far=Zone(*ntff[0]) if ntff else None,
+        center=placer.center(boxes, list(waves.values())),
+        margins=placer.margins(boxes + ntff),
     )
-
-
-def _remark(model: Model, mesh: Mesh, zone: Zone, name: str, diagnostics: Diagnostics) -> None:
-    if any(isinstance(monitor, Snapshot) for monitor in model.monitors):
-        sides = [
-            f"{AXES[axis]} {'><'[end]} {pretty(value, 'm')}"
-            for (axis, end), value in np.ndenumerate(zone.corners(mesh).T)
-            if np.isfinite(value)
-        ]
-        diagnostics.notes.append(f"{name} lights {', '.join(sides)}; elsewhere snapshots show only the scattered field")
-    for number, monitor in enumerate(model.monitors):
-        points, who = watched(mesh, monitor), label("monitors", number, monitor.name)
-        if points is not None and zone.crosses(mesh, points.T, 1).any():
-            diagnostics.warnings.append(
-                f"{who} is within a cell of the total-field box of {name}, where it mixes total and scattered fields;"
-                " move one of them"
-            )
-        elif points is not None and not zone.holds(mesh, points.T, 0).all():
-            diagnostics.notes.append(f"{who} records only the scattered field outside the total-field box of {name}")

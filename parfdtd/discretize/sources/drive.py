@@ -8,9 +8,12 @@ from parfdtd.discretize.grid.clock import Clock
 from parfdtd.engine.ports import Injection
 from parfdtd.parallel.partition import Block
 
+# By `Half`: the update of step n takes its currents at the time of step n less this, halfway through the update.
+CURRENT_LAGS = (0.5, 0.0)
+
 
 class Drive(Protocol):
-    start: float  # it is negligible on the grid before this time
+    start: float  # it is negligible on the grid before this true time
     end: float  # and after this one, which may be infinite
     delay: float  # by which its waveform is late in the middle of the scene
     strength: float  # roughly the E that it makes nearby, in V/m

@@ -1,43 +1,111 @@
-"""The cells that a probe reads or a current drives, and their weights."""
+"""The cells that a probe reads or a current drives, and their weights. They are the same, so the two are reciprocal."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from parfdtd.discretize.grid.interpolation import near_interface, sideways, stencil
+from parfdtd.components import Component
+from parfdtd.discretize.grid.interpolation import OneSided, Tier, one_sided, stencil
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.media.conformal import Conductors
 from parfdtd.discretize.raster.fill_fractions import Raster
-from parfdtd.engine.layout import is_staggered
+from parfdtd.discretize.sources.huygens import Zone
+from parfdtd.discretize.sources.smoothness import Smoothness, is_magnetic, tiers_beside_boxes
 from parfdtd.geometry.solids import BACKGROUND, CONDUCTOR, FOIL, Scene
 
 _BESIDE = 1.5 - 1e-3  # cells that a linear stencil feels, less a hair so that rounding decides nothing
+_CLEAR_OF_FOIL = 4 * FOIL  # cells
+
+
+class WeightedCells(NamedTuple):
+    cells: np.ndarray  # (point, term, 3) indices
+    weights: np.ndarray  # (point, term)
+
+
+def _moved(point: np.ndarray, axis: int, position: float) -> np.ndarray:
+    return np.where(np.arange(len(point)) == axis, position, point)
 
 
 class Points:
-    """`positions` is (point, axis). Weights are linear near an interface, and where `linear` says so."""
+    """`positions` is (point, axis), and `boxes` are those of the plane waves."""
 
-    def __init__(self, scene: Scene, mesh: Mesh, positions: np.ndarray, linear: np.ndarray | bool = False) -> None:
-        self._mesh, self.positions, self._conductors = mesh, positions, Conductors(scene, mesh, (0, 1, 2))
-        near = np.zeros(len(positions), bool)
-        if len(scene.solids):
-            near[:] = [near_interface(scene, mesh, list(point[:, None])).item() for point in positions]
-        self._scene, self._linear, self._by_interface = scene, near | linear, np.flatnonzero(near)
-        self._magnetic = any(m and (m.permeability != 1 or m.poles(True)) for m in scene.materials)
-        self._extrapolations: dict[tuple[int, int, bool, bool], tuple[np.ndarray, np.ndarray] | None] = {}
-        self._by_conductor = np.flatnonzero(near & (CONDUCTOR in scene.filling))
-        self._sides = np.zeros(positions.shape)
-        self._inside = np.zeros(len(positions), bool)
-        for n in self._by_conductor:
-            hairs = np.diag([4 * FOIL * line.finest for line in mesh.lines])
-            self._inside[n] = all(self._conductors.holds(positions[n] + hair) for hair in (*hairs, *-hairs))
-            self._sides[n] = [self._open_side(positions[n], axis) for axis in range(mesh.dimensions)]
+    def __init__(self, scene: Scene, mesh: Mesh, positions: np.ndarray, boxes: Sequence[Zone] = ()) -> None:
+        self.positions = positions
+        self._scene = scene
+        self._mesh = mesh
+        self._conductors = Conductors(scene, mesh, (0, 1, 2))
+        self._magnetic = is_magnetic(scene)
+        self._one_sided = cache(self._find_one_sided)
+
+        self._tiers = np.tile(tiers_beside_boxes(mesh, boxes, positions.T), (len(Component), 1))  # (field, point)
+        self._by_interface: list[int] = []
+        for number, point in enumerate(positions) if len(scene.solids) else ():
+            smoothness = Smoothness(scene, mesh, list(point[:, None]))
+            allowed = [smoothness.tiers(field).item() for field in Component]
+            self._tiers[:, number] = np.minimum(self._tiers[:, number], allowed)
+            if len(smoothness.beside_interface):
+                self._by_interface.append(number)
+
+        self._by_conductor = self._by_interface if CONDUCTOR in scene.filling else []
+        self._open_sides = np.zeros(positions.shape, int)
+        self._in_conductor = np.zeros(len(positions), bool)
+        hairs = np.diag([_CLEAR_OF_FOIL * line.finest for line in mesh.lines])
+        for number in self._by_conductor:
+            point = positions[number]
+            self._in_conductor[number] = all(self._conductors.holds(point + hair) for hair in (*hairs, *-hairs))
+            self._open_sides[number] = [self._open_side(point, axis) for axis in range(mesh.dimensions)]
+
+    def buried(self, number: int) -> bool:
+        """Whether a point is deep in a conductor. One that is just within it has no weights."""
+        return not self._by_conductor and self._conductors.holds(self.positions[number])
+
+    def weights(self, field: int) -> WeightedCells:
+        component = Component(field)
+        cells = np.zeros((len(self.positions), 1, 3), np.int64)
+        weights = np.ones((len(self.positions), 1))
+        for axis in range(self._mesh.dimensions):
+            indices, along = self._along(component, axis)
+            used = np.flatnonzero(along.any(axis=0)) if along.any() else np.array([0])
+            terms = cells.shape[1]
+            cells = np.repeat(cells, len(used), axis=1)
+            cells[:, :, axis] = np.tile(indices[:, used], terms)
+            weights = np.repeat(weights, len(used), axis=1) * np.tile(along[:, used], terms)
+        for number in self._by_conductor if component.is_electric else ():
+            used = weights[number] != 0
+            if used.any():
+                factors = self._conductors.stored_part(component, self.positions[number], cells[number, used])
+                weights[number, used] /= np.where(factors > 0, factors, np.inf)
+        weights[self._in_conductor] = 0
+        return WeightedCells(cells, weights)
+
+    def _along(self, field: Component, axis: int) -> tuple[np.ndarray, np.ndarray]:
+        """The indices and the weights along one axis, each as (point, the stencil's width)."""
+        staggered = field.is_staggered(axis)
+        along = stencil(self._mesh.lines[axis], self.positions[:, axis], staggered)
+        weights = np.choose(self._tiers[field][:, None], [along.weights(tier) for tier in Tier])
+        sides = self._open_sides[:, axis]
+        if staggered:
+            # Normal E and tangential H are level at a conductor's surface, and what lies beyond it is unrelated.
+            for number in np.flatnonzero((sides != 0) & weights[:, along.middle].all(axis=1)).tolist():
+                on_open_side = np.arange(weights.shape[1]) == along.middle.start + (sides[number] > 0)
+                weights[number] = np.sign(weights[number]) * on_open_side
+        averaged = field.is_electric or self._magnetic
+        for number in self._by_interface if staggered or self._magnetic else ():
+            if not sides[number] and (found := self._one_sided(number, axis, staggered, averaged)):
+                along.indices[number] = found.indices
+                weights[number] = found.weights
+        return along.indices, weights
 
     def _open_side(self, point: np.ndarray, axis: int) -> int:
         """If a conductor holds the nearest node along an axis, on which side of it the point is. Otherwise 0."""
         line = self._mesh.lines[axis]
-        node, hair = line.position(line.index_below(point[axis : axis + 1], True) + 1).item(), 4 * FOIL * line.finest
+        node = line.position(line.index_below(point[[axis]], True) + 1).item()
+        hair = _CLEAR_OF_FOIL * line.finest
 
-        def closed(at: float) -> bool:
-            return self._conductors.holds(np.where(np.arange(len(point)) == axis, at, point))
+        def closed(position: float) -> bool:
+            return self._conductors.holds(_moved(point, axis, position))
 
         if not closed(node):
             return 0
@@ -48,65 +116,37 @@ class Points:
     def _lone_material(self, point: np.ndarray, axis: int, span: np.ndarray) -> int | None:
         """What fills a span of one axis, and the cells beside the point across it, if it is one material."""
         lines = zip(point, self._mesh.lines, strict=True)
-        ends = [p + line.width_at(p[None]) * [[-_BESIDE], [_BESIDE]] for p, line in lines]
+        ends = [at + line.width_at(at[None]) * [[-_BESIDE], [_BESIDE]] for at, line in lines]
         ends[axis] = span[:, None]
         raster = Raster(self._scene, ends)
         return None if len(raster.cut) else int(raster.filling[raster.solid].item())
 
-    def _one_sided(self, n: int, axis: int, staggered: bool, averaged: bool) -> tuple[np.ndarray, np.ndarray] | None:
+    def _felt_span(self, position: np.ndarray, axis: int, staggered: bool, averaged: bool) -> np.ndarray | None:
+        """The stretch of an axis that linear weights depend on, if any. An `averaged` sample feels all of its cell."""
+        line = self._mesh.lines[axis]
+        below = line.index_below(position, staggered)
+        on_sample = line.snap(position) == line.position(below, staggered)
+        lower_ends, upper_ends = line.cell(below + np.arange(2), staggered)
+        if averaged:
+            return np.array([lower_ends[0], upper_ends[0 if on_sample else 1]])
+        return None if on_sample else (lower_ends + upper_ends) / 2
+
+    def _find_one_sided(self, number: int, axis: int, staggered: bool, averaged: bool) -> OneSided | None:
         """Where a flat interface makes a field jump or kink between its samples, those of the point's own side.
 
-        On the interface itself, that is the side of lower index; between equals, the background's or the first by
-        name. An `averaged` sample feels all of its cell.
+        On the interface itself, that is the side of lower index; between equals, the background's or the first by name.
         """
-        if (key := (n, axis, staggered, averaged)) not in self._extrapolations:
-            line, point, options = self._mesh.lines[axis], self.positions[n], []
-            ends = line.cell(line.index_below(point[axis : axis + 1], staggered) + np.arange(2), staggered)
-            on_sample = line.snap(point[axis : axis + 1]) == line.position(
-                line.index_below(point[axis : axis + 1], staggered), staggered
-            )
-            span = np.array([ends[0, 0], ends[1, 0 if on_sample else 1]])
-            if not averaged:
-                if on_sample:
-                    return None
-                span = ends.mean(axis=0)
-            # A cell that a conductor cuts holds the field of its open part, so that needs no extrapolation.
-            walled = any(self._conductors.holds(np.where(np.arange(len(point)) == axis, at, point)) for at in span)
-            for side in (-1, 1) if not walled and self._lone_material(point, axis, span) is None else ():
-                indices, weights, span = sideways(line, point[axis], staggered, side)
-                number = self._lone_material(point, axis, span)
-                if number is not None and (material := self._scene.materials[number]):
-                    rank = material.index, number != BACKGROUND, self._scene.names[number], side
-                    options.append((rank, indices, weights))
-            self._extrapolations[key] = min(options)[1:] if options else None
-        return self._extrapolations[key]
-
-    def weights(self, field: int) -> tuple[np.ndarray, np.ndarray]:
-        """The (point, m, 3) indices of the cells that each point weighs, and their (point, m) weights."""
-        cells, weights = np.zeros((len(self.positions), 1, 3), np.int64), np.ones((len(self.positions), 1))
-        for axis, line in enumerate(self._mesh.lines):
-            along = stencil(line, self.positions[:, axis], is_staggered(field, axis))
-            chosen = np.where(self._linear[:, None], along.linear, along.cubic)
-            if is_staggered(field, axis):
-                # Normal E and tangential H are level at a conductor's surface, and what lies beyond it is unrelated.
-                for n in np.flatnonzero((self._sides[:, axis] != 0) & chosen[:, 1:3].all(axis=1)):
-                    chosen[n] = np.sign(chosen[n]) * (np.arange(4) == 1 + (self._sides[n, axis] > 0))
-            for number in self._by_interface.tolist() if self._magnetic or is_staggered(field, axis) else ():
-                way = axis, is_staggered(field, axis), field < 3 or self._magnetic
-                if not self._sides[number, axis] and (found := self._one_sided(number, *way)):
-                    along.indices[number], chosen[number] = found
-            used = np.flatnonzero(chosen.any(axis=0)) if chosen.any() else np.array([0])
-            count = cells.shape[1]
-            cells = np.repeat(cells, len(used), axis=1)
-            cells[:, :, axis] = np.tile(along.indices[:, used], count)
-            weights = np.repeat(weights, len(used), axis=1) * np.tile(chosen[:, used], count)
-        for n in self._by_conductor if field < 3 else ():
-            used = weights[n] != 0
-            if used.any():
-                factors = self._conductors.stored_part(field, self.positions[n], cells[n, used])
-                weights[n, used] /= np.where(factors > 0, factors, np.inf)
-        weights[self._inside] = 0
-        return cells, weights
-
-    def buried(self, number: int) -> bool:
-        return not len(self._by_conductor) and self._conductors.holds(self.positions[number])
+        point = self.positions[number]
+        span = self._felt_span(point[[axis]], axis, staggered, averaged)
+        # A cell that a conductor cuts holds the field of its open part, so that needs no extrapolation.
+        if span is None or any(self._conductors.holds(_moved(point, axis, end)) for end in span):
+            return None
+        if self._lone_material(point, axis, span) is not None:
+            return None
+        by_precedence = {}
+        for side in -1, 1:
+            option = one_sided(self._mesh.lines[axis], point[axis], staggered, side)
+            filling = self._lone_material(point, axis, option.span)
+            if filling is not None and (material := self._scene.materials[filling]):
+                by_precedence[material.index, filling != BACKGROUND, self._scene.names[filling], side] = option
+        return by_precedence[min(by_precedence)] if by_precedence else None
