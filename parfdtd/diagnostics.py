@@ -63,5 +63,10 @@ def grouped(warnings: Iterable[Caveat]) -> list[Caveat]:
     return shown
 
 
+def counted(count: int, one: str, several: str = "") -> str:
+    """Like "1 rank" or "1,024 ranks"."""
+    return f"{count:,} {one if count == 1 else several or one + 's'}"
+
+
 def label(key: str, number: int, name: str | None) -> str:
     return f"{key}[{number}]" + (f" ({name!r})" if name else "")

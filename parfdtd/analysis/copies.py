@@ -27,9 +27,11 @@ class _Copies:
     def __init__(self, values: np.ndarray, pulse: np.ndarray) -> None:
         from scipy.fft import next_fast_len, rfft
 
-        self.values, self.size = values, next_fast_len(len(values) + len(pulse), real=True)
+        self.values = values
+        self.size = next_fast_len(len(values) + len(pulse), real=True)
         self.sent = rfft(pulse / np.linalg.norm(pulse), self.size)
-        f, power = np.fft.rfftfreq(self.size), abs(self.sent) ** 2
+        f = np.fft.rfftfreq(self.size)
+        power = abs(self.sent) ** 2
         self.rate = -2j * np.pi * f
         self.period = float(np.sqrt(power.sum() / (f**2 @ power)))  # in samples, at the RMS frequency
         self.peak = int(np.argmax(abs(pulse)))
@@ -78,9 +80,10 @@ class _Copies:
         ends = np.clip(places + self.peak + self.period * np.array([[-1], [1]]), 0, len(trace)).astype(int)
         return np.sqrt(energy[ends[1]] - energy[ends[0]])
 
-    def doubts(self, fit: _Fit, weakest: float) -> np.ndarray:
+    def suspicion(self, fit: _Fit, weakest: float) -> np.ndarray:
         """Above 1 for a copy whose size hangs on how its overlap with others is shared out."""
-        sensitivity, signal = self.sensitivities(fit), self.near(self.values, fit.places)
+        sensitivity = self.sensitivities(fit)
+        signal = self.near(self.values, fit.places)
         error = sensitivity * np.maximum(self.near(fit.rest, fit.places), _LIKENESS * signal)
         allowed = _UNCERTAIN * np.maximum(np.minimum(abs(fit.sizes), signal), weakest)
         return error / allowed * (sensitivity > _OVERLAPPING)
@@ -110,17 +113,18 @@ def find_copies(values: np.ndarray, pulse: np.ndarray, level: float, most: int) 
     """
     scale = abs(values).max()
     copies = _Copies(values / scale, pulse)
-    fit, strongest = _Fit(np.zeros(0), np.zeros(0), copies.values), 0.0
+    fit = _Fit(np.zeros(0), np.zeros(0), copies.values)
+    strongest = 0.0
     for _ in range(min(most, len(values) // 2)):
         place, size = copies.best_match(fit.rest)
         if abs(size) < level / 4 * (strongest := max(strongest, abs(size))):
             break
         fit = copies.refined(np.append(fit.places, place), np.append(fit.sizes, size))
     blurred = []
-    while len(fit.places) > 1 and (doubts := copies.doubts(fit, level * strongest)).max() > 1:
-        doubtful = np.flatnonzero(doubts > 1)
-        blurred += fit.places[doubtful].tolist()
-        places = np.delete(fit.places, doubtful[np.argmin(abs(fit.sizes[doubtful]))])
+    while len(fit.places) > 1 and (suspicion := copies.suspicion(fit, level * strongest)).max() > 1:
+        suspect = np.flatnonzero(suspicion > 1)
+        blurred += fit.places[suspect].tolist()
+        places = np.delete(fit.places, suspect[np.argmin(abs(fit.sizes[suspect]))])
         fit = copies.refined(places, copies.sizes_at(places))
     order = np.argsort(fit.places)
     strong = order[abs(fit.sizes[order]) >= level * abs(fit.sizes).max()]

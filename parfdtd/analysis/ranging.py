@@ -2,14 +2,15 @@
 
 import math
 import warnings
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from parfdtd.analysis.copies import Echoes, find_copies
 from parfdtd.analysis.signals import analytic, paired
-from parfdtd.analysis.traces import along_time, amount, checked, even, step_of
+from parfdtd.analysis.traces import Amount, Amounts, along_time, amount, checked, even, step_of
 from parfdtd.constants import C0
 from parfdtd.errors import InputError
 from parfdtd.model.materials import Material
@@ -55,9 +56,10 @@ def echoes(
 
 
 def _unresolved(found: xr.Dataset) -> str:
-    times, traces = found.time.values[~found.resolved.values], ~found.resolved.all("echo")
+    times = found.time.values[~found.resolved.values]
+    traces = ~found.resolved.all("echo")
     span = " to ".join(dict.fromkeys(pretty(float(f"{time:.3g}"), "s") for time in (times.min(), times.max())))
-    among = f" in {int(traces.sum()):,} of {traces.size:,} traces" * (traces.size > 1)
+    among = f" in {int(traces.sum()):,} of {traces.size:,} traces" if traces.size > 1 else ""
     return (
         f"the echoes near {span}{among} overlap too closely to be told apart, or lack the reference's shape, so those"
         " whose `resolved` is False may each stand for several or for none; use a shorter pulse, or fit a layered model"
@@ -72,14 +74,23 @@ def _peaks(values: np.ndarray, level: float, most: int) -> Echoes:
     size = abs(analytic(values))
     at, found = find_peaks(size, prominence=level * size.max(), width=0)
     strongest = np.argsort(-size[at])[:most]
-    at, starts, ends = at[strongest], found["left_ips"][strongest], found["right_ips"][strongest]
+    at = at[strongest]
+    starts = found["left_ips"][strongest]
+    ends = found["right_ips"][strongest]
     signs = [np.sign(max(values[int(a) : int(b) + 2], key=abs)) for a, b in zip(starts, ends, strict=True)]
-    slope, bend = (size[at + 1] - size[at - 1]) / 2, size[at + 1] - 2 * size[at] + size[at - 1]
+    slope = (size[at + 1] - size[at - 1]) / 2
+    bend = size[at + 1] - 2 * size[at] + size[at - 1]
     shift = -slope / np.minimum(bend, -1e-300)
     return Echoes(at + shift, signs * (size[at] + slope * shift / 2), np.ones(len(at), bool))
 
 
-def depths(delays: Any, index: Any, thicknesses: Any = (), angle: Any = 0, frequency: Any = None) -> Any:
+def depths(
+    delays: ArrayLike,
+    index: float | Material | Sequence[float | Material],
+    thicknesses: Amounts = (),
+    angle: Amount = 0,
+    frequency: Amount | None = None,
+) -> np.ndarray | xr.DataArray:
     """In metres below the surface, shaped like `delays`, which are seconds after the surface's own echo.
 
     `index` is a refractive index or a Material, or one for each layer; `thicknesses` are those of all but the last.
@@ -104,7 +115,7 @@ def depths(delays: Any, index: Any, thicknesses: Any = (), angle: Any = 0, frequ
     return depth.rename("depth").assign_attrs(units="m") if isinstance(depth, xr.DataArray) else depth
 
 
-def _group_index(medium: Any, sine: float, frequency: Any) -> float:
+def _group_index(medium: float | Material, sine: float, frequency: Amount | None) -> float:
     """Along the normal: the slope of f·√(n² − sin²θ) against f."""
     f = np.array([0.9999, 1.0001]) * (1 if frequency is None else amount("frequency", frequency, "Hz"))
     if not isinstance(medium, Material):

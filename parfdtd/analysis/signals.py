@@ -1,19 +1,19 @@
 """Spectra, envelopes, differences and impulse responses."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
-from parfdtd.analysis.traces import along_time, amount, at_step, axis, checked, even, resampled, step_of
+from parfdtd.analysis.traces import Amounts, along_time, amount, at_step, axis, checked, even, resampled, step_of
 from parfdtd.errors import InputError
 from parfdtd.schema.units import listed, pretty
 
 
-def spectrum(trace: xr.DataArray, frequencies: Any = None) -> xr.DataArray:
+def spectrum(trace: xr.DataArray, frequencies: Amounts | None = None) -> xr.DataArray:
     """The integral of trace·exp(−jωt) over time, on a `frequency` axis: by default that of the trace's FFT."""
-    trace, units = even(given := checked(trace)), {}
-    time, step = trace.time.values, step_of(trace)
+    trace = even(given := checked(trace))
+    units = {}
+    time = trace.time.values
+    step = step_of(trace)
     if frequencies is None:
         f = np.fft.rfftfreq(len(time), step)
     else:
@@ -49,7 +49,8 @@ def envelope(trace: xr.DataArray) -> xr.DataArray:
 
 def subtract(trace: xr.DataArray, reference: xr.DataArray) -> xr.DataArray:
     """The trace less the reference, at those of the trace's times that the reference covers."""
-    trace, reference = checked(trace), checked(reference, "reference")
+    trace = checked(trace)
+    reference = checked(reference, "reference")
     if not np.array_equal(trace.time, reference.time):
         first, last = reference.time.values[[0, -1]]
         slack = 1e-3 * step_of(reference)

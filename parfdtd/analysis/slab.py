@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from parfdtd.analysis.signals import analytic
-from parfdtd.analysis.traces import amount, axis, checked
+from parfdtd.analysis.traces import Amount, amount, axis, checked
 from parfdtd.constants import C0
 from parfdtd.errors import InputError
 from parfdtd.materials.pole_search import PoleTerm, search_poles
@@ -31,13 +31,15 @@ _OVERDAMPED = 2  # the damping of a resonance over its frequency, beyond which i
 _NUDGE = 1e-6  # for central differences
 _ROUGH = 15  # steps of a refinement
 _EXACT = 1e-4
-_DOUBTFUL = 0.2
+_MOST_ERROR = 0.2
 _LEEWAY = 0.15  # of a thickness that is refined
 _DAMPING = 7  # echoes that outlast the transform's period wrap around weakened by exp(−this)
 
 
 @dataclass(frozen=True, eq=False)
 class SlabFit:
+    """What `fit_material` finds. The thickness is in metres."""
+
     material: Material
     thickness: float
     error: float  # of `trace` against the sample, in relative L2 norm
@@ -63,7 +65,9 @@ class _Trial(NamedTuple):
         return float(np.linalg.norm(self.residual)) * math.prod(_PRICES[term.kind] for term in self.terms)
 
     def at(self, x: np.ndarray) -> "_Trial":
-        values, terms, strengths = iter(x[2:].tolist()), [], []
+        values = iter(x[2:].tolist())
+        terms = []
+        strengths = []
         for term in self.terms:
             strengths.append(next(values))
             terms.append(PoleTerm(term.kind, tuple(next(values) for _ in term.logs)))
@@ -74,7 +78,7 @@ class _Trial(NamedTuple):
         return sum(poles, np.full(len(f), self.constant, complex))
 
 
-class _Slab:
+class _SlabSearch:
     """The `Problem` that `search_poles` takes. Its rows are the weighted spectrum of the misfit."""
 
     prices = _PRICES
@@ -83,7 +87,10 @@ class _Slab:
         from scipy.fft import next_fast_len
         from scipy.signal.windows import tukey
 
-        self.sample, self.thickness, self.refine, step = sample, thickness, refine, sample.step
+        self.sample = sample
+        self.thickness = thickness
+        self.refine = refine
+        step = sample.step
         f, size = sample.spectrum
         self.lowest = _DIFFRACTED * float(f @ size**2 / (size @ size))
         self.lead = max(0, math.ceil((sample.time[0] - reference.time[0]) / step))
@@ -97,7 +104,8 @@ class _Slab:
         self.spectrum = np.fft.rfft(self.sent / self.growth, self.size)[: len(self.f)]
         self.window = tukey(len(sample.time), _TAPER)
         self.highest = max(reference.band[1], sample.band[1])
-        self.starts, self.most = self._starts(), most
+        self.starts = self._starts()
+        self.most = most
         self._weigh(_SYSTEMATIC)
 
     def _weigh(self, systematic: float) -> None:
@@ -173,7 +181,8 @@ class _Slab:
             bounds += [(0, np.inf), (lowest, top + 2), (math.log(0.005), math.log(10))][: 1 + len(term.logs)]
         first = 0 if self.refine else 1
         lower, upper = np.transpose(bounds[first:])
-        fixed, start = trial.x[:first], np.clip(trial.x[first:], lower, upper)
+        fixed = trial.x[:first]
+        start = np.clip(trial.x[first:], lower, upper)
 
         def whole(change: np.ndarray) -> _Trial:
             return trial.at(np.append(fixed, np.clip(start + change - 1, lower, upper)))
@@ -230,7 +239,8 @@ class _Slab:
 
     def _starts(self) -> dict[str, list[PoleTerm]]:
         """Resonances are tried at steps of their own width, across the band and beyond it."""
-        low, top = math.log(self.lowest), math.log(self.sample.band[1])
+        low = math.log(self.lowest)
+        top = math.log(self.sample.band[1])
         relaxations = np.linspace(low - 1, top + 1, 8).tolist()
         starts = {kind: [PoleTerm(kind, (log,)) for log in relaxations] for kind in ("debye", "drude")}
         for name, widths, highest in ("narrow", (0.04, 0.15), top + 0.1), ("broad", (0.5, 1.5), top + 1):
@@ -260,18 +270,19 @@ class _Slab:
 
 
 def fit_material(
-    sample: xr.DataArray, reference: xr.DataArray, thickness: Any, poles: int = 3, refine_thickness: bool = False
+    sample: xr.DataArray, reference: xr.DataArray, thickness: Amount, poles: int = 3, refine_thickness: bool = False
 ) -> SlabFit:
     """From the pulses with and without a slab in air, at normal incidence and on one clock. `poles` is the most."""
     through, sent = _pulse(sample, "sample"), _pulse(reference, "reference")
-    given, most = amount("thickness", thickness, "m"), int(amount("poles", poles, above=-1, below=9))
+    given = amount("thickness", thickness, "m")
+    most = int(amount("poles", poles, above=-1, below=9))
     span = through.time[-1] - sent.time[0]
     if not given / C0 < span < 20 * np.ptp(through.time):
         raise InputError(
             f"the sample ends {pretty(span, 's')} after the reference starts, which does not suit a slab"
             f" {pretty(given, 'm')} thick; check the thickness's unit, and that both pulses are on one clock"
         )
-    slab = _Slab(through, sent, given, refine_thickness, most)
+    slab = _SlabSearch(through, sent, given, refine_thickness, most)
     best = slab.fitted()
     error = slab.error(best)
     keys: dict[str, Any] = {"permittivity": best.constant}
@@ -283,7 +294,7 @@ def fit_material(
     material = Material(**keys, band=through.band, source=source)
     trace = xr.DataArray(slab.trace(best), {"time": axis("time", through.time)}, "time")
     fit = SlabFit(material, found, error, trace)
-    if error > _DOUBTFUL:
+    if error > _MOST_ERROR:
         warnings.warn(f"the fit misses by {100 * error:.0f}%; check the thickness, or allow more poles", stacklevel=2)
     elif refine_thickness and (abs(best.ratio - 1) > 0.99 * _LEEWAY or not _has_echo(fit, through)):
         warnings.warn("the sample has no clear echo near this thickness to refine it by; measure it", stacklevel=2)

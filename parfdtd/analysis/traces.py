@@ -2,11 +2,11 @@
 
 import math
 import os
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from parfdtd.errors import InputError
 from parfdtd.model.waveforms.resampling import Curve, evenly
@@ -33,24 +33,27 @@ def read_pulse(
     return xr.DataArray(record.values, {"time": axis("time", record.time)}, "time", record.name or None)
 
 
+Amount = float | str  # in SI, or as text with a unit
+Amounts = Amount | Sequence[Amount] | np.ndarray | xr.DataArray
+
+
 def axis(name: str, values: np.ndarray) -> xr.Variable:
     return xr.Variable(name, values, {"units": {"time": "s", "frequency": "Hz"}[name]})
 
 
-def amount(name: str, value: Any, unit: str = "", above: float = 0, below: float = math.inf) -> float:
+def amount(name: str, value: object, unit: str = "", above: float = 0, below: float = math.inf) -> float:
     """An argument in SI, strictly between two bounds."""
     try:
-        number = quantity(value.item() if getattr(value, "shape", None) == () else value, unit)
+        number = quantity(np.asarray(value).item() if getattr(value, "shape", None) == () else value, unit)
     except ValueError as error:
         raise InputError(f"{name} = {show(value)}: {error}") from None
     if not above < number < below:
-        raise InputError(
-            f"{name} = {show(value)}: it must be above {above:g}" + f" and below {below:g}" * (below < 1e9)
-        )
+        upper = f" and below {below:g}" if math.isfinite(below) else ""
+        raise InputError(f"{name} = {show(value)}: it must be above {above:g}{upper}")
     return number
 
 
-def checked(trace: Any, name: str = "trace") -> xr.DataArray:
+def checked(trace: xr.DataArray | xr.Dataset, name: str = "trace") -> xr.DataArray:
     """In double precision, with time rising. A monitor's data will do if it holds only one trace."""
     if isinstance(trace, xr.Dataset):
         fields = [key for key in trace.data_vars if "time" in trace[key].dims]
@@ -72,7 +75,7 @@ def step_of(trace: xr.DataArray) -> float:
 
 
 def along_time(
-    function: Callable[..., Any], *traces: xr.DataArray, to: xr.Variable, each: bool = False
+    function: Callable[..., ArrayLike], *traces: xr.DataArray, to: xr.Variable, each: bool = False
 ) -> xr.DataArray:
     """Apply a function of arrays with time last, or with `each` of single traces. Its result lies on the axis `to`."""
     try:

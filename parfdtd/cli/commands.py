@@ -16,6 +16,7 @@ from parfdtd.cli import scaling as studies
 from parfdtd.cli.collector import lasting
 from parfdtd.cli.messages import holding_messages
 from parfdtd.cli.progress import duration, show_progress
+from parfdtd.diagnostics import counted
 from parfdtd.errors import InputError
 from parfdtd.parallel.cores import usable_cores
 from parfdtd.parallel.launch import choose_ranks, launch, started
@@ -69,9 +70,8 @@ def _summary(model: "Model", outcome: "Outcome") -> str:
         work = f"{outcome.cases:,} cases of {work} in all"
     if outcome.decayed:
         work += " (until the fields had decayed)"
-    ranks = "1 rank" if outcome.ranks == 1 else f"{outcome.ranks} ranks"
     rate = outcome.cells * outcome.steps / max(outcome.solve_seconds, 1e-9)
-    return f"Wrote {outcome.path}: {work} in {took} on {ranks}, {rate / 1e6:,.1f} Mcell/s"
+    return f"Wrote {outcome.path}: {work} in {took} on {counted(outcome.ranks, 'rank')}, {rate / 1e6:,.1f} Mcell/s"
 
 
 def check(arguments: Namespace) -> None:

@@ -94,7 +94,7 @@ def _chosen(arguments: Namespace) -> tuple[str, "Fit", dict[str, str]]:
     return name, model.fit_of(material.replace(**keys) if keys else material), files_read(model)
 
 
-def _value(value: Any) -> str:
+def _value(value: object) -> str:
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{key} = {_value(item)}" for key, item in value.items()) + " }"
     if isinstance(value, tuple):

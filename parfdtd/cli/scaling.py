@@ -36,7 +36,8 @@ def _counts(text: str) -> list[int]:
 
 def _variant(model: "Model", growth: float, steps: int) -> "Model":
     """Shortened, with about `growth` times the cells. Snapshots at set times would lie past its end."""
-    grid, factor = model.grid, growth ** (-1 / model.dimensions)
+    grid = model.grid
+    factor = growth ** (-1 / model.dimensions)
     if growth != 1:
         grid = grid.replace(
             spacing=grid.spacing and [spacing * factor for spacing in grid.spacing],

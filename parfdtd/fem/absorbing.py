@@ -1,9 +1,7 @@
 """What ends the rectangle: a PML, or the first- or second-order condition. docs/fem.md derives the conditions."""
 
-from typing import Any
-
 import numpy as np
-from scipy.sparse import coo_array
+from scipy.sparse import coo_array, sparray
 
 from parfdtd.fem.domain import OUTWARD, Domain
 from parfdtd.fem.space import Space
@@ -33,8 +31,10 @@ def gets_through(space: Space, values: np.ndarray) -> bool:
 
 def reflection(domain: Domain) -> float:
     """Of a condition around an open scene: the RMS over the rays from an emitter, for the worst one."""
-    plan, turns = domain.plan, np.exp(2j * np.pi * (np.arange(64) + 0.5) / 64)
-    rays, sides = np.column_stack([turns.real, turns.imag]), domain.outer - plan.center
+    plan = domain.plan
+    turns = np.exp(2j * np.pi * (np.arange(64) + 0.5) / 64)
+    rays = np.column_stack([turns.real, turns.imag])
+    sides = domain.outer - plan.center
     sides = np.where(plan.absorbs, sides, -sides[::-1])  # a wall unfolds
     starts = plan.emitters[:, None] - plan.center
     lengths = (np.where(rays < 0, *sides) - starts) / rays
@@ -55,22 +55,29 @@ def _line_shapes(order: int, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     )
 
 
-def conditions(space: Space, k0: float, alpha: np.ndarray, index: np.ndarray) -> Any:
+def conditions(space: Space, k0: float, alpha: np.ndarray, index: np.ndarray) -> sparray:
     """The matrix of -∮ α v ∂u/∂n over the absorbing faces. `alpha` and `index` are by material."""
-    plan, second = space.domain.plan, space.domain.plan.model.fem.boundary == "second-order"
+    plan = space.domain.plan
+    second = space.domain.plan.model.fem.boundary == "second-order"
     at, weights = np.polynomial.legendre.leggauss(4)
-    at, weights = (at + 1) / 2, weights / 2
+    at = (at + 1) / 2
+    weights = weights / 2
     values, slopes = _line_shapes(space.order, at)
     matrix = coo_array((len(space.positions),) * 2, dtype=complex)
     for end, axis in np.argwhere(plan.absorbs):
         chosen = space.on_face(end, axis)
-        edges, materials = space.edges[chosen], space.materials[space.edge_elements[chosen], None]
-        k, a, tips = k0 * index[materials], alpha[materials], space.positions[edges[:, :2], 1 - axis]
+        edges = space.edges[chosen]
+        materials = space.materials[space.edge_elements[chosen], None]
+        k = k0 * index[materials]
+        a = alpha[materials]
+        tips = space.positions[edges[:, :2], 1 - axis]
         length = tips[:, 1:] - tips[:, :1]
         # From the centre, n is the distance to the face, t that along it, and r that to the point.
         n = abs(space.domain.outer[end, axis] - plan.center[axis]) if plan.guide is None else _FAR / k0
         t = tips[:, :1] + length * at - plan.center[1 - axis]
-        r, v, dv = np.hypot(n, t), values[None], slopes / length[:, :, None]
+        r = np.hypot(n, t)
+        v = values[None]
+        dv = slopes / length[:, :, None]
         if second:
             d = 3 / r + 2j * k
             gamma = r / (n * d)
@@ -78,11 +85,14 @@ def conditions(space: Space, k0: float, alpha: np.ndarray, index: np.ndarray) ->
             terms = [(gamma, dv, dv), (gamma * t / r**2 * (1 + 3 / (r * d)), v, dv), (-gamma * delta, v, v)]
         else:
             terms = [(t / n, v, dv), ((1j * k * r + 0.5) / n, v, v)]
-        local: Any = sum(((a * c * abs(length) * weights)[:, None] * test) @ trial.mT for c, test, trial in terms)
+        local = np.asarray(
+            sum(((a * c * abs(length) * weights)[:, None] * test) @ trial.mT for c, test, trial in terms)
+        )
         for far in np.flatnonzero(plan.absorbs[:, 1 - axis] & second):
             # Each of the two faces that meet in a corner adds half of its term.
             edge, tip = np.nonzero((tips - space.domain.outer[far, 1 - axis]) * OUTWARD[far] >= -space.domain.tolerance)
-            t, kc = abs(tips[edge, tip] - plan.center[1 - axis]), k[edge, 0]
+            t = abs(tips[edge, tip] - plan.center[1 - axis])
+            kc = k[edge, 0]
             r = np.hypot(n, t)
             local[edge, tip, tip] += a[edge, 0] * r**2 * (1j * kc + 0.5 / r) / (2 * n * t * (3 / r + 2j * kc))
         rows, columns = np.broadcast_arrays(edges[:, :, None], edges[:, None])

@@ -24,7 +24,8 @@ def _smooth_pieces(domain: Domain) -> list[np.ndarray]:
         side = domain.outer.copy()
         side[:, axis] = domain.inner[end, axis]
         lines.append(shapely.LineString(side))
-    tips, pieces = shapely.get_coordinates(domain.foils) @ [1, 1j], []
+    tips = shapely.get_coordinates(domain.foils) @ [1, 1j]
+    pieces = []
     for line in shapely.get_parts(shapely.line_merge(shapely.union_all(lines))):
         points = shapely.get_coordinates(line)
         apart = np.linalg.norm(np.diff(points, axis=0), axis=1) > domain.tolerance
@@ -43,12 +44,15 @@ class Curves:
     """All the smooth pieces, laid end to end along one coordinate s, with gaps between. `nodes` are values of s."""
 
     def __init__(self, domain: Domain) -> None:
-        self._domain, self._pieces = domain, _smooth_pieces(domain)
-        knots, start = [], 0.0
+        self._domain = domain
+        self._pieces = _smooth_pieces(domain)
+        knots = []
+        start = 0.0
         for piece in self._pieces:
             knots.append(start + np.append(0, np.cumsum(np.linalg.norm(np.diff(piece, axis=0), axis=1))))
             start = knots[-1][-1] + domain.size
-        self._knots, self._points = np.concatenate(knots), np.vstack(self._pieces)
+        self._knots = np.concatenate(knots)
+        self._points = np.vstack(self._pieces)
         self._starts = np.array([s[0] for s in knots])
         middles = shapely.points(self.at(np.array([(s[0] + s[-1]) / 2 for s in knots])))
         piece, region = shapely.STRtree(domain.regions).query(middles, "dwithin", 10 * domain.tolerance)
@@ -62,7 +66,8 @@ class Curves:
         # On a conductor the gradient is found from one side alone, which takes finer elements where it curves.
         self.sizes[self._conducts & (self.axes < 0)] /= 2
 
-        bend, nodes = np.pi / np.clip(domain.plan.model.fem.density, 8, 200), []
+        bend = np.pi / np.clip(domain.plan.model.fem.density, 8, 200)
+        nodes = []
         for s, piece, size, axis in zip(knots, self._pieces, self.sizes, self.axes, strict=True):
             turns = np.pad(_turns(piece), 1)
             cost = np.append(0, np.cumsum(np.maximum(np.diff(s) / size, (turns[1:] + turns[:-1]) / (2 * bend))))
@@ -83,7 +88,9 @@ class Curves:
 
     def halves(self, ends: np.ndarray, pieces: np.ndarray) -> np.ndarray:
         """Where to split segments: along an axis, at round coordinates, so a thin layer's faces have nodes abreast."""
-        axes, unit, length = self.axes[pieces], self._domain.size, ends[:, 1] - ends[:, 0]
+        axes = self.axes[pieces]
+        unit = self._domain.size
+        length = ends[:, 1] - ends[:, 0]
         first, last = self.at(ends)[np.arange(len(ends)), :, axes].T
         step = unit * 2 ** np.floor(np.log2(length / unit) + 1e-6)
         coarse, fine = (

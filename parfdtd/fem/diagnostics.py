@@ -39,7 +39,8 @@ def drift(domain: Domain) -> float:
 
 def _is_shorted(domain: Domain, source: Current) -> bool:
     """In a conductor, or lying along its surface."""
-    moment, size = domain.plan.moment(source), domain.usual_size
+    moment = domain.plan.moment(source)
+    size = domain.usual_size
     conductors = domain.regions[domain.materials == CONDUCTOR]
     step = 1e-2 * size * moment[:2] / (np.linalg.norm(moment[:2]) or 1)
     points = shapely.points(np.clip(source.position + np.outer([-1, 0, 1], step), *domain.outer))
@@ -54,9 +55,11 @@ def _about_sources(domain: Domain) -> Iterator[Caveat]:
     for number, source in enumerate(plan.model.sources):
         name = label("sources", number, source.name)
         if disc := plan.discs.get(number):
-            place, reach = shapely.LineString(points_across(disc, [-disc.radius, disc.radius])), size
+            place = shapely.LineString(points_across(disc, [-disc.radius, disc.radius]))
+            reach = size
         elif isinstance(source, Current):
-            place, reach = shapely.Point(source.position), size / 4
+            place = shapely.Point(source.position)
+            reach = size / 4
             if _is_shorted(domain, source):
                 yield Caveat(
                     "shorted source",
@@ -153,7 +156,8 @@ def warnings_before_solving(domains: list[Domain]) -> list[Caveat]:
 
 
 def _about_domains(domains: list[Domain]) -> Iterator[Caveat]:
-    domain, fem = domains[0], domains[0].plan.model.fem
+    domain = domains[0]
+    fem = domains[0].plan.model.fem
     if drift(domain) > _MOST_DRIFT:
         yield Caveat(
             "phase error",

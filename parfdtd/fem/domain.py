@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from itertools import product
-from typing import Any
 
 import numpy as np
 import shapely
@@ -31,7 +30,9 @@ class Domain:
     """
 
     def __init__(self, plan: FemPlan, band: tuple[float, ...]) -> None:
-        self.plan, self.band, self.wavelength = plan, band, C0 / band[0]
+        self.plan = plan
+        self.band = band
+        self.wavelength = C0 / band[0]
         if np.ptp(plan.bounds, axis=0).max() < _SMALLEST * self.wavelength:
             reason = (
                 f"at {pretty(band[0], 'Hz')} the grid is under {_SMALLEST:g} of a wavelength across, too little to mesh"
@@ -61,13 +62,15 @@ class Domain:
 
     def _shapes(self) -> tuple[np.ndarray, np.ndarray]:
         """In the order in which they cover one another, with the sides that differ only by rounding made equal."""
-        scene, limits = self.plan.scene, self.outer + OUTWARD * self.size * (self.plan.faces != "periodic")
+        scene = self.plan.scene
+        limits = self.outer + OUTWARD * self.size * (self.plan.faces != "periodic")
         own = [outline(scene, solid, limits) for solid in scene.solids]
         shapes = np.array([translate(shape, *shift) for shape in own for shift in self.images()], object)
         origin = np.repeat(np.arange(len(own)), 3 ** len(self.periodic))
         near = shapely.dwithin(shapes, self.rectangle, self.tolerance)
         shapes, origin = shapes[near], origin[near]
-        areas, sides = shapely.area(shapes), shapely.bounds(shapes).reshape(-1, 2)
+        areas = shapely.area(shapes)
+        sides = shapely.bounds(shapes).reshape(-1, 2)
         thin = (areas > 0) & (areas < 0.1 * FINEST * self.extent * shapely.length(shapes) / 2)
         for owner in scene.owners[origin[thin]]:
             self.plan.refuse(
@@ -87,9 +90,11 @@ class Domain:
                     np.copyto(along, nearest, where=abs(along - nearest) <= self.tolerance)
         return shapely.set_coordinates(shapes, points), scene.filling[origin]
 
-    def _foils(self, shapes: np.ndarray, filling: np.ndarray) -> Any:
+    def _foils(self, shapes: np.ndarray, filling: np.ndarray) -> shapely.Geometry:
         """A later object removes what lies within it, but not what only touches it."""
-        flat, tree, foils = shapely.area(shapes) == 0, shapely.STRtree(shapes), []
+        flat = shapely.area(shapes) == 0
+        tree = shapely.STRtree(shapes)
+        foils = []
         for number in np.flatnonzero(flat & (filling == CONDUCTOR)):
             foil = shapes[number]
             for later in (n for n in tree.query(foil) if n > number and filling[n] != CONDUCTOR):
@@ -100,7 +105,8 @@ class Domain:
 
     def _divide(self, shapes: np.ndarray, filling: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         solid = shapely.area(shapes) > 0
-        shapes, filling = np.append(shapes[solid], self.rectangle), np.append(filling[solid], 0)
+        shapes = np.append(shapes[solid], self.rectangle)
+        filling = np.append(filling[solid], 0)
         lines = shapely.union_all(shapely.boundary(shapes))
         faces = shapely.get_parts(shapely.polygonize(shapely.get_parts(lines)))
         points = shapely.point_on_surface(faces)
@@ -115,7 +121,8 @@ class Domain:
         """Never coarser than in vacuum. Along a thin, lossy film the field varies no faster than beside it."""
         squares = np.array([self.plan.media(f).prod(axis=0) * (f / self.band[0]) ** 2 for f in self.band])
         contrasts = np.maximum(1, abs(squares).max(axis=0))[self.materials]
-        sizes, widths = self.size / np.sqrt(contrasts), 2 * shapely.area(self.regions) / shapely.length(self.regions)
+        sizes = self.size / np.sqrt(contrasts)
+        widths = 2 * shapely.area(self.regions) / shapely.length(self.regions)
         films = (abs(squares.imag) > abs(squares.real))[:, self.materials].all(axis=0) & (widths < sizes)
         films[films] = shapely.is_empty(shapely.buffer(self.regions[films], -sizes[films] / 2))
         screens = films & (2 * np.pi * widths / self.wavelength * contrasts > 1)  # under 377 ohms a square
@@ -131,7 +138,8 @@ class Domain:
     def absorbed(self) -> list[np.ndarray]:
         """For each absorbing face, the materials that reach it. A foil counts as a conductor."""
         sides = shapely.bounds(np.append(self.regions, self.foils)).reshape(-1, 2, 2)
-        materials, reach = np.append(self.materials, CONDUCTOR), abs(sides - self.outer) <= self.tolerance
+        materials = np.append(self.materials, CONDUCTOR)
+        reach = abs(sides - self.outer) <= self.tolerance
         return [np.unique(materials[reach[:, end, axis]]) for end, axis in np.argwhere(self.plan.absorbs)]
 
     def material_at(self, points: np.ndarray) -> np.ndarray:

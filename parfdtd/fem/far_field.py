@@ -23,9 +23,11 @@ _WEAK = 0.05  # of the forward field: a smaller part in phase with the wave is l
 
 def _absorbed(space: Space, solution: Solution) -> float:
     """The power that the materials take from a scattered solution with its waves, times 2η₀k."""
-    total, lossy = 0.0, (solution.alpha.imag != 0) | (solution.beta.imag != 0)
+    total = 0.0
+    lossy = (solution.alpha.imag != 0) | (solution.beta.imag != 0)
     for basis in space.bases(np.flatnonzero(lossy[space.materials]), 2 * space.order + 2):
-        found, points = basis.interpolate(solution.values), np.moveaxis(np.asarray(basis.global_coordinates()), 0, -1)
+        found = basis.interpolate(solution.values)
+        points = np.moveaxis(np.asarray(basis.global_coordinates()), 0, -1)
         u, ux, uy = abs(sum((wave(points) for wave in solution.waves.values()), np.array([found, *found.grad]))) ** 2
         a, b = (part.imag[space.materials[basis.tind], None] for part in (solution.alpha, solution.beta))
         total += ((a * (ux + uy) - solution.k**2 * b * u) * basis.dx).sum()
@@ -34,7 +36,8 @@ def _absorbed(space: Space, solution: Solution) -> float:
 
 class Ring:
     def __init__(self, space: Space) -> None:
-        self._space, plan = space, space.domain.plan
+        self._space = space
+        plan = space.domain.plan
         beyond = abs(space.positions - np.clip(space.positions, *plan.bounds)) / (MARGIN * space.domain.wavelength)
         window = np.clip((0.95 - beyond) / 0.8, 0, 1).prod(axis=1)
         self._basis = space.basis(np.flatnonzero(np.ptp(window[space.nodes], axis=1)), 2 * space.order + 1)
@@ -43,21 +46,27 @@ class Ring:
 
     def measure(self, solutions: list[Solution], phi: np.ndarray) -> np.ndarray:
         """E_theta at the angles, then E_phi, then the power that goes out and the power taken from the plane waves."""
-        plan, angles = self._space.domain.plan, np.radians(phi)
-        fields, powers = np.zeros((2, len(phi)), complex), np.zeros(2)
+        plan = self._space.domain.plan
+        angles = np.radians(phi)
+        fields = np.zeros((2, len(phi)), complex)
+        powers = np.zeros(2)
         directions = np.column_stack([np.cos(angles), np.sin(angles)])
         for solution in solutions:
-            k, found = solution.k, self._basis.interpolate(solution.values)
-            u, slope = np.asarray(found).ravel(), (found.grad.reshape(2, -1) * self._normals).sum(axis=0)
+            k = solution.k
+            found = self._basis.interpolate(solution.values)
+            u = np.asarray(found).ravel()
+            slope = (found.grad.reshape(2, -1) * self._normals).sum(axis=0)
             moments = np.column_stack([*(1j * k * u * self._normals), -slope])
-            pattern, step = fields[int(solution.mode == "TE")], max(1, _TERMS_AT_A_TIME // len(u))
+            pattern = fields[int(solution.mode == "TE")]
+            step = max(1, _TERMS_AT_A_TIME // len(u))
             for flip, shift, sign in images(plan, walls(plan.model.boundary, 2), solution.mode):
                 for first in range(0, len(phi), step):
                     some = directions[first : first + step]
                     sums = np.exp(1j * k * (some @ (flip * self._points + shift).T)) @ moments
                     pattern[first : first + step] += sign * ((sums[:, :2] * flip * some).sum(axis=1) + sums[:, 2])
             pattern *= (-1 if solution.mode == "TM" else 1) / np.sqrt(8j * np.pi * k)
-            outward, forward = -np.vdot(u, slope).imag, 0j
+            outward = -np.vdot(u, slope).imag
+            forward = 0j
             for wave in solution.waves.values():
                 incident = wave(self._points)
                 forward += np.vdot(incident[0], slope) - np.vdot((incident[1:] * self._normals).sum(axis=0), u)
@@ -69,7 +78,8 @@ class Ring:
 
 def far_group(plan: FemPlan, monitor: FarField, rows: np.ndarray) -> Group:
     """From what `Ring.measure` gives at each of the monitor's frequencies."""
-    dims, (e_theta, e_phi) = ("frequency", "phi"), np.split(rows[:, :-2], 2, axis=1)
+    dims = ("frequency", "phi")
+    e_theta, e_phi = np.split(rows[:, :-2], 2, axis=1)
     arrays = {
         "frequency": Array(np.array(monitor.frequencies), ("frequency",), "Hz"),
         "phi": Array(np.array(monitor.phi), ("phi",), "degree"),

@@ -13,7 +13,10 @@ from parfdtd.geometry.solids import CONDUCTOR
 from parfdtd.model import Current
 
 # How much smaller than their surroundings the elements are, at each kind of place.
-_CONDUCTOR_CORNER, _DIELECTRIC_CORNER, _CURRENT, _APERTURE = 256, 64, 32, 4
+_CONDUCTOR_CORNER = 256
+_DIELECTRIC_CORNER = 64
+_CURRENT = 32
+_APERTURE = 4
 _LATTICE = np.array([[1, 0], [0.5, np.sqrt(3) / 2]])
 _AROUND = np.array([[0, 0], [1, 0], [0, 1], [-1, 1], [-1, 0], [0, -1], [1, -1]]) @ [1, 1j]
 
@@ -22,7 +25,9 @@ class Grading:
     """Seeds are points with a small size, which grows with the distance from them at a fixed `slope`."""
 
     def __init__(self, domain: Domain, curves: Curves) -> None:
-        self._domain, self._curves, plan = domain, curves, domain.plan
+        self._domain = domain
+        self._curves = curves
+        plan = domain.plan
         self.slope = float(np.clip(4.8 / plan.model.fem.density, 0.15, 0.5))
         self._groups: list[tuple[KDTree, np.ndarray]] = []
         self._divide()
@@ -88,16 +93,20 @@ class Grading:
 
         `check` is told how many triangles there are so far.
         """
-        domain, found, count = self._domain, [(np.zeros((0, 2)), np.zeros(0))], 0
+        domain = self._domain
+        found = [(np.zeros((0, 2)), np.zeros(0))]
+        count = 0
         for material, size in sorted(set(zip(domain.materials, domain.sizes, strict=True))):
             if material == CONDUCTOR:
                 continue
             region = shapely.multipolygons(domain.regions[(domain.materials == material) & (domain.sizes == size)])
             shapely.prepare(region)
-            level, indices = max(1, int(np.ceil(np.log2(2 * domain.extent / size)))), np.zeros(1, complex)
+            level = max(1, int(np.ceil(np.log2(2 * domain.extent / size))))
+            indices = np.zeros(1, complex)
             while len(indices):
                 level -= 1
-                indices, spacing = np.unique(2 * indices[:, None] + _AROUND), size * 2.0**level
+                indices = np.unique(2 * indices[:, None] + _AROUND)
+                spacing = size * 2.0**level
                 points = domain.outer.mean(axis=0) + np.column_stack([indices.real, indices.imag]) @ _LATTICE * spacing
                 if level <= 0:
                     wanted = self.size(points, 1.5 * spacing)

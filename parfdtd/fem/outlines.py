@@ -1,7 +1,6 @@
 """Each solid as a polygon, fine enough to stand for its exact curve, or as a line if it has no thickness."""
 
 import math
-from typing import Any
 
 import numpy as np
 import shapely
@@ -22,16 +21,17 @@ def _pair(solid: np.ndarray, column: int) -> np.ndarray:
     return solid[column : column + 2]
 
 
-def polygons(geometry: Any) -> np.ndarray:
+def polygons(geometry: shapely.Geometry) -> np.ndarray:
     """Its parts that have an area."""
     parts = shapely.get_parts(shapely.get_parts(geometry))
     return parts[shapely.area(parts) > 0]
 
 
-def _cap(solid: np.ndarray) -> Any:
+def _cap(solid: np.ndarray) -> shapely.Geometry:
     """What lies between one face of a lens and the plane of its rim."""
     axis = int(np.flatnonzero(_pair(solid, LINEAR))[0])
-    radius, side = abs(solid[LINEAR + axis]) / 2, np.sign(solid[LINEAR + axis])
+    radius = abs(solid[LINEAR + axis]) / 2
+    side = np.sign(solid[LINEAR + axis])
     across = (
         (solid[UPPER + 1 - axis] - solid[LOWER + 1 - axis])
         / 2
@@ -43,7 +43,7 @@ def _cap(solid: np.ndarray) -> Any:
     return shapely.Polygon(np.roll(np.column_stack([along, solid[CENTER + 1 - axis] + across]), axis, axis=1))
 
 
-def _relief(freeform: Relief, box: np.ndarray) -> Any:
+def _relief(freeform: Relief, box: np.ndarray) -> shapely.Geometry:
     shape = shapely.box(*box.ravel())
     for axis, outward, plane, reach, height in freeform.faces:
         low, high = box[:, 1 - axis]
@@ -55,7 +55,7 @@ def _relief(freeform: Relief, box: np.ndarray) -> Any:
     return shape
 
 
-def _voxels(freeform: Labels, part: int) -> Any:
+def _voxels(freeform: Labels, part: int) -> shapely.Geometry:
     if (count := math.prod(freeform.counts)) > MOST_VOXELS:
         raise InputError(
             f"{freeform.place}: it has {count:,} voxels, and the finite-element solver takes {MOST_VOXELS:,};"
@@ -67,15 +67,18 @@ def _voxels(freeform: Labels, part: int) -> Any:
     return shapely.union_all(shapely.box(*(corners * np.tile(freeform.size[:2], 2)[:, None])))
 
 
-def _section(freeform: TriangleMesh) -> Any:
+def _section(freeform: TriangleMesh) -> shapely.Geometry:
     """Just above z = 0."""
     corners, _, scale = freeform.read()
     above = corners[:, :, 2] > 0
     cut = above.any(axis=1) & ~above.all(axis=1)
-    corners, above, ends = corners[cut] * float(scale), above[cut], []
+    corners = corners[cut] * float(scale)
+    above = above[cut]
+    ends = []
     for turn in 1, -1:  # each triangle's sides go up through the plane once, and down once
         rises = ~above & np.roll(above, -turn, axis=1)
-        low, high = corners[rises], np.roll(corners, -turn, axis=1)[rises]
+        low = corners[rises]
+        high = np.roll(corners, -turn, axis=1)[rises]
         ends.append((low + (high - low) * (low[:, 2:] / (low[:, 2:] - high[:, 2:])))[:, :2])
     lines = shapely.union_all(shapely.linestrings(np.stack(ends, axis=1)))
     inside = []
@@ -83,13 +86,15 @@ def _section(freeform: TriangleMesh) -> Any:
         a, b = ((end - face.point_on_surface().coords[0]) @ [1, 1j] for end in ends)
         crossed = (a.imag > 0) != (b.imag > 0)
         ways = np.sign(b.imag - a.imag)[crossed & ((a.conj() * b).imag * (b.imag - a.imag) > 0)]
-        inside += [face] * bool(ways.sum() < 0)  # the sections of bodies run clockwise
+        if ways.sum() < 0:  # the sections of bodies run clockwise
+            inside.append(face)
     return shapely.union_all(inside)
 
 
-def _freeform(scene: Scene, solid: np.ndarray, box: np.ndarray) -> Any:
+def _freeform(scene: Scene, solid: np.ndarray, box: np.ndarray) -> shapely.Geometry:
     """Beyond the solid's LEAST and MOST, its section there is drawn out to the sides of `box`."""
-    freeform, origin = scene.freeforms[int(solid[FREEFORM])], _pair(solid, CENTER)
+    freeform = scene.freeforms[int(solid[FREEFORM])]
+    origin = _pair(solid, CENTER)
     own = box - origin
     core = np.clip(own, _pair(solid, LEAST), _pair(solid, MOST))
     if isinstance(freeform, Relief):
@@ -109,7 +114,7 @@ def _freeform(scene: Scene, solid: np.ndarray, box: np.ndarray) -> Any:
     return translate(shapely.multipolygons(polygons(shape)) or shapely.Polygon(), *origin)
 
 
-def outline(scene: Scene, solid: np.ndarray, limits: np.ndarray) -> Any:
+def outline(scene: Scene, solid: np.ndarray, limits: np.ndarray) -> shapely.Geometry:
     """`limits` (2, axis) stand in for infinite corners."""
     box = np.array([_pair(solid, LOWER), _pair(solid, UPPER)])
     box = np.where(np.isinf(box), limits, box)

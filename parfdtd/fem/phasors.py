@@ -20,22 +20,31 @@ _AT_A_TIME = 2**17  # points
 
 class Phasors:
     def __init__(self, plan: FemPlan, monitor: Phasor) -> None:
-        self._plan, self.monitor, self.fields = plan, monitor, monitor.fields or plan.model.fields
+        self._plan = plan
+        self.monitor = monitor
+        self.fields = monitor.fields or plan.model.fields
         self.region = Region(cast(Any, plan), monitor) if monitor.positions is None else None
-        self.shape = self.region.shape if self.region else (len(monitor.points or ()) or cast(Any, monitor.line).count,)
-        self.count, self.volumes = math.prod(self.shape), {}
+        self.shape = self.region.shape if self.region else (len(self._points),)
+        self.count = math.prod(self.shape)
+        self.volumes = {}
         if self.region:
             strongest = max(abs(source.strength(2)) for source in plan.model.sources)
             kind = np.complex64 if plan.model.grid.precision == "single" and 1e-20 < strongest < 1e20 else complex
-            shape, dims = (len(monitor.frequencies), *self.shape), ("frequency", *self.region.dims)
+            shape = (len(monitor.frequencies), *self.shape)
+            dims = ("frequency", *self.region.dims)
             self.volumes = {(monitor.name, name): Volume(shape, kind, dims, _unit(name)) for name in self.fields}
+
+    @property
+    def _points(self) -> np.ndarray:
+        """As (point, axis)."""
+        if self.region:
+            return np.stack(np.meshgrid(*self.region.positions, indexing="ij"), axis=-1).reshape(-1, 2)
+        return np.asarray(self.monitor.positions)
 
     def measure(self, space: Space, solutions: list[Solution]) -> np.ndarray:
         """As (field, point) or (field, x, y)."""
-        points: Any = self.monitor.positions
-        if self.region:
-            points = np.stack(np.meshgrid(*self.region.positions, indexing="ij"), axis=-1).reshape(-1, 2)
-        points, found = np.clip(points, *self._plan.bounds), np.zeros((len(self.fields), self.count), complex)
+        points = np.clip(self._points, *self._plan.bounds)
+        found = np.zeros((len(self.fields), self.count), complex)
         for first in range(0, self.count, _AT_A_TIME):
             sampler = Sampler(space, points[first : first + _AT_A_TIME])
             for solution in solutions:
@@ -63,7 +72,7 @@ class Phasors:
         if self.region:
             arrays |= self.region.axes()
         else:
-            arrays["position"] = Array(cast(Any, self.monitor.positions), ("point", "axis"), "m")
+            arrays["position"] = Array(self._points, ("point", "axis"), "m")
             arrays |= {
                 name: Array(rows[:, n], ("frequency", "point"), _unit(name)) for n, name in enumerate(self.fields)
             }

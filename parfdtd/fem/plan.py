@@ -82,13 +82,14 @@ class FemPlan:
     @property
     def emitters(self) -> np.ndarray:
         """Where waves come from, as (point, axis): the sources and the finite objects' corners."""
-        sources, corners = self.model.sources, self.corners[self.scene.scatters]
-        points: Any = [
+        sources = self.model.sources
+        corners = self.corners[self.scene.scatters]
+        points = [
             *(source.position for source in sources if isinstance(source, Current)),
             *(disc.center for disc in self.discs.values()),
             *corners[np.isfinite(corners).all(axis=(1, 2))].reshape(-1, 2),
         ]
-        return np.clip(np.reshape(points, (-1, 2)), *self.bounds)
+        return np.clip(np.array(points).reshape(-1, 2), *self.bounds)
 
     @property
     def center(self) -> np.ndarray:
@@ -101,7 +102,8 @@ class FemPlan:
 
     def media(self, frequency: float) -> np.ndarray:
         """Each material's permittivity and permeability, as (2, material). A conductor has those of vacuum."""
-        at, found = np.float64(frequency), np.ones((2, len(self.scene.materials)), complex)
+        at = np.float64(frequency)
+        found = np.ones((2, len(self.scene.materials)), complex)
         for number, material in enumerate(self.scene.materials):
             with np.errstate(all="ignore"):
                 pair = (material.complex_permittivity(at), material.complex_permeability(at)) if material else (1, 1)
@@ -162,8 +164,11 @@ def _refuse_unsupported(model: Model) -> None:
 
 
 def _check_settings(model: Model, mesh: Mesh, diagnostics: Diagnostics) -> None:
-    unused = ["[time]"] * ("time" in model.model_fields_set)
-    unused += ["boundary.pml_cells"] * ("pml_cells" in model.boundary.model_fields_set)
+    unused = []
+    if "time" in model.model_fields_set:
+        unused.append("[time]")
+    if "pml_cells" in model.boundary.model_fields_set:
+        unused.append("boundary.pml_cells")
     if unused:
         diagnostics.notes.append(f"the finite-element solver has no use for {' or '.join(unused)}")
     for face in sorted({face for line in mesh.lines for face in line.faces} & set(ONE_WAY)):
@@ -178,7 +183,8 @@ def _check_settings(model: Model, mesh: Mesh, diagnostics: Diagnostics) -> None:
 
 def make_plan(model: Model) -> FemPlan:
     _refuse_unsupported(model)
-    diagnostics, mesh = Diagnostics(), build_mesh(model, place_nodes(model))
+    diagnostics = Diagnostics()
+    mesh = build_mesh(model, place_nodes(model))
     _check_settings(model, mesh, diagnostics)
     scene = place_objects(model, mesh, diagnostics)
     check_materials(model, scene, diagnostics)

@@ -31,7 +31,8 @@ def contacts(
 
 def indices(plan: FemPlan, band: tuple[float, ...], regions: np.ndarray, materials: np.ndarray) -> np.ndarray:
     """For each region, how many of a film's plasmons fit in the band's wavelength, rounded up to a half octave."""
-    found, widths = np.ones(len(regions)), 2 * shapely.area(regions) / shapely.length(regions)
+    found = np.ones(len(regions))
+    widths = 2 * shapely.area(regions) / shapely.length(regions)
     for _, (own, _), contrasts in contacts(plan, band, regions, materials):
         # Across a film of thickness d, a wavenumber q that is well above light's has tanh(qd/2) = contrast^±1.
         with np.errstate(divide="ignore"):

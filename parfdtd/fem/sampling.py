@@ -16,7 +16,8 @@ def _barycentric(space: Space, triangles: np.ndarray, points: np.ndarray, curved
     areas = cross(corners[:, NEXT], corners[:, LAST])
     weights = areas / areas.sum(axis=1, keepdims=True)
     bent = np.flatnonzero(mesh.bent[triangles]) if curved else np.zeros(0, int)
-    corners, bulges = corners[bent], 4 * mesh.bulges[triangles[bent]]
+    corners = corners[bent]
+    bulges = 4 * mesh.bulges[triangles[bent]]
     for _ in range(6 if len(bent) else 0):  # Newton's method
         w = weights[bent, :, None]
         miss = (w * corners + w[:, NEXT] * w[:, LAST] * bulges).sum(axis=1)
@@ -29,7 +30,9 @@ def _barycentric(space: Space, triangles: np.ndarray, points: np.ndarray, curved
 
 def _walk(space: Space, triangles: np.ndarray, points: np.ndarray) -> np.ndarray:
     """To the triangle that holds each point. In a Delaunay triangulation such a walk always arrives."""
-    mesh, triangles, going = space.triangulation, triangles.copy(), np.arange(len(points))
+    mesh = space.triangulation
+    triangles = triangles.copy()
+    going = np.arange(len(points))
     for _ in range(len(mesh.vertices)):
         weights = _barycentric(space, triangles[going], points[going], False)
         outside = weights.min(axis=1) < -1e-7
@@ -53,7 +56,8 @@ class Sampler:
     """
 
     def __init__(self, space: Space, points: np.ndarray) -> None:
-        self._space, mesh = space, space.triangulation
+        self._space = space
+        mesh = space.triangulation
         triangles = _walk(space, space.triangles[space.centroids.query(points)[1]], points)
         near = _NEAR[mesh.bent[triangles].astype(int)]
         close = np.flatnonzero(_barycentric(space, triangles, points, True).min(axis=1) < near)
@@ -69,7 +73,8 @@ class Sampler:
         triangles[close] = choices[best, np.arange(len(close))]
 
         self.inside = np.flatnonzero(mesh.solved[triangles])
-        self.points, self.elements = points[self.inside], space.element_of[triangles[self.inside]]
+        self.points = points[self.inside]
+        self.elements = space.element_of[triangles[self.inside]]
         self._local = _barycentric(space, triangles[self.inside], self.points, True)[:, 1:]
         self.nodes, self.materials = space.nodes[self.elements], space.materials[self.elements]
         self.shapes = space.shapes(self._local)[0]
@@ -87,7 +92,8 @@ class Sampler:
 
         That gains an order over the element's own gradient.
         """
-        space, found = self._space, np.empty((len(self.elements), 2), complex)
+        space = self._space
+        found = np.empty((len(self.elements), 2), complex)
         own = np.arange(len(space.nodes))[:, None]
         beside = np.where(
             (space.neighbours >= 0) & (space.materials[space.neighbours] == space.materials[own]), space.neighbours, own
@@ -101,7 +107,8 @@ class Sampler:
             patch = np.column_stack([beside[elements], beside[beside[elements]].reshape(len(elements), -1)])
             nodes = space.nodes[patch].reshape(len(elements), -1)
             corners = space.positions[space.nodes[elements, :3]]
-            middles, inverse = corners.mean(axis=1), np.linalg.inv(corners[:, 1:] - corners[:, :1])
+            middles = corners.mean(axis=1)
+            inverse = np.linalg.inv(corners[:, 1:] - corners[:, :1])
             local = (space.positions[nodes] - middles[:, None]) @ inverse
             weights = 1 / (1 + (local**2).sum(axis=2)) ** 2
             x, y = _powers(local)

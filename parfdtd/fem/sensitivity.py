@@ -1,15 +1,17 @@
 """How far the mesh's error in the wavenumber moves a solution. A sharp resonance multiplies it by twice its Q."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
 from parfdtd.fem.space import Space
 from parfdtd.fem.triangulation import cross
 
+Steps = TypeVar("Steps", float, np.ndarray)
 
-def slip(order: int, step: Any) -> Any:
+
+def slip(order: int, step: Steps) -> Steps:
     """The relative error of a wavenumber, on elements that are `step` radians long."""
     return step**2 / 32 if order == 1 else step**4 / 2500
 
@@ -26,13 +28,15 @@ def sensitivity(
 
     `respond` solves the same equations for another load.
     """
-    corners, (low, high) = space.positions[space.nodes[:, :3]], space.domain.plan.bounds
+    corners = space.positions[space.nodes[:, :3]]
+    low, high = space.domain.plan.bounds
     middles = corners.mean(axis=1)
     areas = abs(cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])) / 2
     areas *= ((middles >= low) & (middles <= high)).all(axis=1)
     steps = k * np.sqrt(abs(beta / alpha)[space.materials] * areas * 4 / np.sqrt(3))
     # A quadrature on the sides' middles for quadratic elements, and on the corners for linear ones.
-    nodes, load = space.nodes[:, -3:], np.zeros(len(values), complex)
+    nodes = space.nodes[:, -3:]
+    load = np.zeros(len(values), complex)
     weights = 2 * slip(space.order, steps) * k**2 * beta[space.materials] * areas / 3
     np.add.at(load, nodes, weights[:, None] * values[nodes])
     change, whole = (np.linalg.norm(np.sqrt(areas)[:, None] * u[nodes]) for u in (respond(load), values))

@@ -71,7 +71,8 @@ def _aperture(space: Space, source: Antenna | Beam, disc: Disc) -> tuple[np.ndar
     radius = min(disc.radius, (getattr(source, "diameter", None) or np.inf) / 2)
     moving = abs(across) > 1e-12
     limits = np.sort((space.domain.plan.bounds - disc.center)[:, moving] / across[moving], axis=0)
-    low, high = max(-radius, limits[0].max()), min(radius, limits[1].min())
+    low = max(-radius, limits[0].max())
+    high = min(radius, limits[1].min())
     sizes = space.domain.sizes
     count = 256 + int(64 * (high - low) / sizes[sizes > 1e-3 * (high - low)].min(initial=space.domain.size))
     return low + (high - low) * (np.arange(count) + 0.5) / count, np.full(count, (high - low) / count)
@@ -79,7 +80,8 @@ def _aperture(space: Space, source: Antenna | Beam, disc: Disc) -> tuple[np.ndar
 
 def _beam_profile(source: Beam, disc: Disc, k: float, offsets: np.ndarray) -> np.ndarray:
     """The waist's field, taken back to the disc as a sum of plane waves, and freed of the currents' own pattern."""
-    distance, w = float((source.focus - disc.center) @ disc.normal), source.waist
+    distance = float((source.focus - disc.center) @ disc.normal)
+    w = source.waist
     widest = np.arcsin(min(1, 8 / (k * w)))
     nodes, weights = roots_legendre(32 + int(k * (disc.radius + abs(distance)) * np.sin(widest)))
     across, along = k * np.sin(widest * (nodes + 1) / 2), k * np.cos(widest * (nodes + 1) / 2)
@@ -93,7 +95,8 @@ class Currents:
     """The currents, antennas and beams, as electric and magnetic currents at points."""
 
     def __init__(self, space: Space) -> None:
-        self._space, plan = space, space.domain.plan
+        self._space = space
+        plan = space.domain.plan
         self._parts: list[tuple[Current | Antenna | Beam, Sampler, np.ndarray, np.ndarray, Disc | None]] = []
         for number, source in enumerate(plan.model.sources):
             if isinstance(source, Current):
@@ -106,7 +109,8 @@ class Currents:
                 self._parts.append((source, sampler, offsets[sampler.inside], weights[sampler.inside], disc))
 
     def load(self, frequency: float, mode: str, media: np.ndarray) -> np.ndarray:
-        space, k = self._space, 2 * np.pi * frequency / C0
+        space = self._space
+        k = 2 * np.pi * frequency / C0
         load = np.zeros(len(space.positions), complex)
         for source, sampler, offsets, weights, disc in self._parts:
             if not len(sampler.inside):
@@ -123,7 +127,8 @@ class Currents:
                 electric, magnetic = np.split(-np.outer(profile * weights, field_parts(source)), 2, axis=1)
                 electric = electric * np.sqrt(epsilon / mu)
             axial, planar = (electric, -magnetic) if mode == "TM" else (magnetic, electric)
-            gradients, alpha = sampler.shape_gradients(), 1 / media[int(mode == "TM"), sampler.materials, None]
+            gradients = sampler.shape_gradients()
+            alpha = 1 / media[int(mode == "TM"), sampler.materials, None]
             curls = planar[:, :1] * gradients[..., 1] - planar[:, 1:2] * gradients[..., 0]
             terms = alpha * curls - 1j * k * axial[:, 2:] * sampler.shapes
             np.add.at(load, sampler.nodes, _phasor(space.domain.plan, source, frequency) * terms)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import skfem
@@ -24,7 +23,9 @@ class Space:
     """
 
     def __init__(self, domain: Domain, triangulation: Triangulation) -> None:
-        self.domain, self.triangulation, self.order = domain, triangulation, domain.plan.model.fem.order
+        self.domain = domain
+        self.triangulation = triangulation
+        self.order = domain.plan.model.fem.order
         self.triangles = np.flatnonzero(triangulation.solved)
         if not len(self.triangles):
             domain.plan.refuse("objects", "conductors fill the whole grid; leave some room")
@@ -34,8 +35,9 @@ class Space:
         conducts = triangulation.foils[self.triangles] | (triangulation.materials[beyond] == CONDUCTOR)
         self.neighbours = np.where(conducts, -1, self.element_of[beyond])
 
-        self.element: Any = skfem.ElementTriP2() if self.order == 2 else skfem.ElementTriP1()
-        self.mesh, self._bent = self._mesh(), triangulation.bent[self.triangles]
+        self.element: skfem.Element = skfem.ElementTriP2() if self.order == 2 else skfem.ElementTriP1()
+        self.mesh = self._mesh()
+        self._bent = triangulation.bent[self.triangles]
         self._dofs = skfem.assembly.Dofs(self.mesh, self.element)
         self.nodes, self.positions = self._dofs.element_dofs.T, self.mesh.doflocs.T
 
@@ -45,11 +47,12 @@ class Space:
         self.edge_conducts = conducts[self.edge_elements, side]
         self.unknown = dissect(self._join_periods(), self.nodes, self.positions)
 
-    def _mesh(self) -> Any:
+    def _mesh(self) -> skfem.MeshTri1:
         """Triangles share a vertex only if one can go round it from one to the other without meeting a conductor."""
         vertices = self.triangulation.vertices[self.triangles]
         element, side = np.nonzero(self.neighbours >= 0)
-        other, own = self.neighbours[element, side], np.array([NEXT, LAST])[:, side]
+        other = self.neighbours[element, side]
+        own = np.array([NEXT, LAST])[:, side]
         theirs = (vertices[other] == vertices[element, own][:, :, None]).argmax(axis=2)
         numbers = components(vertices.size, 3 * element + own, 3 * other + theirs)
         points = np.empty((2, numbers.max() + 1))
@@ -80,15 +83,16 @@ class Space:
             self.edge_conducts[[*faces[0][~matched], *np.delete(faces[1], twin[matched])]] = True
         return components(len(self.positions), *np.hstack(pairs))
 
-    def basis(self, elements: np.ndarray, degree: int) -> Any:
+    def basis(self, elements: np.ndarray, degree: int) -> skfem.Basis:
         """With a quadrature of some degree."""
-        mapping: Any = skfem.MappingIsoparametric(self.mesh, self.element)
+        mapping: skfem.Mapping = skfem.MappingIsoparametric(self.mesh, self.element)
         if not self._bent[elements].any():
             mapping = skfem.MappingAffine(self.mesh, tind=elements)
-        keys: Any = {"intorder": degree, "elements": elements, "dofs": self._dofs, "disable_doflocs": True}
-        return skfem.Basis(self.mesh, self.element, mapping, **keys)
+        return skfem.Basis(
+            self.mesh, self.element, mapping, intorder=degree, elements=elements, dofs=self._dofs, disable_doflocs=True
+        )
 
-    def bases(self, elements: np.ndarray, degree: int) -> Iterator[Any]:
+    def bases(self, elements: np.ndarray, degree: int) -> Iterator[skfem.Basis]:
         """In batches, to bound the memory. The straight elements are apart, since they are quicker."""
         for alike in elements[self._bent[elements]], elements[~self._bent[elements]]:
             yield from (self.basis(alike[n : n + _AT_A_TIME], degree) for n in range(0, len(alike), _AT_A_TIME))

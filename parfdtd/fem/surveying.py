@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from parfdtd.diagnostics import caveats
+from parfdtd.diagnostics import caveats, counted
 from parfdtd.fem.diagnostics import drift, warnings_before_solving
 from parfdtd.fem.domain import Domain
 from parfdtd.fem.phasors import Phasors
@@ -92,9 +92,9 @@ def survey(model: Model, ranks: int = 1) -> Survey:
         f"triangles    {'' if meshed else 'about '}{triangles:,}, {('linear', 'quadratic')[fem.order - 1]},"
         f" {fem.density:g} to a wavelength; boundary: {fem.boundary}",
         f"fields       {', '.join(model.fields)}",
-        f"frequencies  {len(frequencies):,} ({span}), on {len(plan.bands)} mesh{'es' * (len(plan.bands) > 1)}",
+        f"frequencies  {len(frequencies):,} ({span}), on {counted(len(plan.bands), 'mesh', 'meshes')}",
         f"phase error  about {drift(domain):.2g} degrees across the grid",
-        f"memory       {memory.in_bytes(need)} per rank on {ranks} rank{'s' * (ranks > 1)}",
+        f"memory       {memory.in_bytes(need)} per rank on {counted(ranks, 'rank')}",
     ]
     notes = plan.diagnostics.notes + idle_note(plan, ranks)
     return Survey(triangles, len(frequencies), 0.0, need, tuple(notes), tuple(warnings), "\n".join(lines))

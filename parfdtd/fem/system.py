@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import skfem
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, sparray
 from scipy.sparse.linalg import splu
+from skfem import DiscreteField
+from skfem.assembly.form.form import FormExtraParams
 
 from parfdtd.constants import C0
 from parfdtd.errors import RunError
@@ -19,13 +21,14 @@ from parfdtd.geometry.solids import BACKGROUND
 from parfdtd.schema.units import pretty
 
 _BACKWARD_ERROR = 1e-11
+_DIAGONAL_PIVOTS, _SAFE_PIVOTS = 1e-4, 0.1  # SuperLU's thresholds
 
 
-def _helmholtz(u: Any, v: Any, w: Any) -> Any:
+def _helmholtz(u: DiscreteField, v: DiscreteField, w: FormExtraParams) -> np.ndarray:
     return w.xx * (u.grad[0] * v.grad[0]) + w.yy * (u.grad[1] * v.grad[1]) - w.mass * (u * v)
 
 
-def _applied(v: Any, w: Any) -> Any:
+def _applied(v: DiscreteField, w: FormExtraParams) -> np.ndarray:
     return w.fx * v.grad[0] + w.fy * v.grad[1] - w.mass * v
 
 
@@ -43,7 +46,7 @@ class Solution:
     sensitivity: float
 
 
-def _matrix(space: Space, k: float, alpha: np.ndarray, beta: np.ndarray) -> Any:
+def _matrix(space: Space, k: float, alpha: np.ndarray, beta: np.ndarray) -> csr_array:
     parts = []
     for basis in space.bases(np.arange(len(space.nodes)), 2 * space.order):
         sx, sy = stretches(space.domain, k, np.asarray(basis.global_coordinates()))
@@ -68,31 +71,34 @@ def _scattering_load(space: Space, k: float, alpha: np.ndarray, beta: np.ndarray
     return load * lit
 
 
-def _direct(matrix: Any, load: np.ndarray) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]] | None:
-    """The solution, and what solves for other loads.
+class _Solved(NamedTuple):
+    values: np.ndarray
+    respond: Callable[[np.ndarray], np.ndarray]  # solves for another load
 
-    The unknowns are already in a good order, which pivots on the diagonal keep. So those are tried first.
-    """
+
+def _direct(matrix: sparray, load: np.ndarray) -> _Solved | None:
+    """The unknowns are already in a good order, which pivots on the diagonal keep. So those are tried first."""
     scale = 1 / np.sqrt(abs(matrix).max(axis=1).toarray().ravel())
-    matrix, load = (matrix * scale * scale[:, None]).tocsc(), load * scale
-    factors: Any
-    for threshold in 1e-4, 0.1:
-        try:
-            factors = splu(matrix, "NATURAL", threshold, options={"SymmetricMode": True})
-        except RuntimeError:
-            return None
+    matrix = (matrix * scale * scale[:, None]).tocsc()
+    load = load * scale
+
+    def attempt(threshold: float) -> _Solved | None:
+        factors = splu(matrix, "NATURAL", threshold, options={"SymmetricMode": True})
         solution = factors.solve(load)
         solution += factors.solve(load - matrix @ solution)
         if abs(load - matrix @ solution).max() <= _BACKWARD_ERROR * abs(solution).max():
-            break
-        factors = None  # which frees its memory for the next
-    else:
+            return _Solved(solution * scale, lambda other: factors.solve(other * scale) * scale)
         return None
-    return solution * scale, lambda other: factors.solve(other * scale) * scale
+
+    try:
+        return attempt(_DIAGONAL_PIVOTS) or attempt(_SAFE_PIVOTS)
+    except RuntimeError:  # it is exactly singular
+        return None
 
 
 def solve(space: Space, currents: Currents, frequency: float, mode: str) -> Solution:
-    plan, k = space.domain.plan, 2 * np.pi * frequency / C0
+    plan = space.domain.plan
+    k = 2 * np.pi * frequency / C0
     media = plan.media(frequency)
     beta, alpha = (media[0], 1 / media[1]) if mode == "TM" else (media[1], 1 / media[0])
     matrix = _matrix(space, k, alpha, beta)
@@ -104,7 +110,8 @@ def solve(space: Space, currents: Currents, frequency: float, mode: str) -> Solu
     fixed[space.edges[space.edge_conducts]] = mode == "TM"
     for end, axis in np.argwhere(plan.faces == vanishes_on(mode)):
         fixed[space.edges[space.on_face(end, axis)]] = True
-    load, waves = currents.load(frequency, mode, media), incident_waves(plan, frequency, mode)
+    load = currents.load(frequency, mode, media)
+    waves = incident_waves(plan, frequency, mode)
     scattered = bool(waves) and plan.guide is None
     if scattered:
         load += _scattering_load(space, k, alpha, beta, list(waves.values()))
@@ -120,12 +127,13 @@ def solve(space: Space, currents: Currents, frequency: float, mode: str) -> Solu
     free = np.flatnonzero(~np.isin(space.unknown, space.unknown[fixed]))
     columns = np.unique(space.unknown[free], return_inverse=True)[1]
     spread = csr_array((np.ones(len(free)), (free, columns)), (len(fixed), columns.max() + 1))
-    load, matrix = spread.T @ (load - matrix @ values), spread.T @ matrix @ spread
+    load = spread.T @ (load - matrix @ values)
+    matrix = spread.T @ matrix @ spread
     if (found := _direct(matrix, load)) is None:
         raise RunError(
             f"At {pretty(frequency, 'Hz')} the {mode} equations have no single solution, as at a resonance of a closed"
             " scene with no loss. Add some loss, or change the frequency."
         )
-    values, respond = values + spread @ found[0], found[1]
-    moved = sensitivity(space, k, alpha, beta, values, lambda other: spread @ respond(spread.T @ other))
+    values = values + spread @ found.values
+    moved = sensitivity(space, k, alpha, beta, values, lambda other: spread @ found.respond(spread.T @ other))
     return Solution(mode, k, alpha, beta, values, scattered, waves, moved)

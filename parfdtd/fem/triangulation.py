@@ -74,7 +74,8 @@ def _on_films(corners: np.ndarray, segment: np.ndarray, bulges: np.ndarray, regi
 
 def _clear(free: np.ndarray, spacings: np.ndarray, chords: np.ndarray) -> np.ndarray:
     """Which free nodes keep their distance from the (n, 2, axis) chords, and out of the circles across them."""
-    middles, lengths = chords.mean(axis=1), np.linalg.norm(chords[:, 1] - chords[:, 0], axis=1)
+    middles = chords.mean(axis=1)
+    lengths = np.linalg.norm(chords[:, 1] - chords[:, 0], axis=1)
     marks = KDTree(np.vstack([chords[:, 0], chords[:, 1], middles]))
     kept = marks.query(free, distance_upper_bound=spacings.max(initial=0))[0] > 0.55 * spacings
     kept[[n for near in KDTree(free).query_ball_point(middles, 0.6 * lengths) for n in near]] = False
@@ -94,7 +95,8 @@ def _feet(curves: Curves, ends: np.ndarray, points: np.ndarray) -> np.ndarray:
 def triangulate(domain: Domain, check: Callable[[float], None]) -> Triangulation:
     """`check` is told how many triangles there are so far, and may refuse."""
     check(domain.triangles)
-    curves, middle = Curves(domain), domain.outer.mean(axis=0)
+    curves = Curves(domain)
+    middle = domain.outer.mean(axis=0)
     free, spacings = Grading(domain, curves).fill(check)
     # With these, no side of the rectangle is on the hull, where rounding makes triangles of no area.
     far = middle + domain.extent * np.array([[-0.8, -0.8], [0.8, -0.81], [0.82, 0.8], [-0.8, 0.83]])
@@ -116,8 +118,10 @@ def triangulate(domain: Domain, check: Callable[[float], None]) -> Triangulation
             break
 
         # Each side's segment, or -1.
-        keys, sides = links @ [len(points), 1], np.sort([vertices[:, NEXT], vertices[:, LAST]], axis=0)
-        order, sides = np.argsort(keys), sides[0] * len(points) + sides[1]
+        keys = links @ [len(points), 1]
+        sides = np.sort([vertices[:, NEXT], vertices[:, LAST]], axis=0)
+        order = np.argsort(keys)
+        sides = sides[0] * len(points) + sides[1]
         segment = order[np.searchsorted(keys, sides, sorter=order) % len(keys)]
         segment[keys[segment] != sides] = -1
         if (missing := ~np.isin(keys, keys[segment[segment >= 0]])).any():
@@ -126,11 +130,14 @@ def triangulate(domain: Domain, check: Callable[[float], None]) -> Triangulation
             continue
 
         triangle, side = np.nonzero((segment < 0) & (delaunay.neighbors >= 0))
-        regions, corners = components(len(vertices), triangle, delaunay.neighbors[triangle, side]), points[vertices]
-        middles, lengths = curves.at(ends.mean(axis=1)), np.append(ends[:, 1] - ends[:, 0], 0)
+        regions = components(len(vertices), triangle, delaunay.neighbors[triangle, side])
+        corners = points[vertices]
+        middles = curves.at(ends.mean(axis=1))
+        lengths = np.append(ends[:, 1] - ends[:, 0], 0)
         bulges = np.vstack([np.where(curves.axes[pieces, None] < 0, middles - chords.mean(axis=1), 0), [0, 0]])
         bulges[abs(bulges).max(axis=1) < 1e-3 * domain.tolerance] = 0
-        bent, shortest = np.flatnonzero(bulges[segment].any(axis=(1, 2))), np.full(len(lengths), np.inf)
+        bent = np.flatnonzero(bulges[segment].any(axis=(1, 2)))
+        shortest = np.full(len(lengths), np.inf)
         if attempt < _ROUNDS_FOR_CURVES:  # where two curves touch, no refinement unfolds the last triangle
             shortest[segment[bent[_folded(corners[bent], bulges[segment[bent]])]]] = 1e-3 / 2**attempt
         shortest[_on_films(corners, segment, bulges, regions)] = 10 * FINEST

@@ -7,6 +7,7 @@ from contextlib import AbstractContextManager, nullcontext
 from importlib import import_module
 from pathlib import Path
 
+from parfdtd.diagnostics import counted
 from parfdtd.parallel.limits import cpu_quota, read_setting
 from parfdtd.parallel.world import World
 
@@ -47,7 +48,7 @@ def shared_cores(world: World) -> str | None:
         for mask in masks:
             if (ranks := sum(count for other, count in masks.items() if other <= mask)) > len(mask):
                 return (
-                    f"{ranks} ranks share {len(mask)} core{'s' * (len(mask) > 1)} on {node}, counting a core's"
+                    f"{ranks} ranks share {counted(len(mask), 'core')} on {node}, counting a core's"
                     " hyper-threads as one, so all will wait for one another; start fewer, or check the launcher's"
                     " binding (for srun, --hint=nomultithread)"
                 )

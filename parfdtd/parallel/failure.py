@@ -6,10 +6,13 @@ import time
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING
 
 from parfdtd.errors import InputError, Paused, RunError
 from parfdtd.parallel.world import World
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm, Request
 
 GRACE_SECONDS = 2.0  # how long a failed rank waits for all the others to fail too
 ELECTION_SECONDS = 0.4  # how long it then listens for a lower rank that will report
@@ -66,7 +69,7 @@ def describe(error: BaseException) -> str:
     return f"Unexpected {type(error).__name__}{place}: {error}\nSet PARFDTD_TRACEBACK=1 to see how it came about."
 
 
-def _completes(request: Any, seconds: float) -> bool:
+def _completes(request: "Request", seconds: float) -> bool:
     deadline = time.monotonic() + seconds
     while not request.Test():
         if time.monotonic() > deadline:
@@ -75,7 +78,7 @@ def _completes(request: Any, seconds: float) -> bool:
     return True
 
 
-def _abort(comm: Any, error: BaseException) -> None:
+def _abort(comm: "Intracomm", error: BaseException) -> None:
     from mpi4py import MPI
 
     try:
@@ -90,7 +93,7 @@ def _abort(comm: Any, error: BaseException) -> None:
         MPI.COMM_WORLD.Abort(exit_code(error))
 
 
-def _lower_rank_failed(comm: Any) -> bool:
+def _lower_rank_failed(comm: "Intracomm") -> bool:
     """Tell the next ranks that this one failed, and listen for the same. Distant ranks are kept apart by a delay."""
     for rank in range(comm.rank + 1, min(comm.size, comm.rank + 1 + ELECTION_REACH)):
         comm.Isend(b"", rank).Free()

@@ -20,7 +20,8 @@ _sentries: list[subprocess.Popen[bytes]] = []
 @contextmanager
 def ending_step_if_killed() -> Iterator[None]:
     """The other ranks would wait for a killed one until the job's time limit. So a shell outlives it, to end them."""
-    step, scancel = slurm_step(), shutil.which("scancel")
+    step = slurm_step()
+    scancel = shutil.which("scancel")
     if _sentries or not (step and scancel):
         yield
         return

@@ -11,6 +11,7 @@ from parfdtd.parallel.launcher import launch_of_this_process
 
 if TYPE_CHECKING:
     import numpy as np
+    from mpi4py.MPI import Intracomm
 
 T = TypeVar("T")
 
@@ -21,8 +22,8 @@ INSTALL_MPI = "Load your cluster's MPI module, or install the `mpich` extra: pip
 class World:
     """An mpi4py communicator, or one rank with no MPI if `comm` is None. Every rank must call every method."""
 
-    def __init__(self, comm: Any = None) -> None:
-        self.comm = comm
+    def __init__(self, comm: Intracomm | None = None) -> None:
+        self.comm: Any = comm  # used only if there are several ranks
         self.rank: int = 0 if comm is None else comm.Get_rank()
         self.size: int = 1 if comm is None else comm.Get_size()
 

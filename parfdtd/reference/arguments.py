@@ -1,14 +1,12 @@
 """Checks on the numbers that the exact solutions are given."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from parfdtd.errors import InputError
 
 
-def numbers(name: str, value: Any, kind: type = float) -> np.ndarray:
+def numbers(name: str, value: object, kind: type = float) -> np.ndarray:
     """A finite array of `kind`, which is float or complex."""
     try:
         array: np.ndarray = np.asarray(value).astype(kind, casting="same_kind")
@@ -40,7 +38,7 @@ def check_choice(name: str, value: str, *choices: str) -> None:
         raise InputError(f"{name} = {value!r}: use {' or '.join(map(repr, choices))}")
 
 
-def positive(name: str, value: Any) -> float:
+def positive(name: str, value: object) -> float:
     array = numbers(name, value)
     if array.ndim or array <= 0:
         raise InputError(f"{name} = {value!r}: give one positive number")

@@ -36,7 +36,8 @@ def _outgoing_ratios(z: np.ndarray, count: int, shift: float) -> np.ndarray:
 def _regular_ratios(z: np.ndarray, count: int, shift: float) -> np.ndarray:
     """J(n + 1) / J(n), downward. Where J underflows, the recurrence forgets its seed within the spare orders."""
     top = count + 16 + count // 10
-    above, below = jve(top + shift + 1, z), jve(top + shift, z)
+    above = jve(top + shift + 1, z)
+    below = jve(top + shift, z)
     ratios = [np.divide(above, below, out=np.zeros_like(z), where=abs(above) > 1e-250)]
     for n in range(top, 0, -1):
         inverse = 2 * (n + shift) / z - ratios[-1]

@@ -26,7 +26,8 @@ class ConductingStrip(Strip):
         count = int(size + 6 * size ** (1 / 3)) + 10
         angles = (np.arange(2 * count) + 0.5) * np.pi / (2 * count)
         self._phases = size * np.cos(angles)
-        kernel, weight = _kernel(size, angles), np.pi / len(angles)
+        kernel = _kernel(size, angles)
+        weight = np.pi / len(angles)
         # With x = half cos(angle), these are the functions times dx/d(angle).
         if self._electric:
             self._basis = half * weight * np.cos(np.outer(angles, np.arange(count)))

@@ -33,7 +33,8 @@ class DielectricStrip(Strip):
         refinement: float = 1,
     ) -> None:
         super().__init__(frequency, mode, incidence)
-        k, permittivity = self._wavenumber, _permittivity(medium, frequency, mode)
+        k = self._wavenumber
+        permittivity = _permittivity(medium, frequency, mode)
         sizes = np.array([positive("length", length), positive("thickness", thickness)])
         waves = 0.6 * k * sizes * max(1, abs(permittivity) ** 0.5)
         corners = np.minimum(2 * np.sqrt(sizes / sizes.min()), 40)
@@ -55,7 +56,8 @@ class DielectricStrip(Strip):
             matrix -= charge.T @ coupling @ charge
         norms = sparse.diags_array(np.kron(x.norms, y.norms))
         overlap = np.sum([(part.T @ norms @ part).toarray() for part in self._components], axis=0)
-        scale, susceptibility = overlap.diagonal() ** -0.5, permittivity - 1
+        scale = overlap.diagonal() ** -0.5
+        susceptibility = permittivity - 1
         factors = linalg.lu_factor(scale[:, None] * (overlap - susceptibility * matrix) * scale, overwrite_a=True)
         self._coefficients = susceptibility * scale * linalg.lu_solve(factors, scale * self._incident())
 

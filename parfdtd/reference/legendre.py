@@ -19,13 +19,15 @@ class Side:
     """
 
     def __init__(self, length: float, count: int) -> None:
-        self.half, self.count = length / 2, count
+        self.half = length / 2
+        self.count = count
         self._nodes, self._weights = leggauss(count)
         self.values, self.slopes, self.jumps = np.zeros((3, count + 2, count))
         self.values[0, 0] = 1
         self.values[:count, 1:] = legint(np.eye(count - 1), lbnd=-1).round(15)
         self.slopes[: count - 1, 1:] = np.eye(count - 1) / self.half
-        self.jumps[count, 0], self.jumps[count + 1, :2] = 1, (-1, -2)
+        self.jumps[count, 0] = 1
+        self.jumps[count + 1, :2] = (-1, -2)
         self.norms = np.append(length / (2 * np.arange(count) + 1), [0, 0])
 
     def transform(self, wavenumbers: np.ndarray) -> np.ndarray:
@@ -48,9 +50,11 @@ class Side:
             ahead = legvander(np.append(overlap * self._nodes + shift / 2, shift - 1), n - 1)
             behind = ahead[::-1] * (-1) ** np.arange(n)  # by parity; the first row is at 1 − shift
             block[:n, :n] = half**2 * overlap * (ahead[:-1].T * self._weights) @ behind[1:]
-            block[:n, n], block[n + 1, :n] = half * ahead[-1], half * behind[0]
+            block[:n, n] = half * ahead[-1]
+            block[n + 1, :n] = half * behind[0]
             block[:] = weight * (block + block.T)
-        result[-2, n:, n:], result[-1, n:, n:] = np.eye(2), 1 - np.eye(2)
+        result[-2, n:, n:] = np.eye(2)
+        result[-1, n:, n:] = 1 - np.eye(2)
         return half * np.array([*(shift for shift, _ in rule), 0, 2]), result
 
 

@@ -52,7 +52,7 @@ def evaluate(media: Sequence[Medium], frequency: np.ndarray, count: int, pec_at:
     return result
 
 
-def penetrable(name: str, medium: Any, frequency: np.ndarray) -> Constants:
+def penetrable(name: str, medium: object, frequency: np.ndarray) -> Constants:
     f = frequency if frequency.ndim else frequency.item()
     if isinstance(medium, Material):
         medium = medium.complex_permittivity(f), medium.complex_permeability(f)
@@ -65,7 +65,7 @@ def penetrable(name: str, medium: Any, frequency: np.ndarray) -> Constants:
     return Constants(*(_passive(f"{name} {key}", value, frequency.shape) for key, value in named))
 
 
-def _passive(name: str, given: Any, shape: tuple[int, ...]) -> np.ndarray:
+def _passive(name: str, given: object, shape: tuple[int, ...]) -> np.ndarray:
     value = numbers(name, given, complex)
     if value.shape not in ((), shape):
         raise InputError(f"{name} has shape {value.shape}: give one value, or one for each frequency")

@@ -22,7 +22,8 @@ class PhysicalOpticsPlate:
         self, width: float, height: float, thicknesses: ArrayLike, media: Sequence[Medium], frequency: ArrayLike
     ) -> None:
         self._width, self._height = positive("width", width), positive("height", height)
-        self._depths, self._frequency = numbers("thicknesses", thicknesses), frequencies(frequency)
+        self._depths = numbers("thicknesses", thicknesses)
+        self._frequency = frequencies(frequency)
         if self._depths.ndim != 1 or (self._depths < 0).any():
             raise InputError(f"thicknesses = {thicknesses!r}: give a list of lengths, none of them negative")
         count = len(self._depths)

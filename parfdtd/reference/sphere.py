@@ -50,7 +50,8 @@ class LayeredSphere(Scatterer):
 
     def _angular(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The functions π and τ, each (order, angle)."""
-        orders, cos = self._shells.orders, np.cos(theta)
+        orders = self._shells.orders
+        cos = np.cos(theta)
         pi = np.zeros((len(orders), len(theta)))
         pi[1] = 1
         for n in range(2, len(orders)):
@@ -65,7 +66,8 @@ class LayeredSphere(Scatterer):
         return [self._incident @ (a * u + 1j * b * dual_flux) for a, b in ((pi, tau), (tau, pi))]
 
     def _series(self, region: int, xyz: np.ndarray, r: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        n, kr = self._shells.orders, self._shells.wavenumber * r
+        n = self._shells.orders
+        kr = self._shells.wavenumber * r
         phi, away, around = azimuth(xyz)
         theta = np.arctan2(np.hypot(xyz[:, 0], xyz[:, 1]), xyz[:, 2])
         cos, sin = np.cos(theta), np.sin(theta)

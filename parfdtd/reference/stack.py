@@ -93,6 +93,7 @@ class LayerStack:
 
     @property
     def transmittance(self) -> np.ndarray:
+        """The share of the incident power that enters the last medium."""
         return self._shaped(self._states[-1].power() / self._admittance.real)
 
     @property
@@ -110,7 +111,8 @@ class LayerStack:
             here = regions == region
             if region == 0:
                 phase = 1j * line.wavenumber * flat[here]
-                forward, backward = np.exp(-phase), self._reflection * np.exp(phase)
+                forward = np.exp(-phase)
+                backward = self._reflection * np.exp(phase)
                 result[..., here] = forward + backward, self._admittance * (forward - backward)
             elif region < len(self._faces):
                 result[..., here] = line.back(self._states[region], self._faces[region] - flat[here]).values()

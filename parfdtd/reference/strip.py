@@ -36,7 +36,8 @@ class Strip(ABC):
 
     def far_field(self, phi: ArrayLike) -> np.ndarray:
         """The limit of √ρ exp(jkρ) times the scattered Ez (TM) or Ephi (TE), shaped like phi."""
-        angles, k = np.radians(numbers("phi", phi)), self._wavenumber
+        angles = np.radians(numbers("phi", phi))
+        k = self._wavenumber
         parts = np.array_split(angles.ravel(), angles.size // ANGLES_AT_ONCE + 1)
         moments = np.concatenate([self._moments(part) @ self._coefficients for part in parts])
         return -0.25j * k**2 * np.sqrt(2j / (np.pi * k)) * moments.reshape(angles.shape)

@@ -72,7 +72,10 @@ def synthesize(
     whole, result = band(0, edge)
     while math.ceil(edge) < needed and edge < limit:
         added, tapered = band(edge, 2 * edge)
-        previous, result, whole, edge = result, whole + tapered, whole + added, 2 * edge
+        previous = result
+        result = whole + tapered
+        whole = whole + added
+        edge = 2 * edge
         if abs(result - previous).max() <= SETTLED * abs(result).max():
             return result
     if limit < len(spectrum) and edge == limit:

@@ -52,13 +52,13 @@ def above_rounding(data: xr.Dataset, names: list[str]) -> list[str]:
     return [name for name in names if sizes[name] >= 1e-6 * max(sizes[other] for other in names if other[0] == name[0])]
 
 
-class Curves(NamedTuple):
+class CurveSet(NamedTuple):
     lines: list[xr.DataArray]  # in memory
     labels: list[str]  # what sets each apart
     shared: list[str]  # the settings that all have
     available: int
 
-    def changed(self, change: Callable[[np.ndarray], np.ndarray], units: str | None = None) -> "Curves":
+    def changed(self, change: Callable[[np.ndarray], np.ndarray], units: str | None = None) -> "CurveSet":
         attrs = {} if units is None else {"units": units}
         return self._replace(lines=[line.copy(data=change(line.values)).assign_attrs(attrs) for line in self.lines])
 
@@ -68,7 +68,7 @@ class Curves(NamedTuple):
         return placed([word for word in self.shared if word not in said]) + some
 
 
-def few_curves(data: xr.DataArray, along: Hashable) -> Curves:
+def few_curves(data: xr.DataArray, along: Hashable) -> CurveSet:
     """Against one axis, for a few combinations of the others. Those that a run never reached are left out."""
     others = {dim: size for dim, size in data.sizes.items() if dim != along}
     data = thinned(data, [along], MOST_SAMPLES)
@@ -79,4 +79,4 @@ def few_curves(data: xr.DataArray, along: Hashable) -> Curves:
     lines = [line for pick in picks if np.isfinite((line := own_axes(data.isel(pick).load())).values).any()]
     words = [settings(line) for line in lines]
     shared = [word for first in words[:1] for word in first if all(word in own for own in words)]
-    return Curves(lines, [", ".join(word for word in own if word not in shared) for own in words], shared, count)
+    return CurveSet(lines, [", ".join(word for word in own if word not in shared) for own in words], shared, count)

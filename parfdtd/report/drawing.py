@@ -13,7 +13,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from parfdtd.errors import InputError
-from parfdtd.report.choosing import Curves
+from parfdtd.report.choosing import CurveSet
 from parfdtd.report.figure import Figure, plain_text
 from parfdtd.report.labels import in_words, largest, scaled, titled, unit_for
 
@@ -61,7 +61,7 @@ def widen(axes: Axes, least: float) -> None:
         axes.set_ylim(low - lack / 2, high + lack / 2)
 
 
-def draw_curves(axes: Axes, curves: Curves, name: Hashable, limit: float = 0) -> tuple[float, float]:
+def draw_curves(axes: Axes, curves: CurveSet, name: Hashable, limit: float = 0) -> tuple[float, float]:
     """Returns the sizes of the two axes' units. The first panel's legend serves the whole figure."""
     along = [line[line.dims[0]] for line in curves.lines]
     size, unit = unit_for(limit or max(map(largest, curves.lines)), curves.lines[0].attrs.get("units", ""))

@@ -32,7 +32,8 @@ _TYPES = {
 def _stems(names: Sequence[str]) -> list[str]:
     """For files, on any system. Those that would be the same are numbered."""
     plain = [re.sub(r"[^\w-]", "_", name)[:80].encode()[:200].decode(errors="ignore") for name in names]
-    counts, stems = Counter(stem.lower() for stem in plain), []
+    counts = Counter(stem.lower() for stem in plain)
+    stems = []
     for n, stem in enumerate(plain):
         mark = "." if f"{stem}_{n}".lower() in counts else "_"
         stems.append(f"{stem}{mark}{n}" if counts[stem.lower()] > 1 else stem)

@@ -14,7 +14,8 @@ from parfdtd.report.labels import unit_for
 
 def plot_fit(fit: Fit, path: str | os.PathLike[str], name: str = "material") -> None:
     """Save ε′ and ε″ over the material's band, and μ′ and μ″ if those vary."""
-    material, measured = fit.material, {"ε": fit.data, "μ": fit.magnetic_data}
+    material = fit.material
+    measured = {"ε": fit.data, "μ": fit.magnetic_data}
     if material.band is None:
         raise InputError(f"--plot {path}: {name!r} has no band to draw it over; give it one")
     low, high = material.band

@@ -49,7 +49,8 @@ def in_words(value: float | str, units: str = "") -> str:
 
 def told(point: xr.DataArray) -> str:
     """A coordinate's value, like "scan = 3 mm"."""
-    value, units = point.item(), point.attrs.get("units", "")
+    value = point.item()
+    units = point.attrs.get("units", "")
     if digits := {"m": 14, "degree": 11, "deg": 11, "s": 20}.get(units):  # a range may miss zero by its rounding
         value = round(value, digits) + 0.0
     return f"{point.name} = {in_words(value, units)}"

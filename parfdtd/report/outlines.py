@@ -93,4 +93,4 @@ def shade(panels: Iterable[Axes], layout: Layout | None, line: xr.DataArray) -> 
         limits = axes.get_xlim(), axes.get_ylim()
         axes.broken_barh(spans, (0, 1), transform=axes.get_xaxis_transform(), fc="0.92", ec="0.6", lw=0.6, zorder=0)
         axes.set(xlim=limits[0], ylim=limits[1])
-    return ". Matter is shaded" * bool(spans)
+    return ". Matter is shaded" if spans else ""

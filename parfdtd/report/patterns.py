@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from parfdtd.constants import AXES, FIELDS
-from parfdtd.report.choosing import Curves, above_rounding, few_curves, middle, own_axes, placed, settings, thinned
+from parfdtd.report.choosing import CurveSet, above_rounding, few_curves, middle, own_axes, placed, settings, thinned
 from parfdtd.report.drawing import Plot, Plots, draw_curves, draw_image, new_figure, widen
 from parfdtd.report.figure import Figure
 from parfdtd.report.layout import Layout
@@ -17,7 +17,7 @@ _TOTALS = ["scattering_cross_section", "extinction_cross_section", "radiated_pow
 _TOTALS += ["power", "reflectance", "transmittance"]
 
 
-def _along_longest(data: xr.DataArray) -> Curves:
+def _along_longest(data: xr.DataArray) -> CurveSet:
     """An axis of words is taken only if no other has several values."""
     sizes = {dim: min(size, 1.5) if data[dim].dtype.kind in "OU" else size for dim, size in data.sizes.items()}
     return few_curves(data, max(reversed(sizes), key=lambda dim: sizes[dim]))
@@ -38,7 +38,7 @@ def _decibels(values: np.ndarray) -> np.ndarray:
     return (20 if np.iscomplexobj(values) else 10) * np.log10(np.maximum(abs(values).astype(float), 1e-100))
 
 
-def _pattern(levels: Curves, name: str) -> Figure:
+def _pattern(levels: CurveSet, name: str) -> Figure:
     """Against phi, it is also drawn as seen from +z."""
     first = levels.lines[0]
     polar = first.dims == ("phi",) and len(first) >= 12 and np.ptp(first.phi.values) >= 90
@@ -96,7 +96,8 @@ def plot_far_field(data: xr.Dataset) -> Plots:
 
 def _placed(data: xr.Dataset) -> xr.Dataset:
     """With the points on an axis of each case's own: the one coordinate that varies, or the distance along them."""
-    dims, places = data.position.dims[:-1], data.position.values
+    dims = data.position.dims[:-1]
+    places = data.position.values
     steps = np.diff(places, axis=-2, prepend=places[..., :1, :])
     varying = np.flatnonzero((abs(steps) > 0).reshape(-1, places.shape[-1]).any(axis=0))
     along = "distance" if len(varying) > 1 else AXES[max(varying, default=0)]

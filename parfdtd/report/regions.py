@@ -52,10 +52,12 @@ def _pictures(frames: xr.DataArray, name: str, layout: Layout | None) -> Figure:
     shown = [(name, frames, frames.dims[0] == "time")]
     if np.iscomplexobj(frames):
         shown = [(f"|{name}|", frames.copy(data=abs(frames.values)), False), (f"Re {name}", frames.real, True)]
-    count, ratio = len(frames) * len(shown), proportion(frames)
+    count = len(frames) * len(shown)
+    ratio = proportion(frames)
     columns = 1 if count == 1 or ratio < 0.3 else 2
     figure, panels = new_figure(columns, -(-count // columns), 0.8 + min(4.8, (8, 3.7)[columns - 1] * ratio))
-    path, least = outlines(layout, frames[0]), _FAINTEST * limits_of(abs(frames), False, COLOURED)[1]
+    path = outlines(layout, frames[0])
+    least = _FAINTEST * limits_of(abs(frames), False, COLOURED)[1]
     pictures = ((label, values[n], signed) for n in range(len(frames)) for label, values, signed in shown)
     for axes, (label, frame, signed) in zip(panels, pictures, strict=False):
         draw_frame(axes, frame, path, label, limits_of(frame, signed, COLOURED, least * (frames.dims[0] == "time")))
@@ -66,7 +68,8 @@ def _pictures(frames: xr.DataArray, name: str, layout: Layout | None) -> Figure:
 
 def plot_region(data: xr.Dataset, sweep: Sequence[str], layout: Layout | None) -> Plots:
     for name in strongest(data, sweep):
-        field, label = section(data[name], sweep), name.replace("_", " ").replace("sar", "SAR")
+        field = section(data[name], sweep)
+        label = name.replace("_", " ").replace("sar", "SAR")
         title = name + placed(settings(field))
         if field.ndim == 3:
             chosen = spread(len(field), _FRAMES // 2 if field.dtype.kind == "c" else _FRAMES)

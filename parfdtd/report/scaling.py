@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from parfdtd.diagnostics import counted
 from parfdtd.errors import InputError
 from parfdtd.report.drawing import logarithmic, new_figure, save
 from parfdtd.storage import reader
@@ -25,8 +26,10 @@ def collect(paths: Sequence[str | os.PathLike[str]]) -> list[Run]:
         with reader.open(path) as result:
             if (timing := result.timing) is None or not timing.attrs["steps"]:
                 raise InputError(f"{path} holds no timings; give the results of single FDTD runs")
-            means, cells = [float(timing[part].mean()) for part in PARTS], result.attrs["cells"]
-            rate, busiest = cells * timing.attrs["steps"] / sum(means), float(timing["compute"].max())
+            means = [float(timing[part].mean()) for part in PARTS]
+            cells = result.attrs["cells"]
+            rate = cells * timing.attrs["steps"] / sum(means)
+            busiest = float(timing["compute"].max())
             shares = tuple(mean / sum(means) for mean in means)
             runs.append(Run(result.attrs["ranks"], cells, rate, shares, busiest / means[0]))
     return sorted(runs)
@@ -38,7 +41,7 @@ def _efficiencies(runs: Sequence[Run]) -> list[float]:
 
 def _title(runs: Sequence[Run]) -> str:
     kind = "Strong" if len({run.cells for run in runs}) == 1 else "Weak"
-    return f"{kind} scaling, against {runs[0].ranks} rank{'s' * (runs[0].ranks > 1)}"
+    return f"{kind} scaling, against {counted(runs[0].ranks, 'rank')}"
 
 
 def table(runs: Sequence[Run]) -> str:
@@ -59,7 +62,8 @@ def table(runs: Sequence[Run]) -> str:
 
 def plot(runs: Sequence[Run], path: str | os.PathLike[str]) -> None:
     figure, (rates, times) = new_figure(2, height=4)
-    ranks, labels = [run.ranks for run in runs], [f"{run.ranks:,}" for run in runs]
+    ranks = [run.ranks for run in runs]
+    labels = [f"{run.ranks:,}" for run in runs]
     rates.loglog(ranks, [runs[0].rate / 1e6 * n / ranks[0] for n in ranks], "--", color="0.6", label="ideal")
     rates.loglog(ranks, [run.rate / 1e6 for run in runs], "o-", label="measured")
     logarithmic(rates, "y")

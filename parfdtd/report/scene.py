@@ -48,7 +48,8 @@ def _focus(plan: Plan) -> np.ndarray:
     """Where the sections cross: the middle of the last object, or of the grid."""
     corners = np.array([line.inner[[0, -1]] for line in plan.mesh.lines]).T
     if len(plan.scene.solids):
-        last, count = plan.scene.solids[-1], plan.mesh.dimensions
+        last = plan.scene.solids[-1]
+        count = plan.mesh.dimensions
         corners = np.clip([last[LOWER : LOWER + count], last[UPPER : UPPER + count]], *corners)
     return corners.mean(axis=0)
 

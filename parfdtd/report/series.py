@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from parfdtd.analysis.traces import axis, step_of
-from parfdtd.report.choosing import Curves, above_rounding, few_curves, middle, placed, settings, thinned
+from parfdtd.report.choosing import CurveSet, above_rounding, few_curves, middle, placed, settings, thinned
 from parfdtd.report.drawing import Plot, Plots, draw_curves, draw_image, limits_of, new_figure, proportion
 from parfdtd.report.figure import Figure
 from parfdtd.report.labels import largest
@@ -27,7 +27,7 @@ def _spectrum(trace: xr.DataArray) -> xr.DataArray:
     return xr.DataArray(sizes, {"frequency": axis("frequency", np.fft.rfftfreq(count, step_of(trace)))}, "frequency")
 
 
-def _a_scans(traces: Curves, name: str) -> Plot:
+def _a_scans(traces: CurveSet, name: str) -> Plot:
     spectral = all(line.count() >= _FEWEST_SAMPLES for line in traces.lines) and any(map(largest, traces.lines))
     figure, panels = new_figure(1 + spectral)
     draw_curves(panels[0], traces, name)
@@ -39,11 +39,11 @@ def _a_scans(traces: Curves, name: str) -> Plot:
         levels = levels.changed(lambda sizes: 20 * np.log10(np.maximum(sizes / peak, 1e-10)), "dB re peak")
         draw_curves(panels[1], levels, "spectrum")
         panels[1].set_ylim(max(-_DEPTH, panels[1].get_ylim()[0]), 3)
-    lack = ". It is zero, or too short to have one" * (not spectral)
+    lack = ". It is zero, or too short to have one" if not spectral else ""
     return Plot(f"{name} and its spectrum", figure, traces.note() + lack)
 
 
-def _echoes(traces: Curves, name: str) -> Plots:
+def _echoes(traces: CurveSet, name: str) -> Plots:
     """What follows the main pulse, on a scale of its own, if that pulse hides it."""
     peak = max(map(largest, traces.lines))
     loud = np.concatenate([line.time.values[abs(line.values) > _HIDDEN * peak] for line in traces.lines])
@@ -74,7 +74,8 @@ def _extremes(values: np.ndarray, stride: int) -> np.ndarray:
 def _b_scan(traces: xr.DataArray) -> Figure:
     """The second picture leaves out what most of the traces have in common. They are read one at a time."""
     traces, stride = thinned(traces, traces.dims[:1]), -(-traces.sizes["time"] // _MOST_ROWS)
-    typical, rows = _typical(traces, 25), (trace.values for trace in traces)
+    typical = _typical(traces, 25)
+    rows = (trace.values for trace in traces)
     pictures = np.stack([[_extremes(row, stride), _extremes(row - typical, stride)] for row in rows], axis=1)
     figure, panels = new_figure(2, height=4.5)
     for axes, values, title in zip(panels, pictures, ("as recorded", "less the median trace"), strict=True):
@@ -88,7 +89,8 @@ def _b_scan(traces: xr.DataArray) -> Figure:
 def _c_scan(traces: xr.DataArray) -> Figure:
     """How far each trace departs from the median one, and when."""
     traces = thinned(traces, traces.dims[:2])
-    typical, (peaks, times) = _typical(traces, 5), np.full((2, *traces.shape[:2]), np.nan)
+    typical = _typical(traces, 5)
+    peaks, times = np.full((2, *traces.shape[:2]), np.nan)
     step = max(1, 2**22 // traces.sizes["time"])
     for row in range(len(peaks)):
         for part in (slice(first, first + step) for first in range(0, peaks.shape[1], step)):

@@ -65,7 +65,9 @@ def growth(looks: Sequence[tuple[int, float]], rising: Sequence[Onset], quiet_fr
         within = (steps >= onset.last) & (steps <= following.first)
         if within.sum() < 2 or sizes[within][-1] <= _NOISE * sizes.max():
             continue
-        times, own, quiet = steps[within] - onset.first, sizes[within], steps[within] > quiet_from
+        times = steps[within] - onset.first
+        own = sizes[within]
+        quiet = steps[within] > quiet_from
         # A source may come back to its height after a lull, so until it ends only new heights count.
         heights = np.maximum.accumulate(sizes)[within]
         # Several looks in a row may fall on the nulls of an endless source, and miss its near field.

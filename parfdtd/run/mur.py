@@ -22,12 +22,16 @@ _DAMPING = 0.02
 
 def _stencil(face: str, courant: np.ndarray) -> np.ndarray:
     """As (node from the face, steps ago, ...), for a sum that vanishes. Its first entry is 1."""
-    one, zero, keep = np.ones_like(courant), np.zeros_like(courant), 1 / (1 + _DAMPING * courant)
+    one = np.ones_like(courant)
+    zero = np.zeros_like(courant)
+    keep = 1 / (1 + _DAMPING * courant)
     if face == "mur":
         r = (courant - 1) / (courant + 1)
-        first, second = np.array([[one, r], [-r, -one]]), np.array([[one, r * keep], [-r * keep, -keep]])
+        first = np.array([[one, r], [-r, -one]])
+        second = np.array([[one, r * keep], [-r * keep, -keep]])
     else:
-        first, second = np.array([[one, courant - 1], [zero, -courant]]), np.array([[one, zero], [zero, -keep]])
+        first = np.array([[one, courant - 1], [zero, -courant]])
+        second = np.array([[one, zero], [zero, -keep]])
     stencil = np.zeros((3, 3, *courant.shape))
     for node, lag in product(range(2), repeat=2):
         stencil[node : node + 2, lag : lag + 2] += first[node, lag] * second
@@ -54,7 +58,8 @@ class OneWayFaces:
             history = in_rows.transpose(0, *(1 + np.argsort([other for other in plan.order if other != axis])))
             self._faces.append((planes, _stencil(line.faces[end], courant), history.reshape(3, 3, *courant.shape)))
             indices = [np.array([end * (n - 1)]) if a == axis else np.arange(n) for a, n in enumerate(block.shape)]
-            tap, across = box_tap(plan.order, field, indices), plan.order[0]
+            tap = box_tap(plan.order, field, indices)
+            across = plan.order[0]
             self.streams[f"face_{axis}_{end}_{field}"] = tapped(
                 tap, in_rows.reshape(9, -1), across, block.shape[across]
             )
@@ -62,6 +67,7 @@ class OneWayFaces:
     def __call__(self, half: int) -> None:
         for planes, stencil, history in self._faces if half == 0 else ():
             history[:, 1:] = history[:, :2]
-            history[1:, 0], history[0, 0] = planes[1:], 0
+            history[1:, 0] = planes[1:]
+            history[0, 0] = 0
             terms = (stencil * history).reshape(9, *planes.shape[1:])
             planes[0] = history[0, 0] = -sum(terms)  # in order, which NumPy's own sum is not for every shape

@@ -11,6 +11,7 @@ from parfdtd.errors import InputError, option
 from parfdtd.monitors.recorder import Memory
 from parfdtd.run.identity import Identity
 from parfdtd.run.stepping import Simulation
+from parfdtd.run.watch import Saved
 from parfdtd.schema.units import pretty
 from parfdtd.storage.checkpoint import Checkpoint, Checkpoints
 from parfdtd.storage.migration import axis_order_of_checkpoint_1
@@ -27,7 +28,8 @@ def _start_again() -> str:
 
 def _shares(simulation: Simulation, file: ResultFile) -> dict[str, Share]:
     block, (i, j, _) = simulation.solver.block, simulation.plan.order
-    streams, frames = simulation.solver.streams(), {}
+    streams = simulation.solver.streams()
+    frames = {}
     for n, (recorder, taps) in enumerate(zip(simulation.recorders, simulation.taps, strict=True)):
         for m, (tap, values) in enumerate(recorder.tapped()):
             streams[f"monitor_{n}_{m}"] = tapped(taps[tap], values, i, block.shape[i])
@@ -104,12 +106,13 @@ def refuse_other_end(checkpoint: Checkpoint, plan: Plan, ending: int) -> None:
 
 def restore(simulation: Simulation, file: ResultFile, checkpoint: Checkpoint) -> None:
     """Every rank must call."""
-    arrays, facts = checkpoint.arrays(), checkpoint.facts
+    arrays = checkpoint.arrays()
+    facts = checkpoint.facts
     for n, (recorder, shared) in enumerate(zip(simulation.recorders, facts["monitors"], strict=True)):
         own = {name.removeprefix(f"{n}_"): values for name, values in arrays.items() if name.startswith(f"{n}_")}
         recorder.restore(Memory(shared, own))
     checkpoint.fill(_shares(simulation, file))
     file.flush()
     simulation.solver.refresh_ghosts()
-    simulation.watch.restore(facts["watch"])
+    simulation.watch.restore(Saved(*facts["watch"]))
     simulation.step, simulation.seconds, simulation.writers = facts["step"], facts["seconds"], facts["writers"]

@@ -48,7 +48,9 @@ class Simulation:
 
     def advance(self, file: ResultFile, until: int) -> float:
         """Takes a block of steps, or as many of them as the buffer holds. Returns the seconds that this took."""
-        began, waited, wrote = time.perf_counter(), self.solver.waited, file.seconds
+        began = time.perf_counter()
+        waited = self.solver.waited
+        wrote = file.seconds
         steps = np.arange(self.step + 1, min(until, self.watch.due, self.step + self._longest) + 1)
         wanted = np.hstack([np.zeros((len(steps), 0), bool), *(r.wanted(steps) for r in self.recorders)])
         count = max(1, int(np.searchsorted(np.cumsum(wanted @ self._tap_bytes), _BUFFER_BYTES, "right")))
@@ -60,7 +62,9 @@ class Simulation:
         self.step, self._steps_here = self.step + count, self._steps_here + count
         if self.step >= self.watch.due:
             self.watch.look(self.step)
-        ended, waited, wrote = time.perf_counter(), self.solver.waited - waited, file.seconds - wrote
+        ended = time.perf_counter()
+        waited = self.solver.waited - waited
+        wrote = file.seconds - wrote
         for name, seconds in zip(
             self.spent, (stepped - began - waited, waited, ended - stepped - wrote, wrote), strict=True
         ):

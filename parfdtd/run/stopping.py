@@ -47,7 +47,8 @@ class Stops:
         own = time.time() + (math.inf if max_wall_time is None else max_wall_time)
         # SLURM may send its signals up to a minute early, but ends a job on time.
         self._deadline = world.on_root(lambda: min(own, _job_end() - 10))
-        self._interval, self._last_checkpoint = interval, time.time()
+        self._interval = interval
+        self._last_checkpoint = time.time()
         self._writing: float | None = None
         self._stepping = False
 

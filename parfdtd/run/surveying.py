@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from parfdtd import markup
 from parfdtd.constants import AXES
-from parfdtd.diagnostics import Caveat, caveats, grouped
+from parfdtd.diagnostics import Caveat, caveats, counted, grouped
 from parfdtd.discretize.plan import Plan, make_plan
 from parfdtd.errors import option
 from parfdtd.model import Model
@@ -77,7 +77,7 @@ def survey(model: Model, ranks: int = 1) -> Survey:
         f"cells   {plan.mesh.cells:,} ({shape}, absorbing layers included)",
         f"fields  {', '.join(model.fields)}, in {model.grid.precision} precision",
         f"steps   {clock.steps:,} of {pretty(clock.step, 's')} ({clock.courant:.3g} of the stable limit), {times}",
-        f"memory  {memory.in_bytes(max(needs))} per rank on {ranks} rank{'s' * (ranks > 1)}",
+        f"memory  {memory.in_bytes(max(needs))} per rank on {counted(ranks, 'rank')}",
         f"output  {memory.in_bytes(output)}",
         "",
         *_materials(plan),

@@ -4,7 +4,7 @@ It looks at steps that depend only on the model, so that a run ends at the same 
 """
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,17 @@ _INTERVAL = 120  # steps; a look costs about one
 _LOOKS_AT_A_PULSE = 8
 # Focusing and resonance never raise a field this far above what the sources have made.
 _MOST_GROWTH = 1e4
+
+
+class Saved(NamedTuple):
+    """Checkpoints hold it as a list, so the order must not change."""
+
+    looked: int
+    driven_peak: float
+    sizes: list[tuple[int, float]]
+    peak: float
+    latest: float
+    decayed: bool
 
 
 def _largest(values: np.ndarray) -> float:
@@ -47,10 +58,10 @@ class Watch:
         """The step of the next look."""
         return self._next_look(self._looked)
 
-    def save(self) -> list[Any]:
-        return [self._looked, self._driven_peak, self._sizes, self.peak, self.latest, self.decayed]
+    def save(self) -> Saved:
+        return Saved(self._looked, self._driven_peak, self._sizes, self.peak, self.latest, self.decayed)
 
-    def restore(self, saved: list[Any]) -> None:
+    def restore(self, saved: Saved) -> None:
         self._looked, self._driven_peak, self._sizes, self.peak, self.latest, decayed = saved
         self.decayed = decayed and self.latest <= (self._plan.model.time.decay or -1) * self.peak
 

@@ -55,7 +55,8 @@ class Checkpoints:
         streams, pieces = cut(self._world, shares)
         other_bytes = sum(np.asarray(values).nbytes for values in arrays.values())
         draft, offsets = self._world.on_root(lambda: self._create(streams, other_bytes))
-        table, failure = [], None
+        table = []
+        failure = None
         with self._reporting():
             file = SharedFile(self._world, draft)
             for name, first, last, start, _ in pieces:
@@ -137,8 +138,10 @@ class Checkpoint:
         """The format's version, parfdtd's, and the manifest's offset and text."""
         try:
             with open_to_read(self.path) as file:
-                version, writer = int(file.attrs["checkpoint_version"]), bytes(file.attrs["parfdtd_version"]).decode()
-                text, expected = file["manifest"][...], int(file.attrs["checksum"])
+                version = int(file.attrs["checkpoint_version"])
+                writer = bytes(file.attrs["parfdtd_version"]).decode()
+                text = file["manifest"][...]
+                expected = int(file.attrs["checksum"])
                 offset = file["manifest"].id.get_offset()
         except PermissionError as error:
             raise InputError(f"Cannot read the checkpoint {self.path}: {reason(error)}.") from None

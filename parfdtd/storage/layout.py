@@ -1,7 +1,7 @@
 """Where things lie in a result file. For one rank, with the file to itself."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import h5py
 import numpy as np
@@ -34,7 +34,7 @@ def copy_volumes(source: Path, destination: Path, volumes: dict[str, Volume]) ->
                 new[name][box] = old[name][box]
 
 
-def add_groups(path: Path, groups: dict[str, Group], attributes: dict[str, Any], complete: bool) -> None:
+def add_groups(path: Path, groups: dict[str, Group], attributes: Mapping[str, object], complete: bool) -> None:
     """Add all that is not a volume. A name that starts with "/" is not a monitor's. `complete` is written last."""
     with open_to_write(path, "r+") as file:
         for monitor, group in groups.items():
@@ -73,7 +73,7 @@ def _label(dataset: h5py.Dataset, dims: tuple[str, ...], units: str) -> None:
         dimension.label = label
 
 
-def _set_attributes(node: h5py.Group, attributes: dict[str, Any]) -> None:
+def _set_attributes(node: h5py.Group, attributes: Mapping[str, object]) -> None:
     for name, value in attributes.items():
         is_text_list = isinstance(value, list | tuple) and all(isinstance(item, str) for item in value)
         node.attrs[name] = np.array(value, dtype=h5py.string_dtype()) if is_text_list else value

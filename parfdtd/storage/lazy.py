@@ -10,7 +10,7 @@ from xarray.core import indexing
 EAGER_BYTES = 1 << 23  # datasets up to this size are read at once, and outlive the file
 
 
-def read(dataset: h5py.Dataset) -> Any:
+def read(dataset: h5py.Dataset) -> np.ndarray | indexing.MemoryCachedArray:
     """The data of an xarray variable."""
     if h5py.check_string_dtype(dataset.dtype):
         return dataset.asstr()[...]

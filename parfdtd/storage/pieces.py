@@ -48,7 +48,8 @@ def cut(world: World, shares: Mapping[str, Share]) -> tuple[dict[str, tuple[int,
         planes = np.arange(sizes.sum()) + np.repeat(first_planes - (np.cumsum(sizes) - sizes), sizes)
         ranks = np.repeat(holders, sizes)
         order = np.lexsort((ranks, np.repeat(columns, sizes), planes))
-        ranks, counts = ranks[order], np.concatenate(counted).astype(np.int64)[order]
+        ranks = ranks[order]
+        counts = np.concatenate(counted).astype(np.int64)[order]
         streams[name] = int(counts.sum()), dtypes[0]
         if name in shares:
             starts = (np.cumsum(counts) - counts)[ranks == world.rank]

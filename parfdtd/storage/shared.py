@@ -66,7 +66,9 @@ def _try_to_open(draft: Draft, flags: int) -> int | None:
 
 def open_together(world: World, draft: Draft, flags: int, patience: float) -> int:
     """Returns a descriptor. Every rank must call, and if one fails, all raise an OSError."""
-    deadline, descriptor, failure = time.monotonic() + patience, None, None
+    deadline = time.monotonic() + patience
+    descriptor = None
+    failure = None
     try:
         while (descriptor := _try_to_open(draft, flags)) is None:
             if time.monotonic() > deadline:
@@ -158,5 +160,6 @@ class SharedFile:
     def abandon(self) -> None:
         """For a rank alone. Closing MPI's handle takes every rank, so that stays open until MPI ends."""
         if self._descriptor >= 0:
-            descriptor, self._descriptor = self._descriptor, -1
+            descriptor = self._descriptor
+            self._descriptor = -1
             os.close(descriptor)

@@ -4,11 +4,10 @@ import itertools
 import logging
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -83,7 +82,9 @@ class ResultFile:
 
     def leading_part(self, monitor: str, dataset: str, length: int) -> Share:
         """This rank's share of the bytes of a volume's first entries, to be read after `flush` or written before it."""
-        boxes, volume, world = self._boxes, self._volumes[monitor, dataset], self._world
+        boxes = self._boxes
+        volume = self._volumes[monitor, dataset]
+        world = self._world
         assert boxes is not None
         total = replace(volume, shape=(length, *volume.shape[1:])).nbytes
         first, last = (-(-total // PIECE_BYTES) * rank // world.size for rank in (world.rank, world.rank + 1))
@@ -100,7 +101,7 @@ class ResultFile:
         return Share(first, 0, np.dtype(np.uint8), np.diff(ends), get, put)
 
     def finish(
-        self, groups: dict[str, Group], attributes: dict[str, Any], lengths: dict[str, int], complete: bool
+        self, groups: dict[str, Group], attributes: Mapping[str, object], lengths: dict[str, int], complete: bool
     ) -> Path:
         """Add rank 0's groups and attributes, and return the file's final name. Every rank must call.
 
@@ -143,7 +144,7 @@ class ResultFile:
             raise unwritable(self.path, error) from error
 
     def _publish(
-        self, groups: dict[str, Group], attributes: dict[str, Any], lengths: dict[str, int], complete: bool
+        self, groups: dict[str, Group], attributes: Mapping[str, object], lengths: dict[str, int], complete: bool
     ) -> Path:
         with self._reporting():
             volumes = self._cut_to(lengths)

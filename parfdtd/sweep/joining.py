@@ -13,6 +13,7 @@ from typing import Any
 
 import h5py
 import numpy as np
+from numpy.typing import ArrayLike
 
 from parfdtd.model.cases import SweepAxis
 from parfdtd.storage.boxes import pieces
@@ -29,17 +30,19 @@ class _Monitor:
 
     volumes: dict[str, Volume] = field(default_factory=dict)  # each as large as the largest case's
     scales: dict[str, dict[Case, np.ndarray]] = field(default_factory=lambda: defaultdict(dict))
-    attributes: dict[str, dict[Case, Any]] = field(default_factory=lambda: defaultdict(dict))
+    attributes: dict[str, dict[Case, ArrayLike]] = field(default_factory=lambda: defaultdict(dict))
     shared: dict[str, np.ndarray] = field(default_factory=dict)  # the axes that stay axes
 
     def read(self, case: Case, group: h5py.Group) -> None:
         for name, dataset in group.items():
             before = self.volumes.get(name, dataset)
             shape = tuple(map(max, before.shape, dataset.shape))
-            dims, dtype = tuple(dim.label for dim in dataset.dims), np.result_type(before.dtype, dataset.dtype, "f4")
+            dims = tuple(dim.label for dim in dataset.dims)
+            dtype = np.result_type(before.dtype, dataset.dtype, "f4")
             self.volumes[name] = Volume(shape, dtype, dims, dataset.attrs["units"])
             if dataset.is_scale:
-                values, latest = dataset[...], next(reversed(self.scales[name].values()), None)
+                values = dataset[...]
+                latest = next(reversed(self.scales[name].values()), None)
                 self.scales[name][case] = latest if latest is not None and np.array_equal(latest, values) else values
         for name, value in group.attrs.items():
             self.attributes[name][case] = value
@@ -76,7 +79,7 @@ class _Monitor:
             if all(np.array_equal(value, first) for value in by_case.values()):
                 attributes[name] = first
             elif name == "position":
-                positions = np.full((*(len(axis.values) for axis in axes), len(first)), np.nan)
+                positions = np.full((*(len(axis.values) for axis in axes), np.size(first)), np.nan)
                 positions[tuple(np.transpose([*by_case]))] = [*by_case.values()]
                 arrays[name] = Array(positions, (*(axis.name for axis in axes), "axis"), "m")
         return Group(arrays, attributes)
@@ -91,7 +94,8 @@ def _united(times: Sequence[np.ndarray]) -> np.ndarray | None:
     places = [(own - longest[0]) / step for own in times if len(own)]
     if any(abs(own - np.round(own[0]) - np.arange(len(own))).max() > 1e-6 for own in places):
         return None
-    first, last = round(min(own[0] for own in places)), round(max(own[-1] for own in places))
+    first = round(min(own[0] for own in places))
+    last = round(max(own[-1] for own in places))
     if last - first > 10 * len(longest):
         return None
     united = longest[0] + step * np.arange(first, last + 1)
@@ -129,15 +133,18 @@ class Joiner:
             else:
                 self._write_case(result, case, {})
 
-    def _write_case(self, result: ResultFile, case: Case, monitors: Any) -> None:
-        def put(key: tuple[str, str], start: Sequence[int], shape: tuple[int, ...], source: Any) -> None:
+    def _write_case(self, result: ResultFile, case: Case, monitors: Mapping[str, h5py.Group]) -> None:
+        def put(
+            key: tuple[str, str], start: Sequence[int], shape: tuple[int, ...], source: h5py.Dataset | np.ndarray
+        ) -> None:
             dtype = np.dtype(self.volumes[key].dtype)
             for box in pieces(shape, dtype.itemsize) if shape else [()]:
                 corner = [first + part.start for first, part in zip(start, box, strict=True)]
                 result.write(*key, (*case, *corner), np.asarray(source[box], dtype)[(None,) * len(case)])
 
         for key, volume in self.volumes.items():
-            shape, dataset = volume.shape[len(case) :], monitors.get("/".join(key))
+            shape = volume.shape[len(case) :]
+            dataset = monitors.get("/".join(key))
             if dataset is None or dataset.shape != shape:
                 put(key, [0] * len(shape), shape, np.broadcast_to(np.nan, shape))
             if dataset is not None:

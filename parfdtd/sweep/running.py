@@ -84,7 +84,8 @@ class SweepRun:
                 claim.release()
         seconds = time.perf_counter() - began
         path, warnings = self.world.on_root(lambda: self._join(cases, ledger, identity, output, bool(share)))
-        cells, steps = max((o.cells for o in ran), default=0), sum(o.steps for o in ran)
+        cells = max((o.cells for o in ran), default=0)
+        steps = sum(o.steps for o in ran)
         return Outcome(path, cells, steps, self.world.size, self.world.broadcast(seconds), False, warnings, len(ran))
 
     def _group_size(self, model: Model, count: int) -> int:

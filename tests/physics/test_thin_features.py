@@ -54,12 +54,18 @@ def test_the_field_in_and_on_a_coating_is_the_local_one(height):
     assert error(near_field(coating, 0.05, -height), exact * np.exp(0.04j * np.pi)) < 0.02
 
 
-@pytest.mark.parametrize("mode", ["TM", "TE"])
+@pytest.mark.parametrize(("mode", "null_limit"), [("TM", 3), ("TE", 10)])
 @pytest.mark.parametrize("material", [PLAIN, LOSSY, "pec"])
-def test_strips_scatter_as_the_method_of_moments_says(material, mode):
+def test_strips_scatter_as_the_method_of_moments_says(material, mode, null_limit):
+    """Between grid lines, the manual allows a null to be 10 dB out."""
     pattern, _, null = thin.strip_errors(material, 2, mode, 315, (0.017, 0 if material == "pec" else 0.011))
     assert pattern < 0.5
-    assert null < 3 or mode == "TE"
+    assert null < null_limit
+
+
+@pytest.mark.parametrize("material", [PLAIN, LOSSY])
+def test_a_strip_on_grid_lines_has_its_te_nulls_within_3_db(material):
+    assert 0 < thin.strip_errors(material, 2, "TE", 315, (0, 0))[1] < 3
 
 
 @pytest.mark.parametrize(("width", "limit"), [(0, 0.02), (0.01, 0.02), (0.03, 0.05)])

@@ -14,7 +14,8 @@ def write_dotthz(measurements: Iterable[tuple[str, xr.Dataset]], path: Path) -> 
     """Each has one time axis. Its place in a sweep becomes its metadata."""
     with h5py.File(path, "w", track_order=True, locking=False) as file:
         for name, data in measurements:
-            group, fields = file.create_group(name), [str(field) for field in data.data_vars]
+            group = file.create_group(name)
+            fields = [str(field) for field in data.data_vars]
             for number, field in enumerate(fields, 1):
                 table = np.column_stack([data.time * 1e12, data[field]])
                 group[f"ds{number}"] = table[np.isfinite(table[:, 1])]

@@ -1,7 +1,6 @@
 """An XDMF time series, for ParaView."""
 
 from pathlib import Path
-from typing import Any
 from xml.etree import ElementTree
 
 import h5py
@@ -15,13 +14,14 @@ from parfdtd.report.outputs import replacing
 def write_xdmf(data: xr.Dataset, stem: Path, overwrite: bool) -> Path:
     """ParaView wants x fastest, and a plane or a line as a volume one node thick."""
     axes = [data[name].values if name in data.dims else np.zeros(1) for name in AXES]
-    shape, heavy = tuple(map(len, axes[::-1])), Path(f"{stem}.h5")
+    shape = tuple(map(len, axes[::-1]))
+    heavy = Path(f"{stem}.h5")
     root = ElementTree.Element("Xdmf", Version="2.0")
     series = ElementTree.SubElement(
         ElementTree.SubElement(root, "Domain"), "Grid", GridType="Collection", CollectionType="Temporal"
     )
 
-    def refer(parent: Any, dataset: h5py.Dataset) -> None:
+    def refer(parent: ElementTree.Element, dataset: h5py.Dataset) -> None:
         keys = {"Dimensions": " ".join(map(str, dataset.shape)), "Precision": str(dataset.dtype.itemsize)}
         ElementTree.SubElement(
             parent, "DataItem", keys, NumberType="Float", Format="HDF"
@@ -37,7 +37,8 @@ def write_xdmf(data: xr.Dataset, stem: Path, overwrite: bool) -> Path:
             for dataset in nodes:
                 refer(geometry, dataset)
             for name in (name for name in FIELDS if name in data):
-                dataset, field = file.create_dataset(f"{name}/{frame}", shape, data[name].dtype), data[name][frame]
+                dataset = file.create_dataset(f"{name}/{frame}", shape, data[name].dtype)
+                field = data[name][frame]
                 planes = max(1, 2**25 // (shape[1] * shape[2]))
                 for first in range(0, shape[0], planes):
                     part = field.isel(z=slice(first, first + planes), missing_dims="ignore").values
