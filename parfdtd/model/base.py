@@ -63,6 +63,7 @@ class ModelBase(Frozen):
 
     @property
     def dimensions(self) -> int:
+        """1, 2 or 3: how many axes the grid has."""
         return self.grid.dimensions
 
     @property
@@ -77,7 +78,7 @@ class ModelBase(Frozen):
 
     @property
     def top_source_frequency(self) -> float:
-        """The highest that any source carries."""
+        """The highest that any source carries, in hertz."""
         return max(source.waveform.top_frequency for source in self.sources)
 
     @property
@@ -99,7 +100,7 @@ class ModelBase(Frozen):
         return None if name == PEC else self.material_fit(name).material
 
     def material_fit(self, name: str) -> Fit:
-        """How a material became poles, with the notes and warnings on that."""
+        """How a material became poles, with the errors, notes and warnings of that fit."""
         return self.fit_of(self.materials.get(name) or built_in(name))
 
     def fit_of(self, material: Material) -> Fit:

@@ -9,7 +9,10 @@ from parfdtd.schema.units import Count, Number, Point
 
 
 class Fem(Frozen):
-    """`boundary` says how the absorbing faces absorb. The two conditions expect waves to come from `center`."""
+    """The settings of the finite-element solver: triangles of `order` 1 or 2, and how many to a wavelength.
+
+    `boundary` says how the absorbing faces absorb. The two conditions expect waves to come from `center`, in metres.
+    """
 
     order: Annotated[Count, Field(le=2)] = 2
     elements_per_wavelength: Annotated[Number, Field(ge=3, le=1000)] | None = None

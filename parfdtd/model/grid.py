@@ -19,7 +19,7 @@ Bounds = Annotated[tuple[Length, ...], Listed]
 
 
 class Refinement(Frozen):
-    """A stretch of one axis with cells of its own."""
+    """A stretch of one `axis`, from `min` to `max`, with cells of its own `spacing`. All are in metres."""
 
     axis: Literal["x", "y", "z"] = "x"
     min: Reach
@@ -34,6 +34,14 @@ class Refinement(Frozen):
 
 
 class Grid(Frozen):
+    """The space that is solved, from `[lower, upper]` bounds along `x`, `y` and `z` in metres.
+
+    `spacing` is the cells' size in metres, for all axes or for each; an upper bound rounds up to a whole cell. `refine`
+    and `cells_per_wavelength` grade an axis: its bounds are then exact, `spacing` is the largest allowed, and a cell is
+    at most about `grading` times its neighbour. `order` is that of the spatial differences. A 2D `mode` keeps to TM
+    (Ez) or TE (Hz).
+    """
+
     x: Bounds
     y: Bounds | None = None
     z: Bounds | None = None
@@ -57,7 +65,7 @@ class Grid(Frozen):
             refuse("mode", self.mode, "only a 2D model has a mode; remove it")
         for axis, bounds in enumerate(self.bounds):
             if len(bounds) != 2 or bounds[0] >= bounds[1]:
-                commas = ", and with decimal points" * (len(bounds) > 2)
+                commas = ", and with decimal points" if len(bounds) > 2 else ""
                 refuse(AXES[axis], bounds, f"give [lower, upper], with the lower bound first{commas}")
             if max(bounds[1] - bounds[0], 0.01 * max(map(abs, bounds))) > MOST_CELLS_ON_AN_AXIS * self.cell(axis):
                 remedy = f"{AXES[axis]} would need over {MOST_CELLS_ON_AN_AXIS:,} cells; check the units"
@@ -72,17 +80,20 @@ class Grid(Frozen):
 
     @property
     def bounds(self) -> list[tuple[float, ...]]:
+        """The lower and upper of each axis that it has, in metres, as they were given."""
         return [bounds for bounds in (self.x, self.y, self.z) if bounds is not None]
 
     @property
     def dimensions(self) -> int:
+        """1, 2 or 3: how many axes it has."""
         return len(self.bounds)
 
     def cell(self, axis: int) -> float:
-        """The largest allowed."""
+        """The largest allowed along an axis, in metres."""
         return self.spacing[axis % len(self.spacing)] if self.spacing else self.bounds[axis][1] - self.bounds[axis][0]
 
     def is_graded(self, axis: int) -> bool:
+        """Whether the cells along an axis, counted from 0 for x, may differ in size."""
         return bool(self.cells_per_wavelength) or any(stretch.axis == AXES[axis] for stretch in self.refine)
 
     def count(self, axis: int) -> int:
@@ -97,7 +108,11 @@ class Grid(Frozen):
 
 
 class Boundary(Frozen):
-    """A face takes the most specific key that names it."""
+    """What each face of the grid does. A face takes the most specific key that names it: `x_min`, `x` or `all`.
+
+    "pml" absorbs, in a CPML of `pml_cells` that is added outside the bounds. "pec" and "pmc" are mirrors. "mur" and
+    "reynolds" are older absorbing faces, which reflect more.
+    """
 
     all: Face = "pml"
     x: Face | None = None
@@ -112,12 +127,19 @@ class Boundary(Frozen):
     pml_cells: Annotated[int, counted(1, 1000)] = 10
 
     def faces(self, axis: int) -> tuple[Face, Face]:
+        """The lower and the upper of an axis, counted from 0 for x."""
         name = AXES[axis]
         lower, upper = (getattr(self, f"{name}_{end}") or getattr(self, name) or self.all for end in ("min", "max"))
         return lower, upper
 
 
 class Time(Frozen):
+    """How long a run lasts: until `stop`, in seconds on the sources' clock, or for so many `steps`.
+
+    The time step is `step` seconds, or the fraction `courant` of the CFL limit. With `decay`, the run ends early once
+    the largest field has fallen to that fraction of its peak.
+    """
+
     stop: Instant | None = None
     steps: Count | None = None
     step: Duration | None = None

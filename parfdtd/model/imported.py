@@ -30,7 +30,10 @@ def _labels(table: Any) -> Any:
 
 
 class Stl(Shape):
-    """A closed surface. A vertex v of the file lies at v * `unit` + `offset`."""
+    """A closed surface from an STL `file`, filled with `material`.
+
+    A vertex v of the file lies at v * `unit` + `offset`, in metres. `unit` may be a name, like "mm".
+    """
 
     shape: Literal["stl"] = "stl"
     file: File
@@ -40,7 +43,10 @@ class Stl(Shape):
 
 
 class Voxels(Shape):
-    """A dataset of labels, indexed (x, y, z). `min` is the outer corner of its first voxel."""
+    """A `dataset` of whole numbers in an HDF5 `file`, indexed (x, y, z). `labels` gives their materials.
+
+    `min` is the outer corner of its first voxel and `size` is a voxel's, in metres.
+    """
 
     shape: Literal["voxels"] = "voxels"
     file: File

@@ -31,7 +31,13 @@ def _rising(band: tuple[float, ...]) -> tuple[float, ...]:
 
 
 class Material(Frozen):
-    """As the user has it. `fit.material` is the same in real constants and poles, as the solver needs it."""
+    """What an object is made of. Phasors use exp(+jωt), so loss is a negative imaginary part.
+
+    `permittivity` and `permeability` are relative, and with poles they are the high-frequency limits. `conductivity` is
+    in S/m, `density` in kg/m³, and `band`, where it is valid, in hertz. In place of poles it may have complex values or
+    a `loss_tangent` at one `frequency`, `cole_cole` terms, a measured `table`, or a `library` entry: these are fitted
+    with passive poles, and `fit.material` is the outcome.
+    """
 
     permittivity: Relative = 1.0
     permeability: Relative = 1.0
@@ -81,6 +87,7 @@ class Material(Frozen):
 
     @property
     def fit(self) -> "Fit":
+        """The same in real constants and poles, and how well those match what was given."""
         if self._kept.value is None and self.takes_band:
             self._kept.value = self.fit_over(None)
         return self._kept.value or Fit(material=self)
@@ -98,22 +105,25 @@ class Material(Frozen):
         return float(np.real(self.complex_index(math.sqrt(band[0] * band[1])))) if band else self.index
 
     def poles(self, magnetic: bool) -> tuple[Pole, ...]:
+        """Those of its permeability if `magnetic`, and else those of its permittivity."""
         plain = self.fit.material
         if magnetic:
             return *plain.magnetic_debye, *plain.magnetic_lorentz, *plain.magnetic_drude
         return *plain.debye, *plain.lorentz, *plain.drude
 
     def complex_permittivity(self, frequency: Any) -> Any:
-        """Relative, with conduction. The frequency may be an array, and complex."""
+        """Relative, with conduction, at a frequency in hertz. That may be an array, and complex."""
         plain = self.fit.material
         conduction = plain.conductivity / (2j * math.pi * frequency * EPS0)
         return plain.permittivity + conduction + sum(pole.susceptibility(frequency) for pole in self.poles(False))
 
     def complex_permeability(self, frequency: Any) -> Any:
+        """Relative, at a frequency in hertz or at an array of them."""
         limit = self.fit.material.permeability
         return limit + 0j * frequency + sum(pole.susceptibility(frequency) for pole in self.poles(True))
 
     def complex_index(self, frequency: Any) -> Any:
+        """n - jk, at a frequency in hertz or at an array of them."""
         return self.complex_permittivity(frequency) ** 0.5 * self.complex_permeability(frequency) ** 0.5
 
 

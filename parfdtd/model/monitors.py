@@ -37,12 +37,18 @@ class FieldMonitor(Monitor):
 
 
 class Probe(FieldMonitor):
+    """Records `fields` at a `position` in metres, at every step. They are in V/m and A/m."""
+
     type: Literal["probe"] = "probe"
     position: Point
 
 
 class Receiver(Monitor, Aperture):
-    """`direction` is where it looks, so it is that of an antenna which would send the other way along the same path."""
+    """Records at every step a `signal`: the wave that comes into an aperture, with E along `polarization`.
+
+    `position`, `waist` and `diameter` are an antenna's, in metres. `direction` is where it looks, so it is that of an
+    antenna which would send the other way along the same path.
+    """
 
     type: Literal["receiver"] = "receiver"
 
@@ -61,6 +67,11 @@ class Extent(Frozen):
 
 
 class Snapshot(FieldMonitor, Extent):
+    """Records `fields` over a region, at listed `times` or at each multiple of `every`, in seconds.
+
+    The region holds every `stride`-th node from `min` to `max`, in metres; by default, the whole grid.
+    """
+
     type: Literal["snapshot"] = "snapshot"
     times: Instants | None = None
     every: Duration | None = None
@@ -80,6 +91,11 @@ class Segment(Frozen):
 
 
 class Phasor(FieldMonitor, Extent):
+    """Complex `fields` at `frequencies` in hertz: the response to a steady exp(+jωt) of the sources' amplitudes.
+
+    They are taken at `points`, along a `line`, or at every `stride`-th node from `min` to `max`, in metres.
+    """
+
     type: Literal["phasor"] = "phasor"
     frequencies: Frequencies
     points: Annotated[tuple[Point, ...], Listed, Field(min_length=1, max_length=MOST_POINTS)] | None = None
@@ -104,6 +120,11 @@ class Phasor(FieldMonitor, Extent):
 
 
 class FarField(Monitor):
+    """The far field (NTFF) at `frequencies` in hertz, with the radar cross section or the directivity.
+
+    `theta` is measured from +z and `phi` from +x toward +y, in degrees. A 2D model has only `phi`.
+    """
+
     type: Literal["far_field"] = "far_field"
     frequencies: Frequencies
     phi: Angles
@@ -111,12 +132,17 @@ class FarField(Monitor):
 
 
 class FarPulse(Monitor):
+    """The far field of a 3D model in time: r·E in volts, along `directions` that are (theta, phi) in degrees."""
+
     type: Literal["far_pulse"] = "far_pulse"
     directions: Annotated[tuple[tuple[Angle, Angle], ...], Listed, Field(min_length=1, max_length=10_000)]
 
 
 class Flux(Monitor):
-    """Through a plane, toward the positive end of the axis on which `min` and `max` are equal, or out of a box."""
+    """The mean power through a surface from `min` to `max` in metres, at `frequencies` in hertz.
+
+    It is through a plane, toward the positive end of the axis on which the corners are equal, or else out of a box.
+    """
 
     type: Literal["flux"] = "flux"
     frequencies: Frequencies
@@ -132,6 +158,11 @@ class Flux(Monitor):
 
 
 class Absorption(Monitor, Extent):
+    """The absorbed power, its density in W/m³ and the SAR in W/kg, at `frequencies` in hertz.
+
+    The region holds every `stride`-th node from `min` to `max`, in metres; by default, the whole grid.
+    """
+
     type: Literal["absorption"] = "absorption"
     frequencies: Frequencies
 

@@ -37,7 +37,10 @@ Face = Literal["x_min", "x_max", "y_min", "y_max", "z_min", "z_max"]
 
 
 class Roughness(Frozen):
-    """Gaussian heights, whose correlation at a distance r is exp(-(r / correlation_length)**2)."""
+    """Random heights on the named `faces` of a box, with this `rms` in metres. One `seed` gives one surface.
+
+    They are Gaussian, and their correlation at a distance r is exp(-(r / `correlation_length`)²).
+    """
 
     faces: Annotated[tuple[Face, ...], Listed, Field(min_length=1)]
     rms: Annotated[Length, NotNegative]
@@ -46,6 +49,8 @@ class Roughness(Frozen):
 
 
 class Box(Shape):
+    """A block of `material` between the corners `min` and `max`, in metres, which may be infinite."""
+
     shape: Literal["box"] = "box"
     min: Corner
     max: Corner
@@ -65,6 +70,8 @@ class Box(Shape):
 
 
 class Sphere(Shape):
+    """A ball of `material` in a 3D model. `center` and `radius` are in metres."""
+
     shape: Literal["sphere"] = "sphere"
     center: Point
     radius: Size
@@ -72,6 +79,8 @@ class Sphere(Shape):
 
 
 class Cylinder(Shape):
+    """A rod of `material`, with `center` and `radius` in metres. In 3D it has a `length` along its `axis`."""
+
     shape: Literal["cylinder"] = "cylinder"
     center: Point
     radius: Size
@@ -88,7 +97,11 @@ class LensFigure(NamedTuple):
 
 
 class Lens(Shape):
-    """`center` is midway through the lens, on its axis. A plano-convex lens bulges toward `axis`."""
+    """A lens of `material`, with sizes in metres. `center` is midway through it, on its axis.
+
+    Its faces have a `radius` of curvature at the vertex, or give it a `focal_length` in vacuum for the refractive
+    `index`, by default its material's. A plano-convex lens bulges toward `axis`.
+    """
 
     shape: Literal["lens"] = "lens"
     center: Point
@@ -109,9 +122,11 @@ class Lens(Shape):
 
     @property
     def curved_faces(self) -> int:
+        """1 or 2."""
         return 2 if self.form == "biconvex" else 1
 
     def figure(self, material_index: float) -> LensFigure:
+        """The shape of its faces. `material_index` serves if it has no `index` of its own."""
         n = self.index or material_index
         if n <= 1 and (self.focal_length or self.surface == "hyperbolic"):
             refuse("material", self.material, "its refractive index cannot shape the lens; give the lens an index")

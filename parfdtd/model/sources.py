@@ -44,7 +44,10 @@ class Source(Frozen):
 
 
 class Current(Source):
-    """A dipole in 3D, a line in 2D and a sheet in 1D."""
+    """A current along `polarization` at a `position` in metres, which is `amplitude` * waveform(t).
+
+    It is a dipole in A·m (3D), a line in A (2D), or a sheet in A/m (1D).
+    """
 
     type: Literal["current"] = "current"
     position: Point
@@ -54,7 +57,11 @@ class Current(Source):
 
 
 class PlaneWave(Source, Aimed):
-    """E = amplitude * waveform(t - direction . (r - origin) / c), within the total-field box from `min` to `max`."""
+    """E = `amplitude` * waveform(t - `direction` · (r - `origin`) / c) along `polarization`, in V/m.
+
+    It exists within the total-field box (TF/SF) from `min` to `max`, in metres, which by default takes in every object,
+    probe and phasor point. Outside it, monitors see the scattered field alone.
+    """
 
     type: Literal["plane_wave"] = "plane_wave"
     origin: Point | None = None
@@ -70,13 +77,19 @@ class PlaneWave(Source, Aimed):
 
 
 class Antenna(Source, Aperture):
-    """Sends a wave forward only, whose E in the middle of the aperture is amplitude * waveform(t)."""
+    """An aperture that sends a wave along `direction` only. E at its middle is `amplitude` * waveform(t), in V/m.
+
+    Its `position`, the `waist` at which its field is 1/e, and the `diameter` at which it ends are in metres.
+    """
 
     type: Literal["antenna"] = "antenna"
 
 
 class Beam(Source, Aimed):
-    """A Gaussian beam, whose E at `focus` is amplitude * waveform(t). It starts `distance` before the focus."""
+    """A Gaussian beam along `direction`, whose E at `focus` is `amplitude` * waveform(t), in V/m.
+
+    It starts `distance` before the focus, by default as far as fits. That, `focus` and `waist` are in metres.
+    """
 
     type: Literal["beam"] = "beam"
     focus: Point

@@ -27,7 +27,12 @@ def _frozen(value: Any) -> Any:
 
 
 class Sweep(Frozen):
-    """`values` is a list, or `{start, stop, count}`. `also` gives other keys lists of their own, taken in step."""
+    """One axis of a parameter sweep, which has this `name` in the result.
+
+    Its `values` are a list, or `{start, stop, count}`. They set a `key` of the model; or `move` the named parts `along`
+    an axis, in metres; or `turn` them `about` an axis through `pivot`, in degrees. `also` gives other keys lists of
+    their own, taken in step.
+    """
 
     name: str
     values: Annotated[Any, BeforeValidator(_frozen)]

@@ -15,12 +15,17 @@ MOST_PLIES = 1000
 
 
 class Ply(Frozen):
+    """One layer of a laminate, with its `thickness` in metres."""
+
     material: str
     thickness: Size
 
 
 class Waviness(Frozen):
-    """A sine; or with a `seed`, a random surface with the sine's RMS height and RMS slope."""
+    """How a laminate's plies undulate, with `amplitude` and `wavelength` in metres.
+
+    It is a sine `along` an axis; or with a `seed`, a random surface with the sine's RMS height and RMS slope.
+    """
 
     amplitude: Annotated[Length, NotNegative]
     wavelength: Size
@@ -29,7 +34,10 @@ class Waviness(Frozen):
 
 
 class Laminate(Shape):
-    """A box filled with `plies`, which repeat from its low side along `normal`. Its own faces are flat."""
+    """A box filled with `plies`, which repeat from its low side along `normal`.
+
+    Its corners `min` and `max` are in metres. Its own faces are flat, whatever the `waviness` within.
+    """
 
     shape: Literal["laminate"] = "laminate"
     min: Corner
@@ -59,7 +67,10 @@ class Laminate(Shape):
 
 
 class Mixture(Shape):
-    """`fraction` is the mean share of the second material, and `spread` its standard deviation."""
+    """A box of two `materials`, whose shares vary at random. Its corners and `correlation_length` are in metres.
+
+    `fraction` is the mean share of the second, and `spread` its standard deviation.
+    """
 
     shape: Literal["mixture"] = "mixture"
     min: Corner

@@ -13,6 +13,8 @@ from parfdtd.schema.units import Corner, Length, Listed, NotNegative, Point, Pos
 
 
 class Layer(Frozen):
+    """One layer of a sheet or a coating, with its `thickness` in metres. A layer of "pec" needs none."""
+
     material: str
     thickness: Annotated[Length, NotNegative] = 0.0
 
@@ -24,7 +26,11 @@ class Layer(Frozen):
 
 
 class Crack(Frozen):
-    """`center` is on the conductor's plane, and `depth` is measured from the outer surface."""
+    """A straight gap in a coating's layers, filled with `material`. Its sizes are in metres.
+
+    `center` is on the conductor's plane, and `depth` is measured from the outer surface. In 3D it lies `along` an axis,
+    and may have a `length`.
+    """
 
     center: Point
     width: Size
@@ -35,6 +41,7 @@ class Crack(Frozen):
 
     @property
     def axis(self) -> int:
+        """The one that it lies along, counted from 0 for x."""
         return AXES.index(self.along or "z")
 
 
@@ -54,15 +61,20 @@ class Plate(Shape):
 
     @property
     def normal(self) -> int:
+        """The axis along which it is flat, counted from 0 for x."""
         return next(axis for axis, low in enumerate(self.min) if low == self.max[axis])
 
     @property
     def thickness(self) -> float:
+        """Of all its layers, in metres."""
         return sum(layer.thickness for layer in self.layers)
 
 
 class Sheet(Plate):
-    """Its layers are listed from the low side, and centred on its plane."""
+    """Flat `layers` that may be thinner than a cell, listed from the low side and centred on the sheet's plane.
+
+    Its corners `min` and `max` are in metres, and are equal along its normal.
+    """
 
     shape: Literal["sheet"] = "sheet"
 
@@ -74,7 +86,10 @@ class Sheet(Plate):
 
 
 class Coating(Plate):
-    """A conducting plate, with layers listed from it outward."""
+    """A conducting plate, with `layers` listed from it outward on one `side`, and any `cracks` in them.
+
+    Its corners `min` and `max` are in metres, and are equal along its normal.
+    """
 
     shape: Literal["coating"] = "coating"
     side: Literal["+x", "+y", "+z", "-x", "-y", "-z"]

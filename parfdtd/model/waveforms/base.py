@@ -17,15 +17,17 @@ class Waveform(Frozen):
     delay: Instant = 0.0
 
     def __call__(self, time: np.ndarray) -> np.ndarray:
+        """Its values at an array of times in seconds. `delay` is subtracted from them first."""
         return self._value(np.asarray(time, float) - self.delay)
 
     @property
     def start(self) -> float:
+        """When it begins, in seconds."""
         return self.delay + self._span()[0]
 
     @property
     def end(self) -> float:
-        """When it has died away; infinite if it never does."""
+        """When it has died away, in seconds; infinite if it never does."""
         return self.delay + self._span()[1]
 
     @property

@@ -13,6 +13,8 @@ from parfdtd.schema.units import Duration, Frequency
 
 
 class Gaussian(Waveform):
+    """exp(-t² / 2 `width`²), times sin(2πft) if it has a `frequency`. They are in seconds and hertz."""
+
     type: Literal["gaussian"] = "gaussian"
     width: Duration
     frequency: Frequency | None = None
@@ -42,6 +44,8 @@ class Gaussian(Waveform):
 
 
 class Ricker(Waveform):
+    """(1 - 2a) exp(-a), where a = (πft)². Its spectrum peaks at f = `frequency`, in hertz."""
+
     type: Literal["ricker"] = "ricker"
     frequency: Frequency
 
@@ -66,6 +70,8 @@ class Ricker(Waveform):
 
 
 class Ramp(Waveform):
+    """A straight line from 0 at t = 0 to 1 at t = `rise`, in seconds. Then it stays at 1."""
+
     type: Literal["ramp"] = "ramp"
     rise: Duration
 
@@ -81,6 +87,8 @@ class Ramp(Waveform):
 
 
 class Emp(Waveform):
+    """The double exponential exp(-`alpha` t) - exp(-`beta` t), scaled to peak at 1. The rates are per second."""
+
     type: Literal["emp"] = "emp"
     alpha: Frequency = 4e6
     beta: Frequency = 4.76e8
@@ -109,6 +117,8 @@ class Emp(Waveform):
 
 
 class Sine(Waveform):
+    """sin(2πft) at a `frequency` in hertz, switched on over 3.5 periods from t = 0."""
+
     type: Literal["sine"] = "sine"
     frequency: Frequency
 
@@ -131,7 +141,7 @@ class Sine(Waveform):
 class Photoconductive(Waveform):
     """A photoconductive antenna's pulse: the slope of its current, or if not `radiated` the current. It peaks at 1.
 
-    A Gaussian laser pulse, `laser_width` wide at half its height, makes carriers that last for `lifetime`.
+    A Gaussian laser pulse, `laser_width` seconds wide at half its height, makes carriers that last for `lifetime`.
     """
 
     type: Literal["photoconductive"] = "photoconductive"

@@ -17,7 +17,11 @@ _Array = BeforeValidator(lambda value: np.asarray(value).tolist() if hasattr(val
 
 
 class Samples(Waveform):
-    """A measured pulse, from a `file` or from `time` and `values`: the value recorded at t - delay, less a baseline."""
+    """A measured pulse, from a `file` or from `time` in seconds and `values`.
+
+    It is the value recorded at t - `delay`, less a `baseline`. With `peak_at_zero`, the largest comes at t = `delay`.
+    `measurement` and `dataset` choose a pulse of a dotTHz file, and `column` and `time_column` one of a text export.
+    """
 
     type: Literal["samples"] = "samples"
     file: File | None = None
@@ -54,6 +58,7 @@ class Samples(Waveform):
 
     @property
     def pulse(self) -> Pulse:
+        """The record, evenly sampled and less its baseline, with its spectrum."""
         return self._kept.value
 
     @property
