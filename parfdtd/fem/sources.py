@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import roots_legendre
 
 from parfdtd.constants import C0, ETA0
 from parfdtd.discretize.sources.apertures import Disc, field_parts
+from parfdtd.discretize.sources.beam_spectrum import beam_profile
 from parfdtd.discretize.sources.huygens import mirrors
 from parfdtd.fem.plan import FemPlan, points_across
 from parfdtd.fem.sampling import Sampler
@@ -78,19 +78,6 @@ def _aperture(space: Space, source: Antenna | Beam, disc: Disc) -> tuple[np.ndar
     return low + (high - low) * (np.arange(count) + 0.5) / count, np.full(count, (high - low) / count)
 
 
-def _beam_profile(source: Beam, disc: Disc, k: float, offsets: np.ndarray) -> np.ndarray:
-    """The waist's field, taken back to the disc as a sum of plane waves, and freed of the currents' own pattern."""
-    distance = float((source.focus - disc.center) @ disc.normal)
-    w = source.waist
-    widest = np.arcsin(min(1, 8 / (k * w)))
-    nodes, weights = roots_legendre(32 + int(k * (disc.radius + abs(distance)) * np.sin(widest)))
-    across, along = k * np.sin(widest * (nodes + 1) / 2), k * np.cos(widest * (nodes + 1) / 2)
-    spectrum = np.exp(1j * along * distance - (across * w / 2) ** 2) * 2 * along**2 / (k + along)
-    spectrum *= weights * widest / 2 * w / np.sqrt(np.pi)
-    parts = np.array_split(offsets, 1 + len(offsets) // 1024)
-    return np.concatenate([np.cos(np.outer(part, across)) @ spectrum for part in parts])
-
-
 class Currents:
     """The currents, antennas and beams, as electric and magnetic currents at points."""
 
@@ -121,7 +108,8 @@ class Currents:
                 assert disc
                 epsilon, mu = abs(media[:, sampler.materials[abs(offsets).argmin()]])
                 if isinstance(source, Beam):
-                    profile = _beam_profile(source, disc, k * np.sqrt(epsilon * mu), offsets)
+                    distance = float((source.focus - disc.center) @ disc.normal)
+                    profile = beam_profile(k * np.sqrt(epsilon * mu), source.waist, distance, offsets, dimensions=2)
                 else:
                     profile = np.exp(-((offsets / (source.waist or np.inf)) ** 2))
                 electric, magnetic = np.split(-np.outer(profile * weights, field_parts(source)), 2, axis=1)
