@@ -3,74 +3,82 @@
 The unit is the update of one plain cell. `scripts/benchmark weights` measures the weights.
 """
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.media.ade import response
-from parfdtd.geometry.solids import LOWER, SQUARE, UPPER
-from parfdtd.model import Absorption, Phasor, Snapshot
+from parfdtd.discretize.media.media_plan import MediaPlan
+from parfdtd.discretize.sources.huygens import Zone
+from parfdtd.discretize.sources.tfsf import PlaneWaveDrive
+from parfdtd.geometry.solids import LOWER, SQUARE, UPPER, Scene
+from parfdtd.model import Absorption, FarField, FarPulse, Model, Phasor, Snapshot
 from parfdtd.parallel.partition import Work
 
-if TYPE_CHECKING:
-    from parfdtd.discretize.plan import Plan
+Item = tuple[ArrayLike, float]  # an (axis, 2) box of indices, and the work for each of its cells
 
-ABSORBING = 0.5  # for each layer that a cell lies in
+ABSORBING = 0.5  # for each CPML that a cell lies in
 STATE = 0.2  # for each state of a pole
 INJECTION = 9.0  # for each value that a plane wave drives
 SAMPLE = 9.0  # for each value that a monitor takes, and
 FREQUENCY = 0.3  # for each frequency at which it sums that value
+_SAMPLES_IN_A_FRAME = 4
+_FILLED = np.array([1, 1, np.pi / 4, np.pi / 6])  # of a solid's box, by the number of axes along which it curves
 
 
-def relaxing_boxes(plan: "Plan") -> tuple[np.ndarray, np.ndarray]:
+def relaxing_boxes(scene: Scene, media: MediaPlan) -> tuple[np.ndarray, np.ndarray]:
     """The solids' boxes as (solid, axis, 2) indices, and the mean states in a cell of each, covered or not."""
-    scene = plan.scene
-    states = np.array([sum(response(m, f >= 3, plan.clock.step).states for f in plan.fields) for m in scene.materials])
-    filled = np.array([1, 1, np.pi / 4, np.pi / 6])[(scene.solids[:, SQUARE : SQUARE + 3] != 0).sum(axis=1)]
+    step = media.clock.step
+    states = np.array([sum(response(m, f.is_magnetic, step).states for f in media.fields) for m in scene.materials])
+    filled = _FILLED[np.count_nonzero(scene.solids[:, SQUARE : SQUARE + 3], axis=1)]
     boxes = np.tile([0, 1], (len(scene.solids), 3, 1))
-    for axis, line in enumerate(plan.mesh.lines):
-        boxes[:, axis] = np.minimum(
-            np.searchsorted(line.nodes, scene.solids[:, [LOWER + axis, UPPER + axis]]), line.size
-        )
+    for axis, line in enumerate(media.mesh.lines):
+        ends = np.searchsorted(line.nodes, scene.solids[:, [LOWER + axis, UPPER + axis]])
+        boxes[:, axis] = np.minimum(ends, line.size)
     return boxes, filled * scene.shares * states[scene.filling[:-1]]
 
 
-def _surfaces(plan: "Plan", zone: Any, weight: float) -> Iterator[tuple[Any, float]]:
-    for patch in zone.patches(plan.mesh, plan.fields):
+def _surface(media: MediaPlan, zone: Zone, weight: float) -> Iterator[Item]:
+    for patch in zone.patches(media.mesh, media.fields):
         if patch.size:
             yield [(index.min(), index.max() + 1) for index in patch.indices], weight
 
 
-def _monitors(plan: "Plan") -> Iterator[tuple[Any, float]]:
-    band = max(source.waveform.band_limit for source in plan.model.sources)
-    for monitor in plan.model.monitors:
+def _region(mesh: Mesh, monitor: Snapshot | Absorption | Phasor) -> np.ndarray:
+    box = np.tile([0, 1], (3, 1))
+    for axis, line in enumerate(mesh.lines):
+        corners = [monitor.min[axis] if monitor.min else -np.inf, monitor.max[axis] if monitor.max else np.inf]
+        nodes = np.searchsorted(line.nodes, np.clip(corners, *line.inner[[0, -1]]))
+        box[axis] = np.clip(nodes + np.array([-1, 2]), 0, line.size)
+    return box
+
+
+def _monitors(model: Model, media: MediaPlan, far: Zone | None) -> Iterator[Item]:
+    step = media.clock.step
+    band = max(source.waveform.band_limit for source in model.sources)
+    for monitor in model.monitors:
         frequencies = getattr(monitor, "frequencies", ())
-        weight = (SAMPLE + FREQUENCY * len(frequencies)) * min(
-            1, (band + max(frequencies, default=band)) * plan.clock.step
-        )
-        if monitor.type in ("far_field", "far_pulse"):
-            yield from _surfaces(plan, plan.zones.far, weight * max(1, len(getattr(monitor, "directions", ()))))
+        sampled = min(1, (band + max(frequencies, default=band)) * step)  # the share of the steps
+        weight = (SAMPLE + FREQUENCY * len(frequencies)) * sampled
+        if far and isinstance(monitor, FarField | FarPulse):
+            yield from _surface(media, far, weight * (len(monitor.directions) if isinstance(monitor, FarPulse) else 1))
         elif isinstance(monitor, Snapshot | Absorption) or (isinstance(monitor, Phasor) and monitor.positions is None):
             if isinstance(monitor, Snapshot):
-                weight = 4 * SAMPLE * min(1, plan.clock.step / (monitor.every or np.inf))
-            box = [[0, 1]] * 3
-            for axis, line in enumerate(plan.mesh.lines):
-                ends = np.clip(
-                    [(monitor.min or [-np.inf] * 3)[axis], (monitor.max or [np.inf] * 3)[axis]], *line.inner[[0, -1]]
-                )
-                box[axis] = np.clip(np.searchsorted(line.nodes, ends) + np.array([-1, 2]), 0, line.size).tolist()
-            yield box, weight * len(getattr(monitor, "fields", None) or plan.model.fields)
+                weight = _SAMPLES_IN_A_FRAME * SAMPLE * min(1, step / (monitor.every or np.inf))
+            yield _region(media.mesh, monitor), weight * len(getattr(monitor, "fields", None) or model.fields)
 
 
-def work_of(plan: "Plan") -> Work:
-    whole = np.array([[0, size] for size in plan.mesh.shape])
-    items: list[tuple[Any, float]] = [(whole, 1.0), *_monitors(plan)]
-    for axis, line in enumerate(plan.mesh.lines):
+def work_of(model: Model, scene: Scene, media: MediaPlan, far: Zone | None, waves: Sequence[PlaneWaveDrive]) -> Work:
+    """`far` is the surface of the near-to-far-field transform."""
+    whole = np.array([[0, size] for size in media.mesh.shape])
+    items: list[Item] = [(whole, 1.0), *_monitors(model, media, far)]
+    for axis, line in enumerate(media.mesh.lines):
         for span in (0, line.layers[0]), (line.size - line.layers[1], line.size):
             items.append((np.where(np.arange(3)[:, None] == axis, span, whole), ABSORBING))
-    for wave in plan.waves:
-        items += _surfaces(plan, wave.zone, INJECTION * len(wave.parts))
-    boxes, states = relaxing_boxes(plan)
+    for wave in waves:
+        items += _surface(media, wave.zone, INJECTION * len(wave.parts))
+    boxes, states = relaxing_boxes(scene, media)
     listed, weights = zip(*items, strict=True)
     return Work(np.concatenate([listed, boxes[states > 0]]), np.append(weights, STATE * states[states > 0]))

@@ -4,24 +4,25 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from parfdtd.constants import AXES, FIELDS
-from parfdtd.diagnostics import Diagnostics, label
+from parfdtd.components import Component
+from parfdtd.diagnostics import Diagnostics
 from parfdtd.discretize.diagnostics.material_bands import check_materials
+from parfdtd.discretize.diagnostics.points import check_current, check_moved_points
 from parfdtd.discretize.diagnostics.resolution import Resolution, resolutions
+from parfdtd.discretize.diagnostics.thin_models import check_thin_models
 from parfdtd.discretize.diagnostics.visibility import check_empty_objects
+from parfdtd.discretize.diagnostics.walls import check_walls
 from parfdtd.discretize.grid.clock import Clock, build_clock
 from parfdtd.discretize.grid.grading import place_nodes
 from parfdtd.discretize.grid.mesh import ONE_WAY, Mesh, build_mesh
 from parfdtd.discretize.grid.placement import build_scene, seat_stacks
 from parfdtd.discretize.load_balance import work_of
-from parfdtd.discretize.media.ade import response
 from parfdtd.discretize.media.backward_waves import DampedPoles, damp_poles
 from parfdtd.discretize.media.cfl import choose_step, stability_limit
-from parfdtd.discretize.media.subpixel import Averager
+from parfdtd.discretize.media.media_plan import MediaPlan
 from parfdtd.discretize.media.thin.selection import Thin, build_thin
 from parfdtd.discretize.sources.beams import AntennaDrive, BeamDrive
 from parfdtd.discretize.sources.box_placement import Zones, place_zones
@@ -34,11 +35,9 @@ from parfdtd.discretize.sources.tfsf import PlaneWaveDrive
 from parfdtd.engine.layout import Index, Layout, best_order
 from parfdtd.errors import InputError
 from parfdtd.geometry.solids import Scene
-from parfdtd.model import Antenna, Beam, Current, Model, PlaneWave, Probe
-from parfdtd.model.grid import SNAP
+from parfdtd.model import Antenna, Beam, Current, Model, PlaneWave
 from parfdtd.model.sources import MODES
 from parfdtd.parallel.partition import Block, Partition, Work, best_split, divide
-from parfdtd.schema.units import pretty
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +57,10 @@ class Plan:
     _partitions: dict[int, Partition] = field(default_factory=dict, init=False)
 
     @property
-    def fields(self) -> tuple[int, ...]:
+    def fields(self) -> tuple[Component, ...]:
         """Those that the engine stores: whole polarizations."""
         modes = [names for names in MODES.values() if set(names) & set(self.model.fields)]
-        return tuple(sorted(FIELDS.index(name) for names in modes for name in names))
+        return tuple(sorted(Component[name] for names in modes for name in names))
 
     @property
     def dtype(self) -> np.dtype:
@@ -78,21 +77,9 @@ class Plan:
         return max(drive.end for drive in self.drives)
 
     @cached_property
-    def averagers(self) -> list[Averager]:
-        """For E and for H."""
-        return [
-            Averager([response(m, magnetic, self.clock.step) for m in self.thin.scene.materials])
-            for magnetic in (False, True)
-        ]
-
-    @cached_property
-    def contrasts(self) -> np.ndarray:
-        """The size of each material's permittivity and permeability in the run's band, as (2, material)."""
-        f = self.model.typical_frequency
-        sizes = [
-            (m.complex_permittivity(f), m.complex_permeability(f)) if m else (1, 1) for m in self.thin.scene.materials
-        ]
-        return np.maximum(1, abs(np.transpose(sizes)))
+    def media(self) -> MediaPlan:
+        tuned = self.model.typical_frequency
+        return MediaPlan(self.mesh, self.thin, self.damped, self.clock, tuned, self.fields, self.order)
 
     @property
     def waves(self) -> list[PlaneWaveDrive]:
@@ -117,7 +104,7 @@ class Plan:
 
     @cached_property
     def work(self) -> Work:
-        return work_of(self)
+        return work_of(self.model, self.scene, self.media, self.zones.far, self.waves)
 
     def partition(self, ranks: int) -> Partition:
         """Rows are never cut, so a 2D grid is split along one axis at most, and a 1D grid not at all."""
@@ -143,7 +130,7 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
     diagnostics = Diagnostics()
     nodes = place_nodes(model)
     mesh = build_mesh(model, nodes)
-    _check_walls(model, mesh, diagnostics)
+    check_walls(model, mesh, diagnostics)
     stacks = seat_stacks(model, mesh, diagnostics)
     scene, snaps = build_scene(model, mesh, stacks, diagnostics)
     check_empty_objects(model, mesh, scene, diagnostics)
@@ -151,14 +138,15 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
     discs = [drive.disc.corners() for drive in _disc_drives(model, mesh, scene).values()]
     zones = place_zones(model, mesh, scene, discs, diagnostics)
     mesh = build_mesh(model, nodes, zones.margins)
-    thin = build_thin(model, mesh, scene, stacks, snaps, diagnostics)
+    thin = build_thin(model, mesh, scene, stacks, snaps)
+    check_thin_models(model, mesh, thin, diagnostics)
+    check_moved_points(model, mesh, thin, diagnostics)
     damped = damp_poles(model, mesh, scene, thin, diagnostics)
     limit = stability_limit(model, mesh, scene)
     step = choose_step(model, limit)
     model = limit_samples(model, mesh, step, diagnostics)
     drives: list[Drive] = []
     aimed = _disc_drives(model, mesh, scene)
-    feeds = _place_points(model, mesh, thin, diagnostics)
     for number, source in enumerate(model.sources):
         if isinstance(source, PlaneWave):
             drives.append(PlaneWaveDrive(model, number, mesh, zones.total[number], zones.center, step))
@@ -166,58 +154,20 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
             drives.append(aimed[number])
             diagnostics.warnings.extend(aimed[number].doubts)
         else:
-            drives.append(current := CurrentDrive(source, feeds[number], mesh, scene))
-            name = label("sources", number, source.name)
-            if current.buried:
-                diagnostics.warnings.append(
-                    f"{name} is shorted by a conductor or a wall, and radiates nothing; move it"
-                )
-            elif current.walls:
-                diagnostics.notes.append(
-                    f"{name} lies on a wall, so its amplitude counts the source and its image together"
-                )
+            feed = thin.carried(mesh, np.array([source.position]))[0]
+            drives.append(current := CurrentDrive(source, feed, mesh, scene))
+            check_current(model, number, current, diagnostics)
     clock = build_clock(model, step, limit, min(drive.start for drive in drives))
     resolved = resolutions(model, mesh, thin.scene, clock, diagnostics)
     order = best_order(mesh.shape, mesh.dimensions)
     return Plan(model, mesh, scene, thin, damped, zones, clock, tuple(drives), resolved, diagnostics, order, split)
 
 
-def _place_points(model: Model, mesh: Mesh, thin: Thin, diagnostics: Diagnostics) -> dict[int, np.ndarray]:
-    """Where each current lies on the grid. Notes those, and the monitors at points, that move with an object."""
-    currents = {n: source for n, source in enumerate(model.sources) if isinstance(source, Current)}
-    parts = [("sources", n, source.name, [source.position]) for n, source in currents.items()]
-    for n, monitor in enumerate(model.monitors):
-        if (
-            points := [monitor.position] if isinstance(monitor, Probe) else getattr(monitor, "positions", None)
-        ) is not None:
-            parts.append(("monitors", n, monitor.name, points))
-    given = np.concatenate([np.zeros((0, mesh.dimensions)), *(points for *_, points in parts)])
-    placed = thin.carried(mesh, given)
-    ends = np.cumsum([len(points) for *_, points in parts], dtype=int)
-    for (kind, n, name, _), shifts in zip(parts, np.split(placed - given, ends), strict=False):
-        if count := np.count_nonzero(shifts.any(axis=1)):
-            who = (
-                f"{count} of the points of {label(kind, n, name)} move"
-                if len(shifts) > 1
-                else f"{label(kind, n, name)} moves"
-            )
-            diagnostics.notes.append(f"{who} with the wire, plate or sheet nearby, which is moved to the grid")
-    return dict(zip(currents, placed, strict=False))
-
-
-def _disc_drives(model: Model, mesh: Mesh, scene: Scene) -> dict[int, Any]:
-    kinds: dict[type, Any] = {Antenna: AntennaDrive, Beam: BeamDrive}
-    return {
-        number: kinds[type(source)](model, source, mesh, scene, f"sources[{number}]")
-        for number, source in enumerate(model.sources)
-        if type(source) in kinds
-    }
-
-
-def _check_walls(model: Model, mesh: Mesh, diagnostics: Diagnostics) -> None:
-    for name, line, (_, upper) in zip(AXES, mesh.lines, model.grid.bounds, strict=False):
-        if line.faces[1] in ("pec", "pmc", "periodic") and line.inner[-1] - upper > SNAP * line.finest:
-            diagnostics.warnings.append(
-                f"the {line.faces[1]} face at {name} = {pretty(upper, 'm')} moves out by"
-                f" {pretty(line.inner[-1] - upper, 'm')} to end a whole cell; choose a spacing that divides the axis"
-            )
+def _disc_drives(model: Model, mesh: Mesh, scene: Scene) -> dict[int, AntennaDrive | BeamDrive]:
+    drives: dict[int, AntennaDrive | BeamDrive] = {}
+    for number, source in enumerate(model.sources):
+        if isinstance(source, Antenna):
+            drives[number] = AntennaDrive(model, source, mesh, scene, f"sources[{number}]")
+        elif isinstance(source, Beam):
+            drives[number] = BeamDrive(model, source, mesh, scene, f"sources[{number}]")
+    return drives

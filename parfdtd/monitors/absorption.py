@@ -12,7 +12,6 @@ from parfdtd.components import Component
 from parfdtd.constants import C0, EPS0, MU0
 from parfdtd.discretize.grid.interpolation import stencil
 from parfdtd.discretize.media.ade import response
-from parfdtd.discretize.media.coefficients import cells_of, conductor_factors
 from parfdtd.discretize.plan import Plan
 from parfdtd.engine.ports import Tap, box_tap, unpack_box
 from parfdtd.geometry.solids import CONDUCTOR
@@ -88,17 +87,17 @@ class _Component:
         if not self.tap.size:
             return
         plan, indices = self._plan, self.indices[: self._plan.mesh.dimensions]
-        self._cells = cells_of(plan, self.field, indices)
+        self._cells = plan.media.cells(self.field, indices)
         self._stored = None
         if CONDUCTOR in plan.scene.filling:
-            factors = conductor_factors(plan, {self.field: self._cells}, indices)[self.field]
+            factors = np.asarray(plan.media.conformal_factors({self.field: self._cells}, indices)[self.field])
             self._stored = np.where(factors > 0, factors, np.inf).ravel()
 
     def lost(self, phasors: np.ndarray, responses: np.ndarray) -> np.ndarray:
         """The imaginary part of the permittivity or permeability, times the field's square."""
         lost = abs(phasors) ** 2
         if self.tap.size:
-            inverse = self._cells.inverse_runs(responses)
+            inverse = self._cells.inverse_spans(responses)
             lost *= np.ravel(inverse.holding(-(1 / inverse.values).imag))
             if self._stored is not None:
                 lost /= self._stored

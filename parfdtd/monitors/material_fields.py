@@ -17,7 +17,6 @@ from typing import NamedTuple
 import numpy as np
 
 from parfdtd.components import Component
-from parfdtd.discretize.media.coefficients import cells_of, conductor_factors
 from parfdtd.discretize.plan import Plan
 from parfdtd.discretize.raster.fill_fractions import Raster, total
 from parfdtd.geometry.solids import CONDUCTOR
@@ -104,13 +103,13 @@ class MaterialField:
         kinds = np.empty([len(indices) for indices in windows.distinct], np.int32)
         factors = np.ones(kinds.shape)
         for box, ranges in windows.boxes():
-            cells = cells_of(plan, field, ranges)
+            cells = plan.media.cells(field, ranges)
             own = np.asarray(cells.runs).copy()
             own.flat[cells.cut] = sum(len(row[0]) for row in rows) + np.arange(len(cells.cut))
             kinds[box] = own.transpose(xyz)
             rows.append((cells.materials, cells.fractions, cells.across))
             if self._shielding:
-                factors[box] = conductor_factors(plan, {field: cells}, ranges)[field].transpose(xyz)
+                factors[box] = np.asarray(plan.media.conformal_factors({field: cells}, ranges)[field]).transpose(xyz)
         slots = max(row[0].shape[1] for row in rows)
         self._materials = np.vstack([np.pad(row[0], [(0, 0), (0, slots - row[0].shape[1])]) for row in rows])
         self._fractions = np.vstack([np.pad(row[1], [(0, 0), (0, slots - row[1].shape[1])]) for row in rows])

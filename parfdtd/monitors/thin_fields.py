@@ -8,7 +8,6 @@ import numpy as np
 from parfdtd.constants import C0, ETA0
 from parfdtd.discretize.grid.interpolation import stencil
 from parfdtd.discretize.grid.stacks import Stack
-from parfdtd.discretize.media.coefficients import cells_of
 from parfdtd.discretize.media.thin.coatings import Face
 from parfdtd.discretize.plan import Plan
 from parfdtd.discretize.raster.fill_fractions import Raster
@@ -117,7 +116,7 @@ class _OnFace:
         plan, face, frequency = self._plan, self._face, self._plan.model.typical_frequency
         indices, places = zip(*(np.unique(along, return_inverse=True) for along in cells.T), strict=True)
         values = np.array([m.complex_permittivity(frequency) if m else 1 for m in plan.thin.scene.materials], complex)
-        own = cells_of(plan, self._normal, indices[: plan.mesh.dimensions]).inverse(values)
+        own = plan.media.cells(self._normal, indices[: plan.mesh.dimensions]).inverse(values)
         plain = 1 + face.shares(self._normal, face.heights) @ np.array([1 / e - 1 for e, _ in face.media(frequency)])
         return (plain / own[tuple(places[axis] for axis in plan.order)]).real
 
@@ -193,7 +192,7 @@ def _across_layers(plan: Plan, point: np.ndarray, field: int, nearest: bool) -> 
     channels = []
     for index, weight in zip(*stencils[axis], strict=True):
         home = [np.array([index if a == axis else i[abs(w).argmax()]]) for a, (i, w) in enumerate(stencils)]
-        mixed = cells_of(plan, field, home)
+        mixed = plan.media.cells(field, home)
 
         def transfer(frequency: np.ndarray, cells: Any = mixed) -> np.ndarray:
             values = np.array(

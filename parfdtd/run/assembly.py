@@ -38,12 +38,12 @@ class Solver:
 
         directions, neighbours = [], [partition.neighbours(world.rank, axis) for axis in range(3)]
         for axis, (below, above) in enumerate(neighbours):
-            part = profile(plan, axis)[..., self.block.indices(axis)]
+            part = profile(plan.model, plan.scene, plan.mesh, axis, plan.clock.step)[..., self.block.indices(axis)]
             wraps = partition.periodic[axis] and partition.counts[axis] == 1
             directions.append(Direction(part, wraps, (below is not None, above is not None)))
 
         layout = plan.layout(self.block)
-        media = Media(layout, fill(plan, self.block), plan.mesh.lines[plan.order[0] % plan.mesh.dimensions].usual)
+        media = Media(layout, fill(plan.media, self.block), plan.mesh.lines[plan.order[0] % plan.mesh.dimensions].usual)
         self.stepper = Stepper(layout, directions, media, injections, taps, PLAIN if plan.one_way else None)
         if plan.one_way:
             self._faces = OneWayFaces(plan, self.block, media, self.stepper)

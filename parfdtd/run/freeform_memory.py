@@ -20,7 +20,7 @@ def footprint(plan: Plan, block: Block) -> float:
         cells = cells * np.diff(np.clip(ends, block.start[axis], block.stop[axis]))[:, 0]
     total = sum(freeform.memory() for freeform in scene.freeforms)
     for field in plan.fields if cells.any() else ():
-        averager = plan.averagers[field // 3]
+        averager = plan.media.averagers[field // 3]
         per_cell = 2 * plan.dtype.itemsize * ~averager.is_vacuum + _RUN_BYTES * averager.relaxes
         total += cells @ per_cell[scene.filling[:-1]]
     return float(total)

@@ -23,7 +23,7 @@ _INJECTION = 60
 
 
 def _relaxation_states(plan: Plan, block: Block) -> float:
-    boxes, states = relaxing_boxes(plan)
+    boxes, states = relaxing_boxes(plan.scene, plan.media)
     most = (states / plan.scene.shares).max(initial=0) * 6 / math.pi
     return min(Work(boxes, states).within(block), block.size * most)
 

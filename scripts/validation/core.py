@@ -121,7 +121,7 @@ def energy(plan: Plan, solver: Solver, step: int) -> float:
     """What Yee's scheme conserves: E squared, and H times H a step earlier. Takes one more step."""
     before = {field: solver.stepper.field(field).astype(float) for field in plan.fields}
     advance(solver, step + 1, 1)
-    (planes,) = fill(plan, solver.block)
+    (planes,) = fill(plan.media, solver.block)
     total = 0
     for field, old in before.items():
         new = solver.stepper.field(field).astype(float)

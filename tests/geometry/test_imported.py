@@ -105,7 +105,7 @@ def test_a_rank_reads_and_keeps_only_its_part(tmp_path, monkeypatch):
         h5py.Dataset, "__getitem__", lambda self, at: planes.update(np.r_[at[plan.order[0]]]) or read(self, at)
     )
     surface = plan.scene.freeforms[1]
-    held = [len(surface._held[0]), *(len(surface._held[0]) for _ in fill(plan, plan.partition(8).block(0)))]
+    held = [len(surface._held[0]), *(len(surface._held[0]) for _ in fill(plan.media, plan.partition(8).block(0)))]
     assert 0 < len(planes) <= 8
     assert 0 < min(held) <= max(held) < 1280 / 2
     assert surface._held is None

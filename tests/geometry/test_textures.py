@@ -146,7 +146,7 @@ def test_textures_are_saved_surveyed_and_drawn(tmp_path):
 def test_the_footprint_covers_a_dispersive_mixture_s_tables():
     plan = make_plan(model_of(mixture(3), spacing=[1e-3] * 3, half=0.016, boundary=PERIODIC))
     block = plan.partition(1).block(0)
-    pieces = list(fill(plan, block))
+    pieces = list(fill(plan.media, block))
     tracemalloc.start()
     Media(plan.layout(block), pieces)
     peak = tracemalloc.get_traced_memory()[1]

@@ -116,7 +116,7 @@ def test_conductors_anywhere_are_stable_at_the_full_time_step(seed):
         objects=objects,
         sources=[current([0] * dimensions, (1, 1, 1), amplitude=0)],
     )
-    (planes,) = fill(plan, solver.block)
+    (planes,) = fill(plan.media, solver.block)
     for field in range(3):
         view = solver.stepper.field(field).transpose(plan.order)
         view[...] = random.normal(size=view.shape) * planes.fields[field].gain / (C0 * plan.clock.step)

@@ -1,11 +1,10 @@
-"""An axis's spacings, walls and absorbing layers, as the engine's profile.
+"""An axis's CPML, spacings and walls, as the engine's profile.
 
 The absorbing layer is the convolutional PML of Roden and Gedney, "Convolution PML (CPML): an efficient FDTD
 implementation of the CFS-PML for arbitrary media".
 """
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,9 +12,6 @@ from parfdtd.constants import C0
 from parfdtd.discretize.grid.mesh import Line, Mesh
 from parfdtd.geometry.solids import CONDUCTOR, Scene
 from parfdtd.model import Material, Model
-
-if TYPE_CHECKING:
-    from parfdtd.discretize.plan import Plan
 
 _GRADING = 3  # the power of the depth with which the damping rate grows
 _STRENGTH = 0.7  # the layer's mean damping rate, in wave speeds per cell
@@ -58,34 +54,37 @@ def damping_rates(model: Model, scene: Scene, mesh: Mesh, axis: int, end: int) -
     return _STRENGTH * speed * inverse * cells * (outer - inner)
 
 
-def _width(plan: "Plan", axis: int) -> float:
+def _width(model: Model, mesh: Mesh, axis: int) -> float:
     """What sets the frequency shift. Infinite between walls, and in 2D TM, where there are no charges."""
-    others = [line for other, line in enumerate(plan.mesh.lines) if other != axis and any(line.layers)]
-    return max(np.ptp(line.inner) for line in plan.mesh.lines) if others and "Ex" in plan.model.fields else math.inf
+    is_open = any(any(line.layers) for other, line in enumerate(mesh.lines) if other != axis)
+    return max(np.ptp(line.inner) for line in mesh.lines) if is_open and "Ex" in model.fields else math.inf
 
 
-def profile(plan: "Plan", axis: int) -> np.ndarray:
+def inverse_spacings(line: Line, staggered: bool) -> np.ndarray:
+    """For the differences at each stored index. It is zero where a wall holds the field at zero, or lies before it."""
+    inverse = 1 / line.metric(np.arange(line.size), staggered)
+    # Yee's stencil keeps the ghosts beyond a wall at zero, and so doubles the difference on a magnetic one.
+    on_magnetic_wall = 2 if line.reach == 1 else 1
+    if not staggered and not line.periodic:
+        inverse[0] *= on_magnetic_wall if line.faces[0] == "pmc" else 0
+    if line.size > line.cells:
+        inverse[-1] *= 0 if staggered else on_magnetic_wall
+    return inverse
+
+
+def profile(model: Model, scene: Scene, mesh: Mesh, axis: int, step: float) -> np.ndarray:
     """See `engine.listing.Direction`. It spans the whole axis."""
-    scene, mesh, step = plan.scene, plan.mesh, plan.clock.step
     if axis >= mesh.dimensions:
         return np.zeros((2, 3, 1))
     line = mesh.lines[axis]
-    index = np.arange(line.size)
-    result = np.zeros((2, 3, line.size))
     rates, shifts = np.zeros((2, 2, line.size))
     for end, (face, cells) in enumerate(zip(line.faces, line.layers, strict=True)):
         if face == "pml":
-            own = damping_rates(plan.model, scene, mesh, axis, end)
-            speed = C0 / _index_at_face(scene, mesh, axis, end, plan.model.top_source_frequency)
+            own = damping_rates(model, scene, mesh, axis, end)
+            speed = C0 / _index_at_face(scene, mesh, axis, end, model.top_source_frequency)
+            tapers = np.clip(1 - _depths(line, end) / cells, 0, 1)
             rates += own
-            shifts += (own > 0) * _SHIFT * speed / _width(plan, axis) * np.clip(1 - _depths(line, end) / cells, 0, 1)
-    for half, staggered in enumerate((False, True)):
-        inverse, rate, shift = 1 / line.width(index, staggered), rates[half], shifts[half]
-        # The ghosts beyond a wall stay zero. So a magnetic wall doubles the difference, and an electric one drops it.
-        if not staggered and not line.periodic:
-            inverse[0] *= 2 if line.faces[0] == "pmc" else 0
-        if line.size > line.cells:
-            inverse[-1] *= 0 if staggered else 2
-        change = np.expm1(-(rate + shift) * step)
-        result[half] = inverse, 1 + change, change * rate / np.where(rate > 0, rate + shift, 1)
-    return result
+            shifts += (own > 0) * _SHIFT * speed / _width(model, mesh, axis) * tapers
+    changes = np.expm1(-(rates + shifts) * step)
+    weights = changes * rates / np.where(rates > 0, rates + shifts, 1)
+    return np.stack([[inverse_spacings(line, staggered) for staggered in (False, True)], 1 + changes, weights], axis=1)

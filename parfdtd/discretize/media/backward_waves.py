@@ -18,13 +18,14 @@ from itertools import product
 
 import numpy as np
 
+from parfdtd.components import Component
 from parfdtd.constants import AXES, C0
 from parfdtd.diagnostics import Diagnostics, label
 from parfdtd.discretize.grid.cpml import damping_rates
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.media.subpixel import Cells
 from parfdtd.discretize.media.thin.selection import Thin
-from parfdtd.engine.layout import Index, is_staggered
+from parfdtd.engine.layout import Index
 from parfdtd.engine.piecewise import changes
 from parfdtd.geometry.solids import BACKGROUND, CONDUCTOR, Scene
 from parfdtd.model import Debye, Lorentz, Material, Model
@@ -46,9 +47,9 @@ class DampedPoles:
     levels: list[np.ndarray]  # for each axis, (staggered, index): a row of `stand_ins`. The strongest of the axes holds
     stand_ins: np.ndarray  # (level, material); level 0 is the material itself
 
-    def apply(self, cells: Cells, field: int, indices: Sequence[np.ndarray], order: Index) -> None:
+    def apply(self, cells: Cells, field: Component, indices: Sequence[np.ndarray], order: Index) -> None:
         """To the cells at ranges of indices along the model's axes."""
-        own = [self.levels[axis][int(is_staggered(field, axis))][index] for axis, index in enumerate(indices)]
+        own = [self.levels[axis][int(field.is_staggered(axis))][index] for axis, index in enumerate(indices)]
         if not any(levels.any() for levels in own):
             return
         along_i, along_j, along_k = (own[axis] if axis < len(own) else np.zeros(1, int) for axis in order)
@@ -136,7 +137,7 @@ def damp_poles(model: Model, mesh: Mesh, scene: Scene, thin: Thin, diagnostics: 
                 rates[axis] = np.maximum(rates[axis], damping_rates(model, scene, mesh, axis, end))
     if not entering:
         return None
-    _remark(model, scene, entering, backward, diagnostics)
+    _report(model, scene, entering, backward, diagnostics)
 
     distinct = np.unique(np.concatenate([[0.0], *(rate.ravel() for rate in rates)]))
     stand_ins = np.tile(np.arange(len(thin.scene.materials)), (len(distinct), 1))
@@ -147,7 +148,7 @@ def damp_poles(model: Model, mesh: Mesh, scene: Scene, thin: Thin, diagnostics: 
     return DampedPoles([np.searchsorted(distinct, rate) for rate in rates], stand_ins)
 
 
-def _remark(
+def _report(
     model: Model,
     scene: Scene,
     entering: dict[tuple[int, int], list[str]],
@@ -168,6 +169,8 @@ def _remark(
         if frequencies.min() > model.top_source_frequency:
             diagnostics.notes.append(text)
         else:
-            diagnostics.warnings.append(
-                f"{text}, and up to about a tenth of a wave in it comes back; raise pml_cells to lessen that"
+            diagnostics.warn(
+                "damped in the CPML",
+                f"objects[{owner}]",
+                f"{text}, and up to about a tenth of a wave in it comes back; raise pml_cells to lessen that",
             )

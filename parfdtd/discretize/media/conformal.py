@@ -1,4 +1,4 @@
-"""Perfect conductors whose surfaces need not lie on the grid.
+"""Conformal perfect conductors, whose surfaces need not lie on the grid.
 
 As in Dey and Mittra, "A locally conformal finite-difference time-domain (FDTD) algorithm for modeling
 three-dimensional perfectly conducting objects", Faraday's law is taken around the open part of each face. E is stored
@@ -15,13 +15,13 @@ twentieth of a cell to the E normal to it.
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from itertools import product
-from typing import Any
+from typing import cast
 
 import numpy as np
 
+from parfdtd.components import Component, other_axes
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.raster.fill_fractions import Raster, materials_in, total
-from parfdtd.engine.layout import is_staggered
 from parfdtd.engine.piecewise import Piecewise, unravel
 from parfdtd.geometry.solids import CONDUCTOR, FOIL, Scene
 
@@ -58,8 +58,8 @@ class Conductors:
         """
         ends, flat = [], []
         for axis, line in enumerate(self._mesh.lines):
-            index, _ = line.fold(indices[axis], is_staggered(field, axis))
-            if is_staggered(field, axis):
+            index, _ = line.fold(indices[axis], Component(field).is_staggered(axis))
+            if Component(field).is_staggered(axis):
                 ends.append(line.cell(index, True))
             else:
                 ends.append(line.position(index) + self._offsets[axis] * np.array([[-1], [1]]))
@@ -83,31 +83,37 @@ class Conductors:
         self,
         gains: Mapping[int, Piecewise | float],
         indices: Sequence[np.ndarray],
-        lightness: Callable[[int, Sequence[np.ndarray]], Any] = lambda *_: 1.0,
+        permeability: Callable[[Component, Sequence[np.ndarray]], Piecewise | float] = lambda *_: 1.0,
     ) -> dict[int, Piecewise]:
         """Changes the gains at the highest frequencies, relative to vacuum's and indexed (i, j, k), at `indices`.
 
-        `lightness` gives an H's permeability where that is below 1, which quickens a face as a small area does.
+        `permeability` gives an H's where that is below 1, which quickens a face as a small area does.
         """
         wider = [np.arange(index[0] - 1, index[-1] + 2) for index in indices]
-        faces = [self.openness(3 + axis, wider) for axis in range(3)]
-        quick = [area * lightness(3 + axis, wider) for axis, area in enumerate(faces)]
+        faces = [self.openness(Component.magnetic(axis), wider) for axis in range(3)]
+        quick = [area * permeability(Component.magnetic(axis), wider) for axis, area in enumerate(faces)]
         changed = {}
-        for field, gain in gains.items():
-            if field < 3:
-                changed[field] = self._slowed(gain * self.openness(field, indices), field, quick, wider)
+        for number, gain in gains.items():
+            field = Component(number)
+            if field.is_electric:
+                changed[number] = self._slowed(gain * self.openness(field, indices), field.axis, quick, wider)
             else:
-                area = faces[field - 3].cropped(self._margins)
-                changed[field] = gain / area.holding(np.where(area.values > 0, area.values, np.inf))
+                area = faces[field.axis].cropped(self._margins)
+                changed[number] = gain / area.holding(np.where(area.values > 0, area.values, np.inf))
         return changed
 
     def _slowed(self, gain: Piecewise, a: int, faces: Sequence[Piecewise], wider: Sequence[np.ndarray]) -> Piecewise:
         """Limits the gains of the edges along axis `a`. `faces` has one more index at each end."""
-        lines, b, c = self._mesh.lines, (a + 1) % 3, (a + 2) % 3
-        present, (_, rows, width), places = np.arange(3) < len(lines), faces[0].shape, np.argsort(self._order)
-        strides = np.array([rows * width, width, 1])[places] * present
-        beside: Any = (np.minimum(faces[one], faces[one].delayed(strides[two])) for one, two in ((b, c), (c, b)))
-        around = np.minimum(*beside).joined().cropped(self._margins)
+        lines = self._mesh.lines
+        b, c = other_axes(a)
+        present = np.arange(3) < len(lines)
+        places = np.argsort(self._order)
+        _, rows, width = faces[0].shape
+        strides = np.array([rows * width, width, 1])[places] * present  # along x, y and z
+
+        # The least open of the four faces around each edge.
+        least_b, least_c = (np.minimum(faces[one], faces[one].delayed(strides[two])) for one, two in ((b, c), (c, b)))
+        around = cast(Piecewise, np.minimum(least_b, least_c)).joined().cropped(self._margins)
         gain = gain * (around != 0).joined()
         cells = ((around < 1).joined() & (gain > 0).joined()).nonzero()
         at = np.array(unravel(cells, gain.shape))[places]

@@ -1,4 +1,4 @@
-"""One field's coefficients, with the materials in each cut cell averaged by the interface's orientation.
+"""Subpixel averaging: a field's coefficients, with each cut cell's materials mixed by the interface's orientation.
 
 A field along an interface sees the materials side by side, and one across it sees them in series. With n the normal's
 component along the field, and <> the mean over the cell,
@@ -7,7 +7,7 @@ component along the field, and <> the mean over the cell,
 
 at every frequency. This is the diagonal of the tensor in Kottke, Farjadpour and Johnson, "Perturbation theory for
 anisotropic dielectric interfaces, and application to subpixel smoothing of discretized numerical methods". Each term
-is a branch of a law (see `engine.relaxation`), so loss and dispersion are averaged without approximation.
+is a branch of a law (see `engine.ade`), so the formula holds with loss and dispersion too.
 
 The terms left out cause a first-order error in proportion to the depth over which the materials are mixed. So for a
 field oblique to a lone curved surface the fractions are steepened, which narrows that depth. Such a surface crosses its
@@ -100,19 +100,30 @@ class Cells:
         self.across[cells] = np.where(depth > 0, odds / (odds + (1 - across)), across)
 
     def mix_in(self, cells: np.ndarray, materials: np.ndarray, fractions: np.ndarray, in_series: np.ndarray) -> None:
-        """Gives (cell, material) fractions of some cells to thin layers. What was there shrinks to make room."""
+        """Gives fractions of some cells to thin layers' materials, both as (cell, slot). The rest shrinks for them."""
         cut = np.sort(np.concatenate([self.cut, cells]), kind="stable")
         cut = cut[changes(cut)]
         self.runs, self.places = self.runs.isolating(cut)
-        old, new, slots = np.searchsorted(cut, self.cut), np.searchsorted(cut, cells), self.materials.shape[1]
-        present = np.zeros((len(cut), slots + len(materials)), int, order="F")
-        present[:, 0], present[:, slots:] = self.runs.values[self.places], materials
-        parts, across = np.zeros(present.shape, order="F"), np.zeros(len(cut))
+        old = np.searchsorted(cut, self.cut)
+        new = np.searchsorted(cut, cells)
+        slots = self.materials.shape[1]
+
+        # A cell that was not cut is whole in its first slot. The thin layers take slots after the old ones.
+        present = np.zeros((len(cut), slots + materials.shape[1]), int, order="F")
+        present[:, 0] = self.runs.values[self.places]
+        present[old, :slots] = self.materials
+        present[new, slots:] = materials
+
+        parts = np.zeros(present.shape, order="F")
         parts[:, 0] = 1
-        present[old, :slots], parts[old, :slots], across[old] = self.materials, self.fractions, self.across
+        parts[old, :slots] = self.fractions
         parts[new] *= np.maximum(0, 1 - total(fractions))[:, None]
-        parts[new, slots:], across[new] = fractions, np.where(in_series, 1, across[new])
+        parts[new, slots:] = fractions
         parts[new] = share(parts[new])  # only these, since the others must keep their bits
+
+        across = np.zeros(len(cut))
+        across[old] = self.across
+        across[new] = np.where(in_series, 1, across[new])
         self.cut, self.materials, self.fractions, self.across = cut, present, parts, across
 
     def filled(self, values: np.ndarray, cut: np.ndarray | int) -> Piecewise:
@@ -127,9 +138,9 @@ class Cells:
 
     def inverse(self, values: np.ndarray) -> np.ndarray:
         """One over the effective permittivity or permeability, from each material's."""
-        return np.asarray(self.inverse_runs(values))
+        return np.asarray(self.inverse_spans(values))
 
-    def inverse_runs(self, values: np.ndarray) -> Piecewise:
+    def inverse_spans(self, values: np.ndarray) -> Piecewise:
         mixed, fractions = values[self.materials], self.fractions
         cut = (1 - self.across) / total(fractions * mixed) + self.across * total(fractions / mixed)
         # Exactly 1, as in a block that has no other materials and is therefore not painted.
@@ -150,7 +161,8 @@ class Averager:
     def coefficients(self, cells: Cells) -> Coefficients:
         """With the gain relative to vacuum's."""
         materials, fractions, across = cells.materials, cells.fractions, cells.across
-        gain, whole = cells.inverse_runs(self._instant), np.bincount(cells.runs.values, minlength=len(self.relaxes)) > 0
+        gain = cells.inverse_spans(self._instant)
+        whole = np.bincount(cells.runs.values, minlength=len(self.relaxes)) > 0  # the materials that fill some cell
         if not self.relaxes[whole].any() and not self.relaxes[materials].any():
             return Coefficients(gain)
 

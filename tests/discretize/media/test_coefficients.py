@@ -28,7 +28,7 @@ def found(plan, planes):
         indices = [i[first : first + planes] if axis == across else i for axis, i in enumerate(whole)]
         ones = np.ones([len(indices[axis]) if axis < len(indices) else 1 for axis in plan.order])
         part = []
-        for gain, law, laws in coefficients(plan, indices).values():
+        for gain, law, laws in coefficients(plan.media, indices).values():
             part += [gain * ones, 0 * ones if law is None else np.append(laws[1:], 0)[np.asarray(law)]]
         parts.append(part)
     return np.concatenate(parts, axis=1)

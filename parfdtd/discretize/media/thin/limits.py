@@ -1,4 +1,4 @@
-"""Where a thin model would be wrong, and where it is doubtful."""
+"""Where a thin model would be wrong: beside other objects, or on layers that are thick electrically."""
 
 import math
 
@@ -12,7 +12,6 @@ from parfdtd.discretize.raster.fill_fractions import materials_in
 from parfdtd.geometry.solids import CONDUCTOR, FOIL, LOWER, UPPER, Scene
 from parfdtd.model import Material, Model
 from parfdtd.model.materials import VACUUM
-from parfdtd.schema.units import pretty
 
 # Radians through the layers, beyond which the reflection of a sheet or of a coating is out by about 0.03.
 THICKEST_PHASE = 0.7
@@ -68,22 +67,3 @@ def phase(stack: Stack, model: Model, frequency: float) -> float:
     paths = [sum(path(slab.upper - slab.lower, slab.material) for slab in stack.slabs)]
     paths += [path(crack.depth or thickness, crack.material) for crack in stack.cracks]
     return 2 * math.pi * frequency / C0 * max(paths)
-
-
-def warnings_about(name: str, stack: Stack, model: Model) -> list[str]:
-    found = []
-    if (radians := phase(stack, model, model.top_frequency)) > THICKEST_PHASE:
-        found.append(
-            f"{name} is {radians:.2g} radians thick at {pretty(model.top_frequency, 'Hz')}, too thick electrically for"
-            f" its thin model (the limit is {THICKEST_PHASE}); refine the grid until it is resolved"
-        )
-    boxes = np.array([stack.crack_extent(crack) for crack in stack.cracks]).reshape(-1, *stack.extent.shape)
-    room = stack.slabs[-1].upper - stack.slabs[0].lower
-    for n, box in enumerate(boxes):
-        gaps = np.delete(np.maximum(boxes[:n, :, 0] - box[:, 1], box[:, 0] - boxes[:n, :, 1]), stack.normal, axis=1)
-        for other in np.flatnonzero(gaps.max(axis=1) < room)[:1]:
-            found.append(
-                f"cracks {other} and {n} of {name} cross, or are closer than the layers are thick; the thin model"
-                " leaves out their effect on each other there"
-            )
-    return found

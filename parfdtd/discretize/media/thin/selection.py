@@ -1,20 +1,19 @@
 """Decides for each sheet and coating whether it is resolved or takes a thin model, and builds those models."""
 
 from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 from functools import cached_property
 from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
-from parfdtd.constants import AXES
-from parfdtd.diagnostics import Diagnostics, label
-from parfdtd.discretize.diagnostics.thin_tuning import mistuned_box, mistuned_cracks, mistuned_sheet
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.grid.snapping import Snap, snap_of
 from parfdtd.discretize.grid.stacks import Stack
 from parfdtd.discretize.media.thin.carried_points import carried
 from parfdtd.discretize.media.thin.coatings import Face, faces_of
-from parfdtd.discretize.media.thin.limits import THICKEST_PHASE, around, obstacle, phase, warnings_about
+from parfdtd.discretize.media.thin.limits import THICKEST_PHASE, around, obstacle, phase
 from parfdtd.discretize.media.thin.sheets import THICKEST, on_one_node, sheet_terms
 from parfdtd.discretize.media.thin.terms import Term
 from parfdtd.geometry.layup import Slab
@@ -22,14 +21,39 @@ from parfdtd.geometry.solids import Scene
 from parfdtd.model import Box, Material, Model
 from parfdtd.model.grid import SNAP
 from parfdtd.model.materials import PEC, VACUUM
-from parfdtd.schema.units import pretty
 
 _CROWDING = 3  # cells. A sheet is shared out over a cell and a half to each side, and so are its neighbours
+
+
+class Treatment(Enum):
+    RESOLVED = auto()
+    OBSTRUCTED = auto()  # thin, but only averaged, since a thin model would be wrong where it lies
+    THICK_BOX = auto()  # thinner than a cell, but only averaged, since it is too thick electrically
+    SHARED_SHEET = auto()  # between the grid planes beside it
+    SNAPPED_SHEET = auto()  # whole, on the nearest grid plane
+    COATING = auto()
+
+    @property
+    def is_thin_model(self) -> bool:
+        return self in (Treatment.SHARED_SHEET, Treatment.SNAPPED_SHEET, Treatment.COATING)
+
+
+class Choice(NamedTuple):
+    """How one of the model's objects is treated."""
+
+    owner: int
+    stack: Stack
+    treatment: Treatment
+    is_box: bool = False  # it was given as a plain box
+    obstacle: str = ""
+    in_vacuum: bool = False
+    faces: tuple[Face, ...] = ()
 
 
 @dataclass(eq=False)
 class Thin:
     scene: Scene  # without the layers of thin models, and with the materials that those add
+    choices: list[Choice] = field(default_factory=list)
     terms: list[Term] = field(default_factory=list)
     faces: list[Face] = field(default_factory=list)
     sheets: list[Stack] = field(default_factory=list)
@@ -113,66 +137,55 @@ def _sandwiched(stack: Stack, bodies: np.ndarray, mesh: Mesh) -> bool:
     return bool(below.any() and above.any())
 
 
-def _add_coating(thin: Thin, stack: Stack, model: Model, mesh: Mesh) -> list[str]:
-    """Returns warnings about it."""
-    faces = list(faces_of(stack, model, mesh))
+def _add_coating(thin: Thin, choice: Choice, model: Model, mesh: Mesh) -> Choice:
+    faces = tuple(faces_of(choice.stack, model, mesh))
     thin.faces += faces
     thin.terms += [term for face in faces for term in face.terms(thin.number_of)]
-    return [warning for face in faces for warning in mistuned_cracks(face)]
+    return choice._replace(treatment=Treatment.COATING, faces=faces)
 
 
-def _add_sheet(thin: Thin, stack: Stack, model: Model, mesh: Mesh, in_vacuum: bool) -> list[str]:
-    """Returns warnings about it."""
-    whole = on_one_node(stack, model, mesh, model.typical_frequency, in_vacuum)
-    thin.sheets.append(whole or stack)
-    thin.terms += sheet_terms(model, whole or stack, mesh, bool(whole), in_vacuum, thin.number_of)
-    if whole is None:
-        return mistuned_sheet(stack, model, mesh, in_vacuum)
-    thin.snaps.append(snap_of(whole))
-    if abs(whole.shift) <= SNAP * whole.cell_height(mesh):
-        return []
-    return [
-        f"moves by {pretty(whole.shift, 'm')} along {AXES[stack.normal]}, to a grid plane: at"
-        f" {pretty(model.typical_frequency, 'Hz')} it reflects too strongly to be shared between two"
-    ]
+def _add_sheet(thin: Thin, choice: Choice, model: Model, mesh: Mesh) -> Choice:
+    snapped = on_one_node(choice.stack, model, mesh, model.typical_frequency, choice.in_vacuum)
+    stack = snapped or choice.stack
+    thin.sheets.append(stack)
+    thin.terms += sheet_terms(model, stack, mesh, bool(snapped), choice.in_vacuum, thin.number_of)
+    if snapped:
+        thin.snaps.append(snap_of(snapped))
+    return choice._replace(stack=stack, treatment=Treatment.SNAPPED_SHEET if snapped else Treatment.SHARED_SHEET)
 
 
-def build_thin(
-    model: Model, mesh: Mesh, scene: Scene, stacks: dict[int, Stack], snaps: list[Snap], diagnostics: Diagnostics
-) -> Thin:
-    def name(owner: int) -> str:
-        return label("objects", owner, model.objects[owner].name)
-
-    present, tuned, films = set(scene.owners.tolist()), model.typical_frequency, {}
+def build_thin(model: Model, mesh: Mesh, scene: Scene, stacks: dict[int, Stack], snaps: list[Snap]) -> Thin:
+    """`stacks` are the sheets and coatings, by their places among the objects."""
+    thin = Thin(scene, snaps=list(snaps))
+    present = set(scene.owners.tolist())
+    films = {}
     for owner, stack in _films(model, mesh).items():
-        if phase(stack, model, tuned) <= THICKEST_PHASE:
+        if phase(stack, model, model.typical_frequency) <= THICKEST_PHASE:
             films[owner] = stack
         elif owner in present:
-            diagnostics.warnings.extend(f"{name(owner)} {warning}" for warning in mistuned_box(stack, model))
-    stacks = {owner: _bounded(s, model, mesh) for owner, s in sorted((stacks | films).items()) if owner in present}
-    thin, chosen = Thin(scene, snaps=list(snaps)), []
-    stacks = {owner: stack for owner, stack in stacks.items() if any(slab.material != PEC for slab in stack.slabs)}
+            thin.choices.append(Choice(owner, stack, Treatment.THICK_BOX, is_box=True))
+
+    stacks = {
+        owner: _bounded(stack, model, mesh)
+        for owner, stack in sorted((stacks | films).items())
+        if owner in present and any(slab.material != PEC for slab in stack.slabs)
+    }
     candidates = {owner: stack.body for owner, stack in stacks.items() if _is_thin(stack, model, mesh)}
-    others, bodies = scene.without(list(candidates)), np.array([*candidates.values()])
+    others = scene.without(list(candidates))
+    bodies = np.array([*candidates.values()])
     for owner, stack in stacks.items():
-        reason = obstacle(owner, stack, model, mesh, scene, others) if owner in candidates else None
-        if owner not in candidates or reason:
+        choice = Choice(owner, stack, Treatment.RESOLVED, is_box=owner in films)
+        if owner not in candidates:
             thin.resolved.append(stack)
-            if reason and owner not in films:
-                diagnostics.warnings.append(
-                    f"{name(owner)} is only averaged over its cells, with no thin model, because {reason}"
-                )
-            elif owner not in films:
-                diagnostics.notes.append(f"{name(owner)} is resolved by the grid")
-            continue
-        chosen.append(owner)
-        diagnostics.notes.append(f"{name(owner)} is thinner than the grid can resolve, and takes a thin model")
-        diagnostics.warnings.extend(warnings_about(name(owner), stack, model))
-        if stack.conductors:
-            warnings = _add_coating(thin, stack, model, mesh)
+        elif reason := obstacle(owner, stack, model, mesh, scene, others):
+            thin.resolved.append(stack)
+            choice = choice._replace(treatment=Treatment.OBSTRUCTED, obstacle=reason)
+        elif stack.conductors:
+            choice = _add_coating(thin, choice, model, mesh)
         else:
             in_vacuum = around(stack.box(*stack.slabs[0][:2]), mesh, others) == {VACUUM}
-            warnings = _add_sheet(thin, stack, model, mesh, in_vacuum and not _sandwiched(stack, bodies, mesh))
-        diagnostics.warnings.extend(f"{name(owner)} {warning}" for warning in warnings)
-    thin.scene = thin.scene.without(chosen)
+            alone = in_vacuum and not _sandwiched(stack, bodies, mesh)
+            choice = _add_sheet(thin, choice._replace(in_vacuum=alone), model, mesh)
+        thin.choices.append(choice)
+    thin.scene = thin.scene.without([choice.owner for choice in thin.choices if choice.treatment.is_thin_model])
     return thin

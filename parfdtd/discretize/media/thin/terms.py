@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from parfdtd.components import Component
 from parfdtd.discretize.grid.mesh import Line, Mesh
-from parfdtd.engine.layout import is_staggered
 from parfdtd.model import Material
 from parfdtd.model.grid import SNAP
 
@@ -53,7 +53,8 @@ def spread(terms: Sequence[Term], mesh: Mesh, indices: Sequence[np.ndarray], ord
     @cache
     def covered(axis: int, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
         """The places among the indices that a span touches, and its part of each."""
-        parts = coverage(mesh.lines[axis], np.array([low, high]), indices[axis], is_staggered(terms[0].field, axis))
+        staggered = Component(terms[0].field).is_staggered(axis)
+        parts = coverage(mesh.lines[axis], np.array([low, high]), indices[axis], staggered)
         return np.flatnonzero(parts), parts[parts > 0]
 
     found = []

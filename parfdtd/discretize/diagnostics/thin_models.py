@@ -1,0 +1,118 @@
+"""Says how each sheet and coating is modelled, and warns where that model is out of its range or its tuning."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from parfdtd.constants import AXES
+from parfdtd.diagnostics import Diagnostics, label
+from parfdtd.discretize.sources.tuning import asked_frequencies, retuning
+from parfdtd.discretize.grid.mesh import Mesh
+from parfdtd.discretize.grid.stacks import Stack
+from parfdtd.discretize.media.thin.coatings import Face
+from parfdtd.discretize.media.thin.limits import THICKEST_PHASE, phase
+from parfdtd.discretize.media.thin.selection import Choice, Thin, Treatment
+from parfdtd.discretize.media.thin.sheets import on_one_node
+from parfdtd.model import Model
+from parfdtd.model.grid import SNAP
+from parfdtd.schema.units import pretty
+
+Finding = tuple[str, str]  # a warning's kind, and its text after the object's name
+
+# A crack's own echo is in proportion to its seeming width. This is the accuracy stated for that echo.
+_MOST_CHANGE_OF_WIDTH = 0.1
+_MISTUNED = "tuned at another frequency"
+_AVERAGED = "no thin model"
+
+
+def _too_thick(stack: Stack, model: Model) -> Iterator[Finding]:
+    if (radians := phase(stack, model, model.top_frequency)) > THICKEST_PHASE:
+        yield (
+            "too thick for a thin model",
+            f"is {radians:.2g} radians thick at {pretty(model.top_frequency, 'Hz')}, too thick electrically for its"
+            f" thin model (the limit is {THICKEST_PHASE}); refine the grid until it is resolved",
+        )
+
+
+def _crowded_cracks(stack: Stack) -> Iterator[tuple[int, int]]:
+    """Pairs that cross, or are closer than the layers are thick."""
+    boxes = np.array([stack.crack_extent(crack) for crack in stack.cracks]).reshape(-1, *stack.extent.shape)
+    thickness = stack.slabs[-1].upper - stack.slabs[0].lower
+    for number, box in enumerate(boxes):
+        earlier = boxes[:number]
+        gaps = np.maximum(earlier[..., 0] - box[:, 1], box[:, 0] - earlier[..., 1])
+        close = np.flatnonzero(np.delete(gaps, stack.normal, axis=1).max(axis=1) < thickness)
+        if len(close):
+            yield int(close[0]), number
+
+
+def _mistuned_cracks(face: Face) -> Iterator[Finding]:
+    model = face.model
+    for number, crack in enumerate(face.stack.cracks):
+        tuned = np.array(face.crack_field(crack, model.typical_frequency).breadths)
+        for frequency in asked_frequencies(model):
+            wanted = np.array(face.crack_field(crack, frequency).breadths)
+            if (change := np.linalg.norm(tuned - wanted) / np.linalg.norm(wanted)) > _MOST_CHANGE_OF_WIDTH:
+                yield (
+                    _MISTUNED,
+                    f"has a crack (number {number}) whose own echo may be {100 * change:.0f}% out or more: its thin"
+                    f" model is tuned {retuning(model, frequency)}, or refine the grid until it is resolved",
+                )
+                break
+
+
+def _mistuned_sheet(choice: Choice, model: Model, mesh: Mesh) -> Iterator[Finding]:
+    for frequency in asked_frequencies(model):
+        too_thick = phase(choice.stack, model, frequency) > THICKEST_PHASE  # which has a warning of its own
+        if not too_thick and on_one_node(choice.stack, model, mesh, frequency, choice.in_vacuum):
+            yield (
+                _MISTUNED,
+                "reflects too strongly for its thin model, which shares it between grid planes. That is tuned"
+                f" {retuning(model, frequency)}, or refine the grid",
+            )
+            return
+
+
+def _findings(choice: Choice, model: Model, mesh: Mesh) -> Iterator[Finding]:
+    stack = choice.stack
+    if choice.treatment.is_thin_model:
+        yield from _too_thick(stack, model)
+    match choice.treatment:
+        case Treatment.OBSTRUCTED if not choice.is_box:
+            yield _AVERAGED, f"is only averaged over its cells, with no thin model, because {choice.obstacle}"
+        case Treatment.THICK_BOX if phase(stack, model, model.top_frequency) <= THICKEST_PHASE:
+            yield (
+                _AVERAGED,
+                "is only averaged over its cells, since it is too thick electrically for a thin model"
+                f" {retuning(model, model.top_frequency)}, or make it a sheet",
+            )
+        case Treatment.COATING:
+            for face in choice.faces:
+                yield from _mistuned_cracks(face)
+        case Treatment.SHARED_SHEET:
+            yield from _mistuned_sheet(choice, model, mesh)
+        case Treatment.SNAPPED_SHEET if abs(stack.shift) > SNAP * stack.cell_height(mesh):
+            yield (
+                "moved to the grid",
+                f"moves by {pretty(stack.shift, 'm')} along {AXES[stack.normal]}, to a grid plane: at"
+                f" {pretty(model.typical_frequency, 'Hz')} it reflects too strongly to be shared between two",
+            )
+
+
+def check_thin_models(model: Model, mesh: Mesh, thin: Thin, diagnostics: Diagnostics) -> None:
+    for choice in thin.choices:
+        place = f"objects[{choice.owner}]"
+        name = label("objects", choice.owner, model.objects[choice.owner].name)
+        if choice.treatment.is_thin_model:
+            diagnostics.notes.append(f"{name} is thinner than the grid can resolve, and takes a thin model")
+        elif choice.treatment is Treatment.RESOLVED and not choice.is_box:
+            diagnostics.notes.append(f"{name} is resolved by the grid")
+        for kind, text in _findings(choice, model, mesh):
+            diagnostics.warn(kind, place, f"{name} {text}")
+        for one, two in _crowded_cracks(choice.stack) if choice.treatment.is_thin_model else ():
+            diagnostics.warn(
+                "crowded cracks",
+                place,
+                f"cracks {one} and {two} of {name} cross, or are closer than the layers are thick; the thin model"
+                " leaves out their effect on each other there",
+            )
