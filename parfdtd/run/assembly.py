@@ -48,7 +48,7 @@ class Solver:
         if plan.one_way:
             self._faces = OneWayFaces(plan, self.block, media, self.stepper)
             self.stepper.after_half_step.append(self._faces)
-        fields = {field: self.stepper.field(field, ghosts=True) for field in plan.fields}
+        fields = {int(field): self.stepper.field(field, ghosts=True) for field in plan.fields}
         split = [axis for axis in range(3) if partition.counts[axis] > 1]
         self._halos = [Halo(world, axis, neighbours[axis], fields, layout.reach, layout.ghosts) for axis in split]
         self.stepper.after_half_step += self._halos
