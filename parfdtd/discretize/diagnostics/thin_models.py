@@ -6,13 +6,13 @@ import numpy as np
 
 from parfdtd.constants import AXES
 from parfdtd.diagnostics import Diagnostics, label
-from parfdtd.discretize.sources.tuning import asked_frequencies, retuning
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.grid.stacks import Stack
 from parfdtd.discretize.media.thin.coatings import Face
 from parfdtd.discretize.media.thin.limits import THICKEST_PHASE, phase
 from parfdtd.discretize.media.thin.selection import Choice, Thin, Treatment
 from parfdtd.discretize.media.thin.sheets import on_one_node
+from parfdtd.discretize.sources.tuning import asked_frequencies, retuning
 from parfdtd.model import Model
 from parfdtd.model.grid import SNAP
 from parfdtd.schema.units import pretty
