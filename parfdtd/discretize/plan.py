@@ -22,7 +22,8 @@ from parfdtd.discretize.grid.placement import build_scene, seat_stacks
 from parfdtd.discretize.load_balance import work_of
 from parfdtd.discretize.media.backward_waves import DampedPoles, damp_poles
 from parfdtd.discretize.media.cfl import choose_step, stability_limit
-from parfdtd.discretize.media.media_plan import MediaPlan
+from parfdtd.discretize.media.high_order.corrections import Corrections
+from parfdtd.discretize.media.media_plan import Indices, MediaPlan
 from parfdtd.discretize.media.thin.selection import Thin, build_thin
 from parfdtd.discretize.sources.beams import AntennaDrive, BeamDrive
 from parfdtd.discretize.sources.box_placement import Zones, place_zones
@@ -81,6 +82,15 @@ class Plan:
         tuned = self.model.typical_frequency
         return MediaPlan(self.mesh, self.thin, self.damped, self.clock, tuned, self.fields, self.order)
 
+    @cached_property
+    def _corrections(self) -> Corrections:
+        return Corrections(self.media)
+
+    def band_limited_factors(self, field: int, indices: Indices) -> np.ndarray | float:
+        """What the box average's gains are multiplied by above order 2, at ascending indices, as (i, j, k)."""
+        factors = self._corrections.factors(Component(field), indices)
+        return 1.0 if factors is None else factors
+
     @property
     def waves(self) -> list[PlaneWaveDrive]:
         return [drive for drive in self.drives if isinstance(drive, PlaneWaveDrive)]
@@ -106,10 +116,18 @@ class Plan:
     def work(self) -> Work:
         return work_of(self.model, self.scene, self.media, self.zones.far, self.waves)
 
+    @property
+    def _thinnest_block(self) -> int:
+        """In planes. A block must fill its neighbours' ghosts, and hold the three nodes of a Mur face."""
+        if self.mesh.reach > 1:
+            return self.layout(Block((0, 0, 0), self.mesh.shape)).ghosts + 1
+        return 3 if self.one_way else 1
+
     def partition(self, ranks: int) -> Partition:
         """Rows are never cut, so a 2D grid is split along one axis at most, and a 1D grid not at all."""
         if ranks not in self._partitions:
-            (i, j, _), shape, thinnest = self.order, self.mesh.shape, 3 if self.one_way else 1
+            i, j, _ = self.order
+            shape, thinnest = self.mesh.shape, self._thinnest_block
             split = self.split or best_split((shape[i], shape[j]), ranks, thinnest)
             most = [max(1, shape[axis] // thinnest) for axis in (i, j)]
             given = f"split = {split[0]}x{split[1]}"
@@ -122,11 +140,13 @@ class Plan:
         return self._partitions[ranks]
 
     def layout(self, block: Block) -> Layout:
-        walled = set(self.mesh.lines[self.order[2]].faces) <= {"pml", "pec"}
-        return Layout(block.shape, self.order, self.mesh.dimensions, self.fields, self.dtype.type, walled)
+        mesh = self.mesh
+        walled = mesh.reach == 1 and set(mesh.lines[self.order[2]].faces) <= {"pml", "pec"}
+        return Layout(block.shape, self.order, mesh.dimensions, self.fields, self.dtype.type, walled, mesh.reach)
 
 
 def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
+    _refuse_one_way_faces(model)
     diagnostics = Diagnostics()
     nodes = place_nodes(model)
     mesh = build_mesh(model, nodes)
@@ -161,6 +181,15 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
     resolved = resolutions(model, mesh, thin.scene, clock, diagnostics)
     order = best_order(mesh.shape, mesh.dimensions)
     return Plan(model, mesh, scene, thin, damped, zones, clock, tuple(drives), resolved, diagnostics, order, split)
+
+
+def _refuse_one_way_faces(model: Model) -> None:
+    faces = {face for axis in range(model.dimensions) for face in model.boundary.faces(axis)} & set(ONE_WAY)
+    if faces and model.grid.order > 2:
+        raise InputError(
+            f"{model.place('grid.order')} = {model.grid.order}: a {min(faces)!r} face sets one plane of nodes, and a"
+            ' wide difference reads several beyond it; use "pml" there, or order 2'
+        )
 
 
 def _disc_drives(model: Model, mesh: Mesh, scene: Scene) -> dict[int, AntennaDrive | BeamDrive]:

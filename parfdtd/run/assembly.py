@@ -6,16 +6,41 @@ import numpy as np
 
 from parfdtd.discretize.grid.cpml import profile
 from parfdtd.discretize.media.coefficients import fill
+from parfdtd.discretize.media.high_order.closures import curl_couplings
+from parfdtd.discretize.media.high_order.corrections import Corrections
 from parfdtd.discretize.plan import Plan
 from parfdtd.engine.listing import Direction
 from parfdtd.engine.media import Media
-from parfdtd.engine.ports import Tap
+from parfdtd.engine.ports import Injection, Tap
 from parfdtd.engine.schedule import PLAIN
 from parfdtd.engine.state import Stream
 from parfdtd.engine.stepper import Stepper
 from parfdtd.parallel.halo import Halo
+from parfdtd.parallel.partition import Block, Partition
 from parfdtd.parallel.world import World
 from parfdtd.run.mur import OneWayFaces
+
+_MIRRORS = {"pec": -1, "pmc": 1}  # the sign of the image of tangential E
+
+
+def _injections(plan: Plan, block: Block) -> list[Injection]:
+    """The drives' tables lie side by side in each step's signals."""
+    injections: list[Injection] = []
+    columns = 0
+    for drive in plan.drives:
+        own, width = drive.connect(block, plan.clock)
+        injections += [i._replace(columns=i.columns + columns, weights=i.weights / plan.scale) for i in own]
+        columns += width
+    return injections
+
+
+def _direction(plan: Plan, partition: Partition, rank: int, axis: int) -> Direction:
+    whole = profile(plan.model, plan.scene, plan.mesh, axis, plan.clock.step)
+    wraps = partition.periodic[axis] and partition.counts[axis] == 1
+    below, above = (neighbour is not None for neighbour in partition.neighbours(rank, axis))
+    faces = plan.mesh.lines[axis].faces if axis < plan.mesh.dimensions else ("", "")
+    mirrors = 0 if below else _MIRRORS.get(faces[0], 0), 0 if above else _MIRRORS.get(faces[1], 0)
+    return Direction(whole[..., partition.block(rank).indices(axis)], wraps, (below, above), mirrors)
 
 
 class Solver:
@@ -23,34 +48,40 @@ class Solver:
 
     def __init__(self, plan: Plan, world: World, taps: Sequence[Tap]) -> None:
         partition = plan.partition(world.size)
-        self._plan, self.block = plan, partition.block(world.rank)
+        self._plan = plan
+        self.block = block = partition.block(world.rank)
         self.stepper: Stepper | None = None
         self._halos: list[Halo] = []
         self._faces: OneWayFaces | None = None
-        if not self.block.size:
+        if not block.size:
             return
 
-        injections, columns = [], 0
-        for drive in plan.drives:
-            own, width = drive.connect(self.block, plan.clock)
-            injections += [i._replace(columns=i.columns + columns, weights=i.weights / plan.scale) for i in own]
-            columns += width
-
-        directions, neighbours = [], [partition.neighbours(world.rank, axis) for axis in range(3)]
-        for axis, (below, above) in enumerate(neighbours):
-            part = profile(plan.model, plan.scene, plan.mesh, axis, plan.clock.step)[..., self.block.indices(axis)]
-            wraps = partition.periodic[axis] and partition.counts[axis] == 1
-            directions.append(Direction(part, wraps, (below is not None, above is not None)))
-
-        layout = plan.layout(self.block)
-        media = Media(layout, fill(plan.media, self.block), plan.mesh.lines[plan.order[0] % plan.mesh.dimensions].usual)
-        self.stepper = Stepper(layout, directions, media, injections, taps, PLAIN if plan.one_way else None)
+        layout = plan.layout(block)
+        corrections = Corrections(plan.media)
+        unit = plan.mesh.lines[plan.order[0] % plan.mesh.dimensions].usual
+        media = Media(layout, fill(plan.media, block, corrections), unit)
+        tensor_couplings = corrections.tensor_couplings(block)
+        del corrections  # to lower the peak of memory
+        self.stepper = Stepper(
+            layout,
+            [_direction(plan, partition, world.rank, axis) for axis in range(3)],
+            media,
+            _injections(plan, block),
+            taps,
+            PLAIN if plan.one_way else None,
+            curl_couplings(plan.media, block),
+            tensor_couplings,
+        )
         if plan.one_way:
-            self._faces = OneWayFaces(plan, self.block, media, self.stepper)
+            self._faces = OneWayFaces(plan, block, media, self.stepper)
             self.stepper.after_half_step.append(self._faces)
+
         fields = {int(field): self.stepper.field(field, ghosts=True) for field in plan.fields}
-        split = [axis for axis in range(3) if partition.counts[axis] > 1]
-        self._halos = [Halo(world, axis, neighbours[axis], fields, layout.reach, layout.ghosts) for axis in split]
+        self._halos = [
+            Halo(world, axis, partition.neighbours(world.rank, axis), fields, layout.reach, layout.ghosts)
+            for axis in range(3)
+            if partition.counts[axis] > 1
+        ]
         self.stepper.after_half_step += self._halos
         self.stepper.after_curl += [halo.exchange_curls for halo in self._halos]
 

@@ -5,11 +5,14 @@ from itertools import pairwise
 
 import numpy as np
 
+from parfdtd.components import Component
 from parfdtd.constants import C0
 from parfdtd.discretize.grid.freeform_placement import keep_only
+from parfdtd.discretize.media.high_order.corrections import Corrections
 from parfdtd.discretize.media.media_plan import Indices, MediaPlan
 from parfdtd.discretize.media.subpixel import Cells
 from parfdtd.engine.media import Coefficients, Planes
+from parfdtd.engine.piecewise import Piecewise
 from parfdtd.geometry.solids import FREEFORM, LOWER, UPPER
 from parfdtd.parallel.partition import Block
 
@@ -60,15 +63,21 @@ def _batches(media: MediaPlan, block: Block) -> list[int]:
     return [*np.flatnonzero(np.diff(np.floor(np.cumsum(load) - load), prepend=-1)).tolist(), planes]
 
 
-def fill(media: MediaPlan, block: Block) -> Iterator[Planes]:
+def fill(media: MediaPlan, block: Block, corrections: Corrections | None = None) -> Iterator[Planes]:
+    """Give `corrections` to have their tensor couplings afterwards at no further cost."""
+    corrections = corrections or Corrections(media)
     scene, across = media.thin.scene, media.order[0]
     indices = [block.indices(axis) for axis in range(media.mesh.dimensions)]
     if scene.freeforms:
-        keep_only(scene, media.surroundings(indices), across)
+        keep_only(scene, media.surroundings(indices, 2 if media.mesh.reach == 1 else corrections.reach), across)
     for first, last in pairwise(_batches(media, block)):
         batch = [along[first:last] if axis == across else along for axis, along in enumerate(indices)]
-        relative = coefficients(media, batch)
-        scaled = {field: own._replace(gain=own.gain * (C0 * media.clock.step)) for field, own in relative.items()}
+        scaled = {}
+        for field, own in coefficients(media, batch).items():
+            gain = own.gain * (C0 * media.clock.step)
+            if (factors := corrections.factors(Component(field), batch)) is not None:
+                gain = gain * Piecewise.of(factors, factors.shape)
+            scaled[field] = own._replace(gain=gain)
         yield Planes(last - first, scaled)
     for freeform in scene.freeforms:
         freeform.keep_only(across, [])

@@ -23,6 +23,9 @@ from parfdtd.model.grid import SNAP
 from parfdtd.model.materials import PEC, VACUUM
 
 _CROWDING = 3  # cells. A sheet is shared out over a cell and a half to each side, and so are its neighbours
+# Beyond these, the sinc's ripples would not fit under the default time step, or its factors would distort the loss.
+_MILD_STRENGTH = 2.0
+_MILD_LOSS_TANGENT = 0.05
 
 
 class Treatment(Enum):
@@ -105,7 +108,21 @@ def _bounded(stack: Stack, model: Model, mesh: Mesh) -> Stack:
     return replace(stack, extent=extent)
 
 
+def _is_mild(stack: Stack, model: Model, mesh: Mesh) -> bool:
+    """Whether band-limited media can hold it: it has little loss, and adds little to a cell's permittivity."""
+    if stack.conductors:
+        return False
+    materials = [model.material_fit(slab.material).material for slab in stack.slabs]
+    tuned = model.typical_frequency
+    constants = np.array([(own.complex_permittivity(tuned), own.complex_permeability(tuned)) for own in materials])
+    shares = np.array([slab.upper - slab.lower for slab in stack.slabs]) / stack.cell_height(mesh)
+    is_clear = (abs(constants.imag) <= _MILD_LOSS_TANGENT * constants.real).all()
+    return bool(is_clear and (shares @ abs(constants - 1)).max() <= _MILD_STRENGTH * max(1, shares.sum()))
+
+
 def _is_thin(stack: Stack, model: Model, mesh: Mesh) -> bool:
+    if mesh.reach > 1 and _is_mild(stack, model, mesh):
+        return False
     thickness = (stack.slabs[-1].upper - stack.slabs[0].lower) / stack.cell_height(mesh)
     if not stack.conductors:
         return thickness < (0.5 if mesh.dimensions == 1 and model.grid.is_graded(0) else THICKEST * (1 - SNAP))
@@ -162,7 +179,7 @@ def build_thin(model: Model, mesh: Mesh, scene: Scene, stacks: dict[int, Stack],
     for owner, stack in _films(model, mesh).items():
         if phase(stack, model, model.typical_frequency) <= THICKEST_PHASE:
             films[owner] = stack
-        elif owner in present:
+        elif owner in present and not (mesh.reach > 1 and _is_mild(stack, model, mesh)):
             thin.choices.append(Choice(owner, stack, Treatment.THICK_BOX, is_box=True))
 
     stacks = {

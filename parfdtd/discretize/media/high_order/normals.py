@@ -1,0 +1,64 @@
+"""The direction of the nearest interface, from the structure tensor of the cells' mean permittivity.
+
+That is the smoothed outer product of its gradient with itself. Unlike the gradient, it does not vanish in the middle
+of a thin layer.
+"""
+
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from parfdtd.discretize.media.high_order.sinc_filter import Staggering
+
+REACH = 4  # cells
+
+# From cells to the node in their middle. These two blur alike, so that the gradient is isotropic to second order.
+_ALONG = np.array([1, 2, 1]) / 4  # of the differences
+_ACROSS = np.array([1, 5, 5, 1]) / 12
+# From nodes to a node, and to the point half a cell above it.
+_SMOOTHING = {False: np.array([1, 4, 6, 4, 1]) / 16, True: np.array([0, 1, 3, 3, 1]) / 8}
+
+
+def _convolve(values: np.ndarray, weights: np.ndarray, axis: int) -> np.ndarray:
+    """Only where all the weights fit."""
+    moved = np.moveaxis(values, axis, 0)
+    count = len(moved) - len(weights) + 1
+    result = np.zeros((count, *moved.shape[1:]))
+    for first, weight in enumerate(weights):
+        result += weight * moved[first : first + count]
+    return np.moveaxis(result, 0, axis)
+
+
+class Normals:
+    """Of (x, y, z) cells, along some `axes`. Results lack `REACH` indices at each end of those."""
+
+    def __init__(self, levels: np.ndarray, is_open: np.ndarray, axes: list[int], sizes: list[np.ndarray]) -> None:
+        """A conductor's surface is no interface. `sizes` are the cells' widths along each axis."""
+        self._axes = axes
+        gradient = {}
+        for axis in axes:
+            both_open = _convolve(1.0 * is_open, np.ones(2), axis) == 2
+            widths = _convolve(sizes[axis], np.full(2, 0.5), 0).reshape([-1 if a == axis else 1 for a in range(3)])
+            slope = np.diff(levels, axis=axis) * both_open / widths
+            for other in axes:
+                slope = _convolve(slope, _ALONG if other == axis else _ACROSS, other)
+            gradient[axis] = slope
+        self._products = {(a, b): gradient[a] * gradient[b] for a, b in combinations_with_replacement(axes, 2)}
+        self._trace = np.sum([self._products[axis, axis] for axis in axes], axis=0)
+        self._traces: dict[Staggering, np.ndarray] = {}
+
+    def _at(self, values: np.ndarray, place: Staggering) -> np.ndarray:
+        for axis in self._axes:
+            # There is one node more than needed, above the last.
+            values = np.delete(_convolve(values, _SMOOTHING[place[axis]], axis), -1, axis)
+        return values
+
+    def product(self, first: int, second: int, place: Staggering) -> np.ndarray:
+        """Of two components of the unit normal. It is zero far from any interface."""
+        if place not in self._traces:
+            self._traces[place] = self._at(self._trace, place)
+        trace = self._traces[place]
+        key = min(first, second), max(first, second)
+        if key not in self._products:
+            return np.zeros(trace.shape)
+        return self._at(self._products[key], place) / np.where(trace > 0, trace, np.inf)
