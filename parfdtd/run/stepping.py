@@ -16,6 +16,7 @@ from parfdtd.storage.writer import ResultFile
 
 _BUFFER_BYTES = 48 * 2**20  # for the samples of one block of steps
 _UPDATES_IN_A_BLOCK = 5e8  # on one rank, so that progress and signals are seen to every second or two
+_STEP_MULTIPLE = 24  # of a full block's steps
 
 
 def ending_of(plan: Plan, recorders: Sequence[Recorder]) -> int:
@@ -34,8 +35,10 @@ class Simulation:
         self.watch = Watch(plan, world, self.solver)
         self.ending = ending_of(plan, recorders)
         self._tap_bytes = np.max(world.allgather([tap.size for tap in taps]), axis=0) * plan.dtype.itemsize
-        self._longest = 24 * max(1, int(_UPDATES_IN_A_BLOCK * world.size / plan.mesh.cells / 24))
-        self.step, self.seconds = 0, 0.0  # since the run began, over all its pauses
+        multiples = int(_UPDATES_IN_A_BLOCK * world.size / plan.mesh.cells / _STEP_MULTIPLE)
+        self._longest = _STEP_MULTIPLE * max(1, multiples)
+        self.step = 0
+        self.seconds = 0.0  # since the run began, over all its pauses
         self.writers: list[str] = []  # the versions of parfdtd that took those steps before it last resumed
         self._steps_here = 0
         self.spent = dict.fromkeys(("compute", "halo_wait", "monitors", "output"), 0.0)  # since it last resumed
@@ -59,16 +62,17 @@ class Simulation:
         with np.errstate(over="ignore", invalid="ignore"):  # the watch reports a run that blows up
             for recorder, taps in zip(self.recorders, self.taps, strict=True):
                 recorder.record(steps[:count], list(islice(samples, len(taps))), file)
-        self.step, self._steps_here = self.step + count, self._steps_here + count
+        self.step += count
+        self._steps_here += count
         if self.step >= self.watch.due:
             self.watch.look(self.step)
         ended = time.perf_counter()
         waited = self.solver.waited - waited
         wrote = file.seconds - wrote
-        for name, seconds in zip(
-            self.spent, (stepped - began - waited, waited, ended - stepped - wrote, wrote), strict=True
-        ):
-            self.spent[name] += seconds
+        self.spent["compute"] += stepped - began - waited
+        self.spent["halo_wait"] += waited
+        self.spent["monitors"] += ended - stepped - wrote
+        self.spent["output"] += wrote
         self.seconds += ended - began
         return ended - began
 
