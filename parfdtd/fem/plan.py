@@ -7,9 +7,9 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from parfdtd.constants import AXES
 from parfdtd.diagnostics import Diagnostics, label
 from parfdtd.discretize.diagnostics.material_bands import check_materials
+from parfdtd.discretize.diagnostics.walls import check_walls
 from parfdtd.discretize.grid.grading import place_nodes
 from parfdtd.discretize.grid.mesh import ONE_WAY, Mesh, build_mesh
 from parfdtd.discretize.sources.apertures import Disc
@@ -19,7 +19,7 @@ from parfdtd.errors import InputError
 from parfdtd.fem.scene import place_objects
 from parfdtd.geometry.solids import LOWER, UPPER, Scene
 from parfdtd.model import Antenna, Beam, Current, FarField, Model, Phasor, PlaneWave, Sine
-from parfdtd.model.grid import ABSORBING, SNAP
+from parfdtd.model.grid import ABSORBING
 from parfdtd.model.incidence import guide_axis
 from parfdtd.model.sources import MODES
 from parfdtd.schema.base import show
@@ -173,12 +173,7 @@ def _check_settings(model: Model, mesh: Mesh, diagnostics: Diagnostics) -> None:
         diagnostics.notes.append(f"the finite-element solver has no use for {' or '.join(unused)}")
     for face in sorted({face for line in mesh.lines for face in line.faces} & set(ONE_WAY)):
         diagnostics.notes.append(f"the {face} faces absorb as fem.boundary says: {model.fem.boundary}")
-    for name, line, (_, upper) in zip(AXES, mesh.lines, model.grid.bounds, strict=False):
-        if line.faces[1] not in ABSORBING and line.inner[-1] - upper > SNAP * line.finest:
-            diagnostics.warnings.append(
-                f"the {line.faces[1]} face at {name} = {pretty(upper, 'm')} moves out by"
-                f" {pretty(line.inner[-1] - upper, 'm')} to end a whole cell; choose a spacing that divides the axis"
-            )
+    check_walls(model, mesh, diagnostics)
 
 
 def make_plan(model: Model) -> FemPlan:
