@@ -96,7 +96,7 @@ def layers() -> Iterator[Check]:
     yield Check("EMP, profiles at five times", percent(profile, exact), 0.5, "%", STACK)
 
 
-def on_thesis_mesh(model: Model, spacing: float, step: float, boundary: str = "pml") -> Model:
+def on_bui_mesh(model: Model, spacing: float, step: float, boundary: str = "pml") -> Model:
     """Fifty nodes each way, with the axis midway between four. No wall can lie there, so both halves are run."""
     half = 24.5 * spacing
     return model.replace(grid=grid(spacing, half, half), boundary={"all": boundary}, time=model.time.replace(step=step))
@@ -121,8 +121,8 @@ def steady_cylinder() -> Iterator[Check]:
     model = load("dispersive/cylinder_sine")
     yield Check(f"complex field at 2.5 GHz, {model.grid.cell(0) * 1e3:g} mm cells", error(model), 2, "%", SERIES)
     for boundary in "pml", "reynolds":
-        coarse = on_thesis_mesh(model, 3e-3, 5e-12, boundary)
-        yield Check(f"  on the thesis's 3 mm cells, {boundary}", error(coarse), None, "%", SERIES)
+        coarse = on_bui_mesh(model, 3e-3, 5e-12, boundary)
+        yield Check(f"  on Bui's 3 mm cells, {boundary}", error(coarse), None, "%", SERIES)
 
 
 def pulsed_cylinder_error(model: Model, top_frequency: float = 6e10) -> float:
@@ -143,8 +143,8 @@ def pulsed_cylinders() -> Iterator[Check]:
         model = load(f"dispersive/cylinder_{name}")
         yield Check(f"{name}, {model.grid.cell(0) * 1e3:g} mm cells", pulsed_cylinder_error(model), 2, "%", SERIES)
         for boundary in ("pml", "reynolds") if name == "fat_gaussian" else ("pml",):
-            error = pulsed_cylinder_error(on_thesis_mesh(model, 6e-3, 1e-11, boundary))
-            yield Check(f"  on the thesis's 6 mm cells, {boundary}", error, None, "%", SERIES)
+            error = pulsed_cylinder_error(on_bui_mesh(model, 6e-3, 1e-11, boundary))
+            yield Check(f"  on Bui's 6 mm cells, {boundary}", error, None, "%", SERIES)
 
 
 @case

@@ -96,7 +96,7 @@ def lossy_cylinder() -> Iterator[Check]:
 
 
 def lens_scene(scale: float, spacing: tuple[float, float]) -> parfdtd.Model:
-    """The slides' scene at some scale, cut along its plane of symmetry. The waves run mostly along x."""
+    """The scene of `fem_lens` at some scale, cut along its plane of symmetry. The waves run mostly along x."""
     model = load("thz/fem_lens")
     lengths = {"center", "diameter", "thickness", "radius", "min", "max"}
     line = {"start": (0.015 * scale, 0), "stop": (0.096 * scale, 0), "count": 325}

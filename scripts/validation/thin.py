@@ -1,8 +1,8 @@
-"""Sheets, coatings and cracks: the cases of Demarest and Tirkas, whose wavelength is 1 m."""
+"""Sheets, coatings and cracks: the cases of Demarest and Tirkas (1990), whose wavelength is 1 m."""
 
 from collections.abc import Iterator
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,8 +16,8 @@ PULSE = parfdtd.Ricker(frequency=230e6)
 PLAIN, DENSE = parfdtd.Material(permittivity=4.5), parfdtd.Material(permittivity=10)
 LOSSY = parfdtd.Material(permittivity=4.5 - 4.5j, frequency=C0)
 # |Ex| on the cracked strip, over intervals of 0.01 from two before the crack to the crack itself, by its width.
+# These are Tables 6.1 and 6.2 of Demarest and Tirkas.
 REPORTED = {0.01: [0.2753, 0.2447, 0.5190], 0.03: [0.2241, 0.4091, 0.3752]}
-CONVERGED = {0.01: [0.2775, 0.2447, 0.5367], 0.03: [0.2271, 0.4201, 0.3681], 0: [0.3072, 0.3075, 0.3076]}
 
 
 def lit_from(model: parfdtd.Model, angle: float, mode: str = "TE") -> parfdtd.Model:
@@ -64,10 +64,14 @@ def infinite_layers() -> Iterator[Check]:
     yield Check("coatings of 4.5, 4.5(1 - j) and 10", worst, 0.02, "", "transfer matrix")
 
 
-def strip_errors(
-    material: Any, length: float, mode: str, angle: float, offset: tuple[float, float]
-) -> tuple[float, float, float]:
-    """In dB: the RMS error over the top 25 dB, and the worst in the depth of a null, in the top 50 dB and of all."""
+class StripErrors(NamedTuple):
+    pattern: float  # dB RMS, over the top 25 dB
+    null: float  # dB, the worst in the depth of a null in the top 50 dB
+    any_null: float  # the same of all nulls
+    null_field: float  # the worst in the field that is left in a null, as a percentage of the pattern's peak field
+
+
+def strip_errors(material: Any, length: float, mode: str, angle: float, offset: tuple[float, float]) -> StripErrors:
     (x, y), bare = offset, material == "pec"
     layers = [{"material": "pec"} if bare else {"material": "paint", "thickness": 0.025}]
     model = altered(
@@ -84,22 +88,31 @@ def strip_errors(
         ConductingStrip(length, C0, mode, angle) if bare else DielectricStrip(length, 0.025, material, C0, mode, angle)
     ).rcs(phi)
     nulls = np.flatnonzero((exact < np.roll(exact, 1)) & (exact < np.roll(exact, -1)))
-    misses = abs(10 * np.log10([far.take(range(n - 30, n + 31), mode="wrap").min() / exact[n] for n in nulls]))
-    return decibels(far, exact, 25), misses[exact[nulls] > 1e-5 * exact.max()].max(initial=0), misses.max(initial=0)
+    floors = np.array([far.take(range(n - 30, n + 31), mode="wrap").min() for n in nulls])
+    misses = abs(10 * np.log10(floors / exact[nulls]))
+    return StripErrors(
+        pattern=decibels(far, exact, 25),
+        null=misses[exact[nulls] > 1e-5 * exact.max()].max(initial=0),
+        any_null=misses.max(initial=0),
+        null_field=100 * abs(np.sqrt(floors) - np.sqrt(exact[nulls])).max() / np.sqrt(exact.max()),
+    )
 
 
 @case
 def strips() -> Iterator[Check]:
+    moments = "method of moments"
     for mode in "TM", "TE":
-        for where, offset, null_limit in ("on grid lines", (0, 0), 3), ("between them", (0.017, 0.025), None):
+        for where, offset in ("on grid lines", (0, 0)), ("between them", (0.017, 0.025)):
             ways = product((PLAIN, LOSSY), (2, 5), [mode], (270, 315), [offset])
-            patterns, nulls, deepest = np.max([strip_errors(*way) for way in ways], axis=0)
-            yield Check(f"{mode} strips {where}, top 25 dB, worst of 8", patterns, 0.5, "dB RMS", "method of moments")
-            if mode == "TM":
-                yield Check("their worst null in the top 50 dB", nulls, null_limit, "dB", "method of moments")
-                yield Check("their worst null of all", deepest, None, "dB", "method of moments")
-        worst = max(strip_errors("pec", *way)[0] for way in product((2, 5), [mode], (270, 315), [(0, 0), (0.017, 0)]))
-        yield Check(f"{mode} conducting strips, top 25 dB, worst of 8", worst, 0.5, "dB RMS", "method of moments")
+            found = StripErrors(*np.max([strip_errors(*way) for way in ways], axis=0))
+            null_limit = 3 if mode == "TM" and not any(offset) else None
+            yield Check(f"{mode} strips {where}, top 25 dB, worst of 8", found.pattern, 0.5, "dB RMS", moments)
+            yield Check("their worst null in the top 50 dB", found.null, null_limit, "dB", moments)
+            yield Check("their worst null of all", found.any_null, None, "dB", moments)
+            yield Check("the field in any null, over the peak", found.null_field, None, "%", moments)
+        ways = product(["pec"], (2, 5), [mode], (270, 315), [(0, 0), (0.017, 0)])
+        worst = max(strip_errors(*way).pattern for way in ways)
+        yield Check(f"{mode} conducting strips, top 25 dB, worst of 8", worst, 0.5, "dB RMS", moments)
 
 
 @case
@@ -135,9 +148,19 @@ def coated_strips() -> Iterator[Check]:
         yield Check(what, abs(peak - expected), 0.3, "dB", f"{expected}, in the frequency domain")
 
 
-def cracked(width: float, spacing: float = 0.05, angle: float = 270, at: float = 0, **keys: Any) -> dict[str, Any]:
-    cracks = [{"center": [at, 0], "width": width}] * bool(width)
-    return solve(lit_from(altered(load("thin/cracked_strip"), spacing, cracks=cracks, **keys), angle))
+def _cracked_model(width: float, spacing: float = 0.05, angle: float = 270, **keys: Any) -> parfdtd.Model:
+    cracks = [{"center": [0, 0], "width": width}] * bool(width)
+    return lit_from(altered(load("thin/cracked_strip"), spacing, cracks=cracks, **keys), angle)
+
+
+def cracked(width: float, spacing: float = 0.05, angle: float = 270, **keys: Any) -> dict[str, Any]:
+    return solve(_cracked_model(width, spacing, angle, **keys))
+
+
+def cracked_by_fem(width: float, elements_per_wavelength: int) -> dict[str, Any]:
+    """The same strip by finite elements, which resolve its coating and its crack."""
+    model, fem = _cracked_model(width), {"elements_per_wavelength": elements_per_wavelength}
+    return solve(model.replace(solver="fem", fem=fem, monitors=model.monitors[1:]))
 
 
 def intervals(result: dict[str, Any]) -> np.ndarray:
@@ -148,14 +171,14 @@ def intervals(result: dict[str, Any]) -> np.ndarray:
 @case
 def cracked_strip() -> Iterator[Check]:
     for width, limit in (0, 2), (0.01, 2), (0.03, 5):
-        found = intervals(cracked(width))[:3]
-        yield Check(
-            f"width {width}, thin model, worst interval", percent(found / CONVERGED[width], 1), limit, "%", "converged"
-        )
+        coarser, converged = (intervals(cracked_by_fem(width, elements)) for elements in (24, 48))
+        found = percent(intervals(cracked(width)) / converged, 1)
+        yield Check(f"width {width}, thin model, worst interval", found, limit, "%", "finite elements")
+        yield Check("  that reference's change with half the elements", percent(coarser / converged, 1), None, "%", "")
     for width, expected in REPORTED.items():
         found = intervals(cracked(width, 0.01))[:3]
         yield Check(
-            f"width {width}, resolved, worst interval", percent(found / expected, 1), 3, "%", "the report's tables"
+            f"width {width}, resolved, worst interval", percent(found / expected, 1), 3, "%", "Demarest and Tirkas"
         )
     for paint, angle, limit in (PLAIN, 270, 10), (PLAIN, 315, 10), (LOSSY, 270, 10), (LOSSY, 315, 10):
         plain, *cracks = (

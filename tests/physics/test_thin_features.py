@@ -58,19 +58,21 @@ def test_the_field_in_and_on_a_coating_is_the_local_one(height):
 @pytest.mark.parametrize("material", [PLAIN, LOSSY, "pec"])
 def test_strips_scatter_as_the_method_of_moments_says(material, mode, null_limit):
     """Between grid lines, the manual allows a null to be 10 dB out."""
-    pattern, _, null = thin.strip_errors(material, 2, mode, 315, (0.017, 0 if material == "pec" else 0.011))
-    assert pattern < 0.5
-    assert null < null_limit
+    found = thin.strip_errors(material, 2, mode, 315, (0.017, 0 if material == "pec" else 0.011))
+    assert found.pattern < 0.5
+    assert found.null < null_limit
+    assert found.null_field < 1
 
 
 @pytest.mark.parametrize("material", [PLAIN, LOSSY])
 def test_a_strip_on_grid_lines_has_its_te_nulls_within_3_db(material):
-    assert 0 < thin.strip_errors(material, 2, "TE", 315, (0, 0))[1] < 3
+    assert 0 < thin.strip_errors(material, 2, "TE", 315, (0, 0)).null < 3
 
 
 @pytest.mark.parametrize(("width", "limit"), [(0, 0.02), (0.01, 0.02), (0.03, 0.05)])
 def test_the_field_across_a_crack_is_the_converged_one(width, limit):
-    assert thin.intervals(thin.cracked(width))[:3] == pytest.approx(thin.CONVERGED[width], rel=limit)
+    converged = thin.intervals(thin.cracked_by_fem(width, elements_per_wavelength=24))
+    assert thin.intervals(thin.cracked(width)) == pytest.approx(converged, rel=limit)
 
 
 def test_a_lossy_crack_between_grid_lines_radiates_as_a_resolved_one():
