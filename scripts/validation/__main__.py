@@ -12,6 +12,7 @@ GROUPS = (
     "dispersive",
     "dosimetry",
     "thin",
+    "off_grid",
     "austin",
     "terahertz",
     "measured",
