@@ -1,4 +1,4 @@
-"""Every example in the manual runs, and its links lead somewhere.
+"""Every example in the manual runs, and its links, paths and citations lead somewhere.
 
 A page's blocks are followed in order, in one new folder that holds the files which the page takes for granted.
 
@@ -24,6 +24,7 @@ import pytest
 import tomli_w
 import trimesh
 from running import INPUTS
+from validation import pictures
 
 import parfdtd
 from parfdtd.cli.main import main, make_parser
@@ -51,6 +52,26 @@ def test_links(page):
             headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings]
     assert page == PAGES[0] or f"(docs/{page.name})" in PAGES[0].read_text("utf-8"), "the README does not link to it"
+
+
+@every_page
+def test_the_files_that_it_names_exist(page):
+    for name in re.findall(r"`((?:parfdtd|tests|scripts|inputs|jobs)/[\w./]*)[` ]", page.read_text("utf-8")):
+        assert (ROOT / name).exists() or name.endswith("_N/"), name
+
+
+@pytest.mark.parametrize("path", [*PAGES, *sorted(INPUTS.rglob("*.toml"))], ids=lambda path: path.name)
+def test_what_it_cites_is_in_the_bibliography(path):
+    entries = (ROOT / "docs/bibliography.md").read_text("utf-8").splitlines()
+    for author, year in re.findall(r"([A-Z]\w+)\s\((\d{4})\)", path.read_text("utf-8")):
+        assert any(author in entry and year in entry for entry in entries), (author, year)
+
+
+def test_the_validation_pictures_are_shown_and_can_be_drawn(tmp_path):
+    page = (ROOT / "docs/validation.md").read_text("utf-8")
+    assert set(re.findall(r"!\[.*\]\((.*)\)", page)) == {pictures.path_of(name).name for name in pictures.PICTURES}
+    drawn = pictures.draw("strip", tmp_path)
+    assert plt.imread(drawn).shape == plt.imread(pictures.path_of("strip")).shape
 
 
 @every_page
