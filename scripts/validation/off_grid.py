@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -17,10 +18,10 @@ _CELL = 0.05
 _LAYER = 0.01  # a fifth of a cell
 
 
-def _pattern(objects: list, angle: float, mode: str, phi: np.ndarray) -> np.ndarray:
+def _pattern(objects: list, angle: float, mode: str, phi: np.ndarray, spacing: float = _CELL) -> np.ndarray:
     """The RCS, of a wave that travels `angle` degrees from +x."""
     model = parfdtd.Model(
-        grid=grid(_CELL, 1.2, 1.2),
+        grid=grid(spacing, 1.2, 1.2),
         time={"stop": 1.5e-7},
         materials={"paint": PLAIN},
         objects=objects,
@@ -42,11 +43,12 @@ def tilted_strips() -> Iterator[Check]:
         strip.export(path := Path(folder, "strip.stl"))
         for mode in "TM", "TE":
             exact = {"pec": ConductingStrip(2, C0, mode), "paint": DielectricStrip(2, _LAYER, PLAIN, C0, mode)}
-            for material, moments in exact.items():
+            for (material, moments), spacing in product(exact.items(), (_CELL, _LAYER / 2)):
                 tilted = parfdtd.Stl(file=path, unit="m", material=material)
-                found = _pattern([tilted], 270 + tilt, mode, np.array([90 + tilt]))
+                found = _pattern([tilted], 270 + tilt, mode, np.array([90 + tilt]), spacing)
                 miss = 10 * np.log10(found / moments.rcs(90)).item()
-                yield Check(f"{material}, {mode}: error of the backscatter", miss, None, "dB", "method of moments")
+                what = f"{material}, {mode}, {_LAYER / spacing:g} cells thick: error of the backscatter"
+                yield Check(what, miss, None, "dB", "method of moments")
 
 
 def _shell(radius: float, thickness: float, material: str, center: np.ndarray) -> list:

@@ -105,7 +105,7 @@ def strips() -> Iterator[Check]:
         for where, offset in ("on grid lines", (0, 0)), ("between them", (0.017, 0.025)):
             ways = product((PLAIN, LOSSY), (2, 5), [mode], (270, 315), [offset])
             found = StripErrors(*np.max([strip_errors(*way) for way in ways], axis=0))
-            null_limit = 3 if mode == "TM" and not any(offset) else None
+            null_limit = None if any(offset) else 3
             yield Check(f"{mode} strips {where}, top 25 dB, worst of 8", found.pattern, 0.5, "dB RMS", moments)
             yield Check("their worst null in the top 50 dB", found.null, null_limit, "dB", moments)
             yield Check("their worst null of all", found.any_null, None, "dB", moments)
