@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,7 +21,7 @@ from parfdtd.discretize.grid.mesh import ONE_WAY, Mesh, build_mesh
 from parfdtd.discretize.grid.placement import build_scene, seat_stacks
 from parfdtd.discretize.load_balance import work_of
 from parfdtd.discretize.media.backward_waves import DampedPoles, damp_poles
-from parfdtd.discretize.media.cfl import choose_step, stability_limit
+from parfdtd.discretize.media.cfl import choose_step, headroom, stability_limit
 from parfdtd.discretize.media.high_order.corrections import Corrections
 from parfdtd.discretize.media.media_plan import Indices, MediaPlan
 from parfdtd.discretize.media.thin.selection import Thin, build_thin
@@ -163,7 +163,8 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
     check_moved_points(model, mesh, thin, diagnostics)
     damped = damp_poles(model, mesh, scene, thin, diagnostics)
     limit = stability_limit(model, mesh, scene)
-    step = choose_step(model, limit)
+    step = choose_step(model, mesh, scene, limit)
+    mesh = replace(mesh, headroom=headroom(mesh, scene, step / limit))
     model = limit_samples(model, mesh, step, diagnostics)
     drives: list[Drive] = []
     aimed = _disc_drives(model, mesh, scene)

@@ -146,6 +146,7 @@ class Line:
 @dataclass(frozen=True, eq=False)
 class Mesh:
     lines: tuple[Line, ...]  # the model's axes only
+    headroom: float = 1.0  # the largest gain of E or of H that the time step allows, relative to vacuum's
 
     @property
     def dimensions(self) -> int:

@@ -9,7 +9,8 @@ Small faces would need a shorter time step. Instead the edges around them are sl
 of the cells: with k the inverse spacings, a corner whose faces have fractions A is no faster than vacuum if the gain of
 its edge between the faces b and c is at most A_b A_c sum(k**2) / sum(A k**2). An edge takes the harmonic mean of this
 over its eight corners, so the usual time step is always stable. The price is that a surface seems displaced by up to a
-twentieth of a cell to the E normal to it.
+twentieth of a cell to the E normal to it. Above order 2 the bound is raised by the mesh's `headroom`, which removes
+most of that.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -136,5 +137,7 @@ class Conductors:
             inverse += weight * (area_a * squares[a] + area_b * squares[b] + area_c * squares[c]) / (area_b * area_c)
             volume += weight
         gain, runs = gain.isolating(cells)
-        gain.values[runs] = np.minimum(gain.values[runs], volume * sum(squares) / np.maximum(inverse, 1e-100))
+        gain.values[runs] = np.minimum(
+            gain.values[runs], self._mesh.headroom * volume * sum(squares) / np.maximum(inverse, 1e-100)
+        )
         return gain

@@ -33,7 +33,6 @@ from parfdtd.stencils import interpolation_weights
 
 _SITE_REACH = 2  # a site couples so many values to each side
 MARGIN = _SITE_REACH + normals.REACH
-_SAFETY = 0.98  # of the quickness that the time step allows
 _MOST_LOSS_TANGENT = 0.5  # at which the correction has faded out
 _NEGLIGIBLE = 3e-4  # of a value's inverse permittivity
 _CONDUCTING = 1e30  # stands for an infinite static permittivity
@@ -77,11 +76,9 @@ class BandLimiter:
         self.is_open = np.arange(len(self.values)) != CONDUCTOR
 
         used = np.setdiff1d(media.thin.scene.filling, [CONDUCTOR])
-        has_contrast = [np.ptp(own[used].real) > 0 for own in media.constants]
-        self.is_needed = media.mesh.reach > 1 and has_contrast[half]
+        self.is_needed = media.mesh.reach > 1 and np.ptp(self.values[used]) > 0
         self.couples = self.is_needed and media.mesh.dimensions > 1 and len(self.fields) > 1
-        # The largest gain, relative to vacuum's. E and H share the room if both need some.
-        self.cap = max(1.0, _SAFETY / media.clock.courant**2) ** (1 / max(1, sum(has_contrast)))
+        self.cap = media.mesh.headroom
 
     def correction(self, brick: Brick) -> Correction | None:
         """None where there is no interface."""

@@ -32,7 +32,7 @@ def obstacle(owner: int, stack: Stack, model: Model, mesh: Mesh, scene: Scene, o
     """Why a thin model would be wrong here. `others` holds the objects that can have none."""
     line = mesh.lines[stack.normal]
     low, high, reach = stack.slabs[0].lower, stack.slabs[-1].upper, 1.5 * stack.cell_height(mesh)
-    if mesh.dimensions == 1 and model.grid.is_graded(0):
+    if mesh.dimensions == 1 and mesh.reach == 1 and model.grid.is_graded(0):
         return "the 1D grid is graded"
     body = _inside(stack.box(low, high), mesh)
     lowest, highest = (scene.solids[:, corner : corner + len(body)] for corner in (LOWER, UPPER))

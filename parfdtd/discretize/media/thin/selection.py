@@ -125,7 +125,8 @@ def _is_thin(stack: Stack, model: Model, mesh: Mesh) -> bool:
         return False
     thickness = (stack.slabs[-1].upper - stack.slabs[0].lower) / stack.cell_height(mesh)
     if not stack.conductors:
-        return thickness < (0.5 if mesh.dimensions == 1 and model.grid.is_graded(0) else THICKEST * (1 - SNAP))
+        follows_layers = mesh.dimensions == 1 and mesh.reach == 1 and model.grid.is_graded(0)
+        return thickness < (0.5 if follows_layers else THICKEST * (1 - SNAP))
     return len(stack.conductors) == 1 and all(f.heights[-1] < f.cell * (1 - SNAP) for f in faces_of(stack, model, mesh))
 
 
