@@ -1,4 +1,4 @@
-"""Handing the grid's arrays to the kernels that paint it."""
+"""Kernels that are called often with records of arrays, as those of the raster are."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -8,18 +8,18 @@ import numpy as np
 from parfdtd.engine.jit import Kernel
 
 
-def _kind(value: Any) -> Any:
+def _kind(value: object) -> object:
     if isinstance(value, np.ndarray):
         return value.dtype, value.ndim, value.flags.num
-    return tuple(map(_kind, value)) if isinstance(value, tuple) else type(value)
+    return (type(value), *map(_kind, value)) if isinstance(value, tuple) else type(value)
 
 
 class TupleKernel(Kernel):
-    """For arguments that are tuples of arrays, whose types Numba is slow to find on every call."""
+    """For arguments that are named tuples of arrays, whose types Numba is slow to find on every call."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        self._entries: dict[Any, Callable[..., Any]] = {}
+        self._entries: dict[Callable[..., Any]] = {}
 
     def __call__(self, *args: Any) -> Any:
         if (kind := _kind(args)) not in self._entries:

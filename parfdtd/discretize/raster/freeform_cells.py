@@ -1,4 +1,4 @@
-"""The freeforms' share of a raster."""
+"""The freeforms' share of a raster: which cells they fill or cut, and what those hold."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from parfdtd.discretize.raster.cut_cells import FILLS, FIRST, LAST
-from parfdtd.discretize.raster.freeform_rays import compose, lay
-from parfdtd.discretize.raster.ray_casting import LINES
-from parfdtd.geometry.freeform.base import Tracing, View, along, own_ends
+from parfdtd.discretize.raster.freeform_rays import BatchRays, CellBatch, MarchingScratch, Traces, march, place_rays
+from parfdtd.discretize.raster.rays import MOST_RAYS, RAYS_A_SIDE, Chords, Measures, Strips
+from parfdtd.geometry.freeform.base import CHORD_COLUMNS, NO_ROOM, RAY_COLUMNS, Tracing, View, along, own_ends
 from parfdtd.geometry.solids import CENTER, FRAME, FREEFORM, LOWER, PART, UPPER, Scene
 
 _CELLS_AT_A_TIME = 2048
+_RAYS_A_CELL = 64  # the room that is tried first
+_GROWTH = 4  # of the room, each time that it is too little
 
 
 class _Image(NamedTuple):
@@ -19,46 +21,53 @@ class _Image(NamedTuple):
 
     view: View
     frame: np.ndarray
-    solids: np.ndarray  # of each part
+    solids: np.ndarray  # of each part, and last -1 for none
     cells: np.ndarray  # flat indices in the raster, rising
     local: np.ndarray  # (cell, [x, y, z]): indices in the view
 
 
 class Overlay:
-    """Adds the freeforms to the cells' `layers` (3, i, j, k). Those and `ends` have their axes in `order`."""
+    """Adds the freeforms to the cells' `cover` (3, i, j, k), in place. That and `ends` have their axes in `order`."""
 
     def __init__(
-        self, scene: Scene, near: np.ndarray, ends: Sequence[np.ndarray], order: Sequence[int], layers: np.ndarray
+        self, scene: Scene, near: np.ndarray, ends: Sequence[np.ndarray], order: Sequence[int], cover: np.ndarray
     ) -> None:
-        self._solids, self._filling = scene.solids[near], scene.filling[np.append(near, -1)]
-        self._order, self._images = list(order), list[_Image]()
-        self._cut = np.zeros(layers[FILLS].size, bool)
-        groups: dict[bytes, list[int]] = {}
-        for s in np.flatnonzero(self._solids[:, FREEFORM] >= 0).tolist():
-            groups.setdefault(np.delete(self._solids[s], PART).tobytes(), []).append(s)
-        for rows in groups.values():
-            self._add(scene, rows, [ends[self._order.index(axis)] for axis in range(3)], layers)
+        self._solids = scene.solids[near]
+        self._filling = scene.filling[np.append(near, -1)]
+        self._order = list(order)
+        self._images: list[_Image] = []
+        self._cut = np.zeros(cover[FILLS].size, bool)
+        images: dict[bytes, list[int]] = {}  # the solids of one image differ only in their part
+        for solid in np.flatnonzero(self._solids[:, FREEFORM] >= 0).tolist():
+            images.setdefault(np.delete(self._solids[solid], PART).tobytes(), []).append(solid)
+        for rows in images.values():
+            self._add(scene, rows, [ends[self._order.index(axis)] for axis in range(3)], cover)
 
-    def _add(self, scene: Scene, rows: list[int], ends: Sequence[np.ndarray], layers: np.ndarray) -> None:
-        solid, order = self._solids[rows[0]], self._order
-        lower, upper, frame = solid[LOWER:UPPER], solid[UPPER:CENTER], solid[FRAME]
+    def _add(self, scene: Scene, rows: list[int], ends: Sequence[np.ndarray], cover: np.ndarray) -> None:
+        """One image, whose solids are the `rows`. These `ends` are along x, y and z."""
+        order = self._order
+        solid = self._solids[rows[0]]
+        lower, upper = solid[LOWER:UPPER], solid[UPPER:CENTER]
         chosen = [np.flatnonzero((high > lower[a]) & (low < upper[a])) for a, (low, high) in enumerate(ends)]
         if not all(map(len, chosen)):
             return
         ends = [end[:, index] for end, index in zip(ends, chosen, strict=True)]
+        frame = solid[FRAME]
         freeform = scene.freeforms[int(solid[FREEFORM])]
         view = freeform.view([own_ends(frame, axis, end) for axis, end in enumerate(ends)], order[2])
         solids = np.full(int(self._solids[rows, PART].max()) + 2, -1, np.int32)
         solids[self._solids[rows, PART].astype(int)] = rows
+        present = solids[view.parts].transpose(order)
         x, y, z = (along((low < lower[a]) | (high > upper[a]), a) for a, (low, high) in enumerate(ends))
-        present, partly = solids[view.parts].transpose(order), (view.cut | x | y | z).transpose(order)
+        partly = (view.cut | x | y | z).transpose(order)  # by its surface, or by a side of its box
 
-        runs = [slice(i[0], i[-1] + 1) for i in chosen if i[-1] - i[0] == len(i) - 1]
-        block = tuple(runs[a] for a in order) if len(runs) == 3 else np.ix_(*(chosen[a] for a in order))
-        fills = layers[FILLS][block] = np.maximum(layers[FILLS][block], np.where(partly, -1, present))
+        spans = [slice(i[0], i[-1] + 1) for i in chosen if i[-1] - i[0] == len(i) - 1]
+        block = tuple(spans[a] for a in order) if len(spans) == 3 else np.ix_(*(chosen[a] for a in order))
+        fills = cover[FILLS][block] = np.maximum(cover[FILLS][block], np.where(partly, -1, present))
         at = np.nonzero(partly & (present > fills))
-        cells = np.ravel_multi_index([chosen[a][index] for a, index in zip(order, at, strict=True)], layers.shape[1:])
-        flat, top = layers.reshape(3, -1), present[at]
+        cells = np.ravel_multi_index([chosen[a][index] for a, index in zip(order, at, strict=True)], cover.shape[1:])
+        flat = cover.reshape(3, -1)
+        top = present[at]
         flat[FIRST, cells] = np.where(flat[LAST, cells] > flat[FILLS, cells], np.minimum(flat[FIRST, cells], top), top)
         flat[LAST, cells] = np.maximum(flat[LAST, cells], top)
         self._cut[cells] = True
@@ -66,63 +75,69 @@ class Overlay:
             self._images.append(_Image(view, frame, solids, cells, np.stack([at[order.index(a)] for a in range(3)], 1)))
 
     def cuts(self, cells: np.ndarray) -> np.ndarray:
+        """Whether a freeform cuts each of these flat indices."""
         return self._cut[cells]
 
-    def measure(self, cells: np.ndarray, layers: np.ndarray, boxes: np.ndarray) -> list[np.ndarray]:
-        """As `casting.measure` does, for rising flat indices of cells, with boxes along x, y and z."""
+    def measure(self, cells: np.ndarray, cut: np.ndarray, boxes: np.ndarray) -> Measures:
+        """For rising flat indices of cells, their rows as `classify` lists them, and their boxes along x, y and z."""
         boxes = np.ascontiguousarray(boxes)
-        casts, done = LINES[int((boxes[0, :, 1] > boxes[0, :, 0]).sum())], 0
-        found = [np.zeros((len(cells), 2), np.int64), np.zeros((len(cells), 2)), np.zeros((len(cells), 3))]
-        lines, chosen = np.empty((64 * min(len(cells), _CELLS_AT_A_TIME), 4)), np.empty(len(self._solids), np.int64)
+        rays_a_side = RAYS_A_SIDE[int((boxes[0, :, 1] > boxes[0, :, 0]).sum())]
+        found = Measures.blank(len(cells))
+        table = np.empty((_RAYS_A_CELL * min(len(cells), _CELLS_AT_A_TIME), RAY_COLUMNS))
+        chosen = np.empty(len(self._solids), np.int64)
+        done = 0
         while done < len(cells):
-            batch = slice(done, done + _CELLS_AT_A_TIME)
-            members, traced, places = self._members(cells[batch], layers[batch])
-            starts = np.zeros(len(members) + 1, np.int64)
-            given = layers[batch], boxes[batch], members, traced
-            strips = np.empty(3, np.int64), np.empty((3, len(lines) // 16, 3))
-            count = lay(self._solids, given, (chosen, *strips), casts, starts, lines)
-            if not count:
-                lines = np.empty((4 * len(lines), 4))
-                continue
-            batch = slice(done, done + count)
-            chords, heads = self._trace(traced[:count], places, starts, lines)
-            given = layers[batch], boxes[batch], members, traced
-            met = np.empty((len(chosen) + len(chords), 5))
-            while True:
-                scratch = chosen, met, np.empty((3, found[0].shape[1] + 1))
-                results = tuple(array[batch] for array in found)
-                if compose((self._solids, self._filling), given, (starts, lines, chords, heads), scratch, results):
-                    break
-                for array in results:
-                    array[:] = 0
-                found[:2] = [np.pad(array, [(0, 0), (0, array.shape[1])]) for array in found[:2]]
-            done += count
+            tried = slice(done, done + _CELLS_AT_A_TIME)
+            members, traced, places = self._members(cells[tried], cut[tried])
+            batch = CellBatch(cut[tried], boxes[tried], members, traced)
+            rays = BatchRays(np.zeros(len(members) + 1, np.int64), table)
+            strips = Strips.with_room(len(table) // MOST_RAYS)
+            if count := place_rays(self._solids, batch, rays_a_side, chosen, strips, rays):
+                batch = CellBatch(*(array[:count] for array in batch))
+                found = self._march(batch, rays, self._trace(batch.traced, places, rays), found, done)
+                done += count
+            else:
+                table = np.empty((_GROWTH * len(table), RAY_COLUMNS))
         return found
 
-    def _members(self, cells: np.ndarray, layers: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _members(self, cells: np.ndarray, cut: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """As (cell, image): its solid there or -1, whether it must be traced, and the cell's place in its list."""
         shape = len(cells), len(self._images)
-        members, traced, places = np.empty(shape, np.int64), np.empty(shape, bool), np.empty(shape, np.int64)
+        members = np.empty(shape, np.int64)
+        traced = np.empty(shape, bool)
+        places = np.empty(shape, np.int64)
         for n, image in enumerate(self._images):
             places[:, n] = place = np.minimum(np.searchsorted(image.cells, cells), len(image.cells) - 1)
             at = tuple(image.local[place].T)
             solid = image.solids[image.view.parts[at]]
-            shows = (image.cells[place] == cells) & (solid > layers[:, FILLS])
-            members[:, n], traced[:, n] = np.where(shows, solid, -1), shows & image.view.cut[at]
+            shows = (image.cells[place] == cells) & (solid > cut[:, FILLS])
+            members[:, n] = np.where(shows, solid, -1)
+            traced[:, n] = shows & image.view.cut[at]
         return members, traced, places
 
-    def _trace(
-        self, traced: np.ndarray, places: np.ndarray, starts: np.ndarray, lines: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        room = 2 * starts[len(traced)] + 64
+    def _trace(self, traced: np.ndarray, places: np.ndarray, rays: BatchRays) -> Traces:
+        count = rays.starts[len(traced)]
+        room = 2 * count + _RAYS_A_CELL
         while True:
-            chords, heads, used = np.empty((room, 6)), np.full(starts[len(traced)], -1), 0
+            chords = np.empty((room, CHORD_COLUMNS))
+            heads = np.full(count, -1)
+            used = 0
             for n, image in enumerate(self._images):
-                if used >= 0 and len(at := np.flatnonzero(traced[:, n])):
-                    cells, spans = image.local[places[at, n]], np.column_stack([starts[at], starts[at + 1]])
-                    used = image.view.trace(
-                        Tracing(cells, spans, lines, image.frame, image.solids, chords, heads, used)
-                    )
-            if used >= 0:
-                return chords[:used], heads
-            room *= 4
+                if used != NO_ROOM and len(at := np.flatnonzero(traced[:, n])):
+                    cells = image.local[places[at, n]]
+                    spans = np.column_stack([rays.starts[at], rays.starts[at + 1]])
+                    work = Tracing(cells, spans, rays.table, image.frame, image.solids, chords, heads, used)
+                    used = image.view.trace(work)
+            if used != NO_ROOM:
+                return Traces(chords[:used], heads)
+            room *= _GROWTH
+
+    def _march(self, batch: CellBatch, rays: BatchRays, traces: Traces, found: Measures, first: int) -> Measures:
+        """Returns `found` with the batch in it, and with more slots if it needs them."""
+        chords = Chords.with_room(len(self._solids) + len(traces.chords), rays=1)
+        while True:
+            slots = len(found.materials)
+            scratch = MarchingScratch(chords, np.empty((3, slots)), np.empty(3))
+            if march(self._solids, self._filling, batch, rays, traces, scratch, found, first):
+                return found
+            found = found.with_more_slots(slots)

@@ -1,123 +1,183 @@
-"""Kernels that lay lines through the cells that freeforms cut, and measure the materials along them.
+"""The kernels that measure the cells that freeforms cut, by the steps in `rays`. Axes are in the order x, y, z.
 
-A cell's `members` are the freeforms' solids in it, one for each freeform or -1, and `traced` tells which of those have
-a surface there. The others are plain boxes as far as that cell goes. Axes are in the order x, y, z.
+Each freeform finds its own chords, so the work is in two parts: `place_rays` comes before that, and `march` after.
 """
 
-from typing import Any
+from typing import NamedTuple
+
+import numpy as np
 
 from parfdtd.discretize.raster.cut_cells import FILLS, FIRST, LAST
+from parfdtd.discretize.raster.rays import (
+    RAYS,
+    Chords,
+    Measures,
+    Strips,
+    divide,
+    next_segment,
+    spread_rays,
+    store,
+    weighted_volume,
+)
 from parfdtd.engine.jit import inline
 from parfdtd.engine.tuple_kernel import TupleKernel
-from parfdtd.geometry.freeform.base import AREA, AXIS, BEFORE, ONE, SOLID, TWO
-from parfdtd.geometry.quadrics import chord, divide, facing, others, spread_lines
+from parfdtd.geometry.freeform.base import AREA, AXIS, BEFORE, ENTERING, ENTERS, LEAVES, LEAVING, ONE, SOLID, TWO
+from parfdtd.geometry.quadrics import Chord, chord_through, facing, others
 from parfdtd.geometry.solids import CONDUCTOR, FREEFORM, LOWER, UPPER
 
 
+class CellBatch(NamedTuple):
+    cut: np.ndarray  # as `classify` lists them
+    boxes: np.ndarray  # (cell, axis, 2)
+    members: np.ndarray  # (cell, image): the solid of each freeform's image there, or -1
+    traced: np.ndarray  # whether that has a surface there. If not, it is a plain box as far as the cell goes
+
+
+class BatchRays(NamedTuple):
+    starts: np.ndarray  # the rays of cell n are starts[n] : starts[n + 1]
+    table: np.ndarray  # (ray, [AXIS, ONE, TWO, AREA])
+
+
+class Traces(NamedTuple):
+    """The freeforms' chords, as in `Tracing`."""
+
+    chords: np.ndarray
+    heads: np.ndarray
+
+
+class MarchingScratch(NamedTuple):
+    chords: Chords  # of the ray in hand
+    volumes: np.ndarray  # (axis, slot)
+    squareness: np.ndarray  # as the normals, but of all interfaces, a conductor's too
+
+
 @inline
-def _choose(solids: Any, layers: Any, boxes: Any, members: Any, traced: Any, cell: int, chosen: Any) -> Any:
-    """Lists the plain solids that cut a cell, and then the traced ones. Returns the count after each."""
+def _choose_solids(solids: np.ndarray, batch: CellBatch, cell: int, chosen: np.ndarray) -> tuple[int, int]:
+    """Lists the solids that cut a cell, with the traced ones last. Returns the count before those, and of all."""
+    box = batch.boxes[cell]
     count = 0
-    for s in range(layers[cell, FIRST], layers[cell, LAST] + 1):
-        meets = solids[s, FREEFORM] < 0
-        for a in range(3):
-            meets &= solids[s, LOWER + a] <= boxes[cell, a, 1] and solids[s, UPPER + a] >= boxes[cell, a, 0]
+    for solid in range(batch.cut[cell, FIRST], batch.cut[cell, LAST] + 1):
+        meets = solids[solid, FREEFORM] < 0
+        for axis in range(3):
+            meets &= solids[solid, LOWER + axis] <= box[axis, 1] and solids[solid, UPPER + axis] >= box[axis, 0]
         if meets:
-            chosen[count], count = s, count + 1
-    plain = count
-    for wanted in range(2):
-        plain = count
-        for n in range(members.shape[1]):
-            if members[cell, n] >= 0 and traced[cell, n] == wanted:
-                chosen[count], count = members[cell, n], count + 1
-    return plain, count
-
-
-def _lay(solids: Any, cells: Any, scratch: Any, casts: int, starts: Any, lines: Any) -> int:
-    """Writes the `lines`, and where each cell's start. Returns for how many cells there was room."""
-    (layers, boxes, members, traced), (chosen, counts, strips), total = cells, scratch, 0
-    for cell in range(layers.shape[0]):
-        plain, count = _choose(solids, layers, boxes, members, traced, cell, chosen)
-        for axis in range(3):
-            ends = boxes[cell, axis, 0], boxes[cell, axis, 1]
-            counts[axis] = divide(solids, chosen, plain, count, axis, ends, casts, strips)
-            if not counts[axis]:
-                return cell
-        for axis in range(3):
-            b, c = others(axis)
-            for m in range(counts[b] if boxes[cell, axis, 0] < boxes[cell, axis, 1] else 0):
-                for n in range(counts[c]):
-                    if total + strips[b, m, 2] * strips[c, n, 2] > lines.shape[0]:
-                        return cell
-                    added, area = spread_lines(strips, axis, m, n, lines[total:, ONE], lines[total:, TWO])
-                    for line in range(total, total + added):
-                        lines[line, AXIS], lines[line, AREA] = axis, area
-                    total += added
-        starts[cell + 1] = total
-    return layers.shape[0]
+            chosen[count] = solid
+            count += 1
+    plain = _add_members(batch, cell, False, chosen, count)
+    return plain, _add_members(batch, cell, True, chosen, plain)
 
 
 @inline
-def _gather(solids: Any, chosen: Any, plain: int, lines: Any, line: int, chords: Any, heads: Any, met: Any) -> int:
-    """Lists in `met` all the chords of a line, with the freeforms' cut to their boxes."""
-    axis, one, two = int(lines[line, AXIS]), lines[line, ONE], lines[line, TWO]
-    count, n = 0, heads[line]
-    while count < plain or n >= 0:
-        solid = chosen[count] if count < plain else int(chords[n, SOLID])
-        enters, leaves, entering, leaving = chord(facing(solids, solid, axis), one, two)
-        if count >= plain:
-            if chords[n, 0] > enters:
-                enters, entering = chords[n, 0], chords[n, 2]
-            if chords[n, 1] < leaves:
-                leaves, leaving = chords[n, 1], chords[n, 3]
-            n = int(chords[n, BEFORE])
-        met[count, 0], met[count, 1], met[count, 2], met[count, 3] = enters, leaves, entering, leaving
-        met[count, SOLID], count = solid, count + 1
+def _add_members(batch: CellBatch, cell: int, traced: bool, chosen: np.ndarray, count: int) -> int:
+    for image in range(batch.members.shape[1]):
+        if batch.members[cell, image] >= 0 and batch.traced[cell, image] == traced:
+            chosen[count] = batch.members[cell, image]
+            count += 1
     return count
 
 
-def _compose(scene: Any, cells: Any, traces: Any, scratch: Any, found: Any) -> bool:
-    """Writes `found` as `casting.measure` does, but transposed. Returns False if the slots are too few."""
-    (solids, filling), (layers, boxes, members, traced), (starts, lines, chords, heads) = scene, cells, traces
-    (chosen, met, sums), (materials, fractions, normals) = scratch, found
-    spare = materials.shape[1]  # the column of `sums` for all interfaces, a conductor's too
-    for cell in range(layers.shape[0]):
-        plain, _ = _choose(solids, layers, boxes, members, traced, cell, chosen)
-        materials[cell, 0], slots = filling[layers[cell, FILLS]], 1
+def _place_rays(
+    solids: np.ndarray, batch: CellBatch, rays_a_side: int, chosen: np.ndarray, strips: Strips, rays: BatchRays
+) -> int:
+    """Writes the `rays`, and returns for how many cells there was room. `chosen` and `strips` are scratch."""
+    table = rays.table
+    total = 0
+    for cell in range(batch.cut.shape[0]):
+        box = batch.boxes[cell]
+        plain, count = _choose_solids(solids, batch, cell, chosen)
+        if not divide(solids, chosen, plain, count, box, rays_a_side, strips):
+            return cell
         for axis in range(3):
-            for slot in range(spare + 1):
-                sums[axis, slot] = 0.0
-        for line in range(starts[cell], starts[cell + 1]):
-            count = _gather(solids, chosen, plain, lines, line, chords, heads, met)
-            axis, area = int(lines[line, AXIS]), lines[line, AREA]
-            start, stop, before, cosine = boxes[cell, axis, 0], boxes[cell, axis, 1], -1, 0.0
-            while start < stop:
-                top, until, ahead = layers[cell, FILLS], stop, 0.0
-                for n in range(count):
-                    if met[n, 0] <= start < met[n, 1] and met[n, SOLID] > top:
-                        top, until, ahead = int(met[n, SOLID]), min(stop, met[n, 1]), met[n, 3]
-                for n in range(count):
-                    if start < met[n, 0] < min(until, met[n, 1]) and met[n, SOLID] > top:
-                        until, ahead = met[n, 0], met[n, 2]
-                material, slot = filling[top], 0
-                while slot < slots and materials[cell, slot] != material:
-                    slot += 1
-                if slot == spare:
-                    return False
-                materials[cell, slot], slots = material, max(slots, slot + 1)
-                sums[axis, slot] += area * (until - start)
-                if before >= 0 and material != before:
-                    sums[axis, spare] += area * cosine
-                    if material != CONDUCTOR and before != CONDUCTOR:
-                        normals[cell, axis] += area * cosine
-                before, start, cosine = material, until, ahead
+            b, c = others(axis)
+            for m in range(strips.counts[b] if box[axis, 0] < box[axis, 1] else 0):
+                for n in range(strips.counts[c]):
+                    if total + strips.table[b, m, RAYS] * strips.table[c, n, RAYS] > table.shape[0]:
+                        return cell
+                    added, area = spread_rays(strips, axis, m, n, table[total:, ONE], table[total:, TWO])
+                    for ray in range(total, total + added):
+                        table[ray, AXIS] = axis
+                        table[ray, AREA] = area
+                    total += added
+        rays.starts[cell + 1] = total
+    return batch.cut.shape[0]
 
-        # Lines that meet a surface squarely measure it best.
-        seen = sums[0, spare] + sums[1, spare] + sums[2, spare] > 0
+
+@inline
+def _gather(solids: np.ndarray, plain: int, rays: BatchRays, ray: int, traces: Traces, chords: Chords) -> int:
+    """Writes a ray's chords: of the `plain` solids, which are listed, and then the traced ones. Returns their count."""
+    axis = int(rays.table[ray, AXIS])
+    one, two = rays.table[ray, ONE], rays.table[ray, TWO]
+    count = 0
+    link = traces.heads[ray]
+    while count < plain or link >= 0:
+        if count >= plain:
+            chords.solids[count] = int(traces.chords[link, SOLID])
+        enters, leaves, entering, leaving = chord_through(facing(solids, chords.solids[count], axis), one, two)
+        if count >= plain:  # that was of the freeform's box, which cuts its own chord short
+            own = traces.chords[link]
+            if own[ENTERS] > enters:
+                enters, entering = own[ENTERS], own[ENTERING]
+            if own[LEAVES] < leaves:
+                leaves, leaving = own[LEAVES], own[LEAVING]
+            link = int(own[BEFORE])
+        store(chords.table[count], 0, 1, Chord(enters, leaves, entering, leaving))
+        count += 1
+    return count
+
+
+def _march(
+    solids: np.ndarray,
+    filling: np.ndarray,
+    batch: CellBatch,
+    rays: BatchRays,
+    traces: Traces,
+    scratch: MarchingScratch,
+    found: Measures,
+    first: int,
+) -> bool:
+    """Measures a batch, whose cells are those from `first` on in `found`. Returns False if the slots are too few."""
+    chords, volumes, squareness = scratch
+    room = found.materials.shape[0]
+    for cell in range(batch.cut.shape[0]):
+        plain, _ = _choose_solids(solids, batch, cell, chords.solids)
+        under = batch.cut[cell, FILLS]
+        materials, normals = found.materials[:, first + cell], found.normals[:, first + cell]
+        materials[0] = filling[under]
+        slots = 1
+        for axis in range(3):
+            normals[axis] = squareness[axis] = 0.0
+            for slot in range(room):
+                volumes[axis, slot] = 0.0
+
+        for ray in range(rays.starts[cell], rays.starts[cell + 1]):
+            count = _gather(solids, plain, rays, ray, traces, chords)
+            axis = int(rays.table[ray, AXIS])
+            area = rays.table[ray, AREA]
+            start, stop = batch.boxes[cell, axis, 0], batch.boxes[cell, axis, 1]
+            before = -1  # the last segment's material
+            cosine = 0.0  # where that ended
+            while start < stop:
+                row, until, ahead = next_segment(chords, count, 0, 1, under, start, stop)
+                material = filling[chords.solids[row] if row >= 0 else under]
+                slot = 0
+                while slot < slots and materials[slot] != material:
+                    slot += 1
+                if slot == room:
+                    return False
+                materials[slot] = material
+                slots = max(slots, slot + 1)
+                volumes[axis, slot] += area * (until - start)
+                if before >= 0 and material != before:
+                    squareness[axis] += area * cosine
+                    if material != CONDUCTOR and before != CONDUCTOR:
+                        normals[axis] += area * cosine
+                before = material
+                start, cosine = until, ahead
+
         for slot in range(slots):
-            for axis in range(3):
-                fractions[cell, slot] += sums[axis, slot] * (sums[axis, spare] if seen else 1.0)
+            found.volumes[slot, first + cell] = weighted_volume(volumes, slot, squareness)
     return True
 
 
-lay, compose = TupleKernel(_lay), TupleKernel(_compose)
+place_rays = TupleKernel(_place_rays)
+march = TupleKernel(_march)

@@ -1,144 +1,224 @@
-"""The kernel that measures the cells that a surface cuts, by casting lines through them."""
+"""The kernel that measures the cells that plain solids cut, by the steps in `rays`.
 
-from typing import Any
+Two cases are common enough to have short cuts: one box, and one solid of any shape.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
 
 from parfdtd.discretize.raster.cut_cells import FILLS, FIRST, INDEX, LAST, neighbours
+from parfdtd.discretize.raster.rays import (
+    MOST_RAYS,
+    Chords,
+    Measures,
+    Strips,
+    divide,
+    load,
+    next_segment,
+    spread_rays,
+    store,
+    weighted_volume,
+)
+from parfdtd.discretize.raster.spatial_index import Bins
 from parfdtd.engine.jit import inline
 from parfdtd.engine.tuple_kernel import TupleKernel
-from parfdtd.geometry.quadrics import chord, divide, facing, others, section, spread_lines
+from parfdtd.geometry.quadrics import chord_through, facing, others, section
 from parfdtd.geometry.solids import CONDUCTOR, CONSTANT, SQUARE
 
-# Lines cast across a curved surface, along each side of a cell, by how many sides the cell has.
-LINES = {1: 1, 2: 8, 3: 4}
-MOST_LINES = 16  # through one pair of strips
+_NO_ROOM = -1
+
+
+class PlainSolids(NamedTuple):
+    solids: np.ndarray
+    filling: np.ndarray  # as in `Scene`
+    bins: Bins
+
+
+class CastingScratch(NamedTuple):
+    """What is known of the cell in hand."""
+
+    box: np.ndarray  # (axis, 2)
+    chords: Chords  # a row for each solid that may cut it
+    slots: np.ndarray  # of each of those rows
+    strips: Strips
+    ones: np.ndarray  # where the rays lie, on the next axis after their own
+    twos: np.ndarray  # and on the one after that
+    conducts: np.ndarray  # of each slot
+    volumes: np.ndarray  # (axis, slot)
+
+    @classmethod
+    def with_room(cls, solids: int, slots: int) -> "CastingScratch":
+        return cls(
+            box=np.empty((3, 2)),
+            chords=Chords.with_room(solids, MOST_RAYS),
+            slots=np.empty(solids, np.int64),
+            strips=Strips.with_room(2 * solids + 1),
+            ones=np.empty(MOST_RAYS),
+            twos=np.empty(MOST_RAYS),
+            conducts=np.empty(slots, bool),
+            volumes=np.empty((3, slots)),
+        )
+
+
+def _measure(
+    scene: PlainSolids,
+    cut: np.ndarray,
+    ends: np.ndarray,
+    rays_a_side: int,
+    scratch: CastingScratch,
+    found: Measures,
+    done: int,
+) -> int:
+    """For `cut` cells as `classify` lists them. Their `ends` may be narrower now, or flat along some axes.
+
+    It starts after the cells that are `done`, and returns how many are then: not all, if the slots are too few.
+    """
+    chosen = scratch.chords.solids
+    for cell in range(done, cut.shape[0]):
+        for axis in range(3):
+            for end in range(2):
+                scratch.box[axis, end] = ends[axis, end, cut[cell, INDEX + axis]]
+        count, slots = _choose_solids(scene, cut, cell, scratch, found.materials)
+        if count == _NO_ROOM:
+            return cell
+        for slot in range(slots):
+            scratch.conducts[slot] = found.materials[slot, cell] == CONDUCTOR
+        if (slots == 2) & (count == 1) and _is_box(scene.solids, chosen[0]):
+            _measure_box(scene.solids, scratch, found, cell)
+            continue
+        if slots == 1:
+            count = 0  # all are of one material, so their surfaces do not matter
+        divide(scene.solids, chosen, count, count, scratch.box, rays_a_side, scratch.strips)
+        for axis in range(3):
+            for slot in range(slots):
+                scratch.volumes[axis, slot] = 0.0
+            found.normals[axis, cell] = _cast_along(axis, scene.solids, count, scratch)
+        for slot in range(slots):
+            found.volumes[slot, cell] = weighted_volume(scratch.volumes, slot, found.normals[:, cell])
+    return cut.shape[0]
 
 
 @inline
-def _follow(chords: Any, line: int, slots: Any, count: int, ends: Any, weight: float, sums: Any, axis: int) -> float:
-    """Adds each material's length along a line to `sums`. Returns the cosines summed over its interfaces."""
-    (start, stop), before, cosine, total = ends, -1, 0.0, 0.0
-    while start < stop:
-        slot, until, ahead = 0, stop, 0.0
-        for n in range(count):
-            enters, leaves = chords[n, line], chords[n, MOST_LINES + line]
-            if (enters <= start) & (start < leaves):
-                slot, until, ahead = slots[n], min(stop, leaves), chords[n, 3 * MOST_LINES + line]
-            elif (start < enters) & (enters < until) & (enters < leaves):
-                until, ahead = enters, chords[n, 2 * MOST_LINES + line]
-        sums[axis, slot] += weight * (until - start)
-        conducts = sums[3, slot] == CONDUCTOR
-        if before >= 0 and slot != before and not conducts:
-            total += cosine
-        before, start, cosine = -1 if conducts else slot, until, ahead
-    return total * weight
+def _choose_solids(
+    scene: PlainSolids, cut: np.ndarray, cell: int, scratch: CastingScratch, materials: np.ndarray
+) -> tuple[int, int]:
+    """Lists the solids that may cut a cell, and gives their materials slots. Returns the counts of both."""
+    lowest, highest = cut[cell, FIRST], cut[cell, LAST]
+    several = lowest < highest
+    materials[0, cell] = scene.filling[cut[cell, FILLS]]
+    count, slots = 0, 1
+    first, last = neighbours(cut, cell, scene.bins) if several else (0, 1)
+    for entry in range(first, last):
+        solid = scene.bins.listed[entry] if several else lowest
+        meets = (lowest <= solid) & (solid <= highest)
+        for axis in range(3):
+            along = section(scene.solids, solid, axis)
+            meets &= (along.lower <= scratch.box[axis, 1]) & (along.upper >= scratch.box[axis, 0])
+        if not meets:
+            continue
+        slot = 0
+        while slot < slots and materials[slot, cell] != scene.filling[solid]:
+            slot += 1
+        if slot == materials.shape[0]:
+            return _NO_ROOM, slots
+        materials[slot, cell] = scene.filling[solid]
+        slots = max(slots, slot + 1)
+        scratch.chords.solids[count] = solid
+        scratch.slots[count] = slot
+        count += 1
+    return count, slots
 
 
 @inline
-def _follow_lone(chords: Any, lines: int, ends: Any, weight: float, sums: Any, axis: int, normal: float) -> float:
-    """As `_follow` to the bit, for all the lines through one solid in another material. Returns the new `normal`."""
-    (start, stop), outside, inside = ends, sums[axis, 0], sums[axis, 1]
-    counts = weight if (sums[3, 0] != CONDUCTOR) & (sums[3, 1] != CONDUCTOR) else 0.0
-    for line in range(lines):
-        enters, leaves = chords[0, line], chords[0, MOST_LINES + line]
-        entering, leaving = chords[0, 2 * MOST_LINES + line], chords[0, 3 * MOST_LINES + line]
-        enters, leaves = enters if enters > start else start, leaves if leaves < stop else stop
-        meets = enters < leaves
-        enters, leaves = enters if meets else stop, leaves if meets else stop
-        outside = outside + weight * (enters - start) + weight * (stop - leaves)
-        inside += weight * (leaves - enters)
-        normal += ((entering if meets & (enters > start) else 0.0) + (leaving if leaves < stop else 0.0)) * counts
-    sums[axis, 0], sums[axis, 1] = outside, inside
+def _cast_along(axis: int, solids: np.ndarray, count: int, scratch: CastingScratch) -> float:
+    """Adds up the volumes that the rays along one axis find. Returns the normal's squared component, integrated."""
+    b, c = others(axis)
+    normal = 0.0
+    has_length = scratch.box[axis, 0] < scratch.box[axis, 1]
+    for m in range(scratch.strips.counts[b] if has_length else 0):
+        for n in range(scratch.strips.counts[c]):
+            rays, area = spread_rays(scratch.strips, axis, m, n, scratch.ones, scratch.twos)
+            for number in range(count):
+                solid = facing(solids, scratch.chords.solids[number], axis)
+                row = scratch.chords.table[number]
+                for ray in range(rays):
+                    store(row, ray, MOST_RAYS, chord_through(solid, scratch.ones[ray], scratch.twos[ray]))
+            if count == 1:
+                normal = _march_through_one(axis, rays, area, scratch, normal)
+            else:
+                for ray in range(rays):
+                    normal += _march(axis, ray, area, count, scratch)
     return normal
 
 
 @inline
-def _is_box(solids: Any, s: int) -> bool:
+def _march(axis: int, ray: int, area: float, count: int, scratch: CastingScratch) -> float:
+    """Adds one ray's share to the volumes. Returns its share of the normal."""
+    start, stop = scratch.box[axis, 0], scratch.box[axis, 1]
+    before = -1  # the last segment's slot, if it was a dielectric's
+    cosine = 0.0  # where that ended
+    cosines = 0.0
+    while start < stop:
+        row, until, ahead = next_segment(scratch.chords, count, ray, MOST_RAYS, -1, start, stop)
+        slot = scratch.slots[row] if row >= 0 else 0
+        scratch.volumes[axis, slot] += area * (until - start)
+        if before >= 0 and slot != before and not scratch.conducts[slot]:
+            cosines += cosine
+        before = -1 if scratch.conducts[slot] else slot
+        start, cosine = until, ahead
+    return cosines * area
+
+
+@inline
+def _march_through_one(axis: int, rays: int, area: float, scratch: CastingScratch, normal: float) -> float:
+    """As `_march` to the bit, for all the rays through one solid in another material. Returns the new `normal`."""
+    start, stop = scratch.box[axis, 0], scratch.box[axis, 1]
+    outside, inside = scratch.volumes[axis, 0], scratch.volumes[axis, 1]
+    weight = 0.0 if scratch.conducts[0] | scratch.conducts[1] else area
+    for ray in range(rays):
+        chord = load(scratch.chords.table[0], ray, MOST_RAYS)
+        enters = chord.enters if chord.enters > start else start
+        leaves = chord.leaves if chord.leaves < stop else stop
+        meets = enters < leaves
+        enters = enters if meets else stop
+        leaves = leaves if meets else stop
+        outside = outside + area * (enters - start) + area * (stop - leaves)
+        inside += area * (leaves - enters)
+        entering = chord.entering if meets & (enters > start) else 0.0
+        leaving = chord.leaving if leaves < stop else 0.0
+        normal += (entering + leaving) * weight
+    scratch.volumes[axis, 0], scratch.volumes[axis, 1] = outside, inside
+    return normal
+
+
+@inline
+def _is_box(solids: np.ndarray, solid: int) -> bool:
     curves = False
     for column in range(SQUARE, CONSTANT):
-        curves |= solids[s, column] != 0
+        curves |= solids[solid, column] != 0
     return not curves
 
 
 @inline
-def _lone_box(solids: Any, s: int, box: Any, counts: bool, normals: Any, cell: int) -> tuple[float, float]:
-    """One box needs no lines. Returns the volumes outside and inside it, and writes the `normals` if it `counts`."""
+def _measure_box(solids: np.ndarray, scratch: CastingScratch, found: Measures, cell: int) -> None:
+    """One box in another material needs no rays."""
+    dielectric = not (scratch.conducts[0] | scratch.conducts[1])
     outside, inside = 0.0, 1.0
     for axis in range(3):
-        low, high, (lower, upper, _, _, _) = box[axis, 0], box[axis, 1], section(solids, s, axis)
-        start, stop = max(low, lower), min(high, upper)
-        normals[axis, cell] = 0
+        low, high = scratch.box[axis, 0], scratch.box[axis, 1]
+        along = section(solids, scratch.chords.solids[0], axis)
+        start, stop = max(low, along.lower), min(high, along.upper)
+        found.normals[axis, cell] = 0
         if low < high:
-            outside, inside = outside * (high - low) + inside * ((start - low) + (high - stop)), inside * (stop - start)
-            if counts & (start < stop):
-                normals[axis, cell] = (int(start > low) + int(stop < high)) / (stop - start)
+            outside = outside * (high - low) + inside * ((start - low) + (high - stop))
+            inside *= stop - start
+            if dielectric & (start < stop):
+                faces = int(start > low) + int(stop < high)
+                found.normals[axis, cell] = faces / (stop - start)
     for axis in range(3):
-        normals[axis, cell] *= inside
-    return outside, inside
-
-
-def _measure(scene: Any, cut: Any, ends: Any, lines: int, scratch: Any, found: Any, done: int) -> int:
-    """For `cut` cells as `classify` lists them. Their `ends` may be narrower now, or flat along some axes.
-
-    Writes `materials` and their `fractions` (slot, n), and in `normals` (axis, n) the integral of the normal's squared
-    component over the interfaces. It starts after the cells that are `done`, and returns how many are then: not all, if
-    the slots are too few.
-    """
-    (solids, filling, offsets, starts, listed), (materials, fractions, normals) = scene, found
-    chosen, slots, box, counts, strips, ones, twos, chords, sums = scratch
-    for cell in range(done, cut.shape[0]):
-        for axis in range(3):
-            box[axis, 0], box[axis, 1] = ends[axis, 0, cut[cell, INDEX + axis]], ends[axis, 1, cut[cell, INDEX + axis]]
-        count, used, lowest, highest = 0, 1, cut[cell, FIRST], cut[cell, LAST]
-        materials[0, cell] = filling[cut[cell, FILLS]]
-        first, last = neighbours(cut, cell, offsets, starts) if lowest < highest else (0, 1)
-        for entry in range(first, last):
-            s = listed[entry] if lowest < highest else lowest
-            meets = (lowest <= s) & (s <= highest)
-            for axis in range(3):
-                along = section(solids, s, axis)
-                meets &= (along[0] <= box[axis, 1]) & (along[1] >= box[axis, 0])
-            if meets:
-                slot = 0
-                while slot < used and materials[slot, cell] != filling[s]:
-                    slot += 1
-                if slot == materials.shape[0]:
-                    return cell
-                materials[slot, cell], used = filling[s], max(used, slot + 1)
-                chosen[count], slots[count], count = s, slot, count + 1
-        if (used == 2) & (count == 1) and _is_box(solids, chosen[0]):
-            dielectric = (materials[0, cell] != CONDUCTOR) & (materials[1, cell] != CONDUCTOR)
-            fractions[0, cell], fractions[1, cell] = _lone_box(solids, chosen[0], box, dielectric, normals, cell)
-            continue
-        for slot in range(used):
-            sums[0, slot], sums[1, slot], sums[2, slot], sums[3, slot] = 0.0, 0.0, 0.0, materials[slot, cell]
-        count *= used > 1
-        for axis in range(3):
-            counts[axis] = divide(solids, chosen, count, count, axis, (box[axis, 0], box[axis, 1]), lines, strips)
-
-        for axis in range(3):
-            (b, c), span, normal = others(axis), (box[axis, 0], box[axis, 1]), 0.0
-            for m in range(counts[b] if span[0] < span[1] else 0):
-                for n in range(counts[c]):
-                    casts, weight = spread_lines(strips, axis, m, n, ones, twos)
-                    for s in range(count):
-                        solid, row = facing(solids, chosen[s], axis), chords[s]
-                        for line in range(casts):
-                            enters, leaves, entering, leaving = chord(solid, ones[line], twos[line])
-                            row[line], row[MOST_LINES + line] = enters, leaves
-                            row[2 * MOST_LINES + line], row[3 * MOST_LINES + line] = entering, leaving
-                    if count == 1:
-                        normal = _follow_lone(chords, casts, span, weight, sums, axis, normal)
-                    else:
-                        for line in range(casts):
-                            normal += _follow(chords, line, slots, count, span, weight, sums, axis)
-            normals[axis, cell] = normal
-
-        # Lines that meet a surface squarely measure it best.
-        seen = normals[0, cell] + normals[1, cell] + normals[2, cell] > 0
-        for slot in range(used):
-            for axis in range(3):
-                fractions[slot, cell] += sums[axis, slot] * (normals[axis, cell] if seen else 1.0)
-    return cut.shape[0]
+        found.normals[axis, cell] *= inside  # a face's area is the volume over the length
+    found.volumes[0, cell], found.volumes[1, cell] = outside, inside
 
 
 measure = TupleKernel(_measure)

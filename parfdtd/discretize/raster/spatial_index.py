@@ -10,6 +10,7 @@ from parfdtd.engine.piecewise import ranges
 from parfdtd.geometry.solids import LOWER, UPPER
 
 _FEW = 8  # solids, which share one bin
+_CELLS_A_BIN = 4  # along each axis, at the least
 
 
 class Bins(NamedTuple):
@@ -38,16 +39,20 @@ def bin_solids(solids: np.ndarray, ends: Sequence[np.ndarray], margin: float) ->
     listed = np.flatnonzero(solids[:, LOWER] < math.inf)
     if len(listed) <= _FEW:
         return Bins(offsets, np.array([0, len(listed)]), listed)
-    bins, total = np.zeros(len(listed), np.int64), 1
+    bins = np.zeros(len(listed), np.int64)  # of each entry in the list
+    total = 1
     for axis, (low, high) in enumerate(ends):
         middles = (low + high) / 2
-        origin, pitch = middles.min(), max(2 * margin, 4 * np.ptp(middles) / len(middles)) or 1.0
+        origin = middles.min()
+        pitch = max(2 * margin, _CELLS_A_BIN * np.ptp(middles) / len(middles)) or 1.0
         own = np.floor((middles - origin) / pitch).astype(np.int64)
-        offsets[axis, : len(own)], count = own * total, int(own.max()) + 1
+        offsets[axis, : len(own)] = own * total
+        count = int(own.max()) + 1
         reach = solids[:, LOWER + axis] - margin, solids[:, UPPER + axis] + margin
         first, last = (np.clip((end - origin) / pitch, 0, count - 1).astype(np.int64)[listed] for end in reach)
         lengths = last - first + 1
-        listed, bins = np.repeat(listed, lengths), np.repeat(bins, lengths) + total * ranges(first, lengths)
+        listed = np.repeat(listed, lengths)
+        bins = np.repeat(bins, lengths) + total * ranges(first, lengths)
         total *= count
     starts = np.append(0, np.cumsum(np.bincount(bins, minlength=total)))
     return Bins(offsets, starts, listed[np.argsort(bins.astype(np.min_scalar_type(total)), kind="stable")])

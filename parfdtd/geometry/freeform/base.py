@@ -6,30 +6,31 @@ the SIGN, and the FLOOR and CEILING beyond which the freeform is drawn out uncha
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from parfdtd.engine.jit import inline
 
 ORIGIN, SIGN, FLOOR, CEILING = range(4)
-# A line runs through a cell along AXIS, at ONE and TWO on the next two axes, and stands for an AREA.
-AXIS, ONE, TWO, AREA = range(4)
-# A chord has the four numbers of `quadrics.chord`, then its SOLID, and the chord BEFORE it on the same line.
-SOLID, BEFORE = 4, 5
+# A ray runs through a cell along AXIS, at ONE and TWO on the next two axes, and stands for an AREA.
+AXIS, ONE, TWO, AREA, RAY_COLUMNS = range(5)
+# A chord has the four numbers of a `Chord`, then its SOLID, and the chord BEFORE it on the same ray.
+ENTERS, LEAVES, ENTERING, LEAVING, SOLID, BEFORE, CHORD_COLUMNS = range(7)
+NO_ROOM = -1
 
 
 class Tracing(NamedTuple):
-    """The work for a kernel, which returns the new count of chords, or -1 if there is no room for them."""
+    """The work for a kernel, which adds the freeform's chords on some rays, and returns the new count or `NO_ROOM`."""
 
     cells: np.ndarray  # (n, axis): their indices in the view
-    spans: np.ndarray  # (n, 2): the range of each one's lines
-    lines: np.ndarray
+    spans: np.ndarray  # (n, 2): the range of each one's rays
+    rays: np.ndarray
     frame: np.ndarray
     solids: np.ndarray  # of each part
     chords: np.ndarray
-    heads: np.ndarray  # each line's last chord, or -1
-    used: int
+    heads: np.ndarray  # each ray's last chord, or -1
+    used: int  # the count of chords beforehand
 
 
 class View(Protocol):
@@ -47,10 +48,10 @@ class Freeform:
     scales: Sequence[float] = (math.inf,) * 3  # the widest cell that resolves it, along each axis
     periods: Sequence[float] = (0.0,) * 3  # of a sine
     place = ""  # how messages name what sets those
-    warnings: Sequence[str] = ()  # warnings about its file, each to follow the name of the object
+    warnings: Sequence[str] = ()  # about its file, each to follow the name of the object
 
-    def view(self, ends: Sequence[np.ndarray], ray: int) -> View:
-        """On all combinations of the (2, n) ends along x, y and z. The cells reach farthest along the axis `ray`."""
+    def view(self, ends: Sequence[np.ndarray], column_axis: int) -> View:
+        """On all combinations of the (2, n) ends along x, y and z. The cells reach farthest along `column_axis`."""
         raise NotImplementedError
 
     def keep_only(self, axis: int, spans: Sequence[np.ndarray]) -> None:
@@ -72,16 +73,22 @@ def own_ends(frame: np.ndarray, axis: int, ends: np.ndarray) -> np.ndarray:
 
 
 @inline
-def own(frame: Any, axis: int, position: float) -> float:
+def own(frame: np.ndarray, axis: int, position: float) -> float:
     return min(max((position - frame[ORIGIN, axis]) * frame[SIGN, axis], frame[FLOOR, axis]), frame[CEILING, axis])
 
 
 @inline
-def emit(chords: Any, heads: Any, used: int, line: int, frame: Any, axis: int, solid: int, piece: Any) -> int:
-    """Adds a chord, given in the freeform's coordinates as its ends and their cosines. There must be room."""
-    back = int(frame[SIGN, axis] < 0)
-    chords[used, back] = frame[ORIGIN, axis] + frame[SIGN, axis] * piece[0]
-    chords[used, 1 - back] = frame[ORIGIN, axis] + frame[SIGN, axis] * piece[1]
-    chords[used, 2 + back], chords[used, 3 - back] = piece[2], piece[3]
-    chords[used, SOLID], chords[used, BEFORE], heads[line] = solid, heads[line], used
+def emit(work: Tracing, used: int, ray: int, axis: int, part: int, chord: tuple[float, float, float, float]) -> int:
+    """Adds a part's chord, given as a `Chord` in the freeform's coordinates. There must be room. Returns the count."""
+    enters, leaves, entering, leaving = chord
+    origin, sign = work.frame[ORIGIN, axis], work.frame[SIGN, axis]
+    if sign < 0:
+        enters, leaves = leaves, enters
+        entering, leaving = leaving, entering
+    row = work.chords[used]
+    row[ENTERS], row[LEAVES] = origin + sign * enters, origin + sign * leaves
+    row[ENTERING], row[LEAVING] = entering, leaving
+    row[SOLID] = work.solids[part]
+    row[BEFORE] = work.heads[ray]
+    work.heads[ray] = used
     return used + 1

@@ -13,9 +13,11 @@ import numpy as np
 
 from parfdtd.geometry.freeform.base import Freeform, Tracing
 from parfdtd.geometry.freeform.noise import Noise
-from parfdtd.model import Drude, Material
+from parfdtd.model import Debye, Drude, Lorentz, Material
 
 LEVELS = 64
+_LEAST_SPREAD = 1e-5  # below which a mixture is uniform
+_LEAST_WEIGHT = 1e-12  # below which a material's poles are left out
 _POLES = [prefix + kind for prefix in ("", "magnetic_") for kind in ("debye", "lorentz", "drude")]
 
 
@@ -23,7 +25,7 @@ def levels(mean: float, spread: float) -> np.ndarray:
     """The mean share within each of the distribution's quantiles."""
     from scipy.special import betainc, betaincinv
 
-    if spread < 1e-5:
+    if spread < _LEAST_SPREAD:
         return np.array([mean])
     size = mean * (1 - mean) / spread**2 - 1
     a, b = mean * size, (1 - mean) * size
@@ -41,32 +43,36 @@ def blend(one: Material, two: Material, share: float) -> Material:
         first, second = getattr(one, key), getattr(two, key)
         keys[key] = None if None in (first, second) else first + share * (second - first)
     for material, weight in (one, 1 - share), (two, share):
-        for key in _POLES if weight > 1e-12 else ():
+        for key in _POLES if weight > _LEAST_WEIGHT else ():
             keys[key] += [_weakened(pole, weight) for pole in getattr(material, key)]
     return Material(**keys)
 
 
-def _weakened(pole: Any, weight: float) -> Any:
+def _weakened(pole: Debye | Lorentz | Drude, weight: float) -> Debye | Lorentz | Drude:
     if isinstance(pole, Drude):
         return pole.replace(plasma_frequency=pole.plasma_frequency * math.sqrt(weight))
     return pole.replace(delta=pole.delta * weight)
 
 
 class Mottle(Freeform):
+    """Its parts are the levels."""
+
     endless = True
 
     def __init__(self, noise: Noise, count: int) -> None:
         from scipy.special import ndtri
 
-        self._noise, self._thresholds, self.share = noise, ndtri(np.arange(1, count) / count), 1 / count
+        self._noise = noise
+        self._thresholds = ndtri(np.arange(1, count) / count)
+        self.share = 1 / count
 
-    def view(self, ends: Sequence[np.ndarray], ray: int) -> "_View":
+    def view(self, ends: Sequence[np.ndarray], column_axis: int) -> "_MottleView":
         parts = np.searchsorted(self._thresholds, self._noise([(low + high) / 2 for low, high in ends]))
-        return _View(parts.astype(np.int16), np.zeros(parts.shape, bool))
+        return _MottleView(parts.astype(np.int16), np.zeros(parts.shape, bool))
 
 
 @dataclass
-class _View:
+class _MottleView:
     parts: np.ndarray
     cut: np.ndarray
 

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,18 +19,27 @@ _ENDLESS = (0, 0), (-np.inf, np.inf)
 _KNOWN: dict[tuple[str, int, int], Repaired] = {}  # of each version of a file
 
 
+class HeldTriangles(NamedTuple):
+    corners: np.ndarray  # (triangle, corner, axis)
+    extremes: np.ndarray  # (2, triangle), along the axis by which they were chosen
+    scale: float  # the metres in one of their units
+
+
 class TriangleMesh(Freeform):
     """It holds only the triangles in some spans of one axis, which are those that views have needed."""
 
     def __init__(self, path: str, unit: float, place: str) -> None:
-        self._path, self.place = path, place
+        self._path = path
+        self.place = place
         with self._named():
             self._version = self._stamp()
             if self._version not in _KNOWN:
                 _KNOWN[self._version] = repair(path)
         self._repaired = repaired = _KNOWN[self._version]
-        self.count, self.warnings = len(repaired.weights), repaired.warnings
-        self.corners, self._scale = repaired.corners * unit, repaired.quantum * unit
+        self.count = len(repaired.weights)
+        self.warnings = repaired.warnings
+        self.corners = repaired.corners * unit
+        self._scale = repaired.quantum * unit
         self.keep_only(0, [])
 
     @contextmanager
@@ -45,12 +55,8 @@ class TriangleMesh(Freeform):
         status = os.stat(self._path)
         return self._path, status.st_size, status.st_mtime_ns
 
-    def read(self, axis: int = 2, spans: Sequence[np.ndarray] = (np.zeros(2),)) -> tuple[np.ndarray, np.ndarray, float]:
-        """The triangles that meet some (2,) spans of an axis; by default, the plane z = 0.
-
-        Returns their (triangle, corner, axis) corners, their (2, triangle) extremes along that axis, and the metres in
-        one of their units.
-        """
+    def read(self, axis: int = 2, spans: Sequence[np.ndarray] = (np.zeros(2),)) -> HeldTriangles:
+        """The triangles that meet some (2,) spans of an axis; by default, the plane z = 0."""
         corners, extremes = [], []
         with self._named():
             if self._stamp() != self._version:
@@ -60,34 +66,38 @@ class TriangleMesh(Freeform):
                 kept = np.flatnonzero(np.any([_overlap(ends, *span / self._scale) for span in spans], axis=0))
                 corners.append(np.ascontiguousarray(part.take(kept, axis=2).transpose(2, 0, 1)))
                 extremes.append(ends.take(kept, axis=1))
-        return np.concatenate(corners), np.concatenate(extremes, axis=1), self._scale
+        return HeldTriangles(np.concatenate(corners), np.concatenate(extremes, axis=1), self._scale)
 
     def keep_only(self, axis: int, spans: Sequence[np.ndarray]) -> None:
-        self._axis, self._spans, self._margin = axis, list(spans), _FIRST_MARGIN
-        self._held: tuple[np.ndarray, np.ndarray, float] | None = None
+        self._axis = axis
+        self._spans = list(spans)
+        self._margin = _FIRST_MARGIN
+        self._held: HeldTriangles | None = None
 
     def memory(self) -> float:
         return _BYTES_PER_TRIANGLE * self.count
 
-    def _hold(self, ends: Sequence[np.ndarray], ray: int) -> tuple[np.ndarray, np.ndarray, float]:
+    def _hold(self, ends: Sequence[np.ndarray], column_axis: int) -> HeldTriangles:
         extent = np.ptp(self.corners, axis=0)
-        if self._axis == ray or not self._spans:
-            self._axis = min({0, 1, 2} - {ray}, key=lambda axis: np.ptp(ends[axis]) / (extent[axis] or 1))
+        if self._axis == column_axis or not self._spans:
+            self._axis = min({0, 1, 2} - {column_axis}, key=lambda axis: np.ptp(ends[axis]) / (extent[axis] or 1))
             self._spans = []
         lows, highs = np.clip(ends[self._axis], *self.corners[:, self._axis])
         missing = np.ones(len(lows), bool)
         for low, high in self._spans:
             missing &= (lows < low) | (highs > high)
         if missing.any():
-            margin, self._margin, self._held = self._margin * extent[self._axis], min(1, 4 * self._margin), None
+            margin = self._margin * extent[self._axis]
+            self._margin = min(1, 4 * self._margin)
+            self._held = None
             self._spans.append(np.array([lows[missing].min() - margin, highs[missing].max() + margin]))
         self._held = self._held or self.read(self._axis, self._spans)
         return self._held
 
-    def view(self, ends: Sequence[np.ndarray], ray: int) -> "_View":
-        corners, extremes, scale = self._hold(ends, ray)
+    def view(self, ends: Sequence[np.ndarray], column_axis: int) -> "_TriangleView":
+        corners, extremes, scale = self._hold(ends, column_axis)
         near = np.flatnonzero(_overlap(extremes, ends[self._axis].min() / scale, ends[self._axis].max() / scale))
-        return _View(corners, near, scale, ends, ray)
+        return _TriangleView(corners, near, scale, ends, column_axis)
 
 
 def _overlap(extremes: np.ndarray, low: float, high: float) -> np.ndarray:
@@ -95,9 +105,9 @@ def _overlap(extremes: np.ndarray, low: float, high: float) -> np.ndarray:
     return (extremes[0] <= high) & (extremes[1] >= low)
 
 
-class _View:
+class _TriangleView:
     def __init__(
-        self, corners: np.ndarray, near: np.ndarray, scale: float, ends: Sequence[np.ndarray], ray: int
+        self, corners: np.ndarray, near: np.ndarray, scale: float, ends: Sequence[np.ndarray], column_axis: int
     ) -> None:
         shape = tuple(end.shape[1] for end in ends)
         ranks = [np.argsort(end[0], kind="stable")[None] for end in ends]
@@ -106,21 +116,21 @@ class _View:
             for end, (rank,) in zip(ends, ranks, strict=True)
         ]
         mesh, ranges = np.empty((len(near), 5, 3)), np.empty((len(near), 3, 2), np.int32)
-        count = crossing.locate(corners, near, scale, packed(rising), shape, ray, mesh, ranges)
+        count = crossing.locate(corners, near, scale, packed(rising), shape, column_axis, mesh, ranges)
         mesh, ranges = mesh[:count], ranges[:count]
-        width = shape[(ray + 2) % 3]
-        starts = np.zeros(shape[(ray + 1) % 3] * width + 1, np.int64)
-        crossing.bin_triangles(ranges, packed(ranks), ray, width, starts, np.empty(0, np.uint32))
-        most, starts = starts.max() + 1, np.cumsum(starts)
+        width = shape[(column_axis + 2) % 3]
+        starts = np.zeros(shape[(column_axis + 1) % 3] * width + 1, np.int64)
+        crossing.bin_triangles(ranges, packed(ranks), column_axis, width, starts, np.empty(0, np.uint32))
+        most = starts.max() + 1
+        starts = np.cumsum(starts)
         listed = np.empty(starts[-1], np.uint32)
-        crossing.bin_triangles(ranges, packed(ranks), ray, width, starts, listed)
+        crossing.bin_triangles(ranges, packed(ranks), column_axis, width, starts, listed)
 
-        self._bins = mesh, packed(ends), starts, listed, np.uint32(ray), width
-        cell, hits = np.empty(3, np.int64), np.empty((most, 3))
-        self._scratch = cell, np.empty(3), *np.empty((4, most), np.uint32), hits, *np.empty((2, most, 3))
+        self._bins = crossing.BinnedTriangles(mesh, packed(ends), starts, listed, np.uint32(column_axis), width)
+        self._scratch = scratch = crossing.TracingScratch.with_room(most)
         inside, self.cut = np.zeros(shape, bool), np.zeros(shape, bool)
-        crossing.classify(self._bins, ranges, packed(ranks), cell, hits, inside, self.cut)
+        crossing.classify(self._bins, ranges, packed(ranks), scratch.cell, scratch.hits, inside, self.cut)
         self.parts = (inside | self.cut).astype(np.int8) - 1
 
     def trace(self, work: Tracing) -> int:
-        return crossing.trace(self._bins, self._scratch, tuple(work))
+        return crossing.trace(self._bins, self._scratch, work)

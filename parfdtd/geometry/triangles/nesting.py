@@ -42,8 +42,10 @@ def windings(facets: Facets, shells: Sequence[Shell], points: np.ndarray) -> "cs
     pitch = (np.ptp(points, axis=0) + 1) / side
     column = ((points - lowest) / pitch).astype(np.int64)[:, :2] @ [side, 1]
     order = np.argsort(column, kind="stable")
-    bins = points[order], np.searchsorted(column[order], np.arange(side**2 + 1)), lowest, pitch, side
-    surface = (
+    bins = crossing.BinnedPoints(
+        points[order], np.searchsorted(column[order], np.arange(side**2 + 1)), lowest, pitch, side
+    )
+    surface = crossing.ShellFacets(
         facets.points,
         facets.corners[np.concatenate([shell.facets for shell in shells])],
         np.concatenate([shell.weights for shell in shells]),
@@ -51,7 +53,7 @@ def windings(facets: Facets, shells: Sequence[Shell], points: np.ndarray) -> "cs
     )
     room = 4 * len(points)
     while True:
-        scratch = np.empty((1, 5, 3)), np.zeros(len(points), np.int64), np.full(len(points), -1), order.copy()
+        scratch = crossing.WindingScratch.with_room(len(points))
         found = np.empty((room, 3), np.int64)
         if (count := crossing.wind(surface, bins, scratch, found)) >= 0:
             point, shell, winding = found[:count].T
