@@ -19,7 +19,7 @@ class TupleKernel(Kernel):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        self._entries: dict[Callable[..., Any]] = {}
+        self._entries: dict[object, Callable[..., Any]] = {}
 
     def __call__(self, *args: Any) -> Any:
         if (kind := _kind(args)) not in self._entries:

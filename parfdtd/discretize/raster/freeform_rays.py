@@ -157,7 +157,7 @@ def _march(
             before = -1  # the last segment's material
             cosine = 0.0  # where that ended
             while start < stop:
-                row, until, ahead = next_segment(chords, count, 0, 1, under, start, stop)
+                row, until, ahead = next_segment(chords, count, 0, 1, under, start, stop, False)
                 material = filling[chords.solids[row] if row >= 0 else under]
                 slot = 0
                 while slot < slots and materials[slot] != material:

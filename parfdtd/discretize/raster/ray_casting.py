@@ -160,7 +160,7 @@ def _march(axis: int, ray: int, area: float, count: int, scratch: CastingScratch
     cosine = 0.0  # where that ended
     cosines = 0.0
     while start < stop:
-        row, until, ahead = next_segment(scratch.chords, count, ray, MOST_RAYS, -1, start, stop)
+        row, until, ahead = next_segment(scratch.chords, count, ray, MOST_RAYS, -1, start, stop, True)
         slot = scratch.slots[row] if row >= 0 else 0
         scratch.volumes[axis, slot] += area * (until - start)
         if before >= 0 and slot != before and not scratch.conducts[slot]:

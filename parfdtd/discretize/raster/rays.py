@@ -137,25 +137,32 @@ def spread_rays(strips: Strips, axis: int, m: int, n: int, ones: np.ndarray, two
 
 @inline
 def next_segment(
-    chords: Chords, count: int, ray: int, rays: int, under: int, start: float, stop: float
+    chords: Chords, count: int, ray: int, rays: int, under: int, start: float, stop: float, in_order: bool
 ) -> tuple[int, float, float]:
-    """One step along a ray, among the first `count` rows of chords, which may be in any order.
+    """One step along a ray, among the first `count` rows of chords. Later solids cover earlier ones and `under`.
 
-    Returns the row of the solid that shows at `start`, where that stops showing, and the ray's cosine there. Later
-    solids cover earlier ones, and the row is -1 where none covers the solid `under` them.
+    Returns the row of the solid that shows at `start` or else -1, where that stops showing, and the ray's cosine there.
+    It stops where the ray leaves it, or enters a later one. If the rows are `in_order`, one pass finds both.
     """
     row, top = -1, under
     until, cosine = stop, 0.0
     for n in range(count):
         chord = load(chords.table[n], ray, rays)
-        if (chord.enters <= start) & (start < chord.leaves) & (chords.solids[n] > top):
+        if (chord.enters <= start) & (start < chord.leaves) & (in_order or chords.solids[n] > top):
             row, top = n, chords.solids[n]
             until, cosine = min(stop, chord.leaves), chord.leaving
-    for n in range(count):
+        elif in_order and _enters_between(chord, start, until):
+            until, cosine = chord.enters, chord.entering
+    for n in range(0 if in_order else count):
         chord = load(chords.table[n], ray, rays)
-        if (start < chord.enters) & (chord.enters < until) & (chord.enters < chord.leaves) & (chords.solids[n] > top):
+        if _enters_between(chord, start, until) & (chords.solids[n] > top):
             until, cosine = chord.enters, chord.entering
     return row, until, cosine
+
+
+@inline
+def _enters_between(chord: Chord, start: float, stop: float) -> bool:
+    return (start < chord.enters) & (chord.enters < stop) & (chord.enters < chord.leaves)
 
 
 @inline
