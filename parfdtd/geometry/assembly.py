@@ -1,10 +1,9 @@
-"""A model's objects as solids, with the freeforms and the blended materials that they need."""
+"""Assembles a model's objects into a scene: their solids, and the freeforms and blended materials that those need."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from itertools import cycle
-from typing import Any
 
 import numpy as np
 
@@ -17,15 +16,51 @@ from parfdtd.geometry.freeform.relief import Relief, ReliefFace
 from parfdtd.geometry.freeform.triangle_mesh import TriangleMesh
 from parfdtd.geometry.freeform.voxels import Labels
 from parfdtd.geometry.layup import Layup
-from parfdtd.geometry.solids import CENTER, FREEFORM, LEAST, MOST, PART, PITCH, box_solid, pieces_of
+from parfdtd.geometry.solids import (
+    BACKGROUND,
+    CENTER,
+    COLUMNS,
+    FREEFORM,
+    LEAST,
+    MOST,
+    PART,
+    PITCH,
+    Scene,
+    box_solid,
+    pieces_of,
+)
 from parfdtd.model import Box, Laminate, Material, Mixture, Model, Stl, Voxels
+from parfdtd.model.materials import PEC
+from parfdtd.model.shapes import Shape
 from parfdtd.schema.units import pretty
 
 Piece = tuple[np.ndarray, str]  # a solid, and its material
+_Point = Sequence[float] | np.ndarray
 _TALLEST = 4  # random heights are cut off at this many times their RMS
+_ROUNDING = 1e-9  # relative
+# Each texture takes its own stream of a seed's random numbers. Those below these are for a box's six faces.
+_MIXTURE_STREAM, _WAVINESS_STREAM = 6, 7
 
 
-def has_freeform(shape: Any) -> bool:
+def assemble(model: Model, layups: Mapping[int, Layup]) -> Scene:
+    """The objects as they were given, but for the sheets and coatings whose `layups` are given, by their places."""
+    catalogue = Catalogue(model)
+    pieces = [(n, *piece) for n in range(len(model.objects)) for piece in catalogue.pieces(n, layups.get(n))]
+    mixed = [name for blend in catalogue.blends.values() for name in blend[:2]]
+    names = tuple(dict.fromkeys(["vacuum", PEC, *mixed, *(name for *_, name in pieces)]))
+    numbers = {name: n for n, name in enumerate(names)}
+    return Scene(
+        solids=np.array([solid for _, solid, _ in pieces]).reshape(-1, COLUMNS),
+        filling=np.array([*(numbers[name] for *_, name in pieces), BACKGROUND]),
+        owners=np.array([owner for owner, *_ in pieces], int),
+        names=names,
+        materials=tuple(catalogue.material(name) for name in names),
+        freeforms=tuple(catalogue.freeforms),
+        blends={numbers[name]: (numbers[a], numbers[b], share) for name, (a, b, share) in catalogue.blends.items()},
+    )
+
+
+def has_freeform(shape: Shape) -> bool:
     rough = isinstance(shape, Box) and shape.roughness is not None and shape.roughness.rms > 0
     return rough or isinstance(shape, Stl | Voxels | Laminate | Mixture)
 
@@ -44,8 +79,11 @@ def _sine(amplitude: float, wavelength: float, axis: int, positions: Sequence[np
 
 
 class Catalogue:
+    """Makes objects into solids, and collects the freeforms and the blends that those refer to."""
+
     def __init__(self, model: Model) -> None:
-        self._model, self._count = model, model.dimensions
+        self._model = model
+        self._count = model.dimensions
         self.freeforms: list[Freeform] = []
         self.blends: dict[str, tuple[str, str, float]] = {}
 
@@ -57,10 +95,21 @@ class Catalogue:
 
     def pieces(self, number: int, layup: Layup | None = None) -> Iterator[Piece]:
         """Of one object. A sheet's or a coating's `layup` may be given."""
-        shape: Any = self._model.objects[number]
+        shape = self._model.objects[number]
         if not has_freeform(shape):
             return pieces_of(self._model, shape, layup)
-        return getattr(self, f"_{shape.shape}")(shape, self._model.place(f"objects[{number}]"))
+        place = self._model.place(f"objects[{number}]")
+        match shape:
+            case Stl():
+                return self._stl(shape, place)
+            case Voxels():
+                return self._voxels(shape, place)
+            case Mixture():
+                return self._mixture(shape, place)
+            case Laminate():
+                return self._laminate(shape, place)
+        assert isinstance(shape, Box)
+        return self._rough_box(shape, place)
 
     def outline(self, number: int) -> list[Piece]:
         """As `pieces`, but with only the model's own materials; where they share a box, the slowest comes last."""
@@ -71,26 +120,34 @@ class Catalogue:
         sizes = {n: abs(m.complex_index(self._model.top_frequency)) if (m := self.material(n)) else 0 for n in names}
         return [(pieces[0][0], name) for name in sorted(names, key=sizes.__getitem__)]
 
-    def _add(self, freeform: Freeform, lower: Any, upper: Any, origin: Any, names: Sequence[str]) -> Iterator[Piece]:
+    def _add(
+        self, freeform: Freeform, lower: _Point, upper: _Point, origin: _Point, names: Sequence[str]
+    ) -> Iterator[Piece]:
+        """A solid for each of the freeform's parts, whose materials have these `names`."""
         self.freeforms.append(freeform)
         for part, name in enumerate(names):
             solid = box_solid(lower[: self._count], upper[: self._count])
-            solid[CENTER : CENTER + self._count], solid[[FREEFORM, PART]] = origin, (len(self.freeforms) - 1, part)
+            solid[CENTER : CENTER + self._count] = origin
+            solid[FREEFORM] = len(self.freeforms) - 1
+            solid[PART] = part
             solid[LEAST + self._count : LEAST + 3] = solid[MOST + self._count : MOST + 3] = 0
             solid[PITCH : PITCH + 3] = freeform.size if isinstance(freeform, Labels) else 0
             yield solid, name
 
-    def _noise(self, shape: Any, seed: int, stream: int, length: float, axes: Sequence[int]) -> Noise:
+    def _noise(
+        self, shape: Box | Laminate | Mixture, seed: int, stream: int, length: float, axes: Sequence[int]
+    ) -> Noise:
         """It repeats along a periodic axis that the object spans."""
         periods = {}
         for axis in axes:
             period = float(np.ptp(self._model.grid.bounds[axis]))
-            spans = shape.max[axis] - shape.min[axis] >= period * (1 - 1e-9)
+            spans = shape.max[axis] - shape.min[axis] >= period * (1 - _ROUNDING)
             periods[axis] = period if spans and self._model.boundary.faces(axis)[0] == "periodic" else 0.0
         return Noise(seed, stream, length, periods)
 
     def _stl(self, shape: Stl, place: str) -> Iterator[Piece]:
-        freeform, offset = TriangleMesh(shape.file, shape.unit, f"{place}.file = {shape.file!r}"), shape.offset or 0.0
+        freeform = TriangleMesh(shape.file, shape.unit, f"{place}.file = {shape.file!r}")
+        offset = shape.offset or np.zeros(self._count)
         low, high = freeform.corners[:, 2]
         if self._count == 2 and not low <= 0 < high:
             raise InputError(
@@ -112,23 +169,31 @@ class Catalogue:
         self.blends.update((name, (one, two, share)) for name, share in zip(names, shares, strict=True))
         if len(names) == 1:
             return iter([(box_solid(shape.min, shape.max), names[0])])
-        freeform = Mottle(self._noise(shape, shape.seed, 6, shape.correlation_length, range(self._count)), len(names))
+        freeform = Mottle(
+            self._noise(shape, shape.seed, _MIXTURE_STREAM, shape.correlation_length, range(self._count)), len(names)
+        )
         freeform.scales = [shape.correlation_length] * 3
         freeform.place = f"{place}.correlation_length = {pretty(shape.correlation_length, 'm')}"
         return self._add(freeform, shape.min, shape.max, _anchor(shape), names)
 
-    def _box(self, shape: Box, place: str) -> Iterator[Piece]:
+    def _rough_box(self, shape: Box, place: str) -> Iterator[Piece]:
         rough = shape.roughness
         assert rough
-        corners, origin, faces, scales = np.array([shape.min, shape.max]), _anchor(shape), [], [math.inf] * 3
+        corners = np.array([shape.min, shape.max])
+        origin = _anchor(shape)
+        reach = _TALLEST * rough.rms
+        faces = []
+        scales = [math.inf] * 3
         for name in sorted(set(rough.faces)):
-            axis, end, reach = AXES.index(name[0]), int(name.endswith("max")), _TALLEST * rough.rms
+            axis = AXES.index(name[0])
+            end = int(name.endswith("max"))
+            outward = 1 if end else -1
             others = [other for other in range(self._count) if other != axis]
             height = partial(
                 _scaled, self._noise(shape, rough.seed, 2 * axis + end, rough.correlation_length, others), rough.rms
             )
-            faces.append(ReliefFace(axis, 2 * end - 1, corners[end, axis] - origin[axis], reach, height))
-            corners[end, axis] += (2 * end - 1) * reach
+            faces.append(ReliefFace(axis, outward, corners[end, axis] - origin[axis], reach, height))
+            corners[end, axis] += outward * reach
             scales = [rough.correlation_length if a in others else scale for a, scale in enumerate(scales)]
         freeform = Relief(faces)
         freeform.scales = scales
@@ -137,27 +202,35 @@ class Catalogue:
 
     def _laminate(self, shape: Laminate, place: str) -> Iterator[Piece]:
         """Each ply has a wavy lower face, and reaches on beneath the next."""
-        axis, origin, wavy, reach = AXES.index(shape.normal), _anchor(shape), shape.waviness, 0.0
+        axis = AXES.index(shape.normal)
+        origin = _anchor(shape)
+        wavy = shape.waviness
+        reach = 0.0  # the greatest height of a wave
         if wavy:
             axes = [AXES.index(wavy.along)] if wavy.along else [a for a in range(self._count) if a != axis]
-            height, reach = partial(_sine, wavy.amplitude, wavy.wavelength, axes[0]), wavy.amplitude
+            height = partial(_sine, wavy.amplitude, wavy.wavelength, axes[0])
+            reach = wavy.amplitude
             if wavy.seed is not None:
-                noise = self._noise(shape, wavy.seed, 7, wavy.wavelength / (math.sqrt(2) * math.pi), axes)
+                noise = self._noise(
+                    shape, wavy.seed, _WAVINESS_STREAM, wavy.wavelength / (math.sqrt(2) * math.pi), axes
+                )
                 rms = wavy.amplitude / math.sqrt(2)
-                height, reach = partial(_scaled, noise, rms), _TALLEST * rms
-        depth, thickness = 0.0, shape.max[axis] - shape.min[axis]
+                height = partial(_scaled, noise, rms)
+                reach = _TALLEST * rms
+        thickness = shape.max[axis] - shape.min[axis]
+        depth = 0.0
         for ply in cycle(shape.plies):
             lower, upper = list(shape.min), list(shape.max)
             lower[axis] += max(0, depth - reach)
-            if depth + ply.thickness + reach < thickness * (1 - 1e-9):
+            if depth + ply.thickness + reach < thickness * (1 - _ROUNDING):
                 upper[axis] = shape.min[axis] + (depth + ply.thickness + reach)
             if wavy and reach and depth:
                 freeform = Relief([ReliefFace(axis, -1, depth, reach, height)])
                 freeform.scales = [wavy.wavelength / 4 if a in axes else math.inf for a in range(3)]
-                freeform.periods = [wavy.wavelength * (a in axes and wavy.seed is None) for a in range(3)]
+                freeform.periods = [wavy.wavelength if a in axes and wavy.seed is None else 0.0 for a in range(3)]
                 freeform.place = f"{place}.waviness.wavelength = {pretty(wavy.wavelength, 'm')}"
                 yield from self._add(freeform, lower, upper, origin, [ply.material])
             else:
                 yield box_solid(lower, upper), ply.material
-            if (depth := depth + ply.thickness) >= thickness * (1 - 1e-9):
+            if (depth := depth + ply.thickness) >= thickness * (1 - _ROUNDING):
                 return

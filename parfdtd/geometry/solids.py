@@ -3,22 +3,22 @@
 A solid is a row of numbers, in groups of three for the axes: the box's LOWER and UPPER corners, and the quadric
 sum(SQUARE * u**2 + LINEAR * u) + CONSTANT, where u is the position less CENTER.
 
-Or it is the part of its box that one PART of a FREEFORM takes up (see `freeforms`), and then its quadric is -1. The
+Or it is the part of its box that one PART of a FREEFORM takes up (see `freeform`), and then its quadric is -1. The
 freeform's own coordinates are SENSE * u, held between LEAST and MOST. A freeform of voxels has their PITCH.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from parfdtd.constants import AXES
 from parfdtd.geometry.freeform.base import Freeform
 from parfdtd.geometry.layup import Layup
-from parfdtd.model import Box, Coating, Cylinder, Lens, Material, Model, Sheet
+from parfdtd.model import Box, Coating, Cylinder, Lens, Material, Model, Sheet, Sphere
 from parfdtd.model.materials import VACUUM
+from parfdtd.model.shapes import Shape
 
 LOWER, UPPER, CENTER, SQUARE, LINEAR, CONSTANT = range(0, 18, 3)
 FREEFORM, PART = 16, 17  # the freeform is -1 in a plain solid
@@ -27,9 +27,11 @@ FRAME = np.add.outer([CENTER, SENSE, LEAST, MOST], range(3))  # the columns that
 # The first two materials of every scene.
 BACKGROUND, CONDUCTOR = 0, 1
 FOIL = 3e-5  # half the thickness, in cells, of a conductor that lies in a grid plane
-_EVERYWHERE = np.array(
-    [-np.inf] * 3 + [np.inf] * 3 + [0] * 9 + [-1, -1, 0] + [1] * 3 + [-np.inf] * 3 + [np.inf] * 3 + [0] * 3
-)
+_EVERYWHERE = np.zeros(COLUMNS)  # the plain solid that fills all space
+_EVERYWHERE[LOWER : LOWER + 3] = _EVERYWHERE[LEAST : LEAST + 3] = -np.inf
+_EVERYWHERE[UPPER : UPPER + 3] = _EVERYWHERE[MOST : MOST + 3] = np.inf
+_EVERYWHERE[CONSTANT] = _EVERYWHERE[FREEFORM] = -1
+_EVERYWHERE[SENSE : SENSE + 3] = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +85,13 @@ class Scene:
         return ((lowest <= lower) & (highest >= upper)).all(axis=1) & plain
 
 
-def box_solid(lower: Sequence[float], upper: Sequence[float]) -> np.ndarray:
+def is_flat(solids: np.ndarray, axis: int) -> np.ndarray:
+    """Whether each solid is the same all along an axis, between the two sides of its box."""
+    return (solids[:, SQUARE + axis] == 0) & (solids[:, LINEAR + axis] == 0) & (solids[:, FREEFORM] < 0)
+
+
+def box_solid(lower: Sequence[float] | np.ndarray, upper: Sequence[float] | np.ndarray) -> np.ndarray:
+    """It is endless along the axes that the corners lack."""
     solid = _EVERYWHERE.copy()
     solid[LOWER : LOWER + len(lower)], solid[UPPER : UPPER + len(upper)] = lower, upper
     return solid
@@ -92,30 +100,36 @@ def box_solid(lower: Sequence[float], upper: Sequence[float]) -> np.ndarray:
 def _round(center: Sequence[float], radius: float, axis: int | None = None, ends: Sequence[float] = ()) -> np.ndarray:
     """A sphere, or a cylinder between two `ends` along an axis."""
     solid = box_solid([c - radius for c in center], [c + radius for c in center])
-    solid[CENTER : CENTER + len(center)], solid[SQUARE : SQUARE + len(center)] = center, 1
+    solid[CENTER : CENTER + len(center)] = center
+    solid[SQUARE : SQUARE + len(center)] = 1
     solid[CONSTANT] = -(radius**2)
     if axis is not None:
-        solid[LOWER + axis], solid[UPPER + axis], solid[SQUARE + axis] = min(ends), max(ends), 0
+        solid[LOWER + axis], solid[UPPER + axis] = min(ends), max(ends)
+        solid[SQUARE + axis] = 0
     return solid
 
 
 def _lens(lens: Lens, index: float) -> Iterator[np.ndarray]:
     radius, conic, sag, thickness = lens.figure(index)
-    axis, front = AXES.index(lens.axis[-1]), -1 if lens.axis[0] == "-" else 1
+    axis = AXES.index(lens.axis[-1])
+    front = -1 if lens.axis[0] == "-" else 1
     rim = []
     for side in front, -front:
         vertex = lens.center[axis] + side * thickness / 2
         curved = side == front or lens.curved_faces == 2
-        rim.append(vertex - side * sag * curved)
+        rim.append(vertex - side * sag if curved else vertex)
         if curved:
             cap = _round(lens.center, lens.diameter / 2, axis, (vertex, rim[-1]))
-            cap[[CENTER + axis, SQUARE + axis, LINEAR + axis, CONSTANT]] = vertex, 1 + conic, 2 * side * radius, 0
+            cap[CENTER + axis] = vertex
+            cap[SQUARE + axis] = 1 + conic
+            cap[LINEAR + axis] = 2 * side * radius
+            cap[CONSTANT] = 0
             yield cap
     if thickness > lens.curved_faces * sag * (1 + 1e-9):
         yield _round(lens.center, lens.diameter / 2, axis, rim)
 
 
-def pieces_of(model: Model, shape: Any, layup: Layup | None = None) -> Iterator[tuple[np.ndarray, str]]:
+def pieces_of(model: Model, shape: Shape, layup: Layup | None = None) -> Iterator[tuple[np.ndarray, str]]:
     """A plain object's solids, each with its material. A sheet's or a coating's `layup` may be given."""
     if isinstance(shape, Sheet | Coating):
         yield from ((box_solid(*box.T), material) for box, material in (layup or Layup.of(shape)).boxes())
@@ -125,8 +139,10 @@ def pieces_of(model: Model, shape: Any, layup: Layup | None = None) -> Iterator[
         material = model.material(shape.material)
         yield from ((solid, shape.material) for solid in _lens(shape, material.design_index if material else 1.0))
     elif isinstance(shape, Cylinder) and model.dimensions == 3:
-        axis, half = AXES.index(shape.axis), (shape.length or np.inf) / 2
+        axis = AXES.index(shape.axis)
+        half = (shape.length or np.inf) / 2
         ends = shape.center[axis] - half, shape.center[axis] + half
         yield _round(shape.center, shape.radius, axis, ends), shape.material
     else:
+        assert isinstance(shape, Sphere | Cylinder)
         yield _round(shape.center, shape.radius), shape.material

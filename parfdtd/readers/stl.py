@@ -19,6 +19,7 @@ MOST_TRIANGLES = 5_000_000
 MOST_TEXT_BYTES = 256 * 2**20
 _HEADER = 84
 _RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
+_SNIFFED_BYTES = 4096
 _BYTES_AT_A_TIME = 2**19
 _LONGEST_FACET = 2**21  # bytes
 _MOST_PADDING = 2**16  # bytes
@@ -43,7 +44,8 @@ def _facets(text: bytes) -> np.ndarray:
 
 
 def _text(file: BinaryIO, encoding: str) -> Iterator[np.ndarray]:
-    decoder, rest = codecs.getincrementaldecoder(encoding)("replace"), b""
+    decoder = codecs.getincrementaldecoder(encoding)("replace")
+    rest = b""
     while raw := file.read(_BYTES_AT_A_TIME):
         text = rest + decoder.decode(raw).encode("ascii", "replace").lower().replace(b"\r", b"\n")
         last = _LAST_FACET.match(text)
@@ -78,7 +80,8 @@ def _count(file: BinaryIO, claimed: int, size: int) -> int:
 
 def as_saved(path: str) -> Iterator[np.ndarray]:
     with open(path, "rb") as file:
-        head, size = file.read(4096), os.fstat(file.fileno()).st_size
+        head = file.read(_SNIFFED_BYTES)
+        size = os.fstat(file.fileno()).st_size
         claimed = int.from_bytes(head[_HEADER - 4 : _HEADER], "little")
         # A binary file's header may hold the format's own words, but text gives a count that does not fit.
         fits = size >= _HEADER and claimed in (0, (size - _HEADER) // _RECORD.itemsize)

@@ -13,6 +13,7 @@ import numpy as np
 
 from parfdtd.diagnostics import Diagnostics, label
 from parfdtd.discretize.grid.mesh import Mesh
+from parfdtd.discretize.grid.scene_draft import FILLS_NOTHING, object_warning
 from parfdtd.discretize.raster.fill_fractions import Raster
 from parfdtd.geometry.freeform.triangle_mesh import TriangleMesh
 from parfdtd.geometry.solids import CENTER, CONSTANT, FREEFORM, LINEAR, LOWER, PITCH, SQUARE, UPPER, Scene
@@ -26,9 +27,12 @@ _MOST_PAINTED = 300  # objects, which bounds the time in a scene of many
 _MOST_APART = 10  # warnings; the rest share one
 _PAIRS_AT_A_TIME = 2**19
 _VOXELS_AT_A_TIME = 2**21
+_NEARLY_HALF = 0.499  # of a box, from its middle to just within a side
+_PLANES_AT_A_TIME = 16
 _COARSE = 6  # cells along each axis at a first look
 _FINE = {1: 4096, 2: 1024, 3: 96}  # the most at a second, by dimensions
-_SLIVER = 1e-9, 1e-4  # of such a cell: what rounding leaves between equal surfaces, in double and in single precision
+_SLIVER = 1e-9  # of such a cell: what rounding leaves between equal surfaces
+_FREEFORM_SLIVER = 1e-4  # their files may hold single precision
 _OTHER, _OWN = 0, 2  # stand for materials in those paintings
 
 _HIDDEN = "fills nothing: later objects cover all of it; list it after them, or remove it"
@@ -51,7 +55,8 @@ def _boxes(scene: Scene, mesh: Mesh, imaged: bool) -> np.ndarray:
 
 def _holds(solids: np.ndarray, points: np.ndarray) -> np.ndarray:
     """Whether each solid holds its point. A freeform counts as all of its box."""
-    inside, value = np.ones(len(points), bool), solids[:, CONSTANT]
+    inside = np.ones(len(points), bool)
+    value = solids[:, CONSTANT]
     for axis, at in enumerate(points.T):
         inside &= (solids[:, LOWER + axis] <= at) & (at <= solids[:, UPPER + axis])
         offset = at - solids[:, CENTER + axis]
@@ -61,12 +66,12 @@ def _holds(solids: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 def _covered(scene: Scene, points: np.ndarray, owners: np.ndarray) -> np.ndarray:
     """Whether an object later than its owner may hold each point. A solid meets only those level with it."""
-    sweeps = []
+    choices = []
     for axis, at in enumerate(points.T):
         order = np.argsort(at)
         first = np.searchsorted(at[order], scene.solids[:, LOWER + axis])
-        sweeps.append((np.searchsorted(at[order], scene.solids[:, UPPER + axis], "right") - first, first, order))
-    counts, first, order = min(sweeps, key=lambda sweep: sweep[0].sum())
+        choices.append((np.searchsorted(at[order], scene.solids[:, UPPER + axis], "right") - first, first, order))
+    counts, first, order = min(choices, key=lambda choice: choice[0].sum())
     covered = np.zeros(len(points), bool)
     batches = np.flatnonzero(np.diff(np.cumsum(counts) // _PAIRS_AT_A_TIME)) + 1
     for batch in np.split(np.arange(len(counts)), batches):
@@ -84,19 +89,20 @@ def _covered(scene: Scene, points: np.ndarray, owners: np.ndarray) -> np.ndarray
 
 def _plainly_seen(scene: Scene, boxes: np.ndarray, chosen: np.ndarray) -> set[int]:
     """The owners of those chosen solids that show at their box's middle, or just within a side or a corner."""
-    count, seen = boxes.shape[2], np.zeros(0, int)
-    for step in np.array(sorted(product((-1, 0, 1), repeat=count), key=np.count_nonzero)):
+    seen = np.zeros(0, int)
+    for step in np.array(sorted(product((-1, 0, 1), repeat=boxes.shape[2]), key=np.count_nonzero)):
         chosen = chosen[~np.isin(scene.owners[chosen], seen)]
         if len(chosen):
-            points = boxes[chosen].mean(axis=1) + 0.499 * step * np.ptp(boxes[chosen], axis=1)
+            points = boxes[chosen].mean(axis=1) + _NEARLY_HALF * step * np.ptp(boxes[chosen], axis=1)
             shows = _holds(scene.solids[chosen], points) & ~_covered(scene, points, scene.owners[chosen])
             seen = np.union1d(seen, scene.owners[chosen[shows]])
     return set(seen.tolist())
 
 
-class _Search:
+class _PaintedSearch:
     def __init__(self, model: Model, mesh: Mesh, scene: Scene, boxes: np.ndarray) -> None:
-        self._model, self._boxes = model, boxes
+        self._model = model
+        self._boxes = boxes
         self._cell = np.array([line.finest for line in mesh.lines])
         # Copies, so that what the search reads is not kept.
         self._scene = replace(scene, freeforms=tuple(copy(freeform) for freeform in scene.freeforms))
@@ -105,7 +111,8 @@ class _Search:
 
     def verdict(self, owner: int, own: np.ndarray) -> str | None:
         """Why an object fills nothing, if it does. `own` are its solids in the grid."""
-        scene, is_voxels = self._scene, isinstance(self._model.objects[owner], Voxels)
+        scene = self._scene
+        is_voxels = isinstance(self._model.objects[owner], Voxels)
         box = np.array([self._boxes[own, 0].min(axis=0), self._boxes[own, 1].max(axis=0)])
         near = scene.near(*box)
         over, under = near[scene.owners[near] > owner], near[scene.owners[near] < owner]
@@ -121,7 +128,7 @@ class _Search:
         rows = np.append(own, over)
         filling = np.repeat([_OWN, _OTHER], [len(own), len(over) + 1])
         scene = replace(self._scene, solids=self._scene.solids[rows], filling=filling, owners=self._scene.owners[rows])
-        sliver = _SLIVER[bool((scene.solids[:, FREEFORM] >= 0).any())]
+        sliver = _FREEFORM_SLIVER if (scene.solids[:, FREEFORM] >= 0).any() else _SLIVER
         pitches = scene.solids[:, PITCH : PITCH + len(self._cell)]
         pitch = np.where(pitches > 0, pitches, np.inf).min(axis=0)
         for box in np.unique(self._boxes[own], axis=0):
@@ -129,8 +136,8 @@ class _Search:
             fine = np.clip(np.ceil(size / np.minimum(self._cell, pitch)), 4 * _COARSE, _FINE[len(size)]).astype(int)
             voxels = np.prod(np.maximum(1, size / pitch))
             for counts in [fine] if np.isfinite(pitch).any() else [np.full(len(size), _COARSE), fine]:
-                doubtful = False
-                for ends in _slabs(box, counts, int(voxels // _VOXELS_AT_A_TIME) + counts[0] // 16):
+                may_show = False
+                for ends in _slabs(box, counts, int(voxels // _VOXELS_AT_A_TIME) + counts[0] // _PLANES_AT_A_TIME):
                     raster = Raster(scene, ends)
                     whole = np.delete(raster.runs.values, raster.places)
                     if (raster.filling[whole] == _OWN).any():
@@ -138,8 +145,8 @@ class _Search:
                     materials, fractions, _ = raster.mixtures()
                     if (fractions[materials == _OWN] > sliver).any():
                         return True
-                    doubtful |= bool(raster.may_hold(_OWN).any())
-                if not doubtful:
+                    may_show |= bool(raster.may_hold(_OWN).any())
+                if not may_show:
                     break
         return False
 
@@ -155,7 +162,8 @@ def _slabs(box: np.ndarray, counts: np.ndarray, slabs: int) -> Iterator[list[np.
 
 def _out_of_scale(model: Model, mesh: Mesh, scene: Scene, boxes: np.ndarray, meshed: bool) -> dict[int, str]:
     """The objects that a slip in their unit would explain."""
-    count, found = mesh.dimensions, {}
+    count = mesh.dimensions
+    found = {}
     cells = np.empty((len(boxes), count))
     for axis, line in enumerate(mesh.lines):
         cells[:, axis] = line.width(line.index_below(boxes[:, :, axis].mean(axis=1)), True)
@@ -164,7 +172,8 @@ def _out_of_scale(model: Model, mesh: Mesh, scene: Scene, boxes: np.ndarray, mes
     grid = max(np.ptp(line.inner) for line in mesh.lines)
     large = set(scene.owners[(spans >= (_SPECK if meshed else 1)).any(axis=1)].tolist())
     for solid in np.flatnonzero(~np.isin(scene.owners, list(large))):
-        owner, material = int(scene.owners[solid]), scene.materials[scene.filling[solid]]
+        owner = int(scene.owners[solid])
+        material = scene.materials[scene.filling[solid]]
         across = f"it is {pretty(sizes[solid].max(), 'm')} across, in cells of {pretty(cells[solid].max(), 'm')}"
         if isinstance(model.objects[owner], Stl | Voxels):
             key = "unit" if isinstance(model.objects[owner], Stl) else "size"
@@ -202,7 +211,8 @@ def check_empty_objects(model: Model, mesh: Mesh, scene: Scene, diagnostics: Dia
     A scene that is to be `meshed` has no periodic images, and may have foils of no thickness, which are let be.
     """
     boxes = _boxes(scene, mesh, imaged=not meshed)
-    in_grid, plain = (boxes[:, 1] > boxes[:, 0]).all(axis=1), scene.solids[:, FREEFORM] < 0
+    in_grid = (boxes[:, 1] > boxes[:, 0]).all(axis=1)
+    plain = scene.solids[:, FREEFORM] < 0
     verdicts = _out_of_scale(model, mesh, scene, boxes, meshed)
     cleared = _plainly_seen(scene, boxes, np.flatnonzero(in_grid & plain))
     cleared |= {int(scene.owners[n]) for n in np.flatnonzero(~plain) if _is_whole_surface(scene, boxes, int(n))}
@@ -210,12 +220,14 @@ def check_empty_objects(model: Model, mesh: Mesh, scene: Scene, diagnostics: Dia
         cleared |= set(scene.owners[~in_grid].tolist())
     suspects = sorted(set(scene.owners.tolist()) - cleared - set(verdicts))
     suspects.sort(key=lambda owner: not isinstance(model.objects[owner], Stl | Voxels))
-    search = _Search(model, mesh, scene, boxes)
+    search = _PaintedSearch(model, mesh, scene, boxes)
     for owner in suspects[:_MOST_PAINTED]:
         own = np.flatnonzero(in_grid & (scene.owners == owner))
         if verdict := search.verdict(owner, own) if len(own) else _OUTSIDE:
             verdicts[owner] = verdict
-    names = {owner: label("objects", owner, model.objects[owner].name) for owner in sorted(verdicts)}
-    diagnostics.warnings.extend(f"{names[owner]} {verdicts[owner]}" for owner in list(names)[:_MOST_APART])
-    if rest := list(names.values())[_MOST_APART:]:
-        diagnostics.warnings.append(f"{len(rest):,} more objects fill nothing, or next to nothing: {', '.join(rest)}")
+    owners = sorted(verdicts)
+    for owner in owners[:_MOST_APART]:
+        diagnostics.warnings.append(object_warning(model, FILLS_NOTHING, owner, verdicts[owner]))
+    if rest := [label("objects", owner, model.objects[owner].name) for owner in owners[_MOST_APART:]]:
+        text = f"{len(rest):,} more objects fill nothing, or next to nothing: {', '.join(rest)}"
+        diagnostics.warn(FILLS_NOTHING, "objects", text)

@@ -12,9 +12,14 @@ from parfdtd.geometry.solids import CENTER, FRAME, FREEFORM, LEAST, LOWER, MOST,
 from parfdtd.schema.units import pretty
 
 _SLACK = 1e-3  # cells by which a freeform may miss a bound, since STL files hold single precision
+_WHOLE_WAVES = 1e-3  # by which the waves in a period may miss a whole number
+
+# Kinds of warning.
+THIN_CONDUCTOR = "conductor too thin"
+_NOT_PERIODIC = "does not fit the period"
 
 
-def seat_freeforms(
+def continue_freeforms(
     solids: np.ndarray, axis: int, line: Line, bound: float, freeforms: Sequence[Freeform]
 ) -> np.ndarray:
     """Draws out, in place, the section of each freeform that reaches a bound. Returns which solids lie in the grid.
@@ -23,10 +28,13 @@ def seat_freeforms(
     """
     if not freeforms:
         return np.ones(len(solids), bool)
-    lower, upper, is_freeform = solids[:, LOWER + axis], solids[:, UPPER + axis], solids[:, FREEFORM] >= 0
-    (first, last), slack = line.inner[[0, -1]], _SLACK * line.finest
+    lower, upper = solids[:, LOWER + axis], solids[:, UPPER + axis]
+    is_freeform = solids[:, FREEFORM] >= 0
+    first, last = line.inner[[0, -1]]
+    slack = _SLACK * line.finest
     kept = ~is_freeform | ((upper > first + 2 * slack) & (lower < last - 2 * slack))
-    below, above = is_freeform & (lower <= first + slack), is_freeform & (upper >= bound - slack)
+    below = is_freeform & (lower <= first + slack)
+    above = is_freeform & (upper >= bound - slack)
     endless = np.array([*(freeform.endless for freeform in freeforms), False])[solids[:, FREEFORM].astype(int)]
     if line.periodic:
         spans = (below & above) | (endless & (upper - lower >= last - first - slack))
@@ -37,36 +45,44 @@ def seat_freeforms(
     inset = np.where(endless, 0, slack)
     solids[below, LEAST + axis] = (np.maximum(lower, first) + inset - solids[:, CENTER + axis])[below]
     solids[above, MOST + axis] = (np.minimum(upper, last) - inset - solids[:, CENTER + axis])[above]
-    lower[below], upper[above] = -np.inf if line.pads[0] else first, np.inf if line.pads[1] else last
+    lower[below] = -np.inf if line.pads[0] else first
+    upper[above] = np.inf if line.pads[1] else last
     return kept
 
 
-def check_freeforms(
-    solids: np.ndarray, axis: int, line: Line, freeforms: Sequence[Freeform], conducts: np.ndarray
-) -> Iterator[tuple[int, str]]:
-    """Warnings, each with its solid. Call it before placing them. Refuses a texture too fine for the cells."""
-    name, (first, last), slack = AXES[axis], line.inner[[0, -1]], _SLACK * line.finest
-    for n in np.flatnonzero(solids[:, FREEFORM] >= 0).tolist():
-        freeform, (lower, upper) = freeforms[int(solids[n, FREEFORM])], solids[n, [LOWER + axis, UPPER + axis]]
-        yield from ((n, text) for text in freeform.warnings)
-        widest = np.diff(line.inner)[(line.inner[1:] > lower) & (line.inner[:-1] < upper)].max(initial=0)
-        if widest > freeform.scales[axis] * (1 + 1e-6):
-            raise InputError(
-                f"{freeform.place}: cells of {pretty(widest, 'm')} along {name} cannot resolve that; lengthen it, or"
-                f" use a spacing of at most {pretty(freeform.scales[axis], 'm')}"
-            )
-        if conducts[n] and not ((line.nodes >= lower - slack) & (line.nodes <= upper + slack)).any():
-            yield n, f"is a conductor between two grid planes along {name}, and may let waves through; refine the grid"
-        if line.periodic and upper - lower >= last - first - slack:
-            turns = (last - first) / (freeform.periods[axis] or np.inf)
-            if abs(turns - round(turns)) > 1e-3:
-                yield n, f"has {turns:.4g} waves in a period along {name}, so its plies jump at the periodic face"
-            if (
-                not freeform.endless
-                and lower <= first + slack
-                and upper >= last - slack < upper - lower + first - 3 * slack
-            ):
-                yield n, f"is wider than the period along {name}; only the part within the grid repeats"
+def check_resolution(
+    freeform: Freeform, ends: np.ndarray, axis: int, line: Line, conducts: bool
+) -> Iterator[tuple[str, str]]:
+    """Refuses a texture too fine for the cells. Yields the kind and text of each warning. `ends` are its box's."""
+    lower, upper = ends
+    slack = _SLACK * line.finest
+    widest = np.diff(line.inner)[(line.inner[1:] > lower) & (line.inner[:-1] < upper)].max(initial=0)
+    if widest > freeform.scales[axis] * (1 + 1e-6):
+        raise InputError(
+            f"{freeform.place}: cells of {pretty(widest, 'm')} along {AXES[axis]} cannot resolve that; lengthen it, or"
+            f" use a spacing of at most {pretty(freeform.scales[axis], 'm')}"
+        )
+    if conducts and not ((line.nodes >= lower - slack) & (line.nodes <= upper + slack)).any():
+        text = f"is a conductor between two grid planes along {AXES[axis]}, and may let waves through; refine the grid"
+        yield THIN_CONDUCTOR, text
+
+
+def check_periods(freeform: Freeform, ends: np.ndarray, axis: int, line: Line) -> Iterator[tuple[str, str]]:
+    """As `check_resolution`, for a freeform that spans a period."""
+    lower, upper = ends
+    first, last = line.inner[[0, -1]]
+    slack = _SLACK * line.finest
+    if not line.periodic or upper - lower < last - first - slack:
+        return
+    turns = (last - first) / (freeform.periods[axis] or np.inf)
+    if abs(turns - round(turns)) > _WHOLE_WAVES:
+        yield (
+            _NOT_PERIODIC,
+            f"has {turns:.4g} waves in a period along {AXES[axis]}, so its plies jump at the periodic face",
+        )
+    covers_period = lower <= first + slack and upper >= last - slack
+    if not freeform.endless and covers_period and upper - lower > last - first + 2 * slack:
+        yield _NOT_PERIODIC, f"is wider than the period along {AXES[axis]}; only the part within the grid repeats"
 
 
 def keep_only(scene: Scene, reach: np.ndarray, axis: int) -> None:

@@ -5,7 +5,7 @@ done in optical length, so each layer has cells of its own size and a wave cross
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,26 +16,35 @@ from parfdtd.geometry.solids import LOWER, UPPER
 from parfdtd.model import Material, Model
 from parfdtd.model.grid import MOST_CELLS_ON_AN_AXIS, SNAP
 
+# Which edges are soonest given a node, from the least priority up.
+_NO_NODE, _INTERFACE, _REFINEMENT, _CONDUCTOR, _BOUND = range(5)
+_MOST_SQUEEZE = 0.75  # the least that a cell may keep of its size, so that an edge gets a node
+_SLIVER = 0.2  # cells: a thinner stretch is not given a cell of its own
+_FINEST = 1e-10  # of the axis: the least size of a cell
+_LEAST_GROWTH = 1e-12  # in place of none, which would give 0 / 0
+
 
 class _Stretches(NamedTuple):
     edges: np.ndarray
     spacings: np.ndarray  # the largest allowed between each pair of edges
     indices: np.ndarray  # what turns their length into optical length
-    ranks: np.ndarray  # of the edges: one of higher rank is sooner given a node, and one of 0 never
+    priorities: np.ndarray  # of the edges
 
 
 def _stretches(model: Model, axis: int) -> _Stretches:
-    grid, layered = model.grid, model.dimensions == 1
-    bounds: Any = grid.bounds[axis]
+    grid = model.grid
+    layered = model.dimensions == 1
+    bounds = np.array(grid.bounds[axis])
     refined = [stretch for stretch in grid.refine if stretch.axis == AXES[axis]]
     pieces = [piece for number in range(len(model.objects)) for piece in Catalogue(model).outline(number)]
     spans = [(solid[[LOWER + axis, UPPER + axis]], model.material(name)) for solid, name in pieces]
-    marks: list[tuple[Any, int]] = [(span, 0 if not layered else 1 if material else 3) for span, material in spans]
-    marks += [((stretch.min, stretch.max), 2) for stretch in refined] + [(bounds, 4)]
+    marks = [(span, _NO_NODE if not layered else _INTERFACE if material else _CONDUCTOR) for span, material in spans]
+    marks += [(np.array([stretch.min, stretch.max]), _REFINEMENT) for stretch in refined]
+    marks.append((bounds, _BOUND))
     edges = np.unique(np.clip([span for span, _ in marks], *bounds))
-    ranks = np.zeros(len(edges), int)
-    for span, rank in marks:
-        np.maximum.at(ranks, np.searchsorted(edges, np.clip(span, *bounds)), rank)
+    priorities = np.zeros(len(edges), int)
+    for span, priority in marks:
+        np.maximum.at(priorities, np.searchsorted(edges, np.clip(span, *bounds)), priority)
 
     def wanted(material: Material | None) -> float:
         if not grid.cells_per_wavelength:
@@ -43,7 +52,8 @@ def _stretches(model: Model, axis: int) -> _Stretches:
         index = abs(material.complex_index(model.top_frequency)) if material else 1.0
         return min(grid.cell(axis), C0 / (model.top_frequency * max(1, index) * grid.cells_per_wavelength))
 
-    spacings, indices = np.full(len(edges) - 1, wanted(None)), np.ones(len(edges) - 1)
+    spacings = np.full(len(edges) - 1, wanted(None))
+    indices = np.ones(len(edges) - 1)
     for span, material in spans:
         within = slice(*np.searchsorted(edges, np.clip(span, *bounds)))
         spacings[within] = wanted(material) if layered else np.minimum(spacings[within], wanted(material))
@@ -51,7 +61,7 @@ def _stretches(model: Model, axis: int) -> _Stretches:
     for stretch in refined:
         within = slice(*np.searchsorted(edges, np.clip([stretch.min, stretch.max], *bounds)))
         spacings[within] = np.minimum(spacings[within], stretch.spacing)
-    return _Stretches(edges, spacings, indices, ranks)
+    return _Stretches(edges, spacings, indices, priorities)
 
 
 def _profile(edges: np.ndarray, limits: np.ndarray, slope: float) -> tuple[np.ndarray, np.ndarray]:
@@ -66,44 +76,46 @@ def _profile(edges: np.ndarray, limits: np.ndarray, slope: float) -> tuple[np.nd
     return np.maximum.accumulate(np.append(places, edges[-1])), np.append(spacings, at_edges[-1])
 
 
-def _pinned(counts: np.ndarray, ranks: np.ndarray) -> list[int]:
-    """The edges that get a node: by rank, unless one would squeeze the cells beside it to under three quarters."""
+def _pinned(counts: np.ndarray, priorities: np.ndarray) -> list[int]:
+    """The edges that get a node: by priority, unless one would squeeze the cells beside it too much."""
     pinned = [0, len(counts) - 1]
-    for edge in sorted(np.flatnonzero(ranks[1:-1]) + 1, key=lambda edge: -ranks[edge]):
+    for edge in sorted(np.flatnonzero(priorities[1:-1]) + 1, key=lambda edge: -priorities[edge]):
         place = int(np.searchsorted(pinned, edge))
         gaps = abs(counts[[pinned[place - 1], pinned[place]]] - counts[edge])
-        if (gaps >= 0.75 * np.maximum(1, np.ceil(gaps - SNAP))).all():
+        if (gaps >= _MOST_SQUEEZE * np.maximum(1, np.ceil(gaps - SNAP))).all():
             pinned.insert(place, int(edge))
     return pinned
 
 
 def _graded(model: Model, axis: int) -> np.ndarray:
-    edges, spacings, indices, ranks = _stretches(model, axis)
+    edges, spacings, indices, priorities = _stretches(model, axis)
     optical = np.append(0, np.cumsum(np.diff(edges) * indices))
-    limits, lengths = spacings * indices, np.diff(optical)
+    limits = spacings * indices
+    lengths = np.diff(optical)
     # A stretch between two edges that want nodes takes a whole number of cells, unless it is far thinner than one.
-    whole = (ranks[:-1] > 0) & (ranks[1:] > 0) & (lengths > 0.2 * limits)
+    whole = (priorities[:-1] > _NO_NODE) & (priorities[1:] > _NO_NODE) & (lengths > _SLIVER * limits)
     limits = np.where(whole, lengths / np.maximum(1, np.ceil(lengths / limits - SNAP)), limits)
     least = np.sum(lengths / limits)
     if (
         not least <= MOST_CELLS_ON_AN_AXIS
-        or np.min(limits) < 1e-10 * optical[-1]
-        or np.min(spacings) < 1e-10 * abs(edges).max()
+        or np.min(limits) < _FINEST * optical[-1]
+        or np.min(spacings) < _FINEST * abs(edges).max()
     ):
         raise InputError(
             f"{model.place('grid')}: {AXES[axis]} would need {least:.3g} cells, down to {np.min(spacings):.3g} m;"
-            f" the limit is {MOST_CELLS_ON_AN_AXIS:,} cells, none under 1e-10 of the axis. Check the units, and use pec"
-            " for a metal"
+            f" the limit is {MOST_CELLS_ON_AN_AXIS:,} cells, none under {_FINEST:g} of the axis. Check the units, and"
+            " use pec for a metal"
         )
     limits = np.minimum(limits, optical[-1])
     places, widths = _profile(optical, limits, math.log(model.grid.grading))
 
     # The cells below each corner, with their fraction. The spacing is linear between corners.
     growth = np.log(widths[1:] / widths[:-1])
-    growth = np.where(abs(growth) < 1e-12, 1e-12, growth)
+    growth = np.where(abs(growth) < _LEAST_GROWTH, _LEAST_GROWTH, growth)
     counts = np.append(0, np.cumsum(np.diff(places) / widths[:-1] * growth / np.expm1(growth)))
-    pinned = _pinned(counts[::3], ranks)
-    marks = counts[::3][pinned]
+    at_edges = counts[::3]  # the profile has three corners to a stretch
+    pinned = _pinned(at_edges, priorities)
+    marks = at_edges[pinned]
     cells = np.append(0, np.cumsum(np.maximum(1, np.ceil(np.diff(marks) - SNAP)))).astype(int)
     corner = np.interp(np.interp(np.arange(cells[-1] + 1), cells, marks), counts, np.arange(len(counts)))
     below = np.minimum(corner.astype(int), len(growth) - 1)
@@ -116,6 +128,7 @@ def _graded(model: Model, axis: int) -> np.ndarray:
 
 
 def place_nodes(model: Model) -> list[np.ndarray]:
+    """Along each of the model's axes, without the absorbing layers."""
     grid = model.grid
     return [
         _graded(model, axis) if grid.is_graded(axis) else lower + grid.cell(axis) * np.arange(grid.count(axis) + 1)

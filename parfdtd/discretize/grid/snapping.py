@@ -1,10 +1,14 @@
 """Snaps thin conductors to grid planes, and records how they moved."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from parfdtd.components import other_axes
+from parfdtd.discretize.grid.mesh import Line, Mesh
 from parfdtd.discretize.grid.stacks import Stack
+from parfdtd.geometry.solids import CENTER, FOIL, LOWER, UPPER, is_flat
 
 
 class Snap(NamedTuple):
@@ -20,3 +24,54 @@ def snap_of(stack: Stack) -> Snap:
     box = stack.body
     box[stack.normal] -= stack.shift
     return Snap(stack.normal, box, stack.shift)
+
+
+def snap_foils(solids: np.ndarray, axis: int, line: Line, conducts: np.ndarray) -> dict[int, float]:
+    """Puts each conductor that is too thin to hold a grid plane across one, in place. Returns how far those move.
+
+    The flat faces that touch it, or that it would pass, go with it. So holes stay open, and it stays uncovered.
+    """
+    lower, upper = solids[:, LOWER + axis], solids[:, UPPER + axis]
+    flat = is_flat(solids, axis)
+    below = line.index_below(lower)
+    planes = np.array([line.position(below), line.position(below + 1)])
+    foils = np.flatnonzero(conducts & flat & (((lower > planes[0]) & (upper < planes[1])) | (lower == upper)))
+    half = FOIL * line.finest
+    # No face moves further than to the sides of its cell, so each foil need look only at those that were near it.
+    all_faces = np.concatenate([lower, upper])
+    order = np.argsort(all_faces)
+    reach = np.searchsorted(all_faces[order], line.position(below[foils, None] + [-1, 2]))
+    shifts = {}
+    for n, (first, last) in zip(foils, reach, strict=True):
+        low, high = lower[n], upper[n]
+        middle = (low + high) / 2
+        plane = planes[np.argmin(abs(planes[:, n] - middle)), n]
+        near = order[first:last] % len(solids)
+        for other in other_axes(axis):
+            start, stop = solids[n, LOWER + other], solids[n, UPPER + other]
+            if start != stop:  # a wire takes all along
+                near = near[(solids[near, LOWER + other] < stop) & (solids[near, UPPER + other] > start)]
+        near = near[flat[near]]
+        # Each face keeps its side of the foil. A solid of no thickness gets one face on either side.
+        thin = lower[near] == upper[near]
+        lower_is_above = (lower[near] > middle) | ((lower[near] == middle) & ~thin)
+        upper_is_above = (upper[near] > middle) | thin
+        for faces, above in (lower, lower_is_above), (upper, upper_is_above):
+            moves = (faces[near] >= min(low, plane)) & (faces[near] <= max(high, plane))
+            faces[near[moves]] = np.where(above[moves], plane + half, plane - half)
+        if abs(plane - middle) > half:
+            shifts[int(n)] = plane - middle
+    return shifts
+
+
+def foil_snaps(before: np.ndarray, after: np.ndarray, axis: int, mesh: Mesh) -> Iterator[Snap]:
+    """For the conductors that are under a cell thick along an axis, from their solids before and after `snap_foils`."""
+    line = mesh.lines[axis]
+    half = FOIL * line.finest
+    ends = [LOWER + axis, UPPER + axis]
+    thin = np.diff(before[:, ends])[:, 0] < line.width(line.index_below(before[:, LOWER + axis]), True)
+    for old, new in zip(before[thin], after[thin], strict=True):
+        shift = float(new[ends].mean() - old[ends].mean())
+        box = np.transpose([old[LOWER:UPPER], old[UPPER:CENTER]])[: mesh.dimensions]
+        flattened = np.ptp(new[ends]) < 3 * FOIL * line.finest
+        yield Snap(axis, box, shift if abs(shift) > half else 0.0, bool(flattened))

@@ -1,0 +1,101 @@
+"""The steps of placing a scene on a grid that FDTD and the finite-element solver share."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from parfdtd.diagnostics import Caveat, Diagnostics, label
+from parfdtd.discretize.grid.freeform_placement import check_periods, check_resolution, continue_freeforms
+from parfdtd.discretize.grid.mesh import Line
+from parfdtd.geometry.assembly import assemble
+from parfdtd.geometry.layup import Layup
+from parfdtd.geometry.solids import BACKGROUND, CONDUCTOR, FREEFORM, LOWER, UPPER, Scene, is_flat
+from parfdtd.model import Model
+from parfdtd.model.grid import SNAP
+
+# Kinds of warning that several steps give.
+FILLS_NOTHING = "object fills nothing"
+CURVED_AT_BOUND = "curved into an absorbing layer"
+
+
+def object_warning(model: Model, kind: str, owner: int, text: str) -> Caveat:
+    """The text follows the name of the object."""
+    return Caveat(kind, f"objects[{owner}]", f"{label('objects', owner, model.objects[owner].name)} {text}")
+
+
+class SceneDraft:
+    """A model's solids while they are fitted to a grid. `solids`, `owners` and `filling` have a row for each."""
+
+    def __init__(self, model: Model, layups: Mapping[int, Layup]) -> None:
+        self._model = model
+        self._assembled = scene = assemble(model, layups)
+        self._warnings: list[Caveat] = []
+        self.solids = scene.solids
+        self.owners = scene.owners
+        self.filling = scene.filling[:-1]
+        self.materials = scene.materials
+
+    @property
+    def conducts(self) -> np.ndarray:
+        return self.filling == CONDUCTOR
+
+    def keep(self, rows: np.ndarray) -> None:
+        self.derive(self.solids[rows], rows)
+
+    def derive(self, solids: np.ndarray, origins: np.ndarray) -> None:
+        """Takes new solids, each with the owner and the material of the row that it came from."""
+        self.solids = solids
+        self.owners = self.owners[origins]
+        self.filling = self.filling[origins]
+
+    def warn(self, kind: str, owner: int, text: str) -> None:
+        self._warnings.append(object_warning(self._model, kind, owner, text))
+
+    def fit_to_bounds(self, axis: int, line: Line, meshed: bool = False) -> None:
+        """Drops what lies outside the grid along one axis, and continues what reaches a bound through it.
+
+        If the scene is to be `meshed`, the mesh follows any texture and any conductor, however fine.
+        """
+        bound = self._model.grid.bounds[axis][1]
+        freeforms = self._assembled.freeforms
+        self.keep(_continue_flat_sides(self.solids, axis, line, bound))
+        for n in np.flatnonzero(self.solids[:, FREEFORM] >= 0):
+            freeform = freeforms[int(self.solids[n, FREEFORM])]
+            ends = self.solids[n, [LOWER + axis, UPPER + axis]]
+            found = [("repaired file", text) for text in freeform.warnings]
+            if not meshed:
+                found += check_resolution(freeform, ends, axis, line, self.filling[n] == CONDUCTOR)
+            found += check_periods(freeform, ends, axis, line)
+            for kind, text in found:
+                self.warn(kind, self.owners[n], text)
+        self.keep(continue_freeforms(self.solids, axis, line, bound, freeforms))
+
+    def past_bounds(self, axis: int, line: Line) -> np.ndarray:
+        """Whether the (solid, 2) ends along an axis lie in an absorbing layer, or beyond it."""
+        ends = self.solids[:, [LOWER + axis, UPPER + axis]]
+        return ((ends - line.inner[[0, -1]]) * [-1, 1] > 0) & (np.array(line.pads) > 0)
+
+    def lost_objects(self) -> list[int]:
+        """Those that have no solid left."""
+        return sorted(set(range(len(self._model.objects))) - set(self.owners.tolist()))
+
+    def finish(self, diagnostics: Diagnostics) -> Scene:
+        diagnostics.warnings.extend(dict.fromkeys(self._warnings))
+        filling = np.append(self.filling, BACKGROUND)
+        return replace(self._assembled, solids=self.solids, owners=self.owners, filling=filling)
+
+
+def _continue_flat_sides(solids: np.ndarray, axis: int, line: Line, upper_bound: float) -> np.ndarray:
+    """Extends what reaches a bound, in place. Returns which solids lie in the grid."""
+    lower, upper = solids[:, LOWER + axis], solids[:, UPPER + axis]
+    first, last = line.inner[[0, -1]]
+    # What only touches a bound from outside lies in the absorbing layer, if there is one.
+    kept = (upper > first) | ((upper == first) & ((lower == upper) | (line.pads[0] > 0)))
+    kept &= (lower < last) | ((lower == last) & ((lower == upper) | (line.pads[1] > 0)))
+    flat = is_flat(solids, axis) & (lower < upper)
+    reaches = flat & (upper >= upper_bound - SNAP * line.finest)
+    upper[reaches] = np.inf if line.pads[1] else np.maximum(upper[reaches], last)
+    if line.pads[0]:
+        lower[flat & (lower <= first)] = -np.inf
+    return kept
