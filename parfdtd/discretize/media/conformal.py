@@ -136,8 +136,7 @@ class Conductors:
             area_b, area_c = area(b, side_c * strides[c]), area(c, side_b * strides[b])
             inverse += weight * (area_a * squares[a] + area_b * squares[b] + area_c * squares[c]) / (area_b * area_c)
             volume += weight
+        bounds = self._mesh.headroom * volume * sum(squares) / np.maximum(inverse, 1e-100)
         gain, runs = gain.isolating(cells)
-        gain.values[runs] = np.minimum(
-            gain.values[runs], self._mesh.headroom * volume * sum(squares) / np.maximum(inverse, 1e-100)
-        )
+        gain.values[runs] = np.minimum(gain.values[runs], bounds)
         return gain
