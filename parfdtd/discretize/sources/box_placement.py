@@ -123,6 +123,8 @@ class _Placer:
 
     def _refuse_objects_beyond(self, box: np.ndarray, place: str, what: str, remedy: str) -> None:
         beyond = np.stack([self._solids[:, 0] < box[0] - _SLACK, self._solids[:, 1] > box[1] + _SLACK], axis=1)
+        past_faces = np.stack([self._solids[:, 1] < self._bounds[0], self._solids[:, 0] > self._bounds[1]], axis=1)
+        beyond[(past_faces & ~self._absorbs).any(axis=(1, 2))] = False  # images, in a wall or the next period
         for solid, end, axis in np.argwhere(beyond)[:1]:
             owner = self._owners[solid]
             name = label("objects", owner, self._model.objects[owner].name)

@@ -103,9 +103,9 @@ class GradedWave:
         return float(self.distances[node + 2] - self.distances[node])
 
     @property
-    def echo(self) -> float:
-        """How long after the wave has left the box the grading's own reflections are still followed."""
-        return 0.0 if self._line.reach == 1 else float(np.ptp(self._distances(self._solved_nodes))) / C0
+    def length(self) -> float:
+        """Of the stretch that it is solved on."""
+        return float(np.ptp(self._distances(self._solved_nodes)))
 
     def _solve(self, nodes: range, box: slice, frequency: np.ndarray) -> np.ndarray:
         at = self._distances(nodes)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parfdtd.components import Component
+from parfdtd.constants import C0
 from parfdtd.discretize.grid.dispersion import SLOWEST, Lattice, passband, ringing
 from parfdtd.discretize.grid.interpolation import even_cubic
 from parfdtd.discretize.grid.time_dispersion import Signal
@@ -20,6 +21,7 @@ from parfdtd.discretize.sources.graded_wave import GradedWave
 _SILENT = 1e-17  # of a waveform's peak
 _FILTER_PADDING = 4  # a filter is cut from an inverse transform so many times its length
 _PRODUCTS = 16  # that a chunk's rows are made in, which bounds the copies of the signal
+_BATCH = 128  # frequencies or distances at a time, which bounds the scratch arrays
 _SPECTRUM_PADDING = 32  # for a cubic to interpolate a spectrum to 1e-6
 
 
@@ -46,7 +48,6 @@ class WaveTable(ABC):
     """Row n holds E at step n, and H half a step earlier. `signal` is E at distance zero, by step."""
 
     chunk = 64
-    _echo = 0.0  # seconds for which a row goes on feeling the signal, after the slowest wave has passed
 
     def __init__(
         self, lattice: Lattice, vectors: WaveVectors, columns: TableColumns, signal: Signal, dtype: np.dtype
@@ -67,6 +68,11 @@ class WaveTable(ABC):
         self._chunk_number = -1
         self._chunk_rows: np.ndarray | None = None  # if they are not all zero
         self._prepare()
+
+    @property
+    def _echo(self) -> float:
+        """The time for which a row goes on feeling the signal, after the slowest wave has passed."""
+        return 0.0
 
     def __call__(self, steps: np.ndarray) -> np.ndarray:
         rows = np.zeros((len(steps), self.width), self._dtype)
@@ -121,7 +127,7 @@ class FilterTable(WaveTable):
 
 
 class GradedTable(FilterTable):
-    """Along a graded axis, at the distances of a `GradedWave`."""
+    """Along a graded axis, at the distances of a `GradedWave`. It serves order 2."""
 
     def __init__(
         self,
@@ -133,11 +139,46 @@ class GradedTable(FilterTable):
         dtype: np.dtype,
     ) -> None:
         self._wave = wave
-        self._echo = wave.echo
         super().__init__(lattice, vectors, columns, signal, dtype)
 
     def _travel(self, k: np.ndarray, frequency: np.ndarray) -> np.ndarray:
         return self._wave.in_box(frequency)
+
+
+class WideGradedTable(GradedTable):
+    """The same filters at orders 4 and 8, applied by FFT. That takes the wave at a third as many frequencies."""
+
+    @property
+    def _echo(self) -> float:
+        """The grading's own reflections must have time to come back."""
+        return self._wave.length / C0
+
+    def _prepare(self) -> None:
+        from scipy.fft import next_fast_len
+
+        step = self._lattice.step
+        self._period = next_fast_len(self.chunk + self._latest - self._earliest, real=True)
+        frequency = 2 * np.pi * np.fft.rfftfreq(self._period, step)
+        frequency = frequency[frequency < self._cutoff]
+        gain = passband(frequency / self._cutoff) * np.exp(1j * frequency * step * self._latest)
+        self._transfer = np.empty((len(self._distances), len(frequency)), np.result_type(self._dtype, 1j))
+        for part in _batches(len(frequency)):
+            self._transfer[:, part] = self._wave.in_box(frequency[part]) * gain[part]
+        self._transfer[1::2] *= np.exp(-0.5j * step * frequency)  # H lies on the odd samples, and E on the even
+
+    def _compute(self, samples: np.ndarray) -> np.ndarray:
+        from scipy.fft import irfft, rfft
+
+        spectrum = rfft(samples, self._period)[: self._transfer.shape[1]].astype(self._transfer.dtype)
+        wave = np.empty((self.chunk, len(self._distances)), self._dtype)
+        for part in _batches(len(self._distances)):
+            wave[:, part] = irfft(self._transfer[part] * spectrum, self._period)[:, : self.chunk].T
+        amplitudes = self._lattice.fields(np.array(0.0), *self._vectors)
+        return np.hstack([wave * float(amplitudes[field]) for field in self._fields])
+
+
+def _batches(count: int) -> list[slice]:
+    return [slice(first, first + _BATCH) for first in range(0, count, _BATCH)]
 
 
 class FourierTable(WaveTable):

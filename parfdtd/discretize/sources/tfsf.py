@@ -25,6 +25,7 @@ from parfdtd.discretize.sources.incident_wave import (
     TableColumns,
     WaveTable,
     WaveVectors,
+    WideGradedTable,
 )
 from parfdtd.engine.ports import Injection
 from parfdtd.errors import InputError
@@ -134,7 +135,8 @@ class PlaneWaveDrive:
 
     def _table(self, part: WaveVectors, columns: TableColumns, signal: Signal) -> WaveTable:
         if self._graded:
-            return GradedTable(self._graded, self._lattice, part, columns, signal, self._dtype)
+            kind = GradedTable if self._mesh.reach == 1 else WideGradedTable
+            return kind(self._graded, self._lattice, part, columns, signal, self._dtype)
         few = len(columns.distances) < _FEW_DISTANCES + 4 * self._mesh.reach
         return (FilterTable if few else FourierTable)(self._lattice, part, columns, signal, self._dtype)
 
