@@ -37,12 +37,21 @@ def _leads_elsewhere(file: "h5py.File", name: str) -> bool:
 
 
 @contextmanager
+def open_unlocked(path: str) -> Iterator["h5py.File"]:
+    """Through a file object, HDF5 takes no lock, and does not mind that this process has the file open already."""
+    import h5py
+
+    with open(path, "rb") as stream, h5py.File(stream, "r") as file:
+        yield file
+
+
+@contextmanager
 def open_for(path: str, name: str) -> Iterator["h5py.File"]:
-    """To read one dataset. Through a file object HDF5 takes no lock, but it can follow links only from a path."""
+    """To read one dataset. HDF5 can follow links to other files only from a path."""
     import h5py
 
     held = _flush(path)
-    with open(path, "rb") as stream, h5py.File(stream, "r") as file:
+    with open_unlocked(path) as file:
         if not _leads_elsewhere(file, name):
             yield file
             return

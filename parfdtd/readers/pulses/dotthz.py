@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from parfdtd.errors import InputError
+from parfdtd.readers.hdf5 import open_unlocked
 from parfdtd.readers.pulses.record import MOST_SAMPLES, Record, TimeKeys, choose, ordered
 from parfdtd.schema.base import show
 
@@ -39,8 +40,7 @@ def read_dotthz(
         return sorted(names, key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(12), name))
 
     try:
-        # Through a file object, HDF5 takes no lock, and does not mind that this process has the file open already.
-        with open(path, "rb") as stream, h5py.File(stream, "r") as file:
+        with open_unlocked(path) as file:
             groups = dict(enumerate((g for g in members(file, h5py.Group) if members(file[g], h5py.Dataset)), 1))
             if not groups:
                 raise InputError(f"{path}: it holds no measurements; give a dotTHz file or a text export")
