@@ -9,8 +9,7 @@ from running import INF, current, error, grid, order, probes, solve, wave
 
 import parfdtd
 from parfdtd.constants import C0
-from parfdtd.discretize.media import subpixel as averaging
-from parfdtd.reference import LayerStack
+from parfdtd.reference import LayeredSphere, LayerStack
 
 FREQUENCIES = np.array([0.6e9, 1e9, 1.5e9])
 M, N = (parfdtd.Material(**MATERIALS[name]) for name in "mn")
@@ -68,25 +67,39 @@ def test_a_fine_mixture_is_its_mean_medium():
     assert error(found, exact([0.03], [mean, VACUUM])) < 0.02
 
 
+RADIUS, THETA = 0.025, np.arange(0, 181, 30)
+
+
+def rcs_of(ball, spacing):
+    far = solve(
+        grid=grid(spacing, (0, 0.032), (0, 0.032), 0.032),
+        boundary={"x_min": "pec", "y_min": "pmc"},
+        time={"stop": 5e-9},
+        materials=MATERIALS,
+        objects=[ball],
+        sources=[wave([0, 0, 1], (1, 0, 0))],
+        monitors=[parfdtd.FarField(name="far", frequencies=FREQUENCIES, theta=THETA, phi=[30])],
+    )["far"]
+    return far.rcs.values[:, :, 0]
+
+
 @pytest.mark.parametrize("material", ["n", "pec"])
-def test_an_stl_sphere_scatters_as_a_sphere_does(material, tmp_path, monkeypatch):
-    """They differ only by the steepening that `averaging` gives a quadric."""
-
-    def scattered(*objects):
-        return solve(
-            grid=grid(4e-3, 0.04, (0, 0.04), (0, 0.04)),
-            boundary={"y_min": "pmc", "z_min": "pec", "pml_cells": 6},
-            time={"stop": 1.5e-9},
-            materials=MATERIALS,
-            objects=objects,
-            sources=[wave([1, 0, 0], min=[-0.032, 0, 0], max=[0.032] * 3)],
-            monitors=probes([-0.04, 0.01, 0.01]),
-        )["p0"].Ez
-
-    ball = stl(tmp_path / "a.stl", trimesh.creation.icosphere(4, 25), material, offset=[1e-3, 0, 0])
-    monkeypatch.setattr(averaging, "_STEEPENING", 0)
-    found = error(scattered(ball), scattered(parfdtd.Sphere(center=ball.offset, radius=0.025, material=material)))
-    assert found < 3e-3
+def test_an_stl_sphere_and_a_sphere_converge_to_the_mie_series(material, tmp_path):
+    center = [0, 0, 1e-3]
+    balls = {
+        "stl": stl(tmp_path / "a.stl", trimesh.creation.icosphere(5, 1e3 * RADIUS), material, offset=center),
+        "sphere": parfdtd.Sphere(center=center, radius=RADIUS, material=material),
+    }
+    medium = "pec" if material == "pec" else N
+    mie = np.array([LayeredSphere([RADIUS], [medium], frequency).rcs(THETA, 30) for frequency in FREQUENCIES])
+    found = {kind: np.array([rcs_of(ball, spacing) for spacing in (4e-3, 2e-3)]) for kind, ball in balls.items()}
+    errors = {kind: [error(rcs, mie) for rcs in found[kind]] for kind in balls}
+    for kind in balls:
+        assert order(errors[kind]) > 0.9  # a curved surface leaves a first-order term
+    if material == "pec":  # both get the same conformal model
+        assert error(found["stl"], found["sphere"]) < 3e-3
+    else:  # only the quadric has its fractions steepened
+        assert errors["sphere"][-1] < errors["stl"][-1] < 0.02
 
 
 @pytest.mark.mpi

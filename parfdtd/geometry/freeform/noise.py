@@ -31,7 +31,8 @@ class Noise(NamedTuple):
         """At all combinations of positions along x, y and z. The result has length 1 along its constant axes."""
         from scipy.special import ndtri
 
-        keys, filters = scramble(scramble(np.full((1, 1, 1), self.seed, np.uint64)) + np.uint64(self.stream)), []
+        keys = scramble(scramble(np.full((1, 1, 1), self.seed, np.uint64)) + np.uint64(self.stream))
+        filters = []
         for axis, period in self.periods.items():
             shape = [-1 if other == axis else 1 for other in range(3)]
             count = max(1, round(2 * period / self.length))

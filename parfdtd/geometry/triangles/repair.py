@@ -46,11 +46,13 @@ def _weighted(triangles: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 def _measure(path: str) -> tuple[int, float]:
     """The count of triangles, and the quantum at which the largest coordinate takes 30 bits."""
-    count, largest = 0, 0.0
+    count = 0
+    largest = 0.0
     for part in stl.as_saved(path):
         if not np.isfinite(part).all():
             raise InputError(stl.MALFORMED)
-        count, largest = count + part.shape[2], max(largest, float(abs(part).max()))
+        count += part.shape[2]
+        largest = max(largest, float(abs(part).max()))
     if not largest:
         raise InputError("it holds no triangles; export it again")
     return count, 2.0 ** (int(np.frexp(largest)[1]) - 30)
@@ -62,9 +64,10 @@ def _count(number: int, noun: str) -> str:
 
 class _Repair:
     def __init__(self, facets: Facets, quantum: float) -> None:
-        self.facets, self.quantum = facets, quantum
+        self.facets = facets
+        self.quantum = quantum
         self.done: list[str] = []  # repairs that have one reading
-        self.doubts: list[str] = []
+        self.guesses: list[str] = []
 
     def _at(self, vertex: int) -> str:
         position = ", ".join(f"{value:.6g}" for value in self.facets.points[vertex] * self.quantum)
@@ -80,14 +83,17 @@ class _Repair:
         )
 
     def _close_seams(self) -> Edges:
-        edges, welds, cuts = edges_of(self.facets), 0, 0
+        edges = edges_of(self.facets)
+        welds = cuts = 0
         extent = np.ptp(self.facets.points.astype(float), axis=0).max()
         for seam in _SEAMS:
             if len(edges.free):
                 tolerance = min(seam, _WIDEST_SEAM * extent)
                 self.facets, moved = weld(self.facets, tolerance)
                 self.facets, split = split_t_junctions(self.facets, tolerance)
-                edges, welds, cuts = edges_of(self.facets), welds + moved, cuts + split
+                edges = edges_of(self.facets)
+                welds += moved
+                cuts += split
         self.done += [f"{_count(welds, 'gap')} from rounding closed"] * bool(welds)
         self.done += [f"{_count(cuts, 'T-junction')} joined"] * bool(cuts)
         return edges
@@ -123,7 +129,7 @@ class _Repair:
             inside = windings(self.facets, shells, np.concatenate(probes).reshape(-1, 3)) @ signs.astype(int) > 0
             for probe in np.flatnonzero(~inside.reshape(-1, 2).any(axis=1)):
                 self._refuse_holes(strays[owners[probe]])
-        self.doubts.append(
+        self.guesses.append(
             f"has {_count(sum(len(stray.corners) for stray in strays), 'stray facet')} around no volume, one at"
             f" {self._at(strays[0].corners[0, 0])}, and is read without; give a fin or a foil a thickness"
         )
@@ -149,7 +155,7 @@ class _Repair:
         ]:
             if chosen.any():
                 vertex = self.facets.corners[shells[chosen.argmax()].facets[0], 0]
-                self.doubts.append(
+                self.guesses.append(
                     f"has {_count(int(chosen.sum()), 'shell')} within another, one at {self._at(vertex)}, {reading}"
                 )
 
@@ -180,7 +186,8 @@ def repair(path: str) -> Repaired:
     count, quantum = _measure(path)
     work = _Repair(indexed(stl.read(path, quantum)), quantum)
     own = work.weights()
-    facets, weights = work.facets, np.zeros(count, np.int8)
+    facets = work.facets
+    weights = np.zeros(count, np.int8)
     saved = facets.origin >= 0
     weights[facets.origin[saved]] = own[saved]
     added = _weighted(facets.points[facets.corners[~saved]].transpose(1, 2, 0), own[~saved])
@@ -188,4 +195,4 @@ def repair(path: str) -> Repaired:
     used[facets.corners[own != 0]] = True
     corners = np.array([facets.points[used].min(axis=0), facets.points[used].max(axis=0)]) * quantum
     done = [f"has a faulty mesh, which is repaired: {', '.join(work.done)}; check its picture"] * bool(work.done)
-    return Repaired(corners, quantum, weights, added, (*done, *work.doubts))
+    return Repaired(corners, quantum, weights, added, (*done, *work.guesses))

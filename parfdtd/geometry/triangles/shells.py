@@ -37,7 +37,9 @@ class Unresolved(Exception):
 
 class _Sorter:
     def __init__(self, facets: Facets, edges: Edges, patches: Patches) -> None:
-        self.facets, self.edges, self.patches = facets, edges, patches
+        self.facets = facets
+        self.edges = edges
+        self.patches = patches
         lowest, highest = facets.points.min(axis=0).astype(float), facets.points.max(axis=0)
         self.volumes = np.bincount(patches.patch, patches.turn * facets.volumes(lowest + _APEX * (highest - lowest)))
         self.ranks = np.argsort(np.argsort(abs(self.volumes), kind="stable")) + 1
@@ -50,7 +52,8 @@ class _Sorter:
         self.way = np.where(starts < stops, 1, -1) * patches.turn[edges.crowded // 3]
 
     def shells(self) -> Iterator[Shell]:
-        count, junction = self.patches.total, self.edges.junction
+        count = self.patches.total
+        junction = self.edges.junction
         meetings, meeting = np.unique(junction * count + self.owner, return_inverse=True)
         bordered = np.zeros(count, bool)
         bordered[meetings[np.bincount(meeting, self.way, len(meetings)) != 0] % count] = True
@@ -136,7 +139,9 @@ class _Sorter:
         self, sides: np.ndarray, junction: np.ndarray, patches: np.ndarray, owner: np.ndarray, tolerance: float
     ) -> np.ndarray | None:
         """The (2, patch) chambers in front and behind, where 0 is the outside. None if the patches cross."""
-        angle, way, count = self._angles(sides), self.way[sides], len(patches)
+        angle = self._angles(sides)
+        way = self.way[sides]
+        count = len(patches)
         order = np.lexsort((angle, junction))
         apart = (np.diff(junction[order]) > 0) | (np.diff(angle[order]) > tolerance)
         # Patches that coincide are parted as if each had swollen, and the larger ones more.

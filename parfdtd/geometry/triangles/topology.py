@@ -88,7 +88,8 @@ def _distinct(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def indexed(parts: Iterable[np.ndarray]) -> Facets:
     """From (corner, axis, triangle) positions in whole quanta."""
-    points, corners, count = [], [], 0
+    points, corners = [], []
+    count = 0
     for part in parts:
         rows = part.transpose(2, 0, 1).reshape(-1, 3)
         first, kind = _distinct(rows)
@@ -131,7 +132,8 @@ def edges_of(facets: Facets) -> Edges:
     first = np.flatnonzero(np.append(True, keys[1:] != keys[:-1])[: len(keys)]).astype(np.int32)
     del keys
     counts = np.diff(first, append=np.int32(len(order)))
-    paired, crowds = first[counts == 2], counts[counts > 2]
+    paired = first[counts == 2]
+    crowds = counts[counts > 2]
     pairs = np.array([order[paired], order[paired + 1]])
     crowded = order[np.repeat(counts > 2, counts)]
     return Edges(pairs, order[first[counts == 1]], crowded, np.repeat(np.arange(len(crowds)), crowds))

@@ -28,7 +28,8 @@ def _on_free_edges(facets: Facets, tolerance: float) -> dict[int, np.ndarray]:
 
     free = edges_of(facets).free
     loose = np.unique(ends_of(facets, free))
-    tree, found = KDTree(facets.points[loose]), {}
+    tree = KDTree(facets.points[loose])
+    found = {}
     for first in range(0, len(free), _SIDES_AT_A_TIME):
         sides = free[first : first + _SIDES_AT_A_TIME]
         start, stop = (facets.points[end].astype(float) for end in ends_of(facets, sides))
@@ -36,7 +37,8 @@ def _on_free_edges(facets: Facets, tolerance: float) -> dict[int, np.ndarray]:
         near = tree.query_ball_point((start + stop) / 2, length / 2, return_sorted=True)
         side = np.repeat(np.arange(len(sides)), [len(listed) for listed in near])
         vertex = loose[np.concatenate(near).astype(int)]
-        direction, offset = ((stop - start) / length[:, None])[side], facets.points[vertex] - start[side]
+        direction = ((stop - start) / length[:, None])[side]
+        offset = facets.points[vertex] - start[side]
         along = (offset * direction).sum(axis=1)
         on = np.linalg.norm(np.cross(offset, direction), axis=1) <= tolerance
         on &= (along > 0) & (along < length[side])

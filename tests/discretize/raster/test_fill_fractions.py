@@ -109,3 +109,15 @@ def test_an_object_that_reaches_a_bound_runs_through_the_absorbing_layer():
 )
 def test_an_object_that_the_grid_misses_gets_a_warning(shape, warning):
     assert any(warning in text for text in plan_of(shape).diagnostics.warnings)
+
+
+@pytest.mark.parametrize(
+    ("shape", "kind"),
+    [
+        (parfdtd.Sphere(name="far", center=[1, 0, 0], radius=0.01, material="m"), "object fills nothing"),
+        (parfdtd.Box(min=[3e-4, 0, 0], max=[4e-4, 0.01, 0.01], material="pec"), "moved to the grid"),
+    ],
+)
+def test_a_warning_about_an_object_has_a_kind_and_a_place(shape, kind):
+    warnings = plan_of(parfdtd.Sphere(center=[-0.01] * 3, radius=5e-3, material="m"), shape).diagnostics.warnings
+    assert (kind, "objects[1]") in [(warning.kind, warning.place) for warning in warnings]
