@@ -48,6 +48,7 @@ class Row:
         self.components = [[c for c in STORAGE_ORDER if present & _bit(half, c)] for half in Half]
         # The axes along which the row has neighbours.
         self.across = [ALONG_I, ALONG_J] if present == _ALL_PRESENT else [ALONG_I]
+        self.prefetches_below = reach > 1 and ALONG_J in self.across
         self.values = tables.values + tables.origin + i * tables.strides[ALONG_I] + j * tables.strides[ALONG_J]
         self.starts = [self.values, self.values + tables.pitch * len(self.components[Half.E])]
         first = tables.half_rows + (i * tables.extent[ALONG_J] + j) * len(Half)
@@ -84,6 +85,10 @@ class _Update:
         pattern = tables.patterns + record["pattern"]
         self.pattern = Cursor(pattern + tables.vectors)  # at the start of the segment that is being updated
         self.psi = Cursor(tables.psi + record["psi"] * self.lanes)
+        self.to_psi_below = None
+        if row.prefetches_below:
+            below = record + tables.extent[ALONG_J] * -len(Half) * row.index[ALONG_I].at_most(1)
+            self.to_psi_below = (below["psi"] - record["psi"]) * self.lanes
         self.uniform_gain = None
         if kind is RowKind.UNIFORM and half is Half.H:
             self.uniform_gain = (tables.palette + pattern.peek(0)).broadcast(row.components[half][0] * self.lanes)
@@ -105,6 +110,8 @@ class _Update:
             for component in line[self.toward]:
                 difference = _weighed([line[near][component] - line[far][component] for near, far in self.pairs])
                 if axis in cpml_axes:
+                    if self.to_psi_below:
+                        (self.psi.value + self.to_psi_below).prefetch()
                     difference = cpml.absorb(difference, profiles[axis], self.psi)
                 differences[component, axis] = difference
 
@@ -129,16 +136,17 @@ class _Update:
         return {shift: {c: field.load(0) for c, field in own.items() if c != axis} for shift, own in fields.items()}
 
     def along_row(self, fields: dict[int, Array]) -> Line:
-        """The other field's neighbours along k. Joining whole vectors is quicker than loads that straddle them."""
-        lanes = self.lanes
-
-        def shifted(field: Array, shift: int) -> Value:
-            lane = shift % lanes
-            below = field.load(shift - lane)
-            return below.join(field.load(shift - lane + lanes), lane) if lane else below
-
+        """The other field's neighbours along k."""
         shifts = [shift for pair in self.pairs for shift in pair if shift]
-        return {shift: {c: shifted(field, shift) for c, field in fields.items() if c != ALONG_K} for shift in shifts}
+        return {shift: {c: field.load(shift) for c, field in fields.items() if c != ALONG_K} for shift in shifts}
+
+    def prefetch_below(self, own: dict[int, Array], other: dict[int, Array]) -> None:
+        """What the plane below will load for the first time at this vector, in a wide update."""
+        below = self.row.tables.strides[ALONG_I] * -1
+        furthest = below * (1 + self.row.reach - self.half)
+        for component in own:
+            (own[component] + below).prefetch()
+            (other[component] + furthest).prefetch()
 
 
 def _weighed(differences: list[Value]) -> Value:
@@ -179,15 +187,15 @@ def _loop(row: Row, halves: list[Half], cpml_across: list[int], kind: RowKind, p
         if ALONG_J in row.across:
             _prefetch(prefetched, len(halves) * lanes)
         e_fields, h_fields = (row.fields(half, cursors[half].stride(-lanes)) for half in Half)
+        if row.prefetches_below:
+            (half,) = halves
+            updates[half].prefetch_below(*((e_fields, h_fields) if half is Half.E else (h_fields, e_fields)))
         profile_k = profile_cursor.stride(-_PROFILE_SIZE * lanes)
         e = {c: field.load(0) for c, field in e_fields.items()}
         h = {c: field.load(0) for c, field in h_fields.items()}
         stores = []
         if Half.E in updates:
-            if row.reach == 1:
-                h_shifted = {-1: {c: field.load(-1) for c, field in h_fields.items() if c != ALONG_K}}
-            else:
-                h_shifted = updates[Half.E].along_row(h_fields)
+            h_shifted = updates[Half.E].along_row(h_fields)
             e = updates[Half.E].apply(e, h, h_shifted, vector, profile_k, cpml_axes)
             stores += [(e_fields[c], value) for c, value in e.items()]
         if Half.H in updates:

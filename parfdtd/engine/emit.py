@@ -79,6 +79,9 @@ class Value:
     def __neg__(self) -> "Value":
         return Value(self.builder, self.builder.fneg(self.raw))
 
+    def at_most(self, limit: int) -> "Value":
+        return Value(self.builder, call(self.builder, "llvm.smin.i64", I64, self.raw, I64(limit)))
+
     def fma(self, factor: "Value", term: "Value") -> "Value":
         """self * factor + term. The only fused operation, so a formula rounds alike wherever it is written."""
         kind = self.raw.type

@@ -22,7 +22,7 @@ from parfdtd.engine.sites import list_tensor_couplings
 from parfdtd.engine.state import Stream, streams, tensor_streams
 from parfdtd.engine.tables import WEIGHTS, StoredTraffic, Traffic
 from parfdtd.engine.tiles import tile_kernel
-from parfdtd.engine.wavefronts import TASK, best_wide_tile, filling_tasks, plan_wavefronts, wavefront_kernel
+from parfdtd.engine.wavefronts import TASK, Wavefronts, filling_tasks, wavefront_kernel
 
 
 def _seams(direction: Direction) -> Seams:
@@ -43,11 +43,10 @@ class Stepper:
         tensor_couplings: Sequence[TensorCoupling] = (),
     ) -> None:
         """All the blocks of a grid must list tensor couplings for the same halves, even if they have no sites."""
-        self._coupled = {Half(coupling.half) for coupling in tensor_couplings}
-        if len(self._coupled) < len(tensor_couplings) or (self._coupled and layout.reach == 1):
+        coupled = {Half(coupling.half) for coupling in tensor_couplings}
+        if len(coupled) < len(tensor_couplings) or (coupled and layout.reach == 1):
             raise ValueError("tensor couplings need a reach above 1, and come as at most one for each half")
         self.layout = layout
-        self.tile = tile or (best_tile(layout) if layout.reach == 1 else best_wide_tile(layout))
         # Called with the `Half` after each update of E and of H, when the faces at the seams are up to date.
         # A block with neither seams nor wraps along i and j never pauses, unless its tile is PLAIN.
         self.after_half_step: list[Callable[[int], None]] = []
@@ -55,7 +54,11 @@ class Stepper:
         self.after_curl: list[Callable[[int], None]] = []
         self._tables = list_tables(layout, directions, media, injections, taps, curl_couplings)
         self.values = self._tables.values
-        self._seams = _seams(directions[layout.order[ALONG_I]]), _seams(directions[layout.order[ALONG_J]])
+        across = directions[layout.order[ALONG_I]], directions[layout.order[ALONG_J]]
+        self._seams = _seams(across[0]), _seams(across[1])
+        has_mirrors = any(any(direction.mirrors) for direction in across)
+        self._wavefronts = Wavefronts(layout, coupled, any(map(any, self._seams)), has_mirrors)
+        self.tile = tile or (best_tile(layout) if layout.reach == 1 else self._wavefronts.best_tile())
         self._schedules: dict[tuple[int, bool], list[Stage]] = {}
         self._frame_sizes = np.array([tap.size for tap in taps], np.int64)
         self._buffer = np.zeros(0, layout.dtype)
@@ -110,9 +113,7 @@ class Stepper:
             if self.layout.reach == 1:
                 stages = plan_stages(self.layout, self.tile, self._seams, steps, pauses)
             else:
-                stages = plan_wavefronts(
-                    self.layout, self.tile, self._coupled, any(map(any, self._seams)), steps, pauses
-                )
+                stages = self._wavefronts.plan_stages(self.tile, steps, pauses)
             self._schedules[steps, pauses] = stages
         return self._schedules[steps, pauses]
 

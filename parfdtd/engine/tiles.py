@@ -49,7 +49,7 @@ def _stop(interval: Interval, step: int) -> int:
 
 
 @inline
-def _row_start(tables: StoredTables, i: int, j: int) -> int:
+def row_start(tables: StoredTables, i: int, j: int) -> int:
     return tables.origin + i * tables.strides[ALONG_I] + j * tables.strides[ALONG_J]
 
 
@@ -79,8 +79,8 @@ def tile_kernel(present: int) -> Kernel:
             # `top` is where the tile stops along j at the first step, and `front` is that step's plane.
             for top in range(along_j.stop, along_j.start - lean, -width):
                 for front in range(along_i.stop - 1, along_i.start - lean - 1, -1):
-                    ahead = _row_start(tables, front - _PLANES_AHEAD, top)
-                    ahead_stop = _row_start(tables, front - _PLANES_AHEAD, top - width - _BORDER_ROWS)
+                    ahead = row_start(tables, front - _PLANES_AHEAD, top)
+                    ahead_stop = row_start(tables, front - _PLANES_AHEAD, top - width - _BORDER_ROWS)
 
                     for step in range(max(0, along_i.start - front), min(depth, along_i.stop - front)):
                         i = front + step
@@ -89,7 +89,7 @@ def tile_kernel(present: int) -> Kernel:
                         j_start = max(_start(along_j, step), top + step - width)
                         j_stop = min(_stop(along_j, step), top + step)
                         h_stop = _stop(along_j, step + 1) if i < _stop(along_i, step + 1) else 0
-                        aside = _row_start(tables, i, top + step + 1)
+                        aside = row_start(tables, i, top + step + 1)
 
                         for j in range(j_stop - 1, j_start - 1, -1):
                             if j_stop - j <= _LOOPS_PER_ROW and step < lean:
@@ -99,7 +99,7 @@ def tile_kernel(present: int) -> Kernel:
                                 prefetched = ahead
                                 ahead += fetched
                             else:
-                                prefetched = _row_start(tables, i, j)  # nothing is left to fetch
+                                prefetched = row_start(tables, i, j)  # nothing is left to fetch
                             due = halves if j < h_stop else halves & E_ONLY
                             update_row(tables, traffic, present, due, (i, j), first_step + step, prefetched)
         set_float_mode(mode)

@@ -2,90 +2,119 @@
 
 A *task* is one `Job` for all the E or all the H of a block, at one step. A *wavefront* takes several tasks through the
 block together, while its rows are in the cache. It goes from the highest rows down, in tiles, as a pass does in
-`tiles`. Each task lags the one before, along i and along j, by as many rows as it looks aside:
+`tiles`. Each task lags the one before, along i and along j, by as many rows as it looks down. At a reach of 4:
 
-    curl of E       .  .  a  a  #  #  #  #  #  #  #  #  #  #  #         a  the rows in hand
-    taps of E       .  .  .  a  a  #  #  #  #  #  #  #  #  #  #         #  done
-    curl of H       .  .  .  .  .  .  a  a  #  #  #  #  #  #  #         .  to come
-    taps of H       .  .  .  .  .  .  .  a  a  #  #  #  #  #  #
-    next curl of E  .  .  .  .  .  .  .  .  .  .  a  a  #  #  #
+    curl of E       .  a  a  #  #  #  #  #  #  #  #  #  #  #  #         a  the rows in hand
+    gather          .  .  .  a  a  #  #  #  #  #  #  #  #  #  #         #  done
+    spread, taps    .  .  .  .  a  a  #  #  #  #  #  #  #  #  #         .  to come
+    curl of H, taps .  .  .  .  .  .  .  a  a  #  #  #  #  #  #
+    next curl of E  .  .  .  .  .  .  .  .  .  .  .  a  a  #  #
                     ------------------------------------------> i or j
 
 A mirror's ghosts are images of rows that are no further off, so they keep up. Ghosts at a seam or a periodic face do
 not, and there a wavefront ends wherever the next task needs them.
 """
 
+import math
 from collections.abc import Collection, Iterator
 from functools import cache
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from parfdtd.components import Half
+from parfdtd.engine import host
 from parfdtd.engine.float_mode import FLUSH_SUBNORMALS, float_mode, set_float_mode
 from parfdtd.engine.jit import Kernel, inline
 from parfdtd.engine.layout import ALONG_I, ALONG_J, TENSOR_REACH, Layout
 from parfdtd.engine.row import do_job
 from parfdtd.engine.schedule import PLAIN, Stage, Tile
+from parfdtd.engine.sites import touched_shifts
 from parfdtd.engine.tables import Job, StoredTables, StoredTraffic, StoredWideTables
+from parfdtd.engine.tiles import row_start
 
 TASK = np.dtype(
     [
         ("step", np.int64),  # counted from 0 in the batch
         ("half", np.int64),
         ("job", np.int64),
-        ("lag", np.int64),  # behind the first task of its wavefront, which alone has 0
+        ("leads", np.int64),  # whether it is the first of a wavefront
+        ("lag", np.int64),  # behind that one
         ("height", np.int64),  # this and the next are the rows in hand, along i and along j
         ("width", np.int64),
     ],
     align=True,
 )
 
-_TAP_LAG = 1  # the row beyond a PMC wall is written with the one below it
-_HEIGHT = 1
 _ALL_ROWS = 2**30
+# A tile's size changes no result. These are empirical.
+_HEIGHT = 4  # planes in hand, which share most of their neighbours along i
+_CACHE_SHARE = 0.8
+_NARROWEST, _WIDEST = 8, 32
+_DEEPEST = 12
 
 
-def best_wide_tile(layout: Layout) -> Tile:
-    if layout.dimensions < 3:
-        return Tile(1, _ALL_ROWS)
-    return Tile(1, 16)
+class Wavefronts(NamedTuple):
+    """What decides a block's schedule."""
 
+    layout: Layout
+    coupled: Collection[Half]  # the halves that have tensor couplings
+    has_seams: bool  # or periodic faces, along i or j
+    has_mirrors: bool  # along i or j
 
-def _jobs(layout: Layout, coupled: Collection[Half]) -> Iterator[tuple[Half, Job, int]]:
-    """Those of one step, each with how far it must lag the one before."""
-    for half in Half:
-        yield half, Job.CURL, layout.reach - _TAP_LAG
-        if half in coupled:
-            yield half, Job.GATHER, TENSOR_REACH
-            yield half, Job.SPREAD, TENSOR_REACH
-        yield half, Job.TAP, _TAP_LAG
+    def _jobs(self) -> Iterator[tuple[Half, Job, int]]:
+        """Those of one step, each with how far it lags the one before.
 
+        That is how far below its own row it looks. A mirror shows below what lies above, and the row beyond a PMC wall
+        is written only with the one below it.
+        """
+        mirrored = self.has_mirrors
+        for half in Half:
+            yield half, Job.CURL, self.layout.reach - (1 if mirrored else half)
+            if half in self.coupled:
+                shifts = touched_shifts(half)
+                yield half, Job.GATHER, TENSOR_REACH if mirrored else -shifts[0]
+                yield half, Job.SPREAD, TENSOR_REACH if mirrored else shifts[-1]
+            yield half, Job.TAP, 1 if mirrored else 0
 
-def plan_wavefronts(
-    layout: Layout, tile: Tile, coupled: Collection[Half], has_seams: bool, steps: int, pauses: bool
-) -> list[Stage]:
-    """As `schedule.plan_stages`. The `coupled` halves have tensor couplings, and pause after their curls too."""
-    lockstep = has_seams or tile == PLAIN
-    pauses = tile == PLAIN or (pauses and has_seams)
-    height, width = (_ALL_ROWS, _ALL_ROWS) if tile == PLAIN or layout.dimensions == 1 else (_HEIGHT, tile.width)
-    stages = []
-    tasks = []
-    lag = 0
-    for step in range(steps):
-        for number, (half, job, behind) in enumerate(_jobs(layout, coupled)):
-            leads = job is not Job.TAP if lockstep else number == 0 and step % tile.depth == 0
+    def best_tile(self) -> Tile:
+        """One whose planes, from the first task's to the last one's, fit the cache with their borders."""
+        layout = self.layout
+        row_bytes = layout.row_size * np.dtype(layout.dtype).itemsize
+        if layout.dimensions == 3:
+            planes = math.sqrt(_CACHE_SHARE * host.tile_bytes() / row_bytes)
+        else:
+            planes = _CACHE_SHARE * host.cache_bytes() / row_bytes
+        border = 2 * layout.reach
+        depth = round((planes - border - _HEIGHT) / sum(lag for _, _, lag in self._jobs()))
+        return Tile(max(1, min(_DEEPEST, depth)), max(_NARROWEST, min(_WIDEST, int(planes) - border)))
+
+    def plan_stages(self, tile: Tile, steps: int, pauses: bool) -> list[Stage]:
+        """As `schedule.plan_stages`. A half with tensor couplings pauses after its curl too."""
+        in_lockstep = self.has_seams or tile == PLAIN
+        pauses = tile == PLAIN or (pauses and self.has_seams)
+        in_hand = (_ALL_ROWS, _ALL_ROWS) if tile == PLAIN or self.layout.dimensions == 1 else (_HEIGHT, tile.width)
+        wavefronts = math.ceil(steps / max(1, tile.depth))
+        first_steps = {steps * number // wavefronts for number in range(wavefronts)}
+        jobs = list(self._jobs())
+        stages = []
+        tasks = []
+        lag = 0
+        for step, (half, job, behind) in product(range(steps), jobs):
+            leads = job is not Job.TAP if in_lockstep else step in first_steps and (half, job) == (Half.E, Job.CURL)
             lag = 0 if leads else lag + behind
-            tasks.append((step, half, job, lag, height, width))
-            only_curl = job is Job.CURL and half in coupled
+            tasks.append((step, half, job, leads, lag, *in_hand))
+            only_curl = job is Job.CURL and half in self.coupled
             if pauses and (only_curl or job is Job.TAP):
                 stages.append(Stage(np.array(tasks, TASK), half, only_curl))
                 tasks = []
-    return [*stages, Stage(np.array(tasks, TASK), None)] if tasks else stages
+        return [*stages, Stage(np.array(tasks, TASK), None)] if tasks else stages
 
 
 def filling_tasks() -> np.ndarray:
     """Those that fill the ghosts of both halves, and take no step."""
-    return np.array([(0, half, Job.FILL, 0, _ALL_ROWS, _ALL_ROWS) for half in Half], TASK)
+    return np.array([(0, half, Job.FILL, True, 0, _ALL_ROWS, _ALL_ROWS) for half in Half], TASK)
 
 
 @inline
@@ -96,6 +125,18 @@ def _in_hand(stop: int, count: int, size: int, margin: int) -> tuple[int, int]:
     if start >= stop:
         return 0, 0
     return start - margin * (start == 0), stop + margin * (stop == size)
+
+
+@inline
+def _border(tables: StoredTables, reach: int, half: int, i: int, along_j: tuple[int, int], number: int) -> int:
+    """For prefetching: where one of the fields starts that a curl loads from beside the rows in hand, in plane i.
+
+    They are the other half's first two, in `reach` rows on each side.
+    """
+    start, stop = along_j
+    row, field = divmod(min(number, 4 * reach - 1), 2)
+    j = stop + row if row < reach else start + reach - 1 - row
+    return row_start(tables, i, j) + (3 * (1 - half) + field) * tables.pitch
 
 
 @cache
@@ -111,7 +152,7 @@ def wavefront_kernel(present: int, reach: int) -> Kernel:
         while stop < len(tasks):
             first = stop
             stop += 1
-            while stop < len(tasks) and tasks[stop].lag:
+            while stop < len(tasks) and not tasks[stop].leads:
                 stop += 1
             lean = tasks[stop - 1].lag
             height = tasks[first].height
@@ -127,10 +168,11 @@ def wavefront_kernel(present: int, reach: int) -> Kernel:
                         gathers = task.job == Job.GATHER.value
                         i_start, i_stop = _in_hand(front + task.lag, height, size_i, wide.margins[ALONG_I] * gathers)
                         j_start, j_stop = _in_hand(top + task.lag, width, size_j, wide.margins[ALONG_J] * gathers)
+                        along_j = j_start, j_stop
                         what = task.step, task.half, task.job
                         for i in range(i_stop - 1, i_start - 1, -1):
                             for j in range(j_stop - 1, j_start - 1, -1):
-                                prefetched = tables.origin + i * tables.strides[ALONG_I] + j * tables.strides[ALONG_J]
+                                prefetched = _border(tables, reach, task.half, i - 1, along_j, j_stop - 1 - j)
                                 do_job(tables, wide, traffic, present, reach, what, (i, j), prefetched)
         set_float_mode(mode)
 
