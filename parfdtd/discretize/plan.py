@@ -173,7 +173,7 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
             drives.append(PlaneWaveDrive(model, number, mesh, zones.total[number], zones.center, step))
         elif not isinstance(source, Current):
             drives.append(aimed[number])
-            diagnostics.warnings.extend(aimed[number].doubts)
+            diagnostics.warnings.extend(aimed[number].warnings)
         else:
             feed = thin.carried(mesh, np.array([source.position]))[0]
             drives.append(current := CurrentDrive(source, feed, mesh, scene))

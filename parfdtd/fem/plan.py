@@ -193,7 +193,7 @@ def make_plan(model: Model) -> FemPlan:
             kind: Any = AntennaDrive if isinstance(source, Antenna) else BeamDrive
             drive = kind(model, source.replace(waveform=lowest), mesh, scene, f"sources[{number}]")
             plan.discs[number] = drive.disc
-            diagnostics.warnings.extend(drive.doubts)
+            diagnostics.warnings.extend(drive.warnings)
     # The same scenes are refused as by FDTD. Its warnings are about its own interpolation.
     zones = place_zones(
         model, mesh, scene, [disc.corners() for disc in plan.discs.values()], Diagnostics(diagnostics.notes)

@@ -52,7 +52,7 @@ class DiscDrive(ABC):
         self._amplitude = source.strength(model.dimensions)
         self._medium = medium_at(model, scene, disc, core, place)
         self._tier = disc.tier(scene)
-        self.doubts = self._medium.warnings
+        self.warnings = self._medium.warnings
         self.strength = abs(self._amplitude)
         # On Yee's grid a sheet of current radiates too much, by 1 / cos(kh / 2). The mean of two copies of the
         # waveform, this much early and late, undoes that. Wide differences have no such error to their own order.
