@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from parfdtd.version import __version__ as __version__
 
 _HOMES = {
+    "parfdtd.convergence.study": "converge",
     "parfdtd.errors": "InputError RunError Paused",
     "parfdtd.model": "load loads Model Grid Refinement Boundary Time Material Debye Lorentz Drude ColeCole"
     " Box Sphere Cylinder Lens Sheet Coating Layer Crack"
@@ -32,6 +33,7 @@ _PACKAGES = ("analysis", "reference")
 if TYPE_CHECKING:  # the same names, for editors and type checkers
     from parfdtd import analysis as analysis
     from parfdtd import reference as reference
+    from parfdtd.convergence.study import converge as converge
     from parfdtd.errors import InputError as InputError
     from parfdtd.errors import Paused as Paused
     from parfdtd.errors import RunError as RunError

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 from parfdtd.cli import examples, fitting
 from parfdtd.cli import scaling as studies
 from parfdtd.cli.collector import lasting
+from parfdtd.cli.converge import study
 from parfdtd.cli.messages import holding_messages
 from parfdtd.cli.progress import duration, show_progress
 from parfdtd.diagnostics import counted
@@ -72,6 +73,13 @@ def _summary(model: "Model", outcome: "Outcome") -> str:
         work += " (until the fields had decayed)"
     rate = outcome.cells * outcome.steps / max(outcome.solve_seconds, 1e-9)
     return f"Wrote {outcome.path}: {work} in {took} on {counted(outcome.ranks, 'rank')}, {rate / 1e6:,.1f} Mcell/s"
+
+
+def converge(arguments: Namespace, world: World) -> None:
+    """Every rank must call."""
+    if (ranks_to_start := _ranks_to_start(arguments, world)) > 1:
+        sys.exit(launch(ranks_to_start, [*examples.this_program(), *arguments.given], _can_pause(arguments)))
+    study(world.on_root(lambda: _load(arguments)), arguments, world)
 
 
 def check(arguments: Namespace) -> None:

@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
-from parfdtd.cli import collector, commands, fitting, scaling, streams
+from parfdtd.cli import collector, commands, converge, fitting, scaling, streams
 from parfdtd.cli.messages import show_messages
 from parfdtd.errors import Paused, naming_flags
 from parfdtd.parallel.cores import use_one_blas_thread
@@ -36,11 +36,12 @@ def _main(argv: list[str] | None) -> int:
     arguments = parser.parse_args(given)
     arguments.given = given
     arguments.own_process = argv is None
+    solves = arguments.command in (commands.run, commands.converge)
     if arguments.own_process:
         collector.skip_at_exit()
-        _prepare_streams(arguments.command is commands.run)
+        _prepare_streams(solves)
     use_one_blas_thread()
-    if arguments.command is commands.run:
+    if solves:
         with ending_step_if_killed():
             return _run(arguments)
     if (launch := launch_of_this_process()) and launch.rank > 0:
@@ -79,7 +80,7 @@ def _run(arguments: argparse.Namespace) -> int:
     try:
         world = join()
         with together(world), show_messages(world.rank == 0):
-            commands.run(arguments, world)
+            arguments.command(arguments, world)
             sys.stdout.flush()
     except (Exception, KeyboardInterrupt) as error:
         if arguments.own_process:
@@ -131,7 +132,12 @@ def make_parser() -> argparse.ArgumentParser:
     check.add_argument("-n", "--ranks", type=_ranks, metavar="N|auto", help="ranks to estimate for; none are started")
     check.add_argument("--plot", type=Path, metavar="FILE.png", help="draw the scene")
     check.add_argument("--all-warnings", action="store_true", help="list each; default: the first few of each kind")
-    for command in run, check:
+
+    study = add("converge", "repeat a model on two other cell sizes, and estimate each monitor's error")
+    study.add_argument("model", type=Path, metavar="MODEL.toml", help="the model file")
+    study.add_argument("-n", "--ranks", type=_ranks, metavar="N|auto", help="ranks to start, as for run")
+    converge.add_arguments(study)
+    for command in run, check, study:
         command.add_argument("--solver", choices=("fdtd", "fem"), help="in place of the model's own")
 
     report = add("report", "make an HTML page of a result")

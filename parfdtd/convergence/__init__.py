@@ -1,0 +1,1 @@
+"""A model's error, estimated from runs on three cell sizes."""
