@@ -1,38 +1,52 @@
 """Which recorder serves which monitor."""
 
-from typing import Any
+from typing import assert_never
 
 from parfdtd.discretize.plan import Plan
 from parfdtd.model import Absorption, FarField, FarPulse, Flux, Phasor, Probe, Receiver, Snapshot
 from parfdtd.monitors.absorption import AbsorptionRecorder
+from parfdtd.monitors.dft import SpectralRecorder
 from parfdtd.monitors.flux import FluxRecorder
 from parfdtd.monitors.ntff.frequency_domain import FarFieldRecorder
 from parfdtd.monitors.ntff.time_domain import FarPulseRecorder
-from parfdtd.monitors.phasors import phasor_recorder
+from parfdtd.monitors.phasors import PointPhasors, RegionPhasors
 from parfdtd.monitors.probes import ProbeRecorder
 from parfdtd.monitors.receivers import ReceiverRecorder
 from parfdtd.monitors.recorder import Recorder
 from parfdtd.monitors.settling import SettlingRecorder
 from parfdtd.monitors.snapshots import SnapshotRecorder
 
-_RECORDERS: dict[type, Any] = {
-    Snapshot: SnapshotRecorder,
-    Receiver: ReceiverRecorder,
-    Phasor: phasor_recorder,
-    FarField: FarFieldRecorder,
-    FarPulse: FarPulseRecorder,
-    Flux: FluxRecorder,
-    Absorption: AbsorptionRecorder,
-}
+
+def _recorder(
+    plan: Plan, monitor: Snapshot | Receiver | Phasor | FarField | FarPulse | Flux | Absorption, place: str
+) -> Recorder:
+    match monitor:
+        case Snapshot():
+            return SnapshotRecorder(plan, monitor, place)
+        case Receiver():
+            return ReceiverRecorder(plan, monitor, place)
+        case Phasor():
+            return (RegionPhasors if monitor.positions is None else PointPhasors)(plan, monitor, place)
+        case FarField():
+            return FarFieldRecorder(plan, monitor, place)
+        case FarPulse():
+            return FarPulseRecorder(plan, monitor)
+        case Flux():
+            return FluxRecorder(plan, monitor, place)
+        case Absorption():
+            return AbsorptionRecorder(plan, monitor, place)
+        case _:
+            assert_never(monitor)
 
 
 def make_recorders(plan: Plan) -> list[Recorder]:
+    """Checkpoints know them by their places in this list."""
     monitors = plan.model.monitors
     probes = [monitor for monitor in monitors if isinstance(monitor, Probe)]
     recorders: list[Recorder] = [ProbeRecorder(plan, probes)] if probes else []
     for number, monitor in enumerate(monitors):
         if not isinstance(monitor, Probe):
-            recorders.append(_RECORDERS[type(monitor)](plan, monitor, f"monitors[{number}]"))
-    if frequencies := [f for monitor in monitors for f in getattr(monitor, "frequencies", ())]:
-        recorders.append(SettlingRecorder(plan, min(frequencies)))
+            recorders.append(_recorder(plan, monitor, f"monitors[{number}]"))
+    if spectral := [recorder for recorder in recorders if isinstance(recorder, SpectralRecorder)]:
+        recorders.append(SettlingRecorder(plan, min(recorder.frequencies.min() for recorder in spectral)))
     return recorders

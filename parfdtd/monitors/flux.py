@@ -1,25 +1,21 @@
 """The power through a plane, or out of a box.
 
-The product of a tangential E and the H half a cell to either side is a flux that the grid conserves exactly. A plane
-between them takes a mean, weighted by how much of the loss in between it has passed.
+From one cut of the grid to the next (see `flux_sides`), the flux falls by the loss in one plane of cells. So a side
+takes the flux at a cut below it, and of each of the next three falls the part that it has passed.
 """
-
-from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
-from parfdtd.constants import FIELDS
-from parfdtd.discretize.media.subpixel import Cells
+from parfdtd.components import Half, handedness
 from parfdtd.discretize.plan import Plan
 from parfdtd.discretize.raster.fill_fractions import Raster
-from parfdtd.engine.layout import is_staggered
-from parfdtd.engine.ports import Tap, box_tap, unpack_box
+from parfdtd.engine.ports import Tap, unpack_box
 from parfdtd.geometry.solids import LOWER, UPPER
 from parfdtd.model import Flux
 from parfdtd.monitors.dft import SpectralRecorder
 from parfdtd.monitors.exchange import BoxExchange
-from parfdtd.monitors.recorder import POWER_UNITS
+from parfdtd.monitors.flux_sides import CUTS, FluxSide, closure_terms, field_pairs, plain_terms
+from parfdtd.monitors.recorder import POWER_UNITS, held_by, own_block, tap_within
 from parfdtd.monitors.regions import bounds_of
 from parfdtd.parallel.partition import Block
 from parfdtd.parallel.sums import reproducible_sum
@@ -27,130 +23,157 @@ from parfdtd.parallel.world import World
 from parfdtd.storage.data import Array, Group
 from parfdtd.storage.writer import ResultFile
 
+_SLIVER = 1e-6  # of a cell
+_LEAST_LOSS = 1e-30  # so that lossless cells are passed in proportion to their length
+_WORKING_BYTES = 64  # for each value, in finishing
 
-class _Slab(NamedTuple):
-    """One field on the few planes around one side."""
 
-    field: int
-    normal: int
-    position: float
-    indices: list[np.ndarray]  # the distinct ones, along x, y and z
-    planes: np.ndarray  # where each plane, from the lowest, is among them
-    signs: np.ndarray  # of the planes: some lie beyond a wall
-    areas: np.ndarray  # signed, so that E times H is power outward
-    home: int  # the index of the side's middle node. The blocks that hold it sum the side's power
-
-    def needs(self, axis: int, start: int, stop: int) -> np.ndarray:
-        """The indices that a block with these ends along an axis sums."""
-        indices = self.indices[axis]
-        at = np.full(len(indices), self.home) if axis == self.normal else indices
-        return indices[(at >= start) & (at < stop)]
+def _volumes(raster: Raster, ends: list[np.ndarray], normal: int, materials: int) -> np.ndarray:
+    """Each material's share of each of the raster's two layers of cells along the normal, as (layer, material)."""
+    sizes = [np.ones(count) for count in raster.shape]
+    for axis, (lower, upper) in enumerate(ends):
+        if axis != normal and (upper > lower).all():
+            sizes[axis] = (upper - lower) / (upper - lower).sum()
+    x, y, z = np.ix_(*sizes)
+    areas = (x * y * z).ravel()
+    layers = np.indices(raster.shape, sparse=True)[normal]
+    firsts = np.broadcast_to(materials * layers, raster.shape).ravel()
+    mixed, fractions, _ = raster.mixtures()
+    shares = np.zeros(2 * materials)
+    np.add.at(shares, firsts[raster.cut, None] + mixed, fractions * areas[raster.cut, None])
+    areas[raster.cut] = 0
+    shares += np.bincount(firsts + raster.filling[raster.solid].ravel(), areas, len(shares))
+    return shares.reshape(2, materials)
 
 
 class FluxRecorder(SpectralRecorder):
     def __init__(self, plan: Plan, monitor: Flux, place: str) -> None:
         super().__init__(plan, monitor.frequencies, place)
-        self._name, self._bounds = monitor.name, bounds_of(plan, monitor)
-        self._flat = [
-            axis for axis, (low, high) in enumerate(zip(monitor.min, monitor.max, strict=True)) if low == high
-        ]
-        sides = [(axis, end) for axis in range(plan.mesh.dimensions) for end in range(2)]
-        self._slabs = [slab for side in ([(self._flat[0], 1)] if self._flat else sides) for slab in self._side(*side)]
+        self._name = monitor.name
+        self._bounds = bounds_of(plan, monitor)
+        flat = np.flatnonzero(np.equal(monitor.min, monitor.max)).tolist()
+        self._normal: int | None = flat[0] if flat else None  # of a plane
+        if self._normal is None:
+            sides = [self._side(axis, outward) for axis in range(plan.mesh.dimensions) for outward in (-1, 1)]
+        else:
+            sides = [self._side(self._normal, 1)]
+        self._pairs = [pair for side in sides for pair in field_pairs(plan, self._bounds, side)]
+        self._planes = [planes for pair in self._pairs for planes in (pair.electric, pair.magnetic)]  # by tap
 
-    def _side(self, normal: int, end: int) -> Iterator[_Slab]:
-        """In pairs: a tangential E on three nodes, and then its H in the two cells between them."""
-        lines, position = self.plan.mesh.lines, self._bounds[normal, end]
-        node = lines[normal].index_below(np.array([position]), True) + 1
-        home = min(int(lines[normal].fold(node, False)[0][0]), lines[normal].size - 1)
-        for e in (e for e in range(3) if e != normal and FIELDS[e] in self.plan.model.fields):
-            lengths = [line.overlaps(self._bounds[axis], is_staggered(e, axis)) for axis, line in enumerate(lines)]
-            lengths = [np.ones(1) if axis == normal or axis >= len(lines) else lengths[axis] for axis in range(3)]
-            x, y, z = np.ix_(*(along[along > 0] for along in lengths))
-            areas = np.moveaxis(x * y * z, normal, 0)[0] * (2 * end - 1) * (1 if e == (normal + 1) % 3 else -1)
-            for field, count in (e, 3), (6 - normal - e, 2):
-                index, signs = lines[normal].fold(node - 1 + np.arange(count), field >= 3)
-                indices = [np.flatnonzero(along) for along in lengths]
-                indices[normal], planes = np.unique(np.minimum(index, lines[normal].size - 1), return_inverse=True)
-                yield _Slab(field, normal, position, indices, planes, signs, areas, home)
+    def _side(self, normal: int, outward: int) -> FluxSide:
+        position = self._bounds[normal, int(outward > 0)]
+        node = self.plan.mesh.lines[normal].index_below(np.array([position]), True).item() + 1
+        return FluxSide(normal, position, outward, node)
 
     def memory(self, block: Block) -> float:
-        return (
-            sum(3 * slab.areas.size for slab in self._slabs)
-            * (2 * len(self.frequencies) + 8)
-            * self.plan.dtype.itemsize
-        )
+        values = sum(np.prod([len(along) for along in held_by(block, planes.indices)]) for planes in self._planes)
+        return float(values * (self.bytes_a_value + _WORKING_BYTES))
 
     def connect(self, world: World) -> list[Tap]:
-        self._world, partition = world, self.plan.partition(world.size)
-        corner = partition.block(world.rank).start
-        self._exchanges = [BoxExchange(partition, world, slab.indices, slab.needs) for slab in self._slabs]
-        taps = [
-            box_tap(self.plan.order, slab.field, [held - low for held, low in zip(exchange.held, corner, strict=True)])
-            for slab, exchange in zip(self._slabs, self._exchanges, strict=True)
-        ]
-        return self.start(taps, self.plan.dtype)
+        plan = self.plan
+        self._world = world
+        self._exchanges = []
+        taps = []
+        for planes in self._planes:
+            self._exchanges.append(BoxExchange(plan.partition(world.size), world, planes.indices, planes.needs))
+            taps.append(tap_within(plan, own_block(plan, world), planes.field, self._exchanges[-1].held))
+        return self.start(taps, plan.dtype)
 
-    def _planes(self, tap: int, numbers: range) -> np.ndarray:
-        """The part of a slab that this rank sums, as (plane, frequency, cell). Every rank must call."""
-        slab, exchange = self._slabs[tap], self._exchanges[tap]
+    def _own_phasors(self, tap: int, numbers: range) -> np.ndarray:
+        """In the cells that this rank sums, as (plane, frequency, cell). Every rank must call."""
+        planes = self._planes[tap]
+        exchange = self._exchanges[tap]
         phasors = np.array([self.phasors(tap, number) for number in numbers])
-        values = np.moveaxis(exchange(unpack_box(self.plan.order, phasors, exchange.held)), 1 + slab.normal, 0)
+        values = np.moveaxis(exchange(unpack_box(self.plan.order, phasors, exchange.held)), 1 + planes.normal, 0)
         if not values.size:
-            return np.zeros((len(slab.planes), len(numbers), 0), complex)
-        return values.reshape(len(values), len(numbers), -1)[slab.planes] * slab.signs[:, None, None]
+            return np.zeros((len(planes.places), len(numbers), 0), complex)
+        return values.reshape(len(values), len(numbers), -1)[planes.places] * planes.signs[:, None, None]
 
-    def _areas(self, tap: int) -> np.ndarray:
-        """Of the cells that this rank sums."""
-        slab, needed = self._slabs[tap], self._exchanges[tap].needed
-        places = [np.searchsorted(whole, own) for whole, own in zip(slab.indices, needed, strict=True)]
-        is_home = len(places.pop(slab.normal)) > 0
-        return slab.areas[np.ix_(*places)].ravel() if is_home else np.zeros(0)
+    def _own_areas(self, number: int) -> np.ndarray:
+        """Of a pair's cells that this rank sums. They are signed, so that E times H is power outward."""
+        side, electric, _, lengths = self._pairs[number]
+        needed = self._exchanges[2 * number].needed
+        places = [np.searchsorted(whole, own) for whole, own in zip(electric.indices, needed, strict=True)]
+        if not len(places.pop(side.normal)):
+            return np.zeros(0)
+        areas = np.outer(*(along[own] for along, own in zip(lengths, places, strict=True))).ravel()
+        return areas * side.outward * handedness(side.normal, electric.field.axis)
 
-    def _passed(self, slab: _Slab, cell: np.ndarray, magnetic: bool) -> np.ndarray:
-        """For each frequency, the part of a cell's loss that lies below the plane."""
-        marks = np.array([cell[0], np.clip(slab.position, *cell), cell[1]])
+    def _materials_across(self, normal: int, marks: np.ndarray) -> np.ndarray:
+        """Each material's share of the monitor's cross-section between three marks along an axis, as (2, material)."""
+        plan = self.plan
+        ends = [span[:, None] for span in self._bounds]
+        ends[normal] = np.array([marks[:2], marks[1:]])
+        raster = Raster(plan.scene, ends)
+        if len(raster.cut):  # a few rays would not do for a whole plane
+            for axis, (line, (lower, upper)) in enumerate(zip(plan.mesh.lines, self._bounds, strict=True)):
+                if axis != normal:
+                    edges = np.array([lower, *line.nodes[(line.nodes > lower) & (line.nodes < upper)], upper])
+                    ends[axis] = np.array([edges[:-1], edges[1:]])
+            raster = Raster(plan.scene, ends)
+        return _volumes(raster, ends, normal, len(plan.thin.scene.materials))
+
+    def _passed(self, side: FluxSide, index: int, half: Half) -> np.ndarray:
+        """For each frequency, the part of the loss in one plane of cells of E or H that lies below the side."""
+        lower, upper = self.plan.mesh.lines[side.normal].cell(np.array([index]), half == Half.H)[:, 0]
+        marks = np.array([lower, np.clip(side.position, lower, upper), upper])
         lengths = np.diff(marks)
-        if lengths.min() < 1e-6 * lengths.max():
+        if lengths.min() < _SLIVER * lengths.max():
             return np.full(len(self.frequencies), np.round(lengths[0] / lengths.sum()))
-        ends = [
-            np.array([marks[:2], marks[1:]]) if a == slab.normal else b[:, None] for a, b in enumerate(self._bounds)
-        ]
-        halves = Cells(Raster(self.plan.scene, ends))
-        numbers = range(len(self.frequencies))
-        losses = np.array([halves.mean(1e-30 - self.responses(n, magnetic).imag).ravel() * lengths for n in numbers])
-        return losses[:, 0] / losses.sum(axis=1)
+        shares = self._materials_across(side.normal, marks)
+        passed = np.empty(len(self.frequencies))
+        for number in range(len(passed)):
+            below, above = (shares * (_LEAST_LOSS - self.responses(number, half).imag)).sum(axis=1) * lengths
+            passed[number] = below / (below + above)
+        return passed
 
-    def _power(self, tap: int) -> np.ndarray:
-        """Through a pair of slabs, on rank 0. Every rank must call."""
-        slab = self._slabs[tap]
-        line = self.plan.mesh.lines[slab.normal]
-        node = line.index_below(np.array([slab.position]), True) + 1
-        below, above = (self._passed(slab, cell, True) for cell in line.cell(node + np.array([-1, 0]), True).T)
-        middle = self._passed(slab, line.cell(node, False)[:, 0], False)
-        passed = np.array([below, middle, above])
+    def _falls_passed(self, side: FluxSide) -> np.ndarray:
+        """As (fall from one cut to the next, frequency)."""
+        planes = [(side.node - 1, Half.H), (side.node, Half.E), (side.node, Half.H)]
+        return np.array([self._passed(side, index, half) for index, half in planes])
+
+    def _power(self, number: int, passed: np.ndarray) -> np.ndarray:
+        """That a pair carries, on rank 0. Every rank must call."""
+        pair = self._pairs[number]
+        areas = self._own_areas(number)
+        terms = [*plain_terms(self.plan.mesh.reach)]
+        terms += closure_terms(self.plan, pair, self._exchanges[2 * number + 1].needed)
         power = np.zeros(len(self.frequencies))
-        areas = self._areas(tap)
-        for numbers in self.batches(len(slab.planes) * slab.areas.size):
-            e = self._planes(tap, numbers)[[0, 1, 1, 2]]
-            h = self._planes(tap + 1, numbers)[[0, 0, 1, 1]]
-            fluxes = (e.real * h.real + e.imag * h.imag) / 2
+        for numbers in self.batches(len(pair.electric.places) * len(pair.lengths[0]) * len(pair.lengths[1])):
+            electric = self._own_phasors(2 * number, numbers)
+            magnetic = self._own_phasors(2 * number + 1, numbers)
+            fluxes = np.zeros((len(CUTS), *electric.shape[1:]))
+            for of_e, of_h, cells, weights in terms:
+                e = electric[of_e][:, cells]
+                h = magnetic[of_h][:, cells]
+                fluxes[..., cells] += weights[:, None] * ((e.real * h.real + e.imag * h.imag) / 2)
             changes = np.diff(fluxes, axis=0) * passed[:, numbers, None]
             if (total := reproducible_sum(self._world, areas * sum(changes, fluxes[0]))) is not None:
                 power[numbers] = total
         return power
 
+    def _ratios(self, power: np.ndarray, units: str) -> dict[str, Array]:
+        """Those of a plane that a lone plane wave crosses between walls."""
+        plan = self.plan
+        axis = self._normal
+        incident = self.incident_power(self._bounds)
+        if incident is None or axis is None or not (sense := plan.waves[0].parts[0].direction[axis]):
+            return {}
+        arrays = {"incident_power": Array(incident, ("frequency",), units)}
+        onward = sense * power / incident
+        is_lit = plan.waves[0].zone.holds(plan.mesh, self._bounds.mean(axis=1), 0)
+        fronts = plan.scene.solids[plan.scene.scatters, (LOWER if sense > 0 else UPPER) + axis]
+        if len(fronts) and sense * self._bounds[axis, 0] < min(sense * fronts):
+            arrays["reflectance"] = Array((1 if is_lit else 0) - onward, ("frequency",), "1")
+        elif is_lit:
+            arrays["transmittance"] = Array(onward, ("frequency",), "1")
+        return arrays
+
     def finish(self, last_step: int, file: ResultFile) -> dict[str, Group]:
-        power = np.sum([self._power(tap) for tap in range(0, len(self._slabs), 2)], axis=0) + 0 * self.frequencies
+        sides = dict.fromkeys(pair.side for pair in self._pairs)
+        passed = self._world.on_root(lambda: {side: self._falls_passed(side) for side in sides})
+        powers = [self._power(number, passed[pair.side]) for number, pair in enumerate(self._pairs)]
+        power = np.sum(powers, axis=0) if powers else np.zeros(len(self.frequencies))
         units = POWER_UNITS[self.plan.mesh.dimensions]
         arrays = {"frequency": self.frequency_axis(), "power": Array(power, ("frequency",), units)}
-        incident = self.incident_power(self._bounds)
-        if incident is not None and self._flat and (sense := self.plan.waves[0].parts[0][0][self._flat[0]]):
-            axis, scene, wave = self._flat[0], self.plan.scene, self.plan.waves[0]
-            fronts = scene.solids[scene.scatters, (LOWER if sense > 0 else UPPER) + axis]
-            onward, lit = sense * power / incident, wave.zone.holds(self.plan.mesh, self._bounds.mean(axis=1), 0)
-            arrays["incident_power"] = Array(incident, ("frequency",), units)
-            if len(fronts) and sense * self._bounds[axis, 0] < min(sense * fronts):
-                arrays["reflectance"] = Array(lit - onward, ("frequency",), "1")
-            elif lit:
-                arrays["transmittance"] = Array(onward, ("frequency",), "1")
-        return {self._name: Group(arrays, {"type": "flux"})}
+        return {self._name: Group(arrays | self._ratios(power, units), {"type": "flux"})}

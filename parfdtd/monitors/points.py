@@ -1,113 +1,142 @@
 """Fields at scattered points, whose cells may lie on several ranks."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from parfdtd.components import Component
 from parfdtd.discretize.plan import Plan
+from parfdtd.engine.layout import ALONG_K
 from parfdtd.engine.ports import Tap
+from parfdtd.monitors.recorder import own_block
 from parfdtd.monitors.thin_fields import Channel, Transfer, local_channels
 from parfdtd.parallel.partition import Block
 from parfdtd.parallel.world import World
 
 
-def _tap_of(plan: Plan, block: Block, field: int, cells: np.ndarray) -> tuple[Tap, np.ndarray]:
+def _tap_of(plan: Plan, block: Block, field: Component, cells: np.ndarray) -> tuple[Tap, np.ndarray]:
     """A tap on the distinct ones of a block's (n, 3) cells, and where each cell is among its values."""
     order = list(plan.order)
     shape = [plan.mesh.shape[axis] for axis in order]
     keys, places = np.unique(np.ravel_multi_index(tuple(cells.T[order]), shape), return_inverse=True)
     distinct = np.stack(np.unravel_index(keys, shape), axis=1)[:, np.argsort(order)] - block.start
-    starts = np.flatnonzero((np.diff(keys, prepend=-2) != 1) | (distinct[:, order[2]] == 0))
+    after_a_gap = np.diff(keys, prepend=-2) != 1
+    begins_a_row = distinct[:, order[ALONG_K]] == 0
+    starts = np.flatnonzero(after_a_gap | begins_a_row)
     return Tap(field, distinct[starts], np.diff(starts, append=len(distinct))), places
 
 
 class ApertureSampler:
     """One weighted sum of many of a field's cells, given as (n, 3) indices and (n) weights."""
 
-    def __init__(self, plan: Plan, world: World, field: int, cells: np.ndarray, weights: np.ndarray) -> None:
-        block = plan.partition(world.size).block(world.rank)
+    def __init__(self, plan: Plan, world: World, field: Component, cells: np.ndarray, weights: np.ndarray) -> None:
+        block = own_block(plan, world)
         held = block.holds(cells)
+        self.field = field
         self.tap, places = _tap_of(plan, block, field, cells[held])
         self._weights = np.bincount(places, weights[held])
 
     def terms(self, values: np.ndarray) -> np.ndarray:
-        """From (step, the tap's values), the sum along each stretch of a row. No rank shares a row with another."""
+        """From (step, the tap's values), the sum along each span of a row. No rank shares a row with another."""
         starts = np.cumsum(self.tap.counts) - self.tap.counts
         return np.add.reduceat(values * self._weights, starts, axis=1)
 
 
 class PointSampler:
-    """Weighted sums of one field's cells, given as (sum, m, 3) indices and (sum, m) weights.
+    """The weighted sums of some channels of one field. Each has few cells, so rank 0 collects them.
 
-    Every rank must make one. Each sum has few cells, so rank 0 collects them.
+    Every rank must make one.
     """
 
-    def __init__(self, plan: Plan, world: World, field: int, cells: np.ndarray, weights: np.ndarray) -> None:
-        self._world, self._weights, self.count = world, weights, len(weights)
-        block = plan.partition(world.size).block(world.rank)
-        held = np.flatnonzero(block.holds(cells.reshape(-1, 3)))
-        self.tap, places = _tap_of(plan, block, field, cells.reshape(-1, 3)[held])
-        self._sizes = None
-        if told := world.gather((held, places, self.tap.size)):
-            self._sizes = np.array([size for *_, size in told])
-            self._columns = np.zeros(weights.shape, np.int64)  # of each cell, among all the ranks' values
-            for (held, places, _), first in zip(told, np.cumsum(self._sizes) - self._sizes, strict=True):
+    def __init__(self, plan: Plan, world: World, field: Component, channels: Sequence[Channel]) -> None:
+        self._world = world
+        self.count = len(channels)
+        cells, self._weights = _padded(channels)
+        cells = cells.reshape(-1, 3)
+        block = own_block(plan, world)
+        held = np.flatnonzero(block.holds(cells))
+        self.tap, places = _tap_of(plan, block, field, cells[held])
+        self._tap_sizes = None  # of every rank, on rank 0
+        if by_rank := world.gather((held, places, self.tap.size)):
+            self._tap_sizes = np.array([size for _, _, size in by_rank])
+            self._columns = np.zeros(self._weights.shape, np.int64)  # of each cell, among all the ranks' values
+            first = 0
+            for held, places, size in by_rank:
                 self._columns.flat[held] = first + places
+                first += size
 
     def gather(self, values: np.ndarray) -> np.ndarray | None:
-        """From (n, the tap's values) on every rank, (n, sum) on rank 0. The sums do not depend on the ranks."""
+        """From (n, the tap's values) on every rank, (n, channel) on rank 0. The sums do not depend on the ranks."""
         kind = np.result_type(values, float)
-        sizes = None if self._sizes is None else self._sizes * len(values)
+        sizes = None if self._tap_sizes is None else self._tap_sizes * len(values)
         joined = self._world.join_arrays(values.T.astype(kind, order="C").ravel(), sizes)
         if joined is None:
             return None
-        raw = joined.reshape(-1, len(values)).T
-        if self.count == 1:
-            return np.cumsum(raw[:, self._columns[0]] * self._weights, axis=1)[:, -1:]
+        by_cell = joined.reshape(-1, len(values)).T
+        if self.count == 1:  # the same sum in the same order, with no loop
+            return np.cumsum(by_cell[:, self._columns[0]] * self._weights, axis=1)[:, -1:]
         result = np.zeros((len(values), self.count), kind)
         for columns, weights in zip(self._columns.T, self._weights.T, strict=True):
-            result += weights * raw[:, columns]
+            result += weights * by_cell[:, columns]
         return result
+
+
+def _padded(channels: Sequence[Channel]) -> tuple[np.ndarray, np.ndarray]:
+    """As (channel, term, 3) cells and (channel, term) weights. Spare terms give no weight to the first cell."""
+    width = max(len(channel.weights) for channel in channels)
+    cells = np.zeros((len(channels), width, 3), np.int64)
+    weights = np.zeros((len(channels), width))
+    for number, channel in enumerate(channels):
+        count = len(channel.weights)
+        cells[number, :count] = channel.cells
+        cells[number, count:] = channel.cells[0]
+        weights[number, :count] = channel.weights
+    return cells, weights
+
+
+class _Ingredient(NamedTuple):
+    """A channel of a point's field, and where its sum is found."""
+
+    field: Component
+    column: int  # among the sums of that field's sampler
+    transfer: Transfer | None
+
+
+def _channels(
+    plan: Plan, positions: np.ndarray, wanted: Sequence[Sequence[Component]]
+) -> dict[tuple[int, Component], list[Channel]]:
+    """By point and field: those that rebuild it beside a thin layer, or else one that interpolates it."""
+    rebuilt = [local_channels(plan, point, fields) for point, fields in zip(positions, wanted, strict=True)]
+    channels = {(number, field): found for number, own in enumerate(rebuilt) for field, found in own.items()}
+    ordinary = [number for number, fields in enumerate(wanted) if len(rebuilt[number]) < len(fields)]
+    points = plan.points(positions[ordinary])
+    for field in {field for number in ordinary for field in wanted[number]}:
+        for number, cells, weights in zip(ordinary, *points.weights(field), strict=True):
+            channels.setdefault((number, field), [Channel(field, cells, weights, None)])
+    return {(number, field): channels[number, field] for number, fields in enumerate(wanted) for field in fields}
 
 
 class PointReader:
     """`wanted` lists the fields of each of the (point, axis) positions. Every rank must make one."""
 
-    def __init__(self, plan: Plan, world: World, positions: np.ndarray, wanted: Sequence[Sequence[int]]) -> None:
-        positions = plan.thin.carried(plan.mesh, positions)
-        rebuilt = [local_channels(plan, point, fields) for point, fields in zip(positions, wanted, strict=True)]
-        ordinary = [n for n, fields in enumerate(wanted) if len(rebuilt[n]) < len(fields)]
-        points = plan.points(positions[ordinary])
-        channels = {(n, field): found for n, own in enumerate(rebuilt) for field, found in own.items()}
-        for field in {field for n in ordinary for field in wanted[n]}:
-            for n, cells, weights in zip(ordinary, *points.weights(field), strict=True):
-                if field in wanted[n]:
-                    channels.setdefault((n, field), [Channel(field, cells, weights, None)])
-
-        rows: dict[int, list[Channel]] = {field: [] for field in plan.fields}
-        self._recipes: dict[tuple[int, int], list[tuple[int, int, Transfer | None]]] = {}
-        for key in ((n, field) for n, fields in enumerate(wanted) for field in fields):
+    def __init__(self, plan: Plan, world: World, positions: np.ndarray, wanted: Sequence[Sequence[Component]]) -> None:
+        by_field: dict[Component, list[Channel]] = {Component(field): [] for field in plan.fields}
+        self._recipes: dict[tuple[int, Component], list[_Ingredient]] = {}
+        for key, channels in _channels(plan, plan.thin.carried(plan.mesh, positions), wanted).items():
             self._recipes[key] = []
-            for channel in channels[key]:
-                self._recipes[key].append((channel.field, len(rows[channel.field]), channel.transfer))
-                rows[channel.field].append(channel)
-        self.samplers = {field: PointSampler(plan, world, field, *_padded(own)) for field, own in rows.items() if own}
+            for channel in channels:
+                self._recipes[key].append(_Ingredient(channel.field, len(by_field[channel.field]), channel.transfer))
+                by_field[channel.field].append(channel)
+        self.samplers = {field: PointSampler(plan, world, field, own) for field, own in by_field.items() if own}
 
     def combine(
-        self, sums: Mapping[int, np.ndarray], filtered: Callable[[np.ndarray, Transfer], np.ndarray]
-    ) -> Iterator[tuple[int, int, np.ndarray]]:
-        """From each sampler's (n, sum) in SI, yields each point's number, a field, and its n values."""
-        for (number, field), recipe in self._recipes.items():
-            parts = [
-                filtered(sums[f][:, row], transfer) if transfer else sums[f][:, row] for f, row, transfer in recipe
-            ]
-            yield number, field, np.sum(parts, axis=0)
-
-
-def _padded(channels: Sequence[Channel]) -> tuple[np.ndarray, np.ndarray]:
-    width = max(len(channel.weights) for channel in channels)
-    cells, weights = np.zeros((len(channels), width, 3), np.int64), np.zeros((len(channels), width))
-    for n, channel in enumerate(channels):
-        cells[n], count = channel.cells[0], len(channel.weights)
-        cells[n, :count], weights[n, :count] = channel.cells, channel.weights
-    return cells, weights
+        self, sums: Mapping[Component, np.ndarray], filtered: Callable[[np.ndarray, Transfer], np.ndarray]
+    ) -> Iterator[tuple[int, Component, np.ndarray]]:
+        """From each sampler's (n, channel) sums in SI, yields each point's number, a field, and its n values."""
+        for (number, wanted), recipe in self._recipes.items():
+            parts = []
+            for field, column, transfer in recipe:
+                values = sums[field][:, column]
+                parts.append(filtered(values, transfer) if transfer else values)
+            yield number, wanted, np.sum(parts, axis=0)

@@ -1,16 +1,19 @@
 """One field over a box of positions. Each rank computes the positions in its own block."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
+from parfdtd.components import Component
 from parfdtd.constants import AXES
-from parfdtd.discretize.grid.interpolation import Stencil, stencil
+from parfdtd.discretize.grid.interpolation import CUBIC_REACH, Stencil, Tier, interpolation_reach, stencil
+from parfdtd.discretize.grid.mesh import Line
 from parfdtd.discretize.plan import Plan
-from parfdtd.engine.layout import is_staggered
-from parfdtd.engine.ports import box_tap, unpack_box
+from parfdtd.engine.ports import unpack_box
 from parfdtd.model.monitors import Extent, Flux
 from parfdtd.monitors.exchange import BoxExchange
+from parfdtd.monitors.recorder import own_block, tap_within
 from parfdtd.parallel.partition import Block
 from parfdtd.parallel.world import World
 from parfdtd.storage.data import Array
@@ -18,21 +21,27 @@ from parfdtd.storage.data import Array
 
 def bounds_of(plan: Plan, monitor: Extent | Flux) -> np.ndarray:
     """A monitor's corners within the grid, as (axis, 2)."""
-    corners = [monitor.min or [-np.inf] * 3, monitor.max or [np.inf] * 3]
-    return np.array(
-        [
-            line.snap(np.clip([c[axis] for c in corners], *line.inner[[0, -1]]))
-            for axis, line in enumerate(plan.mesh.lines)
-        ]
-    )
+    lower = monitor.min or [-np.inf] * 3
+    upper = monitor.max or [np.inf] * 3
+    lines = enumerate(plan.mesh.lines)
+    return np.array([line.snap(np.clip([lower[axis], upper[axis]], *line.inner[[0, -1]])) for axis, line in lines])
+
+
+def lengths_within(line: Line, span: np.ndarray, staggered: bool) -> np.ndarray:
+    """What each stored value stands for between two positions, in the grid's own sums of power."""
+    index = np.arange(line.size)
+    return line.overlaps(span, staggered) * (line.metric(index, staggered) / line.width(index, staggered))
 
 
 class Region:
     """The nodes between a monitor's corners. Where there is none, as for a plane off the grid, the middle."""
 
     def __init__(self, plan: Plan, monitor: Extent) -> None:
-        self.positions, self._homes, self.bounds = [], [], bounds_of(plan, monitor)
-        for axis, line in enumerate(plan.mesh.lines):
+        self._lines = plan.mesh.lines
+        self.bounds = bounds_of(plan, monitor)
+        self.positions = []  # along each of the model's axes
+        self._homes = []  # the index at or below each position. The block that holds it computes the position
+        for axis, line in enumerate(self._lines):
             lower, upper = self.bounds[axis]
             nodes = line.inner[(line.inner >= lower) & (line.inner <= upper)]
             nodes = nodes[:: monitor.stride[axis % len(monitor.stride)]]
@@ -52,44 +61,46 @@ class Region:
         """The positions that a block's rank computes."""
         return [self.between(axis, block.start[axis], block.stop[axis]) for axis in range(len(self.shape))]
 
-    def size(self, block: Block) -> int:
-        return math.prod(part.stop - part.start for part in self.part(block))
+    def positions_in(self, block: Block) -> list[np.ndarray]:
+        return [along[part] for along, part in zip(self.positions, self.part(block), strict=True)]
 
     def cells(self, block: Block) -> int:
         """At most how many values of one field this block's positions read."""
-        homes = [home[part] for home, part in zip(self._homes, self.part(block), strict=True)]
-        return math.prod(min(4 * len(home), int(home[-1] - home[0]) + 4) if len(home) else 0 for home in homes)
-
-    def near_jump(self, plan: Plan, block: Block) -> np.ndarray:
-        if not self.size(block):
-            return np.zeros((0, 0, 0), bool)
-        own = [along[part] for along, part in zip(self.positions, self.part(block), strict=True)]
-        return plan.near_jump(own)
+        cells = 1
+        for line, homes, part in zip(self._lines, self._homes, self.part(block), strict=True):
+            own = homes[part]
+            width = 2 * interpolation_reach(line)
+            cells *= min(width * len(own), int(own[-1] - own[0]) + width) if len(own) else 0
+        return cells
 
 
 def weigh(values: np.ndarray, axis: int, indices: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Weighted sums along one axis. The `indices` and `weights` are (sum, term)."""
     shape = [-1 if n == axis else 1 for n in range(values.ndim)]
     result = np.zeros((*values.shape[:axis], len(indices), *values.shape[axis + 1 :]), values.dtype)
-    for m in np.flatnonzero(weights.any(axis=0)):
-        result += weights[:, m].astype(values.real.dtype).reshape(shape) * values.take(indices[:, m], axis)
+    for term in np.flatnonzero(weights.any(axis=0)):
+        result += weights[:, term].astype(values.real.dtype).reshape(shape) * values.take(indices[:, term], axis)
     return result
 
 
 class RegionSampler:
-    """Every rank must make one, and call `interpolate`."""
+    """Every rank must make one, and call each method. `tiers` has a `Tier` for each of its positions, as (x, y, z)."""
 
-    def __init__(self, plan: Plan, world: World, field: int, region: Region, linear: np.ndarray) -> None:
-        self._order, self._linear = plan.order, linear
-        partition = plan.partition(world.size)
-        block = partition.block(world.rank)
-        stencils = [
-            stencil(line, along, is_staggered(field, axis))
-            for axis, (line, along) in enumerate(zip(plan.mesh.lines, region.positions, strict=True))
-        ]
+    def __init__(self, plan: Plan, world: World, field: Component, region: Region, tiers: np.ndarray) -> None:
+        block = own_block(plan, world)
         parts = region.part(block)
         self.start = tuple(part.start for part in parts)
         self._shape = tuple(part.stop - part.start for part in parts)
+        self._order = plan.order
+        if plan.mesh.reach <= CUBIC_REACH:
+            tiers = np.minimum(tiers, np.int8(Tier.CUBIC))  # the wide weights are the same
+        self._tiers = tiers
+        self._tiers_used = [tier for tier in Tier if (tiers == tier).any()]
+
+        stencils = [
+            stencil(line, along, field.is_staggered(axis))
+            for axis, (line, along) in enumerate(zip(plan.mesh.lines, region.positions, strict=True))
+        ]
 
         def needs(axis: int, start: int, stop: int) -> np.ndarray:
             if axis >= len(stencils):
@@ -97,31 +108,49 @@ class RegionSampler:
             return np.unique(stencils[axis].indices[region.between(axis, start, stop)])
 
         known = [needs(axis, 0, size) for axis, size in enumerate(plan.mesh.shape)]
-        self._exchange = BoxExchange(partition, world, known, needs)
+        self._exchange = BoxExchange(plan.partition(world.size), world, known, needs)
         self.held = self._exchange.held
-        self.tap = box_tap(
-            plan.order, field, [held - start for held, start in zip(self.held, block.start, strict=True)]
-        )
+        self.tap = tap_within(plan, block, field, self.held)
 
-        own = [Stencil(*(table[part] for table in along)) for along, part in zip(stencils, parts, strict=True)]
-        needed = self._exchange.needed
-        self._stencils = [s._replace(indices=np.searchsorted(n, s.indices)) for s, n in zip(own, needed, strict=False)]
+        self._stencils = []  # of this rank's positions, with indices among the values that it needs
+        for whole, part, needed in zip(stencils, parts, self._exchange.needed, strict=False):
+            own = Stencil(*(table[part] for table in whole))
+            self._stencils.append(own._replace(indices=np.searchsorted(needed, own.indices)))
 
-    def interpolate(self, values: np.ndarray, unsigned: bool = False) -> np.ndarray:
-        """From (n, the tap's values), this rank's part of the region as (n, the model's axes).
-
-        `unsigned` values, such as a field's square, keep their sign in a wall's mirror.
-        """
-        raw = self._exchange(unpack_box(self._order, values, self.held))
+    def interpolate(self, values: np.ndarray) -> np.ndarray:
+        """From (n, the tap's values), this rank's part of the region as (n, the model's axes)."""
+        needed = self._exchange(unpack_box(self._order, values, self.held))
         if not math.prod(self._shape):
             return np.zeros((len(values), *self._shape), values.dtype)
-        linear = [abs(along.linear) if unsigned else along.linear for along in self._stencils]
-        result = self._apply(raw, linear if self._linear.all() else [along.cubic for along in self._stencils])
-        if self._linear.any() and not self._linear.all():
-            np.copyto(result, self._apply(raw, linear), where=self._linear)
+        first, *others = self._tiers_used
+        result = self._apply(needed, [along.weights(first) for along in self._stencils])
+        for tier in others:
+            found = self._apply(needed, [along.weights(tier) for along in self._stencils])
+            np.copyto(result, found, where=self._tiers == tier)
         return result.reshape(len(values), *self._shape)
 
-    def _apply(self, raw: np.ndarray, weights: list[np.ndarray]) -> np.ndarray:
+    def average(self, values: np.ndarray) -> np.ndarray:
+        """Likewise, but linearly, and of values such as a field's square, which keep their sign in a wall's mirror."""
+        needed = self._exchange(unpack_box(self._order, values, self.held))
+        if not math.prod(self._shape):
+            return np.zeros((len(values), *self._shape), values.dtype)
+        return self._apply(needed, [abs(along.linear) for along in self._stencils]).reshape(len(values), *self._shape)
+
+    def _apply(self, values: np.ndarray, weights: Sequence[np.ndarray]) -> np.ndarray:
         for axis, along in enumerate(self._stencils):
-            raw = weigh(raw, 1 + axis, along.indices, weights[axis])
-        return raw
+            values = weigh(values, 1 + axis, along.indices, weights[axis])
+        return values
+
+
+def tiers_of(plan: Plan, block: Block, fields: Sequence[Component], region: Region) -> list[np.ndarray]:
+    """For each field, the highest `Tier` at each of a block's positions, as (x, y, z)."""
+    positions = region.positions_in(block)
+    if not all(map(len, positions)):
+        return [np.zeros((0, 0, 0), np.int8) for _ in fields]
+    smoothness = plan.smoothness(positions)
+    return [smoothness.tiers(field) for field in fields]
+
+
+def region_samplers(plan: Plan, world: World, fields: Sequence[Component], region: Region) -> list[RegionSampler]:
+    tiers = tiers_of(plan, own_block(plan, world), fields, region)
+    return [RegionSampler(plan, world, field, region, own) for field, own in zip(fields, tiers, strict=True)]

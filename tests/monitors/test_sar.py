@@ -7,7 +7,8 @@ from running import INF, current, error, grid, order, solve, wave
 from validation.dosimetry import FREQUENCY, TISSUES, errors
 
 import parfdtd
-from parfdtd.monitors import absorption, dft, tiles
+from parfdtd.monitors import absorption, dft, lossy_cells
+from parfdtd.monitors.sar import tiles
 from parfdtd.reference import LayerStack
 
 PULSE = parfdtd.Ricker(frequency=FREQUENCY)
@@ -140,7 +141,7 @@ def test_a_checkpoint_resumes_with_or_without_the_margins(released, tmp_path, mo
     model = scene(PLANE)
     with monkeypatch.context() as patch:
         if released:  # as 0.2.0 writes it
-            patch.setattr(absorption._Extent, "has_margin", False)
+            patch.setattr(lossy_cells.CellsRead, "has_margin", False)
             patch.setattr(absorption.AbsorptionRecorder, "save", absorption.SpectralRecorder.save)
         pause(model, tmp_path / "r.h5", 100)
     found = stored(parfdtd.simulate(model, tmp_path / "r.h5", resume=True).path)["plane"]

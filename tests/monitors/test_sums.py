@@ -7,7 +7,8 @@ import pytest
 from running import current, grid, solve
 
 import parfdtd
-from parfdtd.monitors.dft import SpectralRecorder, add_product
+from parfdtd.monitors.dft import add_product
+from parfdtd.monitors.dft_kernels import PulseKernel
 from parfdtd.monitors.ntff.frequency_domain import FarFieldRecorder
 
 
@@ -35,14 +36,14 @@ def radiate(*monitors):
 
 
 def test_the_weights_that_are_computed_grow_in_proportion_to_the_frequencies(monkeypatch):
-    fade, sizes = SpectralRecorder._fade, []
+    fade, sizes = PulseKernel._window, []
 
-    def counted(*arguments):
-        weights = fade(*arguments)
+    def counted(*arguments, **keywords):
+        weights = fade(*arguments, **keywords)
         sizes[-1] += weights.size
         return weights
 
-    monkeypatch.setattr(SpectralRecorder, "_fade", counted)
+    monkeypatch.setattr(PulseKernel, "_window", counted)
     box = {"min": [-0.005, -0.005], "max": [0.005, 0.005]}
     for count in 4, 16:
         sizes.append(0)

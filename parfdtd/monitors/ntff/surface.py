@@ -1,23 +1,21 @@
-"""This rank's part of a surface, and the power that crosses it."""
+"""This rank's part of the NTFF surface: its taps, the currents on it, and the power that crosses it.
+
+The surface is a Huygens box (see `discretize.sources.huygens`). Each tap is on one of its patches.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from parfdtd.constants import FIELDS
 from parfdtd.discretize.plan import Plan
-from parfdtd.discretize.sources.huygens import Patch, Zone
-from parfdtd.engine.ports import box_tap, unpack_box
+from parfdtd.discretize.sources.huygens import Patch
+from parfdtd.engine.ports import unpack_box
+from parfdtd.monitors.exchange import BoxExchange
+from parfdtd.monitors.recorder import fields_of, own_block, tap_within
 from parfdtd.parallel.partition import Block
 from parfdtd.parallel.world import World
 
-
-def patches_of(plan: Plan, zone: Zone) -> list[Patch]:
-    return list(zone.patches(plan.mesh, [FIELDS.index(name) for name in plan.model.fields]))
-
-
-def surface_size(plan: Plan, zone: Zone, block: Block) -> int:
-    return sum(patch.within(block).size for patch in patches_of(plan, zone))
+_DIGITS = 15  # so that a direction along an axis has exact zeros
 
 
 def spherical(theta: np.ndarray, phi: np.ndarray) -> np.ndarray:
@@ -25,54 +23,71 @@ def spherical(theta: np.ndarray, phi: np.ndarray) -> np.ndarray:
     theta, phi = np.broadcast_arrays(np.radians(theta), np.radians(phi))
     radial = np.stack([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)], axis=-1)
     around = np.stack([-np.sin(phi), np.cos(phi), np.zeros_like(phi)], axis=-1)
-    return np.round([radial, np.cross(around, radial), around], 15)
+    return np.round([radial, np.cross(around, radial), around], _DIGITS)
 
 
-class Surface:
-    def __init__(self, plan: Plan, world: World, zone: Zone) -> None:
-        self._plan, self._world = plan, world
-        block, self._whole = plan.partition(world.size).block(world.rank), patches_of(plan, zone)
-        self.patches = [patch.within(block) for patch in self._whole]
+def whole_patches(plan: Plan) -> list[Patch]:
+    """In pairs: a tangential E, and then its H."""
+    assert plan.zones.far
+    return list(plan.zones.far.patches(plan.mesh, fields_of(plan)))
+
+
+def surface_size(plan: Plan, block: Block) -> int:
+    """The values that a block's rank taps."""
+    return sum(patch.within(block).size for patch in whole_patches(plan))
+
+
+class NtffSurface:
+    def __init__(self, plan: Plan, world: World) -> None:
+        self._plan = plan
+        self._world = world
+        self._block = own_block(plan, world)
+        self._whole = whole_patches(plan)
+        self.patches = [patch.within(self._block) for patch in self._whole]
+        self.taps = [tap_within(plan, self._block, patch.field, patch.indices) for patch in self.patches]
         self._widths = [np.ix_(*patch.widths(plan.mesh)) for patch in self.patches]
-        self.taps = [
-            box_tap(
-                plan.order,
-                patch.field,
-                [index - start for index, start in zip(patch.indices, block.start, strict=True)],
-            )
-            for patch in self.patches
-        ]
+        self._exchanges: dict[int, BoxExchange] = {}
 
-    def shaped(self, number: int, values: np.ndarray) -> np.ndarray:
-        """A patch's (n, tapped values) as (n, x, y, z)."""
-        return unpack_box(self._plan.order, values, self.patches[number].indices)
-
-    def areas(self, number: int) -> np.ndarray:
+    def _areas(self, number: int) -> np.ndarray:
         x, y, z = self._widths[number]
         return x * y * z
 
-    def _beside(self, number: int, magnetic: np.ndarray) -> np.ndarray:
-        """The H beside this rank's part of a patch of E. A side on a seam has its E on one rank and H on the next."""
-        patch, partition = self._whole[number], self._plan.partition(self._world.size)
-        ends = [patch.indices[patch.normal][0], patch.across]
-        slab_of_e, slab_of_h = np.searchsorted(partition.cuts[patch.normal], ends, "right")
-        if slab_of_e == slab_of_h or not (magnetic.size or self.patches[number].size):
-            return magnetic
-        below, above = partition.neighbours(self._world.rank, patch.normal)
-        holds_the_lower = (slab_of_h < slab_of_e) == bool(magnetic.size)
-        other = above if holds_the_lower else below
-        assert other is not None
-        if magnetic.size:
-            self._world.exchange({other: magnetic}, [])
-            return magnetic[:0]
-        return self._world.exchange({}, [other])[other]
+    def _shaped(self, number: int, values: np.ndarray) -> np.ndarray:
+        """A patch's (n, tapped values) as (n, x, y, z)."""
+        return unpack_box(self._plan.order, values, self.patches[number].indices)
+
+    def currents(self, number: int, values: np.ndarray, scale: float = 1) -> np.ndarray:
+        """From a patch's (n, tapped values), each cell's current times its area, as (n, x, y, z).
+
+        They are on the field's planes: the patch's `matrix` has yet to take them to its partner's.
+        """
+        return self._shaped(number, values) * (self._areas(number) * self.patches[number].sign * scale)
+
+    def _exchange_of_h(self, number: int) -> BoxExchange:
+        """For a patch of E. It brings the planes of H that pair with a rank's planes of E, across any seam."""
+        electric = self._whole[number]
+        magnetic = self._whole[number + 1]
+
+        def needs(axis: int, start: int, stop: int) -> np.ndarray:
+            within = (electric.indices[axis] >= start) & (electric.indices[axis] < stop)
+            paired = electric.matrix[:, within].any(axis=1) if axis == electric.normal else within
+            return magnetic.indices[axis][paired]
+
+        if number not in self._exchanges:
+            partition = self._plan.partition(self._world.size)
+            self._exchanges[number] = BoxExchange(partition, self._world, magnetic.indices, needs)
+        return self._exchanges[number]
 
     def outward_power(self, phasors: Sequence[np.ndarray]) -> float:
         """This rank's share, from each patch's phasors in SI. Every rank must call."""
         power = 0.0
         for number in range(0, len(self.patches), 2):
-            patch = self._whole[number]
-            magnetic = self._beside(number, phasors[number + 1])
-            density = self.shaped(number, (phasors[number] * magnetic.conj()).real[None])
-            power -= patch.sign * float(np.sum(density * self.areas(number))) / 2
+            patch = self.patches[number]
+            electric = self._shaped(number, phasors[number][None])
+            magnetic = self._exchange_of_h(number)(self._shaped(number + 1, phasors[number + 1][None]))
+            before = (slice(None),) * (1 + patch.normal)
+            for (row, column), weight in np.ndenumerate(patch.matrix):
+                if weight:
+                    density = (electric[*before, column : column + 1] * magnetic[*before, row : row + 1].conj()).real
+                    power -= patch.sign * weight * float(np.sum(density * self._areas(number))) / 2
         return power

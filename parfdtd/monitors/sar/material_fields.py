@@ -1,7 +1,7 @@
 """The field within one material, up to its surface.
 
 A cut cell holds a mean over its materials, whose normal E may differ a hundredfold. What they share is tangential E and
-normal D, so the cell's law (see `discretize.averaging`) gives material m the field
+normal D, so the cell's law (see `discretize.media.subpixel`) gives material m the field
 
     D * ((1 - n**2) / <permittivity> + n**2 / permittivity of m)
 
@@ -20,16 +20,20 @@ from parfdtd.components import Component
 from parfdtd.discretize.plan import Plan
 from parfdtd.discretize.raster.fill_fractions import Raster, total
 from parfdtd.geometry.solids import CONDUCTOR
-from parfdtd.monitors.least_squares import REACH, fit
-from parfdtd.monitors.shielding import Shielding
-from parfdtd.monitors.tiles import Points, Windows
+from parfdtd.monitors.recorder import responses_at
+from parfdtd.monitors.sar.least_squares import REACH, fit
+from parfdtd.monitors.sar.shielding import Shielding
+from parfdtd.monitors.sar.tiles import TilePoints, Windows
 
 _ALIKE = 0.1  # the relative difference up to which another material's samples serve too
 _LEAST_TRUST = 0.15  # in the law of an oblique cell
 _SCATTER = 3.0  # at a surface of high contrast at 45 degrees, over the error of samples far from any
-_DECAY, _SPREAD = 0.4, 2  # of the scatter from one cell to the next, and the cells over which it is followed
+_UNLIKE = 5  # times `_ALIKE`, beyond which they count for nothing
+_DECAY = 0.4  # of the scatter from one cell to the next
+_SPREAD = 2  # the cells over which it is followed
 _LEAST_STIFFNESS = 1e-3
-_LAST_RESORT = 1e-9
+_LAST_RESORT = 1e-9  # the share of a cut cell that holds none of a material
+_TINY = 1e-30
 _POINTS_AT_A_TIME = 512
 
 
@@ -43,14 +47,32 @@ class Sampled(NamedTuple):
     losses: np.ndarray  # (frequency, material): W/m³ for a unit of the field's square
 
 
+class _Kinds(NamedTuple):
+    """As in `Cells`."""
+
+    materials: np.ndarray  # (kind, slot)
+    fractions: np.ndarray  # (kind, slot)
+    across: np.ndarray  # (kind,): the squared cosine between the field and the normal
+
+
+def _stacked(tables: Sequence[np.ndarray]) -> np.ndarray:
+    """Those with fewer slots are padded with zeros."""
+    slots = max(table.shape[1] for table in tables)
+    return np.vstack([np.pad(table, [(0, 0), (0, slots - table.shape[1])]) for table in tables])
+
+
 def _scatter(plan: Plan, field: Component, positions: Sequence[np.ndarray], responses: np.ndarray) -> np.ndarray:
     """Of each sample around the positions. It is judged in the cells of the nodes, which hold the corners of voxels."""
-    lines, nodes = plan.mesh.lines, Windows(plan.mesh, positions, reach=REACH + _SPREAD)
+    lines = plan.mesh.lines
+    nodes = Windows(plan.mesh, positions, reach=REACH + _SPREAD)
     raster = Raster(plan.thin.scene, [line.cell(i, False) for line, i in zip(lines, nodes.distinct, strict=False)])
     materials, fractions, normals = raster.mixtures()
-    sizes, present = abs(responses)[materials], (fractions > 0) & (materials != CONDUCTOR)
-    most, least = sizes.max(axis=1, initial=1e-30, where=present), sizes.min(axis=1, initial=1e30, where=present)
-    across, scatter = normals[:, field.axis], np.zeros(raster.shape)
+    sizes = abs(responses)[materials]
+    present = (fractions > 0) & (materials != CONDUCTOR)
+    most = sizes.max(axis=1, initial=_TINY, where=present)
+    least = sizes.min(axis=1, initial=1 / _TINY, where=present)
+    across = normals[:, field.axis]
+    scatter = np.zeros(raster.shape)
     scatter.flat[raster.cut] = 2 * np.sqrt(across * abs(1 - across)) * np.maximum(most - least, 0) / (most + least)
     scatter = _SCATTER * nodes.unfold(scatter)
 
@@ -77,17 +99,18 @@ class MaterialField:
         sampled: Sampled,
         shielding: Shielding | None,
     ) -> None:
-        self._field, self._sampled, self._shielding = field, sampled, shielding
+        self._field = field
+        self._sampled = sampled
+        self._shielding = shielding
         self._windows = windows = Windows(plan.mesh, positions, field)
-        key = "complex_permittivity" if field.is_electric else "complex_permeability"
-        materials = plan.thin.scene.materials
-        self._typical = np.array([getattr(m, key)(plan.model.typical_frequency) if m else 1 for m in materials])
-        factors, signs = self._paint(plan), windows.signs()
+        self._typical = responses_at(plan.thin.scene.materials, field.half, plan.model.typical_frequency)
+        factors = self._paint(plan)
+        signs = windows.signs()
 
         # Beside a conductor E is stored times its factor, and H's factor is one over the open part of its face.
         inverse = 1 / np.where(factors > 0, factors, np.inf)
         self._values = windows.unfold(sampled.phasors, sampled.indices) * signs * (inverse if field.is_electric else 1)
-        self._smooth = windows.cubic(self._values)
+        self._smooth = windows.interpolate(self._values)
         self._known = windows.among(sampled.indices) | (signs == 0)
         self._open = np.where(signs == 0, 1, np.minimum(factors, inverse))
         scatter = _scatter(plan, field, positions, self._typical)
@@ -96,49 +119,51 @@ class MaterialField:
 
     def _paint(self, plan: Plan) -> np.ndarray:
         """Finds the kinds. Returns each sample's conductor factor."""
-        windows, field = self._windows, self._field
-        count, xyz = len(self._typical), np.argsort(plan.order)
-        rows: list[tuple[np.ndarray, np.ndarray, np.ndarray]]
-        rows = [(np.arange(count)[:, None], np.ones((count, 1)), np.zeros(count))]
+        windows = self._windows
+        field = self._field
+        count = len(self._typical)
+        xyz = np.argsort(plan.order)
+        tables = [_Kinds(np.arange(count)[:, None], np.ones((count, 1)), np.zeros(count))]
         kinds = np.empty([len(indices) for indices in windows.distinct], np.int32)
         factors = np.ones(kinds.shape)
         for box, ranges in windows.boxes():
             cells = plan.media.cells(field, ranges)
             own = np.asarray(cells.runs).copy()
-            own.flat[cells.cut] = sum(len(row[0]) for row in rows) + np.arange(len(cells.cut))
+            own.flat[cells.cut] = sum(len(table.across) for table in tables) + np.arange(len(cells.cut))
             kinds[box] = own.transpose(xyz)
-            rows.append((cells.materials, cells.fractions, cells.across))
+            tables.append(_Kinds(cells.materials, cells.fractions, cells.across))
             if self._shielding:
                 factors[box] = np.asarray(plan.media.conformal_factors({field: cells}, ranges)[field]).transpose(xyz)
-        slots = max(row[0].shape[1] for row in rows)
-        self._materials = np.vstack([np.pad(row[0], [(0, 0), (0, slots - row[0].shape[1])]) for row in rows])
-        self._fractions = np.vstack([np.pad(row[1], [(0, 0), (0, slots - row[1].shape[1])]) for row in rows])
-        self._across = np.concatenate([row[2] for row in rows])
+        self._materials = _stacked([table.materials for table in tables])
+        self._fractions = _stacked([table.fractions for table in tables])
+        self._across = np.concatenate([table.across for table in tables])
         self._kinds = windows.unfold(kinds)
         return windows.unfold(factors)
 
     def _mismatch(self, material: int) -> np.ndarray:
         """The relative difference from a material, as (kind, material in it)."""
-        others, own = self._typical[self._materials], self._typical[material]
-        return abs(others - own) / np.maximum(np.minimum(abs(others), abs(own)), 1e-30)
+        others = self._typical[self._materials]
+        own = self._typical[material]
+        return abs(others - own) / np.maximum(np.minimum(abs(others), abs(own)), _TINY)
 
     def _share(self, material: int) -> np.ndarray:
         """The part of each kind of sample's cell that is of this material, or of one like it."""
         mismatch = self._mismatch(material)
-        alike = np.exp(-(np.minimum(mismatch / _ALIKE, 5) ** 2)) * (mismatch < 5 * _ALIKE)
+        alike = np.exp(-(np.minimum(mismatch / _ALIKE, _UNLIKE) ** 2)) * (mismatch < _UNLIKE * _ALIKE)
         return total(self._fractions * alike * (self._materials != CONDUCTOR))
 
-    def filling(self, material: int, points: Points) -> float:
+    def filling(self, material: int, points: TilePoints) -> float:
         """The greatest part of any of the points' windows that a material fills."""
         return float(self._windows.mean(self._share(material)[self._kinds])[points].max())
 
-    def scatters(self, points: Points) -> bool:
+    def scatters(self, points: TilePoints) -> bool:
         """Whether an oblique surface of high contrast lies near any of the points."""
         return bool((self._stiffness[points] == 1).any())
 
     def _trust(self, material: int) -> np.ndarray:
         """How well each kind of sample tells the field in a material, from 0 to 1."""
-        mismatch, share = self._mismatch(material), self._share(material)
+        mismatch = self._mismatch(material)
+        share = self._share(material)
         # A thin model may stand for a layer by other materials. Its cells then serve, since there are no better ones.
         share[len(self._typical) :] += _LAST_RESORT
         coupling = 4 * self._across * (1 - self._across) * total(self._fractions * mismatch)
@@ -146,13 +171,15 @@ class MaterialField:
 
     def _gains(self, material: int, responses: np.ndarray) -> np.ndarray:
         """The material's field over the cell's, for each kind of sample."""
-        mixed, across = responses[self._materials], self._across
+        mixed = responses[self._materials]
+        across = self._across
         along = (1 - across) / total(self._fractions * mixed)
         return (along + across / responses[material]) / (along + across * total(self._fractions / mixed))
 
-    def within(self, material: int, points: Points) -> np.ndarray:
+    def within(self, material: int, points: TilePoints) -> np.ndarray:
         """As (frequency, point)."""
-        windows, sampled = self._windows, self._sampled
+        windows = self._windows
+        sampled = self._sampled
         found = self._smooth[:, points[0], points[1], points[2]]
         disturbed = self._known & ((self._kinds != material) | (self._open < 1))
         near = np.flatnonzero(windows.greatest(disturbed)[points])

@@ -8,23 +8,23 @@ from parfdtd.components import Component
 from parfdtd.discretize.plan import Plan
 from parfdtd.discretize.raster.fill_fractions import Raster
 from parfdtd.geometry.solids import CONDUCTOR
-from parfdtd.monitors.least_squares import REACH
-from parfdtd.monitors.material_fields import MaterialField, Sampled
-from parfdtd.monitors.shielding import TOUCHING, Shielding, touching
-from parfdtd.monitors.tiles import Points, tiles_of
+from parfdtd.monitors.sar.least_squares import REACH
+from parfdtd.monitors.sar.material_fields import MaterialField, Sampled
+from parfdtd.monitors.sar.shielding import TOUCHING, Shielding, touching
+from parfdtd.monitors.sar.tiles import TilePoints, tiles_of
 from parfdtd.parallel.world import World
 
 _LEAST_FILLING = 0.68  # of the window in a layer's middle: up to 0.64 if that is 4 cells thick, and 0.73 if 5
 
 
-class Resolution:
-    """How well the cells resolve each material, over the points seen so far."""
+class Thickness:
+    """Whether each material is thick enough for the fit, over the points seen so far."""
 
     def __init__(self, plan: Plan) -> None:
         self._filling = np.zeros(len(plan.thin.scene.materials))
         self._scatters = np.zeros(len(self._filling))
 
-    def note(self, field: MaterialField, material: int, points: Points) -> None:
+    def note(self, field: MaterialField, material: int, points: TilePoints) -> None:
         if self._filling[material] < _LEAST_FILLING:
             self._filling[material] = max(self._filling[material], field.filling(material, points))
             self._scatters[material] = self._scatters[material] or field.scatters(points)
@@ -47,7 +47,7 @@ def _near_metal(plan: Plan, positions: Sequence[np.ndarray]) -> bool:
 
 
 def _in_tile(
-    plan: Plan, positions: Sequence[np.ndarray], fields: Mapping[Component, Sampled], resolution: Resolution
+    plan: Plan, positions: Sequence[np.ndarray], fields: Mapping[Component, Sampled], thickness: Thickness
 ) -> np.ndarray | float:
     lossy = np.any([sampled.losses.any(axis=0) for sampled in fields.values()], axis=0)
     present = touching(plan.scene, plan.mesh, positions)
@@ -61,33 +61,35 @@ def _in_tile(
         if heated := [material for material in points if sampled.losses[:, material].any()]:
             own = MaterialField(plan, field, positions, sampled, shielding)
         for material in heated:
-            resolution.note(own, material, points[material])
+            thickness.note(own, material, points[material])
             squares = abs(own.within(material, points[material])) ** 2
             powers[material] += sampled.losses[:, [material]] * squares
 
     sar = np.full((count, *next(iter(present.values())).shape), np.nan)
     for material, (x, y, z) in points.items():
-        density = getattr(plan.scene.materials[material], "density", None) or np.nan
+        tissue = plan.scene.materials[material]
+        density = (tissue and tissue.density) or np.nan
         sar[:, x, y, z] = np.fmax(sar[:, x, y, z], powers[material] / density)
     sar[:, ~np.any([present[material] for material in points], axis=0)] = 0
     return sar.reshape(count, *map(len, positions))
 
 
 def point_sar(
-    plan: Plan, positions: Sequence[np.ndarray], fields: Mapping[Component, Sampled], resolution: Resolution
+    plan: Plan, positions: Sequence[np.ndarray], fields: Mapping[Component, Sampled], thickness: Thickness
 ) -> np.ndarray:
     """In W/kg, as (frequency, the model's axes). A point on an interface takes the greater of the materials' values."""
     sar = np.zeros((len(next(iter(fields.values())).phasors), *map(len, positions)))
     for tile in tiles_of(plan.mesh, positions):
         sar[:, *tile] = _in_tile(
-            plan, [along[part] for along, part in zip(positions, tile, strict=True)], fields, resolution
+            plan, [along[part] for along, part in zip(positions, tile, strict=True)], fields, thickness
         )
     return sar
 
 
 def missed_materials(plan: Plan, world: World, positions: Sequence[np.ndarray], part: Sequence[slice]) -> list[int]:
     """Those that lie between the positions, and hold none of them. Every rank must call, with its own `part`."""
-    lows, highs = [], []
+    lows = []
+    highs = []
     for line, along, own in zip(plan.mesh.lines, positions, part, strict=True):
         lows.append(along[own])
         highs.append(np.append(along[1:], along[-1] + TOUCHING * line.finest)[own])

@@ -9,17 +9,18 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from parfdtd.components import Component
-from parfdtd.discretize.grid.interpolation import lagrange
+from parfdtd.discretize.grid.interpolation import interpolation_reach, lagrange
 from parfdtd.discretize.grid.mesh import Line, Mesh
-from parfdtd.monitors.least_squares import REACH, nearness
 from parfdtd.monitors.regions import weigh
+from parfdtd.monitors.sar.least_squares import REACH, nearness
 
 SIDES = {1: 2**12, 2: 2**8, 3: 2**5}  # of a tile in cells, by the model's dimensions
+_ROUNDING = 1e-6  # cells
 
-Points = tuple[np.ndarray, ...]  # indices among a tile's positions along x, y and z
+TilePoints = tuple[np.ndarray, ...]  # indices among a tile's positions along x, y and z
 
 
-class Axis(NamedTuple):
+class SampleRow(NamedTuple):
     """A row of samples, from the first of the first position's window to the last of the last one's."""
 
     stored: np.ndarray  # (sample,): the index at which the grid holds each
@@ -29,8 +30,9 @@ class Axis(NamedTuple):
     widths: np.ndarray  # (position,): of those cells
 
     @classmethod
-    def of(cls, line: Line, positions: np.ndarray, staggered: bool, reach: int = REACH) -> "Axis":
-        homes, count = line.index_below(positions), 2 * reach + 1 - staggered
+    def of(cls, line: Line, positions: np.ndarray, staggered: bool, reach: int = REACH) -> "SampleRow":
+        homes = line.index_below(positions)
+        count = 2 * reach if staggered else 2 * reach + 1
         stored, signs = line.fold(np.arange(homes[0], homes[-1] + count) - reach, staggered)
         samples = line.position(homes[:, None] - reach + np.arange(count), staggered)
         widths = line.width(homes, False)
@@ -38,7 +40,7 @@ class Axis(NamedTuple):
         return cls(np.minimum(stored, line.size - 1), signs, homes - homes[0], offsets, widths)
 
 
-_ABSENT = Axis(np.zeros(1, int), np.ones(1), np.zeros(1, int), np.zeros((1, 1)), np.ones(1))
+_ABSENT = SampleRow(np.zeros(1, int), np.ones(1), np.zeros(1, int), np.zeros((1, 1)), np.ones(1))
 
 
 class Windows:
@@ -48,18 +50,19 @@ class Windows:
         self, mesh: Mesh, positions: Sequence[np.ndarray], field: Component | None = None, reach: int = REACH
     ) -> None:
         self._dimensions = mesh.dimensions
+        self._interpolation_reach = interpolation_reach(mesh.lines[0])
         self.axes = [
-            Axis.of(line, along, field is not None and field.is_staggered(axis), reach)
+            SampleRow.of(line, along, field is not None and field.is_staggered(axis), reach)
             for axis, (line, along) in enumerate(zip(mesh.lines, positions, strict=True))
         ] + [_ABSENT] * (3 - mesh.dimensions)
         self.distinct = [np.unique(axis.stored) for axis in self.axes]
 
     def boxes(self) -> Iterator[tuple[tuple[slice, ...], list[np.ndarray]]]:
         """The `distinct` indices in boxes that can be painted: where each lies, and its ranges on the model's axes."""
-        runs = [np.split(np.arange(len(i)), np.flatnonzero(np.diff(i) > 1) + 1) for i in self.distinct]
-        for box in product(*runs):
-            ranges = [indices[run] for indices, run in zip(self.distinct, box, strict=True)]
-            yield tuple(slice(run[0], run[-1] + 1) for run in box), ranges[: self._dimensions]
+        spans = [np.split(np.arange(len(i)), np.flatnonzero(np.diff(i) > 1) + 1) for i in self.distinct]
+        for box in product(*spans):
+            ranges = [indices[span] for indices, span in zip(self.distinct, box, strict=True)]
+            yield tuple(slice(span[0], span[-1] + 1) for span in box), ranges[: self._dimensions]
 
     def unfold(self, values: np.ndarray, indices: Sequence[np.ndarray] | None = None) -> np.ndarray:
         """At the samples, from (..., x, y, z) at the `distinct` indices or at others. Missing ones get any value."""
@@ -79,15 +82,15 @@ class Windows:
         x, y, z = (np.isin(axis.stored, given) for axis, given in zip(self.axes, indices, strict=True))
         return x[:, None, None] & y[:, None] & z
 
-    def around(self, values: np.ndarray, points: Points) -> np.ndarray:
+    def around(self, values: np.ndarray, points: TilePoints) -> np.ndarray:
         """From a value at each sample, the points' windows as (point, x, y, z)."""
         windows = sliding_window_view(values, tuple(axis.offsets.shape[1] for axis in self.axes))
         return windows[tuple(axis.starts[chosen] for axis, chosen in zip(self.axes, points, strict=True))]
 
-    def offsets(self, points: Points) -> list[np.ndarray]:
+    def offsets(self, points: TilePoints) -> list[np.ndarray]:
         return [axis.offsets[chosen] for axis, chosen in zip(self.axes, points, strict=True)]
 
-    def widths(self, points: Points) -> np.ndarray:
+    def widths(self, points: TilePoints) -> np.ndarray:
         """Of the cells, as (point, axis)."""
         return np.column_stack([axis.widths[chosen] for axis, chosen in zip(self.axes, points, strict=True)])
 
@@ -104,10 +107,12 @@ class Windows:
             values = weigh(values, number, samples, nearness(axis.offsets))
         return values
 
-    def cubic(self, values: np.ndarray) -> np.ndarray:
-        """From (n, the samples), (n, the positions)."""
+    def interpolate(self, values: np.ndarray) -> np.ndarray:
+        """From (n, the samples), (n, the positions), with as many samples as the grid's own interpolation takes."""
+        width = 2 * self._interpolation_reach
         for number, axis in enumerate(self.axes[: self._dimensions]):
-            chosen = (axis.offsets < 1e-6).sum(axis=1)[:, None] + np.arange(-2, 2)
+            below = (axis.offsets < _ROUNDING).sum(axis=1)
+            chosen = np.minimum(below - width // 2, axis.offsets.shape[1] - width)[:, None] + np.arange(width)
             weights = lagrange(np.take_along_axis(axis.offsets, chosen, axis=1), np.zeros(len(chosen)))
             values = weigh(values, 1 + number, axis.starts[:, None] + chosen, weights)
         return values

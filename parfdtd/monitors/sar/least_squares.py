@@ -18,7 +18,7 @@ _PENALTIES = np.array([1e-300, 0.001, 3])
 _WHOLE = 0.01  # the part of a window's variance that may be missing, and say nothing of a surface's normal
 
 
-class Fit(NamedTuple):
+class LocalFit(NamedTuple):
     weights: np.ndarray  # (point, x, y, z): what each sample in its window adds to the value
     blur: np.ndarray  # (point,): their second moment along the normal, in m². A wave comes out 1 - k² blur / 2 as large
 
@@ -60,7 +60,7 @@ def _blur(terms: np.ndarray, moments: np.ndarray, normals: np.ndarray, widths: n
     return blur
 
 
-def fit(trust: np.ndarray, offsets: Sequence[np.ndarray], widths: np.ndarray, stiffness: np.ndarray) -> Fit:
+def fit(trust: np.ndarray, offsets: Sequence[np.ndarray], widths: np.ndarray, stiffness: np.ndarray) -> LocalFit:
     """`trust`, up to 1, is (point, x, y, z). Each point's `stiffness`, up to 1, scales its penalties.
 
     `offsets` are the samples' along each axis as (point, sample), in cells whose `widths` are (point, axis).
@@ -72,7 +72,8 @@ def fit(trust: np.ndarray, offsets: Sequence[np.ndarray], widths: np.ndarray, st
         powers = np.vander(along.ravel(), 2 * degree + 1, increasing=True).reshape(*along.shape, -1)
         tables.append(powers * nearness(along)[..., None])
     x, y, z = np.moveaxis(terms[:, None] + terms, -1, 0)
-    products, penalties = _contract(trust, tables)[:, x, y, z], stiffness[:, None] * _PENALTIES[terms.sum(axis=1)]
+    products = _contract(trust, tables)[:, x, y, z]
+    penalties = stiffness[:, None] * _PENALTIES[terms.sum(axis=1)]
     unit = np.eye(len(terms))
     at_the_point = np.broadcast_to(unit[:, :1], (len(trust), len(terms), 1))
     solution = np.linalg.solve(products + penalties[..., None] * unit, at_the_point)[..., 0]
@@ -85,4 +86,4 @@ def fit(trust: np.ndarray, offsets: Sequence[np.ndarray], widths: np.ndarray, st
     whole = np.stack([table.sum(axis=1) for table in tables[:dimensions]], axis=-1)
     normals = _normals(products[:, linear][:, :, linear], whole[:, 2] - whole[:, 1] ** 2, widths[:, :dimensions])
     blur = _blur(terms, -penalties * solution, normals, widths[:, :dimensions])
-    return Fit(trust * _contract(polynomial, back), blur)
+    return LocalFit(trust * _contract(polynomial, back), blur)

@@ -10,8 +10,8 @@ from parfdtd.discretize.media.conformal import Conductors
 from parfdtd.discretize.plan import Plan
 from parfdtd.discretize.raster.fill_fractions import Raster
 from parfdtd.geometry.solids import CONDUCTOR, Scene
-from parfdtd.monitors.least_squares import REACH
-from parfdtd.monitors.tiles import Points, Windows
+from parfdtd.monitors.sar.least_squares import REACH
+from parfdtd.monitors.sar.tiles import TilePoints, Windows
 
 TOUCHING = 1e-4  # cells. It is above the rounding of an STL file, and above half a foil's thickness
 
@@ -34,7 +34,8 @@ class Shielding:
     """For the positions of one tile."""
 
     def __init__(self, plan: Plan, positions: Sequence[np.ndarray]) -> None:
-        mesh, scene = plan.mesh, plan.thin.scene
+        mesh = plan.mesh
+        scene = plan.thin.scene
         self._nodes = Windows(mesh, positions)
         nodes = [line.position(indices) for line, indices in zip(mesh.lines, self._nodes.distinct, strict=False)]
         metal = touching(scene, mesh, nodes).get(CONDUCTOR, np.zeros([len(i) for i in self._nodes.distinct], bool))
@@ -47,7 +48,7 @@ class Shielding:
                 is_open[box] = np.asarray(Conductors(scene, mesh, (0, 1, 2)).openness(axis, ranges)) == 1
             self._edges.append((edges, edges.unfold(is_open)))
 
-    def reached(self, field: Component, points: Points) -> np.ndarray:
+    def reached(self, field: Component, points: TilePoints) -> np.ndarray:
         """The samples in each point's window that lie beside a node to which open edges lead away from the point."""
         clear = self._nodes.around(self._clear, points)
         x, y, z = (abs(along) < 1 - TOUCHING for along in self._nodes.offsets(points))
@@ -58,7 +59,8 @@ class Shielding:
         for axis in [*range(len(links))] * 2:
             nodes, free, joined = (np.moveaxis(table, 1 + axis, 0) for table in (reached, clear, links[axis]))
             for step in range(REACH):
-                above, below = REACH + step + 1, REACH - step - 1
+                above = REACH + step + 1
+                below = REACH - step - 1
                 nodes[above] |= nodes[above - 1] & joined[above - 1] & free[above]
                 nodes[below] |= nodes[below + 1] & joined[below] & free[below]
         for axis in filter(field.is_staggered, range(len(links))):
