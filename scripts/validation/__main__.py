@@ -15,6 +15,7 @@ GROUPS = (
     "off_grid",
     "austin",
     "terahertz",
+    "high_order",
     "measured",
     "fem",
     "laws",

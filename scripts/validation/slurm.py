@@ -118,8 +118,9 @@ def _seconds_to_end_after_a_kill(folder: Path, command: list[Any]) -> float:
                 process.kill()
         killed = time.monotonic()
         _wait_for(lambda: not subprocess.run(["squeue", "-h"], capture_output=True, check=True).stdout)
-        job.communicate()
-        return time.monotonic() - killed
+        seconds = time.monotonic() - killed
+        job.communicate()  # sbatch looks only now and then
+        return seconds
 
 
 def _environment_with_a_slow_rank(folder: Path, program: str) -> Path:
