@@ -1,7 +1,7 @@
 """The absorbing faces of Mur and of Reynolds, which set the last node's tangential E from the two nodes before it.
 
 Each is a product of two one-way wave equations. Mur's second-order condition is taken in the equivalent form of Higdon,
-where the wave equation has replaced its derivatives along the face. Reynolds's is as in Bui's thesis. One factor of
+where the wave equation has replaced its derivatives along the face. Reynolds's is as Bui uses it. One factor of
 each is slightly damped: otherwise a field that grows steadily in time would satisfy them, and rounding would start it.
 """
 

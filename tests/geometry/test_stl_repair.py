@@ -10,7 +10,7 @@ from validation.fem import phasor
 import parfdtd
 from parfdtd.discretize.plan import make_plan
 from parfdtd.fem.outlines import outline
-from parfdtd.geometry.triangles.repair import repair
+from parfdtd.geometry.freeform.triangles.repair import repair
 
 RANDOM = np.random.default_rng(0)
 # In millimetres. Inner faces lie at quarters of a 2 mm cell, where the cast lines measure them exactly.

@@ -43,3 +43,10 @@ def test_a_rough_face_may_end_on_a_periodic_one():
     scene = example(y="periodic", objects=[box((7.3, 11.2), (10.4, 16)) | {"roughness": ROUGHNESS}])
     breach = measure("periodic_origin", scene, 0)
     assert breach.holds, breach
+
+
+def test_a_ply_wholly_beyond_a_periodic_face_comes_back_in():
+    plies = [{"material": "glass", "thickness": 3 * CELL}, {"material": "carbon", "thickness": 3 * CELL}]
+    laminate = {"shape": "laminate", "min": place(13.2, 7), "max": place(19.2, 12), "normal": "x", "plies": plies}
+    breach = measure("periodic_origin", example(x="periodic", objects=[laminate]), 0)
+    assert breach.holds, breach

@@ -1,7 +1,7 @@
 """Where the nodes lie between a model's bounds.
 
-On a graded axis each stretch asks for a spacing, and the spacing may grow away from it only gradually. In 1D this is
-done in optical length, so each layer has cells of its own size and a wave crosses every cell in about the same time.
+On a graded axis each stretch asks for a spacing, and the spacing may grow away from it only gradually. In 1D at order
+2 this is done in optical length, so each layer has cells of its own size, and a wave crosses each in a like time.
 """
 
 import math
@@ -33,7 +33,7 @@ class _Stretches(NamedTuple):
 
 def _stretches(model: Model, axis: int) -> _Stretches:
     grid = model.grid
-    layered = model.dimensions == 1
+    layered = model.dimensions == 1 and grid.order == 2  # a wide difference needs cells that change gradually
     bounds = np.array(grid.bounds[axis])
     refined = [stretch for stretch in grid.refine if stretch.axis == AXES[axis]]
     pieces = [piece for number in range(len(model.objects)) for piece in Catalogue(model).outline(number)]

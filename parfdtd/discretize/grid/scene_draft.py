@@ -10,7 +10,7 @@ from parfdtd.discretize.grid.freeform_placement import check_periods, check_reso
 from parfdtd.discretize.grid.mesh import Line
 from parfdtd.geometry.assembly import assemble
 from parfdtd.geometry.layup import Layup
-from parfdtd.geometry.solids import BACKGROUND, CONDUCTOR, FREEFORM, LOWER, UPPER, Scene, is_flat
+from parfdtd.geometry.solids import BACKGROUND, CENTER, CONDUCTOR, FREEFORM, LOWER, UPPER, Scene, is_flat
 from parfdtd.model import Model
 from parfdtd.model.grid import SNAP
 
@@ -59,6 +59,8 @@ class SceneDraft:
         """
         bound = self._model.grid.bounds[axis][1]
         freeforms = self._assembled.freeforms
+        if line.periodic:
+            _wrap_pieces(self.solids, self.owners, axis, line)
         self.keep(_continue_flat_sides(self.solids, axis, line, bound))
         for n in np.flatnonzero(self.solids[:, FREEFORM] >= 0):
             freeform = freeforms[int(self.solids[n, FREEFORM])]
@@ -84,6 +86,19 @@ class SceneDraft:
         diagnostics.warnings.extend(dict.fromkeys(self._warnings))
         filling = np.append(self.filling, BACKGROUND)
         return replace(self._assembled, solids=self.solids, owners=self.owners, filling=filling)
+
+
+def _wrap_pieces(solids: np.ndarray, owners: np.ndarray, axis: int, line: Line) -> None:
+    """Brings in the pieces that lie wholly beyond a periodic face, of objects that cross that face alone."""
+    first, last = line.inner[[0, -1]]
+    lower, upper = solids[:, LOWER + axis], solids[:, UPPER + axis]
+    inside = (upper > first) & (lower < last)
+    for owner in np.intersect1d(owners[inside], owners[~inside]):
+        own = owners == owner
+        if lower[own].min() >= first or upper[own].max() <= last:
+            beyond = np.flatnonzero(own & ~inside)
+            shifts = np.where(lower[beyond] >= last, first - last, last - first)
+            solids[np.ix_(beyond, [LOWER + axis, UPPER + axis, CENTER + axis])] += shifts[:, None]
 
 
 def _continue_flat_sides(solids: np.ndarray, axis: int, line: Line, upper_bound: float) -> np.ndarray:

@@ -10,8 +10,8 @@ import numpy as np
 from parfdtd.engine.tuple_kernel import packed
 from parfdtd.errors import InputError
 from parfdtd.geometry.freeform.base import Freeform, Tracing
-from parfdtd.geometry.triangles import intersection as crossing
-from parfdtd.geometry.triangles.repair import Repaired, repair
+from parfdtd.geometry.freeform.triangles import intersection as crossing
+from parfdtd.geometry.freeform.triangles.repair import Repaired, repair
 
 _BYTES_PER_TRIANGLE = 200  # at the peak: while the mesh is checked, or if one view needs them all
 _FIRST_MARGIN = 1 / 64  # of the surface's extent: what is read beyond a view. It grows, so that reads stay few

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from validation.laws.examples import box, current, example, place, plate
-from validation.laws.scene import ABSORBING, AXES, CELL, ETA0, FREQUENCY, INF, WALLS, Keys, bounds, dimensions, faces
+from validation.laws.scene import ABSORBING, CELL, ETA0, FREQUENCY, INF, WALLS, Keys, bounds, dimensions, faces
 
 
 class KnownFault(NamedTuple):
@@ -93,12 +93,6 @@ def _closed(scene: Keys) -> Keys:
     return scene | {"boundary": boundary, "sources": [_as_current(source, scene) for source in scene["sources"]]}
 
 
-def _no_pieces_along_a_period(scene: Keys) -> Keys:
-    names = [AXES[axis] for axis in _periodic_axes(scene)]
-    several = [shape for shape in scene["objects"] if shape["shape"] in ("lens", "laminate")]
-    return _without(scene, lambda shape: shape in several and (shape.get("normal") or shape["axis"])[-1] in names)
-
-
 def _probes_for_fluxes(scene: Keys) -> Keys:
     if all(shape["shape"] in ("box", "sheet", "coating") for shape in scene["objects"]):
         return scene
@@ -130,16 +124,8 @@ _LENS |= {"diameter": 3.8 * CELL, "thickness": 2.95 * CELL, "radius": 4.46 * CEL
 _ROD = {"shape": "cylinder", "center": place(9.3, 15.6), "radius": 2.3 * CELL, "material": "carbon"}
 _FLUX = {"type": "flux", "name": "flux", "min": place(11, -INF), "max": place(11, INF), "frequencies": [FREQUENCY]}
 _FILM = [{"material": "glass", "thickness": 0.1 * CELL}]
-_PLIES = [{"material": "glass", "thickness": 3 * CELL}, {"material": "carbon", "thickness": 3 * CELL}]
-_LAMINATE = {"shape": "laminate", "min": place(13.2, 7), "max": place(19.2, 12), "normal": "x", "plies": _PLIES}
 
 KNOWN_FAULTS = [
-    KnownFault(
-        "a ply, or a part of a lens, that lies wholly beyond a periodic face is dropped",
-        ("periodic_origin",),
-        _no_pieces_along_a_period,
-        example(x="periodic", objects=[_LAMINATE]),
-    ),
     KnownFault(
         "a flux plane samples coarsely the loss of a curved object that it cuts",
         ("periodic_origin",),

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parfdtd.geometry.triangles.topology import Edges, Facets, Patches, components, ends_of
+from parfdtd.geometry.freeform.triangles.topology import Edges, Facets, Patches, components, ends_of
 
 # A shell's facing is taken from the file if three quarters of its facets agree: the mean of their signs is then this.
 _MAJORITY = 0.5

@@ -9,10 +9,19 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 
 from parfdtd.errors import InputError
-from parfdtd.geometry.triangles.nesting import CLEARANCE, Nesting, nest, windings
-from parfdtd.geometry.triangles.shells import Shell, Unresolved, shells_of
-from parfdtd.geometry.triangles.topology import Edges, Facets, Patches, edges_of, ends_of, indexed, normals, patches_of
-from parfdtd.geometry.triangles.welding import split_t_junctions, weld
+from parfdtd.geometry.freeform.triangles.nesting import CLEARANCE, Nesting, nest, windings
+from parfdtd.geometry.freeform.triangles.shells import Shell, Unresolved, shells_of
+from parfdtd.geometry.freeform.triangles.topology import (
+    Edges,
+    Facets,
+    Patches,
+    edges_of,
+    ends_of,
+    indexed,
+    normals,
+    patches_of,
+)
+from parfdtd.geometry.freeform.triangles.welding import split_t_junctions, weld
 from parfdtd.readers import stl
 
 # The widest seams to close, in quanta: first what single precision leaves, then what six digits of text leave.

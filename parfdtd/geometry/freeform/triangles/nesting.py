@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from parfdtd.geometry.triangles import intersection as crossing
-from parfdtd.geometry.triangles.shells import Shell
-from parfdtd.geometry.triangles.topology import Facets, normals
+from parfdtd.geometry.freeform.triangles import intersection as crossing
+from parfdtd.geometry.freeform.triangles.shells import Shell
+from parfdtd.geometry.freeform.triangles.topology import Facets, normals
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from parfdtd.geometry.triangles.topology import Facets, components, edges_of, ends_of, merged
+from parfdtd.geometry.freeform.triangles.topology import Facets, components, edges_of, ends_of, merged
 
 _MOST_PASSES = 6  # a pass splits one side of each facet; three do unless seams lie within the tolerance of each other
 _SIDES_AT_A_TIME = 256
