@@ -1,10 +1,12 @@
 """Band-limited media and conductors at orders 4 and 8, off the grid, against exact pulses. Errors are in percent."""
 
+import numpy as np
 import pytest
 from validation.high_order import AIR, DEBYE, PLASTIC, body_error, gap_error, phase_error, plate_error
 from validation.shorthand import current, grid, order
 
 import parfdtd
+from parfdtd.discretize.media.high_order.sinc_filter import sinc_integral
 
 
 @pytest.mark.parametrize("stated", [4, 8])
@@ -75,3 +77,9 @@ def test_one_way_faces_are_refused(face):
     model = parfdtd.Model(grid=grid(0.01, 0.2, order=4), boundary={"x_max": face}, **keys)
     with pytest.raises(parfdtd.InputError, match=f'grid.order = 4: a .{face}. face.*use "pml"'):
         parfdtd.survey(model)
+
+
+def test_the_sinc_has_no_second_moment():
+    offsets = np.linspace(-3, 3, 6001)
+    weights = np.diff(sinc_integral(offsets))
+    assert abs(weights @ (offsets[1:] + offsets[:-1]) ** 2 / 4) < 0.01 / 12  # a hundredth of the box's

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 RADIUS = 3
-_KAISER = 1.4 * RADIUS  # the window's parameter
+_KAISER = 5.4  # the window's parameter. With it the kernel has no second moment, so it blurs only at fourth order
 _TABLE_POINTS = 1024  # in a cell
 _CURVED_SLICES = 8  # they blur a curved surface by 0.1% of an echo, on 15 cells a wavelength
 _MOST_FACES = 16  # in one cell, beyond which the slices no longer end at each
