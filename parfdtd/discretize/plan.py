@@ -9,6 +9,7 @@ import numpy as np
 
 from parfdtd.components import Component
 from parfdtd.diagnostics import Diagnostics
+from parfdtd.discretize.diagnostics.advice import Discretized, DispersionEstimate, estimate_dispersion
 from parfdtd.discretize.diagnostics.material_bands import check_materials
 from parfdtd.discretize.diagnostics.points import check_current, check_moved_points
 from parfdtd.discretize.diagnostics.resolution import Resolution, resolutions
@@ -52,6 +53,7 @@ class Plan:
     clock: Clock
     drives: tuple[Drive, ...]
     resolutions: list[Resolution]
+    dispersion: DispersionEstimate
     diagnostics: Diagnostics
     order: Index  # which of x, y and z are the engine's axes i, j and k
     split: tuple[int, int] | None = None  # the blocks along the two axes that can be cut, the longer first
@@ -179,9 +181,11 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
             drives.append(current := CurrentDrive(source, feed, mesh, scene))
             check_current(model, number, current, diagnostics)
     clock = build_clock(model, step, limit, min(drive.start for drive in drives))
-    resolved = resolutions(model, mesh, thin.scene, clock, diagnostics)
+    resolved = resolutions(model, mesh, thin.scene, clock)
+    discretized = Discretized(mesh, scene, thin.scene, clock, drives, zones.center, resolved)
+    dispersion = estimate_dispersion(model, discretized, diagnostics)
     order = best_order(mesh.shape, mesh.dimensions)
-    return Plan(model, mesh, scene, thin, damped, zones, clock, tuple(drives), resolved, diagnostics, order, split)
+    return Plan(model, mesh, scene, thin, damped, zones, clock, tuple(drives), resolved, dispersion, diagnostics, order, split)
 
 
 def _refuse_one_way_faces(model: Model) -> None:

@@ -27,6 +27,7 @@ class Survey:
     notes: tuple[str, ...]
     warnings: tuple[Caveat, ...]
     _table: str
+    dispersion_error: float | None = None  # FDTD's estimate of what numerical dispersion does, as a fraction
 
     def text(self, all_warnings: bool = False) -> str:
         """The table, the notes, and the first few warnings of each kind or all of them."""
@@ -54,7 +55,7 @@ def _materials(plan: Plan) -> list[str]:
     for name, frequency, cells, error in plan.resolutions:
         phase = f"{error:.2g} degrees" if math.isfinite(error) else "not resolved"
         lines.append(f"{name:{width}}  {pretty(frequency, 'Hz'):>10}  {cells:20.3g}  {phase:>26}")
-    return lines
+    return [*lines, "", f"error from numerical dispersion: {plan.dispersion}"]
 
 
 def survey(model: Model, ranks: int = 1) -> Survey:
@@ -82,7 +83,8 @@ def survey(model: Model, ranks: int = 1) -> Survey:
         "",
         *_materials(plan),
     ]
-    return Survey(plan.mesh.cells, clock.steps, clock.step, max(needs), tuple(notes), tuple(warnings), "\n".join(lines))
+    sizes = plan.mesh.cells, clock.steps, clock.step, max(needs)
+    return Survey(*sizes, tuple(notes), tuple(warnings), "\n".join(lines), plan.dispersion.error)
 
 
 def partition_notes(plan: Plan, ranks: int) -> list[str]:

@@ -16,6 +16,7 @@ GROUPS = (
     "austin",
     "terahertz",
     "high_order",
+    "advice",
     "measured",
     "fem",
     "laws",

@@ -10,10 +10,10 @@ from parfdtd.constants import C0
 from parfdtd.discretize.diagnostics.arrivals import Reception, Rule
 from parfdtd.discretize.diagnostics.paths import FAINT, Arrival
 from parfdtd.discretize.diagnostics.rays import Stretches
+from parfdtd.discretize.grid.dispersion import symbol_ratio
 from parfdtd.geometry.solids import Scene
 from parfdtd.model import Current, Emp, Model, Ramp, Sine
 from parfdtd.model.sources import AnySource
-from parfdtd.stencils import difference_weights
 
 _FREQUENCIES = 48  # in each of the ranges that sample a pulse's spectrum
 _MONITOR_FREQUENCIES = 12
@@ -84,8 +84,7 @@ class Accumulation:
         vacuum = 2 * np.pi * frequency / C0
         cells = scheme.scale * kinds.cell * kinds.direction
         across = np.minimum(vacuum[:, None] * abs(index)[..., None] * cells[:, None], np.pi)
-        weights = enumerate(difference_weights(scheme.order // 2))
-        seen = sum(weight * (2 * m + 1) * np.sinc((m + 0.5) * across / np.pi) for m, weight in weights)
+        seen = symbol_ratio(across, scheme.order // 2)
         space = 1 / np.sqrt(np.sum(np.square(seen * kinds.direction[:, None]), axis=-1)) - 1
         space = space * np.exp(1j * scheme.order * np.angle(index))
 

@@ -27,6 +27,7 @@ WARN_ABOVE = 0.03
 _AIM = 0.005  # so that the error is under 1% even if it is twice the estimate
 _ADVISED_CELLS = {2: 10, 4: 8, 8: 6}  # per wavelength at the top frequency, below which interfaces spoil the aim
 _UPDATE_COST = {2: 1.0, 4: 1.7, 8: 3.0}  # roughly, of one cell's update; it only ranks the orders
+_NEW_CELLS = 1.5  # counts against smaller cells, which take memory and move whatever lies on the grid
 _MOST_REFINEMENTS = 12
 
 
@@ -64,7 +65,12 @@ class _Adviser:
         """The cells never grow, since the model's may have been chosen for its shapes."""
         one_way = any(face in ONE_WAY for line in self._mesh.lines for face in line.faces)
         options = [self._at_order(order, cells_per_wavelength) for order in ([2] if one_way else _ADVISED_CELLS)]
-        return min(options, key=lambda advice: (advice.error > _AIM, advice.updates * _UPDATE_COST[advice.grid.order]))
+
+        def cost(advice: Advice) -> tuple[bool, float]:
+            new_cells = _NEW_CELLS if advice.memory > 1 else 1
+            return advice.error > _AIM, advice.updates * _UPDATE_COST[advice.grid.order] * new_cells
+
+        return min(options, key=cost)
 
     def _error(self, order: int, scale: float, step: float) -> float:
         return max((part(Scheme(order, scale, step * scale))[0] for part in self._parts), default=0.0)
@@ -102,10 +108,13 @@ class _Adviser:
         digits = 2
         if walled:
             common = math.gcd(*walled)
-            scale, digits = common / math.ceil(common / scale - 1e-9), 12
+            least = math.ceil(common / scale - 1e-9)
+            sizes = {count: grid.cell(0) * common / count for count in range(least, least + min(200, least // 6) + 1)}
+            is_round = (count for count, size in sizes.items() if math.isclose(size, float(f"{size:.3g}")))
+            scale, digits = common / next(is_round, least), 10
 
         def smaller(size: float) -> float:
-            return float(Context(digits, ROUND_FLOOR).create_decimal(repr(size * scale * (1 + 1e-11))))
+            return float(Context(digits, ROUND_FLOOR).create_decimal(float(size * scale * (1 + 1e-13))))
 
         spacing = grid.spacing and tuple(map(smaller, grid.spacing))
         refine = tuple(stretch.replace(spacing=smaller(stretch.spacing)) for stretch in grid.refine)
@@ -139,8 +148,10 @@ def _remedy(model: Model, advice: Advice) -> str:
         changes.append("remove time.step")
     if model.time.steps:
         changes.append(f'replace time.steps with stop = "{pretty(advice.time.stop or 0, "s")}"')
+    listing = ", ".join([*changes[:-1], "and " + changes[-1]]) if len(changes) > 1 else "".join(changes)
     updates, memory = (f"{float(f'{ratio:.2g}'):,g}" for ratio in (advice.updates, advice.memory))
-    text = f"{', and '.join(changes)}: that takes {updates} times the cell updates and {memory} times the memory"
+    text = f"{listing}: that takes {updates} times the cell updates and "
+    text += "the same memory" if memory == "1" else f"{memory} times the memory"
     if any(face in ONE_WAY for axis in range(model.dimensions) for face in model.boundary.faces(axis)):
         text += ". With pml faces in place of mur and reynolds, a higher order could do it for less"
     return text

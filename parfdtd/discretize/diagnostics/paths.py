@@ -86,7 +86,8 @@ class PathFinder:
         A conductor does not stop it, since waves get round conductors and through their slots.
         """
         arrivals = []
-        for through in "all", "endless":
+        in_the_open = all(end.plane or self.media.material_at(end.point) == BACKGROUND for end in (source, target))
+        for through in ["all", "endless"] if in_the_open else ["all"]:
             if source.plane and target.plane:
                 stretches = Stretches.joined(self._leg(source.point, end, through) for end in (source, target))
             elif source.plane:
@@ -96,10 +97,6 @@ class PathFinder:
             if arrivals and math.isclose(self.delay(stretches), self.delay(arrivals[0].stretches)):
                 break
             arrivals.append(Arrival(stretches, self.media.transmission(stretches), "directly"))
-            inner = [stretches.material[0]] * (not source.plane and len(stretches.material) > 0)
-            inner += list(stretches.material[-1:] if not source.plane else stretches.material[:1])
-            if any(material not in (BACKGROUND, CONDUCTOR) for material in inner) and not target.plane:
-                break
         return arrivals
 
     def _aims(self, source: End, target: End) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -110,13 +107,13 @@ class PathFinder:
         points = [end.point for end in (source, target) if not end.plane] or [source.point]
         middle = np.mean(points, axis=0)
         tracer = self._surfaces
-        lower, upper = np.clip([tracer.lower, tracer.upper], *tracer.bounds)
+        lower, upper = tracer.object_boxes
         centres = (lower + upper) / 2
         by_size = np.argsort(-np.linalg.norm(upper - lower, axis=1), kind="stable")
         by_distance = np.argsort(-source.distance(centres) - target.distance(centres), kind="stable")
         centres = centres[np.union1d(by_size[:_OBJECTS_AIMED_AT], by_distance[:_OBJECTS_AIMED_AT])]
         if source.direction is not None:
-            for point in [middle, *centres]:
+            for point in centres if target.plane and len(centres) else [middle, *centres]:
                 yield point + tracer.exit_distance(point, source.direction) * source.direction, -source.direction
             return
         for direction in [*self._axes, *-self._axes, *(centres - middle)]:

@@ -1,6 +1,7 @@
 """Straight rays through a scene, in NumPy alone: the materials and cells that they cross, and what they strike."""
 
 from collections.abc import Iterable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -67,8 +68,8 @@ class Tracer:
         is_blend = is_texture[scene.solids[:, FREEFORM].astype(int)] & (scene.shares < 1)
         self._numbers = np.flatnonzero(~is_blend | (scene.solids[:, PART] == np.floor(0.5 / scene.shares)))
         self._solids = scene.solids[self._numbers]
-        self.lower, self.upper = (self._columns(self._solids, corner) for corner in (LOWER, UPPER))
-        self._is_bounded = ((self.lower > self.bounds[0]) | (self.upper < self.bounds[1])).sum(axis=1) > 1
+        self._lower, self._upper = (self._columns(self._solids, corner) for corner in (LOWER, UPPER))
+        self._is_bounded = ((self._lower > self.bounds[0]) | (self._upper < self.bounds[1])).sum(axis=1) > 1
         self._sampled: dict[int, np.ndarray] = {}
 
         index = np.array([m.complex_index(frequency) if m else 1 + 0j for m in scene.materials])
@@ -79,6 +80,15 @@ class Tracer:
 
     def _columns(self, solids: np.ndarray, first: int) -> np.ndarray:
         return np.ascontiguousarray(solids[:, first : first + self.mesh.dimensions])
+
+    @cached_property
+    def object_boxes(self) -> np.ndarray:
+        """As (2, object, axis), within the bounds."""
+        owners, which = np.unique(self.scene.owners[self._numbers], return_inverse=True)
+        lower, upper = np.repeat(self.bounds[::-1, None], len(owners), axis=1)
+        np.minimum.at(lower, which, self._lower)
+        np.maximum.at(upper, which, self._upper)
+        return np.clip([lower, upper], *self.bounds)
 
     def exit_distance(self, start: np.ndarray, direction: np.ndarray, box: np.ndarray | None = None) -> float:
         """From a point to the side of a (2, axis) box, which is by default the bounds."""
@@ -106,6 +116,10 @@ class Tracer:
         ]
         directions = np.broadcast_to(abs(direction), middles.shape)
         return Stretches(self.scene.filling[solids], np.diff(ends), directions, np.transpose(cells))
+
+    def material_at(self, point: np.ndarray) -> int:
+        _, solids = self._cast(point, np.eye(len(point))[0], 4 * self.hair, np.zeros(0), "all")
+        return int(self.scene.filling[solids[-1]])
 
     def transmission(self, stretches: Stretches) -> float:
         """The amplitude that passes the interfaces between some stretches. Conductors are left to the caller."""
@@ -167,7 +181,7 @@ class Tracer:
         if through == "endless":
             leaves[self._is_bounded] = 0
         for axis, slope in enumerate(direction):
-            below, above = self.lower[:, axis] - start[axis], self.upper[:, axis] - start[axis]
+            below, above = self._lower[:, axis] - start[axis], self._upper[:, axis] - start[axis]
             if slope:
                 near, far = (below, above) if slope > 0 else (above, below)
                 enters, leaves = np.maximum(enters, near / slope), np.minimum(leaves, far / slope)
@@ -182,12 +196,12 @@ class Tracer:
 
     def _takes_up(self, solid: int, points: np.ndarray) -> np.ndarray:
         """Whether a part of an imported shape holds each point, going by the nearest of a lattice of samples."""
-        lower, upper = np.clip([self.lower[solid], self.upper[solid]], *self.bounds)
+        lower, upper = np.clip([self._lower[solid], self._upper[solid]], *self.bounds)
         count, owner = _SAMPLES[len(lower)], int(self.scene.owners[self._numbers[solid]])
         pitch = np.maximum(upper - lower, self.hair) / count
         if solid not in self._sampled:
             # The parts of one shape share a box, and are sampled together.
-            alike = (self.lower == self.lower[solid]).all(axis=1) & (self.upper == self.upper[solid]).all(axis=1)
+            alike = (self._lower == self._lower[solid]).all(axis=1) & (self._upper == self._upper[solid]).all(axis=1)
             parts = np.flatnonzero(alike & (self.scene.owners[self._numbers] == owner))
             filling = np.append(CONDUCTOR + 1 + np.arange(len(parts)), BACKGROUND)
             names = ("",) * (CONDUCTOR + 1 + len(parts))
@@ -202,9 +216,9 @@ class Tracer:
 
 
 def _group_index(scene: Scene, number: int, frequency: float) -> float:
-    """Never below the index that a wave's front sees, which keeps it in bounds at a resonance."""
+    """Never below 1, which keeps it in bounds at a resonance."""
     material = scene.materials[number]
     if material is None:
         return 1.0
     below, above = (f * abs(material.complex_index(f).real) for f in (0.9 * frequency, 1.1 * frequency))
-    return max(material.index, (above - below) / (0.2 * frequency))
+    return max(1.0, (above - below) / (0.2 * frequency))

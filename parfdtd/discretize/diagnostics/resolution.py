@@ -1,20 +1,18 @@
 """How finely the grid resolves a wave in each material."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from parfdtd.constants import C0
-from parfdtd.diagnostics import Diagnostics
 from parfdtd.discretize.grid.clock import Clock
+from parfdtd.discretize.grid.dispersion import wavenumber_error
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.raster.fill_fractions import Raster
 from parfdtd.geometry.solids import BACKGROUND, LOWER, UPPER, Scene
 from parfdtd.model import Model
-from parfdtd.schema.units import pretty
 
-_FEWEST_CELLS = 10
+FEWEST_CELLS = {2: 10, 4: 7, 8: 5}  # per wavelength at the top frequency, by order; fewer draw a warning
 
 
 class Resolution(NamedTuple):
@@ -45,8 +43,9 @@ def _coarsest(mesh: Mesh, scene: Scene) -> np.ndarray:
     return widest
 
 
-def resolutions(model: Model, mesh: Mesh, scene: Scene, clock: Clock, diagnostics: Diagnostics) -> list[Resolution]:
-    frequency, found = model.top_frequency, []
+def resolutions(model: Model, mesh: Mesh, scene: Scene, clock: Clock) -> list[Resolution]:
+    frequency = model.top_frequency
+    found = []
     widest = _coarsest(mesh, scene)
     # Of the blends of two materials, only the least resolved is listed.
     worst: dict[tuple[int, int], tuple[float, int]] = {}
@@ -62,12 +61,6 @@ def resolutions(model: Model, mesh: Mesh, scene: Scene, clock: Clock, diagnostic
             continue
         index = abs(material.complex_index(frequency))
         cells = C0 / (frequency * index * spacing)
-        sine = index * spacing / (C0 * clock.step) * math.sin(min(math.pi * frequency * clock.step, math.pi / 2))
-        error = 360 * (math.asin(sine) * cells / math.pi - 1) if sine < 1 and cells > 2 else math.inf
-        found.append(Resolution(scene.names[number], frequency, cells, error))
-        if cells < 0.995 * _FEWEST_CELLS:
-            diagnostics.warnings.append(
-                f"{scene.names[number]!r} has {cells:.3g} cells per wavelength at {pretty(frequency, 'Hz')}; for"
-                f" {_FEWEST_CELLS}, use a spacing of {pretty(spacing * cells / _FEWEST_CELLS, 'm')} or a longer pulse"
-            )
+        along_axis = wavenumber_error(frequency, model.grid.order, [spacing], clock.step, index, [1])
+        found.append(Resolution(scene.names[number], frequency, cells, 360 * float(along_axis)))
     return found
