@@ -185,7 +185,9 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
     discretized = Discretized(mesh, scene, thin.scene, clock, drives, zones.center, resolved)
     dispersion = estimate_dispersion(model, discretized, diagnostics)
     order = best_order(mesh.shape, mesh.dimensions)
-    return Plan(model, mesh, scene, thin, damped, zones, clock, tuple(drives), resolved, dispersion, diagnostics, order, split)
+    return Plan(
+        model, mesh, scene, thin, damped, zones, clock, tuple(drives), resolved, dispersion, diagnostics, order, split
+    )
 
 
 def _refuse_one_way_faces(model: Model) -> None:

@@ -123,7 +123,9 @@ def _between_walls(sides: list[float], open_ended: bool, distance: float) -> Tri
     source, probe = np.array([0.75, 0.5]), np.array([2.25, 1.25])
     count = int(distance / (2 * min(sides))) + 2
     turns = range(-count, count + 1)
-    images = [(i, j, a, b) for i, j, a, b in product(turns, turns, (1, -1), (1, -1)) if not open_ended or (i, a) == (0, 1)]
+    images = [
+        (i, j, a, b) for i, j, a, b in product(turns, turns, (1, -1), (1, -1)) if not open_ended or (i, a) == (0, 1)
+    ]
     shifts, flips = np.split(np.array(images), 2, axis=1)
     offsets = 2 * shifts * sides + flips * source - probe
     heard = np.linalg.norm(offsets, axis=1) < distance + 2
@@ -182,7 +184,9 @@ def beam() -> Trial:
         weights = np.exp(-((across * waist / 2) ** 2)) * np.where(across, 1, 0.5)
         return np.exp(-1j * along * x) @ weights / weights.sum()
 
-    source = parfdtd.Beam(focus=[0, 0], direction=[1, 0], polarization=[0, 0, 1], waist=waist, distance=2, waveform=PULSE)
+    source = parfdtd.Beam(
+        focus=[0, 0], direction=[1, 0], polarization=[0, 0, 1], waist=waist, distance=2, waveform=PULSE
+    )
     return Trial(_model(12, grid=grid(1 / 28, (-3, 10), 6), sources=[source], monitors=probes([x, 0])), _pulse(exact))
 
 
@@ -226,7 +230,8 @@ def rcs_of_a_rod() -> Trial:
     keys |= {"grid": grid(1 / 24, 3, 3), "monitors": [parfdtd.FarField(name="far", frequencies=[C0], phi=angles)]}
     keys["materials"] = {"plastic": (lossy := PLASTIC.replace(conductivity=2e-4))}
     exact = LayeredCylinder([2.5], [lossy], C0, "TM").rcs(angles)
-    return Trial(_model(80, **keys), lambda result: _l2(result["far"].rcs.values.ravel(), exact))
+    # Each direction counts alike: a plain L2 difference would see only the forward lobe.
+    return Trial(_model(80, **keys), lambda result: _l2(result["far"].rcs.values.ravel() / exact, np.ones(len(exact))))
 
 
 SCENES = [

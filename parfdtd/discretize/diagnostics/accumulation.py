@@ -11,7 +11,7 @@ from parfdtd.discretize.diagnostics.arrivals import Reception, Rule
 from parfdtd.discretize.diagnostics.paths import FAINT, Arrival
 from parfdtd.discretize.diagnostics.rays import Stretches
 from parfdtd.discretize.grid.dispersion import symbol_ratio
-from parfdtd.geometry.solids import Scene
+from parfdtd.geometry.solids import BACKGROUND, Scene
 from parfdtd.model import Current, Emp, Model, Ramp, Sine
 from parfdtd.model.sources import AnySource
 
@@ -48,11 +48,29 @@ def radiated_spectrum(source: AnySource, dimensions: int, duration: float) -> tu
     return frequency, amplitude**2 * np.gradient(frequency)
 
 
+class Indices:
+    """The materials' complex indices. They are kept, since many receptions ask for the same ones."""
+
+    def __init__(self, scene: Scene, tuned: float) -> None:
+        self._materials = scene.materials
+        self.tuned = tuned  # the frequency at which poles are exact above order 2
+        self._known: dict[tuple[int, bytes], np.ndarray] = {}
+
+    def of(self, numbers: np.ndarray, frequency: np.ndarray) -> np.ndarray:
+        """As (number, frequency)."""
+        key = frequency.tobytes()
+        for number in set(numbers.tolist()):
+            if (number, key) not in self._known:
+                material = self._materials[number] if number != BACKGROUND else None
+                self._known[number, key] = material.complex_index(frequency) if material else np.ones(len(frequency))
+        return np.array([self._known[number, key] for number in numbers.tolist()], complex).reshape(-1, len(frequency))
+
+
 class Accumulation:
     """One reception's error, as a fraction. What does not depend on the grid is worked out once."""
 
-    def __init__(self, model: Model, scene: Scene, reception: Reception, duration: float) -> None:
-        self.reception, self._scene, self._tuned = reception, scene, model.typical_frequency
+    def __init__(self, model: Model, indices: Indices, reception: Reception, duration: float) -> None:
+        self.reception, self._indices = reception, indices
         monitor = None if reception.monitor is None else model.monitors[reception.monitor]
         self._energy: np.ndarray | None = None
         if asked := getattr(monitor, "frequencies", None):
@@ -62,18 +80,11 @@ class Accumulation:
             source = model.sources[reception.source]
             self._frequency, self._energy = radiated_spectrum(source, model.dimensions, duration)
         self._kinds, self._lengths = _tabulate(reception.arrivals)
-        self._index = self._indices(self._frequency)
+        self._index = indices.of(self._kinds.material, self._frequency)
         loss = self._lengths @ (2 * np.pi * self._frequency / C0 * abs(self._index.imag))
         gains = np.array([[arrival.gain] for arrival in reception.arrivals])
         exists = self._frequency >= np.array([[arrival.lowest] for arrival in reception.arrivals])
         self._power = (gains * exists * np.exp(-loss)) ** 2  # (arrival, frequency)
-
-    def _indices(self, frequency: np.ndarray) -> np.ndarray:
-        """As (kind of stretch, frequency)."""
-        used, which = np.unique(self._kinds.material, return_inverse=True)
-        materials = [self._scene.materials[number] for number in used]
-        rows = [material.complex_index(frequency) if material else np.ones(len(frequency)) for material in materials]
-        return np.array(rows, complex).reshape(len(used), len(frequency))[which]
 
     def _phases(self, scheme: Scheme) -> np.ndarray:
         """The phase errors, as (arrival, frequency), to first order in the wavenumber's error.
@@ -93,9 +104,9 @@ class Accumulation:
         if scheme.order == 2:
             time, at_poles = np.sinc(angle / np.pi) - 1, np.tan(angle) / angle
         else:
-            tuned = min(math.pi * self._tuned * scheme.step, 0.99)
+            tuned = min(math.pi * self._indices.tuned * scheme.step, 0.99)
             time, at_poles = np.zeros(len(angle)), np.sqrt((1 - tuned**2) / (1 - angle**2))
-        warped = self._indices(frequency * at_poles)
+        warped = self._indices.of(kinds.material, frequency * at_poles)
         return self._lengths @ (vacuum * (index * (space + time + space * time) + warped - index))
 
     def __call__(self, scheme: Scheme) -> tuple[float, Arrival]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parfdtd.diagnostics import Diagnostics, label
-from parfdtd.discretize.diagnostics.accumulation import Accumulation, Scheme
+from parfdtd.discretize.diagnostics.accumulation import Accumulation, Indices, Scheme
 from parfdtd.discretize.diagnostics.arrivals import Listener
 from parfdtd.discretize.diagnostics.paths import PathFinder
 from parfdtd.discretize.diagnostics.rays import Tracer
@@ -81,7 +81,7 @@ class _Adviser:
         time = model.time.model_copy(update={"step": None, "steps": None, "stop": stop})
         trial = model.model_copy(update={"grid": model.grid.model_copy(update={"order": order}), "time": time})
         mesh = Mesh(tuple(replace(line, reach=order // 2) for line in self._mesh.lines))
-        step = choose_step(trial, stability_limit(trial, mesh, self._scene))  # on the model's own cells
+        step = choose_step(trial, mesh, self._scene, stability_limit(trial, mesh, self._scene))
 
         scale = cells_per_wavelength / _ADVISED_CELLS[order]
         grid, scale = self._scaled(order, 1.0 if scale > 0.995 else scale)
@@ -178,18 +178,19 @@ def estimate_dispersion(model: Model, given: Discretized, diagnostics: Diagnosti
     finder = PathFinder(media, surfaces, names)
     listener = Listener(model, finder, float(clock.time(clock.steps - clock.overrun)))
     receptions = listener.receptions(given.drives, given.center)
-    parts = [Accumulation(model, given.media, reception, clock.steps * clock.step) for reception in receptions]
+    indices = Indices(given.media, model.typical_frequency)
+    parts = [Accumulation(model, indices, reception, clock.steps * clock.step) for reception in receptions]
 
     error, path, place = 0.0, "", ""
     for part in parts:
-        own, arrival = part(Scheme(model.grid.order, 1.0, clock.step))
-        if own > error:
+        found, arrival = part(Scheme(model.grid.order, 1.0, clock.step))
+        if found > error:
             source, monitor = part.reception.source, part.reception.monitor
             place = "" if monitor is None else f"monitors[{monitor}]"
             where = "the grid" if monitor is None else label("monitors", monitor, model.monitors[monitor].name)
             length = pretty(float(f"{abs(arrival.stretches.length.sum()):.2g}"), "m")
             origin = label("sources", source, model.sources[source].name)
-            error, path = own, f"in what reaches {where} from {origin} {arrival.route}, over {length}"
+            error, path = found, f"in what reaches {where} from {origin} {arrival.route}, over {length}"
 
     fewest = FEWEST_CELLS[model.grid.order]
     coarse = [own for own in given.resolutions if own.cells_per_wavelength < 0.995 * fewest]
@@ -198,13 +199,12 @@ def estimate_dispersion(model: Model, given: Discretized, diagnostics: Diagnosti
     cells = min(own.cells_per_wavelength for own in given.resolutions)
     advice = _Adviser(model, mesh, given.media, clock, parts).cheapest(cells)
     remedy = _remedy(model, advice)
-    for own in coarse:
-        diagnostics.warn(
-            "few cells per wavelength",
-            "grid",
-            f"{own.material!r} has {own.cells_per_wavelength:.3g} cells per wavelength at {pretty(own.frequency, 'Hz')},"
-            f" and order {model.grid.order} needs {fewest}; use a longer pulse, or {remedy}",
+    for material, frequency, cells, _ in coarse:
+        text = (
+            f"{material!r} has {cells:.3g} cells per wavelength at {pretty(frequency, 'Hz')}, and order"
+            f" {model.grid.order} needs {fewest}; use a longer pulse, or {remedy}"
         )
+        diagnostics.warn("few cells per wavelength", "grid", text)
     if error > WARN_ABOVE:
         text = f"numerical dispersion makes an error of {_percent(error)} {path}; for under 1%, {remedy}"
         diagnostics.warn("numerical dispersion", place, text)

@@ -11,7 +11,7 @@ from parfdtd.discretize.diagnostics.paths import Arrival, End, PathFinder, scatt
 from parfdtd.discretize.sources.beams import DiscDrive
 from parfdtd.discretize.sources.drive import Drive
 from parfdtd.geometry.solids import BACKGROUND
-from parfdtd.model import Absorption, Current, FarField, FarPulse, Flux, Model, PlaneWave, Snapshot
+from parfdtd.model import Absorption, Current, FarField, FarPulse, Flux, Model, PlaneWave, Probe, Receiver, Snapshot
 from parfdtd.model.monitors import AnyMonitor
 from parfdtd.model.waveforms.samples import Samples
 from parfdtd.schema.units import unit_vector
@@ -44,7 +44,9 @@ class _Emitter(NamedTuple):
 def _emitter(model: Model, number: int, drive: Drive, center: np.ndarray) -> _Emitter:
     source, count = model.sources[number], model.dimensions
     waveform = source.waveform
-    time = drive.delay + (waveform.shift + waveform.pulse.peak_time if isinstance(waveform, Samples) else waveform.delay)
+    time = drive.delay + (
+        waveform.shift + waveform.pulse.peak_time if isinstance(waveform, Samples) else waveform.delay
+    )
     if isinstance(source, Current):
         return _Emitter(number, End(np.array(source.position)), time)
     direction = np.round(unit_vector(source.direction)[:count], 12)
@@ -71,7 +73,7 @@ class Listener:
         model, center = self._model, center[: self._model.dimensions]
         emitters = [_emitter(model, number, drive, center) for number, drive in enumerate(drives)]
         tops = [source.waveform.top_frequency for source in model.sources]
-        by_band = np.lexsort([[-np.linalg.norm(own.end.point - center) for own in emitters], np.negative(tops)])
+        by_band = np.lexsort(-np.array([[np.linalg.norm(own.end.point - center) for own in emitters], tops]))
         chosen = [emitters[number] for number in by_band[:_MOST_SOURCES]]
         for emitter in chosen:
             for number in self._monitors_for(emitter, _MOST_PAIRS // len(chosen)):
@@ -98,11 +100,13 @@ class Listener:
 
     def _corners(self, monitor: AnyMonitor | None) -> np.ndarray:
         """A monitor's points, or the two corners of its region."""
-        if hasattr(monitor, "position"):
+        if isinstance(monitor, Probe | Receiver):
             return np.clip([monitor.position], *self._bounds)
         if (positions := getattr(monitor, "positions", None)) is not None:
             return np.clip(positions, *self._bounds)
-        corners = [getattr(monitor, key, None) or bound for key, bound in zip(("min", "max"), self._bounds, strict=True)]
+        corners = [
+            getattr(monitor, key, None) or bound for key, bound in zip(("min", "max"), self._bounds, strict=True)
+        ]
         return np.clip(corners, *self._bounds)
 
     def _targets(self, source: End, monitor: AnyMonitor | None, center: np.ndarray) -> list[End]:
@@ -110,10 +114,12 @@ class Listener:
         if isinstance(monitor, FarField | FarPulse):
             return [End(center, direction, plane=True) for direction in _far_directions(monitor, source, len(center))]
         points = box = self._corners(monitor)
-        if not hasattr(monitor, "position") and getattr(monitor, "positions", None) is None:
+        if not isinstance(monitor, Probe | Receiver) and getattr(monitor, "positions", None) is None:
             points = box[0] + (box[1] - box[0]) * scattered_points(_POINTS_IN_A_REGION, len(center))
-            if source.direction is not None and not source.plane:  # a beam lights only its own axis
-                points = np.clip(source.point + np.outer((points - source.point) @ source.direction, source.direction), *box)
+            if source.is_beam:  # a beam lights only its own axis
+                points = np.clip(
+                    source.point + np.outer((points - source.point) @ source.direction, source.direction), *box
+                )
             if monitor is None or isinstance(monitor, Snapshot):  # it sees the wave until that leaves
                 points = np.array([self._last_seen(source, point, box) for point in points])
         points = np.unique(points, axis=0)
@@ -121,7 +127,7 @@ class Listener:
         return [End(point) for point in points[_evenly(by_distance, _POINTS_IN_A_REGION)]]
 
     def _last_seen(self, source: End, point: np.ndarray, box: np.ndarray) -> np.ndarray:
-        onward = -source.direction if source.plane and source.direction is not None else point - source.point
+        onward = -source.direction if source.plane else point - source.point
         return point + self._finder.media.exit_distance(point, onward, box) * onward if onward.any() else point
 
     def _received(
@@ -139,7 +145,7 @@ class Listener:
 
         def direct(target: End) -> list[Arrival]:
             both_far = source.plane and target.plane
-            if both_far and np.dot(source.direction, target.direction) > -0.5:  # type: ignore[arg-type]
+            if both_far and source.direction @ target.direction > -0.5:  # only a forward wave goes straight
                 return []
             return in_time(finder.direct(source, target))
 
@@ -176,7 +182,7 @@ class Listener:
 
     def _weakened(self, echoes: list[Arrival], first: list[Arrival], source: End) -> list[Arrival]:
         """By the spreading of a current's wave over their longer paths."""
-        if source.direction is not None or not first:
+        if source.aimed or not first:
             return echoes
         power = (self._model.dimensions - 1) / 2
         near = max(first[0].stretches.length.sum(), self._finder.media.mesh.lines[0].finest)
@@ -191,6 +197,8 @@ def _far_directions(monitor: FarField | FarPulse, source: End, dimensions: int) 
         theta, phi = np.radians(monitor.directions).T
     else:
         theta, phi = (np.radians(angles).ravel() for angles in np.meshgrid(monitor.theta or [90], monitor.phi))
-    directions = np.round([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)], 12).T[:, :dimensions]
-    along = directions[:, 0] if source.direction is None else directions @ source.direction
+    directions = np.round([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)], 12).T[
+        :, :dimensions
+    ]
+    along = directions @ source.direction if source.aimed else directions[:, 0]
     return directions[_evenly(np.argsort(along, kind="stable"), _FAR_DIRECTIONS)]

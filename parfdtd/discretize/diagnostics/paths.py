@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parfdtd.discretize.diagnostics.rays import Sounding, Stretches, Tracer
+from parfdtd.discretize.diagnostics.rays import Sounding, Stretches, Through, Tracer
 from parfdtd.geometry.solids import BACKGROUND, CONDUCTOR
 
 FAINT = 0.05  # an echo weaker than this part of the strongest arrival counts in proportion to its strength
 _OBJECTS_AIMED_AT = 2  # of the largest, and as many of the farthest
 _LONGEST_ECHOES = 4
+_STRONGEST_ECHOES = 2
 _REFLECTORS_PAIRED = 6
 _TRIPS_SAMPLED = 10
 _DIRECTIONS_IN_A_CAVITY = 8
@@ -23,12 +24,20 @@ class End(NamedTuple):
     """Where a path begins or ends.
 
     If it is `plane`, it lies far off along `direction`, and the grid's wave is made exact at `point`. Otherwise it is
-    the point, and a `direction` is that of the beam that it sends.
+    the point, and a `direction` that is not empty is that of the beam that it sends.
     """
 
     point: np.ndarray
-    direction: np.ndarray | None = None
+    direction: np.ndarray = np.zeros(0)
     plane: bool = False
+
+    @property
+    def aimed(self) -> bool:
+        return len(self.direction) > 0
+
+    @property
+    def is_beam(self) -> bool:
+        return self.aimed and not self.plane
 
     def distance(self, points: np.ndarray) -> np.ndarray:
         if self.plane:
@@ -41,6 +50,14 @@ class Arrival(NamedTuple):
     gain: float  # the amplitude left by reflections and interfaces, without the materials' loss
     route: str  # in words
     lowest: float = 0.0  # the frequency below which it does not exist
+
+
+class _Reflector(NamedTuple):
+    point: np.ndarray
+    reflection: float
+    owner: int
+    strength: float  # of its echo, after the materials' loss
+    score: float  # roughly in proportion to the error that its echo adds
 
 
 class _Ring(NamedTuple):
@@ -70,11 +87,10 @@ class PathFinder:
     def delay(self, stretches: Stretches) -> float:
         return float(self.media.slowness[stretches.material] @ stretches.length)
 
-    def _leg(self, point: np.ndarray, end: End, through: str = "all") -> Stretches:
+    def _leg(self, point: np.ndarray, end: End, through: Through = "all") -> Stretches:
         """From a point to an end."""
         if not end.plane:
             return self.media.stretches(point, end.point, through)
-        assert end.direction is not None
         edge = point + self.media.exit_distance(point, end.direction) * end.direction
         beyond = float(end.distance(edge))
         rest = self.media.stretches(edge, edge + beyond * end.direction, "none").times(math.copysign(1, beyond))
@@ -85,23 +101,28 @@ class PathFinder:
 
         A conductor does not stop it, since waves get round conductors and through their slots.
         """
-        arrivals = []
-        in_the_open = all(end.plane or self.media.material_at(end.point) == BACKGROUND for end in (source, target))
-        for through in ["all", "endless"] if in_the_open else ["all"]:
+
+        def arrival(through: Through) -> Arrival:
             if source.plane and target.plane:
                 stretches = Stretches.joined(self._leg(source.point, end, through) for end in (source, target))
             elif source.plane:
                 stretches = self._leg(target.point, source, through)
             else:
                 stretches = self._leg(source.point, target, through)
-            if arrivals and math.isclose(self.delay(stretches), self.delay(arrivals[0].stretches)):
-                break
-            arrivals.append(Arrival(stretches, self.media.transmission(stretches), "directly"))
-        return arrivals
+            return Arrival(stretches, self.media.transmission(stretches), "directly")
+
+        straight = arrival("all")
+        if len(self._axes) == 1 or (straight.stretches.material <= CONDUCTOR).all():
+            return [straight]
+        if any(not end.plane and self.media.material_at(end.point) != BACKGROUND for end in (source, target)):
+            return [straight]
+        detour = arrival("endless")
+        is_same = math.isclose(self.delay(detour.stretches), self.delay(straight.stretches))
+        return [straight] if is_same else [straight, detour]
 
     def _aims(self, source: End, target: End) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """The starts and directions of the rays that look for reflectors."""
-        if source.direction is not None and not source.plane:
+        if source.is_beam:
             yield source.point, source.direction
             return
         points = [end.point for end in (source, target) if not end.plane] or [source.point]
@@ -112,7 +133,7 @@ class PathFinder:
         by_size = np.argsort(-np.linalg.norm(upper - lower, axis=1), kind="stable")
         by_distance = np.argsort(-source.distance(centres) - target.distance(centres), kind="stable")
         centres = centres[np.union1d(by_size[:_OBJECTS_AIMED_AT], by_distance[:_OBJECTS_AIMED_AT])]
-        if source.direction is not None:
+        if source.plane:
             for point in centres if target.plane and len(centres) else [middle, *centres]:
                 yield point + tracer.exit_distance(point, source.direction) * source.direction, -source.direction
             return
@@ -122,23 +143,22 @@ class PathFinder:
 
     def echoes(self, source: End, target: End, allowed: float) -> list[Arrival]:
         """The longest few that are not faint and take about the `allowed` time at most, and the strongest."""
-        found: dict[tuple[float, ...], tuple[float, float, np.ndarray, float, int]] = {}
+        found: dict[tuple[float, ...], _Reflector] = {}
         vacuum = self.media.slowness[BACKGROUND]
         for start, direction in self._aims(source, target):
             sounding = self._surfaces.sound(start, direction)
             points = start + np.outer(sounding.distance, direction)
-            delay = sum(_delay_to(end, sounding, start, direction, vacuum) for end in (source, target))
+            delay = np.add(*(_delay_to(end, sounding, start, direction, vacuum) for end in (source, target)))
             strength = sounding.reflection * np.exp(-2 * sounding.loss)
             depth = delay - delay.min(initial=0) + 2 * sounding.delay
             for n in np.flatnonzero((sounding.conductors == 0) & (delay <= allowed)):
                 key = tuple(np.round(points[n] / self.media.hair, -3))
                 score = depth[n] * min(1, strength[n] / FAINT)
-                found[key] = score, strength[n], points[n], sounding.reflection[n], sounding.owner[n]
-        candidates = list(found.values())
-        by_score, by_strength = (np.argsort([-own[column] for own in candidates], kind="stable") for column in (0, 1))
+                found[key] = _Reflector(points[n], sounding.reflection[n], sounding.owner[n], strength[n], score)
+        longest = sorted(found, key=lambda key: -found[key].score)[:_LONGEST_ECHOES]
+        strongest = sorted(found, key=lambda key: -found[key].strength)[:_STRONGEST_ECHOES]
         arrivals = []
-        for n in np.union1d(by_score[:_LONGEST_ECHOES], by_strength[:2]).astype(int):
-            *_, point, reflection, owner = candidates[n]
+        for point, reflection, owner, *_ in (found[key] for key in dict.fromkeys(longest + strongest)):
             legs = [self._leg(point, end) for end in (source, target)]
             if not any(CONDUCTOR in leg.material for leg in legs):
                 gain = reflection * math.prod(map(self.media.transmission, legs))
@@ -151,7 +171,9 @@ class PathFinder:
         start = point - self.media.exit_distance(point, -direction) * direction
         forward, back = self._surfaces.sound(start, direction), self._surfaces.sound(start, -direction)
         wall = (back.owner < 0) & (back.distance <= 5 * self.media.hair)
-        line = Sounding(*(np.append(np.compress(wall, own) * 0, ahead) for own, ahead in zip(back, forward, strict=True)))
+        line = Sounding(
+            *(np.append(np.compress(wall, own) * 0, ahead) for own, ahead in zip(back, forward, strict=True))
+        )
         line.reflection[: wall.sum()] = 1
         far = math.copysign(math.inf, direction @ other.direction) if other.plane else (other.point - start) @ direction
         low, high = sorted([float((point - start) @ direction), float(far)])
@@ -177,8 +199,11 @@ class PathFinder:
         spreads as 1 / time.
         """
         inner, outer = (source, target) if target.plane else (target, source)
-        rings = [self._ring(inner.point, axis, outer if not outer.plane or axis @ outer.direction else inner) for axis in self._axes]
-        lit = range(len(rings)) if source.direction is None else [int(abs(source.direction).argmax())]
+        rings = [
+            self._ring(inner.point, axis, outer if not outer.plane or axis @ outer.direction else inner)
+            for axis in self._axes
+        ]
+        lit = [int(abs(source.direction).argmax())] if source.aimed else range(len(rings))
         spent = self.delay(first.stretches)
         for axis in lit:
             ring = rings[axis]
@@ -195,7 +220,7 @@ class PathFinder:
             trapping = [axis]
             for across, side in enumerate(rings):
                 if across != axis:
-                    spread = onset / (onset + time) if source.direction is None else np.ones(len(time))
+                    spread = np.ones(len(time)) if source.aimed else onset / (onset + time)
                     energy *= np.maximum(spread, np.exp(-2 * side.decay * time) if side else 0)
                     if side and across in lit and side.gain > 0.5 and side.period > ring.period / 4:
                         trapping.append(across)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,9 @@ from parfdtd.model.grid import ABSORBING, SNAP
 _MOST_CUTS = 48  # of a ray along each graded axis, to follow the cells' sizes
 _SAMPLES = {1: 1024, 2: 128, 3: 32}  # along each axis of an imported shape, by the model's dimensions
 _MOST_SAMPLED_BYTES = 2e7  # an imported shape that takes more to read is taken to fill its box
+
+# Which solids a ray meets. The endless ones are those that no wave gets round.
+Through = Literal["all", "endless", "none"]
 
 
 class Stretches(NamedTuple):
@@ -96,8 +99,7 @@ class Tracer:
         moves = direction != 0
         return max(0.0, float(((np.where(direction > 0, upper, lower) - start)[moves] / direction[moves]).min()))
 
-    def stretches(self, start: np.ndarray, end: np.ndarray, through: str = "all") -> Stretches:
-        """`through` is "all" the solids, the "endless" ones that no wave gets round, or "none"."""
+    def stretches(self, start: np.ndarray, end: np.ndarray, through: Through = "all") -> Stretches:
         length = float(np.linalg.norm(end - start))
         if length <= self.hair:
             return Stretches(np.zeros(0, int), np.zeros(0), *np.zeros((2, 0, len(start))))
@@ -144,7 +146,7 @@ class Tracer:
         return np.minimum(1, abs(after - before) / np.maximum(abs(after + before), 1e-30))
 
     def _cast(
-        self, start: np.ndarray, direction: np.ndarray, length: float, cuts: np.ndarray, through: str
+        self, start: np.ndarray, direction: np.ndarray, length: float, cuts: np.ndarray, through: Through
     ) -> tuple[np.ndarray, np.ndarray]:
         """The distances that part a ray into spans, which include the `cuts`, and the solid in each span, or -1."""
         met, enters, leaves = self._boxes_met(start, direction, length, through)
@@ -162,10 +164,11 @@ class Tracer:
             roots = np.array([half / a, c / half])
         imported = [n for n in np.flatnonzero(solids[:, FREEFORM] >= 0) if self._is_sampled(met[n])]
         count = _SAMPLES[len(start)] + 1
-        marks = [[0, length], cuts, enters, leaves, roots[(roots > enters) & (roots < leaves)]]
+        marks = [cuts, enters, leaves, roots[(roots > enters) & (roots < leaves)]]
         marks += [np.linspace(enters[n], leaves[n], count) for n in imported]
-        ends = np.unique(np.clip(np.concatenate(marks), 0, length))
-        ends = ends[np.diff(ends, prepend=-np.inf) > self.hair]
+        inner = np.sort(np.concatenate([[0], *marks]).clip(0, length))
+        is_apart = (inner[1:] - inner[:-1] > self.hair) & (inner[1:] < length - self.hair)
+        ends = np.concatenate([[0], inner[1:][is_apart], [length]])
 
         t = (ends[1:, None] + ends[:-1, None]) / 2
         inside = (enters < t) & (t < leaves) & ((a * t + b) * t + c < 0)
@@ -174,7 +177,7 @@ class Tracer:
         return ends, np.where(inside, self._numbers[met], -1).max(axis=1, initial=-1)
 
     def _boxes_met(
-        self, start: np.ndarray, direction: np.ndarray, length: float, through: str
+        self, start: np.ndarray, direction: np.ndarray, length: float, through: Through
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The solids whose boxes the ray passes through, and where it enters and leaves each box."""
         enters, leaves = np.zeros(len(self._solids)), np.full(len(self._solids), length * (through != "none"))
@@ -206,7 +209,9 @@ class Tracer:
             filling = np.append(CONDUCTOR + 1 + np.arange(len(parts)), BACKGROUND)
             names = ("",) * (CONDUCTOR + 1 + len(parts))
             materials = (self.scene.materials[BACKGROUND],) * len(names)
-            alone = Scene(self._solids[parts], filling, np.full(len(parts), owner), names, materials, self.scene.freeforms)
+            alone = Scene(
+                self._solids[parts], filling, np.full(len(parts), owner), names, materials, self.scene.freeforms
+            )
             middles = lower[:, None] + np.outer(pitch, np.arange(count) + 0.5)
             raster = Raster(alone, [np.array([along - self.hair, along + self.hair]) for along in middles])
             found = raster.filling[raster.topmost].reshape((count,) * len(lower))
