@@ -161,9 +161,9 @@ def cavity() -> Iterator[Check]:
             )
 
 
-def echo_times(result: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+def echo_times(trace: Any) -> tuple[np.ndarray, np.ndarray]:
     """Of the terahertz scene's plate and inclusion: as found, and from the optical paths along its axis."""
-    scan = result["ascan"].Ez.sel(time=slice(520e-12, 690e-12))
+    scan = trace.sel(time=slice(520e-12, 690e-12))
     envelope = abs(hilbert(scan.values * np.hanning(len(scan)) ** 0.1))
     peaks, _ = find_peaks(envelope, prominence=0.08 * envelope.max())
     # Air, lens and air; then plate, inclusion and plate.
@@ -174,5 +174,5 @@ def echo_times(result: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
 @case
 def terahertz_echoes() -> Iterator[Check]:
     faces = "plate's front", "inclusion's front", "inclusion's back", "plate's back"
-    for face, found, expected in zip(faces, *echo_times(solve(load("thz/inspection_2d"))), strict=True):
+    for face, found, expected in zip(faces, *echo_times(solve(load("thz/inspection_2d"))["ascan"].Ez), strict=True):
         yield Check(f"{face}, {found * 1e12:.1f} ps", percent(found, expected), 1, "%", f"{expected * 1e12:.1f} ps")

@@ -1,4 +1,4 @@
-"""Draws the pictures of docs/validation.md: computed results on top of exact ones."""
+"""Draws the manual's pictures of computed results on top of exact ones, and of the terahertz scene in 3D."""
 
 import argparse
 from collections.abc import Callable
@@ -9,9 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
+import parfdtd
 from parfdtd.constants import C0
 from parfdtd.reference import DielectricStrip, LayeredCylinder, LayeredSphere, synthesize
-from validation import dispersive, dosimetry, thin
+from validation import dispersive, dosimetry, high_order, terahertz, thin
 from validation.harness import INPUTS, load, solve
 
 FOLDER = INPUTS.parent / "docs"
@@ -120,11 +121,56 @@ def sar() -> Figure:
     return figure
 
 
-PICTURES: dict[str, Callable[[], Figure]] = {plot.__name__: plot for plot in (sphere, strip, layers, sar)}
+def inspection_3d() -> Figure:
+    """Not against an exact solution: it shows the scene."""
+    figure = Figure(figsize=(9, 7), layout="constrained")
+    panels = figure.subplots(3, 2)
+    with parfdtd.open(terahertz.coarse_quarter()) as result:
+        frames, scan = result["side"].Ez.squeeze("z").load(), result["ascan"].signal.load()
+    lens, *boxes = load("thz/inspection_3d_full").objects
+    radius, conic, _, thickness = lens.figure(1.53)
+    across = np.linspace(-lens.diameter / 2, lens.diameter / 2, 101)
+    half = thickness / 2 - across**2 / (radius + np.sqrt(radius**2 - (1 + conic) * across**2))
+    for axes, frame in zip(panels.flat, frames, strict=False):
+        whole = 1e3 * np.hstack([frame.values[:, :0:-1], frame.values]).T  # with its image in the plane y = 0
+        extent = 1e3 * np.array([frame.x[0], frame.x[-1], -frame.y[-1], frame.y[-1]])
+        limit = abs(whole).max()
+        image = axes.imshow(whole, extent=extent, cmap="RdBu_r", vmin=-limit, vmax=limit, origin="lower")
+        figure.colorbar(image, label="Ez (mV/m)", shrink=0.8)
+        outline = {"fill": False, "linewidth": 0.7}
+        axes.fill(1e3 * (lens.center[0] + np.append(half, -half)), 1e3 * np.append(across, -across), **outline)
+        for box in boxes:
+            (left, low), (right, high) = 1e3 * np.clip([box.min[:2], box.max[:2]], -1, 1)
+            axes.fill([left, right, right, left], [low, low, high, high], **outline)
+        axes.set(title=f"{1e12 * frame.time.item():.0f} ps", xlabel="x (mm)", ylabel="y (mm)", ylim=extent[2:])
+    trace, spectrum = panels[-1]
+    trace.plot(1e12 * scan.time, 1e3 * scan, linewidth=1)
+    trace.set(xlabel="time (ps)", ylabel="received (mV/m)")
+    power = abs(np.fft.rfft(scan.values, 4 * len(scan))) ** 2
+    spectrum.plot(np.fft.rfftfreq(4 * len(scan), np.diff(scan.time[:2]).item()) / 1e9, _decibels(power / power.max()))
+    spectrum.set(xlabel="frequency (GHz)", ylabel="spectrum (dB)", xlim=(0, 250), ylim=(-60, 3))
+    return figure
+
+
+def long_path() -> Figure:
+    figure, *panels = _panels("The echo of the back of a plastic plate, 40 wavelengths thick, on 6 cells a wavelength")
+    for axes, order in zip(panels, (2, 8), strict=True):
+        times, found, exact = high_order.stack_echo([0.03, 40.07], [high_order.PLASTIC, high_order.AIR], 6, order, 140)
+        shown = times > 119
+        _computed(axes, times[shown][::3], found[shown][::3], f"{COMPUTED}, order {order}")
+        _exact(axes, times[shown], exact[shown], "transfer matrix")
+        axes.set(xlabel="time (periods)", ylabel="Ez (V/m)")
+        axes.legend(loc="upper right")
+    return figure
+
+
+PICTURES: dict[str, Callable[[], Figure]] = {
+    plot.__name__: plot for plot in (sphere, strip, layers, sar, long_path, inspection_3d)
+}
 
 
 def path_of(name: str, folder: Path = FOLDER) -> Path:
-    return folder / f"validation_{name}.png"
+    return folder / (f"{name}.png" if name == "inspection_3d" else f"validation_{name}.png")
 
 
 def draw(name: str, folder: Path = FOLDER) -> Path:

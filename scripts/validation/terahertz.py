@@ -1,17 +1,24 @@
 """Beams, delaminations and scans."""
 
 import os
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+import xarray as xr
+from scipy.interpolate import make_interp_spline
 
 import parfdtd
 from parfdtd import analysis
 from parfdtd.constants import C0
 from parfdtd.reference import LayerStack, synthesize
+from validation.core import echo_times
 from validation.harness import Check, case, load, percent, solve
+from validation.high_order import l2
 from validation.shorthand import INF, error, grid, probes, wave
+
+_INSPECTION_ECHOES = slice(50e-12, 870e-12)
 
 
 def beam_errors(dimensions: int, angle: float, mode: str, cells: int) -> tuple[float, float, float]:
@@ -108,13 +115,39 @@ def c_scan() -> Iterator[Check]:
     )
 
 
+def refined(model: parfdtd.Model, factor: float, order: int = 8) -> parfdtd.Model:
+    """With its A-scan alone, on cells so many times finer, and the upper half of a 2D scene."""
+    grid = model.grid.replace(spacing=model.grid.spacing[0] / factor, y=(0, model.grid.y[1]), order=order)
+    time = {"stop": _INSPECTION_ECHOES.stop}
+    return model.replace(grid=grid, boundary={"y_min": "pmc"}, time=time, monitors=model.monitors[:1])
+
+
+def a_scan_error(found: xr.DataArray, converged: xr.DataArray) -> float:
+    """In the L2 norm and in percent, over all the echoes. The direct pulse of a probe on a line current diverges."""
+    echoes = found.sel(time=_INSPECTION_ECHOES)
+    return l2(echoes, make_interp_spline(converged.time, converged, k=7)(echoes.time))
+
+
 @case
-def quarter() -> Iterator[Check]:
-    """Against the A-scan that inspection_3d_full.toml gave, which is stored since that run takes hours."""
-    if "THZ_QUARTER" not in os.environ:
-        print("  skipped: set THZ_QUARTER to the result of inputs/thz/inspection_3d_quarter.toml")
-        return
-    with parfdtd.open(os.environ["THZ_QUARTER"]) as result:
-        found = result["ascan"].signal.values
-    full = np.load(Path(__file__).with_name("inspection_3d_full_ascan.npy"))
-    yield Check("the A-scan", error(found, full), 1e-4, "", "the full-size model")
+def inspection_2d() -> Iterator[Check]:
+    model = load("thz/inspection_2d")
+    converged = solve(refined(model, 2))["ascan"].Ez
+    found = solve(model)["ascan"].Ez
+    yield Check("the A-scan's echoes", a_scan_error(found, converged), 2, "%", "cells of half the size")
+    for order in 4, 2:
+        found = solve(refined(model, 1, order))["ascan"].Ez
+        yield Check(f"the same at order {order}", a_scan_error(found, converged), None, "%", "the same")
+
+
+def coarse_quarter() -> Path:
+    """The result of the quarter model on 6 cells a wavelength. It takes some minutes, so THZ_QUARTER may name one."""
+    path = Path(os.environ.get("THZ_QUARTER") or Path(tempfile.mkdtemp(), "quarter.h5"))
+    model = load("thz/inspection_3d_quarter")
+    return parfdtd.simulate(model.replace(grid=model.grid.replace(spacing=147e-6)), path, resume=True).path
+
+
+@case
+def inspection_3d() -> Iterator[Check]:
+    with parfdtd.open(coarse_quarter()) as result:
+        found, expected = echo_times(result["ascan"].signal.load())
+    yield Check("the times of the plate's four echoes", 100 * abs(found / expected - 1).max(), 1, "%", "optical paths")

@@ -14,7 +14,7 @@ def result():
 
 
 def test_the_echoes_arrive_when_the_geometry_says(result):
-    found, expected = echo_times(result)
+    found, expected = echo_times(result["ascan"].Ez)
     assert found == pytest.approx(expected, rel=0.01, abs=0)
 
 
