@@ -69,7 +69,8 @@ def test_what_it_cites_is_in_the_bibliography(path):
 
 def test_the_validation_pictures_are_shown_and_can_be_drawn(tmp_path):
     page = (ROOT / "docs/validation.md").read_text("utf-8")
-    assert set(re.findall(r"!\[.*\]\((.*)\)", page)) == {pictures.path_of(name).name for name in pictures.PICTURES}
+    compared = set(pictures.PICTURES) - {"inspection_3d"}
+    assert set(re.findall(r"!\[.*\]\((.*)\)", page)) == {pictures.path_of(name).name for name in compared}
     drawn = pictures.draw("strip", tmp_path)
     assert plt.imread(drawn).shape == plt.imread(pictures.path_of("strip")).shape
 

@@ -6,7 +6,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 
-from benchmarking import agreement, comparison, machine, stepping, waiting
+from benchmarking import agreement, comparison, machine, orders, stepping, waiting
 from benchmarking.cluster import STUDIES
 from benchmarking.figures import Finding, summarize
 from benchmarking.peers import peers
@@ -26,13 +26,14 @@ SPEED: list[Group] = [
     stepping.precision,
     stepping.ranks,
     stepping.decay,
+    orders.orders,
     waiting.setup,
     waiting.startup,
 ]
-GROUPS = {group.__name__: group for group in (*SPEED, waiting.fem)}
+GROUPS = {group.__name__: group for group in (*SPEED, orders.accuracy, waiting.fem)}
 ALIASES = {"speed": [group.__name__ for group in SPEED], "tiny": ["startup"]}
 NAMES = [*GROUPS, *STUDIES]
-ONCE = {"agreement", *STUDIES}
+ONCE = {"agreement", "accuracy", *STUDIES}
 
 
 def choose(words: Sequence[str]) -> list[str]:

@@ -116,7 +116,9 @@ def imported(side: int, path: Path) -> parfdtd.Model:
 
 
 def terahertz() -> parfdtd.Model:
-    return parfdtd.load(INPUTS / "thz/inspection_2d.toml")
+    """At order 2, which is all that the peers have."""
+    model = parfdtd.load(INPUTS / "thz/inspection_2d.toml")
+    return model.replace(grid=model.grid.replace(order=2))
 
 
 def coarse_terahertz() -> parfdtd.Model:

@@ -118,7 +118,7 @@ def c_scan() -> Iterator[Check]:
 def refined(model: parfdtd.Model, factor: float, order: int = 8) -> parfdtd.Model:
     """With its A-scan alone, on cells so many times finer, and the upper half of a 2D scene."""
     grid = model.grid.replace(spacing=model.grid.spacing[0] / factor, y=(0, model.grid.y[1]), order=order)
-    time = {"stop": _INSPECTION_ECHOES.stop}
+    time = {"stop": _INSPECTION_ECHOES.stop + 1e-12}
     return model.replace(grid=grid, boundary={"y_min": "pmc"}, time=time, monitors=model.monitors[:1])
 
 
