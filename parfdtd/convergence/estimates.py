@@ -43,7 +43,12 @@ def estimate(variants: Sequence[Variant], results: Sequence[Result]) -> tuple[li
     notes = []
     for monitor in variants[0].model.monitors:
         alignment = Alignment(monitor, variants, [result[monitor.name] for result in results])
-        found += [(monitor.name, aligned) for aligned in alignment.quantities()]
+        own = list(alignment.quantities())
+        runs = [run for aligned in own for run in aligned.runs]
+        if any(run.count() for run in runs) and not any(run.fillna(0).any() for run in runs):
+            own = [aligned._replace(runs=[run * np.nan for run in aligned.runs]) for aligned in own]
+            alignment.notes.append("records only zeros; check that a wave reaches it before the run stops")
+        found += [(monitor.name, aligned) for aligned in own]
         notes += [f"{monitor.name!r} {note}" for note in alignment.notes]
     strongest = dict.fromkeys((False, True), 0.0)
     for _, aligned in found:

@@ -3,7 +3,7 @@
 import logging
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -57,16 +57,17 @@ def converge(
         solved += [study.solve(study.ending_with(solved[0], other)) for other in others]
         estimates, notes = world.on_root(lambda: _compare(solved))
         if scales is None and others[1].scale > 1 and _coarsest_misleads(estimates):
-            study.tell("the coarser cells show no clean order, so finer ones take their place")
-            instead = second_finer(given, others[0])
-            world.on_root(lambda: study.prepare_folder([instead]))
-            solved[2] = study.solve(study.ending_with(solved[0], instead))
+            with suppress(InputError):  # if no such run can be made, the three that there are must do
+                instead = study.ending_with(solved[0], second_finer(given, others[0]))
+                study.tell(f"the coarser cells show no clean order, so scale {instead.scale:.3g} takes their place")
+                world.on_root(lambda: study.prepare_folder([instead]))
+                solved[2] = study.solve(instead)
             estimates, notes = world.on_root(lambda: _compare(solved))
     return _summary(solved, estimates, notes)
 
 
 @dataclass(frozen=True)
-class _Solved:
+class _SolvedVariant:
     variant: Variant
     outcome: Outcome
 
@@ -96,13 +97,13 @@ class _Study:
             except OSError as error:
                 raise InputError(f"Cannot make the folder {self.folder}: {reason(error)}. Choose another.") from None
 
-    def ending_with(self, first: _Solved, other: Variant) -> Variant:
+    def ending_with(self, first: _SolvedVariant, other: Variant) -> Variant:
         """The other runs stop when the given one did, which may have been early, as its fields decayed."""
         if self.given.plan is None or first.outcome.steps == self.given.plan.clock.steps:
             return other
         return rescaled(self.given, other.asked, first.outcome.steps)
 
-    def solve(self, variant: Variant) -> _Solved:
+    def solve(self, variant: Variant) -> _SolvedVariant:
         path = self.path(variant)
         begun = self.world.on_root(lambda: path is not None and _holds(path, variant.model))
         self.tell(f"{'taking up' if begun else 'running'} cells {variant.scale:.3g} times the model's own")
@@ -114,7 +115,7 @@ class _Study:
         except Paused:
             advice = f"The same study goes on from {path}." if path else "Only a study with a folder can go on."
             raise Paused(f"Paused on cells {variant.scale:.3g} times the model's own. {advice}") from None
-        return _Solved(variant, outcome)
+        return _SolvedVariant(variant, outcome)
 
 
 def _check(model: Model) -> None:
@@ -147,7 +148,7 @@ def _check_cost(given: Variant, others: Sequence[Variant], world: World) -> None
         for variant, needs in zip(variants, surveys, strict=True):
             size = f"{needs.cells:,} cells, {needs.steps:,} steps" if variant.plan else f"{needs.cells:,} triangles"
             log.info("scale %.3g: %s, %s per rank", variant.scale, size, memory.in_bytes(needs.memory_per_rank))
-        log.info("the study takes about %.0f times the work of one run", sum(work) / work[0])
+        log.info("the study takes about %g times the work of one run", round(sum(work) / work[0], 1))
 
 
 @contextmanager
@@ -168,7 +169,7 @@ def _holds(path: Path, model: Model) -> bool:
     return stored.get("parfdtd_version") == __version__ and Identity(model).matches(stored.get("fingerprint"))
 
 
-def _compare(solved: Sequence[_Solved]) -> tuple[list[Estimate], list[str]]:
+def _compare(solved: Sequence[_SolvedVariant]) -> tuple[list[Estimate], list[str]]:
     with ExitStack() as stack:
         results = [stack.enter_context(reader.open(run.outcome.path)) for run in solved]
         return estimate([run.variant for run in solved], results)
@@ -179,7 +180,7 @@ def _coarsest_misleads(estimates: Sequence[Estimate]) -> bool:
     return any(found.verdict in ("too coarse", "not converging") for found in estimates)
 
 
-def _summary(solved: Sequence[_Solved], estimates: list[Estimate], notes: list[str]) -> Convergence:
+def _summary(solved: Sequence[_SolvedVariant], estimates: list[Estimate], notes: list[str]) -> Convergence:
     own = solved[0].outcome.warnings
     warnings = [*own, *verdict_warnings(estimates)]
     for run in solved[1:]:

@@ -102,7 +102,9 @@ def _row(found: Estimate) -> list[str]:
     error = needed = ""
     if found.error is not None:
         error = f"{100 * found.error:.2g}%" if found.error < 0.995 else f"{found.error:.0%}"
-        if found.verdict in _REMEDIES:
+        if found.verdict in ("irregular", "too coarse"):
+            error = f"roughly {error}"
+        elif found.verdict == "not converging":
             error = f"{error} or more"
         elif found.scale_needed is not None:
             needed = f"{found.scale_needed:.2g} times"

@@ -197,3 +197,19 @@ def test_a_thin_periodic_axis_does_not_disturb_the_order():
     with given_result(study) as result:
         trace = result["p0"].Ez
         assert check(study, "p0", "Ez", trace, transmitted(trace.time.values)).order == pytest.approx(2, abs=0.2)
+
+
+@pytest.mark.parametrize("order", [4, 8])
+def test_wide_differences_show_their_order(order):
+    model = parfdtd.Model(
+        grid=grid(0.02, (-0.2, 6.2), order=order, precision="double"),
+        time={"stop": 2.2e-8},
+        sources=[current([0])],
+        monitors=[*probes([6.0], fields=["Ez"]), parfdtd.Snapshot(name="s", times=[1.7e-8], min=[1], fields=["Ez"])],
+    )
+    study = parfdtd.converge(model, scales=(0.8, 0.6))
+    with given_result(study) as result:
+        trace, frame = result["p0"].Ez, result["s"].Ez[0]
+        in_time = check(study, "p0", "Ez", trace, -ETA0 / 2 * PULSE(trace.time.values - 6 / C0), within=1.25)
+        in_space = check(study, "s", "Ez", frame, -ETA0 / 2 * PULSE(1.7e-8 - frame.x.values / C0), within=1.25)
+    assert [in_time.order, in_space.order] == pytest.approx([order, order], rel=0.15)

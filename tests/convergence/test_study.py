@@ -28,7 +28,7 @@ def plane(**keys):
 def test_a_phase_error_of_radians_has_no_order():
     study = parfdtd.converge(line(grid=grid(0.04, (0, 12)), time={"stop": 5e-8, "courant": 0.3}, monitors=probes([11])))
     assert (study["p0"].verdict, study["p0"].order, study.converging) == ("too coarse", None, False)
-    assert "or more" in str(study)
+    assert "roughly" in str(study)
     assert "refine the grid" in study.warnings[-1]
 
 
@@ -55,6 +55,12 @@ def test_a_probe_on_a_source_that_never_ends_is_not_compared():
     study = parfdtd.converge(plane().replace(sources=[source], monitors=probes([0, 0])))
     assert (study["p0"].verdict, study["p0"].error, study.converging) == ("not compared", None, False)
     assert study.plot().axes
+
+
+def test_a_probe_that_no_wave_reaches_proves_nothing():
+    study = parfdtd.converge(line(time={"steps": 40}))
+    assert (study["p0"].verdict, study.converging) == ("not compared", False)
+    assert "only zeros" in study.notes[0]
 
 
 def test_every_kind_of_monitor_in_3d():
