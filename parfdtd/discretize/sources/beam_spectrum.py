@@ -16,6 +16,8 @@ def beam_profile(
 
     They are given as the E that each would launch if it were uniform, for exp(jwt), and `k` is the medium's
     wavenumber. In 2D the `radii` are signed distances across the beam. Evanescent waves are left out.
+
+    That holds exactly for the field along z in 2D. An E in the plane is weaker by 1 / (k waist)^2, as its rays lean.
     """
     from scipy.special import j0, roots_legendre
 

@@ -49,11 +49,6 @@ class Patch(NamedTuple):
         return math.prod(map(len, self.partner_indices))
 
     @property
-    def across(self) -> int:
-        """The partner's only plane, at order 2."""
-        return int(self.partner_planes.item())
-
-    @property
     def partner_indices(self) -> list[np.ndarray]:
         return [self.partner_planes if axis == self.normal else index for axis, index in enumerate(self.indices)]
 
