@@ -90,6 +90,8 @@ class GradedWave:
         """Of the samples from the first of some nodes to the last, from the centre and along the wave."""
         positions = self._line.position(np.array(nodes))
         samples = np.interp(np.arange(2 * len(nodes) - 1) / 2, np.arange(len(nodes)), positions)
+        if self._line.reach > 1:  # the metric is a difference of the line's own middles
+            samples[1::2] = self._line.position(np.array(nodes[:-1]), True)
         return self._sense * (samples - self._center)[:: self._sense]
 
     @property
