@@ -98,7 +98,7 @@ def _wrap_pieces(solids: np.ndarray, owners: np.ndarray, axis: int, line: Line) 
         if lower[own].min() >= first or upper[own].max() <= last:
             beyond = np.flatnonzero(own & ~inside)
             shifts = np.where(lower[beyond] >= last, first - last, last - first)
-            solids[np.ix_(beyond, [LOWER + axis, UPPER + axis, CENTER + axis])] += shifts[:, None]
+            solids[beyond[:, None], [LOWER + axis, UPPER + axis, CENTER + axis]] += shifts[:, None]
 
 
 def _continue_flat_sides(solids: np.ndarray, axis: int, line: Line, upper_bound: float) -> np.ndarray:
