@@ -34,15 +34,10 @@ class Caveat(str):
 @dataclass
 class Diagnostics:
     notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Caveat] = field(default_factory=list)
 
     def warn(self, kind: str, place: str, text: str) -> None:
         self.warnings.append(Caveat(kind, place, text))
-
-
-def caveats(texts: Iterable[str]) -> list[Caveat]:
-    """A plain text becomes a warning of no kind."""
-    return [text if isinstance(text, Caveat) else Caveat("", "", text) for text in texts]
 
 
 def grouped(warnings: Iterable[Caveat]) -> list[Caveat]:

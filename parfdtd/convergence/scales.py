@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from parfdtd.convergence.variants import Variant, rescaled, walled_counts, whole_cells
-from parfdtd.diagnostics import Caveat, caveats
+from parfdtd.diagnostics import Caveat
 from parfdtd.errors import InputError
 from parfdtd.schema.base import show
 from parfdtd.schema.units import quantity
@@ -79,14 +79,14 @@ def second_finer(given: Variant, finer: Variant) -> Variant:
     return usable[0]
 
 
-def new_warnings(old: Iterable[str], new: Iterable[str]) -> list[Caveat]:
+def new_warnings(old: Iterable[Caveat], new: Iterable[Caveat]) -> list[Caveat]:
     """Those of another kind, or about another place, than any of the `old`."""
 
     def cause(warning: Caveat) -> tuple[str, str]:
         return warning.kind or re.sub(r"[\d.,]+( \w+)?", "", warning), warning.place
 
-    known = set(map(cause, caveats(old)))
-    return [warning for warning in caveats(new) if cause(warning) not in known]
+    known = set(map(cause, old))
+    return [warning for warning in new if cause(warning) not in known]
 
 
 def _new_plan_warnings(given: Variant, other: Variant) -> list[Caveat]:

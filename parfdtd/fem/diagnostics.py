@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from parfdtd.constants import AXES, C0
-from parfdtd.diagnostics import Caveat, caveats, label
+from parfdtd.diagnostics import Caveat, label
 from parfdtd.fem import plasmons, pml_strength
 from parfdtd.fem.absorbing import gets_through, reflection
 from parfdtd.fem.domain import Domain
@@ -152,7 +152,7 @@ def _about_plasmons(domains: list[Domain]) -> Iterator[Caveat]:
 
 def warnings_before_solving(domains: list[Domain]) -> list[Caveat]:
     """Given each band's domain, from the highest frequencies down. The plan's own come first."""
-    return caveats([*domains[0].plan.diagnostics.warnings, *_about_domains(domains)])
+    return [*domains[0].plan.diagnostics.warnings, *_about_domains(domains)]
 
 
 def _about_domains(domains: list[Domain]) -> Iterator[Caveat]:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from parfdtd.diagnostics import caveats, counted
+from parfdtd.diagnostics import counted
 from parfdtd.fem.diagnostics import drift, warnings_before_solving
 from parfdtd.fem.domain import Domain
 from parfdtd.fem.phasors import Phasors
@@ -85,7 +85,7 @@ def survey(model: Model, ranks: int = 1) -> Survey:
         triangles = int(triangulate(domain, lambda count: refuse_if_too_large(plan, count, math.inf)).solved.sum())
     most = max([triangles, *(other.triangles for other in lower)])
     need = memory.INTERPRETER + needed(plan, most)
-    warnings = warnings_before_solving(domains) + caveats(memory.shortage_warnings(need * min(ranks, len(frequencies))))
+    warnings = warnings_before_solving(domains) + memory.shortage_warnings(need * min(ranks, len(frequencies)))
     span = " to ".join(dict.fromkeys(pretty(f, "Hz") for f in (frequencies[-1], frequencies[0])))
     lines = [
         *([model.title] if model.title else []),

@@ -6,11 +6,14 @@ import socket
 from collections import Counter
 from collections.abc import Sequence
 
+import numpy as np
 import psutil
 
+from parfdtd.diagnostics import Caveat
 from parfdtd.discretize.load_balance import relaxing_boxes
 from parfdtd.discretize.plan import Plan
 from parfdtd.errors import InputError
+from parfdtd.geometry.solids import CONDUCTOR, CONSTANT, FREEFORM, LOWER, SQUARE, UPPER
 from parfdtd.monitors.recorder import Recorder
 from parfdtd.parallel.limits import memory_left
 from parfdtd.parallel.partition import Block, Work
@@ -20,12 +23,31 @@ from parfdtd.run.freeform_memory import footprint
 INTERPRETER = 200 * 2**20  # with its libraries and compiled kernels
 _ROW_TABLES = 150  # bytes for each row
 _INJECTION = 60
+# Above order 2, for each cell of a curved surface or a conductor's: its gains, and its couplings.
+_WIDE_SURFACE = 800
 
 
 def _relaxation_states(plan: Plan, block: Block) -> float:
     boxes, states = relaxing_boxes(plan.scene, plan.media)
     most = (states / plan.scene.shares).max(initial=0) * 6 / math.pi
     return min(Work(boxes, states).within(block), block.size * most)
+
+
+def _coupled_surface(plan: Plan, block: Block) -> float:
+    """Roughly, in cells, from the sides of the solids' boxes that lie within the block."""
+    if plan.mesh.reach == 1:
+        return 0
+    solids = plan.scene.solids
+    is_curved = solids[:, SQUARE:CONSTANT].any(axis=1)
+    counts = is_curved | (solids[:, FREEFORM] >= 0) | (plan.scene.filling[:-1] == CONDUCTOR)
+    lengths, sides = np.ones((3, len(solids))), np.zeros((3, len(solids)))
+    for axis, line in enumerate(plan.mesh.lines):
+        ends = np.searchsorted(line.nodes, solids[:, [LOWER + axis, UPPER + axis]].T)
+        within = np.clip(ends, block.start[axis], block.stop[axis])
+        lengths[axis] = within[1] - within[0]
+        sides[axis] = ((ends > 0) & (ends < line.size)).sum(axis=0) * lengths[axis] / np.maximum(1, ends[1] - ends[0])
+    areas = (sides * np.roll(lengths, 1, axis=0) * np.roll(lengths, 2, axis=0)).sum(axis=0)
+    return float((areas * counts * plan.scene.shares * np.where(is_curved, math.pi / 6, 1)).sum())
 
 
 def needed(plan: Plan, recorders: Sequence[Recorder], block: Block) -> float:
@@ -45,6 +67,7 @@ def needed(plan: Plan, recorders: Sequence[Recorder], block: Block) -> float:
         values * plan.dtype.itemsize
         + rows * _ROW_TABLES
         + footprint(plan, block)
+        + _coupled_surface(plan, block) * _WIDE_SURFACE
         + injections * _INJECTION
         + sum(recorder.memory(block) for recorder in recorders)
     )
@@ -72,11 +95,11 @@ def room_for_each(world: World, busy: int | None = None) -> float:
     return min(min(free / sharing[node], own) - to_come for node, free, own, to_come in ranks)
 
 
-def shortage_warnings(total: float) -> list[str]:
+def shortage_warnings(total: float) -> list[Caveat]:
     """For a survey, whose own interpreter will have made way for the run's."""
     free = available() + INTERPRETER - _interpreter_to_come()
     message = f"the run needs {in_bytes(total)} of memory in all, and this machine has {in_bytes(free)} free"
-    return [message] if total > free else []
+    return [Caveat("too little memory", "grid", message)] if total > free else []
 
 
 def in_bytes(count: float) -> str:

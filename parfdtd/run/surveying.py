@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from parfdtd import markup
 from parfdtd.constants import AXES
-from parfdtd.diagnostics import Caveat, caveats, counted, grouped
+from parfdtd.diagnostics import Caveat, counted, grouped
 from parfdtd.discretize.plan import Plan, make_plan
 from parfdtd.errors import option
 from parfdtd.model import Model
@@ -46,7 +46,7 @@ class Survey:
 
 
 def warnings_so_far(plan: Plan, recorders: Sequence[Recorder]) -> list[Caveat]:
-    return caveats([*plan.diagnostics.warnings, *(warning for recorder in recorders for warning in recorder.warnings)])
+    return [*plan.diagnostics.warnings, *(warning for recorder in recorders for warning in recorder.warnings)]
 
 
 def _materials(plan: Plan) -> list[str]:
@@ -67,7 +67,7 @@ def survey(model: Model, ranks: int = 1) -> Survey:
     sampled = {*range(0, partition.busy, -(-partition.busy // 64)), partition.busy - 1}
     needs = [memory.INTERPRETER + memory.needed(plan, recorders, partition.block(rank)) for rank in sampled]
     total = sum(needs) / len(needs) * partition.busy
-    warnings = warnings_so_far(plan, recorders) + caveats(memory.shortage_warnings(total))
+    warnings = warnings_so_far(plan, recorders) + memory.shortage_warnings(total)
     notes = plan.diagnostics.notes + partition_notes(plan, ranks)
     shape = " x ".join(str(line.cells) for line in plan.mesh.lines)
     times = " to ".join(pretty(float(clock.time(step)), "s") for step in (0, clock.steps))

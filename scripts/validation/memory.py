@@ -57,6 +57,9 @@ def _models() -> Iterator[tuple[str, parfdtd.Model]]:
     heat = parfdtd.Absorption(name="heat", frequencies=band[:2])
     yield "absorption in a sphere", _cube(100, objects=_ball(0.04, "wet"), monitors=[heat])
     yield "1,000 probes for 6,000 steps", _cube(50, 2, 6000, monitors=probes(*points))
+    wide = {"grid": grid(1e-3, 0.07, 0.07, 0.07, order=8), "steps": 1}
+    yield "order 8, a sphere in a plane wave", _cube(140, objects=_ball(0.04, "glass"), sources=oblique, **wide)
+    yield "order 8, a conducting sphere", _cube(140, objects=_ball(0.06, "pec"), **wide)
     yield "finite elements", load("thz/fem_lens")
 
 
