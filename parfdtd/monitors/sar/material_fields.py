@@ -24,6 +24,7 @@ from parfdtd.monitors.recorder import responses_at
 from parfdtd.monitors.sar.least_squares import REACH, fit
 from parfdtd.monitors.sar.shielding import Shielding
 from parfdtd.monitors.sar.tiles import TilePoints, Windows
+from parfdtd.monitors.sar.trefftz import fit_waves
 
 _ALIKE = 0.1  # the relative difference up to which another material's samples serve too
 _LEAST_TRUST = 0.15  # in the law of an oblique cell
@@ -102,6 +103,7 @@ class MaterialField:
         self._field = field
         self._sampled = sampled
         self._shielding = shielding
+        self._is_coarse = plan.mesh.reach > 1
         self._windows = windows = Windows(plan.mesh, positions, field)
         self._typical = responses_at(plan.thin.scene.materials, field.half, plan.model.typical_frequency)
         factors = self._paint(plan)
@@ -192,9 +194,20 @@ class MaterialField:
             trusted = windows.around(trust, some)
             if self._shielding:
                 trusted *= self._shielding.reached(self._field, some)
-            weights, blur = fit(trusted, windows.offsets(some), windows.widths(some), self._stiffness[some])
-            for row, values, square in zip(found, own, sampled.wavenumbers[:, material], strict=True):
-                lost = square * blur / 2
-                lost /= np.maximum(1, 2 * abs(lost))  # more than a half is lost only of a wave that is not resolved
-                row[chosen] = np.einsum("nxyz,nxyz->n", weights, windows.around(values, some)) / (1 - lost)
+            found[:, chosen] = self._fitted(some, trusted, own, sampled.wavenumbers[:, material])
+        return found
+
+    def _fitted(self, points: TilePoints, trust: np.ndarray, values: np.ndarray, wavenumbers: np.ndarray) -> np.ndarray:
+        """From the samples' (frequency, x, y, z) values and the trust in each point's window, as (frequency, point)."""
+        windows = self._windows
+        geometry = windows.offsets(points), windows.widths(points), self._stiffness[points]
+        if self._is_coarse:
+            in_windows = (windows.around(own, points) for own in values)
+            return fit_waves(trust, in_windows, wavenumbers, *geometry)
+        weights, blur = fit(trust, *geometry)
+        found = np.empty((len(values), len(trust)), complex)
+        for row, own, square in zip(found, values, wavenumbers, strict=True):
+            lost = square * blur / 2
+            lost /= np.maximum(1, 2 * abs(lost))  # more than a half is lost only of a wave that is not resolved
+            row[:] = np.einsum("nxyz,nxyz->n", weights, windows.around(own, points)) / (1 - lost)
         return found
