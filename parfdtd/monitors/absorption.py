@@ -21,7 +21,7 @@ from parfdtd.monitors.recorder import POWER_UNITS, Memory, fields_of, held_by, o
 from parfdtd.monitors.regions import Region
 from parfdtd.monitors.sar.least_squares import REACH
 from parfdtd.monitors.sar.material_fields import Sampled
-from parfdtd.monitors.sar.point_values import Thickness, missed_materials, point_sar
+from parfdtd.monitors.sar.point_values import FitLimits, missed_materials, point_sar
 from parfdtd.parallel.partition import Block
 from parfdtd.parallel.world import World
 from parfdtd.storage.data import Array, Group, Volume
@@ -115,17 +115,17 @@ class AbsorptionRecorder(SpectralRecorder):
         losses = -responses[half].imag * [[self._heating(n, half)] for n in numbers]
         return Sampled(phasors, cells.window_indices, responses[half], wavenumbers, losses)
 
-    def _write_sar(self, file: ResultFile, start: Sequence[int], positions: list[np.ndarray]) -> Thickness:
-        thickness = Thickness(self.plan)
+    def _write_sar(self, file: ResultFile, start: Sequence[int], positions: list[np.ndarray]) -> FitLimits:
+        limits = FitLimits(self.plan)
         for cells in self._cells:
             cells.find_windows(self._has_margin)
         in_windows = math.prod(len(along) + 2 * REACH for along in positions)
         most = self._world.most(max(self._most_cells(self._block), in_windows))
         for numbers in self.batches(most):  # the frequencies taken together share the work on the geometry
             fields = {cells.field: self._sampled_at(tap, numbers) for tap, cells in enumerate(self._cells)}
-            file.write(self._name, "sar", (numbers[0], *start), point_sar(self.plan, positions, fields, thickness))
+            file.write(self._name, "sar", (numbers[0], *start), point_sar(self.plan, positions, fields, limits))
             del fields
-        return thickness
+        return limits
 
     def _tissues(self, materials: list[int]) -> str:
         """The names of those that have a SAR."""
@@ -134,7 +134,7 @@ class AbsorptionRecorder(SpectralRecorder):
         named = [n for n in materials if lossy[n] and n not in scene.blends]
         return ", ".join(repr(scene.names[n]) for n in named if (material := scene.materials[n]) and material.density)
 
-    def _warn_of_sar(self, part: list[slice], thickness: Thickness) -> None:
+    def _warn_of_sar(self, part: list[slice], limits: FitLimits) -> None:
         """Every rank must call."""
         place = self.place
         if missed := self._tissues(missed_materials(self.plan, self._world, self._region.positions, part)):
@@ -144,12 +144,20 @@ class AbsorptionRecorder(SpectralRecorder):
                 f"{place} has no point in {missed}, so its sar leaves that out and may miss the peak;"
                 " use finer cells there, or a smaller stride",
             )
-        if thin := self._tissues(thickness.too_thin(self._world)):
+        if thin := self._tissues(limits.too_thin(self._world)):
             self.warn(
                 "tissue too thin for its sar",
                 place,
                 f"{place} finds {thin} curved or tilted and under 5 cells thick, so its sar at single points"
                 " there may be off by over 10% of the peak; use cells of a sixth of that thickness",
+            )
+        if self.plan.mesh.reach > 1 and (stark := self._tissues(limits.high_in_contrast(self._world))):
+            self.warn(
+                "sar at a surface of high contrast",
+                place,
+                f"{place} finds that E crosses a curved or tilted surface of {stark} at high contrast, so at order"
+                f" {self.plan.model.grid.order} its sar at single points there may be off by a fifth of the peak;"
+                " use order = 2, with the finer cells that it needs",
             )
         if self._lost_margin:
             self.warn(

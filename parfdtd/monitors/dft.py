@@ -26,6 +26,7 @@ from parfdtd.storage.writer import ResultFile
 
 _WEAKEST = 1e-3  # of the source's spectrum, below which rounding and truncation take over
 _FEWEST_CELLS = {2: 5, 4: 4, 8: 3}  # in a wavelength, by order: the wavenumber is then from 2% to 8% out
+_FEWEST_CELLS_OF_A_PLANE_WAVE = {2: 5, 4: 4.5, 8: 4}  # at which its `passband` takes up to 1% from it
 _HIGHEST_WARPED = (PASSED + STOPPED) / 2  # radians a step, at which the warp's filter passes half of a source
 _FEW_SUMS = 2**22  # of cells times frequencies, below which importing SciPy's BLAS costs more than it saves
 _WEIGHTS_AT_A_TIME = 2**17  # frequencies times steps
@@ -95,7 +96,7 @@ class SpectralRecorder(Recorder):
         self._warn_of("frequency outside the source's band", weak, reason)
 
         coarsest = max(float(np.diff(line.nodes).max()) for line in self.plan.mesh.lines)
-        cells = _FEWEST_CELLS[self.plan.model.grid.order]
+        cells = (_FEWEST_CELLS_OF_A_PLANE_WAVE if self.plan.waves else _FEWEST_CELLS)[self.plan.model.grid.order]
         reason = f"a wavelength there is under {cells} cells, so the result means nothing; refine the grid"
         self._warn_of("frequency too high for the grid", self.frequencies > C0 / (cells * coarsest), reason)
 

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from run.scenes import contents
 from running import current, error, grid, probes, solve
 
 import parfdtd
@@ -36,3 +37,20 @@ def test_a_frame_is_at_its_own_time_and_place():
     assert (list(result["plane"]), result["plane"].x.item()) == (["Hy"], 0.0123)
     for data in result["line"], result["plane"]:
         assert error(data.Hy, pulse(data.time - data.x / 299792458) / 2) < 1e-3  # half a cell or step would be 2e-2
+
+
+@pytest.mark.parametrize("when", [{"every": 3.1e-11}, {"times": [1e-10, 9.9e-10]}], ids=["every", "times"])
+def test_a_run_at_order_8_goes_on_to_a_later_stop_with_the_same_frames(when, tmp_path):
+    def model(stop):
+        return parfdtd.Model(
+            grid=grid(1e-3, 0.02, order=8),
+            boundary={"all": "pec"},
+            time={"stop": stop},
+            sources=[current([0.0031], waveform=parfdtd.Ricker(frequency=1e10))],
+            monitors=[parfdtd.Snapshot(name="s", **when), *probes([0.0077])],
+        )
+
+    parfdtd.simulate(model(1e-9), tmp_path / "r.h5", keep_checkpoint=True)
+    found = contents(parfdtd.simulate(model(2e-9), tmp_path / "r.h5", resume=True).path)
+    for key, values in contents(parfdtd.simulate(model(2e-9), tmp_path / "fresh.h5").path).items():
+        np.testing.assert_array_equal(found[key], values, err_msg=str(key))

@@ -85,7 +85,49 @@ def layered(direction):
     )
 
 
+def at_order_8(model):
+    return model.replace(grid=model.grid.replace(order=8))
+
+
+def heated(boundary):
+    """Metal and loss in and around a flux box, with the SAR and a receiver, in both polarizations."""
+    model = mixed(2, boundary)
+    box = {"frequencies": [5e9, 9e9], "min": [-0.0131, -0.018], "max": [0.0207, 0.011]}
+    return model.replace(
+        materials={**model.materials, "wet": {"permittivity": 4, "conductivity": 0.5, "density": 1000}},
+        monitors=[
+            *model.monitors,
+            parfdtd.Flux(name="flux", **box),
+            parfdtd.Absorption(name="heat", **box),
+            parfdtd.Receiver(name="in", position=[-0.024, 0.008], waist=6e-3, direction=[1, 0], polarization=[0, 1, 1]),
+        ],
+    )
+
+
+def radiating():
+    """In a corner between walls, which keeps small the grid that a far field needs at high order."""
+    pulse = parfdtd.Ricker(frequency=8e9)
+    return parfdtd.Model(
+        grid=grid(3e-3, (0, 0.018), (0, 0.015), (0, 0.012)),
+        boundary={"pml_cells": 4, "x_min": "pec", "y_min": "pmc", "z_min": "pmc"},
+        time={"stop": 1.5e-10},
+        materials={"glass": {"permittivity": 2.5}},
+        objects=[parfdtd.Sphere(center=[0.004, 0.002, 0.001], radius=0.007, material="glass")],
+        sources=[current([0.0104, 0.0047, 0.002], (1, 2, 3), pulse)],
+        monitors=[
+            *probes([0.001, 0.011, 0.007]),
+            parfdtd.Snapshot(name="whole", every=7e-11),
+            parfdtd.FarField(name="far", frequencies=[8e9], theta=[20, 70], phi=[10]),
+            parfdtd.FarPulse(name="pulse", directions=[[30, 40]]),
+            parfdtd.Phasor(name="points", frequencies=[5e9], points=[[0.001] * 3, [0.011] * 3]),
+            parfdtd.Phasor(name="region", frequencies=[5e9], min=[0] * 3, stride=2),
+        ],
+    )
+
+
 SCENES = {
+    "order_8_radiating_3d": at_order_8(radiating()),
+    "order_8_heated_2d": at_order_8(heated({"y": "periodic"})),
     "layered_3d": layered([1, 0, -4]),
     "scattering_3d": scattering(3, {}, [1, 2, -2], [2, 1, 2]),
     "scattering_2d": scattering(2, {"x": "mur", "y_max": "reynolds", "y_min": "pmc"}, [3, -4], [4, 3, 5]),

@@ -8,7 +8,8 @@ normal D, so the cell's law (see `discretize.media.subpixel`) gives material m t
 That is exact for a surface along the grid. An oblique one couples the components, which the law leaves out, and so it
 scatters the nearest samples about the true field, as the steps of voxels do. Near a surface the field is therefore
 fitted to the material's own samples: the more stiffly the more they scatter, and with less weight on those that scatter
-most. Elsewhere it is interpolated. H is treated likewise.
+most. The fit is by `least_squares` at order 2, and above it by `trefftz`. Elsewhere the field is interpolated. H is
+treated likewise.
 """
 
 from collections.abc import Sequence
@@ -117,7 +118,8 @@ class MaterialField:
         self._open = np.where(signs == 0, 1, np.minimum(factors, inverse))
         scatter = _scatter(plan, field, positions, self._typical)
         self._steadiness = self._known * self._open**2 / (1 + scatter**2)
-        self._stiffness = np.clip(windows.greatest(scatter) ** 2, _LEAST_STIFFNESS, 1)
+        self._scatter = windows.greatest(scatter)
+        self._stiffness = np.clip(self._scatter**2, _LEAST_STIFFNESS, 1)
 
     def _paint(self, plan: Plan) -> np.ndarray:
         """Finds the kinds. Returns each sample's conductor factor."""
@@ -158,9 +160,9 @@ class MaterialField:
         """The greatest part of any of the points' windows that a material fills."""
         return float(self._windows.mean(self._share(material)[self._kinds])[points].max())
 
-    def scatters(self, points: TilePoints) -> bool:
-        """Whether an oblique surface of high contrast lies near any of the points."""
-        return bool((self._stiffness[points] == 1).any())
+    def scatter(self, points: TilePoints) -> float:
+        """The greatest near any of the points. At 45 degrees it is 1 for a contrast of two, and 2 for one of five."""
+        return float(self._scatter[points].max())
 
     def _trust(self, material: int) -> np.ndarray:
         """How well each kind of sample tells the field in a material, from 0 to 1."""

@@ -15,10 +15,12 @@ from parfdtd.monitors.sar.tiles import TilePoints, tiles_of
 from parfdtd.parallel.world import World
 
 _LEAST_FILLING = 0.68  # of the window in a layer's middle: up to 0.64 if that is 4 cells thick, and 0.73 if 5
+_SOME_SCATTER = 1  # see `MaterialField.scatter`
+_MUCH_SCATTER = 2
 
 
-class Thickness:
-    """Whether each material is thick enough for the fit, over the points seen so far."""
+class FitLimits:
+    """What limits the fit in each material, over the points seen so far."""
 
     def __init__(self, plan: Plan) -> None:
         self._filling = np.zeros(len(plan.thin.scene.materials))
@@ -27,12 +29,16 @@ class Thickness:
     def note(self, field: MaterialField, material: int, points: TilePoints) -> None:
         if self._filling[material] < _LEAST_FILLING:
             self._filling[material] = max(self._filling[material], field.filling(material, points))
-            self._scatters[material] = self._scatters[material] or field.scatters(points)
+        self._scatters[material] = max(self._scatters[material], field.scatter(points))
 
     def too_thin(self, world: World) -> list[int]:
         """Those with an oblique surface, and nowhere the depth to average out its scatter. Every rank must call."""
         filling, scatters = world.maximum(np.array([self._filling, self._scatters]))
-        return np.flatnonzero((filling < _LEAST_FILLING) & (scatters > 0)).tolist()
+        return np.flatnonzero((filling < _LEAST_FILLING) & (scatters >= _SOME_SCATTER)).tolist()
+
+    def high_in_contrast(self, world: World) -> list[int]:
+        """Those with an oblique surface where the permittivity changes fivefold or more. Every rank must call."""
+        return np.flatnonzero(world.maximum(self._scatters) >= _MUCH_SCATTER).tolist()
 
 
 def _near_metal(plan: Plan, positions: Sequence[np.ndarray]) -> bool:
@@ -47,7 +53,7 @@ def _near_metal(plan: Plan, positions: Sequence[np.ndarray]) -> bool:
 
 
 def _in_tile(
-    plan: Plan, positions: Sequence[np.ndarray], fields: Mapping[Component, Sampled], thickness: Thickness
+    plan: Plan, positions: Sequence[np.ndarray], fields: Mapping[Component, Sampled], limits: FitLimits
 ) -> np.ndarray | float:
     lossy = np.any([sampled.losses.any(axis=0) for sampled in fields.values()], axis=0)
     present = touching(plan.scene, plan.mesh, positions)
@@ -61,7 +67,7 @@ def _in_tile(
         if heated := [material for material in points if sampled.losses[:, material].any()]:
             own = MaterialField(plan, field, positions, sampled, shielding)
         for material in heated:
-            thickness.note(own, material, points[material])
+            limits.note(own, material, points[material])
             squares = abs(own.within(material, points[material])) ** 2
             powers[material] += sampled.losses[:, [material]] * squares
 
@@ -75,13 +81,13 @@ def _in_tile(
 
 
 def point_sar(
-    plan: Plan, positions: Sequence[np.ndarray], fields: Mapping[Component, Sampled], thickness: Thickness
+    plan: Plan, positions: Sequence[np.ndarray], fields: Mapping[Component, Sampled], limits: FitLimits
 ) -> np.ndarray:
     """In W/kg, as (frequency, the model's axes). A point on an interface takes the greater of the materials' values."""
     sar = np.zeros((len(next(iter(fields.values())).phasors), *map(len, positions)))
     for tile in tiles_of(plan.mesh, positions):
         sar[:, *tile] = _in_tile(
-            plan, [along[part] for along, part in zip(positions, tile, strict=True)], fields, thickness
+            plan, [along[part] for along, part in zip(positions, tile, strict=True)], fields, limits
         )
     return sar
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from validation.laws.examples import box, current, example, place, plate
-from validation.laws.scene import ABSORBING, CELL, ETA0, FREQUENCY, INF, WALLS, Keys, bounds, dimensions, faces
+from validation.laws.scene import ABSORBING, CELL, ETA0, WALLS, Keys, bounds, dimensions, faces
 
 
 class KnownFault(NamedTuple):
@@ -93,14 +93,6 @@ def _closed(scene: Keys) -> Keys:
     return scene | {"boundary": boundary, "sources": [_as_current(source, scene) for source in scene["sources"]]}
 
 
-def _probes_for_fluxes(scene: Keys) -> Keys:
-    if all(shape["shape"] in ("box", "sheet", "coating") for shape in scene["objects"]):
-        return scene
-    probe = {"type": "probe", "position": (bounds(scene) @ [0.6, 0.4]).tolist()}
-    monitors = [probe | {"name": entry["name"]} if entry["type"] == "flux" else entry for entry in scene["monitors"]]
-    return scene | {"monitors": monitors}
-
-
 def _points_off_ties(scene: Keys) -> Keys:
     def nudged(part: Keys) -> Keys:
         return part | {key: np.add(part[key], 0.01 * CELL).tolist() for key in ("position", "points") if key in part}
@@ -121,17 +113,9 @@ _SYMMETRIES = ("mirror", "shift", "permutation", "periodic_origin", "half")
 _LOW_GRID = example()["grid"] | {"y": place(0, 8)}  # with its image it is no wider, so it has the same absorbing layer
 _LENS = {"shape": "lens", "center": place(8.7, 6.9), "axis": "x", "form": "biconvex", "surface": "spherical"}
 _LENS |= {"diameter": 3.8 * CELL, "thickness": 2.95 * CELL, "radius": 4.46 * CELL, "index": 1.5, "material": "glass"}
-_ROD = {"shape": "cylinder", "center": place(9.3, 15.6), "radius": 2.3 * CELL, "material": "carbon"}
-_FLUX = {"type": "flux", "name": "flux", "min": place(11, -INF), "max": place(11, INF), "frequencies": [FREQUENCY]}
 _FILM = [{"material": "glass", "thickness": 0.1 * CELL}]
 
 KNOWN_FAULTS = [
-    KnownFault(
-        "a flux plane samples coarsely the loss of a curved object that it cuts",
-        ("periodic_origin",),
-        _probes_for_fluxes,
-        example(y="periodic", objects=[_ROD], monitors=[_FLUX]),
-    ),
     KnownFault(
         "a point on the edge of a thin layer, or in it and midway between two samples, is read from either side",
         _SYMMETRIES,
