@@ -131,7 +131,7 @@ def _between_walls(sides: list[float], open_ended: bool, distance: float) -> Tri
     heard = np.linalg.norm(offsets, axis=1) < distance + 2
     model = _model(
         distance,
-        grid=grid(1 / 28, (0, sides[0]), (0, sides[1])),
+        grid=grid(1 / 28, (-distance / 2, distance / 2 + 3) if open_ended else (0, sides[0]), (0, sides[1])),
         boundary={"y": "pec", "x": "pml" if open_ended else "pec"},
         sources=[current(source, waveform=PULSE)],
         monitors=probes(probe),
@@ -144,7 +144,8 @@ def cavity() -> Trial:
 
 
 def guide() -> Trial:
-    return _between_walls([3, 2], True, 60)
+    """It is so long that nothing comes back from its ends, which reflect waves near their cutoff."""
+    return _between_walls([3, 2], True, 40)
 
 
 def _rod(mode: str, angle: float, x: float) -> tuple[dict[str, Any], Response]:
@@ -231,7 +232,7 @@ def rcs_of_a_rod() -> Trial:
     keys["materials"] = {"plastic": (lossy := PLASTIC.replace(conductivity=2e-4))}
     exact = LayeredCylinder([2.5], [lossy], C0, "TM").rcs(angles)
     # Each direction counts alike: a plain L2 difference would see only the forward lobe.
-    return Trial(_model(80, **keys), lambda result: _l2(result["far"].rcs.values.ravel() / exact, np.ones(len(exact))))
+    return Trial(_model(250, **keys), lambda result: _l2(result["far"].rcs.values.ravel() / exact, np.ones(len(exact))))
 
 
 SCENES = [

@@ -109,9 +109,12 @@ class Accumulation:
         warped = self._indices.of(kinds.material, frequency * at_poles)
         return self._lengths @ (vacuum * (index * (space + time + space * time) + warped - index))
 
-    def __call__(self, scheme: Scheme) -> tuple[float, Arrival]:
-        """The error, and the arrival that has most of it."""
-        phase, power, rule = self._phases(scheme), self._power, self.reception.rule
+    def __call__(self, scheme: Scheme, rule: Rule | None = None) -> tuple[float, Arrival]:
+        """The error, and the arrival that has most of it. The `rule` is by default the reception's."""
+        phase, power = self._phases(scheme), self._power
+        rule = rule or self.reception.rule
+        if rule is not Rule.WORST:
+            power = power * np.array([[arrival.spreading**2] for arrival in self.reception.arrivals])
         total = np.maximum(power.sum(axis=0), 1e-300)
         if rule is Rule.SPREAD:
             # A power is twice as far off as its amplitude, for half of all phases. A wrong loss is never common.

@@ -10,7 +10,7 @@ import numpy as np
 
 from parfdtd.diagnostics import Diagnostics, label
 from parfdtd.discretize.diagnostics.accumulation import Accumulation, Indices, Scheme
-from parfdtd.discretize.diagnostics.arrivals import Listener
+from parfdtd.discretize.diagnostics.arrivals import Listener, Rule
 from parfdtd.discretize.diagnostics.paths import PathFinder
 from parfdtd.discretize.diagnostics.rays import Tracer
 from parfdtd.discretize.diagnostics.resolution import FEWEST_CELLS, Resolution
@@ -157,6 +157,18 @@ def _remedy(model: Model, advice: Advice) -> str:
     return text
 
 
+def _path_in_words(model: Model, part: Accumulation, scheme: Scheme) -> str:
+    source, monitor, _, rule = part.reception
+    error, arrival = part(scheme)
+    where = "the grid" if monitor is None else label("monitors", monitor, model.monitors[monitor].name)
+    origin = label("sources", source, model.sources[source].name)
+    length = pretty(float(f"{abs(arrival.stretches.length.sum()):.2g}"), "m")
+    text = f"in what reaches {where} from {origin} {arrival.route}, over {length}"
+    if rule is Rule.WORST and error > WARN_ABOVE and (whole := part(scheme, Rule.MEAN)[0]) < error / 2:
+        text += f" ({_percent(whole)} of all that reaches it)"
+    return text
+
+
 class Discretized(NamedTuple):
     """What the estimate needs of a plan."""
 
@@ -181,16 +193,12 @@ def estimate_dispersion(model: Model, given: Discretized, diagnostics: Diagnosti
     indices = Indices(given.media, model.typical_frequency)
     parts = [Accumulation(model, indices, reception, clock.steps * clock.step) for reception in receptions]
 
+    scheme = Scheme(model.grid.order, 1.0, clock.step)
     error, path, place = 0.0, "", ""
-    for part in parts:
-        found, arrival = part(Scheme(model.grid.order, 1.0, clock.step))
-        if found > error:
-            source, monitor = part.reception.source, part.reception.monitor
-            place = "" if monitor is None else f"monitors[{monitor}]"
-            where = "the grid" if monitor is None else label("monitors", monitor, model.monitors[monitor].name)
-            length = pretty(float(f"{abs(arrival.stretches.length.sum()):.2g}"), "m")
-            origin = label("sources", source, model.sources[source].name)
-            error, path = found, f"in what reaches {where} from {origin} {arrival.route}, over {length}"
+    if parts:
+        worst = max(parts, key=lambda part: part(scheme)[0])
+        error, path = worst(scheme)[0], _path_in_words(model, worst, scheme)
+        place = "" if worst.reception.monitor is None else f"monitors[{worst.reception.monitor}]"
 
     fewest = FEWEST_CELLS[model.grid.order]
     coarse = [own for own in given.resolutions if own.cells_per_wavelength < 0.995 * fewest]

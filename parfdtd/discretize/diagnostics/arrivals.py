@@ -39,22 +39,25 @@ class _Emitter(NamedTuple):
     number: int
     end: End
     time: float  # at which the pulse's peak leaves the end's point
+    rise: float  # how long before its peak a pulse is strong enough to count
 
 
 def _emitter(model: Model, number: int, drive: Drive, center: np.ndarray) -> _Emitter:
     source, count = model.sources[number], model.dimensions
     waveform = source.waveform
-    time = drive.delay + (
-        waveform.shift + waveform.pulse.peak_time if isinstance(waveform, Samples) else waveform.delay
-    )
+    time = drive.delay + waveform.delay
+    rise = (waveform.delay - waveform.start) / 3  # a formula starts about three times as long before its peak
+    if isinstance(waveform, Samples):
+        time = drive.delay + waveform.shift + waveform.pulse.peak_time
+        rise = 1 / waveform.top_frequency
     if isinstance(source, Current):
-        return _Emitter(number, End(np.array(source.position)), time)
+        return _Emitter(number, End(np.array(source.position)), time, rise)
     direction = np.round(unit_vector(source.direction)[:count], 12)
     if isinstance(source, PlaneWave):
-        return _Emitter(number, End(center[:count], -direction, plane=True), time)
+        return _Emitter(number, End(center[:count], -direction, plane=True), time, rise)
     assert isinstance(drive, DiscDrive)
     start = drive.disc.center[:count]
-    return _Emitter(number, End(start, direction), time)
+    return _Emitter(number, End(start, direction), time, rise)
 
 
 def _evenly(items: Sequence[int] | np.ndarray, most: int) -> np.ndarray:
@@ -85,7 +88,7 @@ class Listener:
     def _monitors_for(self, emitter: _Emitter, most: int) -> list[int | None]:
         """Of each kind, the farthest that the wave can reach, and then some nearer ones."""
         monitors = self._model.monitors
-        reach = (self._stop - emitter.time) / self._finder.media.slowness[BACKGROUND]
+        reach = (self._stop - emitter.time + emitter.rise) / self._finder.media.slowness[BACKGROUND]
         distances = np.array([emitter.end.distance(self._corners(monitor)).max() for monitor in monitors])
         chosen: list[int | None] = []
         kinds = dict.fromkeys(monitor.type for monitor in monitors)
@@ -136,12 +139,13 @@ class Listener:
         finder, source = self._finder, emitter.end
         is_picture = monitor is None or isinstance(monitor, Snapshot)
         allowed = min(self._stop, max(getattr(monitor, "times", None) or [math.inf])) - emitter.time
+        latest = allowed + emitter.rise
         targets = self._targets(source, monitor, center)
 
         def in_time(arrivals: list[Arrival]) -> list[Arrival]:
             if is_picture:
                 return [self._cut_short(arrival, allowed) for arrival in arrivals]
-            return [arrival for arrival in arrivals if finder.delay(arrival.stretches) <= allowed]
+            return [arrival for arrival in arrivals if finder.delay(arrival.stretches) <= latest]
 
         def direct(target: End) -> list[Arrival]:
             both_far = source.plane and target.plane
@@ -159,12 +163,13 @@ class Listener:
         followed = range(len(targets)) if targets[0].plane else [0 if len(targets) < 3 else len(targets) // 2]
         for number in followed:
             target, first = targets[number], straight[number]
-            echoes = in_time(finder.echoes(source, target, math.inf if is_picture else allowed))
+            echoes = in_time(finder.echoes(source, target, math.inf if is_picture else latest))
+            echoes = self._weakened(echoes, first, source)
             if isinstance(monitor, Flux):  # waves that cross it in opposite senses do not interfere
                 yield first, Rule.SPREAD
                 yield echoes, Rule.SPREAD
             elif hasattr(monitor, "frequencies"):
-                yield first + self._weakened(echoes, first, source), Rule.SPREAD if is_power else Rule.MEAN
+                yield first + echoes, Rule.SPREAD if is_power else Rule.MEAN
             elif is_picture:
                 yield first[:1] + [echo for echo in echoes if finder.delay(echo.stretches) > 0], Rule.WORST
             else:
@@ -186,9 +191,7 @@ class Listener:
             return echoes
         power = (self._model.dimensions - 1) / 2
         near = max(first[0].stretches.length.sum(), self._finder.media.mesh.lines[0].finest)
-        return [
-            echo._replace(gain=echo.gain * (near / max(near, echo.stretches.length.sum())) ** power) for echo in echoes
-        ]
+        return [echo._replace(spreading=(near / max(near, echo.stretches.length.sum())) ** power) for echo in echoes]
 
 
 def _far_directions(monitor: FarField | FarPulse, source: End, dimensions: int) -> np.ndarray:

@@ -14,6 +14,7 @@ FAINT = 0.05  # an echo weaker than this part of the strongest arrival counts in
 _OBJECTS_AIMED_AT = 2  # of the largest, and as many of the farthest
 _LONGEST_ECHOES = 4
 _STRONGEST_ECHOES = 2
+_STRAIGHT_ON = -0.999  # the cosine between the legs of a path that is no echo
 _REFLECTORS_PAIRED = 6
 _TRIPS_SAMPLED = 10
 _DIRECTIONS_IN_A_CAVITY = 8
@@ -44,12 +45,19 @@ class End(NamedTuple):
             return (self.point - points) @ self.direction
         return np.linalg.norm(points - self.point, axis=-1)
 
+    def seen_from(self, points: np.ndarray) -> np.ndarray:
+        """Unit vectors toward it, or zero at the end itself."""
+        if self.plane:
+            return np.broadcast_to(self.direction, points.shape)
+        return (self.point - points) / np.maximum(self.distance(points), 1e-300)[:, None]
+
 
 class Arrival(NamedTuple):
     stretches: Stretches
     gain: float  # the amplitude left by reflections and interfaces, without the materials' loss
     route: str  # in words
     lowest: float = 0.0  # the frequency below which it does not exist
+    spreading: float = 1.0  # its amplitude's further fall, beside the direct wave's, where arrivals are added up
 
 
 class _Reflector(NamedTuple):
@@ -151,10 +159,13 @@ class PathFinder:
             delay = np.add(*(_delay_to(end, sounding, start, direction, vacuum) for end in (source, target)))
             strength = sounding.reflection * np.exp(-2 * sounding.loss)
             depth = delay - delay.min(initial=0) + 2 * sounding.delay
-            for n in np.flatnonzero((sounding.conductors == 0) & (delay <= allowed)):
+            turns = np.sum(source.seen_from(points) * target.seen_from(points), axis=1) > _STRAIGHT_ON
+            heard = np.flatnonzero((sounding.conductors == 0) & (delay <= allowed) & turns)
+            score = depth * np.minimum(1, strength / FAINT)
+            best = [heard[np.argsort(-merit[heard], kind="stable")[:_LONGEST_ECHOES]] for merit in (score, strength)]
+            for n in np.union1d(*best):
                 key = tuple(np.round(points[n] / self.media.hair, -3))
-                score = depth[n] * min(1, strength[n] / FAINT)
-                found[key] = _Reflector(points[n], sounding.reflection[n], sounding.owner[n], strength[n], score)
+                found[key] = _Reflector(points[n], sounding.reflection[n], sounding.owner[n], strength[n], score[n])
         longest = sorted(found, key=lambda key: -found[key].score)[:_LONGEST_ECHOES]
         strongest = sorted(found, key=lambda key: -found[key].strength)[:_STRONGEST_ECHOES]
         arrivals = []

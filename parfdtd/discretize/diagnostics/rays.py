@@ -9,6 +9,7 @@ import numpy as np
 from parfdtd.constants import C0
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.raster.fill_fractions import Raster
+from parfdtd.engine.piecewise import ranges
 from parfdtd.geometry.solids import (
     BACKGROUND,
     CENTER,
@@ -124,9 +125,13 @@ class Tracer:
         return int(self.scene.filling[solids[-1]])
 
     def transmission(self, stretches: Stretches) -> float:
-        """The amplitude that passes the interfaces between some stretches. Conductors are left to the caller."""
+        """The amplitude that passes the interfaces between some stretches. Conductors are left to the caller.
+
+        It is Stokes's sum for a pile of plates, which does not make a finely layered medium opaque.
+        """
         materials = np.where(stretches.material == CONDUCTOR, BACKGROUND, stretches.material)
-        return float(np.sqrt(np.prod(1 - self._reflections(materials) ** 2)))
+        reflectance = self._reflections(materials) ** 2
+        return float(1 + np.sum(reflectance / np.maximum(1 - reflectance, 1e-30))) ** -0.5
 
     def sound(self, start: np.ndarray, direction: np.ndarray) -> Sounding:
         length = max(self.exit_distance(start, direction), 4 * self.hair)
@@ -170,11 +175,17 @@ class Tracer:
         is_apart = (inner[1:] - inner[:-1] > self.hair) & (inner[1:] < length - self.hair)
         ends = np.concatenate([[0], inner[1:][is_apart], [length]])
 
-        t = (ends[1:, None] + ends[:-1, None]) / 2
-        inside = (enters < t) & (t < leaves) & ((a * t + b) * t + c < 0)
+        # Each solid is paired with the spans that lie in its box.
+        middles = (ends[1:] + ends[:-1]) / 2
+        first, last = np.searchsorted(middles, [enters, leaves])
+        span, solid = ranges(first, last - first), np.repeat(np.arange(len(met)), last - first)
+        t = middles[span]
+        inside = (a[solid] * t + b[solid]) * t + c[solid] < 0
         for n in imported:
-            inside[:, n] &= self._takes_up(met[n], start + t * direction)
-        return ends, np.where(inside, self._numbers[met], -1).max(axis=1, initial=-1)
+            inside[solid == n] &= self._takes_up(met[n], start + np.outer(t[solid == n], direction))
+        topmost = np.full(len(middles), -1)
+        np.maximum.at(topmost, span[inside], self._numbers[met[solid[inside]]])
+        return ends, topmost
 
     def _boxes_met(
         self, start: np.ndarray, direction: np.ndarray, length: float, through: Through
