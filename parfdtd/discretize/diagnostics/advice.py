@@ -185,7 +185,8 @@ def estimate_dispersion(model: Model, given: Discretized, diagnostics: Diagnosti
     """Warns of a large error and of each material that is poorly resolved, with one remedy for them all."""
     mesh, clock = given.mesh, given.clock
     media = Tracer(given.media, mesh, model.typical_frequency)
-    surfaces = media if given.scene is given.media else Tracer(given.scene, mesh, model.typical_frequency)
+    is_same = np.array_equal(given.scene.solids, given.media.solids)
+    surfaces = media if is_same else Tracer(given.scene, mesh, model.typical_frequency)
     names = [label("objects", number, shape.name) for number, shape in enumerate(model.objects)]
     finder = PathFinder(media, surfaces, names)
     listener = Listener(model, finder, float(clock.time(clock.steps - clock.overrun)))

@@ -1,6 +1,7 @@
 """Straight rays through a scene, in NumPy alone: the materials and cells that they cross, and what they strike."""
 
 from collections.abc import Iterable
+from copy import copy
 from functools import cached_property
 from typing import Literal, NamedTuple
 
@@ -220,14 +221,13 @@ class Tracer:
             filling = np.append(CONDUCTOR + 1 + np.arange(len(parts)), BACKGROUND)
             names = ("",) * (CONDUCTOR + 1 + len(parts))
             materials = (self.scene.materials[BACKGROUND],) * len(names)
-            alone = Scene(
-                self._solids[parts], filling, np.full(len(parts), owner), names, materials, self.scene.freeforms
-            )
+            freeforms = tuple(map(copy, self.scene.freeforms))  # so that what is read here is not kept
+            freeforms[int(self._solids[solid, FREEFORM])].keep_only(0, [])
+            alone = Scene(self._solids[parts], filling, np.full(len(parts), owner), names, materials, freeforms)
             middles = lower[:, None] + np.outer(pitch, np.arange(count) + 0.5)
             raster = Raster(alone, [np.array([along - self.hair, along + self.hair]) for along in middles])
             found = raster.filling[raster.topmost].reshape((count,) * len(lower))
             self._sampled |= {int(part): found == own for part, own in zip(parts, filling, strict=False)}
-            self.scene.freeforms[int(self._solids[solid, FREEFORM])].keep_only(0, [])
         return self._sampled[solid][tuple(np.clip((points - lower) // pitch, 0, count - 1).astype(int).T)]
 
 

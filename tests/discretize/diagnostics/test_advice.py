@@ -29,6 +29,14 @@ def test_the_estimate_is_within_a_factor_of_two(scene):
     assert 0.5 < estimated / true < 2
 
 
+def test_a_higher_order_is_advised_and_is_estimated_too():
+    advised = advice.wall_echo().advised()
+    assert advised.model.grid.order > 2
+    estimated, true = advised.errors()
+    assert true < 0.01
+    assert 0.5 < estimated / true < 2
+
+
 def test_the_advice_works_as_it_is_printed():
     """With faces that keep it to order 2, and a step and a count that suit only the old cells."""
     trial = advice.debye_plate()
