@@ -83,7 +83,7 @@ def new_warnings(old: Iterable[Caveat], new: Iterable[Caveat]) -> list[Caveat]:
     """Those of another kind, or about another place, than any of the `old`."""
 
     def cause(warning: Caveat) -> tuple[str, str]:
-        return warning.kind or re.sub(r"[\d.,]+( \w+)?", "", warning), warning.place
+        return warning.kind, warning.place
 
     known = set(map(cause, old))
     return [warning for warning in new if cause(warning) not in known]

@@ -40,10 +40,11 @@ def relaxing_boxes(scene: Scene, media: MediaPlan) -> tuple[np.ndarray, np.ndarr
     return boxes, filled * scene.shares * states[scene.filling[:-1]]
 
 
-def _surface(media: MediaPlan, zone: Zone, weight: float) -> Iterator[Item]:
+def _surface(media: MediaPlan, zone: Zone, weight: float, injects: bool = False) -> Iterator[Item]:
     for patch in zone.patches(media.mesh, media.fields):
         if patch.size:
-            yield [(index.min(), index.max() + 1) for index in patch.indices], weight
+            terms = np.count_nonzero(patch.matrix) / patch.matrix.shape[1] if injects else 1  # for each value
+            yield [(index.min(), index.max() + 1) for index in patch.indices], weight * terms
 
 
 def _region(mesh: Mesh, monitor: Snapshot | Absorption | Phasor) -> np.ndarray:
@@ -78,7 +79,7 @@ def work_of(model: Model, scene: Scene, media: MediaPlan, far: Zone | None, wave
         for span in (0, line.layers[0]), (line.size - line.layers[1], line.size):
             items.append((np.where(np.arange(3)[:, None] == axis, span, whole), ABSORBING))
     for wave in waves:
-        items += _surface(media, wave.zone, INJECTION * len(wave.parts))
+        items += _surface(media, wave.zone, INJECTION * len(wave.parts), injects=True)
     boxes, states = relaxing_boxes(scene, media)
     listed, weights = zip(*items, strict=True)
     return Work(np.concatenate([listed, boxes[states > 0]]), np.append(weights, STATE * states[states > 0]))

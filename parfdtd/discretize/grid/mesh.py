@@ -8,7 +8,7 @@ import numpy as np
 
 from parfdtd.model import Model
 from parfdtd.model.grid import SNAP
-from parfdtd.stencils import difference_weights
+from parfdtd.stencils import difference_weights, interpolation_weights
 
 # Faces whose last node is set by a one-way wave equation. It lies two cells out, where no monitor reads it.
 ONE_WAY = ("mur", "reynolds")
@@ -57,8 +57,11 @@ class Line:
 
     def position(self, index: np.ndarray, staggered: bool = False) -> np.ndarray:
         """Past its ends, the line is repeated if periodic, and otherwise mirrored."""
-        if staggered:
+        if staggered and (self.reach == 1 or self.uniform):
             return (self.position(index) + self.position(index + 1)) / 2
+        if staggered:  # on the smooth curve through the nodes; off it, the grading itself would reflect
+            pairs = enumerate(interpolation_weights(self.reach))
+            return np.sum([w * (self.position(index - m) + self.position(index + 1 + m)) for m, w in pairs], axis=0)
         length, n = self.nodes[-1] - self.nodes[0], self.cells
         if self.periodic:
             turns, rest = np.divmod(index, n)
