@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from running import INF, current, error, grid, order, probes, solve
+from running import INF, current, error, grid, order, probes, solve, wave
 
 import parfdtd
 from parfdtd.constants import C0, EPS0, ETA0
+from parfdtd.reference import LayerStack
 
 PULSE = parfdtd.Ricker(frequency=1e9)
 
@@ -78,3 +79,22 @@ def test_a_conducting_foil_between_grid_lines_lets_nothing_through(thickness):
     )
     assert not result["p0"].Ez.any()
     assert "moves by -1" in result["attrs"]["warnings"][0]
+
+
+@pytest.mark.parametrize("stated", [2, 8])
+def test_h_beside_a_flat_interface_converges(stated):
+    def worst(cells, part):
+        spacing = C0 / (1e9 * 1.6 * cells)
+        offsets = np.linspace(-2, 2, 17) * spacing
+        found = solve(
+            grid=grid(spacing, 20 * spacing, order=stated),
+            time={"stop": 2e-8},
+            materials={"m": {"permittivity": 2.56}},
+            objects=[parfdtd.Box(min=[part * spacing], max=[INF], material="m")],
+            sources=[wave([1], origin=[part * spacing])],
+            monitors=[parfdtd.Phasor(name="p", frequencies=[1e9], points=part * spacing + offsets[:, None])],
+        )["p"].Hy[0]
+        return error(abs(found), abs(LayerStack([], [1, 2.56], 1e9).fields(offsets)[1]))
+
+    coarse, fine = (max(worst(cells, part) for part in (0.1, 0.55)) for cells in (15, 30))
+    assert coarse < 0.07 and fine < coarse / 1.8

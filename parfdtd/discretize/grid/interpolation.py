@@ -99,19 +99,23 @@ def stencil(line: Line, positions: np.ndarray, staggered: bool) -> Stencil:
     return Stencil(indices, wide, cubic, nearest(1))
 
 
-def one_sided(line: Line, position: float, staggered: bool, side: int) -> OneSided:
-    """Extrapolates from the nearest two samples whose cells lie wholly below (-1) or above (1) a position."""
+def one_sided(line: Line, position: float, staggered: bool, side: int, count: int, averaged: bool) -> OneSided:
+    """Extrapolates from the nearest `count` samples that lie below (-1) or above (1) a position.
+
+    An `averaged` sample feels all of its cell, which must then lie on that side too.
+    """
     at = np.array([position])
     hair = SNAP * line.finest
-    candidates = line.index_below(at, staggered) + np.arange(-2, 4)
-    lower_ends, upper_ends = line.cell(candidates, staggered)
+    candidates = line.index_below(at, staggered) + np.arange(-count, count + 2)
+    felt = line.cell(candidates, staggered) if averaged else np.tile(line.position(candidates, staggered), (2, 1))
     if side > 0:
-        pair = candidates[lower_ends - position >= -hair][:2]
-        span = np.array([position + hair, line.cell(pair, staggered).max()])
+        chosen = np.flatnonzero(felt[0] - position >= -hair)[:count]
+        span = np.array([position + hair, felt[1, chosen[-1]]])
     else:
-        pair = candidates[position - upper_ends >= -hair][-2:]
-        span = np.array([line.cell(pair, staggered).min(), position - hair])
-    indices, signs = line.fold(pair, staggered)
-    weights = lagrange(line.position(pair, staggered)[None], at)[0] * signs
+        chosen = np.flatnonzero(position - felt[1] >= -hair)[-count:]
+        span = np.array([felt[0, chosen[0]], position - hair])
+    indices, signs = line.fold(candidates[chosen], staggered)
+    weights = lagrange(line.position(candidates[chosen], staggered)[None], at)[0] * signs
     reach = interpolation_reach(line)
-    return OneSided(np.minimum(indices, line.size - 1).repeat(reach), np.pad(weights, reach - 1), span)
+    spare = reach - 1, reach + 1 - count
+    return OneSided(np.pad(np.minimum(indices, line.size - 1), spare, mode="edge"), np.pad(weights, spare), span)

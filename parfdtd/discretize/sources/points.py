@@ -92,7 +92,9 @@ class Points:
                 on_open_side = np.arange(weights.shape[1]) == along.middle.start + (sides[number] > 0)
                 weights[number] = np.sign(weights[number]) * on_open_side
         averaged = field.is_electric or self._magnetic
-        for number in self._by_interface if staggered or self._magnetic else ():
+        # Band-limited media round the kink of a field that is not averaged, so that it is best read across it.
+        is_sharp = (staggered or self._magnetic) and (averaged or self._mesh.reach == 1)
+        for number in self._by_interface if is_sharp else ():
             if not sides[number] and (found := self._one_sided(number, axis, staggered, averaged)):
                 along.indices[number] = found.indices
                 weights[number] = found.weights
@@ -145,8 +147,11 @@ class Points:
             return None
         by_precedence = {}
         for side in -1, 1:
-            option = one_sided(self._mesh.lines[axis], point[axis], staggered, side)
-            filling = self._lone_material(point, axis, option.span)
-            if filling is not None and (material := self._scene.materials[filling]):
-                by_precedence[material.index, filling != BACKGROUND, self._scene.names[filling], side] = option
+            # Averaged samples lie a cell further off, where a parabola would magnify their errors too much.
+            for count in (2,) if averaged else (3, 2):
+                option = one_sided(self._mesh.lines[axis], point[axis], staggered, side, count, averaged)
+                filling = self._lone_material(point, axis, option.span)
+                if filling is not None and (material := self._scene.materials[filling]):
+                    by_precedence[material.index, filling != BACKGROUND, self._scene.names[filling], side] = option
+                    break
         return by_precedence[min(by_precedence)] if by_precedence else None

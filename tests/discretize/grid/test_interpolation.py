@@ -40,7 +40,7 @@ def test_wide_weights_read_a_standing_wave_through_its_walls(staggered):
 @pytest.mark.parametrize("side", [-1, 1])
 def test_one_sided_weights_read_nothing_of_the_other_side(side):
     line = graded_line(np.random.default_rng(0), 4)
-    found = one_sided(line, 11.3, True, side)
+    found = one_sided(line, 11.3, True, side, 2, averaged=True)
     assert found.indices.shape == found.weights.shape == (8,)
     assert (side * (line.cell(found.indices, True) - 11.3) >= 0).all()
     assert found.weights @ line.position(found.indices, True) == pytest.approx(11.3)
