@@ -94,6 +94,11 @@ class MediaPlan:
         gains = Conductors(self.thin.scene, self.mesh, self.order).apply(fast, indices, self._least_permeability)
         return {field: (gains[field] / fast[field]).joined() for field in cells}
 
+    def greatest_gains(self, field: Component, indices: Indices) -> Piecewise:
+        """That the time step allows among conductors, relative to vacuum's, at ranges of indices."""
+        conductors = Conductors(self.thin.scene, self.mesh, self.order)
+        return conductors.apply({field: self.mesh.headroom}, indices, self._least_permeability)[field]
+
     def _least_permeability(self, field: Component, indices: Indices) -> Piecewise | float:
         """At the highest frequencies, where a coating's model takes it below 1. Elsewhere 1."""
         layers = self.thin_layers(field, indices)

@@ -163,18 +163,20 @@ class _Interfaces:
 
         along, across = self._averages(place)
         wanted = along + (across - along) * self._normals.product(field.axis, field.axis, place)
-        factors = np.minimum(1 + self._fades * (wanted / box - 1), np.maximum(1, limiter.cap / fast))
 
         # Thin models and cells that a conductor cuts have their own coefficients, and their own bounds.
         is_free = np.ones(box.shape, bool)
         if layers := media.thin_layers(field, folded):
             is_free.flat[layers.cells] = False
+        cap: np.ndarray | float = limiter.cap
         if media.needs_conformal_factors(media.materials_near(folded)):
             is_free &= np.asarray(media.conformal_factors({field: cells}, indices)[field]) == 1
+            cap = np.asarray(media.greatest_gains(field, indices))  # less beside a small face
+        factors = np.minimum(1 + self._fades * (wanted / box - 1), np.maximum(1, cap / fast))
         factors = np.where(is_free & (abs(factors - 1) > _NEGLIGIBLE), factors, 1)
         if not limiter.couples:
             return factors, np.zeros(0)
-        room = np.minimum(factors * cells.inverse(limiter.static), limiter.cap - factors * fast)
+        room = np.minimum(factors * cells.inverse(limiter.static), cap - factors * fast)
         return factors, np.where(is_free, np.maximum(room, 0), 0)
 
     def _site_room(self, room: np.ndarray, axis: int) -> np.ndarray:
