@@ -25,7 +25,7 @@ import numpy as np
 from parfdtd.components import Component, Half, other_axes
 from parfdtd.discretize.media.high_order import normals
 from parfdtd.discretize.media.high_order.bricks import Brick
-from parfdtd.discretize.media.high_order.sinc_filter import Staggering, Window, worst_overshoot
+from parfdtd.discretize.media.high_order.sinc_filter import RADIUS, Staggering, Window, worst_overshoot
 from parfdtd.discretize.media.media_plan import MediaPlan
 from parfdtd.geometry.solids import CONDUCTOR
 from parfdtd.model import Drude, Material
@@ -101,12 +101,15 @@ class _Interfaces:
         self._profiles = [window.profiles(is_open * limiter.values), window.profiles(is_open / limiter.values)]
         self._opening = window.profiles(is_open) if CONDUCTOR in limiter.media.thin.scene.filling[brick.near] else None
 
-    def _around(self, values: np.ndarray, pick: np.ufunc) -> np.ndarray:
-        """From the window's cells, the least or the greatest of those within the sinc of each index."""
+    def _around(self, values: np.ndarray, pick: np.ufunc, place: Staggering) -> np.ndarray:
+        """From the window's cells, the least or the greatest of those within the sinc of each value."""
         for axis in self._window.axes:
             moved = np.moveaxis(values, axis, 0)
             count = len(moved) - 2 * normals.REACH
-            shifted = [moved[first : first + count] for first in range(1, 2 * normals.REACH)]
+            shifted = [
+                moved[first : first + count]
+                for first in range(normals.REACH - RADIUS, normals.REACH + RADIUS + place[axis])
+            ]
             values = np.moveaxis(pick.reduce(shifted), 0, axis)
         return values
 
@@ -121,24 +124,28 @@ class _Interfaces:
     def _normals(self) -> normals.Normals:
         levels, is_open = self._levels
         sizes = [line.width(own, True) for line, own in zip(self._lines, self._brick.indices(MARGIN), strict=True)]
-        return normals.Normals(levels.round(12), is_open, self._window.axes, sizes)
+        is_whole = self._opening.means > 1 - _NEGLIGIBLE if self._opening else True
+        variances = {axis: own * is_whole for axis, own in self._profiles[0].variances.items()}
+        return normals.Normals(levels.round(12), is_open, variances, sizes)
 
-    @cached_property
-    def _sinc_shares(self) -> np.ndarray:
+    def _sinc_shares(self, place: Staggering) -> np.ndarray:
         """As much of the sinc as keeps the ripples of the nearest step within the cap."""
         levels, is_open = self._levels
-        lowest = self._around(np.where(is_open, levels, np.inf), np.minimum)
-        highest = self._around(np.where(is_open, levels, 0), np.maximum)
+        lowest = self._around(np.where(is_open, levels, np.inf), np.minimum, place)
+        highest = self._around(np.where(is_open, levels, 0), np.maximum, place)
         ripple = worst_overshoot() * np.maximum(highest - lowest, _NEGLIGIBLE)
         return np.clip((lowest - 1 / self._limiter.cap) / ripple, 0, 1)
 
     @cached_property
-    def _fades(self) -> np.ndarray:
-        return self._around(self._window.extreme(self._limiter.fades, np.minimum), np.minimum)
+    def _least_fades(self) -> np.ndarray:
+        return self._window.extreme(self._limiter.fades, np.minimum)
+
+    def _fades(self, place: Staggering) -> np.ndarray:
+        return self._around(self._least_fades, np.minimum, place)
 
     def _averages(self, place: Staggering) -> tuple[np.ndarray, np.ndarray]:
         """The inverse permittivity along the interfaces, and across them."""
-        window, shares = self._window, self._sinc_shares
+        window, shares = self._window, self._sinc_shares(place)
         profiles = [*self._profiles, self._opening] if self._opening else self._profiles
         means = window.averages(profiles, place, _SITE_REACH, is_sinc=True)
         if self._opening or shares.min() < 1:
@@ -172,7 +179,7 @@ class _Interfaces:
         if media.needs_conformal_factors(media.materials_near(folded)):
             is_free &= np.asarray(media.conformal_factors({field: cells}, indices)[field]) == 1
             cap = np.asarray(media.greatest_gains(field, indices))  # less beside a small face
-        factors = np.minimum(1 + self._fades * (wanted / box - 1), np.maximum(1, cap / fast))
+        factors = np.minimum(1 + self._fades(place) * (wanted / box - 1), np.maximum(1, cap / fast))
         factors = np.where(is_free & (abs(factors - 1) > _NEGLIGIBLE), factors, 1)
         if not limiter.couples:
             return factors, np.zeros(0)
@@ -211,8 +218,9 @@ class _Interfaces:
         """The tensor's yz, zx and xy at the brick's own sites."""
         place = (self._limiter.half is Half.H,) * 3
         along, across = self._averages(place)
+        anisotropy = self._fades(place) * (across - along)
         for pair in map(other_axes, range(3)):
-            entries = self._fades * (across - along) * self._normals.product(*pair, place)
+            entries = anisotropy * self._normals.product(*pair, place)
             entries = self._brick.cropped(entries, _SITE_REACH)
             if set(pair) <= set(self._window.axes):
                 entries = np.where(self._barred(pair[0]) | self._barred(pair[1]), 0, entries)

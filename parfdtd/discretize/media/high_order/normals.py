@@ -1,7 +1,7 @@
 """The direction of the nearest interface, from the structure tensor of the cells' mean permittivity.
 
 That is the smoothed outer product of its gradient with itself. Unlike the gradient, it does not vanish in the middle
-of a thin layer.
+of a thin layer. Plies that repeat within a cell leave no gradient at all, and there the variances within the cells decide.
 """
 
 from itertools import combinations_with_replacement
@@ -11,6 +11,7 @@ import numpy as np
 from parfdtd.discretize.media.high_order.sinc_filter import Staggering
 
 REACH = 4  # cells
+_WITHIN = 1e-3  # the weight of a variance beside a squared difference: too little to turn an oblique normal
 
 # From cells to the node in their middle. These two blur alike, so that the gradient is isotropic to second order.
 _ALONG = np.array([1, 2, 1]) / 4  # of the differences
@@ -30,20 +31,26 @@ def _convolve(values: np.ndarray, weights: np.ndarray, axis: int) -> np.ndarray:
 
 
 class Normals:
-    """Of (x, y, z) cells, along some `axes`. Results lack `REACH` indices at each end of those."""
+    """Of (x, y, z) cells, along the axes that have `variances`. Results lack `REACH` indices at each end of those."""
 
-    def __init__(self, levels: np.ndarray, is_open: np.ndarray, axes: list[int], sizes: list[np.ndarray]) -> None:
+    def __init__(
+        self, levels: np.ndarray, is_open: np.ndarray, variances: dict[int, np.ndarray], sizes: list[np.ndarray]
+    ) -> None:
         """A conductor's surface is no interface. `sizes` are the cells' widths along each axis."""
-        self._axes = axes
-        gradient = {}
+        self._axes = axes = list(variances)
+        gradient, within = {}, {}
         for axis in axes:
             both_open = _convolve(1.0 * is_open, np.ones(2), axis) == 2
-            widths = _convolve(sizes[axis], np.full(2, 0.5), 0).reshape([-1 if a == axis else 1 for a in range(3)])
-            slope = np.diff(levels, axis=axis) * both_open / widths
+            widths = sizes[axis].reshape([-1 if a == axis else 1 for a in range(3)])
+            slope = np.diff(levels, axis=axis) * both_open / _convolve(widths, np.full(2, 0.5), axis)
+            within[axis] = variances[axis] / widths**2
             for other in axes:
+                within[axis] = _convolve(within[axis], _ACROSS, other)
                 slope = _convolve(slope, _ALONG if other == axis else _ACROSS, other)
             gradient[axis] = slope
         self._products = {(a, b): gradient[a] * gradient[b] for a, b in combinations_with_replacement(axes, 2)}
+        for axis in axes:
+            self._products[axis, axis] += _WITHIN * within[axis]
         self._trace = np.sum([self._products[axis, axis] for axis in axes], axis=0)
         self._traces: dict[Staggering, np.ndarray] = {}
 

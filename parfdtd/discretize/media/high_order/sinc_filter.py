@@ -24,6 +24,8 @@ RADIUS = 3
 _KAISER = 5.4  # the window's parameter. With it the kernel has no second moment, so it blurs only at fourth order
 _TABLE_POINTS = 1024  # in a cell
 _CURVED_SLICES = 8  # they blur a curved surface by 0.1% of an echo, on 15 cells a wavelength
+_DIGITS = 8  # to which the slices' ends are rounded, in cells
+_HAIR = 10.0**-_DIGITS
 _MOST_FACES = 16  # in one cell, beyond which the slices no longer end at each
 
 Staggering = tuple[bool, ...]  # along x, y and z: whether a value lies half a cell above its node
@@ -62,6 +64,7 @@ class Profiles(NamedTuple):
 
     means: np.ndarray
     departures: dict[int, "csr_array"]  # from the mean, by axis: as (the cell and slice along it, the other two cells)
+    variances: dict[int, np.ndarray]  # of those, in each cell
 
 
 class Window:
@@ -90,18 +93,25 @@ class Window:
         for low, high in self._ends[axis].T:
             inside = (faces[(faces > low) & (faces < high)] - low) / (high - low)
             many = len(inside) > _MOST_FACES
-            rows.append(np.linspace(0, 1, _MOST_FACES + 1) if many else np.unique(np.append(even, inside).round(9)))
+            rows.append(
+                np.linspace(0, 1, _MOST_FACES + 1) if many else np.unique(np.append(even, inside).round(_DIGITS))
+            )
         width = max(map(len, rows))
         return np.array([np.pad(row, (0, width - len(row)), constant_values=1) for row in rows])
 
     def _measure(self, axis: int, marks: np.ndarray) -> list[tuple[np.ndarray, Mixtures]]:
-        """For each slice: the cut cells that have it, and what fills it in each."""
+        """For each slice: the cut cells that have it, and what fills it in each.
+
+        It is measured a hair inside its ends, or rounding would decide whether a face that lies on one is in it.
+        """
         low, high = self._ends[axis]
+        hairs = [_HAIR * np.diff(own, axis=0) * [[1], [-1]] for own in self._ends]
         found = []
         for start, stop in zip(marks.T[:-1], marks.T[1:], strict=True):
             ends = [*self._ends]
             ends[axis] = low + np.array([start, stop]) * (high - low)
-            chosen = np.flatnonzero((stop > start)[self._cut[axis]])
+            ends = [own + hair for own, hair in zip(ends, hairs, strict=True)]
+            chosen = np.flatnonzero((stop - start > 3 * _HAIR)[self._cut[axis]])
             found.append((chosen, self._raster.mixtures(ends, chosen)))
         return found
 
@@ -121,12 +131,15 @@ class Window:
 
         means = values[self._whole]
         cut_means = np.zeros(len(self._raster.cut))
-        departures = {}
+        departures, variances = {}, {}
         for axis, slices in self._slices.items():
             by_slice = np.zeros((len(cut_means), len(slices)))
             for number, (chosen, (materials, fractions, _)) in enumerate(slices):
                 by_slice[chosen, number] = total(fractions * values[materials])
-            own_means = total(by_slice * np.diff(self._marks[axis])[self._cut[axis]])
+            widths = np.diff(self._marks[axis])[self._cut[axis]]
+            own_means = total(by_slice * widths)
+            variances[axis] = np.zeros(means.shape)
+            variances[axis][self._cut] = total((by_slice - own_means[:, None]) ** 2 * widths)
             cut_means += own_means / len(self._slices)
 
             others = [other for other in range(3) if other != axis]
@@ -136,7 +149,7 @@ class Window:
             entries = (by_slice - own_means[:, None]).ravel(), (rows.ravel(), columns)
             departures[axis] = csr_array(entries, (means.shape[axis] * len(slices), shape[0] * shape[1]))
         means[self._cut] = cut_means
-        return Profiles(means, departures)
+        return Profiles(means, departures, variances)
 
     def _weights(self, axis: int, targets: np.ndarray, is_sinc: bool) -> tuple["csr_array", "csr_array"]:
         """Of each cell and of each slice, for each target."""
@@ -153,7 +166,7 @@ class Window:
         indices = self._brick.indices(margin)
         weights = {axis: self._weights(axis, indices[axis] + place[axis] / 2, is_sinc) for axis in self.axes}
         found = []
-        for means, departures in profiles:
+        for means, departures, _ in profiles:
             # Each axis's departures join the sum at its turn, so they must first be filtered along the earlier ones.
             result = means
             for turn, axis in enumerate(self.axes):
