@@ -1,7 +1,8 @@
 """The direction of the nearest interface, from the structure tensor of the cells' mean permittivity.
 
 That is the smoothed outer product of its gradient with itself. Unlike the gradient, it does not vanish in the middle
-of a thin layer. Plies that repeat within a cell leave no gradient at all, and there the variances within the cells decide.
+of a thin layer. Plies that repeat within a cell leave no gradient at all, and there the variances within the cells
+decide.
 """
 
 from itertools import combinations_with_replacement
