@@ -23,7 +23,7 @@ from parfdtd.storage.data import Array, Group, Volume
 from parfdtd.storage.writer import ResultFile
 
 _ROUNDING = 1e-6  # steps
-_CACHED_VALUES = 2**15  # of a frame, which stay in the cache while all of a batch's terms are added
+_CACHED_VALUES = 2**15  # of each sample, which stay in the cache while they are added to all open frames
 _VALUES_AT_A_TIME = 2**22  # frames times a rank's positions, in writing
 _WORKING_FRAMES = 5  # in interpolating one
 
@@ -69,14 +69,14 @@ class _OpenFrames:
         """Adds a batch of steps to these frames, which are the first that are not yet written."""
         self.open(len(frames))
         sampled = steps[self.wanted(steps)]
-        for frame, sums in zip(frames, self.sums, strict=False):
-            terms = self._terms.between(frame, steps[0], steps[-1])
-            rows = np.searchsorted(sampled, self._terms.steps[terms]).tolist()
-            weights = self._terms.weights[terms].tolist()
-            for first in range(0, len(sums), _CACHED_VALUES):
-                some = slice(first, first + _CACHED_VALUES)
+        terms = [self._terms.between(frame, steps[0], steps[-1]) for frame in frames]
+        rows = [np.searchsorted(sampled, self._terms.steps[own]) for own in terms]
+        weights = [self._terms.weights[own].astype(self._dtype) for own in terms]
+        for first in range(0, self.sampler.tap.size if len(sampled) else 0, _CACHED_VALUES):
+            some = slice(first, first + _CACHED_VALUES)
+            for sums, own_rows, own_weights in zip(self.sums, rows, weights, strict=False):
                 part = sums[some]
-                for row, weight in zip(rows, weights, strict=True):
+                for row, weight in zip(own_rows, own_weights, strict=True):
                     part += weight * samples[row, some]
 
     def close(self, count: int) -> np.ndarray:

@@ -1,7 +1,8 @@
-"""A flux is summed where its cells are."""
+"""A flux, and a far field's outward power, is summed where its cells are."""
 
 import numpy as np
 import pytest
+from run.scenes import assert_same, contents
 from running import current, grid
 
 import parfdtd
@@ -38,3 +39,18 @@ def test_ranks_change_no_power_wherever_the_sides_lie(boundary, dimensions, worl
     alone = powers(parfdtd.simulate(model, shared_path / f"{world.rank}.h5", comm=MPI.COMM_SELF).path)
     assert alone.any()
     np.testing.assert_allclose(together, alone, rtol=0, atol=1e-13 * abs(alone).max())
+
+
+@pytest.mark.mpi
+def test_the_planes_of_a_far_field_at_order_8_may_straddle_a_seam(world, shared_path):
+    from mpi4py import MPI
+
+    far = parfdtd.FarField(name="far", frequencies=FREQUENCIES, phi=[30])
+    for shift in -5, -2, 1:
+        source = current([0.002 * shift, 0], (1, 1, 1), parfdtd.Ricker(frequency=1e10))
+        model = parfdtd.Model(
+            grid=grid(2e-3, 0.03, 0.032, order=8), time={"stop": 5e-10}, sources=[source], monitors=[far]
+        )
+        together = parfdtd.simulate(model, shared_path / f"{shift}.h5").path
+        alone = parfdtd.simulate(model, shared_path / f"{shift}_{world.rank}.h5", comm=MPI.COMM_SELF).path
+        assert_same(contents(together), contents(alone))

@@ -2,7 +2,7 @@
 
 On the coarse cells of orders 4 and 8 a window spans a wavelength, which no quadratic can follow. But within one
 material each component solves that equation, and few of its solutions matter near a point. They are the harmonic
-polynomials of degree l, each times 0F1(; l + d/2; -k²r²/4) in d dimensions: cosines, Bessel functions or spherical ones.
+polynomials of degree l, each times 0F1(; l + d/2; -k²r²/4) in d dimensions, which makes a Bessel function of r.
 
 The fit is the likeliest field, given how large each degree is in a wave, and how far the samples scatter.
 """
