@@ -59,6 +59,23 @@ def test_a_pulse_keeps_its_shape_in_snapshots_probes_and_receivers():
     assert min(map(order, zip(coarse, fine, strict=True))) > 3.8
 
 
+@pytest.mark.parametrize(("grid_order", "tolerance"), [(4, 3e-3), (8, 1e-4)])
+def test_a_tilted_receiver_takes_the_wave_that_faces_it_and_not_the_one_that_leaves(grid_order, tolerance):
+    pulse, position, polarization = ricker(8), [0.0013, -0.0006], [-0.48, 0.64, 0.6]
+    aperture = {"position": position, "diameter": 0.011, "polarization": polarization}
+    result = solve(
+        grid=grid(CELL, 0.02, 0.02, order=grid_order),
+        time={"stop": 3e-10},
+        sources=[wave([4, 3], polarization, pulse, origin=position, min=[-0.013] * 2, max=[0.013] * 2)],
+        monitors=[
+            parfdtd.Receiver(name="facing", direction=[-4, -3], **aperture),
+            parfdtd.Receiver(name="away", direction=[4, 3], **aperture),
+        ],
+    )
+    assert error(result["facing"].signal, pulse(result["facing"].time)) < tolerance
+    assert abs(result["away"].signal).max() < tolerance
+
+
 @pytest.mark.parametrize(("grid_order", "tolerance"), [(4, 0.02), (8, 0.006)])
 @pytest.mark.parametrize("case", ["open", "on metal", "sine"])
 def test_a_lossy_slab_has_the_fields_and_powers_of_its_stack(case, grid_order, tolerance):
