@@ -10,6 +10,7 @@ import numpy as np
 from parfdtd.components import Component
 from parfdtd.diagnostics import Diagnostics
 from parfdtd.discretize.diagnostics.advice import Discretized, DispersionEstimate, estimate_dispersion
+from parfdtd.discretize.diagnostics.headroom import check_headroom
 from parfdtd.discretize.diagnostics.material_bands import check_materials
 from parfdtd.discretize.diagnostics.points import check_current, check_moved_points
 from parfdtd.discretize.diagnostics.resolution import Resolution, resolutions
@@ -167,6 +168,7 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
     limit = stability_limit(model, mesh, scene)
     step = choose_step(model, mesh, scene, limit)
     mesh = replace(mesh, headroom=headroom(mesh, scene, step / limit))
+    check_headroom(model, mesh, thin.scene, step / limit, diagnostics)
     model = limit_samples(model, mesh, step, diagnostics)
     drives: list[Drive] = []
     aimed = _disc_drives(model, mesh, scene)

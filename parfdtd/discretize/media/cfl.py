@@ -44,7 +44,7 @@ def stability_limit(model: Model, mesh: Mesh, scene: Scene) -> float:
     return 1 / (C0 * stiffness * math.sqrt(sum(line.least_metric**-2 for line in mesh.lines)))
 
 
-def _cuts_cells(mesh: Mesh, scene: Scene) -> bool:
+def cuts_cells(mesh: Mesh, scene: Scene) -> bool:
     """Whether the surface of a conductor may lie off the grid's planes."""
     if CONDUCTOR not in scene.filling:
         return False
@@ -70,11 +70,14 @@ def headroom(mesh: Mesh, scene: Scene, courant: float) -> float:
     return float(max(1.0, _SAFETY / courant**2) ** (0.5 if is_magnetic else 1))
 
 
+def default_courant(mesh: Mesh, scene: Scene) -> float:
+    if mesh.reach == 1:
+        return _COURANT
+    return min(_WIDE_COURANT[mesh.dimensions], _CONFORMAL_COURANT if cuts_cells(mesh, scene) else 1)
+
+
 def choose_step(model: Model, mesh: Mesh, scene: Scene, limit: float) -> float:
-    usual = _COURANT
-    if mesh.reach > 1:
-        usual = min(_WIDE_COURANT[mesh.dimensions], _CONFORMAL_COURANT if _cuts_cells(mesh, scene) else 1)
-    step = model.time.step or (model.time.courant or usual) * limit
+    step = model.time.step or (model.time.courant or default_courant(mesh, scene)) * limit
     if step > limit * (1 + 1e-9):
         raise InputError(
             f"{model.place('time.step')} = {pretty(step, 's')}: this grid is unstable above {pretty(limit, 's')};"

@@ -62,6 +62,12 @@ def loss_fades(constants: np.ndarray) -> np.ndarray:
     return np.maximum(0, 1 - (tangents / _MOST_LOSS_TANGENT) ** 2) * (constants.real > 1 - worst_overshoot())
 
 
+def sinc_share(lowest: np.ndarray, highest: np.ndarray, cap: float) -> np.ndarray:
+    """As much of the sinc as keeps the ripples of a step between two permittivities within a cap on the gain."""
+    ripple = worst_overshoot() * np.maximum(highest - lowest, _NEGLIGIBLE)
+    return np.clip((lowest - 1 / cap) / ripple, 0, 1)
+
+
 class BandLimiter:
     """For E or for H."""
 
@@ -129,12 +135,10 @@ class _Interfaces:
         return normals.Normals(levels.round(12), is_open, variances, sizes)
 
     def _sinc_shares(self, place: Staggering) -> np.ndarray:
-        """As much of the sinc as keeps the ripples of the nearest step within the cap."""
         levels, is_open = self._levels
         lowest = self._around(np.where(is_open, levels, np.inf), np.minimum, place)
         highest = self._around(np.where(is_open, levels, 0), np.maximum, place)
-        ripple = worst_overshoot() * np.maximum(highest - lowest, _NEGLIGIBLE)
-        return np.clip((lowest - 1 / self._limiter.cap) / ripple, 0, 1)
+        return sinc_share(lowest, highest, self._limiter.cap)
 
     @cached_property
     def _least_fades(self) -> np.ndarray:
