@@ -48,7 +48,7 @@ class ReceiverRecorder(Recorder):
 
     def _sampler(self, field: Component, part: float) -> ApertureSampler:
         """`part` is the field's in a unit of the incoming wave."""
-        cells, along, areas, radii = self._disc.crossings(field)
+        cells, along, areas, radii = self._disc.crossings(field, self._disc.tier(self.plan.scene))
         shares = areas * self._taper(radii)
         volts = part / 2 * si_factor(self.plan, field) * (self._impedance if field.is_magnetic else 1)
         weights = along * (volts * shares / shares.sum())[:, None]

@@ -28,6 +28,8 @@ def layout_of(result: Result) -> Layout:
 
 
 def plots_of(data: xr.Dataset, sweep: Sequence[str], layout: Layout | None) -> Plots:
+    if not all(data.sizes.values()):  # the run was paused before it had anything to show
+        return
     kind = data.attrs.get("type")
     if kind in ("probe", "receiver", "far_pulse"):
         yield from plot_series(data, sweep)

@@ -52,7 +52,7 @@ def warnings_so_far(plan: Plan, recorders: Sequence[Recorder]) -> list[Caveat]:
 def _materials(plan: Plan) -> list[str]:
     width = max(len("material"), *(len(found.material) for found in plan.resolutions))
     lines = [f"{'material':{width}}  {'up to':>10}  cells per wavelength  phase error per wavelength"]
-    for name, frequency, cells, error in plan.resolutions:
+    for name, frequency, cells, error, _ in plan.resolutions:
         phase = f"{error:.2g} degrees" if math.isfinite(error) else "not resolved"
         lines.append(f"{name:{width}}  {pretty(frequency, 'Hz'):>10}  {cells:20.3g}  {phase:>26}")
     return [*lines, "", f"error from numerical dispersion: {plan.dispersion}"]

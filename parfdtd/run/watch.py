@@ -87,8 +87,17 @@ class Watch:
         if driven:
             self._driven_peak = max(self._driven_peak, self.latest)
         self._sizes.append((step, self.latest))
-        decay = self._plan.model.time.decay
-        self.decayed = bool(decay and not driven and self.latest <= decay * self.peak)
+        self.decayed = self._has_decayed(step)
+
+    def _has_decayed(self, step: int) -> bool:
+        """Whether the fields have been still for long enough to show it. A warped run is ahead of the true time."""
+        clock, decay = self._plan.clock, self._plan.model.time.decay
+        for looked, size in reversed(self._sizes) if decay else ():
+            if clock.time(looked) <= self._plan.quiet_from or size > (decay or 0) * self.peak:
+                break
+            if clock.known_steps(step) >= looked / (math.cos(clock.band / 2) if clock.warped else 1):
+                return True
+        return False
 
     def warnings(self, paused: bool) -> list[Caveat]:
         """About how the run has ended, or has gone so far. Every rank must call."""
@@ -108,7 +117,8 @@ class Watch:
             text = "every field stayed zero: check that the sources start in time, and lie outside conductors"
             return [Caveat("no fields", "sources", text)]
         decay = plan.model.time.decay
-        if decay and not self.decayed:
+        still_driven = plan.clock.time(self._looked) <= plan.quiet_from
+        if decay and (still_driven or self.latest > decay * self.peak):
             text = (
                 f"the fields never fell to decay = {decay:g}: they ended at {self.latest / self.peak:.2g} of their peak"
                 " (a current whose waveform has a mean leaves a static field)"

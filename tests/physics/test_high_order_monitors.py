@@ -262,3 +262,13 @@ def test_a_frequency_is_right_or_warned_of_or_refused(grid_order, fewest):
     assert any(f"under {fewest} cells" in warning for warning in too_few["attrs"]["warnings"])
     with pytest.raises(parfdtd.InputError, match=r"monitors\[0\].frequencies = .* carry nothing above"):
         run(1.2)
+
+
+def test_decay_ends_a_run_only_once_its_traces_are_whole():
+    pulse = parfdtd.Ricker(frequency=1e9)
+    keys = {"grid": grid(0.02, (-0.2, 40), order=8), "sources": [current([0], waveform=pulse)]}
+    result = solve(time={"stop": 1e-6, "decay": 1e-3}, monitors=probes([39.9]), **keys)
+    trace = result["p0"].Ez
+    assert trace.time[-1] < 5e-7 and not result["attrs"]["warnings"]
+    assert abs(trace[-20:]).max() < 1e-3 * abs(trace).max()
+    assert abs(trace).max() == pytest.approx(376.73 / 2, rel=0.03)

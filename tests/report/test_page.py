@@ -109,3 +109,14 @@ def test_no_picture_or_report_replaces_a_file_that_the_model_reads(tmp_path):
         page = (tmp_path / "r.html").read_text()
         assert "not drawn" in page
         assert ("beside the result" in page) == blamed
+
+
+def test_a_run_that_paused_before_its_first_frame_has_a_page(tmp_path):
+    from run.scenes import small
+
+    model = small(monitors=[parfdtd.Snapshot(name="late", times=[2e-8])], time={"stop": 3e-8})
+    with pytest.raises(parfdtd.Paused):
+        parfdtd.simulate(model, tmp_path / "r.h5", max_wall_time=0)
+    with pytest.warns(UserWarning, match="incomplete"), parfdtd.open(tmp_path / "r.h5") as result:
+        parfdtd.write_report(result, tmp_path / "r.html")
+    assert "paused" in (tmp_path / "r.html").read_text("utf-8")

@@ -61,10 +61,10 @@ class _Adviser:
     def __init__(self, model: Model, mesh: Mesh, scene: Scene, clock: Clock, parts: Sequence[Accumulation]) -> None:
         self._model, self._mesh, self._scene, self._clock, self._parts = model, mesh, scene, clock, parts
 
-    def cheapest(self, cells_per_wavelength: float) -> Advice:
+    def cheapest(self, resolutions: Sequence[Resolution]) -> Advice:
         """The cells never grow, since the model's may have been chosen for its shapes."""
         one_way = any(face in ONE_WAY for line in self._mesh.lines for face in line.faces)
-        options = [self._at_order(order, cells_per_wavelength) for order in ([2] if one_way else _ADVISED_CELLS)]
+        options = [self._at_order(order, resolutions) for order in ([2] if one_way else _ADVISED_CELLS)]
 
         def cost(advice: Advice) -> tuple[bool, float]:
             new_cells = _NEW_CELLS if advice.memory > 1 else 1
@@ -75,7 +75,7 @@ class _Adviser:
     def _error(self, order: int, scale: float, step: float) -> float:
         return max((part(Scheme(order, scale, step * scale))[0] for part in self._parts), default=0.0)
 
-    def _at_order(self, order: int, cells_per_wavelength: float) -> Advice:
+    def _at_order(self, order: int, resolutions: Sequence[Resolution]) -> Advice:
         model, clock = self._model, self._clock
         stop = model.time.stop or float(f"{clock.time(clock.steps - clock.overrun):.4g}")
         time = model.time.model_copy(update={"step": None, "steps": None, "stop": stop})
@@ -83,7 +83,7 @@ class _Adviser:
         mesh = Mesh(tuple(replace(line, reach=order // 2) for line in self._mesh.lines))
         step = choose_step(trial, mesh, self._scene, stability_limit(trial, mesh, self._scene))
 
-        scale = cells_per_wavelength / _ADVISED_CELLS[order]
+        scale = min(own.cells_per_wavelength / _ADVISED_CELLS[own.order_at_surfaces(order)] for own in resolutions)
         grid, scale = self._scaled(order, 1.0 if scale > 0.995 else scale)
         error = self._error(order, scale, step)
         for _ in range(_MOST_REFINEMENTS):
@@ -201,17 +201,17 @@ def estimate_dispersion(model: Model, given: Discretized, diagnostics: Diagnosti
         error, path = worst(scheme)[0], _path_in_words(model, worst, scheme)
         place = "" if worst.reception.monitor is None else f"monitors[{worst.reception.monitor}]"
 
-    fewest = FEWEST_CELLS[model.grid.order]
-    coarse = [own for own in given.resolutions if own.cells_per_wavelength < 0.995 * fewest]
+    fewest = {own: FEWEST_CELLS[own.order_at_surfaces(scheme.order)] for own in given.resolutions}
+    coarse = [own for own in given.resolutions if own.cells_per_wavelength < 0.995 * fewest[own]]
     if error <= WARN_ABOVE and not coarse:
         return DispersionEstimate(error, path)
-    cells = min(own.cells_per_wavelength for own in given.resolutions)
-    advice = _Adviser(model, mesh, given.media, clock, parts).cheapest(cells)
+    advice = _Adviser(model, mesh, given.media, clock, parts).cheapest(given.resolutions)
     remedy = _remedy(model, advice)
-    for material, frequency, cells, _ in coarse:
+    for own in coarse:
+        needing = "the surface of so lossy a material" if own.is_lossy and scheme.order > 2 else f"order {scheme.order}"
         text = (
-            f"{material!r} has {cells:.3g} cells per wavelength at {pretty(frequency, 'Hz')}, and order"
-            f" {model.grid.order} needs {fewest}; use a longer pulse, or {remedy}"
+            f"{own.material!r} has {own.cells_per_wavelength:.3g} cells per wavelength at"
+            f" {pretty(own.frequency, 'Hz')}, and {needing} needs {fewest[own]}; use a longer pulse, or {remedy}"
         )
         diagnostics.warn("few cells per wavelength", "grid", text)
     if error > WARN_ABOVE:

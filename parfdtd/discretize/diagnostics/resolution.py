@@ -8,11 +8,13 @@ from parfdtd.constants import C0
 from parfdtd.discretize.grid.clock import Clock
 from parfdtd.discretize.grid.dispersion import wavenumber_error
 from parfdtd.discretize.grid.mesh import Mesh
+from parfdtd.discretize.media.high_order.band_limited import loss_fades
 from parfdtd.discretize.raster.fill_fractions import Raster
 from parfdtd.geometry.solids import BACKGROUND, LOWER, UPPER, Scene
 from parfdtd.model import Model
 
 FEWEST_CELLS = {2: 10, 4: 7, 8: 5}  # per wavelength at the top frequency, by order; fewer draw a warning
+_LEAST_FADE = 0.5  # of the band-limiting that a material's loss leaves it
 
 
 class Resolution(NamedTuple):
@@ -20,6 +22,10 @@ class Resolution(NamedTuple):
     frequency: float
     cells_per_wavelength: float
     phase_error: float  # in degrees per wavelength along the coarsest axis; infinite if the wave cannot travel
+    is_lossy: bool  # so that its surfaces are averaged as at order 2, whatever the order
+
+    def order_at_surfaces(self, order: int) -> int:
+        return 2 if self.is_lossy else order
 
 
 def _coarsest(mesh: Mesh, scene: Scene) -> np.ndarray:
@@ -62,5 +68,8 @@ def resolutions(model: Model, mesh: Mesh, scene: Scene, clock: Clock) -> list[Re
         index = abs(material.complex_index(frequency))
         cells = C0 / (frequency * index * spacing)
         along_axis = wavenumber_error(frequency, model.grid.order, [spacing], clock.step, index, [1])
-        found.append(Resolution(scene.names[number], frequency, cells, 360 * float(along_axis)))
+        tuned = model.typical_frequency
+        fades = loss_fades(np.array([material.complex_permittivity(tuned), material.complex_permeability(tuned)]))
+        is_lossy = bool(fades.min() < _LEAST_FADE)
+        found.append(Resolution(scene.names[number], frequency, cells, 360 * float(along_axis), is_lossy))
     return found

@@ -130,3 +130,15 @@ def test_the_inspection_example_warns_at_order_2_and_accurate_examples_do_not():
     assert make_plan(model.replace(grid=model.grid.replace(order=2))).dispersion.error > 0.3
     for name in "dispersive/layers_emp", "scattering/sphere", "thin/cracked_panel":
         assert not warnings(load(name))
+
+
+@pytest.mark.parametrize(("conductivity", "warned"), [(0.0, False), (0.1, True)])
+def test_a_lossy_surface_needs_as_many_cells_at_order_8_as_at_order_2(conductivity, warned):
+    model = parfdtd.Model(
+        grid={"x": (-0.2, 0.2), "cells_per_wavelength": 7, "order": 8},
+        time={"stop": 2e-9},
+        materials={"ground": {"permittivity": 3, "conductivity": conductivity}},
+        objects=[parfdtd.Box(min=[0], max=[1], material="ground")],
+        sources=[parfdtd.Current(position=[-0.1], polarization=[0, 0, 1], waveform=parfdtd.Ricker(frequency=1e9))],
+    )
+    assert ["so lossy a material needs 10" in warning for warning in parfdtd.survey(model).warnings] == [True] * warned
