@@ -3,6 +3,9 @@
 That is the smoothed outer product of its gradient with itself. Unlike the gradient, it does not vanish in the middle
 of a thin layer. Plies that repeat within a cell leave no gradient at all, and there the variances within the cells
 decide.
+
+The tensor is squared, which favours its chief direction. Otherwise the rim of a sheet would turn the normal of its
+faces for some cells inward.
 """
 
 from itertools import combinations_with_replacement
@@ -17,8 +20,7 @@ _WITHIN = 1e-3  # the weight of a variance beside a squared difference: too litt
 # From cells to the node in their middle. These two blur alike, so that the gradient is isotropic to second order.
 _ALONG = np.array([1, 2, 1]) / 4  # of the differences
 _ACROSS = np.array([1, 5, 5, 1]) / 12
-# From nodes to a node, and to the point half a cell above it.
-_SMOOTHING = {False: np.array([1, 4, 6, 4, 1]) / 16, True: np.array([0, 1, 3, 3, 1]) / 8}
+_SMOOTHING = np.array([1, 4, 6, 4, 1]) / 16
 
 
 def _convolve(values: np.ndarray, weights: np.ndarray, axis: int) -> np.ndarray:
@@ -49,16 +51,23 @@ class Normals:
                 within[axis] = _convolve(within[axis], _ACROSS, other)
                 slope = _convolve(slope, _ALONG if other == axis else _ACROSS, other)
             gradient[axis] = slope
-        self._products = {(a, b): gradient[a] * gradient[b] for a, b in combinations_with_replacement(axes, 2)}
-        for axis in axes:
-            self._products[axis, axis] += _WITHIN * within[axis]
+        tensor = {}
+        for a, b in combinations_with_replacement(axes, 2):
+            entry = gradient[a] * gradient[b] + (_WITHIN * within[a] if a == b else 0)
+            for axis in axes:
+                entry = _convolve(entry, _SMOOTHING, axis)
+            tensor[a, b] = tensor[b, a] = entry
+        self._products = {
+            (a, b): np.sum([tensor[a, c] * tensor[c, b] for c in axes], axis=0)
+            for a, b in combinations_with_replacement(axes, 2)
+        }
         self._trace = np.sum([self._products[axis, axis] for axis in axes], axis=0)
         self._traces: dict[Staggering, np.ndarray] = {}
 
     def _at(self, values: np.ndarray, place: Staggering) -> np.ndarray:
+        """From the nodes, of which there is one more than there are results."""
         for axis in self._axes:
-            # There is one node more than needed, above the last.
-            values = np.delete(_convolve(values, _SMOOTHING[place[axis]], axis), -1, axis)
+            values = _convolve(values, np.array([0.5, 0.5] if place[axis] else [1, 0]), axis)
         return values
 
     def product(self, first: int, second: int, place: Staggering) -> np.ndarray:
