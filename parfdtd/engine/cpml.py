@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parfdtd.components import Half
+from parfdtd.components import Component, Half, third_axis
 from parfdtd.engine.emit import Cursor, Value
 from parfdtd.engine.layout import ALONG_I, ALONG_J, ALONG_K, Layout
 from parfdtd.engine.tables import SEGMENT, Profile, StoredTables, make_records
@@ -54,6 +54,28 @@ def place(layout: Layout, profiles_across: list[np.ndarray], profile_along: np.n
     return Placement(axes.ravel(), segments, psi_starts.ravel(), int(sizes.sum()) * layout.lanes)
 
 
+def _first_psi(layout: Layout, segments: np.ndarray, across: np.ndarray | int, k: np.ndarray) -> np.ndarray:
+    """Of the cells at `k`, in half-rows whose every vector has `across` vectors of psi for i and j.
+
+    Those that lie in the CPML along k then have more. The vectors above come first.
+    """
+    vector, lane = np.divmod(k, layout.lanes)
+    along = layout.polarizations * np.repeat(segments["in_cpml"], segments["vectors"]).astype(np.int64)
+    before = across * (layout.vectors - 1 - vector) + (along.sum() - np.cumsum(along))[vector]
+    return before * layout.lanes + lane
+
+
+def psi_places(layout: Layout, placement: Placement, field: int, source: int, cells: np.ndarray) -> np.ndarray:
+    """For a field's difference of `source`, at (n, 3) cells in that axis's CPML. They count as `psi_offsets` do."""
+    along = third_axis(layout.along(field), layout.along(source))
+    half_rows, k = layout.locate(field, cells)
+    in_i, in_j = (placement.axes[half_rows] >> axis & 1 for axis in (ALONG_I, ALONG_J))
+    earlier_axes = [0, in_i, in_i + in_j][along]
+    differenced = [own for own in layout.fields_of(Component(source).half) if layout.along(own) != along]
+    slot = layout.polarizations * earlier_axes + differenced.index(Component(source))
+    return _first_psi(layout, placement.segments, layout.polarizations * (in_i + in_j), k) + slot * layout.lanes
+
+
 def psi_offsets(layout: Layout, tables: StoredTables, half: Half, axes: int) -> np.ndarray:
     """Where each psi of a half-row with these `cpml_axes` lies, counted in values from the half-row's first.
 
@@ -64,12 +86,9 @@ def psi_offsets(layout: Layout, tables: StoredTables, half: Half, axes: int) -> 
     profile = tables.profile_along.reshape(-1, len(Half), len(Profile), lanes)
     inside_k = profile[vector, half, Profile.CPML_WEIGHT, lane] != 0
 
-    # Each vector of the row has so many vectors of psi for i and j, and then perhaps so many for k.
     across = layout.polarizations * axes.bit_count()
     along = layout.polarizations
-    sizes = across + along * np.repeat(tables.segments["in_cpml"], tables.segments["vectors"])
-    before = sizes.sum() - np.cumsum(sizes)  # the vectors above it come first
-    first = before[vector] * lanes + lane
+    first = _first_psi(layout, tables.segments, across, np.arange(layout.extent[ALONG_K]))
     offsets = [first + slot * lanes for slot in range(across)]
     offsets += [first[inside_k] + slot * lanes for slot in range(across, across + along)]
     return np.concatenate(offsets)

@@ -108,7 +108,7 @@ def list_tables(
     placement = cpml.place(layout, profiles_across, profile_along)
 
     injected, weights = list_injections(layout, media, injections)
-    coupled, curl_weights = list_curl_couplings(layout, media, couplings)
+    coupled, curl_weights = list_curl_couplings(layout, media, couplings, [d.profile for d in directions], placement)
     tapped = list_taps(layout, taps)
     kinds = _row_kinds(layout, media, profiles_across)
     half_rows = _half_rows(

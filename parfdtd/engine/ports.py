@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parfdtd.components import Component, Half
+from parfdtd.components import Component, Half, handedness
+from parfdtd.engine import cpml
 from parfdtd.engine.layout import ALONG_I, ALONG_J, ALONG_K, Layout
 from parfdtd.engine.media import Media
 from parfdtd.engine.tables import CURL_COUPLING, INJECTION, TAP_SPAN, WEIGHTS, SparseList, make_records, merge
@@ -24,6 +25,7 @@ class CurlCoupling(NamedTuple):
     """Each step, adds to the curl at each cell a weight times a value of the other field, in the order given.
 
     That value is one that the stencil reaches from the cell, along an axis across `source`. It may be a ghost.
+    At a reach above 1 the term is a part of the difference along that axis, so a CPML stretches it too.
     """
 
     field: int
@@ -91,9 +93,13 @@ def list_injections(layout: Layout, media: Media, injections: Sequence[Injection
 
 
 def list_curl_couplings(
-    layout: Layout, media: Media, couplings: Sequence[CurlCoupling]
+    layout: Layout,
+    media: Media,
+    couplings: Sequence[CurlCoupling],
+    profiles: Sequence[np.ndarray],
+    placement: cpml.Placement,
 ) -> tuple[SparseList, np.ndarray]:
-    """`Tables.curl_couplings`, and `Tables.curl_weights` in the same order."""
+    """`Tables.curl_couplings`, and `Tables.curl_weights` in the same order. `profiles` are along x, y and z."""
     parts = []
     weights = [np.zeros(0, layout.dtype)]
     for field, source, cells, axis, shifts, given in couplings:
@@ -105,6 +111,17 @@ def list_curl_couplings(
         records = make_records(CURL_COUPLING, len(cells), offset=layout.offset(field) + k, source=sources)
         parts.append(SparseList(half_rows, records))
         weights.append((given * media.gain_at(field, cells)).astype(layout.dtype))
+
+        # The term's share of psi is added beforehand, so it must make up for the decay that follows.
+        inverse, decay, weight = profiles[axis][Component(field).half]
+        inside = np.flatnonzero(((weight != 0) & (inverse != 0))[cells[:, axis]])
+        if layout.reach > 1 and len(inside):
+            at = cells[inside, axis]
+            places = cpml.psi_places(layout, placement, field, source, cells[inside])
+            records = make_records(CURL_COUPLING, len(inside), offset=~places, source=sources[inside])
+            parts.append(SparseList(half_rows[inside], records))
+            differences = given[inside] * handedness(Component(field).axis, axis) / inverse[at]
+            weights.append((differences * weight[at] / decay[at]).astype(layout.dtype))
     merged, order = merge(CURL_COUPLING, parts)
     return merged, np.concatenate(weights)[order]
 

@@ -39,7 +39,12 @@ def _inject(row: Row, half: Half, traffic: EmittedTraffic, step: Value) -> None:
         values = row.values.with_lanes(1)
         offset = coupling["offset"]
         weight = row.tables.curl_weights.with_lanes(1).load(number)
-        values.store(offset, weight.fma(values.load(coupling["source"]), values.load(offset)))
+        source = values.load(coupling["source"])
+        for is_psi in offset.either("<", 0) if row.reach > 1 else [False]:
+            target = values + offset
+            if is_psi:
+                target = row.tables.psi.with_lanes(1) + (row.records[half]["psi"] * row.values.lanes - offset - 1)
+            target.store(0, weight.fma(source, target.load(0)))
 
 
 def _tap(row: Row, half: Half, traffic: EmittedTraffic, step: Value) -> None:

@@ -88,7 +88,7 @@ INJECTION = np.dtype(
 )
 CURL_COUPLING = np.dtype(
     [
-        ("offset", np.int32),
+        ("offset", np.int32),  # or if negative, the bitwise inverse of a place among the half-row's psi
         ("source", np.int32),  # the value that it weighs, also counted from the start of this row
     ],
     align=True,

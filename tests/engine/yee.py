@@ -80,6 +80,14 @@ def _difference(values, axis, half, reach):
     )
 
 
+def _coupled(scene, f, axis, fields):
+    terms = np.zeros(scene.shape)
+    for field, source, cells, along, shifts, weights in scene.curl_couplings:
+        if (field, along) == (f, axis):
+            np.add.at(terms, tuple(cells.T), weights * fields[source][_at(cells, axis, shifts)])
+    return terms
+
+
 def _curl(scene, f, fields, psi, signals):
     half, curl = f // 3, np.zeros(scene.shape)
     for turn, sign in (1, 1), (2, -1):
@@ -87,15 +95,15 @@ def _curl(scene, f, fields, psi, signals):
         if axis < scene.dimensions and source in fields:
             inverse, decay, gain = (_along(axis, line) for line in scene.profiles[axis][half])
             difference = _difference(fields[source], axis, half, scene.reach)
-            psi[axis] = decay * psi[axis] + gain * difference
-            curl += (-sign if half else sign) * inverse * (difference + psi[axis])
+            scale = (-sign if half else sign) * inverse
+            coupled = _coupled(scene, f, axis, fields)
+            stretched = difference + coupled / np.where(scale, scale, np.inf) * (scene.reach > 1)
+            psi[axis] = decay * psi[axis] + gain * stretched
+            curl += scale * (difference + psi[axis]) + coupled
     for field, cells, columns, weights in scene.injections:
         if field == f:
             weighed = weights * signals[columns[:, None] + np.arange(weights.shape[1])]
             np.add.at(curl, tuple(cells.T), weighed.sum(axis=1))
-    for field, source, cells, axis, shifts, weights in scene.curl_couplings:
-        if field == f:
-            np.add.at(curl, tuple(cells.T), weights * fields[source][_at(cells, axis, shifts)])
     return curl
 
 
