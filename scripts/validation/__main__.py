@@ -20,6 +20,7 @@ GROUPS = (
     "measured",
     "fem",
     "laws",
+    "stability",
     "cluster",
     "storage",
     "slurm",
