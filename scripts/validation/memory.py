@@ -1,7 +1,7 @@
 """The memory that `check` foresees, against the peak of a whole `parfdtd run`."""
 
-import os
 import subprocess
+import sys
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,9 +9,15 @@ import numpy as np
 
 import parfdtd
 from validation.harness import Check, case, load
-from validation.jobs import RUN, folder_with
+from validation.jobs import folder_with
 from validation.shorthand import INF, current, grid, probes, wave
 
+# The peak that getrusage gives would include that of the process which started this one.
+_RUN = """
+from parfdtd.cli.main import main
+assert not main(["run", "m.toml", "--overwrite"])
+print(open("/proc/self/status").read())
+"""
 _PULSE = parfdtd.Ricker(frequency=1e10)
 _MATERIALS = {
     "glass": {"permittivity": 4},
@@ -52,7 +58,10 @@ def _models() -> Iterator[tuple[str, parfdtd.Model]]:
     yield "650,000 far-field angles", _cube(20, objects=_ball(0.005, "glass"), monitors=[far])
     far = parfdtd.FarField(name="far", frequencies=np.linspace(5e9, 15e9, 100).tolist(), theta=[90], phi=[0])
     yield "a far field at 100 frequencies", _cube(120, objects=_ball(0.04, "glass"), sources=oblique, monitors=[far])
-    yield "phasors over a volume", _cube(110, monitors=[parfdtd.Phasor(name="all", frequencies=band[:4])])
+    yield (
+        "phasors over a volume",
+        _cube(110, monitors=[parfdtd.Phasor(name="all", frequencies=band[:4], min=[-INF] * 3)]),
+    )
     yield "snapshots of a volume", _cube(160, monitors=[parfdtd.Snapshot(name="all", every=1e-10)], steps=130)
     heat = parfdtd.Absorption(name="heat", frequencies=band[:2])
     yield "absorption in a sphere", _cube(100, objects=_ball(0.04, "wet"), monitors=[heat])
@@ -64,17 +73,12 @@ def _models() -> Iterator[tuple[str, parfdtd.Model]]:
 
 
 def _peak(model: parfdtd.Model) -> int:
-    """Of the second run, since the first may compile."""
+    """Of a run that compiles nothing."""
     with folder_with(model) as folder:
-        for _ in range(2):
-            job = subprocess.Popen([*RUN, "--overwrite"], cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
-            assert job.stdout
-            said = job.stdout.read().decode()
-            _, status, usage = os.wait4(job.pid, 0)
-            assert status == 0, said
-            if "compiling" not in said:
-                break
-    return usage.ru_maxrss * 1024
+        while True:
+            done = subprocess.run([sys.executable, "-c", _RUN], cwd=folder, capture_output=True, text=True, check=True)
+            if "compiling" not in done.stderr:
+                return 1024 * int(done.stdout.split("VmHWM:")[1].split()[0])
 
 
 @case
