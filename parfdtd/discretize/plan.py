@@ -9,6 +9,7 @@ import numpy as np
 
 from parfdtd.components import Component
 from parfdtd.diagnostics import Diagnostics
+from parfdtd.discretize.diagnostics.accuracy_limits import check_conducting_surfaces, check_cpml
 from parfdtd.discretize.diagnostics.advice import Discretized, DispersionEstimate, estimate_dispersion
 from parfdtd.discretize.diagnostics.headroom import check_headroom
 from parfdtd.discretize.diagnostics.material_bands import check_materials
@@ -24,6 +25,7 @@ from parfdtd.discretize.grid.placement import build_scene, seat_stacks
 from parfdtd.discretize.load_balance import work_of
 from parfdtd.discretize.media.backward_waves import DampedPoles, damp_poles
 from parfdtd.discretize.media.cfl import choose_step, headroom, stability_limit
+from parfdtd.discretize.media.high_order.conduction import add_stand_ins
 from parfdtd.discretize.media.high_order.corrections import Corrections
 from parfdtd.discretize.media.media_plan import Indices, MediaPlan
 from parfdtd.discretize.media.thin.selection import Thin, build_thin
@@ -50,6 +52,7 @@ class Plan:
     scene: Scene
     thin: Thin
     damped: DampedPoles | None
+    surface_stand_ins: np.ndarray | None
     zones: Zones
     clock: Clock
     drives: tuple[Drive, ...]
@@ -83,7 +86,9 @@ class Plan:
     @cached_property
     def media(self) -> MediaPlan:
         tuned = self.model.typical_frequency
-        return MediaPlan(self.mesh, self.thin, self.damped, self.clock, tuned, self.fields, self.order)
+        return MediaPlan(
+            self.mesh, self.thin, self.damped, self.clock, tuned, self.fields, self.order, self.surface_stand_ins
+        )
 
     @cached_property
     def _corrections(self) -> Corrections:
@@ -165,6 +170,9 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
     check_thin_models(model, mesh, thin, diagnostics)
     check_moved_points(model, mesh, thin, diagnostics)
     damped = damp_poles(model, mesh, scene, thin, diagnostics)
+    stand_ins = add_stand_ins(model, thin)
+    check_conducting_surfaces(model, thin.scene, diagnostics)
+    check_cpml(model, diagnostics)
     limit = stability_limit(model, mesh, scene)
     step = choose_step(model, mesh, scene, limit)
     mesh = replace(mesh, headroom=headroom(mesh, scene, step / limit))
@@ -188,7 +196,20 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
     dispersion = estimate_dispersion(model, discretized, diagnostics)
     order = best_order(mesh.shape, mesh.dimensions)
     return Plan(
-        model, mesh, scene, thin, damped, zones, clock, tuple(drives), resolved, dispersion, diagnostics, order, split
+        model,
+        mesh,
+        scene,
+        thin,
+        damped,
+        stand_ins,
+        zones,
+        clock,
+        tuple(drives),
+        resolved,
+        dispersion,
+        diagnostics,
+        order,
+        split,
     )
 
 

@@ -23,8 +23,9 @@ from parfdtd.run.freeform_memory import footprint
 INTERPRETER = 200 * 2**20  # with its libraries and compiled kernels
 _ROW_TABLES = 150  # bytes for each row
 _INJECTION = 60
-# Above order 2, for each cell of a curved surface or a conductor's: its gains, and its couplings.
-_WIDE_SURFACE = 800
+# Above order 2, for each cell of a surface, at the peak of set-up.
+_CURVED_SURFACE = 800  # its gains and tensor couplings
+_CONDUCTING_SURFACE = 5000  # its curl couplings
 
 
 def _relaxation_states(plan: Plan, block: Block) -> float:
@@ -33,13 +34,14 @@ def _relaxation_states(plan: Plan, block: Block) -> float:
     return min(Work(boxes, states).within(block), block.size * most)
 
 
-def _coupled_surface(plan: Plan, block: Block) -> float:
-    """Roughly, in cells, from the sides of the solids' boxes that lie within the block."""
+def _surfaces(plan: Plan, block: Block) -> float:
+    """Their bytes, roughly, from the sides of the solids' boxes that lie within the block."""
     if plan.mesh.reach == 1:
         return 0
     solids = plan.scene.solids
     is_curved = solids[:, SQUARE:CONSTANT].any(axis=1)
-    counts = is_curved | (solids[:, FREEFORM] >= 0) | (plan.scene.filling[:-1] == CONDUCTOR)
+    sizes = (is_curved | (solids[:, FREEFORM] >= 0)) * _CURVED_SURFACE
+    sizes = np.where(plan.scene.filling[:-1] == CONDUCTOR, np.where(sizes, _CONDUCTING_SURFACE, _CURVED_SURFACE), sizes)
     lengths, sides = np.ones((3, len(solids))), np.zeros((3, len(solids)))
     for axis, line in enumerate(plan.mesh.lines):
         ends = np.searchsorted(line.nodes, solids[:, [LOWER + axis, UPPER + axis]].T)
@@ -47,7 +49,7 @@ def _coupled_surface(plan: Plan, block: Block) -> float:
         lengths[axis] = within[1] - within[0]
         sides[axis] = ((ends > 0) & (ends < line.size)).sum(axis=0) * lengths[axis] / np.maximum(1, ends[1] - ends[0])
     areas = (sides * np.roll(lengths, 1, axis=0) * np.roll(lengths, 2, axis=0)).sum(axis=0)
-    return float((areas * counts * plan.scene.shares * np.where(is_curved, math.pi / 6, 1)).sum())
+    return float((areas * sizes * plan.scene.shares * np.where(is_curved, math.pi / 6, 1)).sum())
 
 
 def needed(plan: Plan, recorders: Sequence[Recorder], block: Block) -> float:
@@ -67,7 +69,7 @@ def needed(plan: Plan, recorders: Sequence[Recorder], block: Block) -> float:
         values * plan.dtype.itemsize
         + rows * _ROW_TABLES
         + footprint(plan, block)
-        + _coupled_surface(plan, block) * _WIDE_SURFACE
+        + _surfaces(plan, block)
         + injections * _INJECTION
         + sum(recorder.memory(block) for recorder in recorders)
     )

@@ -15,6 +15,8 @@ from parfdtd.monitors.recorder import Recorder
 from parfdtd.run import memory
 from parfdtd.schema.units import pretty
 
+_LEFT_OUT = "that leaves out the errors at surfaces and thin features, which `parfdtd converge` measures"
+
 
 @dataclass(frozen=True)
 class Survey:
@@ -52,10 +54,10 @@ def warnings_so_far(plan: Plan, recorders: Sequence[Recorder]) -> list[Caveat]:
 def _materials(plan: Plan) -> list[str]:
     width = max(len("material"), *(len(found.material) for found in plan.resolutions))
     lines = [f"{'material':{width}}  {'up to':>10}  cells per wavelength  phase error per wavelength"]
-    for name, frequency, cells, error, _ in plan.resolutions:
+    for name, frequency, cells, error, *_ in plan.resolutions:
         phase = f"{error:.2g} degrees" if math.isfinite(error) else "not resolved"
         lines.append(f"{name:{width}}  {pretty(frequency, 'Hz'):>10}  {cells:20.3g}  {phase:>26}")
-    return [*lines, "", f"error from numerical dispersion: {plan.dispersion}"]
+    return [*lines, "", f"error from numerical dispersion: {plan.dispersion}", _LEFT_OUT]
 
 
 def survey(model: Model, ranks: int = 1) -> Survey:

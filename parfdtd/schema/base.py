@@ -105,7 +105,8 @@ def _problem(error: "ErrorDetails") -> str:
             return f'{place}.{key} is missing; add it, like {key} = "{example}"'
         return f"{place}.{key} = {show(context['tag'])}: {suggest(context['tag'], _quoted(context['expected_tags']))}"
     if kind == "literal_error":
-        remedy = suggest(error["input"], _quoted(context["expected"]))
+        choices = _quoted(context["expected"])
+        remedy = suggest(error["input"], choices) if choices else f"use {context['expected']}, as a plain number"
     elif kind == "tuple_type" and isinstance(error["input"], dict):
         remedy = f"it is a list, so head each entry with [[{place}]], in double brackets"
     elif kind in _REMEDIES:

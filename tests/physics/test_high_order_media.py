@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from validation.high_order import AIR, DEBYE, PLASTIC, body_error, gap_error, phase_error, plate_error
+from validation.high_order import AIR, DEBYE, PLASTIC, PULSE, body_error, gap_error, phase_error, plate_error
 from validation.shorthand import current, grid, order
 
 import parfdtd
+from parfdtd.constants import EPS0
 from parfdtd.discretize.media.high_order.sinc_filter import sinc_integral
 
 
@@ -83,3 +84,30 @@ def test_the_sinc_has_no_second_moment():
     offsets = np.linspace(-3, 3, 6001)
     weights = np.diff(sinc_integral(offsets))
     assert abs(weights @ (offsets[1:] + offsets[:-1]) ** 2 / 4) < 0.01 / 12  # a hundredth of the box's
+
+
+@pytest.mark.parametrize("loss_tangent", [1e-7, 0.02])
+def test_a_weak_conductivity_costs_a_curved_surface_no_accuracy(loss_tangent):
+    material = parfdtd.Material(permittivity=6.5, conductivity=6.5 * loss_tangent * 2 * np.pi * PULSE.frequency * EPS0)
+    assert body_error(material, 2, 6, 8, "TE") < 1.2 * body_error(material.replace(conductivity=0), 2, 6, 8, "TE")
+
+
+def test_a_curved_surface_that_can_take_no_couplings_is_named():
+    def warnings(waveform):
+        model = parfdtd.Model(
+            grid=grid(0.02, 0.4, 0.4, order=8),
+            time={"steps": 5},
+            materials={"m": {"permittivity": 4, "conductivity": 2e-3}},
+            objects=[parfdtd.Cylinder(center=[0, 0], radius=0.2, material="m")],
+            sources=[current([0.3, 0], (0, 1, 0), waveform)],
+        )
+        return [warning.kind for warning in parfdtd.survey(model).warnings]
+
+    assert warnings(parfdtd.Ricker(frequency=4e8)) == []
+    assert warnings(parfdtd.Ramp(rise=2e-9)) == ["a curved conducting surface"]
+
+
+@pytest.mark.parametrize("given", [6, "8"])
+def test_an_order_that_does_not_exist(given):
+    with pytest.raises(parfdtd.InputError, match="use 2, 4 or 8"):
+        parfdtd.Grid(x=(0, 1), spacing=0.1, order=given)

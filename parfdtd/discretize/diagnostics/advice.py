@@ -209,12 +209,13 @@ def estimate_dispersion(model: Model, given: Discretized, diagnostics: Diagnosti
     remedy = _remedy(model, advice)
     for own in coarse:
         needing = "the surface of so lossy a material" if own.is_lossy and scheme.order > 2 else f"order {scheme.order}"
+        first = 'for a metal, use "pec"; otherwise use' if own.is_metal else "use"
         text = (
             f"{own.material!r} has {own.cells_per_wavelength:.3g} cells per wavelength at"
-            f" {pretty(own.frequency, 'Hz')}, and {needing} needs {fewest[own]}; use a longer pulse, or {remedy}"
+            f" {pretty(own.frequency, 'Hz')}, and {needing} needs {fewest[own]}; {first} a longer pulse, or {remedy}"
         )
         diagnostics.warn("few cells per wavelength", "grid", text)
     if error > WARN_ABOVE:
-        text = f"numerical dispersion makes an error of {_percent(error)} {path}; for under 1%, {remedy}"
+        text = f"numerical dispersion makes an error of {_percent(error)} {path}; to bring that under 1%, {remedy}"
         diagnostics.warn("numerical dispersion", place, text)
     return DispersionEstimate(error, path, advice)

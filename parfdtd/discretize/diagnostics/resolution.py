@@ -14,6 +14,7 @@ from parfdtd.geometry.solids import BACKGROUND, LOWER, UPPER, Scene
 from parfdtd.model import Model
 
 FEWEST_CELLS = {2: 10, 4: 7, 8: 5}  # per wavelength at the top frequency, by order; fewer draw a warning
+_METAL_INDEX = 100  # above which a conductor reflects within a few percent as a perfect one does
 _LEAST_FADE = 0.5  # of the band-limiting that a material's loss leaves it
 
 
@@ -23,6 +24,7 @@ class Resolution(NamedTuple):
     cells_per_wavelength: float
     phase_error: float  # in degrees per wavelength along the coarsest axis; infinite if the wave cannot travel
     is_lossy: bool  # so that its surfaces are averaged as at order 2, whatever the order
+    is_metal: bool
 
     def order_at_surfaces(self, order: int) -> int:
         return 2 if self.is_lossy else order
@@ -70,6 +72,7 @@ def resolutions(model: Model, mesh: Mesh, scene: Scene, clock: Clock) -> list[Re
         along_axis = wavenumber_error(frequency, model.grid.order, [spacing], clock.step, index, [1])
         tuned = model.typical_frequency
         fades = loss_fades(np.array([material.complex_permittivity(tuned), material.complex_permeability(tuned)]))
+        is_metal = bool((material.conductivity or material.drude) and index > _METAL_INDEX)
         is_lossy = bool(fades.min() < _LEAST_FADE)
-        found.append(Resolution(scene.names[number], frequency, cells, 360 * float(along_axis), is_lossy))
+        found.append(Resolution(scene.names[number], frequency, cells, 360 * float(along_axis), is_lossy, is_metal))
     return found

@@ -20,6 +20,7 @@ from parfdtd.model.grid import MOST_CELLS_ON_AN_AXIS, SNAP
 _NO_NODE, _INTERFACE, _REFINEMENT, _CONDUCTOR, _BOUND = range(5)
 _MOST_SQUEEZE = 0.75  # the least that a cell may keep of its size, so that an edge gets a node
 _SLIVER = 0.2  # cells: a thinner stretch is not given a cell of its own
+_EVEN_MARGIN = 5  # cells of an object's own size around it, above order 2: a band-limited surface needs even cells
 _FINEST = 1e-10  # of the axis: the least size of a cell
 _LEAST_GROWTH = 1e-12  # in place of none, which would give 0 / 0
 
@@ -34,10 +35,19 @@ class _Stretches(NamedTuple):
 def _stretches(model: Model, axis: int) -> _Stretches:
     grid = model.grid
     layered = model.dimensions == 1 and grid.order == 2  # a wide difference needs cells that change gradually
+
+    def wanted(material: Material | None) -> float:
+        if not grid.cells_per_wavelength:
+            return grid.cell(axis)
+        index = abs(material.complex_index(model.top_frequency)) if material else 1.0
+        return min(grid.cell(axis), C0 / (model.top_frequency * max(1, index) * grid.cells_per_wavelength))
+
     bounds = np.array(grid.bounds[axis])
     refined = [stretch for stretch in grid.refine if stretch.axis == AXES[axis]]
     pieces = [piece for number in range(len(model.objects)) for piece in Catalogue(model).outline(number)]
     spans = [(solid[[LOWER + axis, UPPER + axis]], model.material(name)) for solid, name in pieces]
+    if grid.order > 2:
+        spans = [(span + wanted(own) * np.array([-_EVEN_MARGIN, _EVEN_MARGIN]), own) for span, own in spans]
     marks = [(span, _NO_NODE if not layered else _INTERFACE if material else _CONDUCTOR) for span, material in spans]
     marks += [(np.array([stretch.min, stretch.max]), _REFINEMENT) for stretch in refined]
     marks.append((bounds, _BOUND))
@@ -45,12 +55,6 @@ def _stretches(model: Model, axis: int) -> _Stretches:
     priorities = np.zeros(len(edges), int)
     for span, priority in marks:
         np.maximum.at(priorities, np.searchsorted(edges, np.clip(span, *bounds)), priority)
-
-    def wanted(material: Material | None) -> float:
-        if not grid.cells_per_wavelength:
-            return grid.cell(axis)
-        index = abs(material.complex_index(model.top_frequency)) if material else 1.0
-        return min(grid.cell(axis), C0 / (model.top_frequency * max(1, index) * grid.cells_per_wavelength))
 
     spacings = np.full(len(edges) - 1, wanted(None))
     indices = np.ones(len(edges) - 1)

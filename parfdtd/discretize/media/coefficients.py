@@ -21,7 +21,7 @@ _CUT_CELLS = 2**16
 _FEWEST_CELLS, _MOST_CELLS = 2**18, 2**24
 
 
-def coefficients(media: MediaPlan, indices: Indices) -> dict[int, Coefficients]:
+def coefficients(media: MediaPlan, indices: Indices, corrections: Corrections | None = None) -> dict[int, Coefficients]:
     """At ranges of indices, with gains relative to vacuum's."""
     materials = media.materials_near(indices)
     cells: dict[int, Cells | None] = {}
@@ -31,6 +31,9 @@ def coefficients(media: MediaPlan, indices: Indices) -> dict[int, Coefficients]:
         own = cells[field] = None if averager.is_vacuum[materials].all() else media.cells(field, indices)
         if own and media.damped:
             media.damped.apply(own, field, indices, media.order)
+        at_surfaces = corrections.stand_ins(field, indices) if corrections else None
+        if own and at_surfaces is not None and media.surface_stand_ins is not None:
+            own.substitute(at_surfaces, media.surface_stand_ins)
         found[field] = averager.coefficients(own) if own else Coefficients(1.0)
     if media.needs_conformal_factors(materials):
         factors = media.conformal_factors(cells, indices)
@@ -73,7 +76,7 @@ def fill(media: MediaPlan, block: Block, corrections: Corrections | None = None)
     for first, last in pairwise(_batches(media, block)):
         batch = [along[first:last] if axis == across else along for axis, along in enumerate(indices)]
         scaled = {}
-        for field, own in coefficients(media, batch).items():
+        for field, own in coefficients(media, batch, corrections).items():
             gain = own.gain * (C0 * media.clock.step)
             if (factors := corrections.factors(Component(field), batch)) is not None:
                 gain = gain * Piecewise.of(factors, factors.shape)

@@ -35,6 +35,7 @@ class MediaPlan:
     tuning_frequency: float
     fields: tuple[Component, ...]
     order: Index
+    surface_stand_ins: np.ndarray | None = None  # by material; see `high_order.conduction`
 
     @cached_property
     def materials(self) -> list[Material | None]:

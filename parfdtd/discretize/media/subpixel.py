@@ -15,6 +15,8 @@ cells at all offsets, so it keeps its place on average. A thin layer would not k
 
 A thin curved layer of high contrast has another trouble. Its neighbours, put in series with it, would cut the staircase
 of cells along which it conducts. So n**2 is leaned toward 0 for such a layer, and toward 1 for a gap that blocks.
+
+Above order 2, `high_order.band_limited` corrects all this to the whole tensor.
 """
 
 from collections.abc import Sequence
@@ -126,6 +128,15 @@ class Cells:
         across[new] = np.where(in_series, 1, across[new])
         self.cut, self.materials, self.fractions, self.across = cut, present, parts, across
 
+    def substitute(self, where: np.ndarray, stand_ins: np.ndarray) -> None:
+        """Replaces each material by another, in the cells where a dense array is true."""
+        chosen = Piecewise.of(where, where.shape)
+        spans = self.runs.broken_at(chosen.starts)
+        replaced = chosen.at(spans.starts)
+        self.runs = spans.holding(np.where(replaced, stand_ins[spans.values], spans.values))
+        self.places = np.searchsorted(spans.starts, self.cut)
+        self.materials = np.where(replaced[self.places, None], stand_ins[self.materials], self.materials)
+
     def filled(self, values: np.ndarray, cut: np.ndarray | int) -> Piecewise:
         """From a value for each material, and one for each cut cell."""
         result = values[self.runs.values]
@@ -143,7 +154,7 @@ class Cells:
     def inverse_spans(self, values: np.ndarray) -> Piecewise:
         mixed, fractions = values[self.materials], self.fractions
         cut = (1 - self.across) / total(fractions * mixed) + self.across * total(fractions / mixed)
-        # Exactly 1, as in a block that has no other materials and is therefore not painted.
+        # Exactly 1, as in a block that has no other materials and is therefore not rasterized.
         cut[((mixed == 1) | (fractions == 0)).all(axis=1)] = 1
         return self.filled(1 / values, cut)
 

@@ -42,6 +42,7 @@ class Correction(NamedTuple):
     """For one brick, and for E or H."""
 
     factors: dict[Component, np.ndarray]  # of the gains, at its `indices()`
+    stand_ins: dict[Component, np.ndarray]  # whether each value takes those of `conduction`, if the scene has any
     sites: np.ndarray  # (n, 3) places among those
     matrices: np.ndarray  # (n, 3): the entries yz, zx and xy, relative to vacuum's gain
 
@@ -85,6 +86,7 @@ class BandLimiter:
         self.is_needed = media.mesh.reach > 1 and np.ptp(self.values[used]) > 0
         self.couples = self.is_needed and media.mesh.dimensions > 1 and len(self.fields) > 1
         self.cap = media.mesh.headroom
+        self.stand_ins = media.surface_stand_ins if self.couples and half is Half.E else None
 
     def correction(self, brick: Brick) -> Correction | None:
         """None where there is no interface."""
@@ -103,6 +105,7 @@ class _Interfaces:
         self._brick = brick
         self._window = window
         self._lines = limiter.media.mesh.lines
+        self._stand_ins: dict[Component, np.ndarray] = {}
         is_open = 1.0 * limiter.is_open
         self._profiles = [window.profiles(is_open * limiter.values), window.profiles(is_open / limiter.values)]
         self._opening = window.profiles(is_open) if CONDUCTOR in limiter.media.thin.scene.filling[brick.near] else None
@@ -187,7 +190,13 @@ class _Interfaces:
         factors = np.where(is_free & (abs(factors - 1) > _NEGLIGIBLE), factors, 1)
         if not limiter.couples:
             return factors, np.zeros(0)
-        room = np.minimum(factors * cells.inverse(limiter.static), cap - factors * fast)
+        static = cells.inverse(limiter.static)
+        if limiter.stand_ins is not None:
+            slants = (abs(self._normals.product(field.axis, other, place)) for other in other_axes(field.axis))
+            is_oblique = np.maximum(*slants) > _NEGLIGIBLE
+            static = np.where(is_oblique, cells.inverse(limiter.static[limiter.stand_ins]), static)
+            self._stand_ins[field] = self._brick.cropped(is_oblique, _SITE_REACH)
+        room = np.minimum(factors * static, cap - factors * fast)
         return factors, np.where(is_free, np.maximum(room, 0), 0)
 
     def _site_room(self, room: np.ndarray, axis: int) -> np.ndarray:
@@ -234,7 +243,7 @@ class _Interfaces:
         diagonals = {field: self._diagonal(field) for field in self._limiter.fields}
         factors = {field: self._brick.cropped(own, _SITE_REACH) for field, (own, _) in diagonals.items()}
         if not self._limiter.couples or len(self._window.axes) < 2:
-            return Correction(factors, np.zeros((0, 3), int), np.zeros((0, 3)))
+            return Correction(factors, self._stand_ins, np.zeros((0, 3), int), np.zeros((0, 3)))
 
         entries = np.array(list(self._entries()))
         scale = np.ones(entries.shape[1:])
@@ -243,4 +252,4 @@ class _Interfaces:
             scale = np.minimum(scale, self._site_room(room, field.axis) / np.maximum(row, _NEGLIGIBLE))
         entries *= scale
         kept = abs(entries).max(axis=0) > _NEGLIGIBLE
-        return Correction(factors, np.argwhere(kept), entries[:, kept].T)
+        return Correction(factors, self._stand_ins, np.argwhere(kept), entries[:, kept].T)

@@ -1,5 +1,7 @@
 """Gathers the bricks' band-limited corrections, for any ranges of indices or for a rank's block."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from parfdtd.components import Component, Half, other_axes
@@ -41,19 +43,31 @@ class Corrections:
 
     def factors(self, field: Component, indices: Indices) -> np.ndarray | None:
         """What multiplies the gains at ascending indices, in the plan's order of axes. None stands for ones."""
-        if field.half not in self._limiters:
+        return self._gathered(field.half, indices, lambda correction: correction.factors[field], 1.0)
+
+    def stand_ins(self, field: Component, indices: Indices) -> np.ndarray | None:
+        """Likewise, whether each value takes the stand-ins of `conduction`. None stands for none."""
+        if field.half not in self._limiters or self._limiters[field.half].stand_ins is None:
+            return None
+        return self._gathered(field.half, indices, lambda correction: correction.stand_ins[field], False)
+
+    def _gathered(
+        self, half: Half, indices: Indices, part: Callable[[Correction], np.ndarray], elsewhere: float
+    ) -> np.ndarray | None:
+        if half not in self._limiters:
             return None
         numbers = set(brick_numbers(self._media, indices))
-        for (half, number), known in self._found.items():
-            if known and half is field.half and number not in numbers:
+        for (own_half, number), known in self._found.items():
+            if known and own_half is half and number not in numbers:
                 known.factors.clear()
+                known.stand_ins.clear()
         result = None
         for number in numbers:
-            if correction := self._correction(field.half, number, with_factors=True):
+            if correction := self._correction(half, number, with_factors=True):
                 if result is None:
-                    result = np.ones([*map(len, indices), 1, 1][:3])
-                brick = self._brick(field.half, number)
-                own = correction.factors[field]
+                    result = np.full([*map(len, indices), 1, 1][:3], elsewhere)
+                brick = self._brick(half, number)
+                own = part(correction)
                 places = []
                 for axis, along in enumerate(indices):
                     first, last = np.searchsorted(along, [brick.own[axis][0], brick.own[axis][-1] + 1])
