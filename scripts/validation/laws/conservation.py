@@ -18,6 +18,7 @@ from validation.laws.scene import (
     Result,
     bounds,
     dimensions,
+    faces,
     run,
 )
 
@@ -27,6 +28,13 @@ _NARROW = {"type": "gaussian", "width": 1.5 / FREQUENCY, "frequency": FREQUENCY}
 _LONGEST = 100 / FREQUENCY  # that a scene may ring for
 _GROWTH_PERIODS = {1: 2000, 2: 400, 3: 100}  # by dimensions; a period is 25 to 50 steps
 _SNAPSHOTS = 48
+# At order 8 a point's stencil reaches so many cells, and may end in the CPML. A current there would have to be
+# stretched to match a probe. Those last weights are under a hundredth, and the layer's first cells stretch by a tenth.
+_WIDE_STENCIL = 4
+_STRETCHED_WEIGHTS = 1e-3
+# Above order 2 the loss acts on a value less its tensor couplings' share, and a monitor sees the whole. That share is
+# under a tenth, in the tenth of an object that lies at an oblique surface.
+_COUPLED_LOSS = 1e-2
 
 
 def _along(data: object, polarization: list[float]) -> np.ndarray:
@@ -37,6 +45,12 @@ def _along(data: object, polarization: list[float]) -> np.ndarray:
 
 def _duration(result: Result) -> float:
     return result["attrs"]["steps"] * result["attrs"]["time_step"]
+
+
+def _reaches_cpml(scene: Keys, point: list[float]) -> bool:
+    cells = abs(bounds(scene).T - point) / scene["grid"]["spacing"]
+    is_cpml = np.transpose([faces(scene, axis) for axis in range(len(point))]) == "pml"
+    return scene["grid"].get("order") == 8 and bool((cells[is_cpml] < _WIDE_STENCIL).any())
 
 
 def run_until_still(scene: Keys, decay: float) -> Result:
@@ -63,7 +77,8 @@ def reciprocity(scene: Keys, rng: np.random.Generator) -> Breach:
     size = max(abs(traces[0]).max(), FAINT)  # V/m
     if abs(np.array(traces)).max() <= ROUNDING * size:
         raise Inapplicable("nothing passes between the currents")
-    return Breach(abs(traces[0] - traces[1]).max() / size, ROUNDING, "E along the other current")
+    limit = _STRETCHED_WEIGHTS if any(_reaches_cpml(scene, own["position"]) for own in scene["sources"]) else ROUNDING
+    return Breach(abs(traces[0] - traces[1]).max() / size, limit, "E along the other current")
 
 
 @law(sources=(1, 1), monitors=(0, 0), faces=ABSORBING, only={"sources": ("current", "plane_wave")})
@@ -85,6 +100,8 @@ def power(scene: Keys, rng: np.random.Generator) -> Breach:
         apparent = -_along(result["feed"], source["polarization"]).item() * source["amplitude"] / 2
         given, size = apparent.real, max(abs(apparent), CELL ** (dimensions(scene) - 1) / ETA0)
     limit = _DECAY * _duration(result) / _NARROW["width"]
+    if "order" in scene["grid"] and dimensions(scene) > 1:
+        limit += _COUPLED_LOSS * abs(absorbed) / size
     where = f"{given:.6g} given, {leaving:.6g} leaving and {absorbed:.6g} absorbed"
     return Breach(max(abs(given - leaving - absorbed), -absorbed) / size, limit, where)
 

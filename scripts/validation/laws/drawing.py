@@ -21,7 +21,7 @@ _TRIES = 40
 
 class Feature(NamedTuple):
     name: str
-    kind: str  # faces, grid, waveform, materials, objects, sources or monitors
+    kind: str  # faces, grid, order, waveform, materials, objects, sources or monitors
     make: Callable[["Draft"], Any]
     dimensions: tuple[int, ...]
     exempt: Mapping[str, str]  # the laws that physics or the manual does not promise for it, and why
@@ -221,4 +221,5 @@ def draw_scene(law: str, needs: Needs, seed: int) -> tuple[Keys, set[str]]:
     draft.add("objects", 1, 3)
     draft.add("sources", *needs.sources)
     draft.add("monitors", *needs.monitors)
+    draft.keys["grid"] |= draft.draw("order")[1]
     return plain(draft.keys), draft.used

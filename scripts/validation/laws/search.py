@@ -69,7 +69,7 @@ def _simpler(scene: Keys) -> Iterator[Keys]:
         parts = scene[kind]
         for number in range(len(parts)) if len(parts) > least else ():
             yield scene | {kind: parts[:number] + parts[number + 1 :]}
-    for key in {"refine", "cells_per_wavelength"} & set(scene["grid"]):
+    for key in sorted({"refine", "cells_per_wavelength", "order"} & set(scene["grid"])):
         yield scene | {"grid": _without(scene["grid"], key)}
     for number, shape in enumerate(scene["objects"]):
         for key in sorted({"cracks", "roughness", "waviness"} & set(shape)):

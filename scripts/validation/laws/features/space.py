@@ -1,4 +1,4 @@
-"""Faces and grids."""
+"""Faces, grids and orders."""
 
 from validation.laws.drawing import Draft, feature
 from validation.laws.scene import AXES, WALLS, Keys
@@ -84,3 +84,15 @@ def refined(draft: Draft) -> Keys | None:
 )
 def cells_per_wavelength(draft: Draft) -> Keys:
     return {"cells_per_wavelength": draft.number(8, 12)}
+
+
+@feature("order")
+def second_order(draft: Draft) -> Keys:
+    return {}
+
+
+@feature("order")
+def high_order(draft: Draft) -> Keys | None:
+    if any(face in ("mur", "reynolds") for pair in draft.faces for face in pair):
+        return None
+    return {"order": draft.pick([4, 8])}
