@@ -93,7 +93,7 @@ def test_examples(page, tmp_path, monkeypatch, capsys):
         elif language == "text":
             assert text == printed
         else:
-            assert language == "csv", f"nothing would test this block: {text}"
+            assert language in ("csv", "diagram"), f"nothing would test this block: {text}"
     plt.close("all")
     if page.stem.startswith("tutorial"):
         (picture,) = re.findall(r"!\[.*\]\((.*)\)", page.read_text("utf-8"))

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from parfdtd.discretize.grid.interpolation import lagrange
+
 _COINCIDENT = 1e-6  # of the gap between samples
 
 
@@ -38,14 +40,5 @@ def resampling(samples: np.ndarray, places: np.ndarray, reach: int) -> Resamplin
     weights[:, 0] = 1
     if between.any():
         indices[between] = above[between, None] + np.arange(-reach, reach)
-        weights[between] = _lagrange_weights(samples[indices[between]] - places[between, None])
+        weights[between] = lagrange(samples[indices[between]], places[between])
     return Resampling(indices, weights, coincident | between)
-
-
-def _lagrange_weights(offsets: np.ndarray) -> np.ndarray:
-    """For the value at zero, from samples at (place, term) offsets."""
-    weights = np.empty(offsets.shape)
-    for term, own in enumerate(offsets.T):
-        others = np.delete(offsets, term, axis=1)
-        weights[:, term] = (others / (others - own[:, None])).prod(axis=1)
-    return weights

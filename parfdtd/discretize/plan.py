@@ -21,7 +21,7 @@ from parfdtd.discretize.diagnostics.walls import check_walls
 from parfdtd.discretize.grid.clock import Clock, build_clock
 from parfdtd.discretize.grid.grading import place_nodes
 from parfdtd.discretize.grid.mesh import ONE_WAY, Mesh, build_mesh
-from parfdtd.discretize.grid.placement import build_scene, seat_stacks
+from parfdtd.discretize.grid.placement import build_scene, snap_stacks
 from parfdtd.discretize.load_balance import work_of
 from parfdtd.discretize.media.backward_waves import DampedPoles, damp_poles
 from parfdtd.discretize.media.cfl import choose_step, headroom, stability_limit
@@ -59,7 +59,7 @@ class Plan:
     resolutions: list[Resolution]
     dispersion: DispersionEstimate
     diagnostics: Diagnostics
-    order: Index  # which of x, y and z are the engine's axes i, j and k
+    axis_order: Index  # which of x, y and z are the engine's axes i, j and k
     split: tuple[int, int] | None = None  # the blocks along the two axes that can be cut, the longer first
     _partitions: dict[int, Partition] = field(default_factory=dict, init=False)
 
@@ -87,7 +87,7 @@ class Plan:
     def media(self) -> MediaPlan:
         tuned = self.model.typical_frequency
         return MediaPlan(
-            self.mesh, self.thin, self.damped, self.clock, tuned, self.fields, self.order, self.surface_stand_ins
+            self.mesh, self.thin, self.damped, self.clock, tuned, self.fields, self.axis_order, self.surface_stand_ins
         )
 
     @cached_property
@@ -134,7 +134,7 @@ class Plan:
     def partition(self, ranks: int) -> Partition:
         """Rows are never cut, so a 2D grid is split along one axis at most, and a 1D grid not at all."""
         if ranks not in self._partitions:
-            i, j, _ = self.order
+            i, j, _ = self.axis_order
             shape, thinnest = self.mesh.shape, self._thinnest_block
             split = self.split or best_split((shape[i], shape[j]), ranks, thinnest)
             most = [max(1, shape[axis] // thinnest) for axis in (i, j)]
@@ -149,8 +149,8 @@ class Plan:
 
     def layout(self, block: Block) -> Layout:
         mesh = self.mesh
-        walled = mesh.reach == 1 and set(mesh.lines[self.order[2]].faces) <= {"pml", "pec"}
-        return Layout(block.shape, self.order, mesh.dimensions, self.fields, self.dtype.type, walled, mesh.reach)
+        walled = mesh.reach == 1 and set(mesh.lines[self.axis_order[2]].faces) <= {"pml", "pec"}
+        return Layout(block.shape, self.axis_order, mesh.dimensions, self.fields, self.dtype.type, walled, mesh.reach)
 
 
 def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
@@ -159,7 +159,7 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
     nodes = place_nodes(model)
     mesh = build_mesh(model, nodes)
     check_walls(model, mesh, diagnostics)
-    stacks = seat_stacks(model, mesh, diagnostics)
+    stacks = snap_stacks(model, mesh, diagnostics)
     scene, snaps = build_scene(model, mesh, stacks, diagnostics)
     check_empty_objects(model, mesh, scene, diagnostics)
     check_materials(model, scene, diagnostics)

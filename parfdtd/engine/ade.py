@@ -18,7 +18,7 @@ The functions here are in the notation of `emit`.
 from collections.abc import Iterator
 from enum import IntEnum
 
-from parfdtd.engine.emit import Array, Cursor, Records, Value, Variable
+from parfdtd.engine.emit import Cursor, Pointer, Records, Value, Variable
 from parfdtd.engine.tables import EmittedTables
 
 # Shorter spans go cell by cell, and keep no padding in their state.
@@ -53,7 +53,7 @@ class _SecondOrder(IntEnum):
     LAGGING_WEIGHT = 3
 
 
-def _add_exactly(value: Value, change: Value, residue: Array) -> Value:
+def _add_exactly(value: Value, change: Value, residue: Pointer) -> Value:
     """Kahan's compensated sum."""
     owed = change + residue.load(0)
     total = value + owed
@@ -107,7 +107,7 @@ def _series(branches: Value, law: Cursor, state: Cursor, field: Value) -> Value:
     return after.value
 
 
-def _relax_cells(values: Array, cells: Value, law: Array, states: Array, changes: Array | None) -> None:
+def _relax_cells(values: Pointer, cells: Value, law: Pointer, states: Pointer, changes: Pointer | None) -> None:
     branches = law.peek(Head.BRANCHES)
     state = Cursor(states)
     for in_series in branches.either(">", 1):
@@ -127,7 +127,7 @@ def _widths(cells: Value, lanes: int) -> Iterator[int]:
     return (1 if short else lanes for short in cells.either("<", SHORTEST_VECTOR_SPAN))
 
 
-def relax(tables: EmittedTables, row: Array, span: Records, changes: Array | None = None) -> None:
+def relax(tables: EmittedTables, row: Pointer, span: Records, changes: Pointer | None = None) -> None:
     """For one ADE_SPAN. With `changes`, it leaves the row as it is, and writes there what `add_changes` will add."""
     offset = span["offset"]
     cells = span["cells"]
@@ -139,7 +139,7 @@ def relax(tables: EmittedTables, row: Array, span: Records, changes: Array | Non
         _relax_cells(values, cells, law.with_lanes(lanes), states.with_lanes(lanes), set_aside)
 
 
-def add_changes(row: Array, span: Records, changes: Array) -> None:
+def add_changes(row: Pointer, span: Records, changes: Pointer) -> None:
     offset = span["offset"]
     cells = span["cells"]
     for lanes in _widths(cells, row.lanes):

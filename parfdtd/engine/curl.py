@@ -14,7 +14,7 @@ All of this is in the notation of `emit`. A `component` here is along i, j or k.
 
 from parfdtd.components import Component, Half, handedness, third_axis
 from parfdtd.engine import cpml, host
-from parfdtd.engine.emit import Array, Cursor, Value, Variable, opaque
+from parfdtd.engine.emit import Cursor, Pointer, Value, Variable, opaque
 from parfdtd.engine.layout import ALONG_I, ALONG_J, ALONG_K, STORAGE_ORDER, Layout
 from parfdtd.engine.tables import EmittedTables, Profile, RowKind
 from parfdtd.stencils import difference_weights
@@ -54,7 +54,7 @@ class Row:
         first = tables.half_rows + (i * tables.extent[ALONG_J] + j) * len(Half)
         self.records = [first + half for half in Half]  # of HALF_ROW
 
-    def fields(self, half: Half, first: Array) -> dict[int, Array]:
+    def fields(self, half: Half, first: Pointer) -> dict[int, Pointer]:
         """Each component of E or H, given a place in the first of them."""
         return {component: first.skip(n, self.pitch) for n, component in enumerate(self.components[half])}
 
@@ -94,7 +94,7 @@ class _Update:
             self.uniform_gain = (tables.palette + pattern.peek(0)).broadcast(row.components[half][0] * self.lanes)
 
     def apply(
-        self, old: Vectors, other: Vectors, shifted: Line, vector: Value, profile_k: Array, cpml_axes: list[int]
+        self, old: Vectors, other: Vectors, shifted: Line, vector: Value, profile_k: Pointer, cpml_axes: list[int]
     ) -> Vectors:
         """The field's new values at one vector, whose number in its segment is `vector`.
 
@@ -135,12 +135,12 @@ class _Update:
         fields = {shift: self.row.fields(self.half.other, place) for shift, place in places.items()}
         return {shift: {c: field.load(0) for c, field in own.items() if c != axis} for shift, own in fields.items()}
 
-    def along_row(self, fields: dict[int, Array]) -> Line:
+    def along_row(self, fields: dict[int, Pointer]) -> Line:
         """The other field's neighbours along k."""
         shifts = [shift for pair in self.pairs for shift in pair if shift]
         return {shift: {c: field.load(shift) for c, field in fields.items() if c != ALONG_K} for shift in shifts}
 
-    def prefetch_below(self, own: dict[int, Array], other: dict[int, Array]) -> None:
+    def prefetch_below(self, own: dict[int, Pointer], other: dict[int, Pointer]) -> None:
         """What the plane below will load for the first time at this vector, in a wide update."""
         below = self.row.tables.strides[ALONG_I] * -1
         furthest = below * (1 + self.row.reach - self.half)
@@ -160,7 +160,7 @@ def _weighed(differences: list[Value]) -> Value:
     return total
 
 
-def add_curls(row: Row, halves: list[Half], prefetched: Array) -> None:
+def add_curls(row: Row, halves: list[Half], prefetched: Pointer) -> None:
     """Updates E, H or both. In 3D it prefetches one field's worth for each of them, starting from `prefetched`."""
     fused = len(halves) == len(Half)
     kinds = row.records[Half.H]["kind"].cases(len(RowKind)) if fused else [RowKind.GENERAL]

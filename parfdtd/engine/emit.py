@@ -188,7 +188,7 @@ def _as_written(module: ir.Module) -> ir.MDValue:
 
 
 @dataclass(frozen=True, eq=False)
-class Array:
+class Pointer:
     """A place in a flat array, which is read and written `lanes` values at a time."""
 
     builder: ir.IRBuilder
@@ -197,16 +197,16 @@ class Array:
     bits: int  # in one value
     lanes: int
 
-    def __add__(self, offset: Value | int) -> "Array":
+    def __add__(self, offset: Value | int) -> "Pointer":
         return replace(self, raw=self.builder.gep(self.raw, [_raw(offset)]))
 
-    def skip(self, count: int, pitch: Value) -> "Array":
+    def skip(self, count: int, pitch: Value) -> "Pointer":
         """`count` times `pitch` further on, written so that an instruction's own scaling can find it."""
         unit = ir.ArrayType(self.element, count).as_pointer()
         place = self.builder.gep(self.builder.bitcast(self.raw, unit), [pitch.raw])
         return replace(self, raw=self.builder.bitcast(place, self.raw.type))
 
-    def with_lanes(self, lanes: int) -> "Array":
+    def with_lanes(self, lanes: int) -> "Pointer":
         return replace(self, lanes=lanes)
 
     def _scalar(self, index: Value | int) -> ir.Value:
@@ -267,7 +267,7 @@ def each(record: Records, sparse_list: str) -> Iterator[Value]:
         yield number
 
 
-def copy(source: Array, target: Array, count: Value, factor: Array | None = None) -> None:
+def copy(source: Pointer, target: Pointer, count: Value, factor: Pointer | None = None) -> None:
     """Exactly `count` values, perhaps times the entry at `factor`."""
 
     def move(k: Value, lanes: int) -> None:
@@ -285,7 +285,7 @@ def copy(source: Array, target: Array, count: Value, factor: Array | None = None
             move(last, source.lanes)
 
 
-Held = TypeVar("Held", Value, Array)
+Held = TypeVar("Held", Value, Pointer)
 
 
 def opaque(held: Held, pinned: bool = False) -> Held:
@@ -313,16 +313,16 @@ class Variable(Generic[Held]):
         new.builder.store(new.raw, self._slot)
 
 
-class Cursor(Variable[Array]):
+class Cursor(Variable[Pointer]):
     """Walks along an array."""
 
-    def take(self, count: Value | int) -> Array:
+    def take(self, count: Value | int) -> Pointer:
         """The present place, and then move past `count` entries."""
         place = self.value
         self.value = place + count
         return place
 
-    def stride(self, count: Value | int) -> Array:
+    def stride(self, count: Value | int) -> Pointer:
         """As `take`, for once in each turn of a loop. The cursor then costs exactly one register."""
         place = opaque(self.value)
         self.value = place + count
@@ -336,7 +336,7 @@ def _unpack(context: BaseContext, builder: ir.IRBuilder, kind: types.Type, value
         if isinstance(kind.dtype, types.Record):
             return Records(builder, data, kind.dtype)
         bits = kind.dtype.bitwidth
-        return Array(builder, data, context.get_data_type(kind.dtype), bits, lanes=8 * host.vector_bytes() // bits)
+        return Pointer(builder, data, context.get_data_type(kind.dtype), bits, lanes=8 * host.vector_bytes() // bits)
     if isinstance(kind, types.BaseTuple):
         parts = [_unpack(context, builder, part, builder.extract_value(value, n)) for n, part in enumerate(kind)]
         return kind.instance_class(*parts) if isinstance(kind, types.BaseNamedTuple) else parts

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from parfdtd.components import Half
-from parfdtd.engine.emit import Array, Records, Value
+from parfdtd.engine.emit import Pointer, Records, Value
 
 # Which halves of a step are meant, as bits.
 E_ONLY = 1 << Half.E
@@ -247,7 +247,7 @@ StoredTables = Tables[np.ndarray, np.ndarray, int]
 StoredTraffic = Traffic[np.ndarray, int]
 StoredTensorTables = TensorTables[np.ndarray, np.ndarray]
 StoredWideTables = WideTables[np.ndarray, np.ndarray, int]
-EmittedTensorTables = TensorTables[Array, Records]
-EmittedWideTables = WideTables[Array, Records, Value]
-EmittedTables = Tables[Array, Records, Value]
-EmittedTraffic = Traffic[Array, Value]
+EmittedTensorTables = TensorTables[Pointer, Records]
+EmittedWideTables = WideTables[Pointer, Records, Value]
+EmittedTables = Tables[Pointer, Records, Value]
+EmittedTraffic = Traffic[Pointer, Value]

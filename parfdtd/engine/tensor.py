@@ -14,7 +14,7 @@ from functools import reduce
 
 from parfdtd.components import Half, third_axis
 from parfdtd.engine.curl import Row
-from parfdtd.engine.emit import Array, Records, Value, each
+from parfdtd.engine.emit import Pointer, Records, Value, each
 from parfdtd.engine.layout import ALONG_K
 from parfdtd.engine.sites import touched_shifts
 from parfdtd.engine.tables import EmittedWideTables
@@ -42,7 +42,7 @@ class Couplings:
         self._fields = fields if len(fields) > 1 else {}
 
     @contextmanager
-    def _each_coupled(self) -> Iterator[tuple[Records, Array, Value, Value]]:
+    def _each_coupled(self) -> Iterator[tuple[Records, Pointer, Value, Value]]:
         """For each vector of coupled values: its COUPLED, its field, its `place` and its `lanes`."""
         with each(self._record, "coupled") as number:
             coupled = self._tensor.coupled + number

@@ -27,7 +27,7 @@ from parfdtd.parallel.world import World
 from parfdtd.storage.data import Array, Group, Volume
 from parfdtd.storage.writer import ResultFile
 
-_PAINTED_BYTES = 30  # for each field's cell
+_RASTER_BYTES = 30  # for each field's cell
 _WORKING_BYTES = 100  # for each cell, in finishing
 
 
@@ -57,7 +57,7 @@ class AbsorptionRecorder(SpectralRecorder):
         return max(math.prod(map(len, held_by(block, box))) for box in boxes)
 
     def memory(self, block: Block) -> float:
-        return self._most_cells(block) * (len(self._read) * (self.bytes_a_value + _PAINTED_BYTES) + _WORKING_BYTES)
+        return self._most_cells(block) * (len(self._read) * (self.bytes_a_value + _RASTER_BYTES) + _WORKING_BYTES)
 
     def connect(self, world: World) -> list[Tap]:
         self._world = world
@@ -93,7 +93,7 @@ class AbsorptionRecorder(SpectralRecorder):
         """Returns this rank's share of the power at each frequency."""
         totals = np.zeros(len(self.frequencies))
         for cells in self._cells:
-            cells.paint()
+            cells.rasterize()
         for number in range(len(self.frequencies)):
             density = np.zeros((1, *shape))
             for tap, cells in enumerate(self._cells):

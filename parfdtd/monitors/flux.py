@@ -84,7 +84,7 @@ class FluxRecorder(SpectralRecorder):
         planes = self._planes[tap]
         exchange = self._exchanges[tap]
         phasors = np.array([self.phasors(tap, number) for number in numbers])
-        values = np.moveaxis(exchange(unpack_box(self.plan.order, phasors, exchange.held)), 1 + planes.normal, 0)
+        values = np.moveaxis(exchange(unpack_box(self.plan.axis_order, phasors, exchange.held)), 1 + planes.normal, 0)
         if not values.size:
             return np.zeros((len(planes.places), len(numbers), 0), complex)
         return values.reshape(len(values), len(numbers), -1)[planes.places] * planes.signs[:, None, None]

@@ -82,11 +82,11 @@ class LossyCells:
     def _in_margin(self) -> np.ndarray:
         """For this rank's cells with their margin, indexed (i, j, k)."""
         wider = held_by(self._block, self._read.with_margin)
-        i, j, k = (np.isin(wider[axis], self._core[axis]) for axis in self._plan.order)
+        i, j, k = (np.isin(wider[axis], self._core[axis]) for axis in self._plan.axis_order)
         return ~(i[:, None, None] & j[:, None] & k)
 
     def margin_tap(self) -> Tap:
-        order = self._plan.order
+        order = self._plan.axis_order
         wider = held_by(self._block, self._read.with_margin)
         places = np.nonzero(self._in_margin())
         cells = np.stack([wider[axis][places[order.index(axis)]] for axis in range(3)], axis=1)
@@ -94,7 +94,7 @@ class LossyCells:
         starts = np.flatnonzero(~follows_in_its_row)
         return Tap(self.field, (cells[starts] - self._block.start).astype(np.int32), np.diff(starts, append=len(cells)))
 
-    def paint(self) -> None:
+    def rasterize(self) -> None:
         """Finds the materials, for `lost`."""
         if not self.tap.size:
             return
@@ -126,12 +126,12 @@ class LossyCells:
 
     def _shaped(self, values: np.ndarray) -> np.ndarray:
         """The core's, as (x, y, z)."""
-        return unpack_box(self._plan.order, values[None], self._core)[0]
+        return unpack_box(self._plan.axis_order, values[None], self._core)[0]
 
     def _for_sampler(self, values: np.ndarray) -> np.ndarray:
         """From the core's values, those of the sampler's tap."""
         places = [np.searchsorted(core, held) for core, held in zip(self._core, self._sampler.held, strict=True)]
-        return self._shaped(values)[np.ix_(*places)].transpose(self._plan.order).reshape(1, -1)
+        return self._shaped(values)[np.ix_(*places)].transpose(self._plan.axis_order).reshape(1, -1)
 
     def find_windows(self, has_margin: bool) -> None:
         """Readies `in_windows`, and sets the `window_indices`: those that the SAR at this rank's positions reads."""
@@ -158,4 +158,4 @@ class LossyCells:
             values = np.empty((len(core), len(outside)), core.dtype)
             values[:, ~outside] = core
             values[:, outside] = margin
-        return self._exchange(unpack_box(self._plan.order, values, self._exchange.held))
+        return self._exchange(unpack_box(self._plan.axis_order, values, self._exchange.held))

@@ -17,7 +17,7 @@ from parfdtd.parallel.world import World
 
 def _tap_of(plan: Plan, block: Block, field: Component, cells: np.ndarray) -> tuple[Tap, np.ndarray]:
     """A tap on the distinct ones of a block's (n, 3) cells, and where each cell is among its values."""
-    order = list(plan.order)
+    order = list(plan.axis_order)
     shape = [plan.mesh.shape[axis] for axis in order]
     keys, places = np.unique(np.ravel_multi_index(tuple(cells.T[order]), shape), return_inverse=True)
     distinct = np.stack(np.unravel_index(keys, shape), axis=1)[:, np.argsort(order)] - block.start

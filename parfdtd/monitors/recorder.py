@@ -101,7 +101,7 @@ def held_by(block: Block, indices: Sequence[np.ndarray]) -> list[np.ndarray]:
 
 def tap_within(plan: Plan, block: Block, field: Component, held: Sequence[np.ndarray]) -> Tap:
     """On all combinations of the grid's indices along x, y and z, which the block must hold."""
-    return box_tap(plan.order, field, [along - start for along, start in zip(held, block.start, strict=True)])
+    return box_tap(plan.axis_order, field, [along - start for along, start in zip(held, block.start, strict=True)])
 
 
 def stored_type(plan: Plan) -> np.dtype:

@@ -91,7 +91,7 @@ class RegionSampler:
         parts = region.part(block)
         self.start = tuple(part.start for part in parts)
         self._shape = tuple(part.stop - part.start for part in parts)
-        self._order = plan.order
+        self._order = plan.axis_order
         if plan.mesh.reach <= CUBIC_REACH:
             tiers = np.minimum(tiers, np.int8(Tier.CUBIC))  # the wide weights are the same
         self._tiers = tiers

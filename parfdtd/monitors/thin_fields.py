@@ -148,7 +148,7 @@ class _OnFace:
         values = responses_at(plan.thin.scene.materials, self._normal_e.half, frequency)
         own = plan.media.cells(self._normal_e, indices[: plan.mesh.dimensions]).inverse(values)
         plain = 1 + face.shares(self._normal, face.heights) @ np.array([1 / e - 1 for e, _ in face.media(frequency)])
-        return (plain / own[tuple(places[axis] for axis in plan.order)]).real
+        return (plain / own[tuple(places[axis] for axis in plan.axis_order)]).real
 
     def _at_conductor(self, frequency: np.ndarray) -> tuple[Gain, Gain]:
         """Tangential H at the conductor over the first cell's, and normal D there over the first cell's E."""

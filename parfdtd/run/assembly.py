@@ -58,7 +58,7 @@ class Solver:
 
         layout = plan.layout(block)
         corrections = Corrections(plan.media)
-        unit = plan.mesh.lines[plan.order[0] % plan.mesh.dimensions].usual
+        unit = plan.mesh.lines[plan.axis_order[0] % plan.mesh.dimensions].usual
         media = Media(layout, fill(plan.media, block, corrections), unit)
         tensor_couplings = corrections.tensor_couplings(block)
         del corrections  # to lower the peak of memory

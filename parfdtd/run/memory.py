@@ -59,7 +59,7 @@ def needed(plan: Plan, recorders: Sequence[Recorder], block: Block) -> float:
     layout = plan.layout(block)
     values = layout.size + _relaxation_states(plan, block)
     for axis, line in enumerate(plan.mesh.lines):
-        whole = layout.lanes if axis == plan.order[2] else 1
+        whole = layout.lanes if axis == plan.axis_order[2] else 1
         layers = [line.layers[0] - block.start[axis], block.stop[axis] - line.cells + line.layers[1]]
         planes = sum(math.ceil(min(n, block.shape[axis]) / whole) * whole for n in layers if n > 0)
         values += planes * block.size / block.shape[axis] * 2 * len(plan.fields) / 3

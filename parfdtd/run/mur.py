@@ -54,12 +54,12 @@ class OneWayFaces:
             # The local speed, from the gains of E and of the H that travels with it.
             gains = media.gain_at(field, cells).astype(float) * media.gain_at(6 - axis - field, cells)
             courant = np.sqrt(gains).reshape(planes.shape[1:]) / line.width(np.array(end * line.cells), False)
-            in_rows = np.zeros((9, *(block.shape[other] for other in plan.order if other != axis)))
-            history = in_rows.transpose(0, *(1 + np.argsort([other for other in plan.order if other != axis])))
+            in_rows = np.zeros((9, *(block.shape[other] for other in plan.axis_order if other != axis)))
+            history = in_rows.transpose(0, *(1 + np.argsort([other for other in plan.axis_order if other != axis])))
             self._faces.append((planes, _stencil(line.faces[end], courant), history.reshape(3, 3, *courant.shape)))
             indices = [np.array([end * (n - 1)]) if a == axis else np.arange(n) for a, n in enumerate(block.shape)]
-            tap = box_tap(plan.order, field, indices)
-            across = plan.order[0]
+            tap = box_tap(plan.axis_order, field, indices)
+            across = plan.axis_order[0]
             self.streams[f"face_{axis}_{end}_{field}"] = tapped(
                 tap, in_rows.reshape(9, -1), across, block.shape[across]
             )

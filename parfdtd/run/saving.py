@@ -27,7 +27,7 @@ def _start_again() -> str:
 
 
 def _shares(simulation: Simulation, file: ResultFile) -> dict[str, Share]:
-    block, (i, j, _) = simulation.solver.block, simulation.plan.order
+    block, (i, j, _) = simulation.solver.block, simulation.plan.axis_order
     streams = simulation.solver.streams()
     frames = {}
     for n, (recorder, taps) in enumerate(zip(simulation.recorders, simulation.taps, strict=True)):
@@ -45,7 +45,7 @@ def save(
     memories = [recorder.save() for recorder in simulation.recorders]
     plan = simulation.plan
     facts = {
-        "grid": {"shape": plan.mesh.shape, "order": plan.order, "time_step": plan.clock.step},
+        "grid": {"shape": plan.mesh.shape, "order": plan.axis_order, "time_step": plan.clock.step},
         "model": identity and identity.values,
         "step": simulation.step,
         "steps": plan.clock.steps,
@@ -81,14 +81,14 @@ def version_warnings(writers: Iterable[str]) -> list[Caveat]:
 def laid_out_as(checkpoint: Checkpoint, plan: Plan) -> Plan:
     """The plan with its axes in the order of the checkpoint's streams, whatever order a fresh run would choose."""
     if checkpoint.version == 1:
-        return replace(plan, order=axis_order_of_checkpoint_1(plan.mesh.shape, plan.mesh.dimensions))
+        return replace(plan, axis_order=axis_order_of_checkpoint_1(plan.mesh.shape, plan.mesh.dimensions))
     grid = checkpoint.facts["grid"]
     if tuple(grid["shape"]) != plan.mesh.shape:
         raise checkpoint.misfit("cells")
     if not math.isclose(grid["time_step"], plan.clock.step):
         raise checkpoint.misfit("time step")
     slowest, middle, fastest = grid["order"]
-    return replace(plan, order=(slowest, middle, fastest))
+    return replace(plan, axis_order=(slowest, middle, fastest))
 
 
 def refuse_other_end(checkpoint: Checkpoint, plan: Plan, ending: int) -> None:

@@ -91,7 +91,7 @@ def survey(model: Model, ranks: int = 1) -> Survey:
 
 def partition_notes(plan: Plan, ranks: int) -> list[str]:
     partition = plan.partition(ranks)
-    cut = {AXES[axis]: partition.counts[axis] for axis in plan.order if partition.counts[axis] > 1}
+    cut = {AXES[axis]: partition.counts[axis] for axis in plan.axis_order if partition.counts[axis] > 1}
     notes = []
     if len(cut) > 1:
         notes.append(f"the grid is split {' by '.join(f'{n} ways along {name}' for name, n in cut.items())}")

@@ -141,7 +141,7 @@ def projection() -> Iterator[Figure]:
             planes = [block.size / size for n, size in zip(seams, block.shape, strict=True) if n]
             exchanges = sum(2 * (latency + 2 * 4 * plane / bandwidth) for plane in planes)
             slowest = max(slowest, plan.work.within(block) * (interior / tiled + (1 - interior) / stepwise) + exchanges)
-        split = " x ".join(str(partition.counts[axis]) for axis in plan.order[:2])
+        split = " x ".join(str(partition.counts[axis]) for axis in plan.axis_order[:2])
         yield Figure(f"projected seconds on {ranks:,} ranks, as {split}", slowest * plan.clock.steps)
 
 

@@ -125,7 +125,7 @@ def energy(plan: Plan, solver: Solver, step: int) -> float:
     total = 0
     for field, old in before.items():
         new = solver.stepper.field(field).astype(float)
-        product = (new * (new if field < 3 else old)).transpose(plan.order)
+        product = (new * (new if field < 3 else old)).transpose(plan.axis_order)
         total += np.sum(product / np.where(planes.fields[field].gain > 0, planes.fields[field].gain, np.inf))
     return total
 

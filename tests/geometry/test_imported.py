@@ -102,7 +102,7 @@ def test_a_rank_reads_and_keeps_only_its_part(tmp_path, monkeypatch):
     plan = make_plan(model_of(array, ball, boundary={"all": "periodic"}), (8, 1))
     planes, read = set(), h5py.Dataset.__getitem__
     monkeypatch.setattr(
-        h5py.Dataset, "__getitem__", lambda self, at: planes.update(np.r_[at[plan.order[0]]]) or read(self, at)
+        h5py.Dataset, "__getitem__", lambda self, at: planes.update(np.r_[at[plan.axis_order[0]]]) or read(self, at)
     )
     surface = plan.scene.freeforms[1]
     held = [len(surface._held[0]), *(len(surface._held[0]) for _ in fill(plan.media, plan.partition(8).block(0)))]

@@ -118,7 +118,7 @@ def test_conductors_anywhere_are_stable_at_the_full_time_step(seed):
     )
     (planes,) = fill(plan.media, solver.block)
     for field in range(3):
-        view = solver.stepper.field(field).transpose(plan.order)
+        view = solver.stepper.field(field).transpose(plan.axis_order)
         view[...] = random.normal(size=view.shape) * planes.fields[field].gain / (C0 * plan.clock.step)
     advance(solver, 1, 3000)
     assert 0.1 < max(abs(solver.stepper.field(field)).max() for field in range(3)) < 100

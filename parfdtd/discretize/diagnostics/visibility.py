@@ -1,7 +1,7 @@
 """Warns of objects that fill nothing: those that are empty, outside the grid, hidden, or far from its scale.
 
 One point of an object that no later one covers clears it, and most have one among a few that are tried. The others are
-painted with the objects over them, as the grid is. Every rank does the same work and gives the same warnings.
+rasterized with the objects over them, as the grid is. Every rank does the same work and gives the same warnings.
 """
 
 from collections.abc import Iterator
@@ -23,7 +23,7 @@ from parfdtd.schema.units import pretty
 _FAINT = 1e-3  # of a cell, times the material's contrast
 _SPECK = 0.1  # cells across, for a solver whose mesh follows the objects
 _GIANT = 30  # grids across
-_MOST_PAINTED = 300  # objects, which bounds the time in a scene of many
+_MOST_RASTERIZED = 300  # objects, which bounds the time in a scene of many
 _MOST_APART = 10  # warnings; the rest share one
 _PAIRS_AT_A_TIME = 2**19
 _VOXELS_AT_A_TIME = 2**21
@@ -33,7 +33,7 @@ _COARSE = 6  # cells along each axis at a first look
 _FINE = {1: 4096, 2: 1024, 3: 96}  # the most at a second, by dimensions
 _SLIVER = 1e-9  # of such a cell: what rounding leaves between equal surfaces
 _FREEFORM_SLIVER = 1e-4  # their files may hold single precision
-_OTHER, _OWN = 0, 2  # stand for materials in those paintings
+_OTHER, _OWN = 0, 2  # stand for materials in those rasters
 
 _HIDDEN = "fills nothing: later objects cover all of it; list it after them, or remove it"
 _OUTSIDE = "covers no cell: all of it lies outside the grid; check its position and its unit"
@@ -99,7 +99,7 @@ def _plainly_seen(scene: Scene, boxes: np.ndarray, chosen: np.ndarray) -> set[in
     return set(seen.tolist())
 
 
-class _PaintedSearch:
+class _RasterSearch:
     def __init__(self, model: Model, mesh: Mesh, scene: Scene, boxes: np.ndarray) -> None:
         self._model = model
         self._boxes = boxes
@@ -139,7 +139,7 @@ class _PaintedSearch:
                 may_show = False
                 for ends in _slabs(box, counts, int(voxels // _VOXELS_AT_A_TIME) + counts[0] // _PLANES_AT_A_TIME):
                     raster = Raster(scene, ends)
-                    whole = np.delete(raster.runs.values, raster.places)
+                    whole = np.delete(raster.spans.values, raster.cut_spans)
                     if (raster.filling[whole] == _OWN).any():
                         return True
                     materials, fractions, _ = raster.mixtures()
@@ -220,8 +220,8 @@ def check_empty_objects(model: Model, mesh: Mesh, scene: Scene, diagnostics: Dia
         cleared |= set(scene.owners[~in_grid].tolist())
     suspects = sorted(set(scene.owners.tolist()) - cleared - set(verdicts))
     suspects.sort(key=lambda owner: not isinstance(model.objects[owner], Stl | Voxels))
-    search = _PaintedSearch(model, mesh, scene, boxes)
-    for owner in suspects[:_MOST_PAINTED]:
+    search = _RasterSearch(model, mesh, scene, boxes)
+    for owner in suspects[:_MOST_RASTERIZED]:
         own = np.flatnonzero(in_grid & (scene.owners == owner))
         if verdict := search.verdict(owner, own) if len(own) else _OUTSIDE:
             verdicts[owner] = verdict

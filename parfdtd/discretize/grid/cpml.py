@@ -1,4 +1,4 @@
-"""An axis's CPML, spacings and walls, as the engine's profile.
+"""An axis's CPML, as the decay and the weight of the engine's profile. `engine.cpml` takes the convolution.
 
 The absorbing layer is the convolutional PML of Roden and Gedney, "Convolution PML (CPML): an efficient FDTD
 implementation of the CFS-PML for arbitrary media".
@@ -60,18 +60,6 @@ def _width(model: Model, mesh: Mesh, axis: int) -> float:
     return max(np.ptp(line.inner) for line in mesh.lines) if is_open and "Ex" in model.fields else math.inf
 
 
-def inverse_spacings(line: Line, staggered: bool) -> np.ndarray:
-    """For the differences at each stored index. It is zero where a wall holds the field at zero, or lies before it."""
-    inverse = 1 / line.metric(np.arange(line.size), staggered)
-    # Yee's stencil keeps the ghosts beyond a wall at zero, and so doubles the difference on a magnetic one.
-    on_magnetic_wall = 2 if line.reach == 1 else 1
-    if not staggered and not line.periodic:
-        inverse[0] *= on_magnetic_wall if line.faces[0] == "pmc" else 0
-    if line.size > line.cells:
-        inverse[-1] *= 0 if staggered else on_magnetic_wall
-    return inverse
-
-
 def profile(model: Model, scene: Scene, mesh: Mesh, axis: int, step: float) -> np.ndarray:
     """See `engine.listing.Direction`. It spans the whole axis."""
     if axis >= mesh.dimensions:
@@ -87,4 +75,4 @@ def profile(model: Model, scene: Scene, mesh: Mesh, axis: int, step: float) -> n
             shifts += (own > 0) * _SHIFT * speed / _width(model, mesh, axis) * tapers
     changes = np.expm1(-(rates + shifts) * step)
     weights = changes * rates / np.where(rates > 0, rates + shifts, 1)
-    return np.stack([[inverse_spacings(line, staggered) for staggered in (False, True)], 1 + changes, weights], axis=1)
+    return np.stack([[line.inverse_spacings(staggered) for staggered in (False, True)], 1 + changes, weights], axis=1)

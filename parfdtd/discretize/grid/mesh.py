@@ -104,6 +104,17 @@ class Line:
             return self.finest
         return min(float(self.metric(np.arange(self.cells + 1), staggered).min()) for staggered in (False, True))
 
+    def inverse_spacings(self, staggered: bool) -> np.ndarray:
+        """For the differences at each stored index. Zero where a wall holds the field at zero, or lies before it."""
+        inverse = 1 / self.metric(np.arange(self.size), staggered)
+        # Yee's stencil keeps the ghosts beyond a wall at zero, and so doubles the difference on a magnetic one.
+        on_magnetic_wall = 2 if self.reach == 1 else 1
+        if not staggered and not self.periodic:
+            inverse[0] *= on_magnetic_wall if self.faces[0] == "pmc" else 0
+        if self.size > self.cells:
+            inverse[-1] *= 0 if staggered else on_magnetic_wall
+        return inverse
+
     def share(self, index: np.ndarray, staggered: bool) -> np.ndarray:
         """The width that lies within the line: half, for a node on a wall."""
         halved = (not staggered and not self.periodic) & ((index == 0) | (index == self.cells))

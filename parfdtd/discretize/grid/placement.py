@@ -32,7 +32,7 @@ from parfdtd.schema.units import pretty
 _MOVED = "moved to the grid"
 
 
-def seat_stacks(model: Model, mesh: Mesh, diagnostics: Diagnostics) -> dict[int, Stack]:
+def snap_stacks(model: Model, mesh: Mesh, diagnostics: Diagnostics) -> dict[int, Stack]:
     """The sheets and coatings, by their places among the objects, with their conductors snapped to the grid."""
     stacks = {n: Stack.of(shape) for n, shape in enumerate(model.objects) if isinstance(shape, Sheet | Coating)}
     if not stacks:

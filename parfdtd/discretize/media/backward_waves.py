@@ -55,12 +55,12 @@ class DampedPoles:
         along_i, along_j, along_k = (own[axis] if axis < len(own) else np.zeros(1, int) for axis in order)
         rows = np.maximum.outer(along_i, along_j).ravel()
         steps = np.add.outer(np.arange(len(rows)) * len(along_k), np.flatnonzero(changes(along_k)))
-        runs = cells.runs.broken_at(steps.ravel())
-        row, k = np.divmod(runs.starts, len(along_k))
+        spans = cells.spans.broken_at(steps.ravel())
+        row, k = np.divmod(spans.starts, len(along_k))
         levels = np.maximum(rows[row], along_k[k])
-        cells.runs = runs.holding(self.stand_ins[levels, runs.values])
-        cells.places = np.searchsorted(runs.starts, cells.cut)
-        cells.materials = self.stand_ins[levels[cells.places, None], cells.materials]
+        cells.spans = spans.holding(self.stand_ins[levels, spans.values])
+        cells.cut_spans = np.searchsorted(spans.starts, cells.cut)
+        cells.materials = self.stand_ins[levels[cells.cut_spans, None], cells.materials]
 
 
 def _damped(material: Material, rate: float) -> Material:

@@ -30,7 +30,7 @@ def coefficients(media: MediaPlan, indices: Indices, corrections: Corrections | 
         averager = media.averagers[field.half]
         own = cells[field] = None if averager.is_vacuum[materials].all() else media.cells(field, indices)
         if own and media.damped:
-            media.damped.apply(own, field, indices, media.order)
+            media.damped.apply(own, field, indices, media.axis_order)
         at_surfaces = corrections.stand_ins(field, indices) if corrections else None
         if own and at_surfaces is not None and media.surface_stand_ins is not None:
             own.substitute(at_surfaces, media.surface_stand_ins)
@@ -44,23 +44,23 @@ def coefficients(media: MediaPlan, indices: Indices, corrections: Corrections | 
 def _cut_cells_by_plane(media: MediaPlan, block: Block) -> np.ndarray:
     """Roughly, from the surfaces of the solids' boxes."""
     solids = media.thin.scene.solids
-    planes = block.shape[media.order[0]]
+    planes = block.shape[media.axis_order[0]]
     ends = np.zeros((3, 2, len(solids)), int)  # of each box, as indices in the block
     ends[:, 1] = 1
     for axis, line in enumerate(media.mesh.lines):
         nodes = np.searchsorted(line.nodes, solids[:, [LOWER + axis, UPPER + axis]].T) + np.array([[-1], [1]])
         ends[axis] = np.clip(nodes - block.start[axis], 0, block.shape[axis])
-    deep, high, wide = np.diff(ends, axis=1)[list(media.order), 0]
+    deep, high, wide = np.diff(ends, axis=1)[list(media.axis_order), 0]
     rims = high * (wide > 0) + wide * (high > 1)
     cut = np.minimum(high * wide, 2 * (rims + high * wide / np.maximum(deep, 1)))
     cut[solids[:, FREEFORM] >= 0] = block.size / planes
-    first, last = ends[media.order[0]]
+    first, last = ends[media.axis_order[0]]
     return np.cumsum(np.bincount(first, cut, planes + 1) - np.bincount(last, cut, planes + 1))[:-1]
 
 
 def _batches(media: MediaPlan, block: Block) -> list[int]:
     """The ends of the ranges of planes to take together. No coefficient depends on them."""
-    planes = block.shape[media.order[0]]
+    planes = block.shape[media.axis_order[0]]
     plane = block.size / planes
     load = np.clip(_cut_cells_by_plane(media, block) / _CUT_CELLS, plane / _MOST_CELLS, plane / _FEWEST_CELLS)
     return [*np.flatnonzero(np.diff(np.floor(np.cumsum(load) - load), prepend=-1)).tolist(), planes]
@@ -69,7 +69,7 @@ def _batches(media: MediaPlan, block: Block) -> list[int]:
 def fill(media: MediaPlan, block: Block, corrections: Corrections | None = None) -> Iterator[Planes]:
     """Give `corrections` to have their tensor couplings afterwards at no further cost."""
     corrections = corrections or Corrections(media)
-    scene, across = media.thin.scene, media.order[0]
+    scene, across = media.thin.scene, media.axis_order[0]
     indices = [block.indices(axis) for axis in range(media.mesh.dimensions)]
     if scene.freeforms:
         keep_only(scene, media.surroundings(indices, 2 if media.mesh.reach == 1 else corrections.reach), across)

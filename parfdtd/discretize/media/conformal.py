@@ -66,7 +66,7 @@ class Conductors:
                 ends.append(line.position(index) + self._offsets[axis] * np.array([[-1], [1]]))
                 flat.append(axis)
         raster = Raster(self._scene, ends, self._order)
-        fraction = (raster.filling != CONDUCTOR).astype(float)[raster.runs.values]
+        fraction = (raster.filling != CONDUCTOR).astype(float)[raster.spans.values]
         chosen = np.flatnonzero(raster.may_hold(CONDUCTOR))
         least = np.ones(len(chosen))
         for sides in product((0, 1), repeat=len(flat)) if len(chosen) else ():
@@ -77,8 +77,8 @@ class Conductors:
                 sample = [*sample, *np.zeros((2 - len(flat), 2, 1)), np.array([[0.0], [1.0]])]
             materials, fractions, _ = raster.mixtures(sample, chosen)
             least = np.minimum(least, total(fractions * (materials != CONDUCTOR)))
-        fraction[raster.places[chosen]] = np.where(least > 1 - _LEAST_OPEN, 1, least * (least >= _LEAST_OPEN))
-        return raster.runs.holding(fraction).joined()
+        fraction[raster.cut_spans[chosen]] = np.where(least > 1 - _LEAST_OPEN, 1, least * (least >= _LEAST_OPEN))
+        return raster.spans.holding(fraction).joined()
 
     def apply(
         self,
@@ -137,6 +137,6 @@ class Conductors:
             inverse += weight * (area_a * squares[a] + area_b * squares[b] + area_c * squares[c]) / (area_b * area_c)
             volume += weight
         bounds = self._mesh.headroom * volume * sum(squares) / np.maximum(inverse, 1e-100)
-        gain, runs = gain.isolating(cells)
-        gain.values[runs] = np.minimum(gain.values[runs], bounds)
+        gain, spans = gain.isolating(cells)
+        gain.values[spans] = np.minimum(gain.values[spans], bounds)
         return gain

@@ -26,7 +26,7 @@ Indices = Sequence[np.ndarray]  # along each of the model's axes. They stand for
 
 @dataclass(frozen=True, eq=False)
 class MediaPlan:
-    """Arrays over cells have three axes, in `order`."""
+    """Arrays over cells have three axes, in `axis_order`."""
 
     mesh: Mesh
     thin: Thin
@@ -34,7 +34,7 @@ class MediaPlan:
     clock: Clock
     tuning_frequency: float
     fields: tuple[Component, ...]
-    order: Index
+    axis_order: Index
     surface_stand_ins: np.ndarray | None = None  # by material; see `high_order.conduction`
 
     @cached_property
@@ -70,14 +70,14 @@ class MediaPlan:
         is_vacuum = self.averagers[field.half].is_vacuum
         terms = [term for term in self.thin.terms_near(self.surroundings(indices), self.mesh) if term.field == field]
         plain = is_vacuum[[term.material for term in terms]].all() and is_vacuum[self.thin.scene.filling].all()
-        return None if plain or not terms else spread(terms, self.mesh, indices, self.order)
+        return None if plain or not terms else spread(terms, self.mesh, indices, self.axis_order)
 
     def cells(self, field: int, indices: Indices) -> Cells:
         """The mixtures that a field sees in its own cells."""
         field = Component(field)
         ends = [line.cell(indices[axis], field.is_staggered(axis)) for axis, line in enumerate(self.mesh.lines)]
         contrasts = np.maximum(1, abs(self.constants[field.half]))
-        cells = Cells(Raster(self.thin.scene, ends, self.order), field.axis, contrasts)
+        cells = Cells(Raster(self.thin.scene, ends, self.axis_order), field.axis, contrasts)
         if layers := self.thin_layers(field, indices):
             cells.mix_in(layers.cells, layers.materials, layers.fractions, layers.in_series)
         return cells
@@ -92,12 +92,12 @@ class MediaPlan:
             field: own.inverse_spans(self.averagers[Component(field).half].fast).joined() if own else 1.0
             for field, own in cells.items()
         }
-        gains = Conductors(self.thin.scene, self.mesh, self.order).apply(fast, indices, self._least_permeability)
+        gains = Conductors(self.thin.scene, self.mesh, self.axis_order).apply(fast, indices, self._least_permeability)
         return {field: (gains[field] / fast[field]).joined() for field in cells}
 
     def greatest_gains(self, field: Component, indices: Indices) -> Piecewise:
         """That the time step allows among conductors, relative to vacuum's, at ranges of indices."""
-        conductors = Conductors(self.thin.scene, self.mesh, self.order)
+        conductors = Conductors(self.thin.scene, self.mesh, self.axis_order)
         return conductors.apply({field: self.mesh.headroom}, indices, self._least_permeability)[field]
 
     def _least_permeability(self, field: Component, indices: Indices) -> Piecewise | float:
@@ -105,7 +105,7 @@ class MediaPlan:
         layers = self.thin_layers(field, indices)
         if not layers:
             return 1.0
-        shape = [len(indices[axis]) if axis < len(indices) else 1 for axis in self.order]
+        shape = [len(indices[axis]) if axis < len(indices) else 1 for axis in self.axis_order]
         result, spans = Piecewise.of(1.0, shape).isolating(layers.cells)
         shortfalls = np.minimum(0, self.averagers[Half.H].fast[layers.materials] - 1)
         result.values[spans] += total(np.minimum(layers.fractions, 1) * shortfalls)

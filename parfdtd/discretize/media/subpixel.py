@@ -71,8 +71,8 @@ class Cells:
     """
 
     def __init__(self, raster: Raster, axis: int = 0, contrasts: np.ndarray | None = None) -> None:
-        self.cut, self.places = raster.cut, raster.places
-        self.runs = raster.runs.holding(raster.filling[raster.runs.values])  # of materials; see `Raster`
+        self.cut, self.cut_spans = raster.cut, raster.cut_spans
+        self.spans = raster.spans.holding(raster.filling[raster.spans.values])  # of materials; see `Raster`
         self.materials, fractions, normals = raster.mixtures()
         self.across = normals[:, axis]
         if CONDUCTOR in raster.filling:
@@ -105,14 +105,14 @@ class Cells:
         """Gives fractions of some cells to thin layers' materials, both as (cell, slot). The rest shrinks for them."""
         cut = np.sort(np.concatenate([self.cut, cells]), kind="stable")
         cut = cut[changes(cut)]
-        self.runs, self.places = self.runs.isolating(cut)
+        self.spans, self.cut_spans = self.spans.isolating(cut)
         old = np.searchsorted(cut, self.cut)
         new = np.searchsorted(cut, cells)
         slots = self.materials.shape[1]
 
         # A cell that was not cut is whole in its first slot. The thin layers take slots after the old ones.
         present = np.zeros((len(cut), slots + materials.shape[1]), int, order="F")
-        present[:, 0] = self.runs.values[self.places]
+        present[:, 0] = self.spans.values[self.cut_spans]
         present[old, :slots] = self.materials
         present[new, slots:] = materials
 
@@ -131,17 +131,17 @@ class Cells:
     def substitute(self, where: np.ndarray, stand_ins: np.ndarray) -> None:
         """Replaces each material by another, in the cells where a dense array is true."""
         chosen = Piecewise.of(where, where.shape)
-        spans = self.runs.broken_at(chosen.starts)
+        spans = self.spans.broken_at(chosen.starts)
         replaced = chosen.at(spans.starts)
-        self.runs = spans.holding(np.where(replaced, stand_ins[spans.values], spans.values))
-        self.places = np.searchsorted(spans.starts, self.cut)
-        self.materials = np.where(replaced[self.places, None], stand_ins[self.materials], self.materials)
+        self.spans = spans.holding(np.where(replaced, stand_ins[spans.values], spans.values))
+        self.cut_spans = np.searchsorted(spans.starts, self.cut)
+        self.materials = np.where(replaced[self.cut_spans, None], stand_ins[self.materials], self.materials)
 
     def filled(self, values: np.ndarray, cut: np.ndarray | int) -> Piecewise:
         """From a value for each material, and one for each cut cell."""
-        result = values[self.runs.values]
-        result[self.places] = cut
-        return self.runs.holding(result)
+        result = values[self.spans.values]
+        result[self.cut_spans] = cut
+        return self.spans.holding(result)
 
     def mean(self, values: np.ndarray) -> np.ndarray:
         """Of a value for each material."""
@@ -173,7 +173,7 @@ class Averager:
         """With the gain relative to vacuum's."""
         materials, fractions, across = cells.materials, cells.fractions, cells.across
         gain = cells.inverse_spans(self._instant)
-        whole = np.bincount(cells.runs.values, minlength=len(self.relaxes)) > 0  # the materials that fill some cell
+        whole = np.bincount(cells.spans.values, minlength=len(self.relaxes)) > 0  # the materials that fill some cell
         if not self.relaxes[whole].any() and not self.relaxes[materials].any():
             return Coefficients(gain)
 
@@ -195,5 +195,5 @@ class Averager:
         for number, (_, _, *slots) in enumerate(kinds):
             chosen = relaxing[kind == number]
             parts = [(fractions[chosen, slot], self._responses[m]) for slot, m in enumerate(slots) if m >= 0]
-            law.values[cells.places[chosen]] = keep(_branches(parts, across[chosen]))
+            law.values[cells.cut_spans[chosen]] = keep(_branches(parts, across[chosen]))
         return Coefficients(gain, law, np.concatenate(laws))

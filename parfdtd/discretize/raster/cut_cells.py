@@ -67,7 +67,9 @@ def _extremes(along: Section, low: float, high: float) -> tuple[float, float]:
 
 
 @inline
-def _paint(solids: np.ndarray, solid: int, ranges: np.ndarray, ends: np.ndarray, i: int, plane: PlaneScratch) -> None:
+def _rasterize(
+    solids: np.ndarray, solid: int, ranges: np.ndarray, ends: np.ndarray, i: int, plane: PlaneScratch
+) -> None:
     """Puts one solid over the cover of plane i."""
     cover = plane.cover
     least_i, most_i = _extremes(section(solids, solid, 0), ends[0, 0, i], ends[0, 1, i])
@@ -109,7 +111,7 @@ def _classify(
             plane.touched[j, 0], plane.touched[j, 1] = width, 0
         for solid in range(solids.shape[0]):
             if ranges[solid, 0, 0] <= i < ranges[solid, 0, 1]:
-                _paint(solids, solid, ranges, ends, i, plane)
+                _rasterize(solids, solid, ranges, ends, i, plane)
 
         for j in range(rows):
             k = 0

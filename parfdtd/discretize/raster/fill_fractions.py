@@ -52,7 +52,7 @@ class Raster:
 
     shape: tuple[int, ...]
     filling: np.ndarray  # each solid's material, and last the background's
-    runs: Piecewise  # the last solid that fills each cell, in spans. Each cut cell is a span of its own
+    spans: Piecewise  # the last solid that fills each cell, in spans. Each cut cell is a span of its own
     cut: np.ndarray  # the flat indices of the cells that a surface cuts, rising
     places: np.ndarray  # of those cells, among the spans
 
@@ -76,8 +76,8 @@ class Raster:
             cover = _expanded(spans, self.shape)
             self._overlay = Overlay(scene, near, self._ends, order, cover)
             spans = _in_spans(cover)
-        self.runs = Piecewise(self.shape, spans.starts, spans.solids)
-        self.places = spans.places
+        self.spans = Piecewise(self.shape, spans.starts, spans.solids)
+        self.cut_spans = spans.places
         self.cut = spans.starts[spans.places]
         self._cut_rows = spans.cut
 
@@ -106,15 +106,15 @@ class Raster:
 
     @cached_property
     def solid(self) -> np.ndarray:
-        """`runs`, expanded."""
-        return np.asarray(self.runs)
+        """`spans`, expanded."""
+        return np.asarray(self.spans)
 
     @property
     def topmost(self) -> np.ndarray:
         """The last solid that fills or cuts each cell."""
-        solids = self.runs.values.copy()
-        solids[self.places] = self._cut_rows[:, LAST]
-        return np.asarray(self.runs.holding(solids))
+        solids = self.spans.values.copy()
+        solids[self.cut_spans] = self._cut_rows[:, LAST]
+        return np.asarray(self.spans.holding(solids))
 
     def may_hold(self, material: int) -> np.ndarray:
         """For each cut cell. It is wrong only in saying yes."""
@@ -209,7 +209,7 @@ def materials_in(scene: Scene, box: np.ndarray) -> np.ndarray:
     """Those that have some volume in an (axis, 2) box."""
     raster = Raster(scene, list(box[:, :, None]))
     materials, fractions, _ = raster.mixtures()
-    return materials[fractions > 0] if len(raster.cut) else raster.filling[raster.runs.values]
+    return materials[fractions > 0] if len(raster.cut) else raster.filling[raster.spans.values]
 
 
 def total(table: np.ndarray) -> np.ndarray:

@@ -54,7 +54,7 @@ class NtffSurface:
 
     def _shaped(self, number: int, values: np.ndarray) -> np.ndarray:
         """A patch's (n, tapped values) as (n, x, y, z)."""
-        return unpack_box(self._plan.order, values, self.patches[number].indices)
+        return unpack_box(self._plan.axis_order, values, self.patches[number].indices)
 
     def currents(self, number: int, values: np.ndarray, scale: float = 1) -> np.ndarray:
         """From a patch's (n, tapped values), each cell's current times its area, as (n, x, y, z).

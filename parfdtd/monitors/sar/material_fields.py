@@ -107,7 +107,7 @@ class MaterialField:
         self._is_coarse = plan.mesh.reach > 1
         self._windows = windows = Windows(plan.mesh, positions, field)
         self._typical = responses_at(plan.thin.scene.materials, field.half, plan.model.typical_frequency)
-        factors = self._paint(plan)
+        factors = self._rasterize(plan)
         signs = windows.signs()
 
         # Beside a conductor E is stored times its factor, and H's factor is one over the open part of its face.
@@ -121,18 +121,18 @@ class MaterialField:
         self._scatter = windows.greatest(scatter)
         self._stiffness = np.clip(self._scatter**2, _LEAST_STIFFNESS, 1)
 
-    def _paint(self, plan: Plan) -> np.ndarray:
+    def _rasterize(self, plan: Plan) -> np.ndarray:
         """Finds the kinds. Returns each sample's conductor factor."""
         windows = self._windows
         field = self._field
         count = len(self._typical)
-        xyz = np.argsort(plan.order)
+        xyz = np.argsort(plan.axis_order)
         tables = [_Kinds(np.arange(count)[:, None], np.ones((count, 1)), np.zeros(count))]
         kinds = np.empty([len(indices) for indices in windows.distinct], np.int32)
         factors = np.ones(kinds.shape)
         for box, ranges in windows.boxes():
             cells = plan.media.cells(field, ranges)
-            own = np.asarray(cells.runs).copy()
+            own = np.asarray(cells.spans).copy()
             own.flat[cells.cut] = sum(len(table.across) for table in tables) + np.arange(len(cells.cut))
             kinds[box] = own.transpose(xyz)
             tables.append(_Kinds(cells.materials, cells.fractions, cells.across))

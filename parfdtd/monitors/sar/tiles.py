@@ -58,7 +58,7 @@ class Windows:
         self.distinct = [np.unique(axis.stored) for axis in self.axes]
 
     def boxes(self) -> Iterator[tuple[tuple[slice, ...], list[np.ndarray]]]:
-        """The `distinct` indices in boxes that can be painted: where each lies, and its ranges on the model's axes."""
+        """The `distinct` indices in boxes for the raster: where each lies, and its ranges on the model's axes."""
         spans = [np.split(np.arange(len(i)), np.flatnonzero(np.diff(i) > 1) + 1) for i in self.distinct]
         for box in product(*spans):
             ranges = [indices[span] for indices, span in zip(self.distinct, box, strict=True)]

@@ -23,10 +23,10 @@ def crowd(dimensions, boundary):
 
 def found(plan, planes):
     """Each field's gain and count of states in every cell, taking so many planes at a time."""
-    whole, across, parts = [np.arange(line.size) for line in plan.mesh.lines], plan.order[0], []
+    whole, across, parts = [np.arange(line.size) for line in plan.mesh.lines], plan.axis_order[0], []
     for first in range(0, len(whole[across]), planes):
         indices = [i[first : first + planes] if axis == across else i for axis, i in enumerate(whole)]
-        ones = np.ones([len(indices[axis]) if axis < len(indices) else 1 for axis in plan.order])
+        ones = np.ones([len(indices[axis]) if axis < len(indices) else 1 for axis in plan.axis_order])
         part = []
         for gain, law, laws in coefficients(plan.media, indices).values():
             part += [gain * ones, 0 * ones if law is None else np.append(laws[1:], 0)[np.asarray(law)]]

@@ -51,7 +51,7 @@ def listed(plan, block):
     indices = [block.indices(axis) for axis in range(plan.mesh.dimensions)]
     for field in plan.fields:
         factors = corrections.factors(field, indices)
-        factors = np.ones(block.shape) if factors is None else factors.transpose(np.argsort(plan.order))
+        factors = np.ones(block.shape) if factors is None else factors.transpose(np.argsort(plan.axis_order))
         found |= {(field, *cell + block.start): factors[*cell] - 1 for cell in np.argwhere(factors != 1)}
     for half, sites, matrices in corrections.tensor_couplings(block):
         for site, matrix in zip(sites + block.start, matrices / CELL, strict=True):

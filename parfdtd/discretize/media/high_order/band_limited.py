@@ -73,7 +73,7 @@ class BandLimiter:
     """For E or for H."""
 
     def __init__(self, media: MediaPlan, half: Half) -> None:
-        self.media = replace(media, order=(0, 1, 2))
+        self.media = replace(media, axis_order=(0, 1, 2))
         self.half = half
         self.fields = [field for field in media.fields if field.half is half]
         self.fades = loss_fades(media.constants[half])

@@ -18,7 +18,6 @@ from math import comb
 import numpy as np
 
 from parfdtd.components import Component, handedness
-from parfdtd.discretize.grid.cpml import inverse_spacings
 from parfdtd.discretize.media.conformal import Conductors
 from parfdtd.discretize.media.high_order.bricks import Brick, brick_numbers
 from parfdtd.discretize.media.media_plan import MediaPlan
@@ -67,7 +66,7 @@ class _Closure:
         self._brick = brick
         self._block = block
         media, indices = brick.media, brick.indices(brick.margin)
-        conductors = Conductors(media.thin.scene, media.mesh, media.order)
+        conductors = Conductors(media.thin.scene, media.mesh, media.axis_order)
         self._openness = {field: np.asarray(conductors.openness(field, indices)) for field in media.fields}
         self._thinness = {field: np.zeros(own.shape) for field, own in self._openness.items()}
         for field in media.fields if brick.has_thin_models else ():
@@ -116,7 +115,7 @@ class _Closure:
         own = np.flatnonzero((along >= 0) & (along < len(brick.own[axis])) & (weights != 0))
         cells = np.insert(np.transpose(places[1:]), axis, along, axis=1)[own]
         cells, origins = brick.spread(cells, [block.indices(a) for a in range(3)])
-        inverse = inverse_spacings(brick.media.mesh.lines[axis], field.is_staggered(axis))[cells[:, axis]]
+        inverse = brick.media.mesh.lines[axis].inverse_spacings(field.is_staggered(axis))[cells[:, axis]]
         in_block = (cells - block.start).astype(np.int32)
         chosen = own[origins]
         return CurlCoupling(field, source, in_block, axis, shifts[chosen].astype(np.int8), weights[chosen] * inverse)
@@ -127,7 +126,7 @@ def curl_couplings(media: MediaPlan, block: Block) -> list[CurlCoupling]:
     mesh, scene = media.mesh, media.thin.scene
     if mesh.reach == 1 or not (CONDUCTOR in scene.filling or media.thin.terms):
         return []
-    media = replace(media, order=(0, 1, 2))
+    media = replace(media, axis_order=(0, 1, 2))
     found: list[CurlCoupling] = []
     for number in brick_numbers(media, [block.indices(axis) for axis in range(mesh.dimensions)]):
         brick = Brick(media, number, 2 * mesh.reach)

@@ -74,7 +74,7 @@ class Corrections:
                     places.append(slice(first, last))
                     own = own.take(along[first:last] - brick.own[axis][0], axis) if own.shape[axis] > 1 else own
                 result[tuple(places)] = own
-        return None if result is None else result.transpose(self._media.order)
+        return None if result is None else result.transpose(self._media.axis_order)
 
     def tensor_couplings(self, block: Block) -> list[TensorCoupling]:
         """It lists the same halves on every rank."""
