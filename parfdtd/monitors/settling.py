@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from parfdtd.components import Component
+from parfdtd.discretize.diagnostics.trapped_fields import trapped_fields
 from parfdtd.discretize.plan import Plan
 from parfdtd.engine.ports import Tap
 from parfdtd.model import Sine
@@ -113,4 +114,4 @@ class SettlingRecorder(Recorder):
         if change > limit * size:
             problem = problem.format(f"{100 * change / size:.2g}%")
             text = f"the fields {problem}, so phasors and far fields are unreliable; run for longer"
-            self.warn("fields not settled", "", text)
+            self.warn("fields not settled", "", text + trapped_fields(self.plan.mesh, self.plan.thin))

@@ -11,6 +11,7 @@ import numpy as np
 from parfdtd.components import Component
 from parfdtd.constants import FIELDS
 from parfdtd.diagnostics import Caveat
+from parfdtd.discretize.diagnostics.trapped_fields import trapped_fields
 from parfdtd.discretize.plan import Plan
 from parfdtd.parallel.world import World
 from parfdtd.run.assembly import Solver
@@ -123,7 +124,7 @@ class Watch:
                 f"the fields never fell to decay = {decay:g}: they ended at {self.latest / self.peak:.2g} of their peak"
                 " (a current whose waveform has a mean leaves a static field)"
             )
-            return [Caveat("not decayed", "time.decay", text)]
+            return [Caveat("not decayed", "time.decay", text + trapped_fields(plan.mesh, plan.thin))]
         return []
 
     def _largest_by_rank(self) -> np.ndarray:
