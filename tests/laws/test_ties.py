@@ -50,3 +50,10 @@ def test_a_ply_wholly_beyond_a_periodic_face_comes_back_in():
     laminate = {"shape": "laminate", "min": place(13.2, 7), "max": place(19.2, 12), "normal": "x", "plies": plies}
     breach = measure("periodic_origin", example(x="periodic", objects=[laminate]), 0)
     assert breach.holds, breach
+
+
+def test_a_wide_stencil_sees_an_object_across_a_periodic_face():
+    rod = {"shape": "cylinder", "center": place(10.4, 8.2), "radius": 2.3 * CELL, "material": "glass"}
+    scene = example(x="periodic", objects=[rod], monitors=[{"type": "probe", "name": "p", "position": place(0.2, 8.4)}])
+    scene["grid"] |= {"order": 8}
+    assert measure("periodic_origin", scene, 0).holds

@@ -24,7 +24,8 @@ def with_periodic_images(solids: np.ndarray, axis: int, line: Line) -> tuple[np.
     turns = np.tile([-1, 0, 1], len(solids))
     images = solids[origins]
     images[:, [LOWER + axis, UPPER + axis, CENTER + axis]] += turns[:, None] * period
-    below, above = line.position(np.array([-_REACH, line.cells + _REACH]))
+    reach = max(_REACH, line.reach)  # a point's wide stencil must know what it would cross
+    below, above = line.position(np.array([-reach, line.cells + reach]))
     near = (images[:, UPPER + axis] > below) & (images[:, LOWER + axis] < above)
     kept = near & ((turns == 0) | ~endless[origins])
     return images[kept], origins[kept]
