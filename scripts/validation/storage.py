@@ -54,6 +54,8 @@ def kills() -> Iterator[Check]:
             time.sleep(random.uniform(0, 0.05))
             while trial % 2 and job.poll() is None and not _writing(folder):
                 time.sleep(0.001)
+            if job.poll() is not None:
+                raise RuntimeError(f"run {trial} ended before its kill, saying: {job.communicate()[0][-1000:]}")
             ranks[random.integers(2)].kill()
             killed = time.monotonic()
             said = job.communicate(timeout=60)[0]
