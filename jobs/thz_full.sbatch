@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# The full-size terahertz inspection: 18 GB, and about three core-hours.
+# The full-size terahertz inspection: 19 GB, and about ten core-hours.
 #SBATCH --job-name=thz_full
 #SBATCH --ntasks=32
 #SBATCH --mem-per-cpu=1G

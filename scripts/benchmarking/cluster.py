@@ -17,7 +17,7 @@ from benchmarking.figures import Figure
 from benchmarking.runners import ours, run_process
 from parfdtd.discretize import load_balance as costs
 from parfdtd.discretize.plan import make_plan
-from parfdtd.engine.schedule import PLAIN, best_tile
+from parfdtd.engine.schedule import PLAIN
 from parfdtd.parallel.launch import find_mpiexec
 from parfdtd.parallel.world import World
 from parfdtd.run.assembly import Solver
@@ -107,40 +107,36 @@ for side, repeats in (2, 2000), (200, 200):
 """
 
 
-def _rates(model: parfdtd.Model) -> tuple[float, float]:
-    """Plain cells a second, in tiles and half-step by half-step, on a slice of a model with its own rows."""
+def _rate_at_seams(model: parfdtd.Model) -> float:
+    """Plain cells a second, half-step by half-step, on a slice of a model with its own rows."""
     grid = model.grid.replace(y=[-0.006, 0.006], x=[0.004, 0.0135])
     plan = make_plan(model.replace(grid=grid, objects=[], monitors=[]))
-    rates, work = [], plan.work.within(plan.partition(1).block(0))
-    for tile in None, PLAIN:
-        solver = Solver(plan, World(), [])
-        assert solver.stepper
-        solver.stepper.tile, solver.stepper.values[:] = tile or solver.stepper.tile, 0
-        began = time.perf_counter()
-        solver.advance(np.arange(1, 25), np.zeros((24, 0), bool))
-        rates.append(24 * work / (time.perf_counter() - began))
-    return rates[0], rates[1]
+    solver = Solver(plan, World(), [])
+    assert solver.stepper
+    solver.stepper.tile, solver.stepper.values[:] = PLAIN, 0
+    began = time.perf_counter()
+    solver.advance(np.arange(1, 25), np.zeros((24, 0), bool))
+    return 24 * plan.work.within(plan.partition(1).block(0)) / (time.perf_counter() - began)
 
 
 def projection() -> Iterator[Figure]:
-    """A step lasts as long as the slowest block's work, wedges and exchanges."""
+    """A step lasts as long as the slowest block's work and exchanges."""
     model = parfdtd.load(scenes.INPUTS / "thz/inspection_3d_full.toml")
-    tiled, stepwise = _rates(model)
+    rate = _rate_at_seams(model)
     said = run_process([str(find_mpiexec()), "-n", "2", sys.executable, "-c", _EXCHANGE], ".")[0]
     latency, large = map(float, said.split()[-2:])
     bandwidth = 2 * 4 * 200**2 / (large - latency)
-    yield from (Figure("plain Mcell/s in tiles", tiled / 1e6), Figure("plain Mcell/s in wedges", stepwise / 1e6))
+    yield Figure("plain Mcell/s", rate / 1e6)
     yield from (Figure("latency, µs", latency * 1e6), Figure("bandwidth, GB/s", bandwidth / 1e9))
-    plan = make_plan(model)
+    plan, planes_sent = make_plan(model), model.grid.order - 1
     for ranks in 2, 16, 64, 256, 1024, 4096:
         partition, slowest = plan.partition(ranks), 0.0
-        depth = best_tile(plan.layout(partition.block(0))).depth
         for block in map(partition.block, range(partition.busy)):
-            seams = [(block.start[axis] > 0) + (block.stop[axis] < plan.mesh.shape[axis]) for axis in range(3)]
-            interior = math.prod(max(0, 1 - n * depth / 2 / size) for n, size in zip(seams, block.shape, strict=True))
-            planes = [block.size / size for n, size in zip(seams, block.shape, strict=True) if n]
-            exchanges = sum(2 * (latency + 2 * 4 * plane / bandwidth) for plane in planes)
-            slowest = max(slowest, plan.work.within(block) * (interior / tiled + (1 - interior) / stepwise) + exchanges)
+            planes = [
+                block.size / part for part, whole in zip(block.shape, plan.mesh.shape, strict=True) if part < whole
+            ]
+            exchanges = sum(2 * (2 * latency + planes_sent * 2 * 4 * plane / bandwidth) for plane in planes)
+            slowest = max(slowest, plan.work.within(block) / rate + exchanges)
         split = " x ".join(str(partition.counts[axis]) for axis in plan.axis_order[:2])
         yield Figure(f"projected seconds on {ranks:,} ranks, as {split}", slowest * plan.clock.steps)
 

@@ -40,7 +40,7 @@ def _writing(folder: Path) -> bool:
 @case
 def kills() -> Iterator[Check]:
     """Each run resumes from what the last one left. Every other kill waits for a checkpoint to begin."""
-    model, random = ringing_box(12, 2000 * KILLS), np.random.default_rng(50)  # it must outlast all the kills
+    model, random = ringing_box(12, 4000 * KILLS), np.random.default_rng(50)  # it must outlast all the kills
     slowest = unclear = claims = during = regress = reached = 0
     with folder_with(model) as folder:
         for trial in range(KILLS):
