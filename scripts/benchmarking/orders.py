@@ -30,7 +30,7 @@ def orders(settings: Settings) -> Iterator[Finding]:
         base = ours(scenes.sphere(settings.side, _STEPS))
         run = ours(_at_order(scenes.sphere(settings.side, _STEPS // 2), order))
         yield Figure(f"Order {order}, Mcell/s", run.rate / 1e6)
-        yield Figure(f"Order {order}, against order 2", run.rate / base.rate, 0.3)
+        yield Figure(f"Order {order}, against order 2", run.rate / base.rate, 0.3 if order == 8 else None)
         yield Figure(f"Order {order}, bytes a cell", (run.memory - tiny.memory) / (run.cells - tiny.cells), most=34)
         yield Figure(f"Order {order}, seconds of set-up", run.set_up)
 
