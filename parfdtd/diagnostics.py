@@ -1,6 +1,8 @@
 """What the user should know about a run: choices that were made for them, and reasons to doubt the result."""
 
-from collections.abc import Iterable
+import logging
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -65,3 +67,15 @@ def counted(count: int, one: str, several: str = "") -> str:
 
 def label(key: str, number: int, name: str | None) -> str:
     return f"{key}[{number}]" + (f" ({name!r})" if name else "")
+
+
+@contextmanager
+def holding_messages() -> Iterator[None]:
+    """Drop notes and warnings for a while."""
+    log = logging.getLogger("parfdtd")
+    level = log.level
+    log.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        log.setLevel(level)

@@ -15,9 +15,8 @@ from parfdtd.cli import examples, fitting
 from parfdtd.cli import scaling as studies
 from parfdtd.cli.collector import lasting
 from parfdtd.cli.converge import study
-from parfdtd.cli.messages import holding_messages
 from parfdtd.cli.progress import duration, show_progress
-from parfdtd.diagnostics import counted
+from parfdtd.diagnostics import counted, holding_messages
 from parfdtd.errors import InputError
 from parfdtd.parallel.cores import usable_cores
 from parfdtd.parallel.launch import choose_ranks, launch, started

@@ -28,14 +28,3 @@ def show_messages(speaking: bool) -> Iterator[None]:
     finally:
         log.removeHandler(handler)
         log.setLevel(level)
-
-
-@contextmanager
-def holding_messages() -> Iterator[None]:
-    """Drop notes and warnings for a while."""
-    level = log.level
-    log.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        log.setLevel(level)

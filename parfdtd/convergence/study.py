@@ -2,8 +2,8 @@
 
 import logging
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,7 +12,7 @@ from parfdtd.convergence.estimates import Estimate, estimate
 from parfdtd.convergence.scales import chosen_variants, default_variants, new_warnings, second_finer
 from parfdtd.convergence.summary import Convergence, StudyRun, verdict_warnings
 from parfdtd.convergence.variants import Variant, as_given, rescaled
-from parfdtd.diagnostics import grouped
+from parfdtd.diagnostics import grouped, holding_messages
 from parfdtd.errors import InputError, Paused
 from parfdtd.model import Model
 from parfdtd.model.inputs import files_read
@@ -108,7 +108,7 @@ class _Study:
         begun = self.world.on_root(lambda: path is not None and _holds(path, variant.model))
         self.tell(f"{'taking up' if begun else 'running'} cells {variant.scale:.3g} times the model's own")
         try:
-            with _quietly():
+            with holding_messages():  # the runs say much the same, and the summary gives their warnings once
                 outcome = simulate(
                     variant.model, path, overwrite=True, resume=begun, comm=self.world.comm, progress=self.progress
                 )
@@ -149,18 +149,6 @@ def _check_cost(given: Variant, others: Sequence[Variant], world: World) -> None
             size = f"{needs.cells:,} cells, {needs.steps:,} steps" if variant.plan else f"{needs.cells:,} triangles"
             log.info("scale %.3g: %s, %s per rank", variant.scale, size, memory.in_bytes(needs.memory_per_rank))
         log.info("the study takes about %g times the work of one run", round(sum(work) / work[0], 1))
-
-
-@contextmanager
-def _quietly() -> Iterator[None]:
-    """The runs would each say much the same. The summary gives their warnings once."""
-    logger = logging.getLogger("parfdtd")
-    level = logger.level
-    logger.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
 
 
 def _holds(path: Path, model: Model) -> bool:
