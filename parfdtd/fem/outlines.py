@@ -69,7 +69,8 @@ def _voxels(freeform: Labels, part: int) -> shapely.Geometry:
 
 def _section(freeform: TriangleMesh) -> shapely.Geometry:
     """Just above z = 0."""
-    corners, _, scale = freeform.read()
+    corners, _, scale, windings = freeform.read()
+    corners = corners[windings > 0]
     above = corners[:, :, 2] > 0
     cut = above.any(axis=1) & ~above.all(axis=1)
     corners = corners[cut] * float(scale)

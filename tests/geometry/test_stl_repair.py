@@ -140,7 +140,7 @@ def test_a_faulty_mesh_fills_what_it_stands_for_and_says_what_was_done(name, tmp
 def volume(path):
     """By the divergence theorem, in the file's units."""
     repaired = repair(path)
-    triangles = np.concatenate(list(repaired.read(path)), axis=2).transpose(2, 0, 1) * repaired.quantum
+    triangles = np.concatenate([part for part, _ in repaired.read(path)], axis=2).transpose(2, 0, 1) * repaired.quantum
     return np.linalg.det(triangles).sum() / 6
 
 

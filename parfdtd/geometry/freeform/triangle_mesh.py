@@ -11,35 +11,48 @@ from parfdtd.engine.tuple_kernel import packed
 from parfdtd.errors import InputError
 from parfdtd.geometry.freeform.base import Freeform, Tracing
 from parfdtd.geometry.freeform.triangles import intersection as crossing
-from parfdtd.geometry.freeform.triangles.repair import Repaired, repair
+from parfdtd.geometry.freeform.triangles.repair import Reading, Repaired, repair
 
 _BYTES_PER_TRIANGLE = 200  # at the peak: while the mesh is checked, or if one view needs them all
 _FIRST_MARGIN = 1 / 64  # of the surface's extent: what is read beyond a view. It grows, so that reads stay few
 _ENDLESS = (0, 0), (-np.inf, np.inf)
-_KNOWN: dict[tuple[str, int, int], Repaired] = {}  # of each version of a file
+_KNOWN: dict[tuple[tuple[str, int, int], Reading], Repaired] = {}  # of each version of a file
 
 
 class HeldTriangles(NamedTuple):
     corners: np.ndarray  # (triangle, corner, axis)
     extremes: np.ndarray  # (2, triangle), along the axis by which they were chosen
     scale: float  # the metres in one of their units
+    windings: np.ndarray  # 1 for a body's facet, and 0 for a sheet's
 
 
 class TriangleMesh(Freeform):
-    """It holds only the triangles in some spans of one axis, which are those that views have needed."""
+    """It holds only the triangles in some spans of one axis, which are those that views have needed.
 
-    def __init__(self, path: str, unit: float, place: str) -> None:
+    Its own coordinates are the file's, scaled by `unit` and then multiplied by the orthogonal (3, 3) `rotation`.
+    Views show its bodies alone: sheets fill no volume.
+    """
+
+    def __init__(
+        self, path: str, unit: float, place: str, rotation: np.ndarray | None = None, reading: Reading = "solid"
+    ) -> None:
+        self._rotation = None if rotation is None or np.array_equal(rotation, np.eye(3)) else rotation
         self._path = path
         self.place = place
         with self._named():
             self._version = self._stamp()
-            if self._version not in _KNOWN:
-                _KNOWN[self._version] = repair(path)
-        self._repaired = repaired = _KNOWN[self._version]
+            if (self._version, reading) not in _KNOWN:
+                _KNOWN[self._version, reading] = repair(path, reading)
+        self._repaired = repaired = _KNOWN[self._version, reading]
         self.count = len(repaired.weights)
         self.warnings = repaired.warnings
-        self.corners = repaired.corners * unit
+        self.has_bodies = bool(repaired.windings.any())
+        self.has_sheets = repaired.has_sheets
         self._scale = repaired.quantum * unit
+        self.corners = repaired.corners * unit
+        if self._rotation is not None:
+            boxes = np.array([(part.min(axis=(0, 2)), part.max(axis=(0, 2))) for part, _ in self._parts() if part.size])
+            self.corners = np.array([boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0)]) * self._scale
         self.keep_only(0, [])
 
     @contextmanager
@@ -55,18 +68,42 @@ class TriangleMesh(Freeform):
         status = os.stat(self._path)
         return self._path, status.st_size, status.st_mtime_ns
 
-    def read(self, axis: int = 2, spans: Sequence[np.ndarray] = (np.zeros(2),)) -> HeldTriangles:
-        """The triangles that meet some (2,) spans of an axis; by default, the plane z = 0."""
-        corners, extremes = [], []
+    def _parts(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """As `Repaired.read`, but turned."""
         with self._named():
             if self._stamp() != self._version:
                 raise InputError("it changed during the run; leave it as it is until the run ends")
-            for part in self._repaired.read(self._path):
-                ends = np.array([part[:, axis].min(axis=0), part[:, axis].max(axis=0)])
-                kept = np.flatnonzero(np.any([_overlap(ends, *span / self._scale) for span in spans], axis=0))
-                corners.append(np.ascontiguousarray(part.take(kept, axis=2).transpose(2, 0, 1)))
-                extremes.append(ends.take(kept, axis=1))
-        return HeldTriangles(np.concatenate(corners), np.concatenate(extremes, axis=1), self._scale)
+            for part, windings in self._repaired.read(self._path):
+                yield part if self._rotation is None else _turned(part, self._rotation), windings
+
+    def read(self, axis: int = 2, spans: Sequence[np.ndarray] = (np.zeros(2),)) -> HeldTriangles:
+        """The triangles that meet some (2,) spans of an axis; by default, the plane z = 0."""
+        corners, extremes, windings = [], [], []
+        for part, own in self._parts():
+            ends = np.array([part[:, axis].min(axis=0), part[:, axis].max(axis=0)])
+            kept = np.flatnonzero(np.any([_overlap(ends, *span / self._scale) for span in spans], axis=0))
+            corners.append(np.ascontiguousarray(part.take(kept, axis=2).transpose(2, 0, 1)))
+            extremes.append(ends.take(kept, axis=1))
+            windings.append(own[kept])
+        return HeldTriangles(
+            np.concatenate(corners), np.concatenate(extremes, axis=1), self._scale, np.concatenate(windings)
+        )
+
+    def triangles(self, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Those whose own boxes meet a box, which may be endless, as (triangle, corner, axis) in metres; and windings.
+
+        A winding is 1 for a facet that faces out of a body, which is where the winding number is positive, and 0 for a
+        sheet's. Their order depends neither on the box nor on what is held, and a shared vertex has the same bits.
+        """
+        box = np.array([lower, upper], float)
+        corners, extremes, scale, windings = self._hold(list(np.clip(box, *self.corners).T[:, :, None]), None)
+        box /= scale
+        near = np.flatnonzero(_overlap(extremes, *box[:, self._axis]))
+        for axis in {0, 1, 2} - {self._axis}:
+            one, two, three = corners[near, :, axis].T
+            ends = np.array([np.minimum(np.minimum(one, two), three), np.maximum(np.maximum(one, two), three)])
+            near = near[_overlap(ends, *box[:, axis])]
+        return corners[near] * scale, windings[near]
 
     def keep_only(self, axis: int, spans: Sequence[np.ndarray]) -> None:
         self._axis = axis
@@ -77,7 +114,7 @@ class TriangleMesh(Freeform):
     def memory(self) -> float:
         return _BYTES_PER_TRIANGLE * self.count
 
-    def _hold(self, ends: Sequence[np.ndarray], column_axis: int) -> HeldTriangles:
+    def _hold(self, ends: Sequence[np.ndarray], column_axis: int | None) -> HeldTriangles:
         extent = np.ptp(self.corners, axis=0)
         if self._axis == column_axis or not self._spans:
             self._axis = min({0, 1, 2} - {column_axis}, key=lambda axis: np.ptp(ends[axis]) / (extent[axis] or 1))
@@ -95,9 +132,15 @@ class TriangleMesh(Freeform):
         return self._held
 
     def view(self, ends: Sequence[np.ndarray], column_axis: int) -> "_TriangleView":
-        corners, extremes, scale = self._hold(ends, column_axis)
+        corners, extremes, scale, windings = self._hold(ends, column_axis)
         near = np.flatnonzero(_overlap(extremes, ends[self._axis].min() / scale, ends[self._axis].max() / scale))
-        return _TriangleView(corners, near, scale, ends, column_axis)
+        return _TriangleView(corners, near[windings[near] > 0], scale, ends, column_axis)
+
+
+def _turned(triangles: np.ndarray, rotation: np.ndarray) -> np.ndarray:
+    """Of (corner, axis, triangle) quanta. A vertex gets the same bits wherever it is listed, as a product's may not."""
+    turned = sum(rotation[:, axis, None] * triangles[:, None, axis] for axis in range(3))
+    return np.rint(turned).astype(np.int32)[:: 1 if np.linalg.det(rotation) > 0 else -1]
 
 
 def _overlap(extremes: np.ndarray, low: float, high: float) -> np.ndarray:

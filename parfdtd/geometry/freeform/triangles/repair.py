@@ -4,7 +4,7 @@ The solid is then where the surface's winding number is positive. Errors do not 
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple, NoReturn
+from typing import Literal, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from parfdtd.geometry.freeform.triangles.topology import (
     edges_of,
     ends_of,
     indexed,
+    joined,
     normals,
     patches_of,
 )
@@ -28,6 +29,9 @@ from parfdtd.readers import stl
 _SEAMS = 2.0**9, 2.0**14
 _WIDEST_SEAM = 1e-3  # of the surface's extent, which matters for a small part far from the origin
 
+# A solid must be closed. A conductor keeps what encloses nothing as sheets, and a surface is all sheets.
+Reading = Literal["solid", "conductor", "surface"]
+
 
 class Repaired(NamedTuple):
     """What to make of a file's triangles as they are read."""
@@ -36,15 +40,18 @@ class Repaired(NamedTuple):
     quantum: float  # positions are rounded to whole multiples of this
     weights: np.ndarray  # how often each triangle of the file counts, and negative where it must be turned over
     added: np.ndarray  # (corner, axis, triangle): those that replace the ones along seams, in quanta
+    windings: np.ndarray  # of the file's triangles, then of those added: 1 for a body's facet, and 0 for a sheet's
+    has_sheets: bool
     warnings: tuple[str, ...]  # what was done, each to follow the name of the object
 
-    def read(self, path: str) -> Iterator[np.ndarray]:
-        """A part at a time, as (corner, axis, triangle) in quanta."""
+    def read(self, path: str) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """A part at a time, as (corner, axis, triangle) in quanta, with their windings."""
         first = 0
         for part in stl.read(path, self.quantum):
-            yield _weighted(part, self.weights[first : first + part.shape[2]])
+            own = slice(first, first + part.shape[2])
+            yield _weighted(part, self.weights[own]), np.repeat(self.windings[own], abs(self.weights[own]))
             first += part.shape[2]
-        yield self.added
+        yield self.added, self.windings[first:]
 
 
 def _weighted(triangles: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -71,9 +78,15 @@ def _count(number: int, noun: str) -> str:
     return f"{number:,} {noun}" + "s" * (number != 1)
 
 
+def _is_sliver(patch: Facets) -> bool:
+    triangles = patch.positions(slice(None))
+    return np.linalg.norm(normals(triangles), axis=1).sum() <= CLEARANCE * np.ptp(triangles, axis=(0, 1)).max()
+
+
 class _Repair:
-    def __init__(self, facets: Facets, quantum: float) -> None:
+    def __init__(self, facets: Facets, quantum: float, reading: Reading) -> None:
         self.facets = facets
+        self.reading = reading
         self.quantum = quantum
         self.done: list[str] = []  # repairs that have one reading
         self.guesses: list[str] = []
@@ -113,7 +126,7 @@ class _Repair:
         while len(edges.free):
             patch = patches_of(self.facets, edges).patch
             is_open = np.isin(patch, patch[edges.free // 3])
-            if is_open.all():
+            if is_open.all() and self.reading == "solid":
                 self._refuse_holes(self.facets)
             chosen = np.flatnonzero(is_open)[np.argsort(patch[is_open], kind="stable")]
             strays += [self.facets.only(own) for own in np.split(chosen, np.flatnonzero(np.diff(patch[chosen])) + 1)]
@@ -127,7 +140,7 @@ class _Repair:
         for number, stray in enumerate(strays):
             triangles = stray.positions(slice(None))
             sizes = np.linalg.norm(outward := normals(triangles), axis=1)
-            if sizes.sum() <= CLEARANCE * np.ptp(triangles, axis=(0, 1)).max() or not stray.net.any():
+            if _is_sliver(stray) or not stray.net.any():
                 continue
             normal = outward[sizes.argmax()] / sizes.max()
             if np.ptp(triangles @ normal) > _SEAMS[-1]:
@@ -168,9 +181,46 @@ class _Repair:
                     f"has {_count(int(chosen.sum()), 'shell')} within another, one at {self._at(vertex)}, {reading}"
                 )
 
-    def weights(self) -> np.ndarray:
-        """Of `facets`, as they are afterward."""
-        edges, patches, strays = self._peel(self._close_seams())
+    def _orient(self, sheets: Facets) -> np.ndarray:
+        """Weights by which the facets of each patch agree, and face as most of them do in the file."""
+        _, patch, turn = patches_of(sheets, edges_of(sheets))
+        saved = np.where(sheets.net < 0, -1, 1)
+        votes = np.bincount(patch, turn * np.sign(sheets.net))
+        weights = np.where(turn == 0, saved, turn * np.where(votes < 0, -1, 1)[patch]).astype(np.int8)
+        if self.reading == "surface" and (flipped := int((weights * sheets.net < 0).sum())):
+            self.done.append(f"{_count(flipped, 'flipped facet')} turned over")
+        return weights
+
+    def weights(self) -> tuple[np.ndarray, np.ndarray]:
+        """And the windings, of `facets` as they are afterward."""
+        edges = self._close_seams()
+        if self.reading == "surface":
+            return self._orient(self.facets), np.zeros(len(self.facets.corners), np.int8)
+        whole = self.facets
+        edges, patches, strays = self._peel(edges)
+        if self.reading == "solid":
+            weights = self._bodies(edges, patches, strays)
+            return weights, np.ones(len(weights), np.int8)
+        sheets = [stray for stray in strays if not _is_sliver(stray)]
+        try:
+            weights = self._bodies(edges, patches, [])
+        except InputError:
+            self.facets = self.facets.only(slice(0))
+            weights = np.zeros(0, np.int8)
+            sheets = [whole]
+        windings = np.ones(len(weights), np.int8)
+        if sheets:
+            foil = joined(sheets)
+            self.guesses.append(
+                f"has {_count(len(foil.corners), 'facet')} around no volume, one at {self._at(foil.corners[0, 0])},"
+                " read as foil of no thickness"
+            )
+            self.facets = joined([self.facets, foil])
+            weights = np.append(weights, self._orient(foil))
+            windings = np.append(windings, np.zeros(len(foil.corners), np.int8))
+        return weights, windings
+
+    def _bodies(self, edges: Edges, patches: Patches, strays: list[Facets]) -> np.ndarray:
         try:
             shells = shells_of(self.facets, edges, patches) if patches.total else []
         except Unresolved as error:
@@ -191,17 +241,22 @@ class _Repair:
         return weights
 
 
-def repair(path: str) -> Repaired:
+def repair(path: str, reading: Reading = "solid") -> Repaired:
     count, quantum = _measure(path)
-    work = _Repair(indexed(stl.read(path, quantum)), quantum)
-    own = work.weights()
+    work = _Repair(indexed(stl.read(path, quantum)), quantum, reading)
+    own, own_windings = work.weights()
+    if not own.any():
+        raise InputError("its triangles have no area; export it again")
     facets = work.facets
     weights = np.zeros(count, np.int8)
     saved = facets.origin >= 0
     weights[facets.origin[saved]] = own[saved]
+    windings = np.zeros(count, np.int8)
+    windings[facets.origin[saved]] = own_windings[saved]
+    windings = np.append(windings, np.repeat(own_windings[~saved], abs(own[~saved])))
     added = _weighted(facets.points[facets.corners[~saved]].transpose(1, 2, 0), own[~saved])
     used = np.zeros(len(facets.points), bool)
     used[facets.corners[own != 0]] = True
     corners = np.array([facets.points[used].min(axis=0), facets.points[used].max(axis=0)]) * quantum
     done = [f"has a faulty mesh, which is repaired: {', '.join(work.done)}; check its picture"] * bool(work.done)
-    return Repaired(corners, quantum, weights, added, (*done, *work.guesses))
+    return Repaired(corners, quantum, weights, added, windings, not own_windings.all(), (*done, *work.guesses))

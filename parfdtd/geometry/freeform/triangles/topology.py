@@ -1,6 +1,6 @@
 """How the triangles of a surface join: shared vertices, repeated facets, edges, and patches that can be oriented."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ class Facets(NamedTuple):
     copies: np.ndarray  # how often it is saved
     net: np.ndarray  # the copies that turn as `corners` does, less the others
 
-    def only(self, chosen: np.ndarray) -> "Facets":
+    def only(self, chosen: np.ndarray | slice) -> "Facets":
         return Facets(self.points, *(column[chosen] for column in self[1:]))
 
     def positions(self, chosen: np.ndarray | slice) -> np.ndarray:
@@ -101,6 +101,11 @@ def indexed(parts: Iterable[np.ndarray]) -> Facets:
     del points, corners
     once = np.ones(len(saved), np.int32)
     return merged(Facets(every[first], saved, np.arange(len(saved), dtype=np.int32), once, once))
+
+
+def joined(parts: Sequence[Facets]) -> Facets:
+    """They must have the same points."""
+    return Facets(parts[0].points, *map(np.concatenate, zip(*(part[1:] for part in parts), strict=True)))
 
 
 def merged(facets: Facets) -> Facets:
