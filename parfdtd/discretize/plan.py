@@ -12,6 +12,7 @@ from parfdtd.diagnostics import Diagnostics
 from parfdtd.discretize.diagnostics.accuracy_limits import check_conducting_surfaces, check_cpml
 from parfdtd.discretize.diagnostics.advice import Discretized, DispersionEstimate, estimate_dispersion
 from parfdtd.discretize.diagnostics.headroom import check_headroom
+from parfdtd.discretize.diagnostics.layers import check_layers
 from parfdtd.discretize.diagnostics.material_bands import check_materials
 from parfdtd.discretize.diagnostics.points import check_current, check_moved_points
 from parfdtd.discretize.diagnostics.resolution import Resolution, resolutions
@@ -161,6 +162,7 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
     check_walls(model, mesh, diagnostics)
     stacks = snap_stacks(model, mesh, diagnostics)
     scene, snaps = build_scene(model, mesh, stacks, diagnostics)
+    check_layers(model, mesh, scene, diagnostics)
     check_empty_objects(model, mesh, scene, diagnostics)
     check_materials(model, scene, diagnostics)
     discs = [drive.disc.corners() for drive in _disc_drives(model, mesh, scene).values()]

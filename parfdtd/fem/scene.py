@@ -3,6 +3,7 @@
 import numpy as np
 
 from parfdtd.diagnostics import Diagnostics, label
+from parfdtd.discretize.diagnostics.layers import refuse_unbuilt_layers
 from parfdtd.discretize.diagnostics.visibility import check_empty_objects
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.grid.scene_draft import CURVED_AT_BOUND, FILLS_NOTHING, SceneDraft
@@ -22,6 +23,7 @@ def place_objects(model: Model, mesh: Mesh, diagnostics: Diagnostics) -> Scene:
                 ' material; set spread = 0, or use solver = "fdtd"'
             )
     draft = SceneDraft(model, layups={})
+    refuse_unbuilt_layers(model, draft.solids, draft.owners)
     is_vacuum = np.array([material == VACUUM for material in draft.materials])
     draft.filling[is_vacuum[draft.filling]] = BACKGROUND
     for axis, line in enumerate(mesh.lines):

@@ -15,6 +15,7 @@ from parfdtd.geometry.freeform.noise import Noise
 from parfdtd.geometry.freeform.relief import Relief, ReliefFace
 from parfdtd.geometry.freeform.triangle_mesh import TriangleMesh
 from parfdtd.geometry.freeform.voxels import Labels
+from parfdtd.geometry.layers import with_layers
 from parfdtd.geometry.layup import Layup
 from parfdtd.geometry.solids import (
     BACKGROUND,
@@ -97,7 +98,7 @@ class Catalogue:
         """Of one object. A sheet's or a coating's `layup` may be given."""
         shape = self._model.objects[number]
         if not has_freeform(shape):
-            return pieces_of(self._model, shape, layup)
+            return with_layers(self._model, shape, pieces_of(self._model, shape, layup))
         place = self._model.place(f"objects[{number}]")
         match shape:
             case Stl():
@@ -155,7 +156,7 @@ class Catalogue:
                 f" {pretty(low, 'm')} to {pretty(high, 'm')}; move it in the file"
             )
         lower, upper = freeform.corners[:, : self._count] + offset
-        return self._add(freeform, lower, upper, offset, [shape.material])
+        return self._add(freeform, lower, upper, offset, [shape.material or "vacuum"])
 
     def _voxels(self, shape: Voxels, place: str) -> Iterator[Piece]:
         freeform = Labels(shape, place)

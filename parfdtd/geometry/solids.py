@@ -5,6 +5,9 @@ sum(SQUARE * u**2 + LINEAR * u) + CONSTANT, where u is the position less CENTER.
 
 Or it is the part of its box that one PART of a FREEFORM takes up (see `freeform`), and then its quadric is -1. The
 freeform's own coordinates are SENSE * u, held between LEAST and MOST. A freeform of voxels has their PITCH.
+
+One that stands for a LAYER of its object has that layer's number, and any other -1. A SKIN is a foil: only its surface
+counts (see `layers`).
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -18,11 +21,12 @@ from parfdtd.geometry.freeform.base import Freeform
 from parfdtd.geometry.layup import Layup
 from parfdtd.model import Box, Coating, Cylinder, Lens, Material, Model, Sheet, Sphere
 from parfdtd.model.materials import VACUUM
-from parfdtd.model.shapes import Shape
+from parfdtd.model.shapes import LensFigure, Shape
 
 LOWER, UPPER, CENTER, SQUARE, LINEAR, CONSTANT = range(0, 18, 3)
 FREEFORM, PART = 16, 17  # the freeform is -1 in a plain solid
-SENSE, LEAST, MOST, PITCH, COLUMNS = range(18, 33, 3)
+SENSE, LEAST, MOST, PITCH = range(18, 30, 3)
+LAYER, SKIN, COLUMNS = range(30, 33)
 FRAME = np.add.outer([CENTER, SENSE, LEAST, MOST], range(3))  # the columns that make a freeform's frame
 # The first two materials of every scene.
 BACKGROUND, CONDUCTOR = 0, 1
@@ -30,7 +34,7 @@ FOIL = 3e-5  # half the thickness, in cells, of a conductor that lies in a grid 
 _EVERYWHERE = np.zeros(COLUMNS)  # the plain solid that fills all space
 _EVERYWHERE[LOWER : LOWER + 3] = _EVERYWHERE[LEAST : LEAST + 3] = -np.inf
 _EVERYWHERE[UPPER : UPPER + 3] = _EVERYWHERE[MOST : MOST + 3] = np.inf
-_EVERYWHERE[CONSTANT] = _EVERYWHERE[FREEFORM] = -1
+_EVERYWHERE[CONSTANT] = _EVERYWHERE[FREEFORM] = _EVERYWHERE[LAYER] = -1
 _EVERYWHERE[SENSE : SENSE + 3] = 1
 
 
@@ -109,8 +113,8 @@ def _round(center: Sequence[float], radius: float, axis: int | None = None, ends
     return solid
 
 
-def _lens(lens: Lens, index: float) -> Iterator[np.ndarray]:
-    radius, conic, sag, thickness = lens.figure(index)
+def lens_solids(lens: Lens, figure: LensFigure) -> Iterator[np.ndarray]:
+    radius, conic, sag, thickness = figure
     axis = AXES.index(lens.axis[-1])
     front = -1 if lens.axis[0] == "-" else 1
     rim = []
@@ -129,6 +133,11 @@ def _lens(lens: Lens, index: float) -> Iterator[np.ndarray]:
         yield _round(lens.center, lens.diameter / 2, axis, rim)
 
 
+def figure_of(model: Model, lens: Lens) -> LensFigure:
+    material = model.material(lens.material)
+    return lens.figure(material.design_index if material else 1.0)
+
+
 def pieces_of(model: Model, shape: Shape, layup: Layup | None = None) -> Iterator[tuple[np.ndarray, str]]:
     """A plain object's solids, each with its material. A sheet's or a coating's `layup` may be given."""
     if isinstance(shape, Sheet | Coating):
@@ -136,8 +145,7 @@ def pieces_of(model: Model, shape: Shape, layup: Layup | None = None) -> Iterato
     elif isinstance(shape, Box):
         yield box_solid(shape.min, shape.max), shape.material
     elif isinstance(shape, Lens):
-        material = model.material(shape.material)
-        yield from ((solid, shape.material) for solid in _lens(shape, material.design_index if material else 1.0))
+        yield from ((solid, shape.material) for solid in lens_solids(shape, figure_of(model, shape)))
     elif isinstance(shape, Cylinder) and model.dimensions == 3:
         axis = AXES.index(shape.axis)
         half = (shape.length or np.inf) / 2

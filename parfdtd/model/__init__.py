@@ -7,10 +7,10 @@ from parfdtd.model.imported import Stl, Voxels
 from parfdtd.model.materials import Material
 from parfdtd.model.model import Model
 from parfdtd.model.monitors import Absorption, FarField, FarPulse, Flux, Phasor, Probe, Receiver, Snapshot
-from parfdtd.model.shapes import Box, Cylinder, Lens, Roughness, Sphere
+from parfdtd.model.shapes import Box, Cylinder, Layer, Lens, Roughness, Sphere
 from parfdtd.model.sources import Antenna, Beam, Current, PlaneWave
 from parfdtd.model.textured import Laminate, Mixture, Ply, Waviness
-from parfdtd.model.thin import Coating, Crack, Layer, Sheet
+from parfdtd.model.thin import Coating, Crack, Sheet
 from parfdtd.model.waveforms.formulas import Emp, Gaussian, Photoconductive, Ramp, Ricker, Sine
 
 __all__ = [

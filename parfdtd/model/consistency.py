@@ -90,10 +90,9 @@ def named_materials(shape: AnyShape) -> dict[str, str]:
         return {f"labels.{label}": name for label, name in shape.labels.items()}
     if isinstance(shape, Mixture):
         return {f"materials[{n}]": name for n, name in enumerate(shape.materials)}
-    if hasattr(shape, "material"):
-        return {"material": shape.material}
+    own = {} if (name := getattr(shape, "material", None)) is None else {"material": name}
     lists = {key: getattr(shape, key, ()) for key in ("layers", "cracks", "plies")}
-    return {f"{key}[{n}].material": part.material for key, parts in lists.items() for n, part in enumerate(parts)}
+    return own | {f"{key}[{n}].material": part.material for key, parts in lists.items() for n, part in enumerate(parts)}
 
 
 def _check_object(model: ModelBase, shape: AnyShape) -> None:

@@ -1,13 +1,13 @@
 """Objects whose geometry is in a file. The file is read when the model meets its grid."""
 
 import re
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, PlainSerializer
+from pydantic import AfterValidator, BeforeValidator, PlainSerializer, model_validator
 
-from parfdtd.model.shapes import Shape
+from parfdtd.model.shapes import Body, Shape
 from parfdtd.readers.files import File
-from parfdtd.schema.base import FrozenDict
+from parfdtd.schema.base import FrozenDict, Misplaced
 from parfdtd.schema.units import Listed, Point, Size
 
 MOST_LABELS = 1000
@@ -29,17 +29,25 @@ def _labels(table: Any) -> Any:
     return numbered
 
 
-class Stl(Shape):
+class Stl(Body):
     """A closed surface from an STL `file`, filled with `material`.
 
     A vertex v of the file lies at v * `unit` + `offset`, in metres. `unit` may be a name, like "mm".
+    With `layers` and no `material` it is a surface, open or closed. They are then centred on it, and listed along the
+    triangles' normals.
     """
 
     shape: Literal["stl"] = "stl"
     file: File
     unit: Annotated[Size, BeforeValidator(_one_of)]
     offset: Point | None = None
-    material: str
+    material: str | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.material is None and not self.layers:
+            raise Misplaced("material is missing; add it, or give layers to make the object a surface")
+        return self
 
 
 class Voxels(Shape):

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, NamedTuple, Self
 from pydantic import Field, model_validator
 
 from parfdtd.constants import AXES
+from parfdtd.model.materials import PEC
 from parfdtd.schema.base import Frozen, refuse
 from parfdtd.schema.units import (
     Corner,
@@ -32,6 +33,28 @@ class Shape(Frozen):
     name: str | None = None
 
 
+class Layer(Frozen):
+    """One layer of a sheet, a coating or a surface, with its `thickness` in metres. A layer of "pec" needs none."""
+
+    material: str
+    thickness: Annotated[Length, NotNegative] = 0.0
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.thickness and self.material != PEC:
+            refuse("thickness", self.thickness, "only a conductor may have none; give one")
+        return self
+
+
+Layers = Annotated[tuple[Layer, ...], Listed, Field(max_length=100)]
+
+
+class Body(Shape):
+    """An object that may have `layers`, listed from its surface outward."""
+
+    layers: Layers = ()
+
+
 Seed = Annotated[int, counted(0, 2**53 - 1)]
 Face = Literal["x_min", "x_max", "y_min", "y_max", "z_min", "z_max"]
 
@@ -48,7 +71,7 @@ class Roughness(Frozen):
     seed: Seed
 
 
-class Box(Shape):
+class Box(Body):
     """A block of `material` between the corners `min` and `max`, in metres, which may be infinite."""
 
     shape: Literal["box"] = "box"
@@ -60,6 +83,8 @@ class Box(Shape):
     @model_validator(mode="after")
     def _check(self) -> Self:
         check_corners(self.min, self.max)
+        if self.layers and self.roughness:
+            refuse("roughness.rms", self.roughness.rms, "layers cannot follow a rough face; remove one or the other")
         for face in self.roughness.faces if self.roughness else ():
             axis, corner = AXES.index(face[0]), getattr(self, face[2:])
             if len(corner) == 1:
@@ -69,7 +94,7 @@ class Box(Shape):
         return self
 
 
-class Sphere(Shape):
+class Sphere(Body):
     """A ball of `material` in a 3D model. `center` and `radius` are in metres."""
 
     shape: Literal["sphere"] = "sphere"
@@ -78,7 +103,7 @@ class Sphere(Shape):
     material: str
 
 
-class Cylinder(Shape):
+class Cylinder(Body):
     """A rod of `material`, with `center` and `radius` in metres. In 3D it has a `length` along its `axis`."""
 
     shape: Literal["cylinder"] = "cylinder"
@@ -96,7 +121,7 @@ class LensFigure(NamedTuple):
     thickness: float  # on the axis
 
 
-class Lens(Shape):
+class Lens(Body):
     """A lens of `material`, with sizes in metres. `center` is midway through it, on its axis.
 
     Its faces have a `radius` of curvature at the vertex, or give it a `focal_length` in vacuum for the refractive

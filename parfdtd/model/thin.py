@@ -7,22 +7,9 @@ from pydantic import Field, model_validator
 
 from parfdtd.constants import AXES
 from parfdtd.model.materials import PEC
-from parfdtd.model.shapes import Shape, check_corners
+from parfdtd.model.shapes import Layers, Shape, check_corners
 from parfdtd.schema.base import Frozen, Misplaced, refuse
 from parfdtd.schema.units import Corner, Length, Listed, NotNegative, Point, Positive, Reach, Size, pretty
-
-
-class Layer(Frozen):
-    """One layer of a sheet or a coating, with its `thickness` in metres. A layer of "pec" needs none."""
-
-    material: str
-    thickness: Annotated[Length, NotNegative] = 0.0
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if not self.thickness and self.material != PEC:
-            refuse("thickness", self.thickness, "only a conductor may have none; give one")
-        return self
 
 
 class Crack(Frozen):
@@ -48,7 +35,7 @@ class Crack(Frozen):
 class Plate(Shape):
     min: Corner
     max: Corner
-    layers: Annotated[tuple[Layer, ...], Listed, Field(max_length=100)]
+    layers: Layers
 
     @model_validator(mode="after")
     def _flat(self) -> Self:

@@ -133,7 +133,8 @@ def _is_thin(stack: Stack, model: Model, mesh: Mesh) -> bool:
 def _films(model: Model, mesh: Mesh) -> dict[int, Stack]:
     """The boxes that are thinner than a cell, as sheets. Plain averaging would move each to the nearest node."""
     films, cell = {}, np.array([line.finest for line in mesh.lines])
-    boxes = {n: b for n, b in enumerate(model.objects) if type(b) is Box and b.material != PEC and not b.roughness}
+    boxes = {n: b for n, b in enumerate(model.objects) if type(b) is Box and b.material != PEC}
+    boxes = {n: box for n, box in boxes.items() if not box.roughness and not box.layers}
     corners = np.array([(box.min, box.max) for box in boxes.values()]).reshape(-1, 2, len(cell))
     cells = np.sort((corners[:, 1] - corners[:, 0]) / cell, axis=1)
     for owner in compress(boxes, (cells[:, 0] < 1 - SNAP) & (cells[:, 1:] >= THICKEST).all(axis=1)):

@@ -1,0 +1,33 @@
+"""Where the `layers` of an object are refused, or doubtful."""
+
+import numpy as np
+
+from parfdtd.diagnostics import Diagnostics, label
+from parfdtd.discretize.grid.mesh import Mesh
+from parfdtd.discretize.grid.scene_draft import object_warning
+from parfdtd.errors import InputError
+from parfdtd.geometry.solids import CONDUCTOR, LAYER, SKIN, Scene
+from parfdtd.model import Model, Stl
+from parfdtd.schema.units import pretty
+
+
+def refuse_unbuilt_layers(model: Model, solids: np.ndarray, owners: np.ndarray) -> None:
+    def refuse(owner: int, reason: str) -> None:
+        raise InputError(f"{model.place(label('objects', owner, model.objects[owner].name))}.layers: {reason}")
+
+    for owner, shape in enumerate(model.objects):
+        if isinstance(shape, Stl) and shape.layers:
+            refuse(owner, "layers cannot follow a mesh; draw each as a closed mesh of its own")
+    for owner in owners[solids[:, SKIN] > 0]:
+        refuse(owner, "a curved conductor needs a thickness; give it two cells or more")
+
+
+def check_layers(model: Model, mesh: Mesh, scene: Scene, diagnostics: Diagnostics) -> None:
+    refuse_unbuilt_layers(model, scene.solids, scene.owners)
+    cell = min(line.finest for line in mesh.lines)
+    averaged = (scene.solids[:, LAYER] >= 0) & (scene.filling[:-1] != CONDUCTOR)
+    for owner in np.unique(scene.owners[averaged]):
+        thickness = sum(layer.thickness for layer in getattr(model.objects[owner], "layers", ()))
+        if thickness < cell:
+            text = f"has layers of {pretty(thickness, 'm')}, which are averaged over their cells; refine the grid"
+            diagnostics.warnings.append(object_warning(model, "layers thinner than a cell", owner, text))
