@@ -3,13 +3,13 @@
 import math
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from parfdtd.constants import AXES
 from parfdtd.model.materials import PEC
 from parfdtd.model.shapes import Layers, Shape, check_corners
 from parfdtd.schema.base import Frozen, Misplaced, refuse
-from parfdtd.schema.units import Corner, Length, Listed, NotNegative, Point, Positive, Reach, Size, pretty
+from parfdtd.schema.units import Corner, Listed, Point, Positive, Reach, Size, pretty
 
 
 class Crack(Frozen):

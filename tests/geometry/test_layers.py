@@ -10,7 +10,12 @@ LAYERS = [{"material": "paint", "thickness": 0.01}, {"material": "pec"}, {"mater
 
 
 def model_of(**shape):
-    wave = {"type": "plane_wave", "direction": "+x", "polarization": "z", "waveform": {"type": "ricker", "frequency": 1e9}}
+    wave = {
+        "type": "plane_wave",
+        "direction": [1, 0, 0],
+        "polarization": [0, 0, 1],
+        "waveform": {"type": "ricker", "frequency": 1e9},
+    }
     grid = {"spacing": 0.01, "x": [-1, 1], "y": [-1, 1], "z": [-1, 1]}
     return pf.Model(grid=grid, time={"steps": 1}, materials=MATERIALS, objects=[shape], sources=[wave])
 
