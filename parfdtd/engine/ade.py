@@ -135,7 +135,7 @@ def relax(tables: EmittedTables, row: Pointer, span: Records, changes: Pointer |
     states = tables.ade_states + span["state"]
     for lanes in _widths(cells, row.lanes):
         values = (row + offset).with_lanes(lanes)
-        set_aside = (changes + offset).with_lanes(lanes) if changes else None
+        set_aside = (changes + span["scratch"]).with_lanes(lanes) if changes else None
         _relax_cells(values, cells, law.with_lanes(lanes), states.with_lanes(lanes), set_aside)
 
 
@@ -144,7 +144,7 @@ def add_changes(row: Pointer, span: Records, changes: Pointer) -> None:
     cells = span["cells"]
     for lanes in _widths(cells, row.lanes):
         values = (row + offset).with_lanes(lanes)
-        set_aside = (changes + offset).with_lanes(lanes)
+        set_aside = (changes + span["scratch"]).with_lanes(lanes)
         with cells.loop_from(0, lanes) as k:
             old = values.load(k)
             values.store(k, (old + set_aside.load(k)).first(cells - k, old))

@@ -257,7 +257,8 @@ class Records:
         builder = self.builder
         member = ir.IntType(self.kind.typeof(name).bitwidth)
         address = builder.gep(builder.bitcast(self.raw, BYTES), [I64(self.kind.offset(name))])
-        return Value(builder, builder.sext(builder.load(builder.bitcast(address, member.as_pointer())), I64))
+        widen = builder.sext if self.kind.typeof(name).signed else builder.zext
+        return Value(builder, widen(builder.load(builder.bitcast(address, member.as_pointer())), I64))
 
 
 @contextmanager

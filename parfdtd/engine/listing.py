@@ -7,11 +7,15 @@ import numpy as np
 
 from parfdtd.components import Half
 from parfdtd.engine import cpml, ghosts
+from parfdtd.engine.ade import SHORTEST_VECTOR_SPAN, Head
+from parfdtd.engine.extras import Directory
 from parfdtd.engine.layout import ALONG_I, ALONG_J, ALONG_K, Layout, aligned_zeros
+from parfdtd.engine.links import LinkListing
 from parfdtd.engine.media import Media
 from parfdtd.engine.ports import CurlCoupling, Injection, Tap, list_curl_couplings, list_injections, list_taps
 from parfdtd.engine.sites import SiteRows, TensorListing
 from parfdtd.engine.tables import (
+    ADE_SPAN,
     E_AND_H,
     E_ONLY,
     H_ONLY,
@@ -24,6 +28,7 @@ from parfdtd.engine.tables import (
     StoredWideTables,
     Tables,
     WideTables,
+    merge,
 )
 
 # Spacings this close to the unit differ from it only by the rounding of the nodes.
@@ -92,6 +97,23 @@ def _half_rows(
     return records
 
 
+def _ade_tables(layout: Layout, media: Media, directory: Directory) -> tuple[SparseList, np.ndarray, int]:
+    """The spans, each with its place in `Tables.ade_states`, the laws, and the count of states."""
+    listed, laws = media.ade_spans, media.ade_laws
+    if len(directory.laws):
+        listed, _ = merge(ADE_SPAN, [listed, directory.ade_spans(len(laws))])
+        laws = np.concatenate([laws, directory.laws], dtype=laws.dtype)
+    half_rows, spans = listed
+    cells = spans["cells"]
+    in_vectors = cells >= SHORTEST_VECTOR_SPAN
+    padded = np.where(in_vectors, cells + -cells % layout.lanes, cells)
+    sizes = padded * laws[spans["law"] + Head.STATES].astype(np.int64)
+    # Whole vectors come first, to stay aligned. Within each part the highest row is first, as in the kernel.
+    order = np.lexsort((-(half_rows // len(Half)), ~in_vectors))
+    spans["state"][order] = np.cumsum(sizes[order]) - sizes[order]
+    return listed, laws, int(sizes.sum())
+
+
 def list_tables(
     layout: Layout,
     directions: Sequence[Direction],
@@ -99,6 +121,8 @@ def list_tables(
     injections: Sequence[Injection],
     taps: Sequence[Tap],
     couplings: Sequence[CurlCoupling],
+    directory: Directory,
+    linked: LinkListing,
 ) -> StoredTables:
     """`directions` are along x, y and z."""
     wraps = [directions[axis].wraps for axis in layout.order]
@@ -107,23 +131,26 @@ def list_tables(
     profile_along = _in_vectors(profiles[ALONG_K], layout)
     placement = cpml.place(layout, profiles_across, profile_along)
 
-    injected, weights = list_injections(layout, media, injections)
+    injected, weights = list_injections(layout, media, directory, injections)
     coupled, curl_weights = list_curl_couplings(layout, media, couplings, [d.profile for d in directions], placement)
-    tapped = list_taps(layout, taps)
+    tapped = list_taps(layout, directory, taps)
+    relaxing, laws, state_count = _ade_tables(layout, media, directory)
+    set_aside = np.max(relaxing.records["scratch"] + relaxing.records["cells"], initial=0)
     kinds = _row_kinds(layout, media, profiles_across)
     half_rows = _half_rows(
         media,
         placement,
         kinds,
         wraps,
-        ade_spans=media.ade_spans,
+        ade_spans=relaxing,
         injections=injected,
         curl_couplings=coupled,
+        links=linked.links,
         tap_spans=tapped,
     )
 
     return Tables(
-        values=aligned_zeros(layout.size, layout.dtype),
+        values=aligned_zeros(linked.stop + layout.lanes, layout.dtype),
         origin=layout.origin,
         strides=layout.strides,
         extent=layout.extent,
@@ -138,14 +165,16 @@ def list_tables(
         psi=aligned_zeros(placement.psi_size, layout.dtype),
         patterns=media.patterns,
         palette=media.palette,
-        ade_spans=media.ade_spans.records,
-        ade_laws=media.ade_laws,
-        ade_states=aligned_zeros(media.ade_state_size, layout.dtype),
-        ade_changes=aligned_zeros(layout.row_size + layout.lanes, layout.dtype),
+        ade_spans=relaxing.records,
+        ade_laws=laws,
+        ade_states=aligned_zeros(state_count, layout.dtype),
+        ade_changes=aligned_zeros(set_aside + layout.lanes, layout.dtype),
         injections=injected.records,
         weights=weights.ravel(),
         curl_couplings=coupled.records,
         curl_weights=curl_weights,
+        links=linked.links.records,
+        link_weights=linked.weights,
         tap_spans=tapped.records,
     )
 

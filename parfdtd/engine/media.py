@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from parfdtd.components import Component, Half
-from parfdtd.engine.ade import SHORTEST_VECTOR_SPAN, Head
 from parfdtd.engine.distinct import Distinct
 from parfdtd.engine.heap import trim_heap
 from parfdtd.engine.jit import Kernel
@@ -115,8 +114,6 @@ class Media:
         del palette, patterns  # to lower the peak of memory
         self.ade_laws = np.concatenate(laws)
         self.ade_spans = merge(ADE_SPAN, spans)[0]
-        del spans
-        self.ade_state_size = self._place_states()
 
     def _entries(self, planes: Planes, half: Half, rows: int) -> tuple[np.ndarray, np.ndarray]:
         """Entries for the palette, not all distinct, and which of them each (row, vector) has."""
@@ -149,22 +146,10 @@ class Media:
             len(chosen),
             offset=self._layout.offset(field) + k,
             cells=law.lengths[chosen],
+            scratch=self._layout.offset(field) + k,
             law=law.values[chosen].astype(np.int64) + first_law,
         )
         return SparseList(half_row_of(first_row + row, field.half), records)
-
-    def _place_states(self) -> int:
-        """Gives each span its place in `Tables.ade_states`, and returns the size of that."""
-        lanes = self._layout.lanes
-        half_rows, spans = self.ade_spans
-        cells = spans["cells"]
-        in_vectors = cells >= SHORTEST_VECTOR_SPAN
-        padded = np.where(in_vectors, cells + -cells % lanes, cells)
-        sizes = padded * self.ade_laws[spans["law"] + Head.STATES].astype(np.int64)
-        # Whole vectors come first, to stay aligned. Within each part the highest row is first, as in the kernel.
-        order = np.lexsort((-(half_rows // len(Half)), ~in_vectors))
-        spans["state"][order] = np.cumsum(sizes[order]) - sizes[order]
-        return int(sizes.sum())
 
     def gain_places(self, field: int, half_rows: np.ndarray, k: np.ndarray) -> np.ndarray:
         """Where a field's gains lie in the palette."""

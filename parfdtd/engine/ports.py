@@ -7,6 +7,7 @@ import numpy as np
 
 from parfdtd.components import Component, Half, handedness
 from parfdtd.engine import cpml
+from parfdtd.engine.extras import Directory, Values
 from parfdtd.engine.layout import ALONG_I, ALONG_J, ALONG_K, Layout
 from parfdtd.engine.media import Media
 from parfdtd.engine.tables import CURL_COUPLING, INJECTION, TAP_SPAN, WEIGHTS, SparseList, make_records, merge
@@ -19,6 +20,7 @@ class Injection(NamedTuple):
     cells: np.ndarray  # (n, 3)
     columns: np.ndarray  # (n,): the first signal
     weights: np.ndarray  # (n, at most WEIGHTS)
+    tags: np.ndarray | None = None  # (n,): to drive extra unknowns, in place of the field
 
 
 class CurlCoupling(NamedTuple):
@@ -54,6 +56,7 @@ class Tap(NamedTuple):
     field: int
     cells: np.ndarray  # (n, 3): where each span starts
     counts: np.ndarray  # (n,)
+    tags: np.ndarray | None = None  # (n,): to read extra unknowns, one a span. `field` then only says which half
 
     @property
     def size(self) -> int:
@@ -76,17 +79,29 @@ def unpack_box(order: Sequence[int], values: np.ndarray, indices: Sequence[np.nd
     return shaped.transpose(0, *(1 + np.argsort(order)))
 
 
-def list_injections(layout: Layout, media: Media, injections: Sequence[Injection]) -> tuple[SparseList, np.ndarray]:
+def _locate(layout: Layout, directory: Directory, port: Injection | Tap) -> tuple[np.ndarray, np.ndarray]:
+    """The half-rows of its cells, and their offsets there."""
+    if port.tags is not None:
+        return directory.offsets(Values(port.cells, port.tags))
+    half_rows, k = layout.locate(port.field, port.cells)
+    return half_rows, layout.offset(port.field) + k
+
+
+def list_injections(
+    layout: Layout, media: Media, directory: Directory, injections: Sequence[Injection]
+) -> tuple[SparseList, np.ndarray]:
     """`Tables.injections`, and `Tables.weights` in the same order."""
     parts = []
     weights = [np.zeros((0, WEIGHTS), layout.dtype)]
-    for field, cells, columns, given in injections:
-        half_rows, k = layout.locate(field, cells)
-        records = make_records(INJECTION, len(cells), offset=layout.offset(field) + k, signal=columns)
+    for injection in injections:
+        field, cells, columns, given, tags = injection
+        half_rows, offsets = _locate(layout, directory, injection)
+        gains = media.gain_at(field, cells) if tags is None else directory.gains(Values(cells, tags))
+        records = make_records(INJECTION, len(cells), offset=offsets, signal=columns)
         parts.append(SparseList(half_rows, records))
         padded = np.zeros((len(cells), WEIGHTS), layout.dtype)
         with np.errstate(over="ignore"):  # the run then reports that it blew up
-            padded[:, : given.shape[1]] = given * media.gain_at(field, cells)[:, None]
+            padded[:, : given.shape[1]] = given * gains[:, None]
         weights.append(padded)
     merged, order = merge(INJECTION, parts)
     return merged, np.concatenate(weights)[order]
@@ -126,14 +141,13 @@ def list_curl_couplings(
     return merged, np.concatenate(weights)[order]
 
 
-def list_taps(layout: Layout, taps: Sequence[Tap]) -> SparseList:
+def list_taps(layout: Layout, directory: Directory, taps: Sequence[Tap]) -> SparseList:
     """`Tables.tap_spans`."""
     parts = []
-    for number, (field, cells, counts) in enumerate(taps):
-        half_rows, k = layout.locate(field, cells)
-        offsets = layout.offset(field) + k
-        positions = np.cumsum(counts) - counts
-        records = make_records(TAP_SPAN, len(cells), offset=offsets, cells=counts, tap=number, position=positions)
+    for number, tap in enumerate(taps):
+        half_rows, offsets = _locate(layout, directory, tap)
+        positions = np.cumsum(tap.counts) - tap.counts
+        records = make_records(TAP_SPAN, len(offsets), offset=offsets, cells=tap.counts, tap=number, position=positions)
         parts.append(SparseList(half_rows, records))
     merged, _ = merge(TAP_SPAN, parts)
     return merged

@@ -27,7 +27,7 @@ from parfdtd.engine.tables import (
 
 
 def _inject(row: Row, half: Half, traffic: EmittedTraffic, step: Value) -> None:
-    """The injections, and then the curl couplings."""
+    """The injections, the curl couplings, and then the links."""
     with each(row.records[half], "injections") as number:
         injection = row.tables.injections + number
         value = (row.values + injection["offset"]).with_lanes(1)
@@ -45,6 +45,12 @@ def _inject(row: Row, half: Half, traffic: EmittedTraffic, step: Value) -> None:
             if is_psi:
                 target = row.tables.psi.with_lanes(1) + (row.records[half]["psi"] * row.values.lanes - offset - 1)
             target.store(0, weight.fma(source, target.load(0)))
+    with each(row.records[half], "links") as number:
+        link = row.tables.links + number
+        values = row.tables.values.with_lanes(1)
+        target = values + link["target"]
+        weight = row.tables.link_weights.with_lanes(1).load(number)
+        target.store(0, weight.fma(values.load(link["source"]), target.load(0)))
 
 
 def _tap(row: Row, half: Half, traffic: EmittedTraffic, step: Value) -> None:

@@ -13,8 +13,10 @@ import numpy as np
 from parfdtd.components import Component, Half
 from parfdtd.engine import cpml
 from parfdtd.engine.ade import SHORTEST_VECTOR_SPAN, Head
+from parfdtd.engine.extras import Directory
 from parfdtd.engine.jit import Kernel
 from parfdtd.engine.layout import ALONG_I, ALONG_J, Layout
+from parfdtd.engine.links import LinkListing
 from parfdtd.engine.ports import Tap
 from parfdtd.engine.sites import TensorListing
 from parfdtd.engine.tables import StoredTables
@@ -102,12 +104,14 @@ def _copy_states(
 copy_states = Kernel(_copy_states)
 
 
-def _ade_stream(layout: Layout, tables: StoredTables) -> Stream:
-    """For each row: its fields; for each, the cells that follow a law; for each, its states."""
-    spans = tables.ade_spans
+def _ade_stream(layout: Layout, tables: StoredTables, of_extras: bool = False) -> Stream:
+    """For each row: its fields, or else its extras; for each, the cells that follow a law; for each, its states."""
+    chosen = (tables.ade_spans["scratch"] >= layout.row_size) == of_extras
+    spans = tables.ade_spans if chosen.all() else tables.ade_spans[chosen]
     sizes = spans["cells"] * tables.ade_laws[spans["law"] + Head.STATES].astype(np.int64)
     # What comes before each plane, and before the end.
-    spans_before = tables.half_rows["ade_spans"][:: len(Half) * layout.extent[ALONG_J]]
+    firsts = tables.half_rows["ade_spans"][:: len(Half) * layout.extent[ALONG_J]]
+    spans_before = np.append(0, np.cumsum(chosen))[firsts]
     states_before = np.append(0, np.cumsum(sizes))[spans_before]
 
     def copy(start: int, stop: int, flat: np.ndarray, to_flat: bool) -> None:
@@ -128,6 +132,16 @@ def _ade_stream(layout: Layout, tables: StoredTables) -> Stream:
 def tensor_streams(tensor: TensorListing) -> dict[str, Stream]:
     """For each row: the fields of one half; for each, the own parts of the values that sites touch."""
     return {f"tensor_{half.name}": _of_slices(tensor.tables.own, ends) for half, ends in tensor.plane_starts.items()}
+
+
+def extra_streams(layout: Layout, tables: StoredTables, directory: Directory, linked: LinkListing) -> dict[str, Stream]:
+    """The extra unknowns, their links' psi and their poles, each by half-row, then by k, and then by tag."""
+    planes = len(Half) * layout.extent[ALONG_J] * np.arange(layout.extent[ALONG_I] + 1)
+    return {
+        "extras": _of_slices(tables.values, directory.start + np.searchsorted(directory.half_rows, planes)),
+        "extra_cpml": _of_slices(tables.values, directory.stop + np.searchsorted(linked.psi_half_rows, planes)),
+        "extra_poles": _ade_stream(layout, tables, of_extras=True),
+    }
 
 
 def streams(layout: Layout, tables: StoredTables) -> dict[str, Stream]:

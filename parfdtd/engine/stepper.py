@@ -11,15 +11,17 @@ import numpy as np
 
 from parfdtd.components import Half
 from parfdtd.engine.curl import present_fields
+from parfdtd.engine.extras import Directory, Extras
 from parfdtd.engine.heap import trim_heap
 from parfdtd.engine.jit import Kernel
 from parfdtd.engine.layout import ALONG_I, ALONG_J, Layout
+from parfdtd.engine.links import Links, list_links
 from parfdtd.engine.listing import Direction, list_tables, list_wide_tables
 from parfdtd.engine.media import Media
 from parfdtd.engine.ports import CurlCoupling, Injection, Tap, TensorCoupling
 from parfdtd.engine.schedule import PASS, Seams, Stage, Tile, best_tile, plan_stages
 from parfdtd.engine.sites import list_tensor_couplings
-from parfdtd.engine.state import Stream, streams, tensor_streams
+from parfdtd.engine.state import Stream, extra_streams, streams, tensor_streams
 from parfdtd.engine.tables import WEIGHTS, StoredTraffic, Traffic
 from parfdtd.engine.tiles import tile_kernel
 from parfdtd.engine.wavefronts import TASK, Wavefronts, filling_tasks, wavefront_kernel
@@ -41,6 +43,7 @@ class Stepper:
         tile: Tile | None = None,
         curl_couplings: Sequence[CurlCoupling] = (),
         tensor_couplings: Sequence[TensorCoupling] = (),
+        network: tuple[Extras, Links] | None = None,
     ) -> None:
         """All the blocks of a grid must list tensor couplings for the same halves, even if they have no sites."""
         coupled = {Half(coupling.half) for coupling in tensor_couplings}
@@ -52,8 +55,14 @@ class Stepper:
         self.after_half_step: list[Callable[[int], None]] = []
         # Likewise before the tensor couplings of a half that has them, when its coupled values hold their curls.
         self.after_curl: list[Callable[[int], None]] = []
-        self._tables = list_tables(layout, directions, media, injections, taps, curl_couplings)
+        extras, links = network or (Extras.none(), Links.none())
+        self.directory = directory = Directory(layout, media, extras)
+        linked = list_links(layout, directory, links, [d.profile for d in directions], [d.wraps for d in directions])
+        self._tables = list_tables(layout, directions, media, injections, taps, curl_couplings, directory, linked)
         self.values = self._tables.values
+        # The sources of links that lie in other blocks, and the part of `values` that must be kept equal to them.
+        self.borrowed = linked.borrowed
+        self.copies = self.values[linked.stop - len(linked.borrowed.tags) : linked.stop]
         across = directions[layout.order[ALONG_I]], directions[layout.order[ALONG_J]]
         self._seams = _seams(across[0]), _seams(across[1])
         has_mirrors = any(any(direction.mirrors) for direction in across)
@@ -63,12 +72,12 @@ class Stepper:
         self._frame_sizes = np.array([tap.size for tap in taps], np.int64)
         self._buffer = np.zeros(0, layout.dtype)
         self._no_traffic, _ = self._traffic(np.zeros((0, 0)), np.zeros((0, len(taps)), bool))
-        self._tensor_streams: dict[str, Stream] = {}
+        self._sparse_streams = extra_streams(layout, self._tables, directory, linked)
         if layout.reach == 1:
             self._kernel = self._bound(tile_kernel(present_fields(layout)), PASS, self._tables)
         else:
             tensor = list_tensor_couplings(layout, media, tensor_couplings)
-            self._tensor_streams = tensor_streams(tensor)
+            self._sparse_streams |= tensor_streams(tensor)
             wide = list_wide_tables(layout, directions, tensor)
             self._kernel = self._bound(wavefront_kernel(present_fields(layout), layout.reach), TASK, self._tables, wide)
             trim_heap()
@@ -80,7 +89,7 @@ class Stepper:
         return self.layout.view(self.values, field, ghosts)
 
     def streams(self) -> dict[str, Stream]:
-        return streams(self.layout, self._tables) | self._tensor_streams
+        return streams(self.layout, self._tables) | self._sparse_streams
 
     def wrap(self) -> None:
         """Fills the ghosts that the next step needs across periodic faces and mirrors, as a step does."""

@@ -52,10 +52,11 @@ HALF_ROW = np.dtype(
     [
         ("pattern", np.int32),  # where its pattern starts in `patterns`
         ("psi", np.int32),  # where its CPML state starts in `psi`, in vectors
-        # These four are its first item in each sparse list. The next half-row's first is one past its last.
+        # These five are its first item in each sparse list. The next half-row's first is one past its last.
         ("ade_spans", np.int32),
         ("injections", np.int32),
         ("curl_couplings", np.int32),
+        ("links", np.int32),
         ("tap_spans", np.int32),
         ("cpml_axes", np.int8),  # a bit for each of i and j along which it lies in the CPML
         ("busy", np.int8),  # E_ONLY or H_ONLY if it has more to do than its curl, and otherwise 0
@@ -73,7 +74,8 @@ SEGMENT = np.dtype([("vectors", np.int64), ("in_cpml", np.int64)], align=True)
 ADE_SPAN = np.dtype(
     [
         ("offset", np.int64),
-        ("cells", np.int64),
+        ("cells", np.int32),
+        ("scratch", np.int32),  # where its changes are set aside in `ade_changes`
         ("law", np.int64),  # where it starts in `ade_laws`
         ("state", np.int64),  # where it starts in `ade_states`
     ],
@@ -93,6 +95,7 @@ CURL_COUPLING = np.dtype(
     ],
     align=True,
 )
+LINK = np.dtype([("target", np.uint32), ("source", np.uint32)], align=True)  # these count from the start of `values`
 TAP_SPAN = np.dtype(
     [
         ("offset", np.int32),
@@ -175,7 +178,7 @@ IntT = TypeVar("IntT")
 class Tables(NamedTuple, Generic[ArrayT, RecordsT, IntT]):
     """What lasts as long as the block. Tuples are along i, j and k. The shapes are those before flattening."""
 
-    values: ArrayT  # the fields; see `Layout`, also for the next five
+    values: ArrayT  # the fields, and then the extras; see `Layout`, also for the next five
     origin: IntT
     strides: tuple[IntT, ...]
     extent: tuple[IntT, ...]
@@ -202,6 +205,8 @@ class Tables(NamedTuple, Generic[ArrayT, RecordsT, IntT]):
     weights: ArrayT  # (injection, WEIGHTS)
     curl_couplings: RecordsT  # of CURL_COUPLING
     curl_weights: ArrayT  # (curl coupling,)
+    links: RecordsT  # of LINK
+    link_weights: ArrayT  # (link,)
     tap_spans: RecordsT  # of TAP_SPAN
 
 

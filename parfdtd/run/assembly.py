@@ -4,17 +4,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from parfdtd.components import Half
+from parfdtd.constants import C0
 from parfdtd.discretize.grid.cpml import profile
 from parfdtd.discretize.media.coefficients import fill
 from parfdtd.discretize.media.high_order.closures import curl_couplings
 from parfdtd.discretize.media.high_order.corrections import Corrections
+from parfdtd.discretize.media.network import Network, for_engine
 from parfdtd.discretize.plan import Plan
+from parfdtd.engine.extras import Values, half_of
 from parfdtd.engine.listing import Direction
 from parfdtd.engine.media import Media
 from parfdtd.engine.ports import Injection, Tap
 from parfdtd.engine.schedule import PLAIN
 from parfdtd.engine.state import Stream
 from parfdtd.engine.stepper import Stepper
+from parfdtd.parallel.borrowing import Borrowing
 from parfdtd.parallel.halo import Halo
 from parfdtd.parallel.partition import Block, Partition
 from parfdtd.parallel.world import World
@@ -43,6 +48,20 @@ def _direction(plan: Plan, partition: Partition, rank: int, axis: int) -> Direct
     return Direction(whole[..., partition.block(rank).indices(axis)], wraps, (below, above), mirrors)
 
 
+def _networks(plan: Plan, block: Block) -> list[Network]:
+    """Of all the parts that have extra unknowns or links."""
+    networks: list[Network] = []
+    return networks
+
+
+def _borrowing(stepper: Stepper, partition: Partition, world: World) -> Borrowing:
+    def places(cells: np.ndarray, tags: np.ndarray) -> np.ndarray:
+        return stepper.directory.places(Values(cells, tags))
+
+    names = *stepper.borrowed, half_of(stepper.borrowed.tags)
+    return Borrowing(world, partition, stepper.values, stepper.copies, names, places)
+
+
 class Solver:
     """A rank that holds no block has no stepper, and only keeps the others company."""
 
@@ -51,7 +70,7 @@ class Solver:
         self._plan = plan
         self.block = block = partition.block(world.rank)
         self.stepper: Stepper | None = None
-        self._halos: list[Halo] = []
+        self._exchanges: list[Halo | Borrowing] = []
         self._faces: OneWayFaces | None = None
         if not block.size:
             return
@@ -71,24 +90,27 @@ class Solver:
             PLAIN if plan.one_way else None,
             curl_couplings(plan.media, block),
             tensor_couplings,
+            for_engine(_networks(plan, block), plan.mesh, plan.fields, block, C0 * plan.clock.step),
         )
         if plan.one_way:
             self._faces = OneWayFaces(plan, block, media, self.stepper)
             self.stepper.after_half_step.append(self._faces)
 
         fields = {int(field): self.stepper.field(field, ghosts=True) for field in plan.fields}
-        self._halos = [
+        halos = [
             Halo(world, axis, partition.neighbours(world.rank, axis), fields, layout.reach, layout.ghosts)
             for axis in range(3)
             if partition.counts[axis] > 1
         ]
-        self.stepper.after_half_step += self._halos
-        self.stepper.after_curl += [halo.exchange_curls for halo in self._halos]
+        borrowing = _borrowing(self.stepper, partition, world)
+        self._exchanges = [*halos] if borrowing.idle else [*halos, borrowing]
+        self.stepper.after_half_step += self._exchanges
+        self.stepper.after_curl += [halo.exchange_curls for halo in halos]
 
     @property
     def waited(self) -> float:
         """The seconds spent exchanging halos."""
-        return sum(halo.seconds for halo in self._halos)
+        return sum(exchange.seconds for exchange in self._exchanges)
 
     def streams(self) -> dict[str, Stream]:
         """All its state. The sources have none."""
@@ -98,8 +120,8 @@ class Solver:
         """After the streams have been filled. Every rank must call."""
         if self.stepper:
             self.stepper.wrap()
-        for halo in self._halos:
-            halo(1)
+        for exchange in self._exchanges:
+            exchange(Half.H)
 
     def advance(self, steps: np.ndarray, wanted: np.ndarray) -> list[np.ndarray]:
         """Every rank must call. Returns each tap's values as (wanted step, value)."""

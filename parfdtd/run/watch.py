@@ -129,7 +129,7 @@ class Watch:
 
     def _largest_by_rank(self) -> np.ndarray:
         stepper = self._solver.stepper
-        largest = _largest(stepper.values) if stepper else 0
+        largest = _largest(stepper.values[: stepper.layout.size]) if stepper else 0
         return np.nan_to_num(self._world.allgather(float(largest)), nan=np.inf, posinf=np.inf)
 
     def _worst_place(self) -> str:

@@ -179,7 +179,7 @@ class Checkpoint:
         streams, pieces = cut(self._world, shares)
         stored = self._manifest["streams"]
         for name in sorted(streams.keys() | stored.keys()):
-            if list(streams.get(name, ())) != stored.get(name, [0])[1:]:
+            if list(streams.get(name, ())) != stored.get(name, [0])[1:] and (name in stored or streams[name][0]):
                 raise self.misfit(name)
         with self._opened() as descriptor:
             self._verify(descriptor)

@@ -5,15 +5,18 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from itertools import pairwise, product
 from queue import Queue
+from threading import Barrier
 
 import numpy as np
 import pytest
 from engine import yee
 
+from parfdtd.engine.extras import Extras, Values, field_tag, half_of
 from parfdtd.engine.layout import Layout, best_order, is_staggered
+from parfdtd.engine.links import Links
 from parfdtd.engine.listing import Direction
 from parfdtd.engine.media import Coefficients, Media, Planes
-from parfdtd.engine.ports import CurlCoupling, Injection, TensorCoupling, box_tap, unpack_box
+from parfdtd.engine.ports import CurlCoupling, Injection, Tap, TensorCoupling, box_tap, unpack_box
 from parfdtd.engine.stepper import Stepper
 from parfdtd.parallel.halo import Halo
 
@@ -29,7 +32,7 @@ class Scene:
     unit = 1.0
     reach = 1
     mirrors = ((0, 0),) * 3
-    curl_couplings = tensor_couplings = ()
+    curl_couplings = tensor_couplings = links = ()
 
     def __init__(self, shape, fields=ALL, dtype=np.float32, order=None, wraps=(), walled=False, bare=(), crowded=True):
         self.dimensions, self.shape = len(shape), (*shape, 1, 1)[:3]
@@ -102,6 +105,31 @@ class Scene:
                 self.initial[f][yee.spread(self, f, sites, 1.0) != 0] = 0
         return self
 
+    def with_network(self, count=600):
+        """Extras in clusters, each driven and tapped, and links among them and the fields, in every direction."""
+        random, size = self._random, np.prod(self.shape)
+        cells = np.repeat(random.integers(self.shape, size=(count // 6, 3)), 6, axis=0)
+        tags = np.arange(1, count + 1) << 4 | random.integers(16, size=count)
+        law = np.repeat(np.maximum(-1, random.integers(-4, len(LAWS), count // 6)), 6)
+        self.extras = Extras(Values(cells, tags), random.uniform(0.2, 0.4, count), law, None)
+        self.extra_drives = random.normal(size=count)
+
+        every = np.argwhere(np.ones(self.shape))
+        named = Values.joined([*(Values(every, np.full(size, field_tag(f))) for f in range(6)), self.extras.values])
+        stored = np.flatnonzero(np.append(np.repeat(np.isin(range(6), self.fields), size), np.ones(count)))
+        chosen = np.concatenate([stored[-count:], random.choice(stored, count)])
+        halves = half_of(named.tags[chosen])
+        reaches = named.cells[chosen][None] - named.cells[chosen][:, None]  # (target, source, axis)
+        reaches *= (2 * halves - 1)[:, None, None]
+        reaches[..., self.wraps] %= np.array(self.shape)[list(self.wraps)]
+        to, origins = np.nonzero(np.isin(reaches, (0, 1)).all(axis=2) & (halves != halves[:, None]))
+        self.link_numbers = chosen[to], chosen[origins]
+        targets = named.take(chosen[to])
+        shifts = reaches[to, origins] * (2 * halves[to] - 1)[:, None]
+        sources = Values(targets.cells + shifts, named.tags[chosen[origins]])
+        self.links = Links(targets, sources, random.normal(0, 0.1, len(to)), random.integers(-1, 3, len(to)))
+        return self
+
     def _site_image(self, axis, index, half):
         """Its index in the grid, or -1. Sites on a PEC wall are left out."""
         image, sign = yee.fold(self, axis, index, staggered=half)
@@ -149,9 +177,32 @@ def _flatten(branches):
     return numbers
 
 
-def _planes(scene, box, count):
+def _laws(scene):
+    """Each as a list of numbers, and where each starts when they are joined. The last start is that of none."""
     laws = [_flatten(law) for law in scene.laws]
-    starts = np.append(np.cumsum([0, *map(len, laws)])[:-1], -1)
+    return laws, np.append(np.cumsum([0, *map(len, laws)])[:-1], -1)
+
+
+def _held(values, low, high):
+    return np.flatnonzero(((low <= values.cells) & (values.cells < high)).all(axis=1))
+
+
+def _network(scene, low, high):
+    """A block's extras and links, and an injection and a tap of those extras."""
+    laws, starts = _laws(scene)
+    own, linked = _held(scene.extras.values, low, high), _held(scene.links.targets, low, high)
+    homes, targets, sources = (
+        Values(values.cells[chosen] - low, values.tags[chosen])
+        for values, chosen in [(scene.extras.values, own), (scene.links.targets, linked), (scene.links.sources, linked)]
+    )
+    extras = Extras(homes, scene.extras.gains[own], starts[scene.extras.law[own]], np.concatenate(laws))
+    links = Links(targets, sources, scene.links.weights[linked], scene.links.axes[linked])
+    injection = Injection(0, homes.cells, np.zeros(len(own), int), scene.extra_drives[own, None], homes.tags)
+    return (extras, links), injection, Tap(0, homes.cells, np.ones(len(own), int), homes.tags)
+
+
+def _planes(scene, box, count):
+    laws, starts = _laws(scene)
     for i in range(0, count, 3):
         fields = {}
         for f in scene.fields:
@@ -178,7 +229,11 @@ def make_stepper(scene, low=(0, 0, 0), high=None, tile=None):
     tensor_couplings = [coupling._replace(sites=coupling.sites - low) for coupling in scene.tensor_couplings]
     taps = [box_tap(scene.order, f, _within(indices, low, high)) for f, indices in scene.taps]
     media = Media(layout, _planes(scene, box, layout.extent[0]), scene.unit)
-    stepper = Stepper(layout, directions, media, injections, taps, tile, curl_couplings, tensor_couplings)
+    network = None
+    if scene.links:
+        network, injection, tap = _network(scene, low, high)
+        injections, taps = [*injections, injection], [*taps, tap]
+    stepper = Stepper(layout, directions, media, injections, taps, tile, curl_couplings, tensor_couplings, network)
     for f in scene.fields:
         stepper.field(f)[...] = scene.initial[f][box]
     stepper.wrap()
@@ -237,7 +292,30 @@ class Blocks:
                     halo = Halo(_Thread(place, mail), axes[n], neighbours, fields, scene.reach, stepper.layout.ghosts)
                 stepper.after_half_step.append(halo)
                 stepper.after_curl.append(halo.exchange_curls)
+        self._barrier = Barrier(len(self.steppers), timeout=30)
+        if scene.links:
+            self.extra_record = np.full((STEPS, len(scene.extra_drives)), np.nan, scene.dtype)
+            for place, stepper in self.steppers.items() if len(self.steppers) > 1 else ():
+                stepper.after_half_step.append(self._borrowing(place))
         self.records = [np.full((STEPS, *scene.shape), np.nan, scene.dtype) for _ in scene.taps]
+
+    def _borrowing(self, place):
+        """What refreshes a block's copies of other blocks' values."""
+        stepper = self.steppers[place]
+        wanted = Values((stepper.borrowed.cells + self.corners[place][0]) % self._scene.shape, stepper.borrowed.tags)
+        lenders = []
+        for other, (low, high) in self.corners.items():
+            held = _held(wanted, low, high)
+            places = self.steppers[other].directory.places(Values(wanted.cells[held] - low, wanted.tags[held]))
+            lenders.append((self.steppers[other], held, places, half_of(wanted.tags[held])))
+
+        def refresh(half):
+            self._barrier.wait()
+            for lender, held, places, halves in lenders:
+                stepper.copies[held[halves == half]] = lender.values[places[halves == half]]
+            self._barrier.wait()
+
+        return refresh
 
     @staticmethod
     @contextmanager
@@ -257,7 +335,11 @@ class Blocks:
                 halo(1)
             for start, stop in pairwise(ends):
                 wanted = scene.wanted[start:stop]
-                for n, values in enumerate(stepper.advance(scene.table[start:stop], wanted)):
+                always = np.ones((stop - start, int(bool(scene.links))), bool)
+                samples = stepper.advance(scene.table[start:stop], np.hstack([wanted, always]))
+                if scene.links:
+                    self.extra_record[start:stop, _held(scene.extras.values, low, high)] = samples.pop()
+                for n, values in enumerate(samples):
                     indices = _within(scene.taps[n][1], low, high)
                     at = np.ix_(start + np.flatnonzero(wanted[:, n]), *map(np.add, indices, low))
                     self.records[n][at] = unpack_box(scene.order, values, indices)
@@ -271,7 +353,7 @@ class Blocks:
         fields = {f: np.full(scene.shape, np.nan, scene.dtype) for f in scene.fields}
         for f, (place, stepper) in product(fields, self.steppers.items()):
             fields[f][tuple(map(slice, *self.corners[place]))] = stepper.field(f)
-        return _results(scene, fields, self.records)
+        return _results(scene, fields, self.records) + ([self.extra_record] if scene.links else [])
 
 
 def run(scene, tile=None, calls=(STEPS,), cuts=((), ())):
@@ -288,6 +370,7 @@ def _results(scene, fields, records):
 def assert_matches_yee(scene):
     history = yee.simulate(scene)
     expected = _results(scene, {f: history[f][-1] for f in history}, [history[f] for f, _ in scene.taps])
+    expected += [history["extras"]] if scene.links else []
     # One rounding of the largest value in each half-step.
     tolerance = 2 * STEPS * np.finfo(scene.dtype).eps * max(abs(frames).max() for frames in history.values())
     for actual, exact in zip(run(scene), expected, strict=True):

@@ -100,7 +100,7 @@ def _curl(scene, f, fields, psi, signals):
             stretched = difference + coupled / np.where(scale, scale, np.inf) * (scene.reach > 1)
             psi[axis] = decay * psi[axis] + gain * stretched
             curl += scale * (difference + psi[axis]) + coupled
-    for field, cells, columns, weights in scene.injections:
+    for field, cells, columns, weights, _ in scene.injections:
         if field == f:
             weighed = weights * signals[columns[:, None] + np.arange(weights.shape[1])]
             np.add.at(curl, tuple(cells.T), weighed.sum(axis=1))
@@ -128,8 +128,46 @@ def _off_diagonal(scene, curls, sites, matrices):
     return {f: spread(scene, f, sites, products[f]) for f in curls}
 
 
+class Network:
+    """Extra unknowns and links. Values are numbered: the six fields' cells, and then the extras."""
+
+    def __init__(self, scene):
+        self.scene = scene
+        self.values = np.zeros(len(scene.extras.gains))
+        self.psi = np.zeros(len(scene.links.weights))
+        self.history = []
+        self.media = [
+            [
+                Medium(law, (scene.extras.law == n) & (scene.extras.values.tags >> 3 & 1 == half))
+                for n, law in enumerate(scene.laws)
+            ]
+            for half in range(2)
+        ]
+
+    def step(self, half, fields, signals):
+        """Updates the extras of one half. Returns what the links add to the fields' curls."""
+        scene, (targets, _, weights, axes) = self.scene, self.scene.links
+        to, origins = scene.link_numbers
+        values = [fields[f][INSIDE].ravel() if f in fields else np.zeros(np.prod(scene.shape)) for f in range(6)]
+        terms = weights * np.concatenate([*values, self.values])[origins]
+        due = targets.tags >> 3 & 1 == half
+        for n in np.flatnonzero(due & (axes >= 0)):
+            _, decay, gain = scene.profiles[axes[n]][targets.tags[n] >> axes[n] & 1, :, targets.cells[n, axes[n]]]
+            self.psi[n] = decay * self.psi[n] + gain * terms[n]
+        curls = np.bincount(to, due * (terms + self.psi), 6 * len(values[0]) + len(self.values))
+        on_extras = curls[6 * len(values[0]) :]
+        on_extras += scene.extra_drives * signals[0] * (scene.extras.values.tags >> 3 & 1 == half)
+        for medium in self.media[half]:
+            medium.relax(self.values)
+        self.values += scene.extras.gains * on_extras
+        if half:
+            self.history.append(self.values.copy())
+        return curls[: 6 * len(values[0])].reshape(6, *scene.shape)
+
+
 def simulate(scene):
-    """Each field after each step, as (step, x, y, z)."""
+    """Each field after each step, as (step, x, y, z), and likewise the "extras" if there are any."""
+    network = scene.links and Network(scene)
     own = {f: scene.initial[f].copy() for f in scene.fields}
     rest = {f: np.zeros(scene.shape) for f in scene.fields}
     fields = {f: padded(scene, f, own[f]) for f in scene.fields}
@@ -139,6 +177,9 @@ def simulate(scene):
     history = {f: [] for f in scene.fields}
     for signals, half in product(scene.table, range(2)):
         curls = {f: _curl(scene, f, fields, psi[f], signals) for f in scene.fields if f // 3 == half}
+        if network:
+            linked = network.step(half, fields, signals)
+            curls = {f: curl + linked[f] for f, curl in curls.items()}
         for _, sites, matrices in (coupling for coupling in scene.tensor_couplings if coupling.half == half):
             for f, added in _off_diagonal(scene, curls, sites, matrices).items():
                 rest[f] += added
@@ -148,4 +189,5 @@ def simulate(scene):
             own[f] += scene.gains[f] * curl
             fields[f] = padded(scene, f, own[f] + rest[f])
             history[f].append(fields[f][INSIDE])
+    history |= {"extras": network.history} if network else {}
     return {f: np.array(frames) for f, frames in history.items()}
