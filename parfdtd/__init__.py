@@ -13,7 +13,7 @@ _HOMES = {
     "parfdtd.errors": "InputError RunError Paused",
     "parfdtd.model": "load loads Model Grid Refinement Boundary Time Material Debye Lorentz Drude ColeCole"
     " Box Sphere Cylinder Lens Sheet Coating Layer Crack"
-    " Stl Voxels Roughness Laminate Ply Waviness Mixture"
+    " Stl Voxels Rotation Roughness Laminate Ply Waviness Mixture"
     " Current PlaneWave Antenna Beam"
     " Gaussian Ricker Ramp Emp Sine Photoconductive"
     " Probe Receiver Snapshot Phasor FarField FarPulse Flux Absorption",
@@ -71,6 +71,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from parfdtd.model import Receiver as Receiver
     from parfdtd.model import Refinement as Refinement
     from parfdtd.model import Ricker as Ricker
+    from parfdtd.model import Rotation as Rotation
     from parfdtd.model import Roughness as Roughness
     from parfdtd.model import Sheet as Sheet
     from parfdtd.model import Sine as Sine

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 import shapely
-from shapely.affinity import translate
+from shapely.affinity import affine_transform, translate
 
 from parfdtd.errors import InputError
 from parfdtd.geometry.freeform.relief import Relief
 from parfdtd.geometry.freeform.triangle_mesh import TriangleMesh
+from parfdtd.geometry.freeform.turned import Turned
 from parfdtd.geometry.freeform.voxels import Labels
 from parfdtd.geometry.solids import CENTER, FREEFORM, LEAST, LINEAR, LOWER, MOST, PART, SQUARE, UPPER, Scene
 
@@ -115,10 +116,23 @@ def _freeform(scene: Scene, solid: np.ndarray, box: np.ndarray) -> shapely.Geome
     return translate(shapely.multipolygons(polygons(shape)) or shapely.Polygon(), *origin)
 
 
+def _turned(scene: Scene, freeform: Turned, solid: np.ndarray, limits: np.ndarray) -> shapely.Geometry:
+    rotation, origin = freeform.rotation[:2, :2], _pair(solid, CENTER)
+    corners = (shapely.get_coordinates(shapely.box(*limits.ravel())) - origin) @ rotation
+    body = freeform.solids[int(solid[PART])]
+    ends = np.array([_pair(body, LOWER), _pair(body, UPPER)])
+    around = np.vstack([corners, np.where(np.isinf(ends), corners[0], ends)])
+    shape = outline(scene, body, np.array([around.min(axis=0), around.max(axis=0)]))
+    shape = affine_transform(shape, [*rotation.ravel(), *origin])
+    return shape & shapely.box(*limits.ravel()) if np.isinf(ends).any() else shape
+
+
 def outline(scene: Scene, solid: np.ndarray, limits: np.ndarray) -> shapely.Geometry:
     """`limits` (2, axis) stand in for infinite corners."""
     box = np.array([_pair(solid, LOWER), _pair(solid, UPPER)])
     box = np.where(np.isinf(box), limits, box)
+    if solid[FREEFORM] >= 0 and isinstance(turned := scene.freeforms[int(solid[FREEFORM])], Turned):
+        return _turned(scene, turned, solid, limits)
     if solid[FREEFORM] >= 0:
         return _freeform(scene, solid, box)
     if _pair(solid, LINEAR).any():

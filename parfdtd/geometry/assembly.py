@@ -17,6 +17,7 @@ from parfdtd.geometry.freeform.triangle_mesh import TriangleMesh
 from parfdtd.geometry.freeform.voxels import Labels
 from parfdtd.geometry.layers import with_layers
 from parfdtd.geometry.layup import Layup
+from parfdtd.geometry.poses import square_pose
 from parfdtd.geometry.solids import (
     BACKGROUND,
     CENTER,
@@ -30,6 +31,7 @@ from parfdtd.geometry.solids import (
     box_solid,
     pieces_of,
 )
+from parfdtd.geometry.turning import turned_obliquely, turned_square
 from parfdtd.model import Box, Laminate, Material, Mixture, Model, Stl, Voxels
 from parfdtd.model.materials import PEC
 from parfdtd.model.shapes import Shape
@@ -95,7 +97,24 @@ class Catalogue:
         return blend(self._model.material_fit(one).material, self._model.material_fit(two).material, share)
 
     def pieces(self, number: int, layup: Layup | None = None) -> Iterator[Piece]:
-        """Of one object. A sheet's or a coating's `layup` may be given."""
+        """Of one object. A sheet's or a coating's `layup` may be given, which is turned already."""
+        shape = self._model.objects[number]
+        if layup or not shape.rotate or isinstance(shape, Stl):
+            return self._unturned(number, layup)
+        if has_freeform(shape):
+            raise InputError(
+                f"{self._model.place(f'objects[{number}].rotate')}: this shape cannot be turned; remove it"
+            )
+        solids, names = zip(*self._unturned(number), strict=True)
+        return zip(self.turned(solids, shape), names, strict=True)
+
+    def turned(self, solids: Sequence[np.ndarray], shape: Shape) -> list[np.ndarray]:
+        """Plain solids, turned as an object is."""
+        if pose := square_pose(shape):
+            return [turned_square(solid, pose) for solid in solids]
+        return list(turned_obliquely(solids, shape.pose, self.freeforms))
+
+    def _unturned(self, number: int, layup: Layup | None = None) -> Iterator[Piece]:
         shape = self._model.objects[number]
         if not has_freeform(shape):
             return with_layers(self._model, shape, pieces_of(self._model, shape, layup))
@@ -147,8 +166,8 @@ class Catalogue:
         return Noise(seed, stream, length, periods)
 
     def _stl(self, shape: Stl, place: str) -> Iterator[Piece]:
-        freeform = TriangleMesh(shape.file, shape.unit, f"{place}.file = {shape.file!r}")
-        offset = shape.offset or np.zeros(self._count)
+        freeform = TriangleMesh(shape.file, shape.unit, f"{place}.file = {shape.file!r}", shape.pose.matrix)
+        offset = shape.pose.place(shape.offset or np.zeros(self._count))
         low, high = freeform.corners[:, 2]
         if self._count == 2 and not low <= 0 < high:
             raise InputError(

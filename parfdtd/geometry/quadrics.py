@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from parfdtd.engine.jit import inline
-from parfdtd.geometry.solids import CENTER, CONSTANT, LINEAR, LOWER, SQUARE, UPPER
+
+LOWER, UPPER, CENTER, SQUARE, LINEAR, CONSTANT = range(0, 18, 3)  # the first columns of a solid; see `solids`
 
 
 class Section(NamedTuple):

@@ -19,11 +19,11 @@ import numpy as np
 from parfdtd.constants import AXES
 from parfdtd.geometry.freeform.base import Freeform
 from parfdtd.geometry.layup import Layup
+from parfdtd.geometry.quadrics import CENTER, CONSTANT, LINEAR, LOWER, SQUARE, UPPER
 from parfdtd.model import Box, Coating, Cylinder, Lens, Material, Model, Sheet, Sphere
 from parfdtd.model.materials import VACUUM
 from parfdtd.model.shapes import LensFigure, Shape
 
-LOWER, UPPER, CENTER, SQUARE, LINEAR, CONSTANT = range(0, 18, 3)
 FREEFORM, PART = 16, 17  # the freeform is -1 in a plain solid
 SENSE, LEAST, MOST, PITCH = range(18, 30, 3)
 LAYER, SKIN, COLUMNS = range(30, 33)
@@ -89,9 +89,15 @@ class Scene:
         return ((lowest <= lower) & (highest >= upper)).all(axis=1) & plain
 
 
+def drawn_out(solids: np.ndarray, freeforms: Sequence[Freeform]) -> np.ndarray:
+    """Whether each solid is of a freeform that is `drawn_out`."""
+    return np.array([*(freeform.drawn_out for freeform in freeforms), False])[solids[:, FREEFORM].astype(int)]
+
+
 def is_flat(solids: np.ndarray, axis: int) -> np.ndarray:
     """Whether each solid is the same all along an axis, between the two sides of its box."""
-    return (solids[:, SQUARE + axis] == 0) & (solids[:, LINEAR + axis] == 0) & (solids[:, FREEFORM] < 0)
+    plain = (solids[:, SQUARE + axis] == 0) & (solids[:, LINEAR + axis] == 0) & (solids[:, FREEFORM] < 0)
+    return plain | (solids[:, LEAST + axis] == solids[:, MOST + axis])
 
 
 def box_solid(lower: Sequence[float] | np.ndarray, upper: Sequence[float] | np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ from parfdtd.model.imported import Stl, Voxels
 from parfdtd.model.materials import Material
 from parfdtd.model.model import Model
 from parfdtd.model.monitors import Absorption, FarField, FarPulse, Flux, Phasor, Probe, Receiver, Snapshot
+from parfdtd.model.rotation import Rotation
 from parfdtd.model.shapes import Box, Cylinder, Layer, Lens, Roughness, Sphere
 from parfdtd.model.sources import Antenna, Beam, Current, PlaneWave
 from parfdtd.model.textured import Laminate, Mixture, Ply, Waviness
@@ -48,6 +49,7 @@ __all__ = [
     "Receiver",
     "Refinement",
     "Ricker",
+    "Rotation",
     "Roughness",
     "Sheet",
     "Sine",

@@ -32,6 +32,7 @@ def check(model: ModelBase) -> None:
         with within(f"objects[{number}]"):
             _check_placing(model, shape)
             _check_object(model, shape)
+            _check_turns(model, shape)
     for number, source in enumerate(model.sources):
         with within(f"sources[{number}]"):
             _check_placing(model, source)
@@ -118,6 +119,19 @@ def _check_object(model: ModelBase, shape: AnyShape) -> None:
             refuse("axis", shape.axis, "the grid has no such axis; use x or y")
         material = model.material(shape.material)
         shape.figure(material.design_index if material else 1.0)
+
+
+def _check_turns(model: ModelBase, shape: AnyShape) -> None:
+    for number, turn in enumerate(shape.rotate):
+        with within(f"rotate[{number}]"):
+            if model.dimensions == 1:
+                refuse("angle", turn.angle, "a 1D model has only layers across x; remove rotate")
+            if model.dimensions == 2 and turn.axis[:2].any():
+                refuse(
+                    "about", turn.about, 'a 2D model is endless along z, so its objects turn only about that; use "z"'
+                )
+            if turn.pivot is not None:
+                _check_point(model.grid, "pivot", turn.pivot, inside=False)
 
 
 def _check_aim(model: ModelBase, part: Aimed) -> None:

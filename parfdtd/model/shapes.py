@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from parfdtd.constants import AXES
 from parfdtd.model.materials import PEC
+from parfdtd.model.rotation import Pose, Rotation, pose_of
 from parfdtd.schema.base import Frozen, refuse
 from parfdtd.schema.units import (
     Corner,
@@ -22,6 +23,8 @@ from parfdtd.schema.units import (
     pretty,
 )
 
+MOST_TURNS = 100
+
 
 def check_corners(lower: tuple[float, ...] | None, upper: tuple[float, ...] | None) -> None:
     for axis, low, high in zip(AXES, lower or (), upper or (), strict=False):
@@ -31,6 +34,12 @@ def check_corners(lower: tuple[float, ...] | None, upper: tuple[float, ...] | No
 
 class Shape(Frozen):
     name: str | None = None
+    rotate: Annotated[tuple[Rotation, ...], Listed, Field(max_length=MOST_TURNS)] = ()
+
+    @property
+    def pose(self) -> Pose:
+        """The rigid motion that `rotate` comes to."""
+        return pose_of(self.rotate)
 
 
 class Layer(Frozen):

@@ -8,7 +8,7 @@ from parfdtd.constants import AXES
 from parfdtd.discretize.grid.mesh import Line
 from parfdtd.errors import InputError
 from parfdtd.geometry.freeform.base import Freeform, own_ends
-from parfdtd.geometry.solids import CENTER, FRAME, FREEFORM, LEAST, LOWER, MOST, UPPER, Scene
+from parfdtd.geometry.solids import CENTER, FRAME, FREEFORM, LEAST, LOWER, MOST, UPPER, Scene, drawn_out
 from parfdtd.schema.units import pretty
 
 _SLACK = 1e-3  # cells by which a freeform may miss a bound, since STL files hold single precision
@@ -29,7 +29,7 @@ def continue_freeforms(
     if not freeforms:
         return np.ones(len(solids), bool)
     lower, upper = solids[:, LOWER + axis], solids[:, UPPER + axis]
-    is_freeform = solids[:, FREEFORM] >= 0
+    is_freeform = drawn_out(solids, freeforms)
     first, last = line.inner[[0, -1]]
     slack = _SLACK * line.finest
     kept = ~is_freeform | ((upper > first + 2 * slack) & (lower < last - 2 * slack))

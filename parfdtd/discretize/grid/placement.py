@@ -7,22 +7,22 @@ from parfdtd.diagnostics import Diagnostics
 from parfdtd.discretize.grid.freeform_placement import THIN_CONDUCTOR
 from parfdtd.discretize.grid.images import with_mirror_images, with_periodic_images
 from parfdtd.discretize.grid.mesh import Mesh
+from parfdtd.discretize.grid.oblique_layers import thin_oblique_layers
 from parfdtd.discretize.grid.scene_draft import CURVED_AT_BOUND, FILLS_NOTHING, SceneDraft, object_warning
 from parfdtd.discretize.grid.snapping import Snap, foil_snaps, snap_foils, snap_of
 from parfdtd.discretize.grid.stacks import Stack
-from parfdtd.geometry.assembly import has_freeform
+from parfdtd.geometry.assembly import Catalogue, has_freeform
+from parfdtd.geometry.poses import aligned, square_pose
 from parfdtd.geometry.solids import (
     CENTER,
     COLUMNS,
     CONSTANT,
-    FREEFORM,
     LINEAR,
     LOWER,
     SQUARE,
     UPPER,
     Scene,
     is_flat,
-    pieces_of,
 )
 from parfdtd.model import Coating, Model, Sheet
 from parfdtd.model.grid import SNAP
@@ -34,11 +34,12 @@ _MOVED = "moved to the grid"
 
 def snap_stacks(model: Model, mesh: Mesh, diagnostics: Diagnostics) -> dict[int, Stack]:
     """The sheets and coatings, by their places among the objects, with their conductors snapped to the grid."""
-    stacks = {n: Stack.of(shape) for n, shape in enumerate(model.objects) if isinstance(shape, Sheet | Coating)}
+    plates = [(n, shape) for n, shape in enumerate(model.objects) if isinstance(shape, Sheet | Coating)]
+    stacks = {n: Stack.of(aligned(shape)) for n, shape in plates if square_pose(shape)}
     if not stacks:
         return stacks
-    plain = [(n, shape) for n, shape in enumerate(model.objects) if not has_freeform(shape)]
-    conductors = [(n, solid) for n, shape in plain for solid, name in pieces_of(model, shape) if name == PEC]
+    plain = [n for n, shape in enumerate(model.objects) if not has_freeform(shape) and square_pose(shape)]
+    conductors = [(n, solid) for n in plain for solid, name in Catalogue(model).pieces(n) if name == PEC]
     owners = np.array([n for n, _ in conductors])
     solids = np.array([solid for _, solid in conductors]).reshape(-1, COLUMNS)
     boxes = np.stack([solids[:, LOWER:UPPER], solids[:, UPPER:CENTER]], axis=2)[:, : mesh.dimensions]
@@ -65,7 +66,7 @@ def build_scene(
         draft.solids[:, ends] = line.snap(draft.solids[:, ends])
         draft.fit_to_bounds(axis, line)
         snaps += _snap_conductors(draft, axis, mesh, moved)
-        curved = ~is_flat(draft.solids, axis) & (draft.solids[:, FREEFORM] < 0)
+        curved = ~is_flat(draft.solids, axis) & ~draft.drawn_out
         for owner in draft.owners[curved & draft.past_bounds(axis, line).any(axis=1)]:
             text = "curves into an absorbing layer, which is exact only for flat sides; widen the grid"
             draft.warn(CURVED_AT_BOUND, owner, text)
@@ -82,6 +83,8 @@ def build_scene(
         draft.warn(FILLS_NOTHING, owner, "covers no cell: it has no thickness, or lies outside the grid")
     for owner in draft.owners[draft.conducts & _slip_through(draft.solids, mesh)]:
         draft.warn(THIN_CONDUCTOR, owner, "is a conductor too thin to hold a grid line; refine the grid")
+    for kind, owner, text in thin_oblique_layers(model, mesh):
+        draft.warn(kind, owner, text)
     return draft.finish(diagnostics), snaps
 
 

@@ -10,7 +10,7 @@ from parfdtd.discretize.grid.freeform_placement import check_periods, check_reso
 from parfdtd.discretize.grid.mesh import Line
 from parfdtd.geometry.assembly import assemble
 from parfdtd.geometry.layup import Layup
-from parfdtd.geometry.solids import BACKGROUND, CENTER, CONDUCTOR, FREEFORM, LOWER, UPPER, Scene, is_flat
+from parfdtd.geometry.solids import BACKGROUND, CENTER, CONDUCTOR, FREEFORM, LOWER, UPPER, Scene, drawn_out, is_flat
 from parfdtd.model import Model
 from parfdtd.model.grid import SNAP
 
@@ -40,6 +40,10 @@ class SceneDraft:
     def conducts(self) -> np.ndarray:
         return self.filling == CONDUCTOR
 
+    @property
+    def drawn_out(self) -> np.ndarray:
+        return drawn_out(self.solids, self._assembled.freeforms)
+
     def keep(self, rows: np.ndarray) -> None:
         self.derive(self.solids[rows], rows)
 
@@ -62,7 +66,7 @@ class SceneDraft:
         if line.periodic:
             _wrap_pieces(self.solids, self.owners, axis, line)
         self.keep(_continue_flat_sides(self.solids, axis, line, bound))
-        for n in np.flatnonzero(self.solids[:, FREEFORM] >= 0):
+        for n in np.flatnonzero(self.drawn_out):
             freeform = freeforms[int(self.solids[n, FREEFORM])]
             ends = self.solids[n, [LOWER + axis, UPPER + axis]]
             found = [("repaired file", text) for text in freeform.warnings]

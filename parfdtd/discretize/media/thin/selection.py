@@ -17,6 +17,7 @@ from parfdtd.discretize.media.thin.limits import THICKEST_PHASE, around, obstacl
 from parfdtd.discretize.media.thin.sheets import THICKEST, on_one_node, sheet_terms
 from parfdtd.discretize.media.thin.terms import Term
 from parfdtd.geometry.layup import Slab
+from parfdtd.geometry.poses import aligned, square_pose
 from parfdtd.geometry.solids import Scene
 from parfdtd.model import Box, Material, Model
 from parfdtd.model.grid import SNAP
@@ -135,6 +136,7 @@ def _films(model: Model, mesh: Mesh) -> dict[int, Stack]:
     films, cell = {}, np.array([line.finest for line in mesh.lines])
     boxes = {n: b for n, b in enumerate(model.objects) if type(b) is Box and b.material != PEC}
     boxes = {n: box for n, box in boxes.items() if not box.roughness and not box.layers}
+    boxes = {n: aligned(box) for n, box in boxes.items() if square_pose(box)}
     corners = np.array([(box.min, box.max) for box in boxes.values()]).reshape(-1, 2, len(cell))
     cells = np.sort((corners[:, 1] - corners[:, 0]) / cell, axis=1)
     for owner in compress(boxes, (cells[:, 0] < 1 - SNAP) & (cells[:, 1:] >= THICKEST).all(axis=1)):
