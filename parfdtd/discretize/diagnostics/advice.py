@@ -26,7 +26,7 @@ from parfdtd.schema.units import pretty
 WARN_ABOVE = 0.03
 _AIM = 0.005  # so that the error is under 1% even if it is twice the estimate
 _ADVISED_CELLS = {2: 10, 4: 8, 8: 6}  # per wavelength at the top frequency, below which interfaces spoil the aim
-_UPDATE_COST = {2: 1.0, 4: 1.7, 8: 3.0}  # roughly, of one cell's update; it only ranks the orders
+_UPDATE_COST = {2: 1.0, 4: 4.2, 8: 6.7}  # of one cell's update, as docs/performance.md measures it; it ranks the orders
 _NEW_CELLS = 1.5  # counts against smaller cells, which take memory and move whatever lies on the grid
 _MOST_REFINEMENTS = 12
 
