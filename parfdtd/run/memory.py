@@ -23,6 +23,7 @@ from parfdtd.run.freeform_memory import footprint
 INTERPRETER = 200 * 2**20  # with its libraries and compiled kernels
 _ROW_TABLES = 150  # bytes for each row
 _INJECTION = 60
+_TABLE_ROWS = 200  # of a graded plane wave: two chunks as one replaces the other, and three copies of a block's
 # Above order 2, for each cell of a surface, at the peak of set-up.
 _CURVED_SURFACE = 800  # its gains and tensor couplings
 _CONDUCTING_SURFACE = 5000  # its curl couplings
@@ -71,6 +72,7 @@ def needed(plan: Plan, recorders: Sequence[Recorder], block: Block) -> float:
         + footprint(plan, block)
         + _surfaces(plan, block)
         + injections * _INJECTION
+        + sum(wave.row_bytes(block) for wave in plan.waves) * _TABLE_ROWS
         + sum(recorder.memory(block) for recorder in recorders)
     )
 

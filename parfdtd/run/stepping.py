@@ -15,6 +15,7 @@ from parfdtd.storage.data import Array, Group
 from parfdtd.storage.writer import ResultFile
 
 _BUFFER_BYTES = 48 * 2**20  # for the samples of one block of steps
+_TABLE_BYTES = 16 * 2**20  # for the sources' signals
 _UPDATES_IN_A_BLOCK = 5e8  # on one rank, so that progress and signals are seen to every second or two
 _STEP_MULTIPLE = 24  # of a full block's steps
 
@@ -36,6 +37,8 @@ class Simulation:
         self.ending = ending_of(plan, recorders)
         self._tap_bytes = np.max(world.allgather([tap.size for tap in taps]), axis=0) * plan.dtype.itemsize
         multiples = int(_UPDATES_IN_A_BLOCK * world.size / plan.mesh.cells / _STEP_MULTIPLE)
+        row_bytes = max(world.allgather(sum(wave.row_bytes(self.solver.block) for wave in plan.waves)))
+        multiples = min(multiples, _TABLE_BYTES // max(1, row_bytes * _STEP_MULTIPLE))
         self._longest = _STEP_MULTIPLE * max(1, multiples)
         self.step = 0
         self.seconds = 0.0  # since the run began, over all its pauses

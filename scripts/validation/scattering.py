@@ -11,15 +11,23 @@ from parfdtd.reference import LayeredCylinder, LayeredSphere
 from validation.harness import Check, case, decibels, load, percent, solve
 
 
-@case
-def empty_box() -> Iterator[Check]:
-    model, random, leaks = load("scattering/empty_box"), np.random.default_rng(0), []
-    for direction, other in random.normal(size=(6, 2, 3)):
+def _worst_leak(model: parfdtd.Model, directions: int) -> float:
+    leaks = []
+    for direction, other in np.random.default_rng(0).normal(size=(directions, 2, 3)):
         wave = model.sources[0].replace(direction=direction, polarization=np.cross(direction, other))
         fields = abs(solve(model.replace(sources=[wave]))["fields"].to_array())
         outside = (abs(fields.x) > 0.0215) | (abs(fields.y) > 0.0215) | (abs(fields.z) > 0.0215)
         leaks.append(20 * np.log10(fields.where(outside).max().item()))
-    yield Check("leak, worst of six random directions", max(leaks), -80, "dB", "zero")
+    return max(leaks)
+
+
+@case
+def empty_box() -> Iterator[Check]:
+    model = load("scattering/empty_box")
+    yield Check("leak, worst of six random directions", _worst_leak(model, 6), -80, "dB", "zero")
+    refine = [{"axis": axis, "min": -0.003, "max": 0.002 * n, "spacing": 5e-4} for n, axis in enumerate("xyz")]
+    graded = model.replace(grid=model.grid.replace(refine=refine))
+    yield Check("the same with every axis graded, worst of two", _worst_leak(graded, 2), -80, "dB", "zero")
 
 
 @case

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from running import INF, current, error, grid, order, probes, solve, wave
+from validation.core import vector
 
 import parfdtd
 from parfdtd import Material
@@ -75,10 +76,48 @@ def test_an_empty_box_on_a_graded_axis_does_not_leak(direction):
     assert max(abs(result[name].Ey).max() for name in ("p1", "p2", "p3")) < 1e-4
 
 
-def test_an_oblique_wave_across_a_graded_axis_is_refused():
-    graded = grid(1e-3, 0.01, 0.01, refine=[{"min": 0, "max": 0.004, "spacing": 4e-4}])
-    with pytest.raises(parfdtd.InputError, match="x is graded"):
-        parfdtd.survey(parfdtd.Model(grid=graded, time={"steps": 1}, sources=[wave([1, 1])]))
+@pytest.mark.parametrize(
+    ("order", "dimensions", "ground"), [(2, 2, None), (2, 3, None), (2, 2, "pec"), (4, 2, None), (8, 2, "pmc")]
+)
+def test_an_oblique_wave_crosses_graded_axes_without_leaking(order, dimensions, ground):
+    random = np.random.default_rng(10 * order + dimensions)
+    direction = random.normal(size=3) * (np.arange(3) < dimensions)
+    direction[1] = -abs(direction[1])
+    polarization = np.cross(direction, random.normal(size=3))
+    direction, polarization = (own / np.linalg.norm(own) for own in (direction, polarization))
+    lower, point = np.full(dimensions, -0.004), random.uniform(-0.002, 0.002, dimensions)
+    lower[1] = -0.008 if ground else lower[1]
+    refine = [{"axis": axis, "min": -0.002, "max": 0.001 * n, "spacing": 5e-4} for n, axis in enumerate("xy")]
+    result = solve(
+        grid=grid(1e-3, *[0.008] * dimensions, order=order, refine=refine),
+        boundary={"pml_cells": 6} | ({"y_min": ground} if ground else {}),
+        time={"stop": 3e-10},
+        sources=[wave(direction, polarization, PULSE, min=lower, max=[0.004] * dimensions)],
+        monitors=probes(point, *0.007 * np.eye(dimensions), -0.007 * np.eye(dimensions)[0]),
+    )
+    time = result["p0"].time.values
+    exact = np.outer(polarization, PULSE(time - direction[:dimensions] @ point / C0))
+    if ground:
+        image = point * [1, -1] - [0, 0.016]
+        reflected = polarization * [1, -1, 1] * (1 if ground == "pmc" else -1)
+        exact += np.outer(reflected, PULSE(time - direction[:2] @ image / C0))
+    assert error(vector(result["p0"], "E"), exact) < 5e-3
+    assert max(abs(vector(result[f"p{n}"], "E")).max() for n in range(1, dimensions + 2)) < 1e-5
+
+
+@pytest.mark.parametrize("sense", [1, -1])
+@pytest.mark.parametrize("order", [2, 4, 8])
+def test_the_grading_of_an_empty_open_box_sends_nothing_back(order, sense):
+    pulse = parfdtd.Ricker(frequency=C0 / 0.025)
+    lower, upper = sorted([-0.02 * sense, 0.03 * sense])
+    result = solve(
+        grid=grid(1e-3, 0.03, order=order, refine=[{"min": 0, "max": 0.004, "spacing": 4e-4}]),
+        time={"stop": 4e-10},
+        sources=[wave([sense], (0, 0, 1), pulse, min=[lower], max=[upper])],
+        monitors=probes([-0.027 * sense], [0.002]),
+    )
+    assert abs(result["p0"].Ez).max() < 2e-5
+    assert error(result["p1"].Ez, pulse(result["p1"].time.values - 0.002 * sense / C0)) < 1e-2
 
 
 @pytest.mark.parametrize(("mode", "polarization"), [("TM", (0, 0, 1)), ("TE", (0, 1, 0))])
@@ -126,6 +165,7 @@ def test_a_dipole_radiates_as_on_a_uniform_grid():
         ([1, 0], (0, 0, 1), {}),
         ([-1, 0], (0, 1, 0), {}),
         ([0, -1], (1, 0, 1), {}),
+        ([3, -4], (4, 3, 5), {}),
         ([-1, 0, 0], (0, 0, 1), {"y_min": "pmc", "z_min": "pec"}),
     ],
 )

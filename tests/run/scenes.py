@@ -52,7 +52,7 @@ def scattering(dimensions, boundary, direction, polarization):
 
 def layered(direction):
     """Thin features across the seams, on a graded grid, with dispersion and every other source and monitor."""
-    model = scattering(3, {}, [0, 0, -1], [1, 1, 0])
+    model = scattering(3, {}, [1, -1, -4], [1, 1, 0])
     layers = [{"material": "skin", "thickness": 4e-4}, {"material": "wet", "thickness": 7e-4}]
     cracks = [
         {"center": [0.001, 0.004, 0], "width": 5e-4, "along": "x", "length": 0.031},

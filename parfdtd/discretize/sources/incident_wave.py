@@ -12,16 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from parfdtd.components import Component
-from parfdtd.constants import C0
 from parfdtd.discretize.grid.dispersion import SLOWEST, Lattice, passband, ringing
 from parfdtd.discretize.grid.interpolation import even_cubic
 from parfdtd.discretize.grid.time_dispersion import Signal
-from parfdtd.discretize.sources.graded_wave import GradedWave
 
 _SILENT = 1e-17  # of a waveform's peak
 _FILTER_PADDING = 4  # a filter is cut from an inverse transform so many times its length
 _PRODUCTS = 16  # that a chunk's rows are made in, which bounds the copies of the signal
-_BATCH = 128  # frequencies or distances at a time, which bounds the scratch arrays
 _SPECTRUM_PADDING = 32  # for a cubic to interpolate a spectrum to 1e-6
 
 
@@ -45,34 +42,25 @@ class TableColumns(NamedTuple):
 
 
 class WaveTable(ABC):
-    """Row n holds E at step n, and H half a step earlier. `signal` is E at distance zero, by step."""
+    """Row n holds E at step n, and H half a step earlier. `signal` is E at distance zero, by step.
+
+    `delays` are those by which its columns may follow the signal, before it is filtered at `cutoff`.
+    """
 
     chunk = 64
 
     def __init__(
-        self, lattice: Lattice, vectors: WaveVectors, columns: TableColumns, signal: Signal, dtype: np.dtype
+        self, signal: Signal, width: int, dtype: np.dtype, step: float, cutoff: float, delays: np.ndarray
     ) -> None:
-        self._lattice = lattice
-        self._vectors = vectors
-        self._fields, self._distances = columns
         self._signal = signal
         self._dtype = dtype
-        self.width = columns.width
-        self._cutoff = lattice.cutoff(vectors.direction)
-        self._speeds = np.array([lattice.fastest(self._cutoff), SLOWEST])
-        delays = np.outer(self._distances[[0, -1]], 1 / self._speeds) / lattice.step
-        self._spread = math.ceil(ringing(self._cutoff) / lattice.step) + 1
+        self.width = width
+        self._spread = math.ceil(ringing(cutoff) / step) + 1
         # Row n depends on the signal from step n - latest to n - earliest.
-        self._earliest = math.floor(delays.min()) - self._spread
-        self._latest = math.ceil(delays.max() + self._echo / lattice.step) + self._spread
+        self._earliest = math.floor(delays.min() / step) - self._spread
+        self._latest = math.ceil(delays.max() / step) + self._spread
         self._chunk_number = -1
         self._chunk_rows: np.ndarray | None = None  # if they are not all zero
-        self._prepare()
-
-    @property
-    def _echo(self) -> float:
-        """The time for which a row goes on feeling the signal, after the slowest wave has passed."""
-        return 0.0
 
     def __call__(self, steps: np.ndarray) -> np.ndarray:
         rows = np.zeros((len(steps), self.width), self._dtype)
@@ -87,6 +75,26 @@ class WaveTable(ABC):
                 rows[chosen] = self._chunk_rows[steps[chosen] - first]
         return rows
 
+    @abstractmethod
+    def _compute(self, samples: np.ndarray) -> np.ndarray:
+        """A chunk's rows, from the signal at all the steps that they depend on."""
+
+
+class _DistanceTable(WaveTable):
+    """Where the cells are even along the wave, so that it is a function of one distance."""
+
+    def __init__(
+        self, lattice: Lattice, vectors: WaveVectors, columns: TableColumns, signal: Signal, dtype: np.dtype
+    ) -> None:
+        self._lattice = lattice
+        self._vectors = vectors
+        self._fields, self._distances = columns
+        self._cutoff = lattice.cutoff(vectors.direction)
+        self._speeds = np.array([lattice.fastest(self._cutoff), SLOWEST])
+        delays = np.outer(self._distances[[0, -1]], 1 / self._speeds)
+        super().__init__(signal, columns.width, dtype, lattice.step, self._cutoff, delays)
+        self._prepare()
+
     def _amplitudes(self, k: np.ndarray, frequency: np.ndarray) -> np.ndarray:
         """As (field, k), at distance zero."""
         magnetic = [field.is_magnetic for field in self._fields]
@@ -96,19 +104,11 @@ class WaveTable(ABC):
     @abstractmethod
     def _prepare(self) -> None: ...
 
-    @abstractmethod
-    def _compute(self, samples: np.ndarray) -> np.ndarray:
-        """A chunk's rows, from the signal at all the steps that they depend on."""
 
-
-class FilterTable(WaveTable):
+class FilterTable(_DistanceTable):
     """For a few distances: each column is the signal through a filter of its own."""
 
     chunk = 1024
-
-    def _travel(self, k: np.ndarray, frequency: np.ndarray) -> np.ndarray:
-        """The wave at each distance, as (distance, frequency)."""
-        return np.exp(-1j * np.outer(self._distances, k))
 
     def _prepare(self) -> None:
         step = self._lattice.step
@@ -118,7 +118,7 @@ class FilterTable(WaveTable):
         frequency = frequency[frequency < self._cutoff]
         k = self._lattice.wavenumber(frequency, self._vectors.direction)
         gains = self._amplitudes(k, frequency) * np.exp(1j * frequency * step * self._earliest)
-        travel = self._travel(k, frequency)
+        travel = np.exp(-1j * np.outer(self._distances, k))
         self._filters = np.array([np.fft.irfft(gain * wave, period)[:length] for gain in gains for wave in travel])
 
     def _compute(self, samples: np.ndarray) -> np.ndarray:
@@ -126,62 +126,7 @@ class FilterTable(WaveTable):
         return np.vstack([np.ascontiguousarray(part) @ self._filters.T for part in np.split(recent, _PRODUCTS)])
 
 
-class GradedTable(FilterTable):
-    """Along a graded axis, at the distances of a `GradedWave`. It serves order 2."""
-
-    def __init__(
-        self,
-        wave: GradedWave,
-        lattice: Lattice,
-        vectors: WaveVectors,
-        columns: TableColumns,
-        signal: Signal,
-        dtype: np.dtype,
-    ) -> None:
-        self._wave = wave
-        super().__init__(lattice, vectors, columns, signal, dtype)
-
-    def _travel(self, k: np.ndarray, frequency: np.ndarray) -> np.ndarray:
-        return self._wave.in_box(frequency)
-
-
-class WideGradedTable(GradedTable):
-    """The same filters at orders 4 and 8, applied by FFT. That takes the wave at a third as many frequencies."""
-
-    @property
-    def _echo(self) -> float:
-        """The grading's own reflections must have time to come back."""
-        return self._wave.length / C0
-
-    def _prepare(self) -> None:
-        from scipy.fft import next_fast_len
-
-        step = self._lattice.step
-        self._period = next_fast_len(self.chunk + self._latest - self._earliest, real=True)
-        frequency = 2 * np.pi * np.fft.rfftfreq(self._period, step)
-        frequency = frequency[frequency < self._cutoff]
-        gain = passband(frequency / self._cutoff) * np.exp(1j * frequency * step * self._latest)
-        self._transfer = np.empty((len(self._distances), len(frequency)), np.result_type(self._dtype, 1j))
-        for part in _batches(len(frequency)):
-            self._transfer[:, part] = self._wave.in_box(frequency[part]) * gain[part]
-        self._transfer[1::2] *= np.exp(-0.5j * step * frequency)  # H lies on the odd samples, and E on the even
-
-    def _compute(self, samples: np.ndarray) -> np.ndarray:
-        from scipy.fft import irfft, rfft
-
-        spectrum = rfft(samples, self._period)[: self._transfer.shape[1]].astype(self._transfer.dtype)
-        wave = np.empty((self.chunk, len(self._distances)), self._dtype)
-        for part in _batches(len(self._distances)):
-            wave[:, part] = irfft(self._transfer[part] * spectrum, self._period)[:, : self.chunk].T
-        amplitudes = self._lattice.fields(np.array(0.0), *self._vectors)
-        return np.hstack([wave * float(amplitudes[field]) for field in self._fields])
-
-
-def _batches(count: int) -> list[slice]:
-    return [slice(first, first + _BATCH) for first in range(0, count, _BATCH)]
-
-
-class FourierTable(WaveTable):
+class FourierTable(_DistanceTable):
     """For many even distances: each row is a sum over wavenumbers, of the stretch of signal that can reach it."""
 
     def _prepare(self) -> None:

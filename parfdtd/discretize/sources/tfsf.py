@@ -2,6 +2,7 @@
 
 Each step, a table holds the incident wave at a row of distances along its direction (`incident_wave.py`). Each term of
 the box's currents (`huygens.py`) is an injection, which reads the table at its own field's distance.
+A wave that crosses a graded axis has the tables of `graded_tables.py` instead.
 """
 
 import math
@@ -10,29 +11,20 @@ from collections.abc import Iterator
 import numpy as np
 
 from parfdtd.components import Component
-from parfdtd.constants import AXES, C0, ETA0
+from parfdtd.constants import C0, ETA0
 from parfdtd.discretize.grid.clock import Clock
 from parfdtd.discretize.grid.dispersion import Lattice, blur, symbol_slope
 from parfdtd.discretize.grid.interpolation import even_cubic, metric_share
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.grid.time_dispersion import Signal
-from parfdtd.discretize.sources.graded_wave import GradedWave
+from parfdtd.discretize.sources.graded_tables import GradedWave, samples_of
+from parfdtd.discretize.sources.graded_wave import AxisWave, last_node
 from parfdtd.discretize.sources.huygens import Patch, Zone, mirrors
-from parfdtd.discretize.sources.incident_wave import (
-    FilterTable,
-    FourierTable,
-    GradedTable,
-    TableColumns,
-    WaveTable,
-    WaveVectors,
-    WideGradedTable,
-)
+from parfdtd.discretize.sources.incident_wave import FilterTable, FourierTable, TableColumns, WaveTable, WaveVectors
 from parfdtd.engine.ports import Injection
-from parfdtd.errors import InputError
 from parfdtd.model import Model, PlaneWave
 from parfdtd.model.incidence import grounds, vectors
 from parfdtd.parallel.partition import Block
-from parfdtd.schema.base import show
 
 _COLUMN_PHASE = 0.6  # radians between an oblique wave's columns at the cutoff, which a cubic then interpolates
 _TYPICAL_PHASE = 0.1  # between columns, of a wave that has all the fields that any other has
@@ -60,32 +52,39 @@ class PlaneWaveDrive:
         self._dtype = np.dtype(np.float32 if model.grid.precision == "single" else np.float64)
         self._patches = list(zone.patches(mesh, [Component[name] for name in model.fields]))
 
-        graded = [axis for axis, line in enumerate(mesh.lines) if direction[axis] and not line.uniform]
-        if graded and (np.count_nonzero(direction) > 1 or self.grounds):
-            raise InputError(
-                f"{model.place(f'sources[{number}].direction')} = {show(source.direction)}: {AXES[graded[0]]} is"
-                " graded, and a plane wave can cross a graded axis only straight along it, with no ground to strike;"
-                f" give {AXES[graded[0]]} one spacing"
-            )
-        self.graded_axis = graded[0] if graded else None  # the one along which it travels
-        self._graded = self._graded_wave(graded[0], step) if graded else None
         self._lattice = Lattice.of(mesh, step)
-        if self._graded:
-            self._lattice = Lattice(abs(direction) * self._graded.coarsest_cell, step, mesh.reach)
+        self._band = float(self._lattice.leapfrog_frequency(2 * math.pi * self._waveform.band_limit))
+        self.graded: GradedWave | None = None
+        travelled = np.flatnonzero(direction).tolist()
+        if not all(mesh.lines[axis].uniform for axis in travelled):
+            factors = {axis: self._axis_wave(axis, not model.objects) for axis in travelled}
+            amplitudes = np.append(polarization, np.cross(direction, polarization))
+            amplitudes[abs(amplitudes) < _ROUNDING] = 0
+            self.graded = GradedWave(mesh, self._patches, factors, amplitudes, self._band, step)
+            coarsest = [factors[axis].coarsest_cell if axis in factors else 0 for axis in range(3)]
+            self._lattice = Lattice(np.array(coarsest), step, mesh.reach)
         self.start, self.end = self._times_in_box()
 
-    def _graded_wave(self, axis: int, step: float) -> GradedWave:
-        first = min(patch.indices[axis][0] for patch in self._patches)
-        last = max(patch.indices[axis][-1] + patch.field.is_staggered(axis) for patch in self._patches)
-        sense = round(self.parts[0].direction[axis])
-        return GradedWave(self._mesh.lines[axis], sense, self._center[axis], range(first, last + 1), step)
+    def _axis_wave(self, axis: int, is_empty: bool) -> AxisWave:
+        """It is exact out to all that the NTFF surface reads. Down an open box, it is as far as it is in vacuum."""
+        line = self._mesh.lines[axis]
+        cosine = self.parts[0].direction[axis]
+        sense = 1 if cosine > 0 else -1
+        held = np.concatenate([samples_of(patch, axis) for patch in self._patches])
+        margin = 4 * line.reach
+        entry, far = [max(held.min() - margin, 0), min(held.max() + margin, 2 * line.cells)][::sense]
+        if math.isinf(self.zone[sense > 0][axis]):
+            end = line.inner[[0, -1]][int(sense > 0)] if is_empty else self._center[axis]
+            far = 2 * last_node(line, end, sense) - sense
+        samples = range(min(entry, far), max(entry, far) + 1)
+        return AxisWave(line, cosine, self._center[axis], samples, axis in dict(self.grounds), self._lattice.step)
 
     def _times_in_box(self) -> tuple[float, float]:
         """The true times at which the wave first meets the box's sides, and at which it has left them."""
         lattice = self._lattice
         direction = self.parts[0].direction
-        cutoff = lattice.cutoff(direction)
-        band = float(lattice.leapfrog_frequency(2 * math.pi * self._waveform.band_limit))
+        cutoff = self.graded.cutoff if self.graded else lattice.cutoff(direction)
+        band = self._band
         slowest = lattice.true_speed(lattice.wavenumber(np.array([min(band, cutoff)]), direction), direction).item()
         extents = np.array([self._extent(part.direction) for part in self.parts])
         delays = np.outer([extents.min(), extents.max()], [1 / C0, 1 / slowest])
@@ -104,19 +103,17 @@ class PlaneWaveDrive:
         furthest = max(sum(map(np.max, by_axis)) for by_axis in by_patch)
         return nearest, furthest
 
-    def along_graded_axis(self, frequency: np.ndarray) -> np.ndarray:
-        """`GradedWave.on_line`, at true frequencies in Hz, for a wave of unit amplitude."""
-        assert self._graded
-        return self._graded.on_line(self._lattice.leapfrog_frequency(2 * np.pi * frequency))
-
     def intensity(self, frequency: np.ndarray) -> np.ndarray:
         """The power per area that the grid carries in the wave, if that travels along an axis. At true frequencies."""
         direction = self.parts[0].direction
         lattice = self._lattice
-        if self._graded:
-            lattice = Lattice(abs(direction) * self._graded.cell_at_center, lattice.step, lattice.reach)
-        k = lattice.wavenumber(lattice.leapfrog_frequency(2 * np.pi * frequency), direction)
-        return self.amplitude**2 / (2 * ETA0) * symbol_slope(k * (abs(direction) @ lattice.spacing), lattice.reach)
+        in_space = self.amplitude**2 / (2 * ETA0)
+        angular = lattice.leapfrog_frequency(2 * np.pi * frequency)
+        if self.graded:
+            [factor] = self.graded.factors.values()
+            return in_space * factor.power(angular)
+        k = lattice.wavenumber(angular, direction)
+        return in_space * symbol_slope(k * (abs(direction) @ lattice.spacing), lattice.reach)
 
     def _columns(self, part: WaveVectors) -> TableColumns:
         direction = part.direction
@@ -128,15 +125,10 @@ class PlaneWaveDrive:
         # Most waves lack some fields, at every frequency.
         amplitudes = lattice.fields(np.array(_TYPICAL_PHASE / spacing), *part)
         fields = sorted({patch.field for patch in self._patches if abs(amplitudes[patch.field]) > _ROUNDING})
-        if self._graded:
-            return TableColumns(fields, self._graded.distances)
         nearest, furthest = self._extent(direction)
         return TableColumns(fields, nearest + spacing * np.arange(-1, math.ceil((furthest - nearest) / spacing) + 3))
 
     def _table(self, part: WaveVectors, columns: TableColumns, signal: Signal) -> WaveTable:
-        if self._graded:
-            kind = GradedTable if self._mesh.reach == 1 else WideGradedTable
-            return kind(self._graded, self._lattice, part, columns, signal, self._dtype)
         few = len(columns.distances) < _FEW_DISTANCES + 4 * self._mesh.reach
         return (FilterTable if few else FourierTable)(self._lattice, part, columns, signal, self._dtype)
 
@@ -150,19 +142,21 @@ class PlaneWaveDrive:
 
     def injections(self, block: Block) -> int:
         """How many values `connect` adds to, counting each as often as it is added to."""
+        if self.graded:
+            return self.graded.injections(block)
         planes = (self._planes(block, part.direction, self._columns(part)) for part in self.parts)
         return sum(plane.partner_size for own in planes for plane in own)
+
+    def row_bytes(self, block: Block) -> int:
+        """Of its table for one step, if that grows with the box's area. Any other counts for nothing."""
+        return self.graded.width(block) * self._dtype.itemsize if self.graded else 0
 
     def _injections(
         self, plane: Patch, block: Block, direction: np.ndarray, distances: np.ndarray, column: int
     ) -> Iterator[Injection]:
         """One for each plane of the partner. The table has this field's `distances` from `column` on."""
         distance = plane.distances(self._mesh, self._center, direction)
-        if self._graded:
-            first = np.round(np.interp(distance, distances, np.arange(len(distances)))).astype(int)
-            weights = np.ones((len(first), 1))
-        else:
-            first, weights = even_cubic((distance - distances[0]) / (distances[1] - distances[0]))
+        first, weights = even_cubic((distance - distances[0]) / (distances[1] - distances[0]))
         line = self._mesh.lines[plane.normal]
         widths = metric_share(line, plane.partner_planes, plane.partner.is_staggered(plane.normal))
         factors = plane.sign * self.amplitude * plane.matrix[:, 0] / widths
@@ -176,6 +170,9 @@ class PlaneWaveDrive:
         signal = clock.sampler(lambda time: self._waveform(time - self.delay))
         self._tables: list[WaveTable] = []
         injections: list[Injection] = []
+        if self.graded:
+            injections, self._tables = self.graded.connect(block, self.amplitude, signal, self._dtype)
+            return injections, sum(table.width for table in self._tables)
         width = 0
         for part in self.parts:
             columns = self._columns(part)
@@ -189,4 +186,6 @@ class PlaneWaveDrive:
         return injections, width
 
     def table(self, steps: np.ndarray) -> np.ndarray:
+        if len(self._tables) == 1:
+            return self._tables[0](steps)
         return np.hstack([np.zeros((len(steps), 0), self._dtype), *(table(steps) for table in self._tables)])

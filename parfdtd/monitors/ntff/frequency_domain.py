@@ -4,7 +4,7 @@ By reciprocity, the far field in a direction is the overlap of the surface's cur
 that way. With the grid's own plane wave, the result does not depend on where the surface lies.
 
 The extinction is the part of the overlap with the incident wave that is in phase with it. For a weak scatterer that is
-a small part, so the wave must be the very one that the grid carries, on a graded axis too.
+a small part, so the wave must be the very one that the grid carries, on a graded grid too.
 """
 
 from collections.abc import Iterator, Sequence
@@ -119,32 +119,33 @@ class FarFieldRecorder(SpectralRecorder):
         from_origin = np.exp(1j * k * (radial @ self.plan.zones.center))
         return overlaps * (-1j * k / spreading * from_origin)
 
-    def _graded_waves(self) -> Iterator[np.ndarray | None]:
-        """At each frequency, the incident wave along its axis if that is graded."""
-        waves = self.plan.waves
-        if not waves or waves[0].graded_axis is None:
+    def _graded_waves(self) -> Iterator[dict[int, np.ndarray] | None]:
+        """At each frequency, the incident wave's factors at all their samples, if it crosses a graded axis."""
+        graded = self.plan.waves[0].graded if self.plan.waves else None
+        if graded is None:
             yield from repeat(None, len(self.frequencies))
             return
-        for numbers in self.batches(2 * len(self.plan.mesh.lines[waves[0].graded_axis].nodes)):
-            yield from waves[0].along_graded_axis(self.frequencies[numbers])
+        samples = [np.arange(2 * len(line.nodes)) for line in self.plan.mesh.lines]
+        for numbers in self.batches(sum(map(len, samples))):
+            frequency = 2 * np.pi * self.leapfrog_frequencies[numbers]
+            factors = {axis: own.at(samples[axis], frequency) for axis, own in graded.factors.items()}
+            yield from ({axis: own[:, n] for axis, own in factors.items()} for n in range(len(numbers)))
 
-    def _graded_overlap(self, currents: Sequence[np.ndarray], graded: np.ndarray) -> complex:
-        """With the incident wave, whose values along its axis are at the nodes and the cells' middles in turn."""
-        wave = self.plan.waves[0]
-        axis = wave.graded_axis
-        assert axis is not None
-        direction, polarization = wave.parts[0]
-        fields = np.append(polarization, np.cross(direction, polarization))
+    def _graded_overlap(self, currents: Sequence[np.ndarray], factors: dict[int, np.ndarray]) -> complex:
+        """With the incident wave."""
+        graded = self.plan.waves[0].graded
+        assert graded
         overlap = 0j
         for patch, current in zip(self._surface.patches, currents, strict=True):
-            incident = graded[2 * patch.partner_indices[axis] + patch.partner.is_staggered(axis)]
-            overlap += (
-                fields[patch.partner] * (np.moveaxis(patch.on_partner(current), axis, -1) @ incident.conj()).sum()
-            )
+            terms = patch.on_partner(current)
+            for axis, factor in factors.items():
+                incident = factor[2 * patch.partner_indices[axis] + patch.partner.is_staggered(axis)]
+                terms = terms * incident.conj().reshape(-1, *[1] * (2 - axis))
+            overlap += graded.amplitudes[patch.partner] * terms.sum()
         return overlap
 
-    def _extinguished(self, number: int, currents: Sequence[np.ndarray], graded: np.ndarray | None) -> float:
-        """This rank's share of the power. `graded` is the wave along its axis, if that is graded."""
+    def _extinguished(self, number: int, currents: Sequence[np.ndarray], graded: dict[int, np.ndarray] | None) -> float:
+        """This rank's share of the power. `graded` is from `_graded_waves`."""
         wave = self.plan.waves[0]
         if graded is None:
             directions, polarizations = np.array(wave.parts).swapaxes(0, 1)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from validation.laws.drawing import Draft, feature
-from validation.laws.scene import ABSORBING, CELL, ETA0, FREQUENCY, Keys, graded_axes
+from validation.laws.scene import ABSORBING, CELL, ETA0, FREQUENCY, Keys
 
 CUT_OFF = "a disc ends at the model's bounds, with a warning"
 _DISC_RADIUS = 2.8  # cells
@@ -72,7 +72,7 @@ def beam(draft: Draft) -> Keys:
 
 
 def _can_light(draft: Draft, direction: np.ndarray, polarization: np.ndarray) -> bool:
-    """The table of scenes in docs/scattering.md, and the rule for graded axes."""
+    """The table of scenes in docs/scattering.md."""
     open_axes = [axis for axis in draft.axes if set(draft.faces[axis]) & set(ABSORBING)]
     for axis in draft.axes:
         faces = draft.faces[axis]
@@ -80,10 +80,6 @@ def _can_light(draft: Draft, direction: np.ndarray, polarization: np.ndarray) ->
             entry = int(direction[axis] < 0)
             onward = {(axis, 1 - entry)} if open_axes == [axis] else set()
             if faces[entry] not in ABSORBING or draft.reached - onward:
-                return False
-            if axis in graded_axes(draft.keys) and (
-                np.count_nonzero(direction) > 1 or faces[1 - entry] not in ABSORBING
-            ):
                 return False
         elif ("pec" in faces and np.delete(polarization, axis).any()) or ("pmc" in faces and polarization[axis]):
             return False
