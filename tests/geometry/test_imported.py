@@ -136,7 +136,7 @@ SAVED = {
 
 @pytest.mark.parametrize("part", [61, 2**19])
 def test_files_as_people_save_them_read_alike(tmp_path, monkeypatch, part):
-    monkeypatch.setattr("parfdtd.readers.stl._BYTES_AT_A_TIME", part)
+    monkeypatch.setattr("parfdtd.readers.meshes.stl._BYTES_AT_A_TIME", part)
     mesh = brick([0, -2.5, -1], [3.25, 2, 4.5])
     shape, binary = stl(tmp_path / "a.stl", mesh), mesh.export(file_type="stl")
     files = {name: save(mesh.export(file_type="stl_ascii")) for name, save in SAVED.items()}
@@ -150,10 +150,10 @@ def test_files_as_people_save_them_read_alike(tmp_path, monkeypatch, part):
 def test_bad_stl_files_are_refused_with_the_reason(tmp_path):
     mesh = brick([0, 0, 0], [3.5, 2, 4])
     binary, text = mesh.export(file_type="stl"), mesh.export(file_type="stl_ascii")
-    holed = trimesh.Trimesh(mesh.vertices, mesh.faces[1:]).export(file_type="stl")
+    holed = trimesh.Trimesh(mesh.vertices, mesh.faces[mesh.face_normals[:, 0] < 1]).export(file_type="stl")
     for n, (content, reason) in enumerate(
         [
-            (holed, "not closed.* 3 edges"),
+            (holed, "not closed.* 4 edges"),
             (binary[:-7], "cut short"),
             (binary + binary[84:], "counts 12 triangles, and its 1,284 bytes hold 24"),
             (b"", "not an STL"),

@@ -51,6 +51,14 @@ def mirrored(corners, axis=1):
     return triangles
 
 
+def lidless(corners):
+    return box(corners)[brick(*corners).face_normals[:, 2] < 1]
+
+
+def shrunk(triangle):
+    return [0.9 * triangle + 0.1 * triangle.mean(axis=0)]
+
+
 def t_junctions(triangles):
     (a, b, c), (d, e, f) = triangles[0], triangles[7]
     one, two, three = 0.7 * a + 0.3 * b, 0.2 * a + 0.8 * b, (e + f) / 2
@@ -106,6 +114,10 @@ CASES = {
     "body in a body": ([box(BLOCK), box(HOLE)], SOLID, "read as solid"),
     "T-junctions": (t_junctions(box(BLOCK)), SOLID, "3 T-junctions"),
     "gaps": ([box(BLOCK) * (1 + RANDOM.integers(-1, 2, (12, 3, 3)) * 2.0**-23)], SOLID, "gaps"),
+    "a lost facet": ([box(BLOCK)[1:]], SOLID, "1 hole filled"),
+    "a lost facet, both windings": (both(box(BLOCK)[1:]), SOLID, "1 hole filled"),
+    "a cavity with a lost facet": ([box(BLOCK), inward(box(HOLE))[1:]], HOLLOW, "1 hole filled"),
+    "stray face outside": ([box(BLOCK), QUAD + 7], SOLID, "2 stray facets"),
     "stray face": ([box(BLOCK), QUAD], SOLID, "2 stray facets"),
     "stray face with two sides": ([box(BLOCK), *both(QUAD + 7)], SOLID, "stray"),
 }
@@ -169,9 +181,9 @@ def test_a_heap_of_cubes_keeps_its_voids(seed, same_diagonals, fault, tmp_path):
 
 @pytest.mark.parametrize(
     "meshes",
-    [both(box(BLOCK)[1:]), [box(BLOCK), inward(box(HOLE))[1:]], [box(BLOCK), QUAD + 7], [QUAD]],
-    ids=["both windings", "a cavity", "a fin", "a face"],
+    [both(lidless(BLOCK)), [box(BLOCK), inward(lidless(HOLE))], [box(ISLAND), *map(shrunk, box(ACROSS))], [QUAD]],
+    ids=["both windings", "a cavity", "a body in pieces", "a face"],
 )
-def test_a_hole_has_no_one_reading(meshes, tmp_path):
+def test_a_large_hole_has_no_one_reading(meshes, tmp_path):
     with pytest.raises(parfdtd.InputError, match=r"not closed.* edges border a hole"):
         make_plan(model_of(save(tmp_path / "a.stl", meshes)))

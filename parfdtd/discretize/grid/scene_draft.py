@@ -31,6 +31,12 @@ class SceneDraft:
         self._model = model
         self._assembled = scene = assemble(model, layups)
         self._warnings: list[Caveat] = []
+        self._notes = {
+            f"{model.place(f'objects[{owner}]')} {text}": None
+            for owner, number in zip(scene.owners, scene.solids[:, FREEFORM].astype(int), strict=True)
+            if number >= 0
+            for text in scene.freeforms[number].notes
+        }
         self.solids = scene.solids
         self.owners = scene.owners
         self.filling = scene.filling[:-1]
@@ -88,6 +94,7 @@ class SceneDraft:
 
     def finish(self, diagnostics: Diagnostics) -> Scene:
         diagnostics.warnings.extend(dict.fromkeys(self._warnings))
+        diagnostics.notes.extend(self._notes)
         filling = np.append(self.filling, BACKGROUND)
         return replace(self._assembled, solids=self.solids, owners=self.owners, filling=filling)
 

@@ -50,6 +50,7 @@ class Freeform:
     periods: Sequence[float] = (0.0,) * 3  # of a sine
     place = ""  # how messages name what sets those
     warnings: Sequence[str] = ()  # about its file, each to follow the name of the object
+    notes: Sequence[str] = ()  # likewise, of what is no fault
 
     def view(self, ends: Sequence[np.ndarray], column_axis: int) -> View:
         """On all combinations of the (2, n) ends along x, y and z. The cells reach farthest along `column_axis`."""

@@ -1,4 +1,4 @@
-"""The inside of an STL file's surface."""
+"""The bodies and sheets of an STL, OBJ or PLY file."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -11,7 +11,9 @@ from parfdtd.engine.tuple_kernel import packed
 from parfdtd.errors import InputError
 from parfdtd.geometry.freeform.base import Freeform, Tracing
 from parfdtd.geometry.freeform.triangles import intersection as crossing
-from parfdtd.geometry.freeform.triangles.repair import Reading, Repaired, repair
+from parfdtd.geometry.freeform.triangles.mending import Reading
+from parfdtd.geometry.freeform.triangles.repair import Repaired, repair
+from parfdtd.readers.meshes.formats import parsing_memory
 
 _BYTES_PER_TRIANGLE = 200  # at the peak: while the mesh is checked, or if one view needs them all
 _FIRST_MARGIN = 1 / 64  # of the surface's extent: what is read beyond a view. It grows, so that reads stay few
@@ -46,6 +48,7 @@ class TriangleMesh(Freeform):
         self._repaired = repaired = _KNOWN[self._version, reading]
         self.count = len(repaired.weights)
         self.warnings = repaired.warnings
+        self.notes = repaired.notes
         self.has_bodies = bool(repaired.windings.any())
         self.has_sheets = repaired.has_sheets
         self._scale = repaired.quantum * unit
@@ -112,7 +115,7 @@ class TriangleMesh(Freeform):
         self._held: HeldTriangles | None = None
 
     def memory(self) -> float:
-        return _BYTES_PER_TRIANGLE * self.count
+        return max(_BYTES_PER_TRIANGLE * self.count, parsing_memory(self._path))
 
     def _hold(self, ends: Sequence[np.ndarray], column_axis: int | None) -> HeldTriangles:
         extent = np.ptp(self.corners, axis=0)

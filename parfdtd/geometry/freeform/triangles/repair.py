@@ -1,16 +1,19 @@
-"""Makes an STL file's triangles a closed surface that faces out of its solid, or refuses them.
+"""Sorts a file's triangles into closed surfaces that face out of their solid, and sheets, or refuses them.
 
-The solid is then where the surface's winding number is positive. Errors do not name the file.
+The solid is where the closed surfaces' winding number is positive. Errors do not name the file.
 """
 
-from collections.abc import Iterator
-from typing import Literal, NamedTuple, NoReturn
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
 from parfdtd.errors import InputError
+from parfdtd.geometry.freeform.triangles.holes import SMALL, small_holes
+from parfdtd.geometry.freeform.triangles.mending import Mender, Reading, counted, open_facets
 from parfdtd.geometry.freeform.triangles.nesting import CLEARANCE, Nesting, nest, windings
-from parfdtd.geometry.freeform.triangles.shells import Shell, Unresolved, shells_of
+from parfdtd.geometry.freeform.triangles.sheets import doubled, facing, feet
+from parfdtd.geometry.freeform.triangles.shells import Shell, Unresolved, grouped, shells_of
 from parfdtd.geometry.freeform.triangles.topology import (
     Edges,
     Facets,
@@ -22,15 +25,12 @@ from parfdtd.geometry.freeform.triangles.topology import (
     normals,
     patches_of,
 )
-from parfdtd.geometry.freeform.triangles.welding import split_t_junctions, weld
-from parfdtd.readers import stl
+from parfdtd.readers.meshes import formats, stl
 
-# The widest seams to close, in quanta: first what single precision leaves, then what six digits of text leave.
-_SEAMS = 2.0**9, 2.0**14
-_WIDEST_SEAM = 1e-3  # of the surface's extent, which matters for a small part far from the origin
-
-# A solid must be closed. A conductor keeps what encloses nothing as sheets, and a surface is all sheets.
-Reading = Literal["solid", "conductor", "surface"]
+_FEWEST_FACES = 4  # of a body
+_MOST_SAMPLED = 2**14  # facets, for a shell's area
+_OR_A_SKIN = "or, if it is a skin, give it layers and no material"
+_NO_AREA = "its triangles have no area; export it again"
 
 
 class Repaired(NamedTuple):
@@ -43,13 +43,14 @@ class Repaired(NamedTuple):
     windings: np.ndarray  # of the file's triangles, then of those added: 1 for a body's facet, and 0 for a sheet's
     has_sheets: bool
     warnings: tuple[str, ...]  # what was done, each to follow the name of the object
+    notes: tuple[str, ...]  # likewise, of what is no fault
 
     def read(self, path: str) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """A part at a time, as (corner, axis, triangle) in quanta, with their windings."""
         first = 0
-        for part in stl.read(path, self.quantum):
+        for part in formats.read(path, self.quantum):
             own = slice(first, first + part.shape[2])
-            yield _weighted(part, self.weights[own]), np.repeat(self.windings[own], abs(self.weights[own]))
+            yield _weighted(part, self.weights[own]), np.repeat(self.windings[own], np.abs(self.weights[own]))
             first += part.shape[2]
         yield self.added, self.windings[first:]
 
@@ -64,7 +65,7 @@ def _measure(path: str) -> tuple[int, float]:
     """The count of triangles, and the quantum at which the largest coordinate takes 30 bits."""
     count = 0
     largest = 0.0
-    for part in stl.as_saved(path):
+    for part in formats.as_saved(path):
         if not np.isfinite(part).all():
             raise InputError(stl.MALFORMED)
         count += part.shape[2]
@@ -74,89 +75,54 @@ def _measure(path: str) -> tuple[int, float]:
     return count, 2.0 ** (int(np.frexp(largest)[1]) - 30)
 
 
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}" + "s" * (number != 1)
+def _extents(facets: Facets, patches: Patches) -> np.ndarray:
+    """Of each patch, along the axis where it is greatest."""
+    order = np.argsort(patches.patch, kind="stable")
+    firsts = 3 * np.searchsorted(patches.patch[order], np.arange(patches.total))
+    points = facets.points[facets.corners[order].ravel()]
+    return (np.maximum.reduceat(points, firsts).astype(float) - np.minimum.reduceat(points, firsts)).max(axis=1)
 
 
-def _is_sliver(patch: Facets) -> bool:
-    triangles = patch.positions(slice(None))
-    return np.linalg.norm(normals(triangles), axis=1).sum() <= CLEARANCE * np.ptp(triangles, axis=(0, 1)).max()
+def _slivers(facets: Facets, patches: Patches) -> np.ndarray:
+    """Whether each patch is no wider than rounding."""
+    return 2 * np.bincount(patches.patch, facets.areas()) <= CLEARANCE * _extents(facets, patches)
+
+
+def _peel(facets: Facets, edges: Edges) -> tuple[np.ndarray, Edges, Patches]:
+    """Takes away the patches that have a free edge, and so bound nothing.
+
+    Returns whether each facet is left, and how those that are left join.
+    """
+    left = np.ones(len(facets.corners), bool)
+    patches = patches_of(facets, edges)
+    while len(edges.free):
+        left[left] = ~open_facets(edges, patches)
+        edges = edges_of(rest := facets.only(left))
+        patches = patches_of(rest, edges)
+    return left, edges, patches
 
 
 class _Repair:
-    def __init__(self, facets: Facets, quantum: float, reading: Reading) -> None:
-        self.facets = facets
-        self.reading = reading
-        self.quantum = quantum
-        self.done: list[str] = []  # repairs that have one reading
+    def __init__(self, mender: Mender) -> None:
+        self.facets = mender.facets
+        self.edges = mender.edges
+        self.reading = mender.reading
+        self.rounding = mender.rounding
+        self._at = mender.at
+        self.done = mender.done  # repairs that have one reading
         self.guesses: list[str] = []
-
-    def _at(self, vertex: int) -> str:
-        position = ", ".join(f"{value:.6g}" for value in self.facets.points[vertex] * self.quantum)
-        return f"({position}) in the file's units"
+        self.notes: list[str] = []
 
     def _refuse_holes(self, facets: Facets) -> NoReturn:
         free = edges_of(facets).free
         if not len(free):
-            raise InputError("its triangles enclose no volume; export it again as a solid")
+            raise InputError(f"its triangles enclose no volume; export it again as a solid, {_OR_A_SKIN}")
         raise InputError(
             f"its surface is not closed, so it has no inside: {len(free):,} edges border a hole, one of them at"
-            f" {self._at(ends_of(facets, free)[0][0])}; repair the mesh"
+            f" {self._at(ends_of(facets, free)[0][0])}; repair the mesh, {_OR_A_SKIN}"
         )
 
-    def _close_seams(self) -> Edges:
-        edges = edges_of(self.facets)
-        welds = cuts = 0
-        extent = np.ptp(self.facets.points.astype(float), axis=0).max()
-        for seam in _SEAMS:
-            if len(edges.free):
-                tolerance = min(seam, _WIDEST_SEAM * extent)
-                self.facets, moved = weld(self.facets, tolerance)
-                self.facets, split = split_t_junctions(self.facets, tolerance)
-                edges = edges_of(self.facets)
-                welds += moved
-                cuts += split
-        self.done += [f"{_count(welds, 'gap')} from rounding closed"] * bool(welds)
-        self.done += [f"{_count(cuts, 'T-junction')} joined"] * bool(cuts)
-        return edges
-
-    def _peel(self, edges: Edges) -> tuple[Edges, Patches, list[Facets]]:
-        """Takes away the patches that have a free edge, and so bound nothing. Returns them last."""
-        strays = []
-        while len(edges.free):
-            patch = patches_of(self.facets, edges).patch
-            is_open = np.isin(patch, patch[edges.free // 3])
-            if is_open.all() and self.reading == "solid":
-                self._refuse_holes(self.facets)
-            chosen = np.flatnonzero(is_open)[np.argsort(patch[is_open], kind="stable")]
-            strays += [self.facets.only(own) for own in np.split(chosen, np.flatnonzero(np.diff(patch[chosen])) + 1)]
-            self.facets = self.facets.only(~is_open)
-            edges = edges_of(self.facets)
-        return edges, patches_of(self.facets, edges), strays
-
-    def _judge_strays(self, strays: list[Facets], shells: list[Shell], signs: np.ndarray) -> None:
-        """A flat one in the solid has no effect. Any other may be a body with a hole, unless it has two sides."""
-        probes, owners = [], []
-        for number, stray in enumerate(strays):
-            triangles = stray.positions(slice(None))
-            sizes = np.linalg.norm(outward := normals(triangles), axis=1)
-            if _is_sliver(stray) or not stray.net.any():
-                continue
-            normal = outward[sizes.argmax()] / sizes.max()
-            if np.ptp(triangles @ normal) > _SEAMS[-1]:
-                self._refuse_holes(stray)
-            probes.append(triangles.mean(axis=1)[:, None] + np.outer([-CLEARANCE, CLEARANCE], normal))
-            owners += [number] * len(triangles)
-        if probes:
-            inside = windings(self.facets, shells, np.concatenate(probes).reshape(-1, 3)) @ signs.astype(int) > 0
-            for probe in np.flatnonzero(~inside.reshape(-1, 2).any(axis=1)):
-                self._refuse_holes(strays[owners[probe]])
-        self.guesses.append(
-            f"has {_count(sum(len(stray.corners) for stray in strays), 'stray facet')} around no volume, one at"
-            f" {self._at(strays[0].corners[0, 0])}, and is read without; give a fin or a foil a thickness"
-        )
-
-    def _describe(self, shells: list[Shell], nesting: Nesting) -> None:
+    def _describe(self, bodies: Facets, shells: list[Shell], nesting: Nesting) -> None:
         counts = {
             ("shell", "saved in both windings read once"): sum(
                 shell.two_sided and not inserted for shell, inserted in zip(shells, nesting.inserted, strict=True)
@@ -167,7 +133,7 @@ class _Repair:
             ("inside-out shell", "turned over"): nesting.inverted.sum()
             * (nesting.inverted != (nesting.signs > 0)).any(),
         }
-        self.done += [f"{_count(int(count), noun)} {verb}" for (noun, verb), count in counts.items() if count]
+        self.done += [f"{counted(int(count), noun)} {verb}" for (noun, verb), count in counts.items() if count]
         for chosen, reading in [
             (
                 nesting.guessed,
@@ -176,87 +142,158 @@ class _Repair:
             (nesting.buried, "facing the same way, read as solid; if it is a cavity, reverse its facets"),
         ]:
             if chosen.any():
-                vertex = self.facets.corners[shells[chosen.argmax()].facets[0], 0]
+                vertex = bodies.corners[shells[chosen.argmax()].facets[0], 0]
                 self.guesses.append(
-                    f"has {_count(int(chosen.sum()), 'shell')} within another, one at {self._at(vertex)}, {reading}"
+                    f"has {counted(int(chosen.sum()), 'shell')} within another, one at {self._at(vertex)}, {reading}"
                 )
 
-    def _orient(self, sheets: Facets) -> np.ndarray:
-        """Weights by which the facets of each patch agree, and face as most of them do in the file."""
-        _, patch, turn = patches_of(sheets, edges_of(sheets))
-        saved = np.where(sheets.net < 0, -1, 1)
-        votes = np.bincount(patch, turn * np.sign(sheets.net))
-        weights = np.where(turn == 0, saved, turn * np.where(votes < 0, -1, 1)[patch]).astype(np.int8)
-        if self.reading == "surface" and (flipped := int((weights * sheets.net < 0).sum())):
-            self.done.append(f"{_count(flipped, 'flipped facet')} turned over")
+    def _bodies(self) -> tuple[np.ndarray, np.ndarray, Callable[[np.ndarray], np.ndarray]]:
+        """The facets' weights in closed shells; which are in none and not within one; and a test of that for any."""
+        closed, edges, patches = _peel(self.facets, self.edges)
+        bodies = self.facets if closed.all() else self.facets.only(closed)
+        try:
+            shells = shells_of(bodies, edges, patches) if patches.total else []
+        except Unresolved as error:
+            tangle = (
+                "its facets cross or join so that inside cannot be told from outside, near"
+                f" {self._at(bodies.corners[error.args[0], 0])}"
+            )
+            if self.reading == "solid":
+                raise InputError(f"{tangle}; unite its bodies and export it again") from None
+            self.notes.append(f"is read as a hollow conductor, since {tangle}")
+            shells = []
+        del edges, patches
+        if self.reading == "conductor":
+            shells = [shell for shell in shells if not _is_flat(bodies, shell)]
+        weights = np.zeros(len(self.facets.corners), np.int8)
+        if not shells:
+            return weights, weights == 0, lambda chosen: np.zeros(len(chosen), bool)
+        nesting = nest(bodies, shells)
+        self._describe(bodies, shells, nesting)
+        numbers = np.flatnonzero(closed)
+        for shell, sign in zip(shells, nesting.signs * ~nesting.inserted, strict=True):
+            weights[numbers[shell.facets]] += sign * shell.weights
+
+        def is_buried(chosen: np.ndarray) -> np.ndarray:
+            triangles = self.facets.positions(chosen)
+            normal = normals(triangles)
+            normal *= CLEARANCE / np.maximum(np.linalg.norm(normal, axis=1, keepdims=True), 1)
+            probes = triangles.mean(axis=1) + np.array([normal, -normal])
+            inside = windings(bodies, shells, probes.reshape(-1, 3)) @ nesting.signs.astype(int) > 0
+            return inside.reshape(2, -1).any(axis=0)
+
+        stray = ~closed
+        if len(unused := np.flatnonzero(closed & (weights == 0))):
+            stray[unused] = ~is_buried(unused)
+        return weights, stray, is_buried
+
+    def _leave_out(self, stray: np.ndarray, is_buried: Callable[[np.ndarray], np.ndarray]) -> None:
+        """Facets that bound no solid, unless they may be a body with a hole, or one that has come apart."""
+        strays = self.facets.only(stray)
+        edges = edges_of(strays)
+        patches = patches_of(strays, edges)
+        areas = self.facets.areas()
+        doubtful = open_facets(edges, patches) & ~_slivers(strays, patches)[patches.patch]
+        if areas[stray][doubtful].sum() > SMALL * areas[~stray].sum():
+            chosen = np.flatnonzero(doubtful)
+            outside = set(patches.patch[chosen[~is_buried(np.flatnonzero(stray)[chosen])]])
+            for own in grouped(chosen, patches.patch[chosen]):
+                triangles = strays.positions(own)
+                normal = normals(triangles[[areas[stray][own].argmax()]])[0]
+                is_flat = np.ptp(triangles @ normal) <= self.rounding[-1] * np.linalg.norm(normal)
+                if not is_flat or (len(outside) >= _FEWEST_FACES and patches.patch[own[0]] in outside):
+                    self._refuse_holes(strays.only(own))
+        self.guesses.append(
+            f"has {counted(len(strays.corners), 'stray facet')} around no volume, one at"
+            f" {self._at(strays.corners[0, 0])}, and is read without; give a fin or a foil a thickness"
+        )
+
+    def _sheets(self, chosen: np.ndarray) -> np.ndarray:
+        """The weights of some facets as sheets, which are 0 for slivers that are joined to nothing."""
+        sheets = self.facets.only(chosen)
+        edges = self.edges if chosen.all() else edges_of(sheets)
+        patches = patches_of(sheets, edges)
+        lone = _slivers(sheets, patches)
+        lone[patches.patch[edges.crowded // 3]] = False
+        weights = facing(sheets, patches) * ~lone[patches.patch]
+        self.done += [f"{counted(int(lone.sum()), 'sliver')} left out"] * bool(lone.any())
+        if self.reading == "surface":
+            if (facet := doubled(sheets, edges, self.rounding[-1])) is not None:
+                raise InputError(
+                    f"its facets lie on one another near {self._at(sheets.corners[facet, 0])}, so its layers would"
+                    " count twice; export one side of the surface alone"
+                )
+            flipped = int((weights * sheets.net < 0).sum())
+            self.done += [f"{counted(flipped, 'flipped facet')} turned over"] * bool(flipped)
+        elif weights.any():
+            self.notes.append(
+                f"has {counted(int((weights != 0).sum()), 'facet')} around no volume, in"
+                f" {counted(int((~lone).sum()), 'piece')}, read as foil of no thickness"
+            )
+        holes = [hole for own in small_holes(sheets, edges, patches) for hole in own if not lone[hole.patch]]
+        if holes:
+            least = min(holes, key=lambda hole: np.linalg.norm(hole.area))
+            self.guesses.append(
+                f"is closed but for {counted(len(holes), 'opening')}, the smallest at {self._at(least.vertices[0])},"
+                " and is read as a hollow shell that waves enter there; if that is a fault, fill it in the file"
+            )
         return weights
 
     def weights(self) -> tuple[np.ndarray, np.ndarray]:
         """And the windings, of `facets` as they are afterward."""
-        edges = self._close_seams()
+        count = len(self.facets.corners)
+        if not count:
+            raise InputError(_NO_AREA)
         if self.reading == "surface":
-            return self._orient(self.facets), np.zeros(len(self.facets.corners), np.int8)
-        whole = self.facets
-        edges, patches, strays = self._peel(edges)
+            return self._sheets(np.ones(count, bool)), np.zeros(count, np.int8)
+        weights, stray, is_buried = self._bodies()
         if self.reading == "solid":
-            weights = self._bodies(edges, patches, strays)
-            return weights, np.ones(len(weights), np.int8)
-        sheets = [stray for stray in strays if not _is_sliver(stray)]
-        try:
-            weights = self._bodies(edges, patches, [])
-        except InputError:
-            self.facets = self.facets.only(slice(0))
-            weights = np.zeros(0, np.int8)
-            sheets = [whole]
-        windings = np.ones(len(weights), np.int8)
-        if sheets:
-            foil = joined(sheets)
-            self.guesses.append(
-                f"has {_count(len(foil.corners), 'facet')} around no volume, one at {self._at(foil.corners[0, 0])},"
-                " read as foil of no thickness"
-            )
-            self.facets = joined([self.facets, foil])
-            weights = np.append(weights, self._orient(foil))
-            windings = np.append(windings, np.zeros(len(foil.corners), np.int8))
-        return weights, windings
+            if not weights.any():
+                self._refuse_holes(self.facets)
+            if stray.any():
+                self._leave_out(stray, is_buried)
+            return weights, np.ones(count, np.int8)
+        if stray.any():
+            weights[stray] = self._sheets(stray)
+            free = self.edges.free[weights[self.edges.free // 3] != 0]
+            self.facets = joined([self.facets, feet(self.facets, free, self.rounding)])
+        added = 0, len(self.facets.corners) - count
+        return np.pad(weights, added, constant_values=1), np.pad(~stray, added).astype(np.int8)
 
-    def _bodies(self, edges: Edges, patches: Patches, strays: list[Facets]) -> np.ndarray:
-        try:
-            shells = shells_of(self.facets, edges, patches) if patches.total else []
-        except Unresolved as error:
-            raise InputError(
-                "its facets cross or join so that inside cannot be told from outside, near"
-                f" {self._at(self.facets.corners[error.args[0], 0])}; unite its bodies and export it again"
-            ) from None
-        if not shells:
-            self._refuse_holes(strays[0] if strays else self.facets)
-        del edges, patches
-        nesting = nest(self.facets, shells)
-        if strays:
-            self._judge_strays(strays, shells, nesting.signs)
-        self._describe(shells, nesting)
-        weights = np.zeros(len(self.facets.corners), np.int8)
-        for shell, sign in zip(shells, nesting.signs * ~nesting.inserted, strict=True):
-            weights[shell.facets] += sign * shell.weights
-        return weights
+
+def _is_flat(facets: Facets, shell: Shell) -> bool:
+    """Whether a shell is no thicker than rounding, as are the two sides of a foil."""
+    sample = shell.facets[:: 1 + len(shell.facets) // _MOST_SAMPLED]
+    return shell.volume <= CLEARANCE / 2 * facets.only(sample).areas().mean() * len(shell.facets)
 
 
 def repair(path: str, reading: Reading = "solid") -> Repaired:
     count, quantum = _measure(path)
-    work = _Repair(indexed(stl.read(path, quantum)), quantum, reading)
+    mender = Mender(indexed(formats.read(path, quantum)), quantum, reading)
+    mender.close()
+    work = _Repair(mender)
     own, own_windings = work.weights()
     if not own.any():
-        raise InputError("its triangles have no area; export it again")
+        raise InputError(_NO_AREA)
     facets = work.facets
     weights = np.zeros(count, np.int8)
     saved = facets.origin >= 0
     weights[facets.origin[saved]] = own[saved]
     windings = np.zeros(count, np.int8)
-    windings[facets.origin[saved]] = own_windings[saved]
-    windings = np.append(windings, np.repeat(own_windings[~saved], abs(own[~saved])))
+    windings[facets.origin[saved]] = (own_windings * (own != 0))[saved]
+    windings = np.append(windings, np.repeat(own_windings[~saved], np.abs(own[~saved])))
     added = _weighted(facets.points[facets.corners[~saved]].transpose(1, 2, 0), own[~saved])
     used = np.zeros(len(facets.points), bool)
     used[facets.corners[own != 0]] = True
     corners = np.array([facets.points[used].min(axis=0), facets.points[used].max(axis=0)]) * quantum
     done = [f"has a faulty mesh, which is repaired: {', '.join(work.done)}; check its picture"] * bool(work.done)
-    return Repaired(corners, quantum, weights, added, windings, not own_windings.all(), (*done, *work.guesses))
+    return Repaired(
+        corners,
+        quantum,
+        weights,
+        added,
+        windings,
+        not own_windings[own != 0].all(),
+        (*done, *work.guesses),
+        tuple(work.notes),
+    )

@@ -61,7 +61,7 @@ class _Sorter:
             yield self._shell(np.array([patch]), np.ones(1, int))
         sides = np.flatnonzero(bordered[self.owner])
         _, group = components(count + junction.max(initial=0) + 1, self.owner[sides], count + junction[sides])
-        for chosen in _grouped(sides, group[self.owner[sides]]):
+        for chosen in grouped(sides, group[self.owner[sides]]):
             yield from self._assembly(chosen)
 
     def _shell(self, patches: np.ndarray, weights: np.ndarray) -> Shell:
@@ -120,7 +120,7 @@ class _Sorter:
         hollow = dijkstra(graph, directed=False, indices=0) % 2 == 0
         hollow[chambers[:, (chambers == 0).any(axis=0)]] = False
         faces = np.flatnonzero(hollow[chambers.ravel()])
-        for own in _grouped(faces, chambers.ravel()[faces]):
+        for own in grouped(faces, chambers.ravel()[faces]):
             back, patch = np.divmod(own, len(patches))
             shell = self._shell(patches[patch], 2 * back - 1)
             if shell.volume > _SLIVER * hull.volume and shell.facing * hull.facing <= 0:
@@ -159,7 +159,7 @@ class _Sorter:
         return ((chamber - volumes.argmin()) % len(volumes)).reshape(2, count)
 
 
-def _grouped(items: np.ndarray, labels: np.ndarray) -> list[np.ndarray]:
+def grouped(items: np.ndarray, labels: np.ndarray) -> list[np.ndarray]:
     order = np.argsort(labels, kind="stable")
     return np.split(items[order], np.flatnonzero(np.diff(labels[order])) + 1) if len(items) else []
 

@@ -26,6 +26,11 @@ class Facets(NamedTuple):
         """As (facet, corner, axis)."""
         return self.points[self.corners[chosen]].astype(float)
 
+    def areas(self) -> np.ndarray:
+        starts = range(0, len(self.corners) + 1, _FACETS_AT_A_TIME)
+        parts = (normals(self.positions(slice(first, first + _FACETS_AT_A_TIME))) for first in starts)
+        return np.concatenate([np.linalg.norm(part, axis=1) / 2 for part in parts])
+
     def volumes(self, apex: np.ndarray) -> np.ndarray:
         """Of the cone from a point to each facet. Those of a closed surface that faces outward add up to its own."""
         volumes = np.empty(len(self.corners))
@@ -104,8 +109,8 @@ def indexed(parts: Iterable[np.ndarray]) -> Facets:
 
 
 def joined(parts: Sequence[Facets]) -> Facets:
-    """They must have the same points."""
-    return Facets(parts[0].points, *map(np.concatenate, zip(*(part[1:] for part in parts), strict=True)))
+    """The points of the last must start with those of the others."""
+    return Facets(parts[-1].points, *map(np.concatenate, zip(*(part[1:] for part in parts), strict=True)))
 
 
 def merged(facets: Facets) -> Facets:

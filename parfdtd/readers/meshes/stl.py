@@ -95,8 +95,3 @@ def as_saved(path: str) -> Iterator[np.ndarray]:
         for part in _text(file, encodings_of(head)[0]) if text else _records(file, count):
             if len(part):
                 yield np.ascontiguousarray(part.transpose(1, 2, 0))
-
-
-def read(path: str, quantum: float) -> Iterator[np.ndarray]:
-    """As whole multiples of the quantum."""
-    return (np.rint(part / np.float64(quantum)).astype(np.int32) for part in as_saved(path))
