@@ -30,7 +30,7 @@ def _labels(table: Any) -> Any:
 
 
 class Stl(Body):
-    """A closed surface from an STL `file`, filled with `material`.
+    """A surface from an STL, OBJ or PLY `file`, filled with `material`.
 
     A vertex v of the file lies at v * `unit` + `offset`, in metres. `unit` may be a name, like "mm".
     With `layers` and no `material` it is a surface, open or closed. They are then centred on it, and listed along the
