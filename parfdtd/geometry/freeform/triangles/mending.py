@@ -10,6 +10,7 @@ from parfdtd.geometry.freeform.triangles.topology import (
     Edges,
     Facets,
     Patches,
+    box_around,
     edges_of,
     patches_of,
 )
@@ -39,10 +40,12 @@ class Mender:
     def __init__(self, facets: Facets, quantum: float, reading: Reading) -> None:
         self.facets = facets
         self.edges = edges_of(facets)
+        self._saved = self.facets, self.edges
         self.reading = reading
         self.quantum = quantum
         self.done: list[str] = []
-        widest = _WIDEST_SEAM * np.ptp(facets.points.astype(float), axis=0).max()
+        self._extent = np.ptp(box_around(facets.points), axis=0).max()
+        widest = _WIDEST_SEAM * self._extent
         self.rounding = [min(seam, widest) for seam in _ROUNDED_SEAMS]
         self._cracks = [widest * share for share in _CRACKS if widest * share > self.rounding[-1]]
 
@@ -54,17 +57,17 @@ class Mender:
         self.facets = facets
         self.edges = edges_of(facets)
 
-    def _close_seams(self, tolerances: list[float], gaps: str) -> None:
-        welds = cuts = 0
-        for tolerance in tolerances:
-            if len(self.edges.free):
-                welded, moved = weld(self.facets, self.edges, tolerance)
-                if moved:
-                    self._take(welded)
-                self.facets, self.edges, split = split_t_junctions(self.facets, self.edges, tolerance)
-                welds += moved
-                cuts += split
-        self.done += [f"{counted(welds, 'gap')} {gaps} closed"] * bool(welds)
+    def _close_seams(self, tolerance: float) -> None:
+        """Afresh, since a narrower tolerance may have joined a part of a seam in the wrong way."""
+        self.facets, self.edges = self._saved
+        welded, welds = weld(self.facets, self.edges, tolerance)
+        if welds:
+            self._take(welded)
+        self.facets, self.edges, cuts = split_t_junctions(self.facets, self.edges, tolerance)
+        width = f"of up to {tolerance * self.quantum:.2g} in the file's units"
+        self.done = [
+            f"{counted(welds, 'gap')} {'from rounding' if tolerance in self.rounding else width} closed"
+        ] * bool(welds)
         self.done += [f"{counted(cuts, 'T-junction')} joined"] * bool(cuts)
 
     def _stitch_curves(self) -> None:
@@ -92,23 +95,33 @@ class Mender:
             self._take(capped(self.facets, patches, holes))
 
     def _open_area(self) -> float:
-        return self.facets.areas()[open_facets(self.edges, patches_of(self.facets, self.edges))].sum()
+        """Or 0, if it is that of a sliver across the surface."""
+        area = self.facets.areas()[open_facets(self.edges, patches_of(self.facets, self.edges))].sum()
+        return area if area > self.rounding[0] * self._extent else 0
 
     def _close_cracks(self, fault: Callable[[], float]) -> None:
-        """Those wider than rounding, if that halves some measure of the fault."""
-        if len(self.edges.free) and self._cracks:
-            before = self.facets, self.edges, list(self.done)
-            half = fault() / 2
-            self._close_seams(self._cracks, f"of up to {self._cracks[-1] * self.quantum:.2g} in the file's units")
-            self._cap_holes()
-            if fault() > half:
-                self.facets, self.edges, self.done = before
+        """Those wider than rounding, where that halves some measure of the fault."""
+        for tolerance in self._cracks:
+            if len(self.edges.free) and (half := fault() / 2):
+                before = self.facets, self.edges, self.done
+                self._close_seams(tolerance)
+                self._stitch_curves()
+                self._cap_holes()
+                if fault() > half:
+                    self.facets, self.edges, self.done = before
 
     def close(self) -> None:
         """A crack in a sheet may be a slot, so it stays unless the file's facets are joined nowhere."""
-        sides = self.facets.corners.size
-        is_loose = len(self.edges.free) > _LOOSE * sides
-        self._close_seams(self.rounding, "from rounding")
+        if not len(self.edges.free):
+            return
+        is_loose = len(self.edges.free) > _LOOSE * self.facets.corners.size
+        narrow, wide = self.rounding
+        self._close_seams(narrow)
+        if left := len(self.edges.free):
+            before = self.facets, self.edges, self.done
+            self._close_seams(wide)
+            if len(self.edges.free) >= left:
+                self.facets, self.edges, self.done = before
         self._stitch_curves()
         self._cap_holes()
         if self.reading == "solid":

@@ -18,6 +18,7 @@ from parfdtd.geometry.freeform.triangles.topology import (
     Edges,
     Facets,
     Patches,
+    box_around,
     edges_of,
     ends_of,
     indexed,
@@ -284,8 +285,8 @@ def repair(path: str, reading: Reading = "solid") -> Repaired:
     windings = np.append(windings, np.repeat(own_windings[~saved], np.abs(own[~saved])))
     added = _weighted(facets.points[facets.corners[~saved]].transpose(1, 2, 0), own[~saved])
     used = np.zeros(len(facets.points), bool)
-    used[facets.corners[own != 0]] = True
-    corners = np.array([facets.points[used].min(axis=0), facets.points[used].max(axis=0)]) * quantum
+    used[facets.corners.compress(own != 0, axis=0)] = True
+    corners = box_around(facets.points.compress(used, axis=0)) * quantum
     done = [f"has a faulty mesh, which is repaired: {', '.join(work.done)}; check its picture"] * bool(work.done)
     return Repaired(
         corners,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parfdtd.geometry.freeform.triangles.topology import Edges, Facets, Patches, components, ends_of
+from parfdtd.geometry.freeform.triangles.topology import Edges, Facets, Patches, box_around, components, ends_of
 
 # A shell's facing is taken from the file if three quarters of its facets agree: the mean of their signs is then this.
 _MAJORITY = 0.5
@@ -40,7 +40,7 @@ class _Sorter:
         self.facets = facets
         self.edges = edges
         self.patches = patches
-        lowest, highest = facets.points.min(axis=0).astype(float), facets.points.max(axis=0)
+        lowest, highest = box_around(facets.points)
         self.volumes = np.bincount(patches.patch, patches.turn * facets.volumes(lowest + _APEX * (highest - lowest)))
         self.ranks = np.argsort(np.argsort(abs(self.volumes), kind="stable")) + 1
         self.sizes = np.bincount(patches.patch)

@@ -24,7 +24,7 @@ class Facets(NamedTuple):
 
     def positions(self, chosen: np.ndarray | slice) -> np.ndarray:
         """As (facet, corner, axis)."""
-        return self.points[self.corners[chosen]].astype(float)
+        return self.points.take(self.corners[chosen], axis=0).astype(float)
 
     def areas(self) -> np.ndarray:
         starts = range(0, len(self.corners) + 1, _FACETS_AT_A_TIME)
@@ -37,7 +37,7 @@ class Facets(NamedTuple):
         for first in range(0, len(volumes), _FACETS_AT_A_TIME):
             chosen = slice(first, first + _FACETS_AT_A_TIME)
             triangles = self.positions(chosen)
-            volumes[chosen] = ((triangles[:, 0] - apex) * normals(triangles)).sum(axis=1) / 6
+            volumes[chosen] = np.einsum("ij,ij->i", triangles[:, 0] - apex, normals(triangles)) / 6
         return volumes
 
 
@@ -63,6 +63,11 @@ def normals(triangles: np.ndarray) -> np.ndarray:
     return np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
 
 
+def box_around(points: np.ndarray) -> np.ndarray:
+    """The (2, axis) corners around (point, axis) positions."""
+    return np.array([(along.min(), along.max()) for along in points.T], float).T
+
+
 def components(count: int, one: np.ndarray, two: np.ndarray) -> tuple[int, np.ndarray]:
     """How many connected parts a graph of `count` nodes has, and the part of each node."""
     from scipy.sparse import coo_array
@@ -72,11 +77,9 @@ def components(count: int, one: np.ndarray, two: np.ndarray) -> tuple[int, np.nd
 
 
 def _keys(rows: np.ndarray) -> np.ndarray:
-    """A 64-bit hash of each row of whole numbers."""
-    keys = np.zeros(len(rows), np.uint64)
-    for column in rows.T:
-        keys = scramble(keys + column.astype(np.uint32))
-    return keys
+    """A 64-bit hash of each row of three whole numbers."""
+    one, two, three = (column.astype(np.uint32).astype(np.uint64) for column in rows.T)
+    return scramble(one << np.uint64(32) | two) + three
 
 
 def _distinct(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -98,14 +101,14 @@ def indexed(parts: Iterable[np.ndarray]) -> Facets:
     for part in parts:
         rows = part.transpose(2, 0, 1).reshape(-1, 3)
         first, kind = _distinct(rows)
-        points.append(rows[first])
+        points.append(rows.take(first, axis=0))
         corners.append(kind + count)
         count += len(first)
     first, kind = _distinct(every := np.concatenate(points))
     saved = kind[np.concatenate(corners)].reshape(-1, 3)
     del points, corners
     once = np.ones(len(saved), np.int32)
-    return merged(Facets(every[first], saved, np.arange(len(saved), dtype=np.int32), once, once))
+    return merged(Facets(every.take(first, axis=0), saved, np.arange(len(saved), dtype=np.int32), once, once))
 
 
 def joined(parts: Sequence[Facets]) -> Facets:
@@ -115,9 +118,12 @@ def joined(parts: Sequence[Facets]) -> Facets:
 
 def merged(facets: Facets) -> Facets:
     """With the facets that have the same corners made one, and without those that have a corner twice."""
-    proper = (facets.corners != facets.corners[:, [1, 2, 0]]).all(axis=1)
+    one, two, three = facets.corners.T
+    proper = (one != two) & (two != three) & (three != one)
     facets = facets if proper.all() else facets.only(proper)
-    first, kind = _distinct(np.sort(facets.corners, axis=1))
+    one, two, three = facets.corners.T
+    least, most = np.minimum(np.minimum(one, two), three), np.maximum(np.maximum(one, two), three)
+    first, kind = _distinct(np.array([least, most, one ^ two ^ three]).T)
     if len(first) == len(kind):
         return facets
     turn = 2 * (facets.corners < facets.corners[:, [1, 2, 0]]).sum(axis=1) - 3

@@ -42,6 +42,8 @@ def _on_free_sides(facets: Facets, free: np.ndarray, tolerance: float, bends: np
     """
     from scipy.spatial import KDTree
 
+    if not len(free):
+        return _Cuts(free, free)
     loose = np.unique(ends_of(facets, free))
     tree = KDTree(facets.points[loose])
     found = [np.zeros((2, 0), int)]
