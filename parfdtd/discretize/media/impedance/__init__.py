@@ -1,0 +1,1 @@
+"""Conductors with a surface impedance: real metals, and thin layers on metal."""

@@ -1,0 +1,137 @@
+"""The surface impedance of a metal under flat layers, and the displaced conductor that stands for them.
+
+An impedance Z is held as the complex `depth` Z / (jωμ₀): how far behind the surface a perfect conductor would seem to
+be. At oblique incidence a thin layer also adds a voltage d D / ε for normal D. A `gap` of vacuum adds the same, so the
+conductor is drawn that far below the layers' outer face, and its depth is what is left once the gap is taken off.
+The part of the sum of d / ε that varies with frequency is left over, as the `elastance`. Both are in metres.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from parfdtd.constants import C0
+from parfdtd.model import Material, Model
+from parfdtd.model.materials import VACUUM
+
+_FREQUENCIES = 16  # in each decade, and the fewest in all
+_SINES = np.sin(np.radians([0, 20, 40, 60, 75]))[:, None]  # of the angles of incidence at which a surface is judged
+
+
+class Ply(NamedTuple):
+    thickness: float
+    material: Material
+
+
+class Band(NamedTuple):
+    """In hertz. Materials must be right from `lowest` to `highest`, and the waves are strong from `low` to `high`."""
+
+    lowest: float
+    low: float
+    typical: float
+    high: float
+    highest: float
+
+    @classmethod
+    def of_sources(cls, model: Model) -> "Band":
+        waveforms = {source.waveform for source in model.sources}
+        lowest, highest = zip(*(waveform.full_band for waveform in waveforms), strict=True)
+        low, high = zip(*(waveform.rich_band for waveform in waveforms), strict=True)
+        return cls(min(lowest), min(low), model.typical_frequency, max(high), max(highest))
+
+    @property
+    def frequencies(self) -> np.ndarray:
+        """Spread evenly by octave, and as many again evenly in hertz."""
+        count = math.ceil(_FREQUENCIES * max(1, math.log10(self.highest / self.lowest)))
+        evenly = np.linspace(self.lowest, self.highest, count + 2)[1:-1]
+        return np.union1d(np.geomspace(self.lowest, self.highest, count), evenly)
+
+
+def wavenumber(frequency: np.ndarray | float) -> np.ndarray:
+    return 2 * np.pi / C0 * np.asarray(frequency)
+
+
+def _wave(material: Material, frequency: np.ndarray, sine: np.ndarray, normal_e: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The wavenumber along the normal, of the wave that decays, and that wave's impedance over ωμ₀."""
+    k = wavenumber(frequency)
+    permittivity = material.complex_permittivity(frequency)
+    permeability = material.complex_permeability(frequency)
+    normal = k * np.sqrt(permittivity * permeability - sine**2)
+    normal = np.where(normal.imag > 0, -normal, normal)
+    return normal, normal / (k**2 * permittivity) if normal_e else permeability / normal
+
+
+def _above(depth: np.ndarray, plies: Sequence[Ply], frequency: np.ndarray, sine: np.ndarray, normal_e: bool) -> np.ndarray:
+    """The depth on top of some plies, from that beneath them. `normal_e` is the polarization that has some."""
+    for thickness, material in plies:
+        normal, scale = _wave(material, frequency, sine, normal_e)
+        tangent = np.tan(normal * thickness)
+        depth = (depth + scale * tangent) / (1 - depth * tangent / scale)
+    return depth
+
+
+def _reflection(depth: np.ndarray, frequency: np.ndarray, sine: np.ndarray, normal_e: bool) -> np.ndarray:
+    _, scale = _wave(VACUUM, frequency, sine, normal_e)
+    return np.asarray((1j * depth - scale) / (1j * depth + scale))
+
+
+def transmission(foil: Ply, frequency: np.ndarray) -> np.ndarray:
+    """The size of the field that passes a foil in vacuum, at normal incidence."""
+    normal, scale = _wave(foil.material, frequency, np.zeros(1), False)
+    impedance = scale * wavenumber(frequency)
+    fading = np.exp(-1j * normal * min(foil.thickness, 1e100))
+    return np.asarray(abs(4 * impedance * fading / ((1 + impedance) ** 2 - ((1 - impedance) * fading) ** 2)))
+
+
+@dataclass(frozen=True)
+class SurfaceImpedance:
+    """Of a `metal` with vacuum behind it, or of a perfect conductor, under a `coat` that is listed outward."""
+
+    metal: Ply | None
+    coat: tuple[Ply, ...]
+    band: Band
+
+    @property
+    def thickness(self) -> float:
+        return sum(ply.thickness for ply in self.coat)
+
+    def _normal_term(self, frequency: np.ndarray) -> np.ndarray:
+        terms = (thickness / material.complex_permittivity(frequency) for thickness, material in self.coat)
+        return sum(terms, np.zeros(np.shape(frequency), complex))
+
+    @cached_property
+    def gap(self) -> float:
+        """It leaves the elastance a real part as large as its loss, which a passive one needs."""
+        term = self._normal_term(self.band.frequencies)
+        return float(np.clip((term.real - term.imag).min(), 0, self.thickness))
+
+    def elastance(self, frequency: np.ndarray) -> np.ndarray:
+        return self._normal_term(frequency) - self.gap
+
+    def _outer_depth(self, frequency: np.ndarray, sine: np.ndarray, normal_e: bool) -> np.ndarray:
+        depth = np.zeros(np.broadcast(frequency, sine).shape, complex)
+        if self.metal:
+            behind = -1j * _wave(VACUUM, frequency, sine, normal_e)[1]
+            foil = self.metal._replace(thickness=min(self.metal.thickness, 1e100))
+            depth = _above(behind, [foil], frequency, sine, normal_e)
+        return _above(depth, self.coat, frequency, sine, normal_e)
+
+    def depth(self, frequency: np.ndarray) -> np.ndarray:
+        """On the displaced conductor, at an array of frequencies."""
+        head_on = np.zeros(1)
+        return _above(self._outer_depth(frequency, head_on, False), [Ply(-self.gap, VACUUM)], frequency, head_on, False)
+
+    def error(self, frequency: np.ndarray, depth: np.ndarray, elastance: np.ndarray) -> np.ndarray:
+        """In the reflection of a displaced conductor that has these: the worst over angles and polarizations."""
+        errors = []
+        for normal_e in False, True:
+            at_conductor = depth - normal_e * _SINES**2 * elastance
+            seeming = _above(at_conductor, [Ply(self.gap, VACUUM)], frequency, _SINES, normal_e)
+            true = self._outer_depth(frequency, _SINES, normal_e)
+            one, two = (_reflection(own, frequency, _SINES, normal_e) for own in (seeming, true))
+            errors.append(abs(one - two))
+        return np.asarray(np.max(errors, axis=(0, 1)))
