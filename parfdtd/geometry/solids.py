@@ -21,7 +21,7 @@ from parfdtd.geometry.freeform.base import Freeform
 from parfdtd.geometry.layup import Layup
 from parfdtd.geometry.quadrics import CENTER, CONSTANT, LINEAR, LOWER, SQUARE, UPPER
 from parfdtd.model import Box, Coating, Cylinder, Lens, Material, Model, Sheet, Sphere
-from parfdtd.model.materials import VACUUM
+from parfdtd.model.materials import PEC, VACUUM
 from parfdtd.model.shapes import LensFigure, Shape
 
 FREEFORM, PART = 16, 17  # the freeform is -1 in a plain solid
@@ -147,7 +147,12 @@ def figure_of(model: Model, lens: Lens) -> LensFigure:
 def pieces_of(model: Model, shape: Shape, layup: Layup | None = None) -> Iterator[tuple[np.ndarray, str]]:
     """A plain object's solids, each with its material. A sheet's or a coating's `layup` may be given."""
     if isinstance(shape, Sheet | Coating):
-        yield from ((box_solid(*box.T), material) for box, material in (layup or Layup.of(shape)).boxes())
+        layup = layup or Layup.of(shape)
+        conductors = iter(layup.conductors)
+        for box, material in layup.boxes():
+            solid = box_solid(*box.T)
+            solid[LAYER] = next(conductors) if material == PEC else -1
+            yield solid, material
     elif isinstance(shape, Box):
         yield box_solid(shape.min, shape.max), shape.material
     elif isinstance(shape, Lens):

@@ -1,6 +1,7 @@
 """Whether each material in use holds at the frequencies that the run needs."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -27,10 +28,10 @@ class _Need(NamedTuple):
     high: float
 
 
-def check_materials(model: Model, scene: Scene, diagnostics: Diagnostics) -> None:
-    for number in scene.ingredients:
-        name = scene.names[number]
-        material = scene.materials[number]
+def check_materials(model: Model, scene: Scene, diagnostics: Diagnostics, hidden: Iterable[str] = ()) -> None:
+    """The `hidden` materials are in use, though no solid is filled with them."""
+    for name in dict.fromkeys([*(scene.names[number] for number in scene.ingredients), *hidden]):
+        material = model.material(name)
         if material is None or (material.band is None and name not in model.materials):
             continue
         place = f"materials.{name}"

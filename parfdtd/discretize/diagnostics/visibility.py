@@ -4,7 +4,7 @@ One point of an object that no later one covers clears it, and most have one amo
 rasterized with the objects over them, as the grid is. Every rank does the same work and gives the same warnings.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from copy import copy
 from dataclasses import replace
 from itertools import product
@@ -205,8 +205,8 @@ def _is_whole_surface(scene: Scene, boxes: np.ndarray, solid: int) -> bool:
     return whole and scene.owners[scene.near(*boxes[solid])].max() == scene.owners[solid]
 
 
-def check_empty_objects(model: Model, mesh: Mesh, scene: Scene, diagnostics: Diagnostics, meshed: bool = False) -> None:
-    """For the objects that have solids in the scene.
+def check_empty_objects(model: Model, mesh: Mesh, scene: Scene, diagnostics: Diagnostics, meshed: bool = False, exempt: Iterable[int] = ()) -> None:
+    """For the objects that have solids in the scene, unless they are `exempt`.
 
     A scene that is to be `meshed` has no periodic images, and may have foils of no thickness, which are let be.
     """
@@ -218,7 +218,7 @@ def check_empty_objects(model: Model, mesh: Mesh, scene: Scene, diagnostics: Dia
     cleared |= {int(scene.owners[n]) for n in np.flatnonzero(~plain) if _is_whole_surface(scene, boxes, int(n))}
     if meshed:
         cleared |= set(scene.owners[~in_grid].tolist())
-    suspects = sorted(set(scene.owners.tolist()) - cleared - set(verdicts))
+    suspects = sorted(set(scene.owners.tolist()) - cleared - set(verdicts) - set(exempt))
     suspects.sort(key=lambda owner: not isinstance(model.objects[owner], Stl | Voxels))
     search = _RasterSearch(model, mesh, scene, boxes)
     for owner in suspects[:_MOST_RASTERIZED]:

@@ -35,9 +35,9 @@ class _SpectrumFit(NamedTuple):
 
 class _Problem:
     def __init__(
-        self, f: np.ndarray, permittivity: np.ndarray, weights: np.ndarray, rows: np.ndarray, conducting: bool = True
+        self, f: np.ndarray, permittivity: np.ndarray, weights: np.ndarray, rows: np.ndarray | None, conducting: bool = True
     ) -> None:
-        """`rows` are all the data's frequencies, of which `f` may be a sample."""
+        """`rows` are all the data's frequencies, of which `f` may be a sample. A formula has none."""
         self.f, self.permittivity, self.weights, self.rows = f, permittivity, weights, rows
         self.conducting = conducting
         self.target = self.columns([permittivity - 1])[:, 0]
@@ -90,7 +90,7 @@ class _Problem:
 
     def visible(self, kind: str, logs: Sequence[float]) -> PoleTerm:
         """A resonance is widened to the rows' spacing, or it could match any data by hiding between them."""
-        if kind != "lorentz":
+        if kind != "lorentz" or self.rows is None:
             return PoleTerm(kind, tuple(logs))
         centre, rows = math.exp(logs[0]), self.rows
         above = min(max(int(np.searchsorted(rows, centre)), 1), len(rows) - 1)
@@ -170,11 +170,12 @@ class _SpectrumSearch:
 
 
 def find_poles(
-    data: Spectrum, tolerance: float, resonant: bool, conducting: bool = True
+    data: Spectrum, tolerance: float, resonant: bool, conducting: bool = True, measured: bool = True
 ) -> tuple[dict[str, Any], np.ndarray]:
     """A material's keys, and their permittivity at the data's frequencies. Debye poles only, unless `resonant`.
 
-    A permeability is fitted in the same way, but is not `conducting`.
+    A permeability is fitted in the same way, but is not `conducting`. Data that are not `measured` may have
+    resonances however narrow.
     """
     f = data.frequency
     chosen = np.arange(len(f))
@@ -182,6 +183,6 @@ def find_poles(
         by_octave = np.searchsorted(f, np.geomspace(f[0], f[-1], _MOST_POINTS // 2)[:-1])
         chosen = np.union1d(by_octave, np.linspace(0, len(f) - 1, _MOST_POINTS // 2).astype(int))
     weights = 1 / data.allowance(tolerance, 1.4)[:, chosen]
-    problem = _Problem(f[chosen], data.permittivity[chosen], weights, f, conducting)
+    problem = _Problem(f[chosen], data.permittivity[chosen], weights, f if measured else None, conducting)
     rounds = min((len(f) + 1) // 2, _MOST_RESONANT if resonant else MOST_POLES)
     return _keys(search_poles(_SpectrumSearch(problem, data, tolerance, resonant), problem.solve([]), rounds), f)

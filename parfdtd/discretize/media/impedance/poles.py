@@ -7,11 +7,11 @@ import numpy as np
 
 from parfdtd.discretize.media.impedance.surface import SurfaceImpedance, wavenumber
 from parfdtd.materials.fitting.search import find_poles
-from parfdtd.materials.fitting.spectrum import Spectrum
+from parfdtd.materials.fitting.spectrum import SCATTER, Spectrum
 from parfdtd.model import Material
 
-_TOLERANCE = 0.01  # of the size, and of the loss
-_FAINT_TOLERANCE = 0.05  # where the sources are weak
+_TOLERANCE = 0.005  # of the size, and of the loss
+_FAINT_TOLERANCE = 0.02  # where the sources are weak
 _OVER_ONE = 1e3  # the least size of what is fitted. A permittivity has a limit of 1 or more, which is then no bound
 _NO_ELASTANCE = 1e-9  # of the coat's thickness: rounding
 
@@ -33,9 +33,9 @@ def _fit(surface: SurfaceImpedance, values: np.ndarray, slack: np.ndarray) -> Fi
     exact = Spectrum.exact(frequency, values / unit)
     is_faint = (frequency < band.low) | (frequency > band.high)
     noise = is_faint * (_FAINT_TOLERANCE - _TOLERANCE) * exact.scale + slack / unit
-    spectrum = Spectrum(frequency, exact.permittivity, noise / 1.4, exact.band)
+    spectrum = Spectrum(frequency, exact.permittivity, noise / SCATTER, exact.band)
     resonant = bool(surface.coat or (surface.metal and surface.metal.material.poles(False)))
-    keys, _ = find_poles(spectrum, _TOLERANCE, resonant)
+    keys, _ = find_poles(spectrum, _TOLERANCE, resonant, measured=False)
     return Fitted(Material(**keys), unit)
 
 

@@ -19,7 +19,7 @@ from parfdtd.model import Material, Model
 from parfdtd.model.materials import VACUUM
 
 _FREQUENCIES = 16  # in each decade, and the fewest in all
-_SINES = np.sin(np.radians([0, 20, 40, 60, 75]))[:, None]  # of the angles of incidence at which a surface is judged
+_SINES = np.sin(np.radians([0, 30, 45, 60]))[:, None]  # of the angles of incidence at which a surface is judged
 
 
 class Ply(NamedTuple):

@@ -1,0 +1,82 @@
+"""Rewrites a list of layers, so that conductors with a surface impedance stand for the thin ones that lie on metal."""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from itertools import takewhile
+from typing import NamedTuple
+
+import numpy as np
+
+from parfdtd.discretize.media.impedance.surface import Band, Ply, SurfaceImpedance, wavenumber
+from parfdtd.model.materials import PEC, VACUUM
+
+THICKEST = 1.0  # cells: a thinner coat cannot be averaged
+_WIDEST_PHASE = 2 * np.pi / 10  # that a cell may span in a resolved layer: ten cells to a wavelength
+_TOLERABLE = 0.1  # error in reflection, for which the impedance is preferred to layers that are not resolved
+_HAIR = 1e-4  # cells: the least by which a conductor is displaced, so that it has a surface of its own
+
+
+class Stratum(NamedTuple):
+    """A layer, or the body beneath the layers. A conductor has no `ply`, and a real one has its `metal`."""
+
+    name: str
+    thickness: float
+    ply: Ply | None
+    metal: Ply | None = None
+    impedance: SurfaceImpedance | None = None
+
+
+@lru_cache(4096)
+def suits(surface: SurfaceImpedance, cell: float) -> bool:
+    """Whether the impedance serves its coat better than cells of some size would."""
+    if surface.thickness < THICKEST * cell:
+        return True
+    typical = np.array([surface.band.typical])
+    phases = [abs(material.complex_index(typical)) * wavenumber(typical) * cell for _, material in surface.coat]
+    if np.max(phases) <= _WIDEST_PHASE:
+        return False
+    return bool(surface.error(typical, surface.depth(typical), surface.elastance(typical)).item() <= _TOLERABLE)
+
+
+def _coat(beyond: Sequence[Stratum]) -> list[Ply]:
+    """The plies that lie between a conductor and vacuum. There are none if another conductor or a body comes first."""
+    run = list(takewhile(lambda stratum: stratum.ply and stratum.ply.material != VACUUM, beyond))
+    if len(run) < len(beyond) and beyond[len(run)].ply is None:
+        return []
+    plies = [stratum.ply for stratum in run if stratum.ply]
+    return plies if all(np.isfinite(ply.thickness) for ply in plies) else []
+
+
+def _displaced(surface: SurfaceImpedance, cell: float) -> list[Stratum]:
+    """Listed away from the conductor. They are as thick as the coat."""
+    height = min(surface.thickness, max(surface.thickness - surface.gap, _HAIR * cell))
+    gap = surface.thickness - height
+    conductor = Stratum(PEC, height, None, impedance=surface)
+    return [conductor, Stratum("vacuum", gap, Ply(gap, VACUUM))] if gap > _HAIR * cell else [conductor._replace(thickness=surface.thickness)]
+
+
+def with_impedances(
+    strata: Sequence[Stratum], band: Band, cell: float, takes: Callable[[SurfaceImpedance], bool]
+) -> list[Stratum]:
+    """Each conductor gets its own impedance, and is displaced into those of its coats that `takes` accepts."""
+    done: list[Stratum] = []
+    ahead = list(strata)
+    while ahead:
+        stratum = ahead.pop(0)
+        if stratum.ply:
+            done.append(stratum)
+            continue
+        sides = []
+        done.reverse()
+        for beyond in done, ahead:
+            surface = SurfaceImpedance(stratum.metal, tuple(_coat(beyond)), band)
+            sides.append(_displaced(surface, cell) if surface.coat and takes(surface) else [])
+            del beyond[: len(surface.coat) if sides[-1] else 0]
+        done.reverse()
+        # A foil takes its thickness from a coat, so that its two faces are those of different solids.
+        for side in filter(None, sides) if not stratum.thickness else ():
+            side[0] = side[0]._replace(thickness=side[0].thickness / 2)
+            stratum = stratum._replace(thickness=stratum.thickness + side[0].thickness)
+        bare = SurfaceImpedance(stratum.metal, (), band) if stratum.metal else None
+        done += [*reversed(sides[0]), stratum._replace(name=PEC, impedance=bare), *sides[1]]
+    return done

@@ -1,0 +1,219 @@
+"""Chooses the conductors that take a surface impedance, and rewrites the model's objects so that they are perfect ones.
+
+All that follows sees only `pec`, with the thin coats on it replaced by more `pec` and a gap of vacuum.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from parfdtd.discretize.grid.grading import place_nodes
+from parfdtd.discretize.grid.mesh import Mesh
+from parfdtd.discretize.media.impedance.coats import Stratum, suits, with_impedances
+from parfdtd.discretize.media.impedance.metals import LEAST_INDEX, Extents, is_metal, is_opaque
+from parfdtd.discretize.media.impedance.surface import Band, Ply, SurfaceImpedance
+from parfdtd.constants import C0
+from parfdtd.geometry.nesting import layer_between
+from parfdtd.geometry.poses import square_pose
+from parfdtd.geometry.solids import CONDUCTOR, LAYER, Scene, figure_of
+from parfdtd.model import Coating, Layer, Lens, Model, Sheet, Voxels
+from parfdtd.model.consistency import named_materials
+from parfdtd.model.materials import PEC
+from parfdtd.model.shapes import Body, Shape
+from parfdtd.schema.base import FrozenDict
+
+BODY = -1  # in place of a layer's number
+
+
+class Rules(NamedTuple):
+    """When an impedance is taken."""
+
+    band: Band
+    cell: Callable[[np.ndarray], float]  # the widest that an (end, axis) box meets
+    least_index: float = LEAST_INDEX
+    takes_coats: bool = True
+
+
+@dataclass(eq=False)
+class Impedances:
+    model: Model  # as rewritten
+    surfaces: dict[tuple[int, int], SurfaceImpedance] = field(default_factory=dict)  # by object, and layer or `BODY`
+    names: dict[int, list[str]] = field(default_factory=dict)  # of the materials that each object has lost
+    absorbed: dict[int, int] = field(default_factory=dict)  # the objects that became layers, and whose
+    extents: Extents | None = None  # of the objects as they were given
+
+    @property
+    def hidden(self) -> list[str]:
+        """The materials that only impedances stand for."""
+        return [name for names in self.names.values() for name in names]
+
+    @property
+    def distinct(self) -> list[SurfaceImpedance]:
+        return list(dict.fromkeys(self.surfaces.values()))
+
+    def of_solids(self, scene: Scene) -> np.ndarray:
+        """Each one's place among the `distinct`, or -1; and last that of solid -1."""
+        places = {surface: number for number, surface in enumerate(self.distinct)}
+        found = np.full(len(scene.filling), -1)
+        for solid in np.flatnonzero(scene.filling == CONDUCTOR) if places else ():
+            if surface := self.surfaces.get((scene.owners[solid], int(scene.solids[solid, LAYER]))):
+                found[solid] = places[surface]
+        return found
+
+
+class _Rewriter:
+    def __init__(self, model: Model, rules: Rules) -> None:
+        self._model = model
+        self._rules = rules
+        self._extents = Extents(model)
+        self.objects: list[Shape] = list(model.objects)
+        self.found = Impedances(model, extents=self._extents)
+
+    def _may_conduct(self, name: str) -> bool:
+        return name == PEC or is_metal(self._model.material(name), self._rules.band, self._rules.least_index)
+
+    def _stratum(self, name: str, thickness: float, cell: float) -> Stratum:
+        material = self._model.material(name)
+        if material is None:
+            return Stratum(name, thickness, None)
+        ply = Ply(thickness, material)
+        if self._may_conduct(name) and is_opaque(ply, self._rules.band, cell):
+            return Stratum(name, thickness, None, metal=ply)
+        return Stratum(name, thickness, ply)
+
+    def _nested_layers(self, owner: int) -> list[Layer]:
+        """Outward, one for each of the objects just before it that hold it."""
+        layers = []
+        while owner and self._rules.takes_coats and not getattr(self.objects[owner], "layers", None):
+            outer = self.objects[owner - 1]
+            layer = layer_between(outer, self.objects[owner])
+            if layer is None or layer.material == PEC or getattr(outer, "layers", None):
+                break
+            layers.append(layer)
+            owner -= 1
+        return layers
+
+    def rewrite(self, owner: int) -> None:
+        shape = self.objects[owner]
+        names = set(named_materials(shape).values())  # type: ignore[arg-type]
+        conductors = set(filter(self._may_conduct, names))
+        if not conductors and not isinstance(shape, Coating):
+            return
+        nested = self._nested_layers(owner)
+        if conductors <= {PEC} and not nested and not self._takes_coats(shape):
+            return
+        cell = self._rules.cell(self._extents.boxes[owner])
+        if isinstance(shape, Voxels):
+            self._rewrite_voxels(owner, shape, cell)
+        elif isinstance(shape, Body):
+            self._rewrite_body(owner, shape, nested, cell)
+        elif isinstance(shape, Sheet | Coating):
+            self._rewrite_plate(owner, shape, cell)
+
+    def _takes_coats(self, shape: Shape) -> bool:
+        """Along the grid, a sheet or a coating has a thin model of its own, which also serves cracks and probes."""
+        if not self._rules.takes_coats or not getattr(shape, "layers", None) or getattr(shape, "cracks", None):
+            return False
+        return isinstance(shape, Body) or not square_pose(shape)
+
+    def _converted(self, strata: list[Stratum], cell: float, takes_coats: bool) -> list[Stratum]:
+        return with_impedances(strata, self._rules.band, cell, lambda surface: takes_coats and suits(surface, cell))
+
+    def _record(self, owner: int, before: list[Stratum], after: list[Stratum], first: int) -> tuple[Layer, ...]:
+        """Returns the layers. `first` is the number of the first stratum among them."""
+        numbered = list(enumerate(after, first))
+        self.found.surfaces |= {(owner, number): own.impedance for number, own in numbered if own.impedance}
+        kept = {PEC, *(own.name for own in after)}
+        self.found.names[owner] = list(dict.fromkeys(own.name for own in before if own.name not in kept))
+        return tuple(Layer(material=own.name, thickness=own.thickness) for number, own in numbered if number != BODY)
+
+    def _rewrite_body(self, owner: int, shape: Body, nested: list[Layer], cell: float) -> None:
+        name = getattr(shape, "material", None)
+        core = []
+        if name is not None:
+            body = self._stratum(name, self._extents.thickness(owner) if name != PEC and self._may_conduct(name) else math.inf, cell)
+            core = [body._replace(ply=body.ply and body.ply._replace(thickness=math.inf))]
+        for layers in (nested, []) if nested else (shape.layers,):
+            before = core + [self._stratum(layer.material, layer.thickness, cell) for layer in layers]
+            after = self._converted(before, cell, self._rules.takes_coats)
+            if not nested or all(own.name in (PEC, "vacuum") for own in after):
+                break
+        if not any(own.impedance for own in after):
+            return
+        changes: dict[str, object] = {"layers": self._record(owner, before, after, BODY if core else 0)}
+        if core and after[0].name == PEC:
+            changes["material"] = PEC
+            if isinstance(shape, Lens):  # its figure may come from its material
+                changes["index"] = shape.index or self._model.material_fit(shape.material).material.design_index if name != PEC else shape.index
+        self.objects[owner] = shape.model_copy(update=changes)
+        for outer in range(owner - len(layers), owner) if nested else ():
+            self.objects[outer] = self._model.objects[outer].model_copy(update={"material": "vacuum"})
+            self.found.absorbed[outer] = owner
+            self.found.surfaces.pop((outer, BODY), None)
+
+    def _rewrite_plate(self, owner: int, shape: Sheet | Coating, cell: float) -> None:
+        before = [self._stratum(layer.material, layer.thickness, cell) for layer in shape.layers]
+        lower, upper = np.array([shape.min, shape.max])
+        if isinstance(shape, Coating):
+            if not self._takes_coats(shape):
+                return
+            outward = 1 if shape.side[0] == "+" else -1
+            before = [Stratum(PEC, 0.0, None), *before][::outward]
+            lower[shape.normal] = upper[shape.normal] = lower[shape.normal] + outward * shape.thickness / 2
+        after = self._converted(before, cell, self._takes_coats(shape))
+        if any(own.impedance for own in after):
+            layers = self._record(owner, before, after, 0)
+            self.objects[owner] = Sheet(name=shape.name, rotate=shape.rotate, min=lower, max=upper, layers=layers)
+
+    def _rewrite_voxels(self, owner: int, shape: Voxels, cell: float) -> None:
+        """Its conductors become one solid, so they must all be of one metal."""
+        strata = [self._stratum(name, min(shape.size), cell) for name in dict.fromkeys(shape.labels.values())]
+        conductors = [own for own in strata if own.ply is None]
+        if len(conductors) == 1 and conductors[0].metal:
+            self._record(owner, conductors, self._converted(conductors, cell, False), BODY)
+            labels = {label: PEC if name == conductors[0].name else name for label, name in shape.labels.items()}
+            self.objects[owner] = shape.model_copy(update={"labels": FrozenDict(labels)})
+
+
+def choose_impedances(model: Model, rules: Rules) -> Impedances:
+    rewriter = _Rewriter(model, rules)
+    for owner in reversed(range(len(model.objects))):
+        if owner not in rewriter.found.absorbed:
+            rewriter.rewrite(owner)
+    found = rewriter.found
+    if found.surfaces:
+        found.model = model.model_copy(update={"objects": tuple(rewriter.objects)})
+        found.surfaces = dict(sorted(found.surfaces.items()))
+    return found
+
+
+def impedances_on(model: Model, mesh: Mesh) -> Impedances:
+    def cell(box: np.ndarray) -> float:
+        widest = 0.0
+        for line, (lower, upper) in zip(mesh.lines, box.T, strict=True):
+            # Of an object that goes on through the bounds, only the sides within them count.
+            faces = np.array([end for end in (lower, upper) if line.inner[0] < end < line.inner[-1]])
+            if len(faces) and mesh.dimensions > 1:
+                meets = (line.inner[1:] > lower) & (line.inner[:-1] < upper)
+                widest = max(widest, np.diff(line.inner)[meets].max(initial=line.finest))
+            elif len(faces):
+                inside = faces + np.where(faces == lower, 1, -1) * 1e-3 * line.finest
+                widest = line.width(line.index_below(inside), True).max()
+        return float(widest or max(line.finest for line in mesh.lines))
+
+    return choose_impedances(model, Rules(Band.of_sources(model), cell))
+
+
+def nodes_outside_metal(model: Model) -> list[np.ndarray]:
+    """As `place_nodes`, with no cells spent on what a surface impedance stands for. In 1D a coat's are cheap."""
+    grid = model.grid
+    if not any(map(grid.is_graded, range(model.dimensions))):
+        return place_nodes(model)
+    cell = max(map(grid.cell, range(model.dimensions)))
+    if grid.cells_per_wavelength:
+        cell = min(cell, C0 / (model.top_frequency * grid.cells_per_wavelength))
+    rules = Rules(Band.of_sources(model), lambda _: cell, takes_coats=model.dimensions > 1)
+    return place_nodes(choose_impedances(model, rules).model)
