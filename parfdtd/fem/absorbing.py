@@ -47,7 +47,7 @@ def reflection(domain: Domain) -> float:
     return float(np.sqrt((shares**2).mean(axis=1).max(initial=0)))
 
 
-def _line_shapes(order: int, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def line_shapes(order: int, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """On [0, 1], for the two ends and then the middle: the (node, point) values and slopes."""
     coefficients = np.linalg.inv(np.vander([0, 1, 0.5][: order + 1])).T
     return np.array([np.polyval(c, at) for c in coefficients]), np.array(
@@ -62,7 +62,7 @@ def conditions(space: Space, k0: float, alpha: np.ndarray, index: np.ndarray) ->
     at, weights = np.polynomial.legendre.leggauss(4)
     at = (at + 1) / 2
     weights = weights / 2
-    values, slopes = _line_shapes(space.order, at)
+    values, slopes = line_shapes(space.order, at)
     matrix = coo_array((len(space.positions),) * 2, dtype=complex)
     for end, axis in np.argwhere(plan.absorbs):
         chosen = space.on_face(end, axis)

@@ -49,7 +49,8 @@ class Domain:
         self.tolerance = 1e-9 * self.extent
         self.periodic = np.flatnonzero(plan.faces[0] == "periodic")
         self.rectangle = shapely.box(*self.outer.ravel())
-        shapes, filling = self._shapes()
+        self.shapes, self.solids = shapes, solids = self._shapes()
+        filling = plan.scene.filling[solids]
         self.foils = self._foils(shapes, filling)
         self.regions, self.materials = self._divide(shapes, filling)
         shapely.prepare(self.regions)
@@ -61,7 +62,7 @@ class Domain:
         return (turn * np.ptp(self.outer, axis=0) for turn in turns)
 
     def _shapes(self) -> tuple[np.ndarray, np.ndarray]:
-        """In the order in which they cover one another, with the sides that differ only by rounding made equal."""
+        """The solids' outlines and numbers, with the sides that differ only by rounding made equal. Later cover earlier."""
         scene = self.plan.scene
         limits = self.outer + OUTWARD * self.size * (self.plan.faces != "periodic")
         own = [outline(scene, solid, limits) for solid in scene.solids]
@@ -88,7 +89,7 @@ class Domain:
                 if len(kept):
                     nearest = kept[np.searchsorted((kept[1:] + kept[:-1]) / 2, along)]
                     np.copyto(along, nearest, where=abs(along - nearest) <= self.tolerance)
-        return shapely.set_coordinates(shapes, points), scene.filling[origin]
+        return shapely.set_coordinates(shapes, points), origin
 
     def _foils(self, shapes: np.ndarray, filling: np.ndarray) -> shapely.Geometry:
         """A later object removes what lies within it, but not what only touches it."""

@@ -24,6 +24,9 @@ _WEAK = 0.05  # of the forward field: a smaller part in phase with the wave is l
 def _absorbed(space: Space, solution: Solution) -> float:
     """The power that the materials take from a scattered solution with its waves, times 2η₀k."""
     total = 0.0
+    if solution.on_metals.nnz:
+        whole = sum((wave(space.positions)[0] for wave in solution.waves.values()), solution.values)
+        total = np.vdot(whole, solution.on_metals @ whole).imag
     lossy = (solution.alpha.imag != 0) | (solution.beta.imag != 0)
     for basis in space.bases(np.flatnonzero(lossy[space.materials]), 2 * space.order + 2):
         found = basis.interpolate(solution.values)
@@ -71,6 +74,7 @@ class Ring:
                 incident = wave(self._points)
                 forward += np.vdot(incident[0], slope) - np.vdot((incident[1:] * self._normals).sum(axis=0), u)
             weak = abs(forward.imag) < _WEAK * abs(forward)
+            weak |= bool(solution.waves and solution.on_metals.nnz)  # their loss is smaller still
             taken = outward + _absorbed(self._space, solution) if weak else forward.imag
             powers += np.array([outward, taken]) / (2 * ETA0 * k)
         return np.append(fields, powers)

@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from parfdtd.diagnostics import Diagnostics, label
+from parfdtd.discretize.diagnostics.impedance import note_impedances
 from parfdtd.discretize.diagnostics.material_bands import check_materials
 from parfdtd.discretize.diagnostics.walls import check_walls
-from parfdtd.discretize.grid.grading import place_nodes
 from parfdtd.discretize.grid.mesh import ONE_WAY, Mesh, build_mesh
+from parfdtd.discretize.media.impedance.selection import Impedances, Rules, choose_impedances, nodes_outside_metal
+from parfdtd.discretize.media.impedance.surface import Band
 from parfdtd.discretize.sources.apertures import Disc
 from parfdtd.discretize.sources.beams import AntennaDrive, BeamDrive
 from parfdtd.discretize.sources.box_placement import place_zones
@@ -26,6 +28,8 @@ from parfdtd.schema.base import show
 from parfdtd.schema.units import pretty, unit_vector
 
 _NIL = 1e-12  # a permittivity or permeability that is zero but for rounding
+_LEAST_INDEX = 30  # of a metal that takes an impedance, which is then right to 0.06% at any angle
+_MOST_ACROSS_METAL = 200  # cells of half a skin depth. Beyond that, curvature changes the loss by under 1%
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +37,7 @@ class FemPlan:
     model: Model
     mesh: Mesh  # the model's grid, on whose nodes regions are sampled
     scene: Scene
+    impedances: Impedances
     discs: dict[int, Disc]  # of the antennas and beams
     boxes: dict[int, np.ndarray]  # the (2, axis) total-field boxes that the model gives
     diagnostics: Diagnostics
@@ -176,14 +181,28 @@ def _check_settings(model: Model, mesh: Mesh, diagnostics: Diagnostics) -> None:
     check_walls(model, mesh, diagnostics)
 
 
+def _choose_impedances(model: Model) -> Impedances:
+    """For the metals that would take too many triangles. Coats and foils are meshed as they are."""
+    asked = [frequency for monitor in model.monitors for frequency in getattr(monitor, "frequencies", ())]
+    low, high = min(asked), max(asked)
+
+    def cell(box: np.ndarray) -> float:
+        return float(np.ptp(np.clip(box, *np.transpose(model.grid.bounds)), axis=0).max() / _MOST_ACROSS_METAL)
+
+    rules = Rules(Band(low, low, low, high, high), cell, _LEAST_INDEX, takes_coats=False, takes_foils=False)
+    return choose_impedances(model, rules)
+
+
 def make_plan(model: Model) -> FemPlan:
     _refuse_unsupported(model)
     diagnostics = Diagnostics()
-    mesh = build_mesh(model, place_nodes(model))
+    mesh = build_mesh(model, nodes_outside_metal(model))
     _check_settings(model, mesh, diagnostics)
-    scene = place_objects(model, mesh, diagnostics)
-    check_materials(model, scene, diagnostics)
-    plan = FemPlan(model, mesh, scene, {}, {}, diagnostics)
+    impedances = _choose_impedances(model)
+    scene = place_objects(impedances.model, mesh, diagnostics)
+    check_materials(model, scene, diagnostics, impedances.hidden)
+    note_impedances(model, impedances, diagnostics)
+    plan = FemPlan(model, mesh, scene, impedances, {}, {}, diagnostics)
     for frequency in plan.frequencies:
         plan.media(frequency)
     # A beam's disc is as wide as its waveform's lowest frequency needs, and here the monitors alone say what that is.

@@ -11,6 +11,7 @@ from parfdtd.errors import InputError, RunError
 from parfdtd.fem.diagnostics import about_solutions, at_frequencies, warnings_before_solving
 from parfdtd.fem.domain import Domain
 from parfdtd.fem.far_field import Ring, far_group
+from parfdtd.fem.metals import MetalEdges
 from parfdtd.fem.phasors import Phasors
 from parfdtd.fem.plan import make_plan
 from parfdtd.fem.sources import Currents
@@ -35,6 +36,7 @@ class Band:
         self.frequencies = domain.band
         self.space = Space(domain, triangulate(domain, partial(refuse_if_too_large, domain.plan, room=room)))
         self.currents = Currents(self.space)
+        self._metals = MetalEdges(self.space)
 
     @cached_property
     def _ring(self) -> Ring:
@@ -44,7 +46,7 @@ class Band:
         """The values of each monitor that asks for this frequency, and the warnings about them."""
         plan = self.space.domain.plan
         found = {}
-        solutions = [solve(self.space, self.currents, frequency, mode) for mode in plan.modes]
+        solutions = [solve(self.space, self.currents, self._metals, frequency, mode) for mode in plan.modes]
         for monitor in plan.model.monitors:
             if isinstance(monitor, FarField) and frequency in monitor.frequencies:
                 found[monitor.name] = self._ring.measure(solutions, np.array(monitor.phi))

@@ -45,6 +45,7 @@ class Space:
         local = np.array([NEXT, LAST, 3 + np.argsort(_SIDES)]).T[side, : self.order + 1]
         self.edges = self.nodes[self.edge_elements[:, None], local]
         self.edge_conducts = conducts[self.edge_elements, side]
+        self.edge_on_foil = triangulation.foils[self.triangles][self.edge_elements, side]
         self.unknown = dissect(self._join_periods(), self.nodes, self.positions)
 
     def _mesh(self) -> skfem.MeshTri1:

@@ -14,6 +14,7 @@ from skfem.assembly.form.form import FormExtraParams
 from parfdtd.constants import C0
 from parfdtd.errors import RunError
 from parfdtd.fem.absorbing import conditions, stretches
+from parfdtd.fem.metals import MetalEdges
 from parfdtd.fem.sensitivity import sensitivity
 from parfdtd.fem.sources import Currents, Incident, incident_waves, vanishes_on
 from parfdtd.fem.space import Space
@@ -44,6 +45,7 @@ class Solution:
     scattered: bool
     waves: dict[int, Incident]
     sensitivity: float
+    on_metals: sparray  # their part of the matrix
 
 
 def _matrix(space: Space, k: float, alpha: np.ndarray, beta: np.ndarray) -> csr_array:
@@ -96,18 +98,19 @@ def _direct(matrix: sparray, load: np.ndarray) -> _Solved | None:
         return None
 
 
-def solve(space: Space, currents: Currents, frequency: float, mode: str) -> Solution:
+def solve(space: Space, currents: Currents, metals: MetalEdges, frequency: float, mode: str) -> Solution:
     plan = space.domain.plan
     k = 2 * np.pi * frequency / C0
     media = plan.media(frequency)
     beta, alpha = (media[0], 1 / media[1]) if mode == "TM" else (media[1], 1 / media[0])
-    matrix = _matrix(space, k, alpha, beta)
+    on_metals = metals.matrix(k, mode)
+    matrix = _matrix(space, k, alpha, beta) + on_metals
     if plan.model.fem.boundary != "pml":
         index = np.sqrt(media).prod(axis=0)
         matrix = matrix + conditions(space, k, alpha, np.where(index.imag > 0, -index, index))
 
     fixed, values = np.zeros(len(space.positions), bool), np.zeros(len(space.positions), complex)
-    fixed[space.edges[space.edge_conducts]] = mode == "TM"
+    fixed[space.edges[space.edge_conducts & ~metals.is_real]] = mode == "TM"
     for end, axis in np.argwhere(plan.faces == vanishes_on(mode)):
         fixed[space.edges[space.on_face(end, axis)]] = True
     load = currents.load(frequency, mode, media)
@@ -115,6 +118,8 @@ def solve(space: Space, currents: Currents, frequency: float, mode: str) -> Solu
     scattered = bool(waves) and plan.guide is None
     if scattered:
         load += _scattering_load(space, k, alpha, beta, list(waves.values()))
+        if metals.is_real.any():
+            load -= on_metals @ sum(wave(space.positions)[0] for wave in waves.values())
         values[fixed] = -sum(wave(space.positions[fixed])[0] for wave in waves.values())
     for wave in waves.values() if plan.guide is not None else ():
         # Between walls the unknown is the total field, except from where the wave enters outward.
@@ -136,4 +141,4 @@ def solve(space: Space, currents: Currents, frequency: float, mode: str) -> Solu
         )
     values = values + spread @ found.values
     moved = sensitivity(space, k, alpha, beta, values, lambda other: spread @ found.respond(spread.T @ other))
-    return Solution(mode, k, alpha, beta, values, scattered, waves, moved)
+    return Solution(mode, k, alpha, beta, values, scattered, waves, moved, on_metals)

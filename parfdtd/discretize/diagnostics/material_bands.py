@@ -41,7 +41,7 @@ def check_materials(model: Model, scene: Scene, diagnostics: Diagnostics, hidden
             diagnostics.warn("fit of a material", place, f"{name!r} {warning}")
         if not material.band:
             continue
-        need = _needed(model)
+        need = needed_band(model)
         entry = model.materials[name].library if name in model.materials else name
         if text := _outside_band(material.band, entry, need):
             diagnostics.warn("outside a material's band", place, f"{name!r} {text}")
@@ -90,7 +90,7 @@ def _span(low: float, high: float) -> str:
     return " to ".join(dict.fromkeys([pretty(low, "Hz"), pretty(high, "Hz")]))
 
 
-def _needed(model: Model) -> _Need:
+def needed_band(model: Model) -> _Need:
     asked = [getattr(monitor, "frequencies", None) or () for monitor in model.monitors]
     if asked and all(asked):
         return _Need("monitors ask for", min(map(min, asked)), max(map(max, asked)))

@@ -205,7 +205,9 @@ def _is_whole_surface(scene: Scene, boxes: np.ndarray, solid: int) -> bool:
     return whole and scene.owners[scene.near(*boxes[solid])].max() == scene.owners[solid]
 
 
-def check_empty_objects(model: Model, mesh: Mesh, scene: Scene, diagnostics: Diagnostics, meshed: bool = False, exempt: Iterable[int] = ()) -> None:
+def check_empty_objects(
+    model: Model, mesh: Mesh, scene: Scene, diagnostics: Diagnostics, meshed: bool = False, exempt: Iterable[int] = ()
+) -> None:
     """For the objects that have solids in the scene, unless they are `exempt`.
 
     A scene that is to be `meshed` has no periodic images, and may have foils of no thickness, which are let be.

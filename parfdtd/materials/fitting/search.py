@@ -35,7 +35,12 @@ class _SpectrumFit(NamedTuple):
 
 class _Problem:
     def __init__(
-        self, f: np.ndarray, permittivity: np.ndarray, weights: np.ndarray, rows: np.ndarray | None, conducting: bool = True
+        self,
+        f: np.ndarray,
+        permittivity: np.ndarray,
+        weights: np.ndarray,
+        rows: np.ndarray | None,
+        conducting: bool = True,
     ) -> None:
         """`rows` are all the data's frequencies, of which `f` may be a sample. A formula has none."""
         self.f, self.permittivity, self.weights, self.rows = f, permittivity, weights, rows

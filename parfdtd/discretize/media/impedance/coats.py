@@ -52,7 +52,11 @@ def _displaced(surface: SurfaceImpedance, cell: float) -> list[Stratum]:
     height = min(surface.thickness, max(surface.thickness - surface.gap, _HAIR * cell))
     gap = surface.thickness - height
     conductor = Stratum(PEC, height, None, impedance=surface)
-    return [conductor, Stratum("vacuum", gap, Ply(gap, VACUUM))] if gap > _HAIR * cell else [conductor._replace(thickness=surface.thickness)]
+    return (
+        [conductor, Stratum("vacuum", gap, Ply(gap, VACUUM))]
+        if gap > _HAIR * cell
+        else [conductor._replace(thickness=surface.thickness)]
+    )
 
 
 def with_impedances(

@@ -36,9 +36,9 @@ def is_metal(material: Material | None, band: Band, least_index: float = LEAST_I
 
 
 @lru_cache(4096)
-def is_opaque(metal: Ply, band: Band, cell: float) -> bool:
+def is_opaque(metal: Ply, band: Band, cell: float, takes_foils: bool) -> bool:
     """Whether it lets nothing through, and cells of some size would not resolve its skin depth."""
-    deepest = np.clip(metal.thickness / SKIN_DEPTHS, _UNSEEN * cell, _RESOLVED * cell)
+    deepest = np.clip(metal.thickness / SKIN_DEPTHS, _UNSEEN * cell * takes_foils, _RESOLVED * cell)
     if skin_depth(metal.material, band.typical) > deepest:
         return False
     return bool(transmission(metal, np.geomspace(band.low, band.high, 9)).max() <= OPAQUE)

@@ -6,6 +6,7 @@ All that follows sees only `pec`, with the thin coats on it replaced by more `pe
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from parfdtd.discretize.media.impedance.surface import Band, Ply, SurfaceImpedan
 from parfdtd.constants import C0
 from parfdtd.geometry.nesting import layer_between
 from parfdtd.geometry.poses import square_pose
-from parfdtd.geometry.solids import CONDUCTOR, LAYER, Scene, figure_of
+from parfdtd.geometry.solids import CONDUCTOR, LAYER, Scene
 from parfdtd.model import Coating, Layer, Lens, Model, Sheet, Voxels
 from parfdtd.model.consistency import named_materials
 from parfdtd.model.materials import PEC
@@ -35,6 +36,7 @@ class Rules(NamedTuple):
     cell: Callable[[np.ndarray], float]  # the widest that an (end, axis) box meets
     least_index: float = LEAST_INDEX
     takes_coats: bool = True
+    takes_foils: bool = True  # those that are opaque though only a few skin depths thick
 
 
 @dataclass(eq=False)
@@ -80,7 +82,7 @@ class _Rewriter:
         if material is None:
             return Stratum(name, thickness, None)
         ply = Ply(thickness, material)
-        if self._may_conduct(name) and is_opaque(ply, self._rules.band, cell):
+        if self._may_conduct(name) and is_opaque(ply, self._rules.band, cell, self._rules.takes_foils):
             return Stratum(name, thickness, None, metal=ply)
         return Stratum(name, thickness, ply)
 
@@ -134,7 +136,8 @@ class _Rewriter:
         name = getattr(shape, "material", None)
         core = []
         if name is not None:
-            body = self._stratum(name, self._extents.thickness(owner) if name != PEC and self._may_conduct(name) else math.inf, cell)
+            is_real_metal = name != PEC and self._may_conduct(name)
+            body = self._stratum(name, self._extents.thickness(owner) if is_real_metal else math.inf, cell)
             core = [body._replace(ply=body.ply and body.ply._replace(thickness=math.inf))]
         for layers in (nested, []) if nested else (shape.layers,):
             before = core + [self._stratum(layer.material, layer.thickness, cell) for layer in layers]
@@ -146,8 +149,8 @@ class _Rewriter:
         changes: dict[str, object] = {"layers": self._record(owner, before, after, BODY if core else 0)}
         if core and after[0].name == PEC:
             changes["material"] = PEC
-            if isinstance(shape, Lens):  # its figure may come from its material
-                changes["index"] = shape.index or self._model.material_fit(shape.material).material.design_index if name != PEC else shape.index
+            if isinstance(shape, Lens) and (metal := after[0].metal):  # its figure may come from its material
+                changes["index"] = shape.index or metal.material.design_index
         self.objects[owner] = shape.model_copy(update=changes)
         for outer in range(owner - len(layers), owner) if nested else ():
             self.objects[outer] = self._model.objects[outer].model_copy(update={"material": "vacuum"})
@@ -190,21 +193,21 @@ def choose_impedances(model: Model, rules: Rules) -> Impedances:
     return found
 
 
-def impedances_on(model: Model, mesh: Mesh) -> Impedances:
-    def cell(box: np.ndarray) -> float:
-        widest = 0.0
-        for line, (lower, upper) in zip(mesh.lines, box.T, strict=True):
-            # Of an object that goes on through the bounds, only the sides within them count.
-            faces = np.array([end for end in (lower, upper) if line.inner[0] < end < line.inner[-1]])
-            if len(faces) and mesh.dimensions > 1:
-                meets = (line.inner[1:] > lower) & (line.inner[:-1] < upper)
-                widest = max(widest, np.diff(line.inner)[meets].max(initial=line.finest))
-            elif len(faces):
-                inside = faces + np.where(faces == lower, 1, -1) * 1e-3 * line.finest
-                widest = line.width(line.index_below(inside), True).max()
-        return float(widest or max(line.finest for line in mesh.lines))
+def _widest_cell(mesh: Mesh, box: np.ndarray) -> float:
+    """Of those on an object's surface, from its (end, axis) box. A slab's surface is just its two faces."""
+    lines = list(zip(mesh.lines, box.T, strict=True))
+    bounded = [(line, ends) for line, ends in lines if ends[0] > line.inner[0] or ends[1] < line.inner[-1]]
+    widest = 0.0
+    for line, (lower, upper) in bounded:
+        cells = np.flatnonzero((line.inner[1:] > lower) & (line.inner[:-1] < upper))
+        if len(bounded) == 1 and len(cells):
+            cells = cells[[0, -1]][[lower > line.inner[0], upper < line.inner[-1]]]
+        widest = max(widest, np.diff(line.inner)[cells].max(initial=line.finest))
+    return float(widest or max(line.finest for line in mesh.lines))
 
-    return choose_impedances(model, Rules(Band.of_sources(model), cell))
+
+def impedances_on(model: Model, mesh: Mesh) -> Impedances:
+    return choose_impedances(model, Rules(Band.of_sources(model), partial(_widest_cell, mesh)))
 
 
 def nodes_outside_metal(model: Model) -> list[np.ndarray]:

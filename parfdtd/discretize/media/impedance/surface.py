@@ -65,7 +65,9 @@ def _wave(material: Material, frequency: np.ndarray, sine: np.ndarray, normal_e:
     return normal, normal / (k**2 * permittivity) if normal_e else permeability / normal
 
 
-def _above(depth: np.ndarray, plies: Sequence[Ply], frequency: np.ndarray, sine: np.ndarray, normal_e: bool) -> np.ndarray:
+def _above(
+    depth: np.ndarray, plies: Sequence[Ply], frequency: np.ndarray, sine: np.ndarray, normal_e: bool
+) -> np.ndarray:
     """The depth on top of some plies, from that beneath them. `normal_e` is the polarization that has some."""
     for thickness, material in plies:
         normal, scale = _wave(material, frequency, sine, normal_e)
