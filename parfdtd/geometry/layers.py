@@ -11,6 +11,8 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
+from parfdtd.geometry.freeform.mesh_layer import MeshLayer
+from parfdtd.geometry.freeform.triangle_mesh import TriangleMesh
 from parfdtd.geometry.layup import Slab
 from parfdtd.geometry.solids import (
     CENTER,
@@ -24,10 +26,12 @@ from parfdtd.geometry.solids import (
     pieces_of,
 )
 from parfdtd.model import Box, Cylinder, Lens, Model, Sphere, Stl
+from parfdtd.model.materials import PEC
 from parfdtd.model.shapes import Body, LensFigure, Shape
 
 Piece = tuple[np.ndarray, str]  # a solid, and its material
 _HAIR = 1e-7  # of an object's least size: far above rounding, and far below any cell
+_MESH_HAIR = 1e-6  # of a mesh's largest coordinate, which is held to a billionth
 
 
 def is_surface(shape: Shape) -> bool:
@@ -100,3 +104,15 @@ def with_layers(model: Model, shape: Shape, own: Iterator[Piece]) -> Iterator[Pi
                 yield solid, slab.material
     yield from own
     yield from foils
+
+
+def mesh_layers(shape: Stl, mesh: TriangleMesh) -> Iterator[tuple[MeshLayer, int, Slab]]:
+    """Each with its number, in the order in which they cover one another. A surface's conductors come last."""
+    numbered = list(enumerate(slabs_of(shape)))
+    if is_surface(shape):
+        for number, slab in sorted(numbered, key=lambda pair: pair[1].material == PEC):
+            yield MeshLayer(mesh, slab.lower, slab.upper, two_sided=False), number, slab
+        return
+    hair = _MESH_HAIR * abs(mesh.corners).max()
+    for number, slab in reversed(numbered):
+        yield MeshLayer(mesh, 0.0, slab.upper + hair * (slab.lower == slab.upper), two_sided=True), number, slab
