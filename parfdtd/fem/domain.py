@@ -62,7 +62,7 @@ class Domain:
         return (turn * np.ptp(self.outer, axis=0) for turn in turns)
 
     def _shapes(self) -> tuple[np.ndarray, np.ndarray]:
-        """The solids' outlines and numbers, with the sides that differ only by rounding made equal. Later cover earlier."""
+        """The solids' outlines in order, and their numbers. Sides that differ only by rounding are made equal."""
         scene = self.plan.scene
         limits = self.outer + OUTWARD * self.size * (self.plan.faces != "periodic")
         own = [outline(scene, solid, limits) for solid in scene.solids]

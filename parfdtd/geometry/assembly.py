@@ -14,8 +14,9 @@ from parfdtd.geometry.freeform.mixtures import Mottle, blend, levels
 from parfdtd.geometry.freeform.noise import Noise
 from parfdtd.geometry.freeform.relief import Relief, ReliefFace
 from parfdtd.geometry.freeform.triangle_mesh import TriangleMesh
+from parfdtd.geometry.freeform.triangles.mending import Reading
 from parfdtd.geometry.freeform.voxels import Labels
-from parfdtd.geometry.layers import with_layers
+from parfdtd.geometry.layers import is_surface, mesh_layers, with_layers
 from parfdtd.geometry.layup import Layup
 from parfdtd.geometry.poses import square_pose
 from parfdtd.geometry.solids import (
@@ -23,10 +24,12 @@ from parfdtd.geometry.solids import (
     CENTER,
     COLUMNS,
     FREEFORM,
+    LAYER,
     LEAST,
     MOST,
     PART,
     PITCH,
+    SKIN,
     Scene,
     box_solid,
     pieces_of,
@@ -166,7 +169,8 @@ class Catalogue:
         return Noise(seed, stream, length, periods)
 
     def _stl(self, shape: Stl, place: str) -> Iterator[Piece]:
-        freeform = TriangleMesh(shape.file, shape.unit, f"{place}.file = {shape.file!r}", shape.pose.matrix)
+        reading: Reading = "surface" if is_surface(shape) else "solid"
+        freeform = TriangleMesh(shape.file, shape.unit, f"{place}.file = {shape.file!r}", shape.pose.matrix, reading)
         offset = shape.pose.place(shape.offset or np.zeros(self._count))
         low, high = freeform.corners[:, 2]
         if self._count == 2 and not low <= 0 < high:
@@ -174,8 +178,12 @@ class Catalogue:
                 f"{freeform.place}: a 2D model takes the section just above z = 0, but the surface runs from z ="
                 f" {pretty(low, 'm')} to {pretty(high, 'm')}; move it in the file"
             )
-        lower, upper = freeform.corners[:, : self._count] + offset
-        return self._add(freeform, lower, upper, offset, [shape.material or "vacuum"])
+        for mesh, layer, slab in mesh_layers(shape, freeform):
+            lower, upper = mesh.corners[:, : self._count] + offset
+            for solid, name in self._add(mesh, lower, upper, offset, [slab.material]):
+                solid[LAYER] = layer
+                solid[SKIN] = layer >= 0 and slab.lower == slab.upper
+                yield solid, name
 
     def _voxels(self, shape: Voxels, place: str) -> Iterator[Piece]:
         freeform = Labels(shape, place)

@@ -106,13 +106,16 @@ def with_layers(model: Model, shape: Shape, own: Iterator[Piece]) -> Iterator[Pi
     yield from foils
 
 
-def mesh_layers(shape: Stl, mesh: TriangleMesh) -> Iterator[tuple[MeshLayer, int, Slab]]:
-    """Each with its number, in the order in which they cover one another. A surface's conductors come last."""
+def mesh_layers(shape: Stl, mesh: TriangleMesh) -> Iterator[tuple[TriangleMesh, int, Slab]]:
+    """Each with its number, and the mesh itself with -1, in the order in which they cover one another."""
     numbered = list(enumerate(slabs_of(shape)))
-    if is_surface(shape):
+    if shape.material is None:
+        yield mesh, -1, Slab(0.0, 0.0, "vacuum")
         for number, slab in sorted(numbered, key=lambda pair: pair[1].material == PEC):
-            yield MeshLayer(mesh, slab.lower, slab.upper, two_sided=False), number, slab
+            is_itself = slab.lower == slab.upper == 0
+            yield mesh if is_itself else MeshLayer(mesh, slab.lower, slab.upper, two_sided=False), number, slab
         return
     hair = _MESH_HAIR * abs(mesh.corners).max()
     for number, slab in reversed(numbered):
         yield MeshLayer(mesh, 0.0, slab.upper + hair * (slab.lower == slab.upper), two_sided=True), number, slab
+    yield mesh, -1, Slab(0.0, 0.0, shape.material)

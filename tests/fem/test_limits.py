@@ -34,7 +34,7 @@ def model(**keys):
         ({"objects": [HALF], "sources": [wave((1, 0))]}, "endless object"),
         ({"objects": [parfdtd.Box(min=(0.1, 0), max=(0.1, 0), material="pec")]}, "wire of no thickness"),
         ({"objects": [parfdtd.Box(min=(0, 0), max=(1e-8, 0.1), material="m")]}, "thinner than"),
-        ({"objects": [HALF], "materials": {"m": {"conductivity": 6e7}}}, "triangles or more"),
+        ({"objects": [HALF], "materials": {"m": {"permittivity": 4e9}}}, "triangles or more"),
         ({"fem": {"center": (0, 0)}}, "fem.center"),
         ({"fem": {"order": 3}}, "fem.order"),
         ({"monitors": [phasor([(0, 0)], frequencies=[50])]}, "of a wavelength across"),

@@ -7,7 +7,7 @@ from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.grid.scene_draft import object_warning
 from parfdtd.errors import InputError
 from parfdtd.geometry.solids import CONDUCTOR, LAYER, SKIN, Scene
-from parfdtd.model import Model, Stl
+from parfdtd.model import Model
 from parfdtd.schema.units import pretty
 
 
@@ -15,9 +15,6 @@ def refuse_unbuilt_layers(model: Model, solids: np.ndarray, owners: np.ndarray) 
     def refuse(owner: int, reason: str) -> None:
         raise InputError(f"{model.place(label('objects', owner, model.objects[owner].name))}.layers: {reason}")
 
-    for owner, shape in enumerate(model.objects):
-        if isinstance(shape, Stl) and shape.layers:
-            refuse(owner, "layers cannot follow a mesh; draw each as a closed mesh of its own")
     for owner in owners[solids[:, SKIN] > 0]:
         refuse(owner, "a curved conductor needs a thickness; give it two cells or more")
 

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from parfdtd.constants import C0
 from parfdtd.discretize.grid.grading import place_nodes
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.media.impedance.coats import Stratum, suits, with_impedances
 from parfdtd.discretize.media.impedance.metals import LEAST_INDEX, Extents, is_metal, is_opaque
 from parfdtd.discretize.media.impedance.surface import Band, Ply, SurfaceImpedance
-from parfdtd.constants import C0
 from parfdtd.geometry.nesting import layer_between
 from parfdtd.geometry.poses import square_pose
 from parfdtd.geometry.solids import CONDUCTOR, LAYER, Scene
@@ -178,7 +178,7 @@ class _Rewriter:
         if len(conductors) == 1 and conductors[0].metal:
             self._record(owner, conductors, self._converted(conductors, cell, False), BODY)
             labels = {label: PEC if name == conductors[0].name else name for label, name in shape.labels.items()}
-            self.objects[owner] = shape.model_copy(update={"labels": FrozenDict(labels)})
+            self.objects[owner] = shape.model_copy(update={"labels": FrozenDict(labels)})  # type: ignore[arg-type]
 
 
 def choose_impedances(model: Model, rules: Rules) -> Impedances:

@@ -87,11 +87,15 @@ class Offsets(NamedTuple):
 
         # The new vertices: one for each old one, then for each corner of a facet, then for each end of an edge.
         feet = np.concatenate([points, points[vertices.ravel()], points[ends.ravel()]])
-        steps = np.concatenate([np.where(parts[:, None], apexes, mitres), facing.reshape(-1, 3), np.repeat(ridges, 2, axis=0)])
-        own = np.where(parts[vertices] & counts[..., 0], len(points) + np.arange(vertices.size).reshape(-1, 3), vertices)
+        steps = np.concatenate(
+            [np.where(parts[:, None], apexes, mitres), facing.reshape(-1, 3), np.repeat(ridges, 2, axis=0)]
+        )
+        own = np.where(
+            parts[vertices] & counts[..., 0], len(points) + np.arange(vertices.size).reshape(-1, 3), vertices
+        )
         following, next_own = np.roll(vertices, -1, axis=1), np.roll(own, -1, axis=1)
         first_end = len(points) + vertices.size + 2 * edges
-        has_ridge = ridges.any(axis=1)[edges]
+        has_ridge = ridges[edges].any(axis=2)
         start = np.where(parts[vertices] & has_ridge, first_end + (vertices > following), vertices)
         stop = np.where(parts[following] & has_ridge, first_end + (following > vertices), following)
         closing = [(next_own, own, start), (next_own, start, stop), (own, vertices, start), (following, next_own, stop)]
@@ -107,8 +111,11 @@ class Offsets(NamedTuple):
     def between(self, lower: float, upper: float) -> np.ndarray:
         """The closed surface around what lies between two heights, facing outward."""
         ends, edges = _edge_numbers(self.corners)
-        net = _sums(edges, np.sign(np.roll(self.corners, -1, axis=1) - self.corners))[:, 0].astype(int)
-        start, stop = np.repeat(np.where(net[:, None] > 0, ends, ends[:, ::-1]), abs(net), axis=0).T
+        net = _sums(edges, np.sign(np.roll(self.corners, -1, axis=1) - self.corners))[:, 0]
+        start, stop = np.repeat(np.where(net[:, None] > 0, ends, ends[:, ::-1]), abs(net).astype(int), axis=0).T
         low, high = (self.feet + height * self.steps for height in (lower, upper))
-        rim = [np.stack(three, axis=1) for three in ((high[stop], high[start], low[start]), (high[stop], low[start], low[stop]))]
+        rim = [
+            np.stack(three, axis=1)
+            for three in ((high[stop], high[start], low[start]), (high[stop], low[start], low[stop]))
+        ]
         return np.concatenate([high[self.corners], low[self.corners[:, ::-1]], *rim])
