@@ -1,10 +1,32 @@
 """Says which objects take a surface impedance, and warns where that does not serve what the model asks for."""
 
+from collections.abc import Iterator
+
+import numpy as np
+
 from parfdtd.diagnostics import Diagnostics, label
+from parfdtd.discretize.diagnostics.material_bands import needed_frequencies
+from parfdtd.discretize.diagnostics.points import points_by_name
+from parfdtd.discretize.grid.mesh import Mesh
+from parfdtd.discretize.grid.scene_draft import object_warning
+from parfdtd.discretize.media.impedance.coats import resolving_cell
+from parfdtd.discretize.media.impedance.metals import SKIN_DEPTHS, skin_depth
+from parfdtd.discretize.media.impedance.poles import fitted_capacitance, fitted_depth
 from parfdtd.discretize.media.impedance.selection import Impedances
-from parfdtd.model import Model
+from parfdtd.discretize.media.impedance.surface import SurfaceImpedance, transmission
+from parfdtd.discretize.raster.fill_fractions import materials_in
+from parfdtd.geometry.assembly import assemble
+from parfdtd.geometry.solids import Scene
+from parfdtd.model import Absorption, Cylinder, Material, Model, Sphere
+from parfdtd.model.shapes import Shape
+from parfdtd.schema.units import pretty
 
 _MOST_NOTED = 5  # objects
+_MOST_ERROR = 0.05  # in a reflection, which is 0.4 dB; and in a loss
+_MOST_PASSED = 0.01  # of a field, through a metal
+_MOST_CURVED = 0.15  # a coat's thickness over its radius. Its depth is then off by half that
+_MOST_POINTS = 200  # of one monitor, that are looked at
+_HAIR = 1e-4  # cells
 
 
 def note_impedances(model: Model, impedances: Impedances, diagnostics: Diagnostics) -> None:
@@ -18,3 +40,99 @@ def note_impedances(model: Model, impedances: Impedances, diagnostics: Diagnosti
         diagnostics.notes.append(
             f"a surface impedance stands for {materials} in {places}, with no field within or through"
         )
+
+
+def _radius(shape: Shape) -> float:
+    return shape.radius if isinstance(shape, Sphere | Cylinder) else np.inf
+
+
+def _about_reflection(surface: SurfaceImpedance, shape: Shape, frequency: np.ndarray) -> Iterator[tuple[str, str]]:
+    """The kind and the text of each warning."""
+    capacitance = fitted_capacitance(surface)
+    elastance = 1 / capacitance.at(frequency) if capacitance else np.zeros(len(frequency))
+    errors = surface.error(frequency, fitted_depth(surface).at(frequency), elastance)
+    remedy = f"resolve them, with cells under {pretty(resolving_cell(surface), 'm')}"
+    what = f"{pretty(surface.thickness, 'm')} of layers on metal" if surface.coat else "a skin depth"
+    if errors.max() > _MOST_ERROR:
+        text = (
+            f"has {what}, for which a surface impedance stands. At {pretty(frequency[errors.argmax()], 'Hz')} that"
+            f" leaves its reflection out by up to {errors.max():.2f}; ask for lower frequencies, or {remedy}"
+        )
+        yield "beyond a surface impedance", text
+    if surface.thickness > _MOST_CURVED * _radius(shape):
+        text = f"has {what}, whose surface impedance takes no account of so tight a curve; {remedy}"
+        yield "beyond a surface impedance", text
+    if surface.metal and (passed := transmission(surface.metal, frequency)).max() > _MOST_PASSED:
+        text = (
+            f"is taken to be opaque, but at {pretty(frequency[passed.argmax()], 'Hz')} it would pass {passed.max():.0%}"
+            " of a field; use a pulse that is strong at that frequency"
+        )
+        yield "metal not opaque", text
+
+
+def _about_loss(
+    surface: SurfaceImpedance, shape: Shape, frequency: np.ndarray, is_slab: bool
+) -> Iterator[tuple[str, str]]:
+    """Curvature changes the loss by δ / 2r. The fields on a plate's two faces meet within it, as exp(-t / δ)."""
+    if not surface.metal or is_slab:
+        return
+    depth = float(skin_depth(surface.metal.material, frequency).max())
+    thickness = surface.metal.thickness
+    if max(depth / (2 * _radius(shape)), np.exp(-thickness / depth)) > _MOST_ERROR:
+        text = (
+            f"is {pretty(thickness, 'm')} thick, and its skin depth is {pretty(depth, 'm')}. Its surface impedance takes"
+            " each side alone, so the power that it absorbs may be far off; ask for higher frequencies, or use cells"
+            f" under {pretty(resolving_cell(surface), 'm')}"
+        )
+        yield "loss in thin metal", text
+
+
+def _check_points(model: Model, mesh: Mesh, impedances: Impedances, diagnostics: Diagnostics) -> None:
+    """The grid holds no field within a coat or a skin depth, and none along a coat in the cell above it."""
+    assert impedances.extents
+    cell = np.array([line.finest for line in mesh.lines])
+    boxes = impedances.extents.boxes[[*impedances.names, *impedances.absorbed]] + cell * [[-1], [1]]
+    coats = {material for surface in impedances.distinct for _, material in surface.coat}
+    skins = {
+        own.metal.material: SKIN_DEPTHS * float(skin_depth(own.metal.material, own.band.typical))
+        for own in impedances.distinct
+        if own.metal
+    }
+    drawn = None
+    for name, points in points_by_name(model).items():
+        is_near = ((points[:, None] >= boxes[:, 0]) & (points[:, None] <= boxes[:, 1])).all(axis=2).any(axis=1)
+        near = points[is_near]
+        for point in near[:: 1 + len(near) // _MOST_POINTS]:
+            drawn = drawn or assemble(model, {})
+            at, beside = (_around(drawn, point, reach) for reach in (_HAIR * cell, cell / 2))
+            metal = next(iter(at)) if len(at) == 1 and at <= set(skins) else None
+            if beside & coats or (metal and _around(drawn, point, np.full(len(cell), skins[metal])) != at):
+                where = "in or just above layers" if beside & coats else "in a metal's skin"
+                text = (
+                    f"{name} has a point at ({', '.join(pretty(x, 'm') for x in point)}), {where} for which a surface impedance stands, and the grid"
+                    " does not hold the field there; move it a cell clear, or refine the grid until they are resolved"
+                )
+                diagnostics.warn("within a surface impedance", name.partition(" ")[0], text)
+                break
+
+
+def _around(scene: Scene, point: np.ndarray, reach: np.ndarray) -> set[Material | None]:
+    return {scene.materials[number] for number in materials_in(scene, np.transpose([point - reach, point + reach]))}
+
+
+def check_impedances(model: Model, mesh: Mesh, impedances: Impedances, diagnostics: Diagnostics) -> None:
+    if not impedances.surfaces:
+        return
+    assert impedances.extents
+    note_impedances(model, impedances, diagnostics)
+    frequency = needed_frequencies(model)
+    absorbed_at = np.array([f for own in model.monitors if isinstance(own, Absorption) for f in own.frequencies])
+    bounds = np.transpose(model.grid.bounds)
+    for (owner, _), surface in impedances.surfaces.items():
+        shape = model.objects[owner]
+        found = list(_about_reflection(surface, shape, frequency))
+        if len(absorbed_at):
+            is_bounded = ((impedances.extents.boxes[owner] - bounds) * [[1], [-1]] > 0).any(axis=0)
+            found += _about_loss(surface, shape, absorbed_at, is_bounded.sum() == 1)
+        diagnostics.warnings.extend(object_warning(model, kind, owner, text) for kind, text in found)
+    _check_points(model, mesh, impedances, diagnostics)

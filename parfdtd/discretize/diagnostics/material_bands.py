@@ -41,7 +41,7 @@ def check_materials(model: Model, scene: Scene, diagnostics: Diagnostics, hidden
             diagnostics.warn("fit of a material", place, f"{name!r} {warning}")
         if not material.band:
             continue
-        need = needed_band(model)
+        need = _needed(model)
         entry = model.materials[name].library if name in model.materials else name
         if text := _outside_band(material.band, entry, need):
             diagnostics.warn("outside a material's band", place, f"{name!r} {text}")
@@ -90,9 +90,15 @@ def _span(low: float, high: float) -> str:
     return " to ".join(dict.fromkeys([pretty(low, "Hz"), pretty(high, "Hz")]))
 
 
-def needed_band(model: Model) -> _Need:
+def _needed(model: Model) -> _Need:
     asked = [getattr(monitor, "frequencies", None) or () for monitor in model.monitors]
     if asked and all(asked):
         return _Need("monitors ask for", min(map(min, asked)), max(map(max, asked)))
     lows, highs = zip(*(source.waveform.rich_band for source in model.sources), strict=True)
     return _Need("sources carry", min(lows), max(highs))
+
+
+def needed_frequencies(model: Model) -> np.ndarray:
+    """Those that the monitors ask for; or if any is in time, a sample of those at which the sources are strong."""
+    asked = [getattr(monitor, "frequencies", None) or () for monitor in model.monitors]
+    return np.unique(np.concatenate(asked)) if asked and all(asked) else np.linspace(*_needed(model)[1:], 17)

@@ -9,7 +9,7 @@ from parfdtd.discretize.sources.currents import CurrentDrive
 from parfdtd.model import Current, Model, Phasor, Probe
 
 
-def _points_by_name(model: Model) -> dict[str, np.ndarray]:
+def points_by_name(model: Model) -> dict[str, np.ndarray]:
     points = {}
     for number, source in enumerate(model.sources):
         if isinstance(source, Current):
@@ -23,7 +23,7 @@ def _points_by_name(model: Model) -> dict[str, np.ndarray]:
 
 
 def check_moved_points(model: Model, mesh: Mesh, thin: Thin, diagnostics: Diagnostics) -> None:
-    points = _points_by_name(model)
+    points = points_by_name(model)
     given = np.concatenate([np.zeros((0, mesh.dimensions)), *points.values()])
     moves = (thin.carried(mesh, given) != given).any(axis=1)
     ends = np.cumsum([len(own) for own in points.values()], dtype=int)

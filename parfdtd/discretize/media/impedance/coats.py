@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from parfdtd.discretize.media.impedance.metals import RESOLVED, skin_depth
 from parfdtd.discretize.media.impedance.surface import Band, Ply, SurfaceImpedance, wavenumber
+from parfdtd.model.grid import SNAP
 from parfdtd.model.materials import PEC, VACUUM
 
 THICKEST = 1.0  # cells: a thinner coat cannot be averaged
@@ -26,16 +28,23 @@ class Stratum(NamedTuple):
     impedance: SurfaceImpedance | None = None
 
 
+def resolving_cell(surface: SurfaceImpedance) -> float:
+    """The widest on which the grid is left to resolve its coat, or if it has none, its metal."""
+    typical = surface.band.typical
+    if surface.metal and not surface.coat:
+        return float(skin_depth(surface.metal.material, typical) / RESOLVED)
+    index = max(abs(material.complex_index(typical)) for _, material in surface.coat)
+    return float(min(surface.thickness / THICKEST, _WIDEST_PHASE / (index * wavenumber(typical))))
+
+
 @lru_cache(4096)
 def suits(surface: SurfaceImpedance, cell: float) -> bool:
     """Whether the impedance serves its coat better than cells of some size would."""
-    if surface.thickness < THICKEST * cell:
-        return True
-    typical = np.array([surface.band.typical])
-    phases = [abs(material.complex_index(typical)) * wavenumber(typical) * cell for _, material in surface.coat]
-    if np.max(phases) <= _WIDEST_PHASE:
+    if cell <= resolving_cell(surface) * (1 + SNAP):
         return False
-    return bool(surface.error(typical, surface.depth(typical), surface.elastance(typical)).item() <= _TOLERABLE)
+    typical = np.array([surface.band.typical])
+    error = surface.error(typical, surface.depth(typical), surface.elastance(typical)).item()
+    return bool(surface.thickness < THICKEST * cell or error <= _TOLERABLE)
 
 
 def _coat(beyond: Sequence[Stratum]) -> list[Ply]:

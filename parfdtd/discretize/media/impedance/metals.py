@@ -17,7 +17,7 @@ SKIN_DEPTHS = 7  # over which a field falls to that
 LEAST_INDEX = 5
 _LEAST_EXTINCTION = 0.9  # k over n, in n - jk. It is 1 for a good conductor, and more for a plasma
 # The grid's own surface impedance is off by (h / δ)² / 4, which is 6% for a skin depth δ of two cells.
-_RESOLVED = 2.0
+RESOLVED = 2.0
 _UNSEEN = 1 / 3  # cells: a skin depth over which the grid can follow no field, however thin the metal is
 _ROUNDING = 1e-9  # of an object's size
 
@@ -38,7 +38,7 @@ def is_metal(material: Material | None, band: Band, least_index: float = LEAST_I
 @lru_cache(4096)
 def is_opaque(metal: Ply, band: Band, cell: float, takes_foils: bool) -> bool:
     """Whether it lets nothing through, and cells of some size would not resolve its skin depth."""
-    deepest = np.clip(metal.thickness / SKIN_DEPTHS, _UNSEEN * cell * takes_foils, _RESOLVED * cell)
+    deepest = np.clip(metal.thickness / SKIN_DEPTHS, _UNSEEN * cell * takes_foils, RESOLVED * cell)
     if skin_depth(metal.material, band.typical) > deepest:
         return False
     return bool(transmission(metal, np.geomspace(band.low, band.high, 9)).max() <= OPAQUE)
