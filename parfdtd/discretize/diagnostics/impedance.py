@@ -80,9 +80,9 @@ def _about_loss(
     thickness = surface.metal.thickness
     if max(depth / (2 * _radius(shape)), np.exp(-thickness / depth)) > _MOST_ERROR:
         text = (
-            f"is {pretty(thickness, 'm')} thick, and its skin depth is {pretty(depth, 'm')}. Its surface impedance takes"
-            " each side alone, so the power that it absorbs may be far off; ask for higher frequencies, or use cells"
-            f" under {pretty(resolving_cell(surface), 'm')}"
+            f"is {pretty(thickness, 'm')} thick, and its skin depth is {pretty(depth, 'm')}. Its surface impedance"
+            " takes each side alone, so the power that it absorbs may be far off; ask for higher frequencies, or use"
+            f" cells under {pretty(resolving_cell(surface), 'm')}"
         )
         yield "loss in thin metal", text
 
@@ -109,8 +109,9 @@ def _check_points(model: Model, mesh: Mesh, impedances: Impedances, diagnostics:
             if beside & coats or (metal and _around(drawn, point, np.full(len(cell), skins[metal])) != at):
                 where = "in or just above layers" if beside & coats else "in a metal's skin"
                 text = (
-                    f"{name} has a point at ({', '.join(pretty(x, 'm') for x in point)}), {where} for which a surface impedance stands, and the grid"
-                    " does not hold the field there; move it a cell clear, or refine the grid until they are resolved"
+                    f"{name} has a point at ({', '.join(pretty(x, 'm') for x in point)}), {where} for which a"
+                    " surface impedance stands, and the grid does not hold the field there; move it a cell clear, or"
+                    " refine the grid until that is resolved"
                 )
                 diagnostics.warn("within a surface impedance", name.partition(" ")[0], text)
                 break
