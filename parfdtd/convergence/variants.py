@@ -7,6 +7,7 @@ import numpy as np
 
 from parfdtd.constants import AXES
 from parfdtd.discretize.plan import Plan, make_plan
+from parfdtd.geometry.poses import square_pose
 from parfdtd.model import Absorption, Grid, Model, Phasor, Snapshot, Time
 from parfdtd.model.base import AnyShape
 from parfdtd.model.grid import ABSORBING, SNAP
@@ -106,11 +107,16 @@ def _reaching(shape: AnyShape, old: Grid, new: Grid) -> AnyShape:
     """A side that reached an upper bound must still reach it."""
     if not (hasattr(shape, "min") and hasattr(shape, "max")):
         return shape
-    corner = list(shape.max)
-    for axis, ((_, before), (_, after)) in enumerate(zip(old.bounds, new.bounds, strict=True)):
-        if shape.min[axis] < before - SNAP * old.cell(axis) <= corner[axis]:
-            corner[axis] = max(corner[axis], after)
-    return shape if tuple(corner) == shape.max else shape.replace(max=corner)
+    pose = square_pose(shape) or shape.pose
+    given = np.transpose([shape.min, shape.max])
+    box, placed = given.copy(), pose.around(given)
+    for own in range(len(box)):
+        if image := pose.image_of(own):
+            axis, sense = image
+            before, after = old.bounds[axis][1], new.bounds[axis][1]
+            if placed[axis, 0] < before - SNAP * old.cell(axis) <= placed[axis, 1] < after:
+                box[own, int(sense > 0)] = sense * (after - pose.shift[axis])
+    return shape if (box == given).all() else shape.replace(min=box[:, 0], max=box[:, 1])
 
 
 def _time(model: Model, plan: Plan, scale: float, end: float) -> Time:

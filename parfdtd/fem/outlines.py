@@ -7,9 +7,11 @@ import shapely
 from shapely.affinity import affine_transform, translate
 
 from parfdtd.errors import InputError
+from parfdtd.geometry.freeform.base import Freeform
 from parfdtd.geometry.freeform.relief import Relief
 from parfdtd.geometry.freeform.triangle_mesh import TriangleMesh
 from parfdtd.geometry.freeform.turned import Turned
+from parfdtd.geometry.freeform.turned_textures import TurnedTexture
 from parfdtd.geometry.freeform.voxels import Labels
 from parfdtd.geometry.solids import CENTER, FREEFORM, LEAST, LINEAR, LOWER, MOST, PART, SQUARE, UPPER, Scene
 
@@ -93,21 +95,49 @@ def _section(freeform: TriangleMesh) -> shapely.Geometry:
     return shapely.union_all(inside)
 
 
+def _turned(freeform: Turned | TurnedTexture, part: int, box: np.ndarray) -> shapely.Geometry:
+    """One part, in its own coordinates. It is whole within a (2, axis) box, and may reach beyond."""
+    turned = freeform if isinstance(freeform, Turned) else freeform.box
+    rotation = turned.rotation[:2, :2]
+    body = turned.solids[part if freeform is turned else 0]
+    corners = shapely.get_coordinates(shapely.box(*_widened(box).ravel())) @ rotation
+    ends = np.array([_pair(body, LOWER), _pair(body, UPPER)])
+    around = np.vstack([corners, np.where(np.isinf(ends), corners[0], ends)])
+    ends = np.where(np.isinf(ends), [around.min(axis=0), around.max(axis=0)], ends)
+    shape = _plain(body, ends)
+    if isinstance(freeform, TurnedTexture):
+        shape &= _whole(freeform.texture, part, ends)
+    return affine_transform(shape, [*rotation.ravel(), 0, 0])
+
+
+def _widened(box: np.ndarray) -> np.ndarray:
+    return box + np.ptp(box, axis=0) * [[-1], [1]]
+
+
+def _whole(freeform: Freeform, part: int, box: np.ndarray) -> shapely.Geometry:
+    """As `_turned`, for any freeform."""
+    if isinstance(freeform, Turned | TurnedTexture):
+        return _turned(freeform, part, box)
+    if isinstance(freeform, Relief):
+        return _relief(freeform, box)
+    assert isinstance(freeform, Labels | TriangleMesh)
+    return _voxels(freeform, part) if isinstance(freeform, Labels) else _section(freeform)
+
+
 def _freeform(scene: Scene, solid: np.ndarray, box: np.ndarray) -> shapely.Geometry:
     """Beyond the solid's LEAST and MOST, its section there is drawn out to the sides of `box`."""
     freeform = scene.freeforms[int(solid[FREEFORM])]
     origin = _pair(solid, CENTER)
     own = box - origin
     core = np.clip(own, _pair(solid, LEAST), _pair(solid, MOST))
-    if isinstance(freeform, Relief):
-        shape = _relief(freeform, core)
-    else:
-        assert isinstance(freeform, Labels | TriangleMesh)
-        shape = _voxels(freeform, int(solid[PART])) if isinstance(freeform, Labels) else _section(freeform)
-        drawn = np.where(own == core, own + np.ptp(own, axis=0) * [[-1], [1]], core)
-        shape &= shapely.box(*drawn.ravel())
+    shape = _whole(freeform, int(solid[PART]), core)
+    if isinstance(freeform, Turned):
+        is_endless = np.isinf(freeform.solids[int(solid[PART]), [LOWER, LOWER + 1, UPPER, UPPER + 1]]).any()
+        return translate(shape & shapely.box(*own.ravel()) if is_endless else shape, *origin)
+    if not isinstance(freeform, Relief):
+        shape &= shapely.box(*(core if freeform.endless else np.where(own == core, _widened(own), core)).ravel())
     for end, axis in np.argwhere(own != core):
-        side = own + np.ptp(own, axis=0) * [[-1], [1]]
+        side = _widened(own)
         side[:, axis] = core[end, axis]
         spans = shapely.bounds(shapely.get_parts(shape & shapely.LineString(side))).reshape(-1, 2, 2)
         spans = spans[spans[:, 1, 1 - axis] > spans[:, 0, 1 - axis]]
@@ -116,25 +146,14 @@ def _freeform(scene: Scene, solid: np.ndarray, box: np.ndarray) -> shapely.Geome
     return translate(shapely.multipolygons(polygons(shape)) or shapely.Polygon(), *origin)
 
 
-def _turned(scene: Scene, freeform: Turned, solid: np.ndarray, limits: np.ndarray) -> shapely.Geometry:
-    rotation, origin = freeform.rotation[:2, :2], _pair(solid, CENTER)
-    corners = (shapely.get_coordinates(shapely.box(*limits.ravel())) - origin) @ rotation
-    body = freeform.solids[int(solid[PART])]
-    ends = np.array([_pair(body, LOWER), _pair(body, UPPER)])
-    around = np.vstack([corners, np.where(np.isinf(ends), corners[0], ends)])
-    shape = outline(scene, body, np.array([around.min(axis=0), around.max(axis=0)]))
-    shape = affine_transform(shape, [*rotation.ravel(), *origin])
-    return shape & shapely.box(*limits.ravel()) if np.isinf(ends).any() else shape
-
-
 def outline(scene: Scene, solid: np.ndarray, limits: np.ndarray) -> shapely.Geometry:
     """`limits` (2, axis) stand in for infinite corners."""
     box = np.array([_pair(solid, LOWER), _pair(solid, UPPER)])
     box = np.where(np.isinf(box), limits, box)
-    if solid[FREEFORM] >= 0 and isinstance(turned := scene.freeforms[int(solid[FREEFORM])], Turned):
-        return _turned(scene, turned, solid, limits)
-    if solid[FREEFORM] >= 0:
-        return _freeform(scene, solid, box)
+    return _freeform(scene, solid, box) if solid[FREEFORM] >= 0 else _plain(solid, box)
+
+
+def _plain(solid: np.ndarray, box: np.ndarray) -> shapely.Geometry:
     if _pair(solid, LINEAR).any():
         return _cap(solid)
     if _pair(solid, SQUARE).all():

@@ -2,17 +2,16 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from functools import partial
 from itertools import cycle
 
 import numpy as np
 
 from parfdtd.constants import AXES
 from parfdtd.errors import InputError
-from parfdtd.geometry.freeform.base import Freeform, along
+from parfdtd.geometry.freeform.base import Freeform
 from parfdtd.geometry.freeform.mixtures import Mottle, blend, levels
 from parfdtd.geometry.freeform.noise import Noise
-from parfdtd.geometry.freeform.relief import Relief, ReliefFace
+from parfdtd.geometry.freeform.relief import RandomHeight, Relief, ReliefFace, SineHeight
 from parfdtd.geometry.freeform.triangle_mesh import TriangleMesh
 from parfdtd.geometry.freeform.triangles.mending import Reading
 from parfdtd.geometry.freeform.voxels import Labels
@@ -34,8 +33,9 @@ from parfdtd.geometry.solids import (
     box_solid,
     pieces_of,
 )
-from parfdtd.geometry.turning import turned_obliquely, turned_square
+from parfdtd.geometry.turning import Turner
 from parfdtd.model import Box, Laminate, Material, Mixture, Model, Stl, Voxels
+from parfdtd.model.grid import ABSORBING
 from parfdtd.model.materials import PEC
 from parfdtd.model.shapes import Shape
 from parfdtd.schema.units import pretty
@@ -76,19 +76,16 @@ def _anchor(shape: Box | Laminate | Mixture) -> np.ndarray:
     return np.array([next(filter(math.isfinite, (*ends, 0.0))) for ends in zip(shape.min, shape.max, strict=True)])
 
 
-def _scaled(noise: Noise, scale: float, positions: Sequence[np.ndarray]) -> np.ndarray:
-    return scale * noise(positions)
-
-
-def _sine(amplitude: float, wavelength: float, axis: int, positions: Sequence[np.ndarray]) -> np.ndarray:
-    return along(amplitude * np.sin(2 * np.pi / wavelength * positions[axis]), axis)
-
-
 class Catalogue:
     """Makes objects into solids, and collects the freeforms and the blends that those refer to."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, within_bounds: bool = False) -> None:
+        """The box around an endless object that slants goes on through absorbing faces, unless `within_bounds`."""
         self._model = model
+        self._region = np.tile([-np.inf, np.inf], (3, 1))
+        for axis, end in np.ndindex(model.dimensions, 2):
+            if within_bounds or model.boundary.faces(axis)[end] not in ABSORBING:
+                self._region[axis, end] = model.grid.span(axis)[end]
         self._count = model.dimensions
         self.freeforms: list[Freeform] = []
         self.blends: dict[str, tuple[str, str, float]] = {}
@@ -104,18 +101,12 @@ class Catalogue:
         shape = self._model.objects[number]
         if layup or not shape.rotate or isinstance(shape, Stl):
             return self._unturned(number, layup)
-        if has_freeform(shape):
-            raise InputError(
-                f"{self._model.place(f'objects[{number}].rotate')}: this shape cannot be turned; remove it"
-            )
         solids, names = zip(*self._unturned(number), strict=True)
         return zip(self.turned(solids, shape), names, strict=True)
 
     def turned(self, solids: Sequence[np.ndarray], shape: Shape) -> list[np.ndarray]:
-        """Plain solids, turned as an object is."""
-        if pose := square_pose(shape):
-            return [turned_square(solid, pose) for solid in solids]
-        return list(turned_obliquely(solids, shape.pose, self.freeforms))
+        """Plain solids or those of textures, turned as an object is."""
+        return list(Turner(square_pose(shape) or shape.pose, self.freeforms, self._region).rows(solids))
 
     def _unturned(self, number: int, layup: Layup | None = None) -> Iterator[Piece]:
         shape = self._model.objects[number]
@@ -161,11 +152,11 @@ class Catalogue:
         self, shape: Box | Laminate | Mixture, seed: int, stream: int, length: float, axes: Sequence[int]
     ) -> Noise:
         """It repeats along a periodic axis that the object spans."""
-        periods = {}
+        periods = dict.fromkeys(axes, 0.0)
         for axis in axes:
-            period = float(np.ptp(self._model.grid.bounds[axis]))
-            spans = shape.max[axis] - shape.min[axis] >= period * (1 - _ROUNDING)
-            periods[axis] = period if spans and self._model.boundary.faces(axis)[0] == "periodic" else 0.0
+            if (image := shape.pose.image_of(axis)) and self._model.boundary.faces(image[0])[0] == "periodic":
+                period = float(np.ptp(self._model.grid.bounds[image[0]]))
+                periods[axis] = period if shape.max[axis] - shape.min[axis] >= period * (1 - _ROUNDING) else 0.0
         return Noise(seed, stream, length, periods)
 
     def _stl(self, shape: Stl, place: str) -> Iterator[Piece]:
@@ -217,8 +208,8 @@ class Catalogue:
             end = int(name.endswith("max"))
             outward = 1 if end else -1
             others = [other for other in range(self._count) if other != axis]
-            height = partial(
-                _scaled, self._noise(shape, rough.seed, 2 * axis + end, rough.correlation_length, others), rough.rms
+            height = RandomHeight(
+                self._noise(shape, rough.seed, 2 * axis + end, rough.correlation_length, others), rough.rms
             )
             faces.append(ReliefFace(axis, outward, corners[end, axis] - origin[axis], reach, height))
             corners[end, axis] += outward * reach
@@ -236,14 +227,14 @@ class Catalogue:
         reach = 0.0  # the greatest height of a wave
         if wavy:
             axes = [AXES.index(wavy.along)] if wavy.along else [a for a in range(self._count) if a != axis]
-            height = partial(_sine, wavy.amplitude, wavy.wavelength, axes[0])
+            height: RandomHeight | SineHeight = SineHeight(wavy.amplitude, wavy.wavelength, axes[0])
             reach = wavy.amplitude
             if wavy.seed is not None:
                 noise = self._noise(
                     shape, wavy.seed, _WAVINESS_STREAM, wavy.wavelength / (math.sqrt(2) * math.pi), axes
                 )
                 rms = wavy.amplitude / math.sqrt(2)
-                height = partial(_scaled, noise, rms)
+                height = RandomHeight(noise, rms)
                 reach = _TALLEST * rms
         thickness = shape.max[axis] - shape.min[axis]
         depth = 0.0

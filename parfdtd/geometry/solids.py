@@ -89,9 +89,9 @@ class Scene:
         return ((lowest <= lower) & (highest >= upper)).all(axis=1) & plain
 
 
-def drawn_out(solids: np.ndarray, freeforms: Sequence[Freeform]) -> np.ndarray:
-    """Whether each solid is of a freeform that is `drawn_out`."""
-    return np.array([*(freeform.drawn_out for freeform in freeforms), False])[solids[:, FREEFORM].astype(int)]
+def drawn_out(solids: np.ndarray, freeforms: Sequence[Freeform], axis: int) -> np.ndarray:
+    """Whether each solid is of a freeform that is `drawn_out` along an axis."""
+    return np.array([*(freeform.drawn_out[axis] for freeform in freeforms), False])[solids[:, FREEFORM].astype(int)]
 
 
 def is_flat(solids: np.ndarray, axis: int) -> np.ndarray:

@@ -4,12 +4,16 @@ from typing import Any
 
 import numpy as np
 
+from parfdtd.constants import AXES
 from parfdtd.model.monitors import FarField, FarPulse
+from parfdtd.model.rotation import Rotation
+from parfdtd.model.shapes import Cylinder, Shape, Sphere
 from parfdtd.model.sources import PlaneWave
 from parfdtd.schema.base import Frozen
 from parfdtd.schema.paths import Path
 
 _PLACES = ("center", "min", "max", "position", "focus", "origin", "offset", "start", "stop")
+_ROUND_KEYS = {"name", "shape", "center", "radius", "axis", "length", "material"}
 
 
 def _places(part: Frozen, dimensions: int) -> dict[Path, Any]:
@@ -19,6 +23,8 @@ def _places(part: Frozen, dimensions: int) -> dict[Path, Any]:
             found[key,] = (0.0,) * dimensions
     found |= {("points", n): point for n, point in enumerate(getattr(part, "points", None) or ())}
     found |= {("cracks", n, "center"): crack.center for n, crack in enumerate(getattr(part, "cracks", ()))}
+    for n, turn in enumerate(getattr(part, "rotate", ())):
+        found["rotate", n, "pivot"] = turn.pivot or (0.0,) * dimensions
     if line := getattr(part, "line", None):
         found |= {("line", *path): point for path, point in _places(line, dimensions).items()}
     return found
@@ -45,6 +51,12 @@ def _turned_angles(theta: float, phi: float, axis: int, degrees: float) -> tuple
     return float(np.degrees(np.arctan2(np.hypot(x, y), z))), float(np.degrees(np.arctan2(y, x))) if x or y else phi
 
 
+def _is_featureless(shape: Shape) -> bool:
+    """Whether it is a plain ball or disc, so that only its centre moves."""
+    is_round = isinstance(shape, Sphere) or (isinstance(shape, Cylinder) and len(shape.center) == 2)
+    return is_round and shape.model_fields_set <= _ROUND_KEYS
+
+
 def turned(part: Frozen, axis: int, degrees: float, pivot: np.ndarray) -> dict[Path, Any]:
     """Anticlockwise, seen from the positive end of the axis."""
     if isinstance(part, FarPulse):
@@ -56,13 +68,16 @@ def turned(part: Frozen, axis: int, degrees: float, pivot: np.ndarray) -> dict[P
             raise ValueError("about x or y, only a far field with one theta and one phi can turn")
         theta, phi = _turned_angles((part.theta or ())[0], part.phi[0], axis, degrees)
         return {("theta",): theta, ("phi",): phi}
+    if isinstance(part, Shape) and not _is_featureless(part):
+        return {
+            ("rotate",): (
+                *part.rotate,
+                Rotation.model_validate({"about": AXES[axis], "angle": degrees, "pivot": pivot}),
+            )
+        }
     places = _places(part, len(pivot))
     if isinstance(part, PlaneWave):
         places = {("origin",): places["origin",]}
-    elif getattr(part, "shape", "sphere") != "sphere" and not (
-        getattr(part, "shape", "") == "cylinder" and len(pivot) == 2
-    ):
-        raise ValueError("its sides must stay along the grid's axes; turn the sources and monitors instead")
     elif not places or {("min",), ("max",)} & set(places):
         raise ValueError("a region must stay along the grid's axes; leave it out")
     matrix = _rotation(axis, degrees)

@@ -14,7 +14,7 @@ _SPAN_BYTES = 130  # at the peak, for a span of cells that relax alike; in a mix
 def footprint(plan: Plan, block: Block) -> float:
     """The bytes for one rank's block."""
     scene = plan.scene
-    mottled = np.array([isinstance(freeform, Mottle) for freeform in scene.freeforms] + [False])
+    mottled = np.array([isinstance(getattr(own, "texture", own), Mottle) for own in scene.freeforms] + [False])
     cells = scene.shares * mottled[scene.solids[:, FREEFORM].astype(int)]  # of each solid in a random mixture
     for axis, line in enumerate(plan.mesh.lines):
         ends = np.searchsorted(line.nodes, scene.solids[:, [LOWER + axis, UPPER + axis]])

@@ -15,11 +15,20 @@ def children_of(node: Any) -> dict[Any, Any]:
     return dict(node) if isinstance(node, dict) else dict(enumerate(node)) if isinstance(node, tuple) else {}
 
 
+def _stands_for_its_item(node: Any, key: str) -> bool:
+    """A lone table may be given in place of a list of one, and so its keys may be named without an index."""
+    is_lone = isinstance(node, tuple) and len(node) == 1 and isinstance(node[0], Frozen)
+    return is_lone and key in children_of(node[0]) and not hasattr(node[0], "name")
+
+
 def locate(root: Frozen, text: str) -> Path:
     """The path with each name in a list turned into its index. Raises ValueError."""
-    node = root
+    node: Any = root
     path: list[str | int] = []
     for word, digits in re.findall(r"([^.\[\]]+)|\[(\d{1,9})\]", text):
+        if word and _stands_for_its_item(node, word.strip()):
+            node = node[0]
+            path.append(0)
         children = children_of(node)
         names = {item.name: n for n, item in children.items() if isinstance(n, int) and getattr(item, "name", None)}
         key = int(digits) if digits else names.get(word.strip(), word.strip())

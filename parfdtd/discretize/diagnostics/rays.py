@@ -24,6 +24,7 @@ from parfdtd.geometry.solids import (
     UPPER,
     Scene,
 )
+from parfdtd.geometry.turning import Bodies
 from parfdtd.model.grid import ABSORBING, SNAP
 
 _MOST_CUTS = 48  # of a ray along each graded axis, to follow the cells' sizes
@@ -73,6 +74,7 @@ class Tracer:
         is_blend = is_texture[scene.solids[:, FREEFORM].astype(int)] & (scene.shares < 1)
         self._numbers = np.flatnonzero(~is_blend | (scene.solids[:, PART] == np.floor(0.5 / scene.shares)))
         self._solids = scene.solids[self._numbers]
+        self._bodies = Bodies.of(self._solids, scene.freeforms)
         self._lower, self._upper = (self._columns(self._solids, corner) for corner in (LOWER, UPPER))
         self._is_bounded = ((self._lower > self.bounds[0]) | (self._upper < self.bounds[1])).sum(axis=1) > 1
         self._sampled: dict[int, np.ndarray] = {}
@@ -158,12 +160,16 @@ class Tracer:
         met, enters, leaves = self._boxes_met(start, direction, length, through)
         if not len(met) and not len(cuts):
             return np.array([0, length]), np.array([-1])
-        solids = self._solids[met]
-        offset = start - self._columns(solids, CENTER)
+        solids = self._bodies.solids[met]
+        origin, step = self._bodies.points(met, start), self._bodies.vectors(met, direction)
+        enters, leaves = _clipped(
+            enters, leaves, self._columns(solids, LOWER) - origin, self._columns(solids, UPPER) - origin, step
+        )
+        offset = origin - self._columns(solids, CENTER)
         square, linear = self._columns(solids, SQUARE), self._columns(solids, LINEAR)
         # Along the ray each quadric is a t^2 + b t + c.
-        a = square @ direction**2
-        b = (2 * square * offset + linear) @ direction
+        a = (square * step**2).sum(axis=1)
+        b = ((2 * square * offset + linear) * step).sum(axis=1)
         c = ((square * offset + linear) * offset).sum(axis=1) + solids[:, CONSTANT]
         with np.errstate(all="ignore"):
             half = -(b + np.copysign(np.sqrt(b**2 - 4 * a * c), b)) / 2
@@ -229,6 +235,18 @@ class Tracer:
             found = raster.filling[raster.topmost].reshape((count,) * len(lower))
             self._sampled |= {int(part): found == own for part, own in zip(parts, filling, strict=False)}
         return self._sampled[solid][tuple(np.clip((points - lower) // pitch, 0, count - 1).astype(int).T)]
+
+
+def _clipped(
+    enters: np.ndarray, leaves: np.ndarray, below: np.ndarray, above: np.ndarray, step: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Stretches of rays, cut to boxes. The (ray, axis) corners are measured from each ray's start."""
+    with np.errstate(all="ignore"):
+        near, far = np.sort([below / step, above / step], axis=0)
+    beside = ((step == 0) & ((below > 0) | (above < 0))).any(axis=1)
+    enters = np.clip(np.where(step == 0, -np.inf, near).max(axis=1), enters, leaves)
+    leaves = np.clip(np.where(step == 0, np.inf, far).min(axis=1), enters, leaves)
+    return enters, np.where(beside, enters, leaves)
 
 
 def _group_index(scene: Scene, number: int, frequency: float) -> float:

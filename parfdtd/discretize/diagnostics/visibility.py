@@ -16,7 +16,8 @@ from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.grid.scene_draft import FILLS_NOTHING, object_warning
 from parfdtd.discretize.raster.fill_fractions import Raster
 from parfdtd.geometry.freeform.triangle_mesh import TriangleMesh
-from parfdtd.geometry.solids import CENTER, CONSTANT, FREEFORM, LINEAR, LOWER, PITCH, SQUARE, UPPER, Scene
+from parfdtd.geometry.solids import CENTER, CONDUCTOR, CONSTANT, FREEFORM, LINEAR, LOWER, PITCH, SQUARE, UPPER, Scene
+from parfdtd.geometry.turning import Bodies
 from parfdtd.model import Model, Stl, Voxels
 from parfdtd.schema.units import pretty
 
@@ -37,6 +38,7 @@ _OTHER, _OWN = 0, 2  # stand for materials in those rasters
 
 _HIDDEN = "fills nothing: later objects cover all of it; list it after them, or remove it"
 _OUTSIDE = "covers no cell: all of it lies outside the grid; check its position and its unit"
+_FLAT = "covers no cell: it has no thickness"
 _EMPTY = "fills nothing: its voxels in the grid are all background; check its dataset, its labels and its min"
 
 
@@ -54,7 +56,7 @@ def _boxes(scene: Scene, mesh: Mesh, imaged: bool) -> np.ndarray:
 
 
 def _holds(solids: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """Whether each solid holds its point. A freeform counts as all of its box."""
+    """Whether each solid holds its point. A freeform that is not `Turned` counts as all of its box."""
     inside = np.ones(len(points), bool)
     value = solids[:, CONSTANT]
     for axis, at in enumerate(points.T):
@@ -64,7 +66,7 @@ def _holds(solids: np.ndarray, points: np.ndarray) -> np.ndarray:
     return inside & (value <= 0)
 
 
-def _covered(scene: Scene, points: np.ndarray, owners: np.ndarray) -> np.ndarray:
+def _covered(scene: Scene, bodies: Bodies, points: np.ndarray, owners: np.ndarray) -> np.ndarray:
     """Whether an object later than its owner may hold each point. A solid meets only those level with it."""
     choices = []
     for axis, at in enumerate(points.T):
@@ -83,18 +85,30 @@ def _covered(scene: Scene, points: np.ndarray, owners: np.ndarray) -> np.ndarray
         for axis, at in enumerate(points.T):
             near = (scene.solids[solid, LOWER + axis] <= at[point]) & (at[point] <= scene.solids[solid, UPPER + axis])
             solid, point = solid[near], point[near]
-        covered[point[_holds(scene.solids[solid], points[point])]] = True
+        covered[point[_holds(bodies.solids[solid], bodies.points(solid, points[point]))]] = True
     return covered
 
 
-def _plainly_seen(scene: Scene, boxes: np.ndarray, chosen: np.ndarray) -> set[int]:
+def _trial_points(bodies: Bodies, boxes: np.ndarray, chosen: np.ndarray, step: np.ndarray) -> np.ndarray:
+    """In the bodies of the chosen solids: in the part of each one's own box that is level with its box in the grid."""
+    count = len(step)
+    middles = bodies.points(chosen, boxes[chosen].mean(axis=1))
+    reaches = (np.ptp(boxes[chosen], axis=1)[..., None] * abs(bodies.rotations[chosen, :count, :count])).sum(axis=1) / 2
+    own = [bodies.solids[chosen, corner : corner + count] for corner in (LOWER, UPPER)]
+    lower, upper = np.clip([middles - reaches, middles + reaches], *own)
+    return (lower + upper) / 2 + _NEARLY_HALF * step * (upper - lower)
+
+
+def _plainly_seen(scene: Scene, bodies: Bodies, boxes: np.ndarray, chosen: np.ndarray) -> set[int]:
     """The owners of those chosen solids that show at their box's middle, or just within a side or a corner."""
     seen = np.zeros(0, int)
     for step in np.array(sorted(product((-1, 0, 1), repeat=boxes.shape[2]), key=np.count_nonzero)):
         chosen = chosen[~np.isin(scene.owners[chosen], seen)]
         if len(chosen):
-            points = boxes[chosen].mean(axis=1) + _NEARLY_HALF * step * np.ptp(boxes[chosen], axis=1)
-            shows = _holds(scene.solids[chosen], points) & ~_covered(scene, points, scene.owners[chosen])
+            own = _trial_points(bodies, boxes, chosen, step)
+            points = bodies.placed(chosen, own)
+            shows = _holds(bodies.solids[chosen], own) & ~_covered(scene, bodies, points, scene.owners[chosen])
+            shows &= ((boxes[chosen, 0] <= points) & (points <= boxes[chosen, 1])).all(axis=1)
             seen = np.union1d(seen, scene.owners[chosen[shows]])
     return set(seen.tolist())
 
@@ -214,9 +228,12 @@ def check_empty_objects(
     """
     boxes = _boxes(scene, mesh, imaged=not meshed)
     in_grid = (boxes[:, 1] > boxes[:, 0]).all(axis=1)
-    plain = scene.solids[:, FREEFORM] < 0
+    bodies = Bodies.of(scene.solids, scene.freeforms)
+    plain = bodies.solids[:, FREEFORM] < 0
+    has_volume = (bodies.solids[:, LOWER:UPPER] < bodies.solids[:, UPPER:CENTER]).all(axis=1)
+    conducts = scene.filling[:-1] == CONDUCTOR
     verdicts = _out_of_scale(model, mesh, scene, boxes, meshed)
-    cleared = _plainly_seen(scene, boxes, np.flatnonzero(in_grid & plain))
+    cleared = _plainly_seen(scene, bodies, boxes, np.flatnonzero(in_grid & plain & (has_volume | conducts | meshed)))
     cleared |= {int(scene.owners[n]) for n in np.flatnonzero(~plain) if _is_whole_surface(scene, boxes, int(n))}
     if meshed:
         cleared |= set(scene.owners[~in_grid].tolist())
@@ -225,7 +242,9 @@ def check_empty_objects(
     search = _RasterSearch(model, mesh, scene, boxes)
     for owner in suspects[:_MOST_RASTERIZED]:
         own = np.flatnonzero(in_grid & (scene.owners == owner))
-        if verdict := search.verdict(owner, own) if len(own) else _OUTSIDE:
+        if not (has_volume | conducts)[scene.owners == owner].any():
+            verdicts[owner] = _FLAT
+        elif verdict := search.verdict(owner, own) if len(own) else _OUTSIDE:
             verdicts[owner] = verdict
     owners = sorted(verdicts)
     for owner in owners[:_MOST_APART]:

@@ -16,7 +16,7 @@ _WHOLE_WAVES = 1e-3  # by which the waves in a period may miss a whole number
 
 # Kinds of warning.
 THIN_CONDUCTOR = "conductor too thin"
-_NOT_PERIODIC = "does not fit the period"
+NOT_PERIODIC = "does not fit the period"
 
 
 def continue_freeforms(
@@ -29,7 +29,7 @@ def continue_freeforms(
     if not freeforms:
         return np.ones(len(solids), bool)
     lower, upper = solids[:, LOWER + axis], solids[:, UPPER + axis]
-    is_freeform = drawn_out(solids, freeforms)
+    is_freeform = drawn_out(solids, freeforms, axis)
     first, last = line.inner[[0, -1]]
     slack = _SLACK * line.finest
     kept = ~is_freeform | ((upper > first + 2 * slack) & (lower < last - 2 * slack))
@@ -37,7 +37,7 @@ def continue_freeforms(
     above = is_freeform & (upper >= bound - slack)
     endless = np.array([*(freeform.endless for freeform in freeforms), False])[solids[:, FREEFORM].astype(int)]
     if line.periodic:
-        spans = (below & above) | (endless & (upper - lower >= last - first - slack))
+        spans = (below & above) | (is_freeform & endless & (upper - lower >= last - first - slack))
         lower[spans & endless], upper[spans & endless] = first, last
         # An endless freeform that only touches a periodic face goes on beyond it, as it does beyond any other node.
         below = spans | (below & ~endless & (lower >= first - slack))
@@ -62,7 +62,11 @@ def check_resolution(
             f"{freeform.place}: cells of {pretty(widest, 'm')} along {AXES[axis]} cannot resolve that; lengthen it, or"
             f" use a spacing of at most {pretty(freeform.scales[axis], 'm')}"
         )
-    if conducts and not ((line.nodes >= lower - slack) & (line.nodes <= upper + slack)).any():
+    if (
+        conducts
+        and freeform.drawn_out[axis]
+        and not ((line.nodes >= lower - slack) & (line.nodes <= upper + slack)).any()
+    ):
         text = f"is a conductor between two grid planes along {AXES[axis]}, and may let waves through; refine the grid"
         yield THIN_CONDUCTOR, text
 
@@ -72,17 +76,17 @@ def check_periods(freeform: Freeform, ends: np.ndarray, axis: int, line: Line) -
     lower, upper = ends
     first, last = line.inner[[0, -1]]
     slack = _SLACK * line.finest
-    if not line.periodic or upper - lower < last - first - slack:
+    if not line.periodic or not freeform.drawn_out[axis] or upper - lower < last - first - slack:
         return
     turns = (last - first) / (freeform.periods[axis] or np.inf)
     if abs(turns - round(turns)) > _WHOLE_WAVES:
         yield (
-            _NOT_PERIODIC,
+            NOT_PERIODIC,
             f"has {turns:.4g} waves in a period along {AXES[axis]}, so its plies jump at the periodic face",
         )
     covers_period = lower <= first + slack and upper >= last - slack
     if not freeform.endless and covers_period and upper - lower > last - first + 2 * slack:
-        yield _NOT_PERIODIC, f"is wider than the period along {AXES[axis]}; only the part within the grid repeats"
+        yield NOT_PERIODIC, f"is wider than the period along {AXES[axis]}; only the part within the grid repeats"
 
 
 def keep_only(scene: Scene, reach: np.ndarray, axis: int) -> None:

@@ -44,7 +44,9 @@ def _stretches(model: Model, axis: int) -> _Stretches:
 
     bounds = np.array(grid.bounds[axis])
     refined = [stretch for stretch in grid.refine if stretch.axis == AXES[axis]]
-    pieces = [piece for number in range(len(model.objects)) for piece in Catalogue(model).outline(number)]
+    pieces = [
+        piece for number in range(len(model.objects)) for piece in Catalogue(model, within_bounds=True).outline(number)
+    ]
     spans = [(solid[[LOWER + axis, UPPER + axis]], model.material(name)) for solid, name in pieces]
     if grid.order > 2:
         spans = [(span + wanted(own) * np.array([-_EVEN_MARGIN, _EVEN_MARGIN]), own) for span, own in spans]

@@ -5,14 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from parfdtd.constants import AXES
 from parfdtd.diagnostics import Caveat, Diagnostics, label
-from parfdtd.discretize.grid.freeform_placement import check_periods, check_resolution, continue_freeforms
+from parfdtd.discretize.grid.freeform_placement import NOT_PERIODIC, check_periods, check_resolution, continue_freeforms
 from parfdtd.discretize.grid.mesh import Line
 from parfdtd.geometry.assembly import assemble
 from parfdtd.geometry.layup import Layup
 from parfdtd.geometry.solids import BACKGROUND, CENTER, CONDUCTOR, FREEFORM, LOWER, UPPER, Scene, drawn_out, is_flat
-from parfdtd.model import Model
+from parfdtd.model import Cylinder, Model
 from parfdtd.model.grid import SNAP
+from parfdtd.model.shapes import Shape
 
 # Kinds of warning that several steps give.
 FILLS_NOTHING = "object fills nothing"
@@ -46,9 +48,8 @@ class SceneDraft:
     def conducts(self) -> np.ndarray:
         return self.filling == CONDUCTOR
 
-    @property
-    def drawn_out(self) -> np.ndarray:
-        return drawn_out(self.solids, self._assembled.freeforms)
+    def drawn_out(self, axis: int) -> np.ndarray:
+        return drawn_out(self.solids, self._assembled.freeforms, axis)
 
     def keep(self, rows: np.ndarray) -> None:
         self.derive(self.solids[rows], rows)
@@ -70,9 +71,10 @@ class SceneDraft:
         bound = self._model.grid.bounds[axis][1]
         freeforms = self._assembled.freeforms
         if line.periodic:
+            self._check_slants(axis, line)
             _wrap_pieces(self.solids, self.owners, axis, line)
         self.keep(_continue_flat_sides(self.solids, axis, line, bound))
-        for n in np.flatnonzero(self.drawn_out):
+        for n in np.flatnonzero(self.solids[:, FREEFORM] >= 0):
             freeform = freeforms[int(self.solids[n, FREEFORM])]
             ends = self.solids[n, [LOWER + axis, UPPER + axis]]
             found = [("repaired file", text) for text in freeform.warnings]
@@ -82,6 +84,21 @@ class SceneDraft:
             for kind, text in found:
                 self.warn(kind, self.owners[n], text)
         self.keep(continue_freeforms(self.solids, axis, line, bound, freeforms))
+
+    def _check_slants(self, axis: int, line: Line) -> None:
+        """Of the turned objects, along a periodic axis."""
+        first, last = line.inner[[0, -1]]
+        slants = (self.solids[:, FREEFORM] >= 0) & ~self.drawn_out(axis) & ~is_flat(self.solids, axis)
+        far = (self.solids[:, LOWER + axis] < 2 * first - last) | (self.solids[:, UPPER + axis] > 2 * last - first)
+        for owner in np.unique(self.owners[slants]):
+            shape = self._model.objects[owner]
+            if _is_endless(shape, axis):
+                text = "is endless, and slants across the periodic faces, so it is cut off at them and jumps there"
+            elif far[self.owners == owner].any():
+                text = "reaches over a period beyond a periodic face, and only the next periods' images are included"
+            else:
+                continue
+            self.warn(NOT_PERIODIC, owner, f"{text}; give it ends within a period of the faces along {AXES[axis]}")
 
     def past_bounds(self, axis: int, line: Line) -> np.ndarray:
         """Whether the (solid, 2) ends along an axis lie in an absorbing layer, or beyond it."""
@@ -97,6 +114,14 @@ class SceneDraft:
         diagnostics.notes.extend(self._notes)
         filling = np.append(self.filling, BACKGROUND)
         return replace(self._assembled, solids=self.solids, owners=self.owners, filling=filling)
+
+
+def _is_endless(shape: Shape, axis: int) -> bool:
+    """Whether a turned object goes on for ever along one of the grid's axes."""
+    if isinstance(shape, Cylinder):
+        return shape.length == np.inf and bool(shape.pose.matrix[axis, AXES.index(shape.axis)])
+    corners = np.transpose([getattr(shape, key, ()) for key in ("min", "max")])
+    return bool(len(corners) and np.isinf(shape.pose.around(corners)[axis]).any())
 
 
 def _wrap_pieces(solids: np.ndarray, owners: np.ndarray, axis: int, line: Line) -> None:

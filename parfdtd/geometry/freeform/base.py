@@ -45,7 +45,8 @@ class View(Protocol):
 class Freeform:
     share = 1.0  # see `Scene.shares`
     endless = False  # whether it is a texture, which goes on beyond its box
-    drawn_out = True  # whether its section at a bound that it reaches goes on beyond. If not, it is as a plain solid
+    # Along each axis, whether its section at a bound that it reaches goes on beyond. If not, it is as a plain solid.
+    drawn_out: Sequence[bool] = (True,) * 3
     scales: Sequence[float] = (math.inf,) * 3  # the widest cell that resolves it, along each axis
     periods: Sequence[float] = (0.0,) * 3  # of a sine
     place = ""  # how messages name what sets those

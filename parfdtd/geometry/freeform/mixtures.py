@@ -66,6 +66,10 @@ class Mottle(Freeform):
         self._thresholds = ndtri(np.arange(1, count) / count)
         self.share = 1 / count
 
+    def parts_at(self, points: np.ndarray) -> np.ndarray:
+        """Of (3, n) points."""
+        return np.searchsorted(self._thresholds, self._noise.at(points))
+
     def view(self, ends: Sequence[np.ndarray], column_axis: int) -> "_MottleView":
         parts = np.searchsorted(self._thresholds, self._noise([(low + high) / 2 for low, high in ends]))
         return _MottleView(parts.astype(np.int16), np.zeros(parts.shape, bool))

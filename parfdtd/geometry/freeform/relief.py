@@ -4,7 +4,7 @@ In each cell, a face's height is taken at the cell's sides and middle, and is bi
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,34 @@ import numpy as np
 from parfdtd.engine.jit import inline
 from parfdtd.engine.tuple_kernel import TupleKernel, packed
 from parfdtd.geometry.freeform.base import AXIS, NO_ROOM, ONE, TWO, Freeform, Tracing, along, emit, own
+from parfdtd.geometry.freeform.noise import Noise
+
+
+class RandomHeight(NamedTuple):
+    """It is called as `Noise` is."""
+
+    noise: Noise
+    rms: float
+
+    def __call__(self, positions: Sequence[np.ndarray]) -> np.ndarray:
+        return self.rms * self.noise(positions)
+
+    def at(self, points: np.ndarray) -> np.ndarray:
+        return self.rms * self.noise.at(points)
+
+
+class SineHeight(NamedTuple):
+    """It is called as `Noise` is."""
+
+    amplitude: float
+    wavelength: float
+    axis: int
+
+    def __call__(self, positions: Sequence[np.ndarray]) -> np.ndarray:
+        return along(self.at(positions), self.axis)
+
+    def at(self, points: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:
+        return self.amplitude * np.sin(2 * np.pi / self.wavelength * points[self.axis])
 
 
 class ReliefFace(NamedTuple):
@@ -19,7 +47,7 @@ class ReliefFace(NamedTuple):
     outward: int
     plane: float
     reach: float  # the greatest height
-    height: Callable[[Sequence[np.ndarray]], np.ndarray]  # along the axis, called as `Noise` is
+    height: RandomHeight | SineHeight  # along the axis
 
 
 class Relief(Freeform):

@@ -22,7 +22,7 @@ _OUTSIDE, _CUT, _INSIDE = range(3)
 class Turned(Freeform):
     """Its parts are its `solids`, of which later ones cover earlier ones."""
 
-    drawn_out = False
+    drawn_out = (False,) * 3
 
     def __init__(self, solids: np.ndarray, rotation: np.ndarray) -> None:
         self.solids = np.ascontiguousarray(solids)
