@@ -8,7 +8,7 @@ from parfdtd.discretize.diagnostics.visibility import check_empty_objects
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.grid.scene_draft import CURVED_AT_BOUND, FILLS_NOTHING, SceneDraft
 from parfdtd.errors import InputError
-from parfdtd.geometry.solids import BACKGROUND, LOWER, UPPER, Scene
+from parfdtd.geometry.solids import BACKGROUND, FREEFORM, LOWER, UPPER, Scene
 from parfdtd.model import Mixture, Model
 from parfdtd.model.grid import SNAP
 from parfdtd.model.materials import VACUUM
@@ -33,7 +33,7 @@ def place_objects(model: Model, mesh: Mesh, diagnostics: Diagnostics) -> Scene:
             draft.solids[:, columns] = np.where(abs(ends - bound) <= SNAP * line.finest, bound, ends)
         draft.fit_to_bounds(axis, line, meshed=True)
         curves = draft.past_bounds(axis, line) & np.isfinite(draft.solids[:, columns])  # flat sides are endless now
-        for owner in np.unique(draft.owners[curves.any(axis=1)]):
+        for owner in np.unique(draft.owners[curves.any(axis=1) & (draft.solids[:, FREEFORM] < 0)]):
             text = "curves past an absorbing bound, which suits only flat sides; widen the grid"
             draft.warn(CURVED_AT_BOUND, owner, text)
     for owner in draft.lost_objects():

@@ -13,6 +13,7 @@ GROUPS = (
     "dosimetry",
     "thin",
     "off_grid",
+    "turning",
     "austin",
     "terahertz",
     "high_order",

@@ -17,6 +17,7 @@ from parfdtd.geometry.solids import (
     CENTER,
     COLUMNS,
     CONSTANT,
+    FREEFORM,
     LINEAR,
     LOWER,
     SQUARE,
@@ -66,7 +67,7 @@ def build_scene(
         draft.solids[:, ends] = line.snap(draft.solids[:, ends])
         draft.fit_to_bounds(axis, line)
         snaps += _snap_conductors(draft, axis, mesh, moved)
-        curved = ~is_flat(draft.solids, axis) & ~draft.drawn_out(axis)
+        curved = ~is_flat(draft.solids, axis) & (draft.solids[:, FREEFORM] < 0)
         for owner in draft.owners[curved & draft.past_bounds(axis, line).any(axis=1)]:
             text = "curves into an absorbing layer, which is exact only for flat sides; widen the grid"
             draft.warn(CURVED_AT_BOUND, owner, text)

@@ -48,8 +48,10 @@ class SceneDraft:
     def conducts(self) -> np.ndarray:
         return self.filling == CONDUCTOR
 
-    def drawn_out(self, axis: int) -> np.ndarray:
-        return drawn_out(self.solids, self._assembled.freeforms, axis)
+    def _slants(self, axis: int) -> np.ndarray:
+        """Which solids are turned so that they change along an axis, even beyond the bounds."""
+        stays = drawn_out(self.solids, self._assembled.freeforms, axis) | is_flat(self.solids, axis)
+        return (self.solids[:, FREEFORM] >= 0) & ~stays
 
     def keep(self, rows: np.ndarray) -> None:
         self.derive(self.solids[rows], rows)
@@ -71,7 +73,7 @@ class SceneDraft:
         bound = self._model.grid.bounds[axis][1]
         freeforms = self._assembled.freeforms
         if line.periodic:
-            self._check_slants(axis, line)
+            self._check_periodic_slants(axis, line)
             _wrap_pieces(self.solids, self.owners, axis, line)
         self.keep(_continue_flat_sides(self.solids, axis, line, bound))
         for n in np.flatnonzero(self.solids[:, FREEFORM] >= 0):
@@ -84,11 +86,16 @@ class SceneDraft:
             for kind, text in found:
                 self.warn(kind, self.owners[n], text)
         self.keep(continue_freeforms(self.solids, axis, line, bound, freeforms))
+        for owner in np.unique(self.owners[self._slants(axis) & self.past_bounds(axis, line).any(axis=1)]):
+            text = (
+                "slants into an absorbing layer, which then may reflect a few percent; keep it within the bounds, or"
+                " leave it along the axes and turn the sources and monitors"
+            )
+            self.warn(CURVED_AT_BOUND, owner, text)
 
-    def _check_slants(self, axis: int, line: Line) -> None:
-        """Of the turned objects, along a periodic axis."""
+    def _check_periodic_slants(self, axis: int, line: Line) -> None:
         first, last = line.inner[[0, -1]]
-        slants = (self.solids[:, FREEFORM] >= 0) & ~self.drawn_out(axis) & ~is_flat(self.solids, axis)
+        slants = self._slants(axis)
         far = (self.solids[:, LOWER + axis] < 2 * first - last) | (self.solids[:, UPPER + axis] > 2 * last - first)
         for owner in np.unique(self.owners[slants]):
             shape = self._model.objects[owner]

@@ -66,6 +66,11 @@ class Motion:
     def _angles(self, theta: Any, phi: Any) -> list[float]:
         return angles(self.vector(_basis(theta, phi)[0]))
 
+    def _turn(self, keys: Keys) -> Keys:
+        """Its axis is an axial vector."""
+        about = self.vector(keys["about"]) * round(np.linalg.det(self.matrix))
+        return keys | {"about": about, "pivot": self.point(keys["pivot"])}
+
     def _volume(self, values: np.ndarray) -> np.ndarray:
         """Of an array whose last axes are those of space."""
         first = values.ndim - self.dimensions
@@ -84,6 +89,8 @@ class Motion:
             far = keys["max"] if "max" in keys else keys["min"] + np.multiply(keys["size"], np.shape(keys["array"]))
             corners = np.sort(self.point([keys["min"], far]), axis=0)
             image |= {end: corner for end, corner in zip(ENDS, corners, strict=True) if end in keys}
+        if "rotate" in keys:
+            image["rotate"] = [self._turn(turn) for turn in keys["rotate"]]
         if "side" in keys:
             image["side"] = self._signed_axis(keys["side"])
         if "array" in keys:

@@ -87,7 +87,10 @@ def stl(draft: Draft) -> Keys:
 
 @feature("objects")
 def voxels(draft: Draft) -> Keys:
-    box = draft.box(least=3, flat=False, symmetric=False)
+    return _voxels(draft, draft.box(least=3, flat=False, symmetric=False))
+
+
+def _voxels(draft: Draft, box: np.ndarray) -> Keys:
     array = draft.rng.integers(0, 3, draft.rng.integers(1, 4, draft.dimensions))
     array.flat[0] = 1
     labels = {1: draft.material(), 2: draft.material(conductor=True)}
@@ -125,6 +128,55 @@ def mixture(draft: Draft) -> Keys:
     texture = {"fraction": 0.4, "spread": 0.15, "correlation_length": 2 * CELL, "seed": draft.pick(range(99))}
     corners = _corners(draft.box(least=3, flat=False))
     return {"shape": "mixture", **corners, "materials": [draft.material(), draft.material()], **texture}
+
+
+def _turned(draft: Draft) -> tuple[np.ndarray, Keys]:
+    """The corners of a box that stays within its place however it is turned, and its turns."""
+    place = draft.box(least=6, flat=False, symmetric=False)
+    center = place.mean(axis=0)
+    half = draft.rng.uniform(0.5, 1, draft.dimensions)
+    half *= min(place[1] - place[0]) / 2 / np.linalg.norm(half)
+    turns = [
+        {
+            "about": draft.vector() if draft.dimensions == 3 else [0, 0, 1],
+            "angle": draft.pick([90, draft.number(-180, 180), draft.number(-180, 180)]),
+            "pivot": center,
+        }
+        for _ in range(draft.pick([1, 2]))
+    ]
+    return np.array([center - half, center + half]), {"rotate": turns}
+
+
+@feature("objects", (2, 3))
+def turned_box(draft: Draft) -> Keys:
+    box, turns = _turned(draft)
+    return {"shape": "box", **_corners(box), "material": draft.material(conductor=True), **turns}
+
+
+@feature("objects", (3,))
+def turned_cylinder(draft: Draft) -> Keys:
+    box, turns = _turned(draft)
+    sizes = {"radius": min(box[1, :2] - box[0, :2]) / 2, "axis": "z", "length": box[1, 2] - box[0, 2]}
+    return {
+        "shape": "cylinder",
+        "center": box.mean(axis=0),
+        **sizes,
+        "material": draft.material(conductor=True),
+        **turns,
+    }
+
+
+@feature("objects", (2, 3))
+def turned_voxels(draft: Draft) -> Keys:
+    box, turns = _turned(draft)
+    return _voxels(draft, box) | turns
+
+
+@feature("objects", (2, 3), **_TEXTURED)
+def turned_rough_box(draft: Draft) -> Keys:
+    box, turns = _turned(draft)
+    roughness = {"faces": ["x_max"], "rms": draft.length(0.05, 0.1), "correlation_length": 2 * CELL, "seed": 1}
+    return {"shape": "box", **_corners(box), "material": draft.material(), "roughness": roughness, **turns}
 
 
 @feature("objects")
