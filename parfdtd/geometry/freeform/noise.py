@@ -44,7 +44,8 @@ class Noise(NamedTuple):
         filters = {axis: self._filter(axis, positions[axis]) for axis in self.periods}
         field = self._white({axis: own.nodes for axis, own in filters.items()})
         for axis, (_, taps, weights) in filters.items():
-            field = sum(field.take(tap, axis) * along(weight, axis) for tap, weight in zip(taps, weights, strict=True))
+            terms = (field.take(tap, axis) * along(weight, axis) for tap, weight in zip(taps, weights, strict=True))
+            field = np.asarray(sum(terms))
         return field
 
     def at(self, points: np.ndarray) -> np.ndarray:
