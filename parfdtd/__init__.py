@@ -16,7 +16,7 @@ _HOMES = {
     " Stl Voxels Rotation Roughness Laminate Ply Waviness Mixture"
     " Current PlaneWave Antenna Beam"
     " Gaussian Ricker Ramp Emp Sine Photoconductive"
-    " Probe Receiver Snapshot Phasor FarField FarPulse Flux Absorption",
+    " Probe Receiver Snapshot Phasor FarField Monostatic FarPulse Flux Absorption",
     "parfdtd.model.fem": "Fem",
     "parfdtd.model.materials": "fit",
     "parfdtd.model.sweeps": "Sweep",
@@ -62,6 +62,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from parfdtd.model import Material as Material
     from parfdtd.model import Mixture as Mixture
     from parfdtd.model import Model as Model
+    from parfdtd.model import Monostatic as Monostatic
     from parfdtd.model import Phasor as Phasor
     from parfdtd.model import Photoconductive as Photoconductive
     from parfdtd.model import PlaneWave as PlaneWave

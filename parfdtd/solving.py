@@ -12,6 +12,7 @@ from parfdtd.errors import InputError
 from parfdtd.model import Model
 from parfdtd.model.cases import Cases
 from parfdtd.model.inputs import files_read
+from parfdtd.model.radar import lit
 from parfdtd.parallel.cores import blas_limit, shared_cores
 from parfdtd.parallel.failure import together
 from parfdtd.parallel.slurm import ending_step_if_killed
@@ -31,6 +32,8 @@ from parfdtd.storage.temporary import temporary_result
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
+
+    from parfdtd.sweep.running import SweepRun
 
 log = logging.getLogger(__name__)
 
@@ -100,7 +103,7 @@ def simulate(
         path = temporary_result(world) if output is None else Path(output)
         world.on_root(lambda: _spare_inputs(model, path))
         _check_options(model, share, ranks_per_case, split, keep_checkpoint)
-        if max_wall_time is not None and model.solver == "fem" and not model.sweep and world.rank == 0:
+        if max_wall_time is not None and model.solver == "fem" and not model.has_cases and world.rank == 0:
             log.warning("the finite-element solver takes no checkpoints, so it will not pause at the wall time")
         if (resume or share) and (finished := world.on_root(lambda: _if_finished(model, path))):
             return finished
@@ -109,17 +112,27 @@ def simulate(
         limit = None if max_wall_time is None else _seconds("max_wall_time", max_wall_time)
         stops = Stops(world, limit, _seconds("checkpoint_every", checkpoint_every))
         controls = Controls(stops, resume, keep_checkpoint, split)
-        with stops.listening() if model.sweep or model.solver == "fdtd" else nullcontext():
-            if not model.sweep:
+        with stops.listening() if model.has_cases or model.solver == "fdtd" else nullcontext():
+            if not model.has_cases:
                 return _solve(model, path, world, progress, overwrite, controls)
+            return _sweep(model, world, controls).run(path, progress, overwrite, resume, share, ranks_per_case)
 
-            from parfdtd.sweep.running import SweepRun
 
-            def solve(case: Model, path: Path, group: World, progress: Progress) -> Outcome:
-                return _solve(case, path, group, progress, True, replace(controls, resume=True))
+def _sweep(model: Model, world: World, controls: Controls) -> "SweepRun":
+    """The cases of a sweep, or the runs of a radar. Each case of a sweep may be a radar's. Every rank must call."""
+    from parfdtd.sweep.joining import SweepCases
+    from parfdtd.sweep.monostatic import Incidences
+    from parfdtd.sweep.running import SweepRun
 
-            sweep = SweepRun(model, world, stops, solve, lambda case, ranks: survey(case, ranks).memory_per_rank)
-            return sweep.run(path, progress, overwrite, resume, share, ranks_per_case)
+    def solve(case: Model, path: Path, group: World, progress: Progress) -> Outcome:
+        if case.radar:
+            return _sweep(case, group, controls).run(path, progress, True, True, None, None)
+        return _solve(case, path, group, progress, True, replace(controls, resume=True))
+
+    cases = SweepCases(model) if model.sweep else world.on_root(lambda: Incidences(model))
+    return SweepRun(
+        model, cases, world, controls.stops, solve, lambda case, n: _survey_one(lit(case), n).memory_per_rank
+    )
 
 
 def _spare_inputs(model: Model, output: Path) -> None:
@@ -134,14 +147,22 @@ def _check_options(
     split: tuple[int, int] | None,
     keep_checkpoint: bool,
 ) -> None:
-    if (share or ranks_per_case) and not model.sweep:
+    if (share or ranks_per_case) and not model.has_cases:
         raise InputError(f"{model.place('sweep')} is missing, so there are no cases to share out; add one")
     if share and not 0 <= share[0] < share[1]:
         raise InputError(f"share = {share[0]}/{share[1]}: count the shares from 0 to one less than their number")
     if split and (len(split) != 2 or min(split) < 1):
         raise InputError(f"split = {show(split)}: give two numbers of blocks, like (4, 4)")
-    if (split or keep_checkpoint) and (model.sweep or model.solver == "fem"):
+    if (split or keep_checkpoint) and (model.has_cases or model.solver == "fem"):
         raise InputError("split and keep_checkpoint apply only to a single FDTD run; leave them out")
+
+
+def _survey_radar(model: Model, ranks: int) -> Survey:
+    from parfdtd.sweep.monostatic import Incidences
+
+    runs = Incidences(model)
+    first = _survey_one(runs[0,], max(1, ranks // len(runs)))
+    return replace(first, notes=(*runs.notes(first, ranks), *first.notes))
 
 
 def survey(model: Model, ranks: int = 1) -> Survey:
@@ -150,10 +171,10 @@ def survey(model: Model, ranks: int = 1) -> Survey:
     A model too large for this machine gets a warning, not a refusal: it may be meant for a cluster.
     """
     if not model.sweep:
-        return _survey_one(model, ranks)
+        return _survey_radar(model, ranks) if model.radar else _survey_one(model, ranks)
     cases = Cases(model)
     ends = [[0] * len(cases.shape), [size - 1 for size in cases.shape]]
-    first, last = (_survey_one(cases[case], max(1, ranks // len(cases))) for case in ends)
+    first, last = (survey(cases[case], max(1, ranks // len(cases))) for case in ends)
     axes = " x ".join(f"{len(axis.values)} {axis.name}" for axis in cases.axes)
     note = f"the sweep has {len(cases):,} cases ({axes}); these figures are for {cases.label(ends[0])}"
     given = set(first.warnings)

@@ -66,7 +66,7 @@ def _summary(model: "Model", outcome: "Outcome") -> str:
     if model.solver == "fem":
         return f"Wrote {outcome.path}: {outcome.cells:,} triangles, in {took}"
     work = f"{outcome.cells:,} cells, {outcome.steps:,} steps"
-    if model.sweep:
+    if model.has_cases:
         work = f"{outcome.cases:,} cases of {work} in all"
     if outcome.decayed:
         work += " (until the fields had decayed)"
@@ -145,7 +145,7 @@ def _can_pause(arguments: Namespace) -> bool:
             return True
     with holding_messages():  # the ranks will say the same
         model = _load(arguments)
-    return model.solver == "fdtd" or bool(model.sweep)
+    return model.solver == "fdtd" or model.has_cases
 
 
 def _check_output(output: str, arguments: Namespace, model: "Model | None") -> None:

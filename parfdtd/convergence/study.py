@@ -125,6 +125,11 @@ def _check(model: Model) -> None:
             f"{model.place('sweep')}: a study is of one model; choose the hardest case by its index along each axis,"
             f" like --case {first.replace(',', '')}, or in Python model.case({first})"
         )
+    if model.radar:
+        raise InputError(
+            f"{model.place('monitors[0].type')} = 'monostatic': a study is of one run; light the target from its"
+            ' hardest direction with a "plane_wave", and give it a "far_field"'
+        )
     if not model.monitors:
         raise InputError(f"{model.place('monitors')} is missing, so there is nothing to compare; add one")
 

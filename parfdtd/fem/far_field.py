@@ -92,5 +92,5 @@ def far_group(plan: FemPlan, monitor: FarField, rows: np.ndarray) -> Group:
     }
     isotropic = (abs(e_theta) ** 2 + abs(e_phi) ** 2) * np.pi / ETA0
     outward, extinguished = rows[:, -2:].real.T
-    arrays |= cross_sections(plan.model, Powers(isotropic, outward, extinguished), dims)
+    arrays |= cross_sections(plan.model, Powers(isotropic, outward, extinguished), arrays)
     return Group(arrays, {"type": "far_field"})

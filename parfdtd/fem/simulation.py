@@ -85,7 +85,7 @@ def _other_bytes(model: Model, phasors: dict[str, Phasors]) -> int:
     at_points = [own for own in phasors.values() if not own.region]
     far_fields = [monitor for monitor in model.monitors if isinstance(monitor, FarField)]
     values = sum(own.count * len(own.fields) * len(own.monitor.frequencies) for own in at_points)
-    return 16 * values + 40 * sum(len(monitor.frequencies) * len(monitor.phi) for monitor in far_fields)
+    return 16 * values + 56 * sum(len(monitor.frequencies) * len(monitor.phi) for monitor in far_fields)
 
 
 def _run_into(

@@ -6,7 +6,7 @@ from parfdtd.model.grid import Boundary, Grid, Refinement, Time
 from parfdtd.model.imported import Stl, Voxels
 from parfdtd.model.materials import Material
 from parfdtd.model.model import Model
-from parfdtd.model.monitors import Absorption, FarField, FarPulse, Flux, Phasor, Probe, Receiver, Snapshot
+from parfdtd.model.monitors import Absorption, FarField, FarPulse, Flux, Monostatic, Phasor, Probe, Receiver, Snapshot
 from parfdtd.model.rotation import Rotation
 from parfdtd.model.shapes import Box, Cylinder, Layer, Lens, Roughness, Sphere
 from parfdtd.model.sources import Antenna, Beam, Current, PlaneWave
@@ -40,6 +40,7 @@ __all__ = [
     "Material",
     "Mixture",
     "Model",
+    "Monostatic",
     "Phasor",
     "Photoconductive",
     "PlaneWave",

@@ -12,7 +12,7 @@ from parfdtd.model.fem import Fem
 from parfdtd.model.grid import Boundary, Grid, Time
 from parfdtd.model.imported import Stl, Voxels
 from parfdtd.model.materials import PEC, Fit, Material, built_in
-from parfdtd.model.monitors import AnyMonitor
+from parfdtd.model.monitors import AnyMonitor, Monostatic
 from parfdtd.model.shapes import Box, Cylinder, Lens, Sphere
 from parfdtd.model.sources import MODES, AnySource
 from parfdtd.model.sweeps import Sweep
@@ -50,11 +50,11 @@ class ModelBase(Frozen):
     solver: Literal["fdtd", "fem"] = "fdtd"
     grid: Grid
     boundary: Boundary = Field(default_factory=Boundary)
-    time: Time = Field(default_factory=lambda: Time(steps=1))  # only the finite-element solver may go without
+    time: Time = Field(default_factory=lambda: Time(steps=1))  # a radar and the finite-element solver need none
     fem: Fem = Field(default_factory=Fem)
     materials: Annotated[dict[str, Material], AfterValidator(FrozenDict)] = Field(default_factory=FrozenDict)
     objects: tuple[AnyShape, ...] = ()
-    sources: tuple[AnySource, ...]
+    sources: tuple[AnySource, ...] = ()
     monitors: tuple[AnyMonitor, ...] = ()
     sweep: Annotated[tuple[Sweep, ...], BeforeValidator(listed), Field(max_length=8)] = ()
 
@@ -67,9 +67,23 @@ class ModelBase(Frozen):
         return self.grid.dimensions
 
     @property
+    def radar(self) -> Monostatic | None:
+        """Its monostatic monitor, if it has one."""
+        return next((monitor for monitor in self.monitors if isinstance(monitor, Monostatic)), None)
+
+    @property
+    def has_cases(self) -> bool:
+        """Whether it takes several runs, for a sweep or for a radar."""
+        return bool(self.sweep or self.radar)
+
+    @property
+    def _waveforms(self) -> list[Waveform]:
+        return [self.radar.pulse] if self.radar else [source.waveform for source in self.sources]
+
+    @property
     def fields(self) -> tuple[str, ...]:
         """The fields that can be recorded."""
-        if self.dimensions == 3:
+        if self.dimensions == 3 or self.radar:
             return FIELDS
         excited = {name for source in self.sources for mode in source.modes for name in MODES[mode]}
         if self.dimensions == 1:
@@ -79,7 +93,7 @@ class ModelBase(Frozen):
     @property
     def top_source_frequency(self) -> float:
         """The highest that any source carries, in hertz."""
-        return max(source.waveform.top_frequency for source in self.sources)
+        return max(waveform.top_frequency for waveform in self._waveforms)
 
     @property
     def top_frequency(self) -> float:
@@ -93,7 +107,7 @@ class ModelBase(Frozen):
     @property
     def typical_frequency(self) -> float:
         """Where a coefficient that holds at one frequency is tuned. It depends on the sources alone."""
-        return max(_middle_of_band(source.waveform) for source in self.sources)
+        return max(map(_middle_of_band, self._waveforms))
 
     def material(self, name: str) -> Material | None:
         """As the solver runs it: real constants and poles. None is a perfect conductor."""
@@ -112,7 +126,7 @@ class ModelBase(Frozen):
             return material.fit
         band = None
         if self.solver == "fdtd":
-            lows, highs = zip(*(source.waveform.full_band for source in self.sources), strict=True)
+            lows, highs = zip(*(waveform.full_band for waveform in self._waveforms), strict=True)
             band = rounded_band(min(lows), max(highs))
         if (material, band) not in self._tissues.value:
             self._tissues.value[material, band] = material.fit_over(band)

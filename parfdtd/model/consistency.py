@@ -5,13 +5,24 @@ from collections.abc import Sequence
 import numpy as np
 
 from parfdtd.constants import AXES, FIELDS
+from parfdtd.model import radar
 from parfdtd.model.apertures import Aimed, Aperture
 from parfdtd.model.base import AnyShape, ModelBase
 from parfdtd.model.grid import ABSORBING, SNAP, Grid
 from parfdtd.model.imported import Stl, Voxels
 from parfdtd.model.incidence import grounds
 from parfdtd.model.materials import BUILT_IN, PEC
-from parfdtd.model.monitors import AnyMonitor, Extent, FarField, FarPulse, FieldMonitor, Flux, Phasor, Receiver
+from parfdtd.model.monitors import (
+    AnyMonitor,
+    Extent,
+    FarField,
+    FarPulse,
+    FieldMonitor,
+    Flux,
+    Monostatic,
+    Phasor,
+    Receiver,
+)
 from parfdtd.model.shapes import Cylinder, Lens, Sphere
 from parfdtd.model.sources import MODES, AnySource, Beam, PlaneWave
 from parfdtd.model.textured import Mixture
@@ -26,7 +37,9 @@ def check(model: ModelBase) -> None:
     for name in PEC, "vacuum":
         if name in model.materials:
             refuse("materials", name, "that name is built in; choose another")
-    if not model.sources:
+    if not model.sources and not model.radar:
+        if "sources" not in model.model_fields_set:
+            raise Misplaced("sources is missing; add it")
         refuse("sources", [], "nothing would happen; add a source")
     for number, shape in enumerate(model.objects):
         with within(f"objects[{number}]"):
@@ -185,20 +198,22 @@ def _check_monitor(model: ModelBase, monitor: AnyMonitor) -> None:
             _check_point(model.grid, f"points[{number}]", point, inside=True)
         for end in ("start", "stop") if monitor.line else ():
             _check_point(model.grid, f"line.{end}", getattr(monitor.line, end), inside=True)
-    if isinstance(monitor, FarField | FarPulse):
+    if isinstance(monitor, FarField | FarPulse | Monostatic):
         _check_far(model, monitor)
-    if hasattr(monitor, "frequencies"):
+    if isinstance(monitor, Monostatic):
+        radar.check(model, monitor)
+    elif hasattr(monitor, "frequencies") and model.sources:
         _check_frequencies(model, monitor.frequencies)
 
 
-def _check_far(model: ModelBase, monitor: FarField | FarPulse) -> None:
+def _check_far(model: ModelBase, monitor: FarField | FarPulse | Monostatic) -> None:
     if isinstance(monitor, FarPulse) and model.dimensions < 3:
         refuse("type", monitor.type, 'a far pulse needs a 3D model; in 2D use "far_field"')
     if model.dimensions == 1:
         refuse("type", monitor.type, 'a 1D model has no far field; use a "phasor"')
-    if isinstance(monitor, FarField) and model.dimensions == 3 and monitor.theta is None:
+    if not isinstance(monitor, FarPulse) and model.dimensions == 3 and monitor.theta is None:
         raise Misplaced("theta is missing; add it")
-    if isinstance(monitor, FarField) and model.dimensions == 2 and monitor.theta not in (None, (90,)):
+    if not isinstance(monitor, FarPulse) and model.dimensions == 2 and monitor.theta not in (None, (90,)):
         refuse("theta", monitor.theta, "in 2D the far field lies in the plane, at theta = 90; remove the key")
     for axis in range(model.dimensions):
         if not set(model.boundary.faces(axis)) & set(ABSORBING):

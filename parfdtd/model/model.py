@@ -22,7 +22,7 @@ class Model(ModelBase):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.solver == "fdtd" and "time" not in self.model_fields_set:
+        if self._needs_time and "time" not in self.model_fields_set:
             raise Misplaced("time is missing; add it")
         consistency.check(self)
         for name in {name for shape in self.objects for name in consistency.named_materials(shape).values()}:
@@ -30,6 +30,10 @@ class Model(ModelBase):
         if self.sweep:
             Cases(self)
         return self
+
+    @property
+    def _needs_time(self) -> bool:
+        return self.solver == "fdtd" and not self.radar
 
     def case(self, *indices: int) -> "Model":
         """One case of the sweep, by its index along each axis."""
@@ -41,4 +45,4 @@ class Model(ModelBase):
         """The text that it was read from, or else text that reads back as an equal model, with no defaults in it."""
         if self.model_dump(exclude_none=True) == self._origin.content:
             return self._origin.text
-        return toml_text(given_keys(self, always=["time"] if self.solver == "fdtd" else []))
+        return toml_text(given_keys(self, always=["time"] if self._needs_time else []))

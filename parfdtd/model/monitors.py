@@ -6,11 +6,15 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from parfdtd.model.apertures import Aperture
-from parfdtd.model.shapes import check_corners
+from parfdtd.model.directions import spherical
+from parfdtd.model.shapes import Face, check_corners
+from parfdtd.model.waveforms.formulas import Gaussian
 from parfdtd.schema.base import Frozen, refuse
 from parfdtd.schema.units import Angle, Angles, Corner, Count, Duration, Frequencies, Instants, Listed, Point, counted
 
 MOST_POINTS = 100_000
+_DEVIATIONS = 2  # of a radar's spectrum, from its middle to the last frequency: it is a seventh of its peak there
+_NARROWEST = 0.25  # the least such deviation, over the middle frequency. The pulse then lasts eight periods
 
 Fields = Annotated[tuple[Literal["Ex", "Ey", "Ez", "Hx", "Hy", "Hz"], ...], Listed]
 
@@ -131,6 +135,38 @@ class FarField(Monitor):
     theta: Angles | None = None
 
 
+class Monostatic(Monitor):
+    """The echo at `frequencies` in hertz, to a radar at each `theta` and `phi` in degrees. A 2D model has only `phi`.
+
+    The model has no sources: the solver sends the waves that it needs, in a run for each. `symmetry` names a face of
+    the grid that the radar moves in, and that the target is symmetric about, so that the grid holds only half of it.
+    """
+
+    type: Literal["monostatic"] = "monostatic"
+    frequencies: Frequencies
+    phi: Angles
+    theta: Angles | None = None
+    symmetry: Face | None = None
+
+    @property
+    def angles(self) -> np.ndarray:
+        """Theta and phi, as (direction, 2). Phi counts fastest."""
+        return np.stack(np.meshgrid(self.theta or [90.0], self.phi, indexing="ij"), axis=-1).reshape(-1, 2)
+
+    @property
+    def basis(self) -> np.ndarray:
+        """The unit vectors toward the radar, along v and along h, as (3, direction, 3)."""
+        return spherical(*self.angles.T)
+
+    @property
+    def pulse(self) -> Gaussian:
+        """The waveform that the radar sends."""
+        low, high = min(self.frequencies), max(self.frequencies)
+        middle = (low + high) / 2
+        deviation = max((high - middle) / _DEVIATIONS, _NARROWEST * middle)
+        return Gaussian(frequency=middle, width=1 / (2 * np.pi * deviation))
+
+
 class FarPulse(Monitor):
     """The far field of a 3D model in time: r·E in volts, along `directions` that are (theta, phi) in degrees."""
 
@@ -168,5 +204,6 @@ class Absorption(Monitor, Extent):
 
 
 AnyMonitor = Annotated[
-    Probe | Receiver | Snapshot | Phasor | FarField | FarPulse | Flux | Absorption, Field(discriminator="type")
+    Probe | Receiver | Snapshot | Phasor | FarField | Monostatic | FarPulse | Flux | Absorption,
+    Field(discriminator="type"),
 ]

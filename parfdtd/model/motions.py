@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from parfdtd.constants import AXES
-from parfdtd.model.monitors import FarField, FarPulse
+from parfdtd.model.monitors import FarField, FarPulse, Monostatic
 from parfdtd.model.rotation import Rotation
 from parfdtd.model.shapes import Cylinder, Shape, Sphere
 from parfdtd.model.sources import PlaneWave
@@ -61,7 +61,7 @@ def turned(part: Frozen, axis: int, degrees: float, pivot: np.ndarray) -> dict[P
     """Anticlockwise, seen from the positive end of the axis."""
     if isinstance(part, FarPulse):
         return {("directions",): [_turned_angles(*way, axis, degrees) for way in part.directions]}
-    if isinstance(part, FarField):
+    if isinstance(part, FarField | Monostatic):
         if axis == 2:
             return {("phi",): [phi + degrees for phi in part.phi]}
         if len(part.phi) * len(part.theta or ()) != 1:

@@ -3,7 +3,7 @@
 from typing import assert_never
 
 from parfdtd.discretize.plan import Plan
-from parfdtd.model import Absorption, FarField, FarPulse, Flux, Phasor, Probe, Receiver, Snapshot
+from parfdtd.model import Absorption, FarField, FarPulse, Flux, Monostatic, Phasor, Probe, Receiver, Snapshot
 from parfdtd.monitors.absorption import AbsorptionRecorder
 from parfdtd.monitors.dft import SpectralRecorder
 from parfdtd.monitors.flux import FluxRecorder
@@ -45,6 +45,7 @@ def make_recorders(plan: Plan) -> list[Recorder]:
     probes = [monitor for monitor in monitors if isinstance(monitor, Probe)]
     recorders: list[Recorder] = [ProbeRecorder(plan, probes)] if probes else []
     for number, monitor in enumerate(monitors):
+        assert not isinstance(monitor, Monostatic)  # each of its runs has a far field in its place
         if not isinstance(monitor, Probe):
             recorders.append(_recorder(plan, monitor, f"monitors[{number}]"))
     if spectral := [recorder for recorder in recorders if isinstance(recorder, SpectralRecorder)]:

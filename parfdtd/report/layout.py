@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Union
 from parfdtd.discretize.plan import Plan, make_plan
 from parfdtd.errors import InputError
 from parfdtd.model import Model
+from parfdtd.model.radar import lit
 
 if TYPE_CHECKING:
     from parfdtd.fem.domain import Domain
@@ -14,7 +15,8 @@ Layout = Union[Plan, "Domain"]
 
 
 def lay_out(model: Model) -> Layout:
-    """For finite elements, at the highest frequencies."""
+    """For finite elements, at the highest frequencies. For a radar, its first run."""
+    model = lit(model)
     if model.solver != "fem":
         return make_plan(model)
     from parfdtd.fem import domain, plan
@@ -29,5 +31,5 @@ def lay_out_anyhow(model: Model) -> Layout:
     except InputError:
         if model.solver == "fem":
             with suppress(InputError):
-                return make_plan(model)
+                return make_plan(lit(model))
         raise

@@ -1,6 +1,7 @@
 """Notes and warnings go to the log, from rank 0 alone."""
 
 import logging
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
@@ -11,6 +12,7 @@ from parfdtd.parallel.world import World
 log = logging.getLogger(__name__)
 
 _MOST_NOTES = 20
+_MOST_ALIKE = 3
 
 
 def log_notes(world: World, notes: Sequence[str]) -> None:
@@ -32,14 +34,19 @@ def log_warnings(world: World, warnings: Sequence[Caveat]) -> None:
 
 @contextmanager
 def each_message_once() -> Iterator[None]:
-    """For a sweep, whose cases mostly have the same to say."""
+    """For a sweep, whose cases mostly have the same to say. Of one kind about one place, a few are enough."""
     seen: set[str] = set()
+    alike: Counter[tuple[str, str]] = Counter()
 
     def fresh(record: logging.LogRecord) -> bool:
         text = record.getMessage()
         known = text in seen
         seen.add(text)
-        return not known
+        warning = record.args[0] if isinstance(record.args, tuple) and record.args else None
+        if known or not isinstance(warning, Caveat) or not warning.kind:
+            return not known
+        alike[warning.kind, warning.place] += 1
+        return alike[warning.kind, warning.place] <= _MOST_ALIKE
 
     log.addFilter(fresh)
     try:

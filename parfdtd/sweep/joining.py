@@ -9,13 +9,15 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import h5py
 import numpy as np
 from numpy.typing import ArrayLike
 
-from parfdtd.model.cases import SweepAxis
+from parfdtd.diagnostics import Caveat
+from parfdtd.model import Model
+from parfdtd.model.cases import Cases, SweepAxis
 from parfdtd.storage.boxes import pieces
 from parfdtd.storage.data import Array, Group, Volume
 from parfdtd.storage.hdf5 import open_to_read
@@ -104,11 +106,46 @@ def _united(times: Sequence[np.ndarray]) -> np.ndarray | None:
     return united
 
 
+class Joined(Protocol):
+    """What the cases that are done come to."""
+
+    attributes: dict[Case, dict[str, Any]]  # of each case's result
+    facts: dict[str, Any]  # more attributes for the whole
+    warnings: list[Caveat]  # about the whole
+    groups: dict[str, Group]
+    volumes: dict[tuple[str, str], Volume]
+
+    def write(self, result: ResultFile) -> None:
+        """The volumes."""
+
+
+class Family(Protocol):
+    """Models that are run apart, and then joined."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, case: Sequence[int]) -> Model: ...
+
+    def label(self, case: Sequence[int]) -> str: ...
+
+    def joiner(self, paths: Mapping[Case, Path]) -> Joined: ...
+
+
+class SweepCases(Cases[Model]):
+    def joiner(self, paths: Mapping[Case, Path]) -> Joined:
+        return Joiner(self.axes, paths)
+
+
 class Joiner:
     """`paths` are the results of the cases that are done."""
 
     def __init__(self, axes: Sequence[SweepAxis], paths: Mapping[Case, Path]) -> None:
         self._axes, self._paths = axes, paths
+        self.facts: dict[str, Any] = {"sweep": [axis.name for axis in axes]}
+        self.warnings: list[Caveat] = []
         self._monitors: dict[str, _Monitor] = defaultdict(_Monitor)
         self.attributes: dict[Case, dict[str, Any]] = {}
         for case, path in paths.items():

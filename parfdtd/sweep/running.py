@@ -14,7 +14,6 @@ import numpy as np
 from parfdtd.diagnostics import Caveat
 from parfdtd.errors import InputError, Paused, RunError, option
 from parfdtd.model import Model
-from parfdtd.model.cases import Cases
 from parfdtd.parallel.failure import describe
 from parfdtd.parallel.world import World
 from parfdtd.run import memory
@@ -27,7 +26,7 @@ from parfdtd.storage.caveats import stored_warnings, warning_attributes
 from parfdtd.storage.reader import stored_attributes
 from parfdtd.storage.target import Claim, Taken, check_target, follow_link
 from parfdtd.storage.writer import ResultFile
-from parfdtd.sweep.joining import Case, Joiner
+from parfdtd.sweep.joining import Case, Family, Joined
 from parfdtd.sweep.ledger import Ledger
 
 log = logging.getLogger(__name__)
@@ -38,6 +37,7 @@ class SweepRun:
     """Every rank must call `run`."""
 
     model: Model
+    cases: Family
     world: World
     stops: Stops
     solve: Callable[[Model, Path, World, Progress], Outcome]  # one case
@@ -55,7 +55,7 @@ class SweepRun:
         """With `share` = (k, n), only every nth case from the kth. Whichever share ends last joins them all."""
         began = time.perf_counter()
         output = follow_link(output)
-        cases = Cases(self.model)
+        cases = self.cases
         ledger = Ledger(output, len(cases))
         first, stride = share or (0, 1)
         held: list[Claim] = []  # on rank 0
@@ -100,7 +100,13 @@ class SweepRun:
         return world.on_root(lambda: next((size for size in sizes if self.need(model, size) < room), world.size))
 
     def _run_cases(
-        self, cases: Cases, ledger: Ledger, identity: Identity, missing: list[int], size: int | None, progress: Progress
+        self,
+        cases: Family,
+        ledger: Ledger,
+        identity: Identity,
+        missing: list[int],
+        size: int | None,
+        progress: Progress,
     ) -> list[Outcome]:
         if not missing:
             return []
@@ -142,7 +148,7 @@ class SweepRun:
         return ran
 
     def _join(
-        self, cases: Cases, ledger: Ledger, identity: Identity, output: Path, shared: bool
+        self, cases: Family, ledger: Ledger, identity: Identity, output: Path, shared: bool
     ) -> tuple[Path, tuple[Caveat, ...]]:
         if (failures := ledger.failures()) is None:
             return ledger.folder, ()
@@ -153,7 +159,7 @@ class SweepRun:
             raise RunError(f"Every case failed. The first was {failed[0]}")
         paths = {_index(number, cases): ledger.path(number) for number in range(len(cases)) if number not in failures}
         try:
-            joiner = Joiner(cases.axes, paths)
+            joiner = cases.joiner(paths)
             file = ResultFile(World(), output, _may_replace(output, ledger), joiner.volumes, done=True)
         except (Taken, FileNotFoundError):
             if not shared:
@@ -163,7 +169,7 @@ class SweepRun:
             if shared and _is_joined(output, identity):
                 return output, ()
             joiner.write(file)
-            attributes = self._attributes(cases, joiner.attributes) | {
+            attributes = self._attributes(cases, joiner) | {
                 "fingerprint": identity.digest,
                 "failed_cases": failed,
             }
@@ -178,9 +184,10 @@ class SweepRun:
         ledger.remove()
         return path, tuple(stored_warnings(attributes))
 
-    def _attributes(self, cases: Cases, by_case: dict[Case, dict[str, Any]]) -> dict[str, Any]:
+    def _attributes(self, cases: Family, joined: Joined) -> dict[str, Any]:
+        by_case = joined.attributes
         mixed = version_warnings(own["parfdtd_version"] for own in by_case.values())
-        log_warnings(World(), mixed)
+        log_warnings(World(), mixed + joined.warnings)
         first = next(iter(by_case.values()))
         return {
             **{
@@ -192,12 +199,12 @@ class SweepRun:
             "solve_seconds": math.fsum(own["solve_seconds"] for own in by_case.values()),
             "ranks": self.world.size,
             "model": self.model.to_toml(),
-            "sweep": [axis.name for axis in cases.axes],
-            **warning_attributes(mixed + _joined_warnings(cases, by_case)),
+            **joined.facts,
+            **warning_attributes(mixed + joined.warnings + _joined_warnings(cases, by_case)),
         }
 
 
-def _joined_warnings(cases: Cases, by_case: dict[Case, dict[str, Any]]) -> list[Caveat]:
+def _joined_warnings(cases: Family, by_case: dict[Case, dict[str, Any]]) -> list[Caveat]:
     """Each once. One that only some of the cases gave says which."""
     warned: dict[Caveat, list[Case]] = {}
     for case, attributes in by_case.items():
@@ -221,5 +228,5 @@ def _is_joined(output: Path, identity: Identity) -> bool:
     return bool(stored.get("complete")) and identity.matches(stored.get("fingerprint"))
 
 
-def _index(number: int, cases: Cases) -> Case:
+def _index(number: int, cases: Family) -> Case:
     return tuple(map(int, np.unravel_index(number, cases.shape)))

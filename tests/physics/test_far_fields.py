@@ -7,7 +7,7 @@ from scipy.integrate import simpson
 
 import parfdtd
 from parfdtd.constants import C0, ETA0, MU0
-from parfdtd.monitors.ntff.surface import spherical
+from parfdtd.model.directions import spherical
 from parfdtd.reference import LayeredCylinder, LayeredSphere
 
 PHI = {"start": 0, "stop": 350, "count": 36}

@@ -6,7 +6,7 @@ from running import INF, current, error, grid, order, probes, solve, wave
 
 import parfdtd
 from parfdtd.constants import C0, EPS0, ETA0, MU0
-from parfdtd.monitors.ntff.surface import spherical
+from parfdtd.model.directions import spherical
 from parfdtd.reference import LayeredCylinder, LayeredSphere, LayerStack, synthesize
 
 CELL = 1e-3

@@ -36,6 +36,7 @@ class Zones(NamedTuple):
     far: Zone | None  # the NTFF surface
     center: np.ndarray  # (3,): where waves on the grid are matched to those in free space
     margins: np.ndarray  # (axis, 2): cells that the boxes need beyond the bounds, before the CPML
+    scatterers: np.ndarray  # (point, axis): the corners of their boxes
 
 
 def _limits(mesh: Mesh) -> np.ndarray:
@@ -106,6 +107,10 @@ class _Placer:
         self._owners = scene.owners[scene.scatters]
         self._corners = np.stack([solids[:, LOWER : LOWER + count], solids[:, UPPER : UPPER + count]], axis=1)
         self._solids = _nodes(mesh, self._corners.reshape(-1, count)).reshape(-1, 2, count)
+
+    @property
+    def scatterers(self) -> np.ndarray:
+        return self._corners.reshape(-1, self._mesh.dimensions)
 
     def _around(self, points: np.ndarray) -> np.ndarray:
         """The box of all the cells that a monitor reads, or a source drives, at (point, axis) positions."""
@@ -258,7 +263,7 @@ class _Placer:
     def center(self, tfsf_boxes: list[np.ndarray], waves: list[PlaneWave]) -> np.ndarray:
         """The middle of the scatterers and their images, or the face that a wave between walls meets first."""
         limits = _limits(self._mesh)
-        points = self._corners.reshape(-1, self._mesh.dimensions)
+        points = self.scatterers
         if not len(points):
             others = [source for source in self._model.sources if not isinstance(source, PlaneWave)]
             places = [source.focus if isinstance(source, Beam) else source.position for source in others]
@@ -290,4 +295,5 @@ def place_zones(model: Model, mesh: Mesh, scene: Scene, discs: list[np.ndarray],
         far=Zone(*ntff[0]) if ntff else None,
         center=placer.center(boxes, list(waves.values())),
         margins=placer.margins(boxes + ntff),
+        scatterers=placer.scatterers,
     )

@@ -1,5 +1,6 @@
 """RCS, cross sections and directivity, from the far field and the powers that either solver has found."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -18,11 +19,12 @@ class Powers(NamedTuple):
     extinguished: np.ndarray  # taken from the plane wave within that part, as (frequency,)
 
 
-def cross_sections(model: Model, powers: Powers, dims: tuple[str, ...]) -> dict[str, Array]:
+def cross_sections(model: Model, powers: Powers, fields: Mapping[str, Array]) -> dict[str, Array]:
     """A lone plane wave gives the RCS and the cross sections, and sources with no plane wave give the directivity.
 
-    `dims` names the axes of `powers.isotropic`. That array may be very large, so it is divided in place.
+    `fields` holds E_theta and E_phi. `powers.isotropic` may be very large, so it is divided in place.
     """
+    dims = fields["E_theta"].dims
     waves = [source for source in model.sources if isinstance(source, PlaneWave)]
     # A plane of symmetry stands for the rest of the scene. A ground that a wave strikes does not.
     struck = len(grounds(waves[0], model.boundary, model.dimensions)) if waves else 0
@@ -41,8 +43,13 @@ def cross_sections(model: Model, powers: Powers, dims: tuple[str, ...]) -> dict[
     intensity = waves[0].strength(model.dimensions) ** 2 / (2 * ETA0)
     area = "m^2" if model.dimensions == 3 else "m"
     pattern /= intensity
+    per_field = (4 if model.dimensions == 3 else 2) * np.pi / (2 * ETA0 * intensity)
     return {
         "rcs": Array(pattern, dims, area),
+        **{
+            f"rcs_{part}": Array(per_field * abs(fields[f"E_{part}"].values) ** 2, dims, area)
+            for part in ("theta", "phi")
+        },
         "scattering_cross_section": Array(outward / intensity, ("frequency",), area),
         "extinction_cross_section": Array(powers.extinguished * copies / intensity, ("frequency",), area),
     }

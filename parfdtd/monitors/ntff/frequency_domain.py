@@ -21,10 +21,11 @@ from parfdtd.discretize.sources.huygens import mirrors
 from parfdtd.engine.ports import Tap
 from parfdtd.errors import InputError
 from parfdtd.model import FarField
+from parfdtd.model.directions import spherical
 from parfdtd.model.incidence import walls
 from parfdtd.monitors.dft import SpectralRecorder
 from parfdtd.monitors.ntff.cross_sections import Powers, cross_sections
-from parfdtd.monitors.ntff.surface import NtffSurface, spherical, surface_size
+from parfdtd.monitors.ntff.surface import NtffSurface, surface_size
 from parfdtd.monitors.recorder import is_root
 from parfdtd.parallel.partition import Block
 from parfdtd.parallel.world import World
@@ -32,7 +33,7 @@ from parfdtd.storage.data import Array, Group
 from parfdtd.storage.writer import ResultFile
 
 MOST_VALUES = 10**8
-_RESULT_BYTES = 40  # for each frequency and direction: two complex fields, and their power
+_RESULT_BYTES = 56  # for each frequency and direction: two complex fields, their powers, and the sum of those
 _WORKING_BYTES = 50  # for each value on the surface: its phasor, its current, and a product
 _PHASES_AT_A_TIME = 2**16  # directions times the cells along a side
 _DIRECTIONS_AT_A_TIME = (32, 2048)  # the fewest and the most
@@ -195,5 +196,5 @@ class FarFieldRecorder(SpectralRecorder):
         for name, values in zip(("E_theta", "E_phi"), pattern.fields, strict=True):
             arrays[name] = Array(values.reshape(shape), dims, "V" if self._is_3d else "V/m^0.5")
         powers = pattern.powers._replace(isotropic=pattern.powers.isotropic.reshape(shape))
-        arrays |= cross_sections(self.plan.model, powers, dims)
+        arrays |= cross_sections(self.plan.model, powers, arrays)
         return {self._name: Group(arrays, {"type": "far_field"})}

@@ -22,9 +22,10 @@ from parfdtd.discretize.plan import Plan
 from parfdtd.discretize.sources.huygens import mirrors
 from parfdtd.engine.ports import Tap
 from parfdtd.model import FarPulse
+from parfdtd.model.directions import spherical
 from parfdtd.model.incidence import walls
 from parfdtd.monitors.dft_kernels import sampling_stride, source_band, steady_until
-from parfdtd.monitors.ntff.surface import NtffSurface, spherical, surface_size, whole_patches
+from parfdtd.monitors.ntff.surface import NtffSurface, surface_size, whole_patches
 from parfdtd.monitors.recorder import Memory, Recorder
 from parfdtd.monitors.true_time import LAGS
 from parfdtd.parallel.partition import Block
