@@ -2,6 +2,7 @@
 
 import math
 from itertools import product
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -31,7 +32,7 @@ def circular(cut: xr.Dataset) -> xr.Dataset:
     found = xr.Dataset()
     for (one, receiver), (two, transmitter) in product(_CIRCULAR.items(), repeat=2):
         weights = np.outer(receiver, transmitter).ravel()
-        own = sum(weight * cut[name] for weight, name in zip(weights, names, strict=True))
+        own = xr.dot(cut[names].to_dataarray("pair"), xr.DataArray(weights, dims="pair"), dim="pair")
         found[f"S_{one}{two}"] = own.assign_attrs(cut.S_vv.attrs)
         found[f"rcs_{one}{two}"] = (abs(own) ** 2).assign_attrs(cut.rcs_vv.attrs if "rcs_vv" in cut else {})
     return found
@@ -55,7 +56,7 @@ def _taper(values: np.ndarray, window: bool) -> np.ndarray:
     return weights / weights.sum()
 
 
-def _places(name: str, given: object) -> xr.Variable:
+def _places(name: str, given: Any) -> xr.Variable:
     """In metres. A lone value gives no axis."""
     given = given.values if isinstance(given, xr.DataArray) else given
     try:

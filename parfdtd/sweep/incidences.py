@@ -14,7 +14,7 @@ in which the runs give the first two terms, and the last is as small as the squa
 Wave 2n is v, and wave 2n + 1 is h, from direction n. Their phases are zero at the middle of the box.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -25,7 +25,8 @@ _TIE = 1e-3  # relative: waves that are matched this nearly as badly are taken i
 _NOISE = 1e-10  # the square of the runs' own relative errors, which the weights must not magnify
 
 
-class Waves(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Waves:
     basis: np.ndarray  # the radial, theta and phi unit vectors, as (3, direction, 3)
     sizes: np.ndarray  # of the box, in metres; zero along an axis that the model lacks
 
