@@ -76,6 +76,11 @@ def _above(
     return depth
 
 
+def below_vacuum(depth: np.ndarray, height: float, frequency: np.ndarray) -> np.ndarray:
+    """What, under so much vacuum, has this depth at normal incidence."""
+    return _above(depth, [Ply(-height, VACUUM)], frequency, np.zeros(1), False)
+
+
 def _reflection(depth: np.ndarray, frequency: np.ndarray, sine: np.ndarray, normal_e: bool) -> np.ndarray:
     _, scale = _wave(VACUUM, frequency, sine, normal_e)
     return np.asarray((1j * depth - scale) / (1j * depth + scale))
@@ -124,8 +129,7 @@ class SurfaceImpedance:
 
     def depth(self, frequency: np.ndarray) -> np.ndarray:
         """On the displaced conductor, at an array of frequencies."""
-        head_on = np.zeros(1)
-        return _above(self._outer_depth(frequency, head_on, False), [Ply(-self.gap, VACUUM)], frequency, head_on, False)
+        return below_vacuum(self._outer_depth(frequency, np.zeros(1), False), self.gap, frequency)
 
     def error(self, frequency: np.ndarray, depth: np.ndarray, elastance: np.ndarray) -> np.ndarray:
         """In the reflection of a displaced conductor that has these: the worst over angles and polarizations."""

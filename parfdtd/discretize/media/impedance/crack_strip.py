@@ -1,0 +1,107 @@
+"""A crack in a coat, as a strip of the surface that has another depth and elastance.
+
+They come from the crack's cross-section, which is solved at each frequency on a small graded grid, as one period of a
+row of cracks under a uniform field. The grid's u runs across half of that period, and z outward from the metal.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from parfdtd.discretize.media.impedance.surface import SurfaceImpedance, below_vacuum, wavenumber
+from parfdtd.model import Material
+from parfdtd.model.materials import VACUUM
+
+_CELLS = 14  # between two faces. They crowd toward the corners, where the field is singular
+_APART = 4  # coats' thicknesses between the cracks of the row, besides the strip's own width
+
+
+def _crowded(faces: np.ndarray) -> np.ndarray:
+    shares = (1 - np.cos(np.pi * np.arange(_CELLS) / _CELLS)) / 2
+    return np.append([low + (high - low) * shares for low, high in pairwise(faces)], faces[-1])
+
+
+def _to_nodes(cells: np.ndarray, axis: int) -> np.ndarray:
+    """Half of each cell's value goes to the node on either side."""
+    before, after = ([(0, 0), (0, 0)] for _ in range(2))
+    before[axis], after[axis] = (1, 0), (0, 1)
+    return np.asarray(np.pad(cells, before) + np.pad(cells, after)) / 2
+
+
+def _response(u: np.ndarray, z: np.ndarray, alpha: np.ndarray, beta: np.ndarray, floor: complex | None) -> complex:
+    """The mean of f on top, where div(α grad f) + β f = 0 and a unit flux comes in there. Arrays are (z, u).
+
+    At the bottom α df/dz is `floor` times f, or with None, f is zero.
+    """
+    from scipy.linalg import solve_banded
+
+    du, dz = np.diff(u), np.diff(z)[:, None]
+    across = np.pad(_to_nodes(alpha * dz, 0) / du, [(0, 0), (0, 1)])
+    upward = np.pad(_to_nodes(alpha * du, 1) / dz, [(0, 1), (0, 0)])
+    widths = _to_nodes(du[None], 1)[0]
+    diagonal = across + np.roll(across, 1, 1) + upward + np.roll(upward, 1, 0) - _to_nodes(_to_nodes(beta * du * dz, 0), 1)
+    diagonal[0] += (floor or 0) * widths
+    across, upward, diagonal = (own[floor is None :].ravel() for own in (across, upward, diagonal))
+    row = len(u)
+    bands = np.zeros((2 * row + 1, len(diagonal)), complex)
+    bands[row] = diagonal
+    for shift, couplings in (1, across), (row, upward):
+        bands[row - shift, shift:] = bands[row + shift, :-shift] = -couplings[:-shift]
+    load = np.pad(widths, (len(diagonal) - row, 0))
+    return complex(load @ solve_banded((row, row), bands, load) / u[-1])
+
+
+@dataclass(frozen=True)
+class CrackSection:
+    """Of a crack in a surface's coat. It is spread over a `breadth`, which is at least its `width`."""
+
+    surface: SurfaceImpedance
+    width: float
+    depth: float  # from the outer face
+    filling: Material
+    breadth: float
+
+    @cached_property
+    def _nodes(self) -> tuple[np.ndarray, np.ndarray]:
+        top = self.surface.thickness
+        period = self.breadth + _APART * top
+        faces = np.cumsum([0, *(ply.thickness for ply in self.surface.coat)])
+        levels = np.unique(np.round(np.array([*faces, top - self.depth, top + period / 2]) / top, 9)) * top
+        return _crowded(np.array([0, self.width / 2, period / 2])), _crowded(levels)
+
+    def _constants(self, frequency: float, is_cracked: bool) -> np.ndarray:
+        """The permittivity and the permeability of each cell, as (2, z, u)."""
+        u, z = ((nodes[1:] + nodes[:-1]) / 2 for nodes in self._nodes)
+        top = self.surface.thickness
+        materials = [*(ply.material for ply in self.surface.coat), VACUUM, self.filling]
+        values = np.array([(own.complex_permittivity(frequency), own.complex_permeability(frequency)) for own in materials])
+        plies = np.searchsorted(np.cumsum([ply.thickness for ply in self.surface.coat]), z)
+        inside = is_cracked & (u < self.width / 2) & ((z > top - self.depth) & (z < top))[:, None]
+        return np.asarray(values.T[:, np.where(inside, -1, plies[:, None])])
+
+    def _change(self, frequency: np.ndarray, solve: Callable[[float, np.ndarray, np.ndarray], complex]) -> np.ndarray:
+        """Over the strip. The grid's own error is the same with the crack and without, and drops out."""
+        cracked, whole = (np.array([solve(f, *self._constants(f, has)) for f in frequency]) for has in (True, False))
+        return np.asarray((cracked - whole) * 2 * self._nodes[0][-1] / self.breadth)
+
+    def depth_change(self, frequency: np.ndarray, h_along: bool) -> np.ndarray:
+        """On the displaced conductor, for H along the crack or across it."""
+        u, z = self._nodes
+        vacuum = z[-1] - self.surface.thickness + self.surface.gap
+
+        def solve(f: float, permittivity: np.ndarray, permeability: np.ndarray) -> complex:
+            k = float(wavenumber(f))
+            if h_along:
+                on_top = -1 / (k**2 * _response(u, z, 1 / permittivity, k**2 * permeability, 0.0))
+            else:
+                on_top = _response(u, z, 1 / permeability, k**2 * permittivity, None)
+            return complex(below_vacuum(np.array([on_top]), vacuum, np.array([f]))[0])
+
+        return self._change(frequency, solve)
+
+    def elastance_change(self, frequency: np.ndarray) -> np.ndarray:
+        u, z = self._nodes
+        return self._change(frequency, lambda _, permittivity, __: _response(u, z, permittivity, 0 * permittivity, None))
