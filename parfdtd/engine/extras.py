@@ -61,6 +61,13 @@ class Extras(NamedTuple):
     def none(cls) -> "Extras":
         return cls(Values.none(), np.zeros(0), np.zeros(0, np.int64), np.zeros(0))
 
+    @classmethod
+    def joined(cls, parts: "list[Extras]") -> "Extras":
+        values, gains, law, laws = zip(cls.none(), *parts, strict=True)
+        earlier = np.cumsum([0, *map(len, laws[:-1])])
+        moved = [np.where(own < 0, -1, own + count) for own, count in zip(law, earlier, strict=True)]
+        return cls(Values.joined(list(values)), *map(np.concatenate, (gains, moved, laws)))
+
 
 def half_rows_of(layout: Layout, values: Values) -> np.ndarray:
     i, j = (values.cells[:, layout.order[along]].astype(np.int64) for along in (ALONG_I, ALONG_J))
@@ -90,7 +97,7 @@ class Directory:
         if not changes(self._keys).all():
             raise ValueError("two extra unknowns have the same cell and tag")
         self.half_rows = half_rows_of(layout, extras.values)[order]
-        self._gains = extras.gains[order]
+        self.extra_gains = extras.gains[order]
         self._law = extras.law[order]
         self.laws = extras.laws
         self.start = layout.size
@@ -120,7 +127,7 @@ class Directory:
             own = np.flatnonzero(values.tags == field_tag(field))
             gains[own] = self._media.gain_at(field, values.cells[own])
         extra = np.flatnonzero(is_extra(values.tags))
-        gains[extra] = self._gains[self._numbers(values.take(extra))]
+        gains[extra] = self.extra_gains[self._numbers(values.take(extra))]
         return gains
 
     def offsets(self, values: Values) -> tuple[np.ndarray, np.ndarray]:

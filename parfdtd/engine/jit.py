@@ -32,6 +32,11 @@ def inline(function: Callable[..., Any]) -> Any:
     return register_jitable(forceinline=True, _nrt=False, **_OPTIONS)(function)
 
 
+def subroutine(function: Callable[..., Any]) -> Any:
+    """As `inline`, for a long part with several callers, which is then compiled once."""
+    return register_jitable(_nrt=False, **_OPTIONS)(function)
+
+
 @contextmanager
 def _caching_in(folder: Path) -> Iterator[None]:
     theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)

@@ -61,23 +61,11 @@ class Piecewise(NDArrayOperatorsMixin):
         result = self.broken_at(np.concatenate([cells, cells + 1]))
         return result, np.searchsorted(result.starts, cells)
 
-    def delayed(self, cells: int) -> "Piecewise":
-        """Moved toward higher flat indices. The first value fills the gap."""
-        starts = np.append(0, self.starts[1:] + cells)
-        count = np.searchsorted(starts, self.size)
-        return Piecewise(self.shape, starts[:count], self.values[:count])
-
-    def cropped(self, margins: Sequence[int]) -> "Piecewise":
-        """Without so many cells at both ends of each axis."""
-        shape = [count - 2 * margin for count, margin in zip(self.shape, margins, strict=True)]
-        before = np.zeros_like(self.starts)  # the cells that are kept before each span
-        within = np.ones(len(self.starts), bool)  # its start is kept along the axes so far
-        for index, margin, count in zip(unravel(self.starts, self.shape), margins, shape, strict=True):
-            kept = np.clip(index - margin, 0, count)
-            before = before * count + kept * within
-            within &= (index >= margin) & (kept < count)
-        chosen = np.flatnonzero(np.diff(before, append=math.prod(shape)))
-        return Piecewise(shape, before[chosen], self.values[chosen])
+    def planes(self, first: int, last: int) -> "Piecewise":
+        """A range of the first axis."""
+        start, stop = (index * (self.size // self.shape[0]) for index in (first, last))
+        spans = slice(np.searchsorted(self.starts, start, "right") - 1, np.searchsorted(self.starts, stop))
+        return Piecewise((last - first, *self.shape[1:]), np.maximum(self.starts[spans] - start, 0), self.values[spans])
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         return np.asarray(np.repeat(self.values, self.lengths).reshape(self.shape), dtype)

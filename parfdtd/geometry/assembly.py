@@ -160,7 +160,7 @@ class Catalogue:
         return Noise(seed, stream, length, periods)
 
     def _stl(self, shape: Stl, place: str) -> Iterator[Piece]:
-        reading: Reading = "surface" if is_surface(shape) else "solid"
+        reading: Reading = "surface" if is_surface(shape) else "conductor" if shape.material == PEC else "solid"
         freeform = TriangleMesh(shape.file, shape.unit, f"{place}.file = {shape.file!r}", shape.pose.matrix, reading)
         offset = shape.pose.place(shape.offset or np.zeros(self._count))
         low, high = freeform.corners[:, 2]

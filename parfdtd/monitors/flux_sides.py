@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from parfdtd.components import Component, handedness
-from parfdtd.discretize.media.high_order.bricks import is_mirrored
 from parfdtd.discretize.media.high_order.closures import curl_couplings
 from parfdtd.discretize.plan import Plan
 from parfdtd.monitors.recorder import fields_of
@@ -116,7 +115,7 @@ def closure_terms(plan: Plan, pair: FieldPair, summed: Sequence[np.ndarray]) -> 
     line = plan.mesh.lines[normal]
     crossings = _crossings(line.reach)
     stored = pair.magnetic.indices[normal][pair.magnetic.places]
-    mirrored = is_mirrored(line, pair.side.node + np.arange(-line.reach, line.reach))
+    mirrored = line.is_mirrored(pair.side.node + np.arange(-line.reach, line.reach))
     inverse = line.inverse_spacings(True)
     u, v = (axis for axis in range(3) if axis != normal)
     for block in _blocks_around(summed, normal):

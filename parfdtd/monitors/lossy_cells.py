@@ -9,7 +9,6 @@ from parfdtd.discretize.grid.interpolation import Tier, stencil
 from parfdtd.discretize.plan import Plan
 from parfdtd.engine.layout import ALONG_K
 from parfdtd.engine.ports import Tap, unpack_box
-from parfdtd.geometry.solids import CONDUCTOR
 from parfdtd.monitors.exchange import BoxExchange
 from parfdtd.monitors.recorder import held_by, own_block, tap_within
 from parfdtd.monitors.regions import Region, RegionSampler, lengths_within, tiers_of
@@ -103,8 +102,7 @@ class LossyCells:
         self._mixtures = plan.media.cells(self.field, indices)
         # Whatever multiplies a cell's gain divides its response.
         factors = plan.band_limited_factors(self.field, indices)
-        if CONDUCTOR in plan.scene.filling:
-            factors *= np.asarray(plan.media.conformal_factors({self.field: self._mixtures}, indices)[self.field])
+        factors = factors * np.asarray(plan.media.conformal_factors(self.field, indices))
         self._factors = np.where(np.greater(factors, 0), factors, np.inf).ravel()
 
     def lost(self, phasors: np.ndarray, responses: np.ndarray, heating: float) -> Lost:

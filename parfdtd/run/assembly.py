@@ -49,7 +49,7 @@ def _direction(plan: Plan, partition: Partition, rank: int, axis: int) -> Direct
 
 
 def _networks(plan: Plan, block: Block) -> list[Network]:
-    """Of all the parts that have extra unknowns or links."""
+    """Of all the parts that have extra unknowns or links, but the conductors."""
     networks: list[Network] = []
     return networks
 
@@ -78,7 +78,8 @@ class Solver:
         layout = plan.layout(block)
         corrections = Corrections(plan.media)
         unit = plan.mesh.lines[plan.axis_order[0] % plan.mesh.dimensions].usual
-        media = Media(layout, fill(plan.media, block, corrections), unit)
+        networks = _networks(plan, block)
+        media = Media(layout, fill(plan.media, block, corrections, networks), unit)
         tensor_couplings = corrections.tensor_couplings(block)
         del corrections  # to lower the peak of memory
         self.stepper = Stepper(
@@ -90,7 +91,7 @@ class Solver:
             PLAIN if plan.one_way else None,
             curl_couplings(plan.media, block),
             tensor_couplings,
-            for_engine(_networks(plan, block), plan.mesh, plan.fields, block, C0 * plan.clock.step),
+            for_engine(networks, plan.mesh, plan.fields, block, C0 * plan.clock.step),
         )
         if plan.one_way:
             self._faces = OneWayFaces(plan, block, media, self.stepper)

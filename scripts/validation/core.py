@@ -120,9 +120,12 @@ def absorbing_layer() -> Iterator[Check]:
 def energy(plan: Plan, solver: Solver, step: int) -> float:
     """What Yee's scheme conserves: E squared, and H times H a step earlier. Takes one more step."""
     before = {field: solver.stepper.field(field).astype(float) for field in plan.fields}
+    directory = solver.stepper.directory
+    extras = solver.stepper.values[directory.start : directory.stop]
+    earlier = extras.astype(float)
     advance(solver, step + 1, 1)
     (planes,) = fill(plan.media, solver.block)
-    total = 0
+    total = np.sum(extras * np.where(directory.half_rows % 2, earlier, extras) / directory.extra_gains)
     for field, old in before.items():
         new = solver.stepper.field(field).astype(float)
         product = (new * (new if field < 3 else old)).transpose(plan.axis_order)

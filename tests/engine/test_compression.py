@@ -20,14 +20,14 @@ def test_runs_act_as_the_arrays_that_they_stand_for(seed):
     shape = random.integers(3, 8, 3)
     a, b = patchy(random, shape), patchy(random, shape)
     one, two = Piecewise.of(a, shape), Piecewise.of(b, shape)
-    margins, delay, cells = random.integers(0, 2, 3), random.integers(a.size), np.flatnonzero(b == 1)
+    first, last = np.sort(random.choice(shape[0] + 1, 2, replace=False))
+    cells = np.flatnonzero(b == 1)
     marked, runs = one.isolating(cells)
     marked.values[runs] = 9
     for found, expected in [
         (2 - one * two, 2 - a * b),
         (np.minimum(one, two).joined(), np.minimum(a, b)),
-        (one.cropped(margins), a[tuple(slice(m, n - m) for m, n in zip(margins, shape, strict=True))]),
-        (one.delayed(delay), a.flat[np.maximum(0, np.arange(a.size) - delay)].reshape(shape)),
+        (one.planes(first, last), a[first:last]),
         (marked, np.where(b == 1, 9, a)),
     ]:
         assert found.starts[0] == 0 and (found.lengths > 0).all()

@@ -20,7 +20,6 @@ def refuse_unbuilt_layers(model: Model, solids: np.ndarray, owners: np.ndarray) 
 
 
 def check_layers(model: Model, mesh: Mesh, scene: Scene, diagnostics: Diagnostics) -> None:
-    refuse_unbuilt_layers(model, scene.solids, scene.owners)
     cell = min(line.finest for line in mesh.lines)
     averaged = (scene.solids[:, LAYER] >= 0) & (scene.filling[:-1] != CONDUCTOR)
     for owner in np.unique(scene.owners[averaged]):

@@ -8,6 +8,8 @@ from parfdtd.constants import AXES
 from parfdtd.discretize.grid.mesh import Line
 from parfdtd.errors import InputError
 from parfdtd.geometry.freeform.base import Freeform, own_ends
+from parfdtd.geometry.freeform.triangle_mesh import TriangleMesh
+from parfdtd.geometry.freeform.turned import Turned
 from parfdtd.geometry.solids import CENTER, FRAME, FREEFORM, LEAST, LOWER, MOST, UPPER, Scene, drawn_out
 from parfdtd.schema.units import pretty
 
@@ -62,8 +64,9 @@ def check_resolution(
             f"{freeform.place}: cells of {pretty(widest, 'm')} along {AXES[axis]} cannot resolve that; lengthen it, or"
             f" use a spacing of at most {pretty(freeform.scales[axis], 'm')}"
         )
+    is_sampled = conducts and not isinstance(freeform, TriangleMesh | Turned)
     if (
-        conducts
+        is_sampled
         and freeform.drawn_out[axis]
         and not ((line.nodes >= lower - slack) & (line.nodes <= upper + slack)).any()
     ):

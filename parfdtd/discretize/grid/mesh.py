@@ -141,6 +141,10 @@ class Line:
                 sign = np.where(index == wall, 0, sign)
         return index, sign
 
+    def is_mirrored(self, cells: np.ndarray) -> np.ndarray:
+        """Whether each cell, within the line or past its ends, is the mirror image of the one that it folds onto."""
+        return (cells // self.cells % 2 == 1) & (not self.periodic)
+
     def index_below(self, positions: np.ndarray, staggered: bool = False) -> np.ndarray:
         """The highest index at or below each position."""
         return np.searchsorted(self._samples[staggered], positions + SNAP * self.finest) - 2

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from parfdtd.discretize.grid.freeform_placement import THIN_CONDUCTOR
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.geometry.poses import square_pose
 from parfdtd.geometry.solids import pieces_of
@@ -37,12 +36,10 @@ def thin_oblique_layers(model: Model, mesh: Mesh) -> Iterator[tuple[str, int, st
             # The cell's height along each of the object's own axes.
             heights = np.linalg.norm(_cell_sizes(mesh, pose.around(box))[:, None] * pose.matrix[:count, :count], axis=0)
             thin = sizes < heights * (1 - SNAP)
-            if not thin.any():
+            if name == PEC or not thin.any():
                 continue
             size = pretty(sizes[thin].min(), "m")
-            if name == PEC:
-                yield THIN_CONDUCTOR, owner, f"is a turned conductor {size} thick, and may let waves through"
-            elif thin.sum() == 1 or not isinstance(shape, Box | Cylinder):
+            if thin.sum() == 1 or not isinstance(shape, Box | Cylinder):
                 text = (
                     f"has {name!r} only {size} across, which is under a cell. Off the grid's axes that is only averaged"
                     " over its cells, with no thin model; refine the grid, or turn the sources and monitors instead"

@@ -78,8 +78,9 @@ def build_scene(
                 draft.derive(*with_mirror_images(draft.solids, axis, line, end))
         draft.solids[:, ends] = line.snap(draft.solids[:, ends])
 
-    has_volume = np.flatnonzero((draft.solids[:, LOWER:UPPER] < draft.solids[:, UPPER:CENTER]).all(axis=1))
-    draft.keep(has_volume)
+    sizes = draft.solids[:, UPPER:CENTER] - draft.solids[:, LOWER:UPPER]
+    is_foil = draft.conducts & (sizes >= 0).all(axis=1) & (draft.solids[:, FREEFORM] >= 0)
+    draft.keep(np.flatnonzero((sizes > 0).all(axis=1) | is_foil))
     for owner in draft.lost_objects():
         draft.warn(FILLS_NOTHING, owner, "covers no cell: it has no thickness, or lies outside the grid")
     for owner in draft.owners[draft.conducts & _slip_through(draft.solids, mesh)]:

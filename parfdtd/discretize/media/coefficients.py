@@ -10,7 +10,8 @@ from parfdtd.constants import C0
 from parfdtd.discretize.grid.freeform_placement import keep_only
 from parfdtd.discretize.media.high_order.corrections import Corrections
 from parfdtd.discretize.media.media_plan import Indices, MediaPlan
-from parfdtd.discretize.media.subpixel import Cells
+from parfdtd.discretize.media.network import Network
+from parfdtd.discretize.raster.metal.window import ABOVE
 from parfdtd.engine.media import Coefficients, Planes
 from parfdtd.engine.piecewise import Piecewise
 from parfdtd.geometry.solids import FREEFORM, LOWER, UPPER
@@ -19,25 +20,19 @@ from parfdtd.parallel.partition import Block
 # The planes taken together hold about so many cut cells, and between so many cells in all.
 _CUT_CELLS = 2**16
 _FEWEST_CELLS, _MOST_CELLS = 2**18, 2**24
+# Conductors are traced in thicker slabs, since each needs a margin.
+_TRACED_CELLS, _FEWEST_TRACED_PLANES = 2**21, 16
 
 
 def coefficients(media: MediaPlan, indices: Indices, corrections: Corrections | None = None) -> dict[int, Coefficients]:
-    """At ranges of indices, with gains relative to vacuum's."""
-    materials = media.materials_near(indices)
-    cells: dict[int, Cells | None] = {}
+    """At ranges of indices, with gains relative to vacuum's. They leave out what conductors do."""
     found: dict[int, Coefficients] = {}
     for field in media.fields:
-        averager = media.averagers[field.half]
-        own = cells[field] = None if averager.is_vacuum[materials].all() else media.cells(field, indices)
-        if own and media.damped:
-            media.damped.apply(own, field, indices, media.axis_order)
+        own = media.stepped_cells(field, indices)
         at_surfaces = corrections.stand_ins(field, indices) if corrections else None
         if own and at_surfaces is not None and media.surface_stand_ins is not None:
             own.substitute(at_surfaces, media.surface_stand_ins)
-        found[field] = averager.coefficients(own) if own else Coefficients(1.0)
-    if media.needs_conformal_factors(materials):
-        factors = media.conformal_factors(cells, indices)
-        found = {field: own._replace(gain=own.gain * factors[field]) for field, own in found.items()}
+        found[field] = media.averagers[field.half].coefficients(own) if own else Coefficients(1.0)
     return found
 
 
@@ -66,21 +61,48 @@ def _batches(media: MediaPlan, block: Block) -> list[int]:
     return [*np.flatnonzero(np.diff(np.floor(np.cumsum(load) - load), prepend=-1)).tolist(), planes]
 
 
-def fill(media: MediaPlan, block: Block, corrections: Corrections | None = None) -> Iterator[Planes]:
-    """Give `corrections` to have their tensor couplings afterwards at no further cost."""
+def _slabs(ends: list[int], plane: float) -> Iterator[list[int]]:
+    """The ends of the batches, in groups whose conductors are traced together. `plane` is in cells."""
+    group = ends[:1]
+    for end in ends[1:]:
+        group.append(end)
+        if end - group[0] >= max(_FEWEST_TRACED_PLANES, _TRACED_CELLS / plane) or end == ends[-1]:
+            yield group
+            group = [end]
+
+
+def fill(
+    media: MediaPlan, block: Block, corrections: Corrections | None = None, networks: list[Network] | None = None
+) -> Iterator[Planes]:
+    """Give `corrections` to have their tensor couplings afterwards at no further cost. The conductors' `networks` are
+    added to that list.
+    """
     corrections = corrections or Corrections(media)
     scene, across = media.thin.scene, media.axis_order[0]
     indices = [block.indices(axis) for axis in range(media.mesh.dimensions)]
     if scene.freeforms:
-        keep_only(scene, media.surroundings(indices, 2 if media.mesh.reach == 1 else corrections.reach), across)
-    for first, last in pairwise(_batches(media, block)):
-        batch = [along[first:last] if axis == across else along for axis, along in enumerate(indices)]
-        scaled = {}
-        for field, own in coefficients(media, batch, corrections).items():
-            gain = own.gain * (C0 * media.clock.step)
-            if (factors := corrections.factors(Component(field), batch)) is not None:
-                gain = gain * Piecewise.of(factors, factors.shape)
-            scaled[field] = own._replace(gain=gain)
-        yield Planes(last - first, scaled)
+        keep_only(
+            scene, media.surroundings(indices, max(ABOVE + 1, corrections.reach * (media.mesh.reach > 1))), across
+        )
+
+    def planes(first: int, last: int) -> list[np.ndarray]:
+        return [along[first:last] if axis == across else along for axis, along in enumerate(indices)]
+
+    for ends in _slabs(_batches(media, block), block.size / block.shape[across]):
+        conformal = media.new_conformal(planes(ends[0], ends[-1]))
+        if conformal and networks is not None:
+            networks += conformal.networks([axis != across or ends[-1] == block.shape[across] for axis in range(3)])
+        cut = {field: conformal.cell_factors(Component(field)) for field in media.fields} if conformal else {}
+        del conformal  # to lower the peak of memory
+        for first, last in pairwise(ends):
+            batch = planes(first, last)
+            scaled = {}
+            for field, own in coefficients(media, batch, corrections).items():
+                gain = own.gain * cut[Component(field)].planes(first - ends[0], last - ends[0]) if cut else own.gain
+                gain = gain * (C0 * media.clock.step)
+                if (factors := corrections.factors(Component(field), batch)) is not None:
+                    gain = gain * Piecewise.of(factors, factors.shape)
+                scaled[field] = own._replace(gain=gain)
+            yield Planes(last - first, scaled)
     for freeform in scene.freeforms:
         freeform.keep_only(across, [])

@@ -1,6 +1,6 @@
 """All that decides a grid's update coefficients. It is the same on every rank, and owes nothing to the monitors."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,11 +11,12 @@ from parfdtd.discretize.grid.clock import Clock
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.media.ade import prewarped, response
 from parfdtd.discretize.media.backward_waves import DampedPoles
-from parfdtd.discretize.media.conformal import Conductors
+from parfdtd.discretize.media.metal.conformal import Conformal
 from parfdtd.discretize.media.subpixel import Averager, Cells
 from parfdtd.discretize.media.thin.selection import Thin
 from parfdtd.discretize.media.thin.terms import Layers, spread
-from parfdtd.discretize.raster.fill_fractions import Raster, total
+from parfdtd.discretize.raster.fill_fractions import Raster
+from parfdtd.discretize.raster.metal.window import ABOVE, BELOW
 from parfdtd.engine.layout import Index
 from parfdtd.engine.piecewise import Piecewise
 from parfdtd.geometry.solids import CONDUCTOR
@@ -36,6 +37,10 @@ class MediaPlan:
     fields: tuple[Component, ...]
     axis_order: Index
     surface_stand_ins: np.ndarray | None = None  # by material; see `high_order.conduction`
+
+    @cached_property
+    def _last_conformal(self) -> dict[tuple[tuple[int, int], ...], Conformal | None]:
+        return {}
 
     @cached_property
     def materials(self) -> list[Material | None]:
@@ -82,31 +87,31 @@ class MediaPlan:
             cells.mix_in(layers.cells, layers.materials, layers.fractions, layers.in_series)
         return cells
 
-    def needs_conformal_factors(self, materials: Sequence[int]) -> bool:
-        """Near these materials. A permeability below 1 quickens a face just as a conductor does."""
-        return CONDUCTOR in materials or bool((self.averagers[Half.H].fast[list(materials)] < 1).any())
+    def stepped_cells(self, field: Component, indices: Indices) -> Cells | None:
+        """As `cells`, with the poles that the CPML damps. None stands for vacuum."""
+        if self.averagers[field.half].is_vacuum[self.materials_near(indices)].all():
+            return None
+        cells = self.cells(field, indices)
+        if self.damped:
+            self.damped.apply(cells, field, indices, self.axis_order)
+        return cells
 
-    def conformal_factors(self, cells: Mapping[int, Cells | None], indices: Indices) -> dict[int, Piecewise]:
-        """What conductors multiply the gains of these fields by, at ranges of indices. None stands for vacuum."""
-        fast: dict[int, Piecewise | float] = {
-            field: own.inverse_spans(self.averagers[Component(field).half].fast).joined() if own else 1.0
-            for field, own in cells.items()
-        }
-        gains = Conductors(self.thin.scene, self.mesh, self.axis_order).apply(fast, indices, self._least_permeability)
-        return {field: (gains[field] / fast[field]).joined() for field in cells}
+    def conformal(self, indices: Indices) -> Conformal | None:
+        """At ranges of indices, if conductors are near. The last one is kept, since each field asks in turn."""
+        key = tuple((int(along[0]), int(along[-1])) for along in indices)
+        if key not in self._last_conformal:
+            self._last_conformal.clear()
+            self._last_conformal[key] = self.new_conformal(indices)
+        return self._last_conformal[key]
 
-    def greatest_gains(self, field: Component, indices: Indices) -> Piecewise:
-        """That the time step allows among conductors, relative to vacuum's, at ranges of indices."""
-        conductors = Conductors(self.thin.scene, self.mesh, self.axis_order)
-        return conductors.apply({field: self.mesh.headroom}, indices, self._least_permeability)[field]
+    def new_conformal(self, indices: Indices) -> Conformal | None:
+        scene = self.thin.scene
+        around = [np.arange(along[0] - BELOW, along[-1] + ABOVE + 1) for along in indices]
+        folded = [line.fold(along, True)[0] for line, along in zip(self.mesh.lines, around, strict=True)]
+        is_near = CONDUCTOR in scene.filling[scene.near(*self.surroundings(folded, 1).T)]
+        return Conformal(scene, self, indices) if is_near else None
 
-    def _least_permeability(self, field: Component, indices: Indices) -> Piecewise | float:
-        """At the highest frequencies, where a coating's model takes it below 1. Elsewhere 1."""
-        layers = self.thin_layers(field, indices)
-        if not layers:
-            return 1.0
-        shape = [len(indices[axis]) if axis < len(indices) else 1 for axis in self.axis_order]
-        result, spans = Piecewise.of(1.0, shape).isolating(layers.cells)
-        shortfalls = np.minimum(0, self.averagers[Half.H].fast[layers.materials] - 1)
-        result.values[spans] += total(np.minimum(layers.fractions, 1) * shortfalls)
-        return result
+    def conformal_factors(self, field: Component, indices: Indices) -> Piecewise | float:
+        """What conductors multiply a field's gains by, at ranges of indices."""
+        conformal = self.conformal(indices)
+        return conformal.cell_factors(field) if conformal else 1.0

@@ -63,7 +63,7 @@ def volumes(mesh: Mesh, values: Values) -> np.ndarray:
     """Whole ones, even on a wall."""
     result = np.ones(len(values.tags))
     for axis, line in enumerate(mesh.lines):
-        index = np.arange(-2, line.cells + 3)
+        index = np.arange(values.cells[:, axis].min(initial=0), values.cells[:, axis].max(initial=0) + 1)
         widths = np.array([line.metric(line.fold(index, staggered)[0], staggered) for staggered in (False, True)])
         result *= widths[values.tags >> axis & 1, values.cells[:, axis] - index[0]]
     return result
@@ -106,18 +106,15 @@ def for_engine(
     networks: Sequence[Network], mesh: Mesh, fields: Sequence[int], block: Block, step: float
 ) -> tuple[Extras, Links]:
     """A block's share. `step` is the distance that light travels in one."""
-    extras, links = [Extras.none()], [Links.none()]
+    extras, links = [], [Links.none()]
     for network in networks:
         values, gains, law, laws = network.extras
         chosen = np.flatnonzero(block.holds(values.cells) & _against_walls(mesh, fields, values)[0])
-        earlier = sum(len(own.laws) for own in extras)
-        law = np.where(law < 0, -1, law + earlier)
         extras.append(Extras(_within(block, values, chosen), gains[chosen] * step, law[chosen], laws))
         links += _links(network, mesh, fields, block)
-    homes, *numbers = zip(*extras, strict=True)
     targets, sources, weights, axes = zip(*links, strict=True)
     return (
-        Extras(Values.joined(list(homes)), *map(np.concatenate, numbers)),
+        Extras.joined(extras),
         Links(
             Values.joined(list(targets)), Values.joined(list(sources)), np.concatenate(weights), np.concatenate(axes)
         ),

@@ -9,7 +9,7 @@ import numpy as np
 from parfdtd.components import Component
 from parfdtd.discretize.grid.interpolation import OneSided, Tier, one_sided, stencil
 from parfdtd.discretize.grid.mesh import Mesh
-from parfdtd.discretize.media.conformal import Conductors
+from parfdtd.discretize.media.metal.conductors import Conductors
 from parfdtd.discretize.raster.fill_fractions import Raster
 from parfdtd.discretize.sources.huygens import Zone
 from parfdtd.discretize.sources.smoothness import Smoothness, is_magnetic, tiers_beside_boxes
@@ -35,7 +35,7 @@ class Points:
         self.positions = positions
         self._scene = scene
         self._mesh = mesh
-        self._conductors = Conductors(scene, mesh, (0, 1, 2))
+        self._conductors = Conductors(scene, mesh)
         self._magnetic = is_magnetic(scene)
         self._one_sided = cache(self._find_one_sided)
 

@@ -136,8 +136,8 @@ class MaterialField:
             own.flat[cells.cut] = sum(len(table.across) for table in tables) + np.arange(len(cells.cut))
             kinds[box] = own.transpose(xyz)
             tables.append(_Kinds(cells.materials, cells.fractions, cells.across))
-            if self._shielding:
-                factors[box] = np.asarray(plan.media.conformal_factors({field: cells}, ranges)[field]).transpose(xyz)
+            if self._shielding and (conformal := plan.media.conformal(ranges)):
+                factors[box] = np.asarray(conformal.cell_factors(field)).transpose(xyz)
         self._materials = _stacked([table.materials for table in tables])
         self._fractions = _stacked([table.fractions for table in tables])
         self._across = np.concatenate([table.across for table in tables])

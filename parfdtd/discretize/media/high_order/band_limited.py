@@ -183,9 +183,9 @@ class _Interfaces:
         if layers := media.thin_layers(field, folded):
             is_free.flat[layers.cells] = False
         cap: np.ndarray | float = limiter.cap
-        if media.needs_conformal_factors(media.materials_near(folded)):
-            is_free &= np.asarray(media.conformal_factors({field: cells}, indices)[field]) == 1
-            cap = np.asarray(media.greatest_gains(field, indices))  # less beside a small face
+        if conformal := media.conformal(indices):
+            is_free &= np.asarray(conformal.cell_factors(field)) == 1
+            cap = np.asarray(conformal.greatest_gains(field))  # less beside a small face
         factors = np.minimum(1 + self._fades(place) * (wanted / box - 1), np.maximum(1, cap / fast))
         factors = np.where(is_free & (abs(factors - 1) > _NEGLIGIBLE), factors, 1)
         if not limiter.couples:

@@ -11,7 +11,6 @@ from itertools import product
 
 import numpy as np
 
-from parfdtd.discretize.grid.mesh import Line
 from parfdtd.discretize.media.media_plan import Indices, MediaPlan
 from parfdtd.geometry.solids import FREEFORM, LINEAR, LOWER, SQUARE, UPPER
 
@@ -20,11 +19,6 @@ _SIDES = {1: 4096, 2: 160, 3: 32}  # in cells, by the number of dimensions
 
 def brick_side(media: MediaPlan) -> int:
     return _SIDES[media.mesh.dimensions]
-
-
-def is_mirrored(line: Line, cells: np.ndarray) -> np.ndarray:
-    """Whether each cell, within the line or past its ends, is the mirror image of the one that it folds onto."""
-    return (cells // line.cells % 2 == 1) & (not line.periodic)
 
 
 @dataclass(frozen=True, eq=False)

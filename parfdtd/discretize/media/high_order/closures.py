@@ -18,9 +18,9 @@ from math import comb
 import numpy as np
 
 from parfdtd.components import Component, handedness
-from parfdtd.discretize.media.conformal import Conductors
 from parfdtd.discretize.media.high_order.bricks import Brick, brick_numbers
 from parfdtd.discretize.media.media_plan import MediaPlan
+from parfdtd.discretize.media.metal.conductors import Conductors
 from parfdtd.discretize.raster.fill_fractions import total
 from parfdtd.engine.ports import CurlCoupling
 from parfdtd.geometry.solids import CONDUCTOR
@@ -66,8 +66,8 @@ class _Closure:
         self._brick = brick
         self._block = block
         media, indices = brick.media, brick.indices(brick.margin)
-        conductors = Conductors(media.thin.scene, media.mesh, media.axis_order)
-        self._openness = {field: np.asarray(conductors.openness(field, indices)) for field in media.fields}
+        grid = Conductors(media.thin.scene, media.mesh).cut_grid(indices)
+        self._openness = {field: np.asarray(grid.openness(field)) for field in media.fields}
         self._thinness = {field: np.zeros(own.shape) for field, own in self._openness.items()}
         for field in media.fields if brick.has_thin_models else ():
             folded = [line.fold(indices[a], field.is_staggered(a))[0] for a, line in enumerate(media.mesh.lines)]

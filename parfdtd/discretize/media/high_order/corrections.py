@@ -8,7 +8,7 @@ from parfdtd.components import Component, Half, other_axes
 from parfdtd.constants import C0
 from parfdtd.discretize.grid.mesh import Line
 from parfdtd.discretize.media.high_order.band_limited import MARGIN, BandLimiter, Correction
-from parfdtd.discretize.media.high_order.bricks import Brick, brick_numbers, brick_side, is_mirrored
+from parfdtd.discretize.media.high_order.bricks import Brick, brick_numbers, brick_side
 from parfdtd.discretize.media.media_plan import Indices, MediaPlan
 from parfdtd.engine.piecewise import ranges
 from parfdtd.engine.ports import TensorCoupling
@@ -98,5 +98,5 @@ class Corrections:
             first, last = (np.searchsorted(folded[axis][order], sites[:, axis], side) for side in ("left", "right"))
             sites, matrices = (np.repeat(values, last - first, axis=0) for values in (sites, matrices))
             sites[:, axis] = unfolded[axis][order][ranges(first, last - first)]
-            matrices[np.ix_(is_mirrored(line, sites[:, axis]), np.array(other_axes(axis)))] *= -1
+            matrices[np.ix_(line.is_mirrored(sites[:, axis]), np.array(other_axes(axis)))] *= -1
         return TensorCoupling(half, sites - block.start, matrices * (C0 * self._media.clock.step))

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from parfdtd.discretize.media.high_order.bricks import Brick, is_mirrored
+from parfdtd.discretize.media.high_order.bricks import Brick
 from parfdtd.discretize.raster.fill_fractions import Mixtures, Raster, total
 from parfdtd.geometry.solids import FREEFORM, LINEAR, LOWER, SQUARE, UPPER
 
@@ -156,7 +156,7 @@ class Window:
         from scipy.sparse import csr_array
 
         cells, marks = self._cells[axis], self._marks[axis]
-        mirrored = is_mirrored(self._brick.media.mesh.lines[axis], cells)[:, None]
+        mirrored = self._brick.media.mesh.lines[axis].is_mirrored(cells)[:, None]
         offsets = cells[:, None] + np.where(mirrored, 1 - marks, marks) - targets[:, None, None]
         slices = np.diff((sinc_integral if is_sinc else box_integral)(offsets)) * np.where(mirrored, -1, 1)
         return csr_array(slices.sum(axis=2)), csr_array(slices.reshape(len(targets), -1))

@@ -1,0 +1,1 @@
+"""Where conductors cut the grid's edges and faces, and into which open pieces."""
