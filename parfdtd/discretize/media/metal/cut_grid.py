@@ -79,6 +79,7 @@ class CutGrid:
         start, stop = self.window.edges["span"].T
         between = np.clip(0.5 + (1 - start - stop) / (2 * _RAMP), 0, 1)
         shares = np.where((start == 0) != (stop == 1), start == 0, between)
+        shares[self.window.lengths == 1] = 0.5  # even if an end is on metal, so that a staircase is as stable as vacuum
         return np.where(self.window.edges["axis"] < self.mesh.dimensions, shares, 1.0)
 
     def _claims(self) -> np.ndarray:
@@ -95,9 +96,7 @@ class CutGrid:
             nodes = [line.metric(line.fold(index + up, False)[0], False) for up in range(2)]
             own = (1 / nodes[0] + 1 / nodes[1]) / line.metric(line.fold(index, True)[0], True)
             whole += own[window.listed.indices[:, axis], None] * (np.arange(3) != axis)
-        is_whole = window.areas == 1
-        is_whole[window.walls["face"]] = False
-        totals = np.where(is_whole, whole[window.faces["cell"], window.faces["axis"]] * face_volumes, totals)
+        totals = np.where(window.areas == 1, whole[window.faces["cell"], window.faces["axis"]] * face_volumes, totals)
         return claims / np.append(totals, 1)[faces].clip(np.finfo(float).tiny)
 
     @cached_property
