@@ -82,22 +82,21 @@ class CutGrid:
         shares[self.window.lengths == 1] = 0.5  # even if an end is on metal, so that a staircase is as stable as vacuum
         return np.where(self.window.edges["axis"] < self.mesh.dimensions, shares, 1.0)
 
-    def _claims(self) -> np.ndarray:
-        """A face is shared among its edges by what each would add to its stiffness in vacuum."""
-        window, (faces, weights) = self.window, self.links
-        edge_volumes, face_volumes = self.volumes
-        claims = np.where(faces == NONE, 0, (window.lengths / edge_volumes)[:, None] * weights**2)
-        totals = np.bincount(faces.ravel() + 1, claims.ravel(), len(window.faces) + 1)[1:]
+    def _face_shares(self) -> tuple[np.ndarray, np.ndarray]:
+        """`Graph.claims` and `Graph.corner_shares`.
 
-        # A whole face leaves its other edges their due, for they may not be listed.
-        whole = np.zeros((len(window.listed.indices), 3))
-        for axis, line in enumerate(self.mesh.lines):
-            index = window.indices[axis]
-            nodes = [line.metric(line.fold(index + up, False)[0], False) for up in range(2)]
-            own = (1 / nodes[0] + 1 / nodes[1]) / line.metric(line.fold(index, True)[0], True)
-            whole += own[window.listed.indices[:, axis], None] * (np.arange(3) != axis)
-        totals = np.where(window.areas == 1, whole[window.faces["cell"], window.faces["axis"]] * face_volumes, totals)
-        return claims / np.append(totals, 1)[faces].clip(np.finfo(float).tiny)
+        A whole face among whole or closed edges gives its corners equal shares, as in vacuum. Any other is shared
+        among its edges by what each adds to its stiffness.
+        """
+        window, (faces, weights) = self.window, self.links
+        is_whole = np.append(window.areas == 1, True)  # the last stands for NONE
+        is_whole[faces[window.lengths < 1]] = False
+        claims = np.where(
+            is_whole[faces] | (faces == NONE), 0, (window.lengths / self.volumes[Half.E])[:, None] * weights**2
+        )
+        totals = np.bincount(faces.ravel() % len(is_whole), claims.ravel(), len(is_whole))
+        corners = 2 ** (self.mesh.dimensions - (window.faces["axis"] < self.mesh.dimensions))
+        return claims / np.where(totals > 0, totals, 1)[faces], is_whole[:-1] / corners
 
     @cached_property
     def volumes(self) -> list[np.ndarray]:
@@ -161,7 +160,7 @@ class CutGrid:
                 self._lower_shares(),
                 np.full(count, np.nan) if fluxes is None else fluxes,
                 *self.links,
-                self._claims(),
+                *self._face_shares(),
                 masses * self.volumes[Half.H],
                 self._normals(),
             )

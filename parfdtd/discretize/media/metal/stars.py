@@ -42,6 +42,7 @@ class Graph(NamedTuple):
     faces: np.ndarray  # (edge, 4), or NONE
     weights: np.ndarray  # (edge, 4): of those links; see `network`
     claims: np.ndarray  # (edge, 4): the part of each face's mass that it brings to its nodes
+    corner_shares: np.ndarray  # the part of each face's mass that each of its nodes has besides
     masses: np.ndarray  # of the faces: volume, open area and permeability
     normals: np.ndarray  # (face, 3, 3): the sum over its walls of the normal times itself
 
@@ -102,7 +103,7 @@ def _next_star(graph: Graph, scratch: Scratch, first: int, count: int) -> tuple[
             if face == NONE:
                 continue
             if slot == faces:
-                scratch.faces[slot], scratch.masses[slot] = face, 0
+                scratch.faces[slot], scratch.masses[slot] = face, graph.masses[face] * graph.corner_shares[face]
                 for m in range(count - first):
                     scratch.links[m, slot] = 0
                 faces += 1
