@@ -42,7 +42,9 @@ def _response(u: np.ndarray, z: np.ndarray, alpha: np.ndarray, beta: np.ndarray,
     across = np.pad(_to_nodes(alpha * dz, 0) / du, [(0, 0), (0, 1)])
     upward = np.pad(_to_nodes(alpha * du, 1) / dz, [(0, 1), (0, 0)])
     widths = _to_nodes(du[None], 1)[0]
-    diagonal = across + np.roll(across, 1, 1) + upward + np.roll(upward, 1, 0) - _to_nodes(_to_nodes(beta * du * dz, 0), 1)
+    diagonal = (
+        across + np.roll(across, 1, 1) + upward + np.roll(upward, 1, 0) - _to_nodes(_to_nodes(beta * du * dz, 0), 1)
+    )
     diagonal[0] += (floor or 0) * widths
     across, upward, diagonal = (own[floor is None :].ravel() for own in (across, upward, diagonal))
     row = len(u)
@@ -77,7 +79,9 @@ class CrackSection:
         u, z = ((nodes[1:] + nodes[:-1]) / 2 for nodes in self._nodes)
         top = self.surface.thickness
         materials = [*(ply.material for ply in self.surface.coat), VACUUM, self.filling]
-        values = np.array([(own.complex_permittivity(frequency), own.complex_permeability(frequency)) for own in materials])
+        values = np.array(
+            [(own.complex_permittivity(frequency), own.complex_permeability(frequency)) for own in materials]
+        )
         plies = np.searchsorted(np.cumsum([ply.thickness for ply in self.surface.coat]), z)
         inside = is_cracked & (u < self.width / 2) & ((z > top - self.depth) & (z < top))[:, None]
         return np.asarray(values.T[:, np.where(inside, -1, plies[:, None])])
@@ -104,4 +108,6 @@ class CrackSection:
 
     def elastance_change(self, frequency: np.ndarray) -> np.ndarray:
         u, z = self._nodes
-        return self._change(frequency, lambda _, permittivity, __: _response(u, z, permittivity, 0 * permittivity, None))
+        return self._change(
+            frequency, lambda _, permittivity, __: _response(u, z, permittivity, 0 * permittivity, None)
+        )

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parfdtd.discretize.raster.metal.bins import Bins, corner
-from parfdtd.discretize.raster.metal.cutters import OUTSIDE, Vector, along, load, plus
+from parfdtd.discretize.raster.metal.cutters import OUTSIDE, Vector, along, load, plus, scaled
 from parfdtd.discretize.raster.metal.segments import BENEATH, CUTTERS, WINDS, Cell, normal_at, open_run, trace
 from parfdtd.discretize.raster.metal.sweep import BOTTOM, LEFT, RIGHT, TOP, Rays, Rim, join, root, sweep
 from parfdtd.engine.jit import inline, subroutine
@@ -21,6 +21,7 @@ NO_ROOM = -1
 SLOTS = 3  # the most materials that an edge's piece is known to hold
 _FLAT = 1e-7  # radians, below which a wall is straight
 _LEAST_SINE = 0.05  # between a wall and a face. The H through a face that a wall grazes is next to nothing
+_INSET = 1e-4  # cells, which is past the skins
 _GAUSS = (1 - 3**-0.5) / 2, (1 + 3**-0.5) / 2
 
 EDGE = np.dtype(
@@ -109,7 +110,7 @@ def _find_edges(cell: Cell, bins: Bins, listed: Listed, found: Found) -> int:
                     on_metal = 0 < mark < stretches
                     edge.span[end] = cell.marks[mark]
                     edge.bodies[end] = cell.tops[beyond] if on_metal else NONE
-                    normal = normal_at(cell, mark, origin, step) if on_metal else origin
+                    normal = normal_at(cell, mark, stretches, origin, step) if on_metal else origin
                     for n in range(3):
                         edge.normals[end, n] = normal[n] * (1 - 2 * end)
                 for n in range(4):
@@ -144,6 +145,12 @@ def _beside(listed: Listed, number: int, axis: int) -> int:
 
 
 @inline
+def _is_mirrored(listed: Listed, number: int, axis: int) -> bool:
+    index = listed.indices[number, axis]
+    return listed.ends[axis, 1, index] < listed.ends[axis, 0, index]
+
+
+@inline
 def _list_rim(listed: Listed, found: Found, number: int, a: int, c: int, rim: Rim) -> tuple[int, bool]:
     """Returns the count of its pieces, and whether all four sides are listed."""
     count, complete = 0, True
@@ -152,6 +159,8 @@ def _list_rim(listed: Listed, found: Found, number: int, a: int, c: int, rim: Ri
         if owner == NONE:
             complete = False
             continue
+        across = c if side in (BOTTOM, TOP) else a
+        rim.is_flipped[side] = _is_mirrored(listed, owner, across) != _is_mirrored(listed, number, across)
         edge = 3 * owner + (a if side in (BOTTOM, TOP) else c)
         first, last = found.first_edges[edge], found.first_edges[edge + 1]
         for n in range(last - first):
@@ -203,6 +212,27 @@ def _bulge(cell: Cell, a: int, c: int, u: float, v: float, du: float, dv: float)
 
 
 @subroutine
+def _normal_within(cell: Cell, a: int, c: int, rim: Rim, piece: int, is_head: bool, edge: np.record) -> Vector:
+    """At the end of a rim's piece, just within the face. On the edge itself, a crease would give either side's."""
+    side, end = rim.sides[piece], _end(rim, piece, is_head)
+    lengthwise, across = (a, c) if side in (BOTTOM, TOP) else (c, a)
+    start, step = along(across, _INSET if side in (BOTTOM, LEFT) else 1 - _INSET), along(lengthwise, 1.0)
+    stretches = trace(cell, start, step)
+    nearest, distance = 0, _INSET**0.5
+    first, last = open_run(cell, 0, stretches)
+    while first < last:
+        mark = last if end else first
+        if 0 < mark < stretches and abs(cell.marks[mark] - rim.spans[piece, end]) < distance:
+            nearest, distance = mark, abs(cell.marks[mark] - rim.spans[piece, end])
+        first, last = open_run(cell, last, stretches)
+    if nearest:
+        return scaled(normal_at(cell, nearest, stretches, start, step), 1.0 - 2 * end)
+    # The wall grazes this side, or ends beside it. The edge's cell may be the mirror image of this one.
+    normal = edge.normals[end, 0], edge.normals[end, 1], edge.normals[end, 2]
+    return plus(normal, -2.0, along(across, normal[across] * rim.is_flipped[side]))
+
+
+@subroutine
 def _wall(cell: Cell, a: int, c: int, rim: Rim, piece: int, following: int, found: Found, face: int) -> float:
     """Lists the wall from one piece's head to another's tail. Returns the open area beyond the chord between them."""
     u, v = _place(rim, piece, True)
@@ -213,9 +243,11 @@ def _wall(cell: Cell, a: int, c: int, rim: Rim, piece: int, following: int, foun
     side_u, side_v = cell.sides[a], cell.sides[c]
 
     # The angles by which the wall leaves the chord toward the metal, which lies to its right, at each end.
-    nu, nv = one.normals[one_end, a] * side_u, one.normals[one_end, c] * side_v
+    one_normal = _normal_within(cell, a, c, rim, piece, True, one)
+    two_normal = _normal_within(cell, a, c, rim, following, False, two)
+    nu, nv = one_normal[a] * side_u, one_normal[c] * side_v
     leaving = math.atan2(nu * du + nv * dv, nv * du - nu * dv)
-    nu, nv = two.normals[two_end, a] * side_u, two.normals[two_end, c] * side_v
+    nu, nv = two_normal[a] * side_u, two_normal[c] * side_v
     arriving = -math.atan2(nu * du + nv * dv, nv * du - nu * dv)
     share, bulge, area = 0.5, 0.0, 0.0
     if (du != 0 or dv != 0) and max(abs(leaving), abs(arriving)) > _FLAT:
@@ -230,20 +262,21 @@ def _wall(cell: Cell, a: int, c: int, rim: Rim, piece: int, following: int, foun
                 area += _bulge(cell, a, c, u + at * du, v + at * dv, dv, -du) / 2
             bulge = area
 
-    for edge, end, part, outward in (one, one_end, share, bulge), (two, two_end, 1 - share, -bulge):
+    halves = (one, one_end, one_normal, share, bulge), (two, two_end, two_normal, 1 - share, -bulge)
+    for edge, end, normal, part, outward in halves:
         length = math.hypot((part * du + outward * dv) * side_u, (part * dv - outward * du) * side_v)
-        sine = math.hypot(edge.normals[end, a], edge.normals[end, c])
-        _add_wall(found, face, edge, end, length / max(sine, _LEAST_SINE) / (side_u * side_v))
+        sine = math.hypot(normal[a], normal[c])
+        _add_wall(found, face, edge, end, normal, length / max(sine, _LEAST_SINE) / (side_u * side_v))
     return area * (du * du + dv * dv)
 
 
 @inline
-def _add_wall(found: Found, face: int, edge: np.record, end: int, density: float) -> None:
+def _add_wall(found: Found, face: int, edge: np.record, end: int, normal: Vector, density: float) -> None:
     if edge.bodies[end] != NONE:
         wall = found.walls[found.counts[_WALLS]]
         wall.face, wall.body, wall.density = face, edge.bodies[end], density
         for n in range(3):
-            wall.normal[n] = edge.normals[end, n]
+            wall.normal[n] = normal[n]
         found.counts[_WALLS] += 1
 
 
@@ -272,8 +305,9 @@ def _extruded_faces(cell: Cell, listed: Listed, found: Found, number: int, axis:
             edge = found.edges[rim.pieces[n]]
             face = _add_face(found, number, axis, edge.span[1] - edge.span[0])
             for end in range(2):
-                sine = max(abs(edge.normals[end, edge.axis]), _LEAST_SINE)
-                _add_wall(found, face, edge, end, 1 / (sine * (cell.sides[edge.axis] or 1)))
+                normal = edge.normals[end, 0], edge.normals[end, 1], edge.normals[end, 2]
+                sine = max(abs(normal[edge.axis]), _LEAST_SINE)
+                _add_wall(found, face, edge, end, normal, 1 / (sine * (cell.sides[edge.axis] or 1)))
             for m in range(pieces):
                 side = rim.sides[m]
                 is_start = side == (LEFT if across == BOTTOM else BOTTOM) and edge.span[0] == 0

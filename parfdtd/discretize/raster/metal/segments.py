@@ -6,10 +6,22 @@ from typing import NamedTuple
 import numpy as np
 
 from parfdtd.discretize.raster.metal.bins import REFERENCE
-from parfdtd.discretize.raster.metal.cutters import WHOLE, Bodies, Loaded, Vector, crossing, dot, plus, row, times
+from parfdtd.discretize.raster.metal.cutters import (
+    WHOLE,
+    Bodies,
+    Loaded,
+    Vector,
+    crossing,
+    dot,
+    plus,
+    row,
+    scaled,
+    times,
+)
 from parfdtd.engine.jit import inline, subroutine
 
 _NO_PLANE, _QUADRIC = -1, -2
+_TIE = 1e-9  # cells between marks that differ only by rounding
 
 
 class Cell(NamedTuple):
@@ -159,14 +171,21 @@ def open_run(cell: Cell, first: int, count: int) -> tuple[int, int]:
 
 
 @subroutine
-def normal_at(cell: Cell, mark: int, start: Vector, step: Vector) -> Vector:
-    """The surface's true unit normal, on the side to which the segment runs."""
-    slot, plane = cell.surfaces[mark, 0], cell.surfaces[mark, 1]
-    if plane == _QUADRIC:
-        slopes = _gradient(cell.loaded.quadrics, slot, plus(start, cell.marks[mark], step))
-    else:
-        slopes = row(cell.loaded.planes, slot, plane)
-    sides = cell.sides
-    x, y, z = slopes[0] / (sides[0] or 1), slopes[1] / (sides[1] or 1), slopes[2] / (sides[2] or 1)
-    size = math.copysign(math.sqrt(x * x + y * y + z * z), dot(slopes, step))
-    return x / size, y / size, z / size
+def normal_at(cell: Cell, mark: int, stretches: int, start: Vector, step: Vector) -> Vector:
+    """The surface's true unit normal, on the side to which the segment runs. On a crease it is the mean of them all."""
+    total, count = (0.0, 0.0, 0.0), 0
+    for other in range(1, stretches):
+        if abs(cell.marks[other] - cell.marks[mark]) < _TIE:
+            slot, plane = cell.surfaces[other, 0], cell.surfaces[other, 1]
+            if plane == _QUADRIC:
+                slopes = _gradient(cell.loaded.quadrics, slot, plus(start, cell.marks[other], step))
+            else:
+                slopes = row(cell.loaded.planes, slot, plane)
+            normal = (
+                slopes[0] / (cell.sides[0] or 1),
+                slopes[1] / (cell.sides[1] or 1),
+                slopes[2] / (cell.sides[2] or 1),
+            )
+            total = plus(total, math.copysign(dot(normal, normal) ** -0.5, dot(slopes, step)), normal)
+            count += 1
+    return scaled(total, 1 / count)

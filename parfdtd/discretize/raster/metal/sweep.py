@@ -30,11 +30,12 @@ class Rim(NamedTuple):
     sides: np.ndarray
     spans: np.ndarray  # (piece, 2): their ends, rising along u or v
     labels: np.ndarray  # each one's parent in a forest of joined pieces. Later ones are for the rays' intervals
+    is_flipped: np.ndarray  # for each side: whether its edge was traced in a mirror image of the face's cell
 
     @classmethod
     def with_room(cls, count: int) -> "Rim":
         pieces, sides = np.zeros((2, count), np.int64)
-        return cls(pieces, sides, np.zeros((count, 2)), np.zeros(count + _MOST_LABELS, np.int64))
+        return cls(pieces, sides, np.zeros((count, 2)), np.zeros(count + _MOST_LABELS, np.int64), np.zeros(4, bool))
 
 
 class Rays(NamedTuple):

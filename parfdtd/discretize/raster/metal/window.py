@@ -40,10 +40,16 @@ def spread(chosen: np.ndarray, shift: int) -> np.ndarray:
     return chosen
 
 
-def _solids_by_metal(scene: Scene, ends: Sequence[np.ndarray], reach: float, sampled: np.ndarray) -> np.ndarray:
+def _solids_by_metal(
+    scene: Scene, mesh: Mesh, ends: Sequence[np.ndarray], reach: float, sampled: np.ndarray
+) -> np.ndarray:
     """The conductors that are traced, and the other solids that may be beside them or carve them."""
     near = scene.near([own.min() - reach for own in ends], [own.max() + reach for own in ends])
     near = near[~sampled[near]]
+    for axis, line in enumerate(mesh.lines):  # no mirror images are needed, as the cells are mirrored
+        lower, upper = boxes_of(scene)[near, :, axis].T
+        is_beyond = (lower < upper) & ((upper <= line.nodes[0]) | (lower >= line.nodes[-1]))
+        near = near[line.periodic | ~is_beyond]
     metal = boxes_of(scene)[near[scene.filling[near] == CONDUCTOR]]
     if not len(metal):
         return near[:0]
@@ -97,7 +103,11 @@ class Window:
         widest = max(np.diff(line.nodes).max() for line in mesh.lines)
         sampled = is_sampled(scene)
         gathered = gather(
-            scene, _solids_by_metal(scene, distinct[: mesh.dimensions], widest, sampled), distinct, finest, order[2]
+            scene,
+            _solids_by_metal(scene, mesh, distinct[: mesh.dimensions], widest, sampled),
+            distinct,
+            finest,
+            order[2],
         )
         self.solids, self.materials = gathered.solids, gathered.materials
         bins = bin_cutters(gathered, distinct, order[2])
