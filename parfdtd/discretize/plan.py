@@ -12,6 +12,7 @@ from parfdtd.diagnostics import Diagnostics
 from parfdtd.discretize.diagnostics.accuracy_limits import check_conducting_surfaces, check_cpml
 from parfdtd.discretize.diagnostics.advice import Discretized, DispersionEstimate, estimate_dispersion
 from parfdtd.discretize.diagnostics.headroom import check_headroom
+from parfdtd.discretize.diagnostics.impedance import check_impedances
 from parfdtd.discretize.diagnostics.layers import check_layers
 from parfdtd.discretize.diagnostics.material_bands import check_materials
 from parfdtd.discretize.diagnostics.points import check_current, check_moved_points
@@ -20,7 +21,6 @@ from parfdtd.discretize.diagnostics.thin_models import check_thin_models
 from parfdtd.discretize.diagnostics.visibility import check_empty_objects
 from parfdtd.discretize.diagnostics.walls import check_walls
 from parfdtd.discretize.grid.clock import Clock, build_clock
-from parfdtd.discretize.grid.grading import place_nodes
 from parfdtd.discretize.grid.mesh import ONE_WAY, Mesh, build_mesh
 from parfdtd.discretize.grid.placement import build_scene, snap_stacks
 from parfdtd.discretize.load_balance import work_of
@@ -28,6 +28,7 @@ from parfdtd.discretize.media.backward_waves import DampedPoles, damp_poles
 from parfdtd.discretize.media.cfl import choose_step, headroom, stability_limit
 from parfdtd.discretize.media.high_order.conduction import add_stand_ins
 from parfdtd.discretize.media.high_order.corrections import Corrections
+from parfdtd.discretize.media.impedance.selection import Impedances, impedances_on, nodes_outside_metal
 from parfdtd.discretize.media.media_plan import Indices, MediaPlan
 from parfdtd.discretize.media.thin.selection import Thin, build_thin
 from parfdtd.discretize.sources.beams import AntennaDrive, BeamDrive
@@ -52,6 +53,7 @@ class Plan:
     mesh: Mesh
     scene: Scene
     thin: Thin
+    impedances: Impedances
     damped: DampedPoles | None
     surface_stand_ins: np.ndarray | None
     zones: Zones
@@ -88,7 +90,15 @@ class Plan:
     def media(self) -> MediaPlan:
         tuned = self.model.typical_frequency
         return MediaPlan(
-            self.mesh, self.thin, self.damped, self.clock, tuned, self.fields, self.axis_order, self.surface_stand_ins
+            self.mesh,
+            self.thin,
+            self.damped,
+            self.clock,
+            tuned,
+            self.fields,
+            self.axis_order,
+            self.surface_stand_ins,
+            self.impedances,
         )
 
     @cached_property
@@ -157,19 +167,22 @@ class Plan:
 def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
     _refuse_one_way_faces(model)
     diagnostics = Diagnostics()
-    nodes = place_nodes(model)
+    nodes = nodes_outside_metal(model)
     mesh = build_mesh(model, nodes)
     check_walls(model, mesh, diagnostics)
-    stacks = snap_stacks(model, mesh, diagnostics)
-    scene, snaps = build_scene(model, mesh, stacks, diagnostics)
-    check_layers(model, mesh, scene, diagnostics)
-    check_empty_objects(model, mesh, scene, diagnostics)
-    check_materials(model, scene, diagnostics)
+    impedances = impedances_on(model, mesh)
+    check_impedances(model, mesh, impedances, diagnostics)
+    built = impedances.model
+    stacks = snap_stacks(built, mesh, diagnostics)
+    scene, snaps = build_scene(built, mesh, stacks, diagnostics)
+    check_layers(built, mesh, scene, diagnostics)
+    check_empty_objects(model, mesh, scene, diagnostics, exempt=impedances.absorbed)
+    check_materials(model, scene, diagnostics, impedances.hidden)
     discs = [drive.disc.corners() for drive in _disc_drives(model, mesh, scene).values()]
     zones = place_zones(model, mesh, scene, discs, diagnostics)
     mesh = build_mesh(model, nodes, zones.margins)
-    thin = build_thin(model, mesh, scene, stacks, snaps)
-    check_thin_models(model, mesh, thin, diagnostics)
+    thin = build_thin(built, mesh, scene, stacks, snaps)
+    check_thin_models(built, mesh, thin, diagnostics)
     check_moved_points(model, mesh, thin, diagnostics)
     damped = damp_poles(model, mesh, scene, thin, diagnostics)
     stand_ins = add_stand_ins(model, thin)
@@ -202,6 +215,7 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
         mesh,
         scene,
         thin,
+        impedances,
         damped,
         stand_ins,
         zones,

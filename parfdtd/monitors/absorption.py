@@ -17,6 +17,7 @@ from parfdtd.engine.ports import Tap
 from parfdtd.model import Absorption
 from parfdtd.monitors.dft import SpectralRecorder
 from parfdtd.monitors.lossy_cells import CellsRead, LossyCells, smooth_tiers
+from parfdtd.monitors.metal_losses import MetalLosses, conformal_in
 from parfdtd.monitors.recorder import POWER_UNITS, Memory, fields_of, held_by, own_block, stored_type
 from parfdtd.monitors.regions import Region
 from parfdtd.monitors.sar.least_squares import REACH
@@ -69,7 +70,17 @@ class AbsorptionRecorder(SpectralRecorder):
         taps = [cells.tap for cells in self._cells]
         if self._has_margin:
             taps += [cells.margin_tap() for cells in self._cells]
+        self._metal = {len(taps) + number: own for number, own in enumerate(self._metal_losses())}
+        taps += [own.tap for own in self._metal.values()]
         return self.start(taps, self.plan.dtype)
+
+    def _metal_losses(self) -> list[MetalLosses]:
+        """Every rank must call. There are none of a kind that no rank has."""
+        plan = self.plan
+        may_lose = plan.impedances.surfaces or any(own.relaxes.any() for own in plan.media.averagers)
+        conformal = conformal_in(plan, self._block, self._region) if may_lose else None
+        found = [MetalLosses(plan, self._block, self._region, conformal, half) for half in Half]
+        return [own for own in found if self._world.most(own.tap.size)]
 
     def save(self) -> Memory:
         memory = super().save()
@@ -82,7 +93,11 @@ class AbsorptionRecorder(SpectralRecorder):
         self._has_margin = self._has_margin and not self._lost_margin
 
     def tapped(self) -> list[tuple[int, np.ndarray]]:
-        return [(tap, values) for tap, values in super().tapped() if self._has_margin or tap < len(self._cells)]
+        return [
+            (tap, values)
+            for tap, values in super().tapped()
+            if self._has_margin or tap < len(self._cells) or tap in self._metal
+        ]
 
     def _heating(self, number: int, half: Half) -> float:
         """The grid's ωε₀/2 or ωμ₀/2: W/m³ for a unit of the field's square and of the response's imaginary part."""
@@ -101,6 +116,11 @@ class AbsorptionRecorder(SpectralRecorder):
                 lost = cells.lost(self.phasors(tap, number), self.responses(number, half), self._heating(number, half))
                 totals[number] += lost.power
                 density += lost.density
+            for tap, own in self._metal.items():
+                responses, heating = self.responses(number, own.half), self._heating(number, own.half)
+                powers = own.powers(self.phasors(tap, number), responses, self.seen_frequency(number), heating)
+                totals[number] += powers.sum()
+                density += self._cells[0].density_of(powers, own.values.cells)
             file.write(self._name, "power_density", (number, *start), density)
         return totals
 

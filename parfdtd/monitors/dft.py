@@ -179,11 +179,14 @@ class SpectralRecorder(Recorder):
     def frequency_axis(self) -> Array:
         return Array(self.frequencies, ("frequency",), "Hz")
 
+    def seen_frequency(self, number: int) -> float:
+        """That at which the ADE shows its materials, at one of the frequencies."""
+        step = self.plan.clock.step
+        return math.tan(math.pi * self.leapfrog_frequencies[number] * step) / (math.pi * step)
+
     def responses(self, number: int, half: Half) -> np.ndarray:
         """Each material's complex permittivity or permeability, as the ADE shows it at one of the frequencies."""
-        step = self.plan.clock.step
-        seen = math.tan(math.pi * self.leapfrog_frequencies[number] * step) / (math.pi * step)
-        return responses_at(self.plan.media.materials, half, seen)
+        return responses_at(self.plan.media.materials, half, self.seen_frequency(number))
 
     def incident_power(self, bounds: np.ndarray) -> np.ndarray | None:
         """What a lone plane wave between walls brings through the cross-section of (axis, 2) bounds."""

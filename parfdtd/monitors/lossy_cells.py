@@ -1,5 +1,6 @@
 """One field's cells in and around an absorption monitor: what they lose, and the phasors that the SAR is fitted to."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -121,6 +122,19 @@ class LossyCells:
             if density.size:
                 np.copyto(density, squares, where=self._tiers.reshape(density.shape) > Tier.LINEAR)
         return Lost(power, density)
+
+    def density_of(self, powers: np.ndarray, cells: np.ndarray) -> np.ndarray:
+        """As `Lost.density`, from powers that are lost at (n, 3) indices. Each goes to this field's nearest cell."""
+        found = np.zeros([len(along) for along in self._core])
+        within = [along[lengths > 0] for along, lengths in zip(self._core, self._lengths, strict=True)]
+        if all(map(len, within)):
+            places = [
+                np.clip(at, own[0], own[-1]) - core[0]
+                for at, own, core in zip(cells.T, within, self._core, strict=True)
+            ]
+            volumes = math.prod(lengths[at] for lengths, at in zip(self._lengths, places, strict=True))
+            np.add.at(found, tuple(places), powers / np.where(volumes > 0, volumes, np.inf))
+        return self._sampler.average(self._for_sampler(found.transpose(self._plan.axis_order).ravel()))
 
     def _shaped(self, values: np.ndarray) -> np.ndarray:
         """The core's, as (x, y, z)."""

@@ -46,11 +46,11 @@ def _radius(shape: Shape) -> float:
     return shape.radius if isinstance(shape, Sphere | Cylinder) else np.inf
 
 
-def _about_reflection(surface: SurfaceImpedance, shape: Shape, frequency: np.ndarray) -> Iterator[tuple[str, str]]:
+def _about_reflection(surface: SurfaceImpedance, shape: Shape, frequency: np.ndarray, cell: float) -> Iterator[tuple[str, str]]:
     """The kind and the text of each warning."""
     capacitance = fitted_capacitance(surface)
     elastance = 1 / capacitance.at(frequency) if capacitance else np.zeros(len(frequency))
-    errors = surface.error(frequency, fitted_depth(surface).at(frequency), elastance)
+    errors = surface.error(frequency, fitted_depth(surface, cell).at(frequency), elastance)
     remedy = f"resolve them, with cells under {pretty(resolving_cell(surface), 'm')}"
     what = f"{pretty(surface.thickness, 'm')} of layers on metal" if surface.coat else "a skin depth"
     if errors.max() > _MOST_ERROR:
@@ -77,7 +77,7 @@ def _about_loss(
     if not surface.metal or is_slab:
         return
     depth = float(skin_depth(surface.metal.material, frequency).max())
-    thickness = surface.metal.thickness
+    thickness = min(surface.metal.thickness, 2 * _radius(shape))
     if max(depth / (2 * _radius(shape)), np.exp(-thickness / depth)) > _MOST_ERROR:
         text = (
             f"is {pretty(thickness, 'm')} thick, and its skin depth is {pretty(depth, 'm')}. Its surface impedance"
@@ -131,7 +131,7 @@ def check_impedances(model: Model, mesh: Mesh, impedances: Impedances, diagnosti
     bounds = np.transpose(model.grid.bounds)
     for (owner, _), surface in impedances.surfaces.items():
         shape = model.objects[owner]
-        found = list(_about_reflection(surface, shape, frequency))
+        found = list(_about_reflection(surface, shape, frequency, mesh.usual_cell))
         if len(absorbed_at):
             is_bounded = ((impedances.extents.boxes[owner] - bounds) * [[1], [-1]] > 0).any(axis=0)
             found += _about_loss(surface, shape, absorbed_at, is_bounded.sum() == 1)

@@ -21,7 +21,7 @@ def refuse_unbuilt_layers(model: Model, solids: np.ndarray, owners: np.ndarray) 
 
 def check_layers(model: Model, mesh: Mesh, scene: Scene, diagnostics: Diagnostics) -> None:
     cell = min(line.finest for line in mesh.lines)
-    averaged = (scene.solids[:, LAYER] >= 0) & (scene.filling[:-1] != CONDUCTOR)
+    averaged = (scene.solids[:, LAYER] >= 0) & (scene.filling[:-1] > CONDUCTOR)
     for owner in np.unique(scene.owners[averaged]):
         thickness = sum(layer.thickness for layer in getattr(model.objects[owner], "layers", ()))
         if thickness < cell:

@@ -167,6 +167,11 @@ class Mesh:
     headroom: float = 1.0  # the largest gain of E or of H that the time step allows, relative to vacuum's
 
     @property
+    def usual_cell(self) -> float:
+        """The longest side of the median cell."""
+        return max(line.usual for line in self.lines)
+
+    @property
     def dimensions(self) -> int:
         return len(self.lines)
 

@@ -21,6 +21,7 @@ class Response(NamedTuple):
     loss: float = 0.0
     first_order: tuple[tuple[float, float], ...] = ()  # rate, weight
     second_order: tuple[tuple[float, float, float, float], ...] = ()  # spring, drag, weight, lagging weight
+    compensated: bool = False  # whether it is so small a part of its cells as to be `slow` in them
 
     @property
     def relaxes(self) -> bool:
@@ -30,7 +31,7 @@ class Response(NamedTuple):
     def slow(self) -> bool:
         """Whether single precision would round away its loss in a step, or a section's progress."""
         drop = (self.loss + sum(weight for _, weight in self.first_order)) / self.instant
-        return 0 < drop < _LEAST_DROP or any(rate < _LEAST_RATE for rate, _ in self.first_order)
+        return self.compensated or 0 < drop < _LEAST_DROP or any(rate < _LEAST_RATE for rate, _ in self.first_order)
 
     @property
     def states(self) -> int:

@@ -5,15 +5,17 @@ from itertools import pairwise
 
 import numpy as np
 
-from parfdtd.components import Component
+from parfdtd.components import Component, Half
 from parfdtd.constants import C0
 from parfdtd.discretize.grid.freeform_placement import keep_only
 from parfdtd.discretize.media.high_order.corrections import Corrections
 from parfdtd.discretize.media.media_plan import Indices, MediaPlan
 from parfdtd.discretize.media.network import Network
 from parfdtd.discretize.raster.metal.window import ABOVE
+from parfdtd.engine.extras import Extras, field_tag
+from parfdtd.engine.layout import Index
 from parfdtd.engine.media import Coefficients, Planes
-from parfdtd.engine.piecewise import Piecewise
+from parfdtd.engine.piecewise import Piecewise, ranges
 from parfdtd.geometry.solids import FREEFORM, LOWER, UPPER
 from parfdtd.parallel.partition import Block
 
@@ -34,6 +36,33 @@ def coefficients(media: MediaPlan, indices: Indices, corrections: Corrections | 
             own.substitute(at_surfaces, media.surface_stand_ins)
         found[field] = media.averagers[field.half].coefficients(own) if own else Coefficients(1.0)
     return found
+
+
+def _laws_of(extras: Extras, chosen: np.ndarray, first: int) -> tuple[np.ndarray, np.ndarray]:
+    """Where the chosen ones' laws start, or -1, when just those laws are listed from `first` on; and that list."""
+    every = np.append(np.unique(extras.law[extras.law >= 0]), len(extras.laws))
+    law = extras.law[chosen]
+    starts = np.unique(law[law >= 0])
+    lengths = every[np.searchsorted(every, starts) + 1] - starts
+    moved = np.append(first + np.cumsum(lengths) - lengths, -1)
+    return moved[np.where(law < 0, -1, np.searchsorted(starts, law))], extras.laws[ranges(starts, lengths)]
+
+
+def _with_linings(own: Coefficients, field: int, linings: Extras, indices: Indices, order: Index) -> Coefficients:
+    """A field's coefficients at ranges of indices, with those of the `linings` in their places."""
+    shape = np.array([*map(len, indices), 1, 1][:3])
+    cells = linings.values.cells - [*(along[0] for along in indices), 0, 0][:3]
+    chosen = np.flatnonzero((linings.values.tags == field_tag(field)) & ((cells >= 0) & (cells < shape)).all(axis=1))
+    if not len(chosen):
+        return own
+    extent = shape[list(order)].tolist()
+    flat = np.ravel_multi_index(tuple(cells[chosen].T[list(order)]), extent)
+    laws = np.zeros(0) if own.laws is None else own.laws
+    gain, spans = Piecewise.of(own.gain, extent).isolating(flat)
+    gain.values[spans] = linings.gains[chosen]
+    law, spans = Piecewise.of(-1 if own.law is None else own.law, extent).isolating(flat)
+    law.values[spans], added = _laws_of(linings, chosen, len(laws))
+    return Coefficients(gain, law, np.append(laws, added))
 
 
 def _cut_cells_by_plane(media: MediaPlan, block: Block) -> np.ndarray:
@@ -93,11 +122,13 @@ def fill(
         if conformal and networks is not None:
             networks += conformal.networks([axis != across or ends[-1] == block.shape[across] for axis in range(3)])
         cut = {field: conformal.cell_factors(Component(field)) for field in media.fields} if conformal else {}
+        linings = Extras.joined([conformal.linings(half) for half in Half] if conformal else [])
         del conformal  # to lower the peak of memory
         for first, last in pairwise(ends):
             batch = planes(first, last)
             scaled = {}
             for field, own in coefficients(media, batch, corrections).items():
+                own = _with_linings(own, field, linings, batch, media.axis_order)
                 gain = own.gain * cut[Component(field)].planes(first - ends[0], last - ends[0]) if cut else own.gain
                 gain = gain * (C0 * media.clock.step)
                 if (factors := corrections.factors(Component(field), batch)) is not None:

@@ -11,7 +11,11 @@ from parfdtd.discretize.grid.clock import Clock
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.media.ade import prewarped, response
 from parfdtd.discretize.media.backward_waves import DampedPoles
+from parfdtd.discretize.media.impedance.linings import Linings
+from parfdtd.discretize.media.impedance.selection import Impedances
 from parfdtd.discretize.media.metal.conformal import Conformal
+from parfdtd.discretize.media.metal.cut_grid import CutGrid
+from parfdtd.discretize.media.metal.mixtures import Lined, Mixed
 from parfdtd.discretize.media.subpixel import Averager, Cells
 from parfdtd.discretize.media.thin.selection import Thin
 from parfdtd.discretize.media.thin.terms import Layers, spread
@@ -37,6 +41,7 @@ class MediaPlan:
     fields: tuple[Component, ...]
     axis_order: Index
     surface_stand_ins: np.ndarray | None = None  # by material; see `high_order.conduction`
+    impedances: Impedances | None = None
 
     @cached_property
     def _last_conformal(self) -> dict[tuple[tuple[int, int], ...], Conformal | None]:
@@ -95,6 +100,17 @@ class MediaPlan:
         if self.damped:
             self.damped.apply(cells, field, indices, self.axis_order)
         return cells
+
+    @cached_property
+    def _linings(self) -> Linings | None:
+        if not self.impedances or not self.impedances.surfaces:
+            return None
+        return Linings(self.impedances, self.thin.scene, self.clock, self.tuning_frequency, self.mesh.usual_cell)
+
+    def lined(self, grid: CutGrid, half: Half, mixed: Mixed) -> Lined:
+        """From the mixtures in the open pieces of one kind."""
+        plain = Lined(mixed, self.averagers[half], np.zeros(0, int))
+        return self._linings.lined(grid, half, plain) if self._linings else plain
 
     def conformal(self, indices: Indices) -> Conformal | None:
         """At ranges of indices, if conductors are near. The last one is kept, since each field asks in turn."""

@@ -33,6 +33,7 @@ from parfdtd.geometry.solids import CONDUCTOR
 
 Branch = tuple[np.ndarray, list[tuple[np.ndarray, Response]]]  # its weight, and each material's fraction of it
 
+_ROUNDING = 1e-12
 _STEEPENING = 2.0  # at 45 degrees
 
 
@@ -155,7 +156,7 @@ class Cells:
         mixed, fractions = values[self.materials], self.fractions
         cut = (1 - self.across) / total(fractions * mixed) + self.across * total(fractions / mixed)
         # Exactly 1, as in a block that has no other materials and is therefore not rasterized.
-        cut[((mixed == 1) | (fractions == 0)).all(axis=1)] = 1
+        cut[((mixed == 1) | (fractions == 0)).all(axis=1) & (abs(cut - 1) < _ROUNDING)] = 1
         return self.filled(1 / values, cut)
 
 
@@ -163,7 +164,7 @@ class Averager:
     """Serves the three components of E, or of H."""
 
     def __init__(self, responses: Sequence[Response]) -> None:
-        self._responses = responses
+        self.responses = responses
         self._instant = np.array([part.instant for part in responses])
         self.fast = np.array([part.fast for part in responses])
         self.relaxes = np.array([part.relaxes for part in responses])
@@ -184,9 +185,9 @@ class Averager:
             laws.append(distinct.ravel())
             return sum(map(len, laws[:-1])) + which * distinct.shape[1]
 
-        start, one = np.full(len(self._responses), -1, np.int32), np.ones(1)
+        start, one = np.full(len(self.responses), -1, np.int32), np.ones(1)
         for material in np.flatnonzero(self.relaxes & whole).tolist():
-            start[material] = keep([(one, [(one, self._responses[material])])])[0]
+            start[material] = keep([(one, [(one, self.responses[material])])])[0]
         law = cells.filled(start, -1)
 
         relaxing = np.flatnonzero((self.relaxes[materials] & (fractions > 0)).any(axis=1))
@@ -194,6 +195,6 @@ class Averager:
         kinds, kind = unique_rows(np.column_stack([across[relaxing] > 0, across[relaxing] < 1, present]))
         for number, (_, _, *slots) in enumerate(kinds):
             chosen = relaxing[kind == number]
-            parts = [(fractions[chosen, slot], self._responses[m]) for slot, m in enumerate(slots) if m >= 0]
+            parts = [(fractions[chosen, slot], self.responses[m]) for slot, m in enumerate(slots) if m >= 0]
             law.values[cells.cut_spans[chosen]] = keep(_branches(parts, across[chosen]))
         return Coefficients(gain, law, np.concatenate(laws))

@@ -175,7 +175,7 @@ class _SpectrumSearch:
 
 
 def find_poles(
-    data: Spectrum, tolerance: float, resonant: bool, conducting: bool = True, measured: bool = True
+    data: Spectrum, tolerance: float, resonant: bool, conducting: bool = True, measured: bool = True, most: int = MOST_POLES
 ) -> tuple[dict[str, Any], np.ndarray]:
     """A material's keys, and their permittivity at the data's frequencies. Debye poles only, unless `resonant`.
 
@@ -189,5 +189,5 @@ def find_poles(
         chosen = np.union1d(by_octave, np.linspace(0, len(f) - 1, _MOST_POINTS // 2).astype(int))
     weights = 1 / data.allowance(tolerance, 1.4)[:, chosen]
     problem = _Problem(f[chosen], data.permittivity[chosen], weights, f if measured else None, conducting)
-    rounds = min((len(f) + 1) // 2, _MOST_RESONANT if resonant else MOST_POLES)
+    rounds = min((len(f) + 1) // 2, _MOST_RESONANT if resonant else MOST_POLES, most)
     return _keys(search_poles(_SpectrumSearch(problem, data, tolerance, resonant), problem.solve([]), rounds), f)

@@ -1,19 +1,31 @@
 """A surface's depth and elastance as passive poles, fitted over the sources' band."""
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from parfdtd.discretize.media.impedance.surface import SurfaceImpedance, wavenumber
+from parfdtd.discretize.media.impedance.surface import Band, wavenumber
 from parfdtd.materials.fitting.search import find_poles
 from parfdtd.materials.fitting.spectrum import SCATTER, Spectrum
 from parfdtd.model import Material
 
 _TOLERANCE = 0.005  # of the size, and of the loss
 _FAINT_TOLERANCE = 0.02  # where the sources are weak
-_OVER_ONE = 1e3  # the least size of what is fitted. A permittivity has a limit of 1 or more, which is then no bound
+_NO_LIMIT = 1e-3  # of the least size of what is fitted. A permittivity must have some limit at high frequency
 _NO_ELASTANCE = 1e-9  # of the coat's thickness: rounding
+_MOST_POLES = 12
+_HEAVY = 0.5  # cells: an open length that needs no slowing
+_LIMITS = 0.8, 0.4, 0.2, 0.1  # of the least depth in the band: the high-frequency limits that are tried
+
+
+class Surface(Protocol):
+    @property
+    def band(self) -> Band: ...
+    @property
+    def thickness(self) -> float: ...
+    def depth(self, frequency: np.ndarray) -> np.ndarray: ...
+    def elastance(self, frequency: np.ndarray) -> np.ndarray: ...
 
 
 class Fitted(NamedTuple):
@@ -26,33 +38,50 @@ class Fitted(NamedTuple):
         return np.asarray(self.unit * self.material.complex_permittivity(frequency))
 
 
-def _fit(surface: SurfaceImpedance, values: np.ndarray, slack: np.ndarray) -> Fitted:
-    """`slack` is an error that does not matter, at each of the band's frequencies."""
-    band, frequency = surface.band, surface.band.frequencies
-    unit = float(abs(values).min() / _OVER_ONE)
-    exact = Spectrum.exact(frequency, values / unit)
+def _fit(band: Band, values: np.ndarray, slack: np.ndarray | float, limit: float, most: int = _MOST_POLES) -> tuple[Fitted, float]:
+    """It keeps at least `limit` at the highest frequencies. `slack` is an error that does not matter.
+
+    Returns its error too, over what is allowed.
+    """
+    frequency = band.frequencies
+    exact = Spectrum.exact(frequency, values / limit)
     is_faint = (frequency < band.low) | (frequency > band.high)
-    noise = is_faint * (_FAINT_TOLERANCE - _TOLERANCE) * exact.scale + slack / unit
+    noise = is_faint * (_FAINT_TOLERANCE - _TOLERANCE) * exact.scale + slack / limit
     spectrum = Spectrum(frequency, exact.permittivity, noise / SCATTER, exact.band)
-    resonant = bool(surface.coat or (surface.metal and surface.metal.material.poles(False)))
-    keys, _ = find_poles(spectrum, _TOLERANCE, resonant, measured=False)
-    return Fitted(Material(**keys), unit)
+    keys, fitted = find_poles(spectrum, _TOLERANCE, resonant=True, measured=False, most=most)
+    return Fitted(Material(**keys), limit), spectrum.misfit(fitted, _TOLERANCE)
 
 
-@lru_cache(256)
-def fitted_depth(surface: SurfaceImpedance) -> Fitted:
-    frequency = surface.band.frequencies
-    depth = surface.depth(frequency)
-    k = wavenumber(frequency)
-    # Near a resonance the depth is large, and the reflection follows its inverse.
-    return _fit(surface, depth, _TOLERANCE * k * abs(depth) ** 2 * bool(surface.coat))
+@lru_cache(4096)
+def fitted_depth(surface: Surface, cell: float, height: float = 0.0) -> Fitted:
+    """For a face whose centre is at some `height` above the conductor, among cells of some size.
+
+    The grid's E along the surface stands for the space from that centre outward. So what lies below is a capacitance
+    that the grid lacks, or has too much of, and that goes in parallel with the impedance.
+
+    The edges around a small face are slowed, which matters where E along the surface is not zero. So the fit keeps as
+    much of the depth as it can up to the highest frequencies, where that counts as the face's own area.
+    """
+    band = surface.band
+    k = wavenumber(band.frequencies)
+    depth = 1 / (1 / surface.depth(band.frequencies) - k**2 * height)
+    slack = _TOLERANCE * k * abs(depth) ** 2  # near a resonance the reflection follows the inverse of the depth
+    least = float(abs(depth).min())
+    free, best = _fit(band, depth, slack, _NO_LIMIT * least)
+    for limit in dict.fromkeys(min(share * least, _HEAVY * cell * share / _LIMITS[0]) for share in _LIMITS):
+        if free.unit * free.material.permittivity >= limit:
+            break
+        fitted, misfit = _fit(band, depth, slack, limit, len(free.material.poles(False)) + 1)
+        if misfit <= 2 * max(1, best):
+            return fitted
+    return free
 
 
-@lru_cache(256)
-def fitted_capacitance(surface: SurfaceImpedance) -> Fitted | None:
+@lru_cache(4096)
+def fitted_capacitance(surface: Surface) -> Fitted | None:
     """One over the elastance, if there is any."""
     elastance = surface.elastance(surface.band.frequencies)
     if abs(elastance).max() <= _NO_ELASTANCE * surface.thickness:
         return None
-    elastance = elastance + _TOLERANCE * abs(elastance).max()
-    return _fit(surface, 1 / elastance, np.zeros(len(elastance)))
+    capacitance = 1 / (elastance + _TOLERANCE * abs(elastance).max())
+    return _fit(surface.band, capacitance, 0.0, _NO_LIMIT * float(abs(capacitance).min()))[0]

@@ -15,7 +15,7 @@ from parfdtd.constants import C0
 from parfdtd.discretize.grid.grading import place_nodes
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.media.impedance.coats import Stratum, suits, with_impedances
-from parfdtd.discretize.media.impedance.metals import LEAST_INDEX, Extents, is_metal, is_opaque
+from parfdtd.discretize.media.impedance.metals import LEAST_INDEX, SKIN_DEPTHS, Extents, is_metal, is_opaque, skin_depth
 from parfdtd.discretize.media.impedance.surface import Band, Ply, SurfaceImpedance
 from parfdtd.geometry.nesting import layer_between
 from parfdtd.geometry.poses import square_pose
@@ -81,9 +81,10 @@ class _Rewriter:
         material = self._model.material(name)
         if material is None:
             return Stratum(name, thickness, None)
-        ply = Ply(thickness, material)
-        if self._may_conduct(name) and is_opaque(ply, self._rules.band, cell, self._rules.takes_foils):
-            return Stratum(name, thickness, None, metal=ply)
+        ply, band = Ply(thickness, material), self._rules.band
+        if self._may_conduct(name) and is_opaque(ply, band, cell, self._rules.takes_foils):
+            is_deep = thickness > SKIN_DEPTHS * skin_depth(material, band.lowest)  # then objects share one fit
+            return Stratum(name, thickness, None, metal=Ply(math.inf, material) if is_deep else ply)
         return Stratum(name, thickness, ply)
 
     def _nested_layers(self, owner: int) -> list[Layer]:

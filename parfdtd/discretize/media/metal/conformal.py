@@ -9,10 +9,10 @@ import numpy as np
 from parfdtd.components import Component, Half
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.media.metal.cut_grid import TURNS, CutGrid
-from parfdtd.discretize.media.metal.mixtures import Mixed, of_pieces
+from parfdtd.discretize.media.metal.mixtures import Lined, Mixed, of_pieces
 from parfdtd.discretize.media.metal.stars import NONE
 from parfdtd.discretize.media.network import Network, Part, extra_tags, volumes
-from parfdtd.discretize.media.subpixel import Averager, Cells
+from parfdtd.discretize.media.subpixel import Cells
 from parfdtd.discretize.raster.metal.window import Window
 from parfdtd.engine.extras import Extras, Values
 from parfdtd.engine.layout import Index
@@ -32,10 +32,9 @@ class Surroundings(Protocol):
     def fields(self) -> tuple[Component, ...]: ...
     @property
     def axis_order(self) -> Index: ...
-    @property
-    def averagers(self) -> list[Averager]: ...
 
     def stepped_cells(self, field: Component, indices: Sequence[np.ndarray]) -> Cells | None: ...
+    def lined(self, grid: CutGrid, half: Half, mixed: Mixed) -> Lined: ...
 
 
 class Conformal:
@@ -46,11 +45,14 @@ class Conformal:
         self._mesh = media.mesh
         self.grid = grid = CutGrid(Window(scene, media.mesh, indices, media.axis_order))
         self.mixtures = [self._mixtures(half) for half in Half]
+        self.lined = [media.lined(grid, half, self.mixtures[half]) for half in Half]
         self._fast = [self._inverse(half) for half in Half]
         lengths, areas = grid.sizes
         is_stored = np.isin(grid.window.edges["axis"], media.fields)
-        # A permeability below 1 quickens a face just as a small area does.
+        # A permeability below 1 quickens a face just as a small area does, and a surface impedance steadies it.
         self._masses = areas / np.maximum(self._fast[Half.H], 1)
+        steadied = self.lined[Half.H].changed
+        self._masses[steadied] = areas[steadied] / self._fast[Half.H][steadied]
         self.slowed = grid.slowed(lengths * self._fast[Half.E] * is_stored, self._masses)
         # What multiplies each piece's gain, and so divides its response at every frequency.
         self.factors = [self.slowed.gains / self._fast[Half.E], 1 / np.where(areas > 0, areas, np.inf)]
@@ -76,8 +78,33 @@ class Conformal:
 
     def _inverse(self, half: Half) -> np.ndarray:
         """Of each piece's permittivity or permeability at the highest frequencies."""
-        mixed = self.mixtures[half]
-        return mixed.cells().inverse_spans(self._media.averagers[half].fast).values
+        mixed, averager, *_ = self.lined[half]
+        return mixed.cells().inverse_spans(averager.fast).values
+
+    def _is_stored(self, half: Half) -> np.ndarray:
+        return np.isin(3 * half + self.grid.pieces[half]["axis"], self._media.fields)
+
+    def linings(self, half: Half) -> Extras:
+        """The fields' own values in the window's own cells that surface impedances change, without `cell_factors`."""
+        values, changed = self.grid.values[half], self.lined[half].changed
+        chosen = changed[(self._is_stored(half) & ~self.grid.is_split[half] & self._owned(values, (0, 0, 0)))[changed]]
+        return self._extras(half, values.take(chosen), chosen, np.ones(len(chosen)))
+
+    def with_own_media(self, half: Half) -> tuple[Values, np.ndarray, np.ndarray]:
+        """The lossy extras and `linings`, with the pieces whose media they have, and what multiplies their gains."""
+        grid, (mixed, averager, changed, _) = self.grid, self.lined[half]
+        relaxes = (averager.relaxes[mixed.materials] & (mixed.fractions > 0)).any(axis=1)
+        is_own = grid.is_split[half] | np.isin(np.arange(len(relaxes)), changed)
+        pieces = np.flatnonzero(is_own & relaxes & self._is_stored(half) & (self.factors[half] > 0))
+        values, factors = grid.values[half].take(pieces), self.factors[half][pieces]
+        if half is Half.E:
+            restorers, scales = self.restorers
+            chosen = np.flatnonzero((scales > 0) & relaxes[self.slowed.restorers["edge"]])
+            values = Values.joined([values, restorers.take(chosen)])
+            pieces = np.append(pieces, self.slowed.restorers["edge"][chosen])
+            factors = np.append(factors, np.ones(len(chosen)))
+        owned = np.flatnonzero(self._owned(values, (0, 0, 0)))
+        return values.take(owned), pieces[owned], factors[owned]
 
     def cell_factors(self, field: Component) -> Piecewise:
         """What multiplies the gains of the field itself, indexed (i, j, k). It is 0 where that is closed or split."""
@@ -122,7 +149,8 @@ class Conformal:
         """They have the media of some pieces."""
         if not len(pieces):
             return Extras.none()
-        gain, law, laws = self._media.averagers[half].coefficients(self.mixtures[half].take(pieces).cells())
+        mixed, averager, *_ = self.lined[half]
+        gain, law, laws = averager.coefficients(mixed.take(pieces).cells())
         gains = np.asarray(gain) * factors
         return Extras(
             values,
@@ -144,8 +172,9 @@ class Conformal:
         grid = self.grid
         extras = []
         for half in Half:
-            is_stored = np.isin(3 * half + grid.pieces[half]["axis"], self._media.fields)
-            chosen = np.flatnonzero(grid.is_split[half] & is_stored & self._owned(grid.values[half], (0, 0, 0)))
+            chosen = np.flatnonzero(
+                grid.is_split[half] & self._is_stored(half) & self._owned(grid.values[half], (0, 0, 0))
+            )
             extras.append(self._extras(half, grid.values[half].take(chosen), chosen, self.factors[half][chosen]))
         faces, weights = grid.links
         is_needed = grid.is_split[Half.E][:, None] | np.append(grid.is_split[Half.H], False)[faces]

@@ -7,13 +7,14 @@ import numpy as np
 
 from parfdtd.components import Half
 from parfdtd.discretize.media.metal.cut_grid import CutGrid
-from parfdtd.discretize.media.subpixel import Cells
+from parfdtd.discretize.media.subpixel import Averager, Cells
 from parfdtd.discretize.raster.fill_fractions import share, total
 from parfdtd.discretize.raster.metal.bodies import UNKNOWN
 from parfdtd.discretize.raster.metal.pieces import SLOTS
 from parfdtd.discretize.raster.metal.window import LEAST_OPEN
 from parfdtd.engine.piecewise import Piecewise
 from parfdtd.geometry.solids import BACKGROUND
+from parfdtd.model import Material
 
 
 class Mixed(NamedTuple):
@@ -50,6 +51,15 @@ class Mixed(NamedTuple):
 
     def cells(self) -> Cells:
         return _Listed(self)
+
+
+class Lined(NamedTuple):
+    """The media of one kind of pieces, with what surface impedances add to some."""
+
+    mixed: Mixed
+    averager: Averager
+    changed: np.ndarray  # those pieces
+    added: Sequence[Material] = ()  # their permittivities are the averager's last responses
 
 
 class _Listed(Cells):

@@ -45,6 +45,9 @@ WALL = np.dtype(
         ("body", np.int32),
         ("density", np.float64),  # its area within the face's slab, over the volume of that: in 1/m
         ("normal", np.float64, 3),
+        ("cell", np.int32),  # of the edge on which it ends, with that edge's axis and the place along it
+        ("axis", np.int32),
+        ("along", np.float64),
     ],
     align=True,
 )
@@ -275,6 +278,7 @@ def _add_wall(found: Found, face: int, edge: np.record, end: int, normal: Vector
     if edge.bodies[end] != NONE:
         wall = found.walls[found.counts[_WALLS]]
         wall.face, wall.body, wall.density = face, edge.bodies[end], density
+        wall.cell, wall.axis, wall.along = edge.cell, edge.axis, edge.span[end]
         for n in range(3):
             wall.normal[n] = normal[n]
         found.counts[_WALLS] += 1
