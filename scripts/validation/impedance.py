@@ -1,7 +1,7 @@
 """Real metals and thin layers on metal, against the series, on cells of a twentieth of a wavelength."""
 
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ import numpy as np
 import parfdtd
 from parfdtd.constants import C0, ETA0
 from parfdtd.reference import LayeredCylinder, LayeredSphere
-from validation.harness import Check, case, decibels, solve
+from validation.harness import decibels, solve
 from validation.shorthand import grid, wave
 
 FREQUENCY = 3e9
@@ -58,7 +58,9 @@ def round_body(
         angles, expected = {"theta": theta, "phi": phi}, series.rcs(theta[:, None], phi)
     with tempfile.TemporaryDirectory() as folder:
         result = solve(
-            grid=grid(WAVELENGTH / cells, *[np.ceil(20 * radii[-1] / WAVELENGTH + 3) / 20 * WAVELENGTH] * count, **settings),
+            grid=grid(
+                WAVELENGTH / cells, *[np.ceil(20 * radii[-1] / WAVELENGTH + 3) / 20 * WAVELENGTH] * count, **settings
+            ),
             time={"stop": (12 + 14 * radius) / FREQUENCY},
             materials=MATERIALS,
             objects=[(_mesh_of(body, Path(folder)) if as_mesh else body) | {"material": metal, "layers": layers}],

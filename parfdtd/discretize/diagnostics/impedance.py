@@ -46,7 +46,9 @@ def _radius(shape: Shape) -> float:
     return shape.radius if isinstance(shape, Sphere | Cylinder) else np.inf
 
 
-def _about_reflection(surface: SurfaceImpedance, shape: Shape, frequency: np.ndarray, cell: float) -> Iterator[tuple[str, str]]:
+def _about_reflection(
+    surface: SurfaceImpedance, shape: Shape, frequency: np.ndarray, cell: float
+) -> Iterator[tuple[str, str]]:
     """The kind and the text of each warning."""
     capacitance = fitted_capacitance(surface)
     elastance = 1 / capacitance.at(frequency) if capacitance else np.zeros(len(frequency))

@@ -175,7 +175,12 @@ class _SpectrumSearch:
 
 
 def find_poles(
-    data: Spectrum, tolerance: float, resonant: bool, conducting: bool = True, measured: bool = True, most: int = MOST_POLES
+    data: Spectrum,
+    tolerance: float,
+    resonant: bool,
+    conducting: bool = True,
+    measured: bool = True,
+    most: int = MOST_POLES,
 ) -> tuple[dict[str, Any], np.ndarray]:
     """A material's keys, and their permittivity at the data's frequencies. Debye poles only, unless `resonant`.
 

@@ -46,8 +46,9 @@ def edge_contacts(grid: CutGrid, is_chosen: np.ndarray) -> Contacts:
     pieces, ends = np.nonzero(is_chosen[solids] & (grid.sizes[Half.E] > 0)[:, None])
     cells, axes = window.edges["cell"][pieces], window.edges["axis"][pieces]
     normals = window.edges["normals"][pieces, ends]
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True).clip(np.finfo(float).tiny)  # it is short on a crease
     along = abs(normals[np.arange(len(axes)), axes])
-    weights = along / (normals**4).sum(axis=1) / _sides(grid, cells, axes)
+    weights = along / (normals**4).sum(axis=1).clip(1 / 3) / _sides(grid, cells, axes)
     shares = window.edges["span"][pieces, ends]
     points = _positions(grid, cells, shares[:, None] * np.eye(3)[axes])
     heights = ((_positions(grid, cells, np.eye(3)[axes] / 2) - points) * normals).sum(axis=1)

@@ -80,7 +80,9 @@ class Linings:
     def _fit(self, half: Half, kind: Sequence[int]) -> Fitted:
         surface = self._surfaces[kind[0]]
         fitted = (
-            fitted_depth(surface, self._cell, kind[1] * self._cell / _LEVELS) if half is Half.H else fitted_capacitance(surface)
+            fitted_depth(surface, self._cell, kind[1] * self._cell / _LEVELS)
+            if half is Half.H
+            else fitted_capacitance(surface)
         )
         assert fitted
         return fitted._replace(material=prewarped(fitted.material, self._clock, self._tuned))

@@ -38,7 +38,9 @@ class Fitted(NamedTuple):
         return np.asarray(self.unit * self.material.complex_permittivity(frequency))
 
 
-def _fit(band: Band, values: np.ndarray, slack: np.ndarray | float, limit: float, most: int = _MOST_POLES) -> tuple[Fitted, float]:
+def _fit(
+    band: Band, values: np.ndarray, slack: np.ndarray | float, limit: float, most: int = _MOST_POLES
+) -> tuple[Fitted, float]:
     """It keeps at least `limit` at the highest frequencies. `slack` is an error that does not matter.
 
     Returns its error too, over what is allowed.
