@@ -100,7 +100,7 @@ def report(arguments: Namespace) -> None:
     from parfdtd.report.page import write_report
 
     page = arguments.output or Path(f"{arguments.result.stem}.html")
-    write_report(arguments.result, page)
+    write_report(arguments.result, page, dict(given.partition("=")[::2] for given in arguments.measured))
     print(f"Wrote {page}")
 
 

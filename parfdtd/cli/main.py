@@ -142,6 +142,13 @@ def make_parser() -> argparse.ArgumentParser:
 
     report = add("report", "make an HTML page of a result")
     report.add_argument("-o", "--output", type=Path, metavar="FILE.html", help="default: RESULT.html in this folder")
+    report.add_argument(
+        "--measured",
+        action="append",
+        default=[],
+        metavar="vv=FILE",
+        help="a radar cut to compare with; may be repeated",
+    )
     export = add("export", "write a result's monitors as CSV, as dotTHz, or for ParaView")
     export.add_argument("--to", choices=("csv", "thz", "xdmf"), default="csv", type=str.lower, help="default: csv")
     export.add_argument("-o", "--output", metavar="PATH", help="a folder, or for thz a file; default: after the result")

@@ -23,7 +23,7 @@ def plain_text() -> Iterator[None]:
 
 class Figure(matplotlib.figure.Figure):
     def png(self) -> bytes:
-        shaped = any(axes.get_box_aspect() for axes in self.axes)  # the layout may then push labels over the edge
+        shaped = any(axes.get_box_aspect() is not None for axes in self.axes)  # the layout may then cut off labels
         data = io.BytesIO()
         with plain_text():
             self.savefig(data, format="png", dpi=_DOTS_PER_INCH, bbox_inches="tight" if shaped else None)

@@ -12,6 +12,7 @@ from parfdtd.report.drawing import Plots
 from parfdtd.report.figure import Figures, plain_text
 from parfdtd.report.layout import Layout, lay_out_anyhow
 from parfdtd.report.patterns import plot_far_field, plot_points, plot_totals
+from parfdtd.report.radar import plot_monostatic
 from parfdtd.report.regions import plot_region
 from parfdtd.report.results import ResultOrPath, opened
 from parfdtd.report.scene import scene_figure
@@ -35,6 +36,8 @@ def plots_of(data: xr.Dataset, sweep: Sequence[str], layout: Layout | None) -> P
         yield from plot_series(data, sweep)
     elif kind == "far_field":
         yield from plot_far_field(data)
+    elif kind == "monostatic":
+        yield from plot_monostatic(data, layout)
     elif "point" in data.dims:
         yield from plot_points(data, None if sweep else layout)
     else:

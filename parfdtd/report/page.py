@@ -6,7 +6,7 @@ import io
 import math
 import os
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from html import escape
 from pathlib import Path
@@ -17,12 +17,14 @@ from PIL.Image import Image
 from parfdtd.diagnostics import Caveat
 from parfdtd.errors import InputError
 from parfdtd.markup import image, table, warning_boxes
+from parfdtd.readers.cuts import Cut, read_cut
 from parfdtd.report.animation import animate
 from parfdtd.report.choosing import settings
 from parfdtd.report.figure import plain_text
 from parfdtd.report.gallery import layout_of, plots_of
 from parfdtd.report.labels import in_words
 from parfdtd.report.outputs import replacing
+from parfdtd.report.radar import PAIRS, plot_measurements, sector_table
 from parfdtd.report.results import ResultOrPath, inputs_of, opened, shortfall
 from parfdtd.report.scene import scene_figure
 from parfdtd.storage.caveats import stored_warnings
@@ -67,6 +69,7 @@ def _facts(result: Result) -> Iterator[str]:
     rows = [[name, f"{attrs[key]:,}"] for name, key in zip((*names, "ranks"), ("cells", "steps", "ranks"), strict=True)]
     rows += [["time step", in_words(attrs["time_step"], "s")]] if "time_step" in attrs else []
     rows += [["sweep", " × ".join(attrs["sweep"])]] if "sweep" in attrs else []
+    rows += [["runs", f"{attrs['runs']:,}"]] if "runs" in attrs else []
     yield table([*rows, ["solved in", f"{attrs['solve_seconds']:,.1f} s"], ["parfdtd", attrs["parfdtd_version"]]])
     if (timing := result.timing) is not None:
         parts = [name for name in timing.data_vars if timing[name].attrs["units"] == "s"]
@@ -100,7 +103,7 @@ def _title(result: Result) -> str:
     return result.path.name
 
 
-def _body(result: Result) -> Iterator[str]:
+def _body(result: Result, measured: Mapping[str, Cut]) -> Iterator[str]:
     title = escape(_title(result))
     sweep = result.attrs.get("sweep", [])
     layout = None
@@ -121,6 +124,9 @@ def _body(result: Result) -> Iterator[str]:
         parts = [plot.figure.captioned(plot.title + plot.note) for plot in plots_of(data, sweep, layout)]
         if kind == "snapshot" and (frames := animate(data, sweep, layout)):
             parts += _film(frames, f"film{number}")
+        if kind == "monostatic":
+            parts += [plot.figure.captioned(plot.title + plot.note) for plot in plot_measurements(data, measured)]
+            parts += [table(rows)] if (rows := sector_table(data)) else []
         if rows := list(_lone_values(data)):
             parts.append(table(rows))
         yield from parts or ["<p>It holds nothing to draw.</p>"]
@@ -131,10 +137,26 @@ def _body(result: Result) -> Iterator[str]:
     yield f"<details><summary>The model</summary><pre>{escape(result.attrs['model'])}</pre></details></body></html>"
 
 
-def write_report(result: ResultOrPath, path: str | os.PathLike[str]) -> None:
-    """Write a result's report, as one HTML page. It replaces an earlier report, but no other file."""
+def _measurements(result: Result, files: Mapping[str, str | os.PathLike[str]]) -> dict[str, Cut]:
+    for pair in files:
+        given = f"measured {pair!r}"
+        if not any(result[name].attrs.get("type") == "monostatic" for name in result):
+            raise InputError(f"{given}: {result.path} has no monostatic monitor to compare it with; leave it out")
+        if pair.lower() not in PAIRS:
+            raise InputError(f"{given}: name the polarization as one of {', '.join(PAIRS)}, like vv=FILE")
+    return {pair.lower(): read_cut(file) for pair, file in files.items()}
+
+
+def write_report(
+    result: ResultOrPath, path: str | os.PathLike[str], measured: Mapping[str, str | os.PathLike[str]] | None = None
+) -> None:
+    """Write a result's report, as one HTML page. It replaces an earlier report, but no other file.
+
+    `measured` names files of cross sections to draw beside a monostatic monitor's, by polarization, like "vv".
+    """
     path = Path(path)
     with opened(result) as own, plain_text():
         refuse_to_replace([path], inputs_of(own, path))
+        cuts = _measurements(own, measured or {})
         with replacing(path, b'<meta name="generator" content="parfdtd">') as draft:
-            draft.write_text("\n".join([_HEAD, *_body(own), ""]), "utf-8")
+            draft.write_text("\n".join([_HEAD, *_body(own, cuts), ""]), "utf-8")

@@ -33,12 +33,12 @@ def plot_totals(data: xr.Dataset) -> Plots:
         yield Plot(", ".join(chosen), figure, curves.note())
 
 
-def _decibels(values: np.ndarray) -> np.ndarray:
+def decibels(values: np.ndarray) -> np.ndarray:
     """Of a real power, or of a complex field."""
     return (20 if np.iscomplexobj(values) else 10) * np.log10(np.maximum(abs(values).astype(float), 1e-100))
 
 
-def _pattern(levels: CurveSet, name: str) -> Figure:
+def pattern(levels: CurveSet, name: str) -> Figure:
     """Against phi, it is also drawn as seen from +z."""
     first = levels.lines[0]
     polar = first.dims == ("phi",) and len(first) >= 12 and np.ptp(first.phi.values) >= 90
@@ -61,14 +61,14 @@ def _pattern(levels: CurveSet, name: str) -> Figure:
     return figure
 
 
-def _map(sphere: xr.DataArray, name: str, units: str) -> Figure:
+def level_map(sphere: xr.DataArray, name: str, units: str) -> Figure:
     sphere = thinned(sphere, sphere.dims).load().T
-    levels = sphere.copy(data=_decibels(sphere.values)).assign_attrs(units=units)
+    levels = sphere.copy(data=decibels(sphere.values)).assign_attrs(units=units)
     known = levels.values[np.isfinite(levels.values)].tolist() or [0]
     top = max(known)
     figure, (axes,) = new_figure(height=4.5)
     draw_image(axes, levels, name, (float(np.clip(min(known), top - _DEPTH, top - _SHALLOWEST)), top))
-    axes.invert_yaxis()
+    axes.yaxis.set_inverted(sphere.dims[1] == "theta")
     return figure
 
 
@@ -84,13 +84,13 @@ def plot_far_field(data: xr.Dataset) -> Plots:
     titles = [shown[0][1]] if {"rcs", "directivity"} & set(data) else ["far field", "far field's other polarization"]
     for title, (values, name, units) in zip(titles, shown, strict=False):
         if (curves := _along_longest(values)).lines:
-            yield Plot(title, _pattern(curves.changed(_decibels, units), name), curves.note())
+            yield Plot(title, pattern(curves.changed(decibels, units), name), curves.note())
         spectral = values.sizes.get("frequency", 0) >= _FEWEST_FREQUENCIES
         if spectral and curves.lines and curves.lines[0].dims != ("frequency",):
             curves = few_curves(values, "frequency")
-            yield Plot(f"{title} against frequency", _pattern(curves.changed(_decibels, units), name), curves.note())
+            yield Plot(f"{title} against frequency", pattern(curves.changed(decibels, units), name), curves.note())
         if "theta" in data.coords and min((sphere := own_axes(middle(values, values.dims[:-2]))).shape) > 3:
-            yield Plot(f"{title} in each direction", _map(sphere, name, units), placed(settings(sphere)))
+            yield Plot(f"{title} in each direction", level_map(sphere, name, units), placed(settings(sphere)))
     yield from plot_totals(data)
 
 

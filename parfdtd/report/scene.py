@@ -16,7 +16,7 @@ from matplotlib.path import Path
 from parfdtd.constants import AXES
 from parfdtd.discretize.plan import Plan
 from parfdtd.discretize.raster.fill_fractions import Raster
-from parfdtd.geometry.solids import BACKGROUND, CONDUCTOR, LOWER, UPPER
+from parfdtd.geometry.solids import BACKGROUND, CONDUCTOR, LOWER, UPPER, Scene
 from parfdtd.model import Model
 from parfdtd.model.inputs import files_read
 from parfdtd.report.drawing import save
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from parfdtd.fem.domain import Domain
 
 _PIXELS = 700
+_ROUNDING = 1e-6  # of an object's reach: what a mesh's single precision may leave of a middle at zero
 _UNITS = {"km": 1e3, "m": 1.0, "mm": 1e-3, "µm": 1e-6, "nm": 1e-9}
 
 
@@ -51,7 +52,8 @@ def _focus(plan: Plan) -> np.ndarray:
         last = plan.scene.solids[-1]
         count = plan.mesh.dimensions
         corners = np.clip([last[LOWER : LOWER + count], last[UPPER : UPPER + count]], *corners)
-    return corners.mean(axis=0)
+    middle = corners.mean(axis=0)
+    return np.where(abs(middle) < _ROUNDING * abs(corners).max(axis=0), 0, middle)
 
 
 def _project(point: Sequence[float] | np.ndarray, shown: tuple[int, ...], unit: str, otherwise: float) -> np.ndarray:
@@ -116,16 +118,22 @@ def _annotate(axes: Axes, model: Model, shown: tuple[int, ...], unit: str) -> No
             axes.plot(*np.transpose(points), marker, color=colour, ms=10, mfc="none", label=label)
 
 
+def material_colours(scene: Scene) -> np.ndarray:
+    """As (material, RGBA)."""
+    colours = colormaps["Set2"]((np.arange(len(scene.names)) - 2) % 7)
+    colours[[BACKGROUND, CONDUCTOR], :3] = [[1], [0.2]]
+    for number, (one, two, share) in scene.blends.items():
+        colours[number] = (1 - share) * colours[one] + share * colours[two]
+    return colours
+
+
 def scene_figure(layout: Layout) -> Figure:
     """The materials, sources and probes; in 3D, three sections."""
     plan = layout if isinstance(layout, Plan) else layout.plan
     model = plan.model
     size = np.ptp(_view(layout), axis=0).max()
     unit = next((name for name, length in _UNITS.items() if size >= length), "nm")
-    colours = colormaps["Set2"]((np.arange(len(plan.scene.names)) - 2) % 7)
-    colours[[BACKGROUND, CONDUCTOR], :3] = [[1], [0.2]]
-    for number, (one, two, share) in plan.scene.blends.items():
-        colours[number] = (1 - share) * colours[one] + share * colours[two]
+    colours = material_colours(plan.scene)
     sections = list(combinations(range(model.dimensions), min(2, model.dimensions)))
 
     with plain_text():

@@ -15,6 +15,7 @@ GROUPS = (
     "off_grid",
     "turning",
     "austin",
+    "radar",
     "terahertz",
     "high_order",
     "advice",

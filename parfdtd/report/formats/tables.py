@@ -4,12 +4,14 @@ import csv
 from collections.abc import Hashable
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
 from parfdtd.constants import AXES
 from parfdtd.storage.boxes import pieces
 
 MOST_ROWS = 20_000_000
+_DECIBELS = {"m^2": "dBsm", "m": "dB re 1 m"}
 _ROW_BYTES = 2**10  # in memory, at most
 
 
@@ -34,13 +36,15 @@ def write_table(data: xr.Dataset, names: list[Hashable], path: Path) -> None:
         columns |= {axis: data.position[..., n] for n, axis in enumerate(AXES[: data.sizes["axis"]])}
     columns = dict(sorted(columns.items(), key=lambda item: max(map(dims.index, item[1].dims), default=0)))
     columns |= {name: data[name] for name in names}
+    areas = [name for name in names if str(name).startswith("rcs")]  # which are also given in decibels
     with path.open("w", newline="", encoding="utf-8-sig") as file:
         writer = csv.writer(file)
-        writer.writerow(
+        titles = [
             f"{name}{part} ({column.attrs['units']})".removesuffix(" (1)")
             for name, column in columns.items()
             for part in ((" real", " imaginary") if column.dtype.kind == "c" else ("",))
-        )
+        ]
+        writer.writerow([*titles, *(f"{name} ({_DECIBELS[data[name].attrs['units']]})" for name in areas)])
         for box in pieces(shape, _ROW_BYTES):
             chosen = dict(zip(dims, box, strict=True))
             sizes = {dim: part.stop - part.start for dim, part in chosen.items()}
@@ -48,4 +52,6 @@ def write_table(data: xr.Dataset, names: list[Hashable], path: Path) -> None:
             for column in columns.values():
                 values = column.variable.isel(chosen, missing_dims="ignore").set_dims(sizes).values.ravel()
                 table += [values.real, values.imag] if values.dtype.kind == "c" else [values]
+            with np.errstate(divide="ignore"):
+                table += [10 * np.log10(data[name].isel(chosen).values.ravel()) for name in areas]
             writer.writerows(zip(*(map(_cell, own) if own.dtype.kind in "OU" else own for own in table), strict=True))
