@@ -131,7 +131,7 @@ def try_model(text, prose):
     keys = tomllib.loads(text)
     named = re.search(r"Save this as `(.*?)`", prose)
     path = Path(named[1] if named else "model.toml")
-    path.write_text(text if {"grid", "sources"} <= set(keys) else tomli_w.dumps(merged(keys)), "utf-8")
+    path.write_text(text if named or {"grid", "sources"} <= set(keys) else tomli_w.dumps(merged(keys)), "utf-8")
     model = parfdtd.load(path)
     assert parfdtd.survey(model).cells
     if not named:  # otherwise the page runs it

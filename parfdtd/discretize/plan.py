@@ -33,6 +33,7 @@ from parfdtd.discretize.media.media_plan import Indices, MediaPlan
 from parfdtd.discretize.media.thin.selection import Thin, build_thin
 from parfdtd.discretize.sources.beams import AntennaDrive, BeamDrive
 from parfdtd.discretize.sources.box_placement import Zones, place_zones
+from parfdtd.discretize.sources.circular_wave import CircularWaveDrive
 from parfdtd.discretize.sources.currents import CurrentDrive
 from parfdtd.discretize.sources.drive import Drive
 from parfdtd.discretize.sources.measured import limit_samples
@@ -197,7 +198,8 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
     aimed = _disc_drives(model, mesh, scene)
     for number, source in enumerate(model.sources):
         if isinstance(source, PlaneWave):
-            drives.append(PlaneWaveDrive(model, number, mesh, zones.total[number], zones.center, step))
+            kind = CircularWaveDrive if source.handedness else PlaneWaveDrive
+            drives.append(kind(model, number, mesh, zones.total[number], zones.center, step))
         elif not isinstance(source, Current):
             drives.append(aimed[number])
             diagnostics.warnings.extend(aimed[number].warnings)

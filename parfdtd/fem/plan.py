@@ -156,6 +156,10 @@ def _refuse_unsupported(model: Model) -> None:
                 f"{label('monitors', number, monitor.name)}.type = {monitor.type!r}",
                 f'the finite-element solver {why}; use a "phasor" or a "far_field", or solver = "fdtd"',
             )
+    for number, source in enumerate(model.sources):
+        if handedness := getattr(source, "handedness", None):
+            reason = "the finite-element solver takes linear waves, and in 2D TM and TE do not mix; solve for each"
+            refuse(f"sources[{number}].handedness = {handedness!r}", reason)
     if not model.monitors:
         refuse("monitors", 'the finite-element solver takes its frequencies from them; add a "phasor" or a "far_field"')
     if center := model.fem.center:

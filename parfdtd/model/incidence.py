@@ -19,6 +19,13 @@ def vectors(wave: PlaneWave) -> tuple[np.ndarray, np.ndarray]:
     return direction, polarization / np.linalg.norm(polarization)
 
 
+def polarizations(wave: PlaneWave) -> np.ndarray:
+    """As (1, 3); or for a circular wave (2, 3), with the direction of E a quarter of a period later."""
+    direction, first = vectors(wave)
+    later = np.cross(direction, first) * (1 if wave.handedness == "right" else -1)
+    return np.array([first, later + 0.0][: 1 + bool(wave.handedness)])
+
+
 def guide_axis(boundary: Boundary, dimensions: int) -> int | None:
     """The only axis with an absorbing face, if there is just one. A wave along it fills the whole cross-section."""
     axes = [axis for axis in range(dimensions) if set(boundary.faces(axis)) & set(ABSORBING)]
@@ -31,7 +38,8 @@ def walls(boundary: Boundary, dimensions: int) -> list[Wall]:
 
 def grounds(wave: PlaneWave, boundary: Boundary, dimensions: int) -> list[Wall]:
     """The walls whose reflections are part of the incident field. Refuses a wave that cannot exist between them."""
-    direction, polarization = vectors(wave)
+    direction, _ = vectors(wave)
+    polarization = abs(polarizations(wave)).sum(axis=0)  # it is zero along any axis that never has E
     found: list[Wall] = []
     for axis in range(dimensions):
         faces, name = boundary.faces(axis), AXES[axis]

@@ -6,12 +6,13 @@ from pydantic import Field, field_validator, model_validator
 
 from parfdtd.model.apertures import Aimed, Aperture
 from parfdtd.model.shapes import check_corners
-from parfdtd.model.waveforms.formulas import AnyWaveform
-from parfdtd.schema.base import Frozen
+from parfdtd.model.waveforms.formulas import AnyWaveform, Gaussian, Sine
+from parfdtd.schema.base import Frozen, refuse
 from parfdtd.schema.units import Corner, FieldVector, Length, Point, Size, quantity
 
 CURRENT_UNITS = {1: "A/m", 2: "A", 3: "A*m"}
 MODES = {"TM": ("Ez", "Hx", "Hy"), "TE": ("Ex", "Ey", "Hz")}
+_FEWEST_PERIODS = 0.5  # in a circular wave's width: at half its frequency, 5e-5 of it then has the other hand
 
 
 class Source(Frozen):
@@ -61,9 +62,12 @@ class PlaneWave(Source, Aimed):
 
     It exists within the total-field box (TF/SF) from `min` to `max`, in metres, which by default takes in every object,
     probe and phasor point. Outside it, monitors see the scattered field alone.
+
+    With a `handedness` it is circularly polarized, with the same power. `polarization` is then where E peaks first.
     """
 
     type: Literal["plane_wave"] = "plane_wave"
+    handedness: Literal["right", "left"] | None = None
     origin: Point | None = None
     min: Corner | None = None
     max: Corner | None = None
@@ -73,7 +77,17 @@ class PlaneWave(Source, Aimed):
         check_corners(self.min, self.max)
         if (self.min is None) != (self.max is None):
             raise ValueError("give both min and max of the total-field box, or neither")
+        waveform = self.waveform
+        is_narrow = isinstance(waveform, Gaussian) and (waveform.frequency or 0) * waveform.width >= _FEWEST_PERIODS
+        if self.handedness and not (is_narrow or isinstance(waveform, Sine)):
+            remedy = f'use a "sine", or a "gaussian" whose frequency times its width is at least {_FEWEST_PERIODS}'
+            refuse("handedness", self.handedness, f"its E turns with the waveform's carrier; {remedy}")
         return self
+
+    @property
+    def modes(self) -> set[str]:
+        """Which of "TM" and "TE" it excites in 1D and 2D."""
+        return set(MODES) if self.handedness else super().modes
 
 
 class Antenna(Source, Aperture):

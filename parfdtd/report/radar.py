@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -16,7 +17,7 @@ from parfdtd.report.labels import in_words
 from parfdtd.report.layout import Layout
 from parfdtd.report.outlines import outlines
 from parfdtd.report.patterns import decibels, level_map, pattern
-from parfdtd.report.target import target_box, target_figure
+from parfdtd.report.target import target_box, target_figure, target_middle
 
 PAIRS = ("vv", "hh", "vh", "hv")
 _OWN_AXES = ("frequency", "theta", "phi")
@@ -69,7 +70,7 @@ def plot_monostatic(data: xr.Dataset, layout: Layout | None) -> Plots:
     if cut.sizes[along] > 1:
         for number in spread(data.sizes["frequency"], _MOST_CUTS):
             curves = _curves(cut.isel(frequency=number), pairs)
-            title = f"{name} at {in_words(cut.frequency.values[number], 'Hz')}"
+            title = f"{name}, {in_words(cut.frequency.values[number], 'Hz')}"
             yield Plot(
                 title, pattern(curves, name), placed([s for s in curves.shared if not s.startswith("frequency")])
             )
@@ -96,8 +97,9 @@ def _images(cut: xr.Dataset, along: str, layout: Layout) -> Plots:
     if 2 * size * max(np.diff(frequency).max(), frequency[-1] * step) > C0:
         return
     border = max(_IMAGE_BORDER * size, C0 / frequency[-1])
-    places = {
-        AXES[axis]: np.linspace(low - border, high + border, _IMAGE_PIXELS) if axis in shown else (low + high) / 2
+    through = target_middle(layout)
+    places: dict[str, Any] = {
+        AXES[axis]: np.linspace(low - border, high + border, _IMAGE_PIXELS) if axis in shown else through[axis]
         for axis, (low, high) in enumerate(box.T)
     }
     images = [isar(cut[f"S_{pair}"], **places) for pair in PAIRS[:2]]

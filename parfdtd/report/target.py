@@ -8,6 +8,7 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 from parfdtd.discretize.plan import Plan
 from parfdtd.discretize.raster.fill_fractions import Raster
 from parfdtd.model.directions import spherical
+from parfdtd.model.grid import ABSORBING
 from parfdtd.model.materials import VACUUM
 from parfdtd.report.choosing import spread
 from parfdtd.report.figure import Figure
@@ -27,6 +28,16 @@ def target_box(layout: Layout) -> np.ndarray:
     points = layout.zones.scatterers if isinstance(layout, Plan) else layout.plan.corners.reshape(-1, 2)
     bounds = np.transpose([line.inner[[0, -1]] for line in plan.mesh.lines])
     return np.clip([points.min(axis=0), points.max(axis=0)], *bounds)
+
+
+def target_middle(layout: Layout) -> np.ndarray:
+    """Of the target with its image in any wall."""
+    plan = layout if isinstance(layout, Plan) else layout.plan
+    middle = target_box(layout).mean(axis=0)
+    for axis, line in enumerate(plan.mesh.lines):
+        for face, bound in zip(line.faces, line.inner[[0, -1]], strict=True):
+            middle[axis] = middle[axis] if face in ABSORBING else bound
+    return middle
 
 
 def _faces(plan: Plan, box: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -63,7 +74,7 @@ def target_figure(layout: Layout, theta: np.ndarray, phi: np.ndarray) -> Figure 
         colours = 0.45 + 0.55 * material_colours(layout.scene)[materials]  # so that metal shows its shading
         lit = {"shade": True, "lightsource": LightSource(200, 55), "antialiased": False, "rasterized": True}
         axes.add_collection3d(Poly3DCollection(faces / size, facecolors=colours, linewidths=0, **lit))
-    middle, radius = box.mean(axis=0) / size, _ORBIT * np.linalg.norm(np.ptp(box, axis=0)) / size
+    middle, radius = target_middle(layout) / size, _ORBIT * np.linalg.norm(np.ptp(box, axis=0)) / size
     marked = spherical(theta[spread(len(theta), _MOST_ANGLES), None], phi[spread(len(phi), _MOST_ANGLES)])[0]
     axes.plot(*(middle + radius * marked.reshape(-1, 3)).T, ".", color="C3", ms=3, label="where the radar is")
     radial, *polarizations = spherical(theta[0], phi[0])

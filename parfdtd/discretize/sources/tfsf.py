@@ -65,6 +65,11 @@ class PlaneWaveDrive:
             self._lattice = Lattice(np.array(coarsest), step, mesh.reach)
         self.start, self.end = self._times_in_box()
 
+    @property
+    def linear_waves(self) -> list[tuple["PlaneWaveDrive", complex]]:
+        """Those that it is made of, each with the phasor of its waveform over the source's."""
+        return [(self, 1)]
+
     def _axis_wave(self, axis: int, is_empty: bool) -> AxisWave:
         """It is exact out to all that the NTFF surface reads. Down an open box, it is as far as it is in vacuum."""
         line = self._mesh.lines[axis]

@@ -35,8 +35,12 @@ class Gaussian(Waveform):
         peak = spectrum((self.frequency or 0) + np.linspace(0, 0.2, 50) / self.width).max()
         return spectrum(frequency) / max(peak, 1e-300)
 
+    def envelope(self, t: np.ndarray) -> np.ndarray:
+        """At times in seconds after its `delay`."""
+        return np.exp(-0.5 * (t / self.width) ** 2)
+
     def _value(self, t: np.ndarray) -> np.ndarray:
-        envelope = np.exp(-0.5 * (t / self.width) ** 2)
+        envelope = self.envelope(t)
         return envelope * np.sin(2 * np.pi * self.frequency * t) if self.frequency else envelope
 
     def _span(self) -> tuple[float, float]:
@@ -134,8 +138,12 @@ class Sine(Waveform):
         """A raised cosine over an odd number of half periods leaves no static charge behind."""
         return 3.5 / self.frequency
 
+    def envelope(self, t: np.ndarray) -> np.ndarray:
+        """At times in seconds after its `delay`."""
+        return np.sin(np.pi / 2 * np.clip(t / self.rise, 0, 1)) ** 2
+
     def _value(self, t: np.ndarray) -> np.ndarray:
-        return np.sin(np.pi / 2 * np.clip(t / self.rise, 0, 1)) ** 2 * np.sin(2 * np.pi * self.frequency * t)
+        return self.envelope(t) * np.sin(2 * np.pi * self.frequency * t)
 
 
 class Photoconductive(Waveform):

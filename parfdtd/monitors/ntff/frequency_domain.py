@@ -18,6 +18,7 @@ from parfdtd.constants import C0, ETA0
 from parfdtd.discretize.grid.dispersion import Lattice
 from parfdtd.discretize.plan import Plan
 from parfdtd.discretize.sources.huygens import mirrors
+from parfdtd.discretize.sources.tfsf import PlaneWaveDrive
 from parfdtd.engine.ports import Tap
 from parfdtd.errors import InputError
 from parfdtd.model import FarField
@@ -132,9 +133,11 @@ class FarFieldRecorder(SpectralRecorder):
             factors = {axis: own.at(samples[axis], frequency) for axis, own in graded.factors.items()}
             yield from ({axis: own[:, n] for axis, own in factors.items()} for n in range(len(numbers)))
 
-    def _graded_overlap(self, currents: Sequence[np.ndarray], factors: dict[int, np.ndarray]) -> complex:
-        """With the incident wave."""
-        graded = self.plan.waves[0].graded
+    def _graded_overlap(
+        self, wave: PlaneWaveDrive, currents: Sequence[np.ndarray], factors: dict[int, np.ndarray]
+    ) -> complex:
+        """With an incident wave."""
+        graded = wave.graded
         assert graded
         overlap = 0j
         for patch, current in zip(self._surface.patches, currents, strict=True):
@@ -147,13 +150,16 @@ class FarFieldRecorder(SpectralRecorder):
 
     def _extinguished(self, number: int, currents: Sequence[np.ndarray], graded: dict[int, np.ndarray] | None) -> float:
         """This rank's share of the power. `graded` is from `_graded_waves`."""
-        wave = self.plan.waves[0]
-        if graded is None:
-            directions, polarizations = np.array(wave.parts).swapaxes(0, 1)
-            overlap = self._overlaps(number, currents, directions, polarizations[None]).sum()
-        else:
-            overlap = self._graded_overlap(currents, graded)
-        return (overlap * wave.amplitude * np.exp(2j * np.pi * self.frequencies[number] * wave.delay)).real / (2 * ETA0)
+        power = 0.0
+        for wave, phasor in self.plan.waves[0].linear_waves:
+            if graded is None:
+                directions, polarizations = np.array(wave.parts).swapaxes(0, 1)
+                overlap = self._overlaps(number, currents, directions, polarizations[None]).sum()
+            else:
+                overlap = self._graded_overlap(wave, currents, graded)
+            delayed = np.exp(2j * np.pi * self.frequencies[number] * wave.delay) * np.conj(phasor)
+            power += (overlap * wave.amplitude * delayed).real / (2 * ETA0)
+        return power
 
     def _transform(self) -> _Pattern | None:
         """It works on a few directions at a time, so that nothing is as large as the result. Every rank must call."""

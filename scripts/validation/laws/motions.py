@@ -91,6 +91,8 @@ class Motion:
             image |= {end: corner for end, corner in zip(ENDS, corners, strict=True) if end in keys}
         if "rotate" in keys:
             image["rotate"] = [self._turn(turn) for turn in keys["rotate"]]
+        if "handedness" in keys and np.linalg.det(self.matrix) < 0:
+            image["handedness"] = "left" if keys["handedness"] == "right" else "right"
         if "side" in keys:
             image["side"] = self._signed_axis(keys["side"])
         if "array" in keys:

@@ -97,6 +97,17 @@ def plane_wave(draft: Draft) -> Keys | None:
     return None
 
 
+@feature("sources", monitors="its total-field box grows to take in the monitors", fem="FEM takes only linear waves")
+def circular_wave(draft: Draft) -> Keys | None:
+    """It needs a longer pulse, which all sources must share."""
+    if draft.keys["sources"] or (keys := plane_wave(draft)) is None:
+        return None
+    if not _can_light(draft, keys["direction"], np.cross(keys["direction"], keys["polarization"])):
+        return None
+    draft.waveform = {"type": "gaussian", "width": 0.51 / FREQUENCY, "frequency": FREQUENCY}
+    return keys | {"handedness": draft.pick(["right", "left"]), "waveform": _waveform(draft)}
+
+
 @feature("sources", power="the flux is taken on the bounds, outside its box")
 def boxed_wave(draft: Draft) -> Keys | None:
     if (keys := plane_wave(draft)) is None:
