@@ -82,6 +82,8 @@ def converge(arguments: Namespace, world: World) -> None:
 
 
 def check(arguments: Namespace) -> None:
+    if arguments.cells is not None and arguments.plot is None:
+        raise InputError("--cells changes what is drawn; add --plot FILE.png")
     model = _load(arguments)
     launch = launch_of_this_process()
     ranks = usable_cores() if arguments.ranks == "auto" else arguments.ranks or (launch.size if launch else 1)
@@ -92,7 +94,8 @@ def check(arguments: Namespace) -> None:
     if arguments.plot is not None:
         from parfdtd.report.scene import plot_scene
 
-        plot_scene(model, arguments.plot)
+        cells = arguments.cells and arguments.cells.split(",")
+        plot_scene(model, arguments.plot, cells)
         print(f"Wrote {arguments.plot}")
 
 

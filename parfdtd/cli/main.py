@@ -131,6 +131,7 @@ def make_parser() -> argparse.ArgumentParser:
     check.add_argument("model", type=Path, metavar="MODEL.toml", help="the model file")
     check.add_argument("-n", "--ranks", type=_ranks, metavar="N|auto", help="ranks to estimate for; none are started")
     check.add_argument("--plot", type=Path, metavar="FILE.png", help="draw the scene")
+    check.add_argument("--cells", nargs="?", const="", metavar="X,Y,Z", help="draw what the grid holds; near a point")
     check.add_argument("--all-warnings", action="store_true", help="list each; default: the first few of each kind")
 
     study = add("converge", "repeat a model on two other cell sizes, and estimate each monitor's error")

@@ -10,7 +10,7 @@ from shapely.affinity import translate
 from parfdtd.constants import C0
 from parfdtd.diagnostics import label
 from parfdtd.fem import plasmons
-from parfdtd.fem.outlines import outline, polygons
+from parfdtd.fem.outlines import foils, outline, polygons
 from parfdtd.fem.plan import FemPlan
 from parfdtd.fem.pml_strength import MARGIN, STEEPEST, nepers
 from parfdtd.geometry.solids import CONDUCTOR
@@ -65,9 +65,9 @@ class Domain:
         """The solids' outlines in order, and their numbers. Sides that differ only by rounding are made equal."""
         scene = self.plan.scene
         limits = self.outer + OUTWARD * self.size * (self.plan.faces != "periodic")
-        own = [outline(scene, solid, limits) for solid in scene.solids]
+        own = [draw(scene, solid, limits) for solid in scene.solids for draw in (outline, foils)]
         shapes = np.array([translate(shape, *shift) for shape in own for shift in self.images()], object)
-        origin = np.repeat(np.arange(len(own)), 3 ** len(self.periodic))
+        origin = np.repeat(np.arange(len(scene.solids)), 2 * 3 ** len(self.periodic))
         near = shapely.dwithin(shapes, self.rectangle, self.tolerance)
         shapes, origin = shapes[near], origin[near]
         areas = shapely.area(shapes)

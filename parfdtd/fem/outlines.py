@@ -70,10 +70,10 @@ def _voxels(freeform: Labels, part: int) -> shapely.Geometry:
     return shapely.union_all(shapely.box(*(corners * np.tile(freeform.size[:2], 2)[:, None])))
 
 
-def _section(freeform: TriangleMesh) -> shapely.Geometry:
-    """Just above z = 0."""
+def _crossings(freeform: TriangleMesh, winding: int) -> list[np.ndarray]:
+    """The two (n, 2) ends of the lines in which its bodies (1) or its sheets (0) cross just above z = 0."""
     corners, _, scale, windings = freeform.read()
-    corners = corners[windings > 0]
+    corners = corners[windings == winding]
     above = corners[:, :, 2] > 0
     cut = above.any(axis=1) & ~above.all(axis=1)
     corners = corners[cut] * float(scale)
@@ -84,6 +84,32 @@ def _section(freeform: TriangleMesh) -> shapely.Geometry:
         low = corners[rises]
         high = np.roll(corners, -turn, axis=1)[rises]
         ends.append((low + (high - low) * (low[:, 2:] / (low[:, 2:] - high[:, 2:])))[:, :2])
+    return ends
+
+
+def foils(scene: Scene, solid: np.ndarray, limits: np.ndarray) -> shapely.Geometry:
+    """The sheets of a mesh, as lines. One that reaches a bound is drawn out to the `limits`."""
+    freeform = scene.freeforms[int(solid[FREEFORM])] if solid[FREEFORM] >= 0 else None
+    if not isinstance(freeform, TriangleMesh) or not freeform.has_sheets:
+        return shapely.LineString()
+    origin = _pair(solid, CENTER)
+    reach = _widened(limits) - origin
+    core = np.clip(reach, _pair(solid, LEAST), _pair(solid, MOST))
+    lines = shapely.union_all(shapely.linestrings(np.stack(_crossings(freeform, 0), axis=1))) & shapely.box(
+        *core.ravel()
+    )
+    points = shapely.get_coordinates(lines)
+    onward = []
+    for end, axis in np.argwhere(core != reach):
+        starts = points[points[:, axis] == core[end, axis]]
+        stops = np.where(np.arange(2) == axis, _pair(solid, (LOWER, UPPER)[end]).clip(*limits) - origin, starts)
+        onward += list(shapely.linestrings(np.stack([starts, stops], axis=1)))
+    parts = shapely.get_parts(shapely.union_all([lines, *onward]))
+    return translate(shapely.multilinestrings(parts[shapely.length(parts) > 0]) or shapely.LineString(), *origin)
+
+
+def _section(freeform: TriangleMesh) -> shapely.Geometry:
+    ends = _crossings(freeform, 1)
     lines = shapely.union_all(shapely.linestrings(np.stack(ends, axis=1)))
     inside = []
     for face in shapely.get_parts(shapely.polygonize(shapely.get_parts(lines))):

@@ -16,13 +16,16 @@ from matplotlib.path import Path
 from parfdtd.constants import AXES
 from parfdtd.discretize.plan import Plan
 from parfdtd.discretize.raster.fill_fractions import Raster
+from parfdtd.errors import InputError
 from parfdtd.geometry.solids import BACKGROUND, CONDUCTOR, LOWER, UPPER, Scene
 from parfdtd.model import Model
 from parfdtd.model.inputs import files_read
+from parfdtd.report.cells import cell_figure
 from parfdtd.report.drawing import save
 from parfdtd.report.figure import Figure, plain_text
 from parfdtd.report.layout import Layout, lay_out
 from parfdtd.report.outputs import picture_name
+from parfdtd.schema.units import quantity
 from parfdtd.storage.target import refuse_to_replace
 
 if TYPE_CHECKING:
@@ -154,6 +157,24 @@ def scene_figure(layout: Layout) -> Figure:
     return figure
 
 
-def plot_scene(model: Model, path: str | os.PathLike[str]) -> None:
+def plot_scene(model: Model, path: str | os.PathLike[str], cells: Sequence[str] | None = None) -> None:
+    """With `cells` it shows what the grid holds: around the objects if that is empty, and otherwise around a point."""
     refuse_to_replace([picture_name(path)], files_read(model))
-    save(scene_figure(lay_out(model.case(*[0] * len(model.sweep)) if model.sweep else model)), path)
+    layout = lay_out(model.case(*[0] * len(model.sweep)) if model.sweep else model)
+    if cells is None:
+        save(scene_figure(layout), path)
+    elif isinstance(layout, Plan):
+        save(cell_figure(layout, _point(model, cells) if cells else _focus(layout), closely=bool(cells)), path)
+    else:
+        raise InputError("--cells: finite elements follow the objects as they are drawn; leave it out")
+
+
+def _point(model: Model, given: Sequence[str]) -> np.ndarray:
+    try:
+        point = [quantity(text if text[-1:].isalpha() else float(text), "m") for text in map(str.strip, given)]
+        spans = [model.grid.span(axis) for axis in range(model.dimensions)]
+        if len(point) != len(spans) or any(not low <= at <= high for at, (low, high) in zip(point, spans, strict=True)):
+            raise ValueError(f"give a point within the grid, as {','.join(AXES[: len(spans)]).upper()}")
+    except ValueError as error:
+        raise InputError(f"--cells={','.join(given)}: {error}") from None
+    return np.array(point)

@@ -87,7 +87,7 @@ class Incidences:
     def notes(self, first: Survey, ranks: int) -> Iterator[str]:
         """What all the runs will take, from the survey of the first."""
         yield (
-            f"the radar's {self.waves.count // 2:,} directions, each in two polarizations, take {len(self):,} runs;"
+            f"the radar's two polarizations in {counted(self.waves.count // 2, 'direction')} take {len(self):,} runs;"
             f" these figures are for {self.label([0])}"
         )
         if self.model.solver == "fdtd":

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 import shapely
+import trimesh
 from figures import brick, model_of, shares, stl, voxels
 from scipy.spatial.transform import Rotation as Independent
 
@@ -252,3 +253,16 @@ def test_finite_elements_mesh_what_the_grid_holds(tmp_path):
         assert area == pytest.approx(held.sum() * (0.25 * MM) ** 2, rel=2e-3)
         assert (domain.material_at(points[held > 0.9]) == number).all()
         assert shapely.length(domain.foils) == pytest.approx(7 * MM * (shape.shape == "coating"))
+
+
+def test_finite_elements_take_the_foils_of_a_mesh(tmp_path):
+    fin = trimesh.Trimesh([[1, 0, -1], [20, 0, -1], [20, 0, 1], [1, 0, 1]], [[0, 1, 2], [0, 2, 3]])
+    monitors = [parfdtd.Phasor(name="p", frequencies=[1e10], points=[[0, 0]])]
+    for name, mesh, area in ("a.stl", fin, 0), ("b.stl", fin + brick([-5, -3], [-2, -1]), 6):
+        shape = stl(tmp_path / name, mesh, "pec", rotate={"angle": 30})
+        domain = lay_out(model_of(shape, solver="fem", monitors=monitors, spacing=[MM] * 2))
+        beyond = (domain.outer[1, 0] - 10 * MM) / MM
+        assert shapely.length(domain.foils) / MM == pytest.approx(
+            10 / math.cos(math.radians(30)) - 1 + beyond, rel=1e-4
+        )
+        assert shapely.area(domain.regions[domain.materials == 1]).sum() / MM**2 == pytest.approx(area, rel=1e-4)
