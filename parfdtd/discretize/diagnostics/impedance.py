@@ -22,7 +22,7 @@ from parfdtd.model.shapes import Shape
 from parfdtd.schema.units import pretty
 
 _MOST_NOTED = 5  # objects
-_MOST_ERROR = 0.05  # in a reflection, which is 0.4 dB; and in a loss
+_MOST_ERROR = 0.04  # in a reflection, which is 0.35 dB; and in a loss
 _MOST_PASSED = 0.01  # of a field, through a metal
 _MOST_CURVED = 0.15  # a coat's thickness over its radius. Its depth is then off by half that
 _MOST_POINTS = 200  # of one monitor, that are looked at

@@ -12,9 +12,9 @@ from parfdtd.discretize.media.impedance.surface import Band, Ply, SurfaceImpedan
 from parfdtd.model.grid import SNAP
 from parfdtd.model.materials import PEC, VACUUM
 
-THICKEST = 1.0  # cells: a thinner coat cannot be averaged
+THICKEST = 0.75  # cells. On coated cylinders, averaging becomes the more accurate at about this thickness
 _WIDEST_PHASE = 2 * np.pi / 10  # that a cell may span in a resolved layer: ten cells to a wavelength
-_TOLERABLE = 0.1  # error in reflection, for which the impedance is preferred to layers that are not resolved
+_TOLERABLE = 0.03  # error in reflection, for which the impedance is preferred to layers that are not resolved
 _HAIR = 1e-4  # cells: the least by which a conductor is displaced, so that it has a surface of its own
 
 
