@@ -16,6 +16,7 @@ GROUPS = (
     "turning",
     "austin",
     "radar",
+    "metal_bodies",
     "terahertz",
     "high_order",
     "advice",

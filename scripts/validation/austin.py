@@ -16,6 +16,16 @@ PLATES = {"B": [METAL], "C": [{"material": "plastic", "thickness": 1.5e-3}], "D"
 ANGLES = np.arange(0, 91, 10)
 
 
+def pattern(name: str, angles: np.ndarray) -> np.ndarray | None:
+    """One of the suite's, in dB above a square metre; or None, which is said, if its files are not at hand."""
+    if "AUSTIN_DATA" not in os.environ:
+        print("  skipped: set AUSTIN_DATA to a folder with the suite's files")
+        return None
+    (path,) = Path(os.environ["AUSTIN_DATA"]).glob(f"*_rcs.{name}.txt")
+    table = np.loadtxt(path)
+    return np.interp(angles, *table[np.argsort(table[:, 2]), 2:].T)
+
+
 def backscatter(plate: str, polarization: str, angle: float) -> float:
     """In dB above a square metre."""
     model, (x, y) = load("thin/absorber_plate"), (np.cos(np.radians(angle)), np.sin(np.radians(angle)))
@@ -35,14 +45,10 @@ def backscatter(plate: str, polarization: str, angle: float) -> float:
 
 @case
 def plates() -> Iterator[Check]:
-    if "AUSTIN_DATA" not in os.environ:
-        print("  skipped: set AUSTIN_DATA to a folder with the suite's files")
-        return
     for plate in PLATES:
         for polarization in "VH":
-            (path,) = Path(os.environ["AUSTIN_DATA"]).glob(f"*_rcs.II.{plate}.sx1.f9.{polarization}.txt")
-            table = np.loadtxt(path)
-            expected = np.interp(ANGLES, *table[np.argsort(table[:, 2]), 2:].T)
+            if (expected := pattern(f"II.{plate}.sx1.f9.{polarization}", ANGLES)) is None:
+                return
             strong = expected > expected.max() - 30
             errors = [backscatter(plate, polarization, angle) for angle in ANGLES[strong]] - expected[strong]
             what = f"II.{plate} {polarization}, mean of {strong.sum()} angles in the top 30 dB"
