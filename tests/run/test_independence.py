@@ -2,6 +2,7 @@
 
 import os
 import sys
+from functools import cache
 
 import pytest
 from run import scenes
@@ -11,7 +12,7 @@ from running import current, grid
 import parfdtd
 from parfdtd.engine import stepper
 from parfdtd.engine.schedule import Tile
-from parfdtd.run import stepping
+from parfdtd.run import simulation, stepping
 
 
 def plain(name, folder):
@@ -49,6 +50,7 @@ def test_a_far_field_surface_may_lie_on_a_seam(world, shared_path):
 
 @pytest.mark.parametrize("name", SCENES)
 def test_tiles_and_blocks_change_no_bit(name, tmp_path, monkeypatch):
+    monkeypatch.setattr(simulation, "make_plan", cache(simulation.make_plan))
     expected = plain(name, tmp_path)
     few_steps = 5 * 10**5 if ("pulse", "time") in expected else 10**4  # bytes of samples
     for tile, buffer in (Tile(1, 1), 1), (Tile(7, 3), few_steps), (Tile(50, 100), 10**9):

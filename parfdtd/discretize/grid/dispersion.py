@@ -7,6 +7,8 @@ frequency w as (2 / dt) sin(w dt / 2). A wave on the grid is one for which those
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache, reduce
+from operator import add
 
 import numpy as np
 
@@ -41,6 +43,7 @@ def blur(band: float, cutoff: float) -> float:
     return ringing(cutoff) if band > _MIDDLE_OF_EDGE * cutoff else 0.0
 
 
+@cache
 def _weights_by_span(reach: int) -> list[tuple[int, float]]:
     """For each pair of values in a difference: the cells between them, and the pair's part in a smooth slope."""
     return [(span, span * c) for span, c in zip(range(1, 2 * reach, 2), difference_weights(reach), strict=True)]
@@ -48,7 +51,7 @@ def _weights_by_span(reach: int) -> list[tuple[int, float]]:
 
 def symbol_ratio(phase: np.ndarray, reach: int) -> np.ndarray:
     """K / k, for a phase of k h across a cell."""
-    return np.sum([part * np.sinc(span * phase / (2 * np.pi)) for span, part in _weights_by_span(reach)], axis=0)
+    return reduce(add, (part * np.sinc(span * phase / (2 * np.pi)) for span, part in _weights_by_span(reach)))
 
 
 def symbol_slope(phase: np.ndarray, reach: int) -> np.ndarray:
@@ -170,6 +173,8 @@ def wavenumber_error(
     for _ in range(_MOST_ITERATIONS):
         middle = (lower + upper) / 2
         beyond = seen(middle) >= wanted
+        if (middle == np.where(beyond, upper, lower)).all():
+            break
         lower = np.where(beyond, lower, middle)
         upper = np.where(beyond, middle, upper)
     ratio = np.divide(upper, exact, out=np.ones(exact.shape), where=exact > 0)

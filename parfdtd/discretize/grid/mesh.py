@@ -63,6 +63,8 @@ class Line:
             pairs = enumerate(interpolation_weights(self.reach))
             return np.sum([w * (self.position(index - m) + self.position(index + 1 + m)) for m, w in pairs], axis=0)
         length, n = self.nodes[-1] - self.nodes[0], self.cells
+        if (index := np.asarray(index)).size and index.min() >= 0 and index.max() <= n:
+            return self.nodes[index]
         if self.periodic:
             turns, rest = np.divmod(index, n)
             return np.where(index == n, self.nodes[-1], self.nodes[rest] + turns * length)
