@@ -15,8 +15,8 @@ from parfdtd.errors import InputError
 from parfdtd.reference import LayeredSphere
 from validation.austin import pattern
 from validation.harness import Check, case, decibels, solve
-from validation.laws.scene import CELL, FREQUENCY, Keys, plain
-from validation.shorthand import grid, order, probes, wave
+from validation.laws.scene import CELL, FREQUENCY, Keys, model_of, plain
+from validation.shorthand import current, grid, order, probes, wave
 from validation.stability import MOST_RISE, rise
 
 _CLEAR = 4  # cells between a target and the absorbing layer
@@ -25,6 +25,8 @@ _RADIUS = 0.61  # of the foil sphere, in wavelengths
 _PLATE = np.array([1.626e-3, 0.2667, 0.1524])  # Austin's II.B
 _ALMOND = 9.936 * 0.0254  # its length
 _NOSE_ON = 7e9, -34.46  # Hz, and dBsm in HH: set III.A of the Austin RCS Benchmark Suite, by an integral equation
+_OCTAHEDRON = [[x, y, z] for x in (0, 3) for y in (1, 4) for z in (2, 5)]
+_ENCLOSURES = 96
 SEEDS = 200
 _STEPS = {2: 40_000, 3: 10_000}  # by dimensions
 _LONG_EVERY, _LONG_STEPS = 33, 1_000_000  # seeds
@@ -171,7 +173,7 @@ def _conductor(rng: np.random.Generator, count: int) -> Keys:
         return {"shape": "wire", "path": path, "radius": CELL * rng.uniform(0.01, 0.2), "material": "pec"}
     corners = np.vstack([np.eye(3), -np.eye(3)]) + rng.uniform(-0.3, 0.3, (6, 3))
     corners *= np.append(size, half)[:3] * [rng.choice([0.05, 1]), 1, 1]
-    triangles = corners[[[x, y, z] for x in (0, 3) for y in (1, 4) for z in (2, 5)]]
+    triangles = corners[_OCTAHEDRON]
     return {"shape": "stl", "triangles": triangles[: 8 if kind == "body" else 4], "unit": 1, "offset": center, **keys}
 
 
@@ -213,3 +215,49 @@ def no_growth() -> Iterator[Check]:
     counts = Counter(map(verdict, range(SEEDS)))
     yield Check("growth", counts["grows"], 0, "scenes", f"of {SEEDS}, {counts['long']} of them for a million steps")
     yield Check("refused", counts["refused"], 0, "scenes", "")
+
+
+def enclosure_of(seed: int) -> list[Keys]:
+    """Closed foil around the origin, as a box's layer, as six plates, or as a mesh. Half have corners on nodes."""
+    rng = np.random.default_rng(seed)
+    lower, upper = CELL * rng.uniform(2.6, 3.4, (2, 3)) * [[-1], [1]]
+    corners = CELL * (5.5 * np.vstack([np.eye(3), -np.eye(3)]) + rng.uniform(-1, 1, (6, 3)))
+    turn = {"rotate": {"about": rng.normal(size=3), "angle": rng.uniform(0, 360)}}
+    if seed % 2:
+        lower, upper, corners = (CELL * np.round(value / CELL) for value in (lower, upper, corners))
+        about = ["x", "z", [1, 1, 0], [1, 1, 1]][rng.integers(4)]
+        turn = {"rotate": {"about": about, "angle": rng.choice([0, 1e-6, 45, 60, 90])}}
+    form = seed // 2 % 4
+    if form == 0:
+        return [{"shape": "box", "min": lower, "max": upper, "material": "air", "layers": _FOIL, **turn}]
+    if form == 1:
+        sides = [(np.where(n, end, lower), np.where(n, end, upper)) for n in np.eye(3) for end in (lower, upper)]
+        return [{"shape": "box", "min": low, "max": high, "material": "pec", **turn} for low, high in sides]
+    if form == 2:
+        triangles = corners[_OCTAHEDRON]
+    else:
+        triangles = np.array(trimesh.creation.box(bounds=[lower, upper]).subdivide().triangles)
+    return [{"shape": "stl", "triangles": triangles, "unit": 1, "layers": _FOIL, **turn}]
+
+
+def leak(seed: int) -> float:
+    """The largest E in an enclosure, over that outside."""
+    pulse = parfdtd.Ricker(frequency=2 * FREQUENCY)
+    scene = {
+        "grid": grid(CELL, *[8 * CELL] * 3),
+        "boundary": {"all": "pec"},
+        "time": {"steps": 300},
+        "objects": enclosure_of(seed),
+        "sources": [current([-6.5 * CELL] * 3, (1, 2, 3), pulse)],
+        "monitors": probes([0, 0, 0], [6.5 * CELL] * 3, fields=["Ex", "Ey", "Ez"]),
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        result = solve(model_of(scene, Path(folder)))
+    inside, outside = (abs(result[name].to_array()).max().item() for name in ("p0", "p1"))
+    return inside / outside
+
+
+@case
+def no_leak() -> Iterator[Check]:
+    worst = max(map(leak, range(_ENCLOSURES)))
+    yield Check(f"E inside over E outside, worst of {_ENCLOSURES} enclosures", worst, 1e-3, "", "zero")
