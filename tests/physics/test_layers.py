@@ -78,7 +78,7 @@ def test_a_conducting_foil_between_grid_lines_lets_nothing_through(thickness):
         monitors=probes([0.05]),
     )
     assert not result["p0"].Ez.any()
-    assert "moves by -1" in result["attrs"]["warnings"][0]
+    assert not len(result["attrs"]["warnings"])
 
 
 @pytest.mark.parametrize("stated", [2, 8])

@@ -1,10 +1,11 @@
-"""Feeds and probes go with a wire or a plate that is moved to the grid."""
+"""A plate stays where it is. Feeds and probes go with a wire or a thin model that is moved to the grid."""
 
 import numpy as np
 import pytest
 from running import INF, current, error, grid, probes, solve
 
 import parfdtd
+from parfdtd.constants import C0
 from parfdtd.discretize.plan import make_plan
 
 H = 3e-3
@@ -53,13 +54,11 @@ def test_a_wire_s_feed_and_its_probes_go_with_it(axis, radius, gap):
         assert error(off, on) < 1e-4
 
 
-@pytest.mark.parametrize("shape", ["box", "sheet", "coating", "film"])
+@pytest.mark.parametrize("shape", ["coating", "film"])
 def test_a_current_keeps_its_height_over_a_plate_that_moves(shape):
     def trace(y):
         ends = {"min": [-INF, y], "max": [INF, y]}
         plate = {
-            "box": metal(*ends.values()),
-            "sheet": parfdtd.Sheet(layers=[{"material": "pec"}], **ends),
             "coating": parfdtd.Coating(side="+y", layers=[{"material": "paint", "thickness": H / 10}], **ends),
             "film": parfdtd.Sheet(layers=[{"material": "film", "thickness": 1e-6}], **ends),
         }[shape]
@@ -73,6 +72,32 @@ def test_a_current_keeps_its_height_over_a_plate_that_moves(shape):
         )["p0"].Ez
 
     assert error(trace(-0.4 * H), trace(0.2 * H)) < 1e-4
+
+
+@pytest.mark.parametrize("plate", ["foil", "thin box", "sheet"])
+@pytest.mark.parametrize("order", [2, 4])
+def test_a_plate_between_grid_planes_reflects_a_plane_wave_from_where_it_is(plate, order):
+    """Moving it to a grid plane would turn the phase by 0.25 radian."""
+    x, frequency = 0.4 * H, 5e9
+    pulse = parfdtd.Ricker(frequency=frequency)
+    shape = {
+        "foil": metal([x, -INF], [x, INF]),
+        "thin box": metal([x, -INF], [x + 0.2 * H, INF]),
+        "sheet": parfdtd.Sheet(layers=[{"material": "pec"}], min=[x, -INF], max=[x, INF]),
+    }[plate]
+    result = solve(
+        grid=grid(H, 8 * H, H) | {"order": order},
+        boundary={"y": "periodic"},
+        time={"stop": 2e-9},
+        objects=[shape],
+        sources=[parfdtd.PlaneWave(direction=[1, 0], polarization=[0, 0, 1], waveform=pulse)],
+        monitors=[parfdtd.Phasor(name="p", frequencies=[frequency], points=[[-H, 0], [-4 * H, 0], [H, 0]])],
+    )
+    near, far, behind = result["p"].Ez[0]
+    k = 2 * np.pi * frequency / C0
+    assert near / far == pytest.approx(np.sin(k * (x + H)) / np.sin(k * (x + 4 * H)), rel=0.01)
+    assert abs(behind) < 1e-6 * abs(far)
+    assert not len(result["attrs"]["warnings"])
 
 
 def placed(objects, *points, **keys):
@@ -90,25 +115,25 @@ def placed(objects, *points, **keys):
     return plan.thin.carried(plan.mesh, np.array(points))[:, 0].tolist(), plan.diagnostics.notes
 
 
-def strip(x):
-    return metal([x, -2], [x, 2])
+def wire(x):
+    return metal([x, 0], [x, 0])
 
 
 def test_a_point_follows_the_nearest_conductor_and_a_far_one_stays():
-    found, notes = placed([strip(0.4), strip(2)], [0.6, 0], [1.9, 0], [1.2, 0], [-2, 0], [0.6, 5])
+    found, notes = placed([wire(0.4), wire(2)], [0.6, 0], [1.9, 0], [1.2, 0], [-2, 0], [0.6, 5])
     assert found == pytest.approx([0.2, 1.9, 1.0, -2, 0.6])
     assert [note.split()[0] for note in notes] == ["monitors[0]", "monitors[2]"]
 
 
 def test_a_point_stays_in_its_material():
     block = parfdtd.Box(min=[-4, -4], max=[-1, 4], material="m")
-    assert placed([block, strip(0.4)], [-0.8, 0], [-1, 0], [-1.2, 0], [-0.5, 0])[0] == pytest.approx(
+    assert placed([block, wire(0.4)], [-0.8, 0], [-1, 0], [-1.2, 0], [-0.5, 0])[0] == pytest.approx(
         [-0.8, -1, -1.6, -0.9]
     )
     substrate = parfdtd.Box(min=[-4, -4], max=[0.4, 4], material="m")
-    assert placed([substrate, strip(0.4)], [0.3, 0], [0.5, 0], [-0.2, 0])[0] == pytest.approx([-0.1, 0.1, -0.6])
+    assert placed([substrate, wire(0.4)], [0.3, 0], [0.5, 0], [-0.2, 0])[0] == pytest.approx([-0.1, 0.1, -0.6])
 
 
 def test_a_point_stays_on_a_wall_and_goes_round_a_period():
-    assert placed([strip(-7.4)], [-8, 0], [-7.5, 0], boundary={"x_min": "pmc"})[0] == pytest.approx([-8, -7.1])
-    assert placed([strip(7.7)], [7.9, 0], [-7.5, 0], boundary={"x": "periodic"})[0] == pytest.approx([-7.8, -7.2])
+    assert placed([wire(-7.4)], [-8, 0], [-7.5, 0], boundary={"x_min": "pmc"})[0] == pytest.approx([-8, -7.1])
+    assert placed([wire(7.7)], [7.9, 0], [-7.5, 0], boundary={"x": "periodic"})[0] == pytest.approx([-7.8, -7.2])

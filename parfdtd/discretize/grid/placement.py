@@ -34,7 +34,7 @@ _MOVED = "moved to the grid"
 
 
 def snap_stacks(model: Model, mesh: Mesh, diagnostics: Diagnostics) -> dict[int, Stack]:
-    """The sheets and coatings, by their places among the objects, with their conductors snapped to the grid."""
+    """The sheets and coatings, by their places among the objects, with thinly coated conductors snapped."""
     plates = [(n, shape) for n, shape in enumerate(model.objects) if isinstance(shape, Sheet | Coating)]
     stacks = {n: Stack.of(aligned(shape)) for n, shape in plates if square_pose(shape)}
     if not stacks:
@@ -98,8 +98,8 @@ def _snap_conductors(draft: SceneDraft, axis: int, mesh: Mesh, moved: list[int])
     """The objects that have `moved` already have their snaps."""
     recorded = draft.conducts & ~np.isin(draft.owners, moved)
     before = draft.solids[recorded]
-    for n, shift in snap_foils(draft.solids, axis, mesh.lines[axis], draft.conducts).items():
-        text = f"is a conductor between two grid planes, and {_moves(shift, axis)} to lie on one, with what touches it"
+    for n, shift in snap_foils(draft.solids, axis, mesh, draft.conducts).items():
+        text = f"is a wire between grid lines, and {_moves(shift, axis)} to lie on one, with what touches it"
         draft.warn(_MOVED, draft.owners[n], text)
     return list(foil_snaps(before, draft.solids[recorded], axis, mesh))
 

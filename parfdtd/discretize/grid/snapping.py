@@ -1,4 +1,4 @@
-"""Snaps thin conductors to grid planes, and records how they moved."""
+"""Gives foils a hair of thickness, snaps to grid lines the wires that would miss them, and records how those moved."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -26,16 +26,28 @@ def snap_of(stack: Stack) -> Snap:
     return Snap(stack.normal, box, stack.shift)
 
 
-def snap_foils(solids: np.ndarray, axis: int, line: Line, conducts: np.ndarray) -> dict[int, float]:
-    """Puts each conductor that is too thin to hold a grid plane across one, in place. Returns how far those move.
+def _is_slender(solids: np.ndarray, axis: int, line: Line) -> np.ndarray:
+    """Whether each has no thickness along an axis, or lies between two of its planes."""
+    lower, upper = solids[:, LOWER + axis], solids[:, UPPER + axis]
+    below = line.index_below(lower)
+    between = (lower > line.position(below)) & (upper < line.position(below + 1))
+    return is_flat(solids, axis) & (between | (upper - lower < 3 * FOIL * line.finest))
 
-    The flat faces that touch it, or that it would pass, go with it. So holes stay open, and it stays uncovered.
+
+def snap_foils(solids: np.ndarray, axis: int, mesh: Mesh, conducts: np.ndarray) -> dict[int, float]:
+    """Thickens each conductor that has no thickness along an axis, in place. Returns how far the wires move.
+
+    A wire is slender along two axes. It might cross no edge, so it is put across a grid plane. The flat faces that
+    touch a foil or a wire, or that it would pass, go with it. So holes stay open, and it stays uncovered.
     """
+    line = mesh.lines[axis]
     lower, upper = solids[:, LOWER + axis], solids[:, UPPER + axis]
     flat = is_flat(solids, axis)
     below = line.index_below(lower)
     planes = np.array([line.position(below), line.position(below + 1)])
-    foils = np.flatnonzero(conducts & flat & (((lower > planes[0]) & (upper < planes[1])) | (lower == upper)))
+    slender = np.array([_is_slender(solids, *along) for along in enumerate(mesh.lines)])
+    is_wire = slender[axis] & (slender.sum(axis=0) > 1)
+    foils = np.flatnonzero(conducts & (is_wire | (flat & (lower == upper))))
     half = FOIL * line.finest
     # No face moves further than to the sides of its cell, so each foil need look only at those that were near it.
     all_faces = np.concatenate([lower, upper])
@@ -45,12 +57,13 @@ def snap_foils(solids: np.ndarray, axis: int, line: Line, conducts: np.ndarray) 
     for n, (first, last) in zip(foils, reach, strict=True):
         low, high = lower[n], upper[n]
         middle = (low + high) / 2
-        plane = planes[np.argmin(abs(planes[:, n] - middle)), n]
+        plane = planes[np.argmin(abs(planes[:, n] - middle)), n] if is_wire[n] else middle
         near = order[first:last] % len(solids)
         for other in other_axes(axis):
             start, stop = solids[n, LOWER + other], solids[n, UPPER + other]
-            if start != stop:  # a wire takes all along
-                near = near[(solids[near, LOWER + other] < stop) & (solids[near, UPPER + other] > start)]
+            first_ends, last_ends = solids[near, LOWER + other], solids[near, UPPER + other]
+            overlaps = (first_ends < stop) & (last_ends > start)
+            near = near[(first_ends <= stop) & (last_ends >= start) if start == stop else overlaps]
         near = near[flat[near]]
         # Each face keeps its side of the foil. A solid of no thickness gets one face on either side.
         thin = lower[near] == upper[near]

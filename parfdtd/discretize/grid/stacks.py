@@ -47,11 +47,11 @@ class Stack(Layup):
         if high - low >= height or not line.inner[0] <= anchor <= line.inner[-1]:
             return self
 
-        holds_plane = ((nodes >= low) & (nodes <= high)).any()
-        stays = holds_plane and not (coated_below or coated_above)
+        thickest_coat = max(low - self.slabs[0].lower, self.slabs[-1].upper - high)
+        stays = not (coated_below or coated_above) or thickest_coat >= height * (1 - SNAP)
         shift = 0.0 if stays else nodes[np.argmin(abs(nodes - anchor))] - anchor
         # Between two coatings it loses its thickness, so that both lie on the grid plane.
-        closing = (high - low) / 2 if coated_below and coated_above else 0.0
+        closing = (high - low) / 2 if coated_below and coated_above and not stays else 0.0
         slabs = tuple(
             Slab(
                 slab.lower + shift + (closing if n <= number else -closing),

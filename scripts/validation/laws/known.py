@@ -129,10 +129,10 @@ KNOWN_FAULTS = [
         example(objects=[_LENS]),
     ),
     KnownFault(
-        "a plate midway between two grid planes moves to one of them",
+        "a wire or a coated plate midway between two grid planes moves to one of them",
         ("mirror", "shift", "periodic_origin", "half"),
         _no_plates_midway,
-        example(objects=[box((8.5, 3), (8.5, 12), "pec")]),
+        example(objects=[box((8.5, 7), (8.5, 7), "pec")]),
     ),
     KnownFault(
         "a current does not see a thin layer's local field, as a probe does",

@@ -115,7 +115,7 @@ def test_an_object_that_the_grid_misses_gets_a_warning(shape, warning):
     ("shape", "kind"),
     [
         (parfdtd.Sphere(name="far", center=[1, 0, 0], radius=0.01, material="m"), "object fills nothing"),
-        (parfdtd.Box(min=[3e-4, 0, 0], max=[4e-4, 0.01, 0.01], material="pec"), "moved to the grid"),
+        (parfdtd.Box(min=[3e-4, 0, 0], max=[4e-4, 0, 0.01], material="pec"), "moved to the grid"),
     ],
 )
 def test_a_warning_about_an_object_has_a_kind_and_a_place(shape, kind):
