@@ -11,6 +11,7 @@ from parfdtd.components import Component
 from parfdtd.diagnostics import Diagnostics
 from parfdtd.discretize.diagnostics.accuracy_limits import check_conducting_surfaces, check_cpml
 from parfdtd.discretize.diagnostics.advice import Discretized, DispersionEstimate, estimate_dispersion
+from parfdtd.discretize.diagnostics.films import check_films
 from parfdtd.discretize.diagnostics.headroom import check_headroom
 from parfdtd.discretize.diagnostics.impedance import check_impedances
 from parfdtd.discretize.diagnostics.layers import check_layers
@@ -30,6 +31,7 @@ from parfdtd.discretize.media.high_order.conduction import add_stand_ins
 from parfdtd.discretize.media.high_order.corrections import Corrections
 from parfdtd.discretize.media.impedance.selection import Impedances, impedances_on, nodes_outside_metal
 from parfdtd.discretize.media.media_plan import Indices, MediaPlan
+from parfdtd.discretize.media.sheets.nested import with_nested_layers
 from parfdtd.discretize.media.thin.selection import Thin, build_thin
 from parfdtd.discretize.sources.beams import AntennaDrive, BeamDrive
 from parfdtd.discretize.sources.box_placement import Zones, place_zones
@@ -173,16 +175,17 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
     check_walls(model, mesh, diagnostics)
     impedances = impedances_on(model, mesh)
     check_impedances(model, mesh, impedances, diagnostics)
-    built = impedances.model
+    built = with_nested_layers(impedances.model, mesh)
     stacks = snap_stacks(built, mesh, diagnostics)
     scene, snaps = build_scene(built, mesh, stacks, diagnostics)
-    check_layers(built, mesh, scene, diagnostics)
     check_empty_objects(model, mesh, scene, diagnostics, exempt=impedances.absorbed)
     check_materials(model, scene, diagnostics, impedances.hidden)
     discs = [drive.disc.corners() for drive in _disc_drives(model, mesh, scene).values()]
     zones = place_zones(model, mesh, scene, discs, diagnostics)
     mesh = build_mesh(model, nodes, zones.margins)
     thin = build_thin(built, mesh, scene, stacks, snaps)
+    check_layers(built, mesh, thin.scene, diagnostics)
+    check_films(built, mesh, thin.films, thin.scene, diagnostics)
     check_thin_models(built, mesh, thin, diagnostics)
     check_moved_points(model, mesh, thin, diagnostics)
     damped = damp_poles(model, mesh, scene, thin, diagnostics)

@@ -66,7 +66,10 @@ class Scene:
 
     def without(self, owners: Sequence[int]) -> "Scene":
         """With only the conductors of some objects."""
-        kept = ~np.isin(self.owners, owners) | (self.filling[:-1] == CONDUCTOR)
+        return self.keeping(~np.isin(self.owners, owners) | (self.filling[:-1] == CONDUCTOR))
+
+    def keeping(self, kept: np.ndarray) -> "Scene":
+        """With only the solids for which a row is true."""
         return replace(
             self, solids=self.solids[kept], filling=self.filling[np.append(kept, True)], owners=self.owners[kept]
         )

@@ -16,6 +16,7 @@ from parfdtd.discretize.plan import Plan
 from parfdtd.engine.ports import Tap
 from parfdtd.model import Absorption
 from parfdtd.monitors.dft import SpectralRecorder
+from parfdtd.monitors.film_losses import FilmLosses
 from parfdtd.monitors.lossy_cells import CellsRead, LossyCells, smooth_tiers
 from parfdtd.monitors.metal_losses import MetalLosses, conformal_in
 from parfdtd.monitors.recorder import POWER_UNITS, Memory, fields_of, held_by, own_block, stored_type
@@ -74,12 +75,15 @@ class AbsorptionRecorder(SpectralRecorder):
         taps += [own.tap for own in self._metal.values()]
         return self.start(taps, self.plan.dtype)
 
-    def _metal_losses(self) -> list[MetalLosses]:
+    def _metal_losses(self) -> list[MetalLosses | FilmLosses]:
         """Every rank must call. There are none of a kind that no rank has."""
         plan = self.plan
         may_lose = plan.impedances.surfaces or any(own.relaxes.any() for own in plan.media.averagers)
         conformal = conformal_in(plan, self._block, self._region) if may_lose else None
-        found = [MetalLosses(plan, self._block, self._region, conformal, half) for half in Half]
+        found: list[MetalLosses | FilmLosses] = [
+            MetalLosses(plan, self._block, self._region, conformal, half) for half in Half
+        ]
+        found += [FilmLosses(plan, self._block, self._region, half) for half in Half]
         return [own for own in found if self._world.most(own.tap.size)]
 
     def save(self) -> Memory:

@@ -104,6 +104,7 @@ class LossyCells:
         # Whatever multiplies a cell's gain divides its response.
         factors = plan.band_limited_factors(self.field, indices)
         factors = factors * np.asarray(plan.media.conformal_factors(self.field, indices))
+        factors = factors * plan.media.sheets.factors(self.field, indices)
         self._factors = np.where(np.greater(factors, 0), factors, np.inf).ravel()
 
     def lost(self, phasors: np.ndarray, responses: np.ndarray, heating: float) -> Lost:

@@ -12,7 +12,7 @@ from parfdtd.monitors.regions import Region, lengths_within
 from parfdtd.parallel.partition import Block
 
 
-def _volumes(plan: Plan, values: Values, bounds: np.ndarray) -> np.ndarray:
+def volumes_within(plan: Plan, values: Values, bounds: np.ndarray) -> np.ndarray:
     """Within some (axis, 2) bounds."""
     found = np.ones(len(values.tags))
     for axis, line in enumerate(plan.mesh.lines):
@@ -42,12 +42,12 @@ class MetalLosses:
             conformal.with_own_media(half) if conformal else (Values.none(), *np.zeros((2, 0), int))
         )
         chosen = np.flatnonzero(block.holds(values.cells))
-        chosen = chosen[_volumes(plan, values.take(chosen), region.bounds) > 0]
+        chosen = chosen[volumes_within(plan, values.take(chosen), region.bounds) > 0]
         chosen = chosen[np.lexsort([values.tags[chosen], *values.cells[chosen].T[list(plan.axis_order[::-1])]])]
         self.values = values = values.take(chosen)
         cells = (values.cells - block.start).astype(np.int32)
         self.tap = Tap(Component.of(half, 2), cells, np.ones(len(chosen), int), values.tags.astype(np.int32))
-        self._weights = _volumes(plan, values, region.bounds) / factors[chosen]
+        self._weights = volumes_within(plan, values, region.bounds) / factors[chosen]
         self._added = conformal.lined[half].added if conformal else []
         self._mixed = conformal.lined[half].mixed.take(pieces[chosen]) if conformal else Mixed.vacuum(0)
         self._plain = conformal.mixtures[half].take(pieces[chosen]) if conformal else Mixed.vacuum(0)

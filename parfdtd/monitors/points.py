@@ -9,6 +9,7 @@ from parfdtd.components import Component
 from parfdtd.discretize.plan import Plan
 from parfdtd.engine.layout import ALONG_K
 from parfdtd.engine.ports import Tap
+from parfdtd.monitors.film_fields import film_channels
 from parfdtd.monitors.recorder import own_block
 from parfdtd.monitors.thin_fields import Channel, Transfer, local_channels
 from parfdtd.parallel.partition import Block
@@ -103,11 +104,16 @@ class _Ingredient(NamedTuple):
     transfer: Transfer | None
 
 
-def _channels(
+def rebuilt_channels(plan: Plan, point: np.ndarray, fields: Sequence[Component]) -> dict[Component, list[Channel]]:
+    """For those of the fields that need more than interpolation at a point."""
+    return local_channels(plan, point, fields) or film_channels(plan, point, fields)
+
+
+def channels_at(
     plan: Plan, positions: np.ndarray, wanted: Sequence[Sequence[Component]]
 ) -> dict[tuple[int, Component], list[Channel]]:
     """By point and field: those that rebuild it beside a thin layer, or else one that interpolates it."""
-    rebuilt = [local_channels(plan, point, fields) for point, fields in zip(positions, wanted, strict=True)]
+    rebuilt = [rebuilt_channels(plan, point, fields) for point, fields in zip(positions, wanted, strict=True)]
     channels = {(number, field): found for number, own in enumerate(rebuilt) for field, found in own.items()}
     ordinary = [number for number, fields in enumerate(wanted) if len(rebuilt[number]) < len(fields)]
     points = plan.points(positions[ordinary])
@@ -123,7 +129,7 @@ class PointReader:
     def __init__(self, plan: Plan, world: World, positions: np.ndarray, wanted: Sequence[Sequence[Component]]) -> None:
         by_field: dict[Component, list[Channel]] = {Component(field): [] for field in plan.fields}
         self._recipes: dict[tuple[int, Component], list[_Ingredient]] = {}
-        for key, channels in _channels(plan, plan.thin.carried(plan.mesh, positions), wanted).items():
+        for key, channels in channels_at(plan, plan.thin.carried(plan.mesh, positions), wanted).items():
             self._recipes[key] = []
             for channel in channels:
                 self._recipes[key].append(_Ingredient(channel.field, len(by_field[channel.field]), channel.transfer))

@@ -1,16 +1,16 @@
 """Time series at points. One recorder serves all of a model's probes."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
-from parfdtd.constants import C0
 from parfdtd.discretize.plan import Plan
 from parfdtd.engine.ports import Tap
 from parfdtd.model import Probe
 from parfdtd.monitors.points import PointReader
 from parfdtd.monitors.recorder import FIELD_UNITS, Memory, Recorder, fields_of, is_root, si_factor
-from parfdtd.monitors.thin_fields import Transfer
+from parfdtd.monitors.transfer_filter import filtered
 from parfdtd.monitors.true_time import UNWARPING_BYTES, trace_times, true_traces
 from parfdtd.parallel.partition import Block
 from parfdtd.parallel.world import World
@@ -19,11 +19,6 @@ from parfdtd.storage.writer import ResultFile
 
 _DOUBLE = np.dtype(float).itemsize
 _WORKING_BYTES = 128  # for each step, in interpolating or filtering one trace
-_PADDING = 4  # a filter's period, over the trace's length
-_FEWEST_CELLS = 6  # in a wavelength at which a thin layer's model holds
-# The cube roots of the frequencies at which a transfer is found, over the top one. A crack is solved anew at each, so
-# they are few, and crowd toward zero where loss acts quickly.
-_KNOTS = np.linspace(0.03, 1, 12)
 
 
 class ProbeRecorder(Recorder):
@@ -67,27 +62,6 @@ class ProbeRecorder(Recorder):
             self._series[int(number)][: len(series)] = series
             self._latest_step = len(series) - 1
 
-    def _filtered(self, values: np.ndarray, transfer: Transfer) -> np.ndarray:
-        """Above the band, where a thin layer's model need not hold, the transfer keeps its value at the top."""
-        from scipy.interpolate import make_interp_spline
-
-        count = len(values)
-        if not count:
-            return values
-        step = self.plan.clock.step
-        finest = min(line.finest for line in self.plan.mesh.lines)
-        top = min(2 * self.plan.model.top_source_frequency, C0 / (_FEWEST_CELLS * finest))
-        knots = top * _KNOTS**3
-        spline = make_interp_spline(np.cbrt(knots), np.broadcast_to(transfer(knots), knots.shape))
-
-        frequency = np.fft.rfftfreq(_PADDING * count, step)
-        gains = spline(np.cbrt(np.clip(frequency, knots[0], top)))
-        # A real filter has no imaginary part at the Nyquist frequency.
-        gains = gains.real + 1j * gains.imag * np.where(frequency > top, np.cos(np.pi * frequency * step), 1)
-        # Going on smoothly from the end keeps it from ringing back into the record.
-        onward = (2 * values[-1] - values[-2::-1]) * np.cos(np.linspace(0, np.pi / 2, count - 1)) ** 2
-        return np.fft.irfft(np.fft.rfft(np.append(values, onward), _PADDING * count) * gains)[:count]
-
     def finish(self, last_step: int, file: ResultFile) -> dict[str, Group]:
         if not self._is_root:
             return {}
@@ -97,6 +71,6 @@ class ProbeRecorder(Recorder):
             sums[field] *= si_factor(self.plan, field)
         time = Array(trace_times(self.plan.clock, last_step), ("time",), "s")
         groups = [Group({"time": time}, {"type": "probe", "position": probe.position}) for probe in self._probes]
-        for number, field, values in self._reader.combine(sums, self._filtered):
+        for number, field, values in self._reader.combine(sums, partial(filtered, self.plan)):
             groups[number].arrays[field.name] = Array(values, ("time",), FIELD_UNITS[field.half])
         return {probe.name: group for probe, group in zip(self._probes, groups, strict=True)}

@@ -12,6 +12,7 @@ from parfdtd.discretize.media.high_order.closures import curl_couplings
 from parfdtd.discretize.media.high_order.corrections import Corrections
 from parfdtd.discretize.media.network import Network, for_engine
 from parfdtd.discretize.plan import Plan
+from parfdtd.discretize.sources.drive import Drive
 from parfdtd.engine.extras import Values, half_of
 from parfdtd.engine.listing import Direction
 from parfdtd.engine.media import Media
@@ -23,16 +24,17 @@ from parfdtd.parallel.borrowing import Borrowing
 from parfdtd.parallel.halo import Halo
 from parfdtd.parallel.partition import Block, Partition
 from parfdtd.parallel.world import World
+from parfdtd.run.local_currents import local_drives
 from parfdtd.run.mur import OneWayFaces
 
 _MIRRORS = {"pec": -1, "pmc": 1}  # the sign of the image of tangential E
 
 
-def _injections(plan: Plan, block: Block) -> list[Injection]:
+def _injections(plan: Plan, drives: Sequence[Drive], block: Block) -> list[Injection]:
     """The drives' tables lie side by side in each step's signals."""
     injections: list[Injection] = []
     columns = 0
-    for drive in plan.drives:
+    for drive in drives:
         own, width = drive.connect(block, plan.clock)
         injections += [i._replace(columns=i.columns + columns, weights=i.weights / plan.scale) for i in own]
         columns += width
@@ -51,6 +53,7 @@ def _direction(plan: Plan, partition: Partition, rank: int, axis: int) -> Direct
 def _networks(plan: Plan, block: Block) -> list[Network]:
     """Of all the parts that have extra unknowns or links, but the conductors."""
     networks: list[Network] = []
+    networks += plan.media.sheets.networks([block.indices(axis) for axis in range(plan.mesh.dimensions)])
     return networks
 
 
@@ -76,6 +79,7 @@ class Solver:
             return
 
         layout = plan.layout(block)
+        self._drives = local_drives(plan)
         corrections = Corrections(plan.media)
         unit = plan.mesh.lines[plan.axis_order[0] % plan.mesh.dimensions].usual
         networks = _networks(plan, block)
@@ -86,7 +90,7 @@ class Solver:
             layout,
             [_direction(plan, partition, world.rank, axis) for axis in range(3)],
             media,
-            _injections(plan, block),
+            _injections(plan, self._drives, block),
             taps,
             PLAIN if plan.one_way else None,
             curl_couplings(plan.media, block),
@@ -128,4 +132,4 @@ class Solver:
         """Every rank must call. Returns each tap's values as (wanted step, value)."""
         if self.stepper is None:
             return [np.zeros((count, 0), self._plan.dtype) for count in wanted.sum(axis=0)]
-        return self.stepper.advance(np.hstack([drive.table(steps) for drive in self._plan.drives]), wanted)
+        return self.stepper.advance(np.hstack([drive.table(steps) for drive in self._drives]), wanted)

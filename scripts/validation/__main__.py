@@ -12,6 +12,7 @@ GROUPS = (
     "dispersive",
     "dosimetry",
     "thin",
+    "films",
     "off_grid",
     "turning",
     "austin",

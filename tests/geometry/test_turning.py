@@ -71,14 +71,14 @@ def test_round_objects_keep_their_volumes_and_their_centres(seed):
         np.testing.assert_allclose(middle * [1, 1.25, 0.8], (matrix @ [0.5, 0, 0, 1])[:3], atol=0.01)
 
 
-def test_a_turned_layer_under_a_cell_is_warned_of():
-    def warnings(thickness, angle):
-        layers = [{"material": "m", "thickness": thickness * MM}]
+def test_a_turned_layer_under_a_cell_is_warned_of_only_if_it_is_averaged():
+    def warnings(thickness, angle, *host):
+        layers = [{"material": "air" if host else "m", "thickness": thickness * MM}]
         sheet = parfdtd.Sheet(min=[0, -4 * MM], max=[0, 4 * MM], layers=layers, rotate={"angle": angle})
-        return [warning.kind for warning in make_plan(model_of(sheet, spacing=[MM] * 2)).diagnostics.warnings]
+        return [warning.kind for warning in make_plan(model_of(*host, sheet, spacing=[MM] * 2)).diagnostics.warnings]
 
-    assert "no thin model" in warnings(0.2, 30)
-    assert "no thin model" not in warnings(0.2, 90) + warnings(1.5, 30)
+    assert "no thin model" in warnings(0.2, 30, parfdtd.Box(min=[-5 * MM] * 2, max=[5 * MM] * 2, material="m"))
+    assert "no thin model" not in warnings(0.2, 30) + warnings(0.2, 90) + warnings(1.5, 30)
 
 
 def textured(tmp_path, count, reach=4):

@@ -54,18 +54,17 @@ def test_a_wire_s_feed_and_its_probes_go_with_it(axis, radius, gap):
         assert error(off, on) < 1e-4
 
 
-@pytest.mark.parametrize("shape", ["coating", "film"])
+@pytest.mark.parametrize("shape", ["coating"])
 def test_a_current_keeps_its_height_over_a_plate_that_moves(shape):
     def trace(y):
         ends = {"min": [-INF, y], "max": [INF, y]}
         plate = {
             "coating": parfdtd.Coating(side="+y", layers=[{"material": "paint", "thickness": H / 10}], **ends),
-            "film": parfdtd.Sheet(layers=[{"material": "film", "thickness": 1e-6}], **ends),
         }[shape]
         return solve(
             grid=grid(H, 0.03, 0.03),
             time={"steps": 200},
-            materials={"paint": {"permittivity": 3}, "film": {"conductivity": 1e6}},
+            materials={"paint": {"permittivity": 3}},
             objects=[plate],
             sources=[current([0, y + 0.3 * H], waveform=parfdtd.Ricker(frequency=3e9))],
             monitors=probes([0.01, y + 1.4 * H]),

@@ -110,9 +110,10 @@ def test_a_monitor_far_from_the_tuning_is_warned_of_and_the_remedy_works():
     antenna = parfdtd.Antenna(position=[0.2], direction=[-1], polarization=[0, 0, 1], waveform=PULSE, waist=0.1)
     plasma = parfdtd.Material(drude=[{"plasma_frequency": 1.5e8, "damping": 1e3}])
     filled = line_model(parfdtd.Box(min=[-INF], max=[INF], material="m"), plasma, antenna)
-    for model, text in (crack, "whose own echo"), (box, "only averaged"), (filled, "in the dispersive 'm'"):
+    for model, text in (crack, "whose own echo"), (filled, "in the dispersive 'm'"):
         assert text in warnings(model, 1e9)
         assert not warnings(model, 230e6)
+    assert not warnings(box, 1e9)  # it becomes a film, which needs no tuning
 
 
 def test_a_sheet_that_is_shared_for_a_slow_pulse_is_warned_of():

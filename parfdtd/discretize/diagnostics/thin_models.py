@@ -4,17 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from parfdtd.constants import AXES
 from parfdtd.diagnostics import Diagnostics, label
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.grid.stacks import Stack
 from parfdtd.discretize.media.thin.coatings import Face
 from parfdtd.discretize.media.thin.limits import THICKEST_PHASE, phase
 from parfdtd.discretize.media.thin.selection import Choice, Thin, Treatment
-from parfdtd.discretize.media.thin.sheets import on_one_node
+from parfdtd.discretize.media.thin.sheets import is_too_strong
 from parfdtd.discretize.sources.tuning import asked_frequencies, retuning
 from parfdtd.model import Model
-from parfdtd.model.grid import SNAP
 from parfdtd.schema.units import pretty
 
 Finding = tuple[str, str]  # a warning's kind, and its text after the object's name
@@ -64,7 +62,7 @@ def _mistuned_cracks(face: Face) -> Iterator[Finding]:
 def _mistuned_sheet(choice: Choice, model: Model, mesh: Mesh) -> Iterator[Finding]:
     for frequency in asked_frequencies(model):
         too_thick = phase(choice.stack, model, frequency) > THICKEST_PHASE  # which has a warning of its own
-        if not too_thick and on_one_node(choice.stack, model, mesh, frequency, choice.in_vacuum):
+        if not too_thick and is_too_strong(choice.stack, model, mesh, frequency, choice.in_vacuum):
             yield (
                 _MISTUNED,
                 "reflects too strongly for its thin model, which shares it between grid planes. That is tuned"
@@ -91,12 +89,6 @@ def _findings(choice: Choice, model: Model, mesh: Mesh) -> Iterator[Finding]:
                 yield from _mistuned_cracks(face)
         case Treatment.SHARED_SHEET:
             yield from _mistuned_sheet(choice, model, mesh)
-        case Treatment.SNAPPED_SHEET if abs(stack.shift) > SNAP * stack.cell_height(mesh):
-            yield (
-                "moved to the grid",
-                f"moves by {pretty(stack.shift, 'm')} along {AXES[stack.normal]}, to a grid plane: at"
-                f" {pretty(model.typical_frequency, 'Hz')} it reflects too strongly to be shared between two",
-            )
 
 
 def check_thin_models(model: Model, mesh: Mesh, thin: Thin, diagnostics: Diagnostics) -> None:

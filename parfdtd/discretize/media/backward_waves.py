@@ -49,7 +49,10 @@ class DampedPoles:
 
     def apply(self, cells: Cells, field: Component, indices: Sequence[np.ndarray], order: Index) -> None:
         """To the cells at ranges of indices along the model's axes."""
-        own = [self.levels[axis][int(field.is_staggered(axis))][index] for axis, index in enumerate(indices)]
+        own = [
+            self.levels[axis][int(field.is_staggered(axis))].take(index, mode="clip")
+            for axis, index in enumerate(indices)
+        ]
         if not any(levels.any() for levels in own):
             return
         along_i, along_j, along_k = (own[axis] if axis < len(own) else np.zeros(1, int) for axis in order)

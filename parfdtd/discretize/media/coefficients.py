@@ -114,6 +114,8 @@ def fill(
             scene, media.surroundings(indices, max(ABOVE + 1, corrections.reach * (media.mesh.reach > 1))), across
         )
 
+    media.sheets.prepare(indices)
+
     def planes(first: int, last: int) -> list[np.ndarray]:
         return [along[first:last] if axis == across else along for axis, along in enumerate(indices)]
 
@@ -133,7 +135,7 @@ def fill(
                 gain = gain * (C0 * media.clock.step)
                 if (factors := corrections.factors(Component(field), batch)) is not None:
                     gain = gain * Piecewise.of(factors, factors.shape)
-                scaled[field] = own._replace(gain=gain)
+                scaled[field] = own._replace(gain=media.sheets.slowed(field, batch, gain))
             yield Planes(last - first, scaled)
     for freeform in scene.freeforms:
         freeform.keep_only(across, [])

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from parfdtd.components import Component, Half
+from parfdtd.constants import C0
 from parfdtd.discretize.grid.clock import Clock
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.media.ade import prewarped, response
@@ -16,6 +17,7 @@ from parfdtd.discretize.media.impedance.selection import Impedances
 from parfdtd.discretize.media.metal.conformal import Conformal
 from parfdtd.discretize.media.metal.cut_grid import CutGrid
 from parfdtd.discretize.media.metal.mixtures import Lined, Mixed
+from parfdtd.discretize.media.sheets.sheets import Sheets
 from parfdtd.discretize.media.subpixel import Averager, Cells
 from parfdtd.discretize.media.thin.selection import Thin
 from parfdtd.discretize.media.thin.terms import Layers, spread
@@ -65,6 +67,10 @@ class MediaPlan:
         pairs = [(m.complex_permittivity(tuned), m.complex_permeability(tuned)) if m else (1, 1) for m in materials]
         return np.transpose(pairs)
 
+    @cached_property
+    def sheets(self) -> Sheets:
+        return Sheets(self.thin.films, self.mesh, self.fields, C0 * self.clock.step, self.axis_order)
+
     def surroundings(self, indices: Indices, cells: int = 2) -> np.ndarray:
         """The (axis, 2) box that reaches so many cells beyond. Across a periodic face lie images of the same solids."""
         ends = [np.array([along.min() - cells, along.max() + cells + 1]) for along in indices]
@@ -73,7 +79,8 @@ class MediaPlan:
     def materials_near(self, indices: Indices) -> list[int]:
         box, scene = self.surroundings(indices), self.thin.scene
         of_solids = np.flatnonzero(np.bincount(scene.filling[scene.near(*box.T)])).tolist()
-        return of_solids + [term.material for term in self.thin.terms_near(box, self.mesh)]
+        of_films = [ply.number for film in self.sheets.near(box) for ply in film.plies]
+        return of_solids + of_films + [term.material for term in self.thin.terms_near(box, self.mesh)]
 
     def thin_layers(self, field: Component, indices: Indices) -> Layers | None:
         """What thin models mix into the field's cells, if that changes anything."""
@@ -90,6 +97,8 @@ class MediaPlan:
         cells = Cells(Raster(self.thin.scene, ends, self.axis_order), field.axis, contrasts)
         if layers := self.thin_layers(field, indices):
             cells.mix_in(layers.cells, layers.materials, layers.fractions, layers.in_series)
+        if mixed := self.sheets.mixed(field, indices):
+            cells.mix_in(*mixed, np.ones(len(mixed[0]), bool))
         return cells
 
     def stepped_cells(self, field: Component, indices: Indices) -> Cells | None:

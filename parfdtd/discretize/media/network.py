@@ -82,6 +82,11 @@ def _against_walls(mesh: Mesh, fields: Sequence[int], values: Values) -> tuple[n
     return exists, on_walls
 
 
+def exist(mesh: Mesh, extras: Values) -> np.ndarray:
+    """Whether each is stepped: one on an electric wall is not."""
+    return _against_walls(mesh, (), extras)[0]
+
+
 def _within(block: Block, values: Values, chosen: np.ndarray) -> Values:
     return Values((values.cells.take(chosen, axis=0) - block.start).astype(np.int32), values.tags.take(chosen))
 

@@ -182,6 +182,8 @@ class _Interfaces:
         is_free = np.ones(box.shape, bool)
         if layers := media.thin_layers(field, folded):
             is_free.flat[layers.cells] = False
+        if (in_films := media.sheets.touched(field, indices)) is not None:
+            is_free &= ~in_films
         cap: np.ndarray | float = limiter.cap
         if conformal := media.conformal(indices):
             is_free &= np.asarray(conformal.cell_factors(field)) == 1

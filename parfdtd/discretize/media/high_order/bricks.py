@@ -53,6 +53,10 @@ class Brick:
         return bool(self.media.thin.terms_near(self._box, self.media.mesh))
 
     @cached_property
+    def has_films(self) -> bool:
+        return bool(self.media.sheets.near(self._box))
+
+    @cached_property
     def varies(self) -> list[bool]:
         """Along each axis. Where nothing does, as along a plate, one index stands for all."""
         solids = self.media.thin.scene.solids[self.near]
@@ -61,7 +65,7 @@ class Brick:
         for axis, (low, high) in enumerate(self._box):
             curves = solids[:, [SQUARE + axis, LINEAR + axis]].any() or (solids[:, FREEFORM] >= 0).any()
             spans = [*solids[:, [LOWER + axis, UPPER + axis]], *(term.box[axis] for term in terms)]
-            found.append(bool(curves) or any(start > low or stop < high for start, stop in spans))
+            found.append(bool(curves) or self.has_films or any(start > low or stop < high for start, stop in spans))
         return found
 
     def indices(self, margin: int = 0) -> list[np.ndarray]:

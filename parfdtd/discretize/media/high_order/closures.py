@@ -69,6 +69,7 @@ class _Closure:
         grid = Conductors(media.thin.scene, media.mesh).cut_grid(indices)
         self._openness = {field: np.asarray(grid.openness(field)) for field in media.fields}
         self._thinness = {field: np.zeros(own.shape) for field, own in self._openness.items()}
+        self._in_films = {field: media.sheets.touched(field, indices) for field in media.fields if brick.has_films}
         for field in media.fields if brick.has_thin_models else ():
             folded = [line.fold(indices[a], field.is_staggered(a))[0] for a, line in enumerate(media.mesh.lines)]
             if layers := media.thin_layers(field, folded):
@@ -86,6 +87,10 @@ class _Closure:
         edges, faces = (self._along(self._openness[field], axis) for field in (electric, magnetic))
         thin = (self._along(self._thinness[field], axis) for field in (electric, magnetic))
         kept = _kept_nodes(edges, faces, *thin)
+        if (on_edges := self._in_films.get(electric)) is not None:
+            kept &= ~self._along(on_edges, axis)[1:-1]
+        if (on_faces := self._in_films.get(magnetic)) is not None:
+            kept &= ~self._along(on_faces, axis)[:-2] & ~self._along(on_faces, axis)[1:-1]
 
         # For the cells that have all their nodes within the window.
         count = len(edges) - 2 * reach + 1
@@ -124,13 +129,13 @@ class _Closure:
 def curl_couplings(media: MediaPlan, block: Block) -> list[CurlCoupling]:
     """None at order 2. A cell's terms come in the same order on any ranks."""
     mesh, scene = media.mesh, media.thin.scene
-    if mesh.reach == 1 or not (CONDUCTOR in scene.filling or media.thin.terms):
+    if mesh.reach == 1 or not (CONDUCTOR in scene.filling or media.thin.terms or media.thin.films):
         return []
     media = replace(media, axis_order=(0, 1, 2))
     found: list[CurlCoupling] = []
     for number in brick_numbers(media, [block.indices(axis) for axis in range(mesh.dimensions)]):
         brick = Brick(media, number, 2 * mesh.reach)
-        if any(brick.varies) and (CONDUCTOR in scene.filling[brick.near] or brick.has_thin_models):
+        if any(brick.varies) and (CONDUCTOR in scene.filling[brick.near] or brick.has_thin_models or brick.has_films):
             closure = _Closure(brick, block)
             for field, axis in product(media.fields, range(mesh.dimensions)):
                 if field.is_electric and field.axis != axis and brick.varies[axis]:

@@ -9,12 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from parfdtd.discretize.grid.mesh import Mesh
-from parfdtd.discretize.grid.snapping import Snap, snap_of
+from parfdtd.discretize.grid.snapping import Snap
 from parfdtd.discretize.grid.stacks import Stack
+from parfdtd.discretize.media.sheets.films import Film
+from parfdtd.discretize.media.sheets.selection import is_mild, select_films
 from parfdtd.discretize.media.thin.carried_points import carried
 from parfdtd.discretize.media.thin.coatings import Face, faces_of
 from parfdtd.discretize.media.thin.limits import THICKEST_PHASE, around, obstacle, phase
-from parfdtd.discretize.media.thin.sheets import THICKEST, on_one_node, sheet_terms
+from parfdtd.discretize.media.thin.sheets import THICKEST, is_too_strong, sheet_terms
 from parfdtd.discretize.media.thin.terms import Term
 from parfdtd.geometry.layup import Slab
 from parfdtd.geometry.poses import aligned, square_pose
@@ -24,9 +26,8 @@ from parfdtd.model.grid import SNAP
 from parfdtd.model.materials import PEC, VACUUM
 
 _CROWDING = 3  # cells. A sheet is shared out over a cell and a half to each side, and so are its neighbours
-# Beyond these, the sinc's ripples would not fit under the default time step, or its factors would distort the loss.
-_MILD_STRENGTH = 2.0
-_MILD_LOSS_TANGENT = 0.05
+_TOUCHING = 1.5  # cells
+_MILD_STRENGTH = 2.0  # beyond which the sinc's ripples would not fit under the default time step
 
 
 class Treatment(Enum):
@@ -34,12 +35,11 @@ class Treatment(Enum):
     OBSTRUCTED = auto()  # thin, but only averaged, since a thin model would be wrong where it lies
     THICK_BOX = auto()  # thinner than a cell, but only averaged, since it is too thick electrically
     SHARED_SHEET = auto()  # between the grid planes beside it
-    SNAPPED_SHEET = auto()  # whole, on the nearest grid plane
     COATING = auto()
 
     @property
     def is_thin_model(self) -> bool:
-        return self in (Treatment.SHARED_SHEET, Treatment.SNAPPED_SHEET, Treatment.COATING)
+        return self in (Treatment.SHARED_SHEET, Treatment.COATING)
 
 
 class Choice(NamedTuple):
@@ -63,6 +63,7 @@ class Thin:
     sheets: list[Stack] = field(default_factory=list)
     resolved: list[Stack] = field(default_factory=list)
     snaps: list[Snap] = field(default_factory=list)
+    films: tuple[Film, ...] = ()
     _added: dict[Material, int] = field(default_factory=dict)
 
     def carried(self, mesh: Mesh, points: np.ndarray) -> np.ndarray:
@@ -113,12 +114,9 @@ def _is_mild(stack: Stack, model: Model, mesh: Mesh) -> bool:
     """Whether band-limited media can hold it: it has little loss, and adds little to a cell's permittivity."""
     if stack.conductors:
         return False
-    materials = [model.material_fit(slab.material).material for slab in stack.slabs]
-    tuned = model.typical_frequency
-    constants = np.array([(own.complex_permittivity(tuned), own.complex_permeability(tuned)) for own in materials])
-    shares = np.array([slab.upper - slab.lower for slab in stack.slabs]) / stack.cell_height(mesh)
-    is_clear = (abs(constants.imag) <= _MILD_LOSS_TANGENT * constants.real).all()
-    return bool(is_clear and (shares @ abs(constants - 1)).max() <= _MILD_STRENGTH * max(1, shares.sum()))
+    height = stack.cell_height(mesh)
+    layers = [((upper - lower) / height, model.material_fit(name).material) for lower, upper, name in stack.slabs]
+    return is_mild(layers, model.typical_frequency, _MILD_STRENGTH)
 
 
 def _is_thin(stack: Stack, model: Model, mesh: Mesh) -> bool:
@@ -131,7 +129,7 @@ def _is_thin(stack: Stack, model: Model, mesh: Mesh) -> bool:
     return len(stack.conductors) == 1 and all(f.heights[-1] < f.cell * (1 - SNAP) for f in faces_of(stack, model, mesh))
 
 
-def _films(model: Model, mesh: Mesh) -> dict[int, Stack]:
+def _thin_boxes(model: Model, mesh: Mesh) -> dict[int, Stack]:
     """The boxes that are thinner than a cell, as sheets. Plain averaging would move each to the nearest node."""
     films, cell = {}, np.array([line.finest for line in mesh.lines])
     boxes = {n: b for n, b in enumerate(model.objects) if type(b) is Box and b.material != PEC}
@@ -165,14 +163,19 @@ def _add_coating(thin: Thin, choice: Choice, model: Model, mesh: Mesh) -> Choice
     return choice._replace(treatment=Treatment.COATING, faces=faces)
 
 
+def _meets_others(stack: Stack, candidates: list[Stack], mesh: Mesh, others: Scene) -> bool:
+    """Whether an object, or a sheet that is not parallel, comes near enough to share the cells at its edges."""
+    reach = stack.body + _TOUCHING * np.array([[-line.finest, line.finest] for line in mesh.lines])
+    crossing = (own.body for own in candidates if own.normal != stack.normal)
+    if any(((body[:, 0] < reach[:, 1]) & (body[:, 1] > reach[:, 0])).all() for body in crossing):
+        return True
+    return bool(around(reach, mesh, others) - {VACUUM, None})
+
+
 def _add_sheet(thin: Thin, choice: Choice, model: Model, mesh: Mesh) -> Choice:
-    snapped = on_one_node(choice.stack, model, mesh, model.typical_frequency, choice.in_vacuum)
-    stack = snapped or choice.stack
-    thin.sheets.append(stack)
-    thin.terms += sheet_terms(model, stack, mesh, bool(snapped), choice.in_vacuum, thin.number_of)
-    if snapped:
-        thin.snaps.append(snap_of(snapped))
-    return choice._replace(stack=stack, treatment=Treatment.SNAPPED_SHEET if snapped else Treatment.SHARED_SHEET)
+    thin.sheets.append(choice.stack)
+    thin.terms += sheet_terms(model, choice.stack, mesh, choice.in_vacuum, thin.number_of)
+    return choice._replace(treatment=Treatment.SHARED_SHEET)
 
 
 def build_thin(model: Model, mesh: Mesh, scene: Scene, stacks: dict[int, Stack], snaps: list[Snap]) -> Thin:
@@ -180,7 +183,8 @@ def build_thin(model: Model, mesh: Mesh, scene: Scene, stacks: dict[int, Stack],
     thin = Thin(scene, snaps=list(snaps))
     present = set(scene.owners.tolist())
     films = {}
-    for owner, stack in _films(model, mesh).items():
+    boxes = _thin_boxes(model, mesh)
+    for owner, stack in boxes.items():
         if phase(stack, model, model.typical_frequency) <= THICKEST_PHASE:
             films[owner] = stack
         elif owner in present and not (mesh.reach > 1 and _is_mild(stack, model, mesh)):
@@ -206,7 +210,21 @@ def build_thin(model: Model, mesh: Mesh, scene: Scene, stacks: dict[int, Stack],
         else:
             in_vacuum = around(stack.box(*stack.slabs[0][:2]), mesh, others) == {VACUUM}
             alone = in_vacuum and not _sandwiched(stack, bodies, mesh)
-            choice = _add_sheet(thin, choice._replace(in_vacuum=alone), model, mesh)
+            if is_too_strong(stack, model, mesh, model.typical_frequency, alone):
+                reason = "it reflects too strongly to be shared between grid planes"
+            elif alone and _meets_others(stack, [stacks[own] for own in candidates], mesh, others):
+                reason = "it meets another object"
+            if reason:
+                choice = choice._replace(treatment=Treatment.OBSTRUCTED, obstacle=reason)
+            else:
+                choice = _add_sheet(thin, choice._replace(in_vacuum=alone), model, mesh)
         thin.choices.append(choice)
-    thin.scene = thin.scene.without([choice.owner for choice in thin.choices if choice.treatment.is_thin_model])
+    # What is left over may be a film, as may layers that do not lie along the grid.
+    left = [choice.owner for choice in thin.choices if choice.treatment in (Treatment.OBSTRUCTED, Treatment.THICK_BOX)]
+    modelled = [choice.owner for choice in thin.choices if choice.treatment.is_thin_model]
+    flat = {owner: owner in modelled for owner in (*stacks, *boxes) if owner not in left}
+    thin.films, thin.scene = select_films(model, mesh, thin.scene.without(modelled), flat)
+    in_films = {film.owner for film in thin.films}
+    thin.resolved = [stack for stack in thin.resolved if all(stack is not stacks.get(owner) for owner in in_films)]
+    thin.choices = [choice for choice in thin.choices if choice.owner not in in_films]
     return thin

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +10,6 @@ from parfdtd.discretize.grid.mesh import Line, Mesh
 from parfdtd.discretize.grid.stacks import Stack
 from parfdtd.discretize.media.thin.terms import NumberOf, Term
 from parfdtd.engine.layout import is_staggered
-from parfdtd.geometry.layup import Slab
 from parfdtd.model import Lorentz, Material, Model
 
 THICKEST = 2  # cells. From one cell up, the shares become those of the resolved layers
@@ -83,8 +81,8 @@ def _seen_extent(stack: Stack, mesh: Mesh, axis: int, strengths: np.ndarray, thi
     return extent if extent[axis, 0] < extent[axis, 1] else stack.extent
 
 
-def on_one_node(stack: Stack, model: Model, mesh: Mesh, frequency: float, in_vacuum: bool) -> Stack | None:
-    """Moved to the nearest node, if it is so strong that its shares would act as screens one behind another."""
+def is_too_strong(stack: Stack, model: Model, mesh: Mesh, frequency: float, in_vacuum: bool) -> bool:
+    """Whether its shares would act as screens one behind another."""
     line, height = mesh.lines[stack.normal], stack.cell_height(mesh)
     low, high = stack.slabs[0].lower, stack.slabs[-1].upper
     shift = line.position(line.index_below(np.array([(low + high) / 2]), True) + 1).item() - (low + high) / 2
@@ -95,15 +93,10 @@ def on_one_node(stack: Stack, model: Model, mesh: Mesh, frequency: float, in_vac
     instant = stiffened * scale * sum(depth * (m.permittivity - 1) for depth, m in layers)
     shared = abs(shift) / height * (1 - abs(shift) / height)
     change = max(strength * shared - min(instant * shared, _MOST_RISE), strength * (high - low) / (4 * height))
-    if high - low >= height / 2 or change < _STRONGEST:
-        return None
-    return replace(stack, slabs=tuple(Slab(a + shift, b + shift, m) for a, b, m in stack.slabs), shift=shift)
+    return bool(high - low < height / 2 and change >= _STRONGEST)
 
 
-def sheet_terms(
-    model: Model, stack: Stack, mesh: Mesh, whole: bool, in_vacuum: bool, number_of: NumberOf
-) -> Iterator[Term]:
-    """A `whole` sheet is not shared with the nodes beside it."""
+def sheet_terms(model: Model, stack: Stack, mesh: Mesh, in_vacuum: bool, number_of: NumberOf) -> Iterator[Term]:
     height, line = stack.cell_height(mesh), mesh.lines[stack.normal]
     thickness = (stack.slabs[-1].upper - stack.slabs[0].lower) / height
     for field in range(6):
@@ -112,7 +105,7 @@ def sheet_terms(
         for low, high, name in stack.slabs:
             material = model.material_fit(name).material
             response = material.complex_permittivity if field < 3 else material.complex_permeability
-            for cell, share in _shares(line, low, high, is_staggered(field, stack.normal), max(whole, thickness - 1)):
+            for cell, share in _shares(line, low, high, is_staggered(field, stack.normal), max(0, thickness - 1)):
                 shared.append((cell, share, material))
                 names.append(name)
                 strengths[cell[0]] += share * abs(response(model.typical_frequency) - 1) * in_vacuum

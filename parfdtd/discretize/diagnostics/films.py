@@ -1,0 +1,184 @@
+"""Warns where a film is beyond its model's range, and of thin or plasmonic objects that are only averaged."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from parfdtd.components import Half
+from parfdtd.constants import C0
+from parfdtd.diagnostics import Diagnostics, label
+from parfdtd.discretize.grid.mesh import Mesh
+from parfdtd.discretize.grid.scene_draft import object_warning
+from parfdtd.discretize.media.sheets.films import Film, Ply, Response
+from parfdtd.discretize.media.sheets.impedance import constant, instant_constant, resonates
+from parfdtd.discretize.media.sheets.outlines import Outliner
+from parfdtd.discretize.media.sheets.selection import boxes_of, cell_sizes
+from parfdtd.discretize.sources.tuning import asked_frequencies
+from parfdtd.geometry.distance import dot
+from parfdtd.geometry.facet_distance import FacetSurface, area_vectors
+from parfdtd.geometry.solids import CONDUCTOR, CONSTANT, FREEFORM, SQUARE, Scene
+from parfdtd.model import Model, Stl
+from parfdtd.model.materials import VACUUM
+from parfdtd.schema.units import pretty
+
+Finding = tuple[str, int, str]  # a warning's kind, its object, and its text after that object's name
+
+_AVERAGED = "no thin model"
+_MOST_ERROR = 0.05  # of a film's reflection or transmission
+_MOST_LEFT_OUT = 0.04  # of its response across it, relative to that along it
+_LEAST_TRANSMISSION = 0.03  # below which the jumps' added mass lets through as much again
+_SAMPLES = 500  # facets at which a mesh's thickness is tried
+_MOST_FOLDED = 0.02  # of a mesh's area
+_SHARPEST_PLASMON = -30  # ε. Beyond this the field hardly enters
+_LEAST_DAMPING = 1.0  # of ε's imaginary part over its real one, which damps the staircase's resonances
+
+
+def _through(plies: tuple[Ply, ...], film: Film, wavenumber: float) -> tuple[np.ndarray, np.ndarray]:
+    """The reflection and the transmission of some plies at normal incidence, and those of a sheet at their middle."""
+    host = np.array([constant(film.host, half, wavenumber) for half in Half])
+
+    def transfer(depth: float, constants: np.ndarray) -> np.ndarray:
+        permittivity, permeability = constants / host
+        phase = wavenumber * depth * np.sqrt(constants.prod())
+        phase = phase.real + 1j * np.clip(phase.imag, -20, 20)
+        series = 1j * wavenumber * depth * np.sqrt(host.prod()) * np.sinc(phase / np.pi)
+        return np.array([[np.cos(phase), series * permeability], [series * permittivity, np.cos(phase)]])
+
+    def scattering(matrix: np.ndarray) -> np.ndarray:
+        return np.array([matrix[0].sum() - matrix[1].sum(), 2]) / matrix.sum()
+
+    layers = [(ply.thickness, np.array([constant(ply.material, half, wavenumber) for half in Half])) for ply in plies]
+    back = transfer(-sum(depth for depth, _ in layers) / 2, host)
+    exact = np.linalg.multi_dot([back, *(transfer(*layer) for layer in layers), back])
+    halves = 0.5j * wavenumber * np.sqrt(host.prod()) * sum(depth * (own / host - 1) for depth, own in layers)
+    even, odd = (1 - halves) / (1 + halves)
+    return scattering(exact), np.array([even - odd, even + odd]) / 2
+
+
+def _out_of_range(film: Film, model: Model) -> Iterator[Finding]:
+    responses = [Response(film, half, film.cell) for half in Half]
+    frequency = model.top_frequency
+    pairs = [_through(plies, film, 2 * math.pi * frequency / C0) for own in responses for plies in own.groups()]
+    if (
+        error := sum(abs(exact - sheet).max() for exact, sheet in pairs) / sum(bool(own.plies) for own in responses)
+    ) > _MOST_ERROR:
+        yield (
+            "too thick for a thin model",
+            film.owner,
+            f"has layers that are too thick electrically for these cells: at {pretty(frequency, 'Hz')} their reflection"
+            f" may be out by {error:.2f}; refine the grid",
+        )
+    if (
+        passed := math.prod(abs(exact[1]) for exact, _ in pairs[: len(list(responses[0].groups()))])
+    ) < _LEAST_TRANSMISSION:
+        yield (
+            "a nearly opaque layer",
+            film.owner,
+            f"has layers that pass only {passed:.1g} of the field at {pretty(frequency, 'Hz')}. They reflect rightly,"
+            ' but what passes may be several times too strong; refine the grid, or use "pec" if nothing need pass',
+        )
+    for frequency in asked_frequencies(model) or [model.typical_frequency]:
+        wavenumber = 2 * math.pi * frequency / C0
+        for half in (half for half in Half if any(resonates(ply.material, half) for ply in film.plies)):
+            layers = [(ply.thickness, constant(ply.material, half, wavenumber), ply.material) for ply in film.plies]
+            along = sum(depth * (own - constant(film.host, half, wavenumber)) for depth, own, _ in layers)
+            across = sum(depth * (1 / own - 1 / instant_constant(material, half)) for depth, own, material in layers)
+            if abs(across) > _MOST_LEFT_OUT * abs(along):
+                yield (
+                    "a resonant thin layer",
+                    film.owner,
+                    "has layers whose Lorentz or Drude poles act only on the field along them, and at"
+                    f" {pretty(frequency, 'Hz')} those matter across them too; use cells of half their thickness",
+                )
+                return
+
+
+def _folded(film: Film) -> Iterator[Finding]:
+    """A mesh's layers are lost where an edge of the grid crosses them twice."""
+    surface = film.outline.surface
+    if not isinstance(surface, FacetSurface):
+        return
+    totals = np.cumsum(surface.areas)
+    chosen = np.searchsorted(totals, (np.arange(_SAMPLES) + 0.5) / _SAMPLES * totals[-1])
+    normals, middle = surface.normals[chosen], np.mean(film.ends)
+    folded = np.zeros(_SAMPLES, bool)
+    for side in -1, 1:
+        near = surface.locate(surface.facets[chosen].mean(axis=1) + (middle + side * film.widest) * normals)
+        folded |= (dot(near.normal, normals) < -0.5) & (side * (near.height - middle) < film.widest / 2)
+    if folded.mean() > _MOST_FOLDED:
+        yield (
+            "layers too close together",
+            film.owner,
+            f"has layers that come within a cell or so of themselves over {100 * folded.mean():.0f}% of its surface,"
+            " and they may be lost there; refine the grid, or draw a thin fin as a surface with no material",
+        )
+
+
+def _thin_shells(model: Model, mesh: Mesh, scene: Scene) -> Iterator[Finding]:
+    """Meshes that are thin on average, and shapes that the next one nearly fills."""
+    count = mesh.dimensions
+    boxes = boxes_of(scene, len(model.objects))[:, :count]
+    is_curved = scene.solids[:, SQUARE:CONSTANT].any(axis=1) | (scene.solids[:, FREEFORM] >= 0)
+    for owner in np.unique(scene.owners[is_curved & (scene.filling[:-1] != CONDUCTOR)]).tolist():
+        shape = model.objects[owner]
+        material = getattr(shape, "material", None)
+        if material is None or getattr(shape, "layers", None) or model.material(material) in (None, VACUUM):
+            continue
+        cell = cell_sizes(mesh, boxes[owner]).max()
+        thickness = math.inf
+        if owner + 1 < len(boxes) and np.isfinite(boxes[owner : owner + 2]).all():
+            margins = (boxes[owner] - boxes[owner + 1]) * [-1, 1]
+            inner = model.objects[owner + 1]
+            if (
+                margins.min() >= 0 < margins.max()
+                and type(inner) is type(shape)
+                and getattr(inner, "material", material) != material
+            ):
+                thickness = margins.max()
+        if isinstance(shape, Stl) and len(facets := Outliner(model, mesh).facets(owner)):
+            vectors = area_vectors(facets)
+            volume = abs(dot(vectors, facets[:, 0] - facets[0, 0]).sum()) / count
+            area = np.sqrt(dot(vectors, vectors)).sum()
+            if area ** (1 / (count - 1)) > 20 * 2 * volume / area:  # so it is no mere speck
+                thickness = min(thickness, 2 * volume / area)
+        if thickness < cell * 0.999:
+            yield (
+                _AVERAGED,
+                owner,
+                f"is a shell or a skin about {pretty(float(f'{thickness:.2g}'), 'm')} thick, which is only averaged"
+                " over its cells and may be several dB out; draw one surface and give it layers",
+            )
+
+
+def _plasmons(model: Model, mesh: Mesh, scene: Scene) -> Iterator[Finding]:
+    if "Ex" not in model.fields and "Ey" not in model.fields:
+        return
+    frequencies = np.array(asked_frequencies(model) or [model.typical_frequency])
+    is_curved = scene.solids[:, SQUARE:CONSTANT].any(axis=1) | (scene.solids[:, FREEFORM] >= 0)
+    for owner, number in np.unique([scene.owners[is_curved], scene.filling[:-1][is_curved]], axis=1).T.tolist():
+        if material := scene.materials[number]:
+            values = material.complex_permittivity(np.geomspace(frequencies[0], frequencies[-1], 33))
+            rings = (values.real > _SHARPEST_PLASMON) & (abs(values.imag) < -_LEAST_DAMPING * values.real)
+            if rings.any():
+                yield (
+                    "a curved surface of negative permittivity",
+                    owner,
+                    f"is curved or tilted, and {scene.names[number]!r} has ε = {values[rings][0].real:.2g} in the band."
+                    " The cells' corners then resonate, so results may be 10 to 30% out and converge slowly;"
+                    " measure the error with converge"
+                    + (", or use the finite-element solver" if mesh.dimensions == 2 else ""),
+                )
+
+
+def check_films(model: Model, mesh: Mesh, films: tuple[Film, ...], scene: Scene, diagnostics: Diagnostics) -> None:
+    """`scene` is without the films' solids."""
+    for owner in dict.fromkeys(film.owner for film in films):
+        name = label("objects", owner, model.objects[owner].name)
+        diagnostics.notes.append(f"{name} has layers that are too thin to resolve, and they take a thin model")
+    # A turned object's thin layers were warned of as it was placed, before it was known that they would be films.
+    places = {f"objects[{film.owner}]" for film in films}
+    diagnostics.warnings[:] = [own for own in diagnostics.warnings if own.kind != _AVERAGED or own.place not in places]
+    findings = [found for film in films for found in (*_out_of_range(film, model), *_folded(film))]
+    findings += [*_thin_shells(model, mesh, scene), *_plasmons(model, mesh, scene)]
+    diagnostics.warnings.extend(dict.fromkeys(object_warning(model, *finding) for finding in findings))

@@ -1,0 +1,1 @@
+"""Thin layers off metal, on any surface: impedance sheets in split cells."""

@@ -1,0 +1,132 @@
+"""The jump of H in each cut face: what links it to the edges, and how those make room for it.
+
+A cut face has an H on each side of the sheet, and a cut edge an E, weighted by area and length as in Dey and Mittra.
+Each pair is written as its mean, which is the grid's own value, and its difference, which is an extra unknown. With
+a the face's fraction above the sheet and f a side's, the jump J has the mass a (1 - a), and is linked to that side's
+mean by f - a and to its difference by f (1 - f). The sheet's impedance acts on J alone. So a sheet that vanishes
+leaves the plain grid, and one that conducts perfectly leaves two grids that are not joined.
+
+A sliver of a face is too stiff for the time step. `stiffness` mends that by adding to the jump's mass, which is an
+inductance in series with the sheet. Two things keep it small. Where the sheet is oblique, a moves toward the mean of
+the sides' fractions, which errs by as much one way as the other. Where it is not, the edges beside it are slowed, and
+the capacitance that this adds along the sheet is taken out of the sheet's own.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from parfdtd.discretize.media.sheets.cut_faces import CutFaces, side_axes, side_senses
+from parfdtd.discretize.media.sheets.films import Response, Sheet
+from parfdtd.discretize.media.sheets.lattice import Lattice
+
+# Slowing an edge across the sheet is an error that nothing makes up for, and so counts this many times as much.
+_COST_ACROSS = 10
+# A sheet without loss makes up exactly for slowed edges along it, so they count less: it then lends up to half itself.
+_COST_WITHOUT_LOSS = 1 / 3
+_LEAST_IMPEDANCE = 0.01  # of vacuum's. An edge is slowed no more for a smaller one
+_LEAST_LEFT = 1e-3  # the part of a sheet's susceptibility that borrowing must leave
+# The Wiener-Hopf length of a plate's edge on a square lattice, in cells: the inductance of a current along that edge.
+_EDGE_INDUCTANCE = 0.354
+_NEAR_METAL = 1.5  # cells, within which a conductor may have used up the grid's own room
+_WORST_MISMATCH = 0.5
+
+
+class Jumps(NamedTuple):
+    """Those of one sheet, in the faces with one normal."""
+
+    response: Response
+    sheet: Sheet
+    serial: int
+    normal: int
+    faces: CutFaces
+    weights: np.ndarray  # (n, 4): f - a
+    mass: np.ndarray  # relative to the face's, before any is added
+    slowing: np.ndarray  # (n, 4): the part that it adds to each side's permittivity
+    along: np.ndarray  # (n, 4): the square of each side's component along the sheet
+    smeared: np.ndarray  # the susceptibility that the smear adds, in metres
+    near_metal: np.ndarray
+
+    @property
+    def volume(self) -> np.ndarray:
+        return self.faces.depth * self.faces.lengths[:, 0] * self.faces.lengths[:, 1]
+
+    @property
+    def extent(self) -> np.ndarray:
+        """What multiplies the sheet's impedance: its area in the slab, for a unit of volume."""
+        return _extent(self.faces)
+
+    @property
+    def rim(self) -> np.ndarray:
+        """A current toward the rim is in series with the gap beyond it."""
+        faces = self.faces
+        gap = faces.crossing * (1 / faces.coverage - 1) / self.response.surroundings(self.response.half)
+        return np.asarray(gap / (faces.lengths[:, 0] * faces.lengths[:, 1]))
+
+
+def _extent(faces: CutFaces) -> np.ndarray:
+    return np.asarray(faces.chord**2 * faces.depth / (faces.conductance * faces.lengths[:, 0] * faces.lengths[:, 1]))
+
+
+def borrowed_for(susceptibility: complex, carried: np.ndarray) -> np.ndarray:
+    """See `impedance`: what takes so much out of a sheet."""
+    inverse = 1 / np.where(carried == 0, np.finfo(float).eps * abs(susceptibility), carried) - 1 / susceptibility
+    return np.asarray(1 / np.maximum(inverse.real, _LEAST_LEFT / abs(susceptibility)))
+
+
+def _impedance_in_band(response: Response, sheet: Sheet, smeared: np.ndarray) -> np.ndarray:
+    """The size of what a mass in series is to be compared with."""
+    impedance, reference = sheet.impedance, response.film.reference
+    whole = impedance.susceptibility(reference)
+    if not impedance.resonates:
+        eagerness = min(1, _COST_WITHOUT_LOSS + abs(whole.imag / whole))
+        return eagerness / (reference * np.maximum(abs(whole - smeared), _LEAST_LEFT * abs(whole)))
+    # A mass hides in the sheet's own inductance. A slowed edge is made up for only by the mass, and only with loss.
+    lossy = max(abs(whole.imag / whole), _LEAST_LEFT) if whole.real > 0 else 1.0
+    own = impedance.inductance / (_WORST_MISMATCH * response.film.cell)
+    return np.full(len(smeared), 1 / (reference * abs(whole) * lossy) + own)
+
+
+def jumps_in(
+    lattice: Lattice,
+    response: Response,
+    sheet: Sheet,
+    serial: int,
+    normal: int,
+    faces: CutFaces,
+    normals: np.ndarray,
+    from_metal: np.ndarray,
+) -> Jumps:
+    """`normals` and `from_metal` are at the faces' corners."""
+    film = response.film
+    linked = side_senses(lattice, normal) != 0
+    squares = (normals**2).mean(axis=1)
+    across = squares[:, side_axes(normal)]
+    sizes = lattice.lengths(faces.nodes) * np.sqrt(squares)
+
+    obliquity = 2 * abs(faces.slopes.prod(axis=1)) / (faces.slopes**2).sum(axis=1)
+    mean = faces.sides[:, linked].mean(axis=1)
+    area = faces.area + obliquity * (mean - faces.area)
+    weights = (faces.sides - area[:, None]) * linked
+    rim = _EDGE_INDUCTANCE * (1 - faces.crossing) * (1 / faces.coverage - 1)
+    mass = response.surroundings(lattice.half.other) * (area * (1 - area) + rim) + sheet.inductance * _extent(faces)
+
+    sizes_of_links = abs(weights)
+    pitch = np.broadcast_to(sizes.max(axis=1, keepdims=True), weights.shape)
+    columns = response.smeared(sheet.plies, faces.heights, pitch)
+    smeared = (columns * sizes_of_links).sum(axis=1) / sizes_of_links.sum(axis=1)
+
+    # How strongly the jump is linked to the grid's quickest modes. In 3D there are two.
+    mismatch = abs(mean - area)
+    if lattice.mesh.dimensions == 3:
+        mismatch = np.hypot(mismatch, (faces.sides * [1, -1, 1, -1]).sum(axis=1) / (2 * np.sqrt(12)))
+    near_metal = from_metal.min(axis=1) < _NEAR_METAL * film.widest
+    mismatch = np.where(near_metal, _WORST_MISMATCH, mismatch)
+    # The product of slowing and added mass is fixed by stability. This divides it so that their errors are alike.
+    impedance = (_impedance_in_band(response, sheet, smeared) * _extent(faces) * np.linalg.norm(sizes, axis=1))[:, None]
+    cost = impedance**2 + _COST_ACROSS * across * (impedance + 1 / 2) ** 2 + _LEAST_IMPEDANCE**2
+    # However strong the sheet, the jump's own mass makes more needless. An edge far from the sheet helps least.
+    enough = (area * (1 - area))[:, None] / np.clip(2 * sizes_of_links, _LEAST_LEFT, 1)
+    cost += enough**2
+    slowing = mismatch[:, None] * sizes_of_links / np.sqrt(cost)
+    return Jumps(response, sheet, serial, normal, faces, weights, mass, slowing, 1 - across, smeared, near_metal)

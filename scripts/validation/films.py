@@ -1,0 +1,265 @@
+"""Thin layers off metal, on curved and tilted surfaces. The wavelength is 1 m, and cells are λ/20 unless stated."""
+
+import tempfile
+from collections.abc import Iterator, Sequence
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import parfdtd
+from parfdtd.constants import C0
+from parfdtd.discretize.plan import make_plan
+from parfdtd.reference import DielectricStrip, LayeredCylinder, LayeredSphere
+from validation.harness import Check, case, decibels, solve
+from validation.impulses import Impulses
+from validation.shorthand import current, grid, order, wave
+from validation.thin import DENSE, LOSSY, PLAIN, PULSE
+
+Layers = Sequence[tuple[float, Any]]  # thicknesses, each with its material
+CELL = 0.05
+MODES = ("TM", "TE")
+_PHI = np.arange(0.0, 360, 2)
+_SERIES, _MOMENTS = "series", "method of moments"
+_RADOME = parfdtd.Material(permittivity=3.8)
+_ABSORBER = parfdtd.Material(permittivity=17 - 0.353j, permeability=3.33 - 1.72j, frequency=C0)
+_FOAM = parfdtd.Material(permittivity=1.1)
+AIR = parfdtd.Material()
+
+
+def resistive(ohms: float) -> tuple[float, parfdtd.Material]:
+    return 1e-3, parfdtd.Material(conductivity=1e3 / ohms)
+
+
+def _named(layers: Layers) -> tuple[list[dict[str, Any]], dict[str, Any]]:
+    listed = [{"material": f"m{n}", "thickness": depth} for n, (depth, _) in enumerate(layers)]
+    return listed, {f"m{n}": material for n, (_, material) in enumerate(layers)}
+
+
+def _pattern(objects: list, materials: dict, mode: str, angle: float, size: float, **keys: Any) -> np.ndarray:
+    x, y = np.cos(np.radians(angle)), np.sin(np.radians(angle))
+    result = solve(
+        grid=grid(keys.pop("spacing", CELL), size, size, **keys),
+        time={"stop": 2e-7 * size},
+        materials=materials,
+        objects=objects,
+        sources=[wave([x, y], (0, 0, 1) if mode == "TM" else (-y, x, 0), PULSE)],
+        monitors=[parfdtd.FarField(name="far", frequencies=[C0], phi=_PHI)],
+    )
+    return result["far"].rcs.values[0]
+
+
+def shell_error(layers: Layers, mode: str, radius: float = 1.2, core: Any = AIR, seed: int = 0, **keys: Any) -> float:
+    """Of a cylinder, off the grid's lines and lit at a seeded angle, in dB RMS over the top 30 dB."""
+    rng = np.random.default_rng(seed)
+    center, angle = rng.uniform(0, CELL, 2), rng.uniform(0, 360)
+    listed, materials = _named(layers)
+    radii = radius + np.cumsum([0, *(depth for depth, _ in layers)])
+    shape = parfdtd.Cylinder(center=center, radius=radius, material="pec" if core == "pec" else "core", layers=listed)
+    materials |= {} if core == "pec" else {"core": core}
+    found = _pattern([shape], materials, mode, angle, 2 * CELL * np.ceil(radii[-1] / (2 * CELL) + 1), **keys)
+    exact = LayeredCylinder(radii, [core, *(material for _, material in layers)], C0, mode)
+    return decibels(found, exact.rcs(_PHI - angle), 30)
+
+
+def _worst(layers: Layers, mode: str, **keys: Any) -> float:
+    return max(shell_error(layers, mode, seed=seed, **keys) for seed in range(3))
+
+
+@case
+def resistive_shells() -> Iterator[Check]:
+    for mode in MODES:
+        worst = max(_worst([resistive(ohms)], mode) for ohms in (1000, 400, 150, 50, 10))
+        yield Check(f"{mode}, 10 to 1000 ohms a square, worst of 15", worst, 0.4, "dB RMS", _SERIES)
+        screen = _worst([(0.25, AIR), resistive(376.7)], mode, radius=1, core="pec")
+        yield Check(f"{mode}, a Salisbury screen, worst of 3", screen, 0.4, "dB RMS", _SERIES)
+
+
+@case
+def dielectric_shells() -> Iterator[Check]:
+    shells = {"3.8, λ/100": (0.01, _RADOME), "10, λ/80": (0.0125, DENSE), "4.5(1 - j), λ/40": (0.025, LOSSY)}
+    for mode, (name, layer) in product(MODES, shells.items()):
+        errors = [_worst([layer], mode, spacing=CELL / finer) for finer in (1, 2)]
+        yield Check(f"{mode}, {name}, worst of 3", errors[0], None, "dB RMS", _SERIES)
+        yield Check("on λ/40", errors[1], 0.5, "dB RMS", _SERIES)
+        yield Check("order of convergence", order(errors), None, "", _SERIES)
+
+
+@case
+def other_shells() -> Iterator[Check]:
+    carriers = parfdtd.Material(drude=[parfdtd.Drude(plasma_frequency=20 * C0, damping=0.3 * C0)])
+    glass = parfdtd.Material(permittivity=2.5)
+    shells: dict[str, tuple[Layers, dict[str, Any]]] = {
+        "a sandwich with a core of λ/25": ([(0.005, PLAIN), (0.04, _FOAM), (0.005, PLAIN)], {}),
+        "Austin's absorber, λ/78": ([(1 / 78, _ABSORBER)], {}),
+        "a Drude film": ([(1e-3, carriers)], {}),
+        "400 ohms on ε = 2.5, on λ/40": ([resistive(400)], {"core": glass, "radius": 0.3, "spacing": CELL / 2}),
+        "400 ohms at order 4": ([resistive(400)], {"order": 4}),
+        "10, λ/80, at order 8": ([(0.0125, DENSE)], {"order": 8}),
+    }
+    for (name, (layers, keys)), mode in product(shells.items(), MODES):
+        yield Check(f"{name}, {mode}", shell_error(layers, mode, **keys), None, "dB RMS", _SERIES)
+    for mode in MODES:
+        errors = [shell_error([(CELL * cells, LOSSY)], mode, 0.6) for cells in (0.1, 0.57, 0.58, 1, 1.5, 1.99, 2.01, 3)]
+        yield Check(f"4.5(1 - j) from 0.1 to 3 cells thick, {mode}, worst", max(errors), None, "dB RMS", _SERIES)
+
+
+def sphere_error(layer: tuple[float, Any], file: Path | None = None, radius: float = 0.6) -> float:
+    """Of a quarter, between walls. A `file` is a mesh of unit radius, and stands for the layer's middle."""
+    depth, material = layer
+    keys: dict[str, Any] = {"layers": [{"material": "skin", "thickness": depth}]}
+    center, size = [0, 0, 0.013], radius + 2 * CELL
+    theta, phi = np.arange(0.0, 181, 5), np.array([0.0, 90])
+    result = solve(
+        grid=grid(CELL, (0, size), (0, size), size),
+        boundary={"x_min": "pec", "y_min": "pmc"},
+        time={"stop": 8e-8},
+        materials={"skin": material},
+        objects=[
+            parfdtd.Stl(file=file, unit=radius + depth / 2, offset=center, **keys)
+            if file
+            else parfdtd.Sphere(center=center, radius=radius, material="air", **keys)
+        ],
+        sources=[wave([0, 0, 1], [1, 0, 0], PULSE)],
+        monitors=[parfdtd.FarField(name="far", frequencies=[C0], theta=theta, phi=phi)],
+    )
+    exact = LayeredSphere([radius, radius + depth], [1, material], C0).rcs(theta[:, None], phi)
+    return decibels(result["far"].rcs.values[0], exact, 30)
+
+
+@case
+def spheres() -> Iterator[Check]:
+    import trimesh
+
+    shells = {"400 ohms": resistive(400), "50 ohms": resistive(50), "3.8, λ/100": (0.01, _RADOME)}
+    with tempfile.TemporaryDirectory() as folder:
+        trimesh.creation.icosphere(4).export(path := Path(folder, "ball.stl"))
+        for (name, layer), file in product(shells.items(), (None, path)):
+            yield Check(
+                f"{name}, as a {'mesh' if file else 'sphere'}", sphere_error(layer, file), 0.4, "dB RMS", _SERIES
+            )
+
+
+def strip_error(layer: tuple[float, Any], length: float, mode: str, incidence: float, seed: int, **keys: Any) -> float:
+    """Turned to a seeded angle, in dB RMS over the top 25 dB."""
+    rng = np.random.default_rng(seed)
+    (x, y), tilt = rng.uniform(0, CELL, 2), rng.uniform(0, 180)
+    listed, materials = _named([layer])
+    strip = parfdtd.Sheet(min=[x - length / 2, y], max=[x + length / 2, y], layers=listed, rotate=[{"angle": tilt}])
+    found = _pattern([strip], materials, mode, incidence + tilt, length / 2 + 4 * CELL, **keys)
+    return decibels(found, DielectricStrip(length, *layer, C0, mode, incidence).rcs(_PHI - tilt), 25)
+
+
+@case
+def turned_strips() -> Iterator[Check]:
+    for mode in MODES:
+        ways = enumerate(2 * list(product((PLAIN, LOSSY), (2, 5), (270, 315))))
+        errors = [strip_error((0.025, own), length, mode, angle, seed) for seed, (own, length, angle) in ways]
+        yield Check(f"{mode}, the report's strips, worst of 16", max(errors), 0.5, "dB RMS", _MOMENTS)
+        errors = []
+        for seed in range(100, 116):
+            rng = np.random.default_rng([seed, 1])
+            permittivity = rng.uniform(1.5, 10) * (1 - 1j * rng.choice([0, rng.uniform(0, 1)]))
+            layer = rng.uniform(0.005, 0.025), parfdtd.Material(permittivity=permittivity, frequency=C0)
+            errors.append(strip_error(layer, 2, mode, rng.uniform(270, 330), seed))
+        yield Check(f"{mode}, seeded ε to 10 and thickness to λ/40, worst of 16", max(errors), 0.5, "dB RMS", _MOMENTS)
+        yield Check("their median", float(np.median(errors)), None, "dB RMS", _MOMENTS)
+
+
+def _random_material(rng: np.random.Generator) -> parfdtd.Material:
+    def rate() -> float:
+        return float(C0 * 10 ** rng.uniform(-1.5, 1.5))
+
+    kinds: list[dict[str, Any]] = [
+        {"permittivity": rng.uniform(1.05, 30)},
+        {"conductivity": 10 ** rng.uniform(-2, 2.5)},
+        {"permittivity": rng.uniform(1, 6), "debye": [{"delta": rng.uniform(1, 20), "tau": 1 / rate()} for _ in "12"]},
+        {
+            "permittivity": rng.uniform(1, 4),
+            "lorentz": [{"delta": rng.uniform(0.5, 5), "frequency": rate(), "damping": rate() / 10}],
+        },
+        {"drude": [{"plasma_frequency": 5 * rate(), "damping": rate()}]},
+        {"permittivity": rng.uniform(1, 15), "permeability": rng.uniform(1.1, 6)},
+        {"permittivity": rng.uniform(1, 15), "magnetic_debye": [{"delta": rng.uniform(1, 5), "tau": 1 / rate()}]},
+    ]
+    return parfdtd.Material(**kinds[rng.integers(len(kinds))])
+
+
+def crowded_scene(seed: int) -> parfdtd.Model:
+    """Layers that meet each other, metal, dielectrics and any faces, on any grid, at up to the longest step."""
+    rng = np.random.default_rng(seed)
+    count = 3 if seed % 4 == 3 else 2
+    size = CELL * (4 if count == 3 else 9)
+
+    def place(spread: float = 1) -> np.ndarray:
+        point = rng.uniform(-size, size, count) * spread
+        return np.round(2 * point / CELL) * CELL / 2 if rng.random() < 0.3 else point
+
+    def layers() -> list[dict[str, Any]]:
+        depths = CELL * 10 ** rng.uniform(-2, -0.1, rng.integers(1, 3))
+        return [{"material": f"m{rng.integers(4)}", "thickness": depth} for depth in depths]
+
+    def turns() -> list[dict[str, Any]]:
+        angles = rng.choice([0, 1, 45, *rng.uniform(0, 180, 3)], count - 1)
+        return [{"about": about, "angle": angle} for about, angle in zip("zx", angles, strict=False)]
+
+    def box() -> dict[str, Any]:
+        center, half = place(0.8), CELL * rng.integers(2, 8, count) / 2
+        return {"min": center - half, "max": center + half}
+
+    def sheet() -> parfdtd.Sheet:
+        corners = box()
+        corners["min"][0] -= size
+        corners["max"][1] = corners["min"][1]
+        return parfdtd.Sheet(**corners, layers=layers(), rotate=turns())
+
+    def ball(**keys: Any) -> Any:
+        shape = parfdtd.Sphere if count == 3 else parfdtd.Cylinder
+        return shape(center=place(0.7), radius=rng.uniform(0.4, 0.9) * size, **keys)
+
+    makers = [
+        sheet,
+        lambda: ball(material=rng.choice(["air", "glass"]), layers=layers()),
+        lambda: parfdtd.Box(**box(), material="air", layers=layers(), rotate=turns()),
+        lambda: ball(material=rng.choice(["pec", "glass"])),
+        lambda: parfdtd.Box(**box(), material=rng.choice(["pec", "glass"])),
+    ]
+    objects = [makers[kind]() for kind in rng.permutation([rng.integers(3), *rng.integers(5, size=rng.integers(1, 4))])]
+    boundary: dict[str, Any] = {}
+    for name in "xyz"[:count]:
+        faces = ["periodic"] * 2 if rng.random() < 0.2 else rng.choice(["pec", "pmc", "pec", "pmc", "pml"], 2).tolist()
+        boundary |= {f"{name}_min": faces[0], f"{name}_max": faces[1]}
+    refine = [{"axis": "y", "min": -CELL, "max": CELL, "spacing": CELL / 2}] * (rng.random() < 0.25)
+    return parfdtd.Model(
+        grid=grid(CELL, *[size] * count, order=int(rng.choice([2, 2, 2, 4, 8])), refine=refine),
+        boundary=boundary,
+        time={"steps": 1} | ({"courant": 1} if rng.random() < 0.3 else {}),
+        materials={f"m{n}": _random_material(rng) for n in range(4)} | {"glass": {"permittivity": rng.uniform(1.1, 6)}},
+        objects=objects,
+        sources=[current(place(0.9), (1, 1, 1), PULSE)],
+    )
+
+
+def rise(model: parfdtd.Model, steps: int) -> float:
+    """Of the RMS field after white noise, from the quietest quarter of a run to its last."""
+    plan = make_plan(model)
+    noisy = Impulses(plan, plan.fields, 0.05)
+    noisy.drive(np.outer([1, -1], np.random.default_rng(0).normal(size=noisy.size)))
+    sizes = []
+    with np.errstate(over="ignore", invalid="ignore"):
+        for _ in range(40):
+            noisy.coast(steps // 40)
+            sizes.append(
+                np.linalg.norm([np.linalg.norm(noisy.stepper.field(own).astype(float)) for own in plan.fields])
+            )
+    quarters = np.reshape(sizes, (4, -1)).max(axis=1)
+    return float(np.nan_to_num(quarters[-1] / max(quarters.min(), 1e-4 * sizes[0]), nan=np.inf))
+
+
+@case
+def growth() -> Iterator[Check]:
+    rises = np.array([rise(crowded_scene(seed), 4000 if seed % 4 == 3 else 10_000) for seed in range(500)])
+    for seed in np.flatnonzero(rises > 2):
+        print(f"  seed {seed} grows {rises[seed]:.3g} times")
+    yield Check("scenes that grow", int((rises > 2).sum()), 0, "scenes", "of 500")
