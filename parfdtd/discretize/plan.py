@@ -32,6 +32,7 @@ from parfdtd.discretize.media.high_order.corrections import Corrections
 from parfdtd.discretize.media.impedance.selection import Impedances, impedances_on, nodes_outside_metal
 from parfdtd.discretize.media.media_plan import Indices, MediaPlan
 from parfdtd.discretize.media.sheets.nested import with_nested_layers
+from parfdtd.discretize.media.tensor.couplings import InterfaceTensor
 from parfdtd.discretize.media.thin.selection import Thin, build_thin
 from parfdtd.discretize.sources.beams import AntennaDrive, BeamDrive
 from parfdtd.discretize.sources.box_placement import Zones, place_zones
@@ -67,6 +68,7 @@ class Plan:
     diagnostics: Diagnostics
     axis_order: Index  # which of x, y and z are the engine's axes i, j and k
     split: tuple[int, int] | None = None  # the blocks along the two axes that can be cut, the longer first
+    has_tensor: bool = True  # at order 2. A run that began in a release without it goes on as it began
     _partitions: dict[int, Partition] = field(default_factory=dict, init=False)
 
     @property
@@ -102,14 +104,18 @@ class Plan:
             self.axis_order,
             self.surface_stand_ins,
             self.impedances,
+            self.has_tensor,
         )
 
     @cached_property
     def _corrections(self) -> Corrections:
         return Corrections(self.media)
 
-    def band_limited_factors(self, field: int, indices: Indices) -> np.ndarray | float:
-        """What the box average's gains are multiplied by above order 2, at ascending indices, as (i, j, k)."""
+    def tensor_factors(self, field: int, indices: Indices) -> np.ndarray | float:
+        """What the interface tensor multiplies the box average's gains by, at ascending indices, as (i, j, k)."""
+        if self.mesh.reach == 1:
+            own = InterfaceTensor(self.media, indices).factors(Component(field), indices)
+            return own if isinstance(own, float) else np.asarray(own)
         factors = self._corrections.factors(Component(field), indices)
         return 1.0 if factors is None else factors
 

@@ -17,6 +17,7 @@ from parfdtd.monitors.exchange import BoxExchange
 from parfdtd.monitors.flux_sides import CUTS, FluxSide, closure_terms, field_pairs, plain_terms
 from parfdtd.monitors.recorder import POWER_UNITS, held_by, own_block, tap_within
 from parfdtd.monitors.regions import bounds_of
+from parfdtd.monitors.tensor_parts import TensorParts
 from parfdtd.parallel.partition import Block
 from parfdtd.parallel.sums import reproducible_sum
 from parfdtd.parallel.world import World
@@ -77,14 +78,19 @@ class FluxRecorder(SpectralRecorder):
         for planes in self._planes:
             self._exchanges.append(BoxExchange(plan.partition(world.size), world, planes.indices, planes.needs))
             taps.append(tap_within(plan, own_block(plan, world), planes.field, self._exchanges[-1].held))
-        return self.start(taps, plan.dtype)
+        is_coupled = any(len(own.solids) for own in plan.media.contrasts)
+        self._parts = [TensorParts(plan, world, own.field, own.indices) for own in self._planes if is_coupled]
+        return self.start(taps + [parts.tap for parts in self._parts], plan.dtype)
 
     def _own_phasors(self, tap: int, numbers: range) -> np.ndarray:
         """In the cells that this rank sums, as (plane, frequency, cell). Every rank must call."""
         planes = self._planes[tap]
         exchange = self._exchanges[tap]
         phasors = np.array([self.phasors(tap, number) for number in numbers])
-        values = np.moveaxis(exchange(unpack_box(self.plan.axis_order, phasors, exchange.held)), 1 + planes.normal, 0)
+        held = unpack_box(self.plan.axis_order, phasors, exchange.held)
+        if self._parts:
+            self._parts[tap].add(held, np.array([self.phasors(len(self._planes) + tap, number) for number in numbers]))
+        values = np.moveaxis(exchange(held), 1 + planes.normal, 0)
         if not values.size:
             return np.zeros((len(planes.places), len(numbers), 0), complex)
         return values.reshape(len(values), len(numbers), -1)[planes.places] * planes.signs[:, None, None]

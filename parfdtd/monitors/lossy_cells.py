@@ -102,7 +102,7 @@ class LossyCells:
         indices = self._core[: plan.mesh.dimensions]
         self._mixtures = plan.media.cells(self.field, indices)
         # Whatever multiplies a cell's gain divides its response.
-        factors = plan.band_limited_factors(self.field, indices)
+        factors = plan.tensor_factors(self.field, indices)
         factors = factors * np.asarray(plan.media.conformal_factors(self.field, indices))
         factors = factors * plan.media.sheets.factors(self.field, indices)
         self._factors = np.where(np.greater(factors, 0), factors, np.inf).ravel()

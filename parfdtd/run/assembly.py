@@ -14,6 +14,7 @@ from parfdtd.discretize.media.network import Network, for_engine
 from parfdtd.discretize.plan import Plan
 from parfdtd.discretize.sources.drive import Drive
 from parfdtd.engine.extras import Values, half_of
+from parfdtd.engine.heap import trim_heap
 from parfdtd.engine.listing import Direction
 from parfdtd.engine.media import Media
 from parfdtd.engine.ports import Injection, Tap
@@ -97,6 +98,8 @@ class Solver:
             tensor_couplings,
             for_engine(networks, plan.mesh, plan.fields, block, C0 * plan.clock.step),
         )
+        del networks
+        trim_heap()
         if plan.one_way:
             self._faces = OneWayFaces(plan, block, media, self.stepper)
             self.stepper.after_half_step.append(self._faces)

@@ -24,6 +24,7 @@ INTERPRETER = 200 * 2**20  # with its libraries and compiled kernels
 _ROW_TABLES = 150  # bytes for each row
 _INJECTION = 60
 _TABLE_ROWS = 200  # of a graded plane wave: two chunks as one replaces the other, and three copies of a block's
+_COUPLED_SURFACE = 400  # at order 2, for each cell of a surface that has the interface tensor
 # Above order 2, for each cell of a surface, at the peak of set-up.
 _CURVED_SURFACE = 800  # its gains and tensor couplings
 _CONDUCTING_SURFACE = 5000  # its curl couplings
@@ -37,12 +38,15 @@ def _relaxation_states(plan: Plan, block: Block) -> float:
 
 def _surfaces(plan: Plan, block: Block) -> float:
     """Their bytes, roughly, from the sides of the solids' boxes that lie within the block."""
-    if plan.mesh.reach == 1:
-        return 0
-    solids = plan.scene.solids
+    scene = plan.thin.scene if plan.mesh.reach == 1 else plan.scene
+    solids = scene.solids
     is_curved = solids[:, SQUARE:CONSTANT].any(axis=1)
     sizes = (is_curved | (solids[:, FREEFORM] >= 0)) * _CURVED_SURFACE
-    sizes = np.where(plan.scene.filling[:-1] == CONDUCTOR, np.where(sizes, _CONDUCTING_SURFACE, _CURVED_SURFACE), sizes)
+    sizes = np.where(scene.filling[:-1] == CONDUCTOR, np.where(sizes, _CONDUCTING_SURFACE, _CURVED_SURFACE), sizes)
+    if plan.mesh.reach == 1:
+        sizes = _COUPLED_SURFACE * np.sum([own.greatest_ratios > 0 for own in plan.media.contrasts], axis=0)
+        if not sizes.any():
+            return 0
     lengths, sides = np.ones((3, len(solids))), np.zeros((3, len(solids)))
     for axis, line in enumerate(plan.mesh.lines):
         ends = np.searchsorted(line.nodes, solids[:, [LOWER + axis, UPPER + axis]].T)
@@ -50,7 +54,7 @@ def _surfaces(plan: Plan, block: Block) -> float:
         lengths[axis] = within[1] - within[0]
         sides[axis] = ((ends > 0) & (ends < line.size)).sum(axis=0) * lengths[axis] / np.maximum(1, ends[1] - ends[0])
     areas = (sides * np.roll(lengths, 1, axis=0) * np.roll(lengths, 2, axis=0)).sum(axis=0)
-    return float((areas * sizes * plan.scene.shares * np.where(is_curved, math.pi / 6, 1)).sum())
+    return float((areas * sizes * scene.shares * np.where(is_curved, math.pi / 6, 1)).sum())
 
 
 def needed(plan: Plan, recorders: Sequence[Recorder], block: Block) -> float:

@@ -46,6 +46,7 @@ def save(
     plan = simulation.plan
     facts = {
         "grid": {"shape": plan.mesh.shape, "order": plan.axis_order, "time_step": plan.clock.step},
+        "has_tensor": plan.has_tensor,
         "model": identity and identity.values,
         "step": simulation.step,
         "steps": plan.clock.steps,
@@ -80,6 +81,7 @@ def version_warnings(writers: Iterable[str]) -> list[Caveat]:
 
 def laid_out_as(checkpoint: Checkpoint, plan: Plan) -> Plan:
     """The plan with its axes in the order of the checkpoint's streams, whatever order a fresh run would choose."""
+    plan = replace(plan, has_tensor=checkpoint.facts.get("has_tensor", False))
     if checkpoint.version == 1:
         return replace(plan, axis_order=axis_order_of_checkpoint_1(plan.mesh.shape, plan.mesh.dimensions))
     grid = checkpoint.facts["grid"]

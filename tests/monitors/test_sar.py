@@ -1,5 +1,7 @@
 """The SAR at points: each tissue's own."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from run.scenes import pause
@@ -7,9 +9,11 @@ from running import INF, current, error, grid, order, solve, wave
 from validation.dosimetry import FREQUENCY, TISSUES, errors
 
 import parfdtd
+from parfdtd.discretize.plan import make_plan
 from parfdtd.monitors import absorption, dft, lossy_cells
 from parfdtd.monitors.sar import tiles
 from parfdtd.reference import LayerStack
+from parfdtd.run import simulation
 
 PULSE = parfdtd.Ricker(frequency=FREQUENCY)
 ROD = [(0.03, "brain")]
@@ -143,6 +147,7 @@ def test_a_checkpoint_resumes_with_or_without_the_margins(released, tmp_path, mo
         if released:  # as 0.2.0 writes it
             patch.setattr(lossy_cells.CellsRead, "has_margin", False)
             patch.setattr(absorption.AbsorptionRecorder, "save", absorption.SpectralRecorder.save)
+            patch.setattr(simulation, "make_plan", lambda *given: replace(make_plan(*given), has_tensor=False))
         pause(model, tmp_path / "r.h5", 100)
     found = stored(parfdtd.simulate(model, tmp_path / "r.h5", resume=True).path)["plane"]
     with parfdtd.open(tmp_path / "r.h5") as result:

@@ -98,8 +98,8 @@ def test_an_stl_sphere_and_a_sphere_converge_to_the_mie_series(material, tmp_pat
         assert order(errors[kind]) > 0.9  # a curved surface leaves a first-order term
     if material == "pec":  # both get the same conformal model
         assert error(found["stl"], found["sphere"]) < 3e-3
-    else:  # only the quadric has its fractions steepened
-        assert errors["sphere"][-1] < errors["stl"][-1] < 0.02
+    else:  # and the same tensor
+        assert max(errors["sphere"][-1], errors["stl"][-1]) < 2e-3
 
 
 @pytest.mark.mpi

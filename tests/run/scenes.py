@@ -128,6 +128,7 @@ def radiating():
 SCENES = {
     "order_8_radiating_3d": at_order_8(radiating()),
     "order_8_heated_2d": at_order_8(heated({"y": "periodic"})),
+    "heated_2d": heated({"y": "periodic"}),
     "layered_3d": layered([1, 0, -4]),
     "scattering_3d": scattering(3, {}, [1, 2, -2], [2, 1, 2]),
     "scattering_2d": scattering(2, {"x": "mur", "y_max": "reynolds", "y_min": "pmc"}, [3, -4], [4, 3, 5]),

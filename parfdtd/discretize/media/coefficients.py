@@ -11,6 +11,7 @@ from parfdtd.discretize.grid.freeform_placement import keep_only
 from parfdtd.discretize.media.high_order.corrections import Corrections
 from parfdtd.discretize.media.media_plan import Indices, MediaPlan
 from parfdtd.discretize.media.network import Network
+from parfdtd.discretize.media.tensor.couplings import REACH, InterfaceTensor
 from parfdtd.discretize.raster.metal.window import ABOVE
 from parfdtd.engine.extras import Extras, field_tag
 from parfdtd.engine.layout import Index
@@ -103,15 +104,18 @@ def _slabs(ends: list[int], plane: float) -> Iterator[list[int]]:
 def fill(
     media: MediaPlan, block: Block, corrections: Corrections | None = None, networks: list[Network] | None = None
 ) -> Iterator[Planes]:
-    """Give `corrections` to have their tensor couplings afterwards at no further cost. The conductors' `networks` are
-    added to that list.
+    """Give `corrections` to have their tensor couplings afterwards at no further cost. The `networks` of the conductors
+    and of the interface tensor are added to that list.
     """
     corrections = corrections or Corrections(media)
     scene, across = media.thin.scene, media.axis_order[0]
     indices = [block.indices(axis) for axis in range(media.mesh.dimensions)]
+    tensor = InterfaceTensor(media, indices)
     if scene.freeforms:
         keep_only(
-            scene, media.surroundings(indices, max(ABOVE + 1, corrections.reach * (media.mesh.reach > 1))), across
+            scene,
+            media.surroundings(indices, max(ABOVE + 1, corrections.reach if media.mesh.reach > 1 else REACH)),
+            across,
         )
 
     media.sheets.prepare(indices)
@@ -132,10 +136,12 @@ def fill(
             for field, own in coefficients(media, batch, corrections).items():
                 own = _with_linings(own, field, linings, batch, media.axis_order)
                 gain = own.gain * cut[Component(field)].planes(first - ends[0], last - ends[0]) if cut else own.gain
-                gain = gain * (C0 * media.clock.step)
+                gain = gain * (C0 * media.clock.step) * tensor.factors(Component(field), batch)
                 if (factors := corrections.factors(Component(field), batch)) is not None:
                     gain = gain * Piecewise.of(factors, factors.shape)
                 scaled[field] = own._replace(gain=media.sheets.slowed(field, batch, gain))
             yield Planes(last - first, scaled)
+    if networks is not None:
+        networks += tensor.network()
     for freeform in scene.freeforms:
         freeform.keep_only(across, [])

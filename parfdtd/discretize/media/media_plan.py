@@ -12,6 +12,7 @@ from parfdtd.discretize.grid.clock import Clock
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.media.ade import prewarped, response
 from parfdtd.discretize.media.backward_waves import DampedPoles
+from parfdtd.discretize.media.contrasts import Contrasts
 from parfdtd.discretize.media.impedance.linings import Linings
 from parfdtd.discretize.media.impedance.selection import Impedances
 from parfdtd.discretize.media.metal.conformal import Conformal
@@ -44,6 +45,7 @@ class MediaPlan:
     axis_order: Index
     surface_stand_ins: np.ndarray | None = None  # by material; see `high_order.conduction`
     impedances: Impedances | None = None
+    has_tensor: bool = True  # see `Plan`
 
     @cached_property
     def _last_conformal(self) -> dict[tuple[tuple[int, int], ...], Conformal | None]:
@@ -71,6 +73,13 @@ class MediaPlan:
     def sheets(self) -> Sheets:
         return Sheets(self.thin.films, self.mesh, self.fields, C0 * self.clock.step, self.axis_order)
 
+    @cached_property
+    def contrasts(self) -> list[Contrasts]:
+        """By `Half`."""
+        scene, tuned = self.thin.scene, self.tuning_frequency
+        wanted = [self.has_tensor and Component.of(half, 0) in self.fields for half in Half]
+        return [Contrasts.of(scene, self.mesh, self.constants[half], half, tuned, wanted[half]) for half in Half]
+
     def surroundings(self, indices: Indices, cells: int = 2) -> np.ndarray:
         """The (axis, 2) box that reaches so many cells beyond. Across a periodic face lie images of the same solids."""
         ends = [np.array([along.min() - cells, along.max() + cells + 1]) for along in indices]
@@ -93,8 +102,7 @@ class MediaPlan:
         """The mixtures that a field sees in its own cells."""
         field = Component(field)
         ends = [line.cell(indices[axis], field.is_staggered(axis)) for axis, line in enumerate(self.mesh.lines)]
-        contrasts = np.maximum(1, abs(self.constants[field.half]))
-        cells = Cells(Raster(self.thin.scene, ends, self.axis_order), field.axis, contrasts)
+        cells = Cells(Raster(self.thin.scene, ends, self.axis_order), field.axis, self.contrasts[field.half])
         if layers := self.thin_layers(field, indices):
             cells.mix_in(layers.cells, layers.materials, layers.fractions, layers.in_series)
         if mixed := self.sheets.mixed(field, indices):

@@ -9,12 +9,14 @@ at every frequency. This is the diagonal of the tensor in Kottke, Farjadpour and
 anisotropic dielectric interfaces, and application to subpixel smoothing of discretized numerical methods". Each term
 is a branch of a law (see `engine.ade`), so the formula holds with loss and dispersion too.
 
-The terms left out cause a first-order error in proportion to the depth over which the materials are mixed. So for a
-field oblique to a lone curved surface the fractions are steepened, which narrows that depth. Such a surface crosses its
-cells at all offsets, so it keeps its place on average. A thin layer would not keep its volume, and is left as it is.
+The terms left out cause a first-order error at an oblique surface, and `tensor` adds them where it can. Elsewhere that
+error is in proportion to the depth over which the materials are mixed. So for a field oblique to a lone quadric the
+fractions are steepened, which narrows that depth. Such a surface crosses its cells at all offsets, so it keeps its
+place on average. A thin layer would not keep its volume, and is left as it is.
 
 A thin curved layer of high contrast has another trouble. Its neighbours, put in series with it, would cut the staircase
-of cells along which it conducts. So n**2 is leaned toward 0 for such a layer, and toward 1 for a gap that blocks.
+of cells along which it conducts. So without the tensor, n**2 is leaned toward 0 for such a layer, and toward 1 for a
+gap that blocks.
 
 Above order 2, `high_order.band_limited` corrects all this to the whole tensor.
 """
@@ -24,6 +26,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from parfdtd.discretize.media.ade import Response
+from parfdtd.discretize.media.contrasts import Contrasts
 from parfdtd.discretize.raster.cut_cells import CLEARANCE
 from parfdtd.discretize.raster.fill_fractions import Raster, share, total
 from parfdtd.engine.distinct import unique_rows
@@ -68,24 +71,28 @@ def _rows(table: np.ndarray, chosen: np.ndarray) -> np.ndarray:
 class Cells:
     """What the field along one axis sees in each cell of a raster.
 
-    `contrasts` is the size of each material's permittivity or permeability. Without it the mixing is left as measured.
+    Without `contrasts` the mixing is left as measured.
     """
 
-    def __init__(self, raster: Raster, axis: int = 0, contrasts: np.ndarray | None = None) -> None:
+    def __init__(self, raster: Raster, axis: int = 0, contrasts: Contrasts | None = None) -> None:
         self.cut, self.cut_spans = raster.cut, raster.cut_spans
         self.spans = raster.spans.holding(raster.filling[raster.spans.values])  # of materials; see `Raster`
-        self.materials, fractions, normals = raster.mixtures()
-        self.across = normals[:, axis]
+        self.materials, fractions, self.normals = raster.mixtures()
+        self.across = self.normals[:, axis]
         if CONDUCTOR in raster.filling:
             # The open part of a cell stands for all of it.
             outside = fractions * (self.materials != CONDUCTOR)
             fractions = np.where((total(outside) == 0)[:, None], fractions, outside)
         self.fractions = share(fractions)
-        if contrasts is not None and (oblique := (self.across > 0) & (self.across < 1)).any():
-            gaps, sides = raster.surroundings()
-            self._steepen(np.flatnonzero(oblique & (gaps >= CLEARANCE)))
-            thin = np.flatnonzero(oblique & (gaps > 0) & (gaps < CLEARANCE))
-            self._lean(thin, contrasts, gaps[thin], _rows(sides, thin))
+        self.is_coupled = np.zeros(len(self.cut), bool)  # whether `tensor` may add the terms off the diagonal
+        if contrasts is not None and len(self.cut):
+            greatest = raster.greatest_around(contrasts.greatest_ratios)
+            self.is_coupled = contrasts.couples(self.materials, fractions > 0, greatest)
+            if (oblique := (self.across > 0) & (self.across < 1) & ~self.is_coupled).any():
+                gaps, sides = raster.surroundings()
+                self._steepen(np.flatnonzero(oblique & (gaps >= CLEARANCE)))
+                thin = np.flatnonzero(oblique & (gaps > 0) & (gaps < CLEARANCE))
+                self._lean(thin, contrasts.sizes, gaps[thin], _rows(sides, thin))
 
     def _steepen(self, cells: np.ndarray) -> None:
         across, fractions = self.across[cells], _rows(self.fractions, cells)
@@ -127,6 +134,12 @@ class Cells:
         across = np.zeros(len(cut))
         across[old] = self.across
         across[new] = np.where(in_series, 1, across[new])
+        normals = np.zeros((len(cut), 3))
+        normals[old] = self.normals
+        is_coupled = np.zeros(len(cut), bool)
+        is_coupled[old] = self.is_coupled
+        is_coupled[new] = False
+        self.normals, self.is_coupled = normals, is_coupled
         self.cut, self.materials, self.fractions, self.across = cut, present, parts, across
 
     def substitute(self, where: np.ndarray, stand_ins: np.ndarray) -> None:

@@ -28,9 +28,10 @@ from parfdtd.discretize.raster.freeform_cells import Overlay
 from parfdtd.discretize.raster.ray_casting import CastingScratch, PlainSolids, measure
 from parfdtd.discretize.raster.rays import RAYS_A_SIDE, Measures
 from parfdtd.discretize.raster.spatial_index import Bins, bin_solids, index_ranges
-from parfdtd.engine.piecewise import Piecewise, changes, unravel
+from parfdtd.engine.piecewise import Piecewise, changes, ranges, unravel
 from parfdtd.engine.tuple_kernel import packed
-from parfdtd.geometry.solids import CONSTANT, FREEFORM, LOWER, SQUARE, Scene
+from parfdtd.geometry.solids import CENTER, CONSTANT, FREEFORM, LOWER, SQUARE, Scene
+from parfdtd.model.grid import SNAP
 
 _MARGIN = CLEARANCE + 2  # cells around the raster, within which `surroundings` may meet a solid
 _FIRST_ROOM = 2**18  # spans
@@ -62,6 +63,8 @@ class Raster:
         self.shape = tuple(end.shape[1] for end in self._ends)
         self._margin = _MARGIN * max(abs(end[1] - end[0]).max() for end in ends)
         near = scene.near([end.min() - self._margin for end in ends], [end.max() + self._margin for end in ends])
+        self._near = near
+        self._boxes = scene.solids[near, LOWER:CENTER].reshape(-1, 2, 3)[..., order]
         self.filling = scene.filling[np.append(near, -1)]
 
         # The kernels of plain solids take each one's box and quadric, with the axes in `order`.
@@ -90,12 +93,12 @@ class Raster:
             empty = Piecewise.of(-1, self.shape)
             return CoverSpans(empty.starts, empty.values, np.zeros(0, np.int64), np.zeros((0, COLUMNS), np.int32))
         planes, rows, width = self.shape
-        ranges = index_ranges(self._solids, self._ends)
+        spanned = index_ranges(self._solids, self._ends)
         room = _FIRST_ROOM
         while True:
             spans = CoverSpans.with_room(min(room, math.prod(self.shape)))
             scratch = PlaneScratch.with_room(rows, width)
-            count, cuts = classify(self._solids, ranges, packed(self._ends), planes, scratch, spans)
+            count, cuts = classify(self._solids, spanned, packed(self._ends), planes, scratch, spans)
             if count:
                 return CoverSpans(spans.starts[:count], spans.solids[:count], spans.places[:cuts], spans.cut[:cuts])
             room *= 4
@@ -138,6 +141,30 @@ class Raster:
                 in_freeform = np.append(self._is_freeform, False)[self._cut_rows[:, FILLS]]  # the background is -1
                 gaps[self._overlay.cuts(self.cut) | in_freeform & (gaps < CLEARANCE)] = 0
         return gaps, self.filling[sides].T
+
+    def greatest_around(self, values: np.ndarray) -> np.ndarray:
+        """For each cut cell, of a value for each of the scene's solids: among those whose boxes meet it.
+
+        So it does not depend on how they are ordered or joined. A cell keeps a negative value of the last that cuts it.
+        """
+        values, rows = values[self._near], self._cut_rows
+        result = values[rows[:, LAST]]
+        lesser = np.flatnonzero((result >= 0) & (result < values.max(initial=0)))
+        if not len(lesser):
+            return result
+        indices = rows[lesser, INDEX:].T
+        bins = np.sum([offsets[index] for offsets, index in zip(self._bins.offsets, indices, strict=True)], axis=0)
+        counts = np.diff(self._bins.starts)[bins]
+        freeforms = np.flatnonzero(self._is_freeform & (values > 0))  # which the bins lack
+        cells = np.concatenate([np.repeat(lesser, counts), np.repeat(lesser, len(freeforms))])
+        solids = np.append(self._bins.listed[ranges(self._bins.starts[bins], counts)], np.tile(freeforms, len(lesser)))
+        meets = np.ones(len(cells), bool)
+        for axis, ends in enumerate(self._ends):
+            low, high = ends[:, rows[cells, INDEX + axis]]
+            hair = SNAP * (high - low)
+            meets &= (self._boxes[solids, 0, axis] <= high + hair) & (self._boxes[solids, 1, axis] >= low - hair)
+        np.maximum.at(result, cells[meets], values[solids[meets]])
+        return result
 
     def mixtures(self, ends: Sequence[np.ndarray] | None = None, chosen: np.ndarray | None = None) -> Mixtures:
         """For the cut cells, or the chosen among them. Other `ends` pick a part of each."""

@@ -107,12 +107,13 @@ class MaterialField:
         self._is_coarse = plan.mesh.reach > 1
         self._windows = windows = Windows(plan.mesh, positions, field)
         self._typical = responses_at(plan.thin.scene.materials, field.half, plan.model.typical_frequency)
-        factors = self._rasterize(plan)
+        factors, tensor_factors = self._rasterize(plan)
         signs = windows.signs()
 
         # Beside a conductor E is stored times its factor, and H's factor is one over the open part of its face.
         inverse = 1 / np.where(factors > 0, factors, np.inf)
         self._values = windows.unfold(sampled.phasors, sampled.indices) * signs * (inverse if field.is_electric else 1)
+        self._values = self._values / tensor_factors
         self._smooth = windows.interpolate(self._values)
         self._known = windows.among(sampled.indices) | (signs == 0)
         self._open = np.where(signs == 0, 1, np.minimum(factors, inverse))
@@ -121,8 +122,8 @@ class MaterialField:
         self._scatter = windows.greatest(scatter)
         self._stiffness = np.clip(self._scatter**2, _LEAST_STIFFNESS, 1)
 
-    def _rasterize(self, plan: Plan) -> np.ndarray:
-        """Finds the kinds. Returns each sample's conductor factor."""
+    def _rasterize(self, plan: Plan) -> tuple[np.ndarray, np.ndarray]:
+        """Finds the kinds. Returns each sample's conductor factor, and the tensor's if the sample lacks its part."""
         windows = self._windows
         field = self._field
         count = len(self._typical)
@@ -130,19 +131,22 @@ class MaterialField:
         tables = [_Kinds(np.arange(count)[:, None], np.ones((count, 1)), np.zeros(count))]
         kinds = np.empty([len(indices) for indices in windows.distinct], np.int32)
         factors = np.ones(kinds.shape)
+        tensor_factors = np.ones(kinds.shape)
         for box, ranges in windows.boxes():
             cells = plan.media.cells(field, ranges)
             own = np.asarray(cells.spans).copy()
             own.flat[cells.cut] = sum(len(table.across) for table in tables) + np.arange(len(cells.cut))
             kinds[box] = own.transpose(xyz)
             tables.append(_Kinds(cells.materials, cells.fractions, cells.across))
+            if not self._is_coarse:
+                tensor_factors[box] = np.broadcast_to(plan.tensor_factors(field, ranges), own.shape).transpose(xyz)
             if self._shielding and (conformal := plan.media.conformal(ranges)):
                 factors[box] = np.asarray(conformal.cell_factors(field)).transpose(xyz)
         self._materials = _stacked([table.materials for table in tables])
         self._fractions = _stacked([table.fractions for table in tables])
         self._across = np.concatenate([table.across for table in tables])
         self._kinds = windows.unfold(kinds)
-        return windows.unfold(factors)
+        return windows.unfold(factors), windows.unfold(tensor_factors)
 
     def _mismatch(self, material: int) -> np.ndarray:
         """The relative difference from a material, as (kind, material in it)."""

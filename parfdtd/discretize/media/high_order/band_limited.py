@@ -23,19 +23,18 @@ from typing import NamedTuple
 import numpy as np
 
 from parfdtd.components import Component, Half, other_axes
+from parfdtd.discretize.media.contrasts import static_constant
 from parfdtd.discretize.media.high_order import normals
 from parfdtd.discretize.media.high_order.bricks import Brick
 from parfdtd.discretize.media.high_order.sinc_filter import RADIUS, Staggering, Window, worst_overshoot
 from parfdtd.discretize.media.media_plan import MediaPlan
 from parfdtd.geometry.solids import CONDUCTOR
-from parfdtd.model import Drude, Material
 from parfdtd.stencils import interpolation_weights
 
 _SITE_REACH = 2  # a site couples so many values to each side
 MARGIN = _SITE_REACH + normals.REACH
 _MOST_LOSS_TANGENT = 0.5  # at which the correction has faded out
 _NEGLIGIBLE = 3e-4  # of a value's inverse permittivity
-_CONDUCTING = 1e30  # stands for an infinite static permittivity
 
 
 class Correction(NamedTuple):
@@ -45,16 +44,6 @@ class Correction(NamedTuple):
     stand_ins: dict[Component, np.ndarray]  # whether each value takes those of `conduction`, if the scene has any
     sites: np.ndarray  # (n, 3) places among those
     matrices: np.ndarray  # (n, 3): the entries yz, zx and xy, relative to vacuum's gain
-
-
-def _static(material: Material | None, half: Half) -> float:
-    if material is None:
-        return 1.0
-    poles = material.poles(half is Half.H)
-    if (half is Half.E and material.conductivity) or any(isinstance(pole, Drude) for pole in poles):
-        return _CONDUCTING
-    at_once = material.permeability if half is Half.H else material.permittivity
-    return at_once.real + sum(pole.delta for pole in poles if not isinstance(pole, Drude))
 
 
 def loss_fades(constants: np.ndarray) -> np.ndarray:
@@ -78,7 +67,7 @@ class BandLimiter:
         self.fields = [field for field in media.fields if field.half is half]
         self.fades = loss_fades(media.constants[half])
         self.values = np.where(self.fades > 0, media.constants[half].real, 1.0)
-        self.static = np.array([_static(material, half) for material in media.materials])
+        self.static = np.array([static_constant(material, half) for material in media.materials])
         self.fast = media.averagers[half].fast
         self.is_open = np.arange(len(self.values)) != CONDUCTOR
 

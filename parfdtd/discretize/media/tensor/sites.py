@@ -1,0 +1,210 @@
+"""Finds the couplings at each *site*: a node for E, or a cell's centre for H. Each value lies between two sites.
+
+With <> the mean over a value's cell and n the normal, the inverse permittivity is 1 / <permittivity> + excess n n,
+where excess = <1 / permittivity> - 1 / <permittivity>. The diagonal scheme keeps only excess n_a**2 of the second term.
+Here a cut value hands its excess on to its two sites, in shares. With w those shares of a site's six values, the site
+then adds the energy
+
+    (sum of n_a w D)**2 / sum of n_a**2 w
+
+which gives each value its exact part of a D along the normal. By Cauchy and Schwarz it is at most the sum of w D**2,
+so the whole inverse permittivity stays below <1 / permittivity>, and within the time step's limit.
+
+A D along the interface should give nothing. That holds if each axis has the same *load*, the sum of w <permittivity>.
+So the shares are chosen to even the loads, and an axis that is still above the mean is scaled down to it. Whatever a
+value does not hand on stays on its diagonal, so any site may be left out.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from parfdtd.components import Component, Half, other_axes
+from parfdtd.discretize.media.media_plan import Indices, MediaPlan
+from parfdtd.discretize.media.tensor.clearance import barred, crowded, folded
+from parfdtd.discretize.raster.fill_fractions import total
+from parfdtd.engine.piecewise import Piecewise, unravel
+
+MARGIN = 5  # the indices around a site on which it depends, and one more for the values between sites
+BELOW, ABOVE = range(2)  # a site's two values along an axis
+# What is not worth its links.
+_LEAST_EXCESS = 0.0213  # of 1 / <permittivity>
+_LEAST_SHARE = 0.113
+_LEAST_COSINE = 0.0313
+_LEAST_COHERENCE = 0.913  # of the normals around a site. It is 1 for a plane, and a half for a corner's two faces
+_ROUNDING = 1e-9
+
+
+class Sites(NamedTuple):
+    cells: np.ndarray  # (site, 3): unfolded indices along x, y and z
+    spreads: np.ndarray  # (site, axis, [BELOW, ABOVE]): each value is its own part, plus this times the site's unknown
+
+
+class Factors(NamedTuple):
+    """By which one field's gains are multiplied, for what they have handed on."""
+
+    cells: np.ndarray  # (value, 3)
+    factors: np.ndarray
+
+
+class _CutValues:
+    """One field's that may hand on their excess. Places are flat, among some ranges of indices."""
+
+    def __init__(self, media: MediaPlan, field: Component, indices: Indices, strides: np.ndarray) -> None:
+        cells = media.cells(field, folded(media, indices, [field.is_staggered(axis) for axis in range(3)]))
+        levels = media.contrasts[field.half].levels
+        means = total(cells.fractions * levels[cells.materials])
+        excess = total(cells.fractions / levels[cells.materials]) - 1 / means
+        self.levels: Piecewise = cells.filled(levels, means)
+        chosen = np.flatnonzero(cells.is_coupled & (excess * means > _LEAST_EXCESS))
+        self.places = cells.cut[chosen]
+        self.means = means[chosen]
+        self.normals = cells.normals[chosen]
+        across = cells.across[chosen]
+        self.diagonal_share = across / (1 / self.means + across * excess[chosen])  # for each unit of excess
+
+        # At the highest frequencies a dispersive medium is thinner, and leaves less room below vacuum's gain.
+        fast = cells.inverse_spans(media.averagers[field.half].fast).at(self.places)
+        self.excess = np.minimum(excess[chosen], (1 - fast) / np.maximum(1 - fast * self.diagonal_share, _ROUNDING))
+        lowest = self.places - strides[field.axis] * field.is_magnetic
+        self.ends = np.array([lowest, lowest + strides[field.axis]])  # its sites
+
+    def on_flat_faces(self, strides: np.ndarray) -> np.ndarray:
+        """Whether the surface lies along the grid. A few rays may miss a slight tilt, but the volumes do not."""
+        flat = self.normals.max(axis=1, initial=0) > 1 - _ROUNDING
+        for axis, stride in enumerate(strides):
+            changes = [abs(self.levels.at(self.places + step) / self.means - 1) for step in (-stride, stride)]
+            flat &= (self.normals[:, axis] > _ROUNDING) | (np.minimum(*changes) < _ROUNDING)
+        return flat
+
+
+class SiteFinder:
+    """Over ranges of unfolded indices. Results within `MARGIN` of their ends mean nothing."""
+
+    def __init__(self, media: MediaPlan, half: Half, indices: Indices) -> None:
+        self._media = media
+        self._half = half
+        self._indices = indices
+        self._axes = range(len(indices))
+        order = media.axis_order
+        self._shape = [len(indices[axis]) if axis in self._axes else 1 for axis in order]
+        self._strides = np.array([self._shape[1] * self._shape[2], self._shape[2], 1])[np.argsort(order)][
+            : len(indices)
+        ]
+        self._values = [_CutValues(media, Component.of(half, axis), indices, self._strides) for axis in self._axes]
+        places = np.unique(np.concatenate([own.ends.ravel() for own in self._values]))
+        self._places = places
+        self._ends = [np.searchsorted(places, own.ends) for own in self._values]  # as (2, value) numbers of sites
+        self._cells = self._cells_at(places)
+
+    def _cells_at(self, places: np.ndarray) -> np.ndarray:
+        along = unravel(np.clip(places, 0, np.prod(self._shape) - 1), self._shape)
+        cells = np.zeros((len(places), 3), np.int32)
+        for axis in self._axes:
+            cells[:, axis] = self._indices[axis][along[self._media.axis_order.index(axis)]]
+        return cells
+
+    def _widths(self, axis: int, shift: int) -> np.ndarray:
+        """Of the cells that lie so many half cells along an axis from each site."""
+        line, staggered = self._media.mesh.lines[axis], bool((self._half + shift) % 2)
+        own = self._indices[axis]
+        widths = line.width(line.fold(own + (self._half + shift) // 2, staggered)[0], staggered)
+        return widths[self._cells[:, axis] - own[0]]
+
+    @cached_property
+    def _volumes(self) -> np.ndarray:
+        """Of each site's values over its own, as (site, axis, side)."""
+        volumes = np.ones((len(self._places), 3, 2))
+        for axis in self._axes:
+            volumes[:, axis] = np.transpose([self._widths(axis, shift) / self._widths(axis, 0) for shift in (-1, 1)])
+        return volumes
+
+    def _by_site(self, values: list[np.ndarray]) -> np.ndarray:
+        """From each axis's (value,) or (end, value), as (site, axis, side). It is zero where there is no cut value."""
+        result = np.zeros((len(self._places), 3, 2))
+        for axis, (own, (lower, upper)) in enumerate(zip(values, self._ends, strict=True)):
+            result[lower, axis, ABOVE], result[upper, axis, BELOW] = np.broadcast_to(own, (2, len(lower)))
+        return result
+
+    def _with_neighbours(self, values: np.ndarray) -> np.ndarray:
+        """Each site's (site, ...) values, added to those of the sites next to it."""
+        result = values.copy()
+        for step in np.outer(self._strides, [-1, 1]).ravel():
+            numbers = np.minimum(np.searchsorted(self._places, self._places + step), len(self._places) - 1)
+            found = np.flatnonzero(self._places[numbers] == self._places + step)
+            result[found] += values[numbers[found]]
+        return result
+
+    def _signs(self) -> np.ndarray:
+        """Of the products of the normal's components, as (site, 3, 3). They are less than 1 where they are in doubt.
+
+        Rays measure only the squares. The levels' gradient has the signs, though it reverses within a thin layer.
+        """
+        gradient = np.zeros((len(self._places), 3))
+        for axis, (own, stride) in enumerate(zip(self._values, self._strides, strict=True)):
+            above = self._places + stride * (self._half is Half.H)
+            gradient[:, axis] = np.log(own.levels.at(above) / own.levels.at(above - stride))
+        products = self._with_neighbours(gradient[:, :, None] * gradient[:, None])
+        sizes = np.sqrt(np.diagonal(products, axis1=1, axis2=2) + _ROUNDING)
+        correlations = products / (sizes[:, :, None] * sizes[:, None])
+        return np.where(np.eye(3, dtype=bool), 1, np.clip(2 * correlations, -1, 1))
+
+    def _normals(self, excess: np.ndarray) -> np.ndarray:
+        """As (site, 3), of either sense. Parts that are not coupled are zero."""
+        squares = np.stack(
+            [
+                (excess * self._by_site([own.normals[:, axis] for own in self._values])).sum(axis=(1, 2))
+                for axis in range(3)
+            ],
+            axis=1,
+        )
+        sizes = np.sqrt(squares / np.maximum(squares.sum(axis=1, keepdims=True), _ROUNDING))
+        coherence, directions = np.linalg.eigh(self._signs() * sizes[:, :, None] * sizes[:, None])
+        flat = self._by_site([own.on_flat_faces(self._strides) for own in self._values]).sum(axis=(1, 2))
+        is_clear = (coherence[:, -1] > _LEAST_COHERENCE) & (self._with_neighbours(flat) == 0)
+        normals = directions[:, :, -1] * is_clear[:, None]
+        for axis, line in enumerate(self._media.mesh.lines):
+            places = 2 * self._cells[:, axis] + self._half
+            for component in self._axes:
+                normals[:, component] *= ~barred(line, places, component == axis)
+        return np.where(abs(normals) > _LEAST_COSINE, normals, 0)
+
+    def _shares(self, loads: np.ndarray, squares: np.ndarray) -> list[np.ndarray]:
+        """Each axis's (end, value). `loads` are (site, axis), as even shares would make them."""
+        shares = []
+        for axis, ends in enumerate(self._ends):
+            others = list(other_axes(axis))
+            rest = (squares * loads)[:, others].sum(axis=1) / np.maximum(squares[:, others].sum(axis=1), _ROUNDING)
+            wishes = np.sqrt(rest / np.maximum(loads[:, axis], _ROUNDING) * (squares[:, axis] > 0))[ends]
+            wishes *= wishes > _LEAST_SHARE * wishes.sum(axis=0)
+            shares.append(wishes / np.maximum(wishes.sum(axis=0), _ROUNDING))
+        return shares
+
+    def find(self) -> tuple[Sites, list[Factors]]:
+        """The factors are by axis."""
+        if not len(self._places):
+            return Sites(self._cells, np.zeros((0, 3, 2))), [Factors(self._cells, np.zeros(0))] * len(self._axes)
+        is_crowded = crowded(self._media, self._half, self._indices, np.clip(self._places, 0, np.prod(self._shape) - 1))
+        free = [own.excess * ~is_crowded[ends].any(axis=0) for own, ends in zip(self._values, self._ends, strict=True)]
+        excess = self._by_site(free) * self._volumes
+        means = self._by_site([own.means for own in self._values])
+        normals = self._normals(excess)
+        squares = normals**2
+
+        shares = self._by_site(self._shares((excess * means).sum(axis=2), squares))
+        loads = (shares * excess * means).sum(axis=2)
+        mean_load = (squares * loads).sum(axis=1, keepdims=True)
+        scales = np.minimum(1, mean_load / np.maximum(loads, _ROUNDING))
+        scales *= (np.count_nonzero(squares * loads, axis=1) > 1)[:, None]  # or else there is nothing to couple
+        along_normal = squares * (shares * excess).sum(axis=2)
+        whole = np.maximum(along_normal.sum(axis=1, keepdims=True), _ROUNDING)
+        spreads = (normals * scales / np.sqrt(whole))[:, :, None] * shares * excess / self._volumes
+        handed = (scales * (scales * along_normal).sum(axis=1, keepdims=True) / whole)[:, :, None] * shares
+
+        factors = []
+        for axis, (own, (lower, upper)) in enumerate(zip(self._values, self._ends, strict=True)):
+            lost = free[axis] * own.diagonal_share * (handed[lower, axis, ABOVE] + handed[upper, axis, BELOW])
+            factors.append(Factors(self._cells_at(own.places[lost > 0]), 1 - lost[lost > 0]))
+        kept = spreads.any(axis=(1, 2))
+        return Sites(self._cells[kept], spreads[kept]), factors
