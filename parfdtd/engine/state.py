@@ -21,6 +21,7 @@ from parfdtd.engine.ports import Tap
 from parfdtd.engine.sites import TensorListing
 from parfdtd.engine.tables import StoredTables
 
+EXTRA_STREAMS = "extras", "extra_cpml", "extra_poles"
 _CPML_COMBINATIONS = 4  # along neither of i and j, along either, or along both
 
 
@@ -137,11 +138,12 @@ def tensor_streams(tensor: TensorListing) -> dict[str, Stream]:
 def extra_streams(layout: Layout, tables: StoredTables, directory: Directory, linked: LinkListing) -> dict[str, Stream]:
     """The extra unknowns, their links' psi and their poles, each by half-row, then by k, and then by tag."""
     planes = len(Half) * layout.extent[ALONG_J] * np.arange(layout.extent[ALONG_I] + 1)
-    return {
-        "extras": _of_slices(tables.values, directory.start + np.searchsorted(directory.half_rows, planes)),
-        "extra_cpml": _of_slices(tables.values, directory.stop + np.searchsorted(linked.psi_half_rows, planes)),
-        "extra_poles": _ade_stream(layout, tables, of_extras=True),
-    }
+    found = (
+        _of_slices(tables.values, directory.start + np.searchsorted(directory.half_rows, planes)),
+        _of_slices(tables.values, directory.stop + np.searchsorted(linked.psi_half_rows, planes)),
+        _ade_stream(layout, tables, of_extras=True),
+    )
+    return dict(zip(EXTRA_STREAMS, found, strict=True))
 
 
 def streams(layout: Layout, tables: StoredTables) -> dict[str, Stream]:

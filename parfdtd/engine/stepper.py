@@ -6,12 +6,13 @@ the gains, so it is for the caller to keep within the CFL limit.
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import product
 
 import numpy as np
 
 from parfdtd.components import Half
 from parfdtd.engine.curl import present_fields
-from parfdtd.engine.extras import Directory, Extras
+from parfdtd.engine.extras import Directory, Extras, Values, field_tag
 from parfdtd.engine.heap import trim_heap
 from parfdtd.engine.jit import Kernel
 from parfdtd.engine.layout import ALONG_I, ALONG_J, Layout
@@ -90,6 +91,15 @@ class Stepper:
 
     def streams(self) -> dict[str, Stream]:
         return streams(self.layout, self._tables) | self._sparse_streams
+
+    def clear_closed(self) -> None:
+        """Sets to zero the fields whose gains are zero. Any other value would stay there, and drive its neighbours."""
+        layout = self.layout
+        plane = np.indices((1, *layout.extent[1:])).reshape(3, -1).T
+        for field, i in product(layout.fields, range(layout.extent[ALONG_I])):
+            cells = (plane + np.array([i, 0, 0]))[:, np.argsort(layout.order)]
+            gains = self.directory.gains(Values(cells, np.full(len(cells), field_tag(field))))
+            self.field(field)[*cells[gains == 0].T] = 0
 
     def wrap(self) -> None:
         """Fills the ghosts that the next step needs across periodic faces and mirrors, as a step does."""

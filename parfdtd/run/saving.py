@@ -4,11 +4,13 @@ import math
 from collections.abc import Iterable
 from dataclasses import replace
 
+from parfdtd.components import Half
 from parfdtd.diagnostics import Caveat
 from parfdtd.discretize.plan import Plan
-from parfdtd.engine.state import tapped
+from parfdtd.engine.state import EXTRA_STREAMS, tapped
 from parfdtd.errors import InputError, option
 from parfdtd.monitors.recorder import Memory
+from parfdtd.parallel.world import World
 from parfdtd.run.identity import Identity
 from parfdtd.run.stepping import Simulation
 from parfdtd.run.watch import Saved
@@ -106,15 +108,37 @@ def refuse_other_end(checkpoint: Checkpoint, plan: Plan, ending: int) -> None:
         )
 
 
-def restore(simulation: Simulation, file: ResultFile, checkpoint: Checkpoint) -> None:
-    """Every rank must call."""
+def fresh_start_warning(checkpoint: Checkpoint) -> Caveat:
+    text = (
+        f"{checkpoint.path} was taken by parfdtd {checkpoint.facts['writers'][0]}, whose model of thin or conducting"
+        " objects such as these has since been corrected, so the run starts again from its first step"
+    )
+    return Caveat("mixed versions", "", text)
+
+
+def restore(simulation: Simulation, world: World, file: ResultFile, checkpoint: Checkpoint) -> bool:
+    """Every rank must call. Returns False if the checkpoint is outdated; the simulation is then of no further use.
+
+    One from before there were extra unknowns has none. Those of E's kind alone are small corrections at surfaces, and
+    start from zero. Those of H's kind belong to split cells, wires and sheets, of which the stored fields know nothing.
+    """
     arrays = checkpoint.arrays()
     facts = checkpoint.facts
     for n, (recorder, shared) in enumerate(zip(simulation.recorders, facts["monitors"], strict=True)):
         own = {name.removeprefix(f"{n}_"): values for name, values in arrays.items() if name.startswith(f"{n}_")}
         recorder.restore(Memory(shared, own))
-    checkpoint.fill(_shares(simulation, file))
+    shares, stepper = _shares(simulation, file), simulation.solver.stepper
+    is_old = not any(map(checkpoint.holds, EXTRA_STREAMS))
+    if is_old:
+        shares = {name: share for name, share in shares.items() if name not in EXTRA_STREAMS}
+        is_split = stepper is not None and bool((stepper.directory.half_rows % len(Half) == Half.H).any())
+        if world.most(is_split) or checkpoint.misfits(shares):
+            return False
+    checkpoint.fill(shares)
+    if is_old and stepper:
+        stepper.clear_closed()
     file.flush()
     simulation.solver.refresh_ghosts()
     simulation.watch.restore(Saved(*facts["watch"]))
     simulation.step, simulation.seconds, simulation.writers = facts["step"], facts["seconds"], facts["writers"]
+    return True

@@ -48,7 +48,6 @@ def run(model: Model, output: Path, world: World, progress: Progress, overwrite:
     if checkpoint:
         saving.refuse_other_end(checkpoint, plan, ending_of(plan, recorders))
         overwrite |= checkpoint.facts["replaces"]
-        warnings += saving.version_warnings(checkpoint.facts["writers"])
     elif not overwrite and checkpoints.exists():
         raise InputError(
             f"{checkpoints.path} exists. Pass {option('resume')} to go on from it, or {option('overwrite')} to start"
@@ -63,11 +62,18 @@ def run(model: Model, output: Path, world: World, progress: Progress, overwrite:
         log_notes(world, plan.diagnostics.notes + partition_notes(plan, world.size))
         log_warnings(world, warnings)
         simulation = Simulation(plan, world, recorders)
-        if checkpoint:
-            saving.restore(simulation, file, checkpoint)
+        of_checkpoint = []
+        if not checkpoint:
+            checkpoints.remove()
+        elif saving.restore(simulation, world, file, checkpoint):
+            of_checkpoint = saving.version_warnings(checkpoint.facts["writers"])
             log_notes(world, [f"resuming at step {simulation.step:,} of {plan.clock.steps:,}"])
         else:
-            checkpoints.remove()
+            of_checkpoint = [saving.fresh_start_warning(checkpoint)]
+            del simulation  # to free its memory first
+            simulation = Simulation(plan, world, make_recorders(plan))
+        log_warnings(world, of_checkpoint)
+        warnings += of_checkpoint
 
         def save() -> None:
             began = time.perf_counter()

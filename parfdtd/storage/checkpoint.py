@@ -174,13 +174,22 @@ class Checkpoint:
         self._world.on_root(lambda: found.update(self._read_arrays(names)))
         return {name.removeprefix("arrays/"): values for name, values in found.items()}
 
+    def holds(self, stream: str) -> bool:
+        return stream in self._manifest["streams"]
+
+    def misfits(self, shares: Mapping[str, Share]) -> list[str]:
+        """The streams whose stored lengths or types are not the shares'."""
+        streams, _ = cut(self._world, shares)
+        stored = self._manifest["streams"]
+        names = sorted(streams.keys() | stored.keys())
+        return [name for name in names if list(streams.get(name, ())) != stored.get(name, [0])[1:]]
+
     def fill(self, shares: Mapping[str, Share]) -> None:
         """Checks every byte of the streams, and then hands them out."""
-        streams, pieces = cut(self._world, shares)
+        if names := self.misfits(shares):
+            raise self.misfit(names[0])
+        _, pieces = cut(self._world, shares)
         stored = self._manifest["streams"]
-        for name in sorted(streams.keys() | stored.keys()):
-            if list(streams.get(name, ())) != stored.get(name, [0])[1:] and (name in stored or streams[name][0]):
-                raise self.misfit(name)
         with self._opened() as descriptor:
             self._verify(descriptor)
             for name, first, last, start, count in pieces:

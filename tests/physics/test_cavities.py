@@ -57,25 +57,37 @@ def round_cavity_errors(polarization, root, spacings):
     return np.array([ring(h, [0.06, 0.06], polarization, exact, objects=objects) for h in spacings])
 
 
-def test_a_round_conductor_is_second_order_for_e_along_it():
-    errors = round_cavity_errors((0, 0, 1), jn_zeros(0, 1)[0], [0.01, 0.005, 0.0025])
+@pytest.mark.parametrize(("polarization", "root"), [((0, 0, 1), jn_zeros(0, 1)[0]), ((0, 1, 0), jnp_zeros(1, 1)[0])])
+def test_a_round_conductor_is_second_order(polarization, root):
+    errors = round_cavity_errors(polarization, root, [0.01, 0.005, 0.0025])
     assert errors[1] < 1e-3
     assert order(errors) > 1.9
 
 
-def test_a_round_conductor_is_placed_to_a_twentieth_of_a_cell_for_e_across_it():
-    spacings = np.array([0.005, 0.0025, 0.00125])
-    assert (round_cavity_errors((0, 1, 0), jnp_zeros(1, 1)[0], spacings) * 0.0503 < spacings / 20).all()
-
-
-def test_a_spherical_conducting_cavity_is_placed_to_a_twentieth_of_a_cell():
+def test_a_spherical_conducting_cavity_is_second_order():
     objects = [
         parfdtd.Box(min=[-INF] * 3, max=[INF] * 3, material="pec"),
         parfdtd.Sphere(center=[0.0011, -0.0007, 0], radius=0.0503, material="air"),
     ]
     exact = 2.743707 * C0 / (2 * np.pi * 0.0503)
-    found = ring(0.005, [0.06] * 3, (0, 0, 1), exact, objects=objects, boundary={"all": "pec"})
-    assert found * 0.0503 < 0.005 / 20
+    errors = [ring(h, [0.06] * 3, (0, 0, 1), exact, objects=objects, boundary={"all": "pec"}) for h in (0.01, 0.005)]
+    assert errors[1] < 2e-3
+    assert order(errors) > 1.8
+
+
+@pytest.mark.parametrize(("polarization", "waves"), [((0, 0, 1), (1, 1)), ((0, 1, 0), (1, 0))])
+def test_a_turned_box_of_foil_rings_at_its_own_frequency(polarization, waves):
+    random, sides = np.random.default_rng(1), np.array([0.13, 0.09])
+    exact = C0 / 2 * np.linalg.norm(waves / sides)
+    errors = np.zeros((3, 2))
+    for own in errors:
+        turn = {"about": "z", "angle": random.uniform(5, 40), "pivot": random.uniform(-0.004, 0.004, 2)}
+        box = parfdtd.Box(min=-sides / 2, max=sides / 2, material="air", layers=[{"material": "pec"}], rotate=turn)
+        own[:] = [
+            ring(h, [0.09, 0.09], polarization, exact, objects=[box], boundary={"all": "pec"}) for h in (0.01, 0.005)
+        ]
+    assert errors[:, 1].max() < 1e-3
+    assert order(errors.mean(axis=0)) > 1.7
 
 
 def test_a_field_across_an_interface_between_grid_lines_converges_at_second_order():
@@ -100,14 +112,25 @@ def test_a_field_across_an_interface_between_grid_lines_converges_at_second_orde
     assert order(errors) > 1.8
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(12))
 def test_conductors_anywhere_are_stable_at_the_full_time_step(seed):
     random, dimensions = np.random.default_rng(seed), 2 + seed % 2
     ball = parfdtd.Sphere if dimensions == 3 else parfdtd.Cylinder
     objects = []
     for center, size in zip(random.uniform(-0.03, 0.03, (8, dimensions)), random.uniform(0.002, 0.012, 8), strict=True):
         material = random.choice(["pec", "pec", "air"])
-        box = parfdtd.Box(min=center, max=center + random.uniform(0, 0.02, dimensions), material=material)
+        sides = random.uniform(0, 0.02, dimensions)
+        turn = {}
+        if seed >= 6:  # foils and thin plates, at any angle
+            sides = np.append(2 * sides[1:], random.choice([0, 1e-4, 1e-3]))
+            turn = {
+                "rotate": {
+                    "about": random.normal(size=3) if seed % 2 else "z",
+                    "angle": random.uniform(0, 360),
+                    "pivot": center,
+                }
+            }
+        box = parfdtd.Box(min=center, max=center + sides, material=material, **turn)
         objects += [ball(center=center, radius=size, material=material), box]
     plan, solver = bare_solver(
         grid=grid([4e-3, 5e-3, 3e-3][:dimensions], *[0.03] * dimensions, precision="double"),

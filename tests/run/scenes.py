@@ -104,6 +104,22 @@ def heated(boundary):
     )
 
 
+def foiled(dimensions, boundary):
+    """Split cells across the seams: a turned plate, a shell, and an endless foil in the loss and the CPML."""
+    model = mixed(dimensions, boundary)
+    ball = {3: parfdtd.Sphere, 2: parfdtd.Cylinder}[dimensions]
+    turn = {"about": [1, 2, 3] if dimensions == 3 else "z", "angle": 37}
+    objects = [
+        model.objects[0],
+        parfdtd.Box(
+            min=[-0.02, 0.002, -0.01][:dimensions], max=[0.03, 0.002, 0.008][:dimensions], material="pec", rotate=turn
+        ),
+        ball(center=[-0.012, -0.011, 0.006][:dimensions], radius=0.008, material="air", layers=[{"material": "pec"}]),
+        parfdtd.Box(min=[0.0161, -INF, -INF][:dimensions], max=[0.0163, -0.002, INF][:dimensions], material="pec"),
+    ]
+    return model.replace(objects=objects)
+
+
 def radiating():
     """In a corner between walls, which keeps small the grid that a far field needs at high order."""
     pulse = parfdtd.Ricker(frequency=8e9)
@@ -132,6 +148,8 @@ SCENES = {
     "layered_3d": layered([1, 0, -4]),
     "scattering_3d": scattering(3, {}, [1, 2, -2], [2, 1, 2]),
     "scattering_2d": scattering(2, {"x": "mur", "y_max": "reynolds", "y_min": "pmc"}, [3, -4], [4, 3, 5]),
+    "foils_3d": foiled(3, {"y": "periodic", "z_max": "pmc"}),
+    "order_8_foils_2d": at_order_8(foiled(2, {})),
     "open_3d": mixed(3, {}),
     "periodic_3d": mixed(3, {"all": "periodic"}),
     "walled_3d": mixed(3, {"all": "pmc", "x_min": "pec"}),

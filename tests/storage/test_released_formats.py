@@ -50,6 +50,17 @@ def test_a_checkpoint_resumes_whatever_axis_order_a_fresh_run_takes(folder, tmp_
     assert error(contents(outcome.path)["p", "Ey"], expected) < 1e-4
 
 
+@pytest.mark.parametrize(("name", "begins", "tolerance"), [("rod", 60, 0.02), ("shell", 0, 1e-12)])
+def test_a_checkpoint_among_conductors_goes_on_unless_their_cells_are_now_split(name, begins, tolerance, tmp_path):
+    model = parfdtd.load(HERE / f"{name}.toml")
+    expected = contents(parfdtd.simulate(model, tmp_path / "unbroken.h5").path)["p", "Hz"]
+    shutil.copy(HERE / f"version_1/{name}.h5.checkpoint", tmp_path)
+    outcome, began = resumed(model, tmp_path / f"{name}.h5")
+    assert begins <= began <= 2 * begins
+    assert any("starts again" in warning for warning in outcome.warnings) == (not begins)
+    assert error(contents(outcome.path)["p", "Hz"], expected) < tolerance
+
+
 def test_a_sweep_goes_on_from_its_finished_case_and_its_paused_one(tmp_path):
     shutil.copytree(HERE / "version_1/sweep.h5.cases", tmp_path / "sweep.h5.cases")
     model = CAVITY.replace(sweep=[{"name": "a", "key": "sources[0].amplitude", "values": [1, 2, 3]}])
