@@ -60,18 +60,16 @@ def test_faces_fall_into_the_pieces_that_polygons_do(seed):
         assert len(found) == len(parts)
         errors += list(found - np.sort([part.area for part in parts]))
     assert len(errors) > len(np.unique(cells, axis=0))
-    # Only a wall with several corners in one face is measured roughly.
-    assert np.quantile(np.abs(errors), 0.85) < 1e-4
-    assert np.abs(errors).max() < 0.25
+    assert np.abs(errors).max() < 1e-4  # the skins
 
 
 def regions(cut):
-    """How many sets of edges and faces the links leave unconnected."""
+    """Into how many sets the links join the edges that end on metal."""
     faces, _ = cut.links
     edges, sides = np.nonzero(faces >= 0)
     count = len(faces) + len(cut.window.faces)
     graph = coo_array((np.ones(len(edges)), (edges, len(faces) + faces[edges, sides])), (count, count))
-    return len(set(connected_components(graph, directed=False)[1][edges]))
+    return len(set(connected_components(graph, directed=False)[1][np.flatnonzero((cut.sizes[0] > 0) & (cut.sizes[0] < 1))]))
 
 
 def foil(kind, random, folder):

@@ -20,9 +20,9 @@ NONE = -1
 NO_ROOM = -1
 SLOTS = 3  # the most materials that an edge's piece is known to hold
 _FLAT = 1e-7  # radians, below which a wall is straight
+_GENTLE = 0.3  # radians from its chord, up to which a wall is taken for a parabola
 _LEAST_SINE = 0.05  # between a wall and a face. The H through a face that a wall grazes is next to nothing
 _INSET = 1e-4  # cells, which is past the skins
-_GAUSS = (1 - 3**-0.5) / 2, (1 + 3**-0.5) / 2
 
 EDGE = np.dtype(
     [
@@ -76,21 +76,26 @@ _FACES, _WALLS = range(2)
 
 
 @subroutine
-def _enter(cell: Cell, bins: Bins, listed: Listed, number: int) -> None:
-    """Loads a listed cell's cutters."""
-    i, j, k = listed.indices[number, 0], listed.indices[number, 1], listed.indices[number, 2]
-    start, stop = corner(listed.ends, 0, i, j, k), corner(listed.ends, 1, i, j, k)
+def _load_cutters(cell: Cell, bins: Bins, own: int, start: Vector, stop: Vector) -> None:
     for axis in range(3):
         cell.sides[axis] = abs(stop[axis] - start[axis])
-    cell.counts[BENEATH], cell.counts[WINDS] = listed.beneath[number], True
     count = 0
-    own = listed.bins[number]
-    for n in range(bins.starts[own], bins.starts[own + 1] if own != NONE else 0):
+    for n in range(bins.starts[own], bins.starts[own + 1]):
         entry = bins.entries[n]
         if load(cell.bodies, entry.body, entry.triangle, start, stop, cell.loaded, count) != OUTSIDE:
             cell.loaded.windings[count] = entry.winding
             count += 1
     cell.counts[CUTTERS] = count
+
+
+@inline
+def _enter(cell: Cell, bins: Bins, listed: Listed, number: int) -> None:
+    """Loads a listed cell. One without cutters is left as any segment through it would leave it."""
+    cell.counts[CUTTERS], cell.counts[BENEATH], cell.counts[WINDS] = 0, listed.beneath[number], True
+    cell.marks[0], cell.marks[1], cell.tops[0] = 0, 1, listed.beneath[number]
+    if listed.bins[number] != NONE:
+        i, j, k = listed.indices[number, 0], listed.indices[number, 1], listed.indices[number, 2]
+        _load_cutters(cell, bins, listed.bins[number], corner(listed.ends, 0, i, j, k), corner(listed.ends, 1, i, j, k))
 
 
 def _find_edges(cell: Cell, bins: Bins, listed: Listed, found: Found) -> int:
@@ -102,7 +107,7 @@ def _find_edges(cell: Cell, bins: Bins, listed: Listed, found: Found) -> int:
         for axis in range(3):
             found.first_edges[3 * number + axis] = count
             step = along(axis, 1.0)
-            stretches = trace(cell, origin, step)
+            stretches = trace(cell, origin, step) if cell.counts[CUTTERS] else 1
             first, last = open_run(cell, 0, stretches)
             while first < last:
                 if count == len(found.edges):
@@ -237,7 +242,10 @@ def _normal_within(cell: Cell, a: int, c: int, rim: Rim, piece: int, is_head: bo
 
 @subroutine
 def _wall(cell: Cell, a: int, c: int, rim: Rim, piece: int, following: int, found: Found, face: int) -> float:
-    """Lists the wall from one piece's head to another's tail. Returns the open area beyond the chord between them."""
+    """Lists the wall from one piece's head to another's tail.
+
+    Returns the open area beyond the chord between them, or NaN if the wall is no gentle curve.
+    """
     u, v = _place(rim, piece, True)
     stop_u, stop_v = _place(rim, following, False)
     du, dv = stop_u - u, stop_v - v
@@ -252,25 +260,20 @@ def _wall(cell: Cell, a: int, c: int, rim: Rim, piece: int, following: int, foun
     leaving = math.atan2(nu * du + nv * dv, nv * du - nu * dv)
     nu, nv = two_normal[a] * side_u, two_normal[c] * side_v
     arriving = -math.atan2(nu * du + nv * dv, nv * du - nu * dv)
-    share, bulge, area = 0.5, 0.0, 0.0
-    if (du != 0 or dv != 0) and max(abs(leaving), abs(arriving)) > _FLAT:
-        if leaving * arriving > 0 and max(abs(leaving), abs(arriving)) < math.pi / 2 - _FLAT:
-            # It runs to where its tangents meet if it has a corner, and half as far if it is a parabola.
+    turn = max(abs(leaving), abs(arriving))
+    share, bulge = 0.5, 0.0
+    if (du != 0 or dv != 0) and turn > _FLAT:
+        if leaving * arriving > 0 and _GENTLE < turn < math.pi / 2 - _FLAT:  # a corner lies where the tangents meet
             share = math.tan(arriving) / (math.tan(leaving) + math.tan(arriving))
-            bulge = _bulge(cell, a, c, u + share * du, v + share * dv, dv, -du)
-            sharpness = min(max(bulge / (share * math.tan(leaving)), 0.5), 1.0)
-            area = bulge * (5 / 6 - sharpness / 3)
-        else:
-            for at in _GAUSS:
-                area += _bulge(cell, a, c, u + at * du, v + at * dv, dv, -du) / 2
-            bulge = area
+        bulge = _bulge(cell, a, c, u + share * du, v + share * dv, dv, -du)
 
     halves = (one, one_end, one_normal, share, bulge), (two, two_end, two_normal, 1 - share, -bulge)
     for edge, end, normal, part, outward in halves:
         length = math.hypot((part * du + outward * dv) * side_u, (part * dv - outward * du) * side_v)
         sine = math.hypot(normal[a], normal[c])
         _add_wall(found, face, edge, end, normal, length / max(sine, _LEAST_SINE) / (side_u * side_v))
-    return area * (du * du + dv * dv)
+    is_parabola = turn <= _GENTLE and abs(bulge) <= turn
+    return 2 / 3 * bulge * (du * du + dv * dv) if is_parabola else math.nan
 
 
 @inline
@@ -293,10 +296,16 @@ def _add_face(found: Found, number: int, axis: int, area: float) -> int:
 
 
 @inline
+def _slot(rim: Rim, piece: int) -> int:
+    """Which of the `faces` of a rim's piece this face is."""
+    side = rim.sides[piece]
+    return 2 * (side in (LEFT, RIGHT)) + (side in (RIGHT, TOP))
+
+
+@inline
 def _bound(found: Found, rim: Rim, piece: int, face: int) -> None:
     """Tells an edge's piece of a face's piece that it bounds."""
-    side = rim.sides[piece]
-    found.edges[rim.pieces[piece]].faces[2 * (side in (LEFT, RIGHT)) + (side in (RIGHT, TOP))] = face
+    found.edges[rim.pieces[piece]].faces[_slot(rim, piece)] = face
 
 
 @inline
@@ -332,7 +341,7 @@ def _join_arcs(cell: Cell, a: int, c: int, hair: float, rim: Rim, pieces: int, r
         cell.counts[WINDS] = False
         for slot in range(cell.counts[CUTTERS]):
             cell.counts[WINDS] |= not cell.bodies.conducts[cell.loaded.bodies[slot]]
-        sweep(cell, a, c, hair / cell.sides[a] / 8, rim, pieces, rays)
+        sweep(cell, a, c, False, hair, rim, pieces, rays)
         cell.counts[WINDS] = True
 
 
@@ -354,15 +363,19 @@ def _find_faces(cell: Cell, bins: Bins, listed: Listed, hair: float, rim: Rim, r
                     _bound(found, rim, n, face)
             else:
                 _join_arcs(cell, a, c, hair, rim, pieces, rays)
+                is_measured = True
                 for first in range(pieces):
                     if root(rim.labels, first) == first:
-                        _outline(cell, a, c, rim, pieces, first, found, _add_face(found, number, axis, 0.0))
+                        face = _add_face(found, number, axis, 0.0)
+                        is_measured &= _outline(cell, a, c, rim, pieces, first, found, face)
+                if not is_measured:
+                    _sweep_areas(cell, a, c, hair, rim, pieces, rays, found)
     return found.counts[_FACES]
 
 
 @inline
-def _outline(cell: Cell, a: int, c: int, rim: Rim, pieces: int, first: int, found: Found, face: int) -> None:
-    """Goes round the face's piece that starts with the rim's piece `first`, and measures it."""
+def _outline(cell: Cell, a: int, c: int, rim: Rim, pieces: int, first: int, found: Found, face: int) -> bool:
+    """Goes round the face's piece that starts with the rim's piece `first`. Returns whether that gave its area."""
     area = 0.0
     piece = first
     while True:
@@ -378,6 +391,18 @@ def _outline(cell: Cell, a: int, c: int, rim: Rim, pieces: int, first: int, foun
         if piece == first:
             break
     found.faces[face].area = min(max(area, 0.0), 1.0)
+    return not math.isnan(area)
+
+
+@inline
+def _sweep_areas(cell: Cell, a: int, c: int, hair: float, rim: Rim, pieces: int, rays: Rays, found: Found) -> None:
+    """Measures all of a face's pieces. The mean of both ways across favours neither axis."""
+    for piece in range(pieces):
+        found.faces[found.edges[rim.pieces[piece]].faces[_slot(rim, piece)]].area = 0
+    for way in range(2):
+        sweep(cell, a, c, way == 1, hair, rim, pieces, rays)
+        for piece in range(pieces):
+            found.faces[found.edges[rim.pieces[piece]].faces[_slot(rim, piece)]].area += rays.areas[piece] / 2
 
 
 find_edges = TupleKernel(_find_edges)

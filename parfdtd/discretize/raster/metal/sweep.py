@@ -1,4 +1,4 @@
-"""Which open pieces of a face's sides are joined within the face.
+"""Which open pieces of a face's sides are joined within the face, and around what areas.
 
 Parallel rays sweep across the face. Between two corners of the cutters' sections, and while the cutters keep their
 order, the open intervals of neighbouring rays are joined one to one. Wherever that changes, the rays are brought closer
@@ -20,6 +20,9 @@ BOTTOM, RIGHT, TOP, LEFT = range(4)
 _MOST_CORNERS = 24  # of a square that a cutter's planes have clipped
 _MOST_LABELS = 4096  # beyond these an interval joins nothing, which keeps the face closed
 _HALVINGS = 64
+_ARCS = 12  # the fewest chords for a curved wall across a whole face
+_STEP = 1 / 8  # of the thinnest skin: how close rays must be to be joined by overlap
+_SAME = 1e-10  # cells between rays that count as one
 _TIE = 3.0  # steps, within which two cutters count as level
 
 
@@ -43,12 +46,14 @@ class Rays(NamedTuple):
     polygon: np.ndarray  # (2, corner, [u, v])
     intervals: np.ndarray  # (2, interval, 2): of the last ray and of the one in hand
     labels: np.ndarray  # (2, interval)
+    areas: np.ndarray  # by label. A sweep leaves each open piece's whole area with its root
 
     @classmethod
-    def with_room(cls, cutters: int) -> "Rays":
-        waiting = np.zeros(2 * (_MOST_CORNERS + 4) * cutters + _HALVINGS + 2)
+    def with_room(cls, cutters: int, pieces: int) -> "Rays":
+        waiting = np.zeros(2 * (_MOST_CORNERS + 4) * cutters + _HALVINGS + 2 * _ARCS + 2)
         intervals = np.zeros((2, cutters + 2, 2))
-        return cls(waiting, np.zeros((2, _MOST_CORNERS, 2)), intervals, np.zeros((2, cutters + 2), np.int64))
+        labels = np.zeros((2, cutters + 2), np.int64)
+        return cls(waiting, np.zeros((2, _MOST_CORNERS, 2)), intervals, labels, np.zeros(pieces + _MOST_LABELS))
 
 
 @inline
@@ -100,7 +105,7 @@ def _bracket(waiting: np.ndarray, count: int, at: float, step: float) -> int:
         n = 1
         while waiting[n] > u and n < count:
             n += 1
-        if waiting[n - 1] - u > step / 4 and u - (waiting[n] if n < count else 0.0) > step / 4:
+        if waiting[n - 1] - u > _SAME and u - (waiting[n] if n < count else 0.0) > _SAME:
             for m in range(count, n, -1):
                 waiting[m] = waiting[m - 1]
             waiting[n] = u
@@ -123,11 +128,14 @@ def _order(cell: Cell, tie: float) -> int:
 
 
 @subroutine
-def sweep(cell: Cell, a: int, c: int, step: float, rim: Rim, pieces: int, rays: Rays) -> None:
-    """Joins the rim's labels, for the face through the cell's first corner along axes a and c.
+def sweep(cell: Cell, a: int, c: int, is_turned: bool, hair: float, rim: Rim, pieces: int, rays: Rays) -> None:
+    """Joins the rim's labels and sums their areas, for the face through the cell's first corner along axes a and c.
 
-    `step` is well under the thickness of any skin, in u.
+    If it `is_turned`, u and v change places. `hair` is the thinnest skin, in metres.
     """
+    if is_turned:
+        a, c = c, a
+    step = _STEP * hair / cell.sides[a]
     waiting, intervals, labels = rays.waiting, rays.intervals, rays.labels
     waiting[0] = 1
     count = 1
@@ -139,10 +147,14 @@ def sweep(cell: Cell, a: int, c: int, step: float, rim: Rim, pieces: int, rays: 
     for v in range(2 if is_curved else 0):
         for mark in range(1, trace(cell, along(c, float(v)), along(a, 1.0))):
             count = _bracket(waiting, count, cell.marks[mark], step)
+    for n in range(1, _ARCS if is_curved else 0):
+        count = _bracket(waiting, count, n / _ARCS, 0.0)
     waiting[count] = 0
     count += 1
 
     used = pieces
+    for label in range(pieces):
+        rays.areas[label] = 0
     last_u, last_order, last_count, last_gap = 0.0, 0, 0, 1.0
     while count:
         u = waiting[count - 1]
@@ -173,16 +185,25 @@ def sweep(cell: Cell, a: int, c: int, step: float, rim: Rim, pieces: int, rays: 
                 if m == n if alike else intervals[0, m, 0] < high and intervals[0, m, 1] > low:
                     label = join(rim.labels, label, labels[0, m])
             for piece in range(pieces):
-                side, start, stop = rim.sides[piece], rim.spans[piece, 0], rim.spans[piece, 1]
+                side = LEFT - rim.sides[piece] if is_turned else rim.sides[piece]
+                start, stop = rim.spans[piece, 0], rim.spans[piece, 1]
                 on_end = (side == BOTTOM and low == 0) or (side == TOP and high == 1)
                 on_side = (side == LEFT and u == 0) or (side == RIGHT and u == 1)
                 if (on_end and start <= u <= stop) or (on_side and low <= (start + stop) / 2 <= high):
                     label = join(rim.labels, label, piece)
             if label < 0 and used < len(rim.labels):
                 label = rim.labels[used] = used
+                rays.areas[used] = 0
                 used += 1
             labels[1, n] = label
+        for ray, own in (0, last_count), (1, found):
+            for n in range(own):
+                if labels[ray, n] >= 0:
+                    rays.areas[labels[ray, n]] += (intervals[ray, n, 1] - intervals[ray, n, 0]) * (u - last_u) / 2
         for n in range(found):
             intervals[0, n, 0], intervals[0, n, 1], labels[0, n] = intervals[1, n, 0], intervals[1, n, 1], labels[1, n]
         last_u, last_order, last_count, last_gap = u, order, found, gap
         count -= 1
+    for label in range(used):
+        area, rays.areas[label] = rays.areas[label], 0
+        rays.areas[root(rim.labels, label)] += area

@@ -162,7 +162,7 @@ class Window:
         while count and find_edges(cell, bins, self.listed, found) == NO_ROOM:
             found = found._replace(edges=np.empty(2 * len(found.edges), EDGE))
         most = 4 * int(np.diff(first_edges).max(initial=0))
-        rim, rays = Rim.with_room(most), Rays.with_room(len(cell.chords))
+        rim, rays = Rim.with_room(most), Rays.with_room(len(cell.chords), most)
         room = first_edges[-1] + count + most
         while count:
             found = found._replace(faces=np.empty(room, FACE), walls=np.empty(2 * room, WALL))
