@@ -30,6 +30,11 @@ def cut_grid(objects, dimensions):
     return Conductors(plan.scene, plan.mesh).cut_grid([np.arange(2 * SIDE)] * dimensions)
 
 
+def within(window, pieces):
+    """Whether each is in the grid, and not in the window's margin."""
+    return ((window.cells_of(pieces) >= 0) & (window.cells_of(pieces) < 2 * SIDE)).all(axis=1)
+
+
 def plate(random, thickness, material):
     """An object, and its outline."""
     angle, pivot, half = (
@@ -50,7 +55,7 @@ def test_faces_fall_into_the_pieces_that_polygons_do(seed):
     taken = [plate(random, width, "air") for width in (0.02, 0.3)]
     metal = shapely.union_all([own for _, own in added]) - shapely.union_all([own for _, own in taken])
     window = cut_grid([shape for shape, _ in added + taken], 2).window
-    faces = window.faces[window.faces["axis"] == 2]
+    faces = window.faces[(window.faces["axis"] == 2) & within(window, window.faces)]
     cells = window.cells_of(faces)[:, :2] - SIDE
     errors = []
     for x, y in np.unique(cells, axis=0):
@@ -64,12 +69,16 @@ def test_faces_fall_into_the_pieces_that_polygons_do(seed):
 
 
 def regions(cut):
-    """Into how many sets the links join the edges that end on metal."""
+    """Into how many sets the links join the edges that end on metal. A corner may hold up to three apart."""
     faces, _ = cut.links
     edges, sides = np.nonzero(faces >= 0)
     count = len(faces) + len(cut.window.faces)
     graph = coo_array((np.ones(len(edges)), (edges, len(faces) + faces[edges, sides])), (count, count))
-    return len(set(connected_components(graph, directed=False)[1][np.flatnonzero((cut.sizes[0] > 0) & (cut.sizes[0] < 1))]))
+    window = cut.window
+    on_metal = np.flatnonzero(
+        (cut.sizes[0] > 0) & (window.edges["bodies"] >= 0).any(axis=1) & within(window, window.edges)
+    )
+    return (np.bincount(connected_components(graph, directed=False)[1][on_metal]) > 3).sum()
 
 
 def foil(kind, random, folder):

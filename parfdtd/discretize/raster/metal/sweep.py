@@ -115,15 +115,15 @@ def _bracket(waiting: np.ndarray, count: int, at: float, step: float) -> int:
 
 @inline
 def _order(cell: Cell, tie: float) -> int:
-    """A hash of which cutters the last ray met, and in which order."""
+    """A hash of which cutters the last ray met, and in which order their ends came."""
     found = 0
     for slot in range(cell.counts[CUTTERS]):
-        middle = cell.chords[slot, 0] + cell.chords[slot, 1]
         if cell.chords[slot, 0] < cell.chords[slot, 1]:
             found = found * 1000003 + slot + 1
             for other in range(slot):
-                ahead = cell.chords[other, 0] + cell.chords[other, 1] - middle  # not a number, if that was missed
-                found = found * 31 + (ahead > tie) + 2 * (ahead < -tie)
+                for ends in range(4 if cell.chords[other, 0] < cell.chords[other, 1] else 0):
+                    ahead = cell.chords[other, ends // 2] - cell.chords[slot, ends % 2]
+                    found = found * 31 + (ahead > tie) + 2 * (ahead < -tie)
     return found
 
 

@@ -8,6 +8,7 @@ from parfdtd.components import Component, Half
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.raster.metal.bins import Bins, bin_cutters
 from parfdtd.discretize.raster.metal.bodies import HAIR, boxes_of, gather, is_sampled
+from parfdtd.discretize.raster.metal.faces import find_faces
 from parfdtd.discretize.raster.metal.pieces import (
     EDGE,
     FACE,
@@ -17,7 +18,6 @@ from parfdtd.discretize.raster.metal.pieces import (
     Found,
     Listed,
     find_edges,
-    find_faces,
 )
 from parfdtd.discretize.raster.metal.sampled import only_sampled, open_fractions
 from parfdtd.discretize.raster.metal.segments import Cell
