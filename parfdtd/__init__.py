@@ -12,9 +12,9 @@ _HOMES = {
     "parfdtd.convergence.study": "converge",
     "parfdtd.errors": "InputError RunError Paused",
     "parfdtd.model": "load loads Model Grid Refinement Boundary Time Material Debye Lorentz Drude ColeCole"
-    " Box Sphere Cylinder Lens Sheet Coating Layer Crack"
+    " Box Sphere Cylinder Lens Wire Sheet Coating Layer Crack"
     " Stl Voxels Rotation Roughness Laminate Ply Waviness Mixture"
-    " Current PlaneWave Antenna Beam"
+    " Current Port PlaneWave Antenna Beam"
     " Gaussian Ricker Ramp Emp Sine Photoconductive"
     " Probe Receiver Snapshot Phasor FarField Monostatic FarPulse Flux Absorption",
     "parfdtd.model.fem": "Fem",
@@ -67,6 +67,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from parfdtd.model import Photoconductive as Photoconductive
     from parfdtd.model import PlaneWave as PlaneWave
     from parfdtd.model import Ply as Ply
+    from parfdtd.model import Port as Port
     from parfdtd.model import Probe as Probe
     from parfdtd.model import Ramp as Ramp
     from parfdtd.model import Receiver as Receiver
@@ -82,6 +83,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from parfdtd.model import Time as Time
     from parfdtd.model import Voxels as Voxels
     from parfdtd.model import Waviness as Waviness
+    from parfdtd.model import Wire as Wire
     from parfdtd.model import load as load
     from parfdtd.model import loads as loads
     from parfdtd.model.fem import Fem as Fem

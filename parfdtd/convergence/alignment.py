@@ -11,7 +11,7 @@ from parfdtd.constants import AXES, FIELDS
 from parfdtd.convergence.interpolation import resampling
 from parfdtd.convergence.singularities import Singularities
 from parfdtd.convergence.variants import Variant, spatial_reach
-from parfdtd.model import Probe, Snapshot
+from parfdtd.model import Port, Probe, Snapshot
 from parfdtd.model.monitors import AnyMonitor
 from parfdtd.schema.units import pretty
 
@@ -29,7 +29,7 @@ class Aligned(NamedTuple):
 
 
 class Alignment:
-    def __init__(self, monitor: AnyMonitor, variants: Sequence[Variant], records: Sequence[xr.Dataset]) -> None:
+    def __init__(self, monitor: AnyMonitor | Port, variants: Sequence[Variant], records: Sequence[xr.Dataset]) -> None:
         """`records` are the monitor's in each of the `variants`, of which the first is the model as given."""
         self._monitor = monitor
         self._variants = variants

@@ -11,6 +11,8 @@ from parfdtd.constants import ETA0
 from parfdtd.convergence.alignment import Aligned, Alignment
 from parfdtd.convergence.richardson import Verdict, extrapolate, trusted_order
 from parfdtd.convergence.variants import Variant
+from parfdtd.model import Port
+from parfdtd.model.monitors import AnyMonitor
 from parfdtd.storage.reader import Result
 
 AIM = 0.01  # the error for which a cell size is advised
@@ -41,15 +43,19 @@ def estimate(variants: Sequence[Variant], results: Sequence[Result]) -> tuple[li
     """With notes on what was left out. The first of the `variants`, and of their `results`, is the model as given."""
     found: list[tuple[str, Aligned]] = []
     notes = []
-    for monitor in variants[0].model.monitors:
-        alignment = Alignment(monitor, variants, [result[monitor.name] for result in results])
+    model = variants[0].model
+    ports = [own.replace(name=own.group(n)) for n, own in enumerate(model.sources) if isinstance(own, Port)]
+    recording: list[AnyMonitor | Port] = [*model.monitors, *ports]
+    for monitor in recording:
+        name = str(monitor.name)
+        alignment = Alignment(monitor, variants, [result[name] for result in results])
         own = list(alignment.quantities())
         runs = [run for aligned in own for run in aligned.runs]
         if any(run.count() for run in runs) and not any(run.fillna(0).any() for run in runs):
             own = [aligned._replace(runs=[run * np.nan for run in aligned.runs]) for aligned in own]
             alignment.notes.append("records only zeros; check that a wave reaches it before the run stops")
-        found += [(monitor.name, aligned) for aligned in own]
-        notes += [f"{monitor.name!r} {note}" for note in alignment.notes]
+        found += [(name, aligned) for aligned in own]
+        notes += [f"{name!r} {note}" for note in alignment.notes]
     strongest = dict.fromkeys((False, True), 0.0)
     for _, aligned in found:
         strongest[_in_time(aligned)] = max(strongest[_in_time(aligned)], _peak_in_volts(aligned))

@@ -14,7 +14,7 @@ from parfdtd.convergence.summary import Convergence, StudyRun, verdict_warnings
 from parfdtd.convergence.variants import Variant, as_given, rescaled
 from parfdtd.diagnostics import grouped, holding_messages
 from parfdtd.errors import InputError, Paused
-from parfdtd.model import Model
+from parfdtd.model import Model, Port
 from parfdtd.model.inputs import files_read
 from parfdtd.parallel.failure import together
 from parfdtd.parallel.world import World, join
@@ -130,7 +130,7 @@ def _check(model: Model) -> None:
             f"{model.place('monitors[0].type')} = 'monostatic': a study is of one run; light the target from its"
             ' hardest direction with a "plane_wave", and give it a "far_field"'
         )
-    if not model.monitors:
+    if not model.monitors and not any(isinstance(source, Port) for source in model.sources):
         raise InputError(f"{model.place('monitors')} is missing, so there is nothing to compare; add one")
 
 

@@ -21,6 +21,7 @@ from parfdtd.discretize.diagnostics.resolution import Resolution, resolutions
 from parfdtd.discretize.diagnostics.thin_models import check_thin_models
 from parfdtd.discretize.diagnostics.visibility import check_empty_objects
 from parfdtd.discretize.diagnostics.walls import check_walls
+from parfdtd.discretize.diagnostics.wires import check_wires
 from parfdtd.discretize.grid.clock import Clock, build_clock
 from parfdtd.discretize.grid.mesh import ONE_WAY, Mesh, build_mesh
 from parfdtd.discretize.grid.placement import build_scene, snap_stacks
@@ -34,6 +35,11 @@ from parfdtd.discretize.media.media_plan import Indices, MediaPlan
 from parfdtd.discretize.media.sheets.nested import with_nested_layers
 from parfdtd.discretize.media.tensor.couplings import InterfaceTensor
 from parfdtd.discretize.media.thin.selection import Thin, build_thin
+from parfdtd.discretize.media.wires.circuit import Wires, build_wires
+from parfdtd.discretize.media.wires.links import WireLinks
+from parfdtd.discretize.media.wires.placement import strands_of, with_boxes
+from parfdtd.discretize.media.wires.selection import with_wires
+from parfdtd.discretize.media.wires.terms import terms_of
 from parfdtd.discretize.sources.beams import AntennaDrive, BeamDrive
 from parfdtd.discretize.sources.box_placement import Zones, place_zones
 from parfdtd.discretize.sources.circular_wave import CircularWaveDrive
@@ -43,10 +49,11 @@ from parfdtd.discretize.sources.measured import limit_samples
 from parfdtd.discretize.sources.points import Points
 from parfdtd.discretize.sources.smoothness import Smoothness, near_interface
 from parfdtd.discretize.sources.tfsf import PlaneWaveDrive
+from parfdtd.discretize.sources.wire_feeds import FeedDrive
 from parfdtd.engine.layout import Index, Layout, best_order
 from parfdtd.errors import InputError
 from parfdtd.geometry.solids import Scene
-from parfdtd.model import Antenna, Beam, Current, Model, PlaneWave
+from parfdtd.model import Antenna, Beam, Current, Model, PlaneWave, Port
 from parfdtd.model.sources import MODES
 from parfdtd.parallel.partition import Block, Partition, Work, best_split, divide
 
@@ -67,6 +74,8 @@ class Plan:
     dispersion: DispersionEstimate
     diagnostics: Diagnostics
     axis_order: Index  # which of x, y and z are the engine's axes i, j and k
+    wires: Wires | None
+    wire_links: WireLinks | None = None
     split: tuple[int, int] | None = None  # the blocks along the two axes that can be cut, the longer first
     has_tensor: bool = True  # at order 2. A run that began in a release without it goes on as it began
     _partitions: dict[int, Partition] = field(default_factory=dict, init=False)
@@ -105,6 +114,7 @@ class Plan:
             self.surface_stand_ins,
             self.impedances,
             self.has_tensor,
+            self.wire_links,
         )
 
     @cached_property
@@ -179,6 +189,8 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
     nodes = nodes_outside_metal(model)
     mesh = build_mesh(model, nodes)
     check_walls(model, mesh, diagnostics)
+    given = model
+    model = with_wires(model, mesh, diagnostics)
     impedances = impedances_on(model, mesh)
     check_impedances(model, mesh, impedances, diagnostics)
     built = with_nested_layers(impedances.model, mesh)
@@ -187,7 +199,7 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
     check_empty_objects(model, mesh, scene, diagnostics, exempt=impedances.absorbed)
     check_materials(model, scene, diagnostics, impedances.hidden)
     discs = [drive.disc.corners() for drive in _disc_drives(model, mesh, scene).values()]
-    zones = place_zones(model, mesh, scene, discs, diagnostics)
+    zones = place_zones(model, mesh, with_boxes(scene, strands_of(model, mesh), mesh.dimensions), discs, diagnostics)
     mesh = build_mesh(model, nodes, zones.margins)
     thin = build_thin(built, mesh, scene, stacks, snaps)
     check_layers(built, mesh, thin.scene, diagnostics)
@@ -203,12 +215,16 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
     mesh = replace(mesh, headroom=headroom(mesh, scene, step / limit))
     check_headroom(model, mesh, thin.scene, step / limit, diagnostics)
     model = limit_samples(model, mesh, step, diagnostics)
+    wires = build_wires(model, mesh, scene, step)
+    check_wires(model, wires, diagnostics)
     drives: list[Drive] = []
     aimed = _disc_drives(model, mesh, scene)
     for number, source in enumerate(model.sources):
         if isinstance(source, PlaneWave):
             kind = CircularWaveDrive if source.handedness else PlaneWaveDrive
             drives.append(kind(model, number, mesh, zones.total[number], zones.center, step))
+        elif isinstance(source, Current | Port) and wires and number in wires.feeds:
+            drives.append(FeedDrive(source, number, wires))
         elif not isinstance(source, Current):
             drives.append(aimed[number])
             diagnostics.warnings.extend(aimed[number].warnings)
@@ -221,8 +237,8 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
     discretized = Discretized(mesh, scene, thin.scene, clock, drives, zones.center, resolved)
     dispersion = estimate_dispersion(model, discretized, diagnostics)
     order = best_order(mesh.shape, mesh.dimensions)
-    return Plan(
-        model,
+    plan = Plan(
+        model.model_copy(update={"objects": given.objects}),
         mesh,
         scene,
         thin,
@@ -236,8 +252,10 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
         dispersion,
         diagnostics,
         order,
-        split,
+        wires,
+        split=split,
     )
+    return replace(plan, wire_links=WireLinks(wires, terms_of(wires, plan.media.new_conformal))) if wires else plan
 
 
 def _refuse_one_way_faces(model: Model) -> None:

@@ -20,7 +20,8 @@ from parfdtd.discretize.sources.box_placement import place_zones
 from parfdtd.errors import InputError
 from parfdtd.fem.scene import place_objects
 from parfdtd.geometry.solids import LOWER, UPPER, Scene
-from parfdtd.model import Antenna, Beam, Current, FarField, Model, Phasor, PlaneWave, Sine
+from parfdtd.geometry.wires import as_solid
+from parfdtd.model import Antenna, Beam, Current, FarField, Model, Phasor, PlaneWave, Sine, Wire
 from parfdtd.model.grid import ABSORBING
 from parfdtd.model.incidence import guide_axis
 from parfdtd.model.sources import MODES
@@ -202,7 +203,8 @@ def make_plan(model: Model) -> FemPlan:
     diagnostics = Diagnostics()
     mesh = build_mesh(model, nodes_outside_metal(model))
     _check_settings(model, mesh, diagnostics)
-    impedances = _choose_impedances(model)
+    solids = tuple(as_solid(shape) if isinstance(shape, Wire) else shape for shape in model.objects)
+    impedances = _choose_impedances(model.model_copy(update={"objects": solids}))
     scene = place_objects(impedances.model, mesh, diagnostics)
     check_materials(model, scene, diagnostics, impedances.hidden)
     note_impedances(model, impedances, diagnostics)

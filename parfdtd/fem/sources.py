@@ -89,7 +89,7 @@ class Currents:
             if isinstance(source, Current):
                 sampler = Sampler(space, np.clip([source.position], *plan.bounds))
                 self._parts.append((source, sampler, np.zeros(1), plan.moment(source), None))
-            elif not isinstance(source, PlaneWave):
+            elif isinstance(source, Antenna | Beam):
                 disc = plan.discs[number]
                 offsets, weights = _aperture(space, source, disc)
                 sampler = Sampler(space, points_across(disc, offsets))

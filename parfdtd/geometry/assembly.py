@@ -34,10 +34,11 @@ from parfdtd.geometry.solids import (
     pieces_of,
 )
 from parfdtd.geometry.turning import Turner
-from parfdtd.model import Box, Laminate, Material, Mixture, Model, Stl, Voxels
+from parfdtd.geometry.wires import parts_of
+from parfdtd.model import Box, Laminate, Material, Mixture, Model, Stl, Voxels, Wire
 from parfdtd.model.grid import ABSORBING
 from parfdtd.model.materials import PEC
-from parfdtd.model.shapes import Shape
+from parfdtd.model.shapes import Shape, SolidWire
 from parfdtd.schema.units import pretty
 
 Piece = tuple[np.ndarray, str]  # a solid, and its material
@@ -99,6 +100,10 @@ class Catalogue:
     def pieces(self, number: int, layup: Layup | None = None) -> Iterator[Piece]:
         """Of one object. A sheet's or a coating's `layup` may be given, which is turned already."""
         shape = self._model.objects[number]
+        if isinstance(shape, Wire):  # a thin one has no solids
+            parts = parts_of(shape) if isinstance(shape, SolidWire) else ()
+            plain = [(part, [solid for solid, _ in pieces_of(self._model, part)]) for part in parts]
+            return ((solid, shape.material) for part, solids in plain for solid in self.turned(solids, part))
         if layup or not shape.rotate or isinstance(shape, Stl):
             return self._unturned(number, layup)
         solids, names = zip(*self._unturned(number), strict=True)

@@ -8,8 +8,8 @@ from parfdtd.model.materials import Material
 from parfdtd.model.model import Model
 from parfdtd.model.monitors import Absorption, FarField, FarPulse, Flux, Monostatic, Phasor, Probe, Receiver, Snapshot
 from parfdtd.model.rotation import Rotation
-from parfdtd.model.shapes import Box, Cylinder, Layer, Lens, Roughness, Sphere
-from parfdtd.model.sources import Antenna, Beam, Current, PlaneWave
+from parfdtd.model.shapes import Box, Cylinder, Layer, Lens, Roughness, Sphere, Wire
+from parfdtd.model.sources import Antenna, Beam, Current, PlaneWave, Port
 from parfdtd.model.textured import Laminate, Mixture, Ply, Waviness
 from parfdtd.model.thin import Coating, Crack, Sheet
 from parfdtd.model.waveforms.formulas import Emp, Gaussian, Photoconductive, Ramp, Ricker, Sine
@@ -45,6 +45,7 @@ __all__ = [
     "Photoconductive",
     "PlaneWave",
     "Ply",
+    "Port",
     "Probe",
     "Ramp",
     "Receiver",
@@ -60,6 +61,7 @@ __all__ = [
     "Time",
     "Voxels",
     "Waviness",
+    "Wire",
     "load",
     "loads",
 ]

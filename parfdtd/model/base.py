@@ -13,7 +13,7 @@ from parfdtd.model.grid import Boundary, Grid, Time
 from parfdtd.model.imported import Stl, Voxels
 from parfdtd.model.materials import PEC, Fit, Material, built_in
 from parfdtd.model.monitors import AnyMonitor, Monostatic
-from parfdtd.model.shapes import Box, Cylinder, Lens, Sphere
+from parfdtd.model.shapes import Box, Cylinder, Lens, Sphere, Wire
 from parfdtd.model.sources import MODES, AnySource
 from parfdtd.model.sweeps import Sweep
 from parfdtd.model.textured import Laminate, Mixture
@@ -23,7 +23,8 @@ from parfdtd.schema.base import Frozen, FrozenDict, Kept
 from parfdtd.schema.units import listed
 
 AnyShape = Annotated[
-    Box | Sphere | Cylinder | Lens | Sheet | Coating | Stl | Voxels | Laminate | Mixture, Field(discriminator="shape")
+    Box | Sphere | Cylinder | Lens | Wire | Sheet | Coating | Stl | Voxels | Laminate | Mixture,
+    Field(discriminator="shape"),
 ]
 
 
@@ -102,7 +103,8 @@ class ModelBase(Frozen):
         It may choose the mesh and decide a warning. No coefficient may depend on it.
         """
         top = self.top_source_frequency
-        return max((max(getattr(monitor, "frequencies", [top])) for monitor in self.monitors), default=top)
+        recording = [*self.monitors, *(source for source in self.sources if hasattr(source, "frequencies"))]
+        return max((max(getattr(part, "frequencies", [top])) for part in recording), default=top)
 
     @property
     def typical_frequency(self) -> float:

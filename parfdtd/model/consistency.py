@@ -23,8 +23,8 @@ from parfdtd.model.monitors import (
     Phasor,
     Receiver,
 )
-from parfdtd.model.shapes import Cylinder, Lens, Sphere
-from parfdtd.model.sources import MODES, AnySource, Beam, PlaneWave
+from parfdtd.model.shapes import Cylinder, Lens, Sphere, Wire
+from parfdtd.model.sources import MODES, AnySource, Beam, PlaneWave, Port
 from parfdtd.model.textured import Mixture
 from parfdtd.model.waveforms.formulas import Sine
 from parfdtd.schema.base import Misplaced, refuse, suggest, within
@@ -58,6 +58,10 @@ def check(model: ModelBase) -> None:
             names.add(monitor.name)
             _check_placing(model, monitor)
             _check_monitor(model, monitor)
+    for number, source in enumerate(model.sources):
+        if isinstance(source, Port):
+            with within(f"sources[{number}]"):
+                _check_port(model, source, number, names)
 
 
 def _check_boundary(model: ModelBase) -> None:
@@ -116,7 +120,7 @@ def _check_object(model: ModelBase, shape: AnyShape) -> None:
             refuse(key, name, f"it is not defined under [materials]; {suggest(name, known)}")
     if isinstance(shape, Voxels) and len(shape.size) not in (1, model.dimensions):
         refuse("size", shape.size, "give one value, or one for each axis")
-    if model.dimensions == 1 and isinstance(shape, Sphere | Cylinder | Lens | Stl):
+    if model.dimensions == 1 and isinstance(shape, Sphere | Cylinder | Lens | Wire | Stl):
         refuse("shape", shape.shape, 'a 1D model has only layers; use "box"')
     if model.dimensions == 2 and isinstance(shape, Sphere):
         refuse("shape", shape.shape, 'a 2D model is endless along z, so it holds no sphere; use "cylinder"')
@@ -127,11 +131,32 @@ def _check_object(model: ModelBase, shape: AnyShape) -> None:
             refuse("axis", shape.axis, "in 2D a cylinder lies along z; remove the key")
         if model.dimensions == 2 and shape.length not in (None, float("inf")):
             refuse("length", shape.length, "in 2D a cylinder is endless; remove the key")
+    if isinstance(shape, Wire):
+        _check_path(model, shape)
     if isinstance(shape, Lens):
         if shape.axis[-1] not in AXES[: model.dimensions]:
             refuse("axis", shape.axis, "the grid has no such axis; use x or y")
         material = model.material(shape.material)
         shape.figure(material.design_index if material else 1.0)
+
+
+def _check_path(model: ModelBase, wire: Wire) -> None:
+    for number, point in enumerate(wire.path):
+        _check_point(model.grid, f"path[{number}]", point, inside=False)
+    if model.dimensions == 2 and len(wire.path) > 1:
+        remedy = 'give the one point that it passes through, or use a "box" for a strip'
+        refuse("path", wire.path, f"a 2D model is endless along z, and so is a wire in it; {remedy}")
+    if model.dimensions == 3 and len(set(wire.path)) < 2:
+        refuse("path", wire.path, "give at least two points that differ")
+
+
+def _check_port(model: ModelBase, port: Port, number: int, names: set[str]) -> None:
+    if model.dimensions < 3:
+        refuse("type", port.type, 'a port needs a 3D model; use a "current"')
+    if port.group(number) in names:
+        refuse("name", port.group(number), "a monitor or an earlier port has that name; choose another")
+    names.add(port.group(number))
+    _check_frequencies(model, port.frequencies)
 
 
 def _check_turns(model: ModelBase, shape: AnyShape) -> None:

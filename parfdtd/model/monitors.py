@@ -19,15 +19,19 @@ _NARROWEST = 0.25  # the least such deviation, over the middle frequency. The pu
 Fields = Annotated[tuple[Literal["Ex", "Ey", "Ez", "Hx", "Hy", "Hz"], ...], Listed]
 
 
+def group_name(name: str) -> str:
+    if name.strip() in ("", ".", "..") or "/" in name or len(name) > 200 or not name.isprintable():
+        raise ValueError("it names a group in the result: use 1 to 200 printable characters, and no '/'")
+    return name
+
+
 class Monitor(Frozen):
     name: str
 
     @field_validator("name")
     @classmethod
     def _storable(cls, name: str) -> str:
-        if name.strip() in ("", ".", "..") or "/" in name or len(name) > 200 or not name.isprintable():
-            raise ValueError("it names a group in the result: use 1 to 200 printable characters, and no '/'")
-        return name
+        return group_name(name)
 
 
 class FieldMonitor(Monitor):

@@ -22,6 +22,7 @@ def _places(part: Frozen, dimensions: int) -> dict[Path, Any]:
         if key in type(part).model_fields and not getattr(part, key):
             found[key,] = (0.0,) * dimensions
     found |= {("points", n): point for n, point in enumerate(getattr(part, "points", None) or ())}
+    found |= {("path", n): point for n, point in enumerate(getattr(part, "path", ()))}
     found |= {("cracks", n, "center"): crack.center for n, crack in enumerate(getattr(part, "cracks", ()))}
     for n, turn in enumerate(getattr(part, "rotate", ())):
         found["rotate", n, "pivot"] = turn.pivot or (0.0,) * dimensions

@@ -24,6 +24,7 @@ from parfdtd.schema.units import (
 )
 
 MOST_TURNS = 100
+MOST_PATH_POINTS = 10_000
 
 
 def check_corners(lower: tuple[float, ...] | None, upper: tuple[float, ...] | None) -> None:
@@ -121,6 +122,23 @@ class Cylinder(Body):
     axis: Literal["x", "y", "z"] = "z"
     length: Annotated[Reach, Positive] | None = None
     material: str
+
+
+class Wire(Shape):
+    """A round conductor of `material` along a `path` of points, with its `radius`, all in metres.
+
+    It may be far thinner than the cells. Wires are joined wherever they touch one another, a conductor or a wall. In 2D
+    the path is one point, and the wire runs along z.
+    """
+
+    shape: Literal["wire"] = "wire"
+    path: Annotated[tuple[Point, ...], Listed, Field(min_length=1, max_length=MOST_PATH_POINTS)]
+    radius: Size
+    material: str
+
+
+class SolidWire(Wire):
+    """A wire that a solver resolves as a solid. It is no part of a model as the user gives it."""
 
 
 class LensFigure(NamedTuple):

@@ -5,10 +5,11 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from parfdtd.model.apertures import Aimed, Aperture
+from parfdtd.model.monitors import group_name
 from parfdtd.model.shapes import check_corners
 from parfdtd.model.waveforms.formulas import AnyWaveform, Gaussian, Sine
 from parfdtd.schema.base import Frozen, refuse
-from parfdtd.schema.units import Corner, FieldVector, Length, Point, Size, quantity
+from parfdtd.schema.units import Corner, FieldVector, Frequencies, Length, Point, Positive, Size, measured, quantity
 
 CURRENT_UNITS = {1: "A/m", 2: "A", 3: "A*m"}
 MODES = {"TM": ("Ez", "Hx", "Hy"), "TE": ("Ex", "Ey", "Hz")}
@@ -55,6 +56,31 @@ class Current(Source):
 
     def unit(self, dimensions: int) -> str:
         return CURRENT_UNITS[dimensions]
+
+
+class Port(Source):
+    """A generator of `amplitude` * waveform(t) volts behind a `resistance` in ohms, in a 3D model.
+
+    It lies on a wire, or in a gap between wires or conductors, at a `position` in metres, and drives a current along
+    `polarization`. Its impedance is found at `frequencies`, in hertz. With an `amplitude` of 0 it is a load.
+    """
+
+    type: Literal["port"] = "port"
+    position: Point
+    resistance: Annotated[float, measured("ohm"), Positive] = 50.0
+    frequencies: Frequencies
+
+    @field_validator("name")
+    @classmethod
+    def _storable(cls, name: str | None) -> str | None:
+        return name if name is None else group_name(name)
+
+    def unit(self, dimensions: int) -> str:
+        return "V"
+
+    def group(self, number: int) -> str:
+        """The name of its results, given its place among the sources."""
+        return self.name or f"port_{number}"
 
 
 class PlaneWave(Source, Aimed):
@@ -111,4 +137,4 @@ class Beam(Source, Aimed):
     distance: Length | None = None
 
 
-AnySource = Annotated[Current | PlaneWave | Antenna | Beam, Field(discriminator="type")]
+AnySource = Annotated[Current | Port | PlaneWave | Antenna | Beam, Field(discriminator="type")]

@@ -24,6 +24,7 @@ from parfdtd.monitors.regions import Region
 from parfdtd.monitors.sar.least_squares import REACH
 from parfdtd.monitors.sar.material_fields import Sampled
 from parfdtd.monitors.sar.point_values import FitLimits, missed_materials, point_sar
+from parfdtd.monitors.wire_losses import WireLosses
 from parfdtd.parallel.partition import Block
 from parfdtd.parallel.world import World
 from parfdtd.storage.data import Array, Group, Volume
@@ -34,7 +35,7 @@ _WORKING_BYTES = 100  # for each cell, in finishing
 
 
 class AbsorptionRecorder(SpectralRecorder):
-    """Its taps are each field's core and then, if the SAR needs them, each one's margin: see `CellsRead`."""
+    """Its taps are each field's core, each one's margin if the SAR needs it (see `CellsRead`), and the extras'."""
 
     def __init__(self, plan: Plan, monitor: Absorption, place: str) -> None:
         super().__init__(plan, monitor.frequencies, place)
@@ -75,15 +76,16 @@ class AbsorptionRecorder(SpectralRecorder):
         taps += [own.tap for own in self._metal.values()]
         return self.start(taps, self.plan.dtype)
 
-    def _metal_losses(self) -> list[MetalLosses | FilmLosses]:
+    def _metal_losses(self) -> list[MetalLosses | FilmLosses | WireLosses]:
         """Every rank must call. There are none of a kind that no rank has."""
         plan = self.plan
         may_lose = plan.impedances.surfaces or any(own.relaxes.any() for own in plan.media.averagers)
         conformal = conformal_in(plan, self._block, self._region) if may_lose else None
-        found: list[MetalLosses | FilmLosses] = [
+        found: list[MetalLosses | FilmLosses | WireLosses] = [
             MetalLosses(plan, self._block, self._region, conformal, half) for half in Half
         ]
         found += [FilmLosses(plan, self._block, self._region, half) for half in Half]
+        found += [WireLosses(plan, plan.wires, self._block, self._region, half) for half in Half if plan.wires]
         return [own for own in found if self._world.most(own.tap.size)]
 
     def save(self) -> Memory:

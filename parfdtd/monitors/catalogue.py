@@ -3,13 +3,14 @@
 from typing import assert_never
 
 from parfdtd.discretize.plan import Plan
-from parfdtd.model import Absorption, FarField, FarPulse, Flux, Monostatic, Phasor, Probe, Receiver, Snapshot
+from parfdtd.model import Absorption, FarField, FarPulse, Flux, Monostatic, Phasor, Port, Probe, Receiver, Snapshot
 from parfdtd.monitors.absorption import AbsorptionRecorder
 from parfdtd.monitors.dft import SpectralRecorder
 from parfdtd.monitors.flux import FluxRecorder
 from parfdtd.monitors.ntff.frequency_domain import FarFieldRecorder
 from parfdtd.monitors.ntff.time_domain import FarPulseRecorder
 from parfdtd.monitors.phasors import PointPhasors, RegionPhasors
+from parfdtd.monitors.ports import PortRecorder
 from parfdtd.monitors.probes import ProbeRecorder
 from parfdtd.monitors.receivers import ReceiverRecorder
 from parfdtd.monitors.recorder import Recorder
@@ -48,6 +49,8 @@ def make_recorders(plan: Plan) -> list[Recorder]:
         assert not isinstance(monitor, Monostatic)  # each of its runs has a far field in its place
         if not isinstance(monitor, Probe):
             recorders.append(_recorder(plan, monitor, f"monitors[{number}]"))
+    sources = enumerate(plan.model.sources)
+    recorders += [PortRecorder(plan, source, number) for number, source in sources if isinstance(source, Port)]
     if spectral := [recorder for recorder in recorders if isinstance(recorder, SpectralRecorder)]:
         recorders.append(SettlingRecorder(plan, min(recorder.frequencies.min() for recorder in spectral)))
     return recorders

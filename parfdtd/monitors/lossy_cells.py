@@ -105,6 +105,7 @@ class LossyCells:
         factors = plan.tensor_factors(self.field, indices)
         factors = factors * np.asarray(plan.media.conformal_factors(self.field, indices))
         factors = factors * plan.media.sheets.factors(self.field, indices)
+        factors = factors * np.asarray(plan.media.wire_factors(self.field, indices))
         self._factors = np.where(np.greater(factors, 0), factors, np.inf).ravel()
 
     def lost(self, phasors: np.ndarray, responses: np.ndarray, heating: float) -> Lost:

@@ -23,7 +23,7 @@ from parfdtd.storage.target import refuse_to_replace, unwritable
 log = logging.getLogger(__name__)
 
 _TYPES = {
-    "csv": ("probe", "receiver", "phasor", "far_field", "monostatic", "far_pulse", "flux", "absorption"),
+    "csv": ("probe", "receiver", "phasor", "far_field", "monostatic", "far_pulse", "flux", "absorption", "port"),
     "thz": ("probe", "receiver"),
     "xdmf": ("snapshot",),
 }

@@ -11,7 +11,7 @@ from parfdtd.model.cases import Cases
 from parfdtd.report.drawing import Plots
 from parfdtd.report.figure import Figures, plain_text
 from parfdtd.report.layout import Layout, lay_out_anyhow
-from parfdtd.report.patterns import plot_far_field, plot_points, plot_totals
+from parfdtd.report.patterns import plot_far_field, plot_points, plot_port, plot_totals
 from parfdtd.report.radar import plot_monostatic
 from parfdtd.report.regions import plot_region
 from parfdtd.report.results import ResultOrPath, opened
@@ -33,6 +33,9 @@ def plots_of(data: xr.Dataset, sweep: Sequence[str], layout: Layout | None) -> P
         return
     kind = data.attrs.get("type")
     if kind in ("probe", "receiver", "far_pulse"):
+        yield from plot_series(data, sweep)
+    elif kind == "port":
+        yield from plot_port(data)
         yield from plot_series(data, sweep)
     elif kind == "far_field":
         yield from plot_far_field(data)

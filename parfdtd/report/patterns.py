@@ -14,7 +14,7 @@ _DEPTH = 60  # dB, from the peak to the foot of an axis
 _SHALLOWEST = 3  # dB
 _FEWEST_FREQUENCIES = 5  # for a plot against them
 _TOTALS = ["scattering_cross_section", "extinction_cross_section", "radiated_power", "absorbed_power", "absorptance"]
-_TOTALS += ["power", "reflectance", "transmittance"]
+_TOTALS += ["accepted_power", "power", "reflectance", "transmittance"]
 
 
 def _along_longest(data: xr.DataArray) -> CurveSet:
@@ -36,6 +36,16 @@ def plot_totals(data: xr.Dataset) -> Plots:
 def decibels(values: np.ndarray) -> np.ndarray:
     """Of a real power, or of a complex field."""
     return (20 if np.iscomplexobj(values) else 10) * np.log10(np.maximum(abs(values).astype(float), 1e-100))
+
+
+def plot_port(data: xr.Dataset) -> Plots:
+    if "impedance" in data and data.impedance.size > 1 and (curves := _along_longest(data.impedance)).lines:
+        figure, panels = new_figure(3)
+        draw_curves(panels[0], curves.changed(np.real), "resistance")
+        draw_curves(panels[1], curves.changed(np.imag), "reactance")
+        draw_curves(panels[2], _along_longest(data.S11).changed(decibels, "dB"), "|S11|")
+        yield Plot("impedance and S11", figure, curves.note())
+    yield from plot_totals(data)
 
 
 def pattern(levels: CurveSet, name: str) -> Figure:

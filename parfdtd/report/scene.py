@@ -14,6 +14,8 @@ from matplotlib.patches import Patch, Rectangle
 from matplotlib.path import Path
 
 from parfdtd.constants import AXES
+from parfdtd.discretize.media.wires.joints import Strand
+from parfdtd.discretize.media.wires.placement import with_boxes
 from parfdtd.discretize.plan import Plan
 from parfdtd.discretize.raster.fill_fractions import Raster
 from parfdtd.errors import InputError
@@ -48,11 +50,25 @@ def _section(plan: Plan, shown: tuple[int, ...], through: np.ndarray) -> np.ndar
     return raster.filling[raster.topmost].reshape(_PIXELS, -1)
 
 
+def _wires(plan: Plan) -> list[Strand]:
+    return plan.wires.strands if plan.wires else []
+
+
+def _draw_wires(axes: Axes, plan: Plan, shown: tuple[int, ...], unit: str) -> None:
+    """They are seen from afar, since a section would miss them."""
+    axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
+    for number, strand in enumerate(_wires(plan)):
+        points = strand.points[:, list(shown)] / _UNITS[unit]
+        style = "-" if np.ptp(points, axis=0).any() else "."
+        axes.plot(*points.T, style, color="0.2", lw=1.2, label=None if number else "wire")
+
+
 def _focus(plan: Plan) -> np.ndarray:
     """Where the sections cross: the middle of the last object, or of the grid."""
     corners = np.array([line.inner[[0, -1]] for line in plan.mesh.lines]).T
-    if len(plan.scene.solids):
-        last = plan.scene.solids[-1]
+    scene = with_boxes(plan.scene, _wires(plan), plan.mesh.dimensions)
+    if len(scene.solids):
+        last = scene.solids[np.flatnonzero(scene.owners == scene.owners.max())[-1]]
         count = plan.mesh.dimensions
         corners = np.clip([last[LOWER : LOWER + count], last[UPPER : UPPER + count]], *corners)
     middle = corners.mean(axis=0)
@@ -74,6 +90,7 @@ def _draw_cells(axes: Axes, plan: Plan, shown: tuple[int, ...], colours: np.ndar
     lower, upper = (_project(corner, shown, unit, end) for end, corner in enumerate(_view(plan)))
     picture = colours[_section(plan, shown, through).T]
     axes.imshow(picture, origin="lower", extent=(lower[0], upper[0], lower[1], upper[1]))
+    _draw_wires(axes, plan, shown, unit)
     if any(any(line.pads) for line in lines):
         _outline(axes, np.transpose([line.inner[[0, -1]] for line in lines]), shown, unit, "--", "absorbing layer")
     for axis in set(range(len(lines))) - set(shown):

@@ -55,6 +55,8 @@ def _networks(plan: Plan, block: Block) -> list[Network]:
     """Of all the parts that have extra unknowns or links, but the conductors."""
     networks: list[Network] = []
     networks += plan.media.sheets.networks([block.indices(axis) for axis in range(plan.mesh.dimensions)])
+    if plan.wire_links:
+        networks.append(plan.wire_links.network(plan.media.materials, plan.clock, plan.media.tuning_frequency))
     return networks
 
 
@@ -86,6 +88,8 @@ class Solver:
         networks = _networks(plan, block)
         media = Media(layout, fill(plan.media, block, corrections, networks), unit)
         tensor_couplings = corrections.tensor_couplings(block)
+        if plan.wire_links:
+            networks = [plan.wire_links.loaded(network) for network in networks]
         del corrections  # to lower the peak of memory
         self.stepper = Stepper(
             layout,

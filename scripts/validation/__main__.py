@@ -15,6 +15,7 @@ GROUPS = (
     "films",
     "off_grid",
     "turning",
+    "wires",
     "austin",
     "radar",
     "metal_bodies",

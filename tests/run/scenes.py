@@ -141,7 +141,31 @@ def radiating():
     )
 
 
+def wired():
+    """Wires that branch, lie in a wall and cross the seams, in a lossy ball, with a port, a load and a current."""
+    model = mixed(3, {"x": "periodic", "z_min": "pmc"})
+    pulse = model.sources[0].waveform
+    corners = np.array([[-0.025, -0.012, -0.0165], [0.004, 0.013, 0.009], [0.041, -0.009, 0.002]])
+    rod = {"radius": 2e-4, "material": "carbon"}
+    port = {"waveform": pulse, "frequencies": [5e9, 8e9]}
+    return model.replace(
+        materials={**model.materials, "carbon": {"conductivity": 1e4}},
+        objects=[
+            parfdtd.Sphere(center=[0, 0.003, 0], radius=0.012, material="wet"),
+            parfdtd.Wire(path=corners, **rod),
+            parfdtd.Wire(path=[corners[:2].mean(axis=0), [0.01, -0.01, -0.0165], [0.02, 0.01, -0.0165]], **rod),
+        ],
+        sources=[
+            parfdtd.Port(name="port", position=corners[1:].mean(axis=0), polarization=corners[2] - corners[1], **port),
+            parfdtd.Port(name="load", position=[0.015, 0, -0.0165], polarization=[1, 2, 0], amplitude=0, **port),
+            current([0.75, 0.25] @ corners[:2], corners[1] - corners[0], pulse, amplitude=1e-5),
+        ],
+        monitors=[*model.monitors, parfdtd.Absorption(name="heat", frequencies=[6e9])],
+    )
+
+
 SCENES = {
+    "wired_3d": wired(),
     "order_8_radiating_3d": at_order_8(radiating()),
     "order_8_heated_2d": at_order_8(heated({"y": "periodic"})),
     "heated_2d": heated({"y": "periodic"}),
@@ -184,11 +208,16 @@ def contents(path):
         return {(name, key): np.array(data[key]) for name, data in result.items() for key in data.variables}
 
 
+PORT_SPECTRA = ("voltage_phasor", "current_phasor", "accepted_power", "impedance", "S11")
+
+
 def assert_same(found, expected):
     assert found.keys() == expected.keys()
     for key, values in expected.items():
         assert values.any() or values.size == 1, key
-        if key[0] in ("far", "points", "region", "pulse", "flux", "heat"):  # sums, whose order may differ
+        if (
+            key[0] in ("far", "points", "region", "pulse", "flux", "heat") or key[1] in PORT_SPECTRA
+        ):  # sums, whose order may differ
             assert abs(found[key] - values).max() <= 1e-5 * abs(values).max(), key
         else:
             np.testing.assert_array_equal(found[key], values, err_msg=str(key))

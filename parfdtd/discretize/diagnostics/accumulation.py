@@ -12,7 +12,7 @@ from parfdtd.discretize.diagnostics.paths import FAINT, Arrival
 from parfdtd.discretize.diagnostics.rays import Stretches
 from parfdtd.discretize.grid.dispersion import symbol_ratio
 from parfdtd.geometry.solids import BACKGROUND, Scene
-from parfdtd.model import Current, Emp, Model, Ramp, Sine
+from parfdtd.model import Current, Emp, Model, Port, Ramp, Sine
 from parfdtd.model.sources import AnySource
 
 _FREQUENCIES = 48  # in each of the ranges that sample a pulse's spectrum
@@ -43,7 +43,7 @@ def radiated_spectrum(source: AnySource, dimensions: int, duration: float) -> tu
     if isinstance(waveform, Ramp | Emp):  # their richness is their slope's; the end of the run acts as a decay
         decay = (waveform.alpha if isinstance(waveform, Emp) else 0) + 1 / (2 * duration)
         amplitude = amplitude / abs(decay + 2j * np.pi * frequency)
-    if isinstance(source, Current):
+    if isinstance(source, Current | Port):
         amplitude = amplitude * (frequency / top) ** ((dimensions - 1) / 2)
     return frequency, amplitude**2 * np.gradient(frequency)
 

@@ -11,7 +11,19 @@ from parfdtd.discretize.diagnostics.paths import Arrival, End, PathFinder, scatt
 from parfdtd.discretize.sources.beams import DiscDrive
 from parfdtd.discretize.sources.drive import Drive
 from parfdtd.geometry.solids import BACKGROUND
-from parfdtd.model import Absorption, Current, FarField, FarPulse, Flux, Model, PlaneWave, Probe, Receiver, Snapshot
+from parfdtd.model import (
+    Absorption,
+    Current,
+    FarField,
+    FarPulse,
+    Flux,
+    Model,
+    PlaneWave,
+    Port,
+    Probe,
+    Receiver,
+    Snapshot,
+)
 from parfdtd.model.monitors import AnyMonitor
 from parfdtd.model.waveforms.samples import Samples
 from parfdtd.schema.units import unit_vector
@@ -50,7 +62,7 @@ def _emitter(model: Model, number: int, drive: Drive, center: np.ndarray) -> _Em
     if isinstance(waveform, Samples):
         time = drive.delay + waveform.shift + waveform.pulse.peak_time
         rise = 1 / waveform.top_frequency
-    if isinstance(source, Current):
+    if isinstance(source, Current | Port):
         return _Emitter(number, End(np.array(source.position)), time, rise)
     direction = np.round(unit_vector(source.direction)[:count], 12)
     if isinstance(source, PlaneWave):

@@ -12,7 +12,7 @@ from parfdtd.discretize.grid.mesh import Line
 from parfdtd.geometry.assembly import assemble
 from parfdtd.geometry.layup import Layup
 from parfdtd.geometry.solids import BACKGROUND, CENTER, CONDUCTOR, FREEFORM, LOWER, UPPER, Scene, drawn_out, is_flat
-from parfdtd.model import Cylinder, Model
+from parfdtd.model import Cylinder, Model, Wire
 from parfdtd.model.grid import SNAP
 from parfdtd.model.shapes import Shape
 
@@ -114,7 +114,8 @@ class SceneDraft:
 
     def lost_objects(self) -> list[int]:
         """Those that have no solid left."""
-        return sorted(set(range(len(self._model.objects))) - set(self.owners.tolist()))
+        drawn = {number for number, shape in enumerate(self._model.objects) if type(shape) is not Wire}
+        return sorted(drawn - set(self.owners.tolist()))
 
     def finish(self, diagnostics: Diagnostics) -> Scene:
         diagnostics.warnings.extend(dict.fromkeys(self._warnings))

@@ -139,7 +139,9 @@ def fill(
                 gain = gain * (C0 * media.clock.step) * tensor.factors(Component(field), batch)
                 if (factors := corrections.factors(Component(field), batch)) is not None:
                     gain = gain * Piecewise.of(factors, factors.shape)
-                scaled[field] = own._replace(gain=media.sheets.slowed(field, batch, gain))
+                scaled[field] = own._replace(
+                    gain=media.sheets.slowed(field, batch, gain) * media.wire_factors(field, batch)
+                )
             yield Planes(last - first, scaled)
     if networks is not None:
         networks += tensor.network()

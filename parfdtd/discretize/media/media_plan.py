@@ -22,6 +22,7 @@ from parfdtd.discretize.media.sheets.sheets import Sheets
 from parfdtd.discretize.media.subpixel import Averager, Cells
 from parfdtd.discretize.media.thin.selection import Thin
 from parfdtd.discretize.media.thin.terms import Layers, spread
+from parfdtd.discretize.media.wires.links import WireLinks
 from parfdtd.discretize.raster.fill_fractions import Raster
 from parfdtd.discretize.raster.metal.window import ABOVE, BELOW
 from parfdtd.engine.layout import Index
@@ -46,6 +47,7 @@ class MediaPlan:
     surface_stand_ins: np.ndarray | None = None  # by material; see `high_order.conduction`
     impedances: Impedances | None = None
     has_tensor: bool = True  # see `Plan`
+    wires: WireLinks | None = None
 
     @cached_property
     def _last_conformal(self) -> dict[tuple[tuple[int, int], ...], Conformal | None]:
@@ -143,6 +145,10 @@ class MediaPlan:
         folded = [line.fold(along, True)[0] for line, along in zip(self.mesh.lines, around, strict=True)]
         is_near = CONDUCTOR in scene.filling[scene.near(*self.surroundings(folded, 1).T)]
         return Conformal(scene, self, indices) if is_near else None
+
+    def wire_factors(self, field: int, indices: Indices) -> Piecewise | float:
+        """What thin wires multiply a field's gains by, after everything else."""
+        return self.wires.factors(Component(field), indices, self.axis_order) if self.wires else 1.0
 
     def conformal_factors(self, field: Component, indices: Indices) -> Piecewise | float:
         """What conductors multiply a field's gains by, at ranges of indices."""

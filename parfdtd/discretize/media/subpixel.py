@@ -57,6 +57,19 @@ def _laws(branches: Sequence[Branch]) -> np.ndarray:
     return np.array(np.broadcast_arrays(0 if slow else len(branches), states, *entries)).T
 
 
+def side_by_side(amounts: np.ndarray, parts: Sequence[Response]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For (n, part) amounts of responses: each sum's `instant`, where its law starts or -1, and the laws."""
+    law, laws = np.full(len(amounts), -1), [np.zeros(0)]
+    patterns, which = np.unique(amounts != 0, axis=0, return_inverse=True)
+    for number, pattern in enumerate(patterns):
+        rows, used = np.flatnonzero(which == number), np.flatnonzero(pattern).tolist()
+        if any(parts[n].relaxes for n in used):
+            own = _laws([(np.ones(len(rows)), [(amounts[rows, n], parts[n]) for n in used])])
+            law[rows] = sum(map(len, laws)) + own.shape[1] * np.arange(len(rows))
+            laws.append(own.ravel())
+    return total(amounts * [part.instant for part in parts]), law, np.concatenate(laws)
+
+
 def _branches(parts: list[tuple[np.ndarray, Response]], across: np.ndarray) -> list[Branch]:
     side_by_side = [(1 - across, parts)] if across[0] < 1 else []
     in_series = [(across * fraction, [(np.ones(len(across)), part)]) for fraction, part in parts if across[0] > 0]

@@ -16,7 +16,7 @@ from parfdtd.discretize.sources.apertures import aperture_disc
 from parfdtd.discretize.sources.huygens import Zone
 from parfdtd.errors import InputError
 from parfdtd.geometry.solids import LOWER, UPPER, Scene
-from parfdtd.model import Beam, Current, FarField, FarPulse, Flux, Model, PlaneWave, Receiver, Snapshot
+from parfdtd.model import Beam, Current, FarField, FarPulse, Flux, Model, PlaneWave, Port, Receiver, Snapshot
 from parfdtd.model.grid import ABSORBING
 from parfdtd.model.incidence import guide_axis
 from parfdtd.model.monitors import Monitor
@@ -243,7 +243,7 @@ class _Placer:
                 notes.append(f"{who} records only the scattered field outside the total-field box of {name}")
 
     def ntff_surface(self, tfsf_boxes: list[np.ndarray], discs: list[np.ndarray], place: str) -> np.ndarray:
-        currents = [source.position for source in self._model.sources if isinstance(source, Current)]
+        currents = [source.position for source in self._model.sources if isinstance(source, Current | Port)]
         radiating = [*self._media(), *(self._around(np.array([position])) for position in currents)]
         radiating += [_grow(self._around(np.clip(corners, *_limits(self._mesh))), 1) for corners in discs]
         boxes = [*(_grow(box, 1) for box in radiating), *(_grow(box, self._mesh.reach) for box in tfsf_boxes)]

@@ -20,6 +20,8 @@ def tables(data: xr.Dataset) -> dict[str, list[Hashable]]:
     shapes: dict[tuple[Hashable, ...], list[Hashable]] = {}
     for name in sorted(data.data_vars, key=lambda name: -data[name].ndim):
         shapes.setdefault(data[name].dims, []).append(name)
+    if data.attrs.get("type") == "port":
+        return {".csv" if "frequency" in dims else ".traces.csv": names for dims, names in shapes.items()}
     return dict(zip((".csv", ".totals.csv")[: len(shapes)], shapes.values(), strict=True))
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from validation.laws.features.monitors import angles
 from validation.laws.scene import AXES, C0, ENDS, Keys, Result, plain
 
-_POINTS = ("position", "center", "focus", "origin", "offset", "points")
+_POINTS = ("position", "center", "focus", "origin", "offset", "points", "path")
 _VECTORS = ("direction", "polarization")
 _AXIS_NAMES = ("axis", "along", "normal")
 _PER_AXIS = ("size",)

@@ -173,6 +173,8 @@ class _Interfaces:
             is_free.flat[layers.cells] = False
         if (in_films := media.sheets.touched(field, indices)) is not None:
             is_free &= ~in_films
+        if media.wires and field.is_electric:
+            is_free &= np.asarray(media.wire_factors(field, folded)) == 1
         cap: np.ndarray | float = limiter.cap
         if conformal := media.conformal(indices):
             is_free &= np.asarray(conformal.cell_factors(field)) == 1

@@ -57,6 +57,11 @@ class Brick:
         return bool(self.media.sheets.near(self._box))
 
     @cached_property
+    def has_wires(self) -> bool:
+        indices = [np.arange(own[0] - self.margin, own[-1] + self.margin + 1) for own in self.own]
+        return self.media.wires is not None and self.media.wires.passes(indices)
+
+    @cached_property
     def varies(self) -> list[bool]:
         """Along each axis. Where nothing does, as along a plate, one index stands for all."""
         solids = self.media.thin.scene.solids[self.near]
@@ -65,7 +70,8 @@ class Brick:
         for axis, (low, high) in enumerate(self._box):
             curves = solids[:, [SQUARE + axis, LINEAR + axis]].any() or (solids[:, FREEFORM] >= 0).any()
             spans = [*solids[:, [LOWER + axis, UPPER + axis]], *(term.box[axis] for term in terms)]
-            found.append(bool(curves) or self.has_films or any(start > low or stop < high for start, stop in spans))
+            is_irregular = bool(curves) or self.has_films or self.has_wires
+            found.append(is_irregular or any(start > low or stop < high for start, stop in spans))
         return found
 
     def indices(self, margin: int = 0) -> list[np.ndarray]:

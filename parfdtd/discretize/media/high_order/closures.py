@@ -91,6 +91,8 @@ class _Closure:
             kept &= ~self._along(on_edges, axis)[1:-1]
         if (on_faces := self._in_films.get(magnetic)) is not None:
             kept &= ~self._along(on_faces, axis)[:-2] & ~self._along(on_faces, axis)[1:-1]
+        if (brick := self._brick).media.wires and brick.has_wires:
+            kept &= ~self._along(brick.media.wires.near(electric, brick.indices(brick.margin)), axis)[1:-1]
 
         # For the cells that have all their nodes within the window.
         count = len(edges) - 2 * reach + 1
@@ -129,13 +131,14 @@ class _Closure:
 def curl_couplings(media: MediaPlan, block: Block) -> list[CurlCoupling]:
     """None at order 2. A cell's terms come in the same order on any ranks."""
     mesh, scene = media.mesh, media.thin.scene
-    if mesh.reach == 1 or not (CONDUCTOR in scene.filling or media.thin.terms or media.thin.films):
+    if mesh.reach == 1 or not (CONDUCTOR in scene.filling or media.thin.terms or media.thin.films or media.wires):
         return []
     media = replace(media, axis_order=(0, 1, 2))
     found: list[CurlCoupling] = []
     for number in brick_numbers(media, [block.indices(axis) for axis in range(mesh.dimensions)]):
         brick = Brick(media, number, 2 * mesh.reach)
-        if any(brick.varies) and (CONDUCTOR in scene.filling[brick.near] or brick.has_thin_models or brick.has_films):
+        has_models = brick.has_thin_models or brick.has_films or brick.has_wires
+        if any(brick.varies) and (CONDUCTOR in scene.filling[brick.near] or has_models):
             closure = _Closure(brick, block)
             for field, axis in product(media.fields, range(mesh.dimensions)):
                 if field.is_electric and field.axis != axis and brick.varies[axis]:

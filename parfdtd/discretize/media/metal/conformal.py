@@ -145,6 +145,11 @@ class Conformal:
         values = Values(cells, extra_tags(Part.CONDUCTORS, Half.E, staggered, serials))
         return values, scales * np.sqrt(volumes(self._mesh, values))
 
+    @property
+    def restorer_gains(self) -> np.ndarray:
+        """At the highest frequencies, relative to vacuum's."""
+        return self._fast[Half.E][self.slowed.restorers["edge"]]
+
     def _extras(self, half: Half, values: Values, pieces: np.ndarray, factors: np.ndarray) -> Extras:
         """They have the media of some pieces."""
         if not len(pieces):

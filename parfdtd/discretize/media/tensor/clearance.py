@@ -18,12 +18,14 @@ def folded(media: MediaPlan, indices: Indices, staggered: list[bool]) -> list[np
 
 
 def _taken(media: MediaPlan, indices: Indices) -> Iterator[tuple[Component, np.ndarray]]:
-    """The flat places of values that belong to a thin model or a film, or of faces that touch a conductor."""
+    """The flat places of values that belong to a thin model, a film or a wire, or of faces that touch a conductor."""
     for field in media.fields:
         if layers := media.thin_layers(field, folded(media, indices, [field.is_staggered(axis) for axis in range(3)])):
             yield field, layers.cells
         if (touched := media.sheets.touched(field, indices)) is not None:
             yield field, np.flatnonzero(touched)
+        if media.wires and field.is_electric:
+            yield field, np.flatnonzero(media.wires.near(field, indices).transpose(media.axis_order))
     scene = media.thin.scene
     near = scene.near(*media.surroundings(folded(media, indices, [False] * 3)).T)
     if CONDUCTOR in scene.filling[near]:

@@ -179,6 +179,36 @@ def turned_rough_box(draft: Draft) -> Keys:
     return {"shape": "box", **_corners(box), "material": draft.material(), "roughness": roughness, **turns}
 
 
+def _wire(draft: Draft, path: list[np.ndarray]) -> Keys:
+    material = "pec"
+    if draft.chance(0.5):
+        material = f"wire_metal_{len(draft.keys['materials'])}"
+        draft.keys["materials"][material] = {"conductivity": 10 ** draft.number(3, 7)}
+    return {"shape": "wire", "path": path, "radius": draft.length(0.005, 0.19), "material": material}
+
+
+def _point_in(draft: Draft, box: np.ndarray) -> np.ndarray:
+    low, high = (box - draft.lower) / draft.spacing
+    return np.array([draft.coordinate(axis, low[axis], high[axis]) for axis in draft.axes])
+
+
+@feature("objects", (2, 3))
+def wire(draft: Draft) -> Keys:
+    """In 3D it runs between opposite corners of its place, straight or by way of other points."""
+    box = draft.box(least=3, flat=False, symmetric=False)
+    if draft.dimensions == 2:
+        return _wire(draft, [_point_in(draft, box)])
+    ends = np.where(draft.rng.random(3) < 0.5, box, box[::-1])
+    return _wire(draft, [ends[0], *(_point_in(draft, box) for _ in range(draft.pick([0, 1, 2]))), ends[1]])
+
+
+@feature("objects", (3,))
+def branched_wire(draft: Draft) -> Keys:
+    """It ends on its own first side, which makes a loop and a junction."""
+    box = draft.box(least=3, flat=False, symmetric=False)
+    return _wire(draft, [*box, _point_in(draft, box), box[0] + draft.number(0.3, 0.7) * (box[1] - box[0])])
+
+
 @feature("objects")
 def foil(draft: Draft) -> Keys:
     normal, box = _plane(draft, room=1)
