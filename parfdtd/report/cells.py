@@ -168,8 +168,9 @@ def cell_figure(plan: Plan, middle: np.ndarray, closely: bool = False) -> Figure
                 axes.set_title(f"{AXES[axis]} = {round(at / size, _DIGITS) + 0:.4g} {unit}", fontsize="medium")
             meshes.append(_draw_section(axes, plan, indices, shown, size))
             labels = {f"{name}label": f"{AXES[axis]} ({unit})" for name, axis in zip("xy", shown, strict=False)}
-            axes.set(**labels, **({"aspect": "equal"} if count > 1 else {"yticks": []}))
-        held = np.concatenate([np.ma.masked_invalid(mesh.get_array()).compressed() for mesh in meshes])
+            axes.set(**labels, aspect="equal" if count > 1 else "auto")
+            axes.yaxis.set_visible(count > 1)
+        held = np.concatenate([np.ma.masked_invalid(np.ma.asarray(mesh.get_array())).compressed() for mesh in meshes])
         low, high = held.min(initial=1), held.max(initial=2)
         for mesh in meshes:
             mesh.set_norm(Normalize(low, high) if high < _MOST_LINEAR * low else LogNorm(low, high))

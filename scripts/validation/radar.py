@@ -10,7 +10,7 @@ import xarray as xr
 import parfdtd
 from parfdtd import analysis
 from parfdtd.constants import C0
-from validation.harness import Check, case, solve
+from validation.harness import Check, case, percent, solve
 from validation.shorthand import grid
 
 ALMOND_LENGTH = 9.936 * 0.0254
@@ -60,6 +60,28 @@ def almond_cut() -> Iterator[Check]:
             yield Check(f"{name}, interpolated, worst of 5 angles", error, 0.05, "dB", "direct runs")
         rolled = cut([20, 70], target.replace(rotate={"about": "x", "angle": 25}))["cut"]
         yield Check("rolled by 25 degrees: S_vh", 100 * float(abs(rolled.S_vh / rolled.S_hv - 1).max()), 1, "%", "S_hv")
+
+
+@case
+def rod_over_a_ground() -> Iterator[Check]:
+    """Finite elements run each of their three angles."""
+    rod = parfdtd.Cylinder(center=[0.1, 0.45], radius=0.25, material="pec")
+
+    def cut(phi: object, **keys: object) -> xr.Dataset:
+        monitor = parfdtd.Monostatic(name="cut", frequencies=[C0], phi=phi)
+        return solve(
+            grid=grid(0.025, 0.5, (0, 0.8)), boundary={"y_min": "pec"}, objects=[rod], monitors=[monitor], **keys
+        )["cut"]
+
+    found, expected = cut(np.arange(10, 171)), cut([23, 57, 131], solver="fem")
+    for name in "S_vv", "S_hh":
+        yield Check(
+            f"complex {name}, on cells of a 40th",
+            percent(found[name].sel(phi=expected.phi), expected[name]),
+            2,
+            "%",
+            "FEM",
+        )
 
 
 def _looks(objects: list, middle: float, **keys: object) -> xr.Dataset:

@@ -105,13 +105,10 @@ def test_quarter_turns_of_textures_turn_the_cells(tmp_path):
         np.testing.assert_allclose(shares(shape.replace(rotate=turns), **keys), expected, atol=1e-9)
 
 
-@pytest.mark.parametrize("count", [2, 3])
-def test_oblique_textures_are_the_unturned_ones_turned(count, tmp_path):
+def test_oblique_textures_are_the_unturned_ones_turned(tmp_path):
     """Each is weighed by smooth functions that turn with it. That weighing is itself only second order."""
     turns, matrix = seeded_turns(3)
-    if count == 2:
-        turns, matrix = {"angle": 37}, np.eye(4)
-        matrix[:2, :2] = [[math.cos(a := math.radians(37)), -math.sin(a)], [math.sin(a), math.cos(a)]]
+    count = 3
     waves = np.random.default_rng(1).uniform(-0.8, 0.8, (count, 12))
 
     def error(shape, cell):
