@@ -14,7 +14,14 @@ from typing import NamedTuple
 import numpy as np
 
 from parfdtd.components import Half
-from parfdtd.discretize.media.sheets.impedance import Impedance, constant, instant_constant, relaxes, resonates
+from parfdtd.discretize.media.sheets.impedance import (
+    SLAB_SHARE,
+    Impedance,
+    constant,
+    instant_constant,
+    relaxes,
+    resonates,
+)
 from parfdtd.discretize.media.sheets.outlines import Outline
 from parfdtd.geometry.distance import Nearness, dot
 from parfdtd.model import Material
@@ -220,7 +227,7 @@ class Response:
         height = np.average([(ply.lower + ply.upper) / 2 for ply in plies], weights=weights)
         # A slab's admittance is 2j tan(k d / 2) / η. This is its next term, less that of the host that it displaces.
         displaced = instant_constant(film.host, half.other)
-        within = sum(depth * (instant_constant(own, half.other) / 12 - displaced / 4) for depth, own in layers)
+        within = sum(depth * (instant_constant(own, half.other) / SLAB_SHARE - displaced / 4) for depth, own in layers)
         carriers = impedance.inductance if impedance.resonates else 0.0
         return Sheet(float(height), plies, impedance, max(0, within) + carriers)
 

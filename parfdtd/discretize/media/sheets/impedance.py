@@ -22,13 +22,14 @@ from numpy.polynomial import Polynomial
 
 from parfdtd.components import Half
 from parfdtd.constants import C0, EPS0
-from parfdtd.model import Debye, Lorentz, Material
+from parfdtd.model import Debye, Drude, Lorentz, Material
 
 _PER_HERTZ = 2 * math.pi / C0
 # A pole that is quicker, in radians per half step, would ring at the highest frequency. It is slowed to this.
 _QUICKEST = 100.0
 # The least mass, relative to all that a change within one step meets, that single precision keeps.
 _LEAST_MASS = 1e-4
+SLAB_SHARE = 12  # the mean square of what rises linearly through a slab, from -1/2 to 1/2, is one over this
 _LOSS, _HEAD = 3, 6  # in a law with one branch: the place of its loss, and of its first section
 _POLISHING = 3  # steps of Newton's method
 
@@ -56,22 +57,22 @@ def resonates(material: Material, half: Half) -> bool:
 
 def _admittances(layers: Sequence[tuple[float, Material]], half: Half, unit: float) -> list[Term]:
     """Those of the poles, for s in units of 1 / `unit`. Like denominators are joined."""
-    joined: dict[tuple[float, ...], Polynomial] = defaultdict(lambda: Polynomial([0.0]))
+    joined: dict[tuple[type, tuple[float, ...]], Polynomial] = defaultdict(lambda: Polynomial([0.0]))
     hertz = _PER_HERTZ * unit
     for depth, material in layers:
         share = depth / unit
         if half is Half.E and (conductivity := material.fit.material.conductivity):
-            joined[(1.0,)] += conductivity * depth / (EPS0 * C0)
+            joined[float, (1.0,)] += conductivity * depth / (EPS0 * C0)
         for pole in material.poles(half is Half.H):
             if isinstance(pole, Debye):
                 rate = unit / (C0 * pole.tau)
-                joined[rate, 1] += Polynomial([0, share * pole.delta * rate])
+                joined[Debye, (rate, 1)] += Polynomial([0, share * pole.delta * rate])
             elif isinstance(pole, Lorentz):
                 spring = (hertz * pole.frequency) ** 2
-                joined[spring, hertz * pole.damping, 1] += Polynomial([0, share * pole.delta * spring])
+                joined[Lorentz, (spring, hertz * pole.damping, 1)] += Polynomial([0, share * pole.delta * spring])
             else:
-                joined[hertz * pole.damping, 1] += share * (hertz * pole.plasma_frequency) ** 2
-    return [(above, Polynomial(below)) for below, above in joined.items() if above.coef.any()]
+                joined[Drude, (hertz * pole.damping, 1)] += share * (hertz * pole.plasma_frequency) ** 2
+    return [(above, Polynomial(below)) for (_, below), above in joined.items() if above.coef.any()]
 
 
 class _Fractions(NamedTuple):
@@ -213,6 +214,23 @@ class Impedance:
                 sections.append(_Section(extent * residue.real, -pole.real))
         return undamped, sections, extent * max(loss, 0)
 
+    def _within(self, extent: np.ndarray) -> tuple[np.ndarray, list[_Section]]:
+        """The loss and the poles that the jump meets within the layers, through which it rises linearly."""
+        loss, sections = np.zeros(len(extent)), []
+        for above, below in _admittances(self.layers, self.half.other, self.unit):
+            level, slope = np.multiply.outer(np.append(above.coef, 0)[:2], extent / SLAB_SHARE)
+            rate = min(below.coef[0], _QUICKEST)
+            if below.degree() == 0:
+                loss = loss + level
+            elif below.degree() == 2:
+                sections.append(_Section(slope, below.coef[1], below.coef[0]))
+            elif above.coef[0]:  # free carriers
+                sections.append(_Section(level, below.coef[0]))
+            else:  # a relaxation, with a factor s + rate above and below
+                slope = slope * rate / below.coef[0]
+                sections.append(_Section(slope * rate, 2 * rate, rate**2, slope))
+        return loss, sections
+
     def laws(
         self,
         mass: np.ndarray,
@@ -234,4 +252,5 @@ class Impedance:
             loss = np.zeros(len(mass))
         if np.any(undamped := undamped + rim * unit**2):
             sections.append(_Section(undamped))
-        return _stepped(mass, loss + mass * damping * unit, sections)
+        inner_loss, inner_sections = self._within(extent * unit)
+        return _stepped(mass, loss + inner_loss + mass * damping * unit, sections + inner_sections)
