@@ -120,6 +120,23 @@ def foiled(dimensions, boundary):
     return model.replace(objects=objects)
 
 
+def filmed():
+    """A magnetic shell and a turned resistive sheet across the seams, with a current and a probe in their layers."""
+    model = heated({"y": "periodic"})
+    paint = {"permittivity": 4, "conductivity": 0.5, "permeability": 2}
+    card = [{"material": "card", "thickness": 1e-5}]
+    return model.replace(
+        materials={**model.materials, "paint": paint, "card": {"conductivity": 500}},
+        objects=[
+            model.objects[2],
+            parfdtd.Cylinder(
+                center=[0.0004, 0.0122], radius=0.01, material="air", layers=[{"material": "paint", "thickness": 1e-3}]
+            ),
+            parfdtd.Sheet(min=[-0.025, -0.002], max=[0.03, -0.002], layers=card, rotate={"angle": 24}),
+        ],
+    )
+
+
 def radiating():
     """In a corner between walls, which keeps small the grid that a far field needs at high order."""
     pulse = parfdtd.Ricker(frequency=8e9)
@@ -169,6 +186,9 @@ SCENES = {
     "order_8_radiating_3d": at_order_8(radiating()),
     "order_8_heated_2d": at_order_8(heated({"y": "periodic"})),
     "heated_2d": heated({"y": "periodic"}),
+
+
+    "filmed_2d": filmed(),
     "layered_3d": layered([1, 0, -4]),
     "scattering_3d": scattering(3, {}, [1, 2, -2], [2, 1, 2]),
     "scattering_2d": scattering(2, {"x": "mur", "y_max": "reynolds", "y_min": "pmc"}, [3, -4], [4, 3, 5]),

@@ -22,6 +22,8 @@ class KnownFault(NamedTuple):
 
 def _is_thin(shape: Keys) -> bool:
     """Whether it is a sheet, a coating, or a box that may be taken for a sheet or a foil."""
+    if "min" not in shape or "max" not in shape:
+        return False
     return "layers" in shape or (shape["shape"] == "box" and min(np.subtract(shape["max"], shape["min"])) < CELL)
 
 

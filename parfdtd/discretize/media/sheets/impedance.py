@@ -212,7 +212,7 @@ class Impedance:
                 undamped = extent * residue.real
             elif not pole.imag:
                 sections.append(_Section(extent * residue.real, -pole.real))
-        return undamped, sections, extent * max(loss, 0)
+        return undamped, sections, extent * loss
 
     def _within(self, extent: np.ndarray) -> tuple[np.ndarray, list[_Section]]:
         """The loss and the poles that the jump meets within the layers, through which it rises linearly."""

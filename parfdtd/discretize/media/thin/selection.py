@@ -172,6 +172,16 @@ def _meets_others(stack: Stack, candidates: list[Stack], mesh: Mesh, others: Sce
     return bool(around(reach, mesh, others) - {VACUUM, None})
 
 
+def _ends_within_a_period(stack: Stack, mesh: Mesh) -> bool:
+    """Its edges' correction would then depend on where the period begins."""
+    lateral = (
+        (line, ends)
+        for axis, (line, ends) in enumerate(zip(mesh.lines, stack.extent, strict=True))
+        if axis != stack.normal
+    )
+    return any(line.periodic and np.isfinite(ends).any() for line, ends in lateral)
+
+
 def _add_sheet(thin: Thin, choice: Choice, model: Model, mesh: Mesh) -> Choice:
     thin.sheets.append(choice.stack)
     thin.terms += sheet_terms(model, choice.stack, mesh, choice.in_vacuum, thin.number_of)
@@ -214,6 +224,8 @@ def build_thin(model: Model, mesh: Mesh, scene: Scene, stacks: dict[int, Stack],
                 reason = "it reflects too strongly to be shared between grid planes"
             elif alone and _meets_others(stack, [stacks[own] for own in candidates], mesh, others):
                 reason = "it meets another object"
+            elif alone and _ends_within_a_period(stack, mesh):
+                reason = "it ends within a period"
             if reason:
                 choice = choice._replace(treatment=Treatment.OBSTRUCTED, obstacle=reason)
             else:

@@ -239,6 +239,22 @@ def sheet(draft: Draft) -> Keys:
     return {"shape": "sheet", **_corners(_plane(draft, room=1)[1]), "layers": _layers(draft, 1.2)}
 
 
+@feature("objects", (2, 3))
+def turned_sheet(draft: Draft) -> Keys:
+    box, turns = _turned(draft)
+    box[:, 0] = box[:, 0].mean()
+    return {"shape": "sheet", **_corners(box), "layers": _layers(draft, 0.8), **turns}
+
+
+@feature("objects", (2, 3))
+def shell(draft: Draft) -> Keys:
+    box = draft.box(least=6, flat=False, symmetric=False)
+    size = {"center": box.mean(axis=0), "radius": min(box[1] - box[0]) / 2 - 0.8 * CELL}
+    material = draft.material() if draft.chance(0.3) else "air"
+    shape = "sphere" if draft.dimensions == 3 else "cylinder"
+    return {"shape": shape, **size, "material": material, "layers": _layers(draft, 0.8)}
+
+
 @feature("objects")
 def coating(draft: Draft) -> Keys:
     normal, box = _plane(draft, room=2)
