@@ -13,6 +13,7 @@ from parfdtd.components import Half
 from parfdtd.constants import C0, EPS0, MU0
 from parfdtd.discretize.media.ade import response
 from parfdtd.discretize.plan import Plan
+from parfdtd.engine.extras import NUMBER_BIT, field_tag
 from parfdtd.engine.ports import Tap
 from parfdtd.model import Absorption
 from parfdtd.monitors.dft import SpectralRecorder
@@ -43,6 +44,7 @@ class AbsorptionRecorder(SpectralRecorder):
         self._region = Region(plan, monitor)
         materials = plan.media.materials
         has_magnetic_loss = any(response(material, True, plan.clock.step).relaxes for material in materials)
+        has_magnetic_loss |= bool(plan.thin.films)  # their currents lie where H does
         fields = [field for field in fields_of(plan) if field.is_electric or has_magnetic_loss]
         self._read = {field: CellsRead(plan, field, self._region) for field in fields}
         self._has_sar = any(material and material.density for material in materials)
@@ -126,7 +128,11 @@ class AbsorptionRecorder(SpectralRecorder):
                 responses, heating = self.responses(number, own.half), self._heating(number, own.half)
                 powers = own.powers(self.phasors(tap, number), responses, self.seen_frequency(number), heating)
                 totals[number] += powers.sum()
-                density += self._cells[0].density_of(powers, own.values.cells)
+                # Each goes to the field that lies where it does, or else to the first.
+                places = own.values.tags % (1 << NUMBER_BIT)
+                homes = np.equal.outer([field_tag(cells.field) for cells in self._cells], places).argmax(axis=0)
+                for home, cells in enumerate(self._cells):
+                    density += cells.density_of(powers[homes == home], own.values.cells[homes == home])
             file.write(self._name, "power_density", (number, *start), density)
         return totals
 

@@ -94,7 +94,9 @@ class _Beside:
         scaled = offsets / self._sizes
         squares = (scaled**2).sum(axis=1)
         kept = is_beyond & (abs(heights - middle) >= clearance) & (squares < _RADIUS**2)
-        kept &= (side * (heights - middle) > 0) | (folded != indices).any(axis=1)
+        kept &= (side * (heights - middle) > 0) | ((folded != indices) & [not line.periodic for line in lines]).any(
+            axis=1
+        )
         powers = [p for degree in range(3) for p in combinations_with_replacement(range(count), degree)]
         roots = np.exp(-squares[kept] / (2 * _WIDTH**2))
         basis = np.transpose([scaled[kept][:, list(power)].prod(axis=1) for power in powers]) * roots[:, None]

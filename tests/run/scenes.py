@@ -186,8 +186,6 @@ SCENES = {
     "order_8_radiating_3d": at_order_8(radiating()),
     "order_8_heated_2d": at_order_8(heated({"y": "periodic"})),
     "heated_2d": heated({"y": "periodic"}),
-
-
     "filmed_2d": filmed(),
     "layered_3d": layered([1, 0, -4]),
     "scattering_3d": scattering(3, {}, [1, 2, -2], [2, 1, 2]),

@@ -31,6 +31,10 @@ def _is_thin_layer(shape: Keys) -> bool:
     return _is_thin(shape) and shape.get("material") != "pec"
 
 
+def _is_oblique_film(shape: Keys) -> bool:
+    return "layers" in shape and shape.get("material") != "pec" and ("min" not in shape or "rotate" in shape)
+
+
 def _without(scene: Keys, unwanted: Callable[[Keys], bool]) -> Keys:
     return scene | {"objects": [shape for shape in scene["objects"] if not unwanted(shape)]}
 
@@ -50,7 +54,7 @@ def _no_layers_at_currents(scene: Keys) -> Keys:
             ((images > np.subtract(shape["min"], reach)) & (images < np.add(shape["max"], reach))).any(0).all(1).any()
         )
 
-    return _without(scene, lambda shape: _is_thin_layer(shape) and is_near(shape))
+    return _without(scene, lambda shape: _is_oblique_film(shape) or (_is_thin_layer(shape) and is_near(shape)))
 
 
 def _no_layers_ending_in_a_period(scene: Keys) -> Keys:
@@ -66,11 +70,7 @@ def _no_layers_on_walls(scene: Keys) -> Keys:
         distances = abs(bounds(scene)[normal] - (shape["min"][normal] + shape["max"][normal]) / 2)
         return bool((distances[walls[normal]] < 2 * CELL).any())
 
-    return _without(scene, lambda shape: _is_thin_layer(shape) and lies_on_a_wall(shape))
-
-
-def _no_layers_among_objects(scene: Keys) -> Keys:
-    return _without(scene, _is_thin_layer) if len(scene["objects"]) > 1 else scene
+    return _without(scene, lambda shape: _is_oblique_film(shape) or (_is_thin_layer(shape) and lies_on_a_wall(shape)))
 
 
 def _no_plates_midway(scene: Keys) -> Keys:
@@ -115,7 +115,6 @@ _SYMMETRIES = ("mirror", "shift", "permutation", "periodic_origin", "half")
 _LOW_GRID = example()["grid"] | {"y": place(0, 8)}  # with its image it is no wider, so it has the same absorbing layer
 _LENS = {"shape": "lens", "center": place(8.7, 6.9), "axis": "x", "form": "biconvex", "surface": "spherical"}
 _LENS |= {"diameter": 3.8 * CELL, "thickness": 2.95 * CELL, "radius": 4.46 * CELL, "index": 1.5, "material": "glass"}
-_FILM = [{"material": "glass", "thickness": 0.1 * CELL}]
 
 KNOWN_FAULTS = [
     KnownFault(
@@ -137,28 +136,22 @@ KNOWN_FAULTS = [
         example(objects=[box((8.5, 7), (8.5, 7), "pec")]),
     ),
     KnownFault(
-        "a current does not see a thin layer's local field, as a probe does",
+        "a current at a thin layer is filtered in time, and so matches a probe only to about a thousandth",
         ("reciprocity", "power"),
         _no_layers_at_currents,
         example(objects=[plate("coating", (8, 3), (8, 13), side="+x")], sources=[current(8.2, 7), current(12, 5)]),
     ),
     KnownFault(
-        "a thin layer's model stops at a periodic face",
+        "a coating's model stops at a periodic face",
         ("periodic_origin",),
         _no_layers_ending_in_a_period,
-        example(y="periodic", objects=[plate("sheet", (8.3, 11.4), (8.3, 18.2))]),
+        example(y="periodic", objects=[plate("coating", (8, 11.4), (8, 18.2), side="+x")]),
     ),
     KnownFault(
-        "a thin layer on a plane of symmetry loses its model",
+        "a thin layer on a plane of symmetry takes another model, and points near both are read otherwise",
         ("half",),
         _no_layers_on_walls,
         example(y="pec", objects=[box((3, -0.15), (13, 0.15))]) | {"grid": _LOW_GRID},
-    ),
-    KnownFault(
-        "a thin layer that meets another object is not passive",
-        ("growth", "power", "fem"),
-        _no_layers_among_objects,
-        example(objects=[box((10.5, 5), (13, 11)), plate("sheet", (3, 8.3), (10.5, 8.3)) | {"layers": _FILM}]),
     ),
     KnownFault(
         "a wave bound to a periodic structure or a guide gains from an absorbing face",
