@@ -85,6 +85,17 @@ def stl(draft: Draft) -> Keys:
     return {"shape": "stl", "triangles": triangles, "unit": CELL, "offset": box.mean(axis=0), "material": material}
 
 
+@feature("objects", (2, 3))
+def mesh_foil(draft: Draft) -> Keys:
+    """A bowl of no thickness: the facets of a polyhedron that reach toward +x."""
+    keys = stl(draft)
+    triangles = keys["triangles"]
+    return keys | {
+        "triangles": triangles[triangles[:, :, 0].max(axis=1) > triangles[:, :, 0].max() / 2],
+        "material": "pec",
+    }
+
+
 @feature("objects")
 def voxels(draft: Draft) -> Keys:
     return _voxels(draft, draft.box(least=3, flat=False, symmetric=False))
