@@ -16,6 +16,7 @@ from parfdtd.reference import LayeredSphere
 from validation.austin import pattern
 from validation.harness import Check, case, decibels, solve
 from validation.laws.scene import CELL, FREQUENCY, Keys, model_of, plain
+from validation.radar import ALMOND_LENGTH, almond
 from validation.shorthand import current, grid, order, probes, wave
 from validation.stability import MOST_RISE, rise
 
@@ -23,7 +24,6 @@ _CLEAR = 4  # cells between a target and the absorbing layer
 _FOIL = [{"material": "pec"}]
 _RADIUS = 0.61  # of the foil sphere, in wavelengths
 _PLATE = np.array([1.626e-3, 0.2667, 0.1524])  # Austin's II.B
-_ALMOND = 9.936 * 0.0254  # its length
 _NOSE_ON = 7e9, -34.46  # Hz, and dBsm in HH: set III.A of the Austin RCS Benchmark Suite, by an integral equation
 _OCTAHEDRON = [[x, y, z] for x in (0, 3) for y in (1, 4) for z in (2, 5)]
 _ENCLOSURES = 96
@@ -121,31 +121,20 @@ def turned_plate() -> Iterator[Check]:
         yield Check(what, abs(found - expected[strong]).mean(), 0.5, "dB", "integral equation")
 
 
-def almond(rings: int = 200, sides: int = 160) -> trimesh.Trimesh:
-    """That of Woo, Wang, Schuh and Sanders (1993), in metres, with its tip toward +x."""
-    tail, tip = -0.416667, 0.583333
-    t = np.append(tail * np.cos(np.linspace(0, np.pi / 2, rings // 2, endpoint=False)), np.linspace(0, tip, rings // 2))
-    blunt, sharp = np.sqrt(1 - (np.minimum(t, 0) / tail) ** 2), 25 * (np.sqrt(1 - (t / 2.08335) ** 2) - 0.96)
-    widths = np.where(t < 0, blunt, sharp)
-    widths[[0, -1]] = 0
-    body = trimesh.creation.revolve(np.column_stack([widths, t]), sections=sides)
-    return trimesh.Trimesh(_ALMOND * body.vertices[:, [2, 0, 1]] * [1, 0.193333, 0.064444], body.faces)
-
-
 @case
 def almond_nose_on() -> Iterator[Check]:
     """HH, the return of its tip and of the wave that creeps around it, at three seeded offsets."""
     frequency, expected = _NOSE_ON
-    body = almond()
     errors = []
     with tempfile.TemporaryDirectory() as folder:
-        body.export(path := Path(folder, "almond.stl"))
+        body = almond(Path(folder, "almond.stl"), along=200, around=160)
+        bounds = ALMOND_LENGTH * trimesh.load_mesh(body.file).bounds
         for cells in 10, 20, 40:
             spacing = C0 / frequency / cells
             found = []
             for seed in range(3):
-                shape = parfdtd.Stl(file=path, unit="m", offset=_offset(spacing, seed), material="pec")
-                found.append(_backscatter(shape, _around(body.bounds, spacing), frequency, *np.eye(3)[:2]))
+                shape = body.replace(offset=_offset(spacing, seed))
+                found.append(_backscatter(shape, _around(bounds, spacing), frequency, *np.eye(3)[:2]))
             errors.append(np.sqrt(np.mean((np.array(found) - expected) ** 2)))
             yield Check(f"on cells of λ/{cells}", errors[-1], None, "dB RMS", "integral equation")
     yield Check("inverse of the order of convergence", 1 / max(order(errors), 1e-3), 1, "", "first order")

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 import trimesh
-from figures import brick
+from figures import brick, model_of
 
+import parfdtd
 from parfdtd.errors import InputError
 from parfdtd.geometry.freeform.triangle_mesh import TriangleMesh
 from parfdtd.geometry.freeform.triangles.topology import normals
@@ -141,3 +142,12 @@ def test_a_foil_saved_with_both_sides_conducts_but_takes_no_layers(tmp_path):
     assert np.bincount(mesh.triangles(*EVERYWHERE)[1]).tolist() == [4, 12]
     with pytest.raises(InputError, match="lie on one another"):
         mesh_of(tmp_path / "b.stl", foil, reading="surface")
+
+
+@pytest.mark.parametrize("material", ["pec", "copper"])
+def test_a_model_says_that_an_open_mesh_of_metal_is_foil(material, tmp_path):
+    (path := tmp_path / "a.obj").write_text("v -3 1 -3\nv 3 2 -3\nv 3 2 3\nv -3 1 3\nf 1 2 3 4\n")
+    model = model_of(spacing=[1e-3] * 2).replace(
+        materials={"copper": {"conductivity": 5.8e7}}, objects=[parfdtd.Stl(file=path, unit="mm", material=material)]
+    )
+    assert "objects[0] has 2 facets around no volume, in 1 piece, read as foil" in str(parfdtd.survey(model).notes)

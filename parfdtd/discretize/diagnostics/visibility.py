@@ -15,8 +15,21 @@ from parfdtd.diagnostics import Diagnostics, label
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.grid.scene_draft import FILLS_NOTHING, object_warning
 from parfdtd.discretize.raster.fill_fractions import Raster
+from parfdtd.geometry.freeform.base import own_ends
 from parfdtd.geometry.freeform.triangle_mesh import TriangleMesh
-from parfdtd.geometry.solids import CENTER, CONDUCTOR, CONSTANT, FREEFORM, LINEAR, LOWER, PITCH, SQUARE, UPPER, Scene
+from parfdtd.geometry.solids import (
+    CENTER,
+    CONDUCTOR,
+    CONSTANT,
+    FRAME,
+    FREEFORM,
+    LINEAR,
+    LOWER,
+    PITCH,
+    SQUARE,
+    UPPER,
+    Scene,
+)
 from parfdtd.geometry.turning import Bodies
 from parfdtd.model import Model, Stl, Voxels
 from parfdtd.schema.units import pretty
@@ -219,6 +232,18 @@ def _is_whole_surface(scene: Scene, boxes: np.ndarray, solid: int) -> bool:
     return whole and scene.owners[scene.near(*boxes[solid])].max() == scene.owners[solid]
 
 
+def _has_sheet_in_grid(scene: Scene, boxes: np.ndarray, solid: int) -> bool:
+    """A mesh's sheets fill no volume, so no raster shows them."""
+    freeform = scene.freeforms[int(scene.solids[solid, FREEFORM])]
+    if not (isinstance(freeform, TriangleMesh) and freeform.has_sheets):
+        return False
+    box = np.pad(boxes[solid], ((0, 0), (0, 3 - boxes.shape[2])))
+    lower, upper = np.transpose([own_ends(scene.solids[solid, FRAME], axis, box[:, axis]) for axis in range(3)])
+    looking = copy(freeform)  # so that what it reads is not kept
+    looking.keep_only(0, [])
+    return not looking.triangles(lower, upper)[1].all()
+
+
 def check_empty_objects(
     model: Model, mesh: Mesh, scene: Scene, diagnostics: Diagnostics, meshed: bool = False, exempt: Iterable[int] = ()
 ) -> None:
@@ -234,7 +259,9 @@ def check_empty_objects(
     conducts = scene.filling[:-1] == CONDUCTOR
     verdicts = _out_of_scale(model, mesh, scene, boxes, meshed)
     cleared = _plainly_seen(scene, bodies, boxes, np.flatnonzero(in_grid & plain & (has_volume | conducts | meshed)))
-    cleared |= {int(scene.owners[n]) for n in np.flatnonzero(~plain) if _is_whole_surface(scene, boxes, int(n))}
+    for solid in np.flatnonzero(~plain).tolist():
+        if _is_whole_surface(scene, boxes, solid) or _has_sheet_in_grid(scene, boxes, solid):
+            cleared.add(int(scene.owners[solid]))
     if meshed:
         cleared |= set(scene.owners[~in_grid].tolist())
     suspects = sorted(set(scene.owners.tolist()) - cleared - set(verdicts) - set(exempt))

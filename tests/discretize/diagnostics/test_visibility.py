@@ -121,3 +121,12 @@ def test_voxels_that_are_all_background(said, block, count, tmp_path):
 def test_many_hidden_objects_share_a_warning(said, ball, block):
     *apart, rest = said(*(ball(0.5, at) for at in np.linspace(-5, 5, 14)), block(-7, 7)).splitlines()
     assert len(apart) == 10 and rest.endswith("objects[12], objects[13]")
+
+
+@pytest.mark.parametrize("angle", [0, 30])
+def test_an_open_mesh_of_metal_shows_only_in_the_grid(said, solver, count, angle, tmp_path):
+    plate = trimesh.Trimesh([[-3, 0, -3], [3, 0, -3], [3, 0, 3], [-3, 0, 3]], [[0, 1, 2], [0, 2, 3]])
+    foil = stl(tmp_path / "a.stl", plate, "pec", rotate={"angle": angle}, offset=[1.3 * MM] * count)
+    assert not said(foil)
+    if solver != "fem":  # which has other words for it
+        assert "covers no cell" in said(foil.replace(offset=[1] * count))

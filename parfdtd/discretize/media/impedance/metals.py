@@ -1,5 +1,6 @@
 """Which of a scene's materials are metals that no wave enters far, or gets through."""
 
+from collections.abc import Callable
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -10,6 +11,7 @@ from parfdtd.geometry.freeform.triangle_mesh import TriangleMesh
 from parfdtd.geometry.solids import CENTER, FREEFORM, LAYER, LOWER, UPPER
 from parfdtd.model import Box, Cylinder, Material, Model, Stl, Voxels
 from parfdtd.model.grid import ABSORBING
+from parfdtd.model.materials import PEC
 
 OPAQUE = 1e-3  # the most of a field that may get through
 SKIN_DEPTHS = 7  # over which a field falls to that
@@ -47,9 +49,16 @@ def is_opaque(metal: Ply, band: Band, cell: float, takes_foils: bool) -> bool:
 class Extents:
     """Where a model's objects lie, and how thick they are."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, conducts: Callable[[str], bool]) -> None:
+        """A mesh of a material that `conducts` is read as a conductor is, so it may be open."""
         self._model = model
-        self._catalogue = Catalogue(model)
+        objects = tuple(
+            shape.model_copy(update={"material": PEC})
+            if isinstance(shape, Stl) and shape.material and conducts(shape.material)
+            else shape
+            for shape in model.objects
+        )
+        self._catalogue = Catalogue(model.model_copy(update={"objects": objects}))
 
     @cached_property
     def _solids(self) -> list[np.ndarray]:
@@ -109,7 +118,7 @@ class Extents:
         if isinstance(shape, Stl):
             mesh = self._catalogue.freeforms[int(self._solids[owner][-1, FREEFORM])]
             assert isinstance(mesh, TriangleMesh)
-            return _mean_thickness(mesh)
+            return _mean_thickness(mesh) if mesh.has_bodies else np.inf  # foil stands for an opaque wall
         if isinstance(shape, Cylinder):
             return min(2 * shape.radius, shape.length or np.inf)
         if isinstance(shape, Box) and shape.rotate:

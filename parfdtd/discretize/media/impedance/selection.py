@@ -70,7 +70,7 @@ class _Rewriter:
     def __init__(self, model: Model, rules: Rules) -> None:
         self._model = model
         self._rules = rules
-        self._extents = Extents(model)
+        self._extents = Extents(model, lambda name: rules.takes_foils and self._may_conduct(name))
         self.objects: list[Shape] = list(model.objects)
         self.found = Impedances(model, extents=self._extents)
 
