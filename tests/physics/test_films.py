@@ -14,7 +14,7 @@ from parfdtd.discretize.media.sheets.impedance import Impedance
 from parfdtd.discretize.plan import make_plan
 from parfdtd.geometry.distance import LensSurface
 from parfdtd.geometry.facet_distance import FacetSurface, rim_of
-from parfdtd.reference import LayeredCylinder
+from parfdtd.reference import LayeredCylinder, LayerStack
 
 RADIUS = 0.4
 
@@ -101,6 +101,20 @@ def test_what_is_doubtful_is_warned_of(tmp_path):
     assert "no thin model" in kinds(rod, parfdtd.Cylinder(center=[0.005, 0], radius=0.4, material="air"))
     trimesh.creation.annulus(0.39, 0.4, 1).export(tmp_path / "tube.stl")
     assert "no thin model" in kinds(parfdtd.Stl(file=tmp_path / "tube.stl", unit="m", material="m"))
+
+
+def test_a_magnetic_plate_on_an_electric_wall_reflects_as_a_coating_does():
+    result = solve(
+        grid=grid(0.025, (-0.5, 0)),
+        boundary={"x_max": "pec"},
+        time={"stop": 5e-8},
+        materials={"m": {"permeability": 4}},
+        objects=[parfdtd.Box(min=[-0.005], max=[0], material="m")],
+        sources=[wave([1], waveform=PULSE, origin=[0])],
+        monitors=[parfdtd.Phasor(name="p", frequencies=[C0], points=[[-0.1]])],
+    )
+    exact = LayerStack([0.005], [1, parfdtd.Material(permeability=4), "pec"], C0).fields(np.array([-0.095]))[0]
+    assert error(abs(result["p"].Ez), abs(exact)) < 0.01
 
 
 def test_a_later_object_ends_a_film():

@@ -35,7 +35,7 @@ _HAIR = 1e-3  # cells beyond a layer, at which what it lies on is sought
 _SAMPLES = 4  # of such points along each axis
 _THICKEST_ON_SUBSTRATE = 1 / 3  # cells
 _STARK = 10  # times its substrate's ε, beyond which a layer of any thickness is averaged badly
-_MILD_STRENGTH = 1.0
+MILD_STRENGTH = 1.0
 # Beyond this, band-limited factors would distort the loss.
 _MILD_LOSS_TANGENT = 0.05
 _MOST_PLATES = 3  # within a cell of one another
@@ -231,16 +231,38 @@ class _Selector:
                     spans.append((-math.inf, 0.0))
                 yield from (Neighbour(outline, *span) for span in spans)
 
-    def _needs_film(self, ply: Ply, film: Film) -> bool:
-        """Whether a passive sheet can stand for it, and averaging it with its substrate would not do as well."""
+    def _serves(self, film: Film) -> bool:
+        """Whether passive sheets can stand for all its plies, and averaging with its substrate would not do as well."""
         wavenumber = 2 * math.pi * self._model.typical_frequency / C0
-        materials = ply.material, film.host, *film.sides
-        own, host, *sides = abs(np.array([[constant(m, half, wavenumber) for half in Half] for m in materials]))
-        is_thinner = [instant_constant(ply.material, half) < instant_constant(film.host, half) for half in Half]
-        if (is_thinner & (own <= host)).any():
+
+        def sizes(*materials: Material) -> np.ndarray:
+            return abs(np.array([[constant(own, half, wavenumber) for half in Half] for own in materials]))
+
+        materials = [ply.material for ply in film.plies]
+        if not materials:
+            return False
+        is_rarer = [
+            [instant_constant(own, half) < instant_constant(film.host, half) for half in Half] for own in materials
+        ]
+        if (is_rarer & (sizes(*materials) <= sizes(film.host))).any():
             return False
         least = 1 if np.ptp(film.ends) < _THICKEST_ON_SUBSTRATE * film.cell else _STARK
-        return not film.has_substrate or bool((own > least * np.max(sides, axis=0)).any())
+        return not film.has_substrate or bool((sizes(*materials) > least * sizes(*film.sides).max(axis=0)).any())
+
+    def _is_against_wall(self, film: Film) -> bool:
+        """Whether it is a plate that shares cells with its own image, or a magnetic one that lies in an electric wall.
+
+        The dual lattice has no nodes there by which to find it.
+        """
+        is_magnetic = any(ply.material.permeability != 1 or ply.material.poles(True) for ply in film.plies)
+        for line, (lower, upper) in zip(self._mesh.lines, film.outline.box, strict=False):
+            for face, wall in zip(line.faces, line.nodes[[0, -1]], strict=True):
+                reach = film.cell + np.ptp(film.ends)
+                if face in ("pec", "pmc") and wall - reach < lower and upper < wall + reach:
+                    is_centred = abs((lower + upper) / 2 - wall) < SNAP * film.cell
+                    if not is_centred or (is_magnetic and face == "pec"):
+                        return True
+        return False
 
     @cached_property
     def _damping(self) -> tuple[np.ndarray, ...]:
@@ -276,47 +298,56 @@ class _Selector:
     def _is_band_limited(self, plies: Sequence[Ply], cell: float) -> bool:
         """Above order 2, a layer that is weak and clear is held better by the cells' own band-limited media."""
         layers = [(ply.thickness / cell, ply.material) for ply in plies]
-        return self._mesh.reach > 1 and is_mild(layers, self._model.typical_frequency, _MILD_STRENGTH)
+        return self._mesh.reach > 1 and is_mild(layers, self._model.typical_frequency, MILD_STRENGTH)
 
-    def films(self, number: int) -> Iterator[tuple[Film, list[int]]]:
+    def films(self, number: int) -> list[tuple[Film, list[int]]]:
         """Each with the layers that it stands for, counted as `LAYER` does."""
         if not (carrier := self.carrier(number)):
-            return
+            return []
         outline, slabs, (cell, height), core = carrier
         materials = [self._model.material(slab.material) for slab in slabs]
         is_thin = [slab.upper - slab.lower < THICKEST * height * (1 - SNAP) for slab in slabs]
         if not any(thin and own and own != VACUUM for thin, own in zip(is_thin, materials, strict=True)):
-            return
+            return []
         if any(own and own.density for own in materials) and not is_surface(self._model.objects[number]):
-            return  # the SAR is found only in what the cells hold
+            return []  # the SAR is found only in what the cells hold
         if self._is_laminated(number, height):
-            return
+            return []
         ends = slabs[0].lower - _HAIR * cell, slabs[-1].upper + _HAIR * cell
         displaced = self._filling(number, carrier, (slabs[-1].lower + slabs[-1].upper) / 2, by_later=False) or VACUUM
         if core:
             beside = [self._model.material(core), *materials, displaced]
         else:
-            is_thin = [True] * len(slabs)  # a plate's solids cannot be told apart
+            is_thin = [True] * len(slabs)  # a plate's solids cannot be told apart, so all are films or none
             first, last = (self._filling(number, carrier, end, by_later=True) for end in ends)
             beside = [first, *materials, last]
         widest = cell_sizes(self._mesh, self._boxes[number]).max()
+        found = []
         for chosen, run in groupby(range(len(slabs)), lambda n: is_thin[n] and materials[n] is not None):
             numbers = list(run)
             below, above = beside[numbers[0]], beside[numbers[-1] + 2]
             host = (core and above) or displaced
             below = host if materials[numbers[0]] == host else below
             above = host if materials[numbers[-1]] == host else above
-            if not (chosen and below and above):
-                continue
             plies = tuple(
                 Ply(*slabs[n][:2], self._scene.names.index(slabs[n].material), own)
                 for n in numbers
                 if (own := materials[n]) and own != host
             )
-            film = Film(number, outline, plies, host, (below, above), cell, widest)
-            if any(self._needs_film(ply, film) for ply in plies) and not self._is_band_limited(plies, height):
+            if not (chosen and plies):
+                continue
+            film = Film(number, outline, plies, host, (below, above), cell, widest) if below and above else None
+            if (
+                film
+                and self._serves(film)
+                and not self._is_against_wall(film)
+                and not self._is_band_limited(plies, height)
+            ):
                 covers, metals = tuple(self._covers(number, widest)), tuple(self._metals(number, widest))
-                yield replace(film, covers=covers, metals=metals, damping=self._damping), numbers
+                found.append((replace(film, covers=covers, metals=metals, damping=self._damping), numbers))
+            elif not core:
+                return []
+        return found
 
 
 def select_films(model: Model, mesh: Mesh, scene: Scene, flat: Mapping[int, bool]) -> tuple[tuple[Film, ...], Scene]:

@@ -9,7 +9,7 @@ Yee's at a film, and has a shorter step. Half of the room that this frees is lef
 """
 
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
 
@@ -44,7 +44,7 @@ class _Template(NamedTuple):
     incidence: np.ndarray  # (face, side, edge): the senses
 
 
-@cache
+@lru_cache(maxsize=2)
 def _template(lattice: Lattice) -> _Template:
     steps = lattice.steps
     nodes = sorted({tuple(np.array(bits) @ steps) for bits in product((0, 1), repeat=3)})
