@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -143,6 +144,27 @@ def junctions() -> Iterator[Check]:
     for name, paths in ("fork", FORK), ("top-loaded", TOP_LOADED), ("square loop", SQUARE_LOOP):
         worst = max(abs(resonance_errors(paths, own * CELL, [ALIGNED[0], *seeded(4, 1)])).max() for own in (0.01, 0.2))
         yield Check(f"{name}, radii 0.01 and 0.2 cell: worst of 10", worst, 2, "%", _MOMENTS)
+
+
+@case
+def monopoles() -> Iterator[Check]:
+    """Fed at their feet, on a block or a foil that lies on the grid or between its planes."""
+    errors = []
+    for radius, tilt in product((0.01 * CELL, 0.15 * CELL), np.radians([0, 35])):
+        way = np.sin(tilt) * X + np.cos(tilt) * Z
+        reference = moments([LENGTH / 2 * np.array([way * [1, 1, -1], ORIGIN, way])], radius)
+        true = [reference.input_impedance(frequency, ORIGIN, Z / way[2], CELL).imag for frequency in FREQUENCIES]
+        for place, depth in ((0, 0, 0), INF), ((0.3, 0.4, 0.25), INF), ((0.5, 0.1, 0.8), 0), ((0, 0, 0.5), 0):
+            foot = CELL * np.array(place)
+            rod = parfdtd.Wire(path=[foot + way * CELL / 2, foot + way * LENGTH / 2], radius=radius, material="pec")
+            keys = around([rod], sources=[port(foot + way * CELL / 4, way)])
+            keys["objects"] = [
+                parfdtd.Box(min=[-INF, -INF, foot[2] - depth], max=[INF, INF, foot[2]], material="pec"),
+                rod,
+            ]
+            found = solve(**keys)["feed"].impedance.imag
+            errors.append(np.interp(0, found, FREQUENCIES) / np.interp(0, true, FREQUENCIES) - 1)
+    yield Check(f"resonance, upright and slanted: worst of {len(errors)}", 100 * np.abs(errors).max(), 2, "%", _MOMENTS)
 
 
 @case

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from running import INF, grid, order, solve, wave
+from running import INF, grid, order, probes, solve, wave
 from scipy.special import hankel2, jv
 from validation import wires as cases
 from validation.moments import round_wire_impedance
@@ -86,6 +86,25 @@ def test_walls_stand_for_a_wires_images():
         sources=[cases.port(ORIGIN, Z)],
     )
     np.testing.assert_allclose(2 * part["feed"].impedance, whole["feed"].impedance, rtol=0.01)
+
+
+def test_a_slanted_monopole_on_a_foil_between_nodes_is_half_a_dipole_and_leaks_nothing():
+    radius, foot, way = 0.02 * CELL, CELL * np.array([0.3, 0.4, 0.25]), np.array([0.6, 0, 0.8])
+    found = solve(
+        grid=grid(CELL, (-0.15, 0.25), 0.15, (-0.1, 0.35)),
+        objects=[
+            parfdtd.Box(min=[-INF, -INF, foot[2]], max=[INF, INF, foot[2]], material="pec"),
+            parfdtd.Wire(path=[foot, foot + way * LENGTH / 2], radius=radius, material="pec"),
+        ],
+        sources=[cases.port(foot, way)],
+        monitors=probes([0.01, 0.02, -0.06]),
+        **SHORT,
+    )
+    reference = cases.moments([LENGTH / 2 * np.array([way * [1, 1, -1], ORIGIN, way])], radius)
+    true = [reference.input_impedance(frequency, ORIGIN, Z / way[2], CELL).imag for frequency in FREQUENCIES]
+    resonance = np.interp(0, found["feed"].impedance.imag, FREQUENCIES)
+    assert resonance == pytest.approx(np.interp(0, true, FREQUENCIES), rel=0.02)
+    assert not any(values.any() for values in found["p0"].data_vars.values())
 
 
 def test_a_grid_of_tilted_endless_wires_passes_what_its_inductance_lets_through():

@@ -76,6 +76,32 @@ def test_a_turned_thin_cylinder_is_the_turned_wire():
     assert rod.model.objects[0].shape == "cylinder"
 
 
+def test_a_slender_bar_or_mesh_is_a_wire_or_is_warned_of(tmp_path):
+    import trimesh
+
+    turn = {"about": [1, 2, 3], "angle": 40}
+    for height, radius in (0.1, 0.0590), (0, 0.025):  # a square's and a strip's logarithmic capacities
+        bar = parfdtd.Box(min=[0, 0, -3], max=[0.1, height, 3], material="pec", rotate=turn)
+        (strand,) = plan_of(bar).wires.strands
+        assert strand.radius == pytest.approx(radius, rel=0.04)
+        np.testing.assert_allclose(bar.pose.body(strand.points)[:, :2], [[0.05, height / 2]] * 2, atol=2e-3)
+    trimesh.creation.cylinder(0.05, 6, sections=24).export(tmp_path / "rod.stl")
+    trimesh.creation.torus(3, 0.05).export(tmp_path / "ring.stl")
+    rod, ring = (
+        parfdtd.Stl(file=tmp_path / f"{n}.stl", unit="m", material="pec", rotate=turn) for n in ("rod", "ring")
+    )
+    assert plan_of(rod).wires.strands[0].radius == pytest.approx(0.05, rel=0.01)
+    assert any('shape = "wire"' in warning for warning in plan_of(ring).diagnostics.warnings)
+
+
+def test_later_objects_cut_a_wire_and_a_foil_grounds_both_its_parts():
+    rod = wire((0.3, 0.2, -3), (0.5, 0.1, 3))
+    gap = parfdtd.Box(min=[-1, -1, 0.1], max=[1, 1, 0.7], material="air")
+    assert [own.grounded for own in plan_of(rod, gap).wires.strands] == [(False, False)] * 2
+    foil = parfdtd.Box(min=[-3, -3, 0.4], max=[3, 3, 0.4], material="pec", rotate={"about": "x", "angle": 20})
+    assert [own.grounded for own in plan_of(foil, rod).wires.strands] == [(False, True), (True, False)]
+
+
 def test_a_thick_wire_is_a_solid():
     plan = plan_of(wire((-3, 0, 0), (0, 1, 2), (3, 0, 0), radius=0.8))
     assert plan.wires is None
@@ -99,6 +125,11 @@ def test_no_growth_at_the_longest_step(seed):
             "wire beside an interface",
         ),
         ([wire((0, 0, -3), (0, 0, 3))], {"monitors": probes([0.4, 0, 0])}, "point beside a wire"),
+        (
+            [parfdtd.Sphere(center=[0, 0, -2], radius=2, material="pec"), wire((0, 0, 0.2), (0, 0, 3))],
+            {},
+            "wire not joined",
+        ),
         ([wire((9, 0, -3), (9, 0, 3))], {}, "object fills nothing"),
         ([wire((0, 0, -3), (0, 0, 3)), wire((1, 0, -3), (1, 0, 3), (-3, 0, 3))], {"monitors": probes([0, 1, 0])}, None),
     ],

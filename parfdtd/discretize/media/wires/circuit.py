@@ -98,33 +98,37 @@ class Wires:
     def volumes(self, values: Values) -> np.ndarray:
         return volumes(self.mesh, values) * self.unit ** (3 - self.mesh.dimensions)
 
-    def _lumps(self, half: Half, chosen: np.ndarray, nodes: np.ndarray, places: np.ndarray, sizes: np.ndarray) -> Lumps:
+    @cached_property
+    def _surroundings(self) -> np.ndarray:
+        """Each material's length along each half of each real stretch, as (stretch, half, material)."""
+        own = self.stretches
+        found = np.zeros((len(own.knots), 2, len(self.scene.materials)))
+        for half, along in enumerate((0.25, 0.75)):
+            places = own.points(own.arcs @ [1 - along, along])[self.is_real]
+            found[self.is_real, half] = mixtures_around(
+                self.scene, self.mesh, places, _AROUND * own.spacings[self.is_real]
+            )
+        return found * own.lengths[:, None, None] / 2
+
+    def _lumps(self, half: Half, chosen: np.ndarray, nodes: np.ndarray, around: np.ndarray, sizes: np.ndarray) -> Lumps:
         lattice = self.stretches.lattice
         numbers = np.flatnonzero(shares_within(lattice, nodes) * chosen)
-        nodes, places = nodes[numbers], places[numbers]
-        around = mixtures_around(self.scene, self.mesh, places, _AROUND * lattice.spacings(nodes))
-        return Lumps(numbers, _homes(lattice, nodes, half), around * sizes[numbers, None])
+        amounts = around[numbers] * (sizes[numbers] / around[numbers].sum(axis=1))[:, None]
+        return Lumps(numbers, _homes(lattice, nodes[numbers], half), amounts)
 
     @cached_property
     def currents(self) -> Lumps:
-        own = self.stretches
-        places = own.points(own.arcs.mean(axis=1))
-        lumps = self._lumps(Half.H, self.is_real, own.middles, places, self.elements.inductances)
-        forced = self.is_forced[lumps.numbers]
-        lumps.amounts[forced] = 0
-        lumps.amounts[forced, BACKGROUND] = self.elements.inductances[lumps.numbers[forced]]
-        return lumps
+        around = self._surroundings.sum(axis=1)
+        around[self.is_forced] = np.arange(around.shape[1]) == BACKGROUND
+        return self._lumps(Half.H, self.is_real, self.stretches.middles, around, self.elements.inductances)
 
     @cached_property
     def voltages(self) -> Lumps:
         own, elastances = self.stretches, self.elements.elastances
-        places = np.zeros((len(elastances), 3))
-        linked = np.zeros(len(elastances), bool)
-        for end in range(2):
-            places[own.knots[:, end]] = own.points(own.arcs[:, end])
-            linked[own.knots[self.has_two_knots, end]] = True
-        capacitances = 1 / np.where(elastances > 0, elastances, np.inf)
-        return self._lumps(Half.E, linked & (elastances > 0), own.places, places, capacitances)
+        around = np.zeros((len(elastances), len(self.scene.materials)))
+        np.add.at(around, own.knots, self._surroundings)
+        is_linked = np.isin(np.arange(len(elastances)), own.knots[self.has_two_knots]) & (elastances > 0)
+        return self._lumps(Half.E, is_linked, own.places, around, 1 / np.where(is_linked, elastances, np.inf))
 
     @cached_property
     def has_two_knots(self) -> np.ndarray:

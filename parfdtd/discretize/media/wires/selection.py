@@ -6,20 +6,48 @@ import numpy as np
 
 from parfdtd.constants import AXES
 from parfdtd.diagnostics import Diagnostics, label
+from parfdtd.discretize.grid.freeform_placement import THIN_CONDUCTOR
 from parfdtd.discretize.grid.mesh import Mesh
+from parfdtd.discretize.grid.scene_draft import object_warning
 from parfdtd.discretize.media.wires.impedance import internal_inductance
 from parfdtd.discretize.media.wires.joints import Strand
+from parfdtd.discretize.media.wires.stretches import CORNERS
 from parfdtd.errors import InputError
+from parfdtd.geometry.assembly import Catalogue
+from parfdtd.geometry.freeform.triangle_mesh import TriangleMesh
+from parfdtd.geometry.poses import square_pose
+from parfdtd.geometry.rods import girth_radius, straight_rod
+from parfdtd.geometry.solids import CENTER
 from parfdtd.geometry.wires import as_solid, axis_of
-from parfdtd.model import Current, Cylinder, Model, Port, Wire
+from parfdtd.model import Box, Current, Cylinder, Model, Port, Stl, Wire
 from parfdtd.model.grid import SNAP
+from parfdtd.model.materials import PEC
 from parfdtd.model.shapes import Shape
+from parfdtd.schema.units import pretty
 
 # Radii, in cells. A rod of this one holds a grid line or a node wherever it lies.
 _THICKEST = math.sqrt(0.5)
 # A wire along a grid line can be no thicker than 0.2. A conformal rod there is as near the truth from this radius on.
 _THICKEST_ON_A_LINE = 0.25
 _STUBBIEST = 4  # radii. A shorter cylinder is a disc or a stud
+_MOST_TRIANGLES = 20_000  # of a mesh that may be a wire
+# The corners of a box's outward triangles, as (triangle, corner, axis): true at its upper end.
+_BOX_FACETS = CORNERS[
+    [
+        [0, 1, 3],
+        [0, 3, 2],
+        [4, 7, 5],
+        [4, 6, 7],
+        [0, 4, 5],
+        [0, 5, 1],
+        [2, 7, 6],
+        [2, 3, 7],
+        [0, 2, 6],
+        [0, 6, 4],
+        [1, 7, 3],
+        [1, 5, 7],
+    ]
+].astype(bool)
 
 
 def top_frequency(model: Model) -> float:
@@ -38,6 +66,41 @@ def _as_wire(model: Model, rod: Cylinder) -> Wire | None:
         ends = points + np.array([[-0.5], [0.5]]) * np.where(along, rod.length, 0) * along
         points = np.where(np.isinf(ends), np.clip(ends, *np.transpose([model.grid.span(a) for a in range(3)])), ends)
     return Wire(name=rod.name, path=points.tolist(), radius=rod.radius, material=rod.material)
+
+
+def _triangles(model: Model, number: int, shape: Stl | Box) -> tuple[np.ndarray, np.ndarray] | None:
+    """Those of a small conducting mesh or of a turned conducting bar, in place, and their windings."""
+    material = model.material(shape.material) if shape.material else None
+    if model.dimensions < 3 or shape.layers or (material and not material.conductivity):
+        return None
+    if isinstance(shape, Box):
+        corners = np.where(_BOX_FACETS, shape.max, shape.min)
+        is_bar = not (shape.roughness or square_pose(shape)) and np.isfinite(corners).all()
+        return (shape.pose.place(corners), np.ones(len(corners))) if is_bar else None
+    catalogue = Catalogue(model)
+    solid, _ = list(catalogue.pieces(number))[-1]
+    surface = catalogue.freeforms[-1]
+    if not isinstance(surface, TriangleMesh) or surface.count > _MOST_TRIANGLES:
+        return None
+    corners, windings = surface.triangles(np.full(3, -np.inf), np.full(3, np.inf))
+    return corners + solid[CENTER : CENTER + 3], windings
+
+
+def _meshed_as_wire(model: Model, number: int, mesh: Mesh, diagnostics: Diagnostics) -> Wire | None:
+    """A straight rod. One that bends or branches is only warned of."""
+    shape = model.objects[number]
+    if not isinstance(shape, Stl | Box) or not shape.material or not (found := _triangles(model, number, shape)):
+        return None
+    corners, windings = found
+    cell = min(line.finest for line in mesh.lines)
+    rod = straight_rod(corners, windings)
+    if rod and rod.width < 2 * _THICKEST * cell:
+        return Wire(name=shape.name, path=rod.ends.tolist(), radius=rod.radius, material=shape.material)
+    is_long = np.ptp(corners.reshape(-1, 3), axis=0).max() > _STUBBIEST * cell
+    if shape.material == PEC and is_long and windings.all() and girth_radius(corners) < _THICKEST * cell / 2:
+        text = 'is as slender as a wire, and far thinner than the cells; give its path and radius as shape = "wire"'
+        diagnostics.warnings.append(object_warning(model, THIN_CONDUCTOR, number, text))
+    return None
 
 
 def _follows_a_line(points: np.ndarray, radius: float, mesh: Mesh) -> bool:
@@ -86,14 +149,16 @@ def _conducts(model: Model, wire: Wire) -> bool:
 def _fitted(model: Model, number: int, mesh: Mesh, diagnostics: Diagnostics) -> Shape:
     shape = model.objects[number]
     name = label("objects", number, shape.name)
-    if isinstance(shape, Cylinder):
-        wire = _as_wire(model, shape)
+    if not isinstance(shape, Wire):
+        wire = (
+            _as_wire(model, shape) if isinstance(shape, Cylinder) else _meshed_as_wire(model, number, mesh, diagnostics)
+        )
         if not (wire and _is_thin(model, wire, mesh) and _conducts(model, wire)):
             return shape
-        diagnostics.notes.append(f"{name} is thinner than the cells, and is taken as a wire")
+        diagnostics.notes.append(
+            f"{name} is thinner than the cells, and is taken as a wire of radius {pretty(wire.radius, 'm')}"
+        )
         return wire
-    if not isinstance(shape, Wire):
-        return shape
     if not _is_thin(model, shape, mesh):
         return as_solid(shape)
     if not _conducts(model, shape):
