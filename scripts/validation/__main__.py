@@ -13,6 +13,7 @@ GROUPS = (
     "dosimetry",
     "thin",
     "films",
+    "oblique",
     "off_grid",
     "turning",
     "wires",

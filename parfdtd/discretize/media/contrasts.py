@@ -18,7 +18,7 @@ from parfdtd.model import Drude, Lorentz, Material
 _CONDUCTING = 1e30  # stands for an infinite static permittivity
 _LEAST_RADIUS = 2.99  # cells: on a smaller quadric the error of its curvature is the greater
 _MOST_RATIO = 20.0  # on a quadric. Above it the remedies of `subpixel` do as well, and on thin shells better
-_MOST_LOSS_TANGENT = 0.5
+_MOST_LOSS_TANGENT = 0.25  # the error of a lossless coupling grows with it
 _LEAST_RESONANCE = 4.0  # times the tuning frequency, which is twice the top of the sources' band
 _MOST_DISPERSION = 1.5  # of the thinner medium: its static permittivity, over that at the tuning frequency
 
