@@ -146,7 +146,8 @@ class Cells:
 
         across = np.zeros(len(cut))
         across[old] = self.across
-        across[new] = np.where(in_series, 1, across[new])
+        # A layer's own direction decides. Its stand-ins may be negative, and are passive only side by side.
+        across[new] = in_series
         normals = np.zeros((len(cut), 3))
         normals[old] = self.normals
         is_coupled = np.zeros(len(cut), bool)
