@@ -77,6 +77,8 @@ def target_figure(layout: Layout, theta: np.ndarray, phi: np.ndarray) -> Figure 
     middle, radius = target_middle(layout) / size, _ORBIT * np.linalg.norm(np.ptp(box, axis=0)) / size
     marked = spherical(theta[spread(len(theta), _MOST_ANGLES), None], phi[spread(len(phi), _MOST_ANGLES)])[0]
     axes.plot(*(middle + radius * marked.reshape(-1, 3)).T, ".", color="C3", ms=3, label="where the radar is")
+    for strand in layout.wires.strands if layout.wires else ():
+        axes.plot(*strand.points.T / size, color="0.2", lw=1.2)
     radial, *polarizations = spherical(theta[0], phi[0])
     first = middle + radius * radial
     axes.quiver(*first, *(-0.3 * radius * radial), color="C3", label=f"from theta = {theta[0]:g}°, phi = {phi[0]:g}°")
