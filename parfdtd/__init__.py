@@ -12,7 +12,7 @@ _HOMES = {
     "parfdtd.convergence.study": "converge",
     "parfdtd.errors": "InputError RunError Paused",
     "parfdtd.model": "load loads Model Grid Refinement Boundary Time Material Debye Lorentz Drude ColeCole"
-    " Box Sphere Cylinder Lens Wire Sheet Coating Layer Crack"
+    " Box Sphere Cylinder Lens Wire Sheet Coating Layer Crack Slot"
     " Stl Voxels Rotation Roughness Laminate Ply Waviness Mixture"
     " Current Port PlaneWave Antenna Beam"
     " Gaussian Ricker Ramp Emp Sine Photoconductive"
@@ -77,6 +77,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from parfdtd.model import Roughness as Roughness
     from parfdtd.model import Sheet as Sheet
     from parfdtd.model import Sine as Sine
+    from parfdtd.model import Slot as Slot
     from parfdtd.model import Snapshot as Snapshot
     from parfdtd.model import Sphere as Sphere
     from parfdtd.model import Stl as Stl

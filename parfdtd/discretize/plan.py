@@ -18,6 +18,7 @@ from parfdtd.discretize.diagnostics.layers import check_layers
 from parfdtd.discretize.diagnostics.material_bands import check_materials
 from parfdtd.discretize.diagnostics.points import check_current, check_moved_points
 from parfdtd.discretize.diagnostics.resolution import Resolution, resolutions
+from parfdtd.discretize.diagnostics.slots import check_gaps, check_slots
 from parfdtd.discretize.diagnostics.thin_models import check_thin_models
 from parfdtd.discretize.diagnostics.visibility import check_empty_objects
 from parfdtd.discretize.diagnostics.walls import check_walls
@@ -34,6 +35,8 @@ from parfdtd.discretize.media.impedance.selection import Impedances, impedances_
 from parfdtd.discretize.media.media_plan import Indices, MediaPlan
 from parfdtd.discretize.media.sheets.nested import with_nested_layers
 from parfdtd.discretize.media.tensor.couplings import InterfaceTensor
+from parfdtd.discretize.media.slots.network import SlotNetworks
+from parfdtd.discretize.media.slots.selection import slot_networks, without_narrow_slots
 from parfdtd.discretize.media.thin.selection import Thin, build_thin
 from parfdtd.discretize.media.wires.circuit import Wires, build_wires
 from parfdtd.discretize.media.wires.links import WireLinks
@@ -67,6 +70,7 @@ class Plan:
     impedances: Impedances
     damped: DampedPoles | None
     surface_stand_ins: np.ndarray | None
+    slots: SlotNetworks | None
     zones: Zones
     clock: Clock
     drives: tuple[Drive, ...]
@@ -115,6 +119,7 @@ class Plan:
             self.impedances,
             self.has_tensor,
             self.wire_links,
+            self.slots,
         )
 
     @cached_property
@@ -193,9 +198,11 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
     model = with_wires(model, mesh, diagnostics)
     impedances = impedances_on(model, mesh)
     check_impedances(model, mesh, impedances, diagnostics)
-    built = with_nested_layers(impedances.model, mesh)
+    built, narrow = without_narrow_slots(with_nested_layers(impedances.model, mesh), mesh)
     stacks = snap_stacks(built, mesh, diagnostics)
     scene, snaps = build_scene(built, mesh, stacks, diagnostics)
+    check_slots(model, mesh, narrow, diagnostics)
+    check_gaps(scene, mesh, diagnostics)
     check_empty_objects(model, mesh, scene, diagnostics, exempt=impedances.absorbed)
     check_materials(model, scene, diagnostics, impedances.hidden)
     discs = [drive.disc.corners() for drive in _disc_drives(model, mesh, scene).values()]
@@ -245,6 +252,7 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
         impedances,
         damped,
         stand_ins,
+        slot_networks(model, narrow, scene, mesh, clock) if "Hz" in model.fields else None,
         zones,
         clock,
         tuple(drives),

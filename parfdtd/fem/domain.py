@@ -99,10 +99,16 @@ class Domain:
         for number in np.flatnonzero(flat & (filling == CONDUCTOR)):
             foil = shapes[number]
             for later in (n for n in tree.query(foil) if n > number and filling[n] != CONDUCTOR):
-                foil -= shapes[later] if flat[later] else (foil & shapes[later]) - shapes[later].boundary
+                foil = foil - shapes[later] if flat[later] else self._outside(foil, shapes[later])
             foils.append(foil & self.rectangle)
         parts = shapely.get_parts(shapely.union_all(foils))
         return shapely.line_merge(shapely.multilinestrings(parts[shapely.length(parts) > 0]) or shapely.LineString())
+
+    def _outside(self, foil: shapely.Geometry, region: shapely.Geometry) -> shapely.Geometry:
+        """What is not within it. A slanting line is cut only by the region itself, as its parts miss it by rounding."""
+        parts = shapely.get_parts(foil & region)
+        touching = parts[(shapely.length(parts) > 0) & ~shapely.intersects(parts, region.buffer(-self.tolerance))]
+        return shapely.union_all([foil - region, *touching])
 
     def _divide(self, shapes: np.ndarray, filling: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         solid = shapely.area(shapes) > 0

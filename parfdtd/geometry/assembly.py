@@ -18,6 +18,7 @@ from parfdtd.geometry.freeform.voxels import Labels
 from parfdtd.geometry.layers import is_surface, mesh_layers, with_layers
 from parfdtd.geometry.layup import Layup
 from parfdtd.geometry.poses import square_pose
+from parfdtd.geometry.slots import Host
 from parfdtd.geometry.solids import (
     BACKGROUND,
     CENTER,
@@ -38,7 +39,7 @@ from parfdtd.geometry.wires import parts_of
 from parfdtd.model import Box, Laminate, Material, Mixture, Model, Stl, Voxels, Wire
 from parfdtd.model.grid import ABSORBING
 from parfdtd.model.materials import PEC
-from parfdtd.model.shapes import Shape, SolidWire
+from parfdtd.model.shapes import Shape, SolidWire, slots_of
 from parfdtd.schema.units import pretty
 
 Piece = tuple[np.ndarray, str]  # a solid, and its material
@@ -53,6 +54,7 @@ def assemble(model: Model, layups: Mapping[int, Layup]) -> Scene:
     """The objects as they were given, but for the sheets and coatings whose `layups` are given, by their places."""
     catalogue = Catalogue(model)
     pieces = [(n, *piece) for n in range(len(model.objects)) for piece in catalogue.pieces(n, layups.get(n))]
+    pieces = catalogue.with_slots(pieces)
     mixed = [name for blend in catalogue.blends.values() for name in blend[:2]]
     names = tuple(dict.fromkeys(["vacuum", PEC, *mixed, *(name for *_, name in pieces)]))
     numbers = {name: n for n, name in enumerate(names)}
@@ -108,6 +110,18 @@ class Catalogue:
             return self._unturned(number, layup)
         solids, names = zip(*self._unturned(number), strict=True)
         return zip(self.turned(solids, shape), names, strict=True)
+
+    def with_slots(self, pieces: list[tuple[int, np.ndarray, str]]) -> list[tuple[int, np.ndarray, str]]:
+        """All the objects' pieces, each after its owner's number, with those that cut their slots."""
+        cuts = []
+        for number, shape in enumerate(self._model.objects):
+            if slots := slots_of(shape):
+                host = Host(self._model, number, pieces, self.freeforms)
+                for course in (course for index in range(len(slots)) for course in host.courses(index)):
+                    for box, pose in host.boxes(course):
+                        rows = Turner(pose, self.freeforms, self._region).rows([box])
+                        cuts += [(number, row, course.material) for row in rows]
+        return sorted(pieces + cuts, key=lambda piece: piece[0])
 
     def turned(self, solids: Sequence[np.ndarray], shape: Shape) -> list[np.ndarray]:
         """Plain solids or those of textures, turned as an object is."""

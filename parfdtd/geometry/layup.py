@@ -25,7 +25,6 @@ class Layup:
     extent: np.ndarray  # (axis, 2); its row for the normal means nothing
     slabs: tuple[Slab, ...]  # from the low side
     cracks: tuple[Crack, ...]
-    plate: np.ndarray  # the extent of its conductor
 
     @classmethod
     def of(cls, shape: Sheet | Coating) -> Self:
@@ -42,7 +41,7 @@ class Layup:
         faces = start + np.cumsum([0, *(thickness for thickness, _ in layers)])
         slabs = tuple(Slab(faces[n], faces[n + 1], material) for n, (_, material) in enumerate(layers))
         extent = np.transpose([shape.min, shape.max])
-        return cls(shape.normal, extent, slabs, getattr(shape, "cracks", ()), extent)
+        return cls(shape.normal, extent, slabs, getattr(shape, "cracks", ()))
 
     @property
     def conductors(self) -> list[int]:
@@ -73,4 +72,4 @@ class Layup:
             depth = min(crack.depth or math.inf, high - low)
             span = (high - depth, high) if self.conductors == [0] else (low, low + depth)
             yield self.box(*span, self.crack_extent(crack)), crack.material
-        yield from ((self.box(low, high, self.plate), PEC) for low, high, material in self.slabs if material == PEC)
+        yield from ((self.box(low, high), PEC) for low, high, material in self.slabs if material == PEC)

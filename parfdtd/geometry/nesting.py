@@ -3,14 +3,14 @@
 import numpy as np
 
 from parfdtd.model import Box, Cylinder, Layer, Sphere
-from parfdtd.model.shapes import Shape
+from parfdtd.model.shapes import Shape, slots_of
 
 _ALIKE = 1e-6  # of a layer's thickness
 
 
 def layer_between(outer: Shape, inner: Shape) -> Layer | None:
     """What is left of a shape by a later one that lies evenly within it, with the same centre and the same turn."""
-    if type(outer) is not type(inner) or outer.rotate != inner.rotate:
+    if type(outer) is not type(inner) or outer.rotate != inner.rotate or slots_of(outer) or slots_of(inner):
         return None
     if isinstance(outer, Box) and isinstance(inner, Box) and not (outer.roughness or inner.roughness):
         sides = np.array([outer.min, inner.max, inner.min, outer.max]).reshape(2, -1)

@@ -8,7 +8,7 @@ from parfdtd.model.materials import Material
 from parfdtd.model.model import Model
 from parfdtd.model.monitors import Absorption, FarField, FarPulse, Flux, Monostatic, Phasor, Probe, Receiver, Snapshot
 from parfdtd.model.rotation import Rotation
-from parfdtd.model.shapes import Box, Cylinder, Layer, Lens, Roughness, Sphere, Wire
+from parfdtd.model.shapes import Box, Cylinder, Layer, Lens, Roughness, Slot, Sphere, Wire
 from parfdtd.model.sources import Antenna, Beam, Current, PlaneWave, Port
 from parfdtd.model.textured import Laminate, Mixture, Ply, Waviness
 from parfdtd.model.thin import Coating, Crack, Sheet
@@ -55,6 +55,7 @@ __all__ = [
     "Roughness",
     "Sheet",
     "Sine",
+    "Slot",
     "Snapshot",
     "Sphere",
     "Stl",

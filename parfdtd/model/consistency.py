@@ -23,7 +23,7 @@ from parfdtd.model.monitors import (
     Phasor,
     Receiver,
 )
-from parfdtd.model.shapes import Cylinder, Lens, Sphere, Wire
+from parfdtd.model.shapes import Cylinder, Lens, Sphere, Wire, slots_of
 from parfdtd.model.sources import MODES, AnySource, Beam, PlaneWave, Port
 from parfdtd.model.textured import Mixture
 from parfdtd.model.waveforms.formulas import Sine
@@ -46,6 +46,7 @@ def check(model: ModelBase) -> None:
             _check_placing(model, shape)
             _check_object(model, shape)
             _check_turns(model, shape)
+            _check_slots(model, shape)
     for number, source in enumerate(model.sources):
         with within(f"sources[{number}]"):
             _check_placing(model, source)
@@ -109,7 +110,7 @@ def named_materials(shape: AnyShape) -> dict[str, str]:
     if isinstance(shape, Mixture):
         return {f"materials[{n}]": name for n, name in enumerate(shape.materials)}
     own = {} if (name := getattr(shape, "material", None)) is None else {"material": name}
-    lists = {key: getattr(shape, key, ()) for key in ("layers", "cracks", "plies")}
+    lists = {key: getattr(shape, key, ()) for key in ("layers", "cracks", "slots", "plies")}
     return own | {f"{key}[{n}].material": part.material for key, parts in lists.items() for n, part in enumerate(parts)}
 
 
@@ -157,6 +158,19 @@ def _check_port(model: ModelBase, port: Port, number: int, names: set[str]) -> N
         refuse("name", port.group(number), "a monitor or an earlier port has that name; choose another")
     names.add(port.group(number))
     _check_frequencies(model, port.frequencies)
+
+
+def _check_slots(model: ModelBase, shape: AnyShape) -> None:
+    for number, slot in enumerate(slots_of(shape)):
+        with within(f"slots[{number}]"):
+            if model.dimensions == 1:
+                refuse("width", slot.width, "a 1D model has only layers across x; remove the slot")
+            if model.dimensions == 2 and slot.path:
+                refuse("path", slot.path, "in 2D a slot runs along z; give its center")
+            if model.dimensions == 3 and slot.center:
+                refuse("center", slot.center, "in 3D a slot follows a line of points; give its path")
+            for point in slot.path or [slot.center or ()]:
+                _check_point(model.grid, "path" if slot.path else "center", point, inside=False)
 
 
 def _check_turns(model: ModelBase, shape: AnyShape) -> None:

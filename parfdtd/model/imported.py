@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, PlainSerializer, model_validator
 
-from parfdtd.model.shapes import Body, Shape
+from parfdtd.model.shapes import Body, Shape, Slots
 from parfdtd.readers.files import File
 from parfdtd.schema.base import FrozenDict, Misplaced
 from parfdtd.schema.units import Listed, Point, Size
@@ -42,6 +42,7 @@ class Stl(Body):
     unit: Annotated[Size, BeforeValidator(_one_of)]
     offset: Point | None = None
     material: str | None = None
+    slots: Slots = ()
 
     @model_validator(mode="after")
     def _check(self) -> Self:

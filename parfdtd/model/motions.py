@@ -24,6 +24,9 @@ def _places(part: Frozen, dimensions: int) -> dict[Path, Any]:
     found |= {("points", n): point for n, point in enumerate(getattr(part, "points", None) or ())}
     found |= {("path", n): point for n, point in enumerate(getattr(part, "path", ()))}
     found |= {("cracks", n, "center"): crack.center for n, crack in enumerate(getattr(part, "cracks", ()))}
+    for n, slot in enumerate(getattr(part, "slots", ())):
+        found |= {("slots", n, *path): point for path, point in _places(slot, dimensions).items()}
+    found |= {("path", n): point for n, point in enumerate(getattr(part, "path", None) or ())}
     for n, turn in enumerate(getattr(part, "rotate", ())):
         found["rotate", n, "pivot"] = turn.pivot or (0.0,) * dimensions
     if line := getattr(part, "line", None):

@@ -59,6 +59,36 @@ class Layer(Frozen):
 Layers = Annotated[tuple[Layer, ...], Listed, Field(max_length=100)]
 
 
+class Slot(Frozen):
+    """A gap of some `width`, cut into an object along its normal and filled with `material`. Sizes are in metres.
+
+    In 3D it follows a `path` of points, and in 2D it is at a `center`. Those are dropped onto the nearest surface. It
+    goes through the layers and the conductor, unless it has a `depth` from the outer surface.
+    """
+
+    path: Annotated[tuple[Point, ...], Listed, Field(min_length=2)] | None = None
+    center: Point | None = None
+    width: Size
+    depth: Size | None = None
+    material: str = "air"
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._exactly_one("path", "center")
+        if self.path and len(set(self.path)) == 1:
+            refuse("path", self.path, "its points are all the same; give two or more that differ")
+        if self.material == PEC:
+            refuse("material", PEC, "a slot that is full of metal is none; remove it")
+        return self
+
+
+Slots = Annotated[tuple[Slot, ...], Listed]
+
+
+def slots_of(shape: Shape) -> tuple[Slot, ...]:
+    return getattr(shape, "slots", ())
+
+
 class Body(Shape):
     """An object that may have `layers`, listed from its surface outward."""
 
@@ -89,12 +119,15 @@ class Box(Body):
     max: Corner
     material: str
     roughness: Roughness | None = None
+    slots: Slots = ()
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         check_corners(self.min, self.max)
         if self.layers and self.roughness:
             refuse("roughness.rms", self.roughness.rms, "layers cannot follow a rough face; remove one or the other")
+        if self.slots and self.roughness:
+            refuse("roughness.rms", self.roughness.rms, "slots cannot follow a rough face; remove one or the other")
         for face in self.roughness.faces if self.roughness else ():
             axis, corner = AXES.index(face[0]), getattr(self, face[2:])
             if len(corner) == 1:
@@ -111,6 +144,7 @@ class Sphere(Body):
     center: Point
     radius: Size
     material: str
+    slots: Slots = ()
 
 
 class Cylinder(Body):
@@ -122,6 +156,7 @@ class Cylinder(Body):
     axis: Literal["x", "y", "z"] = "z"
     length: Annotated[Reach, Positive] | None = None
     material: str
+    slots: Slots = ()
 
 
 class Wire(Shape):

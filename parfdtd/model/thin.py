@@ -7,7 +7,7 @@ from pydantic import model_validator
 
 from parfdtd.constants import AXES
 from parfdtd.model.materials import PEC
-from parfdtd.model.shapes import Layers, Shape, check_corners
+from parfdtd.model.shapes import Layers, Shape, Slots, check_corners
 from parfdtd.schema.base import Frozen, Misplaced, refuse
 from parfdtd.schema.units import Corner, Listed, Point, Positive, Reach, Size, pretty
 
@@ -36,6 +36,7 @@ class Plate(Shape):
     min: Corner
     max: Corner
     layers: Layers
+    slots: Slots = ()
 
     @model_validator(mode="after")
     def _flat(self) -> Self:

@@ -17,6 +17,7 @@ GROUPS = (
     "off_grid",
     "turning",
     "wires",
+    "edges",
     "austin",
     "radar",
     "metal_bodies",

@@ -9,7 +9,7 @@ from parfdtd.discretize.grid.mesh import Line
 from parfdtd.geometry.solids import CENTER, FREEFORM, LINEAR, LOWER, SENSE, UPPER, is_flat
 from parfdtd.model.grid import SNAP
 
-_REACH = 2  # cells beyond the face, within which images are kept
+_REACH = 5  # cells beyond the face, within which images are kept: a crease so far off may still shape its cells
 
 
 def with_periodic_images(solids: np.ndarray, axis: int, line: Line) -> tuple[np.ndarray, np.ndarray]:

@@ -11,11 +11,9 @@ from parfdtd.discretize.grid.oblique_layers import thin_oblique_layers
 from parfdtd.discretize.grid.scene_draft import CURVED_AT_BOUND, FILLS_NOTHING, SceneDraft, object_warning
 from parfdtd.discretize.grid.snapping import Snap, foil_snaps, snap_foils, snap_of
 from parfdtd.discretize.grid.stacks import Stack
-from parfdtd.geometry.assembly import Catalogue, has_freeform
 from parfdtd.geometry.poses import aligned, square_pose
 from parfdtd.geometry.solids import (
     CENTER,
-    COLUMNS,
     CONSTANT,
     FREEFORM,
     LINEAR,
@@ -27,7 +25,6 @@ from parfdtd.geometry.solids import (
 )
 from parfdtd.model import Coating, Model, Sheet
 from parfdtd.model.grid import SNAP
-from parfdtd.model.materials import PEC
 from parfdtd.schema.units import pretty
 
 _MOVED = "moved to the grid"
@@ -37,18 +34,8 @@ def snap_stacks(model: Model, mesh: Mesh, diagnostics: Diagnostics) -> dict[int,
     """The sheets and coatings, by their places among the objects, with thinly coated conductors snapped."""
     plates = [(n, shape) for n, shape in enumerate(model.objects) if isinstance(shape, Sheet | Coating)]
     stacks = {n: Stack.of(aligned(shape)) for n, shape in plates if square_pose(shape)}
-    if not stacks:
-        return stacks
-    plain = [n for n, shape in enumerate(model.objects) if not has_freeform(shape) and square_pose(shape)]
-    conductors = [(n, solid) for n in plain for solid, name in Catalogue(model).pieces(n) if name == PEC]
-    owners = np.array([n for n, _ in conductors])
-    solids = np.array([solid for _, solid in conductors]).reshape(-1, COLUMNS)
-    boxes = np.stack([solids[:, LOWER:UPPER], solids[:, UPPER:CENTER]], axis=2)[:, : mesh.dimensions]
     for n, stack in stacks.items():
-        # Two coatings may be the two faces of one plate.
-        plate = stack.slabs[stack.conductors[0] if stack.conductors else 0]
-        same = (boxes == stack.box(plate.lower, plate.upper)).all(axis=(1, 2))
-        stacks[n] = stack = stack.snapped(mesh, boxes[(owners != n) & ~same])
+        stacks[n] = stack = stack.snapped(mesh)
         if abs(stack.shift) > SNAP * mesh.lines[stack.normal].finest:
             text = f"{_moves(stack.shift, stack.normal)}, to put its conductor on a grid plane"
             diagnostics.warnings.append(object_warning(model, _MOVED, n, text))

@@ -19,6 +19,7 @@ from parfdtd.discretize.media.metal.conformal import Conformal
 from parfdtd.discretize.media.metal.cut_grid import CutGrid
 from parfdtd.discretize.media.metal.mixtures import Lined, Mixed
 from parfdtd.discretize.media.sheets.sheets import Sheets
+from parfdtd.discretize.media.slots.network import SlotNetworks
 from parfdtd.discretize.media.subpixel import Averager, Cells
 from parfdtd.discretize.media.thin.selection import Thin
 from parfdtd.discretize.media.thin.terms import Layers, spread
@@ -48,6 +49,7 @@ class MediaPlan:
     impedances: Impedances | None = None
     has_tensor: bool = True  # see `Plan`
     wires: WireLinks | None = None
+    slots: SlotNetworks | None = None
 
     @cached_property
     def _last_conformal(self) -> dict[tuple[tuple[int, int], ...], Conformal | None]:

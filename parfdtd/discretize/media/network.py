@@ -37,6 +37,7 @@ class Part(IntEnum):
     SHEETS = 3
     TENSOR = 4
     WALLS = 5
+    SLOTS = 6
 
 
 def extra_tags(part: Part, half: Half, staggered: np.ndarray | int, serials: np.ndarray | int = 0) -> np.ndarray:

@@ -15,7 +15,7 @@ _POINTS = ("position", "center", "focus", "origin", "offset", "points", "path")
 _VECTORS = ("direction", "polarization")
 _AXIS_NAMES = ("axis", "along", "normal")
 _PER_AXIS = ("size",)
-_PARTS = ("cracks",)
+_PARTS = ("cracks", "slots")
 
 
 def _basis(theta: Any, phi: Any) -> np.ndarray:

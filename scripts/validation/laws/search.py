@@ -72,7 +72,7 @@ def _simpler(scene: Keys) -> Iterator[Keys]:
     for key in sorted({"refine", "cells_per_wavelength", "order"} & set(scene["grid"])):
         yield scene | {"grid": _without(scene["grid"], key)}
     for number, shape in enumerate(scene["objects"]):
-        for key in sorted({"cracks", "roughness", "waviness"} & set(shape)):
+        for key in sorted({"cracks", "slots", "roughness", "waviness"} & set(shape)):
             objects = [*scene["objects"][:number], _without(shape, key), *scene["objects"][number + 1 :]]
             yield scene | {"objects": objects}
     for name, material in scene["materials"].items():

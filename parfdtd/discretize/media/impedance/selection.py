@@ -170,7 +170,9 @@ class _Rewriter:
         after = self._converted(before, cell, self._takes_coats(shape))
         if any(own.impedance for own in after):
             layers = self._record(owner, before, after, 0)
-            self.objects[owner] = Sheet(name=shape.name, rotate=shape.rotate, min=lower, max=upper, layers=layers)
+            self.objects[owner] = Sheet(
+                name=shape.name, rotate=shape.rotate, min=lower, max=upper, layers=layers, slots=shape.slots
+            )
 
     def _rewrite_voxels(self, owner: int, shape: Voxels, cell: float) -> None:
         """Its conductors become one solid, so they must all be of one metal."""

@@ -1,6 +1,6 @@
 """What conductors do to the coefficients of a box of cells, and the extra unknowns and links that they add."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Protocol
 
@@ -12,6 +12,7 @@ from parfdtd.discretize.media.metal.cut_grid import TURNS, CutGrid
 from parfdtd.discretize.media.metal.mixtures import Lined, Mixed, of_pieces
 from parfdtd.discretize.media.metal.stars import NONE
 from parfdtd.discretize.media.network import Network, Part, extra_tags, volumes
+from parfdtd.discretize.media.singular.on_grid import NearCreases
 from parfdtd.discretize.media.subpixel import Cells
 from parfdtd.discretize.raster.metal.window import Window
 from parfdtd.engine.extras import Extras, Values
@@ -23,6 +24,22 @@ from parfdtd.geometry.solids import Scene
 _FIRST_RESTORER = 2**10  # their serials come after those of the pieces
 
 
+class SlotFaces(Protocol):
+    @property
+    def loads(self) -> np.ndarray: ...
+
+    def networks(self, owned: Callable[[Values, bool], np.ndarray]) -> list[Network]: ...
+
+
+class Slots(Protocol):
+    """The narrow slots, as `slots.network` describes them."""
+
+    @property
+    def cells(self) -> np.ndarray: ...
+
+    def on(self, grid: CutGrid) -> SlotFaces: ...
+
+
 class Surroundings(Protocol):
     """The media around the conductors, as a `MediaPlan` knows them."""
 
@@ -32,6 +49,8 @@ class Surroundings(Protocol):
     def fields(self) -> tuple[Component, ...]: ...
     @property
     def axis_order(self) -> Index: ...
+    @property
+    def slots(self) -> Slots | None: ...
 
     def stepped_cells(self, field: Component, indices: Sequence[np.ndarray]) -> Cells | None: ...
     def lined(self, grid: CutGrid, half: Half, mixed: Mixed) -> Lined: ...
@@ -43,17 +62,25 @@ class Conformal:
     def __init__(self, scene: Scene, media: Surroundings, indices: Sequence[np.ndarray]) -> None:
         self._media = media
         self._mesh = media.mesh
-        self.grid = grid = CutGrid(Window(scene, media.mesh, indices, media.axis_order))
+        creases = NearCreases(scene, media.mesh, indices)
+        also = np.vstack([creases.cells, media.slots.cells]) if media.slots else creases.cells
+        self.grid = grid = CutGrid(Window(scene, media.mesh, indices, media.axis_order, also))
+        self._slots = media.slots.on(grid) if media.slots else None
         self.mixtures = [self._mixtures(half) for half in Half]
         self.lined = [media.lined(grid, half, self.mixtures[half]) for half in Half]
         self._fast = [self._inverse(half) for half in Half]
-        lengths, areas = grid.sizes
+        singular = creases.factors(grid.window)
+        lengths, areas = grid.sizes[Half.E] * singular.edges, grid.sizes[Half.H] / singular.faces
+        grid.quickening = singular.edges
+        fluxes = singular.fields / singular.edges
         is_stored = np.isin(grid.window.edges["axis"], media.fields)
         # A permeability below 1 quickens a face just as a small area does, and a surface impedance steadies it.
         self._masses = areas / np.maximum(self._fast[Half.H], 1)
         steadied = self.lined[Half.H].changed
         self._masses[steadied] = areas[steadied] / self._fast[Half.H][steadied]
-        self.slowed = grid.slowed(lengths * self._fast[Half.E] * is_stored, self._masses)
+        self.slowed = grid.slowed(lengths * self._fast[Half.E] * is_stored, self._masses, fluxes)
+        if self._slots:
+            areas = areas + self._slots.loads * np.maximum(self._fast[Half.H], 1)
         # What multiplies each piece's gain, and so divides its response at every frequency.
         self.factors = [self.slowed.gains / self._fast[Half.E], 1 / np.where(areas > 0, areas, np.inf)]
 
@@ -220,4 +247,7 @@ class Conformal:
 
     def networks(self, beyond: Sequence[int] = (1, 1, 1)) -> list[Network]:
         """The links that reach above the window's own cells are left out along an axis where `beyond` is 0."""
-        return [self._split_network(beyond), self._restoring_network(beyond)]
+        found = [self._split_network(beyond), self._restoring_network(beyond)]
+        if self._slots:
+            found += self._slots.networks(lambda values, linked: self._owned(values, beyond if linked else (0, 0, 0)))
+        return found

@@ -43,6 +43,7 @@ class CutGrid:
         self.sizes = [window.lengths, window.areas]
         self.values = [self._named(half) for half in Half]
         self.is_split = [is_extra(own.tags) for own in self.values]
+        self.quickening = np.ones(len(window.edges))  # of each edge by a crease: it claims as much more of its faces
         self._open: dict[tuple[int, ...], Piecewise] = {}
 
     def _named(self, half: Half) -> Values:
@@ -89,11 +90,10 @@ class CutGrid:
         among its edges by what each adds to its stiffness.
         """
         window, (faces, weights) = self.window, self.links
+        lengths = window.lengths * self.quickening
         is_whole = np.append(window.areas == 1, True)  # the last stands for NONE
-        is_whole[faces[window.lengths < 1]] = False
-        claims = np.where(
-            is_whole[faces] | (faces == NONE), 0, (window.lengths / self.volumes[Half.E])[:, None] * weights**2
-        )
+        is_whole[faces[lengths != 1]] = False
+        claims = np.where(is_whole[faces] | (faces == NONE), 0, (lengths / self.volumes[Half.E])[:, None] * weights**2)
         totals = np.bincount(faces.ravel() % len(is_whole), claims.ravel(), len(is_whole))
         corners = 2 ** (self.mesh.dimensions - (window.faces["axis"] < self.mesh.dimensions))
         return claims / np.where(totals > 0, totals, 1)[faces], is_whole[:-1] / corners

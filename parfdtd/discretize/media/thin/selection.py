@@ -142,7 +142,7 @@ def _thin_boxes(model: Model, mesh: Mesh) -> dict[int, Stack]:
         normal, extent = int((np.subtract(box.max, box.min) / cell).argmin()), np.transpose([box.min, box.max])
         if ((extent[normal] - model.grid.bounds[normal]) * [1, -1] > SNAP * cell[normal]).all():
             slab = Slab(box.min[normal], box.max[normal], box.material)
-            films[owner] = Stack(normal, extent, (slab,), (), extent)
+            films[owner] = Stack(normal, extent, (slab,), ())
     return films
 
 

@@ -1,0 +1,102 @@
+"""Says which slots are narrower than a cell, and warns where a slot or a gap makes a result doubtful."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from parfdtd.diagnostics import Diagnostics, label
+from parfdtd.discretize.diagnostics.points import points_by_name
+from parfdtd.discretize.grid.mesh import Mesh
+from parfdtd.discretize.media.singular.creases import find_creases
+from parfdtd.discretize.media.slots.selection import NarrowSlot
+from parfdtd.discretize.media.slots.stations import End, Run, indices_of
+from parfdtd.geometry.freeform.triangle_mesh import TriangleMesh
+from parfdtd.geometry.solids import FREEFORM, Scene
+from parfdtd.model import Model
+from parfdtd.schema.units import pretty
+
+# In cells.
+_SHORTEST = 1.9  # slot that has a resonance of its own to show
+_NEAR = 0.75  # within which another slot, or a point, is in the field that the grid does not hold
+_NARROWEST_GAP = 0.6  # that cut cells hold
+_SPACING = 0.25  # of the points that stand for a slot
+
+
+def _name(model: Model, slot: NarrowSlot) -> str:
+    owner = label("objects", slot.owner, model.objects[slot.owner].name)
+    return owner + slot.place if slot.place else f"the gap at {owner}"
+
+
+def _where(point: np.ndarray, mesh: Mesh) -> str:
+    return "(" + ", ".join(pretty(float(along), "m") for along in point[: mesh.dimensions]) + ")"
+
+
+def _length(run: Run, mesh: Mesh) -> float:
+    return float(np.linalg.norm(np.diff(indices_of(run.samples.points, mesh), axis=0), axis=1).sum())
+
+
+def _filled(run: Run, mesh: Mesh) -> np.ndarray:
+    """Points all over its middle surface."""
+    count = len(run.samples.points)
+    samples = run.samples.at(np.linspace(0, count - 1, max(count, int(_length(run, mesh) / _SPACING) + 2)))
+    levels = int(samples.thicknesses.max() / min(line.finest for line in mesh.lines) / _SPACING) + 2
+    depths = np.linspace(0, samples.thicknesses, levels)[..., None]
+    return (samples.points - depths * samples.normals).reshape(-1, 3)
+
+
+def _tree(points: np.ndarray, mesh: Mesh) -> KDTree:
+    """In cells, and around periodic axes."""
+    indices = indices_of(np.pad(points, ((0, 0), (0, 3 - points.shape[1]))), mesh)[:, : mesh.dimensions]
+    sizes = np.array([line.cells * (1 if line.periodic else 4) for line in mesh.lines], float)
+    return KDTree(indices % sizes % sizes, boxsize=sizes)
+
+
+def check_slots(model: Model, mesh: Mesh, slots: list[NarrowSlot], diagnostics: Diagnostics) -> None:
+    points = [np.vstack([_filled(run, mesh) for run in slot.runs]) for slot in slots]
+    trees = [_tree(own, mesh) for own in points]
+    others = {name: _tree(own, mesh) for name, own in points_by_name(model).items()} if slots else {}
+    for number, slot in enumerate(slots):
+        name, place = _name(model, slot), f"objects[{slot.owner}]"
+        width = pretty(slot.course.width, "m")
+        resolve = f"use cells of {width} across it" + (', or solver = "fem"' if mesh.dimensions == 2 else "")
+        diagnostics.notes.append(f"{name} is {width} wide, and is taken as a slot narrower than a cell")
+        if mesh.dimensions == 2 and "Ez" in model.fields:
+            text = f"{name} lets no Ez through, though a little would pass; if that matters, {resolve}"
+            diagnostics.warn("E along a slot", place, text)
+        closed = (run for run in slot.runs if run.ends == (End.CLOSED, End.CLOSED))
+        if mesh.dimensions == 3 and any(_length(run, mesh) < _SHORTEST for run in closed):
+            diagnostics.warn(
+                "a short slot", place, f"{name} is under two cells long, so it is only rough; refine the grid"
+            )
+        for earlier in range(number):
+            if near := [n for n, own in enumerate(trees[number].query_ball_tree(trees[earlier], _NEAR)) if own]:
+                where = _where(points[number][near[0]], mesh)
+                text = (
+                    f"{name} comes within a cell of {_name(model, slots[earlier])} at {where},"
+                    f" and is not joined to it; make them one path, or {resolve}"
+                )
+                diagnostics.warn("slots that meet", place, text)
+        for who in (who for who, tree in others.items() if tree.count_neighbors(trees[number], _NEAR)):
+            text = f"{who} is within a cell of {name}, where the grid holds only the mean field; move it, or {resolve}"
+            diagnostics.warn("a point at a slot", who.partition(" ")[0], text)
+
+
+def check_gaps(scene: Scene, mesh: Mesh, diagnostics: Diagnostics) -> None:
+    """Of the narrow ones between sharp edges that are still drawn. In 3D it does not read meshes."""
+    is_mesh = [isinstance(freeform, TriangleMesh) and mesh.dimensions == 3 for freeform in scene.freeforms]
+    kept = ~np.array([*is_mesh, False])[scene.solids[:, FREEFORM].astype(int)]
+    scene = replace(scene, solids=scene.solids[kept], filling=scene.filling[np.append(kept, True)])
+    creases = find_creases(scene, mesh, np.transpose([line.inner[[0, -1]] for line in mesh.lines]))
+    if creases is None:
+        return
+    widths = creases.sections.gaps
+    narrowest = int(widths[creases.section].argmin())
+    if (width := widths[section := creases.section[narrowest]]) < _NARROWEST_GAP:
+        size = pretty(width * creases.sections.sizes[section], "m")
+        text = (
+            f"the gap of {size} between conductors at {_where(creases.ends[narrowest].mean(axis=0), mesh)} is narrower"
+            " than the cells can hold, and what passes it may be several dB out; draw the metal whole and give it"
+            f" slots, or use cells of {size} there"
+        )
+        diagnostics.warn("a narrow gap", "", text)

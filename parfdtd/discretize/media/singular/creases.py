@@ -1,0 +1,244 @@
+"""Finds the sharp edges of a scene's conductors, cell by cell, with the cross-section of the metal around each."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from parfdtd.discretize.grid.mesh import Mesh
+from parfdtd.discretize.media.singular.mesh_creases import MOST_CORNERS, Surface
+from parfdtd.discretize.media.singular.rims import Rims, rims_of
+from parfdtd.discretize.media.singular.sections import Creases, Sections
+from parfdtd.geometry.solids import CENTER, CONDUCTOR, LOWER, Scene
+from parfdtd.geometry.surfaces import Convex, Facets, body_of
+
+# In cells. None is a round number, so that rounding decides no model's case.
+_FOIL = 1.1e-3  # a plate that is thinner has one corner
+_THICK = 2.03  # one that is thicker has two wedges
+_GAP = 1.23  # two creases that are nearer share a field
+INFLUENCE = 2 * _GAP + 1  # within which one crease may change another's section
+_PROBE = 0.0213  # how far from a crease it is checked for being in the open
+_SHORTEST = 1e-6
+_CLEARANCE, _HAIR = 0.9, 1e-4  # of that distance: how far conductors swell then and others shrink, and rounding
+_ALONG = 0.9  # the cosine above which a grid's axis does not count as across a crease
+_PARALLEL = 0.98
+_NEIGHBOURS = 12  # among which a crease's partner is sought
+
+
+class _Stretches(NamedTuple):
+    """Each with a section of its own, in metres."""
+
+    ends: np.ndarray
+    origins: np.ndarray
+    planes: np.ndarray
+    sizes: np.ndarray
+    corners: np.ndarray  # (stretch, `MOST_CORNERS`)
+    counts: np.ndarray
+    rays: np.ndarray
+    own: np.ndarray  # which corner it is
+    is_arc: np.ndarray  # whether it only touches the real crease, at its section's origin
+    plates: np.ndarray  # the solid that it is a rim of, or -1
+
+    def take(self, chosen: np.ndarray) -> "_Stretches":
+        return _Stretches(*(column[chosen] for column in self))
+
+    def placed(self, points: np.ndarray) -> np.ndarray:
+        """(stretch, n) points of the sections' planes, in space."""
+        return self.origins[:, None] + (points[..., None].conj() * self.planes[:, None]).real
+
+
+def _divided(lines: np.ndarray, mesh: Mesh, box: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(n, 2, axis) lines, cut at the grid's planes. Returns the stretches near a box, and the line of each."""
+    starts, steps = lines[:, 0], lines[:, 1] - lines[:, 0]
+    owners = [np.arange(len(lines))] * 2
+    fractions = [np.zeros(len(lines)), np.ones(len(lines))]
+    for axis, line in enumerate(mesh.lines):
+        nodes = line.position(np.arange(-4, line.cells + 5))
+        first = np.searchsorted(nodes, lines[:, :, axis].min(axis=1), "right")
+        counts = np.maximum(0, np.searchsorted(nodes, lines[:, :, axis].max(axis=1)) - first)
+        counts[abs(steps[:, axis]) < _SHORTEST * line.finest] = 0
+        owners.append(own := np.repeat(np.arange(len(lines)), counts))
+        crossed = nodes[np.arange(len(own)) + (first + counts - np.cumsum(counts))[own]]
+        fractions.append((crossed - starts[own, axis]) / steps[own, axis])
+    owner, fraction = np.concatenate(owners), np.concatenate(fractions)
+    order = np.lexsort((fraction, owner))
+    owner, fraction = owner[order], fraction[order]
+    points = starts[owner] + fraction[:, None] * steps[owner]
+    ends = np.stack([points[:-1], points[1:]], axis=1)
+    if mesh.dimensions == 2:
+        ends[:, :, 2] = np.array([-0.5, 0.5]) * mesh.lines[0].finest
+    middles = ends.mean(axis=1)
+    kept = (owner[:-1] == owner[1:]) & ((box[0] <= middles) & (middles <= box[1])).all(axis=1)
+    kept &= np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1) > _SHORTEST * mesh.lines[0].finest
+    return ends[kept], owner[:-1][kept]
+
+
+def _sizes(ends: np.ndarray, tangents: np.ndarray, mesh: Mesh) -> np.ndarray:
+    """The widest side, across each stretch, of the cell that holds it."""
+    sizes = np.zeros(len(ends))
+    for axis, line in enumerate(mesh.lines):
+        widths = line.usual if line.uniform else line.width_at(ends[:, :, axis].mean(axis=1))
+        sizes = np.maximum(sizes, np.where(abs(tangents[:, axis]) < _ALONG, widths, 0))
+    return sizes
+
+
+def _on_rims(rims: Rims, solid: int, mesh: Mesh, box: np.ndarray) -> Iterator[_Stretches]:
+    """The crease at each of their two faces."""
+    for own, sense in enumerate((1, -1)):
+        faced = np.flatnonzero(np.isfinite(rims.faces[:, own]))
+        lift = rims.faces[faced, own, None] * rims.planes[faced].imag
+        ends, which = _divided(rims.lines[faced] + lift[:, None], mesh, box)
+        some = Rims(*(column[faced[which]] for column in rims))
+        sizes = _sizes(ends, np.cross(some.planes.real, some.planes.imag), mesh)
+        thickness = (some.faces[:, 0] - some.faces[:, 1]) / sizes
+        is_foil, is_thick = thickness < _FOIL, thickness > _THICK
+        has_both = ~is_foil & ~is_thick
+        corners = np.zeros((len(ends), MOST_CORNERS), complex)
+        corners[:, 0].imag = np.where(is_thick, some.faces[:, own], some.faces[:, 0])
+        corners[is_foil, 0] = 1j * some.faces[is_foil].mean(axis=1)
+        corners[has_both, 1] = 1j * some.faces[has_both, 1]
+        rays = np.full((len(ends), 2), -1, complex)
+        rays[is_thick, 1 - own] = -1j * sense
+        found = _Stretches(
+            ends,
+            some.origins,
+            some.planes,
+            sizes,
+            corners,
+            1 + has_both,
+            rays,
+            own * has_both,
+            some.is_arc,
+            np.full(len(ends), solid),
+        )
+        yield found.take(np.flatnonzero((sizes < some.widest_cells) & ~(is_foil & (own == 1))))
+
+
+def _on_facets(facets: Facets, mesh: Mesh, box: np.ndarray) -> _Stretches:
+    surface = Surface(facets)
+    sides = surface.sharp_sides()
+    lines = surface.lines(sides)
+    if mesh.dimensions == 2:
+        upright = (lines[:, 0, :2] == lines[:, 1, :2]).all(axis=1)
+        sides, lines = sides[upright], lines[upright]
+    ends, which = _divided(lines, mesh, box)
+    origins = ends.mean(axis=1)
+    planes = surface.planes(sides[which])
+    sizes = _sizes(ends, np.cross(planes.real, planes.imag), mesh)
+    outlines = surface.outlines(sides[which], origins, planes, sizes)
+    found = _Stretches(ends, origins, planes, sizes, *outlines[:-1], np.zeros(len(ends), bool), np.full(len(ends), -1))
+    return found.take(np.flatnonzero(outlines.counts_as_crease))
+
+
+def _in_the_open(stretches: _Stretches, scene: Scene, bodies: Mapping[int, Convex | Facets]) -> np.ndarray:
+    """Whether each has metal within its corner, and no other metal nearer to three points just outside it."""
+    rows, own, corners = np.arange(len(stretches.own)), stretches.own, stretches.corners
+    corner = corners[rows, own]
+    before = np.where(own > 0, corners[rows, own - 1] - corner, stretches.rays[:, 0])
+    after = np.where(own + 1 < stretches.counts, corners[rows, (own + 1) % MOST_CORNERS] - corner, stretches.rays[:, 1])
+    before, after = before / abs(before), after / abs(after)
+    outward = 1j * (after - before) - (before + after)
+    outward /= abs(outward)
+    reaches = _PROBE * stretches.sizes[:, None]
+    steps = np.column_stack([-outward / 2, -1j * before, outward, 1j * after]) * reaches
+    tangents = np.cross(stretches.planes.real, stretches.planes.imag)
+    along = ((stretches.ends.mean(axis=1) - stretches.origins) * tangents).sum(axis=1) * ~stretches.is_arc
+    points = stretches.placed(corner[:, None] + steps) + (along[:, None] * tangents)[:, None]
+
+    is_metal = np.zeros(steps.shape, bool)
+    for solid, body in bodies.items():
+        conducts = scene.filling[solid] == CONDUCTOR
+        is_flat = isinstance(body, Convex) and (body.box[0] == body.box[1]).any()
+        skins = reaches * (
+            np.full(4, _CLEARANCE) if conducts else np.append(_HAIR if is_flat else -_HAIR, [-_CLEARANCE] * 3)
+        )
+        lower, upper = scene.solids[solid, LOWER:CENTER].reshape(2, 3)
+        near = ((points > lower - reaches[..., None]) & (points < upper + reaches[..., None])).all(axis=2)
+        near[stretches.plates == solid, 1:] = False  # a hole's rim is clear of its own plate
+        is_metal[near] = np.where(body.covers(points[near], skins[near]), conducts, is_metal[near])
+    return is_metal[:, 0] & ~is_metal[:, 1:].any(axis=1)
+
+
+def _partners(stretches: _Stretches) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The outline that faces each across a gap, in its own plane: the corners, their count or 0, and the rays."""
+    count = len(stretches.own)
+    middles = stretches.ends.mean(axis=1)
+    _, near = KDTree(middles).query(middles, np.arange(1, min(_NEIGHBOURS, count) + 1))
+    tangents = np.cross(stretches.planes.real, stretches.planes.imag)
+    cosines = (tangents[:, None] * tangents[near]).sum(axis=2)
+    gaps = abs(((middles[near] - middles[:, None]) * stretches.planes[:, None]).sum(axis=2)) / stretches.sizes[:, None]
+    distances = np.linalg.norm(middles[near] - middles[:, None], axis=2) / stretches.sizes[:, None]
+    rows, columns = np.nonzero((abs(cosines) > _PARALLEL) & (gaps > _FOIL) & (gaps < _GAP) & (distances < 2 * _GAP))
+    one, two = stretches.take(rows), stretches.take(near[rows, columns])
+
+    # The other's outline slides along its crease to this stretch. Seen from behind, it is reversed.
+    others = tangents[near[rows, columns]]
+    offsets = two.placed(two.corners) - one.origins[:, None]
+    offsets -= ((offsets[:, :1] - (middles[rows] - one.origins)[:, None]) * others[:, None]).sum(2)[..., None] * others[
+        :, None
+    ]
+    corners = (offsets * one.planes[:, None]).sum(axis=2)
+    rays = ((two.rays[..., None].conj() * two.planes[:, None]).real * one.planes[:, None]).sum(axis=2)
+    rays /= abs(rays)
+    behind = cosines[rows, columns, None] < 0
+    places = np.arange(MOST_CORNERS)
+    corners = np.take_along_axis(corners, np.where(behind, two.counts[:, None] - 1 - places, places), axis=1)
+    corners *= places < two.counts[:, None]
+    rays = np.where(behind, rays[:, ::-1], rays)
+
+    apart = np.flatnonzero(_sections(one, corners, two.counts, rays).are_apart())
+    apart = apart[np.lexsort((distances[rows, columns][apart], rows[apart]))]
+    best = apart[np.diff(rows[apart], prepend=-1) != 0]
+    found = np.zeros_like(stretches.corners), np.zeros(count, int), np.ones_like(stretches.rays)
+    for whole, part in zip(found, (corners, two.counts, rays), strict=True):
+        whole[rows[best]] = part[best]
+    return found
+
+
+def _sections(stretches: _Stretches, corners: np.ndarray, counts: np.ndarray, rays: np.ndarray) -> Sections:
+    """With a second conductor's outline."""
+    return Sections(
+        stretches.origins,
+        stretches.planes,
+        stretches.sizes,
+        np.stack([stretches.corners, corners], axis=1) / stretches.sizes[:, None, None],
+        np.stack([stretches.counts, counts], axis=1),
+        np.stack([stretches.rays, rays], axis=1),
+    )
+
+
+def _shared(stretches: _Stretches) -> Creases:
+    """Stretches whose sections have the same bits share one."""
+    sections = _sections(stretches, *_partners(stretches))
+    columns = sections.origins, sections.planes, sections.sizes, sections.corners, sections.counts, sections.rays
+    rows = np.hstack([np.ascontiguousarray(own).reshape(len(own), -1).view(np.uint8) for own in columns])
+    _, first, section = np.unique(rows.view(f"V{rows.shape[1]}")[:, 0], return_index=True, return_inverse=True)
+    return Creases(stretches.ends, section, Sections(*(own[first] for own in columns)))
+
+
+def find_creases(scene: Scene, mesh: Mesh, box: np.ndarray) -> Creases | None:
+    """Those within a (2, axis) box. Away from its faces, they do not depend on it."""
+    count = mesh.dimensions
+    near = scene.near(*box)
+    if count == 1 or CONDUCTOR not in scene.filling[near]:
+        return None
+    box = np.hstack([box, np.repeat([[-math.inf], [math.inf]], 3 - count, axis=1)])
+    column = box + (_THICK + 1) * max(np.diff(line.nodes).max() for line in mesh.lines) * np.array([[-1], [1]])
+    column[:, 2] = -math.inf, math.inf
+    bodies = {int(solid): body_of(scene.solids[solid], scene.freeforms, count, column) for solid in near}
+    known = {solid: body for solid, body in bodies.items() if body is not None}
+    found: list[_Stretches] = []
+    for solid in (solid for solid in known if scene.filling[solid] == CONDUCTOR):
+        limits = scene.solids[solid, LOWER:CENTER].reshape(2, 3) + mesh.lines[0].finest * _PROBE * np.array([[-1], [1]])
+        within = np.array([np.maximum(box[0], limits[0]), np.minimum(box[1], limits[1])])
+        if isinstance(body := known[solid], Facets):
+            found.append(_on_facets(body, mesh, within))
+        else:
+            found += _on_rims(rims_of(body, scene, solid, mesh), solid, mesh, within)
+    if not sum(len(own.ends) for own in found):
+        return None
+    stretches = _Stretches(*map(np.concatenate, zip(*found, strict=True)))
+    stretches = stretches.take(np.flatnonzero(_in_the_open(stretches, scene, known)))
+    return _shared(stretches) if len(stretches.ends) else None

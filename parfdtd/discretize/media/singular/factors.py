@@ -1,0 +1,251 @@
+"""Factors on the gains around a crease, with which its singular static field solves the grid's equations exactly.
+
+An edge's gain should be the voltage along it over the flux through its dual face, and a face's the like ratio for H.
+Near a crease those ratios are not a uniform field's. Here they are taken from the crease's own field.
+
+The electric flux is a circulation of the potential's imaginary part, which has one value on each piece of a face. H is
+its difference between pieces of cells. Any such values would keep the static field exact. Those of a linear fit over
+each piece leave a uniform field exact too, so the factors tend to 1 away from the crease.
+"""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from parfdtd.discretize.media.singular.sections import Creases, Sections
+
+REACH = 2.0  # in cells. The factors fade to 1 over the last half
+_FADE = 0.5
+_GREATEST = 8.0  # of a factor or its inverse
+_WEAK = 0.03  # a component below this share of the field tells nothing, and its factor tends to 1
+_MISFIT = 0.13  # in cells: how far the real surface may be from a section's. It is no round number, to avoid ties
+_TIE = 1e-3  # in cells: creases that are as near as this to being the nearest share a piece
+_CANDIDATES = 6
+_GAUSS = 0.5 + np.array([-1, 1]) / np.sqrt(12)
+
+
+class Pieces(NamedTuple):
+    """The open pieces of edges and faces, in metres. A 2D model is one periodic cell deep."""
+
+    ends: np.ndarray  # (edge piece, 2, axis), lower first
+    on_metal: np.ndarray  # (edge piece, 2)
+    edge_axes: np.ndarray
+    around: np.ndarray  # (edge piece, 2, 2): the face piece along each of the next two axes, below and above; or -1
+    centers: np.ndarray  # (face piece, axis): of the whole face
+    widths: np.ndarray  # (face piece, axis): of the whole face, and along its normal of its dual edge
+    offsets: np.ndarray  # (face piece, 2): to the centres of the cells below and above
+    face_axes: np.ndarray
+    areas: np.ndarray  # as fractions of the whole face
+
+
+class Factors(NamedTuple):
+    edges: np.ndarray
+    faces: np.ndarray
+    fields: np.ndarray  # the static E along each edge piece, on any scale, or NaN
+
+
+class _Votes(NamedTuple):
+    """Which sections decide which pieces' factors."""
+
+    pieces: np.ndarray
+    sections: np.ndarray
+    weights: np.ndarray  # which add up to 1 for a piece
+    strengths: np.ndarray  # 1 near the crease, and fading to 0
+
+
+def _votes(points: np.ndarray, creases: Creases) -> _Votes:
+    """The nearest crease decides."""
+    starts, steps = creases.ends[:, 0], creases.ends[:, 1] - creases.ends[:, 0]
+    sizes = creases.sections.sizes[creases.section]
+    farthest = float((REACH * sizes + np.linalg.norm(steps, axis=1) / 2).max())
+    tree = KDTree(starts + steps / 2)
+    near = np.flatnonzero(np.isfinite(tree.query(points, distance_upper_bound=farthest)[0]))
+    _, found = tree.query(points[near], np.arange(1, min(_CANDIDATES, len(starts)) + 1))
+    offsets, steps = points[near, None] - starts[found], steps[found]
+    along = np.clip((offsets * steps).sum(axis=2) / (steps**2).sum(axis=2), 0, 1)
+    distances = np.linalg.norm(offsets - along[..., None] * steps, axis=2) / sizes[found]
+    weights = 1 - (distances - distances.min(axis=1, keepdims=True)) / _TIE
+    rows, columns = np.nonzero((weights > 0) & (distances < REACH))
+    sections = creases.section[found[rows, columns]]
+    order = np.lexsort((distances[rows, columns], sections, rows))
+    order = order[(np.diff(rows[order], prepend=-1) != 0) | (np.diff(sections[order], prepend=-1) != 0)]
+    rows, columns = rows[order], columns[order]
+    weights = weights[rows, columns]
+    strengths = np.minimum(1, (REACH - distances[rows, columns]) / _FADE)
+    return _Votes(near[rows], sections[order], weights / np.bincount(rows, weights)[rows], strengths)
+
+
+def _sums(groups: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
+    real = np.bincount(groups, values.real, count)
+    return real + 1j * np.bincount(groups, values.imag, count) if np.iscomplexobj(values) else real
+
+
+def _distinct(sections: np.ndarray, pieces: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The distinct pairs, and each given pair's place among them."""
+    count = int(pieces.max(initial=0)) + 1
+    keys, places = np.unique(sections.astype(np.int64) * count + pieces, return_inverse=True)
+    return keys // count, keys % count, places.reshape(pieces.shape)
+
+
+def _members(groups: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each member of each chosen group: the group's place in `chosen`, and the member's in `groups`."""
+    order = np.argsort(groups, kind="stable")
+    firsts, lasts = (np.searchsorted(groups[order], chosen, side) for side in ("left", "right"))
+    counts = lasts - firsts
+    owners = np.repeat(np.arange(len(chosen)), counts)
+    return owners, order[np.arange(len(owners)) + (lasts - np.cumsum(counts))[owners]]
+
+
+class _Samples:
+    """The potential of some sections on some edge pieces, in distinct pairs."""
+
+    def __init__(self, pieces: Pieces, all_sections: Sections, sections: np.ndarray, edges: np.ndarray) -> None:
+        ends = all_sections.project(pieces.ends[edges], sections[:, None])
+        self.points = ends[:, :1] + (ends[:, 1:] - ends[:, :1]) * _GAUSS
+        values = all_sections.potentials(np.hstack([ends, self.points]), sections)
+        self.at_ends = values[:, :2].real
+        self.values = values[:, 2:]
+        self.misfits = all_sections.misfits(ends, pieces.on_metal[edges], sections, _MISFIT)
+
+
+class _Fits(NamedTuple):
+    fluxes: np.ndarray  # the imaginary part at the centre
+    slopes: np.ndarray  # the size of the field, in the potential for each cell
+    misfits: np.ndarray
+
+
+def _fits(samples: _Samples, owners: np.ndarray, places: np.ndarray, weights: np.ndarray, centers: np.ndarray) -> _Fits:
+    """Of a + b z to the samples at `places`, for each of their `owners`, by least squares."""
+    count = len(centers)
+    weights = weights / _sums(owners, weights, count)[owners]
+    points, values = samples.points[places], samples.values[places]
+    middle, mean = (_sums(owners, weights * (own[:, 0] + own[:, 1]) / 2, count) for own in (points, values))
+    points = points - middle[owners, None]
+    spread = _sums(owners, weights * (points.real**2 + points.imag**2).sum(axis=1), count)
+    moment = _sums(owners, weights * (points.conj() * (values - mean[owners, None])).sum(axis=1), count)
+    slopes = moment / np.where(spread > 0, spread, np.inf)
+    misfits = np.bincount(owners, samples.misfits[places], count) > 0
+    return _Fits((mean + slopes * (centers - middle)).imag, abs(slopes), misfits)
+
+
+def _cell_pieces(pieces: Pieces) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The pieces of cells on each face piece's two sides; and each one's edge pieces, as cells and edges in pairs."""
+    rows = []
+    for one, two in product((0, 1), repeat=2):
+        first, second = pieces.around[:, 0, one], pieces.around[:, 1, two]
+        rows.append(np.column_stack([np.arange(len(first)), 2 * first + two, 2 * second + one]))
+    joints = np.stack(rows, axis=1).reshape(-1, 3)
+    edges, first, second = joints[(joints >= 0).all(axis=1)].T
+    sides = 2 * len(pieces.areas)
+    _, labels = connected_components(coo_array((np.ones(len(edges)), (first, second)), (sides, sides)), directed=False)
+    return labels.reshape(-1, 2), labels[first], edges
+
+
+def _ratios(above: np.ndarray, below: np.ndarray, field: np.ndarray, votes: _Votes, misfits: np.ndarray) -> np.ndarray:
+    """Weighted logarithms of the factors. Where the signs differ no gain is exact, and the sizes give the nearest."""
+    floor = (_WEAK * field) ** 2 + np.finfo(float).tiny
+    logs = np.clip(np.log((above**2 + floor) / (below**2 + floor)) / 2, -np.log(_GREATEST), np.log(_GREATEST))
+    return np.where(misfits, 0, votes.weights * votes.strengths * logs)
+
+
+class _Fitting:
+    """The potentials on the pieces that the votes need."""
+
+    def __init__(self, pieces: Pieces, sections: Sections, electric: _Votes, magnetic: _Votes) -> None:
+        self._pieces, self._sections = pieces, sections
+        self._electric, self._magnetic = electric, magnetic
+        self._lengths = (pieces.ends[:, 1] - pieces.ends[:, 0]).sum(axis=1)
+        some_face = pieces.around.max(axis=(1, 2))
+        fractions = self._lengths / pieces.widths[some_face, pieces.edge_axes]
+        self._sides = np.nonzero(
+            pieces.around >= 0
+        )  # of faces: the edge piece, the direction to the face and its sense
+        beside, cell_of, edge_of = _cell_pieces(pieces)
+        centers = np.zeros((beside.max() + 1, 3))
+        normals = np.eye(3)[pieces.face_axes]
+        centers[beside] = pieces.centers[:, None] + pieces.offsets[..., None] * normals[:, None]
+
+        face_sections, faces, self._face_places = _distinct(
+            electric.sections[:, None, None], pieces.around[electric.pieces]
+        )
+        cell_sections, cells, self._cell_places = _distinct(magnetic.sections[:, None], beside[magnetic.pieces])
+        face_of = pieces.around[self._sides]
+        face_owners, face_sides = _members(face_of, faces)
+        cell_owners, cell_sides = _members(cell_of, cells)
+        self._loops, self._loop_sides = _members(face_of, magnetic.pieces)
+        wanted = [
+            (face_sections[face_owners], self._sides[0][face_sides]),
+            (cell_sections[cell_owners], edge_of[cell_sides]),
+            (electric.sections, electric.pieces),
+            (magnetic.sections[self._loops], self._sides[0][self._loop_sides]),
+        ]
+        *pairs, places = _distinct(*map(np.concatenate, zip(*wanted, strict=True)))
+        self._samples = samples = _Samples(pieces, sections, *pairs)
+        in_faces, in_cells, self._own, self._in_loops = np.split(places, np.cumsum([len(e) for _, e in wanted[:-1]]))
+        face_centers = sections.project(pieces.centers[faces], face_sections)
+        cell_centers = sections.project(centers[cells], cell_sections)
+        self._faces = _fits(samples, face_owners, in_faces, fractions[wanted[0][1]], face_centers)
+        self._cells = _fits(samples, cell_owners, in_cells, fractions[wanted[1][1]], cell_centers)
+
+    def electric(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each vote, the logarithm of its factor and its field, both weighted."""
+        pieces, votes, places = self._pieces, self._electric, self._face_places
+        faces = pieces.around[votes.pieces]
+        normals = pieces.face_axes[faces]
+        duals = pieces.widths[faces, normals]
+        along = self._faces.fluxes[places] * duals * self._sections.tangents[votes.sections[:, None, None], normals]
+        flux = (along[:, 0, 1] - along[:, 0, 0] - along[:, 1, 1] + along[:, 1, 0]) / (duals[:, 0, 0] * duals[:, 1, 0])
+        field = np.diff(self._samples.at_ends[self._own], axis=1)[:, 0] / self._lengths[votes.pieces]
+        size = self._faces.slopes[places].mean(axis=(1, 2)) / self._sections.sizes[votes.sections]
+        misfits = self._faces.misfits[places].any(axis=(1, 2))
+        return _ratios(field, flux, size, votes, misfits), np.where(misfits, np.nan, votes.weights * field)
+
+    def magnetic(self) -> np.ndarray:
+        pieces, votes, places = self._pieces, self._magnetic, self._cell_places
+        widths = pieces.widths[votes.pieces]
+        duals = widths[np.arange(len(widths)), pieces.face_axes[votes.pieces]]
+        flux = self._circulations() * duals / (widths.prod(axis=1) * pieces.areas[votes.pieces])
+        field = np.diff(self._cells.fluxes[places], axis=1)[:, 0] / duals
+        size = self._cells.slopes[places].mean(axis=1) / self._sections.sizes[votes.sections]
+        return _ratios(field, flux, size, votes, self._cells.misfits[places].any(axis=1))
+
+    def _circulations(self) -> np.ndarray:
+        """Of the vector potential around each face piece: along its edge pieces, and along the walls between them."""
+        pieces, votes, loops = self._pieces, self._magnetic, self._loops
+        count = len(votes.pieces)
+        edges, directions, senses = (own[self._loop_sides] for own in self._sides)
+        faces, axes = votes.pieces[loops], pieces.edge_axes[edges]
+        across = (axes + 1 + directions) % 3
+        along, aside = (self._sections.tangents[votes.sections[loops], own] for own in (axes, across))
+        places = (pieces.ends[edges, :, axes] - pieces.centers[faces, axes, None]) * along[:, None]
+        places += (aside * (0.5 - senses) * pieces.widths[faces, across])[:, None]  # of the ends, along the crease
+        on_metal = pieces.on_metal[edges]
+        wall_ends = np.maximum(1, _sums(loops, on_metal.sum(axis=1), count))
+        places -= (_sums(loops, (places * on_metal).sum(axis=1), count) / wall_ends)[loops, None]
+        walls = np.diff(on_metal * places * self._samples.at_ends[self._in_loops], axis=1)[:, 0]
+        open_parts = self._samples.values[self._in_loops].real.mean(axis=1) * along * self._lengths[edges]
+        return _sums(loops, (1 - 2 * directions) * (2 * senses - 1) * (open_parts - walls), count)
+
+
+def singular_factors(pieces: Pieces, creases: Creases) -> Factors:
+    """They are right for each piece whose cells are all among those given."""
+    edges, faces = len(pieces.edge_axes), len(pieces.face_axes)
+    if not (edges and len(creases.section)):
+        return Factors(np.ones(edges), np.ones(faces), np.full(edges, np.nan))
+    electric = _votes(pieces.ends.mean(axis=1), creases)
+    surrounded = (pieces.around[electric.pieces] >= 0).all(axis=(1, 2))
+    electric = _Votes(*(own[surrounded] for own in electric))
+    magnetic = _votes(pieces.centers, creases)
+    fitting = _Fitting(pieces, creases.sections, electric, magnetic)
+    logs, fields = fitting.electric()
+    return Factors(
+        np.exp(np.bincount(electric.pieces, logs, edges)),
+        np.exp(np.bincount(magnetic.pieces, fitting.magnetic(), faces)),
+        np.where(
+            np.bincount(electric.pieces, minlength=edges) > 0, np.bincount(electric.pieces, fields, edges), np.nan
+        ),
+    )
