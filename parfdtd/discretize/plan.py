@@ -34,9 +34,9 @@ from parfdtd.discretize.media.high_order.corrections import Corrections
 from parfdtd.discretize.media.impedance.selection import Impedances, impedances_on, nodes_outside_metal
 from parfdtd.discretize.media.media_plan import Indices, MediaPlan
 from parfdtd.discretize.media.sheets.nested import with_nested_layers
-from parfdtd.discretize.media.tensor.couplings import InterfaceTensor
 from parfdtd.discretize.media.slots.network import SlotNetworks
 from parfdtd.discretize.media.slots.selection import slot_networks, without_narrow_slots
+from parfdtd.discretize.media.tensor.couplings import InterfaceTensor
 from parfdtd.discretize.media.thin.selection import Thin, build_thin
 from parfdtd.discretize.media.wires.circuit import Wires, build_wires
 from parfdtd.discretize.media.wires.links import WireLinks

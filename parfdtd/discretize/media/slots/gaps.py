@@ -10,7 +10,7 @@ from parfdtd.discretize.media.slots.surroundings import materials_at
 from parfdtd.geometry.slots import Course
 from parfdtd.geometry.solids import CENTER, CONDUCTOR, LOWER, Scene
 from parfdtd.geometry.surfaces import Convex, body_of
-from parfdtd.model import Box, Coating, Current, Model, Sheet
+from parfdtd.model import Box, Coating, Current, Model, Port, Sheet
 from parfdtd.model.materials import PEC, VACUUM
 from parfdtd.model.rotation import Pose
 from parfdtd.model.shapes import Shape
@@ -74,7 +74,7 @@ class _Finder:
 
     def _is_fed(self, gap: _Block) -> bool:
         """Whether a current lies in it, which the metal that closes it would short."""
-        feeds = [(*source.position, 0)[:3] for source in self._model.sources if isinstance(source, Current)]
+        feeds = [(*source.position, 0)[:3] for source in self._model.sources if isinstance(source, Current | Port)]
         points = gap.pose.body(np.reshape(feeds, (-1, 3)))
         return bool((abs(np.clip(points, *gap.box) - points) < _CLOSED * self._finest).all(axis=1).any())
 
