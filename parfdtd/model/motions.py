@@ -22,7 +22,6 @@ def _places(part: Frozen, dimensions: int) -> dict[Path, Any]:
         if key in type(part).model_fields and not getattr(part, key):
             found[key,] = (0.0,) * dimensions
     found |= {("points", n): point for n, point in enumerate(getattr(part, "points", None) or ())}
-    found |= {("path", n): point for n, point in enumerate(getattr(part, "path", ()))}
     found |= {("cracks", n, "center"): crack.center for n, crack in enumerate(getattr(part, "cracks", ()))}
     for n, slot in enumerate(getattr(part, "slots", ())):
         found |= {("slots", n, *path): point for path, point in _places(slot, dimensions).items()}

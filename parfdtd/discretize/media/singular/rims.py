@@ -14,7 +14,7 @@ from parfdtd.geometry.surfaces import Convex, body_of
 _ARC = 0.77  # the most cells of a circle that one straight rim stands for
 _SHORT = 1.53  # cells: a shorter rim, such as one through a plate's thickness, has no field of its own
 _NARROW = 0.97  # cells: a narrower plate is a wire
-_FLUSH = 1e-3  # of a hole's least size
+_FLUSH = 1e-3  # cells, by which a hole may fall short of a face
 _PARALLEL = 1 - 1e-9
 
 
@@ -71,7 +71,7 @@ def _is_rod(body: Convex, mesh: Mesh) -> bool:
     return body.round_axes.sum() == 2 and not body.is_cap and mesh.dimensions == 3
 
 
-def _pierced(plate: Convex, hole: Convex) -> Iterator[tuple[Convex, int]]:
+def _pierced(plate: Convex, hole: Convex, cell: float) -> Iterator[tuple[Convex, int]]:
     """For each axis along which the hole goes right through: the hole, cut off at the plate's faces; and the axis."""
     cosines = plate.pose.matrix.T @ hole.pose.matrix
     for own, axis in zip(*np.nonzero(abs(cosines) > _PARALLEL), strict=True):
@@ -82,7 +82,7 @@ def _pierced(plate: Convex, hole: Convex) -> Iterator[tuple[Convex, int]]:
                 -1,
                 1,
             ]
-            if (beyond < -_FLUSH * np.ptp(hole.box, axis=0).min()).any():
+            if (beyond < -_FLUSH * cell).any():
                 continue
             solid = hole.solid.copy()
             solid[[LOWER + axis, UPPER + axis]] = faces
@@ -114,7 +114,7 @@ def rims_of(body: Convex, scene: Scene, solid: int, mesh: Mesh) -> Rims:
     near = scene.near(*scene.solids[solid, LOWER:CENTER].reshape(2, 3)[:, : mesh.dimensions])
     for later in near[(near > solid) & (scene.filling[near] != CONDUCTOR)] if not body.is_cap else ():
         hole = body_of(scene.solids[later], scene.freeforms, mesh.dimensions, np.zeros((2, 3)))
-        for cut, axis in _pierced(body, hole) if isinstance(hole, Convex) else ():
+        for cut, axis in _pierced(body, hole, finest) if isinstance(hole, Convex) else ():
             if _is_rod(cut, mesh):
                 found.append(_circular(cut, finest, -1))
             for along in ((axis + 1) % 3, (axis + 2) % 3) if not cut.round_axes.any() else ():
