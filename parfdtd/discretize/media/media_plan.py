@@ -133,6 +133,11 @@ class MediaPlan:
         plain = Lined(mixed, self.averagers[half], np.zeros(0, int))
         return self._linings.lined(grid, half, plain) if self._linings else plain
 
+    def touched_by_films(self, field: Component, indices: Indices) -> np.ndarray | None:
+        """As `Sheets.touched`, but indexed (x, y, z)."""
+        touched = self.sheets.touched(field, indices) if field in self.fields else None
+        return None if touched is None else touched.transpose(np.argsort(self.axis_order))
+
     def conformal(self, indices: Indices) -> Conformal | None:
         """At ranges of indices, if conductors are near. The last one is kept, since each field asks in turn."""
         key = tuple((int(along[0]), int(along[-1])) for along in indices)

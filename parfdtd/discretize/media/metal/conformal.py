@@ -53,6 +53,7 @@ class Surroundings(Protocol):
     def slots(self) -> Slots | None: ...
 
     def stepped_cells(self, field: Component, indices: Sequence[np.ndarray]) -> Cells | None: ...
+    def touched_by_films(self, field: Component, indices: Sequence[np.ndarray]) -> np.ndarray | None: ...
     def lined(self, grid: CutGrid, half: Half, mixed: Mixed) -> Lined: ...
 
 
@@ -69,7 +70,7 @@ class Conformal:
         self.mixtures = [self._mixtures(half) for half in Half]
         self.lined = [media.lined(grid, half, self.mixtures[half]) for half in Half]
         self._fast = [self._inverse(half) for half in Half]
-        singular = creases.factors(grid.window)
+        singular = creases.factors(grid.window, media.touched_by_films)
         lengths, areas = grid.sizes[Half.E] * singular.edges, grid.sizes[Half.H] / singular.faces
         grid.quickening = singular.edges
         fluxes = singular.fields / singular.edges

@@ -1,9 +1,11 @@
 """The creases near a box of cells, and their factors on its open pieces."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
+from scipy.spatial import KDTree
 
+from parfdtd.components import Component, Half
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.media.singular.creases import INFLUENCE, find_creases
 from parfdtd.discretize.media.singular.factors import REACH, Factors, Pieces, singular_factors
@@ -11,6 +13,8 @@ from parfdtd.discretize.media.singular.sections import Creases
 from parfdtd.discretize.raster.metal.pieces import NONE
 from parfdtd.discretize.raster.metal.window import ABOVE, BELOW, Window
 from parfdtd.geometry.solids import Scene
+
+Touched = Callable[[Component, Sequence[np.ndarray]], np.ndarray | None]  # by films, as (x, y, z); None for nothing
 
 
 def _cells_near(creases: Creases, mesh: Mesh, indices: Sequence[np.ndarray]) -> np.ndarray:
@@ -64,6 +68,19 @@ def _pieces(window: Window, chosen: np.ndarray) -> tuple[Pieces, np.ndarray, np.
     return found, own_edges, own_faces
 
 
+def _beside_films(window: Window, touched: Touched, pieces: np.ndarray) -> np.ndarray | None:
+    """Whether the middle of each piece's whole edge or face is within a cell of a value that a film touches."""
+    count = window.mesh.dimensions
+    marks = {field: own for field in Component if (own := touched(field, window.indices[:count])) is not None}
+    if not marks:
+        return None
+    staggered = np.array([[field.is_staggered(axis) and axis < count for axis in range(3)] for field in Component])
+    films = np.vstack([np.argwhere(own) + staggered[field] / 2 for field, own in marks.items()])
+    half = Half.E if pieces.dtype == window.edges.dtype else Half.H
+    middles = window.listed.indices[pieces["cell"]] + staggered[3 * half + pieces["axis"]] / 2
+    return np.asarray(KDTree(films).query(middles, p=np.inf, distance_upper_bound=1.25)[0] < np.inf)
+
+
 class NearCreases:
     """For a `Window` at ranges of indices. That must treat the `cells` as cut."""
 
@@ -74,8 +91,8 @@ class NearCreases:
         self._creases = find_creases(scene, mesh, ends + np.array([[-margin], [margin]]))
         self.cells = _cells_near(self._creases, mesh, ranges) if self._creases else np.zeros((0, 3), int)
 
-    def factors(self, window: Window) -> Factors:
-        """For all its pieces."""
+    def factors(self, window: Window, touched: Touched) -> Factors:
+        """For all its pieces. Those beside a film keep their gains, on which the film's own stability rests."""
         edges, faces = len(window.edges), len(window.faces)
         found = Factors(np.ones(edges), np.ones(faces), np.full(edges, np.nan))
         if self._creases and len(self.cells):
@@ -87,4 +104,7 @@ class NearCreases:
             found.edges[own_edges], found.faces[own_faces], found.fields[own_edges] = singular_factors(
                 pieces, self._creases
             )
+            for pieces_of_half, factors in (window.edges, found.edges), (window.faces, found.faces):
+                if (beside := _beside_films(window, touched, pieces_of_half)) is not None:
+                    factors[beside] = 1
         return found

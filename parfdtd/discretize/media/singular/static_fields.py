@@ -16,6 +16,7 @@ _ELEMENTS_ON_RAY = 12
 _SHORTEST, _FARTHEST = 1 / 256, 32  # in cells. In a gap, the shortest shrinks with the root of its width
 _ALONG_SIDE = np.array([0, 1 / 32, 3 / 16, 1 / 2, 13 / 16, 31 / 32])
 _SPLAY = np.exp(1e-6j)  # turns the rays apart, so that a foil's two faces have elements of their own
+_CLEAR = 1e-5  # cells from the surface, on which the flux has no one value
 _TINY = 1e-300
 _AT_ONCE = 2**14  # pairs of a point and an element, so that they stay in the cache
 
@@ -67,10 +68,11 @@ class Outlines:
         return crosses.any(axis=0) | (np.minimum(first.imag.max(axis=0), last.imag.max(axis=0)) < -margin)
 
     def reflected(self, points: np.ndarray, which: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The points, with those in the metal mirrored in its nearest side; and which those are."""
+        """The points, with those in the metal mirrored in its nearest side, and none on it; and which were in it."""
         heights = self._from_sides(points, which).imag
-        depths = np.maximum(0, -heights.max(axis=0))
-        return points + 2j * depths * self._tangents[which, heights.argmax(axis=0)], depths > 0
+        height = heights.max(axis=0)
+        lifts = np.maximum(abs(height), _CLEAR) - height
+        return points + 1j * lifts * self._tangents[which, heights.argmax(axis=0)], height < 0
 
     def nodes(self, shortest: np.ndarray) -> np.ndarray:
         """(section, node): the ends of boundary elements."""

@@ -7,6 +7,7 @@ import numpy as np
 from parfdtd.components import Component, Half
 from parfdtd.discretize.grid.mesh import ONE_WAY, Line
 from parfdtd.discretize.media.media_plan import Indices, MediaPlan
+from parfdtd.discretize.media.singular.on_grid import NearCreases
 from parfdtd.discretize.raster.metal.window import Window
 from parfdtd.geometry.solids import CONDUCTOR
 
@@ -18,7 +19,7 @@ def folded(media: MediaPlan, indices: Indices, staggered: list[bool]) -> list[np
 
 
 def _taken(media: MediaPlan, indices: Indices) -> Iterator[tuple[Component, np.ndarray]]:
-    """The flat places of values that belong to a thin model, a film or a wire, or of faces that touch a conductor."""
+    """The flat places of values that belong to a thin model, a film or a wire, or of faces at a conductor or a crease."""
     for field in media.fields:
         if layers := media.thin_layers(field, folded(media, indices, [field.is_staggered(axis) for axis in range(3)])):
             yield field, layers.cells
@@ -27,16 +28,23 @@ def _taken(media: MediaPlan, indices: Indices) -> Iterator[tuple[Component, np.n
         if media.wires and field.is_electric:
             yield field, np.flatnonzero(media.wires.near(field, indices).transpose(media.axis_order))
     scene = media.thin.scene
+    shape = np.array([*map(len, indices), 1][:3])
+    order = list(media.axis_order)
+
+    def flat(cells: np.ndarray) -> np.ndarray:
+        places = cells - [*(along[0] for along in indices), 0][:3]
+        own = places[((places >= 0) & (places < shape)).all(axis=1)]
+        return np.ravel_multi_index(tuple(own.T[order]), tuple(shape[order]))
+
+    at_creases = NearCreases(scene, media.mesh, indices).cells
+    for axis, above in np.ndindex(media.mesh.dimensions, 2):
+        yield Component.magnetic(axis), flat(at_creases + above * np.eye(3, dtype=int)[axis])
     near = scene.near(*media.surroundings(folded(media, indices, [False] * 3)).T)
     if CONDUCTOR in scene.filling[near]:
         window = Window(scene, media.mesh, indices, media.axis_order)
         faces = window.faces[np.union1d(window.walls["face"], np.flatnonzero(window.areas < 1))]
-        places = window.cells_of(faces) - [*(along[0] for along in indices), 0][:3]
-        shape = np.array([*map(len, indices), 1][:3])
-        order = list(media.axis_order)
         for axis in range(3):
-            own = places[(faces["axis"] == axis) & ((places >= 0) & (places < shape)).all(axis=1)]
-            yield Component.magnetic(axis), np.ravel_multi_index(tuple(own.T[order]), tuple(shape[order]))
+            yield Component.magnetic(axis), flat(window.cells_of(faces[faces["axis"] == axis]))
 
 
 def _near_taken(media: MediaPlan, field: Component, half: Half, wider: Indices, taken: np.ndarray) -> np.ndarray:
