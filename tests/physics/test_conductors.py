@@ -26,11 +26,13 @@ def layer(lower, upper, material="pec", half_width=INF):
 
 
 @pytest.mark.parametrize(("lower", "upper"), [(2e-4, 4e-4), (0, 0), (-3e-4, -3e-4)])
-def test_a_slit_moves_with_its_foil(lower, upper):
-    def behind(lower, upper):
-        return run([layer(lower, upper), layer(lower, upper, "air", 8e-3)], [-0.01, 0], [[0.01, 0]])["p0"].Ez
+def test_a_flush_slit_is_as_between_two_foils(lower, upper):
+    def behind(objects):
+        return run(objects, [-0.01, 0], [[0.01, 0]])["p0"].Ez
 
-    assert error(behind(lower, upper), behind(-1e-6, 1e-6)) < 2e-3
+    sides = [(-INF, -8e-3), (8e-3, INF)]
+    foils = [parfdtd.Box(min=[lower - 1e-6, low], max=[upper + 1e-6, high], material="pec") for low, high in sides]
+    assert error(behind([layer(lower, upper), layer(lower, upper, "air", 8e-3)]), behind(foils)) < 2e-3
 
 
 @pytest.mark.parametrize(("lower", "upper"), [(3e-4, 3.35e-4), (0, 0)])

@@ -19,7 +19,7 @@ def folded(media: MediaPlan, indices: Indices, staggered: list[bool]) -> list[np
 
 
 def _taken(media: MediaPlan, indices: Indices) -> Iterator[tuple[Component, np.ndarray]]:
-    """The flat places of values that belong to a thin model, a film or a wire, or of faces at a conductor or a crease."""
+    """The flat places of values in a thin model, a film or a wire, or of faces at a conductor or a crease."""
     for field in media.fields:
         if layers := media.thin_layers(field, folded(media, indices, [field.is_staggered(axis) for axis in range(3)])):
             yield field, layers.cells
