@@ -159,7 +159,7 @@ def radiating():
 
 
 def wired():
-    """Wires that branch, lie in a wall and cross the seams, in a lossy ball, with a port, a load and a current."""
+    """Wires that branch, lie in a wall and cross the seams, in a lossy ball and through a foil, with a port, a load and a current."""
     model = mixed(3, {"x": "periodic", "z_min": "pmc"})
     pulse = model.sources[0].waveform
     corners = np.array([[-0.025, -0.012, -0.0165], [0.004, 0.013, 0.009], [0.041, -0.009, 0.002]])
@@ -169,6 +169,7 @@ def wired():
         materials={**model.materials, "carbon": {"conductivity": 1e4}},
         objects=[
             parfdtd.Sphere(center=[0, 0.003, 0], radius=0.012, material="wet"),
+            parfdtd.Box(min=[0.01, -0.01, -0.005], max=[0.01, 0.018, 0.014], material="pec", rotate={"angle": 10}),
             parfdtd.Wire(path=corners, **rod),
             parfdtd.Wire(path=[corners[:2].mean(axis=0), [0.01, -0.01, -0.0165], [0.02, 0.01, -0.0165]], **rod),
         ],

@@ -14,6 +14,8 @@ from parfdtd.schema.units import pretty
 
 # Thinning by this much moves the resonance of a stout dipole by about 1%, and its bandwidth by 15%.
 _MOST_THINNING = 0.7
+_MOST_SLOWING = 0.02  # of μ₀ a metre, which is about 4% of a wire's inductance
+_DIPOLE = 10  # cells: a shorter wire is judged as a part of one so long
 _CLOSE = 0.9  # cells. Two wires that are nearer share nodes, and the grid holds too little of the field between them
 _LONG = 3.0  # cells, for which a wire must run close to something for that to matter
 _MISS = 0.2  # cells
@@ -112,6 +114,13 @@ def _doubts(model: Model, wires: Wires) -> Iterator[Doubt]:
         f" {1 / thinning[wires.is_real].min(initial=1):.2g} times thinner; use cells of five times its radius or more,"
         " or of under its radius",
     )
+    owners = np.array([strand.owner for strand in own.strands])[own.chains] + 1
+    added, lengths = (
+        np.bincount(owners, wires.is_real * values)[owners] for values in (wires.elements.slowing, own.lengths)
+    )
+    is_slowed = added > _MOST_SLOWING * np.maximum(lengths, _DIPOLE * own.spacings.max(axis=1))
+    text = "bends or branches too tightly for the cells, and is given more inductance to keep it stable; refine them"
+    yield "wire too intricate for its cells", is_slowed, text
     remedy = "so its impedance is doubtful; use cells no larger than that distance"
     yield "wires too close", _beside_others(wires), f"runs within a cell of another wire or of itself, {remedy}"
     near = _beside_walls(wires) | _beside_metal(wires, _middles(wires), wires.is_real)

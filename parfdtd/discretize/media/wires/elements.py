@@ -100,7 +100,11 @@ class _Circuit:
 
 def _thinning(stretches: Stretches, circuit: _Circuit, inductances: np.ndarray) -> np.ndarray:
     """In μ₀ a metre, and the same all along a chain: one that was thinned in places would resonate further off."""
-    lacking = _LEAST_INDUCTANCE - circuit.density(inductances)
+    # No wire has less than one along a grid line, but at a junction or a sharp bend, where thinning is no remedy.
+    of_a_line = np.exp(-np.euler_gamma) / 4 * np.linalg.norm(np.sort(stretches.spacings)[:, :2], axis=1)
+    lacking = _LEAST_INDUCTANCE - np.maximum(
+        circuit.density(inductances), np.log(of_a_line / stretches.radii) / (2 * np.pi)
+    )
     most = np.zeros(len(stretches.strands))
     np.maximum.at(most, stretches.chains, np.where(circuit.at_tip, 0, lacking))
     return most[stretches.chains]

@@ -111,7 +111,7 @@ class WireLinks:
     def _extras(self, half: Half, materials: Sequence[Material | None], clock: Clock, tuned: float) -> Extras:
         wires, lumps = self._wires, self._lumps[half]
         amounts = [lumps.amounts]
-        parts = [response(material, half is Half.H, clock.step) for material in materials]
+        parts = [response(material, half is Half.H, clock.step) for material in materials[: lumps.amounts.shape[1]]]
         if half is Half.H:
             lengths = wires.metal_lengths[lumps.numbers]
             amounts += [lengths, -lengths.sum(axis=1), wires.resistances[lumps.numbers] * clock.step / MU0]
