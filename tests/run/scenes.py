@@ -159,7 +159,7 @@ def radiating():
 
 
 def wired():
-    """Wires that branch, lie in a wall and cross the seams, in a lossy ball and through a foil, with a port, a load and a current."""
+    """Wires that branch, lie in a wall, and cross the seams, a lossy ball and a foil, with each kind of feed."""
     model = mixed(3, {"x": "periodic", "z_min": "pmc"})
     pulse = model.sources[0].waveform
     corners = np.array([[-0.025, -0.012, -0.0165], [0.004, 0.013, 0.009], [0.041, -0.009, 0.002]])

@@ -21,7 +21,7 @@ _LONG = 3.0  # cells, for which a wire must run close to something for that to m
 _MISS = 0.2  # cells
 _UNLIKE = 0.2  # of the permittivity
 
-Doubt = tuple[str, np.ndarray, str]  # its kind, the stretches that it is about, and the words after the place
+Doubt = tuple[str, np.ndarray, str]  # its kind, how much it holds for each stretch, and the words after the place
 
 
 def _middles(wires: Wires) -> np.ndarray:
@@ -120,7 +120,7 @@ def _doubts(model: Model, wires: Wires) -> Iterator[Doubt]:
     )
     is_slowed = added > _MOST_SLOWING * np.maximum(lengths, _DIPOLE * own.spacings.max(axis=1))
     text = "bends or branches too tightly for the cells, and is given more inductance to keep it stable; refine them"
-    yield "wire too intricate for its cells", is_slowed, text
+    yield "wire too intricate for its cells", is_slowed * (1 + wires.elements.slowing / own.lengths), text
     remedy = "so its impedance is doubtful; use cells no larger than that distance"
     yield "wires too close", _beside_others(wires), f"runs within a cell of another wire or of itself, {remedy}"
     near = _beside_walls(wires) | _beside_metal(wires, _middles(wires), wires.is_real)
@@ -164,11 +164,11 @@ def check_wires(model: Model, wires: Wires | None, diagnostics: Diagnostics) -> 
     cells = own.lengths / own.spacings.max(axis=1)
     # A wire that never ends is as long as can be.
     cells[own.is_endless[own.chains]] = np.inf
-    for kind, chosen, text in _doubts(model, wires):
-        chosen = chosen & wires.is_real & (owners >= 0)
+    for kind, degrees, text in _doubts(model, wires):
+        chosen = (degrees > 0) & wires.is_real & (owners >= 0)
         for owner in np.flatnonzero(np.bincount(owners[chosen], cells[chosen]) > _LONG).tolist():
-            place = _place(model, _middles(wires)[chosen & (owners == owner)][0])
-            diagnostics.warnings.append(object_warning(model, kind, owner, f"from {place} {text}"))
+            place = _place(model, _middles(wires)[np.argmax(degrees * (chosen & (owners == owner)))])
+            diagnostics.warnings.append(object_warning(model, kind, owner, f"at {place} {text}"))
     for number, point in _near_misses(wires):
         text = (
             f"ends at {_place(model, point)}, close to a conductor or a wire that it is not joined to. If it should be,"
