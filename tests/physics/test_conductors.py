@@ -31,7 +31,7 @@ def test_a_flush_slit_is_as_between_two_foils(lower, upper):
         return run(objects, [-0.01, 0], [[0.01, 0]])["p0"].Ez
 
     sides = [(-INF, -8e-3), (8e-3, INF)]
-    foils = [parfdtd.Box(min=[lower - 1e-6, low], max=[upper + 1e-6, high], material="pec") for low, high in sides]
+    foils = [parfdtd.Box(min=[lower, low], max=[upper, high], material="pec") for low, high in sides]
     assert error(behind([layer(lower, upper), layer(lower, upper, "air", 8e-3)]), behind(foils)) < 2e-3
 
 
