@@ -19,6 +19,7 @@ from parfdtd.discretize.diagnostics.material_bands import check_materials
 from parfdtd.discretize.diagnostics.points import check_current, check_moved_points
 from parfdtd.discretize.diagnostics.resolution import Resolution, resolutions
 from parfdtd.discretize.diagnostics.slots import check_gaps, check_slots
+from parfdtd.discretize.diagnostics.small_conductors import check_small_conductors
 from parfdtd.discretize.diagnostics.thin_models import check_thin_models
 from parfdtd.discretize.diagnostics.visibility import check_empty_objects
 from parfdtd.discretize.diagnostics.walls import check_walls
@@ -153,7 +154,7 @@ class Plan:
         return Smoothness(self.scene, self.mesh, positions, [wave.zone for wave in self.waves])
 
     def points(self, positions: np.ndarray) -> Points:
-        return Points(self.scene, self.mesh, positions, [wave.zone for wave in self.waves])
+        return Points(self.scene, self.media, positions, [wave.zone for wave in self.waves])
 
     @cached_property
     def work(self) -> Work:
@@ -204,6 +205,7 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
     check_slots(model, mesh, narrow, diagnostics)
     check_gaps(scene, mesh, diagnostics)
     check_empty_objects(model, mesh, scene, diagnostics, exempt=impedances.absorbed)
+    check_small_conductors(model, mesh, scene, diagnostics)
     check_materials(model, scene, diagnostics, impedances.hidden)
     discs = [drive.disc.corners() for drive in _disc_drives(model, mesh, scene).values()]
     zones = place_zones(model, mesh, with_boxes(scene, strands_of(model, mesh), mesh.dimensions), discs, diagnostics)
@@ -237,8 +239,7 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
             diagnostics.warnings.extend(aimed[number].warnings)
         else:
             feed = thin.carried(mesh, np.array([source.position]))[0]
-            drives.append(current := CurrentDrive(source, feed, mesh, scene))
-            check_current(model, number, current, diagnostics)
+            drives.append(CurrentDrive(source, feed, mesh))
     clock = build_clock(model, step, limit, min(drive.start for drive in drives))
     resolved = resolutions(model, mesh, thin.scene, clock)
     discretized = Discretized(mesh, scene, thin.scene, clock, drives, zones.center, resolved)
@@ -263,7 +264,15 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
         wires,
         split=split,
     )
+    _lay_currents(plan)
     return replace(plan, wire_links=WireLinks(wires, terms_of(wires, plan.media.new_conformal))) if wires else plan
+
+
+def _lay_currents(plan: Plan) -> None:
+    for number, drive in enumerate(plan.drives):
+        if isinstance(drive, CurrentDrive):
+            is_shorted = drive.lay(Points(plan.scene, plan.media, drive.position[None]), plan.fields)
+            check_current(plan.model, number, drive, is_shorted, plan.diagnostics)
 
 
 def _refuse_one_way_faces(model: Model) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from parfdtd.components import Component
 from parfdtd.discretize.plan import Plan
+from parfdtd.engine.extras import Values, field_tag
 from parfdtd.engine.layout import ALONG_K
 from parfdtd.engine.ports import Tap
 from parfdtd.monitors.film_fields import film_channels
@@ -26,6 +27,14 @@ def _tap_of(plan: Plan, block: Block, field: Component, cells: np.ndarray) -> tu
     begins_a_row = distinct[:, order[ALONG_K]] == 0
     starts = np.flatnonzero(after_a_gap | begins_a_row)
     return Tap(field, distinct[starts], np.diff(starts, append=len(distinct))), places
+
+
+def _tap_of_values(plan: Plan, block: Block, field: Component, values: Values) -> tuple[Tap, np.ndarray]:
+    """Likewise, for any values of the field's half."""
+    order = list(plan.axis_order)
+    names, places = np.unique(np.column_stack([values.cells[:, order], values.tags]), axis=0, return_inverse=True)
+    cells = names[:, np.argsort(order)] - block.start
+    return Tap(field, cells, np.ones(len(names), int), names[:, 3].astype(np.int32)), places.ravel()
 
 
 class ApertureSampler:
@@ -53,11 +62,13 @@ class PointSampler:
     def __init__(self, plan: Plan, world: World, field: Component, channels: Sequence[Channel]) -> None:
         self._world = world
         self.count = len(channels)
-        cells, self._weights = _padded(channels)
-        cells = cells.reshape(-1, 3)
+        values, self._weights = _padded(channels)
         block = own_block(plan, world)
-        held = np.flatnonzero(block.holds(cells))
-        self.tap, places = _tap_of(plan, block, field, cells[held])
+        held = np.flatnonzero(block.holds(values.cells))
+        if (values.tags == field_tag(field)).all():
+            self.tap, places = _tap_of(plan, block, field, values.cells[held])
+        else:
+            self.tap, places = _tap_of_values(plan, block, field, values.take(held))
         self._tap_sizes = None  # of every rank, on rank 0
         if by_rank := world.gather((held, places, self.tap.size)):
             self._tap_sizes = np.array([size for _, _, size in by_rank])
@@ -83,17 +94,19 @@ class PointSampler:
         return result
 
 
-def _padded(channels: Sequence[Channel]) -> tuple[np.ndarray, np.ndarray]:
-    """As (channel, term, 3) cells and (channel, term) weights. Spare terms give no weight to the first cell."""
-    width = max(len(channel.weights) for channel in channels)
+def _padded(channels: Sequence[Channel]) -> tuple[Values, np.ndarray]:
+    """As flat values and their (channel, term) weights. Spare terms give no weight to the first value."""
+    width = max(1, *(len(channel.weights) for channel in channels))
     cells = np.zeros((len(channels), width, 3), np.int64)
+    tags = np.full((len(channels), width), field_tag(channels[0].field), np.int32)
     weights = np.zeros((len(channels), width))
     for number, channel in enumerate(channels):
-        count = len(channel.weights)
-        cells[number, :count] = channel.cells
-        cells[number, count:] = channel.cells[0]
-        weights[number, :count] = channel.weights
-    return cells, weights
+        if count := len(channel.weights):
+            for table, own in zip((cells, tags), channel.terms.values, strict=True):
+                table[number, :count] = own
+                table[number, count:] = own[0]
+            weights[number, :count] = channel.weights
+    return Values(cells.reshape(-1, 3), tags.ravel()), weights
 
 
 class _Ingredient(NamedTuple):
@@ -116,10 +129,10 @@ def channels_at(
     rebuilt = [rebuilt_channels(plan, point, fields) for point, fields in zip(positions, wanted, strict=True)]
     channels = {(number, field): found for number, own in enumerate(rebuilt) for field, found in own.items()}
     ordinary = [number for number, fields in enumerate(wanted) if len(rebuilt[number]) < len(fields)]
-    points = plan.points(positions[ordinary])
-    for field in {field for number in ordinary for field in wanted[number]}:
-        for number, cells, weights in zip(ordinary, *points.weights(field), strict=True):
-            channels.setdefault((number, field), [Channel(field, cells, weights, None)])
+    needed = sorted({field for number in ordinary for field in wanted[number]})
+    for number, terms in zip(ordinary, plan.points(positions[ordinary]).terms(needed), strict=True):
+        for field, ((cells, tags), weights) in terms.items():
+            channels.setdefault((number, field), [Channel(field, cells, weights, None, tags)])
     return {(number, field): channels[number, field] for number, fields in enumerate(wanted) for field in fields}
 
 

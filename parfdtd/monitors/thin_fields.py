@@ -13,6 +13,8 @@ from parfdtd.discretize.media.subpixel import Cells
 from parfdtd.discretize.media.thin.coatings import Face
 from parfdtd.discretize.plan import Plan
 from parfdtd.discretize.raster.fill_fractions import Raster
+from parfdtd.discretize.sources.samples import Terms
+from parfdtd.engine.extras import Values, field_tag
 from parfdtd.model.grid import SNAP
 from parfdtd.model.thin import Crack
 from parfdtd.monitors.recorder import responses_at
@@ -32,6 +34,12 @@ class Channel(NamedTuple):
     cells: np.ndarray  # (m, 3)
     weights: np.ndarray
     transfer: Transfer | None
+    tags: np.ndarray | None = None  # (m,): to name any values of that field's half, in place of its own
+
+    @property
+    def terms(self) -> Terms:
+        tags = np.full(len(self.cells), field_tag(self.field), np.int32) if self.tags is None else self.tags
+        return Terms(Values(self.cells, tags), self.weights)
 
 
 def _channel(field: Component, stencils: Sequence[tuple[np.ndarray, np.ndarray]], transfer: Transfer | None) -> Channel:

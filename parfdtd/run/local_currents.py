@@ -7,9 +7,8 @@ import numpy as np
 from parfdtd.components import Component
 from parfdtd.constants import ETA0
 from parfdtd.discretize.grid.clock import Clock
-from parfdtd.discretize.grid.interpolation import metric_share
 from parfdtd.discretize.plan import Plan
-from parfdtd.discretize.sources.currents import CurrentDrive
+from parfdtd.discretize.sources.currents import CurrentDrive, injection
 from parfdtd.discretize.sources.drive import CURRENT_LAGS, Drive
 from parfdtd.engine.ports import Injection
 from parfdtd.model import Current
@@ -47,14 +46,12 @@ class LocalCurrent:
         columns = list(dict.fromkeys((channel.transfer, channel.field.half) for _, channel in self._channels))
         self._signals = [(self._signal(transfer, clock), CURRENT_LAGS[half]) for transfer, half in columns]
         injections = []
-        for axis, (field, cells, density, transfer) in self._channels:
-            for along, line in enumerate(self._plan.mesh.lines):
-                density = density / metric_share(line, cells[:, along], field.is_staggered(along))
-            mine = block.holds(cells) & (density != 0)
+        for axis, channel in self._channels:
+            field = channel.field
             # What reads H is matched by a magnetic current of the opposite sign.
-            weights = (-ETA0 if field.is_electric else 1) * self._moment[axis] * density[mine, None]
-            column = np.full(len(weights), columns.index((transfer, field.half)))
-            injections.append(Injection(field, cells[mine] - block.start, column, weights))
+            terms = channel.terms.times((-ETA0 if field.is_electric else 1) * self._moment[axis])
+            column = columns.index((channel.transfer, field.half))
+            injections.append(injection(self._plan.mesh, block, field, terms, column))
         return injections, len(columns)
 
     def table(self, steps: np.ndarray) -> np.ndarray:

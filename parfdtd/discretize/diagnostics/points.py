@@ -33,9 +33,9 @@ def check_moved_points(model: Model, mesh: Mesh, thin: Thin, diagnostics: Diagno
             diagnostics.notes.append(f"{who} with the wire, plate or sheet nearby, which is moved to the grid")
 
 
-def check_current(model: Model, number: int, current: CurrentDrive, diagnostics: Diagnostics) -> None:
+def check_current(model: Model, number: int, current: CurrentDrive, is_shorted: bool, diagnostics: Diagnostics) -> None:
     name = label("sources", number, model.sources[number].name)
-    if current.buried:
+    if is_shorted:
         text = f"{name} is shorted by a conductor or a wall, and radiates nothing; move it"
         diagnostics.warn("a shorted source", f"sources[{number}]", text)
     elif current.walls:

@@ -31,9 +31,10 @@ def continue_freeforms(
     if not freeforms:
         return np.ones(len(solids), bool)
     lower, upper = solids[:, LOWER + axis], solids[:, UPPER + axis]
-    is_freeform = drawn_out(solids, freeforms, axis)
     first, last = line.inner[[0, -1]]
     slack = _SLACK * line.finest
+    # A flat foil has no section to draw out along its normal, even if it lies in a bound.
+    is_freeform = drawn_out(solids, freeforms, axis) & (upper - lower > slack)
     kept = ~is_freeform | ((upper > first + 2 * slack) & (lower < last - 2 * slack))
     below = is_freeform & (lower <= first + slack)
     above = is_freeform & (upper >= bound - slack)

@@ -1,5 +1,7 @@
 """A point, line or sheet of current, spread over the nearest edges as a probe there would read them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from parfdtd.components import Component, Half
@@ -9,28 +11,35 @@ from parfdtd.discretize.grid.interpolation import metric_share
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.sources.drive import CURRENT_LAGS
 from parfdtd.discretize.sources.points import Points
+from parfdtd.discretize.sources.samples import Terms
 from parfdtd.engine.ports import Injection
-from parfdtd.geometry.solids import Scene
 from parfdtd.model import Current
 from parfdtd.parallel.partition import Block
 from parfdtd.schema.units import unit_vector
 
 
+def injection(mesh: Mesh, block: Block, field: Component, terms: Terms, column: int) -> Injection:
+    """A block's part of a moment that is spread over some values. `field` says only of which half they are."""
+    (cells, tags), density = terms
+    for axis, line in enumerate(mesh.lines):
+        density = density / np.choose(
+            tags >> axis & 1, [metric_share(line, cells[:, axis], own) for own in (False, True)]
+        )
+    mine = block.holds(cells) & (density != 0)
+    return Injection(field, cells[mine] - block.start, np.full(mine.sum(), column), density[mine, None], tags[mine])
+
+
 class CurrentDrive:
     delay = 0.0
 
-    def __init__(self, source: Current, position: np.ndarray, mesh: Mesh, scene: Scene) -> None:
-        """`position` is the source's own, unless it has moved with a wire or a plate."""
+    def __init__(self, source: Current, position: np.ndarray, mesh: Mesh) -> None:
+        """`position` is the source's own, unless it has moved with a wire or a plate. `lay` must follow."""
+        self.position = position
         self._waveform = source.waveform
         self._mesh = mesh
         self.start = source.waveform.start
         self.end = source.waveform.end
         self._moment = source.strength(mesh.dimensions) * unit_vector(source.polarization)
-        point = Points(scene, mesh, position[None])
-        driven = [Component.electric(axis) for axis in range(3) if self._moment[axis]]
-        self._edges = {field: point.weights(field) for field in driven}
-        has_weights = any(edges.weights.any() for edges in self._edges.values())
-        self.buried = bool(driven) and (point.buried(0) or not has_weights)
         cell = [line.finest for line in mesh.lines]
         self.strength = float(ETA0 * abs(self._moment).max() * min(cell) / np.prod(cell))
         # A source on a wall is its own image, so that a model cut along its plane of symmetry keeps its fields.
@@ -40,16 +49,18 @@ class CurrentDrive:
             for face, wall in zip(line.faces, line.nodes[[0, -1]], strict=True)
         )
 
+    def lay(self, point: Points, fields: Sequence[Component]) -> bool:
+        """Finds the values that it drives, of the grid's `fields`. Returns whether a conductor or a wall shorts it."""
+        driven = [field for field in fields if field.is_electric and self._moment[field.axis]]
+        (terms,) = point.terms(driven)
+        direction = self._moment / (np.linalg.norm(self._moment) or 1)
+        self._terms = Terms.summed([terms[field].times(direction[field.axis]) for field in driven])
+        return bool(driven) and point.is_shorted(0, self._terms)
+
     def connect(self, block: Block, clock: Clock) -> tuple[list[Injection], int]:
         self._sample = clock.sampler(self._waveform)
-        injections = []
-        for field, ((cells,), (density,)) in self._edges.items():
-            for axis, line in enumerate(self._mesh.lines):
-                density = density / metric_share(line, cells[:, axis], field.is_staggered(axis))
-            mine = block.holds(cells) & (density != 0)
-            weights = -ETA0 * self._moment[field.axis] / 2**self.walls * density[mine, None]
-            injections.append(Injection(field, cells[mine] - block.start, np.zeros(len(weights), int), weights))
-        return injections, 1
+        terms = self._terms.times(-ETA0 * float(np.linalg.norm(self._moment)) / 2**self.walls)
+        return [injection(self._mesh, block, Component.Ez, terms, 0)], 1
 
     def table(self, steps: np.ndarray) -> np.ndarray:
         return self._sample(steps - CURRENT_LAGS[Half.E])[:, None]

@@ -14,6 +14,7 @@ from parfdtd.discretize.grid.interpolation import CUBIC_REACH, Tier
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.raster.fill_fractions import Raster
 from parfdtd.discretize.sources.huygens import Zone
+from parfdtd.discretize.sources.sight import holds_foil
 from parfdtd.geometry.solids import CONDUCTOR, Scene
 
 _HAIR = 1e-3  # cells, so that rounding decides nothing
@@ -25,19 +26,17 @@ def is_magnetic(scene: Scene) -> bool:
     return any(material and (material.permeability != 1 or material.poles(True)) for material in scene.materials)
 
 
-def _surroundings(scene: Scene, mesh: Mesh, positions: Sequence[np.ndarray], cells: float) -> Raster:
-    """Its cells are the boxes that reach so many of the grid's cells to each side of the positions."""
-    ends = []
-    for line, along in zip(mesh.lines, positions, strict=True):
-        ends.append(along + (cells - _HAIR) * line.width_at(along) * np.array([[-1], [1]]))
-    return Raster(scene, ends)
+def _surroundings(mesh: Mesh, positions: Sequence[np.ndarray], cells: float) -> list[np.ndarray]:
+    """The ends of the boxes that reach so many of the grid's cells to each side of the positions."""
+    lines = zip(mesh.lines, positions, strict=True)
+    return [along + (cells - _HAIR) * line.width_at(along) * np.array([[-1], [1]]) for line, along in lines]
 
 
 def near_interface(scene: Scene, mesh: Mesh, positions: Sequence[np.ndarray], cells: float = CUBIC_REACH) -> np.ndarray:
     """Whether one is within so many cells, for all combinations of the positions along each axis, as (x, y, z)."""
-    raster = _surroundings(scene, mesh, positions, cells)
-    near = np.zeros(raster.shape, bool)
-    near.flat[raster.cut] = True
+    ends = _surroundings(mesh, positions, cells)
+    near = holds_foil(scene, mesh, ends)
+    near.flat[Raster(scene, ends).cut] = True
     return near
 
 
@@ -55,9 +54,13 @@ class Smoothness:
     """For all combinations of the positions along each of the model's axes. `boxes` are those of the plane waves."""
 
     def __init__(self, scene: Scene, mesh: Mesh, positions: Sequence[np.ndarray], boxes: Sequence[Zone] = ()) -> None:
-        raster = _surroundings(scene, mesh, positions, CUBIC_REACH)
-        self.beside_interface = raster.cut  # the flat indices of the positions within two cells of one
+        ends = _surroundings(mesh, positions, CUBIC_REACH)
+        raster = Raster(scene, ends)
+        by_foil = np.flatnonzero(holds_foil(scene, mesh, ends))
+        self._cut = raster.cut
+        self.beside_interface = np.union1d(raster.cut, by_foil)  # the flat indices of those within two cells of one
         self._highest = tiers_beside_boxes(mesh, boxes, np.ix_(*positions)).reshape(raster.shape)
+        self._highest.flat[by_foil] = Tier.LINEAR
         if mesh.reach > CUBIC_REACH:
             within_reach = near_interface(scene, mesh, positions, mesh.reach)
             np.minimum(self._highest, np.int8(Tier.CUBIC), out=self._highest, where=within_reach)
@@ -72,7 +75,7 @@ class Smoothness:
     def tiers(self, field: int) -> np.ndarray:
         """The `Tier` of each position, as (x, y, z). At order 2 none is `CUBIC`."""
         component = Component(field)
-        rough = self.beside_interface
+        rough = self._cut
         if component.is_electric:
             rough = rough[~self._tangential[:, component.axis]]
         tiers = self._highest.copy()

@@ -23,6 +23,7 @@ class MeshLayer(TriangleMesh):
     def __init__(self, base: TriangleMesh, lower: float, upper: float, two_sided: bool) -> None:
         self.place = base.place
         self._base_count = base.count
+        self._base_parts, self._height = base.separate_parts(), abs(upper)
         sheets, bodies = self._offsets(base)
         lower, upper = (-upper if two_sided else lower) / base._scale, upper / base._scale
         self.has_sheets = lower == upper and not bodies
@@ -49,6 +50,10 @@ class MeshLayer(TriangleMesh):
 
     def _parts(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         yield self._triangles, np.full(self.count, self.has_bodies, np.int8)
+
+    def separate_parts(self) -> tuple[np.ndarray, np.ndarray]:
+        boxes, areas = self._base_parts
+        return boxes + self._height * np.array([[-1], [1]]), areas
 
     def memory(self) -> float:
         return _BYTES_PER_TRIANGLE * self._base_count

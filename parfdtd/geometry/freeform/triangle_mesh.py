@@ -108,6 +108,13 @@ class TriangleMesh(Freeform):
             near = near[_overlap(ends, *box[:, axis])]
         return corners[near] * scale, windings[near]
 
+    def separate_parts(self) -> tuple[np.ndarray, np.ndarray]:
+        """Of a conductor or a surface: (part, 2, axis) boxes that hold them, and their areas on all sides."""
+        boxes = self._repaired.part_boxes * self._scale
+        rotation = np.eye(3) if self._rotation is None else self._rotation
+        middles, reaches = boxes.mean(axis=1) @ rotation.T, np.ptp(boxes, axis=1) @ abs(rotation).T / 2
+        return np.stack([middles - reaches, middles + reaches], axis=1), self._repaired.part_areas * self._scale**2
+
     def keep_only(self, axis: int, spans: Sequence[np.ndarray]) -> None:
         self._axis = axis
         self._spans = list(spans)

@@ -6,7 +6,7 @@ import numpy as np
 
 from parfdtd.components import Component
 from parfdtd.discretize.grid.mesh import Mesh
-from parfdtd.discretize.media.metal.conductors import Conductors
+from parfdtd.discretize.media.metal.conductors import cut_grid
 from parfdtd.discretize.plan import Plan
 from parfdtd.discretize.raster.fill_fractions import Raster
 from parfdtd.geometry.solids import CONDUCTOR, Scene
@@ -45,9 +45,7 @@ class Shielding:
             edges = Windows(mesh, positions, Component.electric(axis))
             is_open = np.empty([len(indices) for indices in edges.distinct], bool)
             for box, ranges in edges.boxes():
-                is_open[box] = (
-                    np.asarray(Conductors(scene, mesh).cut_grid(ranges).openness(Component.electric(axis))) == 1
-                )
+                is_open[box] = np.asarray(cut_grid(scene, mesh, ranges).openness(Component.electric(axis))) == 1
             self._edges.append((edges, edges.unfold(is_open)))
 
     def reached(self, field: Component, points: TilePoints) -> np.ndarray:

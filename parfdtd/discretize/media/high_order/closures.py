@@ -20,7 +20,7 @@ import numpy as np
 from parfdtd.components import Component, handedness
 from parfdtd.discretize.media.high_order.bricks import Brick, brick_numbers
 from parfdtd.discretize.media.media_plan import MediaPlan
-from parfdtd.discretize.media.metal.conductors import Conductors
+from parfdtd.discretize.media.metal.conductors import cut_grid
 from parfdtd.discretize.raster.fill_fractions import total
 from parfdtd.engine.ports import CurlCoupling
 from parfdtd.geometry.solids import CONDUCTOR
@@ -66,7 +66,7 @@ class _Closure:
         self._brick = brick
         self._block = block
         media, indices = brick.media, brick.indices(brick.margin)
-        grid = Conductors(media.thin.scene, media.mesh).cut_grid(indices)
+        grid = cut_grid(media.thin.scene, media.mesh, indices)
         self._openness = {field: np.asarray(grid.openness(field)) for field in media.fields}
         self._thinness = {field: np.zeros(own.shape) for field, own in self._openness.items()}
         self._in_films = {field: media.sheets.touched(field, indices) for field in media.fields if brick.has_films}

@@ -19,6 +19,7 @@ from parfdtd.geometry.freeform.triangles.topology import (
     Facets,
     Patches,
     box_around,
+    components,
     edges_of,
     ends_of,
     indexed,
@@ -45,6 +46,8 @@ class Repaired(NamedTuple):
     has_sheets: bool
     warnings: tuple[str, ...]  # what was done, each to follow the name of the object
     notes: tuple[str, ...]  # likewise, of what is no fault
+    part_boxes: np.ndarray  # (part, 2, axis), in quanta: of those that share no vertex. A "solid" lists none
+    part_areas: np.ndarray  # in squared quanta, with both sides of a sheet
 
     def read(self, path: str) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """A part at a time, as (corner, axis, triangle) in quanta, with their windings."""
@@ -268,6 +271,19 @@ def _is_flat(facets: Facets, shell: Shell) -> bool:
     return shell.volume <= CLEARANCE / 2 * facets.only(sample).areas().mean() * len(shell.facets)
 
 
+def _separate_parts(facets: Facets, sides: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """See `Repaired`. `sides` is how many each facet has in the open."""
+    if not len(sides):
+        return np.zeros((0, 2, 3)), np.zeros(0)
+    one, two, three = facets.corners.T
+    _, labels = components(len(facets.points), np.append(one, one), np.append(two, three))
+    order = np.argsort(labels, kind="stable")
+    firsts = np.flatnonzero(np.diff(labels[order], prepend=-1))
+    boxes = np.stack([extreme.reduceat(facets.points[order], firsts) for extreme in (np.minimum, np.maximum)], axis=1)
+    areas = np.bincount(labels[one], facets.areas() * sides, len(firsts))
+    return boxes[areas > 0].astype(float), areas[areas > 0]
+
+
 def repair(path: str, reading: Reading = "solid") -> Repaired:
     count, quantum = _measure(path)
     mender = Mender(indexed(formats.read(path, quantum)), quantum, reading)
@@ -288,6 +304,7 @@ def repair(path: str, reading: Reading = "solid") -> Repaired:
     used[facets.corners.compress(own != 0, axis=0)] = True
     corners = box_around(facets.points.compress(used, axis=0)) * quantum
     done = [f"has a faulty mesh, which is repaired: {', '.join(work.done)}; check its picture"] * bool(work.done)
+    judged = (own != 0) & (reading != "solid")
     return Repaired(
         corners,
         quantum,
@@ -297,4 +314,5 @@ def repair(path: str, reading: Reading = "solid") -> Repaired:
         not own_windings[own != 0].all(),
         (*done, *work.guesses),
         tuple(work.notes),
+        *_separate_parts(facets.only(judged), 2 - own_windings[judged]),
     )
