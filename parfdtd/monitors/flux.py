@@ -9,13 +9,16 @@ import numpy as np
 from parfdtd.components import Half, handedness
 from parfdtd.discretize.plan import Plan
 from parfdtd.discretize.raster.fill_fractions import Raster
+from parfdtd.engine.extras import Values
 from parfdtd.engine.ports import Tap, unpack_box
 from parfdtd.geometry.solids import LOWER, UPPER
 from parfdtd.model import Flux
 from parfdtd.monitors.dft import SpectralRecorder
 from parfdtd.monitors.exchange import BoxExchange
+from parfdtd.monitors.flux_links import crossing_links
 from parfdtd.monitors.flux_sides import CUTS, FluxSide, closure_terms, field_pairs, plain_terms
-from parfdtd.monitors.recorder import POWER_UNITS, held_by, own_block, tap_within
+from parfdtd.monitors.points import value_sampler
+from parfdtd.monitors.recorder import POWER_UNITS, Memory, held_by, own_block, tap_within
 from parfdtd.monitors.regions import bounds_of
 from parfdtd.monitors.tensor_parts import TensorParts
 from parfdtd.parallel.partition import Block
@@ -58,6 +61,7 @@ class FluxRecorder(SpectralRecorder):
             sides = [self._side(axis, outward) for axis in range(plan.mesh.dimensions) for outward in (-1, 1)]
         else:
             sides = [self._side(self._normal, 1)]
+        self._sides = sides
         self._pairs = [pair for side in sides for pair in field_pairs(plan, self._bounds, side)]
         self._planes = [planes for pair in self._pairs for planes in (pair.electric, pair.magnetic)]  # by tap
 
@@ -80,7 +84,28 @@ class FluxRecorder(SpectralRecorder):
             taps.append(tap_within(plan, own_block(plan, world), planes.field, self._exchanges[-1].held))
         is_coupled = any(len(own.solids) for own in plan.media.contrasts)
         self._parts = [TensorParts(plan, world, own.field, own.indices) for own in self._planes if is_coupled]
-        return self.start(taps + [parts.tap for parts in self._parts], plan.dtype)
+        taps += [parts.tap for parts in self._parts]
+        self._links = {side: crossing_links(plan, self._bounds, side) for side in self._sides}
+        ends = [Values.joined([own.ends[half] for own in self._links.values()]) for half in Half]
+        # Of the links' E and H, by their taps.
+        self._samplers = {
+            len(taps) + half: value_sampler(plan, world, half, ends[half]) for half in Half if len(ends[half].tags)
+        }
+        self._lost: list[int] = []
+        return self.start(taps + [sampler.tap for sampler in self._samplers.values()], plan.dtype)
+
+    def save(self) -> Memory:
+        memory = super().save()
+        return Memory({**memory.shared, "links": bool(self._samplers)}, memory.root)
+
+    def restore(self, memory: Memory) -> None:
+        """An older checkpoint has no sums for the links of cut cells, which are then left out."""
+        super().restore(memory)
+        if not memory.shared.get("links"):
+            self._lost, self._samplers = list(self._samplers), {}
+
+    def tapped(self) -> list[tuple[int, np.ndarray]]:
+        return [(tap, values) for tap, values in super().tapped() if tap not in self._lost]
 
     def _own_phasors(self, tap: int, numbers: range) -> np.ndarray:
         """In the cells that this rank sums, as (plane, frequency, cell). Every rank must call."""
@@ -158,6 +183,25 @@ class FluxRecorder(SpectralRecorder):
                 power[numbers] = total
         return power
 
+    def _power_of_links(self, passed: dict[FluxSide, np.ndarray]) -> np.ndarray:
+        """On rank 0. Every rank must call."""
+        power = np.zeros(len(self.frequencies))
+        if not self._samplers:
+            return power
+        electric, magnetic = (
+            sampler.gather(np.array([self.phasors(tap, number) for number in range(len(power))]))
+            for tap, sampler in self._samplers.items()
+        )
+        if electric is None or magnetic is None:
+            return power
+        products = (electric.real * magnetic.real + electric.imag * magnetic.imag) / 2
+        ends = np.cumsum([own.weights.shape[1] for own in self._links.values()])
+        for (side, links), own in zip(self._links.items(), np.split(products, ends[:-1], axis=1), strict=True):
+            if own.size:
+                fluxes = (links.weights[:, None] * own).sum(axis=2)
+                power += fluxes[0] + (np.diff(fluxes, axis=0) * passed[side]).sum(axis=0)
+        return power
+
     def _ratios(self, power: np.ndarray, units: str) -> dict[str, Array]:
         """Those of a plane that a lone plane wave crosses between walls."""
         plan = self.plan
@@ -180,6 +224,7 @@ class FluxRecorder(SpectralRecorder):
         passed = self._world.on_root(lambda: {side: self._falls_passed(side) for side in sides})
         powers = [self._power(number, passed[pair.side]) for number, pair in enumerate(self._pairs)]
         power = np.sum(powers, axis=0) if powers else np.zeros(len(self.frequencies))
+        power = power + self._power_of_links(passed)
         units = POWER_UNITS[self.plan.mesh.dimensions]
         arrays = {"frequency": self.frequency_axis(), "power": Array(power, ("frequency",), units)}
         return {self._name: Group(arrays | self._ratios(power, units), {"type": "flux"})}

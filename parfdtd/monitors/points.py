@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parfdtd.components import Component
+from parfdtd.components import Component, Half
 from parfdtd.discretize.plan import Plan
 from parfdtd.engine.extras import Values, field_tag
 from parfdtd.engine.layout import ALONG_K
@@ -92,6 +92,13 @@ class PointSampler:
         for columns, weights in zip(self._columns.T, self._weights.T, strict=True):
             result += weights * by_cell[:, columns]
         return result
+
+
+def value_sampler(plan: Plan, world: World, half: Half, values: Values) -> PointSampler:
+    """Of some values, each on its own."""
+    field, one = Component.of(half, 2), np.ones(1)
+    names = zip(values.cells[:, None], values.tags[:, None], strict=True)
+    return PointSampler(plan, world, field, [Channel(field, cell, one, None, tag) for cell, tag in names])
 
 
 def _padded(channels: Sequence[Channel]) -> tuple[Values, np.ndarray]:

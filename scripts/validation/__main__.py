@@ -21,6 +21,7 @@ GROUPS = (
     "austin",
     "radar",
     "metal_bodies",
+    "beside_metal",
     "terahertz",
     "high_order",
     "advice",

@@ -15,7 +15,9 @@ _HALF_WIDTH = 2.6  # of the foil, in wavelengths. Its rims' echoes come after th
 _OBSERVER = 0.23, 0.31  # along the foil and above it, in wavelengths
 
 
-def over_foil(cells: int, seed: int, height: float, kind: str, tilted: bool = True, order: int = 2) -> tuple[float, float]:
+def over_foil(
+    cells: int, seed: int, height: float, kind: str, tilted: bool = True, order: int = 2
+) -> tuple[float, float]:
     """A line current's error against the same with its image and no foil; and what passes through the foil.
 
     `kind` is its direction: "normal", "along" or "z". The pulse reaches to a wavelength of 1 m.
@@ -72,3 +74,23 @@ def near_sphere(cells: int, radius: float = 0.4, count: int = 60) -> tuple[float
     exact = np.array(LayeredSphere([radius], ["pec"], C0).fields(outside)) * np.exp(-2j * np.pi * center[2])
     errors = np.linalg.norm(found[:, :count] - exact, axis=(1, 2)) / np.linalg.norm(exact, axis=(1, 2))
     return float(errors[0]), float(errors[1]), float(abs(found[0, count:]).max())
+
+
+@case
+def images() -> Iterator[Check]:
+    for kind in "z", "normal", "along":
+        for tilted, which in (True, "tilted"), (False, "off-grid"):
+            coarse, fine = (
+                max(over_foil(cells, seed, height, kind, tilted)[0] for seed in range(3) for height in HEIGHTS)
+                for cells in (20, 40)
+            )
+            yield Check(f"Current {kind}, {which} foil, λ/20", 100 * coarse, 3, "%", "image theory")
+            yield Check("  on half the cell, over that", fine / coarse, 0.55, "", "image theory")
+
+
+@case
+def sphere() -> Iterator[Check]:
+    electric, magnetic, inside = near_sphere(20)
+    yield Check("E within 1.5 cells of a foil sphere, λ/20", 100 * electric, 3, "%", "Mie series")
+    yield Check("H there", 100 * magnetic, 3, "%", "Mie series")
+    yield Check("E within 1.5 cells inside it", inside, 1e-3, "V/m", "zero")

@@ -70,7 +70,7 @@ def volumes(mesh: Mesh, values: Values) -> np.ndarray:
     return result
 
 
-def _against_walls(mesh: Mesh, fields: Sequence[int], values: Values) -> tuple[np.ndarray, np.ndarray]:
+def against_walls(mesh: Mesh, fields: Sequence[int], values: Values) -> tuple[np.ndarray, np.ndarray]:
     """Whether each value exists, and a bit for each axis along which it lies on a magnetic wall."""
     exists = is_extra(values.tags) | np.isin(values.tags, [field_tag(field) for field in fields])
     on_walls = np.zeros(len(exists), np.int8)
@@ -85,7 +85,7 @@ def _against_walls(mesh: Mesh, fields: Sequence[int], values: Values) -> tuple[n
 
 def exist(mesh: Mesh, extras: Values) -> np.ndarray:
     """Whether each is stepped: one on an electric wall is not."""
-    return _against_walls(mesh, (), extras)[0]
+    return against_walls(mesh, (), extras)[0]
 
 
 def _within(block: Block, values: Values, chosen: np.ndarray) -> Values:
@@ -96,7 +96,7 @@ def _links(network: Network, mesh: Mesh, fields: Sequence[int], block: Block) ->
     ends = network.electric, network.magnetic
     if (half_of(network.electric.tags) != Half.E).any() or (half_of(network.magnetic.tags) != Half.H).any():
         raise ValueError("a link must join a value of E's kind to one of H's")
-    exists, on_walls = zip(*(_against_walls(mesh, fields, end) for end in ends), strict=True)
+    exists, on_walls = zip(*(against_walls(mesh, fields, end) for end in ends), strict=True)
     found = []
     for half, sign in zip(Half, (1, -1), strict=True):
         chosen = np.flatnonzero(exists[half] & exists[half.other] & block.holds(ends[half].cells))
@@ -115,7 +115,7 @@ def for_engine(
     extras, links = [], [Links.none()]
     for network in networks:
         values, gains, law, laws = network.extras
-        chosen = np.flatnonzero(block.holds(values.cells) & _against_walls(mesh, fields, values)[0])
+        chosen = np.flatnonzero(block.holds(values.cells) & against_walls(mesh, fields, values)[0])
         extras.append(Extras(_within(block, values, chosen), gains[chosen] * step, law[chosen], laws))
         links += _links(network, mesh, fields, block)
     targets, sources, weights, axes = zip(*links, strict=True)

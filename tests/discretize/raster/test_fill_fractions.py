@@ -104,7 +104,7 @@ def test_an_object_that_reaches_a_bound_runs_through_the_absorbing_layer():
     [
         (parfdtd.Sphere(name="far", center=[1, 0, 0], radius=0.01, material="m"), "objects[0] ('far') covers no cell"),
         (parfdtd.Box(min=[0, 0, 0], max=[0, 1, 1], material="m"), "covers no cell"),
-        (parfdtd.Cylinder(center=[5e-4, 0, 0], radius=1e-4, length=0.01, material="pec"), "too thin"),
+        (parfdtd.Sphere(center=[5e-4, 0, 0], radius=1e-4, material="pec"), "too thin"),
     ],
 )
 def test_an_object_that_the_grid_misses_gets_a_warning(shape, warning):
