@@ -109,9 +109,9 @@ def _padded(channels: Sequence[Channel]) -> tuple[Values, np.ndarray]:
     weights = np.zeros((len(channels), width))
     for number, channel in enumerate(channels):
         if count := len(channel.weights):
-            for table, own in zip((cells, tags), channel.terms.values, strict=True):
-                table[number, :count] = own
-                table[number, count:] = own[0]
+            own = channel.terms.values
+            cells[number], tags[number] = own.cells[0], own.tags[0]
+            cells[number, :count], tags[number, :count] = own
             weights[number, :count] = channel.weights
     return Values(cells.reshape(-1, 3), tags.ravel()), weights
 

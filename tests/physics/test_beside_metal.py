@@ -41,11 +41,13 @@ def at(height, angle):
 def test_nothing_passes_a_closed_foil_to_a_probe_or_a_snapshot(stated):
     inside = [at(-height, 0.7 + height) for height in (0.01, 0.3, 1.2)]
     result = around_shell(at(0.02, 0.7), [1, 2, 3], at(0.5, 1), *inside, grid=grid(1, 9, 9, order=stated))
+    # Wide differences cancel across a foil only to within rounding.
+    most = 1e-6 * (stated > 2) * abs(result["p0"].to_array()).max()
     assert abs(result["p0"].to_array()).max() > 0
-    assert not any(result[f"p{n}"].to_array().any() for n in (1, 2, 3))
+    assert all(abs(result[f"p{n}"].to_array()).max() <= most for n in (1, 2, 3))
     snapshot = result["all"]
     is_inside = np.hypot(snapshot.x - 0.3, snapshot.y + 0.2) < 6.09
-    assert not snapshot.to_array().where(is_inside, 0).any()
+    assert abs(snapshot.to_array().where(is_inside, 0)).max() <= most
 
 
 def test_a_current_and_a_probe_beside_a_foil_are_reciprocal():

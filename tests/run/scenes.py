@@ -117,7 +117,12 @@ def foiled(dimensions, boundary):
         ball(center=[-0.012, -0.011, 0.006][:dimensions], radius=0.008, material="air", layers=[{"material": "pec"}]),
         parfdtd.Box(min=[0.0161, -INF, -INF][:dimensions], max=[0.0163, -0.002, INF][:dimensions], material="pec"),
     ]
-    return model.replace(objects=objects)
+    by_shell = [[-0.0119, -0.0193, 0.0063][:dimensions], [-0.0201, -0.0105, 0.0058][:dimensions]]
+    monitors = [
+        parfdtd.Phasor(name="by_shell", frequencies=[5e9], points=by_shell),
+        parfdtd.Flux(name="through", frequencies=[5e9], min=[-0.013] * dimensions, max=[0.009] * dimensions),
+    ]
+    return model.replace(objects=objects, monitors=[*model.monitors, *monitors])
 
 
 def filmed():

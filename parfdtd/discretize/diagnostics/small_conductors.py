@@ -95,7 +95,7 @@ def check_small_conductors(model: Model, mesh: Mesh, scene: Scene, diagnostics: 
     for number in np.flatnonzero(conducts & is_plain & (sizes < 3 * FOIL * mesh.usual_cell).all(axis=1)):
         found[scene.owners[number], True] = [scene.solids[number, LOWER:UPPER]]
     for number in np.flatnonzero(conducts & ~is_plain):
-        for vanishes, middle in _doubts(scene, mesh, number):
+        for vanishes, middle in _doubts(scene, mesh, int(number)):
             found.setdefault((scene.owners[number], vanishes), []).append(middle)
     for (owner, vanishes), middles in found.items():
         place = ", ".join(pretty(along, "m") for along in middles[0])

@@ -85,7 +85,7 @@ class _View:
         samples, positions = self._around.samples[half], self._around.positions[half]
         near = np.flatnonzero(np.linalg.norm(self._offsets(positions), axis=1) < _RADIUS)
         hits = self._sight.hits(self._eye, positions[near])
-        self._is_mixed |= hits.is_mixed.any()
+        self._is_mixed |= bool(hits.is_mixed.any())
         is_seen = np.isinf(hits.fractions)
         if half is Half.H:  # the middle of a cut face may lie across a curved foil, but those of its edges do not
             is_seen &= (samples.sizes[near] == 1) | np.isin(

@@ -69,7 +69,7 @@ def holds_foil(scene: Scene, mesh: Mesh, ends: Sequence[np.ndarray]) -> np.ndarr
         cells.append(np.array([nodes[:-1], nodes[1:]]))
         ranges.append((np.searchsorted(nodes[1:], lower, "right"), np.searchsorted(nodes[:-1], upper)))
     _, bins = _binned(scene, mesh, chosen, cells + [np.zeros((2, 1))] * absent)
-    found = np.zeros(bins.fills.shape, bool)
+    found: np.ndarray = np.zeros(bins.fills.shape, bool)
     found.flat[bins.cells] = True
     for axis, (first, last) in enumerate(ranges):
         counts = np.insert(np.cumsum(found, axis, np.int32), 0, 0, axis)
