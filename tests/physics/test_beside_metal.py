@@ -106,7 +106,7 @@ def planned(shape, **keys):
 
 
 def mesh_of(tmp_path, *parts):
-    trimesh.util.concatenate(parts).export(path := tmp_path / "parts.stl")
+    trimesh.util.concatenate(parts).export(path := tmp_path / f"{len(list(tmp_path.iterdir()))}.stl")
     return parfdtd.Stl(file=path, unit="m", material="pec")
 
 
@@ -125,7 +125,10 @@ def test_metal_that_crosses_no_edge_is_reported(tmp_path):
         (mesh_of(tmp_path, speck([-2, 0, 0], 3), speck([2.5, 0.5, 0.5])), "(2.5 m, 500 mm, 500 mm) that crosses no"),
         (parfdtd.Box(min=[0.3, 0.3, 0.5], max=[0.7, 0.7, 0.5], material="pec", rotate=turn), "crosses no edge"),
         (parfdtd.Box(min=[0.3] * 3, max=[0.6] * 3, material="pec"), "crosses no edge"),
-        (parfdtd.Box(min=[-3, 0, 0], max=[3, 0.4, 0], material="pec", rotate=turn), "only bits"),
+        (
+            mesh_of(tmp_path, speck([-2, 0, 0], 3), trimesh.creation.cylinder(0.2, segment=[[1, -3, -3], [2, 3, 2]])),
+            "bits",
+        ),
     ]:
         assert any(fault in text for text in planned(shape).diagnostics.warnings)
 
