@@ -115,19 +115,22 @@ class Directory:
         offsets = np.zeros(1 << NUMBER_BIT, np.int64)
         for field in layout.fields:
             offsets[field_tag(field)] = layout.offset(field)
-        strides = np.array(layout.strides)[np.argsort(layout.order)]
-        places = layout.origin + values.cells @ strides + offsets[values.tags % len(offsets)]
+        places = (layout.origin + offsets)[values.tags & len(offsets) - 1]
+        for axis, stride in zip(layout.order, layout.strides, strict=True):
+            places += values.cells[:, axis].astype(np.int64) * stride
         extra = np.flatnonzero(is_extra(values.tags))
         places[extra] = self.start + self._numbers(values.take(extra))
         return places
 
-    def gains(self, values: Values) -> np.ndarray:
+    def gains(self, values: Values, places: np.ndarray | None = None) -> np.ndarray:
+        """Their `places` may be given, to save finding them again."""
         gains = np.zeros(len(values.tags))
         for field in self._layout.fields:
             own = np.flatnonzero(values.tags == field_tag(field))
-            gains[own] = self._media.gain_at(field, values.cells[own])
+            gains[own] = self._media.gain_at(field, values.cells.take(own, axis=0))
         extra = np.flatnonzero(is_extra(values.tags))
-        gains[extra] = self.extra_gains[self._numbers(values.take(extra))]
+        numbers = self._numbers(values.take(extra)) if places is None else places[extra] - self.start
+        gains[extra] = self.extra_gains[numbers]
         return gains
 
     def offsets(self, values: Values) -> tuple[np.ndarray, np.ndarray]:

@@ -9,13 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parfdtd.engine.extras import TAG_BITS, Directory, Values, half_rows_of, sort_keys
+from parfdtd.engine.extras import TAG_BITS, Directory, Values, half_of, half_rows_of, sort_keys
 from parfdtd.engine.layout import Layout
 from parfdtd.engine.tables import LINK, Profile, SparseList, make_records
 
 UNSTRETCHED = -1
 _DECAY, _FEED, _ADD = range(3)  # the stages of a half-row's links
-_SHIFTS = np.array([9, 3, 1])  # number the 27 places of a source around its target
 
 
 class Links(NamedTuple):
@@ -55,20 +54,28 @@ def _source_places(
     layout: Layout, directory: Directory, sources: Values, wraps: Sequence[bool], first_copy: int
 ) -> tuple[np.ndarray, Values]:
     """Also returns those that need copies."""
-    cells = np.where(wraps, sources.cells % layout.shape, sources.cells)
-    outside = ((cells < 0) | (cells >= layout.shape)).any(axis=1)
+    cells = sources.cells.copy()
+    outside = np.zeros(len(cells), bool)
+    for axis, size in enumerate(layout.shape):
+        beyond = np.flatnonzero((cells[:, axis] < 0) | (cells[:, axis] >= size))
+        if wraps[axis]:
+            cells[beyond, axis] %= size
+        else:
+            outside[beyond] = True
     places = np.empty(len(cells), np.int64)
-    places[~outside] = directory.places(Values(cells[~outside], sources.tags[~outside]))
+    within = np.flatnonzero(~outside)
+    places[within] = directory.places(Values(cells, sources.tags).take(within))
     names, which = np.unique(np.column_stack([cells[outside], sources.tags[outside]]), axis=0, return_inverse=True)
     places[outside] = first_copy + which.ravel()
     return places, Values(names[:, :3], names[:, 3])
 
 
 def _cpml_numbers(links: Links, profiles: Sequence[np.ndarray]) -> np.ndarray:
-    """Each link's (Profile, link) along its axis, at its target."""
+    """Each link's (Profile, link) along its axis, at its target. They are zero outside the CPML."""
     numbers = np.zeros((len(Profile), len(links.axes)))
     for axis, profile in enumerate(profiles):
         own = np.flatnonzero(links.axes == axis)
+        own = own[profile[:, Profile.CPML_WEIGHT].any(axis=0)[links.targets.cells[own, axis]]]
         numbers[:, own] = profile[links.targets.tags[own] >> axis & 1, :, links.targets.cells[own, axis]].T
     return numbers
 
@@ -79,10 +86,13 @@ def list_links(
     """`profiles` and `wraps` are along x, y and z."""
     targets, sources = links.targets, links.sources
     half_rows = half_rows_of(layout, targets)
-    shifts = sources.cells - targets.cells
-    if not np.isin(shifts * (2 * (half_rows % 2) - 1)[:, None], (0, 1)).all():
-        raise ValueError("a link lies outside the stencil")
-    ranks = (shifts + 1) @ _SHIFTS << TAG_BITS | sources.tags
+    ranks = np.zeros(len(half_rows), np.int64)
+    for axis in range(3):
+        shifts = sources.cells[:, axis] - targets.cells[:, axis]
+        if ((shifts != 0) & (shifts != 2 * half_of(targets.tags) - 1)).any():
+            raise ValueError("a link lies outside the stencil")
+        ranks = 3 * ranks + shifts + 1
+    ranks = ranks << TAG_BITS | sources.tags
     stage = 3**3 << TAG_BITS
 
     _, decays, feeds = _cpml_numbers(links, profiles)
@@ -97,7 +107,7 @@ def list_links(
     stop = directory.stop + len(psi) + len(borrowed.tags)
     if len(to) and stop > np.iinfo(LINK["target"]).max:
         raise OverflowError("the links cannot reach all of the block")
-    weights = links.weights * directory.gains(targets)
+    weights = links.weights * directory.gains(targets, to)
     parts = [
         _Steps(half_rows[owners], np.full(len(psi), _DECAY * stage), psi, psi, decays[owners] - 1),
         _Steps(

@@ -36,7 +36,8 @@ class Block(NamedTuple):
 
     def holds(self, cells: np.ndarray) -> np.ndarray:
         """For (n, 3) indices."""
-        return np.asarray(((cells >= self.start) & (cells < self.stop)).all(axis=1))
+        x, y, z = (self.spans(axis, cells[:, axis]) for axis in range(3))
+        return x & y & z
 
 
 @dataclass(frozen=True)

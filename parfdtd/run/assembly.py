@@ -1,5 +1,6 @@
 """One rank's block of a planned model, ready to step."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,14 +14,16 @@ from parfdtd.discretize.media.high_order.corrections import Corrections
 from parfdtd.discretize.media.network import Network, for_engine
 from parfdtd.discretize.plan import Plan
 from parfdtd.discretize.sources.drive import Drive
-from parfdtd.engine.extras import Values, half_of
+from parfdtd.engine.extras import Extras, Values, half_of
 from parfdtd.engine.heap import trim_heap
+from parfdtd.engine.layout import Layout
 from parfdtd.engine.listing import Direction
 from parfdtd.engine.media import Media
 from parfdtd.engine.ports import Injection, Tap
 from parfdtd.engine.schedule import PLAIN
 from parfdtd.engine.state import Stream
 from parfdtd.engine.stepper import Stepper
+from parfdtd.errors import InputError
 from parfdtd.parallel.borrowing import Borrowing
 from parfdtd.parallel.halo import Halo
 from parfdtd.parallel.partition import Block, Partition
@@ -60,6 +63,18 @@ def _networks(plan: Plan, block: Block) -> list[Network]:
     return networks
 
 
+def _refuse_unreachable(layout: Layout, extras: Extras, ports: Sequence[Tap | Injection]) -> None:
+    """Links find their values by 32 bits, and taps and injections by 31."""
+    most = 2**31 if any(port.tags is not None for port in ports) else 2**32
+    needed = layout.size + 4 * len(extras.gains)  # with room for the links' psi
+    if len(extras.gains) and needed >= most:
+        cells = math.prod(layout.shape)
+        raise InputError(
+            f"One rank would hold {cells:,} cells, which is too many for the cut cells among them;"
+            f" run on {math.ceil(1.1 * needed / most)} times as many ranks"
+        )
+
+
 def _borrowing(stepper: Stepper, partition: Partition, world: World) -> Borrowing:
     def places(cells: np.ndarray, tags: np.ndarray) -> np.ndarray:
         return stepper.directory.places(Values(cells, tags))
@@ -91,18 +106,22 @@ class Solver:
         if plan.wire_links:
             networks = [plan.wire_links.loaded(network) for network in networks]
         del corrections  # to lower the peak of memory
+        injections = _injections(plan, self._drives, block)
+        network = for_engine(networks, plan.mesh, plan.fields, block, C0 * plan.clock.step)
+        del networks
+        _refuse_unreachable(layout, network[0], [*taps, *injections])
         self.stepper = Stepper(
             layout,
             [_direction(plan, partition, world.rank, axis) for axis in range(3)],
             media,
-            _injections(plan, self._drives, block),
+            injections,
             taps,
             PLAIN if plan.one_way else None,
             curl_couplings(plan.media, block),
             tensor_couplings,
-            for_engine(networks, plan.mesh, plan.fields, block, C0 * plan.clock.step),
+            network,
         )
-        del networks
+        del network
         trim_heap()
         if plan.one_way:
             self._faces = OneWayFaces(plan, block, media, self.stepper)

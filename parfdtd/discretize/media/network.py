@@ -72,11 +72,13 @@ def volumes(mesh: Mesh, values: Values) -> np.ndarray:
 
 def against_walls(mesh: Mesh, fields: Sequence[int], values: Values) -> tuple[np.ndarray, np.ndarray]:
     """Whether each value exists, and a bit for each axis along which it lies on a magnetic wall."""
-    exists = is_extra(values.tags) | np.isin(values.tags, [field_tag(field) for field in fields])
+    is_stored = np.isin(np.arange(1 << NUMBER_BIT), [field_tag(field) for field in fields])
+    exists = is_extra(values.tags) | is_stored[values.tags & len(is_stored) - 1]
     on_walls = np.zeros(len(exists), np.int8)
     for axis, line in enumerate(mesh.lines):
-        if not line.periodic:
-            place = 2 * values.cells[:, axis] + (values.tags >> axis & 1)  # in half cells
+        along = values.cells[:, axis]
+        if not line.periodic and len(along) and not 0 < along.min() <= along.max() < line.cells:
+            place = 2 * along + (values.tags >> axis & 1)  # in half cells
             magnetic = np.isin(place, [2 * line.cells * end for end in range(2) if line.faces[end] == "pmc"])
             exists &= magnetic | ((place > 0) & (place < 2 * line.cells))
             on_walls |= magnetic.astype(np.int8) << axis

@@ -44,7 +44,7 @@ class CutGrid:
         self.values = [self._named(half) for half in Half]
         self.is_split = [is_extra(own.tags) for own in self.values]
         self.quickening = np.ones(len(window.edges))  # of each edge by a crease: it claims as much more of its faces
-        self._open: dict[tuple[int, ...], Piecewise] = {}
+        self._by_order: dict[tuple[int, ...], tuple[Piecewise, np.ndarray, np.ndarray]] = {}
 
     def _named(self, half: Half) -> Values:
         pieces, is_open = self.pieces[half], self.sizes[half] > 0
@@ -73,8 +73,10 @@ class CutGrid:
         faces = np.where(
             (axes < self.mesh.dimensions)[edges["axis"]] & (self.sizes[Half.E] > 0)[:, None], edges["faces"], NONE
         )
-        areas = self._spacings(True)[:, :, None] * self._spacings(False)[:, (np.arange(3)[:, None] + 3 - TURNS) % 3]
-        return faces, (areas * _SIGNS)[edges["cell"], edges["axis"]]
+        areas = self._spacings(True)[:, :, None] * self._spacings(False).take(
+            (np.arange(3)[:, None] + 3 - TURNS) % 3, axis=1
+        )
+        return faces, areas.reshape(-1, 4).take(3 * edges["cell"] + edges["axis"], axis=0) * _SIGNS
 
     def _lower_shares(self) -> np.ndarray:
         start, stop = self.window.edges["span"].T
@@ -184,21 +186,26 @@ class CutGrid:
         own = np.flatnonzero((self.pieces[half]["axis"] == field.axis) & (self.sizes[half] > 0))
         found[self.pieces[half]["cell"][own]] = np.where(self.is_split[half][own], split, values[own])
 
-        is_open = self._open_cells(tuple(order))
-        indices = window.listed.indices - [part.start for part in window.own]
-        chosen = ((indices >= 0) & (indices < window.closed[window.own].shape)).all(axis=1)
-        chosen = np.flatnonzero(chosen & (found != whole * ~window.closed[tuple(window.listed.indices.T)]))
-        result, spans = (is_open * whole).isolating(
-            np.ravel_multi_index(tuple(indices[chosen].T[list(order)]), is_open.shape)
-        )
-        result.values[spans] = found[chosen]
+        is_open, listed, flat = self._own_cells(tuple(order))
+        differs = found[listed] != whole * self._is_open[listed]
+        result, spans = (is_open * whole).isolating(flat[differs])
+        result.values[spans] = found[listed[differs]]
         return result.joined()
 
-    def _open_cells(self, order: tuple[int, ...]) -> Piecewise:
-        if order not in self._open:
-            is_open = ~self.window.closed[self.window.own].transpose(order)
-            self._open[order] = Piecewise.of(is_open, is_open.shape)
-        return self._open[order]
+    @cached_property
+    def _is_open(self) -> np.ndarray:
+        """For each listed cell: that it is not wholly in metal."""
+        return ~self.window.closed[tuple(self.window.listed.indices.T)]
+
+    def _own_cells(self, order: tuple[int, ...]) -> tuple[Piecewise, np.ndarray, np.ndarray]:
+        """Which are not wholly in metal; and the listed ones, with their flat indices, which rise."""
+        if order not in self._by_order:
+            window = self.window
+            is_open = ~window.closed[window.own].transpose(order)
+            numbers = window.listed.numbers[window.own].transpose(order)
+            is_listed = numbers != NONE
+            self._by_order[order] = Piecewise.of(is_open, is_open.shape), numbers[is_listed], np.flatnonzero(is_listed)
+        return self._by_order[order]
 
     def openness(self, field: Component, order: Sequence[int] = (0, 1, 2)) -> Piecewise:
         """The open fraction of each edge or face. One that is split counts as half open."""
