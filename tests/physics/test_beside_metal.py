@@ -89,7 +89,7 @@ def test_a_flux_box_that_foils_pass_through_holds_all_the_power(polarization):
     walls = [parfdtd.Box(min=[-8, y], max=[8, y], material="pec", rotate={"angle": 17}) for y in (-3.3, 3.4)]
     result = solve(
         grid=grid(1, 13, 13),
-        time={"steps": 1500},
+        time={"steps": 5000},
         objects=walls,
         sources=[current([0.2, 0.1], polarization, PULSE)],
         monitors=[
@@ -97,7 +97,7 @@ def test_a_flux_box_that_foils_pass_through_holds_all_the_power(polarization):
             for name, x in (("through", 4.3), ("around", 11))
         ],
     )
-    assert result["through"].power.item() == pytest.approx(result["around"].power.item(), rel=1e-3)
+    assert result["through"].power.item() == pytest.approx(result["around"].power.item(), rel=1e-4)
 
 
 def planned(shape, **keys):

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from shapely import affinity
 
 import parfdtd
-from parfdtd.discretize.media.metal.conductors import Conductors
+from parfdtd.discretize.media.metal import conductors
 from parfdtd.discretize.plan import make_plan
 
 SIDE = 6  # cells from the middle to a bound
@@ -27,7 +27,7 @@ def cut_grid(objects, dimensions):
         monitors=probes([SIDE - 0.5] * dimensions),
     )
     plan = make_plan(model)
-    return Conductors(plan.scene, plan.mesh).cut_grid([np.arange(2 * SIDE)] * dimensions)
+    return conductors.cut_grid(plan.scene, plan.mesh, [np.arange(2 * SIDE)] * dimensions)
 
 
 def within(window, pieces):
