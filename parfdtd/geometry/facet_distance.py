@@ -7,7 +7,6 @@ from functools import cached_property
 from itertools import chain
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from parfdtd.geometry.distance import Nearness, Surface, dot
 
@@ -75,6 +74,8 @@ class _Search:
     """Finds the facets that may be nearest to points, from the centres of their parts."""
 
     def __init__(self, facets: np.ndarray, spacing: float) -> None:
+        from scipy.spatial import KDTree
+
         parts, owners = facets, np.arange(len(facets))
         centers, all_owners, radius = [], [], 0.0
         while len(parts):

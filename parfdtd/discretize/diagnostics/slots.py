@@ -1,9 +1,9 @@
 """Says which slots are narrower than a cell, and warns where a slot or a gap makes a result doubtful."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from parfdtd.diagnostics import Diagnostics, label
 from parfdtd.discretize.diagnostics.points import points_by_name
@@ -15,6 +15,9 @@ from parfdtd.geometry.freeform.triangle_mesh import TriangleMesh
 from parfdtd.geometry.solids import FREEFORM, Scene
 from parfdtd.model import Model
 from parfdtd.schema.units import pretty
+
+if TYPE_CHECKING:
+    from scipy.spatial import KDTree
 
 # In cells.
 _SHORTEST = 1.9  # slot that has a resonance of its own to show
@@ -45,8 +48,10 @@ def _filled(run: Run, mesh: Mesh) -> np.ndarray:
     return (samples.points - depths * samples.normals).reshape(-1, 3)
 
 
-def _tree(points: np.ndarray, mesh: Mesh) -> KDTree:
+def _tree(points: np.ndarray, mesh: Mesh) -> "KDTree":
     """In cells, and around periodic axes."""
+    from scipy.spatial import KDTree
+
     indices = indices_of(np.pad(points, ((0, 0), (0, 3 - points.shape[1]))), mesh)[:, : mesh.dimensions]
     sizes = np.array([line.cells * (1 if line.periodic else 4) for line in mesh.lines], float)
     return KDTree(indices % sizes % sizes, boxsize=sizes)

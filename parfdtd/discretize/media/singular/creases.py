@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.media.singular.mesh_creases import MOST_CORNERS, Surface
@@ -163,6 +162,8 @@ def _in_the_open(stretches: _Stretches, scene: Scene, bodies: Mapping[int, Conve
 
 def _partners(stretches: _Stretches) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The outline that faces each across a gap, in its own plane: the corners, their count or 0, and the rays."""
+    from scipy.spatial import KDTree
+
     count = len(stretches.own)
     middles = stretches.ends.mean(axis=1)
     _, near = KDTree(middles).query(middles, np.arange(1, min(_NEIGHBOURS, count) + 1))

@@ -12,9 +12,6 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
 from parfdtd.discretize.media.singular.sections import Creases, Sections
 
@@ -59,6 +56,8 @@ class _Votes(NamedTuple):
 
 def _votes(points: np.ndarray, creases: Creases) -> _Votes:
     """The nearest crease decides."""
+    from scipy.spatial import KDTree
+
     starts, steps = creases.ends[:, 0], creases.ends[:, 1] - creases.ends[:, 0]
     sizes = creases.sections.sizes[creases.section]
     farthest = float((REACH * sizes + np.linalg.norm(steps, axis=1) / 2).max())
@@ -134,6 +133,9 @@ def _fits(samples: _Samples, owners: np.ndarray, places: np.ndarray, weights: np
 
 def _cell_pieces(pieces: Pieces) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The pieces of cells on each face piece's two sides; and each one's edge pieces, as cells and edges in pairs."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
     rows = []
     for one, two in product((0, 1), repeat=2):
         first, second = pieces.around[:, 0, one], pieces.around[:, 1, two]

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from parfdtd.components import Component, Half
 from parfdtd.discretize.grid.mesh import Mesh
@@ -70,6 +69,8 @@ def _pieces(window: Window, chosen: np.ndarray) -> tuple[Pieces, np.ndarray, np.
 
 def _beside_films(window: Window, touched: Touched, pieces: np.ndarray) -> np.ndarray | None:
     """Whether the middle of each piece's whole edge or face is within a cell of a value that a film touches."""
+    from scipy.spatial import KDTree
+
     count = window.mesh.dimensions
     marks = {field: own for field in Component if (own := touched(field, window.indices[:count])) is not None}
     if not marks:
