@@ -48,7 +48,7 @@ def refuse_if_too_large(plan: FemPlan, triangles: float, room: float) -> None:
     plan.refuse(
         "fem",
         f"{triangles:,.0f} triangles or more {reason}; use fewer elements_per_wavelength, a smaller grid or smaller"
-        ' monitors, planes of symmetry, "pec" for a metal, fewer ranks on a node, or solver = "fdtd"',
+        ' monitors, planes of symmetry, fewer ranks on a node, or solver = "fdtd"',
     )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from parfdtd.constants import AXES
 from parfdtd.errors import InputError
+from parfdtd.geometry.cracks import as_slot, follows_surface
 from parfdtd.geometry.freeform.base import Freeform
 from parfdtd.geometry.freeform.mixtures import Mottle, blend, levels
 from parfdtd.geometry.freeform.noise import Noise
@@ -39,7 +40,7 @@ from parfdtd.geometry.wires import parts_of
 from parfdtd.model import Box, Laminate, Material, Mixture, Model, Stl, Voxels, Wire
 from parfdtd.model.grid import ABSORBING
 from parfdtd.model.materials import PEC
-from parfdtd.model.shapes import Shape, SolidWire, slots_of
+from parfdtd.model.shapes import Shape, SolidWire, cracks_of, slots_of
 from parfdtd.schema.units import pretty
 
 Piece = tuple[np.ndarray, str]  # a solid, and its material
@@ -54,7 +55,7 @@ def assemble(model: Model, layups: Mapping[int, Layup]) -> Scene:
     """The objects as they were given, but for the sheets and coatings whose `layups` are given, by their places."""
     catalogue = Catalogue(model)
     pieces = [(n, *piece) for n in range(len(model.objects)) for piece in catalogue.pieces(n, layups.get(n))]
-    pieces = catalogue.with_slots(pieces)
+    pieces = catalogue.with_slots(catalogue.with_cracks(pieces))
     mixed = [name for blend in catalogue.blends.values() for name in blend[:2]]
     names = tuple(dict.fromkeys(["vacuum", PEC, *mixed, *(name for *_, name in pieces)]))
     numbers = {name: n for n, name in enumerate(names)}
@@ -110,6 +111,28 @@ class Catalogue:
             return self._unturned(number, layup)
         solids, names = zip(*self._unturned(number), strict=True)
         return zip(self.turned(solids, shape), names, strict=True)
+
+    def with_cracks(self, pieces: list[tuple[int, np.ndarray, str]]) -> list[tuple[int, np.ndarray, str]]:
+        """As `with_slots`. They come just before what lies beneath the outer layers, which they leave whole."""
+        for number, shape in enumerate(self._model.objects):
+            cracks = [(n, crack) for n, crack in enumerate(cracks_of(shape)) if follows_surface(shape, crack)]
+            if not cracks:
+                continue
+            own = [n for n, piece in enumerate(pieces) if piece[0] == number]
+            host = Host(self._model, number, [pieces[n] for n in own], self.freeforms)
+            cuts = []
+            for n, crack in cracks:
+                for course in host.courses_of(as_slot(self._model, shape, crack), f"cracks[{n}]"):
+                    for box, pose in host.boxes(course):
+                        cuts += [
+                            (number, row, crack.material)
+                            for row in Turner(pose, self.freeforms, self._region).rows([box])
+                        ]
+            has_core = getattr(shape, "material", None) is not None
+            beneath = (n for n in own if pieces[n][2] == PEC or (has_core and pieces[n][1][LAYER] < 0))
+            place = next(beneath, own[-1] + 1)
+            pieces = [*pieces[:place], *cuts, *pieces[place:]]
+        return pieces
 
     def with_slots(self, pieces: list[tuple[int, np.ndarray, str]]) -> list[tuple[int, np.ndarray, str]]:
         """All the objects' pieces, each after its owner's number, with those that cut their slots."""

@@ -7,8 +7,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from parfdtd.geometry.cracks import follows_surface
 from parfdtd.model.materials import PEC
-from parfdtd.model.thin import Coating, Crack, Sheet
+from parfdtd.model.shapes import Crack, cracks_of
+from parfdtd.model.thin import Coating, Sheet
 
 
 class Slab(NamedTuple):
@@ -41,7 +43,9 @@ class Layup:
         faces = start + np.cumsum([0, *(thickness for thickness, _ in layers)])
         slabs = tuple(Slab(faces[n], faces[n + 1], material) for n, (_, material) in enumerate(layers))
         extent = np.transpose([shape.min, shape.max])
-        return cls(shape.normal, extent, slabs, getattr(shape, "cracks", ()))
+        return cls(
+            shape.normal, extent, slabs, tuple(crack for crack in cracks_of(shape) if not follows_surface(shape, crack))
+        )
 
     @property
     def conductors(self) -> list[int]:
@@ -61,7 +65,7 @@ class Layup:
 
     def crack_extent(self, crack: Crack) -> np.ndarray:
         sizes = [crack.length or math.inf if axis == crack.axis else crack.width for axis in range(len(self.extent))]
-        ends = np.array(crack.center)[:, None] + np.outer(sizes, [-0.5, 0.5])
+        ends = np.array(crack.middle)[:, None] + np.outer(sizes, [-0.5, 0.5])
         return np.clip(ends, self.extent[:, :1], self.extent[:, 1:])
 
     def boxes(self) -> Iterator[tuple[np.ndarray, str]]:

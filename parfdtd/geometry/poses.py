@@ -66,7 +66,9 @@ def aligned(shape: Flat) -> Flat:
 
 
 def _aligned_crack(crack: Crack, pose: Pose) -> Crack:
-    return crack.replace(center=pose.place(crack.center), along=AXES[_image(pose, crack.axis)[0]])
+    if crack.path:
+        return crack.replace(path=pose.place(np.array(crack.path)))
+    return crack.replace(center=pose.place(crack.middle), along=AXES[_image(pose, crack.axis)[0]])
 
 
 def _image(pose: Pose, axis: int) -> tuple[int, int]:

@@ -138,11 +138,14 @@ class Host:
 
     def courses(self, index: int, step: float | None = None) -> Iterator[Course]:
         """Of one of its slots, at points no further apart than a `step`, if that is given."""
-        slot = slots_of(self._shape)[index]
+        return self.courses_of(slots_of(self._shape)[index], f"slots[{index}]", step)
+
+    def courses_of(self, slot: Slot, key: str, step: float | None = None) -> Iterator[Course]:
+        """`key` names it in messages."""
         depth = slot.depth or math.inf
         points, normals = self._dropped(*self._samples(slot, step))
         is_on = np.isfinite(self.depths(points, normals, slot.width)[:, TOP])
-        place = self._model.place(f"objects[{self._number}].slots[{index}]")
+        place = self._model.place(f"objects[{self._number}].{key}")
         if is_on.sum() < min(2, len(points)):
             raise InputError(f"{place}: it misses the object's surface; move it over the object")
         for first, last in np.flatnonzero(np.diff(is_on, prepend=False, append=False)).reshape(-1, 2):

@@ -8,10 +8,10 @@ from parfdtd.model.materials import Material
 from parfdtd.model.model import Model
 from parfdtd.model.monitors import Absorption, FarField, FarPulse, Flux, Monostatic, Phasor, Probe, Receiver, Snapshot
 from parfdtd.model.rotation import Rotation
-from parfdtd.model.shapes import Box, Cylinder, Layer, Lens, Roughness, Slot, Sphere, Wire
+from parfdtd.model.shapes import Box, Crack, Cylinder, Layer, Lens, Roughness, Slot, Sphere, Wire
 from parfdtd.model.sources import Antenna, Beam, Current, PlaneWave, Port
 from parfdtd.model.textured import Laminate, Mixture, Ply, Waviness
-from parfdtd.model.thin import Coating, Crack, Sheet
+from parfdtd.model.thin import Coating, Sheet
 from parfdtd.model.waveforms.formulas import Emp, Gaussian, Photoconductive, Ramp, Ricker, Sine
 
 __all__ = [

@@ -23,7 +23,7 @@ from parfdtd.model.monitors import (
     Phasor,
     Receiver,
 )
-from parfdtd.model.shapes import Cylinder, Lens, Sphere, Wire, slots_of
+from parfdtd.model.shapes import Crack, Cylinder, Lens, Slot, Sphere, Wire, cracks_of, slots_of
 from parfdtd.model.sources import MODES, AnySource, Beam, PlaneWave, Port
 from parfdtd.model.textured import Mixture
 from parfdtd.model.waveforms.formulas import Sine
@@ -161,16 +161,22 @@ def _check_port(model: ModelBase, port: Port, number: int, names: set[str]) -> N
 
 
 def _check_slots(model: ModelBase, shape: AnyShape) -> None:
-    for number, slot in enumerate(slots_of(shape)):
-        with within(f"slots[{number}]"):
+    """And the cracks, but for a coating's that have a centre, which it checks itself."""
+    gaps: list[tuple[str, int, Slot | Crack]] = [("slot", *own) for own in enumerate(slots_of(shape))]
+    gaps += [("crack", n, own) for n, own in enumerate(cracks_of(shape)) if own.path or shape.shape != "coating"]
+    for kind, number, gap in gaps:
+        with within(f"{kind}s[{number}]"):
             if model.dimensions == 1:
-                refuse("width", slot.width, "a 1D model has only layers across x; remove the slot")
-            if model.dimensions == 2 and slot.path:
-                refuse("path", slot.path, "in 2D a slot runs along z; give its center")
-            if model.dimensions == 3 and slot.center:
-                refuse("center", slot.center, "in 3D a slot follows a line of points; give its path")
-            for point in slot.path or [slot.center or ()]:
-                _check_point(model.grid, "path" if slot.path else "center", point, inside=False)
+                refuse("width", gap.width, f"a 1D model has only layers across x; remove the {kind}")
+            if model.dimensions == 2 and gap.path:
+                refuse("path", gap.path, f"in 2D a {kind} runs along z; give its center")
+            if model.dimensions == 3 and gap.center:
+                refuse("center", gap.center, f"in 3D a {kind} follows a line of points; give its path")
+            for key in ("along", "length") if isinstance(gap, Crack) else ():
+                if getattr(gap, key):
+                    refuse(key, getattr(gap, key), "in 2D a crack runs along z without end; remove the key")
+            for point in gap.path or [gap.center or ()]:
+                _check_point(model.grid, "path" if gap.path else "center", point, inside=False)
 
 
 def _check_turns(model: ModelBase, shape: AnyShape) -> None:

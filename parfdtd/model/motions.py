@@ -22,9 +22,9 @@ def _places(part: Frozen, dimensions: int) -> dict[Path, Any]:
         if key in type(part).model_fields and not getattr(part, key):
             found[key,] = (0.0,) * dimensions
     found |= {("points", n): point for n, point in enumerate(getattr(part, "points", None) or ())}
-    found |= {("cracks", n, "center"): crack.center for n, crack in enumerate(getattr(part, "cracks", ()))}
-    for n, slot in enumerate(getattr(part, "slots", ())):
-        found |= {("slots", n, *path): point for path, point in _places(slot, dimensions).items()}
+    for key in "cracks", "slots":
+        for n, gap in enumerate(getattr(part, key, ())):
+            found |= {(key, n, *path): point for path, point in _places(gap, dimensions).items()}
     found |= {("path", n): point for n, point in enumerate(getattr(part, "path", None) or ())}
     for n, turn in enumerate(getattr(part, "rotate", ())):
         found["rotate", n, "pivot"] = turn.pivot or (0.0,) * dimensions

@@ -1,6 +1,7 @@
 """The objects of a scene."""
 
 import math
+from itertools import takewhile
 from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
@@ -89,10 +90,80 @@ def slots_of(shape: Shape) -> tuple[Slot, ...]:
     return getattr(shape, "slots", ())
 
 
+class Crack(Frozen):
+    """A gap in an object's outer layers, filled with `material`. Its sizes are in metres.
+
+    In 3D it follows a `path` of points, and in 2D it is at a `center`. Those are dropped onto the nearest surface.
+    `depth` is measured from the outer surface. On a coating in 3D it may instead have a `center` on the conductor's
+    plane, lie `along` an axis, and have a `length`.
+    """
+
+    center: Point | None = None
+    path: Annotated[tuple[Point, ...], Listed, Field(min_length=2)] | None = None
+    width: Size
+    along: Literal["x", "y", "z"] | None = None
+    length: Annotated[Reach, Positive] | None = None
+    depth: Size | None = None
+    material: str = "air"
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._exactly_one("center", "path")
+        if self.path and len(set(self.path)) == 1:
+            refuse("path", self.path, "its points are all the same; give two or more that differ")
+        for key in ("along", "length") if self.path else ():
+            if getattr(self, key):
+                refuse(key, getattr(self, key), "the path says that; remove the key")
+        return self
+
+    @property
+    def axis(self) -> int:
+        """The one that it lies along, counted from 0 for x."""
+        return AXES.index(self.along or "z")
+
+    @property
+    def middle(self) -> tuple[float, ...]:
+        """Its `center`, for one that has no path."""
+        assert self.center
+        return self.center
+
+
+Cracks = Annotated[tuple[Crack, ...], Listed]
+
+
+def cracks_of(shape: Shape) -> tuple[Crack, ...]:
+    return getattr(shape, "cracks", ())
+
+
+def cracked_thickness(shape: Shape) -> float:
+    """Of the layers that a crack may cut: those outside the last perfect conductor."""
+    outer = takewhile(lambda layer: layer.material != PEC, reversed(getattr(shape, "layers", ())))
+    return float(sum(layer.thickness for layer in outer))
+
+
+def check_cracks(shape: Shape) -> None:
+    thickness = cracked_thickness(shape)
+    for number, crack in enumerate(cracks_of(shape)):
+        place = f"cracks[{number}]"
+        if not thickness:
+            refuse(f"{place}.width", crack.width, "a crack needs layers to cut, in 2D or 3D; remove it")
+        if crack.material == PEC:
+            refuse(f"{place}.material", PEC, "a crack cannot be filled with a conductor; add that as an object")
+        if (crack.depth or 0) > thickness * (1 + 1e-9):
+            remedy = f"the layers are only {pretty(thickness, 'm')} thick; leave it out for a crack right through"
+            refuse(f"{place}.depth", crack.depth, remedy)
+
+
 class Body(Shape):
-    """An object that may have `layers`, listed from its surface outward."""
+    """An object that may have `layers`, listed from its surface outward, and `cracks` in those."""
 
     layers: Layers = ()
+    cracks: Cracks = ()
+
+    @model_validator(mode="after")
+    def _check_cracks(self) -> Self:
+        check_cracks(self)
+        return self
 
 
 Seed = Annotated[int, counted(0, 2**53 - 1)]

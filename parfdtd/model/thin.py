@@ -1,35 +1,15 @@
 """Objects that may be thinner than a cell: sheets, coated conductors, and cracks in their coatings."""
 
 import math
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 
 from pydantic import model_validator
 
 from parfdtd.constants import AXES
 from parfdtd.model.materials import PEC
-from parfdtd.model.shapes import Layers, Shape, Slots, check_corners
-from parfdtd.schema.base import Frozen, Misplaced, refuse
-from parfdtd.schema.units import Corner, Listed, Point, Positive, Reach, Size, pretty
-
-
-class Crack(Frozen):
-    """A straight gap in a coating's layers, filled with `material`. Its sizes are in metres.
-
-    `center` is on the conductor's plane, and `depth` is measured from the outer surface. In 3D it lies `along` an axis,
-    and may have a `length`.
-    """
-
-    center: Point
-    width: Size
-    along: Literal["x", "y", "z"] | None = None
-    length: Annotated[Reach, Positive] | None = None
-    depth: Size | None = None
-    material: str = "air"
-
-    @property
-    def axis(self) -> int:
-        """The one that it lies along, counted from 0 for x."""
-        return AXES.index(self.along or "z")
+from parfdtd.model.shapes import Crack, Cracks, Layers, Shape, Slots, check_corners, check_cracks
+from parfdtd.schema.base import Misplaced, refuse
+from parfdtd.schema.units import Corner, pretty
 
 
 class Plate(Shape):
@@ -81,7 +61,7 @@ class Coating(Plate):
 
     shape: Literal["coating"] = "coating"
     side: Literal["+x", "+y", "+z", "-x", "-y", "-z"]
-    cracks: Annotated[tuple[Crack, ...], Listed] = ()
+    cracks: Cracks = ()
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -91,23 +71,25 @@ class Coating(Plate):
         for key in "layers", "cracks":
             for number in (number for number, part in enumerate(getattr(self, key)) if part.material == PEC):
                 refuse(f"{key}[{number}].material", PEC, "the plate is the conductor; add any other as an object")
+        check_cracks(self)
         for number, crack in enumerate(self.cracks):
-            self._check_crack(f"cracks[{number}]", crack)
+            if crack.center:
+                self._check_crack(f"cracks[{number}]", crack)
         return self
 
     def _check_crack(self, place: str, crack: Crack) -> None:
         dimensions, plane = len(self.min), self.min[self.normal]
-        if dimensions == 1 or not self.layers:
+        if dimensions == 1:
             refuse(f"{place}.width", crack.width, "a crack needs layers to cut, in 2D or 3D; remove it")
-        if len(crack.center) != dimensions:
+        if len(crack.middle) != dimensions:
             refuse(f"{place}.center", crack.center, "give as many coordinates as min has")
-        if abs(crack.center[self.normal] - plane) > 1e-6 * self.thickness:
+        if abs(crack.middle[self.normal] - plane) > 1e-6 * self.thickness:
             refuse(
                 f"{place}.center",
                 crack.center,
                 f"it must be on the conductor, at {AXES[self.normal]} = {pretty(plane, 'm')}",
             )
-        for axis, (low, at, high) in enumerate(zip(self.min, crack.center, self.max, strict=False)):
+        for axis, (low, at, high) in enumerate(zip(self.min, crack.middle, self.max, strict=False)):
             if axis != self.normal and not low <= at <= high:
                 refuse(f"{place}.center", crack.center, f"along {AXES[axis]} it is off the plate; move it")
         if dimensions == 3 and crack.along is None:
@@ -116,6 +98,3 @@ class Coating(Plate):
             refuse(f"{place}.along", crack.along, "a crack runs in the plane of the plate, and in 2D along z")
         if dimensions == 2 and crack.length not in (None, math.inf):
             refuse(f"{place}.length", crack.length, "in 2D a crack is endless; remove the key")
-        if (crack.depth or 0) > self.thickness * (1 + 1e-9):
-            remedy = f"the layers are only {pretty(self.thickness, 'm')} thick; leave it out for a crack right through"
-            refuse(f"{place}.depth", crack.depth, remedy)

@@ -10,6 +10,7 @@ from parfdtd.discretize.plan import Plan
 from parfdtd.engine.extras import Values, field_tag
 from parfdtd.engine.layout import ALONG_K
 from parfdtd.engine.ports import Tap
+from parfdtd.monitors.coat_fields import coat_channels
 from parfdtd.monitors.film_fields import film_channels
 from parfdtd.monitors.recorder import own_block
 from parfdtd.monitors.thin_fields import Channel, Transfer, local_channels
@@ -126,7 +127,9 @@ class _Ingredient(NamedTuple):
 
 def rebuilt_channels(plan: Plan, point: np.ndarray, fields: Sequence[Component]) -> dict[Component, list[Channel]]:
     """For those of the fields that need more than interpolation at a point."""
-    return local_channels(plan, point, fields) or film_channels(plan, point, fields)
+    return (
+        local_channels(plan, point, fields) or coat_channels(plan, point, fields) or film_channels(plan, point, fields)
+    )
 
 
 def channels_at(

@@ -1,7 +1,7 @@
 """The field at a point in or beside a thin layer, rebuilt from what the grid holds around it."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from parfdtd.discretize.raster.fill_fractions import Raster
 from parfdtd.discretize.sources.samples import Terms
 from parfdtd.engine.extras import Values, field_tag
 from parfdtd.model.grid import SNAP
-from parfdtd.model.thin import Crack
+from parfdtd.model.shapes import Crack
 from parfdtd.monitors.recorder import responses_at
 
 Gain = np.ndarray | complex  # at each frequency, or the same at all
@@ -53,16 +53,16 @@ def _cracks_near(plan: Plan, stack: Stack, point: np.ndarray) -> list[Crack]:
     lines = zip(plan.mesh.lines, point, strict=True)
     reach = _CRACK_REACH * np.array([line.width_at(p[None]).item() for line, p in lines])
     periods = np.array([np.ptp(line.nodes) if line.periodic else 0 for line in plan.mesh.lines])
-    turns = [np.round((point - crack.center) / np.where(periods, periods, np.inf)) for crack in stack.cracks]
+    turns = [np.round((point - crack.middle) / np.where(periods, periods, np.inf)) for crack in stack.cracks]
     cracks = [
-        crack.model_copy(update={"center": tuple(crack.center + turn * periods)})
+        crack.model_copy(update={"center": tuple(crack.middle + turn * periods)})
         for crack, turn in zip(stack.cracks, turns, strict=True)
     ]
     gaps = [np.max((stack.crack_extent(crack) - point[:, None]) * [1, -1], axis=1) - reach for crack in cracks]
     return [crack for crack, gap in zip(cracks, gaps, strict=True) if np.delete(gap, stack.normal).max() < 0]
 
 
-class _LayerProfile(NamedTuple):
+class LayerProfile(NamedTuple):
     """At a height, for a unit of the field at the conductor, as at normal incidence."""
 
     e: Gain  # tangential E, from tangential H times the impedance of free space
@@ -72,7 +72,15 @@ class _LayerProfile(NamedTuple):
     mu: Gain
 
 
-def _profile(face: Face, height: float, frequency: np.ndarray) -> _LayerProfile:
+class Layered(Protocol):
+    @property
+    def heights(self) -> np.ndarray: ...
+    @property
+    def cell(self) -> float: ...
+    def media(self, frequency: np.ndarray) -> list[tuple[Gain, Gain]]: ...
+
+
+def layer_profile(face: Layered, height: float, frequency: np.ndarray) -> LayerProfile:
     k = 2 * np.pi * frequency / C0
     e: Gain = 0j
     h: Gain = np.ones(np.shape(frequency), complex)
@@ -84,7 +92,7 @@ def _profile(face: Face, height: float, frequency: np.ndarray) -> _LayerProfile:
         before = h
         e, h = e * np.cos(phase) + h * mu * sine, h * np.cos(phase) + e * eps * sine
         n = n + (before + h) / 2 * depth / eps
-    return _LayerProfile(e, h, n, *media[int(np.searchsorted(face.heights, height + SNAP * face.cell)) - 1])
+    return LayerProfile(e, h, n, *media[int(np.searchsorted(face.heights, height + SNAP * face.cell)) - 1])
 
 
 class _OnFace:
@@ -162,7 +170,7 @@ class _OnFace:
         """Tangential H at the conductor over the first cell's, and normal D there over the first cell's E."""
         face = self._face
         half = np.pi * frequency / C0 * face.cell  # the phase across half a cell
-        top = _profile(face, face.cell, frequency)
+        top = layer_profile(face, face.cell, frequency)
         permittivities = np.array([eps for eps, _ in face.media(frequency)])
         excess = face.shares(other_axes(self._normal)[0], face.heights) @ (permittivities - 1)
         h = top.h * np.cos(half) - 1j * top.e * (np.sin(half) + 2 * half * excess)
@@ -184,13 +192,13 @@ class _OnFace:
         across = third_axis(self._normal, crack.axis)
         if field.axis == crack.axis:
             return []
-        offset = self._point[across] - crack.center[across]
+        offset = self._point[across] - crack.middle[across]
         fade = 1.0
         middle = self._point.copy()
-        middle[across] = crack.center[across]
+        middle[across] = crack.middle[across]
         if crack.length and crack.axis < len(middle):
             # The charges on its walls end with it, as a line of dipoles does.
-            ends = np.array([-0.5, 0.5]) * crack.length + crack.center[crack.axis] - middle[crack.axis]
+            ends = np.array([-0.5, 0.5]) * crack.length + crack.middle[crack.axis] - middle[crack.axis]
             beside = max(0, abs(offset) - crack.width / 2)
             distance = np.hypot(beside, self._height - face.heights[-1]) + crack.width / 2
             fade = np.ptp(np.sin(np.arctan(ends / distance))) / 2
@@ -199,7 +207,7 @@ class _OnFace:
             change = np.array(
                 [face.crack_field(crack, f).at(offset, self._height)[:, int(field.axis != across)] for f in frequency]
             )
-            top = _profile(face, face.heights[-1], frequency)
+            top = layer_profile(face, face.heights[-1], frequency)
             rise = np.diff(face.heights)
             slope = top.e / (rise @ np.array([mu for _, mu in face.media(frequency)]))
             return (
@@ -212,11 +220,11 @@ class _OnFace:
         face = self._face
         point = self._point
 
-        def here(frequency: np.ndarray) -> _LayerProfile:
-            return _profile(face, self._height, frequency)
+        def here(frequency: np.ndarray) -> LayerProfile:
+            return layer_profile(face, self._height, frequency)
 
         if field == Component.magnetic(self._normal):
-            return self._read(field, point, lambda f: here(f).e / here(f).mu / _profile(face, face.cell, f).e)
+            return self._read(field, point, lambda f: here(f).e / here(f).mu / layer_profile(face, face.cell, f).e)
         if field.is_magnetic:
             return self._read(field, point, lambda f: here(f).h * self._at_conductor(f)[0])
         if field == self._normal_e:

@@ -14,6 +14,7 @@ GROUPS = (
     "thin",
     "films",
     "oblique",
+    "impedance",
     "off_grid",
     "turning",
     "wires",

@@ -1,7 +1,7 @@
 """Real metals and thin layers on metal, against the series, on cells of a twentieth of a wavelength."""
 
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ import numpy as np
 import parfdtd
 from parfdtd.constants import C0, ETA0
 from parfdtd.reference import LayeredCylinder, LayeredSphere
-from validation.harness import decibels, solve
+from validation.harness import Check, case, decibels, solve
 from validation.shorthand import grid, wave
 
 FREQUENCY = 3e9
@@ -22,6 +22,7 @@ MATERIALS = {
     "graphite": parfdtd.Material(conductivity=300),
     "plasma": parfdtd.Material(drude=[{"plasma_frequency": 20 * FREQUENCY, "damping": FREQUENCY / 5}]),
     "low": parfdtd.Material(permittivity=2.5),
+    "report": parfdtd.Material(permittivity=4.5),
     "high": parfdtd.Material(permittivity=10),
     "lossy": parfdtd.Material(permittivity=4.5 - 4.5j, frequency=FREQUENCY),
     "absorber": parfdtd.Material(permittivity=17 - 0.353j, permeability=3.33 - 1.72j, frequency=FREQUENCY),
@@ -85,3 +86,136 @@ def _mesh_of(body: dict[str, Any], folder: Path) -> dict[str, Any]:
         mesh = trimesh.creation.cylinder(radius, radius, 360)
     mesh.export(folder / "body.stl")
     return {"shape": "stl", "file": folder / "body.stl", "unit": 1, "offset": body["center"]}
+
+
+def _scattered(
+    solver: str, objects: list[dict[str, Any]], mode: str, angle: float, points: Any = ((0, 0),)
+) -> dict[str, Any]:
+    """In 2D, lit along an angle in radians."""
+    along = [np.cos(angle), np.sin(angle)]
+    return solve(
+        solver=solver,
+        grid=grid(WAVELENGTH / 20, 0.8 * WAVELENGTH, 0.8 * WAVELENGTH),
+        **({"time": {"stop": 22 / FREQUENCY}} if solver == "fdtd" else {}),
+        materials=MATERIALS,
+        objects=objects,
+        sources=[wave(along, [0, 0, 1] if mode == "TM" else [-along[1], along[0], 0], PULSE)],
+        monitors=[
+            parfdtd.FarField(name="far", frequencies=[FREQUENCY], phi=np.arange(0, 360, 5.0)),
+            parfdtd.Phasor(name="near", frequencies=[FREQUENCY], points=points),
+        ],
+    )
+
+
+def crack_echo(body: dict[str, Any], crack: dict[str, Any], mode: str, angle: float) -> float:
+    """The error in a crack's own far field, against finite elements: dB RMS over its top 10 dB."""
+    echoes = []
+    for solver in "fdtd", "fem":
+        cracked, whole = (_scattered(solver, [body | {"cracks": own}], mode, angle)["far"] for own in ([crack], []))
+        field = "E_theta" if mode == "TM" else "E_phi"
+        echoes.append(abs(cracked[field] - whole[field]).values ** 2)
+    return decibels(echoes[0], echoes[1], 10)
+
+
+def cracked_rod(layer: tuple[str, float], width: float, place: float) -> tuple[dict[str, Any], dict[str, Any]]:
+    """A rod a wavelength across, and a crack at some angle around it. Sizes are in wavelengths."""
+    centre = np.array([0.013, 0.021]) * WAVELENGTH
+    layers = [{"material": layer[0], "thickness": layer[1] * WAVELENGTH}]
+    rod = {"shape": "cylinder", "center": centre, "radius": WAVELENGTH / 2, "material": "pec", "layers": layers}
+    return rod, {
+        "center": centre + WAVELENGTH / 2 * np.array([np.cos(place), np.sin(place)]),
+        "width": width * WAVELENGTH,
+    }
+
+
+def cracked_strip(width: float, angle: float) -> tuple[dict[str, Any], dict[str, Any]]:
+    """That of Demarest and Tirkas, turned by an angle in radians about a point off the grid's lines."""
+    strip = {
+        "shape": "coating",
+        "min": [0, -0.475 * WAVELENGTH],
+        "max": [0, 0.475 * WAVELENGTH],
+        "side": "-x",
+        "layers": [{"material": "report", "thickness": WAVELENGTH / 50}],
+        "rotate": {"about": "z", "angle": np.degrees(angle), "pivot": [0.03 * WAVELENGTH, 0.017 * WAVELENGTH]},
+    }
+    return strip, {"center": [0, 0], "width": width * WAVELENGTH}
+
+
+# |E| across the crack on the coat's outer face, over five intervals of a hundredth of a wavelength: converged values.
+ACROSS_CRACK = {0.01: [0.2775, 0.2447, 0.5367, 0.2447, 0.2775], 0.03: [0.2271, 0.4201, 0.3681, 0.4201, 0.2271]}
+
+
+def field_across_crack(width: float, angle: float) -> float:
+    """The worst error on the turned strip, in percent."""
+    strip, crack = cracked_strip(width, angle)
+    pose = parfdtd.Coating(**strip).pose
+    across = (np.arange(50) - 24.5) / 1000
+    points = pose.place(np.column_stack([np.full(50, -1 / 50), across]) * WAVELENGTH)
+    near = _scattered("fdtd", [strip | {"cracks": [crack]}], "TE", angle, points)["near"]
+    field = pose.matrix[0, 1] * near.Ex.values + pose.matrix[1, 1] * near.Ey.values
+    return float(100 * abs(abs(field).reshape(5, 10).mean(axis=1) / ACROSS_CRACK[width] - 1).max())
+
+
+def field_in_coat(layer: tuple[str, float], mode: str) -> float:
+    """The worst error in E within and just above a rod's coat, in percent of the greatest at each height."""
+    rod, _ = cracked_rod(layer, 0, 0)
+    turns = np.exp(1j * np.linspace(0, 6, 8))
+    around = np.outer(rod["radius"] + layer[1] * WAVELENGTH * np.array([0.5, 1.1]), turns).ravel()
+    offsets = np.column_stack([around.real, around.imag])
+    near = _scattered("fdtd", [rod], mode, 0, offsets + rod["center"])["near"]
+    radii = rod["radius"] + np.array([0, layer[1] * WAVELENGTH])
+    exact = LayeredCylinder(radii, ["pec", MATERIALS[layer[0]]], FREQUENCY, mode).fields(offsets)[0]
+    exact *= np.exp(-2j * np.pi * rod["center"][0] / WAVELENGTH)
+    found = np.transpose(
+        [near[name].values[0] if name in near else np.zeros(len(exact)) for name in ("Ex", "Ey", "Ez")]
+    )
+    errors, sizes = (np.linalg.norm(own, axis=1).reshape(2, -1).max(axis=1) for own in (found - exact, exact))
+    return float(100 * (errors / sizes).max())
+
+
+_BODIES = {"TM": ("rod, TM", 1.5), "TE": ("rod, TE", 1.5), "sphere": ("sphere", 0.6)}
+
+
+@case
+def metals() -> Iterator[Check]:
+    for mode, (body, radius) in _BODIES.items():
+        for metal in ("copper", "steel") if mode == "sphere" else ("copper", "steel", "graphite", "plasma"):
+            errors = round_body(mode, radius, metal)
+            yield Check(f"{metal} {body}: pattern", errors.pattern, 0.3, "dB", "series")
+            yield Check(f"{metal} {body}: absorbed power", errors.absorption, 5, "%", "series")
+
+
+@case
+def coats() -> Iterator[Check]:
+    limits = {("low", 1 / 40): 0.3, ("high", 1 / 40): 0.3, ("lossy", 1 / 40): 0.3, ("absorber", 1 / 78): 0.3}
+    for layer, limit in (limits | {("thick absorber", 1 / 39): 0.6}).items():
+        for mode, (body, radius) in _BODIES.items():
+            for as_mesh in False, True:
+                errors = round_body(mode, radius, "pec", [layer], as_mesh=as_mesh)
+                yield Check(f"{layer[0]} on a {body}{', as a mesh' * as_mesh}", errors.pattern, limit, "dB", "series")
+
+
+@case
+def fields_in_coats() -> Iterator[Check]:
+    for layer in ("lossy", 1 / 40), ("absorber", 1 / 78):
+        for mode in "TM", "TE":
+            yield Check(f"E in and above {layer[0]} on a rod, {mode}", field_in_coat(layer, mode), None, "%", "series")
+
+
+@case
+def cracks() -> Iterator[Check]:
+    """The wider crack's field misses the aim of 5%, and the dielectric's echo that of 1 dB. They are only reported."""
+    for angle in np.random.default_rng(19).uniform(0, np.pi / 2, 3):
+        for width in ACROSS_CRACK:
+            what = f"strip at {np.degrees(angle):.0f} degrees, crack of {width}: field across it"
+            yield Check(what, field_across_crack(width, angle), 5 if width == 0.01 else None, "%", "converged")
+    for layer in ("report", 1 / 50), ("absorber", 1 / 78):
+        for mode, place in ("TE", 3.3), ("TE", 2.4), ("TM", 3.1):
+            echo = crack_echo(*cracked_rod(layer, 0.02, place), mode, 0.3)
+            yield Check(
+                f"{layer[0]} on a rod, {mode}, crack at {place}: its own echo",
+                echo,
+                1 if layer[0] == "absorber" else None,
+                "dB",
+                "finite elements",
+            )

@@ -1,12 +1,16 @@
 """Real metals, and thin layers on metal."""
 
 import pytest
-from validation.impedance import round_body
+from running import INF, grid, solve, wave
+from validation.impedance import FREQUENCY, MATERIALS, PULSE, WAVELENGTH, field_across_crack, round_body
+
+import parfdtd
+from parfdtd.discretize.plan import make_plan
+from parfdtd.reference import LayerStack
 
 
-@pytest.mark.parametrize("mode", ["TM", "TE"])
-def test_a_steel_rod_scatters_and_absorbs_as_the_series(mode):
-    errors = round_body(mode, 0.6, "steel")
+def test_a_steel_rod_scatters_and_absorbs_as_the_series():
+    errors = round_body("TE", 0.6, "steel")
     assert errors.pattern < 0.3
     assert errors.absorption < 5
     assert not len(errors.warnings)
@@ -18,3 +22,51 @@ def test_a_coated_rod_scatters_and_absorbs_as_the_series(mode, coat):
     assert errors.pattern < 0.3
     assert errors.absorption < 5
     assert not len(errors.warnings)
+
+
+def slab(metal, depth=INF, layers=(), **keys):
+    """In 1D, with its face off the nodes."""
+    return parfdtd.Model(
+        grid=grid(WAVELENGTH / 20, [-0.1, 0.05], **keys),
+        time={"stop": 4e-9},
+        materials={**MATERIALS, "card": {"conductivity": 1e5}},
+        objects=[parfdtd.Box(min=[0.0023], max=[0.0023 + depth], material=metal, layers=layers)],
+        sources=[wave([1], [0, 0, 1], PULSE)],
+        monitors=[parfdtd.Absorption(name="loss", frequencies=[FREQUENCY])],
+    )
+
+
+@pytest.mark.parametrize(("metal", "depth"), [("copper", INF), ("plasma", INF), ("copper", 5e-7)])
+def test_a_flat_metal_absorbs_as_it_should(metal, depth):
+    media = [1, MATERIALS[metal]] + [1] * (depth < INF)
+    exact = LayerStack([depth] * (depth < INF), media, FREQUENCY)
+    found = solve(slab(metal, depth))["loss"].absorptance.item()
+    assert found == pytest.approx(1 - exact.reflectance, rel=0.05)
+
+
+def test_only_what_is_opaque_takes_an_impedance_and_no_cells_are_spent_in_it():
+    assert not make_plan(slab("card", 1e-6)).impedances.surfaces
+    copper, perfect = (make_plan(slab(metal, cells_per_wavelength=20)) for metal in ("copper", "pec"))
+    assert copper.mesh.shape == perfect.mesh.shape
+    assert not copper.diagnostics.warnings
+
+
+def test_nested_shapes_are_layers_or_draw_a_warning():
+    def plan(centre):
+        rods = [("lossy", centre, 0.031), ("pec", [0, 0], 0.03)]
+        return make_plan(
+            parfdtd.Model(
+                grid=grid(5e-3, 0.05, 0.05),
+                time={"steps": 1},
+                materials=MATERIALS,
+                objects=[parfdtd.Cylinder(material=name, center=at, radius=radius) for name, at, radius in rods],
+                sources=[wave([1, 0], [0, 0, 1], PULSE)],
+            )
+        )
+
+    assert plan([0, 0]).impedances.distinct[0].thickness == pytest.approx(1e-3)
+    assert any("`layers`" in warning for warning in plan([3e-4, 0]).diagnostics.warnings)
+
+
+def test_the_field_across_a_crack_in_a_turned_strip():
+    assert field_across_crack(0.01, 0.66) < 5

@@ -187,7 +187,25 @@ def wired():
     )
 
 
+def coated():
+    """Steel under a cracked, lossy coat, with its loss and a probe in the coat."""
+    model = heated({"y": "periodic"})
+    rod = parfdtd.Cylinder(
+        center=[0.004, -0.003],
+        radius=0.009,
+        material="steel",
+        layers=[{"material": "wet", "thickness": 5e-4}],
+        cracks=[{"center": [0.004, 0.007], "width": 4e-4}],
+    )
+    return model.replace(
+        materials={**model.materials, "steel": {"conductivity": 1e6}},
+        objects=[rod],
+        monitors=[*model.monitors, parfdtd.Probe(name="coat", position=[0.0043, 0.0062])],
+    )
+
+
 SCENES = {
+    "coated_2d": coated(),
     "wired_3d": wired(),
     "order_8_radiating_3d": at_order_8(radiating()),
     "order_8_heated_2d": at_order_8(heated({"y": "periodic"})),

@@ -10,7 +10,7 @@ from parfdtd.discretize.diagnostics.points import points_by_name
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.grid.scene_draft import object_warning
 from parfdtd.discretize.media.impedance.coats import resolving_cell
-from parfdtd.discretize.media.impedance.metals import SKIN_DEPTHS, skin_depth
+from parfdtd.discretize.media.impedance.metals import RESOLVED, SKIN_DEPTHS, skin_depth
 from parfdtd.discretize.media.impedance.poles import fitted_capacitance, fitted_depth
 from parfdtd.discretize.media.impedance.selection import Impedances
 from parfdtd.discretize.media.impedance.surface import SurfaceImpedance, transmission
@@ -90,36 +90,29 @@ def _about_loss(
 
 
 def _check_points(model: Model, mesh: Mesh, impedances: Impedances, diagnostics: Diagnostics) -> None:
-    """The grid holds no field within a coat or a skin depth, and none along a coat in the cell above it."""
+    """The grid holds no field within a metal's skin."""
     assert impedances.extents
-    cell = np.array([line.finest for line in mesh.lines])
-    boxes = impedances.extents.boxes[[*impedances.names, *impedances.absorbed]] + cell * [[-1], [1]]
-    coats = {material for surface in impedances.distinct for _, material in surface.coat}
-    skins = {
-        own.metal.material: SKIN_DEPTHS * float(skin_depth(own.metal.material, own.band.typical))
-        for own in impedances.distinct
-        if own.metal
-    }
+    metals = [(own.metal.material, own.band.typical) for own in impedances.distinct if own.metal]
+    skins = {metal: SKIN_DEPTHS * float(skin_depth(metal, frequency)) for metal, frequency in metals}
+    hair = _HAIR * mesh.usual_cell
+    boxes = impedances.extents.boxes[[*impedances.names, *impedances.absorbed]]
     drawn = None
-    for name, points in points_by_name(model).items():
-        is_near = ((points[:, None] >= boxes[:, 0]) & (points[:, None] <= boxes[:, 1])).all(axis=2).any(axis=1)
-        near = points[is_near]
+    for name, points in points_by_name(model).items() if skins else ():
+        near = points[((points[:, None] >= boxes[:, 0]) & (points[:, None] <= boxes[:, 1])).all(axis=2).any(axis=1)]
         for point in near[:: 1 + len(near) // _MOST_POINTS]:
             drawn = drawn or assemble(model, {})
-            at, beside = (_around(drawn, point, reach) for reach in (_HAIR * cell, cell / 2))
-            metal = next(iter(at)) if len(at) == 1 and at <= set(skins) else None
-            if beside & coats or (metal and _around(drawn, point, np.full(len(cell), skins[metal])) != at):
-                where = "in or just above layers" if beside & coats else "in a metal's skin"
+            metal, *others = _around(drawn, point, hair)
+            if metal in skins and metal and not others and len(_around(drawn, point, skins[metal])) > 1:
                 text = (
-                    f"{name} has a point at ({', '.join(pretty(x, 'm') for x in point)}), {where} for which a"
-                    " surface impedance stands, and the grid does not hold the field there; move it a cell clear, or"
-                    " refine the grid until that is resolved"
+                    f"{name} has a point at ({', '.join(pretty(x, 'm') for x in point)}), in a metal's skin. A surface"
+                    " impedance stands for that, so the field there is taken to be zero; move it out, or use cells"
+                    f" under {pretty(skins[metal] / SKIN_DEPTHS / RESOLVED, 'm')}"
                 )
                 diagnostics.warn("within a surface impedance", name.partition(" ")[0], text)
                 break
 
 
-def _around(scene: Scene, point: np.ndarray, reach: np.ndarray) -> set[Material | None]:
+def _around(scene: Scene, point: np.ndarray, reach: float) -> set[Material | None]:
     return {scene.materials[number] for number in materials_in(scene, np.transpose([point - reach, point + reach]))}
 
 

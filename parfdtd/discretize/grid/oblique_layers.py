@@ -36,7 +36,7 @@ def thin_oblique_layers(model: Model, mesh: Mesh) -> Iterator[tuple[str, int, st
             # The cell's height along each of the object's own axes.
             heights = np.linalg.norm(_cell_sizes(mesh, pose.around(box))[:, None] * pose.matrix[:count, :count], axis=0)
             thin = sizes < heights * (1 - SNAP)
-            if name == PEC or not thin.any():
+            if name in (PEC, "vacuum") or not thin.any():
                 continue
             size = pretty(sizes[thin].min(), "m")
             if thin.sum() == 1 or not isinstance(shape, Box | Cylinder):

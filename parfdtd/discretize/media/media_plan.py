@@ -131,7 +131,7 @@ class MediaPlan:
     def lined(self, grid: CutGrid, half: Half, mixed: Mixed) -> Lined:
         """From the mixtures in the open pieces of one kind."""
         plain = Lined(mixed, self.averagers[half], np.zeros(0, int))
-        return self._linings.lined(grid, half, plain) if self._linings else plain
+        return self._linings.lined(grid, half, self.fields, plain) if self._linings else plain
 
     def touched_by_films(self, field: Component, indices: Indices) -> np.ndarray | None:
         """As `Sheets.touched`, but indexed (x, y, z)."""

@@ -69,7 +69,7 @@ def _displaced(surface: SurfaceImpedance, cell: float) -> list[Stratum]:
 
 
 def with_impedances(
-    strata: Sequence[Stratum], band: Band, cell: float, takes: Callable[[SurfaceImpedance], bool]
+    strata: Sequence[Stratum], band: Band, cell: float, takes: Callable[[SurfaceImpedance], bool], has_gap: bool = True
 ) -> list[Stratum]:
     """Each conductor gets its own impedance, and is displaced into those of its coats that `takes` accepts."""
     done: list[Stratum] = []
@@ -82,7 +82,7 @@ def with_impedances(
         sides = []
         done.reverse()
         for beyond in done, ahead:
-            surface = SurfaceImpedance(stratum.metal, tuple(_coat(beyond)), band)
+            surface = SurfaceImpedance(stratum.metal, tuple(_coat(beyond)), band, has_gap)
             sides.append(_displaced(surface, cell) if surface.coat and takes(surface) else [])
             del beyond[: len(surface.coat) if sides[-1] else 0]
         done.reverse()

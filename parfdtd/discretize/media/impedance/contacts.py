@@ -23,7 +23,7 @@ class Contacts(NamedTuple):
         return Contacts(*(column[chosen] for column in self))
 
 
-def _positions(grid: CutGrid, cells: np.ndarray, shares: np.ndarray) -> np.ndarray:
+def positions_in(grid: CutGrid, cells: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """Of points so far along each side of some listed cells."""
     window = grid.window
     found = np.zeros((len(cells), 3))
@@ -35,7 +35,7 @@ def _positions(grid: CutGrid, cells: np.ndarray, shares: np.ndarray) -> np.ndarr
 
 def _sides(grid: CutGrid, cells: np.ndarray, axes: np.ndarray) -> np.ndarray:
     """The length of one side of each."""
-    ends = [_positions(grid, cells, share * np.eye(3)[axes]) for share in (0, 1)]
+    ends = [positions_in(grid, cells, share * np.eye(3)[axes]) for share in (0, 1)]
     return np.asarray((ends[1] - ends[0]).sum(axis=1))
 
 
@@ -50,8 +50,8 @@ def edge_contacts(grid: CutGrid, is_chosen: np.ndarray) -> Contacts:
     along = abs(normals[np.arange(len(axes)), axes])
     weights = along / (normals**4).sum(axis=1).clip(1 / 3) / _sides(grid, cells, axes)
     shares = window.edges["span"][pieces, ends]
-    points = _positions(grid, cells, shares[:, None] * np.eye(3)[axes])
-    heights = ((_positions(grid, cells, np.eye(3)[axes] / 2) - points) * normals).sum(axis=1)
+    points = positions_in(grid, cells, shares[:, None] * np.eye(3)[axes])
+    heights = ((positions_in(grid, cells, np.eye(3)[axes] / 2) - points) * normals).sum(axis=1)
     return Contacts(pieces, solids[pieces, ends], weights, points, normals, heights).take(weights > 0)
 
 
@@ -61,8 +61,8 @@ def face_contacts(grid: CutGrid, scene: Scene, is_chosen: np.ndarray) -> Contact
     walls = window.walls[is_chosen[window.solids[window.walls["body"]]]]
     walls = walls[(grid.sizes[Half.H][walls["face"]] > 0) & (walls["density"] > 0)]
     faces = window.faces[walls["face"]]
-    points = _positions(grid, walls["cell"], walls["along"][:, None] * np.eye(3)[walls["axis"]])
-    centres = _positions(grid, faces["cell"], (1 - np.eye(3)[faces["axis"]]) / 2)
+    points = positions_in(grid, walls["cell"], walls["along"][:, None] * np.eye(3)[walls["axis"]])
+    centres = positions_in(grid, faces["cell"], (1 - np.eye(3)[faces["axis"]]) / 2)
     heights = ((centres - points) * walls["normal"]).sum(axis=1)
     traced = Contacts(walls["face"], window.solids[walls["body"]], walls["density"], points, walls["normal"], heights)
     sampled = np.flatnonzero(is_sampled(scene) & is_chosen[:-1])
@@ -88,7 +88,7 @@ def _sampled_contacts(grid: CutGrid, scene: Scene, solids: np.ndarray) -> Contac
     weights = np.where(is_whole, (by_side.sum(axis=2) * inverse).sum(axis=1), np.linalg.norm(slopes, axis=1))
     pieces = np.flatnonzero((weights > 0) & (grid.sizes[Half.H] > 0))
 
-    centres = _positions(grid, cells[pieces], (1 - np.eye(3)[window.faces["axis"][pieces]]) / 2)
+    centres = positions_in(grid, cells[pieces], (1 - np.eye(3)[window.faces["axis"][pieces]]) / 2)
     owners = np.full(len(pieces), -1)
     for solid, (lower, upper) in zip(solids, boxes_of(scene)[solids], strict=True):
         owners[((centres >= lower - sides[pieces]) & (centres <= upper + sides[pieces])).all(axis=1)] = solid

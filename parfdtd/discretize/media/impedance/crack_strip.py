@@ -6,16 +6,18 @@ row of cracks under a uniform field. The grid's u runs across half of that perio
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
 
 import numpy as np
 
-from parfdtd.discretize.media.impedance.surface import SurfaceImpedance, below_vacuum, wavenumber
+from parfdtd.discretize.media.impedance.surface import Band, SurfaceImpedance, below_vacuum, wavenumber
 from parfdtd.model import Material
 from parfdtd.model.materials import VACUUM
 
 _CELLS = 14  # between two faces. They crowd toward the corners, where the field is singular
+_FREQUENCIES = 14  # at which it is solved
+_STATIC = 1e-3  # of the highest frequency. Lower ones are taken to be the same
 _APART = 4  # coats' thicknesses between the cracks of the row, besides the strip's own width
 
 
@@ -88,8 +90,14 @@ class CrackSection:
 
     def _change(self, frequency: np.ndarray, solve: Callable[[float, np.ndarray, np.ndarray], complex]) -> np.ndarray:
         """Over the strip. The grid's own error is the same with the crack and without, and drops out."""
-        cracked, whole = (np.array([solve(f, *self._constants(f, has)) for f in frequency]) for has in (True, False))
-        return np.asarray((cracked - whole) * 2 * self._nodes[0][-1] / self.breadth)
+        from scipy.interpolate import CubicSpline
+
+        band = self.surface.band
+        lowest = max(band.lowest, _STATIC * band.highest)
+        knots = np.linspace(lowest**0.5, band.highest**0.5, _FREQUENCIES) ** 2
+        cracked, whole = (np.array([solve(f, *self._constants(f, has)) for f in knots]) for has in (True, False))
+        spline = CubicSpline(knots**0.5, (cracked - whole) * 2 * self._nodes[0][-1] / self.breadth)
+        return np.asarray(spline(np.clip(frequency, lowest, band.highest) ** 0.5))
 
     def depth_change(self, frequency: np.ndarray, h_along: bool) -> np.ndarray:
         """On the displaced conductor, for H along the crack or across it."""
@@ -111,3 +119,33 @@ class CrackSection:
         return self._change(
             frequency, lambda _, permittivity, __: _response(u, z, permittivity, 0 * permittivity, None)
         )
+
+
+@dataclass(frozen=True)
+class CrackStrip:
+    """A crack's strip as a surface of its own, for H along the crack or across it."""
+
+    section: CrackSection
+    h_along: bool
+
+    @property
+    def band(self) -> Band:
+        return self.section.surface.band
+
+    @property
+    def thickness(self) -> float:
+        return self.section.surface.thickness
+
+    def depth(self, frequency: np.ndarray) -> np.ndarray:
+        return np.asarray(self.section.surface.depth(frequency) + _changes(self)(frequency))
+
+    def elastance(self, frequency: np.ndarray) -> np.ndarray:
+        return np.asarray(self.section.surface.elastance(frequency) + self.section.elastance_change(frequency))
+
+
+@lru_cache(256)
+def _changes(strip: CrackStrip) -> Callable[[np.ndarray], np.ndarray]:
+    """It is solved once, for the fits at all heights."""
+    frequency = strip.band.frequencies
+    changes = strip.section.depth_change(frequency, strip.h_along)
+    return lambda at: np.interp(at, frequency, changes)

@@ -8,6 +8,7 @@ import numpy as np
 from parfdtd.discretize.media.impedance.surface import Band, Ply, transmission, wavenumber
 from parfdtd.geometry.assembly import Catalogue
 from parfdtd.geometry.freeform.triangle_mesh import TriangleMesh
+from parfdtd.geometry.slots import Host
 from parfdtd.geometry.solids import CENTER, FREEFORM, LAYER, LOWER, UPPER
 from parfdtd.model import Box, Cylinder, Material, Model, Stl, Voxels
 from parfdtd.model.grid import ABSORBING
@@ -75,6 +76,11 @@ class Extents:
     def boxes(self) -> np.ndarray:
         """As (object, end, axis), with their layers."""
         return np.array([self._box(solids) for solids in self._solids])
+
+    def host(self, owner: int) -> Host:
+        """An object alone, on which to drop its cracks."""
+        pieces = [(owner, *piece) for piece in self._catalogue.pieces(owner)]
+        return Host(self._model, owner, pieces, self._catalogue.freeforms)
 
     def core(self, owner: int) -> np.ndarray:
         """The (end, axis) box of an object without its layers."""

@@ -15,6 +15,8 @@ _FAINT_TOLERANCE = 0.02  # where the sources are weak
 _NO_LIMIT = 1e-3  # of the least size of what is fitted. A permittivity must have some limit at high frequency
 _NO_ELASTANCE = 1e-9  # of the coat's thickness: rounding
 _MOST_POLES = 12
+_OF_CHANGE = 0.01  # the tolerance of what a crack changes
+_SMALL_CHANGE = 0.05  # of a depth, which leaves room for the same limit
 _HEAVY = 0.5  # cells: an open length that needs no slowing
 _LIMITS = 0.8, 0.4, 0.2, 0.1  # of the least depth in the band: the high-frequency limits that are tried
 
@@ -24,6 +26,7 @@ class Surface(Protocol):
     def band(self) -> Band: ...
     @property
     def thickness(self) -> float: ...
+    def __hash__(self) -> int: ...
     def depth(self, frequency: np.ndarray) -> np.ndarray: ...
     def elastance(self, frequency: np.ndarray) -> np.ndarray: ...
 
@@ -34,12 +37,22 @@ class Fitted(NamedTuple):
     material: Material
     unit: float
 
+    @property
+    def limit(self) -> float:
+        """At the highest frequencies."""
+        return self.unit * self.material.permittivity
+
     def at(self, frequency: np.ndarray) -> np.ndarray:
         return np.asarray(self.unit * self.material.complex_permittivity(frequency))
 
 
 def _fit(
-    band: Band, values: np.ndarray, slack: np.ndarray | float, limit: float, most: int = _MOST_POLES
+    band: Band,
+    values: np.ndarray,
+    slack: np.ndarray | float,
+    limit: float,
+    most: int = _MOST_POLES,
+    tolerance: float = _TOLERANCE,
 ) -> tuple[Fitted, float]:
     """It keeps at least `limit` at the highest frequencies. `slack` is an error that does not matter.
 
@@ -48,10 +61,35 @@ def _fit(
     frequency = band.frequencies
     exact = Spectrum.exact(frequency, values / limit)
     is_faint = (frequency < band.low) | (frequency > band.high)
-    noise = is_faint * (_FAINT_TOLERANCE - _TOLERANCE) * exact.scale + slack / limit
+    noise = is_faint * (_FAINT_TOLERANCE / _TOLERANCE - 1) * tolerance * exact.scale + slack / limit
     spectrum = Spectrum(frequency, exact.permittivity, noise / SCATTER, exact.band)
-    keys, fitted = find_poles(spectrum, _TOLERANCE, resonant=True, measured=False, most=most)
-    return Fitted(Material(**keys), limit), spectrum.misfit(fitted, _TOLERANCE)
+    keys, fitted = find_poles(spectrum, tolerance, resonant=True, measured=False, most=most)
+    return Fitted(Material(**keys), limit), spectrum.misfit(fitted, tolerance)
+
+
+def _depth_at(surface: Surface, height: float) -> np.ndarray:
+    frequency = surface.band.frequencies
+    return np.asarray(1 / (1 / surface.depth(frequency) - wavenumber(frequency) ** 2 * height))
+
+
+@lru_cache(4096)
+def fitted_strip(strip: Surface, plain: Surface, cell: float, height: float) -> Fitted:
+    """As `fitted_depth`, for a crack's strip. It keeps the error of the plain surface's fit, which would else echo."""
+    frequency = plain.band.frequencies
+    around = fitted_depth(plain, cell, height)
+    change = _depth_at(strip, height) - _depth_at(plain, height)
+    depth = around.at(frequency) + change
+    share = np.interp(plain.band.typical, frequency, abs(change / depth))
+    limit = around.limit * min(1, abs(depth).min() / abs(around.at(frequency)).min()) ** (share > _SMALL_CHANGE)
+    most = len(around.material.poles(False)) + 2
+    return _fit(
+        plain.band,
+        depth,
+        _OF_CHANGE * abs(change),
+        limit,
+        most,
+        float(np.clip(_OF_CHANGE * share, _NO_ELASTANCE, _TOLERANCE)),
+    )[0]
 
 
 @lru_cache(4096)
@@ -66,12 +104,12 @@ def fitted_depth(surface: Surface, cell: float, height: float = 0.0) -> Fitted:
     """
     band = surface.band
     k = wavenumber(band.frequencies)
-    depth = 1 / (1 / surface.depth(band.frequencies) - k**2 * height)
+    depth = _depth_at(surface, height)
     slack = _TOLERANCE * k * abs(depth) ** 2  # near a resonance the reflection follows the inverse of the depth
     least = float(abs(depth).min())
     free, best = _fit(band, depth, slack, _NO_LIMIT * least)
     for limit in dict.fromkeys(min(share * least, _HEAVY * cell * share / _LIMITS[0]) for share in _LIMITS):
-        if free.unit * free.material.permittivity >= limit:
+        if free.limit >= limit:
             break
         fitted, misfit = _fit(band, depth, slack, limit, len(free.material.poles(False)) + 1)
         if misfit <= 2 * max(1, best):
@@ -85,5 +123,7 @@ def fitted_capacitance(surface: Surface) -> Fitted | None:
     elastance = surface.elastance(surface.band.frequencies)
     if abs(elastance).max() <= _NO_ELASTANCE * surface.thickness:
         return None
-    capacitance = 1 / (elastance + _TOLERANCE * abs(elastance).max())
+    capacitance = 1 / (
+        np.maximum(elastance.real, 0) + 1j * np.maximum(elastance.imag, 0) + _TOLERANCE * abs(elastance).max()
+    )
     return _fit(surface.band, capacitance, 0.0, _NO_LIMIT * float(abs(capacitance).min()))[0]

@@ -15,15 +15,18 @@ from parfdtd.constants import C0
 from parfdtd.discretize.grid.grading import place_nodes
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.media.impedance.coats import Stratum, suits, with_impedances
+from parfdtd.discretize.media.impedance.cracks import STEP, SurfaceCrack
 from parfdtd.discretize.media.impedance.metals import LEAST_INDEX, SKIN_DEPTHS, Extents, is_metal, is_opaque, skin_depth
 from parfdtd.discretize.media.impedance.surface import Band, Ply, SurfaceImpedance
+from parfdtd.geometry.cracks import as_slot
 from parfdtd.geometry.nesting import layer_between
 from parfdtd.geometry.poses import square_pose
 from parfdtd.geometry.solids import CONDUCTOR, LAYER, Scene
 from parfdtd.model import Coating, Layer, Lens, Model, Sheet, Voxels
 from parfdtd.model.consistency import named_materials
-from parfdtd.model.materials import PEC
-from parfdtd.model.shapes import Body, Shape
+from parfdtd.model.grid import SNAP
+from parfdtd.model.materials import PEC, VACUUM
+from parfdtd.model.shapes import Body, Shape, cracked_thickness, cracks_of, slots_of
 from parfdtd.schema.base import FrozenDict
 
 BODY = -1  # in place of a layer's number
@@ -45,6 +48,8 @@ class Impedances:
     surfaces: dict[tuple[int, int], SurfaceImpedance] = field(default_factory=dict)  # by object, and layer or `BODY`
     names: dict[int, list[str]] = field(default_factory=dict)  # of the materials that each object has lost
     absorbed: dict[int, int] = field(default_factory=dict)  # the objects that became layers, and whose
+    cracked: dict[int, SurfaceImpedance] = field(default_factory=dict)  # the objects that have lost their cracks
+    cracks: list[SurfaceCrack] = field(default_factory=list)
     extents: Extents | None = None  # of the objects as they were given
 
     @property
@@ -64,6 +69,12 @@ class Impedances:
             if surface := self.surfaces.get((scene.owners[solid], int(scene.solids[solid, LAYER]))):
                 found[solid] = places[surface]
         return found
+
+
+def _outer_coat(strata: list[Stratum]) -> SurfaceImpedance | None:
+    """That of the last conductor, if it stands for all the layers beyond the metal."""
+    last = next((own for own in reversed(strata) if own.name != "vacuum"), None)
+    return last.impedance if last and last.impedance and last.impedance.coat else None
 
 
 class _Rewriter:
@@ -117,13 +128,36 @@ class _Rewriter:
             self._rewrite_plate(owner, shape, cell)
 
     def _takes_coats(self, shape: Shape) -> bool:
-        """Along the grid, a sheet or a coating has a thin model of its own, which also serves cracks and probes."""
-        if not self._rules.takes_coats or not getattr(shape, "layers", None) or getattr(shape, "cracks", None):
-            return False
-        return isinstance(shape, Body) or not square_pose(shape)
+        """Along the grid, a sheet or a coating has a thin model of its own, for all but the cracks that have paths.
 
-    def _converted(self, strata: list[Stratum], cell: float, takes_coats: bool) -> list[Stratum]:
-        return with_impedances(strata, self._rules.band, cell, lambda surface: takes_coats and suits(surface, cell))
+        A slot would find the displaced conductor in its way.
+        """
+        if not self._rules.takes_coats or not getattr(shape, "layers", None) or slots_of(shape):
+            return False
+        return isinstance(shape, Body) or not square_pose(shape) or any(crack.path for crack in cracks_of(shape))
+
+    def _converted(self, shape: Shape, strata: list[Stratum], cell: float, takes_coats: bool) -> list[Stratum]:
+        """If the shape has cracks, they must all stay within the coat."""
+        cracks = cracks_of(shape)
+        deepest = max((crack.depth or cracked_thickness(shape) for crack in cracks), default=0)
+        has_gap = all(self._model.material(crack.material) == VACUUM for crack in cracks)
+
+        def takes(surface: SurfaceImpedance) -> bool:
+            return takes_coats and suits(surface, cell)
+
+        after = with_impedances(strata, self._rules.band, cell, takes, has_gap)
+        outer = _outer_coat(after)
+        if cracks and not (outer and deepest <= outer.thickness * (1 + SNAP)):
+            return with_impedances(strata, self._rules.band, cell, lambda _: False)
+        return after
+
+    def _take_cracks(self, owner: int, shape: Shape, strata: list[Stratum]) -> bool:
+        """Whether its cracks go with its outer coat."""
+        if outer := _outer_coat(strata) if cracks_of(shape) else None:
+            self.found.cracked[owner] = outer
+            fillings = (crack.material for crack in cracks_of(shape) if self._model.material(crack.material) != VACUUM)
+            self.found.names[owner] += [name for name in dict.fromkeys(fillings) if name not in self.found.names[owner]]
+        return bool(outer)
 
     def _record(self, owner: int, before: list[Stratum], after: list[Stratum], first: int) -> tuple[Layer, ...]:
         """Returns the layers. `first` is the number of the first stratum among them."""
@@ -142,12 +176,14 @@ class _Rewriter:
             core = [body._replace(ply=body.ply and body.ply._replace(thickness=math.inf))]
         for layers in (nested, []) if nested else (shape.layers,):
             before = core + [self._stratum(layer.material, layer.thickness, cell) for layer in layers]
-            after = self._converted(before, cell, self._rules.takes_coats)
+            after = self._converted(shape, before, cell, self._rules.takes_coats and not slots_of(shape))
             if not nested or all(own.name in (PEC, "vacuum") for own in after):
                 break
         if not any(own.impedance for own in after):
             return
         changes: dict[str, object] = {"layers": self._record(owner, before, after, BODY if core else 0)}
+        if self._take_cracks(owner, shape, after):
+            changes["cracks"] = ()
         if core and after[0].name == PEC:
             changes["material"] = PEC
             if isinstance(shape, Lens) and (metal := after[0].metal):  # its figure may come from its material
@@ -161,15 +197,15 @@ class _Rewriter:
     def _rewrite_plate(self, owner: int, shape: Sheet | Coating, cell: float) -> None:
         before = [self._stratum(layer.material, layer.thickness, cell) for layer in shape.layers]
         lower, upper = np.array([shape.min, shape.max])
+        outward = 1
         if isinstance(shape, Coating):
-            if not self._takes_coats(shape):
-                return
             outward = 1 if shape.side[0] == "+" else -1
-            before = [Stratum(PEC, 0.0, None), *before][::outward]
+            before = [Stratum(PEC, 0.0, None), *before]
             lower[shape.normal] = upper[shape.normal] = lower[shape.normal] + outward * shape.thickness / 2
-        after = self._converted(before, cell, self._takes_coats(shape))
-        if any(own.impedance for own in after):
-            layers = self._record(owner, before, after, 0)
+        after = self._converted(shape, before, cell, self._takes_coats(shape))
+        if _outer_coat(after) if isinstance(shape, Coating) else any(own.impedance for own in after):
+            layers = self._record(owner, before, after[::outward], 0)
+            self._take_cracks(owner, shape, after)
             self.objects[owner] = Sheet(
                 name=shape.name, rotate=shape.rotate, min=lower, max=upper, layers=layers, slots=shape.slots
             )
@@ -179,7 +215,7 @@ class _Rewriter:
         strata = [self._stratum(name, min(shape.size), cell) for name in dict.fromkeys(shape.labels.values())]
         conductors = [own for own in strata if own.ply is None]
         if len(conductors) == 1 and conductors[0].metal:
-            self._record(owner, conductors, self._converted(conductors, cell, False), BODY)
+            self._record(owner, conductors, self._converted(shape, conductors, cell, False), BODY)
             labels = {label: PEC if name == conductors[0].name else name for label, name in shape.labels.items()}
             self.objects[owner] = shape.model_copy(update={"labels": FrozenDict(labels)})  # type: ignore[arg-type]
 
@@ -210,7 +246,16 @@ def _widest_cell(mesh: Mesh, box: np.ndarray) -> float:
 
 
 def impedances_on(model: Model, mesh: Mesh) -> Impedances:
-    return choose_impedances(model, Rules(Band.of_sources(model), partial(_widest_cell, mesh)))
+    found = choose_impedances(model, Rules(Band.of_sources(model), partial(_widest_cell, mesh)))
+    for owner, surface in sorted(found.cracked.items()):
+        assert found.extents
+        shape, host = model.objects[owner], found.extents.host(owner)
+        cell = max(mesh.usual_cell, _widest_cell(mesh, found.extents.boxes[owner]))
+        for number, crack in enumerate(cracks_of(shape)):
+            courses = list(host.courses_of(as_slot(model, shape, crack), f"cracks[{number}]", STEP * cell))
+            filling = model.material_fit(crack.material).material
+            found.cracks.append(SurfaceCrack.of(owner, surface, courses, filling, mesh, cell))
+    return found
 
 
 def nodes_outside_metal(model: Model) -> list[np.ndarray]:

@@ -101,6 +101,7 @@ class SurfaceImpedance:
     metal: Ply | None
     coat: tuple[Ply, ...]
     band: Band
+    has_gap: bool = True  # not if a crack's filling may need less elastance than the coat
 
     @property
     def thickness(self) -> float:
@@ -114,7 +115,7 @@ class SurfaceImpedance:
     def gap(self) -> float:
         """It leaves the elastance a real part as large as its loss, which a passive one needs."""
         term = self._normal_term(self.band.frequencies)
-        return float(np.clip((term.real - term.imag).min(), 0, self.thickness))
+        return float(np.clip((term.real - term.imag).min(), 0, self.thickness * self.has_gap))
 
     def elastance(self, frequency: np.ndarray) -> np.ndarray:
         return self._normal_term(frequency) - self.gap

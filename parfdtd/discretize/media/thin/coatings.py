@@ -14,7 +14,7 @@ from parfdtd.discretize.media.thin.crack_field import CrackField, crack_field
 from parfdtd.discretize.media.thin.terms import NumberOf, Term
 from parfdtd.engine.layout import is_staggered
 from parfdtd.model import Lorentz, Material, Model
-from parfdtd.model.thin import Crack
+from parfdtd.model.shapes import Crack
 
 
 def _medium(material: Material, frequency: Any) -> tuple[Any, Any]:
