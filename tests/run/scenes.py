@@ -119,8 +119,8 @@ def foiled(dimensions, boundary):
     ]
     by_shell = [[-0.0119, -0.0193, 0.0063][:dimensions], [-0.0201, -0.0105, 0.0058][:dimensions]]
     monitors = [
-        parfdtd.Phasor(name="by_shell", frequencies=[5e9], points=by_shell),
-        parfdtd.Flux(name="through", frequencies=[5e9], min=[-0.013] * dimensions, max=[0.009] * dimensions),
+        parfdtd.Phasor(name="points", frequencies=[5e9], points=by_shell),
+        parfdtd.Flux(name="flux", frequencies=[5e9], min=[-0.013] * dimensions, max=[0.009] * dimensions),
     ]
     return model.replace(objects=objects, monitors=[*model.monitors, *monitors])
 
