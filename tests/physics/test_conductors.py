@@ -27,12 +27,14 @@ def layer(lower, upper, material="pec", half_width=INF):
 
 @pytest.mark.parametrize(("lower", "upper"), [(2e-4, 4e-4), (0, 0), (-3e-4, -3e-4)])
 def test_a_flush_slit_is_as_between_two_foils(lower, upper):
+    """Its edges are off the grid's lines. A line in one would be open in a hole, and closed in a foil."""
+
     def behind(objects):
         return run(objects, [-0.01, 0], [[0.01, 0]])["p0"].Ez
 
-    sides = [(-INF, -8e-3), (8e-3, INF)]
+    sides = [(-INF, -8.3e-3), (8.3e-3, INF)]
     foils = [parfdtd.Box(min=[lower, low], max=[upper, high], material="pec") for low, high in sides]
-    assert error(behind([layer(lower, upper), layer(lower, upper, "air", 8e-3)]), behind(foils)) < 2e-3
+    assert error(behind([layer(lower, upper), layer(lower, upper, "air", 8.3e-3)]), behind(foils)) < 2e-3
 
 
 @pytest.mark.parametrize(("lower", "upper"), [(3e-4, 3.35e-4), (0, 0)])

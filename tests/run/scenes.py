@@ -105,14 +105,20 @@ def heated(boundary):
 
 
 def foiled(dimensions, boundary):
-    """Split cells across the seams: a turned plate, a shell, and an endless foil in the loss and the CPML."""
+    """Split cells across the seams: a slotted plate, a shell, and an endless foil in the loss and the CPML."""
     model = mixed(dimensions, boundary)
     ball = {3: parfdtd.Sphere, 2: parfdtd.Cylinder}[dimensions]
     turn = {"about": [1, 2, 3] if dimensions == 3 else "z", "angle": 37}
+    path = [[-0.015, 0.002, -0.006], [0.004, 0.002, 0.003], [0.035, 0.002, -0.002]]
+    slot = {"width": 3e-4, **({"path": path} if dimensions == 3 else {"center": path[1][:2]})}
     objects = [
         model.objects[0],
         parfdtd.Box(
-            min=[-0.02, 0.002, -0.01][:dimensions], max=[0.03, 0.002, 0.008][:dimensions], material="pec", rotate=turn
+            min=[-0.02, 0.002, -0.01][:dimensions],
+            max=[0.03, 0.002, 0.008][:dimensions],
+            material="pec",
+            rotate=turn,
+            slots=[slot],
         ),
         ball(center=[-0.012, -0.011, 0.006][:dimensions], radius=0.008, material="air", layers=[{"material": "pec"}]),
         parfdtd.Box(min=[0.0161, -INF, -INF][:dimensions], max=[0.0163, -0.002, INF][:dimensions], material="pec"),

@@ -1,5 +1,6 @@
 """Says which slots are narrower than a cell, and warns where a slot or a gap makes a result doubtful."""
 
+from collections.abc import Container
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -13,7 +14,7 @@ from parfdtd.discretize.media.slots.selection import NarrowSlot
 from parfdtd.discretize.media.slots.stations import End, Run, indices_of
 from parfdtd.geometry.freeform.triangle_mesh import TriangleMesh
 from parfdtd.geometry.solids import FREEFORM, Scene
-from parfdtd.model import Model
+from parfdtd.model import Absorption, Model
 from parfdtd.schema.units import pretty
 
 if TYPE_CHECKING:
@@ -57,7 +58,15 @@ def _tree(points: np.ndarray, mesh: Mesh) -> "KDTree":
     return KDTree(indices % sizes % sizes, boxsize=sizes)
 
 
-def check_slots(model: Model, mesh: Mesh, slots: list[NarrowSlot], diagnostics: Diagnostics) -> None:
+def _is_lossy(model: Model, slot: NarrowSlot) -> bool:
+    filling, frequency = model.material(slot.course.material), model.typical_frequency
+    return bool(filling and (filling.complex_permittivity(frequency) * filling.complex_permeability(frequency)).imag)
+
+
+def check_slots(
+    model: Model, mesh: Mesh, slots: list[NarrowSlot], coated: Container[int], diagnostics: Diagnostics
+) -> None:
+    """`coated` holds the objects whose layers a surface impedance stands for."""
     points = [np.vstack([_filled(run, mesh) for run in slot.runs]) for slot in slots]
     trees = [_tree(own, mesh) for own in points]
     others = {name: _tree(own, mesh) for name, own in points_by_name(model).items()} if slots else {}
@@ -69,6 +78,14 @@ def check_slots(model: Model, mesh: Mesh, slots: list[NarrowSlot], diagnostics: 
         if mesh.dimensions == 2 and "Ez" in model.fields:
             text = f"{name} lets no Ez through, though a little would pass; if that matters, {resolve}"
             diagnostics.warn("E along a slot", place, text)
+        if slot.owner in coated:
+            text = (
+                f"{name} cuts a coat that only a surface impedance stands for, so its echo may be 3 dB out; {resolve}"
+            )
+            diagnostics.warn("a slot through a thin coat", place, text)
+        if _is_lossy(model, slot) and any(isinstance(monitor, Absorption) for monitor in model.monitors):
+            text = f"absorption monitors leave out what the filling of {name} absorbs; use a flux box, or {resolve}"
+            diagnostics.warn("loss in a slot", place, text)
         closed = (run for run in slot.runs if run.ends == (End.CLOSED, End.CLOSED))
         if mesh.dimensions == 3 and any(_length(run, mesh) < _SHORTEST for run in closed):
             diagnostics.warn(

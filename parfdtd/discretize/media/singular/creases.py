@@ -23,6 +23,7 @@ _SHORTEST = 1e-6
 _CLEARANCE, _HAIR = 0.9, 1e-4  # of that distance: how far conductors swell then and others shrink, and rounding
 _ALONG = 0.9  # the cosine above which a grid's axis does not count as across a crease
 _PARALLEL = 0.98
+_AHEAD = 0.47  # the least cosine between the way to a partner and the way out along one of a crease's faces
 _NEIGHBOURS = 12  # among which a crease's partner is sought
 
 
@@ -172,6 +173,10 @@ def _partners(stretches: _Stretches) -> tuple[np.ndarray, np.ndarray, np.ndarray
     gaps = abs(((middles[near] - middles[:, None]) * stretches.planes[:, None]).sum(axis=2)) / stretches.sizes[:, None]
     distances = np.linalg.norm(middles[near] - middles[:, None], axis=2) / stretches.sizes[:, None]
     rows, columns = np.nonzero((abs(cosines) > _PARALLEL) & (gaps > _FOIL) & (gaps < _GAP) & (distances < 2 * _GAP))
+    steps = ((middles[near[rows, columns]] - middles[rows]) * stretches.planes[rows]).sum(axis=1)
+    backward = (steps[:, None] * stretches.rays[rows].conj()).real.min(axis=1)
+    is_ahead = backward < -_AHEAD * abs(steps)  # and so not further along the same surface
+    rows, columns = rows[is_ahead], columns[is_ahead]
     one, two = stretches.take(rows), stretches.take(near[rows, columns])
 
     # The other's outline slides along its crease to this stretch. Seen from behind, it is reversed.
