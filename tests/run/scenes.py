@@ -206,6 +206,7 @@ def coated():
     return model.replace(
         materials={**model.materials, "steel": {"conductivity": 1e6}},
         objects=[rod],
+        sources=[model.sources[0].replace(position=[-0.012, 0.006])],
         monitors=[*model.monitors, parfdtd.Probe(name="coat", position=[0.0043, 0.0062])],
     )
 
