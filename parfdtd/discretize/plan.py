@@ -202,8 +202,7 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
     built, narrow = without_narrow_slots(with_nested_layers(impedances.model, mesh), mesh)
     stacks = snap_stacks(built, mesh, diagnostics)
     scene, snaps = build_scene(built, mesh, stacks, diagnostics)
-    coated = {owner for (owner, _), surface in impedances.surfaces.items() if surface.coat}
-    check_slots(model, mesh, narrow, coated, diagnostics)
+    check_slots(model, mesh, narrow, diagnostics)
     check_gaps(scene, mesh, diagnostics)
     check_empty_objects(model, mesh, scene, diagnostics, exempt=impedances.absorbed)
     check_small_conductors(model, mesh, scene, diagnostics)

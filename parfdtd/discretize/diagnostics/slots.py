@@ -1,6 +1,5 @@
 """Says which slots are narrower than a cell, and warns where a slot or a gap makes a result doubtful."""
 
-from collections.abc import Container
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -63,10 +62,7 @@ def _is_lossy(model: Model, slot: NarrowSlot) -> bool:
     return bool(filling and (filling.complex_permittivity(frequency) * filling.complex_permeability(frequency)).imag)
 
 
-def check_slots(
-    model: Model, mesh: Mesh, slots: list[NarrowSlot], coated: Container[int], diagnostics: Diagnostics
-) -> None:
-    """`coated` holds the objects whose layers a surface impedance stands for."""
+def check_slots(model: Model, mesh: Mesh, slots: list[NarrowSlot], diagnostics: Diagnostics) -> None:
     points = [np.vstack([_filled(run, mesh) for run in slot.runs]) for slot in slots]
     trees = [_tree(own, mesh) for own in points]
     others = {name: _tree(own, mesh) for name, own in points_by_name(model).items()} if slots else {}
@@ -78,11 +74,6 @@ def check_slots(
         if mesh.dimensions == 2 and "Ez" in model.fields:
             text = f"{name} lets no Ez through, though a little would pass; if that matters, {resolve}"
             diagnostics.warn("E along a slot", place, text)
-        if slot.owner in coated:
-            text = (
-                f"{name} cuts a coat that only a surface impedance stands for, so its echo may be 3 dB out; {resolve}"
-            )
-            diagnostics.warn("a slot through a thin coat", place, text)
         if _is_lossy(model, slot) and any(isinstance(monitor, Absorption) for monitor in model.monitors):
             text = f"absorption monitors leave out what the filling of {name} absorbs; use a flux box, or {resolve}"
             diagnostics.warn("loss in a slot", place, text)
