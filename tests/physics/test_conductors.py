@@ -69,7 +69,6 @@ def test_a_shorted_source_gets_a_warning():
 def test_objects_near_a_wall_are_mirrored(polarization, side):
     def objects(side):
         return [
-            layer(*sorted([0, side * 1e-4]), "m"),
             layer(*sorted([side * 2e-4, side * 3e-3]), "m", 2e-3),
             parfdtd.Cylinder(center=[side * 3.3e-3, 7e-3], radius=3.2e-3, material="m"),
             parfdtd.Cylinder(center=[side * 2.3e-3, -8e-3], radius=2e-3, material="pec"),
@@ -77,6 +76,7 @@ def test_objects_near_a_wall_are_mirrored(polarization, side):
 
     source, points = [side * 0.01, 0], [[side * 0.005, 0.015]]
     walled = {"boundary": {"x_min" if side > 0 else "x_max": "pmc"}, "bounds": [sorted([0, side * 0.02]), 0.02]}
-    half = run(objects(side), source, points, polarization, **walled)["p0"]
-    whole = [run(objects(side) + objects(-side), [s * source[0], 0], points, polarization)["p0"] for s in (1, -1)]
+    half = run([layer(*sorted([0, side * 1e-4]), "m"), *objects(side)], source, points, polarization, **walled)["p0"]
+    both = [layer(-1e-4, 1e-4, "m"), *objects(side), *objects(-side)]  # a layer on the wall is one with its image
+    whole = [run(both, [s * source[0], 0], points, polarization)["p0"] for s in (1, -1)]
     assert max(error(half[name], whole[0][name] + whole[1][name]) for name in half) < 1e-4
