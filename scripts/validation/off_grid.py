@@ -86,9 +86,9 @@ def leak(cells: float, seed: int) -> float:
 
 @case
 def metal_shell() -> Iterator[Check]:
-    for cells, limit in (1, None), (2, 0):
+    for cells in 0.2, 1:
         worst = max(leak(cells, seed) for seed in range(3))
-        yield Check(f"field through a {cells}-cell wall, worst of 3 offsets", 100 * worst, limit, "%", "zero")
+        yield Check(f"field through a {cells}-cell wall, worst of 3 offsets", 100 * worst, 0, "%", "zero")
 
 
 @case

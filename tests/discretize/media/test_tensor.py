@@ -107,9 +107,9 @@ def test_media_that_a_lossless_coupling_would_misrepresent_have_no_sites(inside,
     assert not len(tensor_of(plan_of(objects))[1].sites(Half.E).cells)
 
 
-@pytest.mark.parametrize("kind", ["rod", "foil"])
-def test_sites_keep_clear_of_a_conductor(kind):
-    """The foil is a turned plate with no thickness, along the rod's diameter."""
+@pytest.mark.parametrize(("kind", "furthest"), [("rod", 5), ("foil", 8)])
+def test_sites_keep_clear_of_a_conductor(kind, furthest):
+    """The foil is a turned plate with no thickness, along the rod's diameter. Its edges take three more cells."""
     center, turn = np.array([5e-3, 3e-4]), {"about": [0, 0, 1], "angle": 1}
     metal = {
         "rod": parfdtd.Cylinder(center=center, radius=1e-3, material="pec"),
@@ -117,4 +117,4 @@ def test_sites_keep_clear_of_a_conductor(kind):
     }
     glass = parfdtd.Cylinder(center=[0, 3e-4], radius=5e-3, material="glass")
     cells, _ = tensor_of(plan_of([glass, metal[kind]]))[1].sites(Half.E)
-    assert 2 * CELL < np.hypot(*(cells[:, :2] * CELL - 0.008 - center).T).min() < 5 * CELL
+    assert 2 * CELL < np.hypot(*(cells[:, :2] * CELL - 0.008 - center).T).min() < furthest * CELL
