@@ -179,7 +179,7 @@ def test_no_power_is_lost_in_a_box_whose_sides_cut_metal_beside_a_wall_and_grade
             CELL, 0.02, (0, 0.014), order=8, refine=[{"axis": "x", "min": -0.004, "max": 0.004, "spacing": 6e-4}]
         ),
         boundary={"y": wall} if wall == "periodic" else {"y_min": wall},
-        time={"stop": 6e-9},
+        time={"stop": 18e-9},
         materials={"gel": {"conductivity": 0.3}},
         objects=[
             parfdtd.Box(min=[-INF, 0.011], max=[INF, 0.013], material="gel"),
