@@ -3,6 +3,7 @@
 import fcntl
 import pickle
 from contextlib import nullcontext
+from dataclasses import replace
 
 import h5py
 import numpy as np
@@ -97,15 +98,18 @@ def test_a_wall_mirrors_voxels(tmp_path):
 
 
 def test_a_rank_reads_and_keeps_only_its_part(tmp_path, monkeypatch):
+    """Its cells are thin along x, since the interface tensor looks a few of them beyond the block."""
     array = voxels(tmp_path / "a.h5", np.ones((40, 40, 40), "u1"), min=[-0.01] * 3, size=5e-4)
     ball = stl(tmp_path / "a.stl", trimesh.creation.icosphere(3, 9))
-    plan = make_plan(model_of(array, ball, boundary={"all": "periodic"}), (8, 1))
+    model = model_of(array, ball, boundary={"all": "periodic"})
+    plan = make_plan(model.replace(grid=model.grid.replace(spacing=[1e-4, 2e-3, 2e-3])), (16, 1))
+    plan = replace(plan, axis_order=(0, 1, 2))
     planes, read = set(), h5py.Dataset.__getitem__
     monkeypatch.setattr(
         h5py.Dataset, "__getitem__", lambda self, at: planes.update(np.r_[at[plan.axis_order[0]]]) or read(self, at)
     )
     surface = plan.scene.freeforms[1]
-    held = [len(surface._held[0]), *(len(surface._held[0]) for _ in fill(plan.media, plan.partition(8).block(0)))]
+    held = [len(surface._held[0]), *(len(surface._held[0]) for _ in fill(plan.media, plan.partition(16).block(0)))]
     assert 0 < len(planes) <= 8
     assert 0 < min(held) <= max(held) < 1280 / 2
     assert surface._held is None
