@@ -237,5 +237,6 @@ GIVEN = {
     "clusters": finished_runs,
     "geometry": geometry_files,
     "materials": the_pages_table,
+    "metal": geometry_files,
     "terahertz": two_scans,
 }

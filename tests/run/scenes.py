@@ -194,7 +194,7 @@ def wired():
 
 
 def coated():
-    """Steel under a cracked, lossy coat, with its loss and a probe in the coat."""
+    """Steel under a cracked, lossy coat, with its loss and a probe in the coat. None lies in the steel."""
     model = heated({"y": "periodic"})
     rod = parfdtd.Cylinder(
         center=[0.004, -0.003],
@@ -207,7 +207,7 @@ def coated():
         materials={**model.materials, "steel": {"conductivity": 1e6}},
         objects=[rod],
         sources=[model.sources[0].replace(position=[-0.012, 0.006])],
-        monitors=[*model.monitors, parfdtd.Probe(name="coat", position=[0.0043, 0.0062])],
+        monitors=[*model.monitors[1:], parfdtd.Probe(name="coat", position=[0.0043, 0.0062])],
     )
 
 

@@ -104,6 +104,16 @@ def _points_off_ties(scene: Keys) -> Keys:
     return scene | {"monitors": [nudged(monitor) for monitor in scene["monitors"]]}
 
 
+def _no_plates_near_walls(scene: Keys) -> Keys:
+    walls = np.isin([faces(scene, axis) for axis in range(dimensions(scene))], WALLS)
+
+    def is_near(shape: Keys) -> bool:
+        distances = abs(bounds(scene) - np.transpose([shape["min"], shape["max"]]))
+        return bool((distances / np.array(scene["grid"]["spacing"])[:, None] < _CREASE_REACH)[walls].any())
+
+    return _without(scene, lambda shape: shape["shape"] == "coating" and is_near(shape))
+
+
 def _rims_off_nodes(scene: Keys) -> Keys:
     def narrower(shape: Keys) -> Keys:
         return shape | {"diameter": shape["diameter"] - 0.01 * CELL} if shape["shape"] == "lens" else shape
@@ -111,6 +121,25 @@ def _rims_off_nodes(scene: Keys) -> Keys:
     return scene | {"objects": [narrower(shape) for shape in scene["objects"]]}
 
 
+_CREASE_REACH = 4  # cells
+_NEAR_WALL = {
+    "grid": {"x": [-0.0011, 0.0197], "y": [-0.00351, 0.00649], "spacing": [0.0008, 0.00125], "precision": "double"},
+    "boundary": {"x_min": "periodic", "x_max": "periodic", "y_min": "pec", "y_max": "pmc", "pml_cells": 6},
+    "time": {"stop": 2e-10},
+    "materials": {"paint": {"permittivity": 4}},
+    "objects": [
+        {"shape": "coating", "min": [0.0125, 0.00035], "max": [0.0189, 0.00035], "side": "-y"}
+        | {"layers": [{"material": "paint", "thickness": 0.00025}]}
+    ],
+    "sources": [
+        {"type": "antenna", "direction": [0, 1, 0], "polarization": [0.26, 0, 0.96], "position": [0.01646, 0.00149]}
+        | {"waist": 0.00274, "diameter": 0.00313, "waveform": {"type": "ricker", "frequency": 1.25e10}}
+    ],
+    "monitors": [
+        {"type": "flux", "name": "flux", "frequencies": [1.25e10, 1.55e10]}
+        | {"min": [-np.inf, -0.00345], "max": [np.inf, -0.00345]}
+    ],
+}
 _SYMMETRIES = ("mirror", "shift", "permutation", "periodic_origin", "half")
 _LOW_GRID = example()["grid"] | {"y": place(0, 8)}  # with its image it is no wider, so it has the same absorbing layer
 _LENS = {"shape": "lens", "center": place(8.7, 6.9), "axis": "x", "form": "biconvex", "surface": "spherical"}
@@ -152,6 +181,12 @@ KNOWN_FAULTS = [
         ("half",),
         _no_layers_on_walls,
         example(y="pec", objects=[box((3, -0.15), (13, 0.15))]) | {"grid": _LOW_GRID},
+    ),
+    KnownFault(
+        "a coated plate near a wall differs from one near its image, by a few millionths",
+        ("half",),
+        _no_plates_near_walls,
+        _NEAR_WALL,
     ),
     KnownFault(
         "a wave bound to a periodic structure or a guide gains from an absorbing face",

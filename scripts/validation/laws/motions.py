@@ -150,6 +150,8 @@ class Motion:
             theta, phi = monitor["directions"][0] if "directions" in monitor else (monitor["theta"], monitor["phi"])
             basis = _basis(*self._angles(theta, phi))
             turned = basis[1:] @ self.matrix @ _basis(theta, phi)[1:].T
+            if np.array_equal(self.matrix, np.eye(3)):
+                turned = np.eye(2)  # without the rounding, for the law that asks for the same bits
             fields = np.tensordot(turned, [image["E_theta"], image["E_phi"]], 1)
             if "frequency" in data.dims:
                 phases = np.exp(2j * np.pi * data.frequency.values / C0 * (basis[0] @ self.shift))

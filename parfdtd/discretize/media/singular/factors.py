@@ -150,7 +150,7 @@ def _cell_pieces(pieces: Pieces) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 def _ratios(above: np.ndarray, below: np.ndarray, field: np.ndarray, votes: _Votes, misfits: np.ndarray) -> np.ndarray:
     """Weighted logarithms of the factors. Where the signs differ no gain is exact, and the sizes give the nearest."""
     floor = (_WEAK * field) ** 2 + np.finfo(float).tiny
-    logs = np.clip(np.log((above**2 + floor) / (below**2 + floor)) / 2, -np.log(_GREATEST), np.log(_GREATEST))
+    logs = np.clip((np.log(above**2 + floor) - np.log(below**2 + floor)) / 2, -np.log(_GREATEST), np.log(_GREATEST))
     return np.where(misfits, 0, votes.weights * votes.strengths * logs)
 
 
@@ -210,7 +210,8 @@ class _Fitting:
         pieces, votes, places = self._pieces, self._magnetic, self._cell_places
         widths = pieces.widths[votes.pieces]
         duals = widths[np.arange(len(widths)), pieces.face_axes[votes.pieces]]
-        flux = self._circulations() * duals / (widths.prod(axis=1) * pieces.areas[votes.pieces])
+        areas = pieces.areas[votes.pieces]
+        flux = self._circulations() * duals / (widths.prod(axis=1) * np.where(areas > 0, areas, np.inf))
         field = np.diff(self._cells.fluxes[places], axis=1)[:, 0] / duals
         size = self._cells.slopes[places].mean(axis=1) / self._sections.sizes[votes.sections]
         return _ratios(field, flux, size, votes, self._cells.misfits[places].any(axis=1))
