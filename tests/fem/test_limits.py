@@ -100,10 +100,10 @@ def test_a_survey_refuses_what_only_a_lower_frequency_cannot_mesh():
 def test_all_ranks_hear_of_a_frequency_that_fails_on_one(shared_path, monkeypatch):
     solve_one = simulation.solve
 
-    def fail_at_the_lower(space, currents, frequency, *rest):
+    def fail_at_the_lower(space, currents, metals, frequency, mode):
         if frequency < C0:
             raise parfdtd.RunError("no single solution")
-        return solve_one(space, currents, frequency, *rest)
+        return solve_one(space, currents, metals, frequency, mode)
 
     monkeypatch.setattr(simulation, "solve", fail_at_the_lower)
     with pytest.raises(parfdtd.RunError, match="no single solution"):
