@@ -75,7 +75,7 @@ def _cpml_numbers(links: Links, profiles: Sequence[np.ndarray]) -> np.ndarray:
     numbers = np.zeros((len(Profile), len(links.axes)))
     for axis, profile in enumerate(profiles):
         own = np.flatnonzero(links.axes == axis)
-        own = own[profile[:, Profile.CPML_WEIGHT].any(axis=0)[links.targets.cells[own, axis]]]
+        own = own[np.count_nonzero(profile[:, Profile.CPML_WEIGHT], axis=0)[links.targets.cells[own, axis]] > 0]
         numbers[:, own] = profile[links.targets.tags[own] >> axis & 1, :, links.targets.cells[own, axis]].T
     return numbers
 

@@ -214,14 +214,15 @@ class _OnCoat:
 
         def change(f: float) -> np.ndarray:
             filling = section.filling.complex_permittivity(f), section.filling.complex_permeability(f)
-            field = crack_field(tuple(layers.heights), tuple(layers.media(f)), filling, section.width, section.depth)
+            media = tuple((complex(eps), complex(mu)) for eps, mu in layers.media(f))
+            field = crack_field(tuple(layers.heights), media, filling, section.width, section.depth)
             return field.at(offset, self._height)
 
         def gains(frequency: np.ndarray) -> np.ndarray:
             top = self._profile(frequency, layers.heights[-1])
             slope = top.e / (np.diff(layers.heights) @ np.array([mu for _, mu in layers.media(frequency)]))
             causes = np.array([slope, (1 + top.h) / 2, (1 + top.h) / 2])
-            return np.asarray(fade * np.moveaxis([change(f) for f in frequency], 0, -1) * causes[:, None])
+            return np.asarray(fade * np.stack([change(f) for f in frequency], axis=-1) * causes[:, None])
 
         return across, gains
 
@@ -248,7 +249,7 @@ class _OnCoat:
             ]
 
         here = self._profile
-        found = {}
+        channels = {}
         for field in fields:
             way = self._frame[:, field.axis]
             if field.is_electric:
@@ -264,8 +265,8 @@ class _OnCoat:
                     channel(magnetic, way[:2] @ h[:2, _VALUE], lambda f: here(f).h),
                     channel(magnetic, way[2] * divergence, lambda f: 1j * here(f).e / (wavenumber(f) * here(f).mu)),
                 ]
-            found[field] = [part for part in own if len(part.weights)]
-        return {field: own for field, own in found.items() if own}
+            channels[field] = [part for part in own if len(part.weights)]
+        return {field: own for field, own in channels.items() if own}
 
 
 def coat_channels(plan: Plan, point: np.ndarray, fields: Sequence[Component]) -> dict[Component, list[Channel]]:

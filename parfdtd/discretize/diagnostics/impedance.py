@@ -98,7 +98,8 @@ def _check_points(model: Model, mesh: Mesh, impedances: Impedances, diagnostics:
     boxes = impedances.extents.boxes[[*impedances.names, *impedances.absorbed]]
     drawn = None
     for name, points in points_by_name(model).items() if skins else ():
-        near = points[((points[:, None] >= boxes[:, 0]) & (points[:, None] <= boxes[:, 1])).all(axis=2).any(axis=1)]
+        within = np.all((points[:, None] >= boxes[:, 0]) & (points[:, None] <= boxes[:, 1]), axis=2)
+        near = points[np.any(within, axis=1)]
         for point in near[:: 1 + len(near) // _MOST_POINTS]:
             drawn = drawn or assemble(model, {})
             metal, *others = _around(drawn, point, hair)

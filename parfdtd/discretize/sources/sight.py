@@ -73,5 +73,5 @@ def holds_foil(scene: Scene, mesh: Mesh, ends: Sequence[np.ndarray]) -> np.ndarr
     found.flat[bins.cells] = True
     for axis, (first, last) in enumerate(ranges):
         counts = np.insert(np.cumsum(found, axis, np.int32), 0, 0, axis)
-        found = counts.take(last, axis) > counts.take(first, axis)
+        found = np.asarray(counts.take(last, axis) > counts.take(first, axis))
     return found
