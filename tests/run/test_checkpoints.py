@@ -43,7 +43,8 @@ def test_a_checkpoint_keeps_its_axis_order_when_a_fresh_run_would_choose_another
 
 
 def test_a_checkpoint_fits_another_vector_width(python, tmp_path):
-    model = SCENES["open_2d"]
+    """Without the conductor, whose tracing would take half a minute to compile for that width."""
+    model = SCENES["open_2d"].replace(objects=SCENES["open_2d"].objects[:-1])
     pause(model, tmp_path / "r.h5", 60)
     (tmp_path / "r.toml").write_text(model.to_toml())
     bits = "128" if host.vector_bytes() > 16 else "256"
