@@ -109,7 +109,7 @@ def _no_plates_near_walls(scene: Keys) -> Keys:
 
     def is_near(shape: Keys) -> bool:
         distances = abs(bounds(scene) - np.transpose([shape["min"], shape["max"]]))
-        return bool((distances / np.array(scene["grid"]["spacing"])[:, None] < _CREASE_REACH)[walls].any())
+        return bool((distances / np.array(scene["grid"]["spacing"])[:, None] < _NEAR_A_WALL)[walls].any())
 
     return _without(scene, lambda shape: shape["shape"] == "coating" and is_near(shape))
 
@@ -121,7 +121,7 @@ def _rims_off_nodes(scene: Keys) -> Keys:
     return scene | {"objects": [narrower(shape) for shape in scene["objects"]]}
 
 
-_CREASE_REACH = 4  # cells
+_NEAR_A_WALL = 5  # cells
 _NEAR_WALL = {
     "grid": {"x": [-0.0011, 0.0197], "y": [-0.00351, 0.00649], "spacing": [0.0008, 0.00125], "precision": "double"},
     "boundary": {"x_min": "periodic", "x_max": "periodic", "y_min": "pec", "y_max": "pmc", "pml_cells": 6},
@@ -183,7 +183,7 @@ KNOWN_FAULTS = [
         example(y="pec", objects=[box((3, -0.15), (13, 0.15))]) | {"grid": _LOW_GRID},
     ),
     KnownFault(
-        "a coated plate near a wall differs from one near its image, by a few millionths",
+        "a coated plate near a wall differs from one near its image: by millionths, or by a percent beside it",
         ("half",),
         _no_plates_near_walls,
         _NEAR_WALL,
