@@ -20,6 +20,7 @@ from parfdtd.parallel.world import World, join
 from parfdtd.run import simulation
 from parfdtd.run.identity import Identity
 from parfdtd.run.outcome import Outcome, Progress
+from parfdtd.run.setups import Setups
 from parfdtd.run.simulation import Controls
 from parfdtd.run.stopping import Stops
 from parfdtd.run.surveying import Survey
@@ -111,7 +112,7 @@ def simulate(
             log.warning("%s", sharing)
         limit = None if max_wall_time is None else _seconds("max_wall_time", max_wall_time)
         stops = Stops(world, limit, _seconds("checkpoint_every", checkpoint_every))
-        controls = Controls(stops, resume, keep_checkpoint, split)
+        controls = Controls(stops, resume, keep_checkpoint, split, Setups() if model.has_cases else None)
         with stops.listening() if model.has_cases or model.solver == "fdtd" else nullcontext():
             if not model.has_cases:
                 return _solve(model, path, world, progress, overwrite, controls)

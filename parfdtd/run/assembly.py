@@ -6,19 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from parfdtd.components import Half
-from parfdtd.constants import C0
 from parfdtd.discretize.grid.cpml import profile
-from parfdtd.discretize.media.coefficients import fill
-from parfdtd.discretize.media.high_order.closures import curl_couplings
-from parfdtd.discretize.media.high_order.corrections import Corrections
-from parfdtd.discretize.media.network import Network, for_engine
 from parfdtd.discretize.plan import Plan
 from parfdtd.discretize.sources.drive import Drive
 from parfdtd.engine.extras import Extras, Values, half_of
 from parfdtd.engine.heap import trim_heap
 from parfdtd.engine.layout import Layout
 from parfdtd.engine.listing import Direction
-from parfdtd.engine.media import Media
 from parfdtd.engine.ports import Injection, Tap
 from parfdtd.engine.schedule import PLAIN
 from parfdtd.engine.state import Stream
@@ -30,6 +24,7 @@ from parfdtd.parallel.partition import Block, Partition
 from parfdtd.parallel.world import World
 from parfdtd.run.local_currents import local_drives
 from parfdtd.run.mur import OneWayFaces
+from parfdtd.run.setups import Setups, set_up
 
 _MIRRORS = {"pec": -1, "pmc": 1}  # the sign of the image of tangential E
 
@@ -52,15 +47,6 @@ def _direction(plan: Plan, partition: Partition, rank: int, axis: int) -> Direct
     faces = plan.mesh.lines[axis].faces if axis < plan.mesh.dimensions else ("", "")
     mirrors = 0 if below else _MIRRORS.get(faces[0], 0), 0 if above else _MIRRORS.get(faces[1], 0)
     return Direction(whole[..., partition.block(rank).indices(axis)], wraps, (below, above), mirrors)
-
-
-def _networks(plan: Plan, block: Block) -> list[Network]:
-    """Of all the parts that have extra unknowns or links, but the conductors."""
-    networks: list[Network] = []
-    networks += plan.media.sheets.networks([block.indices(axis) for axis in range(plan.mesh.dimensions)])
-    if plan.wire_links:
-        networks.append(plan.wire_links.network(plan.media.materials, plan.clock, plan.media.tuning_frequency))
-    return networks
 
 
 def _refuse_unreachable(layout: Layout, extras: Extras, ports: Sequence[Tap | Injection]) -> None:
@@ -86,7 +72,7 @@ def _borrowing(stepper: Stepper, partition: Partition, world: World) -> Borrowin
 class Solver:
     """A rank that holds no block has no stepper, and only keeps the others company."""
 
-    def __init__(self, plan: Plan, world: World, taps: Sequence[Tap]) -> None:
+    def __init__(self, plan: Plan, world: World, taps: Sequence[Tap], setups: Setups | None = None) -> None:
         partition = plan.partition(world.size)
         self._plan = plan
         self.block = block = partition.block(world.rank)
@@ -98,17 +84,8 @@ class Solver:
 
         layout = plan.layout(block)
         self._drives = local_drives(plan)
-        corrections = Corrections(plan.media)
-        unit = plan.mesh.lines[plan.axis_order[0] % plan.mesh.dimensions].usual
-        networks = _networks(plan, block)
-        media = Media(layout, fill(plan.media, block, corrections, networks), unit)
-        tensor_couplings = corrections.tensor_couplings(block)
-        if plan.wire_links:
-            networks = [plan.wire_links.loaded(network) for network in networks]
-        del corrections  # to lower the peak of memory
+        media, curl_couplings, tensor_couplings, network = setups.of(plan, block) if setups else set_up(plan, block)
         injections = _injections(plan, self._drives, block)
-        network = for_engine(networks, plan.mesh, plan.fields, block, C0 * plan.clock.step)
-        del networks
         _refuse_unreachable(layout, network[0], [*taps, *injections])
         self.stepper = Stepper(
             layout,
@@ -117,11 +94,11 @@ class Solver:
             injections,
             taps,
             PLAIN if plan.one_way else None,
-            curl_couplings(plan.media, block),
+            curl_couplings,
             tensor_couplings,
             network,
         )
-        del network
+        del network, curl_couplings
         trim_heap()
         if plan.one_way:
             self._faces = OneWayFaces(plan, block, media, self.stepper)

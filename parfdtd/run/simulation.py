@@ -15,6 +15,7 @@ from parfdtd.run import memory, saving
 from parfdtd.run.console import log_notes, log_warnings
 from parfdtd.run.identity import Identity
 from parfdtd.run.outcome import Outcome, Progress
+from parfdtd.run.setups import Setups
 from parfdtd.run.stepping import Simulation, ending_of
 from parfdtd.run.stopping import Stops, Verdict
 from parfdtd.run.surveying import partition_notes, warnings_so_far
@@ -31,6 +32,7 @@ class Controls:
     resume: bool = False
     keep_checkpoint: bool = False
     split: tuple[int, int] | None = None
+    setups: Setups | None = None  # of a sweep's earlier cases
 
 
 def run(model: Model, output: Path, world: World, progress: Progress, overwrite: bool, controls: Controls) -> Outcome:
@@ -61,7 +63,7 @@ def run(model: Model, output: Path, world: World, progress: Progress, overwrite:
     try:
         log_notes(world, plan.diagnostics.notes + partition_notes(plan, world.size))
         log_warnings(world, warnings)
-        simulation = Simulation(plan, world, recorders)
+        simulation = Simulation(plan, world, recorders, controls.setups)
         of_checkpoint = []
         if not checkpoint:
             checkpoints.remove()

@@ -10,6 +10,7 @@ from parfdtd.discretize.plan import Plan
 from parfdtd.monitors.recorder import Recorder
 from parfdtd.parallel.world import World
 from parfdtd.run.assembly import Solver
+from parfdtd.run.setups import Setups
 from parfdtd.run.watch import Watch
 from parfdtd.storage.data import Array, Group
 from parfdtd.storage.writer import ResultFile
@@ -28,11 +29,11 @@ def ending_of(plan: Plan, recorders: Sequence[Recorder]) -> int:
 class Simulation:
     """Every rank must make one, and call each method."""
 
-    def __init__(self, plan: Plan, world: World, recorders: Sequence[Recorder]) -> None:
+    def __init__(self, plan: Plan, world: World, recorders: Sequence[Recorder], setups: Setups | None = None) -> None:
         self.plan, self._world, self.recorders = plan, world, recorders
         self.taps = [recorder.connect(world) for recorder in recorders]
         taps = [tap for own in self.taps for tap in own]
-        self.solver = Solver(plan, world, taps)
+        self.solver = Solver(plan, world, taps, setups)
         self.watch = Watch(plan, world, self.solver)
         self.ending = ending_of(plan, recorders)
         self._tap_bytes = np.max(world.allgather([tap.size for tap in taps]), axis=0) * plan.dtype.itemsize

@@ -1,0 +1,80 @@
+"""A block's coefficients, extra unknowns and links: the slow part of set-up, which the cases of a sweep often share."""
+
+import re
+from typing import NamedTuple
+
+from parfdtd.constants import C0
+from parfdtd.discretize.media.coefficients import fill
+from parfdtd.discretize.media.high_order.closures import curl_couplings
+from parfdtd.discretize.media.high_order.corrections import Corrections
+from parfdtd.discretize.media.network import Network, for_engine
+from parfdtd.discretize.plan import Plan
+from parfdtd.engine.extras import Extras
+from parfdtd.engine.links import Links
+from parfdtd.engine.media import Media
+from parfdtd.engine.ports import CurlCoupling, TensorCoupling
+from parfdtd.parallel.partition import Block
+from parfdtd.schema.keys import fingerprint
+
+_KEPT = 2  # a radar on a plane of symmetry takes turns between two walls
+_UNSEEN = re.compile(r"(monitors|time)\b")  # keys that change no coefficient
+_AIMS = re.compile(r"sources\[\d+\]\.(direction|polarization|origin|focus|amplitude)\b")
+_PLACES = re.compile(r"sources\[\d+\]\.position\b")
+
+
+class Setup(NamedTuple):
+    media: Media
+    curl_couplings: list[CurlCoupling]
+    tensor_couplings: list[TensorCoupling]
+    network: tuple[Extras, Links]
+
+
+def _networks(plan: Plan, block: Block) -> list[Network]:
+    """Of all the parts that have extra unknowns or links, but the conductors."""
+    networks: list[Network] = []
+    networks += plan.media.sheets.networks([block.indices(axis) for axis in range(plan.mesh.dimensions)])
+    if plan.wire_links:
+        networks.append(plan.wire_links.network(plan.media.materials, plan.clock, plan.media.tuning_frequency))
+    return networks
+
+
+def set_up(plan: Plan, block: Block) -> Setup:
+    corrections = Corrections(plan.media)
+    unit = plan.mesh.lines[plan.axis_order[0] % plan.mesh.dimensions].usual
+    networks = _networks(plan, block)
+    media = Media(plan.layout(block), fill(plan.media, block, corrections, networks), unit)
+    tensor_couplings = corrections.tensor_couplings(block)
+    if plan.wire_links:
+        networks = [plan.wire_links.loaded(network) for network in networks]
+    del corrections  # to lower the peak of memory
+    network = for_engine(networks, plan.mesh, plan.fields, block, C0 * plan.clock.step)
+    del networks
+    return Setup(media, curl_couplings(plan.media, block), tensor_couplings, network)
+
+
+def _causes(plan: Plan, block: Block) -> object:
+    """All that a set-up depends on. Where a source lies and points matters only if it may feed a wire or a gap."""
+    ignored = [_UNSEEN] if plan.wires or plan.slots else [_UNSEEN, _AIMS, _PLACES]
+    keys = {key: text for key, text in fingerprint(plan.model).items() if not any(own.match(key) for own in ignored)}
+    lines = [(line.nodes.tobytes(), line.faces, line.pads, line.layers) for line in plan.mesh.lines]
+    return keys, lines, plan.clock.step, plan.fields, plan.axis_order, plan.has_tensor, block
+
+
+class Setups:
+    """Keeps the latest for the cases to come."""
+
+    def __init__(self) -> None:
+        self._kept: list[tuple[object, Setup]] = []
+        self._misses = 0  # in a row
+
+    def of(self, plan: Plan, block: Block) -> Setup:
+        causes = _causes(plan, block)
+        for own, setup in self._kept:
+            if own == causes:
+                self._misses = 0
+                return setup
+        self._misses += 1
+        # Once the cases have shown that they differ, only the last is kept, and it goes before the next is made.
+        self._kept = self._kept[1 - _KEPT :] if self._misses <= _KEPT else []
+        self._kept.append((causes, set_up(plan, block)))
+        return self._kept[-1][1]
