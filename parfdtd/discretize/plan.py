@@ -36,7 +36,7 @@ from parfdtd.discretize.media.impedance.selection import Impedances, impedances_
 from parfdtd.discretize.media.media_plan import Indices, MediaPlan
 from parfdtd.discretize.media.sheets.nested import with_nested_layers
 from parfdtd.discretize.media.slots.network import SlotNetworks
-from parfdtd.discretize.media.slots.selection import slot_networks, without_narrow_slots
+from parfdtd.discretize.media.slots.selection import NarrowSlot, slot_networks, without_narrow_slots
 from parfdtd.discretize.media.tensor.couplings import InterfaceTensor
 from parfdtd.discretize.media.thin.selection import Thin, build_thin
 from parfdtd.discretize.media.wires.circuit import Wires, build_wires
@@ -49,6 +49,8 @@ from parfdtd.discretize.sources.box_placement import Zones, place_zones
 from parfdtd.discretize.sources.circular_wave import CircularWaveDrive
 from parfdtd.discretize.sources.currents import CurrentDrive
 from parfdtd.discretize.sources.drive import Drive
+from parfdtd.discretize.sources.layered.background import Cut
+from parfdtd.discretize.sources.layered_wave import LayeredWave
 from parfdtd.discretize.sources.measured import limit_samples
 from parfdtd.discretize.sources.points import Points
 from parfdtd.discretize.sources.smoothness import Smoothness, near_interface
@@ -208,7 +210,14 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
     check_small_conductors(model, mesh, scene, diagnostics)
     check_materials(model, scene, diagnostics, impedances.hidden)
     discs = [drive.disc.corners() for drive in _disc_drives(model, mesh, scene).values()]
-    zones = place_zones(model, mesh, with_boxes(scene, strands_of(model, mesh), mesh.dimensions), discs, diagnostics)
+    zones = place_zones(
+        model,
+        mesh,
+        with_boxes(scene, strands_of(model, mesh), mesh.dimensions),
+        discs,
+        diagnostics,
+        _cuts(impedances, narrow),
+    )
     mesh = build_mesh(model, nodes, zones.margins)
     thin = build_thin(built, mesh, scene, stacks, snaps)
     check_layers(built, mesh, thin.scene, diagnostics)
@@ -231,7 +240,7 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
     for number, source in enumerate(model.sources):
         if isinstance(source, PlaneWave):
             kind = CircularWaveDrive if source.handedness else PlaneWaveDrive
-            drives.append(kind(model, number, mesh, zones.total[number], zones.center, step))
+            drives.append(kind(model, number, mesh, zones.total[number], zones.center, step, zones.background))
         elif isinstance(source, Current | Port) and wires and number in wires.feeds:
             drives.append(FeedDrive(source, number, wires))
         elif not isinstance(source, Current):
@@ -265,7 +274,29 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
         split=split,
     )
     _lay_currents(plan)
+    plan = _with_layered_waves(plan, limit) if zones.background and plan.waves else plan
     return replace(plan, wire_links=WireLinks(wires, terms_of(wires, plan.media.new_conformal))) if wires else plan
+
+
+def _cuts(impedances: Impedances, narrow: Sequence[NarrowSlot]) -> list[Cut]:
+    cracks = [own for own in impedances.cracks if len(own.marks.points)]
+    cuts = [Cut(own.owner, own.marks.points, own.section.width, own.section.surface.thickness) for own in cracks]
+    for slot in narrow:
+        cuts.append(Cut(slot.owner, slot.course.points, slot.course.width, np.nanmax(abs(slot.course.depths))))
+    return cuts
+
+
+def _with_layered_waves(plan: Plan, limit: float) -> Plan:
+    """A wave on layers is known only once the media are, and the run may then have to start sooner."""
+    warnings = plan.diagnostics.warnings
+    for number, drive in enumerate(plan.drives):
+        if isinstance(drive, PlaneWaveDrive):
+            warnings += drive.lay(plan.model, number, plan.media, plan.zones)
+    clock = build_clock(plan.model, plan.clock.step, limit, min(drive.start for drive in plan.drives))
+    for wave in (own.graded for drive in plan.waves for own, _ in drive.linear_waves):
+        assert isinstance(wave, LayeredWave)
+        warnings += wave.check_memory(clock.steps)
+    return replace(plan, clock=clock)
 
 
 def _lay_currents(plan: Plan) -> None:

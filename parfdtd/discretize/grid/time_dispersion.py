@@ -39,7 +39,7 @@ def leapfrog_frequency(true: np.ndarray | float) -> np.ndarray:
     return 2 * np.arcsin(np.minimum(true / 2, 1))
 
 
-def _smooth_step(at: np.ndarray, start: float, stop: float) -> np.ndarray:
+def smooth_step(at: np.ndarray, start: float, stop: float) -> np.ndarray:
     """1 up to `start`, and 0 from `stop`."""
     from scipy.special import erfc
 
@@ -120,7 +120,7 @@ class WarpedSignal:
             return first, np.zeros(0)
         period, frequencies = _passed_frequencies(max(stop, 0) - min(start, 0) + 2 * margin, STOPPED)
         spectrum = _spectrum(samples, start, 0.5, true_frequency(frequencies))
-        values = 2 * irfft(spectrum * _smooth_step(frequencies, PASSED, STOPPED), 2 * period)
+        values = 2 * irfft(spectrum * smooth_step(frequencies, PASSED, STOPPED), 2 * period)
         return first, values.take(np.arange(2 * first, 2 * last + 1), mode="wrap")
 
 
@@ -132,11 +132,11 @@ def unwarp(record: np.ndarray, first: float, times: range) -> np.ndarray:
     from scipy.fft import irfft
 
     count = record.shape[-1]
-    faded = record * _smooth_step(np.arange(count), count - _FADE, count)
+    faded = record * smooth_step(np.arange(count), count - _FADE, count)
     span = (max(first + count, times.stop) - min(first, times.start, 0)) / _EARLIEST + 4 * RINGING
     period, frequencies = _passed_frequencies(span, float(true_frequency(STOPPED)))
     warped = leapfrog_frequency(frequencies)
-    spectrum = _spectrum(faded, first, 1, warped) * _smooth_step(warped, PASSED, STOPPED)
+    spectrum = _spectrum(faded, first, 1, warped) * smooth_step(warped, PASSED, STOPPED)
     return irfft(spectrum, period).take(np.array(times, int), axis=-1, mode="wrap")
 
 
@@ -161,7 +161,7 @@ def frame_weights(time: float, lag: float, band: float) -> tuple[np.ndarray, np.
     first = math.floor(min(time, time * math.cos(stopped / 2))) - margin
     period, frequencies = _passed_frequencies(max(time, 0) - first + margin, stopped)
     phases = frequencies * (first + lag) - true_frequency(frequencies) * time
-    gains = _smooth_step(frequencies, band, stopped) * np.cos(frequencies / 2)
+    gains = smooth_step(frequencies, band, stopped) * np.cos(frequencies / 2)
     weights = stride * irfft(gains * np.exp(1j * phases), period)
     steps = first + np.arange(period)
     kept = np.flatnonzero(abs(weights) > _NEGLIGIBLE_WEIGHT)[[0, -1]]

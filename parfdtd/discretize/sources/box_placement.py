@@ -14,21 +14,31 @@ from parfdtd.diagnostics import Diagnostics, label
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.sources.apertures import aperture_disc
 from parfdtd.discretize.sources.huygens import Zone
+from parfdtd.discretize.sources.layered.background import LEAST_COSINE, Background, Cut, find_background, with_cuts
 from parfdtd.errors import InputError
 from parfdtd.geometry.solids import LOWER, UPPER, Scene
 from parfdtd.model import Beam, Current, FarField, FarPulse, Flux, Model, PlaneWave, Port, Receiver, Snapshot
 from parfdtd.model.grid import ABSORBING
-from parfdtd.model.incidence import guide_axis
+from parfdtd.model.incidence import guide_axis, vectors
 from parfdtd.model.monitors import Monitor
 from parfdtd.schema.units import pretty
 
 # Cells around an object in which the grid's medium is not vacuum.
 _SUBPIXEL_REACH = 1
 _BAND_LIMITED_REACH = 5  # at orders 4 and 8: the sinc's three, and two over which the tensor's couplings spread
+_LAYERED_REACH = 3  # more, over which an object or a crack may change the layers' own thin models and cut cells
 _SNAPSHOT_BORDER = 2  # cells between a box that lights a whole snapshot and the bounds
 _SLACK = 1e-3  # cells
 _OUTWARD = np.array([[-1], [1]])
 _OPEN = np.inf * _OUTWARD
+_THROUGH_VACUUM = (
+    "in 1D, or between periodic, pec or pmc sides, a plane wave must arrive through vacuum. Keep the object clear of"
+    " that bound"
+)
+_ONLY_LAYERS = (
+    "only flat, parallel layers may be endless: boxes, sheets and coatings that reach the bounds along all axes but"
+    " one. Keep the object clear of that bound; a gap, a rough patch or a pipe may be an object within such layers"
+)
 
 
 class Zones(NamedTuple):
@@ -37,6 +47,12 @@ class Zones(NamedTuple):
     center: np.ndarray  # (3,): where waves on the grid are matched to those in free space
     margins: np.ndarray  # (axis, 2): cells that the boxes need beyond the bounds, before the CPML
     scatterers: np.ndarray  # (point, axis): the corners of their boxes
+    background: Background | None = None  # the endless layers, if a plane wave or a far field needs them
+
+
+def object_gap(mesh: Mesh, is_layered: bool) -> int:
+    """The cells around an object in which the grid's medium may not be the background's."""
+    return (_SUBPIXEL_REACH if mesh.reach == 1 else _BAND_LIMITED_REACH) + _LAYERED_REACH * is_layered
 
 
 def _limits(mesh: Mesh) -> np.ndarray:
@@ -91,7 +107,10 @@ def _sides(mesh: Mesh, box: np.ndarray) -> str:
 
 
 class _Placer:
-    def __init__(self, model: Model, mesh: Mesh, scene: Scene, diagnostics: Diagnostics) -> None:
+    def __init__(
+        self, model: Model, mesh: Mesh, scene: Scene, background: Background | None, diagnostics: Diagnostics
+    ) -> None:
+        self._background = background
         self._model = model
         self._mesh = mesh
         self._diagnostics = diagnostics
@@ -100,11 +119,12 @@ class _Placer:
         self._absorbs = np.array([[face in ABSORBING for face in line.faces] for line in mesh.lines]).T
         self._periodic = np.array([line.periodic for line in mesh.lines])
         self._guide = guide_axis(model.boundary, count)
-        self._medium_reach = _SUBPIXEL_REACH if mesh.reach == 1 else _BAND_LIMITED_REACH
+        self._medium_reach = object_gap(mesh, background is not None)
         self._has_snapshots = any(isinstance(monitor, Snapshot) for monitor in model.monitors)
 
-        solids = scene.solids[scene.scatters]
-        self._owners = scene.owners[scene.scatters]
+        scatters = ~background.is_layer if background else scene.scatters  # in layers, vacuum scatters too
+        solids = scene.solids[scatters]
+        self._owners = scene.owners[scatters]
         self._corners = np.stack([solids[:, LOWER : LOWER + count], solids[:, UPPER : UPPER + count]], axis=1)
         self._solids = _nodes(mesh, self._corners.reshape(-1, count)).reshape(-1, 2, count)
 
@@ -118,7 +138,7 @@ class _Placer:
         return _grow(_hull([_nodes(self._mesh, corners)]), self._mesh.reach + 1)
 
     def _media(self) -> list[np.ndarray]:
-        """The box of all the cells that are not vacuum, if there are any."""
+        """The box of all the cells that are not the background's, if there are any."""
         if not len(self._solids):
             return []
         return [_grow(_hull(list(np.clip(self._solids, *self._bounds))), self._medium_reach)]
@@ -139,6 +159,7 @@ class _Placer:
     def tfsf_box(self, number: int, source: PlaneWave) -> np.ndarray:
         place = f"sources[{number}]"
         name = label("sources", number, source.name)
+        self._check_entry(source, place, name)
         may_open = ~self._absorbs
         if self._guide is not None:
             may_open[int(source.direction[self._guide] > 0), self._guide] = True
@@ -147,15 +168,35 @@ class _Placer:
             given = self._given_box(np.array([source.min, source.max]), may_open, place)
             remedy = "the wave exists only within it, so widen min and max, or leave them out"
             self._refuse_objects_beyond(given, place, what, remedy)
-            box = given if self._mesh.reach == 1 else self._widened(given, place, name)
+            box = given if self._mesh.reach == 1 and not self._background else self._widened(given, place, name)
         else:
             box = self._clear_of_far_wall(np.where(may_open, _OPEN, self._chosen_box()))
-            remedy = (
-                "a plane wave must arrive through vacuum, and an endless object is possible only in 1D or at normal"
-                " incidence between periodic, pec or pmc sides. Keep the object clear of that bound"
-            )
+            remedy = _ONLY_LAYERS if self._guide is None else _THROUGH_VACUUM
             self._refuse_objects_beyond(box, place, what, remedy)
         return box
+
+    def _check_entry(self, source: PlaneWave, place: str, name: str) -> None:
+        if not self._background:
+            return
+        axis = AXES[self._background.normal]
+        layer = label("objects", self._background.owner, self._model.objects[self._background.owner].name)
+        direction = vectors(source)[0]
+        if abs(direction[self._background.normal]) < LEAST_COSINE:
+            remedy = f"its reflection would cancel it; give it a {axis} component"
+            self._refuse(f"{place}.direction", f"the wave runs along the endless {layer}, where {remedy}")
+        entry = self._background.entry(direction)
+        if not entry.is_clear:
+            self._refuse(
+                place,
+                f"the wave would arrive through an endless half-space of {entry.name!r}, and one that conducts, absorbs"
+                " or disperses leaves it no single direction and amplitude; end that object short of the bound, or"
+                f" reverse the direction's {axis} component",
+            )
+        if not entry.is_vacuum:
+            self._diagnostics.notes.append(
+                f"{name} arrives through {entry.name!r}, of index {entry.index:.4g}, and has its amplitude, direction"
+                " and speed in that"
+            )
 
     def _chosen_box(self) -> np.ndarray:
         """Around the objects and the monitors, or over nearly all the grid for a snapshot."""
@@ -248,7 +289,7 @@ class _Placer:
         radiating += [_grow(self._around(np.clip(corners, *_limits(self._mesh))), 1) for corners in discs]
         boxes = [*(_grow(box, 1) for box in radiating), *(_grow(box, self._mesh.reach) for box in tfsf_boxes)]
         surface = np.where(self._absorbs, _hull(boxes), _OPEN)
-        remedy = "a far field needs vacuum all around, so keep it clear of that bound"
+        remedy = f"around a far field's surface {_ONLY_LAYERS}"
         self._refuse_objects_beyond(surface, place, "the grid", remedy)
         return surface
 
@@ -275,18 +316,44 @@ class _Placer:
         if self._guide is None:
             for end, axis in np.argwhere(~self._absorbs & self._absorbs[::-1]):
                 center[axis] = limits[end, axis]
+            if self._background and waves:  # the wave is matched before it enters the layers
+                normal = self._background.normal
+                surface = self._background.entry(waves[0].direction).surface
+                before = max if waves[0].direction[normal] < 0 else min
+                center[normal] = before(surface, center[normal]) if len(self._corners) else surface
         elif waves and len(self._corners):
             center[self._guide] = ends[int(waves[0].direction[self._guide] < 0), self._guide]
         return center
 
 
-def place_zones(model: Model, mesh: Mesh, scene: Scene, discs: list[np.ndarray], diagnostics: Diagnostics) -> Zones:
+def _refuse_over_layers(model: Model, background: Background) -> None:
+    layer = label("objects", background.owner, model.objects[background.owner].name)
+    if model.solver == "fem":
+        raise InputError(
+            f"{model.place('solver')} = 'fem': {layer} is endless, and this solver's plane waves and far fields are"
+            ' those of vacuum; use solver = "fdtd", or keep the object clear of the bounds'
+        )
+    for number, monitor in enumerate(model.monitors):
+        if isinstance(monitor, FarPulse):
+            raise InputError(
+                f"{model.place(f'monitors[{number}].type')} = 'far_pulse': {layer} is endless, and over layers a pulse"
+                ' has no one delay from each current; use a "far_field" at evenly spaced frequencies'
+            )
+
+
+def place_zones(
+    model: Model, mesh: Mesh, scene: Scene, discs: list[np.ndarray], diagnostics: Diagnostics, cuts: Sequence[Cut] = ()
+) -> Zones:
     """`discs` are the corners of antennas and beams."""
-    placer = _Placer(model, mesh, scene, diagnostics)
     waves = {number: source for number, source in enumerate(model.sources) if isinstance(source, PlaneWave)}
+    far_monitors = [number for number, monitor in enumerate(model.monitors) if isinstance(monitor, FarField | FarPulse)]
+    background = find_background(model, mesh, scene) if waves or far_monitors else None
+    if background:
+        _refuse_over_layers(model, background)
+        scene, background = with_cuts(scene, background, cuts)
+    placer = _Placer(model, mesh, scene, background, diagnostics)
     tfsf = {number: placer.tfsf_box(number, source) for number, source in waves.items()}
     boxes = list(tfsf.values())
-    far_monitors = [number for number, monitor in enumerate(model.monitors) if isinstance(monitor, FarField | FarPulse)]
     ntff = [placer.ntff_surface(boxes, discs, f"monitors[{number}]") for number in far_monitors[:1]]
     for number, box in tfsf.items():
         placer.tell_of_monitors(box, label("sources", number, waves[number].name))
@@ -296,4 +363,5 @@ def place_zones(model: Model, mesh: Mesh, scene: Scene, discs: list[np.ndarray],
         center=placer.center(boxes, list(waves.values())),
         margins=placer.margins(boxes + ntff),
         scatterers=placer.scatterers,
+        background=background,
     )

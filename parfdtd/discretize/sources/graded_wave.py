@@ -85,8 +85,9 @@ def _by_sample(measure: Callable[[np.ndarray, bool], np.ndarray], samples: np.nd
 class AxisWave:
     """The factor along one axis. It is as in vacuum at the last node that the wave meets up to `center`.
 
-    `cosine` is the direction's part along the axis. The equations hold over `samples`, which ascend, and their end
-    cells are taken to go on for ever. With `ground`, the factor includes the reflection from the wall that it strikes.
+    `cosine` is the direction's part along the axis, times the index of any medium that the wave arrives through. The
+    equations hold over `samples`, which ascend, and their end cells are taken to go on for ever. With `ground`, the
+    factor includes the reflection from the wall that it strikes.
     """
 
     def __init__(self, line: Line, cosine: float, center: float, samples: range, ground: bool, step: float) -> None:
@@ -116,11 +117,6 @@ class AxisWave:
         """The least and the greatest that it adds at any of these samples, without the grading's echoes."""
         delays = np.outer(self._distances(self._with_images(samples)), [1 / fastest, 1 / SLOWEST])
         return np.array([delays.min(), delays.max()])
-
-    @property
-    def echo(self) -> float:
-        """The longest that the grading's reflections take to come back."""
-        return abs(self._cosine) * float(self._metric[: _graded_samples(self._metric).stop].sum()) / SLOWEST
 
     def _direct(self, places: np.ndarray, frequency: np.ndarray) -> np.ndarray:
         """Without a ground's reflection, at so many samples past the entry."""

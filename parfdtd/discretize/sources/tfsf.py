@@ -2,7 +2,7 @@
 
 Each step, a table holds the incident wave at a row of distances along its direction (`incident_wave.py`). Each term of
 the box's currents (`huygens.py`) is an injection, which reads the table at its own field's distance.
-A wave that crosses a graded axis has the tables of `graded_tables.py` instead.
+A wave that crosses a graded axis, or strikes layers, is solved at each frequency instead (`solved_wave.py`).
 """
 
 import math
@@ -12,15 +12,21 @@ import numpy as np
 
 from parfdtd.components import Component
 from parfdtd.constants import C0, ETA0
+from parfdtd.diagnostics import Caveat
 from parfdtd.discretize.grid.clock import Clock
 from parfdtd.discretize.grid.dispersion import Lattice, blur, symbol_slope
 from parfdtd.discretize.grid.interpolation import even_cubic, metric_share
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.grid.time_dispersion import Signal
-from parfdtd.discretize.sources.graded_tables import GradedWave, samples_of
+from parfdtd.discretize.media.media_plan import MediaPlan
+from parfdtd.discretize.sources.box_placement import Zones
 from parfdtd.discretize.sources.graded_wave import AxisWave, last_node
 from parfdtd.discretize.sources.huygens import Patch, Zone, mirrors
 from parfdtd.discretize.sources.incident_wave import FilterTable, FourierTable, TableColumns, WaveTable, WaveVectors
+from parfdtd.discretize.sources.layered.background import Background
+from parfdtd.discretize.sources.layered_wave import LayeredWave
+from parfdtd.discretize.sources.product_wave import ProductTable
+from parfdtd.discretize.sources.solved_wave import SolvedWave, samples_of
 from parfdtd.engine.ports import Injection
 from parfdtd.model import Model, PlaneWave
 from parfdtd.model.incidence import grounds, vectors
@@ -35,7 +41,16 @@ _FEW_DISTANCES = 6  # beside the four for each cell of the reach: with no more, 
 class PlaneWaveDrive:
     """`center` is where the wave on the grid matches the waveform, and disperses from."""
 
-    def __init__(self, model: Model, number: int, mesh: Mesh, zone: Zone, center: np.ndarray, step: float) -> None:
+    def __init__(
+        self,
+        model: Model,
+        number: int,
+        mesh: Mesh,
+        zone: Zone,
+        center: np.ndarray,
+        step: float,
+        background: Background | None = None,
+    ) -> None:
         source = model.sources[number]
         assert isinstance(source, PlaneWave)
         self.zone = zone
@@ -45,7 +60,9 @@ class PlaneWaveDrive:
         direction, polarization = vectors(source)
         # The wave, and its reflections in the walls that it strikes.
         self.parts = [WaveVectors(flip * direction, sign * flip * polarization) for flip, sign in mirrors(self.grounds)]
-        self.delay = float(direction @ (center - [*(source.origin or ()), 0, 0, 0][:3])) / C0
+        entry = background and background.entry(direction)
+        self._index = entry.index if entry else 1.0  # of the medium that it arrives through
+        self.delay = float(self._index * direction @ (center - [*(source.origin or ()), 0, 0, 0][:3])) / C0
         self._waveform = source.waveform
         self._mesh = mesh
         self._center = center
@@ -54,15 +71,16 @@ class PlaneWaveDrive:
 
         self._lattice = Lattice.of(mesh, step)
         self._band = float(self._lattice.leapfrog_frequency(2 * math.pi * self._waveform.band_limit))
-        self.graded: GradedWave | None = None
+        self.graded: SolvedWave | None = None
         travelled = np.flatnonzero(direction).tolist()
-        if not all(mesh.lines[axis].uniform for axis in travelled):
+        if background or not all(mesh.lines[axis].uniform for axis in travelled):
             factors = {axis: self._axis_wave(axis, not model.objects) for axis in travelled}
-            amplitudes = np.append(polarization, np.cross(direction, polarization))
+            amplitudes = np.append(polarization, np.cross(direction, polarization) * (entry.admittance if entry else 1))
             amplitudes[abs(amplitudes) < _ROUNDING] = 0
-            self.graded = GradedWave(mesh, self._patches, factors, amplitudes, self._band, step)
+            kind = LayeredWave if background else SolvedWave
+            self.graded = kind(mesh, self._patches, factors, amplitudes, self._waveform, step, self._dtype)
             coarsest = [factors[axis].coarsest_cell if axis in factors else 0 for axis in range(3)]
-            self._lattice = Lattice(np.array(coarsest), step, mesh.reach)
+            self._lattice = Lattice(self._index * np.array(coarsest), step, mesh.reach)
         self.start, self.end = self._times_in_box()
 
     @property
@@ -70,12 +88,29 @@ class PlaneWaveDrive:
         """Those that it is made of, each with the phasor of its waveform over the source's."""
         return [(self, 1)]
 
+    def lay(self, model: Model, number: int, media: MediaPlan, zones: Zones) -> list[Caveat]:
+        """Solves it on the background's layers, once the grid's media are known. That may move its start and end."""
+        wave = self.graded
+        assert isinstance(wave, LayeredWave) and zones.background
+        direction = self.parts[0].direction
+        warnings = wave.lay(model, number, media, zones, self._index * direction)
+        # Layers may be quicker than the medium that it arrives through.
+        normal = zones.background.normal
+        depth = direction[normal] * (zones.background.entry(direction).surface - self._center[normal])
+        across = self._extent(direction * (np.arange(3) != normal))[0]
+        at_surface = self._waveform.start + self.delay + self._index * (depth + across) / C0
+        self.start = min(self.start, at_surface - blur(self._band, wave.cutoff))
+        if wave.precursor:
+            self.start = min(self.start, self._waveform.start + self.delay + wave.delays[0] - wave.precursor)
+        self.end = max(self.end, self._waveform.end + self.delay + wave.passage)
+        return warnings
+
     def _axis_wave(self, axis: int, is_empty: bool) -> AxisWave:
         """It is exact out to all that the NTFF surface reads. Down an open box, it is as far as it is in vacuum."""
         line = self._mesh.lines[axis]
-        cosine = self.parts[0].direction[axis]
+        cosine = self._index * self.parts[0].direction[axis]
         sense = 1 if cosine > 0 else -1
-        held = np.concatenate([samples_of(patch, axis) for patch in self._patches])
+        held = samples_of(self._patches, axis)
         margin = 4 * line.reach
         entry, far = [max(held.min() - margin, 0), min(held.max() + margin, 2 * line.cells)][::sense]
         if math.isinf(self.zone[sense > 0][axis]):
@@ -91,7 +126,7 @@ class PlaneWaveDrive:
         cutoff = self.graded.cutoff if self.graded else lattice.cutoff(direction)
         band = self._band
         slowest = lattice.true_speed(lattice.wavenumber(np.array([min(band, cutoff)]), direction), direction).item()
-        extents = np.array([self._extent(part.direction) for part in self.parts])
+        extents = self._index * np.array([self._extent(part.direction) for part in self.parts])
         delays = np.outer([extents.min(), extents.max()], [1 / C0, 1 / slowest])
         start = self._waveform.start + self.delay + delays.min() - blur(band, cutoff)
         end = self._waveform.end + self.delay + delays.max() + blur(band, cutoff)
@@ -148,13 +183,13 @@ class PlaneWaveDrive:
     def injections(self, block: Block) -> int:
         """How many values `connect` adds to, counting each as often as it is added to."""
         if self.graded:
-            return self.graded.injections(block)
+            return self.graded.product.injections(block)
         planes = (self._planes(block, part.direction, self._columns(part)) for part in self.parts)
         return sum(plane.partner_size for own in planes for plane in own)
 
     def row_bytes(self, block: Block) -> int:
         """Of its table for one step, if that grows with the box's area. Any other counts for nothing."""
-        return self.graded.width(block) * self._dtype.itemsize if self.graded else 0
+        return self.graded.product.width(block) * self._dtype.itemsize if self.graded else 0
 
     def _injections(
         self, plane: Patch, block: Block, direction: np.ndarray, distances: np.ndarray, column: int
@@ -173,10 +208,11 @@ class PlaneWaveDrive:
 
     def connect(self, block: Block, clock: Clock) -> tuple[list[Injection], int]:
         signal = clock.sampler(lambda time: self._waveform(time - self.delay))
-        self._tables: list[WaveTable] = []
+        self._tables: list[WaveTable | ProductTable] = []
         injections: list[Injection] = []
         if self.graded:
-            injections, self._tables = self.graded.connect(block, self.amplitude, signal, self._dtype)
+            injections, tables = self.graded.connect(block, clock, self.amplitude, self.delay)
+            self._tables += tables
             return injections, sum(table.width for table in self._tables)
         width = 0
         for part in self.parts:
