@@ -8,6 +8,7 @@ from parfdtd.monitors.absorption import AbsorptionRecorder
 from parfdtd.monitors.dft import SpectralRecorder
 from parfdtd.monitors.flux import FluxRecorder
 from parfdtd.monitors.ntff.frequency_domain import FarFieldRecorder
+from parfdtd.monitors.ntff.layered import LayeredFarFieldRecorder
 from parfdtd.monitors.ntff.time_domain import FarPulseRecorder
 from parfdtd.monitors.phasors import PointPhasors, RegionPhasors
 from parfdtd.monitors.ports import PortRecorder
@@ -29,7 +30,7 @@ def _recorder(
         case Phasor():
             return (RegionPhasors if monitor.positions is None else PointPhasors)(plan, monitor, place)
         case FarField():
-            return FarFieldRecorder(plan, monitor, place)
+            return (LayeredFarFieldRecorder if plan.zones.background else FarFieldRecorder)(plan, monitor, place)
         case FarPulse():
             return FarPulseRecorder(plan, monitor)
         case Flux():

@@ -10,7 +10,7 @@ import numpy as np
 
 from parfdtd.constants import C0
 from parfdtd.diagnostics import Caveat, counted
-from parfdtd.discretize.plan import make_plan
+from parfdtd.discretize.plan import Plan, make_plan
 from parfdtd.errors import InputError, RunError
 from parfdtd.model import Model
 from parfdtd.model.grid import ABSORBING
@@ -23,25 +23,30 @@ from parfdtd.storage.hdf5 import open_to_read
 from parfdtd.storage.writer import ResultFile
 from parfdtd.sweep.incidences import Waves
 from parfdtd.sweep.joining import Case, Joined
+from parfdtd.sweep.layered_incidences import LayeredWaves, check_radar_above
 
 _MOST_WEIGHTS = 10**8  # runs times waves, which rank 0 holds
 _VALUES_AT_A_TIME = 2**24  # of the runs' far fields
 _MARGIN = 1 / 8  # of the shortest wavelength, around the target: the cells that it cuts, and the grid's slower waves
+_BAND_SAMPLES = 5  # at which waves are picked over layers, since those change with frequency
 _USUAL_CROSSINGS = 5  # of the grid, until the fields have decayed
 _USUAL_RATE = 3e8  # cells times steps in a second, on one rank
 _MOST_CHANGE = 1e-3  # of the peak of S: 0.1 dB in an echo 20 dB below it
 
 
-def _target(model: Model) -> np.ndarray:
-    """The (2, axis) box around all that scatters, and its images in any wall."""
+def _target(model: Model) -> tuple[np.ndarray, Plan | None]:
+    """The (2, axis) box around all that scatters, and its images in any wall; and over layers, a run's plan."""
     run = lit(model)
+    layered = None
     if model.solver == "fem":
         from parfdtd.fem import plan as fem
 
         plan = fem.make_plan(run)
         points = plan.corners[plan.scene.scatters].reshape(-1, 2)
     else:
-        points = make_plan(run).zones.scatterers
+        first = make_plan(run)
+        points = first.zones.scatterers
+        layered = first if first.zones.background else None
     if not len(points):
         raise InputError(f"{model.place('objects')}: nothing in the grid scatters; check their places and materials")
     spans = np.transpose([model.grid.span(axis) for axis in range(model.dimensions)])
@@ -49,7 +54,7 @@ def _target(model: Model) -> np.ndarray:
     for axis, end in np.ndindex(model.dimensions, 2):
         if run.boundary.faces(axis)[end] not in ABSORBING:
             box[end, axis] = 2 * spans[end, axis] - box[1 - end, axis]
-    return box
+    return box, layered
 
 
 class Incidences:
@@ -59,12 +64,19 @@ class Incidences:
         assert model.radar
         self.model = model
         self.monitor = monitor = model.radar
-        box = _target(model)
+        box, layered = _target(model)
         highest = max(monitor.frequencies)
         self.center = box.mean(axis=0)
-        self.waves = Waves(monitor.basis, np.append(np.ptp(box, axis=0) + 2 * _MARGIN * C0 / highest, 0)[:3])
+        sizes = np.append(np.ptp(box, axis=0) + 2 * _MARGIN * C0 / highest, 0)[:3]
+        if layered:
+            check_radar_above(model, layered)
+        self.waves = (
+            LayeredWaves(monitor.basis, sizes, self.center, layered) if layered else Waves(monitor.basis, sizes)
+        )
         most = _MOST_WEIGHTS // self.waves.count
         self.chosen = self.waves.picked(highest, most)
+        for frequency in np.linspace(highest, min(monitor.frequencies), _BAND_SAMPLES)[1:] if layered else ():
+            self.chosen = self.waves.picked(frequency, most, self.chosen.tolist())
         if len(self.chosen) > most:
             raise InputError(
                 f"{model.place('monitors[0]')}: its {self.waves.count // 2:,} directions need over {most:,} runs, which"

@@ -41,7 +41,11 @@ def stacks(dimensions: int) -> dict[str, list[Any]]:
     coat = [{"material": "ferrite", "thickness": 0.001}]
     return {
         "soil": [slab(n, -INF, 0.0013, "soil")],
-        "layers": [slab(n, -INF, -0.021, "glass"), slab(n, -0.021, -0.008, "ferrite"), slab(n, -0.008, 0.004, "resonant")],
+        "layers": [
+            slab(n, -INF, -0.021, "glass"),
+            slab(n, -0.021, -0.008, "ferrite"),
+            slab(n, -0.008, 0.004, "resonant"),
+        ],
         "plasma": [slab(n, -INF, 0.0013, "plasma")],
         "sheet": [plate(n, 0.0013, ("card", 1e-4))],
         "film": [plate(n, 0.0013, ("mesh", 1e-4))],

@@ -14,7 +14,7 @@ from parfdtd.diagnostics import Diagnostics, label
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.sources.apertures import aperture_disc
 from parfdtd.discretize.sources.huygens import Zone
-from parfdtd.discretize.sources.layered.background import LEAST_COSINE, Background, Cut, find_background, with_cuts
+from parfdtd.discretize.sources.layered.background import Background, Cut, find_background, with_cuts
 from parfdtd.errors import InputError
 from parfdtd.geometry.solids import LOWER, UPPER, Scene
 from parfdtd.model import Beam, Current, FarField, FarPulse, Flux, Model, PlaneWave, Port, Receiver, Snapshot
@@ -181,7 +181,7 @@ class _Placer:
         axis = AXES[self._background.normal]
         layer = label("objects", self._background.owner, self._model.objects[self._background.owner].name)
         direction = vectors(source)[0]
-        if abs(direction[self._background.normal]) < LEAST_COSINE:
+        if self._background.grazes(direction):
             remedy = f"its reflection would cancel it; give it a {axis} component"
             self._refuse(f"{place}.direction", f"the wave runs along the endless {layer}, where {remedy}")
         entry = self._background.entry(direction)

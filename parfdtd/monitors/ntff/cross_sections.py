@@ -16,7 +16,10 @@ class Powers(NamedTuple):
 
     isotropic: np.ndarray  # what would be radiated if all directions were like this one, as (frequency, *angles)
     outward: np.ndarray  # through the part of the surface that lies in the grid, as (frequency,)
-    extinguished: np.ndarray  # taken from the plane wave within that part, as (frequency,)
+    extinguished: np.ndarray | None  # taken from the plane wave within that part, as (frequency,); None over layers
+    # Over vacuum's: those of the media that the directions lead into, and of the one that the wave arrives through.
+    admittances: np.ndarray | None = None
+    incident_admittance: float = 1.0
 
 
 def cross_sections(model: Model, powers: Powers, fields: Mapping[str, Array]) -> dict[str, Array]:
@@ -40,16 +43,20 @@ def cross_sections(model: Model, powers: Powers, fields: Mapping[str, Array]) ->
         }
     if len(model.sources) > 1:
         return {}
-    intensity = waves[0].strength(model.dimensions) ** 2 / (2 * ETA0)
+    intensity = waves[0].strength(model.dimensions) ** 2 * powers.incident_admittance / (2 * ETA0)
     area = "m^2" if model.dimensions == 3 else "m"
     pattern /= intensity
     per_field = (4 if model.dimensions == 3 else 2) * np.pi / (2 * ETA0 * intensity)
-    return {
+    if powers.admittances is not None:
+        per_field = per_field * powers.admittances.reshape(pattern.shape)
+    found = {
         "rcs": Array(pattern, dims, area),
         **{
             f"rcs_{part}": Array(per_field * abs(fields[f"E_{part}"].values) ** 2, dims, area)
             for part in ("theta", "phi")
         },
         "scattering_cross_section": Array(outward / intensity, ("frequency",), area),
-        "extinction_cross_section": Array(powers.extinguished * copies / intensity, ("frequency",), area),
     }
+    if powers.extinguished is not None:
+        found["extinction_cross_section"] = Array(powers.extinguished * copies / intensity, ("frequency",), area)
+    return found

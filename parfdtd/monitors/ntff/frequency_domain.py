@@ -40,7 +40,7 @@ _PHASES_AT_A_TIME = 2**16  # directions times the cells along a side
 _DIRECTIONS_AT_A_TIME = (32, 2048)  # the fewest and the most
 
 
-class _Pattern(NamedTuple):
+class Pattern(NamedTuple):
     """Rank 0's."""
 
     fields: np.ndarray  # (2, frequency, direction): along theta and phi
@@ -161,7 +161,7 @@ class FarFieldRecorder(SpectralRecorder):
             power += (overlap * wave.amplitude * delayed).real / (2 * ETA0)
         return power
 
-    def _transform(self) -> _Pattern | None:
+    def _transform(self) -> Pattern | None:
         """It works on a few directions at a time, so that nothing is as large as the result. Every rank must call."""
         surface = self._surface
         directions = len(self._theta) * len(self._phi)
@@ -187,7 +187,7 @@ class FarFieldRecorder(SpectralRecorder):
         all_directions = 4 * np.pi if self._is_3d else 2 * np.pi
         isotropic *= all_directions / (2 * ETA0)
         totals = self._world.sum(np.array([outward, extinguished]))
-        return None if totals is None else _Pattern(fields, Powers(isotropic, *totals))
+        return None if totals is None else Pattern(fields, Powers(isotropic, *totals))
 
     def finish(self, last_step: int, file: ResultFile) -> dict[str, Group]:
         pattern = self._transform()

@@ -52,6 +52,9 @@ class Background(NamedTuple):
     owner: int  # the first of the objects that have layers
     half_spaces: tuple[HalfSpace, HalfSpace]  # below and above
 
+    def grazes(self, direction: np.ndarray) -> bool:
+        return bool(abs(direction[self.normal]) < LEAST_COSINE)
+
     def entry(self, direction: Sequence[float] | np.ndarray) -> HalfSpace:
         """Through which a wave arrives."""
         return self.half_spaces[int(direction[self.normal] < 0)]

@@ -10,6 +10,7 @@ Frequencies are in radians a step, and leapfrog's. H is times the impedance of f
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cached_property
 from math import comb
 from typing import NamedTuple
 
@@ -158,7 +159,7 @@ class LayerEquations:
                 return False
         return not updates or all(term.target.place != self._real[end] for term in self.column.terms)
 
-    @property
+    @cached_property
     def is_axisymmetric(self) -> bool:
         """Whether a wave may be turned about the normal."""
         column = self.column

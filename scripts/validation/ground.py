@@ -1,0 +1,123 @@
+"""Plane waves on endless layers, and far fields above them."""
+
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+import parfdtd
+from parfdtd.constants import C0, ETA0
+from parfdtd.model.directions import spherical
+from parfdtd.reference import LayerStack
+from validation.harness import Check, case, solve
+from validation.shorthand import INF, advance, bare_solver, current, error, grid, order, wave
+from validation.sommerfeld import BuriedCylinder, dipole_over_ground
+from validation.stacks import CELL, MATERIALS, aim, leak, plate, slab, stacks
+
+FREQUENCY = 1e9  # of the pulse's peak
+SOIL = parfdtd.Material(**MATERIALS["soil"])
+_ANGLES = 0, 20, 40, 60, 80
+_FACES = 0.0013, -0.0081, -0.0207
+
+
+def stack_error(
+    dimensions: int,
+    angle: float,
+    cell: float,
+    media: tuple[str, ...] = ("vacuum", "glass", "ferrite", "soil"),
+    **keys: Any,
+) -> float:
+    """The worst of tangential E and H in both polarizations, above and in each layer, over the largest of each."""
+    faces = (INF, *_FACES[: len(media) - 1], -INF)
+    direction, polarization = aim(dimensions, angle, "sp", azimuth=33)
+    heights = np.array([0.016, 0.009, -0.0034, -0.0144, -0.031])
+    aside = np.array([0.003, -0.002])[: dimensions - 1]
+    frequencies = FREQUENCY * np.array([0.6, 1, 1.4])
+    found = solve(
+        grid=grid(cell, *[0.006] * (dimensions - 1), (-0.04, 0.02), **keys),
+        time={"stop": 6e-9},
+        materials=MATERIALS,
+        objects=[slab(dimensions, faces[n + 1], faces[n], name) for n, name in enumerate(media)],
+        sources=[wave(direction, polarization, origin=[0] * (dimensions - 1) + [_FACES[0]])],
+        monitors=[parfdtd.Phasor(name="at", frequencies=frequencies, points=[[*aside, own] for own in heights])],
+    )["at"]
+    materials = [parfdtd.Material(**MATERIALS.get(name, {})) for name in media]
+    vectors = [np.stack([found[kind + axis] for axis in "xyz"], axis=-1) for kind in "EH"]
+    down = -np.eye(3)[dimensions - 1]
+    across = aim(dimensions, angle, "s", azimuth=33)[1]
+    along = np.cross(across, down)
+    phase = np.exp(-2j * np.pi * frequencies / C0 * materials[0].index * (direction[:-1] @ aside))[:, None]
+    errors = []
+    for name, tangent in ("s", across), ("p", along):
+        exact = LayerStack(-np.diff(faces[1:-1]), materials, frequencies, angle, name).fields(_FACES[0] - heights)
+        size = polarization @ tangent / np.linalg.norm(polarization)
+        for own, axis, expected in zip(vectors, (tangent, np.cross(down, tangent)), exact, strict=True):
+            errors.append(error(own @ axis, size * phase * expected))
+    return max(errors)
+
+
+def dipole_error(cell: float, moment: tuple[float, ...] = (0.5, 0.3, 0.8), **keys: Any) -> tuple[float, float]:
+    """Over lossy ground: the worst in dB of the pattern down to 20 dB below its peak, and that of the complex field."""
+    position, surface = np.array([0.0021, -0.0013, 0.0437]), 0.0013
+    theta, phi = np.arange(0, 90, 5.0), np.arange(0, 360, 45.0)
+    far = solve(
+        grid=grid(cell, 0.04, 0.04, (-0.04, 0.08), **keys),
+        time={"stop": 5e-9},
+        materials=MATERIALS,
+        objects=[slab(3, -INF, surface, "soil")],
+        sources=[current(position, moment)],
+        monitors=[parfdtd.FarField(name="far", frequencies=[FREQUENCY], theta=theta, phi=phi)],
+    )["far"]
+    basis = spherical(theta[:, None], phi)
+    unit, ground = moment / np.linalg.norm(moment), SOIL.complex_permittivity(FREQUENCY)
+    exact = dipole_over_ground(unit, position - [0, 0, surface], ground, FREQUENCY, basis)
+    exact *= np.exp(2j * np.pi * FREQUENCY / C0 * surface * basis[0, ..., 2])
+    found = np.array([far.E_theta[0], far.E_phi[0]])
+    powers = [(abs(own) ** 2).sum(axis=0) for own in (found, exact)]
+    strong = powers[1] > powers[1].max() / 100
+    return float(abs(10 * np.log10(powers[0] / powers[1]))[strong].max()), error(found, exact)
+
+
+def buried(cell: float, material: str, **keys: Any) -> dict[str, Any]:
+    """The keys of a cylinder of 20 mm radius in soil, whose surface is off the grid's planes."""
+    return {
+        "grid": grid(cell, 0.06, (-0.11, 0.03), **keys),
+        "materials": MATERIALS,
+        "objects": [
+            slab(2, -INF, 0.0013, "soil"),
+            parfdtd.Cylinder(center=[0.0007, -0.0587], radius=0.02, material=material),
+        ],
+    }
+
+
+def buried_field(material: str, polarization: str, incidence: float, phi: np.ndarray) -> np.ndarray:
+    """The exact far Ez or η Hz of `buried`, for a wave in which that is 1 at the origin."""
+    inside = None if material == "pec" else 1.0
+    cylinder = BuriedCylinder(0.02, 0.06, SOIL.complex_permittivity(FREQUENCY), inside, FREQUENCY, polarization)
+    outward = np.transpose([np.cos(np.radians(phi)), np.sin(np.radians(phi))])
+    lead = (outward - aim(2, incidence, "s")[0]) @ [0.0007, 0.0013]
+    return np.asarray(cylinder.far_field(incidence, phi) * np.exp(2j * np.pi * FREQUENCY / C0 * lead))
+
+
+def buried_error(cell: float, material: str, incidence: float = 37, **keys: Any) -> tuple[float, float]:
+    """Of both polarizations' bistatic RCS in dB, down to 20 dB below each one's peak; and of the complex fields."""
+    phi = np.arange(5, 180, 5.0)
+    direction, polarization = aim(2, incidence, "sp")
+    far = solve(
+        **buried(cell, material, **keys),
+        time={"stop": 8e-9},
+        sources=[wave(direction, polarization)],
+        monitors=[parfdtd.FarField(name="far", frequencies=[FREQUENCY], phi=phi)],
+    )["far"]
+    unit = polarization / np.linalg.norm(polarization)
+    found = {"s": -far.E_theta[0] / unit[2], "p": far.E_phi[0] / np.cross([*direction, 0], unit)[2]}
+    worst = []
+    for (name, own), rcs in zip(found.items(), (far.rcs_theta[0], far.rcs_phi[0]), strict=True):
+        exact = buried_field(material, name, incidence, phi)
+        strong = abs(exact) > abs(exact).max() / 10
+        worst.append(
+            (abs(10 * np.log10(2 * np.asarray(rcs) / (2 * np.pi * abs(exact) ** 2)))[strong].max(), error(own, exact))
+        )
+    decibels, field = np.max(worst, axis=0)
+    return float(decibels), float(field)
