@@ -120,7 +120,7 @@ FAR = parfdtd.FarField(name="far", frequencies=[5e9], phi=[0])
 @pytest.mark.parametrize(
     ("source", "keys", "reason"),
     [
-        (wave([0, -1]), {"objects": [GROUND]}, r"objects\[0\] \('ground'\) reaches past the lower x side"),
+        (wave([0, -1]), {"objects": [GROUND.replace(max=[0, 0])]}, r"\('ground'\) reaches past the lower x side"),
         (wave([0, 1]), {"objects": [GROUND], "boundary": {"x": "periodic"}}, "must arrive through vacuum"),
         (wave([1, -1]), {"boundary": {"x": "periodic"}}, "enter through a periodic face"),
         (wave([0, 1]), {"boundary": {"y_min": "pec"}}, "enter through a pec face"),

@@ -330,8 +330,8 @@ def _refuse_over_layers(model: Model, background: Background) -> None:
     layer = label("objects", background.owner, model.objects[background.owner].name)
     if model.solver == "fem":
         raise InputError(
-            f"{model.place('solver')} = 'fem': {layer} is endless, and this solver's plane waves and far fields are"
-            ' those of vacuum; use solver = "fdtd", or keep the object clear of the bounds'
+            f"{model.place('solver')} = 'fem': {layer} is an endless object, and this solver's plane waves and far"
+            ' fields are those of vacuum; use solver = "fdtd", or keep the object clear of the bounds'
         )
     for number, monitor in enumerate(model.monitors):
         if isinstance(monitor, FarPulse):
