@@ -34,6 +34,8 @@ from parfdtd.storage.temporary import temporary_result
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
+    from parfdtd.sweep.bloch import Wavenumbers
+    from parfdtd.sweep.monostatic import Incidences
     from parfdtd.sweep.running import SweepRun
 
 log = logging.getLogger(__name__)
@@ -120,17 +122,16 @@ def simulate(
 
 
 def _sweep(model: Model, world: World, controls: Controls) -> "SweepRun":
-    """The cases of a sweep, or the runs of a radar. Each case of a sweep may be a radar's. Every rank must call."""
+    """The cases of a sweep, or the runs of one model. Each case of a sweep may have runs. Every rank must call."""
     from parfdtd.sweep.joining import SweepCases
-    from parfdtd.sweep.monostatic import Incidences
     from parfdtd.sweep.running import SweepRun
 
     def solve(case: Model, path: Path, group: World, progress: Progress) -> Outcome:
-        if case.radar:
+        if case.has_cases:
             return _sweep(case, group, controls).run(path, progress, True, True, None, None)
         return _solve(case, path, group, progress, True, replace(controls, resume=True))
 
-    cases = SweepCases(model) if model.sweep else world.on_root(lambda: Incidences(model))
+    cases = SweepCases(model) if model.sweep else world.on_root(lambda: _runs(model))
     return SweepRun(
         model, cases, world, controls.stops, solve, lambda case, n: _survey_one(lit(case), n).memory_per_rank
     )
@@ -158,10 +159,16 @@ def _check_options(
         raise InputError("split and keep_checkpoint apply only to a single FDTD run; leave them out")
 
 
-def _survey_radar(model: Model, ranks: int) -> Survey:
+def _runs(model: Model) -> "Incidences | Wavenumbers":
+    """Those of a radar, or of an oblique wave between periodic sides."""
+    from parfdtd.sweep.bloch import Wavenumbers
     from parfdtd.sweep.monostatic import Incidences
 
-    runs = Incidences(model)
+    return Incidences(model) if model.radar else Wavenumbers(model)
+
+
+def _survey_runs(model: Model, ranks: int) -> Survey:
+    runs = _runs(model)
     first = _survey_one(runs[0,], max(1, ranks // len(runs)))
     return replace(first, notes=(*runs.notes(first, ranks), *first.notes))
 
@@ -172,7 +179,7 @@ def survey(model: Model, ranks: int = 1) -> Survey:
     A model too large for this machine gets a warning, not a refusal: it may be meant for a cluster.
     """
     if not model.sweep:
-        return _survey_radar(model, ranks) if model.radar else _survey_one(model, ranks)
+        return _survey_runs(model, ranks) if model.has_cases else _survey_one(model, ranks)
     cases = Cases(model)
     ends = [[0] * len(cases.shape), [size - 1 for size in cases.shape]]
     first, last = (survey(cases[case], max(1, ranks // len(cases))) for case in ends)

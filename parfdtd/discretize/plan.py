@@ -24,6 +24,7 @@ from parfdtd.discretize.diagnostics.thin_models import check_thin_models
 from parfdtd.discretize.diagnostics.visibility import check_empty_objects
 from parfdtd.discretize.diagnostics.walls import check_walls
 from parfdtd.discretize.diagnostics.wires import check_wires
+from parfdtd.discretize.grid.bloch import Bloch
 from parfdtd.discretize.grid.clock import Clock, build_clock
 from parfdtd.discretize.grid.mesh import ONE_WAY, Mesh, build_mesh
 from parfdtd.discretize.grid.placement import build_scene, snap_stacks
@@ -45,6 +46,7 @@ from parfdtd.discretize.media.wires.placement import strands_of, with_boxes
 from parfdtd.discretize.media.wires.selection import with_wires
 from parfdtd.discretize.media.wires.terms import terms_of
 from parfdtd.discretize.sources.beams import AntennaDrive, BeamDrive
+from parfdtd.discretize.sources.bloch_wave import BlochWaveDrive
 from parfdtd.discretize.sources.box_placement import Zones, place_zones
 from parfdtd.discretize.sources.circular_wave import CircularWaveDrive
 from parfdtd.discretize.sources.currents import CurrentDrive
@@ -85,6 +87,7 @@ class Plan:
     wire_links: WireLinks | None = None
     split: tuple[int, int] | None = None  # the blocks along the two axes that can be cut, the longer first
     has_tensor: bool = True  # at order 2. A run that began in a release without it goes on as it began
+    bloch: Bloch | None = None  # of an oblique wave between periodic sides
     _partitions: dict[int, Partition] = field(default_factory=dict, init=False)
 
     @property
@@ -192,6 +195,9 @@ class Plan:
 
 
 def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
+    """That of an oblique wave between periodic sides is for its highest frequency."""
+    run = model.at_frequency(max(model.frequencies)) if model.oblique else None
+    model = model.whole
     _refuse_one_way_faces(model)
     diagnostics = Diagnostics()
     nodes = nodes_outside_metal(model)
@@ -218,7 +224,10 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
         diagnostics,
         _cuts(impedances, narrow),
     )
-    mesh = build_mesh(model, nodes, zones.margins)
+    if run:
+        step = choose_step(model, mesh, scene, stability_limit(model, mesh, scene))
+        run = Bloch.of(run, mesh, step).tuned(run, scene, diagnostics)
+    mesh = build_mesh(run or model, nodes, zones.margins)
     thin = build_thin(built, mesh, scene, stacks, snaps)
     check_layers(built, mesh, thin.scene, diagnostics)
     check_films(built, mesh, thin.films, thin.scene, diagnostics)
@@ -237,8 +246,11 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
     check_wires(model, wires, diagnostics)
     drives: list[Drive] = []
     aimed = _disc_drives(model, mesh, scene)
+    bloch = Bloch.of(run, mesh, step) if run else None
     for number, source in enumerate(model.sources):
-        if isinstance(source, PlaneWave):
+        if run and bloch:
+            drives.append(BlochWaveDrive(run, bloch, zones.total[number], zones.center))
+        elif isinstance(source, PlaneWave):
             kind = CircularWaveDrive if source.handedness else PlaneWaveDrive
             drives.append(kind(model, number, mesh, zones.total[number], zones.center, step, zones.background))
         elif isinstance(source, Current | Port) and wires and number in wires.feeds:
@@ -249,13 +261,13 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
         else:
             feed = thin.carried(mesh, np.array([source.position]))[0]
             drives.append(CurrentDrive(source, feed, mesh))
-    clock = build_clock(model, step, limit, min(drive.start for drive in drives))
+    clock = build_clock(run or model, step, limit, min(drive.start for drive in drives))
     resolved = resolutions(model, mesh, thin.scene, clock)
     discretized = Discretized(mesh, scene, thin.scene, clock, drives, zones.center, resolved)
     dispersion = estimate_dispersion(model, discretized, diagnostics)
-    order = best_order(mesh.shape, mesh.dimensions)
+    order = bloch.axis_order if bloch else best_order(mesh.shape, mesh.dimensions)
     plan = Plan(
-        model.model_copy(update={"objects": given.objects}),
+        run or model.model_copy(update={"objects": given.objects}),
         mesh,
         scene,
         thin,
@@ -272,6 +284,7 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
         order,
         wires,
         split=split,
+        bloch=bloch,
     )
     _lay_currents(plan)
     plan = _with_layered_waves(plan, limit) if zones.background and plan.waves else plan

@@ -1,7 +1,7 @@
 """The tables of a model, and what follows from them. `Model` adds the checks that need the whole."""
 
 from dataclasses import dataclass, field
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr
@@ -11,10 +11,11 @@ from parfdtd.materials.tissues import rounded_band
 from parfdtd.model.fem import Fem
 from parfdtd.model.grid import Boundary, Grid, Time
 from parfdtd.model.imported import Stl, Voxels
+from parfdtd.model.incidence import crosses_periods
 from parfdtd.model.materials import PEC, Fit, Material, built_in
 from parfdtd.model.monitors import AnyMonitor, Monostatic
 from parfdtd.model.shapes import Box, Cylinder, Lens, Sphere, Wire
-from parfdtd.model.sources import MODES, AnySource
+from parfdtd.model.sources import MODES, AnySource, PlaneWave
 from parfdtd.model.sweeps import Sweep
 from parfdtd.model.textured import Laminate, Mixture
 from parfdtd.model.thin import Coating, Sheet
@@ -61,6 +62,7 @@ class ModelBase(Frozen):
 
     _origin: Origin = PrivateAttr(default_factory=Origin)
     _tissues: Kept = PrivateAttr(default_factory=lambda: Kept({}))  # fits, by material and band
+    _whole: Kept = PrivateAttr(default_factory=Kept)  # the model that this is one frequency of
 
     @property
     def dimensions(self) -> int:
@@ -73,13 +75,36 @@ class ModelBase(Frozen):
         return next((monitor for monitor in self.monitors if isinstance(monitor, Monostatic)), None)
 
     @property
+    def oblique(self) -> PlaneWave | None:
+        """Its plane wave, if that crosses periodic faces."""
+        waves = (source for source in self.sources if isinstance(source, PlaneWave))
+        return next((wave for wave in waves if crosses_periods(wave, self.boundary, self.dimensions)), None)
+
+    @property
+    def frequencies(self) -> set[float]:
+        """All that its monitors ask for, in hertz."""
+        return {frequency for monitor in self.monitors for frequency in getattr(monitor, "frequencies", ())}
+
+    def at_frequency(self, frequency: float) -> Self:
+        """One run of an `oblique` wave. It keeps the mesh, the fits and the tuning of the `whole`."""
+        monitors = tuple(monitor.model_copy(update={"frequencies": (frequency,)}) for monitor in self.monitors)
+        run = self.model_copy(update={"monitors": monitors})
+        run._whole = Kept(self.whole)
+        return run
+
+    @property
+    def whole(self) -> Self:
+        """The model that it is one frequency of, or else itself."""
+        return self._whole.value or self
+
+    @property
     def has_cases(self) -> bool:
-        """Whether it takes several runs, for a sweep or for a radar."""
-        return bool(self.sweep or self.radar)
+        """Whether it takes several runs: for a sweep, a radar, or an oblique wave between periodic sides."""
+        return bool(self.sweep or self.radar or (self.oblique and self.whole is self))
 
     @property
     def _waveforms(self) -> list[Waveform]:
-        return [self.radar.pulse] if self.radar else [source.waveform for source in self.sources]
+        return [self.radar.pulse] if self.radar else [source.waveform for source in self.whole.sources]
 
     @property
     def fields(self) -> tuple[str, ...]:
@@ -103,7 +128,7 @@ class ModelBase(Frozen):
         It may choose the mesh and decide a warning. No coefficient may depend on it.
         """
         top = self.top_source_frequency
-        recording = [*self.monitors, *(source for source in self.sources if hasattr(source, "frequencies"))]
+        recording = [*self.whole.monitors, *(source for source in self.sources if hasattr(source, "frequencies"))]
         return max((max(getattr(part, "frequencies", [top])) for part in recording), default=top)
 
     @property

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from parfdtd.constants import AXES, FIELDS
-from parfdtd.model import radar
+from parfdtd.model import bloch, radar
 from parfdtd.model.apertures import Aimed, Aperture
 from parfdtd.model.base import AnyShape, ModelBase
 from parfdtd.model.grid import ABSORBING, SNAP, Grid
@@ -51,6 +51,7 @@ def check(model: ModelBase) -> None:
         with within(f"sources[{number}]"):
             _check_placing(model, source)
             _check_source(model, source)
+    bloch.check(model)
     names: set[str] = set()
     for number, monitor in enumerate(model.monitors):
         with within(f"monitors[{number}]"):

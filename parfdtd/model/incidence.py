@@ -32,6 +32,12 @@ def guide_axis(boundary: Boundary, dimensions: int) -> int | None:
     return axes[0] if len(axes) == 1 else None
 
 
+def crosses_periods(wave: PlaneWave, boundary: Boundary, dimensions: int) -> bool:
+    """Whether it has a component along a periodic axis."""
+    direction, _ = vectors(wave)
+    return any(direction[axis] and "periodic" in boundary.faces(axis) for axis in range(dimensions))
+
+
 def walls(boundary: Boundary, dimensions: int) -> list[Wall]:
     return [(axis, face) for axis in range(dimensions) for face in boundary.faces(axis) if face in ("pec", "pmc")]
 
@@ -43,7 +49,7 @@ def grounds(wave: PlaneWave, boundary: Boundary, dimensions: int) -> list[Wall]:
     found: list[Wall] = []
     for axis in range(dimensions):
         faces, name = boundary.faces(axis), AXES[axis]
-        if direction[axis]:
+        if direction[axis] and "periodic" not in faces:
             entry, far = faces if direction[axis] > 0 else faces[::-1]
             if entry not in ABSORBING:
                 remedy = (

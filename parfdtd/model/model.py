@@ -33,7 +33,7 @@ class Model(ModelBase):
 
     @property
     def _needs_time(self) -> bool:
-        return self.solver == "fdtd" and not self.radar
+        return self.solver == "fdtd" and not self.radar and not self.oblique
 
     def case(self, *indices: int) -> "Model":
         """One case of the sweep, by its index along each axis."""

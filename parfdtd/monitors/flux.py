@@ -4,6 +4,8 @@ From one cut of the grid to the next (see `flux_sides`), the flux falls by the l
 takes the flux at a cut below it, and of each of the next three falls the part that it has passed.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from parfdtd.components import Half, handedness
@@ -16,7 +18,8 @@ from parfdtd.model import Flux
 from parfdtd.monitors.dft import SpectralRecorder
 from parfdtd.monitors.exchange import BoxExchange
 from parfdtd.monitors.flux_links import crossing_links
-from parfdtd.monitors.flux_sides import CUTS, FluxSide, closure_terms, field_pairs, plain_terms
+from parfdtd.monitors.flux_orders import Orders
+from parfdtd.monitors.flux_sides import CUTS, FluxSide, FluxTerm, closure_terms, field_pairs, plain_terms
 from parfdtd.monitors.points import value_sampler
 from parfdtd.monitors.recorder import POWER_UNITS, Memory, held_by, own_block, tap_within
 from parfdtd.monitors.regions import bounds_of
@@ -50,10 +53,22 @@ def _volumes(raster: Raster, ends: list[np.ndarray], normal: int, materials: int
     return shares.reshape(2, materials)
 
 
+def _fluxes(terms: Iterable[FluxTerm], electric: np.ndarray, magnetic: np.ndarray, passed: np.ndarray) -> np.ndarray:
+    """At a side, as (frequency, cell), from (plane, frequency, cell) phasors and the (fall, frequency) passed."""
+    fluxes = np.zeros((len(CUTS), *electric.shape[1:]))
+    for of_e, of_h, cells, weights in terms:
+        e = electric[of_e][:, cells]
+        h = magnetic[of_h][:, cells]
+        fluxes[..., cells] += weights[:, None] * ((e.real * h.real + e.imag * h.imag) / 2)
+    return np.asarray(sum(np.diff(fluxes, axis=0) * passed[..., None], fluxes[0]))
+
+
 class FluxRecorder(SpectralRecorder):
     def __init__(self, plan: Plan, monitor: Flux, place: str) -> None:
         super().__init__(plan, monitor.frequencies, place)
         self._name = monitor.name
+        [whole] = [own for own in plan.model.whole.monitors if own.name == monitor.name]
+        self._highest = max(getattr(whole, "frequencies", monitor.frequencies))  # of all of an oblique wave's runs
         self._bounds = bounds_of(plan, monitor)
         flat = np.flatnonzero(np.equal(monitor.min, monitor.max)).tolist()
         self._normal: int | None = flat[0] if flat else None  # of a plane
@@ -173,15 +188,38 @@ class FluxRecorder(SpectralRecorder):
         for numbers in self.batches(len(pair.electric.places) * len(pair.lengths[0]) * len(pair.lengths[1])):
             electric = self._own_phasors(2 * number, numbers)
             magnetic = self._own_phasors(2 * number + 1, numbers)
-            fluxes = np.zeros((len(CUTS), *electric.shape[1:]))
-            for of_e, of_h, cells, weights in terms:
-                e = electric[of_e][:, cells]
-                h = magnetic[of_h][:, cells]
-                fluxes[..., cells] += weights[:, None] * ((e.real * h.real + e.imag * h.imag) / 2)
-            changes = np.diff(fluxes, axis=0) * passed[:, numbers, None]
-            if (total := reproducible_sum(self._world, areas * sum(changes, fluxes[0]))) is not None:
+            fluxes = _fluxes(terms, electric, magnetic, passed[:, numbers])
+            if (total := reproducible_sum(self._world, areas * fluxes)) is not None:
                 power[numbers] = total
         return power
+
+    def _orders(self, side: FluxSide) -> Orders | None:
+        """Those of a plane that spans the periods, if any but order 0 can travel."""
+        plan = self.plan
+        spans = zip(plan.mesh.lines, self._bounds, strict=True)
+        whole = [(span == line.inner[[0, -1]]).all() for line, span in spans if line.periodic]
+        if not whole or not all(whole):
+            return None
+        marks = plan.mesh.lines[side.normal].position(side.node + np.arange(-1, 2))
+        present = np.flatnonzero(self._materials_across(side.normal, marks).any(axis=0))
+        materials = [material for number in present if (material := plan.thin.scene.materials[number])]
+        index = max((float(material.complex_index(self._highest).real) for material in materials), default=1.0)
+        orders = Orders(plan, side.normal, index, self._highest)
+        return orders if orders.count > 1 else None
+
+    def _power_by_order(self, orders: Orders, number: int, passed: np.ndarray) -> np.ndarray:
+        """That a pair carries, as (frequency, each periodic axis), on rank 0. Every rank must call."""
+        pair = self._pairs[number]
+        summed = self._exchanges[2 * number].needed
+        power = np.zeros((len(self.frequencies), *map(len, orders.numbers.values())))
+        for numbers in self.batches(len(pair.electric.places) * len(pair.lengths[0]) * len(pair.lengths[1])):
+            shares = [orders.share(pair, summed, self._own_phasors(2 * number + half, numbers)) for half in Half]
+            electric, magnetic = map(self._world.sum, shares)
+            if electric is not None and magnetic is not None:
+                amplitudes = (own.reshape(*own.shape[:2], -1) for own in (electric, magnetic))
+                fluxes = _fluxes(plain_terms(self.plan.mesh.reach), *amplitudes, passed[:, numbers])
+                power[numbers] = orders.along_periods(fluxes.reshape(electric.shape[1:]))
+        return power * handedness(pair.side.normal, pair.electric.field.axis)
 
     def _power_of_links(self, passed: dict[FluxSide, np.ndarray]) -> np.ndarray:
         """On rank 0. Every rank must call."""
@@ -194,6 +232,8 @@ class FluxRecorder(SpectralRecorder):
         )
         if electric is None or magnetic is None:
             return power
+        if self.plan.bloch:
+            electric = electric * np.exp(-1j * np.concatenate([own.lags for own in self._links.values()]))
         products = (electric.real * magnetic.real + electric.imag * magnetic.imag) / 2
         ends = np.cumsum([own.weights.shape[1] for own in self._links.values()])
         for (side, links), own in zip(self._links.items(), np.split(products, ends[:-1], axis=1), strict=True):
@@ -202,21 +242,28 @@ class FluxRecorder(SpectralRecorder):
                 power += fluxes[0] + (np.diff(fluxes, axis=0) * passed[side]).sum(axis=0)
         return power
 
-    def _ratios(self, power: np.ndarray, units: str) -> dict[str, Array]:
-        """Those of a plane that a lone plane wave crosses between walls."""
+    def _ratios(self, power: np.ndarray, units: str, passed: dict[FluxSide, np.ndarray]) -> dict[str, Array]:
+        """Those of a plane that a lone plane wave crosses between walls. Every rank must call."""
         plan = self.plan
         axis = self._normal
         incident = self.incident_power(self._bounds)
         if incident is None or axis is None or not (sense := plan.waves[0].parts[0].direction[axis]):
             return {}
         arrays = {"incident_power": Array(incident, ("frequency",), units)}
-        onward = sense * power / incident
         is_lit = plan.waves[0].zone.holds(plan.mesh, self._bounds.mean(axis=1), 0)
         fronts = plan.scene.solids[plan.scene.scatters, (LOWER if sense > 0 else UPPER) + axis]
         if len(fronts) and sense * self._bounds[axis, 0] < min(sense * fronts):
-            arrays["reflectance"] = Array((1 if is_lit else 0) - onward, ("frequency",), "1")
+            name, specular, sense = "reflectance", float(is_lit), -sense
         elif is_lit:
-            arrays["transmittance"] = Array(onward, ("frequency",), "1")
+            name, specular = "transmittance", 0.0
+        else:
+            return arrays
+        factors = np.sign(sense) / incident
+        arrays[name] = Array(specular + factors * power, ("frequency",), "1")
+        [side] = self._sides
+        if self._pairs and (orders := self._orders(side)):
+            powers = np.sum([self._power_by_order(orders, n, passed[side]) for n in range(len(self._pairs))], axis=0)
+            arrays |= orders.arrays(name, arrays[name].values, (powers.T * factors).T, specular)
         return arrays
 
     def finish(self, last_step: int, file: ResultFile) -> dict[str, Group]:
@@ -227,4 +274,4 @@ class FluxRecorder(SpectralRecorder):
         power = power + self._power_of_links(passed)
         units = POWER_UNITS[self.plan.mesh.dimensions]
         arrays = {"frequency": self.frequency_axis(), "power": Array(power, ("frequency",), units)}
-        return {self._name: Group(arrays | self._ratios(power, units), {"type": "flux"})}
+        return {self._name: Group(arrays | self._ratios(power, units, passed), {"type": "flux"})}

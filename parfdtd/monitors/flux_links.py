@@ -15,6 +15,7 @@ from parfdtd.monitors.regions import lengths_within
 class CrossingLinks(NamedTuple):
     ends: list[Values]  # by `Half`
     weights: np.ndarray  # (cut, link): of E times H, for the power outward
+    lags: np.ndarray  # (link,): by which E lags H more than their stored values do, across a periodic face
 
 
 def _lengths(plan: Plan, bounds: np.ndarray, axis: int) -> np.ndarray:
@@ -34,7 +35,7 @@ def crossing_links(plan: Plan, bounds: np.ndarray, side: FluxSide) -> CrossingLi
     ]
     conformal = all(map(len, held)) and plan.media.new_conformal([np.arange(own[0], own[-1] + 1) for own in held])
     if not conformal:
-        return CrossingLinks([Values.none()] * 2, np.zeros((len(CUTS), 0)))
+        return CrossingLinks([Values.none()] * 2, np.zeros((len(CUTS), 0)), np.zeros(0))
     networks = conformal.networks()
     ends = [Values.joined([own.electric for own in networks]), Values.joined([own.magnetic for own in networks])]
     is_above = [end.cells[:, normal] + (end.tags >> normal & 1) / 2 - side.node > CUTS[:, None] for end in ends]
@@ -45,6 +46,9 @@ def crossing_links(plan: Plan, bounds: np.ndarray, side: FluxSide) -> CrossingLi
     for axis, own in shares.items():
         is_stored = (cells[:, axis] >= 0) & (cells[:, axis] < own.shape[1])
         weights *= is_stored * own[tags >> axis & 1, cells[:, axis] * is_stored]
+    lags = np.zeros(len(tags))
+    if plan.bloch:
+        lags = plan.bloch.lags(ends[Half.E].cells) - plan.bloch.lags(ends[Half.H].cells)
     for end in ends:
         weights *= against_walls(mesh, plan.fields, end)[0]
         for axis, line in enumerate(mesh.lines):
@@ -54,4 +58,4 @@ def crossing_links(plan: Plan, bounds: np.ndarray, side: FluxSide) -> CrossingLi
     if not line.periodic and side.node in (0, line.cells):  # what lies beyond a wall is the image of what lies before
         weights = weights - weights[::-1]
     used = np.flatnonzero(weights.any(axis=0))
-    return CrossingLinks([end.take(used) for end in ends], weights[:, used])
+    return CrossingLinks([end.take(used) for end in ends], weights[:, used], lags[used])

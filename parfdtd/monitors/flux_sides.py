@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parfdtd.components import Component, handedness
+from parfdtd.discretize.grid.bloch import bloch_factors
 from parfdtd.discretize.media.high_order.closures import curl_couplings
 from parfdtd.discretize.plan import Plan
 from parfdtd.monitors.recorder import fields_of
@@ -34,7 +35,7 @@ class FieldPlanes(NamedTuple):
     normal: int
     indices: list[np.ndarray]  # the distinct ones, along x, y and z
     places: np.ndarray  # where each plane, from the lowest, is among them
-    signs: np.ndarray  # of the planes: some lie beyond a wall
+    signs: np.ndarray  # of the planes: some lie beyond a wall, or have the phase of another period
     home: int  # the index of the middle node. The blocks that hold it sum the side's power
 
     def needs(self, axis: int, start: int, stop: int) -> np.ndarray:
@@ -60,7 +61,9 @@ def field_pairs(plan: Plan, bounds: np.ndarray, side: FluxSide) -> Iterator[Fiel
 
     def planes(field: Component, face: list[np.ndarray]) -> FieldPlanes:
         staggered = field.is_staggered(normal)
-        stored, signs = line.fold(side.node + np.arange(-line.reach, line.reach + (not staggered)), staggered)
+        around = side.node + np.arange(-line.reach, line.reach + (not staggered))
+        stored, signs = line.fold(around, staggered)
+        signs = signs * bloch_factors(plan.bloch, normal, around)
         distinct, places = np.unique(np.minimum(stored, line.size - 1), return_inverse=True)
         return FieldPlanes(field, normal, [*face[:normal], distinct, *face[normal:]], places, signs, home)
 

@@ -10,6 +10,7 @@ from parfdtd.discretize.plan import Plan
 from parfdtd.engine.extras import Values, field_tag
 from parfdtd.engine.layout import ALONG_K
 from parfdtd.engine.ports import Tap
+from parfdtd.monitors.bloch_points import across_periods
 from parfdtd.monitors.coat_fields import coat_channels
 from parfdtd.monitors.film_fields import film_channels
 from parfdtd.monitors.recorder import own_block
@@ -107,7 +108,7 @@ def _padded(channels: Sequence[Channel]) -> tuple[Values, np.ndarray]:
     width = max(1, *(len(channel.weights) for channel in channels))
     cells = np.zeros((len(channels), width, 3), np.int64)
     tags = np.full((len(channels), width), field_tag(channels[0].field), np.int32)
-    weights = np.zeros((len(channels), width))
+    weights = np.zeros((len(channels), width), np.result_type(float, *{own.weights.dtype for own in channels}))
     for number, channel in enumerate(channels):
         if count := len(channel.weights):
             own = channel.terms.values
@@ -152,8 +153,11 @@ class PointReader:
     def __init__(self, plan: Plan, world: World, positions: np.ndarray, wanted: Sequence[Sequence[Component]]) -> None:
         by_field: dict[Component, list[Channel]] = {Component(field): [] for field in plan.fields}
         self._recipes: dict[tuple[int, Component], list[_Ingredient]] = {}
-        for key, channels in channels_at(plan, plan.thin.carried(plan.mesh, positions), wanted).items():
+        positions = plan.thin.carried(plan.mesh, positions)
+        for key, channels in channels_at(plan, positions, wanted).items():
             self._recipes[key] = []
+            if plan.bloch:
+                channels = [across_periods(plan.bloch, own, positions[key[0]], key[1]) for own in channels]
             for channel in channels:
                 self._recipes[key].append(_Ingredient(channel.field, len(by_field[channel.field]), channel.transfer))
                 by_field[channel.field].append(channel)

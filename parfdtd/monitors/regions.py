@@ -7,6 +7,7 @@ import numpy as np
 
 from parfdtd.components import Component
 from parfdtd.constants import AXES
+from parfdtd.discretize.grid.bloch import bloch_factors
 from parfdtd.discretize.grid.interpolation import CUBIC_REACH, Stencil, Tier, interpolation_reach, stencil
 from parfdtd.discretize.grid.mesh import Line
 from parfdtd.discretize.plan import Plan
@@ -78,9 +79,19 @@ def weigh(values: np.ndarray, axis: int, indices: np.ndarray, weights: np.ndarra
     """Weighted sums along one axis. The `indices` and `weights` are (sum, term)."""
     shape = [-1 if n == axis else 1 for n in range(values.ndim)]
     result = np.zeros((*values.shape[:axis], len(indices), *values.shape[axis + 1 :]), values.dtype)
+    kind = values.dtype if np.iscomplexobj(weights) else values.real.dtype
     for term in np.flatnonzero(weights.any(axis=0)):
-        result += weights[:, term].astype(values.real.dtype).reshape(shape) * values.take(indices[:, term], axis)
+        result += weights[:, term].astype(kind).reshape(shape) * values.take(indices[:, term], axis)
     return result
+
+
+def _across_periods(plan: Plan, axis: int, positions: np.ndarray, staggered: bool) -> Stencil:
+    """Its weights hold Bloch's phase, if there is one."""
+    line = plan.mesh.lines[axis]
+    reach = interpolation_reach(line)
+    around = line.index_below(positions, staggered)[:, None] + np.arange(1 - reach, 1 + reach)
+    indices, *tiers = stencil(line, positions, staggered)
+    return Stencil(indices, *(weights * bloch_factors(plan.bloch, axis, around) for weights in tiers))
 
 
 class RegionSampler:
@@ -98,8 +109,7 @@ class RegionSampler:
         self._tiers_used = [tier for tier in Tier if (tiers == tier).any()]
 
         stencils = [
-            stencil(line, along, field.is_staggered(axis))
-            for axis, (line, along) in enumerate(zip(plan.mesh.lines, region.positions, strict=True))
+            _across_periods(plan, axis, along, field.is_staggered(axis)) for axis, along in enumerate(region.positions)
         ]
 
         def needs(axis: int, start: int, stop: int) -> np.ndarray:

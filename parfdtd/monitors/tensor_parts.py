@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parfdtd.components import Component
+from parfdtd.discretize.grid.bloch import bloch_factors
 from parfdtd.discretize.media.tensor.couplings import InterfaceTensor, site_tag, value_cells
 from parfdtd.discretize.media.tensor.sites import ABOVE, BELOW
 from parfdtd.discretize.plan import Plan
@@ -51,10 +52,11 @@ class TensorParts:
             values = value_cells(cells, field.half, field.axis, side)
             along = values[:, field.axis]
             on_wall = field.is_magnetic & (not line.periodic) & np.isin(along, [0, line.cells])
+            weights = spreads[:, side] * (1 + on_wall) / bloch_factors(plan.bloch, field.axis, along)
             if line.periodic:
                 along %= line.cells
             sites = np.flatnonzero(_among(values, indices))
-            self._terms.append(_Terms(sites, values[sites], (spreads[:, side] * (1 + on_wall))[sites]))
+            self._terms.append(_Terms(sites, values[sites], weights[sites]))
 
     def add(self, values: np.ndarray, sites: np.ndarray) -> None:
         """To this rank's (n, x, y, z) values in place, from the tap's (n, site). Every rank must call."""

@@ -24,6 +24,13 @@ class _Transfer(NamedTuple):
     unpacks: Copies
 
 
+def ghost_depths(field: Component, axis: int, reach: int, curls: bool) -> tuple[int, int]:
+    """How many planes of a field, or of its curl, a block needs from below it along an axis, and from above."""
+    normal, tangential = (_NORMAL_CURL_PLANES, _TANGENTIAL_CURL_PLANES) if curls else ((0, 0), (reach, reach - 1))
+    depths = normal if field.axis == axis else tangential
+    return depths[_UP ^ field.half], depths[_DOWN ^ field.half]
+
+
 def _message(slabs: list[np.ndarray]) -> tuple[np.ndarray, Copies]:
     """A buffer, and what to copy. In 2D a lone row is its own buffer."""
     if len(slabs) == 1 and slabs[0].flags.c_contiguous:
@@ -64,14 +71,12 @@ class Halo:
         self._neighbours = neighbours
         self._fields = {Component(field): view for field, view in fields.items()}
         self._ghosts = ghosts
-        self._of_fields = [self._transfers(half, (0, 0), (reach, reach - 1), trimmed=ghosts) for half in Half]
+        self._reach = reach
+        self._of_fields = [self._transfers(half, curls=False) for half in Half]
         self._of_curls: dict[int, list[_Transfer]] = {}
         self.seconds = 0.0
 
-    def _transfers(
-        self, half: Half, normal: tuple[int, int], tangential: tuple[int, int], trimmed: int
-    ) -> list[_Transfer]:
-        """The pairs count the planes of each kind of component that E would send down and up."""
+    def _transfers(self, half: Half, curls: bool) -> list[_Transfer]:
         from mpi4py import MPI
 
         ghosts = self._ghosts
@@ -79,9 +84,10 @@ class Halo:
         for way in _DOWN, _UP:
             sent, received = [], []
             for field, view in self._fields.items():
-                depth = (normal if field.axis == self._axis else tangential)[way ^ half]
+                below, above = ghost_depths(field, self._axis, self._reach, curls)
+                depth = above if way == _DOWN else below
                 if field.half is half and depth:
-                    planes = _planes(view, self._axis, trimmed)
+                    planes = _planes(view, self._axis, trimmed=0 if curls else ghosts)
                     top = len(planes) - ghosts
                     sent.append(planes[ghosts : ghosts + depth] if way == _DOWN else planes[top - depth : top])
                     received.append(planes[top : top + depth] if way == _DOWN else planes[ghosts - depth : ghosts])
@@ -112,5 +118,5 @@ class Halo:
     def exchange_curls(self, half: int) -> None:
         """For tensor couplings. The planes go with their own ghosts, so one axis after another fills the corners."""
         if half not in self._of_curls:
-            self._of_curls[half] = self._transfers(Half(half), _NORMAL_CURL_PLANES, _TANGENTIAL_CURL_PLANES, trimmed=0)
+            self._of_curls[half] = self._transfers(Half(half), curls=True)
         self._exchange(self._of_curls[half])

@@ -22,6 +22,7 @@ from parfdtd.parallel.borrowing import Borrowing
 from parfdtd.parallel.halo import Halo
 from parfdtd.parallel.partition import Block, Partition
 from parfdtd.parallel.world import World
+from parfdtd.run.bloch import BlochFaces, ComplexStepper
 from parfdtd.run.local_currents import local_drives
 from parfdtd.run.mur import OneWayFaces
 from parfdtd.run.setups import Setups, set_up
@@ -42,8 +43,9 @@ def _injections(plan: Plan, drives: Sequence[Drive], block: Block) -> list[Injec
 
 def _direction(plan: Plan, partition: Partition, rank: int, axis: int) -> Direction:
     whole = profile(plan.model, plan.scene, plan.mesh, axis, plan.clock.step)
-    wraps = partition.periodic[axis] and partition.counts[axis] == 1
-    below, above = (neighbour is not None for neighbour in partition.neighbours(rank, axis))
+    is_turned = partition.periodic[axis] and plan.bloch is not None  # by `BlochFaces`, as at a seam
+    wraps = partition.periodic[axis] and partition.counts[axis] == 1 and not is_turned
+    below, above = (is_turned or neighbour is not None for neighbour in partition.neighbours(rank, axis))
     faces = plan.mesh.lines[axis].faces if axis < plan.mesh.dimensions else ("", "")
     mirrors = 0 if below else _MIRRORS.get(faces[0], 0), 0 if above else _MIRRORS.get(faces[1], 0)
     return Direction(whole[..., partition.block(rank).indices(axis)], wraps, (below, above), mirrors)
@@ -69,6 +71,12 @@ def _borrowing(stepper: Stepper, partition: Partition, world: World) -> Borrowin
     return Borrowing(world, partition, stepper.values, stepper.copies, names, places)
 
 
+def _halo(stepper: Stepper, partition: Partition, world: World, axis: int) -> Halo:
+    layout = stepper.layout
+    fields = {int(field): stepper.field(field, ghosts=True) for field in layout.fields}
+    return Halo(world, axis, partition.neighbours(world.rank, axis), fields, layout.reach, layout.ghosts)
+
+
 class Solver:
     """A rank that holds no block has no stepper, and only keeps the others company."""
 
@@ -77,7 +85,8 @@ class Solver:
         self._plan = plan
         self.block = block = partition.block(world.rank)
         self.stepper: Stepper | None = None
-        self._exchanges: list[Halo | Borrowing] = []
+        self._exchanges: list[Halo | Borrowing | BlochFaces] = []
+        self._parts: list[Stepper] = []  # the stepper, and its imaginary part if it has one
         self._faces: OneWayFaces | None = None
         if not block.size:
             return
@@ -87,33 +96,28 @@ class Solver:
         media, curl_couplings, tensor_couplings, network = setups.of(plan, block) if setups else set_up(plan, block)
         injections = _injections(plan, self._drives, block)
         _refuse_unreachable(layout, network[0], [*taps, *injections])
-        self.stepper = Stepper(
-            layout,
-            [_direction(plan, partition, world.rank, axis) for axis in range(3)],
-            media,
-            injections,
-            taps,
-            PLAIN if plan.one_way else None,
-            curl_couplings,
-            tensor_couplings,
-            network,
-        )
-        del network, curl_couplings
+        directions = [_direction(plan, partition, world.rank, axis) for axis in range(3)]
+        rest = PLAIN if plan.one_way else None, curl_couplings, tensor_couplings, network
+        self.stepper = (ComplexStepper if plan.bloch else Stepper)(layout, directions, media, injections, taps, *rest)
+        self._parts = [self.stepper]
+        if isinstance(self.stepper, ComplexStepper):
+            self.stepper.imaginary = Stepper(layout, directions, media, injections, (), *rest)
+            self._parts.append(self.stepper.imaginary)
+        del network, curl_couplings, rest
         trim_heap()
         if plan.one_way:
             self._faces = OneWayFaces(plan, block, media, self.stepper)
             self.stepper.after_half_step.append(self._faces)
 
-        fields = {int(field): self.stepper.field(field, ghosts=True) for field in plan.fields}
-        halos = [
-            Halo(world, axis, partition.neighbours(world.rank, axis), fields, layout.reach, layout.ghosts)
-            for axis in range(3)
-            if partition.counts[axis] > 1
-        ]
-        borrowing = _borrowing(self.stepper, partition, world)
-        self._exchanges = [*halos] if borrowing.idle else [*halos, borrowing]
+        cut = [axis for axis in range(3) if partition.counts[axis] > 1]
+        halos = {axis: [_halo(part, partition, world, axis) for part in self._parts] for axis in cut}
+        borrowings = [_borrowing(part, partition, world) for part in self._parts]
+        if plan.bloch and isinstance(self.stepper, ComplexStepper):
+            self._exchanges = [BlochFaces(plan.bloch, block, self.stepper, halos, borrowings)]
+        else:
+            self._exchanges = [*(halo for [halo] in halos.values()), *(own for own in borrowings if not own.idle)]
         self.stepper.after_half_step += self._exchanges
-        self.stepper.after_curl += [halo.exchange_curls for halo in halos]
+        self.stepper.after_curl += [own.exchange_curls for own in self._exchanges if not isinstance(own, Borrowing)]
 
     @property
     def waited(self) -> float:
@@ -122,12 +126,14 @@ class Solver:
 
     def streams(self) -> dict[str, Stream]:
         """All its state. The sources have none."""
-        return (self.stepper.streams() if self.stepper else {}) | (self._faces.streams if self._faces else {})
+        parts = zip(("", "imaginary_"), self._parts, strict=False)
+        found = {prefix + name: stream for prefix, part in parts for name, stream in part.streams().items()}
+        return found | (self._faces.streams if self._faces else {})
 
     def refresh_ghosts(self) -> None:
         """After the streams have been filled. Every rank must call."""
-        if self.stepper:
-            self.stepper.wrap()
+        for part in self._parts:
+            part.wrap()
         for exchange in self._exchanges:
             exchange(Half.H)
 

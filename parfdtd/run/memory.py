@@ -70,12 +70,10 @@ def needed(plan: Plan, recorders: Sequence[Recorder], block: Block) -> float:
         values += planes * block.size / block.shape[axis] * 2 * len(plan.fields) / 3
     injections = sum(wave.injections(block) for wave in plan.waves)
     rows = layout.extent[0] * layout.extent[1]
+    stepper = values * plan.dtype.itemsize + rows * _ROW_TABLES + _surfaces(plan, block) + injections * _INJECTION
     return (
-        values * plan.dtype.itemsize
-        + rows * _ROW_TABLES
+        stepper * (2 if plan.bloch else 1)
         + footprint(plan, block)
-        + _surfaces(plan, block)
-        + injections * _INJECTION
         + sum(wave.row_bytes(block) for wave in plan.waves) * _TABLE_ROWS
         + sum(recorder.memory(block) for recorder in recorders)
     )

@@ -108,7 +108,7 @@ class MaterialField:
         self._windows = windows = Windows(plan.mesh, positions, field)
         self._typical = responses_at(plan.thin.scene.materials, field.half, plan.model.typical_frequency)
         factors, tensor_factors = self._rasterize(plan)
-        signs = windows.signs()
+        signs = windows.signs(plan.bloch)
 
         # Beside a conductor E is stored times its factor, and H's factor is one over the open part of its face.
         inverse = 1 / np.where(factors > 0, factors, np.inf)

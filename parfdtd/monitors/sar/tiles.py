@@ -9,6 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from parfdtd.components import Component
+from parfdtd.discretize.grid.bloch import Bloch, bloch_factors
 from parfdtd.discretize.grid.interpolation import interpolation_reach, lagrange
 from parfdtd.discretize.grid.mesh import Line, Mesh
 from parfdtd.monitors.regions import weigh
@@ -25,6 +26,7 @@ class SampleRow(NamedTuple):
 
     stored: np.ndarray  # (sample,): the index at which the grid holds each
     signs: np.ndarray  # (sample,): see `Line.fold`
+    first: int  # the first sample's index, before it is folded
     starts: np.ndarray  # (position,): the first sample of each window
     offsets: np.ndarray  # (position, sample in its window): in cells
     widths: np.ndarray  # (position,): of those cells
@@ -37,10 +39,10 @@ class SampleRow(NamedTuple):
         samples = line.position(homes[:, None] - reach + np.arange(count), staggered)
         widths = line.width(homes, False)
         offsets = (samples - positions[:, None]) / widths[:, None]
-        return cls(np.minimum(stored, line.size - 1), signs, homes - homes[0], offsets, widths)
+        return cls(np.minimum(stored, line.size - 1), signs, int(homes[0]) - reach, homes - homes[0], offsets, widths)
 
 
-_ABSENT = SampleRow(np.zeros(1, int), np.ones(1), np.zeros(1, int), np.zeros((1, 1)), np.ones(1))
+_ABSENT = SampleRow(np.zeros(1, int), np.ones(1), 0, np.zeros(1, int), np.zeros((1, 1)), np.ones(1))
 
 
 class Windows:
@@ -73,8 +75,10 @@ class Windows:
         x, y, z = np.ix_(*places)
         return values[..., x, y, z]
 
-    def signs(self) -> np.ndarray:
-        x, y, z = np.ix_(*(axis.signs for axis in self.axes))
+    def signs(self, bloch: Bloch | None = None) -> np.ndarray:
+        """With Bloch's phase, if there is one."""
+        rows = enumerate(self.axes)
+        x, y, z = np.ix_(*(row.signs * bloch_factors(bloch, n, row.first + np.arange(len(row.signs))) for n, row in rows))
         return x * y * z
 
     def among(self, indices: Sequence[np.ndarray]) -> np.ndarray:
