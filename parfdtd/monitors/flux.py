@@ -252,6 +252,7 @@ class FluxRecorder(SpectralRecorder):
         arrays = {"incident_power": Array(incident, ("frequency",), units)}
         is_lit = plan.waves[0].zone.holds(plan.mesh, self._bounds.mean(axis=1), 0)
         fronts = plan.scene.solids[plan.scene.scatters, (LOWER if sense > 0 else UPPER) + axis]
+        fronts = np.append(fronts, plan.zones.scatterers[:, axis])  # with those of thin wires
         if len(fronts) and sense * self._bounds[axis, 0] < min(sense * fronts):
             name, specular, sense = "reflectance", float(is_lit), -sense
         elif is_lit:

@@ -78,7 +78,9 @@ class Windows:
     def signs(self, bloch: Bloch | None = None) -> np.ndarray:
         """With Bloch's phase, if there is one."""
         rows = enumerate(self.axes)
-        x, y, z = np.ix_(*(row.signs * bloch_factors(bloch, n, row.first + np.arange(len(row.signs))) for n, row in rows))
+        x, y, z = np.ix_(
+            *(row.signs * bloch_factors(bloch, n, row.first + np.arange(len(row.signs))) for n, row in rows)
+        )
         return x * y * z
 
     def among(self, indices: Sequence[np.ndarray]) -> np.ndarray:

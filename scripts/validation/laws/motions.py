@@ -77,6 +77,12 @@ class Motion:
         values = values.transpose([*range(first), *(first + axis for axis in self.order[: self.dimensions])])
         return np.flip(values, [first + axis for axis in range(self.dimensions) if self.signs[axis] < 0])
 
+    def _orders(self, array: Any) -> np.ndarray:
+        """Of diffraction orders, whose axes are only the periodic ones."""
+        images = [self.axis(dim[-1]) for dim in array.dims[1:]]
+        values = np.flip(array.values, [1 + n for n, (_, reverses) in enumerate(images) if reverses])
+        return values.transpose([0, *(1 + np.argsort([name for name, _ in images]))])
+
     def part(self, keys: Keys) -> Keys:
         """The image of an object, a source or a monitor."""
         image = dict(keys)
@@ -137,6 +143,8 @@ class Motion:
         image = {}
         for name, array in data.data_vars.items():
             values = self._volume(array.values) if "x" in array.dims else array.values
+            if name.endswith("_by_order"):
+                values = self._orders(array)
             if name[0] in "EH" and name[1:] in tuple(AXES):
                 axis, reverses = self.axis(name[1])
                 handedness = round(np.linalg.det(self.matrix)) if name[0] == "H" else 1
