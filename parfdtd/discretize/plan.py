@@ -264,7 +264,13 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
     clock = build_clock(run or model, step, limit, min(drive.start for drive in drives))
     resolved = resolutions(model, mesh, thin.scene, clock)
     discretized = Discretized(mesh, scene, thin.scene, clock, drives, zones.center, resolved)
-    dispersion = estimate_dispersion(model, discretized, diagnostics)
+    if bloch and run:  # only the run at the highest frequency warns, since each would word it differently
+        is_highest = bloch.frequency == max(model.frequencies)
+        dispersion = estimate_dispersion(
+            bloch.head_on(model, run), discretized, diagnostics if is_highest else Diagnostics()
+        )
+    else:
+        dispersion = estimate_dispersion(model, discretized, diagnostics)
     order = bloch.axis_order if bloch else best_order(mesh.shape, mesh.dimensions)
     plan = Plan(
         run or model.model_copy(update={"objects": given.objects}),

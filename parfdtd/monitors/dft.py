@@ -24,7 +24,7 @@ from parfdtd.schema.units import pretty
 from parfdtd.storage.data import Array
 from parfdtd.storage.writer import ResultFile
 
-_WEAKEST = 1e-3  # of the source's spectrum, below which rounding and truncation take over
+WEAKEST = 1e-3  # of the source's spectrum, below which rounding and truncation take over
 _FEWEST_CELLS = {2: 5, 4: 4, 8: 3}  # in a wavelength, by order: the wavenumber is then from 2% to 8% out
 _FEWEST_CELLS_OF_A_PLANE_WAVE = {2: 5, 4: 4.5, 8: 4}  # at which its `passband` takes up to 1% from it
 _HIGHEST_WARPED = (PASSED + STOPPED) / 2  # radians a step, at which the warp's filter passes half of a source
@@ -91,7 +91,7 @@ class SpectralRecorder(Recorder):
             )
 
     def _warn_of_frequencies(self) -> None:
-        weak = self.plan.model.sources[0].waveform.richness(self.frequencies) < _WEAKEST
+        weak = self.plan.model.sources[0].waveform.richness(self.frequencies) < WEAKEST
         reason = "the source has almost no energy there, so the result is noise; change the waveform"
         self._warn_of("frequency outside the source's band", weak, reason)
 

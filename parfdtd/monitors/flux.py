@@ -194,17 +194,18 @@ class FluxRecorder(SpectralRecorder):
         return power
 
     def _orders(self, side: FluxSide) -> Orders | None:
-        """Those of a plane that spans the periods, if any but order 0 can travel."""
+        """Those of a plane that spans the periods within one material, if any but order 0 can travel."""
         plan = self.plan
         spans = zip(plan.mesh.lines, self._bounds, strict=True)
         whole = [(span == line.inner[[0, -1]]).all() for line, span in spans if line.periodic]
         if not whole or not all(whole):
             return None
         marks = plan.mesh.lines[side.normal].position(side.node + np.arange(-1, 2))
-        present = np.flatnonzero(self._materials_across(side.normal, marks).any(axis=0))
-        materials = [material for number in present if (material := plan.thin.scene.materials[number])]
-        index = max((float(material.complex_index(self._highest).real) for material in materials), default=1.0)
-        orders = Orders(plan, side.normal, index, self._highest)
+        shares = self._materials_across(side.normal, marks).mean(axis=0)
+        material = plan.thin.scene.materials[shares.argmax()]
+        if shares.max() < 1 - _SLIVER or not material:
+            return None
+        orders = Orders(plan, side.normal, float(material.complex_index(self._highest).real), self._highest)
         return orders if orders.count > 1 else None
 
     def _power_by_order(self, orders: Orders, number: int, passed: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ from parfdtd.model.cases import Cases
 from parfdtd.report.drawing import Plots
 from parfdtd.report.figure import Figures, plain_text
 from parfdtd.report.layout import Layout, lay_out_anyhow
+from parfdtd.report.panels import plot_panel
 from parfdtd.report.patterns import plot_far_field, plot_points, plot_port, plot_totals
 from parfdtd.report.radar import plot_monostatic
 from parfdtd.report.regions import plot_region
@@ -46,6 +47,7 @@ def plots_of(data: xr.Dataset, sweep: Sequence[str], layout: Layout | None) -> P
     else:
         yield from plot_region(data, sweep, layout)
         yield from plot_totals(data)
+        yield from plot_panel(data, sweep)
 
 
 def plots(result: ResultOrPath) -> Figures:

@@ -55,7 +55,9 @@ def set_up(plan: Plan, block: Block) -> Setup:
 def _causes(plan: Plan, block: Block) -> object:
     """All that a set-up depends on. Where a source lies and points matters only if it may feed a wire or a gap."""
     ignored = [_UNSEEN] if plan.wires or plan.slots else [_UNSEEN, _AIMS, _PLACES]
-    keys = {key: text for key, text in fingerprint(plan.model).items() if not any(own.match(key) for own in ignored)}
+    keys = {
+        key: text for key, text in fingerprint(plan.model.whole).items() if not any(own.match(key) for own in ignored)
+    }
     lines = [(line.nodes.tobytes(), line.faces, line.pads, line.layers) for line in plan.mesh.lines]
     return keys, lines, plan.clock.step, plan.fields, plan.axis_order, plan.has_tensor, block
 

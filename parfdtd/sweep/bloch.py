@@ -10,6 +10,7 @@ import numpy as np
 from parfdtd.diagnostics import Caveat, counted
 from parfdtd.errors import RunError
 from parfdtd.model import Model
+from parfdtd.monitors.dft import WEAKEST
 from parfdtd.run.identity import Identity
 from parfdtd.run.surveying import Survey
 from parfdtd.schema.units import pretty
@@ -44,6 +45,18 @@ class Wavenumbers:
             " once its fields have decayed"
         )
 
+    def warnings(self) -> list[Caveat]:
+        """Each run has a pulse of its own, but what is fitted or tuned follows the model's waveform."""
+        frequencies = np.array(self.frequencies)
+        weak = frequencies[self.model.sources[0].waveform.richness(frequencies) < WEAKEST]
+        if not len(weak):
+            return []
+        text = (
+            f"the monitors ask for {pretty(weak[0], 'Hz')}, where sources[0] has almost no energy, and tissues, metals"
+            " and thin features are fitted to its band; change the waveform"
+        )
+        return [Caveat("frequency outside the source's band", "sources[0]", text)]
+
     def joiner(self, paths: Mapping[Case, Path]) -> Joined:
         return _Spectra(self, paths)
 
@@ -59,7 +72,7 @@ class _Spectra:
         self._asked = {own.name: np.array(getattr(own, "frequencies", ())) for own in cases.model.monitors}
         self._paths = {frequency: paths.get((number,)) for number, frequency in enumerate(cases.frequencies)}
         self.facts: dict[str, Any] = {"runs": len(cases)}
-        self.warnings: list[Caveat] = []
+        self.warnings = cases.warnings()
         self.volumes: dict[tuple[str, str], Volume] = {}
         self.groups: dict[str, Group] = {}
         self.attributes: dict[Case, dict[str, Any]] = {}

@@ -14,6 +14,7 @@ GROUPS = (
     "thin",
     "films",
     "oblique",
+    "periodic",
     "impedance",
     "off_grid",
     "turning",

@@ -14,9 +14,10 @@ import parfdtd
 QUICK_SCENES = 4  # as many as the dimensions that the seeds take in turn
 MOST_SEEDS = 24
 EXAMPLE_SEED = 0
+SLOW_LAWS = ("bloch",)  # left to the large sample: tests/physics/test_bloch.py tries it on one scene
 
 
-@pytest.mark.parametrize("law", LAWS)
+@pytest.mark.parametrize("law", [law for law in LAWS if law not in SLOW_LAWS])
 def test_a_law_holds_on_random_scenes(law):
     """A scene of which the law says nothing gives way to the next of its dimensions."""
     verdicts = []
@@ -43,7 +44,7 @@ class TestKnownFault:
 
 def test_the_large_sample_has_every_feature():
     used = set().union(*(draw_scene("shift", LAWS["shift"].needs, seed)[1] for seed in range(SEEDS)))
-    assert set(FEATURES) - used == {name for name, feature in FEATURES.items() if "shift" in feature.exempt}
+    assert set(FEATURES) - used == {name for name, own in FEATURES.items() if "shift" in own.exempt or own.on_request}
 
 
 def test_exemptions_and_known_faults_name_real_laws():

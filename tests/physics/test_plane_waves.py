@@ -122,7 +122,7 @@ FAR = parfdtd.FarField(name="far", frequencies=[5e9], phi=[0])
     [
         (wave([0, -1]), {"objects": [GROUND.replace(max=[0, 0])]}, r"\('ground'\) reaches past the lower x side"),
         (wave([0, 1]), {"objects": [GROUND], "boundary": {"x": "periodic"}}, "must arrive through vacuum"),
-        (wave([1, -1]), {"boundary": {"x": "periodic"}}, "enter through a periodic face"),
+        (wave([1, -1]), {"boundary": {"x": "periodic"}}, "monitors is missing: the wave crosses periodic faces"),
         (wave([0, 1]), {"boundary": {"y_min": "pec"}}, "enter through a pec face"),
         (wave([1, 0]), {"boundary": {"y": "pec"}}, "normal to the pec y face"),
         (wave([1, 0], (0, 1, 0)), {"boundary": {"y_min": "pmc"}}, "parallel to the pmc y face"),

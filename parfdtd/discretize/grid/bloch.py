@@ -26,7 +26,7 @@ DEVIATIONS = 4.5  # of the pulse, in time and in frequency, beyond which it is u
 _WIDEST = 0.3  # half of its band, over its frequency. A wider one saves little, and rings more resonances
 _NARROWEST = 2e-3  # likewise: the pulse then lasts 3,200 periods, and clears grazing up to 86 degrees
 _DECAY = 1e-4  # of the largest field's peak, at which a run stops
-_MOST_PERIODS = 2000  # after the pulse, for which a run waits for that
+_MOST_PERIODS = 1000  # after the pulse, for which a run waits for that
 _NEPERS = 9.0  # by which an order fades on its way to the CPML's end and back
 _LEAST_NEPERS = 6.0  # below which it moves a reflectance by 0.005
 _MOST_CPML_CELLS = 400
@@ -77,7 +77,7 @@ class Bloch:
 
     @property
     def axis_order(self) -> tuple[int, int, int]:
-        """The engine's. Rows lie along the normal, since the ghosts of a periodic face are filled between half-steps."""
+        """The engine's. Rows lie along the normal, since a periodic face's ghosts are filled between half-steps."""
         i, j = sorted(
             (axis for axis in range(3) if axis != self.normal),
             key=lambda axis: (-self.mesh.shape[axis], axis >= self.mesh.dimensions),
@@ -144,6 +144,13 @@ class Bloch:
         return self._with_pulse(model, max(clearance, _NARROWEST)).model_copy(
             update={"boundary": model.boundary.replace(pml_cells=cells)}
         )
+
+    def head_on(self, model: Model, run: Model) -> Model:
+        """Lit along the normal, for as long as a run. The grid's dispersion tells more there than at any angle."""
+        assert model.oblique
+        direction = np.eye(3)[self.normal] * np.sign(self.direction[self.normal])
+        wave = model.oblique.model_copy(update={"direction": tuple(direction.tolist())})
+        return model.model_copy(update={"sources": (wave,), "time": run.time})
 
     def _with_pulse(self, model: Model, half_band: float) -> Model:
         assert model.oblique

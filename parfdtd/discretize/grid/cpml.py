@@ -18,8 +18,8 @@ _STRENGTH = 0.7  # the layer's mean damping rate, in wave speeds per cell
 # The frequency shift at the layer's inner face, in wave speeds per width of the model. Without it near fields reflect,
 # and static ones drift. With it, the slowest travelling waves reflect.
 _SHIFT = 1.2
-# Under an oblique wave between periodic sides, over its angular frequency. Evanescent orders then fade in the layer too,
-# half as fast as travelling ones of the same wavenumber across it.
+# Under an oblique wave between periodic sides, over its angular frequency. Evanescent orders then fade in the layer
+# too, half as fast as travelling ones of the same wavenumber across it.
 _BLOCH_SHIFT = 0.5
 
 

@@ -15,6 +15,12 @@ _DECIBELS = {"m^2": "dBsm", "m": "dB re 1 m"}
 _ROW_BYTES = 2**10  # in memory, at most
 
 
+def _own_file(dims: tuple[Hashable, ...]) -> str | None:
+    """The ending for datasets that are neither a monitor's main table nor its totals."""
+    kinds = {str(dim).partition("_")[0] for dim in dims}
+    return ".orders.csv" if "order" in kinds else None
+
+
 def tables(data: xr.Dataset) -> dict[str, list[Hashable]]:
     """The datasets of each shape, by the ending of their file's name."""
     shapes: dict[tuple[Hashable, ...], list[Hashable]] = {}
@@ -22,7 +28,8 @@ def tables(data: xr.Dataset) -> dict[str, list[Hashable]]:
         shapes.setdefault(data[name].dims, []).append(name)
     if data.attrs.get("type") == "port":
         return {".csv" if "frequency" in dims else ".traces.csv": names for dims, names in shapes.items()}
-    return dict(zip((".csv", ".totals.csv")[: len(shapes)], shapes.values(), strict=True))
+    apart = {ending: shapes.pop(dims) for dims in [*shapes] if (ending := _own_file(dims))}
+    return dict(zip((".csv", ".totals.csv")[: len(shapes)], shapes.values(), strict=True)) | apart
 
 
 def _cell(value: object) -> object:

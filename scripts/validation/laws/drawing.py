@@ -25,14 +25,17 @@ class Feature(NamedTuple):
     make: Callable[["Draft"], Any]
     dimensions: tuple[int, ...]
     exempt: Mapping[str, str]  # the laws that physics or the manual does not promise for it, and why
+    on_request: bool = False  # only a law that names it draws it
 
 
 FEATURES: dict[str, Feature] = {}
 
 
-def feature(kind: str, dimensions: tuple[int, ...] = (1, 2, 3), **exempt: str) -> Callable[[Any], Any]:
+def feature(
+    kind: str, dimensions: tuple[int, ...] = (1, 2, 3), on_request: bool = False, **exempt: str
+) -> Callable[[Any], Any]:
     def register(make: Callable[["Draft"], Any]) -> Any:
-        FEATURES[make.__name__] = Feature(make.__name__, kind, make, dimensions, exempt)
+        FEATURES[make.__name__] = Feature(make.__name__, kind, make, dimensions, exempt, on_request)
         return make
 
     return register
@@ -182,7 +185,7 @@ class Draft:
 
     def draw(self, kind: str) -> tuple[str, Any]:
         """The name of a feature that suits the law and the scene, and what it makes."""
-        allowed = self.needs.only.get(kind, FEATURES)
+        allowed = self.needs.only.get(kind, [name for name, entry in FEATURES.items() if not entry.on_request])
         options = [entry for entry in FEATURES.values() if entry.kind == kind and entry.name in allowed]
         options = [entry for entry in options if self.dimensions in entry.dimensions and self.law not in entry.exempt]
         while True:

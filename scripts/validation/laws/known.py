@@ -140,7 +140,7 @@ _NEAR_WALL = {
         | {"min": [-np.inf, -0.00345], "max": [np.inf, -0.00345]}
     ],
 }
-_SYMMETRIES = ("mirror", "shift", "permutation", "periodic_origin", "half")
+_SYMMETRIES = ("mirror", "shift", "permutation", "periodic_origin", "half", "bloch")
 _LOW_GRID = example()["grid"] | {"y": place(0, 8)}  # with its image it is no wider, so it has the same absorbing layer
 _LENS = {"shape": "lens", "center": place(8.7, 6.9), "axis": "x", "form": "biconvex", "surface": "spherical"}
 _LENS |= {"diameter": 3.8 * CELL, "thickness": 2.95 * CELL, "radius": 4.46 * CELL, "index": 1.5, "material": "glass"}
@@ -160,7 +160,7 @@ KNOWN_FAULTS = [
     ),
     KnownFault(
         "a wire or a coated plate midway between two grid planes moves to one of them",
-        ("mirror", "shift", "periodic_origin", "half"),
+        ("mirror", "shift", "periodic_origin", "half", "bloch"),
         _no_plates_midway,
         example(objects=[box((8.5, 7), (8.5, 7), "pec")]),
     ),
@@ -172,7 +172,7 @@ KNOWN_FAULTS = [
     ),
     KnownFault(
         "a coating's model stops at a periodic face",
-        ("periodic_origin",),
+        ("periodic_origin", "bloch"),
         _no_layers_ending_in_a_period,
         example(y="periodic", objects=[plate("coating", (8, 11.4), (8, 18.2), side="+x")]),
     ),

@@ -96,15 +96,19 @@ def _wrapped(part: Keys, scene: Keys, axis: int, distance: float) -> Keys:
     return Motion(dimensions(scene), shift=tuple(distance * np.eye(3)[axis])).part(part)
 
 
-@law(faces=("periodic",))
-def periodic_origin(scene: Keys, rng: np.random.Generator) -> Breach:
-    """A periodic scene may be cut at any node."""
+def cut_elsewhere(scene: Keys, rng: np.random.Generator) -> Keys:
+    """With all its parts moved by whole cells along a periodic axis."""
     axis = rng.choice([axis for axis in range(dimensions(scene)) if "periodic" in faces(scene, axis)])
     spacing = scene["grid"]["spacing"][axis]
     distance = spacing * rng.integers(1, round(np.ptp(bounds(scene)[axis]) / spacing))
     kinds = ("objects", "sources", "monitors")
-    other = scene | {kind: [_wrapped(part, scene, axis, distance) for part in scene[kind]] for kind in kinds}
-    return _against(other, _unmoved(scene))
+    return scene | {kind: [_wrapped(part, scene, axis, distance) for part in scene[kind]] for kind in kinds}
+
+
+@law(faces=("periodic",))
+def periodic_origin(scene: Keys, rng: np.random.Generator) -> Breach:
+    """A periodic scene may be cut at any node."""
+    return _against(cut_elsewhere(scene, rng), _unmoved(scene))
 
 
 def _with_image(shape: Keys, reflection: Motion, axis: int) -> list[Keys]:

@@ -116,3 +116,16 @@ def boxed_wave(draft: Draft) -> Keys | None:
     if draft.reached or np.count_nonzero(inset.any(axis=0)) == 1:
         inset[:, :] = 0
     return keys | {"min": draft.lower + inset[0], "max": draft.upper - inset[1]}
+
+
+@feature("sources", (2, 3), on_request=True)
+def oblique_wave(draft: Draft) -> Keys:
+    """Between periodic sides, at up to 45 degrees. It takes only monitors in frequency, and no other source."""
+    [normal] = (axis for axis in draft.axes if draft.faces[axis][0] in ABSORBING)
+    periodic = [axis for axis in draft.axes if draft.faces[axis][0] == "periodic"]
+    sense = -1 if (normal, 0) in draft.reached else 1
+    direction = sense * np.eye(3)[normal] + draft.number(0.2, 1) * draft.vector(periodic)
+    polarization = _across(draft, direction)
+    for axis in (axis for axis in draft.axes if axis != normal and axis not in periodic):
+        polarization = np.eye(3)[axis] if "pec" in draft.faces[axis] else np.cross(direction, np.eye(3)[axis])
+    return {"type": "plane_wave", "direction": direction, "polarization": polarization, "waveform": draft.waveform}
