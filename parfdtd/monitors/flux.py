@@ -15,6 +15,7 @@ from parfdtd.engine.extras import Values
 from parfdtd.engine.ports import Tap, unpack_box
 from parfdtd.geometry.solids import LOWER, UPPER
 from parfdtd.model import Flux
+from parfdtd.model.incidence import guide_axis
 from parfdtd.monitors.dft import SpectralRecorder
 from parfdtd.monitors.exchange import BoxExchange
 from parfdtd.monitors.flux_links import crossing_links
@@ -248,8 +249,9 @@ class FluxRecorder(SpectralRecorder):
         plan = self.plan
         axis = self._normal
         incident = self.incident_power(self._bounds)
-        if incident is None or axis is None or not (sense := plan.waves[0].parts[0].direction[axis]):
+        if incident is None or axis is None or axis != guide_axis(plan.model.boundary, plan.mesh.dimensions):
             return {}
+        sense = np.sign(plan.waves[0].parts[0].direction[axis])
         arrays = {"incident_power": Array(incident, ("frequency",), units)}
         is_lit = plan.waves[0].zone.holds(plan.mesh, self._bounds.mean(axis=1), 0)
         fronts = plan.scene.solids[plan.scene.scatters, (LOWER if sense > 0 else UPPER) + axis]
@@ -260,7 +262,7 @@ class FluxRecorder(SpectralRecorder):
             name, specular = "transmittance", 0.0
         else:
             return arrays
-        factors = np.sign(sense) / incident
+        factors = sense / incident
         arrays[name] = Array(specular + factors * power, ("frequency",), "1")
         [side] = self._sides
         if self._pairs and (orders := self._orders(side)):
