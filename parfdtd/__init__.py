@@ -14,7 +14,7 @@ _HOMES = {
     "parfdtd.model": "load loads Model Grid Refinement Boundary Time Material Debye Lorentz Drude ColeCole"
     " Box Sphere Cylinder Lens Wire Sheet Coating Layer Crack Slot"
     " Stl Voxels Rotation Roughness Laminate Ply Waviness Mixture"
-    " Current Port PlaneWave Antenna Beam"
+    " Current Port PlaneWave Antenna Beam Replay Record Reciprocal Scan"
     " Gaussian Ricker Ramp Emp Sine Photoconductive"
     " Probe Receiver Snapshot Phasor FarField Monostatic FarPulse Flux Absorption",
     "parfdtd.model.fem": "Fem",
@@ -71,10 +71,14 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from parfdtd.model import Probe as Probe
     from parfdtd.model import Ramp as Ramp
     from parfdtd.model import Receiver as Receiver
+    from parfdtd.model import Reciprocal as Reciprocal
+    from parfdtd.model import Record as Record
     from parfdtd.model import Refinement as Refinement
+    from parfdtd.model import Replay as Replay
     from parfdtd.model import Ricker as Ricker
     from parfdtd.model import Rotation as Rotation
     from parfdtd.model import Roughness as Roughness
+    from parfdtd.model import Scan as Scan
     from parfdtd.model import Sheet as Sheet
     from parfdtd.model import Sine as Sine
     from parfdtd.model import Slot as Slot

@@ -8,6 +8,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from parfdtd.diagnostics import counted
 from parfdtd.errors import InputError
 from parfdtd.model import Model
 from parfdtd.model.cases import Cases
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
     from parfdtd.sweep.bloch import Wavenumbers
+    from parfdtd.sweep.joining import Family
     from parfdtd.sweep.monostatic import Incidences
     from parfdtd.sweep.running import SweepRun
 
@@ -121,9 +123,20 @@ def simulate(
             return _sweep(model, world, controls).run(path, progress, overwrite, resume, share, ranks_per_case)
 
 
+def _family(model: Model, world: World) -> "Family":
+    from parfdtd.sweep.joining import SweepCases
+    from parfdtd.sweep.receivers import receiver_runs
+    from parfdtd.sweep.scans import ScanCases
+
+    if model.scan:
+        return ScanCases(model)
+    if model.sweep:
+        return receiver_runs(model) or SweepCases(model)
+    return world.on_root(lambda: _runs(model))
+
+
 def _sweep(model: Model, world: World, controls: Controls) -> "SweepRun":
     """The cases of a sweep, or the runs of one model. Each case of a sweep may have runs. Every rank must call."""
-    from parfdtd.sweep.joining import SweepCases
     from parfdtd.sweep.running import SweepRun
 
     def solve(case: Model, path: Path, group: World, progress: Progress) -> Outcome:
@@ -131,7 +144,7 @@ def _sweep(model: Model, world: World, controls: Controls) -> "SweepRun":
             return _sweep(case, group, controls).run(path, progress, True, True, None, None)
         return _solve(case, path, group, progress, True, replace(controls, resume=True))
 
-    cases = SweepCases(model) if model.sweep else world.on_root(lambda: _runs(model))
+    cases = _family(model, world)
     return SweepRun(
         model, cases, world, controls.stops, solve, lambda case, n: _survey_one(lit(case), n).memory_per_rank
     )
@@ -173,11 +186,33 @@ def _survey_runs(model: Model, ranks: int) -> Survey:
     return replace(first, notes=(*runs.notes(first, ranks), *first.notes))
 
 
+def _survey_scan(model: Model, ranks: int) -> Survey:
+    """Of the head that sends, with the warnings of the others and of the sample."""
+    from parfdtd.sweep.scans import ScanCases
+
+    scan = ScanCases(model)
+    parts = [*scan.parting.heads, scan.parting.stand_in(scan.cases[[size // 2 for size in scan.shape]])]
+    surveys = []
+    warnings = scan.crop_warnings()
+    for part, rewording in parts:
+        with rewording.applied():
+            surveys.append(_survey_one(part, ranks))
+        warnings += rewording.warnings(surveys[-1].warnings)
+    note = (
+        f"these figures are for the scan's head, which takes {counted(len(parts) - 1, 'run')}; the sample then takes"
+        f" {counted(len(scan), 'run')} of {surveys[-1].cells:,} cells"
+    )
+    notes = (note, *map(parts[0].rewording.text, surveys[0].notes))
+    return replace(surveys[0], notes=notes, warnings=tuple(dict.fromkeys(warnings)))
+
+
 def survey(model: Model, ranks: int = 1) -> Survey:
     """Check a model against its grid, and estimate what it needs on this many ranks. For a sweep, its first case.
 
     A model too large for this machine gets a warning, not a refusal: it may be meant for a cluster.
     """
+    if model.scan:
+        return _survey_scan(model, ranks)
     if not model.sweep:
         return _survey_runs(model, ranks) if model.has_cases else _survey_one(model, ranks)
     cases = Cases(model)

@@ -14,7 +14,7 @@ from parfdtd.convergence.summary import Convergence, StudyRun, verdict_warnings
 from parfdtd.convergence.variants import Variant, as_given, rescaled
 from parfdtd.diagnostics import grouped, holding_messages
 from parfdtd.errors import InputError, Paused
-from parfdtd.model import Model, Port
+from parfdtd.model import Model, Port, Reciprocal, Record, Replay
 from parfdtd.model.inputs import files_read
 from parfdtd.parallel.failure import together
 from parfdtd.parallel.world import World, join
@@ -124,6 +124,11 @@ def _check(model: Model) -> None:
         raise InputError(
             f"{model.place('sweep')}: a study is of one model; choose the hardest case by its index along each axis,"
             f" like --case {first.replace(',', '')}, or in Python model.case({first})"
+        )
+    if model.scan or any(isinstance(part, Record | Replay | Reciprocal) for part in (*model.sources, *model.monitors)):
+        raise InputError(
+            f"{model.place('scan' if model.scan else 'monitors')}: a record belongs to its head's cells, so a study is"
+            " of the whole scene; put the head and the sample in one model, with no record and no [scan]"
         )
     if model.radar:
         raise InputError(

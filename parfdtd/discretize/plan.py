@@ -55,13 +55,14 @@ from parfdtd.discretize.sources.layered.background import Cut
 from parfdtd.discretize.sources.layered_wave import LayeredWave
 from parfdtd.discretize.sources.measured import limit_samples
 from parfdtd.discretize.sources.points import Points
+from parfdtd.discretize.sources.replay import ReplayDrive
 from parfdtd.discretize.sources.smoothness import Smoothness, near_interface
 from parfdtd.discretize.sources.tfsf import PlaneWaveDrive
 from parfdtd.discretize.sources.wire_feeds import FeedDrive
 from parfdtd.engine.layout import Index, Layout, best_order
 from parfdtd.errors import InputError
 from parfdtd.geometry.solids import Scene
-from parfdtd.model import Antenna, Beam, Current, Model, PlaneWave, Port
+from parfdtd.model import Antenna, Beam, Current, Model, PlaneWave, Port, Replay
 from parfdtd.model.sources import MODES
 from parfdtd.parallel.partition import Block, Partition, Work, best_split, divide
 
@@ -255,6 +256,8 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
             drives.append(kind(model, number, mesh, zones.total[number], zones.center, step, zones.background))
         elif isinstance(source, Current | Port) and wires and number in wires.feeds:
             drives.append(FeedDrive(source, number, wires))
+        elif isinstance(source, Replay):
+            drives.append(ReplayDrive(model, source, mesh, scene, f"sources[{number}]"))
         elif not isinstance(source, Current):
             drives.append(aimed[number])
             diagnostics.warnings.extend(aimed[number].warnings)
@@ -262,6 +265,8 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
             feed = thin.carried(mesh, np.array([source.position]))[0]
             drives.append(CurrentDrive(source, feed, mesh))
     clock = build_clock(run or model, step, limit, min(drive.start for drive in drives))
+    for replay in (drive for drive in drives if isinstance(drive, ReplayDrive)):
+        diagnostics.warnings += replay.warnings_for(clock)
     resolved = resolutions(model, mesh, thin.scene, clock)
     discretized = Discretized(mesh, scene, thin.scene, clock, drives, zones.center, resolved)
     if bloch and run:  # only the run at the highest frequency warns, since each would word it differently

@@ -6,10 +6,23 @@ from parfdtd.model.grid import Boundary, Grid, Refinement, Time
 from parfdtd.model.imported import Stl, Voxels
 from parfdtd.model.materials import Material
 from parfdtd.model.model import Model
-from parfdtd.model.monitors import Absorption, FarField, FarPulse, Flux, Monostatic, Phasor, Probe, Receiver, Snapshot
+from parfdtd.model.monitors import (
+    Absorption,
+    FarField,
+    FarPulse,
+    Flux,
+    Monostatic,
+    Phasor,
+    Probe,
+    Receiver,
+    Reciprocal,
+    Record,
+    Snapshot,
+)
+from parfdtd.model.records import Scan
 from parfdtd.model.rotation import Rotation
 from parfdtd.model.shapes import Box, Crack, Cylinder, Layer, Lens, Roughness, Slot, Sphere, Wire
-from parfdtd.model.sources import Antenna, Beam, Current, PlaneWave, Port
+from parfdtd.model.sources import Antenna, Beam, Current, PlaneWave, Port, Replay
 from parfdtd.model.textured import Laminate, Mixture, Ply, Waviness
 from parfdtd.model.thin import Coating, Sheet
 from parfdtd.model.waveforms.formulas import Emp, Gaussian, Photoconductive, Ramp, Ricker, Sine
@@ -49,10 +62,14 @@ __all__ = [
     "Probe",
     "Ramp",
     "Receiver",
+    "Reciprocal",
+    "Record",
     "Refinement",
+    "Replay",
     "Ricker",
     "Rotation",
     "Roughness",
+    "Scan",
     "Sheet",
     "Sine",
     "Slot",

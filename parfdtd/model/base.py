@@ -14,6 +14,7 @@ from parfdtd.model.imported import Stl, Voxels
 from parfdtd.model.incidence import crosses_periods
 from parfdtd.model.materials import PEC, Fit, Material, built_in
 from parfdtd.model.monitors import AnyMonitor, Monostatic
+from parfdtd.model.records import Scan
 from parfdtd.model.shapes import Box, Cylinder, Lens, Sphere, Wire
 from parfdtd.model.sources import MODES, AnySource, PlaneWave
 from parfdtd.model.sweeps import Sweep
@@ -59,6 +60,7 @@ class ModelBase(Frozen):
     sources: tuple[AnySource, ...] = ()
     monitors: tuple[AnyMonitor, ...] = ()
     sweep: Annotated[tuple[Sweep, ...], BeforeValidator(listed), Field(max_length=8)] = ()
+    scan: Scan | None = None
 
     _origin: Origin = PrivateAttr(default_factory=Origin)
     _tissues: Kept = PrivateAttr(default_factory=lambda: Kept({}))  # fits, by material and band
@@ -99,8 +101,8 @@ class ModelBase(Frozen):
 
     @property
     def has_cases(self) -> bool:
-        """Whether it takes several runs: for a sweep, a radar, or an oblique wave between periodic sides."""
-        return bool(self.sweep or self.radar or (self.oblique and self.whole is self))
+        """Whether it takes several runs: for a sweep, a scan, a radar, or an oblique wave between periodic sides."""
+        return bool(self.sweep or self.scan or self.radar or (self.oblique and self.whole is self))
 
     @property
     def _waveforms(self) -> list[Waveform]:

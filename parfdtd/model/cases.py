@@ -80,11 +80,25 @@ class Cases(Generic[AnyModel]):
             changes |= {paths.locate(base, key): values[number] for key, values in sweep.also.items()}
         keys = (base.model_fields_set - {"sweep"}) | {str(path[0]) for path in changes}
         tables = paths.changed({key: getattr(base, key) for key in keys}, changes)
-        for sweep, _, value in settings:
-            for path in self._named(sweep.move or sweep.turn):
-                motion = self._motion(sweep, value, paths.value_at(tables, path))
-                tables = paths.changed(tables, {(*path, *rest): new for rest, new in motion.items()})
+        for sweep, amount, path in self._moves(settings):
+            motion = self._motion(sweep, amount, paths.value_at(tables, path))
+            tables = paths.changed(tables, {(*path, *rest): new for rest, new in motion.items()})
         return type(base)(**tables)
+
+    def _moves(self, settings: Sequence[_Setting]) -> list[tuple[Sweep, float, paths.Path]]:
+        """In order. A scan's grid goes with its head, so there the head stays and all else moves the other way."""
+        base = self._base
+        moves = [(sweep, value, path) for sweep, _, value in settings for path in self._named(sweep.move + sweep.turn)]
+        carrying = [(sweep, value) for sweep, value, path in moves if path == ("sources", 0)]
+        if not base.scan or not carrying:
+            return moves
+        left = [
+            ("objects", number)
+            for number in range(len(base.objects))
+            if [(sweep, value) for sweep, value, path in moves if path == ("objects", number)] != carrying
+        ]
+        back = [(sweep, -value, path) for sweep, value in reversed(carrying) for path in left]
+        return [move for move in moves if move[2] in left] + back
 
     def _motion(self, sweep: Sweep, amount: float, part: AnyShape | AnySource | AnyMonitor) -> dict[paths.Path, Any]:
         """The keys of a part that change when it is moved by so many metres, or turned by so many degrees."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from parfdtd.constants import AXES, FIELDS
-from parfdtd.model import bloch, radar
+from parfdtd.model import bloch, radar, record_checks
 from parfdtd.model.apertures import Aimed, Aperture
 from parfdtd.model.base import AnyShape, ModelBase
 from parfdtd.model.grid import ABSORBING, SNAP, Grid
@@ -24,7 +24,7 @@ from parfdtd.model.monitors import (
     Receiver,
 )
 from parfdtd.model.shapes import Crack, Cylinder, Lens, Slot, Sphere, Wire, cracks_of, slots_of
-from parfdtd.model.sources import MODES, AnySource, Beam, PlaneWave, Port
+from parfdtd.model.sources import MODES, AnySource, Beam, PlaneWave, Port, Replay
 from parfdtd.model.textured import Mixture
 from parfdtd.model.waveforms.formulas import Sine
 from parfdtd.schema.base import Misplaced, refuse, suggest, within
@@ -64,6 +64,7 @@ def check(model: ModelBase) -> None:
         if isinstance(source, Port):
             with within(f"sources[{number}]"):
                 _check_port(model, source, number, names)
+    record_checks.check(model)
 
 
 def _check_boundary(model: ModelBase) -> None:
@@ -211,6 +212,8 @@ def _stored(model: ModelBase) -> list[str]:
 
 
 def _check_source(model: ModelBase, source: AnySource) -> None:
+    if isinstance(source, Replay):
+        return
     try:
         source.strength(model.dimensions)
     except ValueError as error:

@@ -36,10 +36,11 @@ class Model(ModelBase):
         return self.solver == "fdtd" and not self.radar and not self.oblique
 
     def case(self, *indices: int) -> "Model":
-        """One case of the sweep, by its index along each axis."""
+        """One case of the sweep, by its index along each axis. Of a `scan` it is the whole scene, around the head."""
         if len(indices) != len(self.sweep):
             raise InputError(f"this model's sweep has {len(self.sweep)} axes; give an index along each")
-        return Cases(self)[indices]
+        case = Cases(self)[indices]
+        return Model(**{key: getattr(case, key) for key in case.model_fields_set - {"scan"}}) if self.scan else case
 
     def to_toml(self) -> str:
         """The text that it was read from, or else text that reads back as an equal model, with no defaults in it."""

@@ -7,6 +7,7 @@ from pydantic import Field, field_validator, model_validator
 
 from parfdtd.model.apertures import Aperture
 from parfdtd.model.directions import spherical
+from parfdtd.model.records import OfRecord
 from parfdtd.model.shapes import Face, check_corners
 from parfdtd.model.waveforms.formulas import Gaussian
 from parfdtd.schema.base import Frozen, refuse
@@ -59,6 +60,31 @@ class Receiver(Monitor, Aperture):
     """
 
     type: Literal["receiver"] = "receiver"
+
+
+class Record(Monitor):
+    """Records a head's field on the plane from `min` to `max`, in metres, so that other models can play it back.
+
+    The corners are equal along the normal. All sources and objects lie on one side of the plane.
+    """
+
+    type: Literal["record"] = "record"
+    min: Corner
+    max: Corner
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        check_corners(self.min, self.max)
+        return self
+
+
+class Reciprocal(Monitor, OfRecord):
+    """The `signal` that a recorded head would receive from this model, at the place of its antenna or current.
+
+    `file` is the head's result, `record` its monitor if it has several, and `offset` shifts the head, in metres.
+    """
+
+    type: Literal["reciprocal"] = "reciprocal"
 
 
 class Extent(Frozen):
@@ -208,6 +234,6 @@ class Absorption(Monitor, Extent):
 
 
 AnyMonitor = Annotated[
-    Probe | Receiver | Snapshot | Phasor | FarField | Monostatic | FarPulse | Flux | Absorption,
+    Probe | Receiver | Record | Reciprocal | Snapshot | Phasor | FarField | Monostatic | FarPulse | Flux | Absorption,
     Field(discriminator="type"),
 ]

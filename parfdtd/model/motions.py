@@ -6,6 +6,7 @@ import numpy as np
 
 from parfdtd.constants import AXES
 from parfdtd.model.monitors import FarField, FarPulse, Monostatic
+from parfdtd.model.records import OfRecord
 from parfdtd.model.rotation import Rotation
 from parfdtd.model.shapes import Cylinder, Shape, Sphere
 from parfdtd.model.sources import PlaneWave
@@ -62,6 +63,8 @@ def _is_featureless(shape: Shape) -> bool:
 
 def turned(part: Frozen, axis: int, degrees: float, pivot: np.ndarray) -> dict[Path, Any]:
     """Anticlockwise, seen from the positive end of the axis."""
+    if isinstance(part, OfRecord):
+        raise ValueError("a record stays along the grid's axes; turn the sample the other way")
     if isinstance(part, FarPulse):
         return {("directions",): [_turned_angles(*way, axis, degrees) for way in part.directions]}
     if isinstance(part, FarField | Monostatic):

@@ -6,10 +6,22 @@ from pydantic import Field, field_validator, model_validator
 
 from parfdtd.model.apertures import Aimed, Aperture
 from parfdtd.model.monitors import group_name
+from parfdtd.model.records import OfRecord
 from parfdtd.model.shapes import check_corners
 from parfdtd.model.waveforms.formulas import AnyWaveform, Gaussian, Sine
 from parfdtd.schema.base import Frozen, refuse
-from parfdtd.schema.units import Corner, FieldVector, Frequencies, Length, Point, Positive, Size, measured, quantity
+from parfdtd.schema.units import (
+    Corner,
+    FieldVector,
+    Frequencies,
+    Length,
+    Number,
+    Point,
+    Positive,
+    Size,
+    measured,
+    quantity,
+)
 
 CURRENT_UNITS = {1: "A/m", 2: "A", 3: "A*m"}
 MODES = {"TM": ("Ez", "Hx", "Hy"), "TE": ("Ex", "Ey", "Hz")}
@@ -137,4 +149,28 @@ class Beam(Source, Aimed):
     distance: Length | None = None
 
 
-AnySource = Annotated[Current | Port | PlaneWave | Antenna | Beam, Field(discriminator="type")]
+class Replay(OfRecord):
+    """Sends on the field of a recorded head, times `amplitude`, with the head's own waveform and clock.
+
+    `file` is the head's result, `record` its monitor if it has several, and `offset` shifts the head, in metres.
+    """
+
+    type: Literal["replay"] = "replay"
+    name: str | None = None
+    amplitude: Number = 1.0
+
+    @property
+    def modes(self) -> set[str]:
+        """Which of "TM" and "TE" it excites in 1D and 2D."""
+        return {mode for mode, names in MODES.items() if set(names) & set(self.stored.fields)}
+
+    def unit(self, dimensions: int) -> str:
+        """That of its amplitude, which is a factor."""
+        return ""
+
+    def strength(self, dimensions: int) -> float:
+        """The amplitude."""
+        return self.amplitude
+
+
+AnySource = Annotated[Current | Port | PlaneWave | Antenna | Beam | Replay, Field(discriminator="type")]

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from parfdtd.components import Component
 from parfdtd.discretize.plan import Plan
 from parfdtd.engine.ports import Tap
 from parfdtd.errors import InputError
@@ -138,9 +139,13 @@ class SnapshotRecorder(Recorder):
                 frames.add(closing, steps, values)
                 finished = frames.sampler.interpolate(frames.close(len(closing))).astype(self._dtype, copy=False)
                 finished *= si_factor(self.plan, field)
-                file.write(self._name, field.name, (first, *frames.sampler.start), finished)
+                self.write(field, first, finished, frames.sampler.start, file)
             frames.add(range(closed, opened), steps, values)
         self.lengths[self._name] = closed
+
+    def write(self, field: Component, first: int, frames: np.ndarray, start: tuple[int, ...], file: ResultFile) -> None:
+        """This rank's part of some frames, which begins at `start` in the region. Every rank must call."""
+        file.write(self._name, field.name, (first, *start), frames)
 
     def save(self) -> Memory:
         return Memory({"written": self.lengths[self._name], "open": len(self._frames[0].sums)}, {})

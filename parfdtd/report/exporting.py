@@ -23,8 +23,19 @@ from parfdtd.storage.target import refuse_to_replace, unwritable
 log = logging.getLogger(__name__)
 
 _TYPES = {
-    "csv": ("probe", "receiver", "phasor", "far_field", "monostatic", "far_pulse", "flux", "absorption", "port"),
-    "thz": ("probe", "receiver"),
+    "csv": (
+        "probe",
+        "receiver",
+        "reciprocal",
+        "phasor",
+        "far_field",
+        "monostatic",
+        "far_pulse",
+        "flux",
+        "absorption",
+        "port",
+    ),
+    "thz": ("probe", "receiver", "reciprocal"),
     "xdmf": ("snapshot",),
 }
 

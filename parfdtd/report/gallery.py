@@ -33,7 +33,7 @@ def plots_of(data: xr.Dataset, sweep: Sequence[str], layout: Layout | None) -> P
     if not all(data.sizes.values()):  # the run was paused before it had anything to show
         return
     kind = data.attrs.get("type")
-    if kind in ("probe", "receiver", "far_pulse"):
+    if kind in ("probe", "receiver", "reciprocal", "far_pulse"):
         yield from plot_series(data, sweep)
     elif kind == "port":
         yield from plot_port(data)

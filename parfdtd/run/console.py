@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from parfdtd.diagnostics import Caveat, grouped
@@ -53,3 +53,19 @@ def each_message_once() -> Iterator[None]:
         yield
     finally:
         log.removeFilter(fresh)
+
+
+@contextmanager
+def rewording_messages(reworded: Callable[[str], str | None]) -> Iterator[None]:
+    """Each note and warning is changed, or with None dropped, before any other filter sees it."""
+
+    def change(record: logging.LogRecord) -> bool:
+        if record.msg == "%s" and isinstance(record.args, tuple) and isinstance(message := record.args[0], str):
+            record.args = (reworded(message),)
+        return record.args != (None,)
+
+    log.filters.insert(0, change)
+    try:
+        yield
+    finally:
+        log.removeFilter(change)

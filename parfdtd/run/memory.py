@@ -12,6 +12,7 @@ import psutil
 from parfdtd.diagnostics import Caveat
 from parfdtd.discretize.load_balance import relaxing_boxes
 from parfdtd.discretize.plan import Plan
+from parfdtd.discretize.sources.replay import ReplayDrive
 from parfdtd.errors import InputError
 from parfdtd.geometry.solids import CONDUCTOR, CONSTANT, FREEFORM, LOWER, SQUARE, UPPER
 from parfdtd.monitors.recorder import Recorder
@@ -75,6 +76,7 @@ def needed(plan: Plan, recorders: Sequence[Recorder], block: Block) -> float:
         stepper * (2 if plan.bloch else 1)
         + footprint(plan, block)
         + sum(wave.row_bytes(block) for wave in plan.waves) * _TABLE_ROWS
+        + sum(drive.memory(block) for drive in plan.drives if isinstance(drive, ReplayDrive))
         + sum(recorder.memory(block) for recorder in recorders)
     )
 

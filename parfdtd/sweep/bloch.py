@@ -18,10 +18,10 @@ from parfdtd.storage.boxes import pieces
 from parfdtd.storage.data import Array, Group, Volume
 from parfdtd.storage.hdf5 import open_to_read
 from parfdtd.storage.writer import ResultFile
-from parfdtd.sweep.joining import Case, Joined
+from parfdtd.sweep.joining import Case, Family, Joined
 
 
-class Wavenumbers:
+class Wavenumbers(Family):
     """The cases. The highest frequency comes first, since the grid is judged there."""
 
     def __init__(self, model: Model) -> None:

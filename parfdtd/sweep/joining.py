@@ -5,9 +5,11 @@ axis that differs, say `phi`, becomes a dataset over the sweep's axes and `phi_i
 that a series in time is zero before its start.
 """
 
+import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -22,6 +24,7 @@ from parfdtd.storage.boxes import pieces
 from parfdtd.storage.data import Array, Group, Volume
 from parfdtd.storage.hdf5 import open_to_read
 from parfdtd.storage.writer import ResultFile
+from parfdtd.sweep.rewording import Rewording
 
 Case = tuple[int, ...]
 
@@ -71,10 +74,8 @@ class _Monitor:
         return tuple(map(offset, self.volumes[name].dims))
 
     def group(self, axes: Sequence[SweepAxis]) -> Group:
-        arrays, attributes = {}, {}
-        for axis in axes:
-            kind = h5py.string_dtype() if isinstance(axis.values[0], str) else float
-            arrays[axis.name] = Array(np.array(axis.values, kind), (axis.name,), axis.units)
+        arrays = axis_arrays(axes)
+        attributes = {}
         arrays |= {name: Array(values, (name,), self.volumes[name].units) for name, values in self.shared.items()}
         for name, by_case in self.attributes.items():
             first = next(iter(by_case.values()))
@@ -85,6 +86,14 @@ class _Monitor:
                 positions[tuple(np.transpose([*by_case]))] = [*by_case.values()]
                 arrays[name] = Array(positions, (*(axis.name for axis in axes), "axis"), "m")
         return Group(arrays, attributes)
+
+
+def axis_arrays(axes: Sequence[SweepAxis]) -> dict[str, Array]:
+    arrays = {}
+    for axis in axes:
+        kind = h5py.string_dtype() if isinstance(axis.values[0], str) else float
+        arrays[axis.name] = Array(np.array(axis.values, kind), (axis.name,), axis.units)
+    return arrays
 
 
 def _united(times: Sequence[np.ndarray]) -> np.ndarray | None:
@@ -119,40 +128,61 @@ class Joined(Protocol):
         """The volumes."""
 
 
-class Family(Protocol):
+class Family:
     """Models that are run apart, and then joined."""
 
-    @property
-    def shape(self) -> tuple[int, ...]: ...
+    shape: tuple[int, ...]
+    stem = ""  # sets the names of its results apart from those of one case each
+    cases_in_a_run = 1
 
-    def __len__(self) -> int: ...
+    def __len__(self) -> int:
+        return math.prod(self.shape)
 
-    def __getitem__(self, case: Sequence[int]) -> Model: ...
+    def __getitem__(self, case: Sequence[int]) -> Model:
+        raise NotImplementedError
 
-    def label(self, case: Sequence[int]) -> str: ...
+    def label(self, case: Sequence[int]) -> str:
+        raise NotImplementedError
 
-    def joiner(self, paths: Mapping[Case, Path]) -> Joined: ...
+    def joiner(self, paths: Mapping[Case, Path]) -> Joined:
+        raise NotImplementedError
+
+    def typical(self) -> Model | None:
+        """One that needs as much memory as a case, unless the user's model without its sweep does."""
+        return None
+
+    def rewording(self, case: Sequence[int]) -> Rewording:
+        return Rewording()
+
+    def preliminaries(self, stem: Path) -> list[tuple[Model, Rewording, Path]]:
+        """What all ranks must solve before any case, each with its result, whose name begins with the stem."""
+        return []
 
 
-class SweepCases(Cases[Model]):
+class SweepCases(Cases[Model], Family):
     def joiner(self, paths: Mapping[Case, Path]) -> Joined:
         return Joiner(self.axes, paths)
 
 
-class Joiner:
-    """`paths` are the results of the cases that are done."""
+Names = Callable[[Case, Sequence[str]], Mapping[str, str]]
 
-    def __init__(self, axes: Sequence[SweepAxis], paths: Mapping[Case, Path]) -> None:
-        self._axes, self._paths = axes, paths
+
+class Joiner:
+    """`paths` are the results of the cases that are done.
+
+    Where cases share a result, `names` picks a case's own from the groups that it stores, by their monitors' names.
+    """
+
+    def __init__(self, axes: Sequence[SweepAxis], paths: Mapping[Case, Path], names: Names | None = None) -> None:
+        self._axes, self._paths, self._names = axes, paths, names
         self.facts: dict[str, Any] = {"sweep": [axis.name for axis in axes]}
         self.warnings: list[Caveat] = []
         self._monitors: dict[str, _Monitor] = defaultdict(_Monitor)
         self.attributes: dict[Case, dict[str, Any]] = {}
-        for case, path in paths.items():
-            with open_to_read(path) as file:
-                self.attributes[case] = {name: file.attrs[name] for name in file.attrs if name != "model"}
-                for name, group in file["monitors"].items():
-                    self._monitors[name].read(case, group)
+        for case, file, groups in self._done():
+            self.attributes[case] = {name: file.attrs[name] for name in file.attrs if name != "model"}
+            for name, group in groups.items():
+                self._monitors[name].read(case, group)
         for monitor in self._monitors.values():
             monitor.settle()
         self.groups = {name: monitor.group(axes) for name, monitor in self._monitors.items()}
@@ -162,12 +192,20 @@ class Joiner:
             for dataset in monitor.volumes.keys() - monitor.shared.keys()
         }
 
+    def _done(self) -> Iterator[tuple[Case, h5py.File, dict[str, h5py.Group]]]:
+        """Each case with its open result, and its monitors there."""
+        for path, cases in groupby(self._paths, self._paths.__getitem__):
+            with open_to_read(path) as file:
+                stored = list(file["monitors"])
+                for case in cases:
+                    names = self._names(case, stored) if self._names else {name: name for name in stored}
+                    yield case, file, {name: file["monitors"][own] for name, own in names.items()}
+
     def write(self, result: ResultFile) -> None:
+        for case, _, groups in self._done():
+            self._write_case(result, case, groups)
         for case in np.ndindex(*(len(axis.values) for axis in self._axes)):
-            if case in self._paths:
-                with open_to_read(self._paths[case]) as file:
-                    self._write_case(result, case, file["monitors"])
-            else:
+            if case not in self._paths:
                 self._write_case(result, case, {})
 
     def _write_case(self, result: ResultFile, case: Case, monitors: Mapping[str, h5py.Group]) -> None:
@@ -181,7 +219,7 @@ class Joiner:
 
         for key, volume in self.volumes.items():
             shape = volume.shape[len(case) :]
-            dataset = monitors.get("/".join(key))
+            dataset = monitors.get(key[0], {}).get(key[1])
             if dataset is None or dataset.shape != shape:
                 put(key, [0] * len(shape), shape, np.broadcast_to(np.nan, shape))
             if dataset is not None:

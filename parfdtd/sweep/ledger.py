@@ -13,8 +13,9 @@ from parfdtd.storage.target import unwritable
 
 
 class Ledger:
-    def __init__(self, result: Path, count: int) -> None:
+    def __init__(self, result: Path, count: int, stem: str = "") -> None:
         self._count = count
+        self._stem = stem
         self.folder = result.with_name(f"{result.name}.cases")
         self._record = self.folder / "model.json"
         self._leave = self.folder / "overwrite"
@@ -54,7 +55,7 @@ class Ledger:
         return self._leave.exists()
 
     def path(self, number: int) -> Path:
-        return self.folder / f"{number:05}.h5"
+        return self.folder / f"{number:05}{self._stem}.h5"
 
     def _failure(self, number: int) -> Path:
         return self.path(number).with_suffix(".error")

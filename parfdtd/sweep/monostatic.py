@@ -22,7 +22,7 @@ from parfdtd.storage.data import Array, Group, Volume
 from parfdtd.storage.hdf5 import open_to_read
 from parfdtd.storage.writer import ResultFile
 from parfdtd.sweep.incidences import Waves
-from parfdtd.sweep.joining import Case, Joined
+from parfdtd.sweep.joining import Case, Family, Joined
 from parfdtd.sweep.layered_incidences import LayeredWaves, check_radar_above
 
 _MOST_WEIGHTS = 10**8  # runs times waves, which rank 0 holds
@@ -57,7 +57,7 @@ def _target(model: Model) -> tuple[np.ndarray, Plan | None]:
     return box, layered
 
 
-class Incidences:
+class Incidences(Family):
     """The cases. Case n is the nth wave that was picked."""
 
     def __init__(self, model: Model) -> None:
@@ -83,9 +83,6 @@ class Incidences:
                 " is too many to join; ask for fewer directions in one model"
             )
         self.shape = (len(self.chosen),)
-
-    def __len__(self) -> int:
-        return len(self.chosen)
 
     def __getitem__(self, case: Sequence[int]) -> Model:
         return lit(self.model, *divmod(int(self.chosen[case[0]]), 2), self.center.tolist())

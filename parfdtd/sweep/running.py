@@ -56,7 +56,7 @@ class SweepRun:
         began = time.perf_counter()
         output = follow_link(output)
         cases = self.cases
-        ledger = Ledger(output, len(cases))
+        ledger = Ledger(output, len(cases), cases.stem)
         first, stride = share or (0, 1)
         held: list[Claim] = []  # on rank 0
 
@@ -78,6 +78,7 @@ class SweepRun:
         try:
             identity, missing = self.world.on_root(prepare)
             with each_message_once():
+                self._run_preliminaries(ledger.folder / f"head-{first}-of-{stride}", progress)
                 ran = self._run_cases(cases, ledger, identity, missing, ranks_per_case, progress)
         finally:
             for claim in held:
@@ -86,7 +87,14 @@ class SweepRun:
         path, warnings = self.world.on_root(lambda: self._join(cases, ledger, identity, output, bool(share)))
         cells = max((o.cells for o in ran), default=0)
         steps = sum(o.steps for o in ran)
-        return Outcome(path, cells, steps, self.world.size, self.world.broadcast(seconds), False, warnings, len(ran))
+        count = len(ran) * cases.cases_in_a_run
+        return Outcome(path, cells, steps, self.world.size, self.world.broadcast(seconds), False, warnings, count)
+
+    def _run_preliminaries(self, stem: Path, progress: Progress) -> None:
+        for model, rewording, path in self.cases.preliminaries(stem):
+            if not self.world.on_root(partial(stored_attributes, path)).get("complete"):
+                with rewording.applied():
+                    self.solve(model, path, self.world, progress)
 
     def _group_size(self, model: Model, count: int) -> int:
         """The fewest ranks in which a case fits, or more if there are ranks to spare."""
@@ -112,12 +120,13 @@ class SweepRun:
             return []
         world = self.world
         if not size and world.size > 1:
-            size = self._group_size(self.model.model_copy(update={"sweep": ()}), len(missing))
+            size = self._group_size(cases.typical() or self.model.model_copy(update={"sweep": ()}), len(missing))
         groups = min(len(missing), max(1, world.size // (size or 1)))
         number = world.rank * groups // world.size
         group = World(world.comm.Split(number, world.rank) if world.size > 1 else None)
         if world.rank == 0:
-            log.info("%d of %d cases to run, %d at a time", len(missing), len(cases), groups)
+            each = cases.cases_in_a_run
+            log.info("%d of %d cases to run, %d at a time", each * len(missing), each * len(cases), each * groups)
         own = missing[number::groups]
         ran = []
         paused = False
@@ -131,7 +140,8 @@ class SweepRun:
             try:
                 model = cases[_index(case, cases)]
                 group.on_root(partial(identity.refuse_edited_files, model))
-                ran.append(self.solve(model, ledger.path(case), group, overall))
+                with cases.rewording(_index(case, cases)).applied():
+                    ran.append(self.solve(model, ledger.path(case), group, overall))
             except Paused:
                 paused = True
                 break
@@ -200,7 +210,7 @@ class SweepRun:
             "ranks": self.world.size,
             "model": self.model.to_toml(),
             **joined.facts,
-            **warning_attributes(mixed + joined.warnings + _joined_warnings(cases, by_case)),
+            **warning_attributes([*dict.fromkeys(mixed + joined.warnings + _joined_warnings(cases, by_case))]),
         }
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from parfdtd.discretize.diagnostics.paths import Arrival, End, PathFinder, scattered_points
 from parfdtd.discretize.sources.beams import DiscDrive
 from parfdtd.discretize.sources.drive import Drive
+from parfdtd.discretize.sources.replay import ReplayDrive
 from parfdtd.geometry.solids import BACKGROUND
 from parfdtd.model import (
     Absorption,
@@ -22,6 +23,8 @@ from parfdtd.model import (
     Port,
     Probe,
     Receiver,
+    Reciprocal,
+    Replay,
     Snapshot,
 )
 from parfdtd.model.monitors import AnyMonitor
@@ -64,6 +67,10 @@ def _emitter(model: Model, number: int, drive: Drive, center: np.ndarray) -> _Em
         rise = 1 / waveform.top_frequency
     if isinstance(source, Current | Port):
         return _Emitter(number, End(np.array(source.position)), time, rise)
+    if isinstance(source, Replay):
+        assert isinstance(drive, ReplayDrive)
+        onward = source.stored.sense * np.eye(count)[drive.plane.normal]
+        return _Emitter(number, End(drive.plane.window.mean(axis=1), onward), time, rise)
     direction = np.round(unit_vector(source.direction)[:count], 12)
     if isinstance(source, PlaneWave):
         return _Emitter(number, End(center[:count], -direction, plane=True), time, rise)
@@ -81,8 +88,16 @@ class Listener:
     """It follows a few of the sources to a few of the monitors: in a large model, those that lie farthest apart."""
 
     def __init__(self, model: Model, finder: PathFinder, stop: float) -> None:
-        self._model, self._finder, self._stop = model, finder, stop
+        self._finder, self._stop = finder, stop
         self._bounds = finder.media.bounds
+        self._model = model.model_copy(update={"monitors": tuple(map(self._as_heard, model.monitors))})
+
+    def _as_heard(self, monitor: AnyMonitor) -> AnyMonitor:
+        """A recorded head listens as a probe in the middle of its plane does."""
+        if not isinstance(monitor, Reciprocal):
+            return monitor
+        ends = np.transpose([along[[0, -1]] for along in monitor.stored.positions]) + (monitor.offset or 0)
+        return Probe(name=monitor.name, position=np.clip(ends, *self._bounds).mean(axis=0))
 
     def receptions(self, drives: Sequence[Drive], center: np.ndarray) -> Iterator[Reception]:
         model, center = self._model, center[: self._model.dimensions]

@@ -8,7 +8,7 @@ import numpy as np
 from parfdtd.discretize.grid import time_dispersion
 from parfdtd.discretize.grid.time_dispersion import PASSED, RINGING, Signal, WarpedSignal, overrun
 from parfdtd.errors import InputError
-from parfdtd.model import Model
+from parfdtd.model import Model, Replay
 from parfdtd.model.waveforms.base import Waveform
 from parfdtd.model.waveforms.samples import Samples
 from parfdtd.schema.units import pretty
@@ -96,8 +96,8 @@ def build_clock(model: Model, step: float, limit: float, start: float) -> Clock:
     """`limit` is the longest stable step, and `start` when the first source begins."""
     time, warped = model.time, model.grid.order > 2
     lead = math.ceil(-start / step - 1e-9)
-    # A spectrometer's time can begin far from zero.
-    if not all(isinstance(source.waveform, Samples) for source in model.sources):
+    # A spectrometer's time can begin far from zero, and a head's pulse reaches its record late.
+    if not all(isinstance(source, Replay) or isinstance(source.waveform, Samples) for source in model.sources):
         lead = max(0, lead)
     band = max(_band(source.waveform, step) for source in model.sources) if warped else PASSED
     if warped and band == PASSED:  # the warp's filter cuts into a source, and rings before it

@@ -74,7 +74,7 @@ def _spectrum(samples: np.ndarray, first: float, spacing: float, frequencies: np
     return result * (np.exp(-1j * frequencies * middle) * spacing * pitch / math.sqrt(4 * math.pi * width))
 
 
-def _passed_frequencies(span: float, highest: float) -> tuple[int, np.ndarray]:
+def harmonics(span: float, highest: float) -> tuple[int, np.ndarray]:
     """A period of at least `span` steps, and its harmonics up to a frequency."""
     from scipy.fft import next_fast_len
 
@@ -118,7 +118,7 @@ class WarpedSignal:
         samples = self._signal(np.arange(2 * start, 2 * stop) / 2)
         if abs(samples).max() < np.finfo(float).eps:
             return first, np.zeros(0)
-        period, frequencies = _passed_frequencies(max(stop, 0) - min(start, 0) + 2 * margin, STOPPED)
+        period, frequencies = harmonics(max(stop, 0) - min(start, 0) + 2 * margin, STOPPED)
         spectrum = _spectrum(samples, start, 0.5, true_frequency(frequencies))
         values = 2 * irfft(spectrum * smooth_step(frequencies, PASSED, STOPPED), 2 * period)
         return first, values.take(np.arange(2 * first, 2 * last + 1), mode="wrap")
@@ -134,7 +134,7 @@ def unwarp(record: np.ndarray, first: float, times: range) -> np.ndarray:
     count = record.shape[-1]
     faded = record * smooth_step(np.arange(count), count - _FADE, count)
     span = (max(first + count, times.stop) - min(first, times.start, 0)) / _EARLIEST + 4 * RINGING
-    period, frequencies = _passed_frequencies(span, float(true_frequency(STOPPED)))
+    period, frequencies = harmonics(span, float(true_frequency(STOPPED)))
     warped = leapfrog_frequency(frequencies)
     spectrum = _spectrum(faded, first, 1, warped) * smooth_step(warped, PASSED, STOPPED)
     return irfft(spectrum, period).take(np.array(times, int), axis=-1, mode="wrap")
@@ -159,7 +159,7 @@ def frame_weights(time: float, lag: float, band: float) -> tuple[np.ndarray, np.
     stopped, stride = _stopped_from(band), frame_stride(band)
     margin = math.ceil(RINGING * (STOPPED - PASSED) / (stopped - band)) + overrun(time)
     first = math.floor(min(time, time * math.cos(stopped / 2))) - margin
-    period, frequencies = _passed_frequencies(max(time, 0) - first + margin, stopped)
+    period, frequencies = harmonics(max(time, 0) - first + margin, stopped)
     phases = frequencies * (first + lag) - true_frequency(frequencies) * time
     gains = smooth_step(frequencies, band, stopped) * np.cos(frequencies / 2)
     weights = stride * irfft(gains * np.exp(1j * phases), period)

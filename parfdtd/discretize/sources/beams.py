@@ -68,7 +68,7 @@ class DiscDrive(ABC):
 
     def connect(self, block: Block, clock: Clock) -> tuple[list[Injection], int]:
         self._clock = clock
-        self._sample = clock.sampler(self._waveform)
+        self._sample = clock.sampler(self.waveform)
         parts = zip(Component, field_parts(self._source), strict=True)
         return [self._injection(field, part, block) for field, part in parts if part], 2 * self._columns
 
@@ -84,7 +84,8 @@ class DiscDrive(ABC):
         first_column = self._columns * field.half
         return Injection(field, cells[mine] - block.start, first_column + columns, weights * size * density[mine, None])
 
-    def _waveform(self, times: np.ndarray) -> np.ndarray:
+    def waveform(self, times: np.ndarray) -> np.ndarray:
+        """That of its currents."""
         return (self._source.waveform(times - self._spread) + self._source.waveform(times + self._spread)) / 2
 
     def _signals(self, steps: np.ndarray) -> np.ndarray:

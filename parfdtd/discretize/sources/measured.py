@@ -9,7 +9,7 @@ from parfdtd.diagnostics import Diagnostics, label
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.grid.time_dispersion import STOPPED, true_frequency
 from parfdtd.errors import InputError
-from parfdtd.model import Model
+from parfdtd.model import Model, Replay
 from parfdtd.model.waveforms.formulas import Samples
 from parfdtd.schema.units import pretty
 from parfdtd.stencils import difference_weights
@@ -35,7 +35,7 @@ def limit_samples(model: Model, mesh: Mesh, step: float, diagnostics: Diagnostic
     highest = highest_carried(mesh, step)
     sources = list(model.sources)
     for number, source in enumerate(sources):
-        if isinstance(source.waveform, Samples):
+        if isinstance(source.waveform, Samples) and not isinstance(source, Replay):
             limited = _limited(model, number, source.waveform, highest, diagnostics)
             sources[number] = source.model_copy(update={"waveform": limited})
     return model.model_copy(update={"sources": tuple(sources)})
