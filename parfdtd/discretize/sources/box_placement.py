@@ -17,7 +17,7 @@ from parfdtd.discretize.sources.huygens import Zone
 from parfdtd.discretize.sources.layered.background import Background, Cut, find_background, with_cuts
 from parfdtd.errors import InputError
 from parfdtd.geometry.solids import LOWER, UPPER, Scene
-from parfdtd.model import Beam, Current, FarField, FarPulse, Flux, Model, PlaneWave, Port, Receiver, Snapshot
+from parfdtd.model import Beam, Current, FarField, FarPulse, Flux, Model, PlaneWave, Port, Receiver, Replay, Snapshot
 from parfdtd.model.grid import ABSORBING
 from parfdtd.model.incidence import guide_axis, vectors
 from parfdtd.model.monitors import Monitor
@@ -306,7 +306,7 @@ class _Placer:
         limits = _limits(self._mesh)
         points = self.scatterers
         if not len(points):
-            others = [source for source in self._model.sources if not isinstance(source, PlaneWave)]
+            others = [source for source in self._model.sources if not isinstance(source, PlaneWave | Replay)]
             places = [source.focus if isinstance(source, Beam) else source.position for source in others]
             points = np.vstack([*places, *(Zone(*box).corners(self._mesh) for box in tfsf_boxes)])
         points = np.clip(points, *limits)
