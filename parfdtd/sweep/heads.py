@@ -123,6 +123,8 @@ class Parting:
         with Rewording(_places("objects", np.flatnonzero(self._sides != WITHIN).tolist())).applied():
             plan = make_plan(bare)
         self._lines = plan.mesh.lines
+        # A beam leaves before its waveform's time, and the heads that listen for it must then go on for longer.
+        self._lead = max(0.0, first.sources[0].waveform.start - min(drive.start for drive in plan.drives))
         self.start = float(plan.clock.time(0))
         self.stop = float(plan.clock.time(plan.clock.known_steps(plan.clock.steps)))
         self._every = frame_interval(plan.model.sources[0].waveform, highest_carried(plan.mesh, plan.clock.step))
@@ -187,7 +189,7 @@ class Parting:
         corners = np.array([[-np.inf], [np.inf]]).repeat(first.dimensions, axis=1)
         corners[:, self._normal] = self._node(side, reach + 1)
         objects = np.flatnonzero(self._sides == side).tolist()
-        spare = (RINGING_FRAMES + FADED_FRAMES + 2 * _SPARE_FRAMES) * self._every
+        spare = self._lead + (RINGING_FRAMES + FADED_FRAMES + 2 * _SPARE_FRAMES) * self._every
         places = places | _places("objects", objects) | _places("monitors", monitors)
         rewording = Rewording(places | {f"monitors[{len(monitors)}]": "scan"})
         with rewording.applied():

@@ -25,6 +25,7 @@ GROUPS = (
     "metal_bodies",
     "beside_metal",
     "terahertz",
+    "scans",
     "high_order",
     "advice",
     "measured",

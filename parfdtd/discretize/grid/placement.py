@@ -8,7 +8,7 @@ from parfdtd.discretize.grid.freeform_placement import THIN_CONDUCTOR
 from parfdtd.discretize.grid.images import with_mirror_images, with_periodic_images
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.grid.oblique_layers import thin_oblique_layers
-from parfdtd.discretize.grid.scene_draft import CURVED_AT_BOUND, FILLS_NOTHING, SceneDraft, object_warning
+from parfdtd.discretize.grid.scene_draft import FILLS_NOTHING, SceneDraft, object_warning
 from parfdtd.discretize.grid.snapping import Snap, foil_snaps, snap_foils, snap_of
 from parfdtd.discretize.grid.stacks import Stack
 from parfdtd.geometry.poses import aligned, square_pose
@@ -55,9 +55,7 @@ def build_scene(
         draft.fit_to_bounds(axis, line)
         snaps += _snap_conductors(draft, axis, mesh, moved)
         curved = ~is_flat(draft.solids, axis) & (draft.solids[:, FREEFORM] < 0)
-        for owner in draft.owners[curved & draft.past_bounds(axis, line).any(axis=1)]:
-            text = "curves into an absorbing layer, which is exact only for flat sides; widen the grid"
-            draft.warn(CURVED_AT_BOUND, owner, text)
+        draft.check_curves(curved & draft.past_bounds(axis, line).any(axis=1), axis, line)
         if line.periodic:
             draft.derive(*with_periodic_images(draft.solids, axis, line))
         for end, face in enumerate(line.faces):

@@ -18,6 +18,7 @@ from parfdtd.model.shapes import Shape
 
 # Kinds of warning that several steps give.
 FILLS_NOTHING = "object fills nothing"
+_CROPPED = 2  # times the grid's size, which no small widening would make room for
 CURVED_AT_BOUND = "curved into an absorbing layer"
 
 
@@ -64,6 +65,17 @@ class SceneDraft:
 
     def warn(self, kind: str, owner: int, text: str) -> None:
         self._warnings.append(object_warning(self._model, kind, owner, text))
+
+    def check_curves(self, rows: np.ndarray, axis: int, line: Line) -> None:
+        """Of curved solids that pass a bound. One that is far larger than the grid, like a pipe, is a crop."""
+        sizes = self.solids[:, UPPER + axis] - self.solids[:, LOWER + axis]
+        is_cropped = sizes > _CROPPED * np.ptp(line.inner)
+        for owner in self.owners[rows & ~is_cropped]:
+            text = "curves into an absorbing layer, which is exact only for flat sides; widen the grid"
+            self.warn(CURVED_AT_BOUND, owner, text)
+        for owner in self.owners[rows & is_cropped]:
+            name = label("objects", owner, self._model.objects[owner].name)
+            self._notes[f"{name} is cropped by the grid, and gives no echo from beyond it"] = None
 
     def fit_to_bounds(self, axis: int, line: Line, meshed: bool = False) -> None:
         """Drops what lies outside the grid along one axis, and continues what reaches a bound through it.
