@@ -11,9 +11,22 @@ from parfdtd.model.records import OfRecord
 from parfdtd.model.shapes import Face, check_corners
 from parfdtd.model.waveforms.formulas import Gaussian
 from parfdtd.schema.base import Frozen, refuse
-from parfdtd.schema.units import Angle, Angles, Corner, Count, Duration, Frequencies, Instants, Listed, Point, counted
+from parfdtd.schema.units import (
+    Angle,
+    Angles,
+    Corner,
+    Count,
+    Duration,
+    Frequencies,
+    Instants,
+    Listed,
+    Mass,
+    Point,
+    counted,
+)
 
 MOST_POINTS = 100_000
+_MOST_MASSES = 16
 _DEVIATIONS = 2  # of a radar's spectrum, from its middle to the last frequency: it is a seventh of its peak there
 _NARROWEST = 0.25  # the least such deviation, over the middle frequency. The pulse then lasts eight periods
 
@@ -226,11 +239,19 @@ class Flux(Monitor):
 class Absorption(Monitor, Extent):
     """The absorbed power, its density in W/m³ and the SAR in W/kg, at `frequencies` in hertz.
 
-    The region holds every `stride`-th node from `min` to `max`, in metres; by default, the whole grid.
+    The region holds every `stride`-th node from `min` to `max`, in metres; by default, the whole grid. With
+    `masses` in kilograms, the SAR is also averaged over cubes of each, over each tissue and over the whole body.
     """
 
     type: Literal["absorption"] = "absorption"
     frequencies: Frequencies
+    masses: Annotated[tuple[Mass, ...], Listed, Field(max_length=_MOST_MASSES)] = ()
+
+    @model_validator(mode="after")
+    def _distinct(self) -> Self:
+        if len(set(self.masses)) < len(self.masses):
+            refuse("masses", self.masses, "a mass is given twice; remove one")
+        return self
 
 
 AnyMonitor = Annotated[

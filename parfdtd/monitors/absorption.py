@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from parfdtd.components import Half
-from parfdtd.constants import C0, EPS0, MU0
+from parfdtd.constants import AXES, C0, EPS0, MU0
 from parfdtd.discretize.media.ade import response
 from parfdtd.discretize.plan import Plan
 from parfdtd.engine.extras import NUMBER_BIT, field_tag
@@ -20,8 +20,9 @@ from parfdtd.monitors.dft import SpectralRecorder
 from parfdtd.monitors.film_losses import FilmLosses
 from parfdtd.monitors.lossy_cells import CellsRead, LossyCells, smooth_tiers
 from parfdtd.monitors.metal_losses import MetalLosses, conformal_in
-from parfdtd.monitors.recorder import POWER_UNITS, Memory, fields_of, held_by, own_block, stored_type
+from parfdtd.monitors.recorder import POWER_UNITS, Memory, fields_of, held_by, own_block, responses_at, stored_type
 from parfdtd.monitors.regions import Region
+from parfdtd.monitors.sar.averages import Averages, FieldLoss
 from parfdtd.monitors.sar.least_squares import REACH
 from parfdtd.monitors.sar.material_fields import Sampled
 from parfdtd.monitors.sar.point_values import FitLimits, missed_materials, point_sar
@@ -55,6 +56,10 @@ class AbsorptionRecorder(SpectralRecorder):
         self.volumes[self._name, "power_density"] = Volume(shape, float, dims, "W/m^3")
         if self._has_sar:
             self.volumes[self._name, "sar"] = Volume(shape, float, dims, "W/kg")
+        self._averages = Averages(plan, self._region, monitor.masses, place) if monitor.masses else None
+        if monitor.masses:
+            shape, dims = (shape[0], len(monitor.masses), *shape[1:]), (dims[0], "mass", *dims[1:])
+            self.volumes[self._name, "averaged_sar"] = Volume(shape, float, dims, "W/kg")
 
     def _most_cells(self, block: Block) -> int:
         """Of the field that has most."""
@@ -62,7 +67,8 @@ class AbsorptionRecorder(SpectralRecorder):
         return max(math.prod(map(len, held_by(block, box))) for box in boxes)
 
     def memory(self, block: Block) -> float:
-        return self._most_cells(block) * (len(self._read) * (self.bytes_a_value + _RASTER_BYTES) + _WORKING_BYTES)
+        own = self._most_cells(block) * (len(self._read) * (self.bytes_a_value + _RASTER_BYTES) + _WORKING_BYTES)
+        return own + (self._averages.memory(block) if self._averages else 0)
 
     def connect(self, world: World) -> list[Tap]:
         self._world = world
@@ -119,11 +125,15 @@ class AbsorptionRecorder(SpectralRecorder):
             cells.rasterize()
         for number in range(len(self.frequencies)):
             density = np.zeros((1, *shape))
+            by_field = []  # for the averages
             for tap, cells in enumerate(self._cells):
                 half = cells.field.half
                 lost = cells.lost(self.phasors(tap, number), self.responses(number, half), self._heating(number, half))
                 totals[number] += lost.power
                 density += lost.density
+                if self._averages:
+                    in_cells = np.array([lost.in_cells, np.zeros(lost.in_cells.shape)])
+                    by_field.append(FieldLoss(cells.field, self._read[cells.field].core, in_cells))
             for tap, own in self._metal.items():
                 responses, heating = self.responses(number, own.half), self._heating(number, own.half)
                 powers = own.powers(self.phasors(tap, number), responses, self.seen_frequency(number), heating)
@@ -132,8 +142,16 @@ class AbsorptionRecorder(SpectralRecorder):
                 places = own.values.tags % (1 << NUMBER_BIT)
                 homes = np.equal.outer([field_tag(cells.field) for cells in self._cells], places).argmax(axis=0)
                 for home, cells in enumerate(self._cells):
-                    density += cells.density_of(powers[homes == home], own.values.cells[homes == home])
+                    lost = cells.lost_at(powers[homes == home], own.values.cells[homes == home])
+                    density += lost.density
+                    if self._averages:
+                        by_field[home].densities[0 if isinstance(own, FilmLosses) else 1] += lost.in_cells
             file.write(self._name, "power_density", (number, *start), density)
+            if self._averages:
+                materials, seen = self.plan.scene.materials, self.seen_frequency(number)
+                responses = np.array([responses_at(materials, half, seen) for half in Half])
+                for column, averaged in enumerate(self._averages.average(number, by_field, responses)):
+                    file.write(self._name, "averaged_sar", (number, column, *start), averaged[None, None])
         return totals
 
     def _sampled_at(self, tap: int, numbers: range) -> Sampled:
@@ -203,13 +221,27 @@ class AbsorptionRecorder(SpectralRecorder):
         part = self._region.part(self._block)
         start = [along.start for along in part]
         positions = self._region.positions_in(self._block)
+        if self._averages:
+            self._averages.prepare(self._world, len(self.frequencies))
         power = self._world.sum(self._write_density(file, start, [len(along) for along in positions]))
         if self._has_sar:
             self._warn_of_sar(part, self._write_sar(file, start, positions))
+        averages = self._averages.finish() if self._averages else {}
+        self.warnings += self._averages.warnings if self._averages else []
         if power is None:
             return {}
-        arrays = {"frequency": self.frequency_axis(), **self._region.axes()}
+        arrays = {"frequency": self.frequency_axis(), **self._region.axes(), **averages}
         arrays["absorbed_power"] = Array(power, ("frequency",), POWER_UNITS[self.plan.mesh.dimensions])
         if (incident := self.incident_power(self._region.bounds)) is not None and incident.all():
             arrays["absorptance"] = Array(power / incident, ("frequency",), "1")
-        return {self._name: Group(arrays, {"type": "absorption"})}
+        return {self._name: Group(arrays, {"type": "absorption", **self._walls()})}
+
+    def _walls(self) -> dict[str, list[str]]:
+        """The attribute that names those which the region reaches. They may be planes of symmetry."""
+        names = [
+            f"{AXES[axis]}_{side}"
+            for axis, line in enumerate(self.plan.mesh.lines)
+            for end, side in enumerate(("min", "max"))
+            if line.faces[end] in ("pec", "pmc") and self._region.bounds[axis, end] == line.inner[-end]
+        ]
+        return {"walls": names} if names else {}

@@ -59,6 +59,7 @@ class Lost(NamedTuple):
 
     power: float
     density: np.ndarray  # (1, the model's axes), at the region's positions
+    in_cells: np.ndarray  # the density in the core's own cells, as (x, y, z)
 
 
 class LossyCells:
@@ -123,10 +124,10 @@ class LossyCells:
             squares = abs(self._sampler.interpolate(self._for_sampler(roots))) ** 2
             if density.size:
                 np.copyto(density, squares, where=self._tiers.reshape(density.shape) > Tier.LINEAR)
-        return Lost(power, density)
+        return Lost(power, density, self._shaped(losses))
 
-    def density_of(self, powers: np.ndarray, cells: np.ndarray) -> np.ndarray:
-        """As `Lost.density`, from powers that are lost at (n, 3) indices. Each goes to this field's nearest cell."""
+    def lost_at(self, powers: np.ndarray, cells: np.ndarray) -> Lost:
+        """From powers that are lost at (n, 3) indices. Each goes to this field's nearest cell."""
         found = np.zeros([len(along) for along in self._core])
         within = [along[lengths > 0] for along, lengths in zip(self._core, self._lengths, strict=True)]
         if all(map(len, within)):
@@ -136,7 +137,8 @@ class LossyCells:
             ]
             volumes = math.prod(lengths[at] for lengths, at in zip(self._lengths, places, strict=True))
             np.add.at(found, tuple(places), powers / np.where(volumes > 0, volumes, np.inf))
-        return self._sampler.average(self._for_sampler(found.transpose(self._plan.axis_order).ravel()))
+        density = self._sampler.average(self._for_sampler(found.transpose(self._plan.axis_order).ravel()))
+        return Lost(float(powers.sum()), density, found)
 
     def _shaped(self, values: np.ndarray) -> np.ndarray:
         """The core's, as (x, y, z)."""

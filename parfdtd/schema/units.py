@@ -25,6 +25,7 @@ degree = [angle] = deg; radian = 57.295779513082320877 * degree = rad
 micron = micrometer; inch = 0.0254 * meter = in = inches; foot = 12 * inch = ft = feet; mil = inch / 1000
 minute = 60 * second = min; hour = 60 * minute = h; hertz = 1 / second = Hz
 volt = kilogram * meter ** 2 / second ** 3 / ampere = V; siemens = ampere / volt = S = mho; ohm = volt / ampere = Ω
+watt = volt * ampere = W
 """
 # Most quantities are the wanted unit with a prefix, like mm or GHz, and are read without the time to import pint.
 _PREFIXES = {"": 0, "a": -18, "f": -15, "p": -12, "n": -9, "μ": -6, "u": -6, "m": -3, "c": -2, "d": -1}
@@ -32,6 +33,7 @@ _PREFIXES |= {"k": 3, "M": 6, "G": 9, "T": 12, "P": 15}
 _PREFIXABLE = ("m", "s", "Hz", "deg", "A", "A*m", "A/m", "V/m", "S/m")
 _PREFIXED = {(prefix + unit, unit): Decimal(10) ** n for unit in _PREFIXABLE for prefix, n in _PREFIXES.items()}
 _KINDS = {"m": 'a length, like "2 mm"', "s": 'a time, like "2 ns"', "Hz": 'a frequency, like "2 GHz"'}
+_KINDS |= {"kg": 'a mass, like "10 g"', "W": 'a power, like "1 W"'}
 _NUMBER = re.compile(r"\s*([+-]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,4})?|inf(?:inity)?\b))\s*(.*?)\s*", re.DOTALL)
 _FACTOR = r"[^\W\d_]{1,16}(?:(?:\^|\*\*)-?\d)?"
 _UNIT = re.compile(rf"(?:1? ?/ ?)?{_FACTOR}(?: ?[*/ ] ?{_FACTOR}){{0,3}}")
@@ -197,6 +199,7 @@ Size = Annotated[Length, Positive]
 Instant = Annotated[float, measured("s")]
 Duration = Annotated[Instant, Positive]
 Frequency = Annotated[float, measured("Hz"), Positive]
+Mass = Annotated[float, measured("kg"), Positive]
 Point = Annotated[tuple[Length, ...], Listed]
 Corner = Annotated[tuple[Reach, ...], Listed]
 Direction = Annotated[tuple[Number, ...], BeforeValidator(_vector), AfterValidator(_nonzero)]

@@ -11,6 +11,7 @@ GROUPS = (
     "scattering",
     "dispersive",
     "dosimetry",
+    "averaging",
     "thin",
     "films",
     "oblique",

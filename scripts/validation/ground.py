@@ -1,19 +1,17 @@
 """Plane waves on endless layers, and far fields above them."""
 
-import time
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 import parfdtd
-from parfdtd.constants import C0, ETA0
+from parfdtd.constants import C0
 from parfdtd.model.directions import spherical
 from parfdtd.reference import LayerStack
-from validation.harness import Check, case, solve
-from validation.shorthand import INF, advance, bare_solver, current, error, grid, order, wave
+from validation.harness import solve
+from validation.shorthand import INF, current, error, grid, wave
 from validation.sommerfeld import BuriedCylinder, dipole_over_ground
-from validation.stacks import CELL, MATERIALS, aim, leak, plate, slab, stacks
+from validation.stacks import MATERIALS, aim, slab
 
 FREQUENCY = 1e9  # of the pulse's peak
 SOIL = parfdtd.Material(**MATERIALS["soil"])
