@@ -36,7 +36,7 @@ _TYPES = {
         "port",
     ),
     "thz": ("probe", "receiver", "reciprocal"),
-    "xdmf": ("snapshot",),
+    "xdmf": ("snapshot", "absorption"),
 }
 
 

@@ -16,6 +16,7 @@ from parfdtd.report.patterns import plot_far_field, plot_points, plot_port, plot
 from parfdtd.report.radar import plot_monostatic
 from parfdtd.report.regions import plot_region
 from parfdtd.report.results import ResultOrPath, opened
+from parfdtd.report.sar import plot_sar
 from parfdtd.report.scene import scene_figure
 from parfdtd.report.series import plot_series
 from parfdtd.storage.reader import Result
@@ -45,7 +46,8 @@ def plots_of(data: xr.Dataset, sweep: Sequence[str], layout: Layout | None) -> P
     elif "point" in data.dims:
         yield from plot_points(data, None if sweep else layout)
     else:
-        yield from plot_region(data, sweep, layout)
+        yield from plot_region(data.drop_vars("averaged_sar", errors="ignore"), sweep, layout)
+        yield from plot_sar(data, sweep, layout)
         yield from plot_totals(data)
         yield from plot_panel(data, sweep)
 

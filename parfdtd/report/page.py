@@ -26,6 +26,7 @@ from parfdtd.report.labels import in_words
 from parfdtd.report.outputs import replacing
 from parfdtd.report.radar import PAIRS, plot_measurements, sector_table
 from parfdtd.report.results import ResultOrPath, inputs_of, opened, shortfall
+from parfdtd.report.sar import sar_tables
 from parfdtd.report.scene import scene_figure
 from parfdtd.storage.caveats import stored_warnings
 from parfdtd.storage.reader import Result
@@ -127,6 +128,8 @@ def _body(result: Result, measured: Mapping[str, Cut]) -> Iterator[str]:
         if kind == "monostatic":
             parts += [plot.figure.captioned(plot.title + plot.note) for plot in plot_measurements(data, measured)]
             parts += [table(rows)] if (rows := sector_table(data)) else []
+        if kind == "absorption":
+            parts += sar_tables(data, sweep)
         if rows := list(_lone_values(data)):
             parts.append(table(rows))
         yield from parts or ["<p>It holds nothing to draw.</p>"]

@@ -14,7 +14,7 @@ _DEPTH = 60  # dB, from the peak to the foot of an axis
 _SHALLOWEST = 3  # dB
 _FEWEST_FREQUENCIES = 5  # for a plot against them
 _TOTALS = ["scattering_cross_section", "extinction_cross_section", "radiated_power", "absorbed_power", "absorptance"]
-_TOTALS += ["accepted_power", "power", "reflectance", "transmittance"]
+_TOTALS += ["accepted_power", "power", "reflectance", "transmittance", "peak_sar"]
 
 
 def _along_longest(data: xr.DataArray) -> CurveSet:

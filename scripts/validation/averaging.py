@@ -1,6 +1,7 @@
 """SAR averaged over cubes: against a plain search voxel by voxel, and against the series for a layered sphere."""
 
-from collections.abc import Sequence
+import tempfile
+from collections.abc import Iterator, Sequence
 from itertools import product
 from pathlib import Path
 from typing import Any

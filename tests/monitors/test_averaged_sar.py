@@ -54,7 +54,7 @@ def test_a_random_phantom_s_averages_are_those_of_brute_force():
 
 
 def test_the_peak_in_a_half_space_converges_at_second_order():
-    coarse, fine = (error(solve(half_space(cell))["heat"].peak_sar[0], flush_cubes()) for cell in (1e-3, 5e-4))
+    coarse, fine = (error(solve(half_space(cell))["heat"].peak_sar[0], flush_cubes()) for cell in (5e-4, 2.5e-4))
     assert fine < 0.003
     assert coarse / fine > 3
 

@@ -18,6 +18,10 @@ _ROW_BYTES = 2**10  # in memory, at most
 def _own_file(dims: tuple[Hashable, ...]) -> str | None:
     """The ending for datasets that are neither a monitor's main table nor its totals."""
     kinds = {str(dim).partition("_")[0] for dim in dims}
+    if "mass" in kinds:
+        return ".averaged.csv" if kinds & set(AXES) else ".peaks.csv"
+    if "tissue" in kinds:
+        return ".tissues.csv" if "frequency" in kinds else ".masses.csv"
     return ".orders.csv" if "order" in kinds else None
 
 
