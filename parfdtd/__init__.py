@@ -11,7 +11,7 @@ from parfdtd.version import __version__ as __version__
 _HOMES = {
     "parfdtd.convergence.study": "converge",
     "parfdtd.errors": "InputError RunError Paused",
-    "parfdtd.model": "load loads Model Grid Refinement Boundary Time Material Debye Lorentz Drude ColeCole"
+    "parfdtd.model": "load loads Model Grid Refinement Boundary Time Material Debye Lorentz Drude ColeCole Soil"
     " Box Sphere Cylinder Lens Wire Sheet Coating Layer Crack Slot"
     " Stl Voxels Rotation Roughness Laminate Ply Waviness Mixture"
     " Current Port PlaneWave Antenna Beam Replay Record Reciprocal Scan"
@@ -83,6 +83,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from parfdtd.model import Sine as Sine
     from parfdtd.model import Slot as Slot
     from parfdtd.model import Snapshot as Snapshot
+    from parfdtd.model import Soil as Soil
     from parfdtd.model import Sphere as Sphere
     from parfdtd.model import Stl as Stl
     from parfdtd.model import Time as Time

@@ -228,19 +228,29 @@ class Catalogue:
         shares = [round(share, 8) for share in levels(shape.fraction, shape.spread).tolist()]
         names = [f"{one} with {100 * share:.8g}% {two}" for share in shares]
         self.blends.update((name, (one, two, share)) for name, share in zip(names, shares, strict=True))
-        if len(names) == 1:
+        relief, corners = self._relief(shape, place)
+        if len(names) == 1 and not relief.faces:
             return iter([(box_solid(shape.min, shape.max), names[0])])
-        freeform = Mottle(
-            self._noise(shape, shape.seed, _MIXTURE_STREAM, shape.correlation_length, range(self._count)), len(names)
-        )
-        freeform.scales = [shape.correlation_length] * 3
+        if len(names) == 1:
+            return self._add(relief, corners[0], corners[1], _anchor(shape), names)
+        noise = self._noise(shape, shape.seed, _MIXTURE_STREAM, shape.correlation_length, range(self._count))
+        freeform = Mottle(noise, len(names), relief.faces)
+        freeform.scales = [min(shape.correlation_length, scale) for scale in relief.scales]
         freeform.place = f"{place}.correlation_length = {pretty(shape.correlation_length, 'm')}"
-        return self._add(freeform, shape.min, shape.max, _anchor(shape), names)
+        if min(relief.scales) < shape.correlation_length:
+            freeform.place = relief.place
+        return self._add(freeform, corners[0], corners[1], _anchor(shape), names)
 
     def _rough_box(self, shape: Box, place: str) -> Iterator[Piece]:
+        relief, corners = self._relief(shape, place)
+        return self._add(relief, corners[0], corners[1], _anchor(shape), [shape.material])
+
+    def _relief(self, shape: Box | Mixture, place: str) -> tuple[Relief, np.ndarray]:
+        """A box's rough faces, if it has any, and the corners that take in their heights."""
         rough = shape.roughness
-        assert rough
         corners = np.array([shape.min, shape.max])
+        if not rough or not rough.rms:
+            return Relief([]), corners
         origin = _anchor(shape)
         reach = _TALLEST * rough.rms
         faces = []
@@ -259,7 +269,7 @@ class Catalogue:
         freeform = Relief(faces)
         freeform.scales = scales
         freeform.place = f"{place}.roughness.correlation_length = {pretty(rough.correlation_length, 'm')}"
-        return self._add(freeform, corners[0], corners[1], origin, [shape.material])
+        return freeform, corners
 
     def _laminate(self, shape: Laminate, place: str) -> Iterator[Piece]:
         """Each ply has a wavy lower face, and reaches on beneath the next."""

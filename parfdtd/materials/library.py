@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from parfdtd.constants import C0
+from parfdtd.materials.soils import SOILS
 from parfdtd.materials.tissues import TISSUES
 
 _THESIS = (
@@ -57,6 +58,7 @@ LIBRARY = {
     "hdpe": _plastic(1.53, 0.3, f"nominal; {_GUIDE}, has 1.52 for polyethylene"),
     "pmma": _plastic(1.6, 11, "nominal"),
     "ptfe": _plastic(1.43, 0.6, _GUIDE),
+    **SOILS,
     **TISSUES,
 }
 

@@ -1,6 +1,7 @@
 """Frozen, validated data behind both TOML and the Python API."""
 
 from parfdtd.materials.poles import ColeCole, Debye, Drude, Lorentz
+from parfdtd.materials.soils import Soil
 from parfdtd.model.files import load, loads
 from parfdtd.model.grid import Boundary, Grid, Refinement, Time
 from parfdtd.model.imported import Stl, Voxels
@@ -74,6 +75,7 @@ __all__ = [
     "Sine",
     "Slot",
     "Snapshot",
+    "Soil",
     "Sphere",
     "Stl",
     "Time",

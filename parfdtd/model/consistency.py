@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from parfdtd.constants import AXES, FIELDS
-from parfdtd.model import bloch, radar, record_checks
+from parfdtd.model import bloch, normalization, radar, record_checks
 from parfdtd.model.apertures import Aimed, Aperture
 from parfdtd.model.base import AnyShape, ModelBase
 from parfdtd.model.grid import ABSORBING, SNAP, Grid
@@ -64,6 +64,7 @@ def check(model: ModelBase) -> None:
         if isinstance(source, Port):
             with within(f"sources[{number}]"):
                 _check_port(model, source, number, names)
+    normalization.check(model)
     record_checks.check(model)
 
 

@@ -15,6 +15,7 @@ from parfdtd.materials.fitting.forms import check_form, resolve
 from parfdtd.materials.fitting.quality import FitQuality
 from parfdtd.materials.library import LIBRARY
 from parfdtd.materials.poles import ColeCole, Debye, Drude, Lorentz, Pole
+from parfdtd.materials.soils import Soil
 from parfdtd.materials.tissues import TISSUES
 from parfdtd.readers.files import File
 from parfdtd.schema.base import Frozen, FrozenDict, Kept, refuse, suggest
@@ -35,8 +36,8 @@ class Material(Frozen):
 
     `permittivity` and `permeability` are relative, and with poles they are the high-frequency limits. `conductivity` is
     in S/m, `density` in kg/m³, and `band`, where it is valid, in hertz. In place of poles it may have complex values or
-    a `loss_tangent` at one `frequency`, `cole_cole` terms, a measured `table`, or a `library` entry: these are fitted
-    with passive poles, and `fit.material` is the outcome.
+    a `loss_tangent` at one `frequency`, `cole_cole` terms, a measured `table`, a `soil`, or a `library` entry: these
+    are fitted with passive poles, and `fit.material` is the outcome.
     """
 
     permittivity: Relative = 1.0
@@ -60,6 +61,7 @@ class Material(Frozen):
     where: Annotated[dict[str, str | float], AfterValidator(FrozenDict)] | None = None
     tolerance: Annotated[Number, Field(ge=1e-5, lt=1)] | None = None
     library: str | None = None
+    soil: Soil | None = None
 
     _kept: Kept = PrivateAttr(default_factory=Kept)
 

@@ -181,6 +181,15 @@ class Roughness(Frozen):
     correlation_length: Size
     seed: Seed
 
+    def check_faces(self, lower: tuple[float, ...], upper: tuple[float, ...]) -> None:
+        """Against the corners of its box."""
+        for face in self.faces:
+            axis, corner = AXES.index(face[0]), upper if face.endswith("max") else lower
+            if len(corner) == 1:
+                refuse("roughness.faces", face, "in 1D a face is a point; remove roughness")
+            if axis >= len(corner) or math.isinf(corner[axis]):
+                refuse("roughness.faces", face, "the box has no such face; name one at a finite position")
+
 
 class Box(Body):
     """A block of `material` between the corners `min` and `max`, in metres, which may be infinite."""
@@ -199,12 +208,8 @@ class Box(Body):
             refuse("roughness.rms", self.roughness.rms, "layers cannot follow a rough face; remove one or the other")
         if self.slots and self.roughness:
             refuse("roughness.rms", self.roughness.rms, "slots cannot follow a rough face; remove one or the other")
-        for face in self.roughness.faces if self.roughness else ():
-            axis, corner = AXES.index(face[0]), getattr(self, face[2:])
-            if len(corner) == 1:
-                refuse("roughness.faces", face, "in 1D a face is a point; remove roughness")
-            if axis >= len(corner) or math.isinf(corner[axis]):
-                refuse("roughness.faces", face, "the box has no such face; name one at a finite position")
+        if self.roughness:
+            self.roughness.check_faces(self.min, self.max)
         return self
 
 

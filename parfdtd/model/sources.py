@@ -75,12 +75,14 @@ class Port(Source):
 
     It lies on a wire, or in a gap between wires or conductors, at a `position` in metres, and drives a current along
     `polarization`. Its impedance is found at `frequencies`, in hertz. With an `amplitude` of 0 it is a load.
+    With an `accepted_power` in watts, every result in frequency is scaled so that it accepts that.
     """
 
     type: Literal["port"] = "port"
     position: Point
     resistance: Annotated[float, measured("ohm"), Positive] = 50.0
     frequencies: Frequencies
+    accepted_power: Annotated[float, measured("W"), Positive] | None = None
 
     @field_validator("name")
     @classmethod

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from parfdtd.constants import AXES
 from parfdtd.model.materials import PEC
-from parfdtd.model.shapes import Seed, Shape, check_corners
+from parfdtd.model.shapes import Roughness, Seed, Shape, check_corners
 from parfdtd.schema.base import Frozen, Misplaced, refuse
 from parfdtd.schema.units import Corner, Length, Listed, NotNegative, Number, Size
 
@@ -69,7 +69,7 @@ class Laminate(Shape):
 class Mixture(Shape):
     """A box of two `materials`, whose shares vary at random. Its corners and `correlation_length` are in metres.
 
-    `fraction` is the mean share of the second, and `spread` its standard deviation.
+    `fraction` is the mean share of the second, and `spread` its standard deviation. Its faces may have `roughness`.
     """
 
     shape: Literal["mixture"] = "mixture"
@@ -80,10 +80,13 @@ class Mixture(Shape):
     spread: Annotated[Number, NotNegative]
     correlation_length: Size
     seed: Seed
+    roughness: Roughness | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         check_corners(self.min, self.max)
+        if self.roughness:
+            self.roughness.check_faces(self.min, self.max)
         if len(self.materials) != 2 or PEC in self.materials:
             refuse("materials", self.materials, "give two materials, neither of them pec")
         if self.spread and self.spread > (most := 0.95 * math.sqrt(self.fraction * (1 - self.fraction))):

@@ -73,6 +73,7 @@ class SpectralRecorder(Recorder):
         super().__init__(plan)
         self.place = place
         self.frequencies = np.array(frequencies)  # the true ones
+        self.gains = np.ones(len(self.frequencies))  # on the sources' amplitudes: see `run.normalizing`
         self.leapfrog_frequencies = plan.clock.leapfrog_frequency(self.frequencies)
         self._refuse_unpassed_frequencies()
         self._warn_of_frequencies()
@@ -93,14 +94,14 @@ class SpectralRecorder(Recorder):
     def _warn_of_frequencies(self) -> None:
         weak = self.plan.model.sources[0].waveform.richness(self.frequencies) < WEAKEST
         reason = "the source has almost no energy there, so the result is noise; change the waveform"
-        self._warn_of("frequency outside the source's band", weak, reason)
+        self.warn_of("frequency outside the source's band", weak, reason)
 
         coarsest = max(float(np.diff(line.nodes).max()) for line in self.plan.mesh.lines)
         cells = (_FEWEST_CELLS_OF_A_PLANE_WAVE if self.plan.waves else _FEWEST_CELLS)[self.plan.model.grid.order]
         reason = f"a wavelength there is under {cells} cells, so the result means nothing; refine the grid"
-        self._warn_of("frequency too high for the grid", self.frequencies > C0 / (cells * coarsest), reason)
+        self.warn_of("frequency too high for the grid", self.frequencies > C0 / (cells * coarsest), reason)
 
-    def _warn_of(self, kind: str, chosen: np.ndarray, reason: str) -> None:
+    def warn_of(self, kind: str, chosen: np.ndarray, reason: str) -> None:
         frequencies = self.frequencies[chosen]
         if len(frequencies):
             which = " and ".join(dict.fromkeys(pretty(frequency, "Hz") for frequency in frequencies[[0, -1]]))
@@ -147,7 +148,7 @@ class SpectralRecorder(Recorder):
         frequency = self.frequencies[number]
         # The source's delay is a true time. H's lag is one of the run, and so turns at the leapfrog frequency.
         lag = LAGS[field.half] * self.plan.clock.step * (self.leapfrog_frequencies[number] / frequency)
-        turn = np.exp(-2j * math.pi * frequency * (self.plan.drives[0].delay + lag))
+        turn = np.exp(-2j * math.pi * frequency * (self.plan.drives[0].delay + lag)) * self.gains[number]
         values = self._sums[tap].total(number, self._closing_weights)
         with np.errstate(divide="ignore", invalid="ignore"):
             values *= si_factor(self.plan, field) * turn / self._waveform_sums.total(number, self._closing_weights)

@@ -20,6 +20,7 @@ from parfdtd.storage.data import Array, Group
 from parfdtd.storage.writer import ResultFile
 
 _DOUBLE = np.dtype(float).itemsize
+_FEWEST_CELLS = 28  # in a wavelength. The error falls as the square of the cell, from up to 6% on 20
 
 
 class PortRecorder(SpectralRecorder):
@@ -29,11 +30,20 @@ class PortRecorder(SpectralRecorder):
         """`number` is its place among the model's sources."""
         super().__init__(plan, port.frequencies, f"sources[{number}]")
         assert plan.wires
-        self._port = port
+        self.port = port
         self._name = port.group(number)
         self._wires = plan.wires
         self._feed = plan.wires.feeds[number]
         self._weights = self._feed.gap.shares * plan.wires.unit
+        cell = max(
+            line.width_at(np.array([at])).item() for line, at in zip(plan.mesh.lines, port.position, strict=True)
+        )
+        index = np.sqrt(abs(plan.wires.permittivity_at(self._feed, self.frequencies)))
+        self.warn_of(
+            "a port on coarse cells",
+            (self.frequencies * index * cell * _FEWEST_CELLS > C0) & bool(port.strength(3)),
+            f"a wavelength there is under {_FEWEST_CELLS} cells, so its impedance may be over 3% off; use finer cells",
+        )
 
     def memory(self, block: Block) -> float:
         return (3 * _DOUBLE + UNWARPING_BYTES) * self.plan.clock.steps * is_root(block)
@@ -86,7 +96,7 @@ class PortRecorder(SpectralRecorder):
         return voltage + lag * rate(rate(voltage)), current - lag * rate(rate(current))
 
     def _in_time(self, last_step: int) -> dict[str, Array]:
-        clock, port = self.plan.clock, self._port
+        clock, port = self.plan.clock, self.port
         time = trace_times(clock, last_step)
         current = true_traces(clock, self._series[None, 1 : last_step + 1].copy(), Half.H)[0]
         current *= si_factor(self.plan, Component.Hz)
@@ -102,9 +112,9 @@ class PortRecorder(SpectralRecorder):
         }
 
     def _in_frequency(self, current: np.ndarray) -> dict[str, Array]:
-        port, step = self._port, self.plan.clock.step
+        port, step = self.port, self.plan.clock.step
         delay = port.waveform.delay - self.plan.model.sources[0].waveform.delay
-        driving = port.strength(3) * np.exp(-2j * np.pi * self.frequencies * delay)
+        driving = port.strength(3) * self.gains * np.exp(-2j * np.pi * self.frequencies * delay)
         half_step = np.pi * self.leapfrog_frequencies * step
         # The resistor carries the mean of the currents before and after a step.
         voltage = driving - port.resistance * np.cos(half_step) * current
@@ -123,9 +133,19 @@ class PortRecorder(SpectralRecorder):
         arrays = {name: Array(values, ("frequency",), unit) for name, (values, unit) in found.items()}
         return {"frequency": self.frequency_axis(), **arrays}
 
+    def _current_phasors(self) -> np.ndarray | None:
+        """On rank 0. Every rank must call."""
+        return self._current(np.array([self.phasors(0, number) for number in range(len(self.frequencies))]))
+
+    def accepted(self) -> np.ndarray:
+        """The power at each of its frequencies, on every rank. Every rank must call."""
+        current = self._current_phasors()
+        power = np.zeros(0) if current is None else self._in_frequency(current)["accepted_power"].values
+        return self._world.broadcast(power)
+
     def finish(self, last_step: int, file: ResultFile) -> dict[str, Group]:
-        current = self._current(np.array([self.phasors(0, number) for number in range(len(self.frequencies))]))
+        current = self._current_phasors()
         if current is None:
             return {}
-        attributes = {"type": "port", "position": self._port.position, "resistance": self._port.resistance}
+        attributes = {"type": "port", "position": self.port.position, "resistance": self.port.resistance}
         return {self._name: Group(self._in_time(last_step) | self._in_frequency(current), attributes)}

@@ -10,6 +10,7 @@ from parfdtd.discretize.plan import Plan
 from parfdtd.monitors.recorder import Recorder
 from parfdtd.parallel.world import World
 from parfdtd.run.assembly import Solver
+from parfdtd.run.normalizing import normalize
 from parfdtd.run.setups import Setups
 from parfdtd.run.watch import Watch
 from parfdtd.storage.data import Array, Group
@@ -82,6 +83,7 @@ class Simulation:
 
     def finish(self, file: ResultFile) -> dict[str, Group]:
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            normalize(self.recorders)
             return {name: group for r in self.recorders for name, group in r.finish(self.step, file).items()}
 
     def timing(self) -> Group:

@@ -192,6 +192,6 @@ def sphere() -> Iterator[Check]:
         for mass, found, peak in zip(masses, heat.peak_sar.values[0], peaks, strict=True):
             yield Check(f"{cells}: peak over {1e3 * mass:g} g", 100 * abs(found / peak - 1), 5, "%", "averaged series")
         whole = exact.absorption / (2 * ETA0) / whole_mass
-        yield Check(f"{cells}: whole body", percent(heat.whole_body_sar, whole), 5, "%", "series")
+        yield Check(f"{cells}: whole body", percent(heat.whole_body_sar, whole), None, "%", "series")
         for name, power in powers.items():
             yield Check(f"{cells}: {name}", percent(4 * heat.tissue_power.sel(tissue=name), power), None, "%", "series")

@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from parfdtd.geometry.freeform.base import Freeform, Tracing
+from parfdtd.geometry.freeform.base import NO_ROOM, Freeform, Tracing, View
 from parfdtd.geometry.freeform.noise import Noise
+from parfdtd.geometry.freeform.relief import Relief, ReliefFace
 from parfdtd.model import Debye, Drude, Lorentz, Material
 
 LEVELS = 64
@@ -55,13 +56,14 @@ def _weakened(pole: Debye | Lorentz | Drude, weight: float) -> Debye | Lorentz |
 
 
 class Mottle(Freeform):
-    """Its parts are the levels."""
+    """Its parts are the levels. It ends at any rough `faces`."""
 
     endless = True
 
-    def __init__(self, noise: Noise, count: int) -> None:
+    def __init__(self, noise: Noise, count: int, faces: Sequence[ReliefFace] = ()) -> None:
         from scipy.special import ndtri
 
+        self.faces = faces
         self._noise = noise
         self._thresholds = ndtri(np.arange(1, count) / count)
         self.share = 1 / count
@@ -72,14 +74,26 @@ class Mottle(Freeform):
 
     def view(self, ends: Sequence[np.ndarray], column_axis: int) -> "_MottleView":
         parts = np.searchsorted(self._thresholds, self._noise([(low + high) / 2 for low, high in ends]))
-        return _MottleView(parts.astype(np.int16), np.zeros(parts.shape, bool))
+        if not self.faces:
+            return _MottleView(parts.astype(np.int16), np.zeros(parts.shape, bool), None)
+        relief = Relief(self.faces).view(ends, column_axis)
+        return _MottleView(np.where(relief.parts < 0, -1, parts).astype(np.int16), relief.cut, relief)
 
 
 @dataclass
 class _MottleView:
     parts: np.ndarray
     cut: np.ndarray
+    relief: View | None
 
     def trace(self, work: Tracing) -> int:
-        """It cuts no cell, so it adds no chord."""
-        return work.used
+        """Only its faces cut cells. Their chords are of each cell's own level."""
+        used = work.used
+        parts = self.parts[*work.cells.T]
+        for part in np.unique(parts):
+            if self.relief and used != NO_ROOM:
+                own = parts == part
+                used = self.relief.trace(
+                    work._replace(cells=work.cells[own], spans=work.spans[own], solids=work.solids[part:], used=used)
+                )
+        return used

@@ -36,7 +36,7 @@ class ObliqueTextureView:
     def __init__(self, texture: Relief | Mottle, box: Turned, ends: Sequence[np.ndarray]) -> None:
         self._box = box
         self._ends = ends
-        self._faces = texture.faces if isinstance(texture, Relief) else ()
+        self._faces = texture.faces
         view = box.view(ends, 0)
         self.parts, self.cut = view.parts, view.cut
         cells = np.nonzero(self.parts >= 0)

@@ -18,6 +18,7 @@ from parfdtd.materials.fitting.search import find_poles
 from parfdtd.materials.fitting.spectrum import Spectrum
 from parfdtd.materials.library import LIBRARY
 from parfdtd.materials.poles import ColeCole
+from parfdtd.materials.soils import soil_keys
 from parfdtd.materials.tissues import TISSUES
 from parfdtd.readers.tables.table import read_table
 from parfdtd.schema.base import Misplaced, refuse
@@ -34,6 +35,7 @@ _ALWAYS = ("density", "band", "source")
 _PLAIN = (*_ELECTRIC, *_MAGNETIC, *_ALWAYS)
 _FORMS = {
     "library": ("conductivity", "tolerance", *_ALWAYS),
+    "soil": ("conductivity", *_ALWAYS),
     "table": ("columns", "where", "tolerance", *_PLAIN),
     "cole_cole": ("tolerance", *_PLAIN),
     "frequency": ("loss_tangent", "permittivity", "permeability", "conductivity", *_ALWAYS),
@@ -81,6 +83,9 @@ def resolve(given: Keys) -> tuple[Keys, FitQuality]:
         given = LIBRARY[name] | given
         keys, quality = _from_cole_cole(given) if "cole_cole" in given else (_plain(given), FitQuality())
         return keys, replace(quality, notes=(f"is the library's {name}: {keys['source']}", *quality.notes))
+    if "soil" in given:
+        keys, warnings = soil_keys(given["soil"])
+        return keys | _plain(given), FitQuality(warnings=() if "conductivity" in given else warnings)
     if "frequency" in given:
         return _at_one_frequency(given)
     return _from_table(given) if "table" in given else _from_cole_cole(given)

@@ -269,7 +269,7 @@ class Averages:
                 " region, or use finer cells",
             )
         positions = positions[:, ~np.isnan(positions[0])]
-        side = float(np.cbrt(self._masses[column] / self._densities.max()))
+        side = float(np.cbrt(self._masses[column] / np.median(self._densities[self._densities > 0])))
         cells = [line.width_at(along).max(initial=0) for line, along in zip(lines, positions, strict=True)]
         if max(cells) > side / _FEWEST_CELLS:
             self._warn(

@@ -149,7 +149,7 @@ class Motion:
                 axis, reverses = self.axis(name[1])
                 handedness = round(np.linalg.det(self.matrix)) if name[0] == "H" else 1
                 image[name[0] + axis] = values * handedness * (-1 if reverses else 1)
-            elif name not in ("position", "theta", "phi"):
+            elif name not in ("position", "theta", "phi", "peak_x", "peak_y", "peak_z"):
                 image[name] = values
         if monitor["type"] == "flux":
             for normal in np.flatnonzero(np.equal(monitor["min"], monitor["max"])):

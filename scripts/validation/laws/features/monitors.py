@@ -4,9 +4,10 @@ import numpy as np
 
 from validation.laws.drawing import Draft, feature
 from validation.laws.features.sources import CUT_OFF, disc
-from validation.laws.scene import ABSORBING, FREQUENCY, INF, Keys
+from validation.laws.scene import ABSORBING, CELL, FREQUENCY, INF, Keys
 
 _NO_WRAP = "a region does not wrap around a periodic face"
+_AVERAGED = ("permutation", "mirror", "shift", "monitors")  # the laws that keep the masses of tissue as they are
 
 
 def _region(draft: Draft) -> Keys:
@@ -80,6 +81,10 @@ def flux_box(draft: Draft) -> Keys:
 @feature("monitors", periodic_origin=_NO_WRAP)
 def absorption(draft: Draft) -> Keys:
     region = _region(draft) if draft.chance(0.5) else {"min": draft.lower, "max": draft.upper}
+    is_whole = np.array_equal(region["min"], draft.lower)
+    has_tissue = any("density" in material for material in draft.keys["materials"].values())
+    if is_whole and has_tissue and draft.law in _AVERAGED:
+        region["masses"] = [1000 * (3.7 * CELL) ** 3]
     return {"type": "absorption", "frequencies": draft.frequencies(), **region}
 
 

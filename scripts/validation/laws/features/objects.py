@@ -138,6 +138,8 @@ def rough_box(draft: Draft) -> Keys:
 def mixture(draft: Draft) -> Keys:
     texture = {"fraction": 0.4, "spread": 0.15, "correlation_length": 2 * CELL, "seed": draft.pick(range(99))}
     corners = _corners(draft.box(least=3, flat=False))
+    if texture["seed"] % 2 and draft.dimensions > 1:
+        corners["roughness"] = {"faces": ["x_max"], "rms": 0.15 * CELL, "correlation_length": 2 * CELL, "seed": 1}
     return {"shape": "mixture", **corners, "materials": [draft.material(), draft.material()], **texture}
 
 
