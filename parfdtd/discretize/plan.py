@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -243,7 +243,7 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
     mesh = replace(mesh, headroom=headroom(mesh, scene, step / limit))
     check_headroom(model, mesh, thin.scene, step / limit, diagnostics)
     model = limit_samples(model, mesh, step, diagnostics)
-    wires = build_wires(model, mesh, scene, step)
+    wires = build_wires(model, mesh, scene, step, partial(thin.carried, mesh))
     check_wires(model, wires, diagnostics)
     drives: list[Drive] = []
     aimed = _disc_drives(model, mesh, scene)

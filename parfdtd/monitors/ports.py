@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 from parfdtd.components import Component, Half
-from parfdtd.constants import C0
+from parfdtd.constants import C0, EPS0
+from parfdtd.discretize.media.wires.feeds import NO_OWNER
 from parfdtd.discretize.plan import Plan
 from parfdtd.engine.ports import Tap
 from parfdtd.model import Port
@@ -16,11 +17,15 @@ from parfdtd.monitors.true_time import UNWARPING_BYTES, trace_times, true_traces
 from parfdtd.monitors.wire_losses import ExtrasRead
 from parfdtd.parallel.partition import Block
 from parfdtd.parallel.world import World
+from parfdtd.schema.units import pretty
 from parfdtd.storage.data import Array, Group
 from parfdtd.storage.writer import ResultFile
 
 _DOUBLE = np.dtype(float).itemsize
 _FEWEST_CELLS = 28  # in a wavelength. The error falls as the square of the cell, from up to 6% on 20
+_MOST_ERROR = 0.03  # of an impedance
+_STRAY = 4.5  # the most capacitance, over ε times the cell, that was found added between conductors under a cell apart
+_WHOLE_CELL = 0.99
 
 
 class PortRecorder(SpectralRecorder):
@@ -35,13 +40,12 @@ class PortRecorder(SpectralRecorder):
         self._wires = plan.wires
         self._feed = plan.wires.feeds[number]
         self._weights = self._feed.gap.shares * plan.wires.unit
-        cell = max(
-            line.width_at(np.array([at])).item() for line, at in zip(plan.mesh.lines, port.position, strict=True)
-        )
+        widths = [line.width_at(np.array([at])).item() for line, at in zip(plan.mesh.lines, port.position, strict=True)]
+        self._cell = widths[int(np.argmax(np.abs(port.polarization)))]  # along the port
         index = np.sqrt(abs(plan.wires.permittivity_at(self._feed, self.frequencies)))
         self.warn_of(
             "a port on coarse cells",
-            (self.frequencies * index * cell * _FEWEST_CELLS > C0) & bool(port.strength(3)),
+            (self.frequencies * index * max(widths) * _FEWEST_CELLS > C0) & bool(port.strength(3)),
             f"a wavelength there is under {_FEWEST_CELLS} cells, so its impedance may be over 3% off; use finer cells",
         )
 
@@ -133,6 +137,18 @@ class PortRecorder(SpectralRecorder):
         arrays = {name: Array(values, ("frequency",), unit) for name, (values, unit) in found.items()}
         return {"frequency": self.frequency_axis(), **arrays}
 
+    def _warn_of_narrow_gap(self, impedance: np.ndarray) -> None:
+        stretches = self._wires.stretches
+        is_bare = stretches.strands[stretches.chains[self._feed.gap.numbers[0]]].owner == NO_OWNER
+        if is_bare and self._feed.length < _WHOLE_CELL * self._cell:
+            stray = _STRAY * EPS0 * self._cell * self._wires.permittivity_at(self._feed, self.frequencies)
+            self.warn_of(
+                "a port in a narrow gap",
+                2 * np.pi * self.frequencies * stray * abs(impedance) > _MOST_ERROR,
+                "its gap is narrower than a cell, which adds capacitance, so its impedance may be over 3% off; use"
+                f" cells of {pretty(self._feed.length, 'm')} there",
+            )
+
     def _current_phasors(self) -> np.ndarray | None:
         """On rank 0. Every rank must call."""
         return self._current(np.array([self.phasors(0, number) for number in range(len(self.frequencies))]))
@@ -147,5 +163,8 @@ class PortRecorder(SpectralRecorder):
         current = self._current_phasors()
         if current is None:
             return {}
+        spectra = self._in_frequency(current)
+        if "impedance" in spectra:
+            self._warn_of_narrow_gap(spectra["impedance"].values)
         attributes = {"type": "port", "position": self.port.position, "resistance": self.port.resistance}
-        return {self._name: Group(self._in_time(last_step) | self._in_frequency(current), attributes)}
+        return {self._name: Group(self._in_time(last_step) | spectra, attributes)}

@@ -24,7 +24,7 @@ from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.media.ade import prewarped
 from parfdtd.discretize.media.network import Part, extra_tags, volumes
 from parfdtd.discretize.media.wires.elements import Elements, elements_of
-from parfdtd.discretize.media.wires.feeds import Feed, find_sites, gap_of, spread_of, with_image
+from parfdtd.discretize.media.wires.feeds import Carried, Feed, find_sites, gap_of, spread_of, with_image
 from parfdtd.discretize.media.wires.impedance import internal_inductance
 from parfdtd.discretize.media.wires.joints import Chain, Strand, chains_of
 from parfdtd.discretize.media.wires.metal import Metal
@@ -183,14 +183,14 @@ def _metals(model: Model, stretches: Stretches) -> tuple[tuple[Material, ...], n
     return metals, is_of[stretches.chains] * stretches.lengths[:, None]
 
 
-def build_wires(model: Model, mesh: Mesh, scene: Scene, step: float) -> Wires | None:
+def build_wires(model: Model, mesh: Mesh, scene: Scene, step: float, carried: Carried) -> Wires | None:
     """For a model that has been through `with_wires`. None if it has none within the grid, and no ports."""
     strands: list[Strand] = strands_of(model, mesh)
     if not strands and not any(isinstance(source, Port) for source in model.sources):
         return None
     lattice, metal = lattice_of(mesh), Metal(scene, mesh)
     strands = [part for strand in strands for part in metal.exposed(strand)]
-    sites = find_sites(model, strands, lattice, metal)
+    sites = find_sites(model, strands, lattice, metal, carried)
     strands += [site.bridge for site in sites.values() if site.bridge]
     shortest, tau = _SHORTEST * C0 * step, (C0 * step / 2) ** 2
     chains = chains_of(with_images(strands, mesh), lattice.periods) if strands else []

@@ -1,7 +1,7 @@
 """Where ports and currents meet wires. A gap that one lies in is bridged with wire, and the bridge is then driven."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -24,6 +24,8 @@ _ASIDE = 0.1  # cells by which a feed may miss a wire's axis, if its radius is l
 _LEAST_COSINE = math.cos(math.radians(30))  # between a feed and its wire
 _SLIGHT = 1e-3  # of a gap
 _BRIDGE_RADIUS = 0.15  # cells, between two conductors: nearly that of a grid line
+
+Carried = Callable[[np.ndarray], np.ndarray]  # where (point, axis) positions go, with the conductors that are snapped
 
 
 class Site(NamedTuple):
@@ -111,12 +113,18 @@ def _site(source: Current | Port, strands: Sequence[Strand], lattice: Lattice, m
     return Site(strand.at(arc), along * np.sign(along @ direction), 0.0, cell)
 
 
-def find_sites(model: Model, strands: Sequence[Strand], lattice: Lattice, metal: Metal) -> dict[int, Site]:
+def find_sites(
+    model: Model, strands: Sequence[Strand], lattice: Lattice, metal: Metal, carried: Carried
+) -> dict[int, Site]:
     """By the sources' places in the model. A current that is on no wire has none."""
     sites = {}
     for number, source in enumerate(model.sources):
         if isinstance(source, Port) or (strands and isinstance(source, Current)):
-            if site := _site(source, strands, lattice, metal):
+            site = _site(source, strands, lattice, metal)
+            if not site and isinstance(source, Port):  # its gap may have moved to a grid line
+                position = tuple(carried(np.array([source.position]))[0].tolist())
+                site = _site(source.model_copy(update={"position": position}), strands, lattice, metal)
+            if site:
                 sites[number] = site
             elif isinstance(source, Port):
                 raise InputError(

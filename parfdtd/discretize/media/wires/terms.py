@@ -58,6 +58,9 @@ def _flows(wires: Wires, number: int, cut: CutCell) -> np.ndarray:
     own = wires.stretches
     places = own.ends[number] - own.cells[number]
     corners = corners_under((own.middles[number] - own.cells[number])[None])
+    spanning = own.weights[number, cut.edges] * ~cut.incidence[:, cut.is_open].any(axis=1)
+    if own.grounded[own.knots[number]].all() and spanning.any():  # it leaves no charge, and goes from metal to metal
+        return np.asarray(spanning / abs(spanning).sum())
     charges = np.zeros(len(CORNERS))
     near = np.zeros(len(CORNERS), bool)
     for end, sign in enumerate((-1, 1)):
