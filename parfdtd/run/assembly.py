@@ -141,4 +141,5 @@ class Solver:
         """Every rank must call. Returns each tap's values as (wanted step, value)."""
         if self.stepper is None:
             return [np.zeros((count, 0), self._plan.dtype) for count in wanted.sum(axis=0)]
-        return self.stepper.advance(np.hstack([drive.table(steps) for drive in self._drives]), wanted)
+        tables = [drive.table(steps) for drive in self._drives]
+        return self.stepper.advance(tables[0] if len(tables) == 1 else np.hstack(tables), wanted)

@@ -17,7 +17,7 @@ from parfdtd.storage.data import Array, Group
 from parfdtd.storage.writer import ResultFile
 
 _BUFFER_BYTES = 48 * 2**20  # for the samples of one block of steps
-_TABLE_BYTES = 16 * 2**20  # for the sources' signals
+_TABLE_BYTES = 4 * 2**20  # for the sources' signals, which are copied and so should stay in a cache
 _UPDATES_IN_A_BLOCK = 5e8  # on one rank, so that progress and signals are seen to every second or two
 _STEP_MULTIPLE = 24  # of a full block's steps
 

@@ -1,5 +1,8 @@
 """Plane waves on endless layers, and far fields above them."""
 
+import tempfile
+import time
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,9 +12,9 @@ from parfdtd.constants import C0
 from parfdtd.model.directions import spherical
 from parfdtd.reference import LayerStack
 from validation.harness import solve
-from validation.shorthand import INF, current, error, grid, wave
+from validation.shorthand import INF, advance, bare_solver, current, error, grid, wave
 from validation.sommerfeld import BuriedCylinder, dipole_over_ground
-from validation.stacks import MATERIALS, aim, slab
+from validation.stacks import CELL, MATERIALS, aim, plate, slab
 
 FREQUENCY = 1e9  # of the pulse's peak
 SOIL = parfdtd.Material(**MATERIALS["soil"])
@@ -119,3 +122,60 @@ def buried_error(cell: float, material: str, incidence: float = 37, **keys: Any)
         )
     decibels, field = np.max(worst, axis=0)
     return float(decibels), float(field)
+
+
+def monostatic_error(cell: float, material: str, phi: np.ndarray) -> tuple[float, float, int]:
+    """As `buried_error`, for the echoes at some angles; and the runs that they took."""
+    monitor = parfdtd.Monostatic(name="cut", frequencies=[0.8 * FREQUENCY, FREQUENCY], phi=phi)
+    result = solve(**buried(cell, material), monitors=[monitor])
+    worst = []
+    for name, polarization, sign in ("S_vv", "s", 1), ("S_hh", "p", -1):
+        exact = np.array([buried_field(material, polarization, own - 90, np.array([own]))[0] for own in phi])
+        exact *= sign * np.sqrt(2 * np.pi)
+        found = np.asarray(result["cut"][name])[1, 0]
+        strong = abs(exact) > abs(exact).max() / 10
+        worst.append((abs(20 * np.log10(abs(found / exact)))[strong].max(), error(found, exact)))
+    decibels, field = np.max(worst, axis=0)
+    return float(decibels), float(field), int(result["attrs"]["runs"])
+
+
+def _seconds(steps: int, **keys: Any) -> float:
+    """Of processor time for each cell and step, after the set-up."""
+    marks = []
+
+    def progress(step: int, *_: Any) -> None:
+        marks.append((step, time.process_time()))
+
+    model = parfdtd.Model(time={"steps": steps}, materials=MATERIALS, **keys)
+    with tempfile.TemporaryDirectory() as folder:
+        parfdtd.simulate(model, Path(folder, "r.h5"), progress=progress)
+    taken, seconds = np.subtract(marks[-1], marks[0])
+    return float(seconds / taken / parfdtd.survey(model).cells)
+
+
+def relative_rate(dimensions: int, cells: int, radius: int, steps: int, azimuth: float = 33) -> float:
+    """Of a conductor in soil under an oblique wave, over that with a current. The best of three runs of each."""
+    half = cells * CELL / 2
+    center = [0] * (dimensions - 1) + [-CELL * (radius + 3)]
+    body = (parfdtd.Sphere if dimensions == 3 else parfdtd.Cylinder)(
+        center=center, radius=radius * CELL, material="pec"
+    )
+    above = [0] * (dimensions - 1) + [4 * CELL]
+    keys = {
+        "grid": grid(CELL, *[half] * (dimensions - 1), (-1.5 * half, 0.5 * half)),
+        "objects": [slab(dimensions, -INF, 0.0013, "soil"), body],
+        "monitors": [parfdtd.Probe(name="above", position=above)],
+    }
+    direction, polarization = aim(dimensions, 40, "sp" if dimensions == 3 else "s", azimuth)
+    sources = current(above), wave(direction, polarization)
+    by_current, by_wave = np.min(
+        [[_seconds(steps, sources=[own], **keys) for own in sources] for _ in range(3)], axis=0
+    )
+    return float(by_current / by_wave)
+
+
+def cracked(cell: float, endless: bool = True, **keys: Any) -> dict[str, Any]:
+    """The keys of a crack 1 mm wide, right through 2 mm of ferrite on an endless conductor."""
+    crack = {"center": [0.0007, 0], "width": 0.001}
+    panel = plate(2, 0, ("ferrite", 0.002), side="+", cracks=[crack])
+    return {"grid": grid(cell, 0.03, (-0.01, 0.03), **keys), "materials": MATERIALS, "objects": [panel]}

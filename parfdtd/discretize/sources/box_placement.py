@@ -26,7 +26,8 @@ from parfdtd.schema.units import pretty
 # Cells around an object in which the grid's medium is not vacuum.
 _SUBPIXEL_REACH = 1
 _BAND_LIMITED_REACH = 5  # at orders 4 and 8: the sinc's three, and two over which the tensor's couplings spread
-_LAYERED_REACH = 3  # more, over which an object or a crack may change the layers' own thin models and cut cells
+_COLUMN_REACH = 1  # more among layers, so that the cells in a box's corner are theirs alone
+_THIN_MODEL_REACH = 2  # more again, over which an object or a crack may change their thin models and cut cells
 _SNAPSHOT_BORDER = 2  # cells between a box that lights a whole snapshot and the bounds
 _SLACK = 1e-3  # cells
 _OUTWARD = np.array([[-1], [1]])
@@ -50,9 +51,10 @@ class Zones(NamedTuple):
     background: Background | None = None  # the endless layers, if a plane wave or a far field needs them
 
 
-def object_gap(mesh: Mesh, is_layered: bool) -> int:
+def object_gap(mesh: Mesh, background: Background | None) -> int:
     """The cells around an object in which the grid's medium may not be the background's."""
-    return (_SUBPIXEL_REACH if mesh.reach == 1 else _BAND_LIMITED_REACH) + _LAYERED_REACH * is_layered
+    gap = _SUBPIXEL_REACH if mesh.reach == 1 else _BAND_LIMITED_REACH
+    return gap + _COLUMN_REACH + _THIN_MODEL_REACH * background.has_thin_models if background else gap
 
 
 def _limits(mesh: Mesh) -> np.ndarray:
@@ -119,7 +121,7 @@ class _Placer:
         self._absorbs = np.array([[face in ABSORBING for face in line.faces] for line in mesh.lines]).T
         self._periodic = np.array([line.periodic for line in mesh.lines])
         self._guide = guide_axis(model.boundary, count)
-        self._medium_reach = object_gap(mesh, background is not None)
+        self._medium_reach = object_gap(mesh, background)
         self._has_snapshots = any(isinstance(monitor, Snapshot) for monitor in model.monitors)
 
         scatters = ~background.is_layer if background else scene.scatters  # in layers, vacuum scatters too

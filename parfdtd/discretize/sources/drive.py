@@ -22,4 +22,4 @@ class Drive(Protocol):
         """Its injections into a block, in SI with H times the impedance of free space, and its table's width."""
 
     def table(self, steps: np.ndarray) -> np.ndarray:
-        """As (step, column), for consecutive steps."""
+        """As (step, column), for consecutive steps. It is valid until the next call."""

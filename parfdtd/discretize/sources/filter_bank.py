@@ -37,6 +37,7 @@ _FAINTEST = 1e-4  # the least that a frequency counts for
 _LONGEST = 2**17  # steps of a response that are followed,
 _LONGEST_PHASE = 2000  # or radians at the cutoff, if that is longer
 _FIRST_BLOCK = 2048
+_MOST_PHASE = 2.8  # radians at the cutoff between two samples of a response: short of pi, since it is faded out
 _SILENT = 1e-17  # of a waveform's peak
 _ROWS_AT_A_TIME = 16
 _OVERSAMPLING = 2  # these two are of Greengard and Lee, "Accelerating the nonuniform fast Fourier transform"
@@ -64,6 +65,8 @@ def _fourier_sums(values: np.ndarray, frequencies: np.ndarray, times: range) -> 
     from scipy.sparse import csc_array
 
     count = len(times)
+    turned = values * np.exp(1j * frequencies * times[count // 2])
+    frequencies = frequencies * times.step
     size = next_fast_len(_OVERSAMPLING * count + 2 * _SPREAD)
     width = math.pi * _SPREAD / (size * (size - count / 2))
     pitch = 2 * math.pi / size
@@ -72,7 +75,6 @@ def _fourier_sums(values: np.ndarray, frequencies: np.ndarray, times: range) -> 
     starts = 2 * _SPREAD * np.arange(len(frequencies) + 1)
     spreading = csc_array((gaussians.ravel(), bins.ravel() % size, starts), (size, len(frequencies)))
     from_middle = np.arange(count) - count // 2
-    turned = values * np.exp(1j * frequencies * times[count // 2])
     sums = ifft(np.ascontiguousarray((spreading @ turned.T).T), overwrite_x=True).real[:, from_middle]
     return np.asarray(sums * (np.exp(width * from_middle**2) * math.sqrt(math.pi / width)))
 
@@ -232,40 +234,45 @@ class FilteredSignal:
         self._bank = bank
         self._signal = signal
         self._start = start
-        # A response is faded out over as long again as it is followed.
-        self._fade = ringing(bank.cutoff) + ahead
+        self._ringing = ringing(bank.cutoff)
+        self._fade = self._ringing + ahead
         self._first_lag = math.floor(min(bank.earliest, 0) - 2 * self._fade)
-        self._memory = max(min(bank.memory, bank.longest), self._fade)
-        self._last_lag = math.ceil(1.5 * self._memory)
-        self._longest_block = max(_FIRST_BLOCK, 2 ** math.ceil(math.log2(self._last_lag - self._first_lag)))
+        self._memory = max(min(bank.memory, bank.longest), self._fade, 2 * self._ringing)
+        self._stride = max(1, 2 ** math.floor(math.log2(_MOST_PHASE / bank.cutoff)))  # of the responses' samples
+        self._longest_block = max(_FIRST_BLOCK, 2 ** math.ceil(math.log2(1.5 * self._memory - self._first_lag)))
         self._prepared = range(0), 0  # the lags and the period of the filters' spectra
-        self._block = range(0)
-        self._values: np.ndarray | None = None
+        self._block = self._block_of(0)
+        self._values = self._compute(self._block)
 
     def _block_of(self, step: int) -> range:
-        length = min(max(_FIRST_BLOCK, 2 ** (step.bit_length() - 1)), self._longest_block)
+        length = min(max(_FIRST_BLOCK, 2 ** step.bit_length() // 2), self._longest_block)
         first = step // length * length
         return range(first, first + length)
 
     def _compute(self, block: range) -> np.ndarray | None:
         from scipy.fft import irfft, next_fast_len, rfft
 
-        lags = range(self._first_lag, min(self._last_lag, max(block.stop - self._start, 1)))
+        # Past the signal's start a response meets only zeros, but it must still fade out to be sampled.
+        memory = min(self._memory, block.stop - self._start)
+        lags = range(
+            self._first_lag, math.ceil(memory + (self._memory / 2 if memory == self._memory else self._ringing))
+        )
         samples = self._signal(np.arange(block.start - lags[-1], block.stop - lags[0]))
         if abs(samples).max() <= _SILENT:
             return None
-        period = next_fast_len(len(samples), real=True)
+        stride = self._stride
+        period = stride * next_fast_len(math.ceil(len(samples) / stride), real=True)
         if (lags, period) != self._prepared:
-            at = np.array(lags)
-            window = smooth_step(at, self._memory, self._last_lag) * smooth_step(lags[0] - at, -self._fade, 0)
-            self._spectra = rfft(self._bank.responses(lags) * window, period)
+            at = np.array(lags[::stride])
+            window = smooth_step(at, memory, lags.stop) * smooth_step(lags[0] - at, -self._fade, 0)
+            self._spectra = rfft(self._bank.responses(lags[::stride]) * (stride * window), period // stride)
             self._prepared = lags, period
-        spectrum = rfft(samples, period)
-        values = np.empty((len(block), len(self._spectra)))
+        spectrum = rfft(samples, period)[: self._spectra.shape[1]]
+        values = np.empty((len(self._spectra), len(block)))
         for first in range(0, len(self._spectra), _ROWS_AT_A_TIME):
             some = slice(first, first + _ROWS_AT_A_TIME)
-            values[:, some] = irfft(self._spectra[some] * spectrum, period)[:, len(lags) - 1 : len(samples)].T
-        return values
+            values[some] = irfft(self._spectra[some] * spectrum, period)[:, len(lags) - 1 : len(samples)]
+        return values.T
 
     def __call__(self, steps: range) -> np.ndarray | None:
         """As (step, filter), or None if all is silent. The steps must not straddle a multiple of 2048."""

@@ -55,6 +55,8 @@ class LayerFactor(NamedTuple):
 class LayeredWave(SolvedWave):
     """It can be stepped once it has been laid. Its `factors` and `amplitudes` are those of the incident wave alone."""
 
+    precursor = 0.0  # the time by which it is felt before its front
+
     def lay(self, model: Model, number: int, media: MediaPlan, zones: Zones, slowness: np.ndarray) -> list[Caveat]:
         """`slowness` is its direction times the index that it arrives through."""
         assert zones.background
@@ -64,9 +66,7 @@ class LayeredWave(SolvedWave):
         self._place = f"sources[{number}]"
         normal = self._background.normal
         self._heights = indices_around(self._mesh, self._zone, normal)
-        self._typical = (
-            np.minimum(2 * math.pi * self._waveform.top_frequency, self.cutoff / 2) * self._step * np.array([0.5])
-        )
+        top = np.array([min(2 * math.pi * self._waveform.top_frequency, self.cutoff / 2) * self._step])
 
         def factor_at(cell: tuple[int, ...] | None = None) -> LayerFactor:
             equations = equations_around(model, media, self._background, self._zone, cell)
@@ -76,21 +76,34 @@ class LayeredWave(SolvedWave):
             )
 
         factor = factor_at()
-        fields = factor.fields(self._typical, self._heights)
+        fields = factor.fields(top, self._heights)
         sizes = abs(fields).max(axis=(1, 2))
         crossings = crossings_of(factor.equations.column, self._zone)
         factors = self._bare_factors() | {normal: factor}
         self.product = ProductWave(self._mesh, self._patches, factors, 1.0 * (sizes > _ABSENT * sizes.max()), crossings)
 
         warnings = self._find_precursor() if self._background.entry(slowness).index > 1 else []
+        for axis in self._graded_axes() if self._mesh.reach > 1 else ():
+            if any(term.half_cells(axis) for term in factor.equations.column.terms):
+                text = (
+                    f"{self._name} may leak about 0.1% of its field from its box, since the differences along an endless"
+                    f" foil or film are of order 2 and the cells along {AXES[axis]} are graded; make those even, or use"
+                    " order 2"
+                )
+                return [*warnings, Caveat("plane wave leaks", self._place, text)]
         for axis, cell in self._unlike_cells(zones, factor.equations.column.cell):
-            if (change := abs(factor_at(cell).fields(self._typical, self._heights) - fields).max()) > _LEAK:
+            if (change := abs(factor_at(cell).fields(top, self._heights) - fields).max()) > _LEAK:
                 text = (
                     f"{self._name} leaks up to {100 * change:.2g}% of its field from its box, since the grid's model of"
                     f" the endless layers changes with the cells along {AXES[axis]}; make those even"
                 )
                 return [*warnings, Caveat("plane wave leaks", self._place, text)]
         return warnings
+
+    def _graded_axes(self) -> list[int]:
+        """Of those across the layers."""
+        lines = enumerate(self._mesh.lines)
+        return [axis for axis, line in lines if axis != self._background.normal and not line.uniform]
 
     def _unlike_cells(self, zones: Zones, read: tuple[int, ...]) -> list[tuple[int, tuple[int, ...]]]:
         """Along each graded axis across the layers, the box's finest and coarsest that no object bears on."""
@@ -100,11 +113,11 @@ class LayeredWave(SolvedWave):
         def is_clear(axis: int, indices: np.ndarray) -> np.ndarray:
             line = mesh.lines[axis]
             ends = zones.scatterers[:, axis]
-            above, below = (line.position(indices + sense * (object_gap(mesh, True) - 1)) for sense in (-1, 1))
+            above, below = (line.position(indices + sense * (object_gap(mesh, self._background) - 1)) for sense in (-1, 1))
             return np.asarray((above > ends.max(initial=-np.inf)) | (below < ends.min(initial=np.inf)))
 
         found = []
-        for axis in (axis for axis in lateral if not mesh.lines[axis].uniform):
+        for axis in self._graded_axes():
             indices = np.array(indices_around(mesh, self._zone, axis))
             if not any(is_clear(other, np.array(read[other])) for other in lateral if other != axis):
                 indices = indices[is_clear(axis, indices)]
@@ -118,6 +131,7 @@ class LayeredWave(SolvedWave):
         from scipy.signal import fftconvolve
 
         most = math.ceil(_MOST_PRECURSOR / (self._waveform.top_frequency * self._step))
+        self._foresight = most * self._step
         front = math.floor((self.delays[0] - ringing(self.cutoff)) / self._step)
         duration = min(most, math.ceil(min(self._waveform.end - self._waveform.start, most * self._step) / self._step))
         steps = np.arange(2 * duration)

@@ -94,6 +94,7 @@ class ProductTable:
         self._chunk = int(np.clip(2 ** (_CHUNK_VALUES // whole_width).bit_length(), *_CHUNKS))
         self._takes_shapes = whole_width * shares.shape[1] >= _WORTH_SHAPES and self._chunk == _CHUNKS[0]
         self._rows = np.zeros((self._chunk, self.width), shares.dtype)
+        self._returned = self._rows[:0]
         self._number = -1
         self._is_silent = True
 
@@ -112,15 +113,17 @@ class ProductTable:
         np.matmul(signals.astype(shares.dtype), shares, out=by_tile)
 
     def __call__(self, steps: np.ndarray) -> np.ndarray:
+        """The rows are valid until the next call."""
         first, stop = int(steps[0]), int(steps[-1]) + 1
-        rows = np.zeros((len(steps), self.width), self._rows.dtype)
+        if len(self._returned) < len(steps):
+            self._returned = np.empty((len(steps), self.width), self._rows.dtype)
+        rows = self._returned[: len(steps)]
         for number in range(first // self._chunk, (stop - 1) // self._chunk + 1):
             if number != self._number:
                 self._compute(number)
-            if not self._is_silent:
-                start = number * self._chunk
-                low, high = max(first, start), min(stop, start + self._chunk)
-                rows[low - first : high - first] = self._rows[low - start : high - start]
+            start = number * self._chunk
+            low, high = max(first, start), min(stop, start + self._chunk)
+            rows[low - first : high - first] = 0 if self._is_silent else self._rows[low - start : high - start]
         return rows
 
 

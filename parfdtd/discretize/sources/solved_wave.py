@@ -50,7 +50,7 @@ class SolvedWave:
         self._dtype = dtype
         band = float(Lattice.of(mesh, step).leapfrog_frequency(2 * math.pi * waveform.band_limit))
         self.cutoff = min(2 * band, *(own.cutoff for own in factors.values()))  # `passband` is level up to half of it
-        self.precursor = 0.0  # the time by which it may be felt before its front
+        self._foresight = 0.0  # the time for which its answer to an instant is followed, ahead of its front
         self._samples = {axis: self._samples_along(axis) for axis in factors}
 
     def _samples_along(self, axis: int) -> range:
@@ -97,5 +97,5 @@ class SolvedWave:
             return [], []
         signal = clock.sampler(lambda time: self._waveform(time - delay))
         start = min(0, math.floor(clock.step_at(self._waveform.start + delay))) - time_dispersion.RINGING
-        filtered = FilteredSignal(self.bank, signal, start, self.precursor / self._step)
+        filtered = FilteredSignal(self.bank, signal, start, self._foresight / self._step)
         return self.product.connect(block, amplitude, self.bank, filtered, self._dtype)

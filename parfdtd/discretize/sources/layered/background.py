@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from parfdtd.discretize.grid.mesh import Mesh
-from parfdtd.geometry.solids import BACKGROUND, CONSTANT, FREEFORM, LOWER, SQUARE, UPPER, Scene, box_solid
+from parfdtd.geometry.solids import BACKGROUND, CONDUCTOR, CONSTANT, FREEFORM, LOWER, SQUARE, UPPER, Scene, box_solid
 from parfdtd.model import Material, Model, PlaneWave
 from parfdtd.model.grid import ABSORBING
 from parfdtd.model.incidence import guide_axis
 from parfdtd.model.materials import VACUUM
 
 LEAST_COSINE = 1e-4  # of a wave's angle from the normal. Rounding would spoil the column of one that grazes more
+_THICKEST_MODELLED = 2  # cells
 
 
 class HalfSpace(NamedTuple):
@@ -51,6 +52,7 @@ class Background(NamedTuple):
     is_layer: np.ndarray  # by solid
     owner: int  # the first of the objects that have layers
     half_spaces: tuple[HalfSpace, HalfSpace]  # below and above
+    has_thin_models: bool  # whether it may: some layer is thin, or a conductor
 
     def grazes(self, direction: np.ndarray) -> bool:
         return bool(abs(direction[self.normal]) < LEAST_COSINE)
@@ -122,4 +124,6 @@ def find_background(model: Model, mesh: Mesh, scene: Scene) -> Background | None
         return HalfSpace(scene.names[number], scene.materials[number], surface)
 
     owner = int(scene.owners[is_layer & scene.scatters][0])
-    return Background(normal, is_layer, owner, (half_space(0), half_space(1)))
+    is_thin = faces[1] - faces[0] < _THICKEST_MODELLED * np.diff(mesh.lines[normal].nodes).max()
+    has_thin_models = bool(is_thin.any() or CONDUCTOR in scene.filling[:-1][is_layer])
+    return Background(normal, is_layer, owner, (half_space(0), half_space(1)), has_thin_models)
