@@ -1,7 +1,10 @@
 """The radar's waves over a layered background. Each is matched by the others with all that the layers do to it."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from parfdtd.components import Component
 from parfdtd.constants import AXES
 from parfdtd.discretize.plan import Plan
 from parfdtd.discretize.sources.layered.probing import equations_around
@@ -37,10 +40,11 @@ class LayeredWaves(Waves):
         super().__init__(basis, sizes * (np.arange(3) != normal))
         self._clock = plan.clock
         self._center = center[normal]
-        self._equations = equations = equations_around(plan.model, plan.media, background, plan.zones.total[0])
+        media = replace(plan.media, fields=tuple(Component))  # a run in 2D has one polarization
+        self._equations = equations = equations_around(plan.model, media, background, plan.zones.total[0])
         line = plan.mesh.lines[normal]
         first, last = line.index_below(center[normal] + sizes[normal] * np.array([-0.5, 0.5]))
-        tags = [field_tag(field) for field in plan.fields]
+        tags = [field_tag(field) for field in Component]
         self._rows = [n for n, (tag, place) in enumerate(equations.names) if first <= place <= last + 1 and tag in tags]
         self._solved: tuple[float, np.ndarray] = 0.0, np.zeros(0)
 
