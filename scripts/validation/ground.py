@@ -12,7 +12,7 @@ from parfdtd.constants import C0
 from parfdtd.model.directions import spherical
 from parfdtd.reference import LayerStack
 from validation.harness import solve
-from validation.shorthand import INF, advance, bare_solver, current, error, grid, wave
+from validation.shorthand import INF, current, error, grid, wave
 from validation.sommerfeld import BuriedCylinder, dipole_over_ground
 from validation.stacks import CELL, MATERIALS, aim, plate, slab
 

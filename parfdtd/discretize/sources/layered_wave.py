@@ -86,9 +86,9 @@ class LayeredWave(SolvedWave):
         for axis in self._graded_axes() if self._mesh.reach > 1 else ():
             if any(term.half_cells(axis) for term in factor.equations.column.terms):
                 text = (
-                    f"{self._name} may leak about 0.1% of its field from its box, since the differences along an endless"
-                    f" foil or film are of order 2 and the cells along {AXES[axis]} are graded; make those even, or use"
-                    " order 2"
+                    f"{self._name} may leak about 0.1% of its field from its box, since the differences along an"
+                    f" endless foil or film are of order 2 and the cells along {AXES[axis]} are graded; make those"
+                    " even, or use order 2"
                 )
                 return [*warnings, Caveat("plane wave leaks", self._place, text)]
         for axis, cell in self._unlike_cells(zones, factor.equations.column.cell):
@@ -113,7 +113,9 @@ class LayeredWave(SolvedWave):
         def is_clear(axis: int, indices: np.ndarray) -> np.ndarray:
             line = mesh.lines[axis]
             ends = zones.scatterers[:, axis]
-            above, below = (line.position(indices + sense * (object_gap(mesh, self._background) - 1)) for sense in (-1, 1))
+            above, below = (
+                line.position(indices + sense * (object_gap(mesh, self._background) - 1)) for sense in (-1, 1)
+            )
             return np.asarray((above > ends.max(initial=-np.inf)) | (below < ends.min(initial=np.inf)))
 
         found = []

@@ -71,6 +71,7 @@ class Draft:
         self.waveform: Keys = {}
         self.used: set[str] = set()
         self.reached: set[tuple[int, int]] = set()  # the absorbing faces that objects run into, as (axis, end)
+        self.sky: tuple[int, int] | None = None  # the face that waves reach a layered background from, likewise
         self._endless = self.chance(0.4)
         self._filled: list[np.ndarray] = []
 
@@ -144,7 +145,10 @@ class Draft:
         It may cross a wall or a periodic face. With `flat` sides it may be endless, or run into an absorbing face.
         Only what is `symmetric` crosses a plane of symmetry, since what lies beyond must be within its own image.
         """
-        box = np.array([self._span(axis, least, flat, symmetric) for axis in self.axes]).T
+        return self.filling(np.array([self._span(axis, least, flat, symmetric) for axis in self.axes]).T)
+
+    def filling(self, box: np.ndarray) -> np.ndarray:
+        """Takes note of an object's corners, for the points that are drawn later."""
         self._filled.append(box)
         return box
 

@@ -100,4 +100,4 @@ def far_field(draft: Draft) -> Keys | None:
 @feature("monitors", (3,), shift="its samples fall at other times")
 def far_pulse(draft: Draft) -> Keys | None:
     direction = _direction(draft)
-    return None if direction is None else {"type": "far_pulse", "directions": [angles(direction)]}
+    return None if direction is None or draft.sky else {"type": "far_pulse", "directions": [angles(direction)]}

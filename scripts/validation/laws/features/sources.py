@@ -74,6 +74,8 @@ def beam(draft: Draft) -> Keys:
 def _can_light(draft: Draft, direction: np.ndarray, polarization: np.ndarray) -> bool:
     """The table of scenes in docs/scattering.md."""
     open_axes = [axis for axis in draft.axes if set(draft.faces[axis]) & set(ABSORBING)]
+    if draft.sky and direction[draft.sky[0]] * (1 - 2 * draft.sky[1]) <= 0:
+        return False
     for axis in draft.axes:
         faces = draft.faces[axis]
         if direction[axis]:
