@@ -16,6 +16,7 @@ GROUPS = (
     "films",
     "oblique",
     "periodic",
+    "ground",
     "impedance",
     "off_grid",
     "turning",

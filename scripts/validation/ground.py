@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +12,10 @@ import parfdtd
 from parfdtd.constants import C0
 from parfdtd.model.directions import spherical
 from parfdtd.reference import LayerStack
-from validation.harness import solve
-from validation.shorthand import INF, current, error, grid, wave
+from validation.harness import Check, case, solve
+from validation.shorthand import INF, current, error, grid, order, wave
 from validation.sommerfeld import BuriedCylinder, dipole_over_ground
-from validation.stacks import CELL, MATERIALS, aim, plate, slab
+from validation.stacks import CELL, MATERIALS, aim, leak, plate, slab, stacks
 
 FREQUENCY = 1e9  # of the pulse's peak
 SOIL = parfdtd.Material(**MATERIALS["soil"])
@@ -174,8 +175,84 @@ def relative_rate(dimensions: int, cells: int, radius: int, steps: int, azimuth:
     return float(by_current / by_wave)
 
 
-def cracked(cell: float, endless: bool = True, **keys: Any) -> dict[str, Any]:
+def cracked(cell: float, **keys: Any) -> dict[str, Any]:
     """The keys of a crack 1 mm wide, right through 2 mm of ferrite on an endless conductor."""
     crack = {"center": [0.0007, 0], "width": 0.001}
     panel = plate(2, 0, ("ferrite", 0.002), side="+", cracks=[crack])
     return {"grid": grid(cell, 0.03, (-0.01, 0.03), **keys), "materials": MATERIALS, "objects": [panel]}
+
+
+def crack_echo(cell: float) -> np.ndarray:
+    """Hz's far field from the crack of `cracked`, at 3 GHz and some angles."""
+    direction, polarization = aim(2, 50, "p")
+    monitor = parfdtd.FarField(name="far", frequencies=[3 * FREQUENCY], phi=np.arange(10, 180, 10.0))
+    source = wave(direction, polarization, parfdtd.Ricker(frequency=3 * FREQUENCY))
+    return np.asarray(solve(**cracked(cell), time={"stop": 2e-9}, sources=[source], monitors=[monitor])["far"].E_phi[0])
+
+
+@case
+def leaks() -> Iterator[Check]:
+    for dimensions, stencil in (2, 2), (3, 2), (2, 4), (2, 8), (3, 4):
+        angles = _ANGLES if stencil == 2 else _ANGLES[-2:-1]
+        found = {
+            name: max(leak(objects, angle, dimensions, cells={"order": stencil}) for angle in angles)
+            for name, objects in stacks(dimensions).items()
+        }
+        dense = found.pop("from glass")
+        yield Check(
+            f"{dimensions}D, order {stencil}: worst of {len(found)} stacks", max(found.values()), -80, "dB", "zero"
+        )
+        yield Check(f"{dimensions}D, order {stencil}: from glass, past the critical angle", dense, -80, "dB", "zero")
+
+
+@case
+def layers() -> Iterator[Check]:
+    media = {"on soil": ("vacuum", "glass", "ferrite", "soil"), "from glass": ("glass", "vacuum", "ferrite", "vacuum")}
+    for dimensions in 2, 3:
+        for name, own in media.items():
+            worst = max(stack_error(dimensions, angle, 0.002, own) for angle in _ANGLES)
+            yield Check(f"{dimensions}D, two layers {name}, 0 to 80 degrees", 100 * worst, 0.5, "%", "transfer matrix")
+    found = order([stack_error(2, 60, cell) for cell in (0.004, 0.002, 0.001)])
+    yield Check("its order of convergence, from 2", abs(found - 2), 0.3, "", "transfer matrix")
+    for stencil in 4, 8:
+        worst = max(stack_error(2, angle, 0.002, order=stencil) for angle in _ANGLES)
+        yield Check(f"2D at order {stencil}", 100 * worst, 0.5, "%", "transfer matrix")
+
+
+@case
+def dipole() -> Iterator[Check]:
+    for cell in 0.01, 0.005:
+        pattern, field = dipole_error(cell)
+        limit = 0.2 if cell == CELL else None
+        yield Check(f"pattern over soil, cells of {1000 * cell:g} mm", pattern, limit, "dB", "Fresnel and reciprocity")
+        yield Check("its complex field", 100 * field, None, "%", "Fresnel and reciprocity")
+
+
+@case
+def cylinder() -> Iterator[Check]:
+    for material in "pec", "air":
+        for cell, stencil in (0.005, 2), (0.0025, 2), (0.005, 4):
+            pattern, field = np.max(
+                [buried_error(cell, material, angle, order=stencil) for angle in (0, 37, 75)], axis=0
+            )
+            what = f"{material} in soil, cells of {1000 * cell:g} mm, order {stencil}"
+            yield Check(what, pattern, 0.3, "dB", "Sommerfeld integrals")
+            yield Check("its complex field", 100 * field, None, "%", "Sommerfeld integrals")
+    pattern, _, runs = monostatic_error(CELL, "pec", np.arange(10, 171, 2.0))
+    yield Check(f"monostatic, 81 angles from {runs} runs", pattern, 0.3, "dB", "Sommerfeld integrals")
+
+
+@case
+def crack() -> Iterator[Check]:
+    resolved = crack_echo(0.000125)
+    for cell in 0.005, 0.0025:
+        what = f"in an endless coat, on cells of {1000 * cell:g} mm"
+        yield Check(what, 100 * error(crack_echo(cell), resolved), None, "%", "cells of 0.125 mm")
+
+
+@case
+def rate() -> Iterator[Check]:
+    for dimensions, cells, radius, steps in (2, 400, 20, 2500), (2, 400, 120, 2500), (3, 60, 8, 500), (3, 60, 18, 500):
+        lost = 100 * (1 - relative_rate(dimensions, cells, radius, steps))
+        what = f"{dimensions}D, {2 * radius} cells across in {cells}: rate lost"
+        yield Check(what, lost, 30 if 4 * radius < cells else None, "%", "the same with a current")

@@ -211,7 +211,18 @@ def coated():
     )
 
 
+def grounded():
+    """An oblique wave on a film over lossy ground, whose links cross the box's sides and the far field's surface."""
+    model = scattering(2, {}, [3, -4], [4, 3, 5])
+    film = parfdtd.Sheet(min=[-INF, 0.0137], max=[INF, 0.0137], layers=[{"material": "card", "thickness": 1e-5}])
+    return model.replace(
+        materials={**model.materials, "card": {"conductivity": 5000}},
+        objects=[parfdtd.Box(min=[-INF, -INF], max=[INF, 0.0021], material="wet"), film, model.objects[1]],
+    )
+
+
 SCENES = {
+    "grounded_2d": grounded(),
     "coated_2d": coated(),
     "wired_3d": wired(),
     "order_8_radiating_3d": at_order_8(radiating()),

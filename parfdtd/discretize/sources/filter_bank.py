@@ -8,9 +8,8 @@ impulse responses are Fourier integrals of the polynomials, so no tail wraps rou
 Times are in steps, and frequencies in radians a step.
 """
 
-import heapq
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,14 +21,16 @@ from parfdtd.discretize.grid.time_dispersion import Signal, smooth_step
 # From frequencies to a (row, frequency) array for each factor. A value is the product of one row of each.
 Factors = Callable[[np.ndarray], Sequence[np.ndarray]]
 
-_NODES = 16
+_NODES = 32
 _POINTS, _POINT_WEIGHTS = legendre.leggauss(_NODES)
 _TO_SERIES = np.linalg.inv(legendre.legvander(_POINTS, _NODES - 1))
-_FITTED_PHASE = 6  # radians across an interval, of a delay that its polynomial fits to single precision
-_HELD_PHASE = 48  # likewise, of the longest delay that is left in what such a polynomial fits
-_FINE_POINTS, _FINE_WEIGHTS = legendre.leggauss(32)
-_INTEGRATED_PHASE = 44  # across an interval, for those points to integrate a polynomial's product with it to 1e-10
-_MOST_HALVINGS = 300
+_FITTED_PHASE = 24  # radians across an interval, of a delay that its polynomial fits to single precision
+_HELD_PHASE = 128  # likewise, of the longest delay that is left in what such a polynomial fits
+_FINE_POINTS, _FINE_WEIGHTS = legendre.leggauss(48)
+_INTEGRATED_PHASE = 96  # likewise, of a delay that those points integrate to 1e-12
+_INTERVALS_AT_A_TIME = 8  # before any is halved. They have filters of their own, so the work grows as the delays do
+_MOST_HALVINGS = 200  # of those
+_SHARPEST_EDGE = 0.2  # of the band
 _PROBES = 64  # random combinations, at first
 _SPARE_PROBES = 16  # beyond the rank
 _RANK_MARGIN = 1e-2  # of the tolerance, since a value in a far corner is a small part of any combination
@@ -37,7 +38,7 @@ _FAINTEST = 1e-4  # the least that a frequency counts for
 _LONGEST = 2**17  # steps of a response that are followed,
 _LONGEST_PHASE = 2000  # or radians at the cutoff, if that is longer
 _FIRST_BLOCK = 2048
-_MOST_PHASE = 2.8  # radians at the cutoff between two samples of a response: short of pi, since it is faded out
+_MOST_PHASE = 2.8  # radians at the top frequency between two samples of a response: short of pi, since it is faded out
 _SILENT = 1e-17  # of a waveform's peak
 _ROWS_AT_A_TIME = 16
 _OVERSAMPLING = 2  # these two are of Greengard and Lee, "Accelerating the nonuniform fast Fourier transform"
@@ -48,7 +49,12 @@ class _Interval(NamedTuple):
     low: float
     high: float
     weight: float  # how much its frequencies count for
-    factors: Sequence[np.ndarray]  # at its nodes
+    probes: np.ndarray  # a few combinations of the values, of about unit size, as (probe, node)
+
+    @property
+    def series(self) -> np.ndarray:
+        """Legendre's, as (probe, degree)."""
+        return np.asarray(self.probes @ _TO_SERIES.T)
 
     @property
     def width(self) -> float:
@@ -59,169 +65,194 @@ class _Interval(NamedTuple):
         return self.low + self.width * (1 + points) / 2
 
 
-def _fourier_sums(values: np.ndarray, frequencies: np.ndarray, times: range) -> np.ndarray:
-    """The real parts of the sums of (row, frequency) values times exp(j frequency time), as (row, time)."""
-    from scipy.fft import ifft, next_fast_len
-    from scipy.sparse import csc_array
+class _Solved(NamedTuple):
+    error: float
+    interval: _Interval
+    factors: Sequence[np.ndarray]  # at its nodes
 
-    count = len(times)
-    turned = values * np.exp(1j * frequencies * times[count // 2])
-    frequencies = frequencies * times.step
-    size = next_fast_len(_OVERSAMPLING * count + 2 * _SPREAD)
-    width = math.pi * _SPREAD / (size * (size - count / 2))
-    pitch = 2 * math.pi / size
-    bins = np.floor(frequencies / pitch).astype(int)[:, None] + np.arange(1 - _SPREAD, _SPREAD + 1)
-    gaussians = np.exp(-((frequencies[:, None] - pitch * bins) ** 2) / (4 * width))
-    starts = 2 * _SPREAD * np.arange(len(frequencies) + 1)
-    spreading = csc_array((gaussians.ravel(), bins.ravel() % size, starts), (size, len(frequencies)))
-    from_middle = np.arange(count) - count // 2
-    sums = ifft(np.ascontiguousarray((spreading @ turned.T).T), overwrite_x=True).real[:, from_middle]
-    return np.asarray(sums * (np.exp(width * from_middle**2) * math.sqrt(math.pi / width)))
+
+class _Band(NamedTuple):
+    """Some intervals, and the filters that pass only those."""
+
+    intervals: list[_Interval]
+    filters: np.ndarray  # (filter, node)
+
+
+class _FourierSums:
+    """The real parts of sums over any frequencies, of values times exp(j frequency time)."""
+
+    def __init__(self, frequencies: np.ndarray, times: range) -> None:
+        from scipy.fft import next_fast_len
+        from scipy.sparse import csc_array
+
+        count = len(times)
+        self._turns = np.exp(1j * frequencies * times[count // 2])
+        angles = frequencies[:, None] * times.step
+        size = next_fast_len(_OVERSAMPLING * count + 2 * _SPREAD)
+        width = math.pi * _SPREAD / (size * (size - count / 2))
+        pitch = 2 * math.pi / size
+        bins = np.floor(angles / pitch).astype(int) + np.arange(1 - _SPREAD, _SPREAD + 1)
+        gaussians = np.exp(-((angles - pitch * bins) ** 2) / (4 * width))
+        starts = 2 * _SPREAD * np.arange(len(frequencies) + 1)
+        self._spreading = csc_array((gaussians.ravel(), bins.ravel() % size, starts), (size, len(frequencies)))
+        self._from_middle = np.arange(count) - count // 2
+        self._sharpening = np.exp(width * self._from_middle**2) * math.sqrt(math.pi / width)
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        """From (row, frequency) to (row, time)."""
+        from scipy.fft import ifft
+
+        spread = (self._spreading @ np.ascontiguousarray((values * self._turns).T).view(float)).view(complex)
+        return np.asarray(ifft(spread, axis=0, overwrite_x=True).real[self._from_middle].T * self._sharpening)
+
+
+def _random_mixes(factors: Sequence[np.ndarray], count: int) -> list[np.ndarray]:
+    random = np.random.default_rng(0)
+    return [random.standard_normal((count, len(own))) / math.sqrt(len(own)) for own in factors]
+
+
+def _probes(factors: Sequence[np.ndarray], mixes: Sequence[np.ndarray]) -> np.ndarray:
+    """Combinations of the values, as (probe, frequency)."""
+    pairs = zip(mixes, factors, strict=True)
+    return np.asarray(np.prod([(mix @ np.ascontiguousarray(own).view(float)).view(complex) for mix, own in pairs], 0))
+
+
+def _rms(values: np.ndarray) -> float:
+    return math.sqrt(np.mean(abs(values) ** 2))
 
 
 class FilterBank:
-    """Values follow the signal by about the `delays` at least and at most, once it has passed `passband`.
+    """Values follow the signal by about the two `delays`, at least and at most, once it has passed `passband`.
 
-    `richness` bounds the signal's spectrum over its peak, between each two of some frequencies.
+    The signal has nothing above `band`. `richness` bounds its spectrum over its peak, between each two of some
+    frequencies. A value's share of a filter is the real part of its `factors`' product times the filter's `turns`.
     """
 
     def __init__(
         self,
         factors: Factors,
         cutoff: float,
+        band: float,
         delays: np.ndarray,
         richness: Callable[[np.ndarray], np.ndarray],
         tolerance: float,
     ) -> None:
         self._solve = factors
-        self.cutoff = cutoff
-        self.earliest = float(delays[0])
+        self._cutoff = cutoff
         self._richness = richness
+        self._tolerance = tolerance
         self.negligible = tolerance / 10  # of a unit signal through a filter
-        self.longest = max(_LONGEST, math.ceil(_LONGEST_PHASE / cutoff), math.ceil(4 * abs(delays).max()))
-        count = math.ceil(cutoff * abs(delays).max() / _FITTED_PHASE) + 1
-        intervals = self._intervals(np.linspace(0, cutoff, count + 1))
-        self._mixes = self._random_mixes(intervals[0].factors, _SPARE_PROBES)
-        self._size = max(self._rms(self._probes(own.factors, self._mixes)) * own.weight for own in intervals) or 1.0
-        self.intervals = self._refined(intervals, tolerance)
-        self._choose(tolerance * _RANK_MARGIN)
+        self.earliest = float(delays[0])
+        delay = float(abs(delays).max())
+        # A sharper edge saves frequencies, and rings for longer. It may ring for as long as the delays.
+        edge = max(_SHARPEST_EDGE * band, ringing(2) / delay)
+        self._edge = (band, band + edge) if band + edge < cutoff else None
+        self.top = self._edge[1] if self._edge else cutoff
+        self.ringing = ringing(2 * edge if self._edge else cutoff)
+        self.longest = max(_LONGEST, math.ceil(_LONGEST_PHASE / cutoff), math.ceil(4 * delay))
 
-    def _intervals(self, edges: np.ndarray) -> list[_Interval]:
-        nodes = edges[:-1, None] + np.outer(np.diff(edges), 1 + _POINTS) / 2
-        factors = [own.reshape(-1, *nodes.shape) for own in self._solve(nodes.ravel())]
-        weights = np.maximum(self._richness(edges), _FAINTEST) * passband(edges[:-1] / self.cutoff)
-        return [
-            _Interval(edges[n], edges[n + 1], weights[n], [own[:, n] for own in factors]) for n in range(len(nodes))
+        edges = np.linspace(0, self.top, 2 + math.floor(self.top * delay / _FITTED_PHASE))
+        coarse = np.linspace(0, self.top, _NODES + 1)
+        solved = factors((coarse[1:] + coarse[:-1]) / 2)
+        self._mixes = _random_mixes(solved, _SPARE_PROBES)
+        self._size = max(map(_rms, (_probes(solved, self._mixes) * self._weights(coarse)).T)) or 1.0
+        self.error = 0.0  # that is left where the halving had to stop
+        self._bands: list[_Band] = []
+        chosen = [
+            self._add_band(edges[first : first + _INTERVALS_AT_A_TIME + 1])
+            for first in range(0, len(edges) - 1, _INTERVALS_AT_A_TIME)
         ]
+        *self.factors, self.turns = (np.hstack(own) for own in zip(*chosen, strict=True))
+        self._intervals = [own for band in self._bands for own in band.intervals]
 
-    @staticmethod
-    def _random_mixes(factors: Sequence[np.ndarray], count: int) -> list[np.ndarray]:
-        random = np.random.default_rng(0)
-        return [random.standard_normal((count, len(own))) / math.sqrt(len(own)) for own in factors]
+    def _gain(self, frequencies: np.ndarray) -> np.ndarray:
+        gain = passband(frequencies / self._cutoff)
+        return gain * smooth_step(frequencies, *self._edge) if self._edge else gain
 
-    @staticmethod
-    def _probes(factors: Sequence[np.ndarray], mixes: Sequence[np.ndarray]) -> np.ndarray:
-        """As (probe, frequency)."""
-        mixed = [
-            (mix @ np.ascontiguousarray(own).view(float)).view(complex) for mix, own in zip(mixes, factors, strict=True)
-        ]
-        return np.asarray(np.prod(mixed, axis=0))
+    def _weights(self, edges: np.ndarray) -> np.ndarray:
+        return np.asarray(np.maximum(self._richness(edges), _FAINTEST) * self._gain(edges[:-1]))
 
-    @staticmethod
-    def _rms(values: np.ndarray) -> float:
-        return math.sqrt(np.mean(abs(values) ** 2))
+    def _solved(self, edges: np.ndarray) -> Iterator[_Solved]:
+        """The intervals between some frequencies. An error in one too narrow to show in a response counts for less."""
+        for low, high, weight in zip(edges, edges[1:], self._weights(edges), strict=False):
+            factors = self._solve(low + (high - low) * (1 + _POINTS) / 2)
+            own = _Interval(low, high, weight, _probes(factors, self._mixes) / self._size)
+            error = _rms(own.series[:, -2:]) * weight * min(1, own.width * self.longest / _HELD_PHASE)
+            yield _Solved(error, own, factors)
 
-    def _series(self, interval: _Interval) -> np.ndarray:
-        """Legendre's, of a few probes, as (probe, degree). They are of about unit size."""
-        return np.asarray(self._probes(interval.factors, self._mixes) @ _TO_SERIES.T / self._size)
-
-    def _refined(self, intervals: list[_Interval], tolerance: float) -> list[_Interval]:
-        """The worst is halved first. An error in one too narrow to show within the longest response counts for less."""
-
-        def entry(own: _Interval) -> tuple[float, float, _Interval]:
-            error = self._rms(self._series(own)[:, -2:]) * own.weight * min(1, own.width * self.longest / _HELD_PHASE)
-            return -error, own.low, own
-
-        heap = sorted(map(entry, intervals), key=lambda own: own[:2])
-        for _ in range(_MOST_HALVINGS + len(intervals)):
-            if -heap[0][0] <= tolerance:
-                break
-            worst = heapq.heappop(heap)[2]
-            for half in self._intervals(np.linspace(worst.low, worst.high, 3)):
-                heapq.heappush(heap, entry(half))
-        self.error = -heap[0][0]  # that is left
-        return sorted((own for *_, own in heap), key=lambda own: own.low)
-
-    def _choose(self, tolerance: float) -> None:
+    def _add_band(self, edges: np.ndarray) -> list[np.ndarray]:
+        """Returns each factor at its filters' frequencies, and then their turns."""
         from scipy.linalg import qr, solve_triangular
 
-        factors = [np.hstack(own) for own in zip(*(interval.factors for interval in self.intervals), strict=True)]
-        weights = np.repeat([own.weight for own in self.intervals], 2 * _NODES)
+        solved = list(self._solved(edges))
+        for _ in range(_MOST_HALVINGS):
+            worst = max(range(len(solved)), key=lambda number: solved[number].error)
+            error, interval, _ = solved[worst]
+            if error <= self._tolerance:
+                break
+            solved[worst : worst + 1] = self._solved(np.linspace(interval.low, interval.high, 3))
+        self.error = max(self.error, *(own.error for own in solved))
+
+        intervals = [own.interval for own in solved]
+        factors = [np.hstack(own) for own in zip(*(own.factors for own in solved), strict=True)]
+        weights = np.repeat([own.weight for own in intervals], 2 * _NODES)
         count = _PROBES
         while True:
-            parts = self._probes(factors, self._random_mixes(factors, count)).view(float) * weights
+            parts = _probes(factors, _random_mixes(factors, count)).view(float) * weights
             triangle, order = qr(parts, mode="r", pivoting=True)
-            sizes = abs(np.diag(triangle))
-            rank = int(np.count_nonzero(sizes > tolerance * sizes[0]))
+            least = self._tolerance * _RANK_MARGIN * self._size * math.sqrt(count)
+            rank = int(np.count_nonzero(abs(np.diag(triangle)) > least))
             if rank <= count - _SPARE_PROBES or rank == len(order):
                 break
             count *= 2
         chosen = order[:rank]
         combinations = np.empty((rank, len(order)))
         combinations[:, order] = solve_triangular(triangle[:rank, :rank], triangle[:rank]) if rank else 0
-        self._filters = (combinations * weights[chosen, None] / weights).view(complex)
-        # A value's share of each filter is the real part of its factors' product, here.
-        self.factors = [own[:, chosen // 2] for own in factors]
-        self.turns = np.where(chosen % 2, -1j, 1)
+        self._bands.append(_Band(intervals, (combinations * weights[chosen, None] / weights).view(complex)))
+        return [*(own[:, chosen // 2] for own in factors), np.where(chosen % 2, -1j, 1)]
 
     @property
     def memory(self) -> float:
         """The steps after which no response is left, which may be more than the `longest`."""
-        return _HELD_PHASE / min(own.width for own in self.intervals) + ringing(self.cutoff)
+        return _HELD_PHASE / min(own.width for own in self._intervals) + self.ringing
 
     @property
     def typical_delay(self) -> float:
         """The root mean square of the values' group delays, over their energy."""
         energy = slope = 0.0
-        for own in self.intervals:
-            series = self._series(own).T
-            energy += own.weight**2 * own.width * self._rms(legendre.legval(_POINTS, series)) ** 2
-            slope += own.weight**2 * 4 / own.width * self._rms(legendre.legval(_POINTS, legendre.legder(series))) ** 2
+        for own in self._intervals:
+            energy += own.weight**2 * own.width * _rms(own.probes) ** 2
+            slope += own.weight**2 * 4 / own.width * _rms(legendre.legval(_POINTS, legendre.legder(own.series.T))) ** 2
         return math.sqrt(slope / energy) if energy else 0.0
 
     def forgotten(self, duration: float) -> float:
         """Roughly, the part of the response to a signal of some duration that comes later than the `longest`."""
-        slow = [own for own in self.intervals if own.width * self.longest < _HELD_PHASE / 2]
-        shares = [own.weight * min(1, own.width * duration) for own in slow if own.weight > _FAINTEST]
-        changes = [self._rms(self._series(own)[:, 1:]) for own in slow if own.weight > _FAINTEST]
-        return float(np.dot(shares, changes))
+        slow = [own for own in self._intervals if own.width * self.longest < _FITTED_PHASE and own.weight > _FAINTEST]
+        return sum(own.weight * min(1, own.width * duration) * _rms(own.series[:, 1:]) for own in slow)
 
-    def _responses(self, at_nodes: np.ndarray, lags: range) -> np.ndarray:
-        """Of (row, node) transfer functions, as (row, lag)."""
-        span = max(abs(lags[0]), abs(lags[-1])) + ringing(self.cutoff)
+    def _responses(self, band: _Band, lags: range) -> Iterator[np.ndarray]:
+        """A few filters' at a time, as (filter, lag)."""
+        span = max(abs(lags[0]), abs(lags[-1])) + self.ringing
         frequencies, interpolations = [], []
-        for own in self.intervals:
-            pieces = math.ceil(own.width * span / _INTEGRATED_PHASE)
+        for own in band.intervals:
+            pieces = math.ceil((own.width * span + _FITTED_PHASE) / _INTEGRATED_PHASE)
             points = ((2 * np.arange(pieces)[:, None] + 1 + _FINE_POINTS) / pieces - 1).ravel()
             frequencies.append(own.at(points))
-            weights = np.tile(_FINE_WEIGHTS, pieces) * passband(frequencies[-1] / self.cutoff)
-            weights *= own.width / (2 * math.pi * pieces)
+            weights = np.tile(_FINE_WEIGHTS, pieces) * self._gain(frequencies[-1]) * own.width / (2 * math.pi * pieces)
             interpolations.append((legendre.legvander(points, _NODES - 1) @ _TO_SERIES).T * weights)
-        responses = np.empty((len(at_nodes), len(lags)))
-        for first in range(0, len(at_nodes), _ROWS_AT_A_TIME):
-            some = np.split(at_nodes[first : first + _ROWS_AT_A_TIME], len(self.intervals), axis=1)
-            values = np.hstack([own @ matrix for own, matrix in zip(some, interpolations, strict=True)])
-            responses[first : first + _ROWS_AT_A_TIME] = _fourier_sums(values, np.concatenate(frequencies), lags)
-        return responses
+        sums = _FourierSums(np.concatenate(frequencies), lags)
+        for first in range(0, len(band.filters), _ROWS_AT_A_TIME):
+            some = np.split(band.filters[first : first + _ROWS_AT_A_TIME], len(band.intervals), axis=1)
+            yield sums(np.hstack([own @ matrix for own, matrix in zip(some, interpolations, strict=True)]))
 
-    def responses(self, lags: range) -> np.ndarray:
-        """The filters', as (filter, lag)."""
-        return self._responses(self._filters, lags)
+    def responses(self, lags: range) -> Iterator[np.ndarray]:
+        """A few filters' at a time, as (filter, lag)."""
+        return (own for band in self._bands for own in self._responses(band, lags))
 
     def typical_responses(self, lags: range) -> np.ndarray:
-        """Those of a few random combinations of the values."""
-        probes = np.hstack([self._probes(own.factors, self._mixes) for own in self.intervals])
-        return self._responses(probes / self._size, lags)
+        """Those of a few random combinations of the values, as (combination, lag)."""
+        whole = _Band(self._intervals, np.hstack([own.probes for own in self._intervals]))
+        return np.vstack(list(self._responses(whole, lags)))
 
 
 class FilteredSignal:
@@ -230,15 +261,15 @@ class FilteredSignal:
     It is worked out in blocks that double in length up to the filters' memory, so a value depends on its step alone.
     """
 
-    def __init__(self, bank: FilterBank, signal: Signal, start: int, ahead: float) -> None:
+    def __init__(self, bank: FilterBank, signal: Signal, start: int, ahead: float, dtype: np.dtype) -> None:
+        self._dtype = dtype
         self._bank = bank
         self._signal = signal
         self._start = start
-        self._ringing = ringing(bank.cutoff)
-        self._fade = self._ringing + ahead
+        self._fade = bank.ringing + ahead
         self._first_lag = math.floor(min(bank.earliest, 0) - 2 * self._fade)
-        self._memory = max(min(bank.memory, bank.longest), self._fade, 2 * self._ringing)
-        self._stride = max(1, 2 ** math.floor(math.log2(_MOST_PHASE / bank.cutoff)))  # of the responses' samples
+        self._memory = max(min(bank.memory, bank.longest), self._fade, 2 * bank.ringing)
+        self._stride = max(1, 2 ** math.floor(math.log2(_MOST_PHASE / bank.top)))  # of the responses' samples
         self._longest_block = max(_FIRST_BLOCK, 2 ** math.ceil(math.log2(1.5 * self._memory - self._first_lag)))
         self._prepared = range(0), 0  # the lags and the period of the filters' spectra
         self._block = self._block_of(0)
@@ -255,24 +286,22 @@ class FilteredSignal:
         # Past the signal's start a response meets only zeros, but it must still fade out to be sampled.
         memory = min(self._memory, block.stop - self._start)
         lags = range(
-            self._first_lag, math.ceil(memory + (self._memory / 2 if memory == self._memory else self._ringing))
+            self._first_lag, math.ceil(memory + (self._memory / 2 if memory == self._memory else self._bank.ringing))
         )
         samples = self._signal(np.arange(block.start - lags[-1], block.stop - lags[0]))
-        if abs(samples).max() <= _SILENT:
+        if abs(samples).max() <= _SILENT or not len(self._bank.turns):
             return None
         stride = self._stride
         period = stride * next_fast_len(math.ceil(len(samples) / stride), real=True)
         if (lags, period) != self._prepared:
             at = np.array(lags[::stride])
             window = smooth_step(at, memory, lags.stop) * smooth_step(lags[0] - at, -self._fade, 0)
-            self._spectra = rfft(self._bank.responses(lags[::stride]) * (stride * window), period // stride)
+            responses = self._bank.responses(lags[::stride])
+            self._spectra = [rfft(some * (stride * window), period // stride) for some in responses]
             self._prepared = lags, period
-        spectrum = rfft(samples, period)[: self._spectra.shape[1]]
-        values = np.empty((len(self._spectra), len(block)))
-        for first in range(0, len(self._spectra), _ROWS_AT_A_TIME):
-            some = slice(first, first + _ROWS_AT_A_TIME)
-            values[some] = irfft(self._spectra[some] * spectrum, period)[:, len(lags) - 1 : len(samples)]
-        return values.T
+        spectrum = rfft(samples, period)[: period // stride // 2 + 1]
+        valid = slice(len(lags) - 1, len(samples))
+        return np.vstack([irfft(some * spectrum, period)[:, valid].astype(self._dtype) for some in self._spectra]).T
 
     def __call__(self, steps: range) -> np.ndarray | None:
         """As (step, filter), or None if all is silent. The steps must not straddle a multiple of 2048."""

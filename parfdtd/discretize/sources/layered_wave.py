@@ -8,7 +8,6 @@ import numpy as np
 from parfdtd.components import Component
 from parfdtd.constants import AXES
 from parfdtd.diagnostics import Caveat, label
-from parfdtd.discretize.grid.dispersion import ringing
 from parfdtd.discretize.grid.time_dispersion import smooth_step
 from parfdtd.discretize.media.media_plan import MediaPlan
 from parfdtd.discretize.sources.box_placement import Zones, object_gap
@@ -130,16 +129,18 @@ class LayeredWave(SolvedWave):
 
     def _find_precursor(self) -> list[Caveat]:
         """Beyond the critical angle the pulse met the layers long ago and far away, and its field runs ahead of it."""
-        from scipy.signal import fftconvolve
+        from scipy.fft import irfft, next_fast_len, rfft
 
         most = math.ceil(_MOST_PRECURSOR / (self._waveform.top_frequency * self._step))
         self._foresight = most * self._step
-        front = math.floor((self.delays[0] - ringing(self.cutoff)) / self._step)
+        front = math.floor(self.delays[0] / self._step - self.bank.ringing)
         duration = min(most, math.ceil(min(self._waveform.end - self._waveform.start, most * self._step) / self._step))
         steps = np.arange(2 * duration)
         signal = self._waveform(self._waveform.start + steps * self._step) * smooth_step(steps, duration, 2 * duration)
         lags = range(front - most - len(steps), math.ceil(self.delays[1] / self._step) + len(steps))
-        responses = fftconvolve(self.bank.typical_responses(lags), signal[None], "valid", axes=1)
+        period = next_fast_len(len(lags), real=True)
+        spectra = rfft(self.bank.typical_responses(lags), period) * rfft(signal, period)
+        responses = irfft(spectra, period)[:, len(steps) - 1 : len(lags)]
         sizes = np.sqrt(np.mean(responses**2, axis=0))
         if not sizes.max():
             return []

@@ -106,7 +106,7 @@ class ProductTable:
             return
         shares = self._shares
         if self._takes_shapes:
-            shapes, sizes, mixes = np.linalg.svd(signals, full_matrices=False)
+            shapes, sizes, mixes = np.linalg.svd(signals.astype(float), full_matrices=False)
             kept = sizes > self._negligible
             signals, shares = shapes[:, kept] * sizes[kept], mixes[kept].astype(shares.dtype) @ shares
         by_tile = self._rows.reshape(self._chunk, len(shares), -1).swapaxes(0, 1)

@@ -48,7 +48,7 @@ class SolvedWave:
         self._waveform = waveform
         self._step = step
         self._dtype = dtype
-        band = float(Lattice.of(mesh, step).leapfrog_frequency(2 * math.pi * waveform.band_limit))
+        self._band = band = float(Lattice.of(mesh, step).leapfrog_frequency(2 * math.pi * waveform.band_limit))
         self.cutoff = min(2 * band, *(own.cutoff for own in factors.values()))  # `passband` is level up to half of it
         self._foresight = 0.0  # the time for which its answer to an instant is followed, ahead of its front
         self._samples = {axis: self._samples_along(axis) for axis in factors}
@@ -86,7 +86,12 @@ class SolvedWave:
     def bank(self) -> FilterBank:
         tolerance = _TOLERANCES[self._dtype.itemsize]
         return FilterBank(
-            self.product.factors, self.cutoff * self._step, self.delays / self._step, self._richness, tolerance
+            self.product.factors,
+            self.cutoff * self._step,
+            self._band * self._step,
+            self.delays / self._step,
+            self._richness,
+            tolerance,
         )
 
     def connect(
@@ -97,5 +102,5 @@ class SolvedWave:
             return [], []
         signal = clock.sampler(lambda time: self._waveform(time - delay))
         start = min(0, math.floor(clock.step_at(self._waveform.start + delay))) - time_dispersion.RINGING
-        filtered = FilteredSignal(self.bank, signal, start, self._foresight / self._step)
+        filtered = FilteredSignal(self.bank, signal, start, self._foresight / self._step, self._dtype)
         return self.product.connect(block, amplitude, self.bank, filtered, self._dtype)

@@ -165,4 +165,8 @@ class Motion:
                 phases = np.exp(2j * np.pi * data.frequency.values / C0 * (basis[0] @ self.shift))
                 fields = fields * phases.reshape(-1, *[1] * (fields.ndim - 2))
             image["E_theta"], image["E_phi"] = fields
+            if "rcs_theta" in image and not np.allclose(abs(turned), np.eye(2), rtol=0, atol=1e-12):
+                powers = abs(fields) ** 2
+                total = powers.sum(axis=0)
+                image["rcs_theta"], image["rcs_phi"] = image["rcs"] * powers / np.where(total > 0, total, 1)
         return image

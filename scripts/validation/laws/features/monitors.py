@@ -23,6 +23,10 @@ def _direction(draft: Draft) -> np.ndarray | None:
     for axis in draft.axes:
         if draft.faces[axis][int(direction[axis] > 0)] not in ABSORBING:
             direction[axis] *= -1
+    if draft.sky:  # below the layers its phase need not be that of vacuum
+        axis, end = draft.sky
+        direction[axis] = (2 * end - 1) * abs(direction[axis])
+        return direction if direction[axis] else None
     return direction
 
 
