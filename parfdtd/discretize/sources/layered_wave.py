@@ -81,7 +81,7 @@ class LayeredWave(SolvedWave):
         factors = self._bare_factors() | {normal: factor}
         self.product = ProductWave(self._mesh, self._patches, factors, 1.0 * (sizes > _ABSENT * sizes.max()), crossings)
 
-        warnings = self._find_precursor() if self._background.entry(slowness).index > 1 else []
+        warnings = self._find_precursor() if self._background.entry(slowness).refractive_index > 1 else []
         for axis in self._graded_axes() if self._mesh.reach > 1 else ():
             if any(term.half_cells(axis) for term in factor.equations.column.terms):
                 text = (

@@ -61,7 +61,7 @@ class PlaneWaveDrive:
         # The wave, and its reflections in the walls that it strikes.
         self.parts = [WaveVectors(flip * direction, sign * flip * polarization) for flip, sign in mirrors(self.grounds)]
         entry = background and background.entry(direction)
-        self._index = entry.index if entry else 1.0  # of the medium that it arrives through
+        self._index = entry.refractive_index if entry else 1.0  # of the medium that it arrives through
         self.delay = float(self._index * direction @ (center - [*(source.origin or ()), 0, 0, 0][:3])) / C0
         self._waveform = source.waveform
         self._mesh = mesh

@@ -35,7 +35,7 @@ class HalfSpace(NamedTuple):
         return self.material == VACUUM
 
     @property
-    def index(self) -> float:
+    def refractive_index(self) -> float:
         """Of one that is clear, as is its `admittance`."""
         assert self.material
         return self.material.index
@@ -44,7 +44,7 @@ class HalfSpace(NamedTuple):
     def admittance(self) -> float:
         """Over vacuum's."""
         assert self.material
-        return self.index / self.material.fit.material.permeability
+        return self.refractive_index / self.material.fit.material.permeability
 
 
 class Background(NamedTuple):
