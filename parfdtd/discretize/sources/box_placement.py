@@ -196,8 +196,8 @@ class _Placer:
             )
         if not entry.is_vacuum:
             self._diagnostics.notes.append(
-                f"{name} arrives through {entry.name!r}, of index {entry.refractive_index:.4g}, and has its amplitude, direction"
-                " and speed in that"
+                f"{name} arrives through {entry.name!r}, of index {entry.refractive_index:.4g}, and has its"
+                " amplitude, direction and speed in that"
             )
 
     def _chosen_box(self) -> np.ndarray:
