@@ -2,51 +2,26 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
 
 import numpy as np
 
 from parfdtd.discretize.grid.mesh import Mesh
-from parfdtd.discretize.media.singular.mesh_creases import MOST_CORNERS, Surface
+from parfdtd.discretize.media.singular.carved import carved
+from parfdtd.discretize.media.singular.mesh_creases import Surface
 from parfdtd.discretize.media.singular.rims import Rims, rims_of
 from parfdtd.discretize.media.singular.sections import Creases, Sections
+from parfdtd.discretize.media.singular.stretches import FOIL, MOST_CORNERS, PROBE, THICK, Stretches, cell_sizes
 from parfdtd.geometry.solids import CENTER, CONDUCTOR, LOWER, Scene
 from parfdtd.geometry.surfaces import Convex, Facets, body_of
 
-# In cells. None is a round number, so that rounding decides no model's case.
-_FOIL = 1.1e-3  # a plate that is thinner has one corner
-_THICK = 2.03  # one that is thicker has two wedges
+# In cells.
 _GAP = 1.23  # two creases that are nearer share a field
 INFLUENCE = 2 * _GAP + 1  # within which one crease may change another's section
-_PROBE = 0.0213  # how far from a crease it is checked for being in the open
 _SHORTEST = 1e-6
 _CLEARANCE, _HAIR = 0.9, 1e-4  # of that distance: how far conductors swell then and others shrink, and rounding
-_ALONG = 0.9  # the cosine above which a grid's axis does not count as across a crease
 _PARALLEL = 0.98
 _AHEAD = 0.47  # the least cosine between the way to a partner and the way out along one of a crease's faces
 _NEIGHBOURS = 12  # among which a crease's partner is sought
-
-
-class _Stretches(NamedTuple):
-    """Each with a section of its own, in metres."""
-
-    ends: np.ndarray
-    origins: np.ndarray
-    planes: np.ndarray
-    sizes: np.ndarray
-    corners: np.ndarray  # (stretch, `MOST_CORNERS`)
-    counts: np.ndarray
-    rays: np.ndarray
-    own: np.ndarray  # which corner it is
-    is_arc: np.ndarray  # whether it only touches the real crease, at its section's origin
-    plates: np.ndarray  # the solid that it is a rim of, or -1
-
-    def take(self, chosen: np.ndarray) -> "_Stretches":
-        return _Stretches(*(column[chosen] for column in self))
-
-    def placed(self, points: np.ndarray) -> np.ndarray:
-        """(stretch, n) points of the sections' planes, in space."""
-        return self.origins[:, None] + (points[..., None].conj() * self.planes[:, None]).real
 
 
 def _divided(lines: np.ndarray, mesh: Mesh, box: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -75,25 +50,16 @@ def _divided(lines: np.ndarray, mesh: Mesh, box: np.ndarray) -> tuple[np.ndarray
     return ends[kept], owner[:-1][kept]
 
 
-def _sizes(ends: np.ndarray, tangents: np.ndarray, mesh: Mesh) -> np.ndarray:
-    """The widest side, across each stretch, of the cell that holds it."""
-    sizes = np.zeros(len(ends))
-    for axis, line in enumerate(mesh.lines):
-        widths = line.usual if line.uniform else line.width_at(ends[:, :, axis].mean(axis=1))
-        sizes = np.maximum(sizes, np.where(abs(tangents[:, axis]) < _ALONG, widths, 0))
-    return sizes
-
-
-def _on_rims(rims: Rims, solid: int, mesh: Mesh, box: np.ndarray) -> Iterator[_Stretches]:
+def _on_rims(rims: Rims, solid: int, mesh: Mesh, box: np.ndarray) -> Iterator[Stretches]:
     """The crease at each of their two faces."""
     for own, sense in enumerate((1, -1)):
         faced = np.flatnonzero(np.isfinite(rims.faces[:, own]))
         lift = rims.faces[faced, own, None] * rims.planes[faced].imag
         ends, which = _divided(rims.lines[faced] + lift[:, None], mesh, box)
         some = Rims(*(column[faced[which]] for column in rims))
-        sizes = _sizes(ends, np.cross(some.planes.real, some.planes.imag), mesh)
+        sizes = cell_sizes(ends.mean(axis=1), np.cross(some.planes.real, some.planes.imag), mesh)
         thickness = (some.faces[:, 0] - some.faces[:, 1]) / sizes
-        is_foil, is_thick = thickness < _FOIL, thickness > _THICK
+        is_foil, is_thick = thickness < FOIL, thickness > THICK
         has_both = ~is_foil & ~is_thick
         corners = np.zeros((len(ends), MOST_CORNERS), complex)
         corners[:, 0].imag = np.where(is_thick, some.faces[:, own], some.faces[:, 0])
@@ -101,7 +67,7 @@ def _on_rims(rims: Rims, solid: int, mesh: Mesh, box: np.ndarray) -> Iterator[_S
         corners[has_both, 1] = 1j * some.faces[has_both, 1]
         rays = np.full((len(ends), 2), -1, complex)
         rays[is_thick, 1 - own] = -1j * sense
-        found = _Stretches(
+        found = Stretches(
             ends,
             some.origins,
             some.planes,
@@ -116,7 +82,7 @@ def _on_rims(rims: Rims, solid: int, mesh: Mesh, box: np.ndarray) -> Iterator[_S
         yield found.take(np.flatnonzero((sizes < some.widest_cells) & ~(is_foil & (own == 1))))
 
 
-def _on_facets(facets: Facets, mesh: Mesh, box: np.ndarray) -> _Stretches:
+def _on_facets(facets: Facets, mesh: Mesh, box: np.ndarray) -> Stretches:
     surface = Surface(facets)
     sides = surface.sharp_sides()
     lines = surface.lines(sides)
@@ -126,13 +92,13 @@ def _on_facets(facets: Facets, mesh: Mesh, box: np.ndarray) -> _Stretches:
     ends, which = _divided(lines, mesh, box)
     origins = ends.mean(axis=1)
     planes = surface.planes(sides[which])
-    sizes = _sizes(ends, np.cross(planes.real, planes.imag), mesh)
+    sizes = cell_sizes(ends.mean(axis=1), np.cross(planes.real, planes.imag), mesh)
     outlines = surface.outlines(sides[which], origins, planes, sizes)
-    found = _Stretches(ends, origins, planes, sizes, *outlines[:-1], np.zeros(len(ends), bool), np.full(len(ends), -1))
+    found = Stretches(ends, origins, planes, sizes, *outlines[:-1], np.zeros(len(ends), bool), np.full(len(ends), -1))
     return found.take(np.flatnonzero(outlines.counts_as_crease))
 
 
-def _in_the_open(stretches: _Stretches, scene: Scene, bodies: Mapping[int, Convex | Facets]) -> np.ndarray:
+def _in_the_open(stretches: Stretches, scene: Scene, bodies: Mapping[int, Convex | Facets]) -> np.ndarray:
     """Whether each has metal within its corner, and no other metal nearer to three points just outside it."""
     rows, own, corners = np.arange(len(stretches.own)), stretches.own, stretches.corners
     corner = corners[rows, own]
@@ -141,7 +107,7 @@ def _in_the_open(stretches: _Stretches, scene: Scene, bodies: Mapping[int, Conve
     before, after = before / abs(before), after / abs(after)
     outward = 1j * (after - before) - (before + after)
     outward /= abs(outward)
-    reaches = _PROBE * stretches.sizes[:, None]
+    reaches = PROBE * stretches.sizes[:, None]
     steps = np.column_stack([-outward / 2, -1j * before, outward, 1j * after]) * reaches
     tangents = np.cross(stretches.planes.real, stretches.planes.imag)
     along = ((stretches.ends.mean(axis=1) - stretches.origins) * tangents).sum(axis=1) * ~stretches.is_arc
@@ -161,7 +127,7 @@ def _in_the_open(stretches: _Stretches, scene: Scene, bodies: Mapping[int, Conve
     return is_metal[:, 0] & ~is_metal[:, 1:].any(axis=1)
 
 
-def _partners(stretches: _Stretches) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _partners(stretches: Stretches) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The outline that faces each across a gap, in its own plane: the corners, their count or 0, and the rays."""
     from scipy.spatial import KDTree
 
@@ -172,7 +138,7 @@ def _partners(stretches: _Stretches) -> tuple[np.ndarray, np.ndarray, np.ndarray
     cosines = (tangents[:, None] * tangents[near]).sum(axis=2)
     gaps = abs(((middles[near] - middles[:, None]) * stretches.planes[:, None]).sum(axis=2)) / stretches.sizes[:, None]
     distances = np.linalg.norm(middles[near] - middles[:, None], axis=2) / stretches.sizes[:, None]
-    rows, columns = np.nonzero((abs(cosines) > _PARALLEL) & (gaps > _FOIL) & (gaps < _GAP) & (distances < 2 * _GAP))
+    rows, columns = np.nonzero((abs(cosines) > _PARALLEL) & (gaps > FOIL) & (gaps < _GAP) & (distances < 2 * _GAP))
     steps = ((middles[near[rows, columns]] - middles[rows]) * stretches.planes[rows]).sum(axis=1)
     backward = (steps[:, None] * stretches.rays[rows].conj()).real.min(axis=1)
     is_ahead = backward < -_AHEAD * abs(steps)  # and so not further along the same surface
@@ -203,7 +169,7 @@ def _partners(stretches: _Stretches) -> tuple[np.ndarray, np.ndarray, np.ndarray
     return found
 
 
-def _sections(stretches: _Stretches, corners: np.ndarray, counts: np.ndarray, rays: np.ndarray) -> Sections:
+def _sections(stretches: Stretches, corners: np.ndarray, counts: np.ndarray, rays: np.ndarray) -> Sections:
     """With a second conductor's outline."""
     return Sections(
         stretches.origins,
@@ -215,7 +181,7 @@ def _sections(stretches: _Stretches, corners: np.ndarray, counts: np.ndarray, ra
     )
 
 
-def _shared(stretches: _Stretches) -> Creases:
+def _shared(stretches: Stretches) -> Creases:
     """Stretches whose sections have the same bits share one."""
     sections = _sections(stretches, *_partners(stretches))
     columns = sections.origins, sections.planes, sections.sizes, sections.corners, sections.counts, sections.rays
@@ -231,20 +197,22 @@ def find_creases(scene: Scene, mesh: Mesh, box: np.ndarray) -> Creases | None:
     if count == 1 or CONDUCTOR not in scene.filling[near]:
         return None
     box = np.hstack([box, np.repeat([[-math.inf], [math.inf]], 3 - count, axis=1)])
-    column = box + (_THICK + 1) * max(np.diff(line.nodes).max() for line in mesh.lines) * np.array([[-1], [1]])
+    column = box + (THICK + 1) * max(np.diff(line.nodes).max() for line in mesh.lines) * np.array([[-1], [1]])
     column[:, 2] = -math.inf, math.inf
     bodies = {int(solid): body_of(scene.solids[solid], scene.freeforms, count, column) for solid in near}
     known = {solid: body for solid, body in bodies.items() if body is not None}
-    found: list[_Stretches] = []
+    convex = {solid: body for solid, body in known.items() if isinstance(body, Convex)}
+    found: list[Stretches] = []
     for solid in (solid for solid in known if scene.filling[solid] == CONDUCTOR):
-        limits = scene.solids[solid, LOWER:CENTER].reshape(2, 3) + mesh.lines[0].finest * _PROBE * np.array([[-1], [1]])
+        limits = scene.solids[solid, LOWER:CENTER].reshape(2, 3) + mesh.lines[0].finest * PROBE * np.array([[-1], [1]])
         within = np.array([np.maximum(box[0], limits[0]), np.minimum(box[1], limits[1])])
         if isinstance(body := known[solid], Facets):
             found.append(_on_facets(body, mesh, within))
         else:
-            found += _on_rims(rims_of(body, scene, solid, mesh), solid, mesh, within)
+            found += _on_rims(rims_of(body, mesh), solid, mesh, within)
+            found += filter(None, [carved(convex, scene, solid, mesh, box)])
     if not sum(len(own.ends) for own in found):
         return None
-    stretches = _Stretches(*map(np.concatenate, zip(*found, strict=True)))
+    stretches = Stretches(*map(np.concatenate, zip(*found, strict=True)))
     stretches = stretches.take(np.flatnonzero(_in_the_open(stretches, scene, known)))
     return _shared(stretches) if len(stretches.ends) else None

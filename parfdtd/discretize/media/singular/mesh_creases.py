@@ -8,17 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from parfdtd.discretize.media.singular.stretches import LEAST_TOTAL, MOST_CORNERS, NARROW, THICK
 from parfdtd.geometry.surfaces import Facets
 
-MOST_CORNERS = 7
 _STEPS = 6  # facets walked each way
-_REACH = 2.03  # cells, within which another corner belongs to the outline
-# Radians. A wedge that turns the surface by 44 degrees seems displaced by 0.02 cell if it is left alone.
-_LEAST_TOTAL = math.radians(44)
 _LEAST_TURN = math.radians(19)  # at a side that is examined
 _STRAIGHT = math.radians(2.9)
 _MOST_TOTAL = math.pi + 1e-3
-_NARROW, _WIRE = 0.97, math.radians(233)  # an outline that turns further within so many cells is a wire's
+_WIRE = math.radians(233)  # an outline that turns further within `NARROW` is a wire's
 _PRIMES = np.array([0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0x165667B19E3779F9], np.uint64)
 
 
@@ -114,9 +111,7 @@ class Surface:
         points = points[:, :, :-1]
         turns = np.angle(steps[:, :, 1:] * steps[:, :, :-1].conj()) * np.array([[1], [-1]])
         own_turn = math.pi - abs(np.angle(-steps[:, 1, 0]))
-        goes_on = np.logical_and.accumulate(
-            (abs(points) < _REACH * sizes[:, None, None]) & (turns > -_STRAIGHT), axis=2
-        )
+        goes_on = np.logical_and.accumulate((abs(points) < THICK * sizes[:, None, None]) & (turns > -_STRAIGHT), axis=2)
         is_corner = goes_on & (turns > _STRAIGHT)
 
         lengths = np.where(is_corner, np.cumsum(abs(np.diff(points, axis=2, prepend=0)), axis=2), np.inf)
@@ -135,8 +130,8 @@ class Surface:
         corners = np.where(present, np.hstack([points[:, 0, ::-1], np.zeros((count, 1)), points[:, 1]]), 0)
         corners = np.take_along_axis(corners, np.argsort(~present, axis=1, kind="stable")[:, :MOST_CORNERS], axis=1)
         before, after = np.where(taken, turns, 0).sum(axis=2).T
-        chosen = (before + own_turn + after > _LEAST_TOTAL) & (abs(before - after) < own_turn + _STRAIGHT)
+        chosen = (before + own_turn + after > LEAST_TOTAL) & (abs(before - after) < own_turn + _STRAIGHT)
         chosen &= (
-            own_turn + (turns * (lengths < _NARROW * sizes[:, None, None])).sum(axis=(1, 2), where=is_corner) < _WIRE
+            own_turn + (turns * (lengths < NARROW * sizes[:, None, None])).sum(axis=(1, 2), where=is_corner) < _WIRE
         )
         return MeshOutlines(corners, present.sum(axis=1), rays, taken[:, 0].sum(axis=1), chosen)
