@@ -51,6 +51,8 @@ class Surroundings(Protocol):
     def axis_order(self) -> Index: ...
     @property
     def slots(self) -> Slots | None: ...
+    @property
+    def constants(self) -> np.ndarray: ...
 
     def stepped_cells(self, field: Component, indices: Sequence[np.ndarray]) -> Cells | None: ...
     def touched_by_films(self, field: Component, indices: Sequence[np.ndarray]) -> np.ndarray | None: ...
@@ -63,14 +65,16 @@ class Conformal:
     def __init__(self, scene: Scene, media: Surroundings, indices: Sequence[np.ndarray]) -> None:
         self._media = media
         self._mesh = media.mesh
-        creases = NearCreases(scene, media.mesh, indices)
+        permittivities = np.maximum(abs(media.constants[Half.E]), 1)
+        creases = NearCreases(scene, media.mesh, indices, permittivities)
         also = np.vstack([creases.cells, media.slots.cells]) if media.slots else creases.cells
         self.grid = grid = CutGrid(Window(scene, media.mesh, indices, media.axis_order, also))
         self._slots = media.slots.on(grid) if media.slots else None
         self.mixtures = [self._mixtures(half) for half in Half]
         self.lined = [media.lined(grid, half, self.mixtures[half]) for half in Half]
         self._fast = [self._inverse(half) for half in Half]
-        singular = creases.factors(grid.window, media.touched_by_films)
+        mixed = 1 / self.mixtures[Half.E].cells().inverse_spans(permittivities).values
+        singular = creases.factors(grid.window, media.touched_by_films, mixed)
         lengths, areas = grid.sizes[Half.E] * singular.edges, grid.sizes[Half.H] / singular.faces
         grid.quickening = singular.edges
         fluxes = singular.fields / singular.edges

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import fields
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from parfdtd.discretize.media.singular.carved import carved
 from parfdtd.discretize.media.singular.mesh_creases import Surface
 from parfdtd.discretize.media.singular.rims import Rims, rims_of
 from parfdtd.discretize.media.singular.sections import Creases, Sections
+from parfdtd.discretize.media.singular.sectors import SECTORS
 from parfdtd.discretize.media.singular.stretches import FOIL, MOST_CORNERS, PROBE, THICK, Stretches, cell_sizes
 from parfdtd.geometry.solids import CENTER, CONDUCTOR, LOWER, Scene
 from parfdtd.geometry.surfaces import Convex, Facets, body_of
@@ -18,6 +20,9 @@ from parfdtd.geometry.surfaces import Convex, Facets, body_of
 _GAP = 1.23  # two creases that are nearer share a field
 INFLUENCE = 2 * _GAP + 1  # within which one crease may change another's section
 _SHORTEST = 1e-6
+_BLUNT = 0.31  # an outline that is wider has no one tip, at which dielectrics might meet
+_RINGS = np.array([0.053, 0.47])  # beyond its width: where the dielectrics around it are looked at
+_AGREEMENT = 0.85  # the share of the sectors in which the two rings must agree
 _CLEARANCE, _HAIR = 0.9, 1e-4  # of that distance: how far conductors swell then and others shrink, and rounding
 _PARALLEL = 0.98
 _AHEAD = 0.47  # the least cosine between the way to a partner and the way out along one of a crease's faces
@@ -109,9 +114,7 @@ def _in_the_open(stretches: Stretches, scene: Scene, bodies: Mapping[int, Convex
     outward /= abs(outward)
     reaches = PROBE * stretches.sizes[:, None]
     steps = np.column_stack([-outward / 2, -1j * before, outward, 1j * after]) * reaches
-    tangents = np.cross(stretches.planes.real, stretches.planes.imag)
-    along = ((stretches.ends.mean(axis=1) - stretches.origins) * tangents).sum(axis=1) * ~stretches.is_arc
-    points = stretches.placed(corner[:, None] + steps) + (along[:, None] * tangents)[:, None]
+    points = stretches.placed(corner[:, None] + steps) + stretches.shifts[:, None]
 
     is_metal = np.zeros(steps.shape, bool)
     for solid, body in bodies.items():
@@ -169,7 +172,36 @@ def _partners(stretches: Stretches) -> tuple[np.ndarray, np.ndarray, np.ndarray]
     return found
 
 
-def _sections(stretches: Stretches, corners: np.ndarray, counts: np.ndarray, rays: np.ndarray) -> Sections:
+def _dielectrics(
+    stretches: Stretches, scene: Scene, bodies: Mapping[int, Convex | Facets], permittivities: np.ndarray
+) -> np.ndarray:
+    """`Sections.permittivities`. They count only if their surfaces leave the crease, and if it is sharp."""
+    found = np.ones((len(stretches.own), SECTORS))
+    solids = [solid for solid in bodies if scene.filling[solid] != CONDUCTOR]
+    if (permittivities[scene.filling[solids]] == 1).all():
+        return found
+    first, last = stretches.corners[:, 0], stretches.corners[np.arange(len(found)), stretches.counts - 1]
+    spans = abs(last - first) / stretches.sizes
+    opening = 2 * np.pi - abs(np.angle(stretches.rays[:, 1] * stretches.rays[:, 0].conj()))
+    ways = stretches.rays[:, 1:] * np.exp(1j * opening[:, None] * (np.arange(SECTORS) + 0.5) / SECTORS)
+    radii = (spans[:, None] + _RINGS) * stretches.sizes[:, None]
+    rings = (first + last)[:, None, None] / 2 + radii[..., None] * ways[:, None]
+    points = stretches.placed(rings.reshape(len(found), -1)) + stretches.shifts[:, None]
+    seen = np.ones(points.shape[:2])
+    for solid in solids:
+        lower, upper = scene.solids[solid, LOWER:CENTER].reshape(2, 3)
+        near = np.nonzero(((points > lower) & (points < upper)).all(axis=2))
+        inside = bodies[solid].covers(points[near], np.zeros(len(near[0])))
+        seen[near[0][inside], near[1][inside]] = permittivities[scene.filling[solid]]
+    inner, outer = np.moveaxis(seen.reshape(rings.shape), 1, 0)
+    meet = (spans < _BLUNT) & ((inner == outer).mean(axis=1) > _AGREEMENT) & (np.ptp(outer, axis=1) > 0)
+    found[meet] = outer[meet]
+    return found
+
+
+def _sections(
+    stretches: Stretches, corners: np.ndarray, counts: np.ndarray, rays: np.ndarray, dielectrics: np.ndarray | float = 1
+) -> Sections:
     """With a second conductor's outline."""
     return Sections(
         stretches.origins,
@@ -178,20 +210,21 @@ def _sections(stretches: Stretches, corners: np.ndarray, counts: np.ndarray, ray
         np.stack([stretches.corners, corners], axis=1) / stretches.sizes[:, None, None],
         np.stack([stretches.counts, counts], axis=1),
         np.stack([stretches.rays, rays], axis=1),
+        np.where(counts[:, None] > 0, np.ones(SECTORS), dielectrics),
     )
 
 
-def _shared(stretches: Stretches) -> Creases:
+def _shared(stretches: Stretches, dielectrics: np.ndarray | float) -> Creases:
     """Stretches whose sections have the same bits share one."""
-    sections = _sections(stretches, *_partners(stretches))
-    columns = sections.origins, sections.planes, sections.sizes, sections.corners, sections.counts, sections.rays
+    sections = _sections(stretches, *_partners(stretches), dielectrics)
+    columns = [getattr(sections, field.name) for field in fields(sections)]
     rows = np.hstack([np.ascontiguousarray(own).reshape(len(own), -1).view(np.uint8) for own in columns])
     _, first, section = np.unique(rows.view(f"V{rows.shape[1]}")[:, 0], return_index=True, return_inverse=True)
     return Creases(stretches.ends, section, Sections(*(own[first] for own in columns)))
 
 
-def find_creases(scene: Scene, mesh: Mesh, box: np.ndarray) -> Creases | None:
-    """Those within a (2, axis) box. Away from its faces, they do not depend on it."""
+def find_creases(scene: Scene, mesh: Mesh, box: np.ndarray, permittivities: np.ndarray | None = None) -> Creases | None:
+    """Those within a (2, axis) box. Away from its faces, they do not depend on it. `permittivities` are by material."""
     count = mesh.dimensions
     near = scene.near(*box)
     if count == 1 or CONDUCTOR not in scene.filling[near]:
@@ -215,4 +248,6 @@ def find_creases(scene: Scene, mesh: Mesh, box: np.ndarray) -> Creases | None:
         return None
     stretches = Stretches(*map(np.concatenate, zip(*found, strict=True)))
     stretches = stretches.take(np.flatnonzero(_in_the_open(stretches, scene, known)))
-    return _shared(stretches) if len(stretches.ends) else None
+    if not len(stretches.ends):
+        return None
+    return _shared(stretches, 1 if permittivities is None else _dielectrics(stretches, scene, known, permittivities))

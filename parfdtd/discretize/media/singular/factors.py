@@ -31,6 +31,7 @@ class Pieces(NamedTuple):
     ends: np.ndarray  # (edge piece, 2, axis), lower first
     on_metal: np.ndarray  # (edge piece, 2)
     edge_axes: np.ndarray
+    permittivities: np.ndarray  # that the edge pieces have in the grid
     around: np.ndarray  # (edge piece, 2, 2): the face piece along each of the next two axes, below and above; or -1
     centers: np.ndarray  # (face piece, axis): of the whole face
     widths: np.ndarray  # (face piece, axis): of the whole face, and along its normal of its dual edge
@@ -42,7 +43,7 @@ class Pieces(NamedTuple):
 class Factors(NamedTuple):
     edges: np.ndarray
     faces: np.ndarray
-    fields: np.ndarray  # the static E along each edge piece, on any scale, or NaN
+    fields: np.ndarray  # the static E along each edge piece times its permittivity, on any scale, or NaN
 
 
 class _Votes(NamedTuple):
@@ -108,27 +109,39 @@ class _Samples:
         values = all_sections.potentials(np.hstack([ends, self.points]), sections)
         self.at_ends = values[:, :2].real
         self.values = values[:, 2:]
+        powered = all_sections.powered(values, sections)
+        constants, self.permittivities = all_sections.constants(powered, sections[:, None])
+        self.voltages = np.diff((constants * powered)[:, :2].real, axis=1)[:, 0]
+        self.powered = powered[:, 2:]
         self.misfits = all_sections.misfits(ends, pieces.on_metal[edges], sections, _MISFIT)
 
 
 class _Fits(NamedTuple):
-    fluxes: np.ndarray  # the imaginary part at the centre
+    means: np.ndarray
+    values: np.ndarray  # at the centre
     slopes: np.ndarray  # the size of the field, in the potential for each cell
     misfits: np.ndarray
 
 
-def _fits(samples: _Samples, owners: np.ndarray, places: np.ndarray, weights: np.ndarray, centers: np.ndarray) -> _Fits:
-    """Of a + b z to the samples at `places`, for each of their `owners`, by least squares."""
+def _fits(
+    samples: _Samples,
+    values: np.ndarray,
+    owners: np.ndarray,
+    places: np.ndarray,
+    weights: np.ndarray,
+    centers: np.ndarray,
+) -> _Fits:
+    """Of a + b z to the samples' `values` at `places`, for each of their `owners`, by least squares."""
     count = len(centers)
     weights = weights / _sums(owners, weights, count)[owners]
-    points, values = samples.points[places], samples.values[places]
+    points, values = samples.points[places], values[places]
     middle, mean = (_sums(owners, weights * (own[:, 0] + own[:, 1]) / 2, count) for own in (points, values))
     points = points - middle[owners, None]
     spread = _sums(owners, weights * (points.real**2 + points.imag**2).sum(axis=1), count)
     moment = _sums(owners, weights * (points.conj() * (values - mean[owners, None])).sum(axis=1), count)
     slopes = moment / np.where(spread > 0, spread, np.inf)
     misfits = np.bincount(owners, samples.misfits[places], count) > 0
-    return _Fits((mean + slopes * (centers - middle)).imag, abs(slopes), misfits)
+    return _Fits(mean, mean + slopes * (centers - middle), abs(slopes), misfits)
 
 
 def _cell_pieces(pieces: Pieces) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -190,8 +203,13 @@ class _Fitting:
         in_faces, in_cells, self._own, self._in_loops = np.split(places, np.cumsum([len(e) for _, e in wanted[:-1]]))
         face_centers = sections.project(pieces.centers[faces], face_sections)
         cell_centers = sections.project(centers[cells], cell_sections)
-        self._faces = _fits(samples, face_owners, in_faces, fractions[wanted[0][1]], face_centers)
-        self._cells = _fits(samples, cell_owners, in_cells, fractions[wanted[1][1]], cell_centers)
+        self._faces = _fits(samples, samples.powered, face_owners, in_faces, fractions[wanted[0][1]], face_centers)
+        scales = np.multiply(*sections.constants(self._faces.means, face_sections))  # each face lies in one dielectric
+        self._faces = self._faces._replace(values=scales * self._faces.values, slopes=abs(scales) * self._faces.slopes)
+        self._least, self._most = np.full(len(faces), np.inf), np.zeros(len(faces))  # permittivity around each face
+        np.minimum.at(self._least, face_owners, samples.permittivities[:, 2:].min(axis=1)[in_faces])
+        np.maximum.at(self._most, face_owners, samples.permittivities[:, 2:].max(axis=1)[in_faces])
+        self._cells = _fits(samples, samples.values, cell_owners, in_cells, fractions[wanted[1][1]], cell_centers)
 
     def electric(self) -> tuple[np.ndarray, np.ndarray]:
         """For each vote, the logarithm of its factor and its field, both weighted."""
@@ -199,9 +217,14 @@ class _Fitting:
         faces = pieces.around[votes.pieces]
         normals = pieces.face_axes[faces]
         duals = pieces.widths[faces, normals]
-        along = self._faces.fluxes[places] * duals * self._sections.tangents[votes.sections[:, None, None], normals]
+        along = (
+            self._faces.values.imag[places] * duals * self._sections.tangents[votes.sections[:, None, None], normals]
+        )
         flux = (along[:, 0, 1] - along[:, 0, 0] - along[:, 1, 1] + along[:, 1, 0]) / (duals[:, 0, 0] * duals[:, 1, 0])
-        field = np.diff(self._samples.at_ends[self._own], axis=1)[:, 0] / self._lengths[votes.pieces]
+        # Where the section has one medium that is the one to take, even if the real dielectric has curved away.
+        limits = self._least[places].min(axis=(1, 2)), self._most[places].max(axis=(1, 2))
+        permittivities = np.clip(pieces.permittivities[votes.pieces], *limits)
+        field = permittivities * self._samples.voltages[self._own] / self._lengths[votes.pieces]
         size = self._faces.slopes[places].mean(axis=(1, 2)) / self._sections.sizes[votes.sections]
         misfits = self._faces.misfits[places].any(axis=(1, 2))
         return _ratios(field, flux, size, votes, misfits), np.where(misfits, np.nan, votes.weights * field)
@@ -212,7 +235,7 @@ class _Fitting:
         duals = widths[np.arange(len(widths)), pieces.face_axes[votes.pieces]]
         areas = pieces.areas[votes.pieces]
         flux = self._circulations() * duals / (widths.prod(axis=1) * np.where(areas > 0, areas, np.inf))
-        field = np.diff(self._cells.fluxes[places], axis=1)[:, 0] / duals
+        field = np.diff(self._cells.values.imag[places], axis=1)[:, 0] / duals
         size = self._cells.slopes[places].mean(axis=1) / self._sections.sizes[votes.sections]
         return _ratios(field, flux, size, votes, self._cells.misfits[places].any(axis=1))
 

@@ -35,7 +35,7 @@ def _cells_near(creases: Creases, mesh: Mesh, indices: Sequence[np.ndarray]) -> 
     return cells
 
 
-def _pieces(window: Window, chosen: np.ndarray) -> tuple[Pieces, np.ndarray, np.ndarray]:
+def _pieces(window: Window, chosen: np.ndarray, permittivities: np.ndarray) -> tuple[Pieces, np.ndarray, np.ndarray]:
     """Those of some listed cells, and their places among the window's edges and faces."""
     mesh = window.mesh
     own_edges, own_faces = (np.flatnonzero(chosen[pieces["cell"]]) for pieces in (window.edges, window.faces))
@@ -63,7 +63,18 @@ def _pieces(window: Window, chosen: np.ndarray) -> tuple[Pieces, np.ndarray, np.
     offsets = np.column_stack([-before[is_normal], widths[is_normal]]) / 2
     widths = np.where(is_normal, (widths + before) / 2, widths)
     on_metal = edges["bodies"] != NONE
-    found = Pieces(ends, on_metal, edges["axis"], around, centers, widths, offsets, faces["axis"], faces["area"])
+    found = Pieces(
+        ends,
+        on_metal,
+        edges["axis"],
+        permittivities[own_edges],
+        around,
+        centers,
+        widths,
+        offsets,
+        faces["axis"],
+        faces["area"],
+    )
     return found, own_edges, own_faces
 
 
@@ -83,17 +94,22 @@ def _beside_films(window: Window, touched: Touched, pieces: np.ndarray) -> np.nd
 
 
 class NearCreases:
-    """For a `Window` at ranges of indices. That must treat the `cells` as cut."""
+    """For a `Window` at ranges of indices. That must treat the `cells` as cut. `permittivities` are by material."""
 
-    def __init__(self, scene: Scene, mesh: Mesh, indices: Sequence[np.ndarray]) -> None:
+    def __init__(
+        self, scene: Scene, mesh: Mesh, indices: Sequence[np.ndarray], permittivities: np.ndarray | None = None
+    ) -> None:
         ranges = [np.arange(own[0] - BELOW, own[-1] + ABOVE + 1) for own in indices]
         ends = np.transpose([line.position(own[[0, -1]]) for line, own in zip(mesh.lines, ranges, strict=True)])
         margin = (REACH + INFLUENCE) * max(np.diff(line.nodes).max() for line in mesh.lines)
-        self._creases = find_creases(scene, mesh, ends + np.array([[-margin], [margin]]))
+        self._creases = find_creases(scene, mesh, ends + np.array([[-margin], [margin]]), permittivities)
         self.cells = _cells_near(self._creases, mesh, ranges) if self._creases else np.zeros((0, 3), int)
 
-    def factors(self, window: Window, touched: Touched) -> Factors:
-        """For all its pieces. Those beside a film keep their gains, on which the film's own stability rests."""
+    def factors(self, window: Window, touched: Touched, permittivities: np.ndarray) -> Factors:
+        """For all its pieces, from the edges' permittivities.
+
+        Those beside a film keep their gains, on which the film's own stability rests.
+        """
         edges, faces = len(window.edges), len(window.faces)
         found = Factors(np.ones(edges), np.ones(faces), np.full(edges, np.nan))
         if self._creases and len(self.cells):
@@ -101,7 +117,7 @@ class NearCreases:
             limits = np.array(window.closed.shape) - 1
             for corner in np.ndindex(*[2] * window.mesh.dimensions, *[1] * (3 - window.mesh.dimensions)):
                 chosen[window.listed.numbers[tuple(np.minimum(self.cells - window.origin + corner, limits).T)]] = True
-            pieces, own_edges, own_faces = _pieces(window, chosen)
+            pieces, own_edges, own_faces = _pieces(window, chosen, permittivities)
             found.edges[own_edges], found.faces[own_faces], found.fields[own_edges] = singular_factors(
                 pieces, self._creases
             )

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from parfdtd.discretize.media.singular.sectors import SectorFields
 from parfdtd.discretize.media.singular.static_fields import Outlines, static_fields
 
 _TOUCH = 1e-3  # cells
@@ -21,6 +23,7 @@ class Sections:
     corners: np.ndarray  # (section, conductor, corner)
     counts: np.ndarray  # (section, conductor): of the corners. The second conductor may have none
     rays: np.ndarray  # (section, conductor, 2)
+    permittivities: np.ndarray  # (section, sector), as in `SectorFields`. They are all 1 where no dielectrics meet
 
     @property
     def tangents(self) -> np.ndarray:
@@ -56,6 +59,31 @@ class Sections:
             found = static_fields(conductors).potentials(points[chosen].ravel(), np.repeat(places, width))
             values[chosen] = found.reshape(-1, width)
         return values
+
+    @cached_property
+    def _sectors(self) -> tuple[np.ndarray, SectorFields, np.ndarray]:
+        """Each section's place among those where dielectrics meet, or -1; their fields; their potentials at the tip."""
+        mixed = np.flatnonzero((self.permittivities != 1).any(axis=1))
+        places = np.full(len(self.sizes), -1)
+        places[mixed] = np.arange(len(mixed))
+        tips = (self.corners[mixed, 0, 0] + self.corners[mixed, 0, self.counts[mixed, 0] - 1]) / 2
+        return places, SectorFields(self.permittivities[mixed]), self.potentials(tips[:, None], mixed)
+
+    def powered(self, potentials: np.ndarray, which: np.ndarray) -> np.ndarray:
+        """From rows of `potentials`: the electric ones, but for their `constants`."""
+        places, fields, at_tips = self._sectors
+        rows = np.flatnonzero(places[which] >= 0)
+        found, own = potentials.copy(), places[which[rows]]
+        found[rows] = (potentials[rows] - at_tips[own]) ** fields.powers[own, None]
+        return found
+
+    def constants(self, powered: np.ndarray, which: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """As `SectorFields.constants`. Both are 1 where no dielectrics meet."""
+        places, fields, _ = self._sectors
+        own = np.broadcast_to(places[which], powered.shape)
+        constants, permittivities = np.ones(powered.shape, complex), np.ones(powered.shape)
+        constants[own >= 0], permittivities[own >= 0] = fields.constants(powered[own >= 0], own[own >= 0])
+        return constants, permittivities
 
     def misfits(self, ends: np.ndarray, on_metal: np.ndarray, which: np.ndarray, margin: float) -> np.ndarray:
         """Whether each open segment, given by its (n, 2) ends, shows that the real metal is not the section's."""

@@ -35,6 +35,13 @@ class Stretches(NamedTuple):
     def take(self, chosen: np.ndarray) -> "Stretches":
         return Stretches(*(column[chosen] for column in self))
 
+    @property
+    def shifts(self) -> np.ndarray:
+        """From each section's origin, along the crease, to where it lies beside the stretch's middle."""
+        tangents = np.cross(self.planes.real, self.planes.imag)
+        along = ((self.ends.mean(axis=1) - self.origins) * tangents).sum(axis=1) * ~self.is_arc
+        return np.asarray(along[:, None] * tangents)
+
     def placed(self, points: np.ndarray) -> np.ndarray:
         """(stretch, n) points of the sections' planes, in space."""
         return self.origins[:, None] + (points[..., None].conj() * self.planes[:, None]).real
