@@ -95,7 +95,9 @@ class SettlingRecorder(Recorder):
         return {}
 
     def _judge_pulse(self, last_step: int) -> None:
-        recent = self._kept[self._steps >= min([last_step * (1 - ENDING), *self._steps[-_FEWEST_JUDGED:]])]
+        # A run that stops once its fields have decayed may do so just as the pulse leaves.
+        ending = ENDING if last_step == self.plan.clock.steps else 0
+        recent = self._kept[self._steps >= min([last_step * (1 - ending), *self._steps[-_FEWEST_JUDGED:]])]
         swing = np.ptp(recent, axis=0).max(initial=0) / 2 if len(recent) else 0
         problem = "had not decayed when the run ended: they still varied by {} of their peak"
         self._warn_if_over(swing, self._peak, _MOST_LEFT, problem)

@@ -83,6 +83,38 @@ def bars() -> Iterator[Check]:
             yield Check(f"{name}, {mode}, worst of 8 over the top 25 dB", worst, 0.3, "dB", "finite elements")
 
 
+def carved(placing: Placing, shape: str, material: str) -> list[Any]:
+    """A conductor, and a later object that cuts edges into it."""
+    center, turned = placing.shift, {"rotate": {"angle": placing.angle}}
+    if shape == "horn":
+        rod = parfdtd.Cylinder(center=np.add(center, (0, 0.12)), radius=0.27, material=material, **turned)
+        return [placing.box((-0.2, -0.3), (0.2, 0.1)), rod]
+    foil = {"material": "air", "layers": [{"material": "pec", "thickness": 2e-4}]}
+    rod = parfdtd.Cylinder(center=center, radius=0.3, **(foil if shape == "dish" else {"material": "pec"}), **turned)
+    return [rod, placing.box((-0.35, -0.1), (0.35, 0.35), material)]
+
+
+def carved_errors(placing: Placing, shape: str, material: str, mode: str) -> list[float]:
+    """The far field's percentage in the L2 norm, on 30 and 60 cells a wavelength."""
+
+    def field(cell: float, solver: str = "fdtd") -> np.ndarray:
+        keys = {"materials": {"filling": {"permittivity": 4}}, "grid": grid(cell, 0.6, 0.6), "time": {"stop": 40 / C0}}
+        far = placing.far_field(carved(placing, shape, material), mode, 230, solver=solver, **keys)
+        return far["E_theta" if mode == "TM" else "E_phi"].values
+
+    expected = field(CELL, "fem")
+    return [100 * np.linalg.norm(field(1 / cells) - expected) / np.linalg.norm(expected) for cells in (30, 60)]
+
+
+@case
+def carved_edges() -> Iterator[Check]:
+    for material, mode in ("air", "TM"), ("air", "TE"), ("filling", "TE"):
+        shapes = "half rod", "horn", "dish"
+        errors = [carved_errors(own, shape, material, mode) for shape in shapes for own in [ALIGNED[2], *placings(4)]]
+        yield Check(f"by {material}, {mode}, worst of 15", np.max(errors, axis=0)[0], None, "%", "finite elements")
+        yield Check("2 less the order of their mean", 2 - order(np.mean(errors, axis=0)), 0.5, "", "2")
+
+
 @cache
 def _strip_field(placing: Placing, thickness: float, incidence: float, half: float, solver: str) -> np.ndarray:
     return placing.far_field(placing.strip(thickness, half), "TE", incidence, solver=solver).E_phi.values

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from validation.edges import CELL, Placing, own_echo, placings, strip_error
+from validation.edges import CELL, Placing, carved_errors, own_echo, placings, strip_error
 from validation.harness import decibels, solve
-from validation.shorthand import INF, current, grid, order, probes
+from validation.shorthand import INF, current, grid, order, probes, wave
 
 import parfdtd
 
@@ -66,12 +66,12 @@ def test_a_slot_along_a_periodic_axis_is_endless(thickness):
     assert abs(found - expected).max() < 0.02 * abs(expected).max()
 
 
-def _warnings(objects, dimensions=2, polarization=(1, 0, 0), position=(0, -0.2, 0)):
+def _warnings(objects, dimensions=2, polarization=(1, 0, 0), source=None):
     model = parfdtd.Model(
         grid=grid(CELL, *[0.5] * dimensions),
         time={"steps": 1},
         objects=objects,
-        sources=[current(position[:dimensions], polarization, parfdtd.Ricker(frequency=1e8))],
+        sources=[source or current((0, -0.2, 0)[:dimensions], polarization, parfdtd.Ricker(frequency=1e8))],
     )
     return {warning.kind for warning in parfdtd.survey(model).warnings}
 
@@ -83,9 +83,30 @@ def test_doubtful_slots_are_warned_of():
     assert _warnings([Placing().box((-HALF, 0), (0, 0)), Placing().box((CELL / 10, 0), (HALF, 0.1))]) == {
         "a narrow gap"
     }
+    for cells, expected in (0.85, {"a narrow gap"}), (1, {"a narrow gap"}), (1.3, set()):
+        assert _warnings(TILTED.strip(half=HALF, width=cells * CELL)) == expected
+        assert not _warnings(TILTED.strip(0.9 * CELL, HALF, width=cells * CELL))
     paths = [[(-0.2, 0, 0), (0.2, 0, 0)], [(0, 0, -0.2), (0, 0, 0.2)]]
     plate = parfdtd.Box(min=(-0.3, 0, -0.3), max=(0.3, 0, 0.3), material="pec")
     assert _warnings([plate.replace(slots=[{"path": own, "width": 1e-3} for own in paths])], 3) == {"slots that meet"}
+    for polarization, expected in ((1, 0, 0), {"E along a slot"}), ((1, 0, 1), set()):
+        lit = wave((0, 1, 0), polarization, parfdtd.Ricker(frequency=1e8))
+        assert _warnings([plate.replace(slots=[{"path": paths[0], "width": 1e-3}])], 3, source=lit) == expected
+
+
+@pytest.mark.parametrize(("cells", "across", "along"), [(1.5, True, True), (2.5, True, False), (3.2, False, False)])
+def test_a_narrow_strip_is_warned_of(cells, across, along):
+    for polarization, expected in ((1, 0, 0), across), ((0, 0, 1), along):
+        assert _warnings(TILTED.strip(half=cells * CELL / 2), 2, polarization) == (
+            {"a narrow strip"} if expected else set()
+        )
+
+
+@pytest.mark.parametrize(("shape", "material"), [("horn", "air"), ("dish", "air"), ("dish", "filling")])
+def test_a_carved_edge_converges_at_better_than_first_order(shape, material):
+    errors = carved_errors(TILTED, shape, material, "TE")
+    assert errors[0] < 5  # numerical dispersion makes up to 4% in the dish, which rings
+    assert order(errors) > 1.5
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ from parfdtd.discretize.grid.clock import Clock
 from parfdtd.discretize.grid.mesh import ONE_WAY, Mesh
 from parfdtd.discretize.media.cfl import choose_step, stability_limit
 from parfdtd.discretize.sources.drive import Drive
-from parfdtd.geometry.solids import Scene
+from parfdtd.geometry.solids import BACKGROUND, Scene
 from parfdtd.model import Model
 from parfdtd.model.grid import ABSORBING, Grid, Time
 from parfdtd.schema.units import pretty
@@ -162,7 +162,10 @@ def _path_in_words(model: Model, part: Accumulation, scheme: Scheme) -> str:
     error, arrival = part(scheme)
     where = "the grid" if monitor is None else label("monitors", monitor, model.monitors[monitor].name)
     origin = label("sources", source, model.sources[source].name)
-    length = pretty(float(f"{abs(arrival.stretches.length.sum()):.2g}"), "m")
+    # Between two plane waves the stretches of vacuum may cancel the rest.
+    stretches = arrival.stretches
+    longest = max(abs(stretches.length.sum()), stretches.length[stretches.material != BACKGROUND].sum())
+    length = pretty(float(f"{longest:.2g}"), "m")
     text = f"in what reaches {where} from {origin} {arrival.route}, over {length}"
     if rule is Rule.WORST and error > WARN_ABOVE and (whole := part(scheme, Rule.MEAN)[0]) < error / 2:
         text += f" ({_percent(whole)} of all that reaches it)"

@@ -9,11 +9,13 @@ from parfdtd.diagnostics import Diagnostics, label
 from parfdtd.discretize.diagnostics.points import points_by_name
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.media.singular.creases import find_creases
+from parfdtd.discretize.media.slots.circuit import cell_sizes
 from parfdtd.discretize.media.slots.selection import NarrowSlot
 from parfdtd.discretize.media.slots.stations import End, Run, indices_of
 from parfdtd.geometry.freeform.triangle_mesh import TriangleMesh
 from parfdtd.geometry.solids import FREEFORM, Scene
-from parfdtd.model import Absorption, Model
+from parfdtd.model import Absorption, Model, PlaneWave
+from parfdtd.model.incidence import polarizations
 from parfdtd.schema.units import pretty
 
 if TYPE_CHECKING:
@@ -23,6 +25,9 @@ if TYPE_CHECKING:
 _SHORTEST = 1.9  # slot that has a resonance of its own to show
 _NEAR = 0.75  # within which another slot, or a point, is in the field that the grid does not hold
 _NARROWEST_GAP = 0.6  # that cut cells hold
+# In thinner metal than this, the widths between the next two are held well neither by a line nor by cut cells.
+_THIN_METAL, _WIDEST_LINE, _NARROWEST_THIN_GAP = 0.47, 0.71, 1.13
+_ACROSS = 0.1  # the least share of a wave's E across a slot, for what E along it passes to be negligible
 _SPACING = 0.25  # of the points that stand for a slot
 
 
@@ -62,6 +67,27 @@ def _is_lossy(model: Model, slot: NarrowSlot) -> bool:
     return bool(filling and (filling.complex_permittivity(frequency) * filling.complex_permeability(frequency)).imag)
 
 
+def _is_between(slot: NarrowSlot, mesh: Mesh) -> bool:
+    """Whether it is too wide for its line."""
+    for run in slot.runs:
+        cells = cell_sizes(run.samples.points, mesh)[: mesh.dimensions].max()
+        if ((run.samples.thicknesses < _THIN_METAL * cells) & (slot.course.width > _WIDEST_LINE * cells)).any():
+            return True
+    return False
+
+
+def _is_lit_along(model: Model, slot: NarrowSlot) -> bool:
+    """Whether E may lie along it, and in 3D nowhere across it."""
+    if model.dimensions == 2:
+        return "Ez" in model.fields
+    waves = [source for source in model.sources if isinstance(source, PlaneWave)]
+    if len(waves) < len(model.sources):
+        return False
+    tangents = np.diff(slot.course.points, axis=0)
+    sines = np.linalg.norm(np.cross(np.vstack([*map(polarizations, waves)])[:, None], tangents), axis=-1)
+    return bool((sines <= _ACROSS * np.linalg.norm(tangents, axis=1)).all())
+
+
 def check_slots(model: Model, mesh: Mesh, slots: list[NarrowSlot], diagnostics: Diagnostics) -> None:
     points = [np.vstack([_filled(run, mesh) for run in slot.runs]) for slot in slots]
     trees = [_tree(own, mesh) for own in points]
@@ -69,11 +95,15 @@ def check_slots(model: Model, mesh: Mesh, slots: list[NarrowSlot], diagnostics: 
     for number, slot in enumerate(slots):
         name, place = _name(model, slot), f"objects[{slot.owner}]"
         width = pretty(slot.course.width, "m")
-        resolve = f"use cells of {width} across it" + (', or solver = "fem"' if mesh.dimensions == 2 else "")
+        resolve = f"use cells of {pretty(slot.course.width / 2, 'm')} across it"
+        resolve += ', or solver = "fem"' * (mesh.dimensions == 2)
         diagnostics.notes.append(f"{name} is {width} wide, and is taken as a slot narrower than a cell")
-        if mesh.dimensions == 2 and "Ez" in model.fields:
-            text = f"{name} lets no Ez through, though a little would pass; if that matters, {resolve}"
+        if _is_lit_along(model, slot):
+            text = f"{name} lets no E along it through, though a little would pass; if that matters, {resolve}"
             diagnostics.warn("E along a slot", place, text)
+        if "Hz" in model.fields and _is_between(slot, mesh):
+            text = f"{name} is nearly a cell wide, in thin metal, so its own echo may be 2 dB out; {resolve}"
+            diagnostics.warn("a narrow gap", place, text)
         if _is_lossy(model, slot) and any(isinstance(monitor, Absorption) for monitor in model.monitors):
             text = f"absorption monitors leave out what the filling of {name} absorbs; use a flux box, or {resolve}"
             diagnostics.warn("loss in a slot", place, text)
@@ -103,13 +133,16 @@ def check_gaps(scene: Scene, mesh: Mesh, diagnostics: Diagnostics) -> None:
     creases = find_creases(scene, mesh, np.transpose([line.inner[[0, -1]] for line in mesh.lines]))
     if creases is None:
         return
-    widths = creases.sections.gaps
-    narrowest = int(widths[creases.section].argmin())
-    if (width := widths[section := creases.section[narrowest]]) < _NARROWEST_GAP:
-        size = pretty(width * creases.sections.sizes[section], "m")
+    sections = creases.sections
+    is_thin = (sections.thicknesses < _THIN_METAL).all(axis=1)
+    shortfalls = sections.gaps - np.where(is_thin, _NARROWEST_THIN_GAP, _NARROWEST_GAP)
+    narrowest = int(shortfalls[creases.section].argmin())
+    if shortfalls[section := creases.section[narrowest]] < 0:
+        width, half = (pretty(sections.gaps[section] * sections.sizes[section] / n, "m") for n in (1, 2))
         text = (
-            f"the gap of {size} between conductors at {_where(creases.ends[narrowest].mean(axis=0), mesh)} is narrower"
-            " than the cells can hold, and what passes it may be several dB out; draw the metal whole and give it"
-            f" slots, or use cells of {size} there"
+            f"the gap of {width} between conductors at {_where(creases.ends[narrowest].mean(axis=0), mesh)} is narrower"
+            " than the cells can hold, and what passes it may be several dB out; "
+            + "draw the metal whole and give it slots, or " * bool(sections.gaps[section] < _WIDEST_LINE)
+            + f"use cells of {half} there"
         )
         diagnostics.warn("a narrow gap", "", text)

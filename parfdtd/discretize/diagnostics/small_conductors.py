@@ -1,4 +1,7 @@
-"""Warns of the conductors, and the separate parts of meshes, that the grid's edges miss or meet only here and there."""
+"""Warns of the conductors, and the separate parts of meshes, that the grid's edges miss or meet only here and there.
+
+Also of strips that are too narrow for the fields of their edges.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -14,6 +17,7 @@ from parfdtd.geometry.freeform.base import ORIGIN, SIGN
 from parfdtd.geometry.freeform.triangle_mesh import TriangleMesh
 from parfdtd.geometry.freeform.turned import Turned
 from parfdtd.geometry.solids import CENTER, CONDUCTOR, FOIL, FRAME, FREEFORM, LOWER, PART, UPPER, Scene
+from parfdtd.geometry.surfaces import Convex, body_of
 from parfdtd.model import Model
 from parfdtd.schema.units import pretty
 
@@ -21,6 +25,10 @@ from parfdtd.schema.units import pretty
 _STOUT = 6  # the girth of a cube of one cell. Whatever has more crosses an edge
 _WIRY = 2  # that of a strip one cell wide. Whatever has less may slip between the edges for a part of its length
 _LONG = 3  # cells, from which that matters
+# In cells. A strip's echo is over 1 dB out if it is narrower than the first two, and thinner than the third.
+_NARROW_FOR_E_ACROSS, _NARROW_FOR_E_ALONG, _THIN = 2.9, 1.9, 0.47
+_POINTED = 3 * FOIL  # one that has no width either is a line of the grid
+_TINY = np.finfo(float).tiny ** 0.25
 _MOST_TRACED = 200  # parts of one solid, which bounds the time
 
 
@@ -84,6 +92,32 @@ def _doubts(scene: Scene, mesh: Mesh, number: int) -> Iterator[tuple[bool, np.nd
             yield False, middles[n]
 
 
+def _narrow_strips(model: Model, mesh: Mesh, scene: Scene) -> Iterator[tuple[int, float]]:
+    """The conducting boxes that touch no other conductor and are only a few cells wide: their objects, and widths."""
+    count = mesh.dimensions
+    fewest = _NARROW_FOR_E_ACROSS if "Ex" in model.fields else _NARROW_FOR_E_ALONG
+    for number in np.flatnonzero(scene.filling[:-1] == CONDUCTOR):
+        solid = scene.solids[number]
+        is_mesh = solid[FREEFORM] >= 0 and not isinstance(scene.freeforms[int(solid[FREEFORM])], Turned)
+        body = None if is_mesh else body_of(solid, scene.freeforms, count)
+        if not isinstance(body, Convex) or body.round_axes.any():
+            continue
+        thickness, width, _ = np.sort(np.ptp(body.box, axis=0))
+        box = solid[LOWER:CENTER].reshape(2, 3)[:, :count]
+        middle = np.clip(box, *np.transpose([line.inner[[0, -1]] for line in mesh.lines])).mean(axis=0)
+        across = abs(body.pose.matrix[:count, np.argsort(np.ptp(body.box, axis=0))[1]])
+        cell = 1 / np.linalg.norm(
+            across / [line.width_at(at) for line, at in zip(mesh.lines, middle, strict=True)] + _TINY
+        )
+        if thickness < _THIN * cell and _POINTED * cell < width < fewest * cell:
+            is_on_a_face = any(
+                (abs(box[:, axis, None] - line.inner[[0, -1]]) < cell / 2).any() and across[axis] > _THIN
+                for axis, line in enumerate(mesh.lines)
+            )
+            if not is_on_a_face and np.count_nonzero(scene.filling[scene.near(*box)] == CONDUCTOR) == 1:
+                yield int(scene.owners[number]), float(width)
+
+
 def check_small_conductors(model: Model, mesh: Mesh, scene: Scene, diagnostics: Diagnostics) -> None:
     """Spheres and cylinders along the axes are judged as they are placed."""
     if mesh.dimensions == 1:
@@ -97,6 +131,14 @@ def check_small_conductors(model: Model, mesh: Mesh, scene: Scene, diagnostics: 
     for number in np.flatnonzero(conducts & ~is_plain):
         for vanishes, middle in _doubts(scene, mesh, int(number)):
             found.setdefault((scene.owners[number], vanishes), []).append(middle)
+    for owner, width in _narrow_strips(model, mesh, scene):
+        if (owner, True) not in found and (owner, False) not in found:
+            text = (
+                f"is a strip only {pretty(width, 'm')} wide, whose two edges the cells cannot tell apart, so its echo"
+                f" may be several dB out; use cells of {pretty(width / 4, 'm')} across it, or if only the current along"
+                " it matters draw it as a wire of that radius"
+            )
+            diagnostics.warnings.append(object_warning(model, "a narrow strip", owner, text))
     for (owner, vanishes), middles in found.items():
         place = ", ".join(pretty(along, "m") for along in middles[0])
         fault = (

@@ -113,6 +113,6 @@ def seam_points(pairs: Quadrics, boxes: np.ndarray, mesh: Mesh) -> tuple[np.ndar
         shares = (heights - cosines * heights[:, ::-1]) / np.maximum(1 - cosines**2, _GRAZING**2)
         points = points - (shares[..., None] * normals).sum(axis=1)
     slack = _SLACK * mesh.usual_cell
-    kept = ((points > corners[:, 0] - slack) & (points < corners[:, 1] + slack)).all(axis=1)
+    kept = ((points > corners[:, 0] - slack) & (points < corners[:, 1] - slack))[:, : mesh.dimensions].all(axis=1)
     kept &= (abs(own.planes(points[:, None])[0]) < slack).all(axis=1) & (1 - cosines[:, 0] ** 2 > _GRAZING**2)
     return owners[kept], points[kept]

@@ -11,6 +11,7 @@ from parfdtd.discretize.media.singular.sectors import SectorFields
 from parfdtd.discretize.media.singular.static_fields import Outlines, static_fields
 
 _TOUCH = 1e-3  # cells
+_PARALLEL = 0.3  # radians between the faces of a plate, at most
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,13 @@ class Sections:
         one, two = np.moveaxis(np.arange(self.corners.shape[2]) < self.counts[..., None], 1, 0)
         distances = abs(self.corners[:, 0, :, None] - self.corners[:, 1, None])
         return np.where(one[:, :, None] & two[:, None], distances, np.inf).min(axis=(1, 2))
+
+    @property
+    def thicknesses(self) -> np.ndarray:
+        """(section, conductor), in cells: of a plate, and infinite for a wedge."""
+        last = np.take_along_axis(self.corners, self.counts[..., None] - 1, axis=2)[..., 0]
+        is_plate = abs(self.rays[..., 0] - self.rays[..., 1]) < _PARALLEL
+        return np.where(is_plate, abs(last - self.corners[..., 0]), np.inf)
 
     def project(self, points: np.ndarray, which: np.ndarray) -> np.ndarray:
         """(..., axis) points onto their sections' planes."""
