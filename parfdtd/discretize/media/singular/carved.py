@@ -152,7 +152,7 @@ def _of_conductor(bodies: list[Convex], boxes: np.ndarray, solid: int, mesh: Mes
 
     extents = np.transpose([near.exit(sense * tangents, walls).distances for sense in (-1, 1)])
     kept &= extents.sum(axis=1) > SHORT * sizes
-    halves = np.minimum(extents, sizes[:, None] / 2) * [-1, 1]
+    halves = np.clip(extents, 0, sizes[:, None] / 2) * [-1, 1]
     ends = points[:, None] + halves[..., None] * tangents[:, None]
     count = len(points)
     found = Stretches(ends, points, planes, sizes, *outlines, np.ones(count, bool), np.full(count, solid))
