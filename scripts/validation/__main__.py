@@ -24,6 +24,7 @@ GROUPS = (
     "edges",
     "austin",
     "radar",
+    "austin_cuts",
     "metal_bodies",
     "beside_metal",
     "terahertz",

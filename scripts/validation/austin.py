@@ -1,19 +1,15 @@
-"""Plates and the almond of the Austin RCS Benchmark Suite (The University of Texas at Austin).
+"""Plates of the Austin RCS Benchmark Suite (The University of Texas at Austin).
 
 Its files are not part of this project. Set AUSTIN_DATA to a folder that holds them.
 """
 
 import os
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-import parfdtd
-from parfdtd.constants import C0
 from validation.harness import Check, case, load, solve
-from validation.radar import almond
 from validation.shorthand import grid
 
 METAL, ABSORBER = {"material": "pec", "thickness": 1.626e-3}, {"material": "absorber", "thickness": 1.5e-3}
@@ -95,25 +91,3 @@ def plates() -> Iterator[Check]:
                 abs(errors).mean(),
                 *((None, "dB", "measured") if plate == "E" else (1, "dB", "integral equation")),
             )
-
-
-@case
-def conducting_almond() -> Iterator[Check]:
-    """III.A at 3.5 GHz, in the suite's own measure: all 361 angles, clipped 80 dB below the peak."""
-    if "AUSTIN_DATA" not in os.environ:
-        print("  skipped: set AUSTIN_DATA to a folder with the suite's files")
-        return
-    tables = {own: np.loadtxt(Path(os.environ["AUSTIN_DATA"], f"ref_rcs.III.A.s1.fx1.{own}.txt")) for own in "VH"}
-    frequency, phi = tables["V"][0, 0], tables["V"][:, 2]
-    monitor = parfdtd.Monostatic(name="cut", frequencies=[frequency], theta=90, phi=phi, symmetry="z_min")
-    with tempfile.TemporaryDirectory() as folder:
-        result = solve(
-            grid=grid(C0 / frequency / 20, (-0.11, 0.152), 0.056, (0, 0.02)),
-            objects=[almond(Path(folder, "almond.stl"))],
-            monitors=[monitor],
-        )
-    for own, table in tables.items():
-        floor = table[:, 3].max() - 80
-        found = 10 * np.log10(result["cut"][f"rcs_{2 * own.lower()}"].values.ravel())
-        error = abs(np.maximum(found, floor) - np.maximum(table[:, 3], floor)).mean()
-        yield Check(f"{2 * own}, on cells of a 20th of a wavelength", error, None, "dB", "integral equation")

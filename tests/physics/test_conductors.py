@@ -80,3 +80,19 @@ def test_objects_near_a_wall_are_mirrored(polarization, side):
     both = [layer(-1e-4, 1e-4, "m"), *objects(side), *objects(-side)]  # a layer on the wall is one with its image
     whole = [run(both, [s * source[0], 0], points, polarization)["p0"] for s in (1, -1)]
     assert max(error(half[name], whole[0][name] + whole[1][name]) for name in half) < 1e-4
+
+
+@pytest.mark.parametrize(("wall", "polarization"), [("pmc", (0, 1, 0)), ("pec", (0, 0, 1))])
+def test_half_of_a_mesh_on_a_wall_stands_for_the_whole(wall, polarization, tmp_path):
+    import trimesh
+
+    body = trimesh.creation.icosphere(2)
+    body.vertices *= [4.3, 3.1, 1.2]
+    body.export(path := tmp_path / "body.stl")
+    shape = parfdtd.Stl(file=path, unit="mm", offset=[2e-4, 3e-4, 0], material="pec")
+
+    def echo(z, **faces):
+        keys = {"bounds": (0.007, 0.006, z), "boundary": {"pml_cells": 6, **faces}}
+        return run([shape], [-0.006, 0.001, 0], [[0.005, 0.003, 0.001]], polarization, **keys)["p0"].Ez
+
+    assert error(echo((0, 0.004), z_min=wall), echo(0.004)) < 1e-3

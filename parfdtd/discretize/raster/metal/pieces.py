@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parfdtd.discretize.raster.metal.bins import Bins, corner
+from parfdtd.discretize.raster.metal.bins import REFERENCE, Bins, corner
 from parfdtd.discretize.raster.metal.cutters import OUTSIDE, Vector, along, load
 from parfdtd.discretize.raster.metal.segments import BENEATH, CUTTERS, WINDS, Cell, normal_at, open_run, trace
 from parfdtd.engine.jit import inline, subroutine
@@ -73,6 +73,7 @@ FACES, WALLS = range(2)
 def _load_cutters(cell: Cell, bins: Bins, own: int, start: Vector, stop: Vector) -> None:
     for axis in range(3):
         cell.sides[axis] = abs(stop[axis] - start[axis])
+        cell.reference[axis] = 1 - REFERENCE[axis] if stop[axis] < start[axis] else REFERENCE[axis]
     count = 0
     for n in range(bins.starts[own], bins.starts[own + 1]):
         entry = bins.entries[n]

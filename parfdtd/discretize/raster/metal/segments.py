@@ -31,6 +31,7 @@ class Cell(NamedTuple):
     loaded: Loaded
     counts: np.ndarray  # the loaded cutters; the body that fills the cell beneath them; whether to look inside meshes
     sides: np.ndarray  # the cell's, in metres. Zero along an axis that the model lacks
+    reference: np.ndarray  # where `bins.REFERENCE` lies in it, which differs if it is a mirror image
     chords: np.ndarray  # (cutter, 2): where the segment enters and leaves it. They are in reverse if it misses
     marks: np.ndarray  # rising from 0 to 1: the ends of all the chords
     surfaces: np.ndarray  # (mark, 2): its cutter and plane
@@ -39,7 +40,7 @@ class Cell(NamedTuple):
     @classmethod
     def with_room(cls, bodies: Bodies, count: int) -> "Cell":
         marks = 2 * count + 2
-        whole = np.zeros(3, np.int64), np.zeros(3), np.zeros((count, 2)), np.zeros(marks)
+        whole = np.zeros(3, np.int64), np.zeros(3), np.array(REFERENCE), np.zeros((count, 2)), np.zeros(marks)
         return cls(bodies, Loaded.with_room(count), *whole, np.zeros((marks, 2), np.int64), np.zeros(marks, np.int64))
 
 
@@ -97,8 +98,9 @@ def _is_wound(cell: Cell, slot: int, point: Vector) -> bool:
     """Whether a point is in the mesh whose own cutter is in a slot."""
     loaded, bodies = cell.loaded, cell.bodies
     sides = row(loaded.frames, slot, 1)
-    reference = plus(row(loaded.frames, slot, 0), 1.0, times(sides, REFERENCE))
-    step = times(sides, plus(point, -1.0, REFERENCE))
+    local = cell.reference[0], cell.reference[1], cell.reference[2]
+    reference = plus(row(loaded.frames, slot, 0), 1.0, times(sides, local))
+    step = times(sides, plus(point, -1.0, local))
     winding = loaded.windings[slot]
     for other in range(slot + 1, cell.counts[CUTTERS]):
         if loaded.bodies[other] == loaded.bodies[slot] and bodies.windings[loaded.triangles[other]]:
