@@ -1,11 +1,16 @@
 """What the user should know about a run: choices that were made for them, and reasons to doubt the result."""
 
 import logging
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Self
 
+log = logging.getLogger(__name__)
+
+_QUIET_SECONDS = 5
+_QUIET_SHARE = 0.25  # of the time so far, between two reports of progress
 _PLACES_NAMED = 5  # in the line that stands for the rest of a group
 _SHOWN_IN_FULL = 3  # of one kind
 
@@ -42,6 +47,24 @@ class Diagnostics:
         self.warnings.append(Caveat(kind, place, text))
 
 
+class Pace:
+    """Says now and then how far a long piece of work has got, if this rank `speaks`."""
+
+    def __init__(self, what: str, total: float, speaks: bool) -> None:
+        self._what, self._total, self._speaks = what, total, speaks
+        self._done = 0.0
+        self._began = self._spoke = time.monotonic()
+
+    def add(self, amount: float) -> None:
+        self._done += amount
+        now = time.monotonic()
+        is_due = now - self._spoke > max(_QUIET_SECONDS, _QUIET_SHARE * (now - self._began))
+        if self._speaks and is_due and 0 < self._done < self._total:
+            self._spoke = now
+            left = (now - self._began) * (self._total / self._done - 1)
+            log.info("%s: %d%% done, and about %.0f s to go", self._what, 100 * self._done / self._total, left)
+
+
 def grouped(warnings: Iterable[Caveat]) -> list[Caveat]:
     """The first few of each kind, and one more that counts the others and names some of their places."""
     by_kind: dict[str, list[Caveat]] = {}
@@ -72,10 +95,10 @@ def label(key: str, number: int, name: str | None) -> str:
 @contextmanager
 def holding_messages() -> Iterator[None]:
     """Drop notes and warnings for a while."""
-    log = logging.getLogger("parfdtd")
-    level = log.level
-    log.setLevel(logging.ERROR)
+    package = logging.getLogger("parfdtd")
+    level = package.level
+    package.setLevel(logging.ERROR)
     try:
         yield
     finally:
-        log.setLevel(level)
+        package.setLevel(level)

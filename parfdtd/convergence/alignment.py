@@ -18,7 +18,8 @@ from parfdtd.schema.units import pretty
 _TIME_REACH = 8  # steps to either side. At six steps a period, interpolation is then off by 3e-6
 _MOST_SAMPLES = 500_000  # of one dataset; more times or nodes than this are thinned evenly
 _VECTORS = {name: name[0] for name in (*FIELDS, "E_theta", "E_phi")}
-_INPUTS = ("incident_power",)  # the same on any cells
+_VECTORS |= {f"{name}_{pair}": name for name in ("S", "rcs") for pair in ("vv", "vh", "hv", "hh")}
+_INPUTS = ("incident_power", "interpolation_error")  # which do not depend on the cells
 
 
 class Aligned(NamedTuple):

@@ -99,7 +99,7 @@ class _Study:
 
     def ending_with(self, first: _SolvedVariant, other: Variant) -> Variant:
         """The other runs stop when the given one did, which may have been early, as its fields decayed."""
-        if self.given.plan is None or first.outcome.steps == self.given.plan.clock.steps:
+        if self.given.plan is None or self.given.model.radar or first.outcome.steps == self.given.plan.clock.steps:
             return other
         return rescaled(self.given, other.asked, first.outcome.steps)
 
@@ -129,11 +129,6 @@ def _check(model: Model) -> None:
         raise InputError(
             f"{model.place('scan' if model.scan else 'monitors')}: a record belongs to its head's cells, so a study is"
             " of the whole scene; put the head and the sample in one model, with no record and no [scan]"
-        )
-    if model.radar:
-        raise InputError(
-            f"{model.place('monitors[0].type')} = 'monostatic': a study is of one run; light the target from its"
-            ' hardest direction with a "plane_wave", and give it a "far_field"'
         )
     if not model.monitors and not any(isinstance(source, Port) for source in model.sources):
         raise InputError(f"{model.place('monitors')} is missing, so there is nothing to compare; add one")

@@ -12,6 +12,7 @@ from parfdtd.model import Absorption, Grid, Model, Phasor, Snapshot, Time
 from parfdtd.model.base import AnyShape
 from parfdtd.model.grid import ABSORBING, SNAP
 from parfdtd.model.monitors import AnyMonitor
+from parfdtd.model.radar import lit
 from parfdtd.monitors.regions import Region
 
 MOST_FRAMES = 8  # of a snapshot, that the other runs record
@@ -28,7 +29,7 @@ class Variant(NamedTuple):
 
 
 def as_given(model: Model) -> Variant:
-    return Variant(1.0, model, make_plan(model) if model.solver == "fdtd" else None, 1.0)
+    return Variant(1.0, model, make_plan(lit(model)) if model.solver == "fdtd" else None, 1.0)
 
 
 def spatial_reach(model: Model) -> int:
@@ -42,7 +43,7 @@ def walled_counts(model: Model) -> dict[int, int]:
     return {
         axis: grid.count(axis)
         for axis in range(grid.dimensions)
-        if not grid.is_graded(axis) and model.boundary.faces(axis)[1] not in ABSORBING
+        if not grid.is_graded(axis) and lit(model).boundary.faces(axis)[1] not in ABSORBING
     }
 
 
@@ -62,14 +63,16 @@ def rescaled(given: Variant, scale: float, steps: int | None = None) -> Variant:
     grid = _grid(model, scale)
     # The CPML never gets thinner, in metres or in cells. So its echo shrinks with the other errors.
     pml_cells = min(_MOST_PML_CELLS, round(model.boundary.pml_cells / min(1, scale)))
+    # A radar that was given no time stops each of its runs by itself.
+    times = {"time": _time(model, plan, scale, end)} if "time" in model.model_fields_set or not model.radar else {}
     other = model.replace(
+        **times,
         grid=grid,
         boundary=model.boundary.replace(pml_cells=pml_cells),
-        time=_time(model, plan, scale, end),
         objects=[_reaching(shape, model.grid, grid) for shape in model.objects],
         monitors=[_monitor(monitor, plan, scale, end) for monitor in model.monitors],
     )
-    other_plan = make_plan(other)
+    other_plan = make_plan(lit(other))
     if all(map(grid.is_graded, range(grid.dimensions))):
         lines = zip(plan.mesh.lines, other_plan.mesh.lines, strict=True)
         ratios = [(len(old.inner) - 1) / (len(new.inner) - 1) for old, new in lines]

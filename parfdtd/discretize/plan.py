@@ -18,6 +18,7 @@ from parfdtd.discretize.diagnostics.layers import check_layers
 from parfdtd.discretize.diagnostics.material_bands import check_materials
 from parfdtd.discretize.diagnostics.points import check_current, check_moved_points
 from parfdtd.discretize.diagnostics.resolution import Resolution, resolutions
+from parfdtd.discretize.diagnostics.sampled_conductors import check_sampled_conductors
 from parfdtd.discretize.diagnostics.slots import check_gaps, check_slots
 from parfdtd.discretize.diagnostics.small_conductors import check_small_conductors
 from parfdtd.discretize.diagnostics.thin_models import check_thin_models
@@ -215,6 +216,7 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
     check_gaps(scene, mesh, diagnostics)
     check_empty_objects(model, mesh, scene, diagnostics, exempt=impedances.absorbed)
     check_small_conductors(model, mesh, scene, diagnostics)
+    check_sampled_conductors(model, mesh, scene, diagnostics)
     check_materials(model, scene, diagnostics, impedances.hidden)
     discs = [drive.disc.corners() for drive in _disc_drives(model, mesh, scene).values()]
     zones = place_zones(

@@ -8,6 +8,7 @@ import parfdtd
 from parfdtd.cli.main import main
 from parfdtd.convergence.scales import default_variants
 from parfdtd.convergence.variants import as_given
+from parfdtd.reference import LayeredCylinder
 
 
 def line(spacing=0.005, **keys):
@@ -188,3 +189,18 @@ def test_two_ranks_give_the_same_table(tmp_path, python):
     assert done.stdout.startswith(str(parfdtd.converge(plane())))
     with parfdtd.open(tmp_path / "m_convergence/scale_0.5.h5") as result:
         assert result.attrs["ranks"] == 2
+
+
+def test_the_error_of_a_radars_cut_is_estimated():
+    radius, frequency = 0.3, 3e8
+    model = parfdtd.Model(
+        grid=grid(0.05, 0.4, (0, 0.4)),
+        objects=[parfdtd.Cylinder(center=[0.013, 0], radius=radius, material="pec")],
+        monitors=[parfdtd.Monostatic(name="cut", frequencies=[frequency], phi=[0], symmetry="y_min")],
+    )
+    study = parfdtd.converge(model, scales=(0.7, 0.5))
+    (estimate,) = (own for own in study.estimates if own.quantity == "rcs")
+    exact = np.ravel([LayeredCylinder([radius], ["pec"], frequency, mode).rcs(180) for mode in ("TM", "TE")])
+    with parfdtd.open(study.runs[0].path) as result:
+        found = np.ravel([result["cut"].rcs_vv, result["cut"].rcs_hh])
+    assert estimate.error == pytest.approx(np.linalg.norm(found - exact) / np.linalg.norm(exact), rel=0.5)

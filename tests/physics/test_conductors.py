@@ -96,3 +96,18 @@ def test_half_of_a_mesh_on_a_wall_stands_for_the_whole(wall, polarization, tmp_p
         return run([shape], [-0.006, 0.001, 0], [[0.005, 0.003, 0.001]], polarization, **keys)["p0"].Ez
 
     assert error(echo((0, 0.004), z_min=wall), echo(0.004)) < 1e-3
+
+
+@pytest.mark.parametrize("angle", [0, 25])
+@pytest.mark.parametrize(("voxels", "is_thin"), [(2, True), (8, False), (40, False)])
+def test_a_wall_of_metal_voxels_is_tight_or_warned_of(voxels, is_thin, angle, tmp_path):
+    import h5py
+
+    labels = np.ones((80, 80), np.uint8)
+    labels[voxels:-voxels, voxels:-voxels] = 0
+    with h5py.File(path := tmp_path / "can.h5", "w") as file:
+        file["labels"] = labels
+    keys = {"dataset": "labels", "size": 2.5e-4, "min": [-0.00977, -0.00977], "labels": {1: "pec"}}
+    result = run([parfdtd.Voxels(file=path, rotate={"angle": angle}, **keys)], [-0.017, 0], [[0, 0]], (0, 1, 0))
+    assert any("may leak" in text for text in result["attrs"].get("warnings", ())) == is_thin
+    assert result["p0"].Ey.any() == is_thin

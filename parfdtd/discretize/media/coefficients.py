@@ -7,6 +7,7 @@ import numpy as np
 
 from parfdtd.components import Component, Half
 from parfdtd.constants import C0
+from parfdtd.diagnostics import Pace
 from parfdtd.discretize.grid.freeform_placement import keep_only
 from parfdtd.discretize.media.high_order.corrections import Corrections
 from parfdtd.discretize.media.media_plan import Indices, MediaPlan
@@ -123,6 +124,7 @@ def fill(
     def planes(first: int, last: int) -> list[np.ndarray]:
         return [along[first:last] if axis == across else along for axis, along in enumerate(indices)]
 
+    pace = Pace("setting up the grid", block.shape[across], not any(block.start))
     for ends in _slabs(_batches(media, block), block.size / block.shape[across]):
         conformal = media.new_conformal(planes(ends[0], ends[-1]))
         if conformal and networks is not None:
@@ -142,6 +144,7 @@ def fill(
                 scaled[field] = own._replace(
                     gain=media.sheets.slowed(field, batch, gain) * media.wire_factors(field, batch)
                 )
+            pace.add(last - first)
             yield Planes(last - first, scaled)
     if networks is not None:
         networks += tensor.network()

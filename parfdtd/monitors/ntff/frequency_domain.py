@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parfdtd.components import Component
 from parfdtd.constants import C0, ETA0
+from parfdtd.diagnostics import Pace
 from parfdtd.discretize.grid.dispersion import Lattice
 from parfdtd.discretize.plan import Plan
 from parfdtd.discretize.sources.huygens import mirrors
@@ -26,6 +26,7 @@ from parfdtd.model.directions import spherical
 from parfdtd.model.incidence import walls
 from parfdtd.monitors.dft import SpectralRecorder
 from parfdtd.monitors.ntff.cross_sections import Powers, cross_sections
+from parfdtd.monitors.ntff.plane_sums import Planes, PlaneSums
 from parfdtd.monitors.ntff.surface import NtffSurface, surface_size
 from parfdtd.monitors.recorder import is_root
 from parfdtd.parallel.partition import Block
@@ -36,8 +37,7 @@ from parfdtd.storage.writer import ResultFile
 MOST_VALUES = 10**8
 _RESULT_BYTES = 56  # for each frequency and direction: two complex fields, their powers, and the sum of those
 _WORKING_BYTES = 50  # for each value on the surface: its phasor, its current, and a product
-_PHASES_AT_A_TIME = 2**16  # directions times the cells along a side
-_DIRECTIONS_AT_A_TIME = (32, 2048)  # the fewest and the most
+_DIRECTIONS_AT_A_TIME = 2**14
 
 
 class Pattern(NamedTuple):
@@ -64,8 +64,6 @@ class FarFieldRecorder(SpectralRecorder):
         self._is_3d = plan.mesh.dimensions == 3
         self._lattice = Lattice.of(plan.mesh, plan.clock.step)
         self._mirrors = list(mirrors(walls(plan.model.boundary, plan.mesh.dimensions)))
-        longest = max(len(line.nodes) for line in plan.mesh.lines)
-        self._directions_at_a_time = int(np.clip(_PHASES_AT_A_TIME // longest, *_DIRECTIONS_AT_A_TIME))
 
     def memory(self, block: Block) -> float:
         results = self.stored_bytes() if is_root(block) else 0
@@ -81,40 +79,34 @@ class FarFieldRecorder(SpectralRecorder):
         self._offsets = [
             patch.offsets(plan.mesh, plan.zones.center, of_partner=True) for patch in self._surface.patches
         ]
+        reaches = [
+            max(abs(line.nodes - middle)) for line, middle in zip(plan.mesh.lines, plan.zones.center, strict=False)
+        ]
+        self._plane_sums = PlaneSums([line.cells for line in plan.mesh.lines], np.array(reaches), plan.dtype)
         return self.start(self._surface.taps, plan.dtype)
 
+    def _planes(self, currents: Sequence[np.ndarray]) -> list[Planes]:
+        return [
+            Planes(patch.partner, patch.normal, offsets, patch.on_partner(own))
+            for patch, offsets, own in zip(self._surface.patches, self._offsets, currents, strict=True)
+            if own.size
+        ]
+
     def _overlaps(
-        self, number: int, currents: Sequence[np.ndarray], directions: np.ndarray, polarizations: np.ndarray
+        self, number: int, planes: Sequence[Planes], directions: np.ndarray, polarizations: np.ndarray
     ) -> np.ndarray:
         """With waves of phase zero at the centre, for (n, 3) directions and (m, n, 3) polarizations, as (m, n)."""
         k = self._lattice.wavenumber(2 * np.pi * self.leapfrog_frequencies[number], directions)
-        wave_vectors = k[:, None] * directions
-        known: dict[tuple[int, bytes], np.ndarray] = {}
-
-        def phases(axis: int, offsets: np.ndarray) -> np.ndarray:
-            """As (direction, offset). A wave is the product of those along the three axes, and patches share them."""
-            if (key := (axis, offsets.tobytes())) not in known:
-                known[key] = np.exp(1j * np.outer(wave_vectors[:, axis], offsets))
-            return known[key]
-
-        sums = np.zeros((len(directions), len(Component)), complex)
-        for patch, offsets, current in zip(self._surface.patches, self._offsets, currents, strict=True):
-            if not current.size:
-                continue
-            along_u, along_v = (phases(axis, offsets[axis]) for axis in range(3) if axis != patch.normal)
-            by_plane = phases(patch.normal, offsets[patch.normal]) @ patch.matrix
-            for plane, phase in zip(np.moveaxis(current, patch.normal, 0), by_plane.T, strict=True):
-                sums[:, patch.partner] += np.einsum("nv,nv->n", along_u @ plane, along_v) * phase
+        sums = self._plane_sums(planes, k[:, None] * directions)
         return (self._lattice.fields(k, directions, polarizations) * sums).sum(axis=-1)
 
-    def _far_fields(self, number: int, currents: Sequence[np.ndarray], chosen: np.ndarray) -> np.ndarray:
+    def _far_fields(self, number: int, planes: Sequence[Planes], chosen: np.ndarray) -> np.ndarray:
         """This rank's share of the theta and phi fields, as (2, chosen direction). Walls add their images."""
         basis = spherical(self._theta[chosen // len(self._phi)], self._phi[chosen % len(self._phi)])
         radial = basis[0]
         transverse = basis[1:]
         overlaps = sum(
-            parity * self._overlaps(number, currents, flip * radial, flip * transverse)
-            for flip, parity in self._mirrors
+            parity * self._overlaps(number, planes, flip * radial, flip * transverse) for flip, parity in self._mirrors
         )
         k = 2 * np.pi * self.frequencies[number] / C0
         spreading = 4 * np.pi if self._is_3d else np.sqrt(8j * np.pi * k)
@@ -154,7 +146,7 @@ class FarFieldRecorder(SpectralRecorder):
         for wave, phasor in self.plan.waves[0].linear_waves:
             if graded is None:
                 directions, polarizations = np.array(wave.parts).swapaxes(0, 1)
-                overlap = self._overlaps(number, currents, directions, polarizations[None]).sum()
+                overlap = self._overlaps(number, self._planes(currents), directions, polarizations[None]).sum()
             else:
                 overlap = self._graded_overlap(wave, currents, graded)
             delayed = np.exp(2j * np.pi * self.frequencies[number] * wave.delay) * np.conj(phasor)
@@ -170,6 +162,7 @@ class FarFieldRecorder(SpectralRecorder):
         isotropic = np.empty((kept, directions))
         outward = np.zeros(len(self.frequencies))
         extinguished = np.zeros(len(self.frequencies))
+        pace = Pace(f"summing the far field of {self.place}", self._count, self._world.rank == 0)
         for number, graded in enumerate(self._graded_waves()):
             phasors = [self.phasors(tap, number) for tap in range(len(surface.taps))]
             currents = [
@@ -179,11 +172,13 @@ class FarFieldRecorder(SpectralRecorder):
             outward[number] = surface.outward_power(phasors)
             if self.plan.waves:
                 extinguished[number] = self._extinguished(number, currents, graded)
-            for first in range(0, directions, self._directions_at_a_time):
-                chosen = np.arange(first, min(first + self._directions_at_a_time, directions))
-                if (total := self._world.sum(self._far_fields(number, currents, chosen))) is not None:
+            planes = self._planes(currents)
+            for first in range(0, directions, _DIRECTIONS_AT_A_TIME):
+                chosen = np.arange(first, min(first + _DIRECTIONS_AT_A_TIME, directions))
+                if (total := self._world.sum(self._far_fields(number, planes, chosen))) is not None:
                     fields[:, number, chosen] = total
                     isotropic[number, chosen] = (abs(total) ** 2).sum(axis=0)
+                pace.add(len(chosen))
         all_directions = 4 * np.pi if self._is_3d else 2 * np.pi
         isotropic *= all_directions / (2 * ETA0)
         totals = self._world.sum(np.array([outward, extinguished]))

@@ -15,6 +15,7 @@ import numpy as np
 
 from parfdtd.components import Half, other_axes
 from parfdtd.constants import C0, ETA0
+from parfdtd.diagnostics import Pace
 from parfdtd.discretize.grid.interpolation import metric_share
 from parfdtd.discretize.plan import Plan
 from parfdtd.discretize.sources.huygens import mirrors
@@ -224,6 +225,7 @@ class LayeredFarFieldRecorder(FarFieldRecorder):
         fields = np.empty((2, kept, len(phi)), complex)
         admittances = np.empty((kept, len(phi)))
         outward = np.empty(kept)
+        pace = Pace(f"summing the far field of {self.place}", len(self.frequencies), self._world.rank == 0)
         for number, frequency in enumerate(self.leapfrog_frequencies):
             waves = ReciprocalWaves(
                 self._equations, 2 * np.pi * frequency * plan.clock.step, plan.zones.center[self._normal]
@@ -234,6 +236,7 @@ class LayeredFarFieldRecorder(FarFieldRecorder):
                 fields[:, number] = own[:, : len(phi)]
                 admittances[number] = seen[: len(phi)]
                 outward[number] = (seen * (abs(own) ** 2).sum(axis=0))[len(phi) :] @ weights / (2 * ETA0)
+            pace.add(1)
         if not kept:
             return None
         isotropic = (abs(fields) ** 2).sum(axis=0) * admittances * (4 if self._is_3d else 2) * np.pi / (2 * ETA0)
