@@ -10,13 +10,12 @@ import numpy as np
 import xarray as xr
 
 from parfdtd.analysis.signals import analytic
-from parfdtd.analysis.traces import Amount, amount, axis, checked
+from parfdtd.analysis.traces import Amount, amount, axis, single_pulse
 from parfdtd.constants import C0
 from parfdtd.errors import InputError
 from parfdtd.materials.pole_search import PoleTerm, search_poles
 from parfdtd.model.materials import Material
 from parfdtd.model.waveforms.pulse import Pulse
-from parfdtd.readers.pulses.record import ordered
 from parfdtd.reference.stack import LayerStack
 from parfdtd.schema.units import pretty
 
@@ -273,7 +272,7 @@ def fit_material(
     sample: xr.DataArray, reference: xr.DataArray, thickness: Amount, poles: int = 3, refine_thickness: bool = False
 ) -> SlabFit:
     """From the pulses with and without a slab in air, at normal incidence and on one clock. `poles` is the most."""
-    through, sent = _pulse(sample, "sample"), _pulse(reference, "reference")
+    through, sent = single_pulse(sample, "sample"), single_pulse(reference, "reference")
     given = amount("thickness", thickness, "m")
     most = int(amount("poles", poles, above=-1, below=9))
     span = through.time[-1] - sent.time[0]
@@ -299,13 +298,6 @@ def fit_material(
     elif refine_thickness and (abs(best.ratio - 1) > 0.99 * _LEEWAY or not _has_echo(fit, through)):
         warnings.warn("the sample has no clear echo near this thickness to refine it by; measure it", stacklevel=2)
     return fit
-
-
-def _pulse(trace: xr.DataArray, name: str) -> Pulse:
-    trace = checked(trace, name).squeeze()
-    if trace.ndim != 1:
-        raise InputError(f"{name} has the axes {trace.dims}; select one trace, or average them")
-    return Pulse(ordered(trace.time.values, trace.values, name))
 
 
 def _has_echo(fit: SlabFit, sample: Pulse) -> bool:

@@ -2,18 +2,27 @@
 
 import math
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import TypeVar
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from parfdtd.errors import InputError
+from parfdtd.model.waveforms.pulse import Pulse
 from parfdtd.model.waveforms.resampling import Curve, evenly
-from parfdtd.readers.pulses.reading import read_record
-from parfdtd.readers.pulses.record import FEWEST_SAMPLES
-from parfdtd.schema.base import show
-from parfdtd.schema.units import quantity
+from parfdtd.readers.pulses.dotthz import is_hdf5
+from parfdtd.readers.pulses.reading import read_record, time_keys_of
+from parfdtd.readers.pulses.record import FEWEST_SAMPLES, ordered
+from parfdtd.readers.pulses.scans import read_dotthz_scan
+from parfdtd.schema.base import abridged, show, suggest
+from parfdtd.schema.units import listed, quantity
+
+Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
+
+_SIX_DIGITS = 5e-6
+_MOST_LISTED = 12
 
 
 def read_pulse(
@@ -31,6 +40,43 @@ def read_pulse(
     clock = {"time_unit": time_unit, "time_step": time_step}
     record = read_record(os.path.expanduser(file), {**keys, **clock}, reference=False)
     return xr.DataArray(record.values, {"time": axis("time", record.time)}, "time", record.name or None)
+
+
+def read_scan(
+    file: str | os.PathLike[str],
+    measurement: str | None = None,
+    dataset: str | int | None = None,
+    *,
+    axes: str | Sequence[str] = (),
+    time_unit: str | float | None = None,
+    time_step: str | float | None = None,
+) -> xr.DataArray:
+    """From a dotTHz file: an image, or all measurements whose names begin with `measurement`, at the first one's times.
+
+    Its other `axes` are the items of their metadata that differ, in metres or degrees if they are positions.
+    """
+    path = os.path.expanduser(file)
+    if not is_hdf5(path):
+        raise InputError(
+            f"{path}: {'it is no dotTHz file' if os.path.exists(path) else 'there is no such file'}; give one"
+        )
+    clock = time_keys_of(path, {"time_unit": time_unit, "time_step": time_step, "time_column": None})
+    stored = read_dotthz_scan(path, measurement, dataset, list(listed(axes)), clock)
+    time, _ = next(iter(stored.traces.values()))
+    values = np.full((*(len(own.values) for own in stored.axes.values()), len(time)), np.nan)
+    for index, (own, samples) in stored.traces.items():
+        if not np.array_equal(own, time):
+            slack = np.ptp(own) / (len(own) - 1) / 2
+            samples = np.where(
+                (time > own[0] - slack) & (time < own[-1] + slack), Curve(*evenly(own, samples))(time), np.nan
+            )
+        values[index] = samples
+    names = [f"{name}_" if name == "time" else name for name in stored.axes]
+    coordinates = {
+        name: xr.Variable(name, own.values, {"units": own.units})
+        for name, own in zip(names, stored.axes.values(), strict=True)
+    }
+    return xr.DataArray(values, coordinates | {"time": axis("time", time)}, [*names, "time"], stored.name or None)
 
 
 Amount = float | str  # in SI, or as text with a unit
@@ -70,6 +116,31 @@ def checked(trace: xr.DataArray | xr.Dataset, name: str = "trace") -> xr.DataArr
     return trace.astype(float)
 
 
+def single_pulse(trace: xr.DataArray, name: str) -> Pulse:
+    trace = checked(trace, name).squeeze()
+    if trace.ndim != 1:
+        raise InputError(f"{name} has the axes {trace.dims}; select one trace, or average them")
+    return Pulse(ordered(trace.time.values, trace.values, name))
+
+
+def selected(data: Labelled, settings: Mapping[str, object], where: str) -> Labelled:
+    """At a value of each of some axes, which may be text with a unit. A number need be right to only six digits."""
+    for name, value in settings.items():
+        if name not in (axes := [str(dim) for dim in data.dims if dim in data.coords and dim != "time"]):
+            raise InputError(f"{where}: there is no axis {name!r}; {suggest(name, axes) if axes else 'leave it out'}")
+        values = data[name].values
+        matches = values.astype(str) == str(value)
+        if values.dtype.kind in "fiu":
+            unit = data[name].attrs.get("units", "1")
+            number = amount(name, value, "" if unit == "1" else unit, -math.inf)
+            matches = abs(values - number) <= _SIX_DIGITS * abs(values).max()
+        if not matches.any():
+            known = abridged([f"{own:.6g}" if values.dtype.kind == "f" else str(own) for own in values], _MOST_LISTED)
+            raise InputError(f"{where}: {name} = {show(value)} is not among its cases; use one of {known}")
+        data = data.isel({name: int(matches.argmax())})
+    return data
+
+
 def step_of(trace: xr.DataArray) -> float:
     return float(trace.time[-1] - trace.time[0]) / (trace.sizes["time"] - 1)
 
@@ -94,7 +165,8 @@ def along_time(
         keep_attrs=False,
     )
     order = [to.dims[0] if name == "time" else name for name in traces[0].dims]
-    return result.assign_coords({to.dims[0]: to}).transpose(..., *order).rename(traces[0].name)
+    kept = {name: own.variable for trace in traces[::-1] for name, own in trace.coords.items() if name in result.coords}
+    return result.assign_coords(kept | {to.dims[0]: to}).transpose(..., *order).rename(traces[0].name)
 
 
 def even(trace: xr.DataArray) -> xr.DataArray:

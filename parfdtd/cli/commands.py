@@ -11,7 +11,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from parfdtd.cli import examples, fitting
+from parfdtd.cli import examples, fitting, traces
 from parfdtd.cli import scaling as studies
 from parfdtd.cli.collector import lasting
 from parfdtd.cli.converge import study
@@ -103,7 +103,11 @@ def report(arguments: Namespace) -> None:
     from parfdtd.report.page import write_report
 
     page = arguments.output or Path(f"{arguments.result.stem}.html")
-    write_report(arguments.result, page, dict(given.partition("=")[::2] for given in arguments.measured))
+    measured = dict(given.partition("=")[::2] for given in arguments.measured)
+    sound = arguments.sound
+    if sound and "=" in sound and not os.path.exists(sound):
+        sound = traces.settings_in(sound.split(":"))
+    write_report(arguments.result, page, measured, gate=arguments.gate, sound=sound)
     print(f"Wrote {page}")
 
 

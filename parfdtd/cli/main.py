@@ -6,11 +6,12 @@ import os
 import re
 import sys
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
-from parfdtd.cli import collector, commands, converge, fitting, scaling, streams
+from parfdtd.cli import collector, commands, converge, fitting, inspection, scaling, streams
 from parfdtd.cli.messages import show_messages
 from parfdtd.errors import Paused, naming_flags
 from parfdtd.parallel.cores import use_one_blas_thread
@@ -103,9 +104,11 @@ def make_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"parfdtd {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
-    def add(name: str, summary: str) -> argparse.ArgumentParser:
+    def add(
+        name: str, summary: str, command: Callable[[argparse.Namespace], None] | None = None
+    ) -> argparse.ArgumentParser:
         subparser = subparsers.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
-        subparser.set_defaults(command=getattr(commands, name))
+        subparser.set_defaults(command=command or getattr(commands, name))
         return subparser
 
     run = add("run", "run a model into one HDF5 file")
@@ -150,6 +153,8 @@ def make_parser() -> argparse.ArgumentParser:
         metavar="vv=FILE",
         help="a radar cut to compare with; may be repeated",
     )
+    report.add_argument("--gate", nargs=2, metavar=("START", "STOP"), help="the times that scans show, like 20ps 60ps")
+    report.add_argument("--sound", metavar="AXIS=VALUE|RESULT.h5", help="a case without the flaw, to take from scans")
     export = add("export", "write a result's monitors as CSV, as dotTHz, or for ParaView")
     export.add_argument("--to", choices=("csv", "thz", "xdmf"), default="csv", type=str.lower, help="default: csv")
     export.add_argument("-o", "--output", metavar="PATH", help="a folder, or for thz a file; default: after the result")
@@ -159,6 +164,8 @@ def make_parser() -> argparse.ArgumentParser:
         command.add_argument("result", type=Path, metavar="RESULT.h5", help="what `parfdtd run` wrote")
 
     fitting.add_arguments(add("fit", "turn a material's data into poles, or list the built-in materials"))
+
+    inspection.add_commands(add)
 
     scaling.add_arguments(add("scaling", "run or collect a scaling study, into a table and a plot"))
 

@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from parfdtd.analysis.traces import Labelled
 from parfdtd.report.labels import largest, told
-
-Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 
 MOST_PIXELS = 500
 MOST_CURVES = 8

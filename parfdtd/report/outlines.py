@@ -23,7 +23,7 @@ _PIXELS = 800
 
 
 def _materials(plan: Plan, field: xr.DataArray) -> tuple[np.ndarray, list[np.ndarray]]:
-    """Each pixel's over the field's axes, with all blends as one; and the pixels' edges, in the plot's units."""
+    """Each pixel's, with air as vacuum and all blends as one; and the pixels' edges, in the plot's units."""
     ends, edges = [], []
     for name, line in zip(AXES, plan.mesh.lines, strict=False):
         at = field[name].values
@@ -35,6 +35,7 @@ def _materials(plan: Plan, field: xr.DataArray) -> tuple[np.ndarray, list[np.nda
         ends.append(np.array([at[:-1], at[1:]]))
     raster = Raster(plan.scene, ends)
     found = raster.filling[raster.topmost].reshape([_PIXELS] * field.ndim)
+    found[np.isin(found, [n for n, material in enumerate(plan.scene.materials) if material == VACUUM])] = BACKGROUND
     if blends := [*plan.scene.blends]:
         found[np.isin(found, blends)] = blends[0]
     return found, edges

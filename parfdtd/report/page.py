@@ -6,7 +6,7 @@ import io
 import math
 import os
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from html import escape
 from pathlib import Path
@@ -21,13 +21,16 @@ from parfdtd.readers.cuts import Cut, read_cut
 from parfdtd.report.animation import animate
 from parfdtd.report.choosing import settings
 from parfdtd.report.figure import plain_text
+from parfdtd.report.findings import Finding, plot_finding, rows_of, title_of
 from parfdtd.report.gallery import layout_of, plots_of
 from parfdtd.report.labels import in_words
 from parfdtd.report.outputs import replacing
 from parfdtd.report.radar import PAIRS, plot_measurements, sector_table
 from parfdtd.report.results import ResultOrPath, inputs_of, opened, shortfall
 from parfdtd.report.sar import sar_tables
+from parfdtd.report.scans import Viewing
 from parfdtd.report.scene import scene_figure
+from parfdtd.report.viewing import Gate, Sound, gate_of, viewings
 from parfdtd.storage.caveats import stored_warnings
 from parfdtd.storage.reader import Result
 from parfdtd.storage.target import refuse_to_replace
@@ -104,7 +107,7 @@ def _title(result: Result) -> str:
     return result.path.name
 
 
-def _body(result: Result, measured: Mapping[str, Cut]) -> Iterator[str]:
+def _body(result: Result, measured: Mapping[str, Cut], views: Mapping[str, Viewing]) -> Iterator[str]:
     title = escape(_title(result))
     sweep = result.attrs.get("sweep", [])
     layout = None
@@ -122,7 +125,7 @@ def _body(result: Result, measured: Mapping[str, Cut]) -> Iterator[str]:
         data = result[name]
         kind = data.attrs.get("type", "")
         yield f"<h2>{escape(name)} <small>{escape(kind.replace('_', ' '))}</small></h2>"
-        parts = [plot.figure.captioned(plot.title + plot.note) for plot in plots_of(data, sweep, layout)]
+        parts = [plot.figure.captioned(plot.title + plot.note) for plot in plots_of(data, sweep, layout, views[name])]
         if kind == "snapshot" and (frames := animate(data, sweep, layout)):
             parts += _film(frames, f"film{number}")
         if kind == "monostatic":
@@ -150,16 +153,40 @@ def _measurements(result: Result, files: Mapping[str, str | os.PathLike[str]]) -
     return {pair.lower(): read_cut(file) for pair, file in files.items()}
 
 
-def write_report(
-    result: ResultOrPath, path: str | os.PathLike[str], measured: Mapping[str, str | os.PathLike[str]] | None = None
-) -> None:
-    """Write a result's report, as one HTML page. It replaces an earlier report, but no other file.
+def _write(path: Path, body: Iterable[str]) -> None:
+    with replacing(path, b'<meta name="generator" content="parfdtd">') as draft:
+        draft.write_text("\n".join([_HEAD, *body, ""]), "utf-8")
 
-    `measured` names files of cross sections to draw beside a monostatic monitor's, by polarization, like "vv".
+
+def write_finding(finding: Finding, path: Path, doubts: Sequence[str], gate: Gate = None, sound: Sound = None) -> None:
+    """`doubts` are the warnings that came with it."""
+    title = escape(title_of(finding))
+    with plain_text():
+        figures = [
+            plot.figure.captioned(plot.title + plot.note) for plot in plot_finding(finding, gate_of(gate), sound)
+        ]
+    warned = warning_boxes([Caveat("", "", doubt) for doubt in doubts])
+    heading = f"<title>{title}</title></head><body><h1>{title}</h1>"
+    _write(path, [heading, warned, table(rows_of(finding)), *figures, "</body></html>"])
+
+
+def write_report(
+    result: ResultOrPath | Finding,
+    path: str | os.PathLike[str],
+    measured: Mapping[str, str | os.PathLike[str]] | None = None,
+    *,
+    gate: Gate = None,
+    sound: Sound = None,
+) -> None:
+    """Write the report of a result, a fit, a focused image or traces, as one HTML page. It replaces only a report.
+
+    `measured` names files of cross sections to draw beside a monostatic monitor's, by polarization, like "vv". Scans
+    show only the times in `gate`, and are drawn less `sound`: another result, or a case like {"filling": "hdpe"}.
     """
     path = Path(path)
-    with opened(result) as own, plain_text():
+    if isinstance(result, Finding):
+        write_finding(result, path, () if isinstance(result, xr.DataArray) else result.warnings, gate, sound)
+        return
+    with opened(result) as own, viewings(own, gate, sound) as views, plain_text():
         refuse_to_replace([path], inputs_of(own, path))
-        cuts = _measurements(own, measured or {})
-        with replacing(path, b'<meta name="generator" content="parfdtd">') as draft:
-            draft.write_text("\n".join([_HEAD, *_body(own, cuts), ""]), "utf-8")
+        _write(path, _body(own, _measurements(own, measured or {}), views))

@@ -22,6 +22,7 @@ from parfdtd.errors import InputError
 from parfdtd.geometry.solids import BACKGROUND, CONDUCTOR, LOWER, UPPER, Scene
 from parfdtd.model import Model
 from parfdtd.model.inputs import files_read
+from parfdtd.model.materials import VACUUM
 from parfdtd.report.cells import cell_figure
 from parfdtd.report.drawing import save
 from parfdtd.report.figure import Figure, plain_text
@@ -141,7 +142,8 @@ def _annotate(axes: Axes, model: Model, shown: tuple[int, ...], unit: str) -> No
 def material_colours(scene: Scene) -> np.ndarray:
     """As (material, RGBA)."""
     colours = colormaps["Set2"]((np.arange(len(scene.names)) - 2) % 7)
-    colours[[BACKGROUND, CONDUCTOR], :3] = [[1], [0.2]]
+    colours[[material == VACUUM for material in scene.materials], :3] = 1
+    colours[CONDUCTOR, :3] = 0.2
     for number, (one, two, share) in scene.blends.items():
         colours[number] = (1 - share) * colours[one] + share * colours[two]
     return colours
@@ -165,7 +167,7 @@ def scene_figure(layout: Layout) -> Figure:
                 _draw_regions(axes, layout, colours, unit)
             _annotate(axes, model, shown, unit)
         marks, labels = figure.axes[0].get_legend_handles_labels()
-        used = [m for m in plan.scene.ingredients if m != BACKGROUND][:12]
+        used = [m for m in plan.scene.ingredients if plan.scene.materials[m] != VACUUM][:12]
         patches = [Patch(fc=colours[material], ec="0.4") for material in used]
         labels = [*(plan.scene.names[material] for material in used), *labels]
         if labels:

@@ -29,6 +29,7 @@ GROUPS = (
     "beside_metal",
     "terahertz",
     "scans",
+    "inversion",
     "high_order",
     "advice",
     "measured",

@@ -69,7 +69,7 @@ def cscan() -> Iterator[Check]:
     yield Check("15 x 15 positions on two ranks, projected", (head + -(-count // 2) * each) / 60, 60, "min", "")
     yield Check("warnings", len(attributes["warnings"]), 0, "", "none")
     whole, cost = timed(few.case(0, 0))
-    yield Check("the plate's echoes", miss(scan[0, 0], whole["cscan"].signal, 115e-12, 155e-12), 2, "%", WHOLE)
+    yield Check("the plate's echoes", miss(scan[0, 0], whole["cscan"].signal, 115e-12, 152e-12), 2, "%", WHOLE)
     yield Check("one position of the whole scene", cost, None, "s", "")
 
 

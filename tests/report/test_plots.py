@@ -3,12 +3,14 @@
 import numpy as np
 import pytest
 import xarray as xr
-from running import INF, grid, wave
+from running import INF, INPUTS, grid, wave
 
 import parfdtd
 from parfdtd.report import scaling
 from parfdtd.report.animation import animate
 from parfdtd.report.gallery import plots_of
+from parfdtd.report.layout import lay_out
+from parfdtd.report.scene import material_colours
 
 TIME = np.arange(4000) * 1e-13
 UNITS = {"time": "s", "frequency": "Hz", "phi": "degree", "theta": "degree", "x": "m", "y": "m", "u": "m", "v": "m"}
@@ -47,10 +49,42 @@ def test_scans_put_a_flaw_at_its_place_and_time():
     traces[1, 3] -= 0.2 * pulse(2e-10)
     data = monitor("receiver", "signal", "V/m", traces, u=np.arange(5) * 1e-3, v=np.arange(7) * 1e-3, time=TIME)
     found = figures(data, "u", "v")
-    change = found["B-scan of signal, at v = 3 mm"].axes[1].collections[0].get_array()
-    assert np.unravel_index(change.argmin(), change.shape) == (len(change) // 2, 1)
+    levels = found["B-scan of signal, at v = 3 mm"].axes[1].collections[0].get_array()
+    assert levels[len(levels) // 2, 1] == pytest.approx(20 * np.log10(0.2), abs=0.1)
+    assert np.delete(levels[len(levels) // 2], 1).max() < -25
     peaks, times = (axes.collections[0].get_array() for axes in found["C-scan of signal"].axes)
     assert (peaks[3, 1], times[3, 1], times.count()) == pytest.approx((200, 200, 1))
+
+
+def test_a_flaw_that_most_positions_see_has_no_ghost_where_it_is_absent(tmp_path):
+    slab = {"shape": "box", "name": "gap", "min": [0.06], "max": [0.07], "material": "pec"}
+    sweep = {"name": "at", "move": "gap", "along": "x", "values": [0, 1e-4, 2e-4, 3e-4, 0.2]}
+    source = {"type": "current", "position": [0], "polarization": [0, 0, 1]}
+    model = parfdtd.Model(
+        grid={"x": [-0.01, 0.3], "spacing": 1e-3},
+        time={"stop": 7e-10},
+        objects=[slab],
+        sources=[source | {"waveform": parfdtd.Ricker(frequency=5e9)}],
+        monitors=[parfdtd.Probe(name="p", position=[0], fields=["Ez"])],
+        sweep=sweep,
+    )
+    scan, empty = parfdtd.simulate(model), parfdtd.simulate(model.case(4))
+    for sound in {"at": "200 mm"}, empty:
+        axes = parfdtd.plots(scan, gate=("0.2 ns", "0.6 ns"), sound=sound)["p: B-scan of Ez"].axes[1]
+        sizes = abs(axes.collections[0].get_array()).max(axis=0)
+        assert (sizes[:4] > 180).all() and sizes[4] == 0
+        assert sorted(axes.get_ylim()) == pytest.approx([0.2, 0.6], abs=0.01)
+    with pytest.raises(parfdtd.InputError, match="not among its cases"):
+        parfdtd.plots(scan, sound={"at": "7 mm"})
+
+
+def test_a_cropped_pipe_is_not_told_to_widen_the_grid_and_its_air_is_white():
+    model = parfdtd.load(INPUTS / "thz/pipe.toml").case(12, 1)
+    assert not parfdtd.survey(model).warnings
+    poking = model.replace(objects=[model.objects[2].replace(center=[1e-3, 5e-3])])
+    assert "widen the grid" in parfdtd.survey(poking).warnings[0]
+    scene = lay_out(model).scene
+    assert material_colours(scene)[scene.names.index("air"), :3].tolist() == [1, 1, 1]
 
 
 def test_rounding_makes_no_lobes_in_an_even_pattern():

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
@@ -30,35 +31,55 @@ def is_hdf5(path: str) -> bool:
     return False
 
 
+def members(group: "h5py.Group", kind: type) -> list[str]:
+    """The names of its groups or of its datasets, with their numbers in order."""
+    names = [name for name in group if isinstance(group.get(name), kind)]
+    return sorted(names, key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(12), name))
+
+
+def measurements_of(file: "h5py.File", path: str) -> list[str]:
+    import h5py
+
+    if not (names := [name for name in members(file, h5py.Group) if members(file[name], h5py.Dataset)]):
+        raise InputError(f"{path}: it holds no measurements; give a dotTHz file or a text export")
+    return names
+
+
+def chosen_dataset(
+    group: "h5py.Group", where: str, dataset: str | int | None, reference: bool = False, among: Sequence[str] = ()
+) -> tuple[str, str]:
+    """Its key and its title. With `reference`, a lone reference is the default. `among` narrows the keys."""
+    import h5py
+
+    keys = members(group, h5py.Dataset)
+    titles = titles_of(keys, group.attrs.get("dsDescription"))
+    wanted = keys.index(dataset) + 1 if isinstance(dataset, str) and dataset in keys else dataset
+    offered = {number: title for number, title in titles.items() if not among or keys[number - 1] in among}
+    number = choose(where, "dataset", wanted, offered, reference)
+    return keys[number - 1], titles[number]
+
+
 def read_dotthz(
     path: str, measurement: str | int | None, dataset: str | int | None, time_keys: TimeKeys, reference: bool
 ) -> Record:
     import h5py
 
-    def members(group: Any, kind: type) -> list[str]:
-        names = [name for name in group if isinstance(group.get(name), kind)]
-        return sorted(names, key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(12), name))
-
     try:
         with open_unlocked(path) as file:
-            groups = dict(enumerate((g for g in members(file, h5py.Group) if members(file[g], h5py.Dataset)), 1))
-            if not groups:
-                raise InputError(f"{path}: it holds no measurements; give a dotTHz file or a text export")
+            groups = dict(enumerate(measurements_of(file, path), 1))
             name = groups[choose(path, "measurement", measurement, groups)]
-            group, where = file[name], f"{path}, measurement {show(name)}"
-            keys = members(group, h5py.Dataset)
-            titles = _titles(keys, group.attrs.get("dsDescription"))
-            wanted = keys.index(dataset) + 1 if isinstance(dataset, str) and dataset in keys else dataset
-            number = choose(where, "dataset", wanted, titles, reference)
-            data, where = group[keys[number - 1]], f"{where}, dataset {show(titles[number])}"
-            time, values = _samples(data, where, time_keys)
+            where = f"{path}, measurement {show(name)}"
+            key, title = chosen_dataset(file[name], where, dataset, reference)
+            where = f"{where}, dataset {show(title)}"
+            time, values = samples_of(file[name][key], where, time_keys)
+            is_a_choice = dataset is None and len(members(file[name], h5py.Dataset)) > 1
     except OSError as error:
         raise InputError(f"{path}: cannot read it as a dotTHz file ({error}); check that it is whole") from None
-    notes = (f"takes the dataset {show(titles[number])}",) * (dataset is None and len(keys) > 1)
-    return ordered(time, values, where)._replace(name=titles[number], notes=notes)
+    notes = (f"takes the dataset {show(title)}",) * is_a_choice
+    return ordered(time, values, where)._replace(name=title, notes=notes)
 
 
-def _samples(data: "h5py.Dataset", where: str, time_keys: TimeKeys) -> tuple[np.ndarray, np.ndarray]:
+def samples_of(data: "h5py.Dataset", where: str, time_keys: TimeKeys) -> tuple[np.ndarray, np.ndarray]:
     """Times in seconds, and values."""
     shape: tuple[int, ...] = data.shape or ()
     columns = 1 if time_keys.step else 2
@@ -75,11 +96,16 @@ def _samples(data: "h5py.Dataset", where: str, time_keys: TimeKeys) -> tuple[np.
     return time * (time_keys.unit or 1e-12), values
 
 
-def _titles(keys: list[str], description: Any) -> dict[int, str]:
-    """From "Sample,Reference" or "ds1:Sample, ds2:Ref", which may be an array, bytes or empty."""
-    items = [item.decode(errors="replace") if isinstance(item, bytes) else item for item in np.ravel(description)]
+def texts_of(attribute: Any) -> list[str]:
+    """It may be text, bytes, an array of either, or empty."""
+    items = [item.decode(errors="replace") if isinstance(item, bytes) else item for item in np.ravel(attribute)]
+    return [item for item in items if isinstance(item, str)]
+
+
+def titles_of(keys: list[str], description: Any) -> dict[int, str]:
+    """From "Sample,Reference" or "ds1:Sample, ds2:Ref"."""
     titles = {}
-    for n, part in enumerate(re.split("[,;]", ",".join(item for item in items if isinstance(item, str))), 1):
+    for n, part in enumerate(re.split("[,;]", ",".join(texts_of(description))), 1):
         keyed = re.match(r"\s*(ds\d+)\s*[:=](.*)", part, re.IGNORECASE)
         titles[keyed[1].lower() if keyed else f"ds{n}"] = (keyed[2] if keyed else part).strip()
     return {n: titles.get(key.lower()) or key for n, key in enumerate(keys, 1)}

@@ -21,13 +21,13 @@ def read_record(path: str, keys: dict[str, Any], reference: bool) -> Record:
         if keys[key] is not None:
             kind, instead = ("dotTHz", "measurement and dataset") if binary else ("text", "column")
             raise InputError(f"{path}: {key} = {show(keys[key])} does not go with a {kind} file; use {instead}")
-    time_keys = _time_keys(path, keys)
+    time_keys = time_keys_of(path, keys)
     if binary:
         return read_dotthz(path, keys["measurement"], keys["dataset"], time_keys, reference)
     return read_export(path, keys["column"], keys["time_column"], time_keys, reference)
 
 
-def _time_keys(path: str, keys: dict[str, Any]) -> TimeKeys:
+def time_keys_of(path: str, keys: dict[str, Any]) -> TimeKeys:
     unit, step = keys["time_unit"], keys["time_step"]
     if step is None:
         return TimeKeys() if unit is None else TimeKeys(_seconds(unit), is_scaled=not _is_name(unit))

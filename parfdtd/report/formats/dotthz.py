@@ -22,6 +22,6 @@ def write_dotthz(measurements: Iterable[tuple[str, xr.Dataset]], path: Path) -> 
             described = ", ".join(["Simulated by parfdtd, in SI units", *settings(data[fields[0]])])
             group.attrs.update(thzVer="1.00", mode="THz-TDS", dsDescription=",".join(fields), description=described)
             if case := [point for point in data.coords.values() if not point.ndim]:
-                titles = (f"{point.name} ({point.attrs['units']})".removesuffix(" (1)") for point in case)
+                titles = (f"{point.name} ({point.attrs.get('units', '1')})".removesuffix(" (1)") for point in case)
                 group.attrs["mdDescription"] = ",".join(titles)
                 group.attrs.update({f"md{number}": point.item() for number, point in enumerate(case, 1)})
