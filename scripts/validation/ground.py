@@ -10,6 +10,7 @@ import numpy as np
 
 import parfdtd
 from parfdtd.constants import C0
+from parfdtd.diagnostics import holding_messages
 from parfdtd.model.directions import spherical
 from parfdtd.reference import LayerStack
 from validation.harness import Check, case, solve
@@ -148,7 +149,7 @@ def _seconds(steps: int, **keys: Any) -> float:
         marks.append((step, time.process_time()))
 
     model = parfdtd.Model(time={"steps": steps}, materials=MATERIALS, **keys)
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, holding_messages():
         parfdtd.simulate(model, Path(folder, "r.h5"), progress=progress)
     taken, seconds = np.subtract(marks[-1], marks[0])
     return float(seconds / taken / parfdtd.survey(model).cells)
@@ -236,7 +237,10 @@ def cylinder() -> Iterator[Check]:
                 [buried_error(cell, material, angle, order=stencil) for angle in (0, 37, 75)], axis=0
             )
             what = f"{material} in soil, cells of {1000 * cell:g} mm, order {stencil}"
-            yield Check(what, pattern, 0.3, "dB", "Sommerfeld integrals")
+            is_warned = material == "air" and stencil > 2  # of a curved conducting surface
+            yield Check(
+                what + ", with a warning" * is_warned, pattern, None if is_warned else 0.3, "dB", "Sommerfeld integrals"
+            )
             yield Check("its complex field", 100 * field, None, "%", "Sommerfeld integrals")
     pattern, _, runs = monostatic_error(CELL, "pec", np.arange(10, 171, 2.0))
     yield Check(f"monostatic, 81 angles from {runs} runs", pattern, 0.3, "dB", "Sommerfeld integrals")
@@ -255,4 +259,4 @@ def rate() -> Iterator[Check]:
     for dimensions, cells, radius, steps in (2, 400, 20, 2500), (2, 400, 120, 2500), (3, 60, 8, 500), (3, 60, 18, 500):
         lost = 100 * (1 - relative_rate(dimensions, cells, radius, steps))
         what = f"{dimensions}D, {2 * radius} cells across in {cells}: rate lost"
-        yield Check(what, lost, 30 if 4 * radius < cells else None, "%", "the same with a current")
+        yield Check(what, lost, 30, "%", "the same with a current")

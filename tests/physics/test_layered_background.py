@@ -3,11 +3,14 @@
 import numpy as np
 import pytest
 from running import INF, current, error, grid, order, solve, wave
-from validation.ground import FREQUENCY, buried_error, cracked, dipole_error, monostatic_error, stack_error
+from validation.ground import FREQUENCY, buried, buried_error, cracked, dipole_error, monostatic_error, stack_error
 from validation.stacks import CELL, MATERIALS, aim, leak, plate, slab, stacks
 
 import parfdtd
 from parfdtd.constants import C0, ETA0
+from parfdtd.discretize.media.high_order.corrections import Corrections
+from parfdtd.discretize.plan import make_plan
+from parfdtd.parallel.partition import Block
 
 STACKS = stacks(2)
 GRADED = [
@@ -125,6 +128,15 @@ def test_the_far_field_is_the_same_wherever_the_surface_cuts_the_layers(objects)
 def test_what_has_no_meaning_over_layers_is_refused(objects, keys, reason):
     with pytest.raises(parfdtd.InputError, match=reason):
         parfdtd.survey(model(objects, **keys))
+
+
+@pytest.mark.parametrize(("conductivity", "warns"), [(0.003, False), (0.03, True)])
+def test_at_order_4_a_hollow_in_conducting_ground_is_right_or_named(conductivity, warns):
+    keys = buried(CELL, "air", order=4) | {"materials": {"soil": {"permittivity": 6, "conductivity": conductivity}}}
+    plan = make_plan(parfdtd.Model(**keys, time={"stop": 1e-9}, sources=[current([0, 0], (1, 0, 1))]))
+    assert ("a curved conducting surface" in [own.kind for own in plan.diagnostics.warnings]) == warns
+    [couplings] = Corrections(plan.media).tensor_couplings(Block((0, 0, 0), plan.mesh.shape))
+    assert len(couplings.sites) > 100  # E along the hollow takes none of them away
 
 
 @pytest.mark.parametrize(("angle", "warns"), [(25, False), (50, True)])

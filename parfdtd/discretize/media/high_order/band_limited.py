@@ -242,7 +242,8 @@ class _Interfaces:
         scale = np.ones(entries.shape[1:])
         for field, (_, room) in diagonals.items():
             row = abs(entries[list(other_axes(field.axis))]).sum(axis=0)
-            scale = np.minimum(scale, self._site_room(room, field.axis) / np.maximum(row, _NEGLIGIBLE))
+            most = self._site_room(room, field.axis) / np.maximum(row, _NEGLIGIBLE)
+            scale = np.minimum(scale, np.where(row > 0, most, 1))  # E along a rod has no coupling, and needs no room
         entries *= scale
         kept = abs(entries).max(axis=0) > _NEGLIGIBLE
         return Correction(factors, self._stand_ins, np.argwhere(kept), entries[:, kept].T)
