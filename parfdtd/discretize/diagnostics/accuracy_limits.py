@@ -9,7 +9,7 @@ from parfdtd.geometry.solids import CENTER, CONDUCTOR, CONSTANT, FREEFORM, LOWER
 from parfdtd.model import Material, Model
 
 _FEWEST_CPML_CELLS = 4  # three reflect about a percent, and two several
-_MOST_STAND_IN_ERROR = 0.01  # of the permittivity. It grows as the square of the period, over the lower half of the band
+_MOST_STAND_IN_ERROR = 0.01  # of the permittivity, at the middle of the band. It grows toward the lower end
 
 
 def check_cpml(model: Model, diagnostics: Diagnostics) -> None:

@@ -8,7 +8,8 @@ What the layers absorb or guide never gets far, so the total power is the integr
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +21,7 @@ from parfdtd.discretize.grid.interpolation import metric_share
 from parfdtd.discretize.plan import Plan
 from parfdtd.discretize.sources.huygens import mirrors
 from parfdtd.discretize.sources.layered.crossings import crossings_of
-from parfdtd.discretize.sources.layered.equations import cell_phase
-from parfdtd.discretize.sources.layered.probing import equations_around
+from parfdtd.discretize.sources.layered.probing import equations_around, indices_around
 from parfdtd.discretize.sources.layered.reciprocal_waves import ReciprocalWaves
 from parfdtd.engine.extras import Values, field_tag, half_of
 from parfdtd.engine.ports import Tap
@@ -30,6 +30,7 @@ from parfdtd.model.directions import spherical
 from parfdtd.model.incidence import walls
 from parfdtd.monitors.ntff.cross_sections import Powers
 from parfdtd.monitors.ntff.frequency_domain import FarFieldRecorder, Pattern
+from parfdtd.monitors.ntff.lateral_series import LateralSeries
 from parfdtd.monitors.ntff.surface import NtffSurface
 from parfdtd.monitors.recorder import own_block
 from parfdtd.parallel.world import World
@@ -39,17 +40,17 @@ _SPARE_ANGLES = 20  # in an integral, beyond those that the scene's size calls f
 
 
 class _Sheet(NamedTuple):
-    """Currents at all combinations of some samples along x, y and z. Sample 2n is node n."""
+    """Currents as (one axis along the layers, the other, height). Along the first two they are their series' terms."""
 
-    samples: list[np.ndarray]
-    rows: np.ndarray  # of the waves' solutions, along the normal
     currents: np.ndarray
+    rows: np.ndarray  # of the waves' solutions, at those heights
+    unsummed: dict[int, np.ndarray]  # the coefficients along an axis where the cells are kept, being fewer
 
 
 class _Strays(NamedTuple):
     """Currents where the layers' links and couplings cross the surface, from the values of one tap."""
 
-    samples: np.ndarray  # (n, 3)
+    samples: np.ndarray  # (n, 3), as `LateralSeries` numbers them
     rows: np.ndarray
     weights: np.ndarray
     tapped: np.ndarray  # each one's place in the tap
@@ -70,9 +71,11 @@ class LayeredFarFieldRecorder(FarFieldRecorder):
         self._equations = equations_around(plan.model, plan.media, self._background, plan.zones.far)
         self._walls = walls(plan.model.boundary, plan.mesh.dimensions)
         self._mirrors = list(mirrors([wall for wall in self._walls if wall[0] != normal]))
-        self._corners = np.clip(
-            plan.zones.far.corners(plan.mesh), *np.transpose([line.nodes[[0, -1]] for line in plan.mesh.lines])
-        )
+        # The (end, axis) corners of all the surface's currents, and how far those are from the centre.
+        spans = [indices_around(plan.mesh, plan.zones.far, axis) for axis in range(plan.mesh.dimensions)]
+        pairs = zip(plan.mesh.lines, spans, strict=True)
+        self._corners = np.transpose([line.position(np.array([own.start, own.stop])) for line, own in pairs])
+        self._reaches = abs(self._corners - plan.zones.center[: plan.mesh.dimensions]).max(axis=0)
 
     def connect(self, world: World) -> list[Tap]:
         plan = self.plan
@@ -106,50 +109,45 @@ class LayeredFarFieldRecorder(FarFieldRecorder):
             volumes *= np.where(values.tags >> axis & 1, *widths)
         return volumes
 
-    def _sheets(self, number: int) -> Iterator[_Sheet]:
+    def _sheets(self, number: int, series: Mapping[int, LateralSeries]) -> Iterator[_Sheet]:
         """This rank's, at one of the frequencies."""
+        order = [*self._lateral, *range(self.plan.mesh.dimensions, 3), self._normal]
         for tap, patch in enumerate(self._surface.patches):
-            if patch.size:
-                scale = (ETA0 if patch.field.is_magnetic else 1) * _sign(patch.partner.half)
-                currents = patch.on_partner(self._surface.currents(tap, self.phasors(tap, number)[None], scale)[0])
-                indices = patch.partner_indices
-                samples = [2 * own + patch.partner.is_staggered(axis) for axis, own in enumerate(indices)]
-                yield _Sheet(samples, self._equations.rows(field_tag(patch.partner), indices[self._normal]), currents)
-
-    def _lateral_phases(self, axis: int, seen: np.ndarray) -> np.ndarray:
-        """As (direction, sample), from the waves' K. As in vacuum, a graded axis is taken to have no dispersion."""
-        line = self.plan.mesh.lines[axis]
-        indices = np.arange(line.cells + 1)
-        positions = np.transpose([line.position(indices, staggered) for staggered in (False, True)]).ravel()
-        k = cell_phase(seen * line.finest, line.reach).real / line.finest if line.uniform else seen
-        return np.exp(1j * np.outer(k, positions - self.plan.zones.center[axis]))
+            if not patch.size:
+                continue
+            scale = (ETA0 if patch.field.is_magnetic else 1) * _sign(patch.partner.half)
+            currents = patch.on_partner(self._surface.currents(tap, self.phasors(tap, number)[None], scale)[0])
+            indices = patch.partner_indices
+            unsummed = {}
+            for axis, own in series.items():
+                coefficients = own.coefficients(2 * indices[axis] + patch.partner.is_staggered(axis))
+                if own.count < len(indices[axis]):
+                    currents = np.moveaxis(np.tensordot(coefficients, currents, (1, axis)), 0, axis)
+                else:
+                    unsummed[axis] = coefficients
+            rows = self._equations.rows(field_tag(patch.partner), indices[self._normal])
+            yield _Sheet(np.ascontiguousarray(currents.transpose(order)), rows, unsummed)
+        for tap, strays in enumerate(self._strays, len(self._surface.taps)):
+            if len(strays.rows):
+                currents = strays.weights * self.phasors(tap, number)[strays.tapped]
+                along = [own.coefficients(strays.samples[:, axis]) for axis, own in series.items()]
+                first, second = [*along, np.ones((1, len(currents)))][:2]
+                rows = np.unique(strays.rows)
+                tables = [(first[:, own] * currents[own]) @ second[:, own].T for own in strays.rows == rows[:, None]]
+                yield _Sheet(np.stack(tables, axis=-1), rows, {})
 
     def _layered_overlaps(
-        self,
-        waves: ReciprocalWaves,
-        sheets: Sequence[_Sheet],
-        strays: Sequence[np.ndarray],
-        seen: np.ndarray,
-        basis: np.ndarray,
+        self, solutions: np.ndarray, sheets: Sequence[_Sheet], terms: Mapping[int, np.ndarray]
     ) -> np.ndarray:
-        """As (2, direction), for the (3, direction, 3) radial and two transverse vectors, and wave vectors K."""
-        solutions = waves(basis[0], basis[1:].swapaxes(0, 1))
-        phases = {axis: self._lateral_phases(axis, seen[:, axis]) for axis in self._lateral}
-        overlaps = np.zeros((2, len(seen)), complex)
-        for samples, rows, currents in sheets:
-            longer, shorter = sorted(
-                other_axes(self._normal), key=lambda axis: (axis not in phases, -len(samples[axis]))
-            )
-            by_height = np.tensordot(
-                phases[longer][:, samples[longer]], currents.transpose(longer, shorter, self._normal), 1
-            )
-            if shorter in phases:
-                by_height = phases[shorter][:, None, samples[shorter]] @ by_height
+        """As (2, direction), from the waves along the normal, and the terms of their series along the layers."""
+        overlaps = np.zeros((2, len(solutions)), complex)
+        for currents, rows, unsummed in sheets:
+            phases = [own @ unsummed[axis] if axis in unsummed else own for axis, own in terms.items()]
+            first, second = [*phases, np.ones((len(solutions), 1))][:2]
+            if first.shape[1] < second.shape[1]:
+                first, second, currents = second, first, currents.swapaxes(0, 1)
+            by_height = second[:, None] @ np.tensordot(first, currents, 1)
             overlaps += np.einsum("dh,dph->pd", by_height[:, 0], solutions[..., rows])
-        for own, currents in zip(self._strays, strays, strict=True):
-            terms = np.prod([phases[axis][:, own.samples[:, axis]] for axis in phases], axis=0) * currents
-            for row in np.unique(own.rows):
-                overlaps += solutions[..., row].T * terms[:, own.rows == row].sum(axis=1)
         return overlaps
 
     def _before_wall(self, basis: np.ndarray) -> np.ndarray:
@@ -166,31 +164,33 @@ class LayeredFarFieldRecorder(FarFieldRecorder):
         self, number: int, waves: ReciprocalWaves, given: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray] | None:
         """Along a basis's transverse vectors, as (2, direction), and the admittances there. Every rank must call."""
-        sheets = list(self._sheets(number))
-        first_tap = len(self._surface.taps)
-        strays = [
-            own.weights * self.phasors(tap, number)[own.tapped] for tap, own in enumerate(self._strays, first_tap)
-        ]
+        center = self.plan.zones.center
         basis = self._before_wall(given)
         ends = waves.ends(basis[0])
         indices, admittances = waves.indices[ends], waves.admittances[ends]
-        seen = self._lattice.vacuum_wavenumber(2 * np.pi * self.leapfrog_frequencies[number]) * indices[:, None]
-        sizes = [2 * len(self._equations.names), *map(len, strays), *(2 * line.cells for line in self.plan.mesh.lines)]
-        together = max(
-            1, _VALUES_AT_A_TIME // max(*sizes, *(sheet.currents.size // max(sheet.currents.shape) for sheet in sheets))
-        )
+        seen = float(self._lattice.vacuum_wavenumber(2 * np.pi * self.leapfrog_frequencies[number]))
+        largest = seen * max(1, *waves.indices)
+        lines = self.plan.mesh.lines
+        series = {
+            axis: LateralSeries(lines[axis], center[axis], self._reaches[axis], largest) for axis in self._lateral
+        }
+        sheets = list(self._sheets(number, series))
+        sizes = [sheet.currents.size // max(sheet.currents.shape[:2]) for sheet in sheets]
+        sizes += [2 * len(self._equations.names), *(own.count for own in series.values())]
+        together = max(1, _VALUES_AT_A_TIME // max(sizes))
         overlaps = np.zeros((2, len(ends)), complex)
         clear = np.flatnonzero(indices)
-        for some in np.split(clear, np.arange(together, len(clear), together)) if len(clear) else ():
-            for flip, parity in self._mirrors:
-                own = flip * basis[:, some]
-                overlaps[:, some] += parity * self._layered_overlaps(waves, sheets, strays, seen[some] * own[0], own)
+        for first, (flip, parity) in product(range(0, len(clear), together), self._mirrors):
+            some = clear[first : first + together]
+            radial, *transverse = flip * basis[:, some]
+            terms = {axis: own.terms(seen * indices[some] * radial[:, axis]) for axis, own in series.items()}
+            solutions = waves(radial, np.stack(transverse, axis=1))
+            overlaps[:, some] += parity * self._layered_overlaps(solutions, sheets, terms)
         if (total := self._world.sum(overlaps)) is None:
             return None
         k = 2 * np.pi * self.frequencies[number] / C0 * indices[clear]
         spreading = 4 * np.pi if self._is_3d else np.sqrt(8j * np.pi * k)
         # An image is as far from the wall as its source.
-        center = self.plan.zones.center
         wall = self.plan.mesh.lines[self._normal].nodes[-int(waves.indices[0] > 0)]
         path = basis[0] @ center + (given[0] - basis[0])[:, self._normal] * wall
         total[:, clear] *= -1j * k / admittances[clear] / spreading * np.exp(1j * k * path[clear])
@@ -198,8 +198,7 @@ class LayeredFarFieldRecorder(FarFieldRecorder):
 
     def _quadrature(self, number: int, waves: ReciprocalWaves) -> tuple[np.ndarray, np.ndarray]:
         """A basis at some directions in the clear half-spaces, and the weights that integrate over those."""
-        count = self.plan.mesh.dimensions
-        radius = np.linalg.norm(abs(self._corners - self.plan.zones.center[:count]).max(axis=0)[self._lateral])
+        radius = np.linalg.norm(self._reaches[self._lateral])
         height = np.ptp([*self._corners[:, self._normal], *(own.surface for own in self._background.half_spaces)])
         first, second = other_axes(self._normal) if self._is_3d else (self._lateral[0], 2)
         bases, weights = [np.zeros((3, 0, 3))], [np.zeros(0)]
