@@ -24,3 +24,22 @@ def interpolation_weights(reach: int) -> tuple[float, ...]:
 def difference_weights(reach: int) -> tuple[float, ...]:
     """Taylor's c_m for m from 1 to `reach`: the difference at n is the sum of c_m (f[n + m - 1/2] - f[n - m + 1/2])."""
     return tuple(float(2 * weight / distance) for distance, weight in _midpoint_weights(reach).items())
+
+
+Stencil = list[tuple[int, float]]  # the shifts of some values' indices along their own axis, with their weights
+
+
+def site_stencil(reach: int, half: int) -> Stencil:
+    """From the values of E or of H to the site between them: a node for E, and a cell's centre for H."""
+    weights = interpolation_weights(min(reach, 2))
+    return list(zip(range(half - len(weights), half + len(weights)), (*weights[::-1], *weights), strict=True))
+
+
+def ripple_stencil(reach: int, half: int) -> Stencil:
+    """What `site_stencil` leaves out: the squares of their two responses add up to 1 at a reach of 1.
+
+    There it is centred on a site. Otherwise it is centred on a value, and the sum is 1 - sin(k h / 2)**6 / 4.
+    """
+    if reach == 1:
+        return [(half - 1, -0.5), (half, 0.5)]
+    return [(shift, weight * 3**0.5 / 8) for shift, weight in ((-1, 1), (0, -2), (1, 1))]

@@ -24,6 +24,7 @@ STATE = 0.2  # for each state of a pole
 INJECTION = 9.0  # for each value that a plane wave drives
 SAMPLE = 9.0  # for each value that a monitor takes, and
 FREQUENCY = 0.3  # for each frequency at which it sums that value
+_TURNED_STATES = 6  # what a turned value costs, as so many states
 _SAMPLES_IN_A_FRAME = 4
 _FILLED = np.array([1, 1, np.pi / 4, np.pi / 6])  # of a solid's box, by the number of axes along which it curves
 
@@ -32,6 +33,9 @@ def relaxing_boxes(scene: Scene, media: MediaPlan) -> tuple[np.ndarray, np.ndarr
     """The solids' boxes as (solid, axis, 2) indices, and the mean states in a cell of each, covered or not."""
     step = media.clock.step
     states = np.array([sum(response(m, f.is_magnetic, step).states for f in media.fields) for m in scene.materials])
+    if axes := media.principal_axes:
+        turned = sum(axes.couples[field.half, : len(states), field.axis] for field in media.turned_fields)
+        states = states + _TURNED_STATES * turned
     filled = _FILLED[np.count_nonzero(scene.solids[:, SQUARE : SQUARE + 3], axis=1)]
     boxes = np.tile([0, 1], (len(scene.solids), 3, 1))
     for axis, line in enumerate(media.mesh.lines):

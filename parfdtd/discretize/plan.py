@@ -11,6 +11,7 @@ from parfdtd.components import Component
 from parfdtd.diagnostics import Diagnostics
 from parfdtd.discretize.diagnostics.accuracy_limits import check_conducting_surfaces, check_cpml
 from parfdtd.discretize.diagnostics.advice import Discretized, DispersionEstimate, estimate_dispersion
+from parfdtd.discretize.diagnostics.anisotropy import check_anisotropy
 from parfdtd.discretize.diagnostics.films import check_films
 from parfdtd.discretize.diagnostics.headroom import check_headroom
 from parfdtd.discretize.diagnostics.impedance import check_impedances
@@ -25,6 +26,7 @@ from parfdtd.discretize.diagnostics.thin_models import check_thin_models
 from parfdtd.discretize.diagnostics.visibility import check_empty_objects
 from parfdtd.discretize.diagnostics.walls import check_walls
 from parfdtd.discretize.diagnostics.wires import check_wires
+from parfdtd.discretize.grid.anisotropic_solids import ply_faces
 from parfdtd.discretize.grid.bloch import Bloch
 from parfdtd.discretize.grid.clock import Clock, build_clock
 from parfdtd.discretize.grid.mesh import ONE_WAY, Mesh, build_mesh
@@ -36,6 +38,7 @@ from parfdtd.discretize.media.high_order.conduction import add_stand_ins
 from parfdtd.discretize.media.high_order.corrections import Corrections
 from parfdtd.discretize.media.impedance.selection import Impedances, impedances_on, nodes_outside_metal
 from parfdtd.discretize.media.media_plan import Indices, MediaPlan
+from parfdtd.discretize.media.principal_axes import PrincipalAxes, add_principal_axes
 from parfdtd.discretize.media.sheets.nested import with_nested_layers
 from parfdtd.discretize.media.slots.network import SlotNetworks
 from parfdtd.discretize.media.slots.selection import NarrowSlot, slot_networks, without_narrow_slots
@@ -90,6 +93,7 @@ class Plan:
     split: tuple[int, int] | None = None  # the blocks along the two axes that can be cut, the longer first
     has_tensor: bool = True  # at order 2. A run that began in a release without it goes on as it began
     bloch: Bloch | None = None  # of an oblique wave between periodic sides
+    principal_axes: PrincipalAxes | None = None
     _partitions: dict[int, Partition] = field(default_factory=dict, init=False)
 
     @property
@@ -128,6 +132,7 @@ class Plan:
             self.has_tensor,
             self.wire_links,
             self.slots,
+            self.principal_axes,
         )
 
     @cached_property
@@ -193,7 +198,8 @@ class Plan:
     def layout(self, block: Block) -> Layout:
         mesh = self.mesh
         walled = mesh.reach == 1 and set(mesh.lines[self.axis_order[2]].faces) <= {"pml", "pec"}
-        return Layout(block.shape, self.axis_order, mesh.dimensions, self.fields, self.dtype.type, walled, mesh.reach)
+        kind, turned = self.dtype.type, self.media.turned_fields
+        return Layout(block.shape, self.axis_order, mesh.dimensions, self.fields, kind, walled, mesh.reach, turned)
 
 
 def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
@@ -237,6 +243,7 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
     check_thin_models(built, mesh, thin, diagnostics)
     check_moved_points(model, mesh, thin, diagnostics)
     damped = damp_poles(model, mesh, scene, thin, diagnostics)
+    principal_axes = add_principal_axes(thin)
     stand_ins = add_stand_ins(model, thin)
     check_conducting_surfaces(model, thin.scene, diagnostics)
     check_cpml(model, diagnostics)
@@ -244,6 +251,7 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
     step = choose_step(model, mesh, scene, limit)
     mesh = replace(mesh, headroom=headroom(mesh, scene, step / limit))
     check_headroom(model, mesh, thin.scene, step / limit, diagnostics)
+    check_anisotropy(model, mesh, scene, step / limit, diagnostics)
     model = limit_samples(model, mesh, step, diagnostics)
     wires = build_wires(model, mesh, scene, step, partial(thin.carried, mesh))
     check_wires(model, wires, diagnostics)
@@ -278,7 +286,7 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
         )
     else:
         dispersion = estimate_dispersion(model, discretized, diagnostics)
-    order = bloch.axis_order if bloch else best_order(mesh.shape, mesh.dimensions)
+    order = bloch.axis_order if bloch else best_order(mesh.shape, mesh.dimensions, ply_faces(thin.scene, mesh))
     plan = Plan(
         run or model.model_copy(update={"objects": given.objects}),
         mesh,
@@ -298,6 +306,7 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
         wires,
         split=split,
         bloch=bloch,
+        principal_axes=principal_axes,
     )
     _lay_currents(plan)
     plan = _with_layered_waves(plan, limit) if zones.background and plan.waves else plan

@@ -90,6 +90,14 @@ def _branch(law: Cursor, state: Cursor, field: Value, compensated: bool = False)
     return _add_exactly(field, -drop.value, state.take(lanes)) if compensated else field - drop.value
 
 
+def relaxed(law: Cursor, state: Cursor, field: Value) -> Value:
+    """By a whole law that has one branch. Both cursors move past it."""
+    result = Variable(field)
+    for compensated in law.take(len(Head)).peek(Head.BRANCHES).either("==", 0):
+        result.value = _branch(law, state, field, compensated)
+    return result.value
+
+
 def _series(branches: Value, law: Cursor, state: Cursor, field: Value) -> Value:
     """As `_branch`, for several. The state begins with each one's part of the field."""
     lanes = state.value.lanes

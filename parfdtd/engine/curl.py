@@ -24,6 +24,7 @@ Line = dict[int, Vectors]  # the other field along one axis, by the shift of its
 Differences = dict[tuple[int, int], Value]  # by component and axis
 
 _ALL_PRESENT = 2 ** len(Component) - 1
+_ROWS_AHEAD = 2
 _PROFILE_SIZE = len(Half) * len(Profile)  # the numbers at one index of an axis
 
 
@@ -39,7 +40,14 @@ def present_fields(layout: Layout) -> int:
 class Row:
     """The row at `index`, which is (i, j). `present` is from `present_fields`. Lists of two are indexed by `Half`."""
 
-    def __init__(self, tables: EmittedTables, present: int, index: tuple[Value, Value], reach: int = 1) -> None:
+    def __init__(
+        self,
+        tables: EmittedTables,
+        present: int,
+        index: tuple[Value, Value],
+        reach: int = 1,
+        in_wavefront: bool = False,
+    ) -> None:
         i, j = index
         self.reach = reach
         self.tables = tables
@@ -49,6 +57,8 @@ class Row:
         # The axes along which the row has neighbours.
         self.across = [ALONG_I, ALONG_J] if present == _ALL_PRESENT else [ALONG_I]
         self.prefetches_below = reach > 1 and ALONG_J in self.across
+        self.prefetches_ahead = reach == 1 and in_wavefront and ALONG_J in self.across
+        self.ahead = tables.strides[self.across[-1]] * -_ROWS_AHEAD  # to a row that the same task will soon take
         self.values = tables.values + tables.origin + i * tables.strides[ALONG_I] + j * tables.strides[ALONG_J]
         self.starts = [self.values, self.values + tables.pitch * len(self.components[Half.E])]
         first = tables.half_rows + (i * tables.extent[ALONG_J] + j) * len(Half)
@@ -184,12 +194,16 @@ def _loop(row: Row, halves: list[Half], cpml_across: list[int], kind: RowKind, p
     e_above = {c: Variable(field.load(lanes)) for c, field in highest.items() if c != ALONG_K}
 
     def update_vector(vector: Value, cpml_axes: list[int]) -> None:
-        if ALONG_J in row.across:
+        if ALONG_J in row.across and not row.prefetches_ahead:
             _prefetch(prefetched, len(halves) * lanes)
         e_fields, h_fields = (row.fields(half, cursors[half].stride(-lanes)) for half in Half)
         if row.prefetches_below:
             (half,) = halves
             updates[half].prefetch_below(*((e_fields, h_fields) if half is Half.E else (h_fields, e_fields)))
+        if row.prefetches_ahead and Half.E in halves:
+            for component in e_fields:
+                (e_fields[component] + row.ahead).prefetch()
+                (h_fields[component] + (row.ahead - tables.strides[ALONG_I])).prefetch()
         profile_k = profile_cursor.stride(-_PROFILE_SIZE * lanes)
         e = {c: field.load(0) for c, field in e_fields.items()}
         h = {c: field.load(0) for c, field in h_fields.items()}

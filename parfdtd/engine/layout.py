@@ -9,6 +9,7 @@ impedance of free space.
 """
 
 from dataclasses import dataclass
+from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
@@ -26,10 +27,22 @@ STORAGE_ORDER = (ALONG_K, ALONG_I, ALONG_J)
 # A tensor coupling links values so many indices apart.
 TENSOR_REACH = 3
 
-# For `best_order`, in cells. The last two are empirical. Changing any of them changes how results are rounded.
+# For `best_order`, in cells. The last three are empirical. Changing any of them changes how results are rounded.
 _WIDEST_VECTOR = 16  # AVX-512, in single precision
 _ROW_OVERHEAD = 32  # the cost of starting a row
+_FACE_OVERHEAD = 60  # and of crossing a ply's face
 _DOUBLING_LENGTH = 2000  # the longer the rows, the fewer fit a tile; at this length a cell is taken to cost double
+
+
+class Part(IntEnum):
+    """What a row holds after its fields, for each one that anisotropic media couple; see `anisotropy`."""
+
+    SITE = 0  # the field at the site that has the value's indices
+    RIPPLE = 1
+    OWN = 2
+
+
+SPREAD_PARTS = Part.SITE, Part.RIPPLE  # these need ghosts, along their field's own axis alone
 
 
 def is_staggered(field: int, axis: int) -> bool:
@@ -49,16 +62,17 @@ def vectors_for(cells: int, lanes: int) -> int:
     return -(-cells // lanes)
 
 
-def best_order(shape: Index, dimensions: int) -> Index:
+def best_order(shape: Index, dimensions: int, faces: Index = (0, 0, 0)) -> Index:
     """Rows long enough to pay for their padding and short enough to tile; slabs across the longest other axis.
 
     This depends on neither the host nor the number of ranks, because the order decides how sums are rounded.
+    `faces` counts those of anisotropic plies that a row along each axis would cross.
     """
 
     def cost(axis: int) -> float:
         cells = shape[axis]
         padded = vectors_for(cells, _WIDEST_VECTOR) * _WIDEST_VECTOR
-        return (padded + _ROW_OVERHEAD) / cells * (1 + cells / _DOUBLING_LENGTH)
+        return (padded + _ROW_OVERHEAD + _FACE_OVERHEAD * faces[axis]) / cells * (1 + cells / _DOUBLING_LENGTH)
 
     k = min(reversed(range(dimensions)), key=cost)
     i, j = sorted((axis for axis in range(3) if axis != k), key=lambda axis: -shape[axis])
@@ -76,6 +90,12 @@ class Layout:
     dtype: type[np.floating]
     walled: bool = False  # rows end on conductors at both ends
     reach: int = 1  # the values that a difference takes on each side: 1, 2 or 4
+    turned: tuple[int, ...] = ()  # the fields that have `Part`s
+
+    @property
+    def in_wavefronts(self) -> bool:
+        """Whether its half-steps are divided into jobs."""
+        return self.reach > 1 or bool(self.turned)
 
     @property
     def ghosts(self) -> int:
@@ -120,13 +140,13 @@ class Layout:
         Each field needs ghosts at either end, except at a reach of 1 in 3D between conductors. There the value past the
         end of a tangential E is the first of the next field, which `STORAGE_ORDER` makes one that vanishes on the wall.
         """
-        if self.walled and self.dimensions == 3 and self.reach == 1:
+        if self.walled and self.dimensions == 3 and not self.in_wavefronts:
             return self.length
         return vectors_for(self.extent[ALONG_K] + 2 * self.ghosts, self.lanes) * self.lanes
 
     @cached_property
     def row_size(self) -> int:
-        return len(self.fields) * self.pitch
+        return (len(self.fields) + len(Part) * len(self.turned)) * self.pitch
 
     @cached_property
     def strides(self) -> Index:
@@ -162,8 +182,10 @@ class Layout:
         """Which of i, j and k the field points along."""
         return self.order.index(Component(field).axis)
 
-    def offset(self, field: int) -> int:
-        """Where a field starts in its row."""
+    def offset(self, field: int, part: Part | None = None) -> int:
+        """Where a field, or one of its parts, starts in its row."""
+        if part is not None:
+            return (len(self.fields) + len(Part) * self.turned.index(field) + part) * self.pitch
         stored = self.fields_of(Half.E) + self.fields_of(Half.H)
         return stored.index(Component(field)) * self.pitch
 
@@ -172,10 +194,10 @@ class Layout:
         i, j, k = (cells[:, axis].astype(np.int64) for axis in self.order)
         return half_row_of(i * self.extent[ALONG_J] + j, Component(field).half), k
 
-    def view(self, values: np.ndarray, field: int, ghosts: bool = False) -> np.ndarray:
+    def view(self, values: np.ndarray, field: int, ghosts: bool = False, part: Part | None = None) -> np.ndarray:
         """One field, indexed along x, y and z. With ghosts, every axis has `self.ghosts` more at each end."""
         depth = self.ghosts if ghosts else 0
-        start = self.origin + self.offset(field) - depth * sum(self.strides)
+        start = self.origin + self.offset(field, part) - depth * sum(self.strides)
         shape = [n + 2 * depth for n in self.extent]
         strides = [stride * values.itemsize for stride in self.strides]
         return np.lib.stride_tricks.as_strided(values[start:], shape, strides).transpose(np.argsort(self.order))

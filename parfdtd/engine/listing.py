@@ -8,6 +8,7 @@ import numpy as np
 from parfdtd.components import Half
 from parfdtd.engine import cpml, ghosts
 from parfdtd.engine.ade import SHORTEST_VECTOR_SPAN, Head
+from parfdtd.engine.anisotropy_listing import AnisotropyListing
 from parfdtd.engine.extras import Directory
 from parfdtd.engine.layout import ALONG_I, ALONG_J, ALONG_K, Layout, aligned_zeros
 from parfdtd.engine.links import LinkListing
@@ -179,15 +180,28 @@ def list_tables(
     )
 
 
-def list_wide_tables(layout: Layout, directions: Sequence[Direction], tensor: TensorListing) -> StoredWideTables:
-    """What a reach above 1 needs besides."""
+def keep_fusible(layout: Layout, tables: StoredTables, anisotropy: AnisotropyListing, may_fuse: bool) -> None:
+    """For wavefronts at a reach of 1: only the rows whose H takes just a curl, of an E that is final by then."""
+    size_i, size_j, _ = layout.extent
+    by_row = tables.half_rows[:-1].reshape(size_i, size_j, len(Half))
+    is_turned = np.zeros((size_i + 1, size_j + 1), bool)
+    is_turned[*np.divmod(anisotropy.turned_rows // len(Half), size_j)] = True
+    waits = is_turned[:-1, :-1] | is_turned[1:, :-1] | is_turned[:-1, 1:]
+    by_row["fusible"][waits | (by_row["busy"][..., Half.H] != 0) | (not may_fuse)] = 0
+
+
+def list_wide_tables(
+    layout: Layout, directions: Sequence[Direction], tensor: TensorListing, anisotropy: AnisotropyListing
+) -> StoredWideTables:
+    """What wavefronts need besides."""
     rows = SiteRows(layout)
     ends = [ghosts.Ends(directions[axis].wraps, directions[axis].mirrors) for axis in layout.order]
     images = ghosts.list_images(layout, rows, ends)
     end_images = tuple(ghosts.list_end_images(layout, ends[ALONG_K], half) for half in Half)
 
     half_rows = np.zeros(rows.count + 1, WIDE_HALF_ROW)
-    for name, listed in {"images": images.half_rows, "sites": tensor.site_rows, "coupled": tensor.coupled_rows}.items():
+    lists = {"images": images.half_rows, "sites": tensor.site_rows, "coupled": tensor.coupled_rows} | anisotropy.rows
+    for name, listed in lists.items():
         half_rows[name] = np.searchsorted(listed, np.arange(len(half_rows)))
 
     return WideTables(
@@ -201,4 +215,5 @@ def list_wide_tables(layout: Layout, directions: Sequence[Direction], tensor: Te
         end_images=end_images,
         end_image_counts=tuple(map(len, end_images)),
         tensor=tensor.tables,
+        anisotropy=anisotropy.tables,
     )

@@ -50,6 +50,36 @@ class TensorCoupling(NamedTuple):
     matrices: np.ndarray  # (n, 3): the yz, zx and xy entries, in the units of a gain. Below 3D only xy counts.
 
 
+class SiteGroup(NamedTuple):
+    """Kinds of anisotropic site that keep the field along equally many principal axes, with the same laws.
+
+    In a step each of those fields relaxes, and then takes `intake` times the interpolated curls, which have vacuum's
+    gain. With `mixing`, it takes that matrix times the changes of all, in place of its own change. The site's field is
+    the sum of `outflow` times each.
+    """
+
+    components: tuple[int, ...]  # those of x, y and z that it couples
+    laws: list[np.ndarray]  # by axis, each with one branch; see `ade`
+    intake: np.ndarray  # (kind, axis, component)
+    outflow: np.ndarray  # (kind, axis, component)
+    mixing: np.ndarray | None = None  # (kind, axis, axis)
+    weights: np.ndarray | None = None  # (kind, component, value): on uneven cells, for those of `site_stencil`
+
+
+class Anisotropy(NamedTuple):
+    """The turned media of E or of H; see `anisotropy`. Kinds are (x, y, z) over the block, and -1 is none.
+
+    All values that a site or a ripple touches must be turned, and none may lie on or beyond a wall. One with no own
+    share must have vacuum's gain and no law, and no other's gain may be zero.
+    """
+
+    half: Half
+    vacuum_gain: float
+    sites: np.ndarray  # their kinds, which count through the groups
+    groups: list[SiteGroup]
+    values: dict[Component, tuple[np.ndarray, np.ndarray]]  # their kinds, and (kind, `ValueNumber`)
+
+
 class Tap(NamedTuple):
     """Copies spans of one field's values along k, one after another."""
 
@@ -57,6 +87,7 @@ class Tap(NamedTuple):
     cells: np.ndarray  # (n, 3): where each span starts
     counts: np.ndarray  # (n,)
     tags: np.ndarray | None = None  # (n,): to read extra unknowns, one a span. `field` then only says which half
+    offsets: np.ndarray | None = None  # (n,): to read `Part`s, from `Layout.offset`. `field` likewise
 
     @property
     def size(self) -> int:
@@ -84,6 +115,8 @@ def _locate(layout: Layout, directory: Directory, port: Injection | Tap) -> tupl
     if port.tags is not None:
         return directory.offsets(Values(port.cells, port.tags))
     half_rows, k = layout.locate(port.field, port.cells)
+    if isinstance(port, Tap) and port.offsets is not None:
+        return half_rows, port.offsets + k
     return half_rows, layout.offset(port.field) + k
 
 

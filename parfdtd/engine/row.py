@@ -1,9 +1,12 @@
 """All that happens to one row in a step, in the notation of `emit`.
 
 At a reach of 1, E's sources are added before its curl and H's after, so that nothing need come between the two curls.
-For the same reason, what the ADE changes in H is set aside, and added after them. At a greater reach the two halves
-are treated alike, and each is divided into `Job`s.
+For the same reason, what the ADE changes in H is set aside, and added after them. At a greater reach, or with
+anisotropic media, the two halves are treated alike, and each is divided into `Job`s. A row that is clear of such
+media may still take both curls in the job for E.
 """
+
+from contextlib import ExitStack, nullcontext
 
 from numba import types
 from numba.core.typing import Context
@@ -11,6 +14,7 @@ from numba.extending import intrinsic
 
 from parfdtd.components import Half
 from parfdtd.engine import ade, ghosts, tensor
+from parfdtd.engine.anisotropy import TurnedMedia
 from parfdtd.engine.curl import Row, add_curls
 from parfdtd.engine.emit import Intrinsic, Value, copy, each, lowering, opaque
 from parfdtd.engine.layout import ALONG_I, ALONG_J, ALONG_K
@@ -150,27 +154,41 @@ def _do_job(
     traffic: EmittedTraffic,
     present: int,
     reach: int,
+    turned: int,
     task: list[Value],
     index: list[Value],
     prefetched: Value,
 ) -> None:
     step, which, job = task
     i, j = (opaque(number, pinned=True) for number in index)
-    row = Row(tables, present, (i, j), reach)
+    row = Row(tables, present, (i, j), reach, in_wavefront=True)
     first = wide.half_rows + wide.origin + i * wide.strides[ALONG_I] + j * wide.strides[ALONG_J]
     for half in map(Half, which.cases(len(Half))):
-        couplings = tensor.Couplings(row, half, wide, first + half)
+        couplings: list[tensor.Couplings | TurnedMedia] = []
+        if reach > 1:
+            couplings.append(tensor.Couplings(row, half, wide, first + half))
+        if turned:
+            couplings.append(TurnedMedia(row, half, wide, first + half))
         for case in map(Job, job.cases(len(Job))):
             if case is Job.CURL:
-                with couplings.own_parts(), each(row.records[half], "ade_spans") as number:
-                    ade.relax(tables, row.values, tables.ade_spans + number)
-                _inject(row, half, traffic, step)
-                add_curls(row, [half], tables.values + prefetched)
-                couplings.expose_curls()
+                fused = row.records[half]["fusible"]
+                with fused.when("==", 0) if reach == 1 and half is Half.H else nullcontext():
+                    with ExitStack() as stack:
+                        for own in couplings:
+                            stack.enter_context(own.own_parts())
+                        with each(row.records[half], "ade_spans") as number:
+                            ade.relax(tables, row.values, tables.ade_spans + number)
+                    _inject(row, half, traffic, step)
+                    for with_h in fused.either("!=", 0) if reach == 1 and half is Half.E else [False]:
+                        add_curls(row, list(Half) if with_h else [half], tables.values + prefetched)
+                    for own in couplings:
+                        own.expose_curls()
             elif case is Job.GATHER:
-                couplings.gather()
+                for own in couplings:
+                    own.gather()
             elif case is Job.SPREAD:
-                couplings.spread()
+                for own in couplings:
+                    own.spread()
             elif case is Job.TAP:
                 _tap(row, half, traffic, step)
             if case in (Job.CURL, Job.SPREAD, Job.FILL):
@@ -185,9 +203,13 @@ def do_job(
     traffic: types.Type,
     present: types.Type,
     reach: types.Type,
+    turned: types.Type,
     task: types.Type,
     index: types.Type,
     prefetched: types.Type,
 ) -> Intrinsic:
-    """As `update_row`, for a literal `reach` above 1. `task` is a step of the batch, a `Half` and a `Job`."""
-    return types.void(tables, wide, traffic, present, reach, task, index, prefetched), lowering(_do_job)
+    """As `update_row`, in a wavefront. `task` is a step of the batch, a `Half` and a `Job`.
+
+    `reach` is a literal, and so is `turned`, which is 1 if the block may have anisotropic media.
+    """
+    return types.void(tables, wide, traffic, present, reach, turned, task, index, prefetched), lowering(_do_job)

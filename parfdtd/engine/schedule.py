@@ -24,7 +24,7 @@ import numpy as np
 from parfdtd.components import Half
 from parfdtd.engine import host
 from parfdtd.engine.layout import Layout
-from parfdtd.engine.tables import E_AND_H, E_ONLY, H_ONLY
+from parfdtd.engine.tables import E_AND_H, E_ONLY, H_ONLY, Job
 
 
 class Seams(NamedTuple):
@@ -76,7 +76,7 @@ class Stage(NamedTuple):
 
     passes: np.ndarray  # of PASS, or of `wavefronts.TASK`
     finished: Half | None  # the half-step that it completes on the block's faces, if the stepper is to pause there
-    only_curl: bool = False  # that half-step still lacks its tensor couplings
+    last_job: Job = Job.TAP  # of that half-step. Any other leaves its couplings unfinished
 
 
 # A tile's size trades cache for passes over memory, and changes no result. The shares and limits are empirical.

@@ -5,7 +5,7 @@ Checkpoints store the streams, so their names and their order are a part of that
 """
 
 from collections.abc import Callable
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +13,10 @@ import numpy as np
 from parfdtd.components import Component, Half
 from parfdtd.engine import cpml
 from parfdtd.engine.ade import SHORTEST_VECTOR_SPAN, Head
+from parfdtd.engine.anisotropy_listing import AnisotropyListing, site_state_counts, site_state_places
 from parfdtd.engine.extras import Directory
 from parfdtd.engine.jit import Kernel
-from parfdtd.engine.layout import ALONG_I, ALONG_J, Layout
+from parfdtd.engine.layout import ALONG_I, ALONG_J, Layout, Part
 from parfdtd.engine.links import LinkListing
 from parfdtd.engine.ports import Tap
 from parfdtd.engine.sites import TensorListing
@@ -54,8 +55,8 @@ def tapped(tap: Tap, values: np.ndarray, across: int, planes: int) -> Stream:
     return _of_slices(values.T, np.append(0, np.cumsum(counts)))
 
 
-def _field_stream(layout: Layout, tables: StoredTables, field: int) -> Stream:
-    values = layout.view(tables.values, field).transpose(layout.order)
+def _field_stream(layout: Layout, tables: StoredTables, field: int, part: Part | None = None) -> Stream:
+    values = layout.view(tables.values, field, part=part).transpose(layout.order)
     return _of_slices(values, np.arange(len(values) + 1))
 
 
@@ -133,6 +134,22 @@ def _ade_stream(layout: Layout, tables: StoredTables, of_extras: bool = False) -
 def tensor_streams(tensor: TensorListing) -> dict[str, Stream]:
     """For each row: the fields of one half; for each, the own parts of the values that sites touch."""
     return {f"tensor_{half.name}": _of_slices(tensor.tables.own, ends) for half, ends in tensor.plane_starts.items()}
+
+
+def anisotropy_streams(layout: Layout, tables: StoredTables, listing: AnisotropyListing) -> dict[str, Stream]:
+    """The parts that last from step to step, and for each half-row its sites; for each, its states."""
+    states = listing.tables.states
+
+    def get(start: int, stop: int) -> np.ndarray:
+        return states.take(site_state_places(layout, listing, start, stop))
+
+    def put(start: int, stop: int, flat: np.ndarray) -> None:
+        states.put(site_state_places(layout, listing, start, stop), flat)
+
+    found = {"turned_sites": Stream(states.dtype, site_state_counts(layout, listing), get, put)}
+    for field, part in product(map(Component, layout.turned), (Part.RIPPLE, Part.OWN)):
+        found[f"{field.name}_{part.name.lower()}"] = _field_stream(layout, tables, field, part)
+    return found if layout.turned else {}
 
 
 def extra_streams(layout: Layout, tables: StoredTables, directory: Directory, linked: LinkListing) -> dict[str, Stream]:

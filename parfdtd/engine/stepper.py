@@ -11,21 +11,22 @@ from itertools import product
 import numpy as np
 
 from parfdtd.components import Half
+from parfdtd.engine.anisotropy_listing import list_anisotropy
 from parfdtd.engine.curl import present_fields
 from parfdtd.engine.extras import Directory, Extras, Values, field_tag
 from parfdtd.engine.heap import trim_heap
 from parfdtd.engine.jit import Kernel
-from parfdtd.engine.layout import ALONG_I, ALONG_J, Layout
+from parfdtd.engine.layout import ALONG_I, ALONG_J, Layout, Part
 from parfdtd.engine.links import Links, list_links
-from parfdtd.engine.listing import Direction, list_tables, list_wide_tables
+from parfdtd.engine.listing import Direction, keep_fusible, list_tables, list_wide_tables
 from parfdtd.engine.media import Media
-from parfdtd.engine.ports import CurlCoupling, Injection, Tap, TensorCoupling
-from parfdtd.engine.schedule import PASS, Seams, Stage, Tile, best_tile, plan_stages
+from parfdtd.engine.ports import Anisotropy, CurlCoupling, Injection, Tap, TensorCoupling
+from parfdtd.engine.schedule import PASS, PLAIN, Seams, Stage, Tile, best_tile, plan_stages
 from parfdtd.engine.sites import list_tensor_couplings
-from parfdtd.engine.state import Stream, extra_streams, streams, tensor_streams
-from parfdtd.engine.tables import WEIGHTS, StoredTraffic, Traffic
+from parfdtd.engine.state import Stream, anisotropy_streams, extra_streams, streams, tensor_streams
+from parfdtd.engine.tables import WEIGHTS, Job, StoredTraffic, Traffic
 from parfdtd.engine.tiles import tile_kernel
-from parfdtd.engine.wavefronts import TASK, Wavefronts, filling_tasks, wavefront_kernel
+from parfdtd.engine.wavefronts import TASK, Wavefronts, filling_tasks, turned_halves, wavefront_kernel
 
 
 def _seams(direction: Direction) -> Seams:
@@ -45,17 +46,22 @@ class Stepper:
         curl_couplings: Sequence[CurlCoupling] = (),
         tensor_couplings: Sequence[TensorCoupling] = (),
         network: tuple[Extras, Links] | None = None,
+        anisotropies: Sequence[Anisotropy] = (),
     ) -> None:
         """All the blocks of a grid must list tensor couplings for the same halves, even if they have no sites."""
         coupled = {Half(coupling.half) for coupling in tensor_couplings}
         if len(coupled) < len(tensor_couplings) or (coupled and layout.reach == 1):
             raise ValueError("tensor couplings need a reach above 1, and come as at most one for each half")
+        if layout.reach == 1:  # its walls are made by the spacings
+            directions = [direction._replace(mirrors=(0, 0)) for direction in directions]
         self.layout = layout
         # Called with the `Half` after each update of E and of H, when the faces at the seams are up to date.
         # A block with neither seams nor wraps along i and j never pauses, unless its tile is PLAIN.
         self.after_half_step: list[Callable[[int], None]] = []
         # Likewise before the tensor couplings of a half that has them, when its coupled values hold their curls.
         self.after_curl: list[Callable[[int], None]] = []
+        # Likewise in a half that has anisotropic media, when its sites and ripples have been stepped.
+        self.after_gather: list[Callable[[int], None]] = []
         extras, links = network or (Extras.none(), Links.none())
         self.directory = directory = Directory(layout, media, extras)
         linked = list_links(layout, directory, links, [d.profile for d in directions], [d.wraps for d in directions])
@@ -67,27 +73,31 @@ class Stepper:
         across = directions[layout.order[ALONG_I]], directions[layout.order[ALONG_J]]
         self._seams = _seams(across[0]), _seams(across[1])
         has_mirrors = any(any(direction.mirrors) for direction in across)
-        self._wavefronts = Wavefronts(layout, coupled, any(map(any, self._seams)), has_mirrors)
-        self.tile = tile or (best_tile(layout) if layout.reach == 1 else self._wavefronts.best_tile())
+        self._wavefronts = Wavefronts(layout, coupled | turned_halves(layout), any(map(any, self._seams)), has_mirrors)
+        self.tile = tile or (self._wavefronts.best_tile() if layout.in_wavefronts else best_tile(layout))
         self._schedules: dict[tuple[int, bool], list[Stage]] = {}
         self._frame_sizes = np.array([tap.size for tap in taps], np.int64)
         self._buffer = np.zeros(0, layout.dtype)
         self._no_traffic, _ = self._traffic(np.zeros((0, 0)), np.zeros((0, len(taps)), bool))
         self._sparse_streams = extra_streams(layout, self._tables, directory, linked)
-        if layout.reach == 1:
+        if not layout.in_wavefronts:
             self._kernel = self._bound(tile_kernel(present_fields(layout)), PASS, self._tables)
         else:
             tensor = list_tensor_couplings(layout, media, tensor_couplings)
-            self._sparse_streams |= tensor_streams(tensor)
-            wide = list_wide_tables(layout, directions, tensor)
-            self._kernel = self._bound(wavefront_kernel(present_fields(layout), layout.reach), TASK, self._tables, wide)
+            anisotropy = list_anisotropy(layout, media, anisotropies, [d.wraps for d in directions])
+            self._sparse_streams |= tensor_streams(tensor) | anisotropy_streams(layout, self._tables, anisotropy)
+            if layout.reach == 1:
+                keep_fusible(layout, self._tables, anisotropy, not self._wavefronts.has_seams and tile != PLAIN)
+            wide = list_wide_tables(layout, directions, tensor, anisotropy)
+            kernel = wavefront_kernel(present_fields(layout), layout.reach, int(bool(layout.turned)))
+            self._kernel = self._bound(kernel, TASK, self._tables, wide)
             trim_heap()
 
     def _bound(self, kernel: Kernel, work: np.dtype, *tables: object) -> Callable[[StoredTraffic, np.ndarray], None]:
         return partial(kernel.bind(*tables, self._no_traffic, np.zeros(0, work)), *tables)
 
-    def field(self, field: int, ghosts: bool = False) -> np.ndarray:
-        return self.layout.view(self.values, field, ghosts)
+    def field(self, field: int, ghosts: bool = False, part: Part | None = None) -> np.ndarray:
+        return self.layout.view(self.values, field, ghosts, part)
 
     def streams(self) -> dict[str, Stream]:
         return streams(self.layout, self._tables) | self._sparse_streams
@@ -103,7 +113,7 @@ class Stepper:
 
     def wrap(self) -> None:
         """Fills the ghosts that the next step needs across periodic faces and mirrors, as a step does."""
-        if self.layout.reach > 1:
+        if self.layout.in_wavefronts:
             self._kernel(self._no_traffic, filling_tasks())
             return
         for axis, wraps in zip(self.layout.order, self._tables.wraps, strict=True):
@@ -121,15 +131,19 @@ class Stepper:
         for stage in self._schedule(len(table)):
             if len(stage.passes):
                 self._kernel(traffic, stage.passes)
-            if stage.finished is not None:
-                for action in self.after_curl if stage.only_curl else self.after_half_step:
-                    action(stage.finished)
+            self._pause(stage)
         return samples
+
+    def _pause(self, stage: Stage) -> None:
+        if stage.finished is not None:
+            actions = {Job.CURL: self.after_curl, Job.GATHER: self.after_gather, Job.TAP: self.after_half_step}
+            for action in actions[stage.last_job]:
+                action(stage.finished)
 
     def _schedule(self, steps: int) -> list[Stage]:
         pauses = bool(self.after_half_step)
         if (steps, pauses) not in self._schedules:
-            if self.layout.reach == 1:
+            if not self.layout.in_wavefronts:
                 stages = plan_stages(self.layout, self.tile, self._seams, steps, pauses)
             else:
                 stages = self._wavefronts.plan_stages(self.tile, steps, pauses)

@@ -39,13 +39,22 @@ class RowKind(IntEnum):
 
 
 class Job(IntEnum):
-    """What is done to a half-row at a reach above 1. The first four are in the order of a half-step."""
+    """What is done to a half-row in a wavefront. The first four are in the order of a half-step."""
 
     CURL = 0  # the update, but for tensor couplings
     GATHER = 1  # this and the next are only for a half that has those
     SPREAD = 2
     TAP = 3
     FILL = 4  # its ghosts alone, which CURL and SPREAD also fill
+
+
+class ValueNumber(IntEnum):
+    """Those of a turned value; see `anisotropy`."""
+
+    DECAY = 0  # this and the next step its ripple
+    GAIN = 1
+    RIPPLE_SCALE = 2  # of the ripples that it takes
+    OWN_SHARE = 3
 
 
 HALF_ROW = np.dtype(
@@ -106,8 +115,10 @@ TAP_SPAN = np.dtype(
     align=True,
 )
 
-# The rest serve a reach above 1. As in HALF_ROW, these are a half-row's first item in each of three more sparse lists.
-WIDE_HALF_ROW = np.dtype([("images", np.int32), ("sites", np.int32), ("coupled", np.int32)], align=True)
+# The rest serve wavefronts. As in HALF_ROW, these are a half-row's first item in each of some more sparse lists.
+WIDE_HALF_ROW = np.dtype(
+    [(name, np.int32) for name in ("images", "sites", "coupled", "turned", "turned_sites", "part_images")], align=True
+)
 
 # Ghosts that repeat other values: one value along k, or one field of a whole row.
 IMAGE = np.dtype(
@@ -139,6 +150,37 @@ COUPLED = np.dtype(
     ],
     align=True,
 )
+# Whole vectors of one field's turned values, in anisotropic media.
+TURNED = np.dtype(
+    [
+        ("stride", np.int64),  # along the field's own axis
+        ("numbers", np.int64),  # where its `ValueNumber`s start
+        ("offset", np.int32),
+        ("parts", np.int32),  # the offset of its first `Part`
+        ("length", np.int32),  # in values
+        ("gain", np.int32),  # where each vector's gains start in the palette; -1 if no value has an own part
+        ("lanes", np.uint16),
+    ],
+    align=True,
+)
+# Whole vectors of sites that belong to one `ports.SiteGroup`.
+TURNED_SITES = np.dtype(
+    [
+        ("numbers", np.int64),
+        ("state", np.int64),
+        ("k", np.int32),
+        ("length", np.int32),
+        ("law", np.int32),
+        ("axes", np.int32),  # how many
+        ("lanes", np.uint16),
+        ("components", np.int8),  # a bit for each of i, j and k
+        ("is_mixed", np.int8),
+        ("is_even", np.int8),
+    ],
+    align=True,
+)
+# As IMAGE, for some values of a `Part`.
+PART_IMAGE = np.dtype([("offset", np.int64), ("target", np.int64), ("cells", np.int64)], align=True)
 
 
 def make_records(dtype: np.dtype, count: int, **columns: ArrayLike) -> np.ndarray:
@@ -221,8 +263,22 @@ class TensorTables(NamedTuple, Generic[ArrayT, RecordsT]):
     rest: ArrayT  # scratch space: the other part
 
 
+class AnisotropyTables(NamedTuple, Generic[ArrayT, RecordsT, IntT]):
+    """The anisotropic media of both halves; see `anisotropy`."""
+
+    turned: RecordsT  # of TURNED
+    sites: RecordsT  # of TURNED_SITES
+    images: RecordsT  # of PART_IMAGE
+    numbers: ArrayT  # (number, lane)
+    laws: ArrayT
+    states: ArrayT  # of each vector of sites: the field along each axis, and then the states of each one's law
+    scratch: ArrayT
+    vacuum_gain: ArrayT  # one entry, as the palette has it
+    part_offsets: tuple[IntT, ...]  # of the first `Part` of Ei, Ej, Ek, Hi, Hj and Hk
+
+
 class WideTables(NamedTuple, Generic[ArrayT, RecordsT, IntT]):
-    """What a reach above 1 needs besides. Its half-rows include those of ghost sites; see `sites.SiteRows`."""
+    """What wavefronts need besides. Its half-rows include those of ghost sites; see `sites.SiteRows`."""
 
     half_rows: RecordsT  # of WIDE_HALF_ROW, with one more to end the sparse lists
     origin: IntT  # this and the next two are those of `SiteRows`
@@ -235,6 +291,7 @@ class WideTables(NamedTuple, Generic[ArrayT, RecordsT, IntT]):
     end_images: tuple[RecordsT, ...]  # of IMAGE, for each half: single values, the same in every row
     end_image_counts: tuple[IntT, ...]
     tensor: TensorTables[ArrayT, RecordsT]
+    anisotropy: AnisotropyTables[ArrayT, RecordsT, IntT]
 
 
 class Traffic(NamedTuple, Generic[ArrayT, IntT]):
@@ -251,6 +308,7 @@ class Traffic(NamedTuple, Generic[ArrayT, IntT]):
 StoredTables = Tables[np.ndarray, np.ndarray, int]
 StoredTraffic = Traffic[np.ndarray, int]
 StoredTensorTables = TensorTables[np.ndarray, np.ndarray]
+StoredAnisotropyTables = AnisotropyTables[np.ndarray, np.ndarray, int]
 StoredWideTables = WideTables[np.ndarray, np.ndarray, int]
 EmittedTensorTables = TensorTables[Pointer, Records]
 EmittedWideTables = WideTables[Pointer, Records, Value]

@@ -1,4 +1,4 @@
-"""The schedule at a reach above 1, and the kernel that carries it out.
+"""The schedule at a reach above 1 or with anisotropic media, and the kernel that carries it out.
 
 A *task* is one `Job` for all the E or all the H of a block, at one step. A *wavefront* takes several tasks through the
 block together, while its rows are in the cache. It goes from the highest rows down, in tiles, as a pass does in
@@ -23,16 +23,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parfdtd.components import Half
+from parfdtd.components import Component, Half
 from parfdtd.engine import host
 from parfdtd.engine.float_mode import FLUSH_SUBNORMALS, float_mode, set_float_mode
 from parfdtd.engine.jit import Kernel, inline
 from parfdtd.engine.layout import ALONG_I, ALONG_J, TENSOR_REACH, Layout
 from parfdtd.engine.row import do_job
 from parfdtd.engine.schedule import PLAIN, Stage, Tile
-from parfdtd.engine.sites import touched_shifts
 from parfdtd.engine.tables import Job, StoredTables, StoredTraffic, StoredWideTables
 from parfdtd.engine.tiles import row_start
+from parfdtd.stencils import site_stencil
 
 TASK = np.dtype(
     [
@@ -55,11 +55,15 @@ _NARROWEST, _WIDEST = 8, 32
 _DEEPEST = 12
 
 
+def turned_halves(layout: Layout) -> set[Half]:
+    return {Component(field).half for field in layout.turned}
+
+
 class Wavefronts(NamedTuple):
     """What decides a block's schedule."""
 
     layout: Layout
-    coupled: Collection[Half]  # the halves that have tensor couplings
+    coupled: Collection[Half]  # the halves that have tensor couplings or anisotropic media
     has_seams: bool  # or periodic faces, along i or j
     has_mirrors: bool  # along i or j
 
@@ -73,7 +77,7 @@ class Wavefronts(NamedTuple):
         for half in Half:
             yield half, Job.CURL, self.layout.reach - (1 if mirrored else half)
             if half in self.coupled:
-                shifts = touched_shifts(half)
+                shifts = [shift for shift, _ in site_stencil(self.layout.reach, half)]
                 yield half, Job.GATHER, TENSOR_REACH if mirrored else -shifts[0]
                 yield half, Job.SPREAD, TENSOR_REACH if mirrored else shifts[-1]
             yield half, Job.TAP, 1 if mirrored else 0
@@ -91,10 +95,11 @@ class Wavefronts(NamedTuple):
         return Tile(max(1, min(_DEEPEST, depth)), max(_NARROWEST, min(_WIDEST, int(planes) - border)))
 
     def plan_stages(self, tile: Tile, steps: int, pauses: bool) -> list[Stage]:
-        """As `schedule.plan_stages`. A half with tensor couplings pauses after its curl too."""
+        """As `schedule.plan_stages`. A coupled half pauses after its curl too, and a turned one after its gather."""
         in_lockstep = self.has_seams or tile == PLAIN
         pauses = tile == PLAIN or (pauses and self.has_seams)
-        in_hand = (_ALL_ROWS, _ALL_ROWS) if tile == PLAIN or self.layout.dimensions == 1 else (_HEIGHT, tile.width)
+        height = min(_HEIGHT, 2 * self.layout.reach)
+        in_hand = (_ALL_ROWS, _ALL_ROWS) if tile == PLAIN or self.layout.dimensions == 1 else (height, tile.width)
         wavefronts = math.ceil(steps / max(1, tile.depth))
         first_steps = {steps * number // wavefronts for number in range(wavefronts)}
         jobs = list(self._jobs())
@@ -105,9 +110,9 @@ class Wavefronts(NamedTuple):
             leads = job is not Job.TAP if in_lockstep else step in first_steps and (half, job) == (Half.E, Job.CURL)
             lag = 0 if leads else lag + behind
             tasks.append((step, half, job, leads, lag, *in_hand))
-            only_curl = job is Job.CURL and half in self.coupled
-            if pauses and (only_curl or job is Job.TAP):
-                stages.append(Stage(np.array(tasks, TASK), half, only_curl))
+            exchanges = {Job.CURL: half in self.coupled, Job.GATHER: half in turned_halves(self.layout), Job.TAP: True}
+            if pauses and exchanges.get(job):
+                stages.append(Stage(np.array(tasks, TASK), half, job))
                 tasks = []
         return [*stages, Stage(np.array(tasks, TASK), None)] if tasks else stages
 
@@ -140,8 +145,8 @@ def _border(tables: StoredTables, reach: int, half: int, i: int, along_j: tuple[
 
 
 @cache
-def wavefront_kernel(present: int, reach: int) -> Kernel:
-    """The kernel for blocks with these `curl.present_fields`, and this reach."""
+def wavefront_kernel(present: int, reach: int, turned: int = 0) -> Kernel:
+    """The kernel for blocks with these `curl.present_fields`, this reach, and anisotropic media if `turned` is 1."""
 
     def take_tasks(tables: StoredTables, wide: StoredWideTables, traffic: StoredTraffic, tasks: np.ndarray) -> None:
         mode = float_mode()
@@ -173,7 +178,7 @@ def wavefront_kernel(present: int, reach: int) -> Kernel:
                         for i in range(i_stop - 1, i_start - 1, -1):
                             for j in range(j_stop - 1, j_start - 1, -1):
                                 prefetched = _border(tables, reach, task.half, i - 1, along_j, j_stop - 1 - j)
-                                do_job(tables, wide, traffic, present, reach, what, (i, j), prefetched)
+                                do_job(tables, wide, traffic, present, reach, turned, what, (i, j), prefetched)
         set_float_mode(mode)
 
-    return Kernel(take_tasks, reach << 8 | present)
+    return Kernel(take_tasks, turned << 12 | reach << 8 | present)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import cycle
+from itertools import count, cycle
 
 import numpy as np
 
@@ -38,9 +38,11 @@ from parfdtd.geometry.solids import (
 from parfdtd.geometry.turning import Turner
 from parfdtd.geometry.wires import parts_of
 from parfdtd.model import Box, Laminate, Material, Mixture, Model, Stl, Voxels, Wire
+from parfdtd.model.anisotropy import Anisotropic, turn_of
 from parfdtd.model.grid import ABSORBING
 from parfdtd.model.materials import PEC
 from parfdtd.model.shapes import Shape, SolidWire, cracks_of, slots_of
+from parfdtd.model.textured import Ply
 from parfdtd.schema.units import pretty
 
 Piece = tuple[np.ndarray, str]  # a solid, and its material
@@ -55,7 +57,9 @@ def assemble(model: Model, layups: Mapping[int, Layup]) -> Scene:
     """The objects as they were given, but for the sheets and coatings whose `layups` are given, by their places."""
     catalogue = Catalogue(model)
     pieces = [(n, *piece) for n in range(len(model.objects)) for piece in catalogue.pieces(n, layups.get(n))]
+    plies = [cycle(getattr(shape, "plies", [None])) for shape in model.objects]  # a laminate has a piece for each
     pieces = catalogue.with_slots(catalogue.with_cracks(pieces))
+    pieces = [(n, solid, catalogue.oriented(name, model.objects[n], next(plies[n]))) for n, solid, name in pieces]
     mixed = [name for blend in catalogue.blends.values() for name in blend[:2]]
     names = tuple(dict.fromkeys(["vacuum", PEC, *mixed, *(name for *_, name in pieces)]))
     numbers = {name: n for n, name in enumerate(names)}
@@ -93,8 +97,25 @@ class Catalogue:
         self._count = model.dimensions
         self.freeforms: list[Freeform] = []
         self.blends: dict[str, tuple[str, str, float]] = {}
+        self._oriented: dict[str, Anisotropic] = {}
+
+    def oriented(self, name: str, shape: Shape, ply: Ply | None) -> str:
+        """The name of a material as an object or its ply turns it. Only an anisotropic one gets a new name."""
+        material = self._model.material(name) if self._model.is_anisotropic(name) else None
+        if not isinstance(material, Anisotropic):
+            return name
+        turned = material.turned(turn_of(shape, ply))
+        if turned == material:
+            return name
+        stem = f"{name} at {ply.angle:g}°" if ply else f"{name}, turned"
+        for label in (stem + (f" ({number})" if number > 1 else "") for number in count(1)):
+            if label not in self._model.materials and self._oriented.setdefault(label, turned) == turned:
+                break
+        return label
 
     def material(self, name: str) -> Material | None:
+        if name in self._oriented:
+            return self._oriented[name]
         if name not in self.blends:
             return self._model.material(name)
         one, two, share = self.blends[name]

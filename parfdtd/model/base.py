@@ -6,8 +6,10 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr
 
+from parfdtd.components import Half
 from parfdtd.constants import FIELDS
 from parfdtd.materials.tissues import rounded_band
+from parfdtd.model.anisotropy import Anisotropic, anisotropic, turn_of
 from parfdtd.model.fem import Fem
 from parfdtd.model.grid import Boundary, Grid, Time
 from parfdtd.model.imported import Stl, Voxels
@@ -15,7 +17,7 @@ from parfdtd.model.incidence import crosses_periods
 from parfdtd.model.materials import PEC, Fit, Material, built_in
 from parfdtd.model.monitors import AnyMonitor, Monostatic
 from parfdtd.model.records import Scan
-from parfdtd.model.shapes import Box, Cylinder, Lens, Sphere, Wire
+from parfdtd.model.shapes import Box, Cylinder, Lens, Shape, Sphere, Wire
 from parfdtd.model.sources import MODES, AnySource, PlaneWave
 from parfdtd.model.sweeps import Sweep
 from parfdtd.model.textured import Laminate, Mixture
@@ -28,6 +30,17 @@ AnyShape = Annotated[
     Box | Sphere | Cylinder | Lens | Wire | Sheet | Coating | Stl | Voxels | Laminate | Mixture,
     Field(discriminator="shape"),
 ]
+
+
+def named_materials(shape: Shape) -> dict[str, str]:
+    """An object's materials, by the keys that name them."""
+    if isinstance(shape, Voxels):
+        return {f"labels.{label}": name for label, name in shape.labels.items()}
+    if isinstance(shape, Mixture):
+        return {f"materials[{n}]": name for n, name in enumerate(shape.materials)}
+    own = {} if (name := getattr(shape, "material", None)) is None else {"material": name}
+    lists = {key: getattr(shape, key, ()) for key in ("layers", "cracks", "slots", "plies")}
+    return own | {f"{key}[{n}].material": part.material for key, parts in lists.items() for n, part in enumerate(parts)}
 
 
 def _middle_of_band(waveform: Waveform) -> float:
@@ -114,9 +127,33 @@ class ModelBase(Frozen):
         if self.dimensions == 3 or self.radar:
             return FIELDS
         excited = {name for source in self.sources for mode in source.modes for name in MODES[mode]}
+        if self.couples_polarizations:
+            excited = set(FIELDS)
         if self.dimensions == 1:
             excited -= {"Ex", "Hx"}
         return tuple(name for name in FIELDS if name in excited)
+
+    def is_anisotropic(self, name: str) -> bool:
+        """Whether a material has principal axes that differ."""
+        given = self.materials.get(name)
+        return bool(given and given.principal and isinstance(self.material(name), Anisotropic))
+
+    def _anisotropic_in(self, shape: Shape) -> list[Anisotropic]:
+        plies = {(ply.material, ply.angle): ply for ply in getattr(shape, "plies", ())}
+        uses = [(ply.material, ply) for ply in plies.values()] or [(n, None) for n in named_materials(shape).values()]
+        found = [(self.material(name), turn_of(shape, ply)) for name, ply in uses if self.is_anisotropic(name)]
+        return [material.turned(matrix) for material, matrix in found if isinstance(material, Anisotropic)]
+
+    @property
+    def couples_polarizations(self) -> bool:
+        """Whether an anisotropic material turns TM into TE, in 1D or 2D."""
+        if not any(material.principal for material in self.materials.values()):
+            return False
+        used = [material for shape in self.objects for material in self._anisotropic_in(shape)]
+        couplings = [material.couples(half) for material in used for half in Half]
+        if self.dimensions == 1:  # y meets z directly, or by way of x
+            return any(own[1, 2] or (own[0, 1] and own[0, 2]) for own in couplings)
+        return any(own[2].any() for own in couplings)
 
     @property
     def top_source_frequency(self) -> float:
@@ -144,7 +181,11 @@ class ModelBase(Frozen):
 
     def material_fit(self, name: str) -> Fit:
         """How a material became poles, with the errors, notes and warnings of that fit."""
-        return self.fit_of(self.materials.get(name) or built_in(name))
+        given = self.materials.get(name) or built_in(name)
+        if not given.principal:
+            return self.fit_of(given)
+        parts = tuple(self.material_fit(part).material for part in given.principal)
+        return Fit(material=anisotropic(given, parts, self.typical_frequency))
 
     def fit_of(self, material: Material) -> Fit:
         """A tissue with no band of its own is fitted over that of the sources, which no monitor changes.

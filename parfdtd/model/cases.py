@@ -107,7 +107,8 @@ class Cases(Generic[AnyModel]):
             if sweep.along:
                 return motions.moved(part, amount * np.eye(dimensions)[AXES.index(sweep.along)])
             pivot = np.array(sweep.pivot) if sweep.pivot else np.zeros(dimensions)
-            return motions.turned(part, AXES.index(sweep.about), amount, pivot)
+            has_axes = self._base.is_anisotropic(getattr(part, "material", None) or "")
+            return motions.turned(part, AXES.index(sweep.about), amount, pivot, has_axes)
         except ValueError as error:
             refuse("move" if sweep.move else "turn", part.name, str(error))
 

@@ -7,7 +7,7 @@ import numpy as np
 from parfdtd.constants import AXES, FIELDS
 from parfdtd.model import bloch, normalization, radar, record_checks
 from parfdtd.model.apertures import Aimed, Aperture
-from parfdtd.model.base import AnyShape, ModelBase
+from parfdtd.model.base import AnyShape, ModelBase, named_materials
 from parfdtd.model.grid import ABSORBING, SNAP, Grid
 from parfdtd.model.imported import Stl, Voxels
 from parfdtd.model.incidence import grounds
@@ -26,6 +26,7 @@ from parfdtd.model.monitors import (
 from parfdtd.model.shapes import Crack, Cylinder, Lens, Slot, Sphere, Wire, cracks_of, slots_of
 from parfdtd.model.sources import MODES, AnySource, Beam, PlaneWave, Port, Replay
 from parfdtd.model.textured import Mixture
+from parfdtd.model.thin import Plate
 from parfdtd.model.waveforms.formulas import Sine
 from parfdtd.schema.base import Misplaced, refuse, suggest, within
 from parfdtd.schema.units import pretty
@@ -37,6 +38,9 @@ def check(model: ModelBase) -> None:
     for name in PEC, "vacuum":
         if name in model.materials:
             refuse("materials", name, "that name is built in; choose another")
+    for name, material in model.materials.items():
+        with within(f"materials.{name}"):
+            _check_principal(model, material.principal or ())
     if not model.sources and not model.radar:
         if "sources" not in model.model_fields_set:
             raise Misplaced("sources is missing; add it")
@@ -47,6 +51,8 @@ def check(model: ModelBase) -> None:
             _check_object(model, shape)
             _check_turns(model, shape)
             _check_slots(model, shape)
+    if model.grid.mode and model.couples_polarizations:
+        refuse("grid.mode", model.grid.mode, "a turned anisotropic material couples TM and TE; remove the key")
     for number, source in enumerate(model.sources):
         with within(f"sources[{number}]"):
             _check_placing(model, source)
@@ -66,6 +72,27 @@ def check(model: ModelBase) -> None:
                 _check_port(model, source, number, names)
     normalization.check(model)
     record_checks.check(model)
+
+
+def _check_principal(model: ModelBase, names: Sequence[str]) -> None:
+    known = [*model.materials, *BUILT_IN]
+    for axis, name in enumerate(names):
+        if name == PEC:
+            refuse(f"principal[{axis}]", name, "an axis cannot be a perfect conductor; give it a high conductivity")
+        if name not in known:
+            refuse(f"principal[{axis}]", name, f"it is not defined under [materials]; {suggest(name, known)}")
+        if name in model.materials and model.materials[name].principal:
+            refuse(f"principal[{axis}]", name, "it is anisotropic itself; name an isotropic material")
+
+
+def _check_anisotropic(model: ModelBase, shape: AnyShape, key: str, name: str) -> None:
+    """Where an object uses such a material."""
+    if model.solver == "fem":
+        refuse(key, name, 'it is anisotropic, and the finite elements are isotropic; use solver = "fdtd"')
+    is_curved_layer = key.startswith("layers") and not isinstance(shape, Plate)
+    if is_curved_layer or key.startswith(("cracks", "slots")) or isinstance(shape, Mixture | Wire):
+        remedy = "give it to a solid object, to a laminate's ply, or to a layer of a sheet or a coating"
+        refuse(key, name, f"it is anisotropic, and its axes would not follow this part; {remedy}")
 
 
 def _check_boundary(model: ModelBase) -> None:
@@ -106,22 +133,13 @@ def _check_overlap(grid: Grid, key: str, value: Sequence[float], axis: int, low:
         refuse(key, value, f"it is outside the grid, where {AXES[axis]} runs from {span}; move it or widen the grid")
 
 
-def named_materials(shape: AnyShape) -> dict[str, str]:
-    """An object's materials, by the keys that name them."""
-    if isinstance(shape, Voxels):
-        return {f"labels.{label}": name for label, name in shape.labels.items()}
-    if isinstance(shape, Mixture):
-        return {f"materials[{n}]": name for n, name in enumerate(shape.materials)}
-    own = {} if (name := getattr(shape, "material", None)) is None else {"material": name}
-    lists = {key: getattr(shape, key, ()) for key in ("layers", "cracks", "slots", "plies")}
-    return own | {f"{key}[{n}].material": part.material for key, parts in lists.items() for n, part in enumerate(parts)}
-
-
 def _check_object(model: ModelBase, shape: AnyShape) -> None:
     known = [*model.materials, *BUILT_IN, PEC]
     for key, name in named_materials(shape).items():
         if name not in known:
             refuse(key, name, f"it is not defined under [materials]; {suggest(name, known)}")
+        if model.is_anisotropic(name):
+            _check_anisotropic(model, shape, key, name)
     if isinstance(shape, Voxels) and len(shape.size) not in (1, model.dimensions):
         refuse("size", shape.size, "give one value, or one for each axis")
     if model.dimensions == 1 and isinstance(shape, Sphere | Cylinder | Lens | Wire | Stl):

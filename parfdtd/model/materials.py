@@ -17,6 +17,7 @@ from parfdtd.materials.library import LIBRARY
 from parfdtd.materials.poles import ColeCole, Debye, Drude, Lorentz, Pole
 from parfdtd.materials.soils import Soil
 from parfdtd.materials.tissues import TISSUES
+from parfdtd.model.rotation import MOST_TURNS, Rotation
 from parfdtd.readers.files import File
 from parfdtd.schema.base import Frozen, FrozenDict, Kept, refuse, suggest
 from parfdtd.schema.relative import Relative
@@ -38,6 +39,8 @@ class Material(Frozen):
     in S/m, `density` in kg/m³, and `band`, where it is valid, in hertz. In place of poles it may have complex values or
     a `loss_tangent` at one `frequency`, `cole_cole` terms, a measured `table`, a `soil`, or a `library` entry: these
     are fitted with passive poles, and `fit.material` is the outcome.
+
+    An anisotropic one only names three `principal` materials of its model, for x, y and z, and may `rotate` those axes.
     """
 
     permittivity: Relative = 1.0
@@ -63,15 +66,34 @@ class Material(Frozen):
     library: str | None = None
     soil: Soil | None = None
 
+    principal: Annotated[tuple[str, ...], Listed] | None = None
+    rotate: Annotated[tuple[Rotation, ...], Listed, Field(max_length=MOST_TURNS)] = ()
+
     _kept: Kept = PrivateAttr(default_factory=Kept)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.principal is not None or self.rotate:
+            self._check_axes()
+            return self
         if self.library is not None and self.library not in LIBRARY:
             refuse("library", self.library, f"there is no such entry; {suggest(self.library, LIBRARY)}")
         if check_form(self.given) and self._kept.value is None and not self.takes_band:
             self._kept.value = _fitted(self.given)
         return self
+
+    def _check_axes(self) -> None:
+        if self.principal is None:
+            refuse("rotate[0].angle", self.rotate[0].angle, "it has no axes to turn; add principal, or remove rotate")
+        if len(self.principal) != 3:
+            remedy = 'name three materials, for x, y and z, like ["along", "across", "across"]'
+            refuse("principal", self.principal, remedy)
+        for key, value in self.given.items():
+            if key not in ("principal", "rotate", "source"):
+                refuse(key, value, "it does not go with principal; give it to the materials that those name")
+        for number, turn in enumerate(self.rotate):
+            if turn.pivot is not None:
+                refuse(f"rotate[{number}].pivot", turn.pivot, "a material has directions and no place; remove it")
 
     @property
     def takes_band(self) -> bool:
@@ -85,11 +107,14 @@ class Material(Frozen):
     @property
     def given(self) -> dict[str, Any]:
         """The keys that differ from their defaults."""
-        return {key: value for key, value in self if value != Material.model_fields[key].default}
+        return {key: value for key, value in self if value != type(self).model_fields[key].default}
 
     @property
     def fit(self) -> "Fit":
         """The same in real constants and poles, and how well those match what was given."""
+        if self.principal:
+            names = ", ".join(map(repr, dict.fromkeys(self.principal)))
+            raise InputError(f"an anisotropic material has no single permittivity; ask for one of its own: {names}")
         if self._kept.value is None and self.takes_band:
             self._kept.value = self.fit_over(None)
         return self._kept.value or Fit(material=self)

@@ -61,8 +61,8 @@ def _is_featureless(shape: Shape) -> bool:
     return is_round and shape.model_fields_set <= _ROUND_KEYS
 
 
-def turned(part: Frozen, axis: int, degrees: float, pivot: np.ndarray) -> dict[Path, Any]:
-    """Anticlockwise, seen from the positive end of the axis."""
+def turned(part: Frozen, axis: int, degrees: float, pivot: np.ndarray, has_axes: bool = False) -> dict[Path, Any]:
+    """Anticlockwise, seen from the positive end of the axis. An object `has_axes` if its material is anisotropic."""
     if isinstance(part, OfRecord):
         raise ValueError("a record stays along the grid's axes; turn the sample the other way")
     if isinstance(part, FarPulse):
@@ -74,7 +74,7 @@ def turned(part: Frozen, axis: int, degrees: float, pivot: np.ndarray) -> dict[P
             raise ValueError("about x or y, only a far field with one theta and one phi can turn")
         theta, phi = _turned_angles((part.theta or ())[0], part.phi[0], axis, degrees)
         return {("theta",): theta, ("phi",): phi}
-    if isinstance(part, Shape) and not _is_featureless(part):
+    if isinstance(part, Shape) and (has_axes or not _is_featureless(part)):
         return {
             ("rotate",): (
                 *part.rotate,

@@ -11,6 +11,7 @@ from parfdtd.constants import AXES
 from parfdtd.schema.base import Frozen
 from parfdtd.schema.units import Angle, Point, listed, quantity, unit_vector
 
+MOST_TURNS = 100
 _ROUNDING = 1e-14  # a cosine this near to 0 or 1 is just that
 
 

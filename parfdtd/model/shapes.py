@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from parfdtd.constants import AXES
 from parfdtd.model.materials import PEC
-from parfdtd.model.rotation import Pose, Rotation, pose_of
+from parfdtd.model.rotation import MOST_TURNS, Pose, Rotation, pose_of
 from parfdtd.schema.base import Frozen, refuse
 from parfdtd.schema.units import (
     Corner,
@@ -24,7 +24,6 @@ from parfdtd.schema.units import (
     pretty,
 )
 
-MOST_TURNS = 100
 MOST_PATH_POINTS = 10_000
 
 

@@ -9,16 +9,20 @@ from parfdtd.constants import AXES
 from parfdtd.model.materials import PEC
 from parfdtd.model.shapes import Roughness, Seed, Shape, check_corners
 from parfdtd.schema.base import Frozen, Misplaced, refuse
-from parfdtd.schema.units import Corner, Length, Listed, NotNegative, Number, Size
+from parfdtd.schema.units import Angle, Corner, Length, Listed, NotNegative, Number, Size
 
 MOST_PLIES = 1000
 
 
 class Ply(Frozen):
-    """One layer of a laminate, with its `thickness` in metres."""
+    """One layer of a laminate, with its `thickness` in metres.
+
+    Its `angle`, in degrees, turns an anisotropic material anticlockwise about the laminate's normal.
+    """
 
     material: str
     thickness: Size
+    angle: Angle = 0.0
 
 
 class Waviness(Frozen):

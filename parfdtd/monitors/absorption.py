@@ -6,10 +6,11 @@ carried to the nodes. So it adds up to what the grid really loses. Per mass it i
 
 import math
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
-from parfdtd.components import Half
+from parfdtd.components import Component, Half
 from parfdtd.constants import AXES, C0, EPS0, MU0
 from parfdtd.discretize.media.ade import response
 from parfdtd.discretize.plan import Plan
@@ -26,6 +27,7 @@ from parfdtd.monitors.sar.averages import Averages, FieldLoss
 from parfdtd.monitors.sar.least_squares import REACH
 from parfdtd.monitors.sar.material_fields import Sampled
 from parfdtd.monitors.sar.point_values import FitLimits, missed_materials, point_sar
+from parfdtd.monitors.turned_losses import SitePlace, TurnedLosses
 from parfdtd.monitors.wire_losses import WireLosses
 from parfdtd.parallel.partition import Block
 from parfdtd.parallel.world import World
@@ -33,7 +35,10 @@ from parfdtd.storage.data import Array, Group, Volume
 from parfdtd.storage.writer import ResultFile
 
 _RASTER_BYTES = 30  # for each field's cell
+_TURNED_VALUES = 2  # for each turned field: its sites' and its ripples
 _WORKING_BYTES = 100  # for each cell, in finishing
+
+_Losses = MetalLosses | FilmLosses | WireLosses | TurnedLosses
 
 
 class AbsorptionRecorder(SpectralRecorder):
@@ -48,6 +53,8 @@ class AbsorptionRecorder(SpectralRecorder):
         has_magnetic_loss |= bool(plan.thin.films)  # their currents lie where H does
         fields = [field for field in fields_of(plan) if field.is_electric or has_magnetic_loss]
         self._read = {field: CellsRead(plan, field, self._region) for field in fields}
+        self._turned = [field for field in plan.media.turned_fields if field in fields]
+        self._turned_halves = sorted({field.half for field in self._turned})
         self._has_sar = any(material and material.density for material in materials)
         self._has_margin = self._has_sar and any(read.has_margin for read in self._read.values())
         self._lost_margin = False
@@ -67,7 +74,8 @@ class AbsorptionRecorder(SpectralRecorder):
         return max(math.prod(map(len, held_by(block, box))) for box in boxes)
 
     def memory(self, block: Block) -> float:
-        own = self._most_cells(block) * (len(self._read) * (self.bytes_a_value + _RASTER_BYTES) + _WORKING_BYTES)
+        values = len(self._read) + _TURNED_VALUES * len(self._turned)
+        own = self._most_cells(block) * (values * (self.bytes_a_value + _RASTER_BYTES) + _WORKING_BYTES)
         return own + (self._averages.memory(block) if self._averages else 0)
 
     def connect(self, world: World) -> list[Tap]:
@@ -77,6 +85,11 @@ class AbsorptionRecorder(SpectralRecorder):
         self._cells = [
             LossyCells(self.plan, world, field, self._region, read, tiers) for field, read in self._read.items()
         ]
+        self._homes = {field_tag(cells.field): cells for cells in self._cells}  # of what is lost elsewhere
+        for place in map(SitePlace, self._turned_halves):
+            field = cast(Component, place)  # only to say where the cells lie
+            read = CellsRead(self.plan, field, self._region)
+            self._homes[place.tag] = LossyCells(self.plan, world, field, self._region, read, tiers)
         taps = [cells.tap for cells in self._cells]
         if self._has_margin:
             taps += [cells.margin_tap() for cells in self._cells]
@@ -84,16 +97,15 @@ class AbsorptionRecorder(SpectralRecorder):
         taps += [own.tap for own in self._metal.values()]
         return self.start(taps, self.plan.dtype)
 
-    def _metal_losses(self) -> list[MetalLosses | FilmLosses | WireLosses]:
+    def _metal_losses(self) -> list[_Losses]:
         """Every rank must call. There are none of a kind that no rank has."""
         plan = self.plan
         may_lose = plan.impedances.surfaces or any(own.relaxes.any() for own in plan.media.averagers)
         conformal = conformal_in(plan, self._block, self._region) if may_lose else None
-        found: list[MetalLosses | FilmLosses | WireLosses] = [
-            MetalLosses(plan, self._block, self._region, conformal, half) for half in Half
-        ]
+        found: list[_Losses] = [MetalLosses(plan, self._block, self._region, conformal, half) for half in Half]
         found += [FilmLosses(plan, self._block, self._region, half) for half in Half]
         found += [WireLosses(plan, plan.wires, self._block, self._region, half) for half in Half if plan.wires]
+        found += [TurnedLosses(plan, self._block, self._region, half) for half in self._turned_halves]
         return [own for own in found if self._world.most(own.tap.size)]
 
     def save(self) -> Memory:
@@ -140,11 +152,11 @@ class AbsorptionRecorder(SpectralRecorder):
                 totals[number] += powers.sum()
                 # Each goes to the field that lies where it does, or else to the first.
                 places = own.values.tags % (1 << NUMBER_BIT)
-                homes = np.equal.outer([field_tag(cells.field) for cells in self._cells], places).argmax(axis=0)
-                for home, cells in enumerate(self._cells):
+                homes = np.equal.outer(list(self._homes), places).argmax(axis=0)
+                for home, cells in enumerate(self._homes.values()):
                     lost = cells.lost_at(powers[homes == home], own.values.cells[homes == home])
                     density += lost.density
-                    if self._averages:
+                    if home < len(by_field):
                         by_field[home].densities[0 if isinstance(own, FilmLosses) else 1] += lost.in_cells
             file.write(self._name, "power_density", (number, *start), density)
             if self._averages:

@@ -7,6 +7,7 @@ import numpy as np
 
 from parfdtd.components import Component
 from parfdtd.discretize.grid.interpolation import Tier, stencil
+from parfdtd.discretize.media.anisotropy.turned_media import turned_media
 from parfdtd.discretize.plan import Plan
 from parfdtd.engine.layout import ALONG_K
 from parfdtd.engine.ports import Tap, unpack_box
@@ -107,6 +108,8 @@ class LossyCells:
         factors = factors * np.asarray(plan.media.conformal_factors(self.field, indices))
         factors = factors * plan.media.sheets.factors(self.field, indices)
         factors = factors * np.asarray(plan.media.wire_factors(self.field, indices))
+        if self.field in plan.media.turned_fields:  # `turned_losses` has theirs
+            factors = factors * ~turned_media(plan.media).is_turned(self.field, indices).transpose(plan.axis_order)
         self._factors = np.where(np.greater(factors, 0), factors, np.inf).ravel()
 
     def lost(self, phasors: np.ndarray, responses: np.ndarray, heating: float) -> Lost:

@@ -21,16 +21,21 @@ def volumes_within(plan: Plan, values: Values, bounds: np.ndarray) -> np.ndarray
     return found
 
 
-def conformal_in(plan: Plan, block: Block, region: Region) -> Conformal | None:
-    """For the part of a block that a region reaches."""
+def indices_within(plan: Plan, block: Block, region: Region) -> list[np.ndarray]:
+    """The ranges of a block's that a region reaches. The list is empty if it reaches none."""
     indices = []
     for axis, line in enumerate(plan.mesh.lines):
         reached = np.flatnonzero(sum(lengths_within(line, region.bounds[axis], own) for own in (False, True)))
         held = reached[block.spans(axis, reached)]
         if not len(held):
-            return None
+            return []
         indices.append(np.arange(held[0], held[-1] + 1))
-    return plan.media.new_conformal(indices)
+    return indices
+
+
+def conformal_in(plan: Plan, block: Block, region: Region) -> Conformal | None:
+    indices = indices_within(plan, block, region)
+    return plan.media.new_conformal(indices) if indices else None
 
 
 class MetalLosses:

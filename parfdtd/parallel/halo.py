@@ -1,7 +1,7 @@
 """The exchange of fields across the seams of one axis."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +12,10 @@ from parfdtd.parallel.world import World
 _DOWN, _UP = range(2)  # to the rank below, and to the one above
 
 # The planes of E's curl that tensor couplings need, as (sent down, sent up). For H they are the other way round.
-_NORMAL_CURL_PLANES = 3, 3
-_TANGENTIAL_CURL_PLANES = 2, 1
+_WIDE_CURL_PLANES = (3, 3), (2, 1)  # of the normal component, and of the tangential ones
+_NARROW_CURL_PLANES = (1, 1), (0, 0)  # at order 2
 
+Views = list[tuple[Component, np.ndarray]]
 Copies = list[tuple[np.ndarray, np.ndarray]]  # parts of a buffer, each with its planes of a field
 
 
@@ -26,7 +27,8 @@ class _Transfer(NamedTuple):
 
 def ghost_depths(field: Component, axis: int, reach: int, curls: bool) -> tuple[int, int]:
     """How many planes of a field, or of its curl, a block needs from below it along an axis, and from above."""
-    normal, tangential = (_NORMAL_CURL_PLANES, _TANGENTIAL_CURL_PLANES) if curls else ((0, 0), (reach, reach - 1))
+    of_curls = _WIDE_CURL_PLANES if reach > 1 else _NARROW_CURL_PLANES
+    normal, tangential = of_curls if curls else ((0, 0), (reach, reach - 1))
     depths = normal if field.axis == axis else tangential
     return depths[_UP ^ field.half], depths[_DOWN ^ field.half]
 
@@ -54,7 +56,8 @@ class Halo:
     """After E's half-step, the lowest `reach` planes of its tangential components go to the rank below, and one fewer
     of the highest to the rank above. After H's it is the other way round.
 
-    `fields` holds views along x, y and z, with so many `ghosts` at each end of every axis.
+    `fields` holds views along x, y and z, with so many `ghosts` at each end of every axis. `parts` are like views of
+    the parts of turned fields, each with its field.
     """
 
     def __init__(
@@ -65,25 +68,28 @@ class Halo:
         fields: Mapping[int, np.ndarray],
         reach: int = 1,
         ghosts: int = 1,
+        parts: Sequence[tuple[int, np.ndarray]] = (),
     ) -> None:
         self._comm = world.comm
         self._axis = axis
         self._neighbours = neighbours
-        self._fields = {Component(field): view for field, view in fields.items()}
+        self._fields = [(Component(field), view) for field, view in fields.items()]
         self._ghosts = ghosts
         self._reach = reach
-        self._of_fields = [self._transfers(half, curls=False) for half in Half]
+        self._of_fields = [self._transfers(half, self._fields, curls=False) for half in Half]
+        along = [(Component(field), view) for field, view in parts if Component(field).axis == axis]
+        self._of_parts = [self._transfers(half, along, curls=True) for half in Half]
         self._of_curls: dict[int, list[_Transfer]] = {}
         self.seconds = 0.0
 
-    def _transfers(self, half: Half, curls: bool) -> list[_Transfer]:
+    def _transfers(self, half: Half, views: Views, curls: bool) -> list[_Transfer]:
         from mpi4py import MPI
 
         ghosts = self._ghosts
         transfers = []
         for way in _DOWN, _UP:
             sent, received = [], []
-            for field, view in self._fields.items():
+            for field, view in views:
                 below, above = ghost_depths(field, self._axis, self._reach, curls)
                 depth = above if way == _DOWN else below
                 if field.half is half and depth:
@@ -118,5 +124,8 @@ class Halo:
     def exchange_curls(self, half: int) -> None:
         """For tensor couplings. The planes go with their own ghosts, so one axis after another fills the corners."""
         if half not in self._of_curls:
-            self._of_curls[half] = self._transfers(Half(half), curls=True)
+            self._of_curls[half] = self._transfers(Half(half), self._fields, curls=True)
         self._exchange(self._of_curls[half])
+
+    def exchange_parts(self, half: int) -> None:
+        self._exchange(self._of_parts[half])

@@ -11,7 +11,7 @@ from parfdtd.discretize.plan import Plan
 from parfdtd.discretize.sources.drive import Drive
 from parfdtd.engine.extras import Extras, Values, half_of
 from parfdtd.engine.heap import trim_heap
-from parfdtd.engine.layout import Layout
+from parfdtd.engine.layout import SPREAD_PARTS, Layout
 from parfdtd.engine.listing import Direction
 from parfdtd.engine.ports import Injection, Tap
 from parfdtd.engine.schedule import PLAIN
@@ -74,7 +74,8 @@ def _borrowing(stepper: Stepper, partition: Partition, world: World) -> Borrowin
 def _halo(stepper: Stepper, partition: Partition, world: World, axis: int) -> Halo:
     layout = stepper.layout
     fields = {int(field): stepper.field(field, ghosts=True) for field in layout.fields}
-    return Halo(world, axis, partition.neighbours(world.rank, axis), fields, layout.reach, layout.ghosts)
+    parts = [(field, stepper.field(field, True, part)) for field in layout.turned for part in SPREAD_PARTS]
+    return Halo(world, axis, partition.neighbours(world.rank, axis), fields, layout.reach, layout.ghosts, parts)
 
 
 class Solver:
@@ -93,17 +94,18 @@ class Solver:
 
         layout = plan.layout(block)
         self._drives = local_drives(plan)
-        media, curl_couplings, tensor_couplings, network = setups.of(plan, block) if setups else set_up(plan, block)
+        setup = setups.of(plan, block) if setups else set_up(plan, block)
+        media, curl_couplings, tensor_couplings, network, anisotropies = setup
         injections = _injections(plan, self._drives, block)
         _refuse_unreachable(layout, network[0], [*taps, *injections])
         directions = [_direction(plan, partition, world.rank, axis) for axis in range(3)]
-        rest = PLAIN if plan.one_way else None, curl_couplings, tensor_couplings, network
+        rest = PLAIN if plan.one_way else None, curl_couplings, tensor_couplings, network, anisotropies
         self.stepper = (ComplexStepper if plan.bloch else Stepper)(layout, directions, media, injections, taps, *rest)
         self._parts = [self.stepper]
         if isinstance(self.stepper, ComplexStepper):
             self.stepper.imaginary = Stepper(layout, directions, media, injections, (), *rest)
             self._parts.append(self.stepper.imaginary)
-        del network, curl_couplings, rest
+        del setup, network, curl_couplings, anisotropies, rest
         trim_heap()
         if plan.one_way:
             self._faces = OneWayFaces(plan, block, media, self.stepper)
@@ -117,7 +119,9 @@ class Solver:
         else:
             self._exchanges = [*(halo for [halo] in halos.values()), *(own for own in borrowings if not own.idle)]
         self.stepper.after_half_step += self._exchanges
-        self.stepper.after_curl += [own.exchange_curls for own in self._exchanges if not isinstance(own, Borrowing)]
+        of_ghosts = [own for own in self._exchanges if not isinstance(own, Borrowing)]
+        self.stepper.after_curl += [own.exchange_curls for own in of_ghosts]
+        self.stepper.after_gather += [own.exchange_parts for own in of_ghosts]
 
     @property
     def waited(self) -> float:

@@ -15,6 +15,7 @@ from parfdtd.discretize.grid.bloch import Bloch
 from parfdtd.discretize.sources.bloch_wave import imaginary_table
 from parfdtd.engine.extras import Values, half_of
 from parfdtd.engine.jit import Kernel
+from parfdtd.engine.layout import SPREAD_PARTS, Part
 from parfdtd.engine.stepper import Stepper
 from parfdtd.parallel.borrowing import Borrowing
 from parfdtd.parallel.halo import Halo, ghost_depths
@@ -36,9 +37,7 @@ class ComplexStepper(Stepper):
             if len(stage.passes):
                 self._kernel(traffic, stage.passes)
                 other._kernel(other_traffic, stage.passes)
-            if stage.finished is not None:
-                for action in self.after_curl if stage.only_curl else self.after_half_step:
-                    action(stage.finished)
+            self._pause(stage)
         return samples
 
 
@@ -83,6 +82,7 @@ class BlochFaces:
         self._exchanges = [*(halo for own in halos.values() for halo in own), *borrowings]
         self._after_half_step = [self._of_ghosts(half, curls=False) for half in Half]
         self._after_curl: dict[int, list[Action]] = {}
+        self._after_gather = [self._of_parts(half) for half in Half]
         for half, actions in zip(Half, self._after_half_step, strict=True):
             actions += [partial(borrowing, half) for borrowing in borrowings if not borrowing.idle]
             actions += self._turned([self._borrowed(half)])
@@ -97,7 +97,7 @@ class BlochFaces:
         arguments = real, imaginary, targets, sources, np.cos(lags).astype(real.dtype), np.sin(lags).astype(real.dtype)
         return [partial(_turning.bind(*arguments), *arguments)] if len(targets) else []
 
-    def _ghosts(self, field: Component, axis: int, curls: bool) -> _Turns:
+    def _ghosts(self, field: Component, axis: int, curls: bool, part: Part | None = None) -> _Turns:
         """Those beyond the periodic faces of one axis. Of curls they come with their own ghosts, as in a halo."""
         layout, block = self._stepper.layout, self._block
         size = self._bloch.mesh.shape[axis]
@@ -112,7 +112,7 @@ class BlochFaces:
             for other in layout.order
             if other != axis
         )
-        plane = layout.origin + layout.offset(field) + np.add.outer(one, two).ravel()
+        plane = layout.origin + layout.offset(field, part) + np.add.outer(one, two).ravel()
         originals = beyond if axis in self._halos else beyond % size
         targets, sources = (np.add.outer(strides[axis] * own, plane).ravel() for own in (beyond, originals))
         return _Turns(targets, sources, np.repeat(self._bloch.lag(axis) * turns, len(plane)))
@@ -124,6 +124,15 @@ class BlochFaces:
             actions += [partial(halo.exchange_curls if curls else halo, half) for halo in self._halos.get(axis, ())]
             if line.periodic:
                 actions += self._turned([self._ghosts(f, axis, curls) for f in self._stepper.layout.fields_of(half)])
+        return actions
+
+    def _of_parts(self, half: Half) -> list[Action]:
+        """Of anisotropic media."""
+        actions: list[Action] = [partial(halo.exchange_parts, half) for own in self._halos.values() for halo in own]
+        periodic = [axis for axis, line in enumerate(self._bloch.mesh.lines) if line.periodic]
+        for field in map(Component, self._stepper.layout.turned):
+            if field.half is half and field.axis in periodic:
+                actions += self._turned([self._ghosts(field, field.axis, True, part) for part in SPREAD_PARTS])
         return actions
 
     def _borrowed(self, half: Half) -> _Turns:
@@ -148,4 +157,8 @@ class BlochFaces:
         if half not in self._after_curl:
             self._after_curl[half] = self._of_ghosts(Half(half), curls=True)
         for action in self._after_curl[half]:
+            action()
+
+    def exchange_parts(self, half: int) -> None:
+        for action in self._after_gather[half]:
             action()

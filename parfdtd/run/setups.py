@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 from parfdtd.constants import C0
+from parfdtd.discretize.media.anisotropy.turned_media import turned_media
 from parfdtd.discretize.media.coefficients import fill
 from parfdtd.discretize.media.high_order.closures import curl_couplings
 from parfdtd.discretize.media.high_order.corrections import Corrections
@@ -12,7 +13,7 @@ from parfdtd.discretize.plan import Plan
 from parfdtd.engine.extras import Extras
 from parfdtd.engine.links import Links
 from parfdtd.engine.media import Media
-from parfdtd.engine.ports import CurlCoupling, TensorCoupling
+from parfdtd.engine.ports import Anisotropy, CurlCoupling, TensorCoupling
 from parfdtd.parallel.partition import Block
 from parfdtd.schema.keys import fingerprint
 
@@ -27,6 +28,7 @@ class Setup(NamedTuple):
     curl_couplings: list[CurlCoupling]
     tensor_couplings: list[TensorCoupling]
     network: tuple[Extras, Links]
+    anisotropies: list[Anisotropy]
 
 
 def _networks(plan: Plan, block: Block) -> list[Network]:
@@ -43,13 +45,14 @@ def set_up(plan: Plan, block: Block) -> Setup:
     unit = plan.mesh.lines[plan.axis_order[0] % plan.mesh.dimensions].usual
     networks = _networks(plan, block)
     media = Media(plan.layout(block), fill(plan.media, block, corrections, networks), unit)
-    tensor_couplings = corrections.tensor_couplings(block)
+    turned = turned_media(plan.media)
+    tensor_couplings = [turned.kept_clear(own, block) for own in corrections.tensor_couplings(block)]
     if plan.wire_links:
         networks = [plan.wire_links.loaded(network) for network in networks]
     del corrections  # to lower the peak of memory
     network = for_engine(networks, plan.mesh, plan.fields, block, C0 * plan.clock.step)
     del networks
-    return Setup(media, curl_couplings(plan.media, block), tensor_couplings, network)
+    return Setup(media, curl_couplings(plan.media, block), tensor_couplings, network, turned.for_engine(block))
 
 
 def _causes(plan: Plan, block: Block) -> object:

@@ -221,8 +221,28 @@ def grounded():
     )
 
 
+def plied(dimensions, boundary):
+    """Tilted plies, which couple every component across the seams, and a ball whose permeability is turned."""
+    model = mixed(dimensions, boundary)
+    box, ball, metal = model.objects
+    materials = {
+        "ply": {"principal": ["wet", "air", "resin"], "rotate": {"about": [1, 2, 3], "angle": 50}},
+        "resin": {"permittivity": 3, "lorentz": [{"delta": 1, "frequency": 2e10, "damping": 5e9}]},
+        "ferrite": {"principal": ["iron", "air", "air"], "rotate": {"angle": 20}},
+        "iron": {"permeability": 2},
+    }
+    plies = [{"material": "ply", "thickness": 0.007, "angle": angle} for angle in (0, 45)]
+    laminate = parfdtd.Laminate(min=[-0.004, *box.min[1:]], max=[0.025, INF, INF][:dimensions], plies=plies)
+    return model.replace(
+        materials={**model.materials, **materials},
+        objects=[laminate, ball.replace(radius=0.006, material="ferrite" if dimensions == 2 else "ply"), metal],
+        monitors=[*model.monitors, parfdtd.Absorption(name="heat", frequencies=[8e9])],
+    )
+
+
 SCENES = {
     "grounded_2d": grounded(),
+    "plied_2d": plied(2, {"y": "periodic"}),
     "coated_2d": coated(),
     "wired_3d": wired(),
     "order_8_radiating_3d": at_order_8(radiating()),

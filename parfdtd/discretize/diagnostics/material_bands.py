@@ -30,7 +30,8 @@ class _Need(NamedTuple):
 
 def check_materials(model: Model, scene: Scene, diagnostics: Diagnostics, hidden: Iterable[str] = ()) -> None:
     """The `hidden` materials are in use, though no solid is filled with them."""
-    for name in dict.fromkeys([*(scene.names[number] for number in scene.ingredients), *hidden]):
+    used = [getattr(scene.materials[number], "names", [scene.names[number]]) for number in scene.ingredients]
+    for name in dict.fromkeys([*(name for names in used for name in names), *hidden]):
         material = model.material(name)
         if material is None or (material.band is None and name not in model.materials):
             continue

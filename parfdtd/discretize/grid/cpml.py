@@ -12,6 +12,7 @@ from parfdtd.constants import C0
 from parfdtd.discretize.grid.mesh import Line, Mesh
 from parfdtd.geometry.solids import CONDUCTOR, Scene
 from parfdtd.model import Material, Model
+from parfdtd.model.anisotropy import parts_of
 
 _GRADING = 3  # the power of the depth with which the damping rate grows
 _STRENGTH = 0.7  # the layer's mean damping rate, in wave speeds per cell
@@ -37,7 +38,7 @@ def materials_at_face(scene: Scene, mesh: Mesh, axis: int, end: int) -> list[Mat
     covering = np.flatnonzero(scene.fill(near, *corners.T))
     visible = near[covering[-1] :] if len(covering) else np.append(near, -1)
     found = [scene.materials[m] for m in np.unique(scene.filling[visible]) if m != CONDUCTOR]
-    return [material for material in found if material]
+    return [part for material in found if material for part in parts_of(material)]
 
 
 def _index_at_face(scene: Scene, mesh: Mesh, axis: int, end: int, top_frequency: float) -> float:

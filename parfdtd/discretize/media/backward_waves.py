@@ -29,6 +29,7 @@ from parfdtd.engine.layout import Index
 from parfdtd.engine.piecewise import changes
 from parfdtd.geometry.solids import BACKGROUND, CONDUCTOR, Scene
 from parfdtd.model import Debye, Lorentz, Material, Model
+from parfdtd.model.anisotropy import Anisotropic, parts_of
 from parfdtd.schema.units import pretty
 
 _RESONANT_KEYS = (("drude", "lorentz"), ("magnetic_drude", "magnetic_lorentz"))  # electric, magnetic
@@ -68,6 +69,8 @@ class DampedPoles:
 
 def _damped(material: Material, rate: float) -> Material:
     """Once the permittivity and the permeability are positive at all frequencies, more damping would only reflect."""
+    if isinstance(material, Anisotropic):
+        return material.model_copy(update={"parts": tuple(_damped(part, rate) for part in material.parts)})
     changed = {}
     for keys, limit in zip(_RESONANT_KEYS, (material.permittivity, material.permeability), strict=True):
         poles = [pole for key in keys for pole in getattr(material, key)]
@@ -90,13 +93,17 @@ def _backward_frequencies(
     """Samples of those up to `top` at which it may carry backward waves, within itself or along its faces."""
     if material is None:
         return np.zeros(0)
-    poles = [pole for magnetic in (False, True) for pole in material.poles(magnetic) if not isinstance(pole, Debye)]
+    poles = [pole for part in parts_of(material) for magnetic in (False, True) for pole in part.poles(magnetic)]
+    poles = [pole for pole in poles if not isinstance(pole, Debye)]
     if not poles:
         return np.zeros(0)
     # A sharp resonance is negative only in a narrow band just above it.
     above = [pole.frequency * (1 + np.geomspace(1e-6, 1, 200)) for pole in poles if isinstance(pole, Lorentz)]
     frequencies = np.concatenate([top * np.geomspace(1e-7, 1, 2000), *above])
     frequencies = frequencies[frequencies <= top]
+    if isinstance(material, Anisotropic):  # one negative axis makes it hyperbolic. In 1D only both kinds together do
+        is_negative = np.any([_constants(part, frequencies).real < 0 for part in material.parts], axis=0)
+        return frequencies[is_negative.any(axis=0) if neighbours else is_negative.all(axis=0)]
     own = _constants(material, frequencies)
     backward = np.angle(own).sum(axis=0) < -math.pi
     crosses = [any(kind + name in fields for name in "xy") for kind in "EH"]  # in 2D, only one of them may cross a face

@@ -11,6 +11,8 @@ from parfdtd.discretize.raster.fill_fractions import Raster
 from parfdtd.errors import InputError
 from parfdtd.geometry.solids import CENTER, CONDUCTOR, CONSTANT, FOIL, FREEFORM, LOWER, SQUARE, UPPER, Scene
 from parfdtd.model import Model
+from parfdtd.model.anisotropy import parts_of
+from parfdtd.model.materials import VACUUM
 from parfdtd.schema.units import pretty
 from parfdtd.stencils import difference_weights
 
@@ -28,7 +30,7 @@ def _limit_of_graded_line(mesh: Mesh, scene: Scene) -> float:
     line = mesh.lines[0]
 
     def weighted_widths(key: str, index: np.ndarray, staggered: bool) -> np.ndarray:
-        values = np.array([getattr(material, key) if material else 1.0 for material in scene.materials])
+        values = np.array([min(getattr(part, key) for part in parts_of(own or VACUUM)) for own in scene.materials])
         return Cells(Raster(scene, [line.cell(index, staggered)])).mean(values).ravel() * line.width(index, staggered)
 
     capacitance = weighted_widths("permittivity", np.arange(line.cells + 1), False)

@@ -9,6 +9,7 @@ from parfdtd.components import Component, Half
 from parfdtd.constants import C0
 from parfdtd.diagnostics import Pace
 from parfdtd.discretize.grid.freeform_placement import keep_only
+from parfdtd.discretize.media.anisotropy.turned_media import turned_media
 from parfdtd.discretize.media.high_order.corrections import Corrections
 from parfdtd.discretize.media.media_plan import Indices, MediaPlan
 from parfdtd.discretize.media.network import Network
@@ -67,6 +68,17 @@ def _with_linings(own: Coefficients, field: int, linings: Extras, indices: Indic
     return Coefficients(gain, law, np.append(laws, added))
 
 
+def _as_vacuum(own: Coefficients, chosen: np.ndarray, gain: float) -> Coefficients:
+    """With vacuum's `gain` and no law, where a dense array is true."""
+    where = Piecewise.of(chosen, chosen.shape)
+
+    def replaced(values: Piecewise | np.ndarray | float, new: float) -> Piecewise:
+        spans = Piecewise.of(values, chosen.shape).broken_at(where.starts)
+        return spans.holding(np.where(where.at(spans.starts), new, spans.values))
+
+    return Coefficients(replaced(own.gain, gain), None if own.law is None else replaced(own.law, -1), own.laws)
+
+
 def _cut_cells_by_plane(media: MediaPlan, block: Block) -> np.ndarray:
     """Roughly, from the surfaces of the solids' boxes."""
     solids = media.thin.scene.solids
@@ -112,12 +124,10 @@ def fill(
     scene, across = media.thin.scene, media.axis_order[0]
     indices = [block.indices(axis) for axis in range(media.mesh.dimensions)]
     tensor = InterfaceTensor(media, indices)
+    turned = turned_media(media)
     if scene.freeforms:
-        keep_only(
-            scene,
-            media.surroundings(indices, max(ABOVE + 1, corrections.reach if media.mesh.reach > 1 else REACH)),
-            across,
-        )
+        reach = max(ABOVE + 1, corrections.reach if media.mesh.reach > 1 else REACH)
+        keep_only(scene, media.surroundings(indices, reach + turned.reach * bool(turned.fields)), across)
 
     media.sheets.prepare(indices)
 
@@ -144,6 +154,9 @@ def fill(
                 scaled[field] = own._replace(
                     gain=media.sheets.slowed(field, batch, gain) * media.wire_factors(field, batch)
                 )
+                if field in turned.fields:
+                    is_replaced = turned.has_no_own_part(Component(field), batch).transpose(media.axis_order)
+                    scaled[field] = _as_vacuum(scaled[field], is_replaced, C0 * media.clock.step)
             pace.add(last - first)
             yield Planes(last - first, scaled)
     if networks is not None:

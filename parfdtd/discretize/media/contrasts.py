@@ -14,6 +14,7 @@ from parfdtd.geometry.freeform.triangle_mesh import TriangleMesh
 from parfdtd.geometry.freeform.turned import Turned
 from parfdtd.geometry.solids import CENTER, CONDUCTOR, CONSTANT, FREEFORM, LINEAR, SQUARE, Scene
 from parfdtd.model import Drude, Lorentz, Material
+from parfdtd.model.anisotropy import Anisotropic
 
 _CONDUCTING = 1e30  # stands for an infinite static permittivity
 _LEAST_RADIUS = 2.99  # cells: on a smaller quadric the error of its curvature is the greater
@@ -74,6 +75,7 @@ class Contrasts(NamedTuple):
         """`constants` are the materials' complex ones at the tuning frequency."""
         is_dielectric = np.array([own is not None and _has_no_resonance(own, half, tuned) for own in scene.materials])
         is_dielectric &= (abs(constants.imag) <= _MOST_LOSS_TANGENT * constants.real) & (constants.real >= 1)
+        is_dielectric &= [not isinstance(own, Anisotropic) for own in scene.materials]
         levels = np.maximum(1, constants.real)
         static = np.array([static_constant(own, half) for own in scene.materials])
         used = levels[scene.filling[is_dielectric[scene.filling]]]

@@ -18,6 +18,7 @@ from parfdtd.discretize.media.impedance.selection import Impedances
 from parfdtd.discretize.media.metal.conformal import Conformal
 from parfdtd.discretize.media.metal.cut_grid import CutGrid
 from parfdtd.discretize.media.metal.mixtures import Lined, Mixed
+from parfdtd.discretize.media.principal_axes import PrincipalAxes
 from parfdtd.discretize.media.sheets.sheets import Sheets
 from parfdtd.discretize.media.slots.network import SlotNetworks
 from parfdtd.discretize.media.subpixel import Averager, Cells
@@ -50,6 +51,17 @@ class MediaPlan:
     has_tensor: bool = True  # see `Plan`
     wires: WireLinks | None = None
     slots: SlotNetworks | None = None
+    principal_axes: PrincipalAxes | None = None
+
+    @property
+    def turned_fields(self) -> tuple[Component, ...]:
+        """Those that an anisotropic material couples."""
+        return self.principal_axes.turned(self.fields, self.mesh.dimensions) if self.principal_axes else ()
+
+    def seen_along(self, axis: int) -> np.ndarray:
+        """For each material, the isotropic one that a field sees in the diagonal update."""
+        count = len(self.thin.scene.materials)
+        return self.principal_axes.seen_along(axis, count) if self.principal_axes else np.arange(count)
 
     @cached_property
     def _last_conformal(self) -> dict[tuple[tuple[int, int], ...], Conformal | None]:
@@ -102,7 +114,7 @@ class MediaPlan:
         plain = is_vacuum[[term.material for term in terms]].all() and is_vacuum[self.thin.scene.filling].all()
         return None if plain or not terms else spread(terms, self.mesh, indices, self.axis_order)
 
-    def cells(self, field: int, indices: Indices) -> Cells:
+    def cells(self, field: int, indices: Indices, damped: DampedPoles | None = None) -> Cells:
         """The mixtures that a field sees in its own cells."""
         field = Component(field)
         ends = [line.cell(indices[axis], field.is_staggered(axis)) for axis, line in enumerate(self.mesh.lines)]
@@ -111,16 +123,17 @@ class MediaPlan:
             cells.mix_in(layers.cells, layers.materials, layers.fractions, layers.in_series)
         if mixed := self.sheets.mixed(field, indices):
             cells.mix_in(*mixed, np.ones(len(mixed[0]), bool))
+        if damped:
+            damped.apply(cells, field, indices, self.axis_order)
+        if self.principal_axes:
+            cells.relabel(self.seen_along(field.axis))
         return cells
 
     def stepped_cells(self, field: Component, indices: Indices) -> Cells | None:
         """As `cells`, with the poles that the CPML damps. None stands for vacuum."""
         if self.averagers[field.half].is_vacuum[self.materials_near(indices)].all():
             return None
-        cells = self.cells(field, indices)
-        if self.damped:
-            self.damped.apply(cells, field, indices, self.axis_order)
-        return cells
+        return self.cells(field, indices, self.damped)
 
     @cached_property
     def _linings(self) -> Linings | None:

@@ -37,6 +37,7 @@ from parfdtd.geometry.solids import CONDUCTOR
 Branch = tuple[np.ndarray, list[tuple[np.ndarray, Response]]]  # its weight, and each material's fraction of it
 
 _ROUNDING = 1e-12
+_DIGITS = 12
 _STEEPENING = 2.0  # at 45 degrees
 
 
@@ -55,6 +56,11 @@ def _laws(branches: Sequence[Branch]) -> np.ndarray:
         entries += [len(first), len(second), *(entry for section in (*first, *second) for entry in section)]
         states += (1 + slow) * len(first) + 2 * len(second)
     return np.array(np.broadcast_arrays(0 if slow else len(branches), states, *entries)).T
+
+
+def law_of(part: Response) -> np.ndarray:
+    """Of one material, even if it does not relax."""
+    return _laws([(np.ones(1), [(np.ones(1), part)])])[0]
 
 
 def side_by_side(amounts: np.ndarray, parts: Sequence[Response]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -164,6 +170,12 @@ class Cells:
         self.spans = spans.holding(np.where(replaced, stand_ins[spans.values], spans.values))
         self.cut_spans = np.searchsorted(spans.starts, self.cut)
         self.materials = np.where(replaced[self.cut_spans, None], stand_ins[self.materials], self.materials)
+
+    def relabel(self, stand_ins: np.ndarray) -> None:
+        """Replaces each material by another, everywhere. Rounding lets the cells along a flat ply share one law."""
+        self.fractions, self.across = self.fractions.round(_DIGITS), self.across.round(_DIGITS)
+        self.spans = self.spans.holding(stand_ins[self.spans.values])
+        self.materials = stand_ins[self.materials]
 
     def filled(self, values: np.ndarray, cut: np.ndarray | int) -> Piecewise:
         """From a value for each material, and one for each cut cell."""

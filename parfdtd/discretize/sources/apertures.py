@@ -17,6 +17,7 @@ from parfdtd.discretize.sources.tuning import asked_frequencies, retuning
 from parfdtd.errors import InputError
 from parfdtd.geometry.solids import Scene
 from parfdtd.model import Material, Model
+from parfdtd.model.anisotropy import Anisotropic
 from parfdtd.model.apertures import Aimed, Aperture
 from parfdtd.model.grid import ABSORBING, SNAP
 from parfdtd.schema.units import pretty, unit_vector
@@ -172,6 +173,11 @@ def medium_at(model: Model, scene: Scene, disc: Disc, radius: float, place: str)
     material = scene.materials[numbers[0]]
     if material is None:
         raise InputError(f"{model.place(place)}: it lies in a conductor; move it into the open")
+    if isinstance(material, Anisotropic):
+        raise InputError(
+            f"{model.place(place)}: it lies in {names[0]!r}, which is anisotropic and so has no one speed to match it"
+            " to; move it into an isotropic medium"
+        )
     electric = material.complex_permittivity(model.typical_frequency)
     magnetic = material.complex_permeability(model.typical_frequency)
     index = complex(np.sqrt(electric * magnetic))

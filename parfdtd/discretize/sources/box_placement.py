@@ -18,6 +18,7 @@ from parfdtd.discretize.sources.layered.background import Background, Cut, find_
 from parfdtd.errors import InputError
 from parfdtd.geometry.solids import LOWER, UPPER, Scene
 from parfdtd.model import Beam, Current, FarField, FarPulse, Flux, Model, PlaneWave, Port, Receiver, Replay, Snapshot
+from parfdtd.model.anisotropy import Anisotropic
 from parfdtd.model.grid import ABSORBING
 from parfdtd.model.incidence import guide_axis, vectors
 from parfdtd.model.monitors import Monitor
@@ -328,7 +329,13 @@ class _Placer:
         return center
 
 
-def _refuse_over_layers(model: Model, background: Background) -> None:
+def _refuse_over_layers(model: Model, scene: Scene, background: Background) -> None:
+    for solid in np.flatnonzero(background.is_layer):
+        if isinstance(scene.materials[scene.filling[solid]], Anisotropic):
+            raise InputError(
+                f"{model.place(f'objects[{scene.owners[solid]}]')} is endless and anisotropic, and plane waves and far"
+                " fields over layers need isotropic ones; make the side faces periodic, or keep it clear of the bounds"
+            )
     layer = label("objects", background.owner, model.objects[background.owner].name)
     if model.solver == "fem":
         raise InputError(
@@ -351,7 +358,7 @@ def place_zones(
     far_monitors = [number for number, monitor in enumerate(model.monitors) if isinstance(monitor, FarField | FarPulse)]
     background = find_background(model, mesh, scene) if waves or far_monitors else None
     if background:
-        _refuse_over_layers(model, background)
+        _refuse_over_layers(model, scene, background)
         scene, background = with_cuts(scene, background, cuts)
     placer = _Placer(model, mesh, scene, background, diagnostics)
     tfsf = {number: placer.tfsf_box(number, source) for number, source in waves.items()}

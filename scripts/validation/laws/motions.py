@@ -114,9 +114,21 @@ class Motion:
             image["axis"] = self._signed_axis(keys["axis"]).lstrip("+")
         if keys.get("shape") == "sheet" and self.axis(AXES[np.argmax(np.equal(keys["min"], keys["max"]))])[1]:
             image["layers"] = keys["layers"][::-1]
-        if keys.get("shape") == "laminate" and self.axis(keys["normal"])[1]:
-            image["plies"] = keys["plies"][::-1]
+        if keys.get("shape") == "laminate":
+            sense = -1 if self.axis(keys["normal"])[1] else 1
+            turn = sense * round(np.linalg.det(self.matrix))
+            plies = [ply | {"angle": turn * ply["angle"]} if "angle" in ply else ply for ply in keys["plies"]]
+            image["plies"] = plies[::sense]
         return plain(image)
+
+    def material(self, keys: Keys) -> Keys:
+        """A tensor is the same when all the axes are reversed, so a mirror only turns it."""
+        from scipy.spatial.transform import Rotation
+
+        turn = Rotation.from_matrix(self.matrix * round(np.linalg.det(self.matrix))).as_rotvec(degrees=True)
+        if "principal" not in keys or not turn.any():
+            return keys
+        return keys | {"rotate": [*keys.get("rotate", ()), {"about": turn, "angle": np.linalg.norm(turn)}]}
 
     def stretch(self, keys: Keys) -> Keys:
         """The image of an entry of `refine`."""
@@ -130,7 +142,8 @@ class Motion:
             grid["refine"] = [self.stretch(stretch) for stretch in grid["refine"]]
         boundary = {self._face(key) if key[2:] in ENDS else key: value for key, value in scene["boundary"].items()}
         parts = {kind: [self.part(part) for part in scene[kind]] for kind in ("objects", "sources", "monitors")}
-        return plain(scene | parts | {"grid": grid, "boundary": boundary})
+        materials = {name: self.material(keys) for name, keys in scene["materials"].items()}
+        return plain(scene | parts | {"grid": grid, "boundary": boundary, "materials": materials})
 
     def nodes(self, nodes: list[np.ndarray]) -> list[np.ndarray]:
         return [np.sort(self.signs[n] * nodes[self.order[n]] + self.shift[n]) for n in range(self.dimensions)]

@@ -76,7 +76,7 @@ def _simpler(scene: Keys) -> Iterator[Keys]:
             objects = [*scene["objects"][:number], _without(shape, key), *scene["objects"][number + 1 :]]
             yield scene | {"objects": objects}
     for name, material in scene["materials"].items():
-        if repr(name) not in repr(scene["objects"]):
+        if repr(name) not in repr([scene["objects"], *scene["materials"].values()]):
             yield scene | {"materials": _without(scene["materials"], name)}
         elif material != {"permittivity": 4}:
             yield scene | {"materials": scene["materials"] | {name: {"permittivity": 4}}}

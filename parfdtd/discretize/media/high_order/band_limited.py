@@ -70,33 +70,44 @@ class BandLimiter:
         self.static = np.array([static_constant(material, half) for material in media.materials])
         self.fast = media.averagers[half].fast
         self.is_open = np.arange(len(self.values)) != CONDUCTOR
+        self.seen = np.array([media.seen_along(axis) for axis in range(3)])
 
-        used = np.setdiff1d(media.thin.scene.filling, [CONDUCTOR])
-        self.is_needed = media.mesh.reach > 1 and np.ptp(self.values[used]) > 0
+        self.is_needed = media.mesh.reach > 1 and self._differ(media.thin.scene.filling)
         self.couples = self.is_needed and media.mesh.dimensions > 1 and len(self.fields) > 1
         self.cap = media.mesh.headroom
         self.stand_ins = media.surface_stand_ins if self.couples and half is Half.E else None
 
+    def _differ(self, materials: np.ndarray) -> bool:
+        return bool(np.ptp(self.values[self.seen[:, np.setdiff1d(materials, [CONDUCTOR])]], axis=1).any())
+
     def correction(self, brick: Brick) -> Correction | None:
-        """None where there is no interface."""
-        materials = np.setdiff1d(self.media.thin.scene.filling[np.append(brick.near, -1)], [CONDUCTOR])
-        if not any(brick.varies) or not np.ptp(self.values[materials]):
+        """None where there is no interface. Among anisotropic materials, each field has its own diagonal."""
+        materials = self.media.thin.scene.filling[np.append(brick.near, -1)]
+        if not any(brick.varies) or not self._differ(materials):
             return None
         window = Window(brick)
-        return None if window.is_uniform else _Interfaces(self, brick, window).correction()
+        if window.is_uniform:
+            return None
+        whole = _Interfaces(self, brick, window, np.arange(len(self.values)))
+        if (self.seen[:, materials] == materials).all():
+            return whole.correction(dict.fromkeys(self.fields, whole))
+        return whole.correction({own: _Interfaces(self, brick, window, self.seen[own.axis]) for own in self.fields})
 
 
 class _Interfaces:
     """One brick's. Arrays have a margin of `_SITE_REACH`, unless they are over the window's cells."""
 
-    def __init__(self, limiter: BandLimiter, brick: Brick, window: Window) -> None:
+    def __init__(self, limiter: BandLimiter, brick: Brick, window: Window, seen: np.ndarray) -> None:
+        """`seen` is the material that stands for each."""
+        self._seen = seen
         self._limiter = limiter
         self._brick = brick
         self._window = window
         self._lines = limiter.media.mesh.lines
         self._stand_ins: dict[Component, np.ndarray] = {}
         is_open = 1.0 * limiter.is_open
-        self._profiles = [window.profiles(is_open * limiter.values), window.profiles(is_open / limiter.values)]
+        values = limiter.values[seen]
+        self._profiles = [window.profiles(is_open * values), window.profiles(is_open / values)]
         self._opening = window.profiles(is_open) if CONDUCTOR in limiter.media.thin.scene.filling[brick.near] else None
 
     def _around(self, values: np.ndarray, pick: np.ufunc, place: Staggering) -> np.ndarray:
@@ -134,7 +145,7 @@ class _Interfaces:
 
     @cached_property
     def _least_fades(self) -> np.ndarray:
-        return self._window.extreme(self._limiter.fades, np.minimum)
+        return self._window.extreme(self._limiter.fades[self._seen], np.minimum)
 
     def _fades(self, place: Staggering) -> np.ndarray:
         return self._around(self._least_fades, np.minimum, place)
@@ -232,8 +243,9 @@ class _Interfaces:
                 entries = np.where(self._barred(pair[0]) | self._barred(pair[1]), 0, entries)
             yield entries
 
-    def correction(self) -> Correction:
-        diagonals = {field: self._diagonal(field) for field in self._limiter.fields}
+    def correction(self, by_field: "dict[Component, _Interfaces]") -> Correction:
+        diagonals = {field: own._diagonal(field) for field, own in by_field.items()}
+        self._stand_ins = {field: own._stand_ins[field] for field, own in by_field.items() if own._stand_ins}
         factors = {field: self._brick.cropped(own, _SITE_REACH) for field, (own, _) in diagonals.items()}
         if not self._limiter.couples or len(self._window.axes) < 2:
             return Correction(factors, self._stand_ins, np.zeros((0, 3), int), np.zeros((0, 3)))

@@ -12,6 +12,7 @@ import numpy as np
 from parfdtd.constants import EPS0
 from parfdtd.discretize.media.thin.selection import Thin
 from parfdtd.model import Debye, Material, Model
+from parfdtd.model.anisotropy import Anisotropic
 
 _MOST_STRENGTH = 0.25  # of the pole, over the permittivity. A stronger one would leave the couplings less room
 # The pole's relaxation time, in radians at the lowest frequency of the sources' band: as wanted, and at least.
@@ -20,7 +21,7 @@ _SLOW, _SLOW_ENOUGH = 10.0, 0.1
 
 def stand_in(material: Material, model: Model) -> Material | None:
     """None if it needs none, or if it conducts too well for one at the sources' lowest frequencies."""
-    if not material.conductivity or material.drude:
+    if not material.conductivity or material.drude or isinstance(material, Anisotropic):
         return None
     lowest = 2 * math.pi * min(source.waveform.full_band[0] for source in model.sources)
     rate = material.conductivity / EPS0

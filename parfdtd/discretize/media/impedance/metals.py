@@ -11,6 +11,7 @@ from parfdtd.geometry.freeform.triangle_mesh import TriangleMesh
 from parfdtd.geometry.slots import Host
 from parfdtd.geometry.solids import CENTER, FREEFORM, LAYER, LOWER, UPPER
 from parfdtd.model import Box, Cylinder, Material, Model, Stl, Voxels
+from parfdtd.model.anisotropy import Anisotropic
 from parfdtd.model.grid import ABSORBING
 from parfdtd.model.materials import PEC
 
@@ -32,7 +33,7 @@ def skin_depth(material: Material, frequency: np.ndarray | float) -> np.ndarray:
 @lru_cache(1024)
 def is_metal(material: Material | None, band: Band, least_index: float = LEAST_INDEX) -> bool:
     """Whether a wave from any side goes straight in, and dies before it has gone a wavelength."""
-    if material is None or not (material.conductivity or material.drude):
+    if material is None or isinstance(material, Anisotropic) or not (material.conductivity or material.drude):
         return False
     index = material.complex_index(np.geomspace(band.low, band.high, 9))
     return bool((abs(index) >= least_index).all() and (-index.imag >= _LEAST_EXTINCTION * index.real).all())

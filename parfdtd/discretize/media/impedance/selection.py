@@ -106,6 +106,8 @@ class _Rewriter:
             layer = layer_between(outer, self.objects[owner])
             if layer is None or layer.material == PEC or getattr(outer, "layers", None):
                 break
+            if self._model.is_anisotropic(layer.material):
+                break
             layers.append(layer)
             owner -= 1
         return layers
@@ -115,6 +117,8 @@ class _Rewriter:
         names = set(named_materials(shape).values())  # type: ignore[arg-type]
         conductors = set(filter(self._may_conduct, names))
         if not conductors and not isinstance(shape, Coating):
+            return
+        if any(map(self._model.is_anisotropic, names)):  # a surface impedance is the same in every direction
             return
         nested = self._nested_layers(owner)
         if conductors <= {PEC} and not nested and not self._takes_coats(shape):

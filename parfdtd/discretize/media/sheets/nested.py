@@ -21,6 +21,7 @@ def with_nested_layers(model: Model, mesh: Mesh) -> Model:
     for number in reversed(range(len(objects) - 1)):
         outer, inner = model.objects[number : number + 2]
         is_bare = all(isinstance(own, Body) and not own.layers and own.material != PEC for own in (outer, inner))  # type: ignore[attr-defined]
+        is_bare = is_bare and not model.is_anisotropic(outer.material)  # type: ignore[union-attr, arg-type]
         layer = layer_between(outer, inner) if is_bare else None
         if not layer or layer.thickness >= cell * (1 - SNAP) or model.material_fit(layer.material).material.density:
             layers, core = [], None

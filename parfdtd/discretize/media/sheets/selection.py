@@ -12,6 +12,7 @@ import numpy as np
 
 from parfdtd.components import Half
 from parfdtd.constants import C0
+from parfdtd.discretize.grid.anisotropic_solids import meets_anisotropic
 from parfdtd.discretize.grid.cpml import damping_rates
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.media.sheets.films import Film, Neighbour, Ply
@@ -168,6 +169,8 @@ class _Selector:
     def _carrier(self, number: int) -> Carrier | None:
         shape = self._model.objects[number]
         if number in self._flat or getattr(shape, "cracks", None) or getattr(shape, "roughness", None):
+            return None
+        if meets_anisotropic(self._scene, self._mesh, self._boxes[number]):
             return None
         core = getattr(shape, "material", None)
         slabs = self._slabs(number)

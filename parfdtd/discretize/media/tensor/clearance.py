@@ -6,6 +6,7 @@ import numpy as np
 
 from parfdtd.components import Component, Half
 from parfdtd.discretize.grid.mesh import ONE_WAY, Line
+from parfdtd.discretize.media.anisotropy.turned_media import turned_media
 from parfdtd.discretize.media.media_plan import Indices, MediaPlan
 from parfdtd.discretize.media.singular.on_grid import NearCreases
 from parfdtd.discretize.raster.metal.window import Window
@@ -19,12 +20,15 @@ def folded(media: MediaPlan, indices: Indices, staggered: list[bool]) -> list[np
 
 
 def _taken(media: MediaPlan, indices: Indices) -> Iterator[tuple[Component, np.ndarray]]:
-    """The flat places of values in a thin model, a film or a wire, or of faces at a conductor or a crease."""
+    """The flat places of values that are turned or in a thin model, film or wire, or of faces at metal or a crease."""
     for field in media.fields:
         if layers := media.thin_layers(field, folded(media, indices, [field.is_staggered(axis) for axis in range(3)])):
             yield field, layers.cells
         if (touched := media.sheets.touched(field, indices)) is not None:
             yield field, np.flatnonzero(touched)
+        if field in media.turned_fields:
+            own = folded(media, indices, [field.is_staggered(axis) for axis in range(3)])
+            yield field, np.flatnonzero(turned_media(media).is_turned(field, own).transpose(media.axis_order))
         if media.wires and field.is_electric:
             yield field, np.flatnonzero(media.wires.near(field, indices).transpose(media.axis_order))
     scene = media.thin.scene

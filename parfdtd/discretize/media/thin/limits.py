@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from parfdtd.constants import C0
+from parfdtd.discretize.grid.anisotropic_solids import meets_anisotropic
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.grid.stacks import Stack
 from parfdtd.discretize.media.thin.coatings import faces_of
@@ -35,6 +36,8 @@ def obstacle(owner: int, stack: Stack, model: Model, mesh: Mesh, scene: Scene, o
     if mesh.dimensions == 1 and mesh.reach == 1 and model.grid.is_graded(0):
         return "the 1D grid is graded"
     body = _inside(stack.box(low, high), mesh)
+    if meets_anisotropic(scene, mesh, body):
+        return "it is of, in or beside an anisotropic material"
     lowest, highest = (scene.solids[:, corner : corner + len(body)] for corner in (LOWER, UPPER))
     meets = ((lowest < body[:, 1]) & (highest > body[:, 0])).all(axis=1) & (scene.filling[:-1] != CONDUCTOR)
     if (meets & (scene.owners > owner)).any():

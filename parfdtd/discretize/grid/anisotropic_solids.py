@@ -1,0 +1,33 @@
+"""Where a scene's anisotropic materials lie on the grid, by their solids' boxes."""
+
+import numpy as np
+
+from parfdtd.discretize.grid.mesh import Mesh
+from parfdtd.geometry.solids import LOWER, UPPER, Scene
+from parfdtd.model.anisotropy import Anisotropic
+
+_BESIDE = 2.0  # cells, within which a thin model changes the values that such a material has
+
+
+def anisotropic_solids(scene: Scene) -> np.ndarray:
+    return np.flatnonzero(np.array([isinstance(own, Anisotropic) for own in scene.materials])[scene.filling[:-1]])
+
+
+def ply_faces(scene: Scene, mesh: Mesh) -> tuple[int, int, int]:
+    """How many cells along each axis hold a side of an anisotropic solid's box."""
+    solids = scene.solids[anisotropic_solids(scene)]
+    counts = [0, 0, 0]
+    for axis, line in enumerate(mesh.lines):
+        sides = solids[:, [LOWER + axis, UPPER + axis]]
+        counts[axis] = len(np.unique(line.index_below(sides[(sides > line.nodes[0]) & (sides < line.nodes[-1])])))
+    return counts[0], counts[1], counts[2]
+
+
+def meets_anisotropic(scene: Scene, mesh: Mesh, box: np.ndarray) -> bool:
+    """Whether an (axis, 2) box lies in one, or beside it."""
+    solids = anisotropic_solids(scene)
+    if not len(solids):
+        return False
+    inside = [np.clip(ends, *line.nodes[[0, -1]]) for line, ends in zip(mesh.lines, box, strict=False)]
+    wider = [ends + _BESIDE * line.width_at(ends) * [-1, 1] for line, ends in zip(mesh.lines, inside, strict=True)]
+    return bool(np.isin(scene.near(*np.transpose(wider)), solids).any())
