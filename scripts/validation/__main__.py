@@ -20,6 +20,7 @@ GROUPS = (
     "impedance",
     "off_grid",
     "turning",
+    "anisotropy",
     "wires",
     "edges",
     "austin",

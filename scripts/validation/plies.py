@@ -10,7 +10,7 @@ import numpy as np
 import parfdtd
 from parfdtd.constants import C0
 from validation.harness import solve
-from validation.shorthand import INF, current
+from validation.shorthand import INF, current, error
 
 MIDDLE = 0.8e12
 FREQUENCIES = np.array([0.7e12, 0.8e12, 0.9e12, 1e12])
@@ -34,6 +34,11 @@ class Ply(NamedTuple):
     thickness: float
     angle: float  # about x, in degrees
     tilt: float = 0.0  # about z, before that
+
+
+QUASI_ISOTROPIC = [Ply(GLASS, 113e-6, 0), Ply(GLASS, 131e-6, 45), Ply(GLASS, 87e-6, -45), Ply(GLASS, 102e-6, 90)]
+TILTED = [Ply(GLASS, 171e-6, 30, 35), Ply(("along", "across", "across"), 133e-6, -50, 70)]
+ON_CARBON = [Ply(GLASS, 60e-6, 10), Ply(CARBON, 100e-6, 40)]
 
 
 class Waves(NamedTuple):
@@ -129,3 +134,11 @@ def simulated(plies: list[Ply], angle: float, axis: int, cell: float, order: int
     if axis == 1:
         total *= np.sqrt(1 - (_wavenumber(angle) * C0 / (2 * np.pi * FREQUENCIES)) ** 2)[:, None, None]
     return Waves(total[:, 0], total[:, 1])
+
+
+def errors(plies: list[Ply], angle: float, cell: float, order: int, dimensions: int = 0) -> tuple[float, float]:
+    """The greatest of any wave, over the incident one; and of the cross-polar waves, over the greatest of those."""
+    found = np.array([simulated(plies, angle, axis, cell, order, dimensions) for axis in (1, 2)])
+    expected = np.array([exact(plies, angle, axis) for axis in (1, 2)])
+    crossed = [np.array([own[0, ..., 1], own[1, ..., 0]]) for own in (found, expected)]
+    return float(abs(found - expected).max()), error(*crossed)

@@ -29,12 +29,12 @@ _STILL, _REFUSED = "no growth", "refused, with a reason"
 _GROWS, _ALWAYS_GROWS = "growth at order 4 or 8 alone", "growth at order 2 as well"
 _DAMPED = "growth at order 2 too, once an object is taken out"
 
-_FACES = ("open_space", "half_space", "guide", "any_faces", "cavity")
-_ONLY = {"sources": ("current",), "faces": _FACES, "order": ("high_order",), "grid": ("uniform", "refined")}
+FACES = ("open_space", "half_space", "guide", "any_faces", "cavity")
+_ONLY = {"sources": ("current",), "faces": FACES, "order": ("high_order",), "grid": ("uniform", "refined")}
 _NEEDS = Needs(dimensions=(1, 2, 3, 2, 3), sources=(1, 1), monitors=(0, 0), only=_ONLY)
 
 
-def _strong_material(rng: np.random.Generator) -> Keys:
+def strong_material(rng: np.random.Generator) -> Keys:
     """A clear ceramic, water, or tissue."""
     relaxation = {"delta": rng.uniform(20, 75), "tau": rng.uniform(0.02, 1) / (2 * np.pi * FREQUENCY)}
     wet = {"permittivity": rng.uniform(2, 6), "debye": [relaxation]}
@@ -47,7 +47,7 @@ def scene_of(seed: int) -> Keys:
     rng = np.random.default_rng(seed)
     for name in scene["materials"]:
         if rng.random() < 0.4 and repr(name) not in repr([shape.get("layers") for shape in scene["objects"]]):
-            scene["materials"][name] = _strong_material(rng)
+            scene["materials"][name] = strong_material(rng)
     if dimensions(scene) > 1 and rng.random() < 0.5:
         low, high = np.transpose([scene["grid"][name] for name in "xyz"[: dimensions(scene)]])
         ball = {"center": rng.uniform(low, high).tolist(), "radius": rng.uniform(0.1, 0.3) * min(high - low)}
