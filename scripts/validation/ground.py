@@ -204,6 +204,8 @@ def leaks() -> Iterator[Check]:
             f"{dimensions}D, order {stencil}: worst of {len(found)} stacks", max(found.values()), -80, "dB", "zero"
         )
         yield Check(f"{dimensions}D, order {stencil}: from glass, past the critical angle", dense, -80, "dB", "zero")
+    at_pole = leak([slab(2, -INF, _FACES[0], "cold")], 50, cells={"order": 8})
+    yield Check("a lossless plasma, whose permittivity passes through zero", at_pole, -80, "dB", "zero")
 
 
 @case

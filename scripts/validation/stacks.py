@@ -15,6 +15,7 @@ MATERIALS = {
     "ferrite": {"permittivity": 5, "permeability": 1.5, "magnetic_debye": [{"delta": 2, "tau": 2e-10}]},
     "resonant": {"permittivity": 2, "lorentz": [{"delta": 1, "frequency": 1.5e9, "damping": 2e8}]},
     "plasma": {"drude": [{"plasma_frequency": 1e9, "damping": 5e7}]},
+    "cold": {"drude": [{"plasma_frequency": 1e9, "damping": 0}]},
     "card": {"conductivity": 1 / (377 * 1e-4)},
     "mesh": {"conductivity": 1 / (30 * 1e-4)},
     "steel": {"conductivity": 1e5},

@@ -172,12 +172,16 @@ class FilterBank:
     def _weights(self, edges: np.ndarray) -> np.ndarray:
         return np.asarray(np.maximum(self._richness(edges), _FAINTEST) * self._gain(edges[:-1]))
 
+    def _importance(self, interval: _Interval) -> float:
+        """One too narrow to show within the longest response counts for less, however large it is at a pole."""
+        return interval.weight * min(1, interval.width * self.longest / _HELD_PHASE)
+
     def _solved(self, edges: np.ndarray) -> Iterator[_Solved]:
-        """The intervals between some frequencies. An error in one too narrow to show in a response counts for less."""
+        """The intervals between some frequencies."""
         for low, high, weight in zip(edges, edges[1:], self._weights(edges), strict=False):
             factors = self._solve(low + (high - low) * (1 + _POINTS) / 2)
             own = _Interval(low, high, weight, _probes(factors, self._mixes) / self._size)
-            error = _rms(own.series[:, -2:]) * weight * min(1, own.width * self.longest / _HELD_PHASE)
+            error = _rms(own.series[:, -2:]) * self._importance(own)
             yield _Solved(error, own, factors)
 
     def _add_band(self, edges: np.ndarray) -> list[np.ndarray]:
@@ -195,7 +199,7 @@ class FilterBank:
 
         intervals = [own.interval for own in solved]
         factors = [np.hstack(own) for own in zip(*(own.factors for own in solved), strict=True)]
-        weights = np.repeat([own.weight for own in intervals], 2 * _NODES)
+        weights = np.repeat([self._importance(own) for own in intervals], 2 * _NODES)
         count = _PROBES
         while True:
             parts = _probes(factors, _random_mixes(factors, count)).view(float) * weights
