@@ -218,8 +218,8 @@ class FluxRecorder(SpectralRecorder):
             shares = [orders.share(pair, summed, self._own_phasors(2 * number + half, numbers)) for half in Half]
             electric, magnetic = map(self._world.sum, shares)
             if electric is not None and magnetic is not None:
-                amplitudes = (own.reshape(*own.shape[:2], -1) for own in (electric, magnetic))
-                fluxes = _fluxes(plain_terms(self.plan.mesh.reach), *amplitudes, passed[:, numbers])
+                of_e, of_h = (own.reshape(*own.shape[:2], -1) for own in (electric, magnetic))
+                fluxes = _fluxes(plain_terms(self.plan.mesh.reach), of_e, of_h, passed[:, numbers])
                 power[numbers] = orders.along_periods(fluxes.reshape(electric.shape[1:]))
         return power * handedness(pair.side.normal, pair.electric.field.axis)
 

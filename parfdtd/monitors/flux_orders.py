@@ -61,7 +61,7 @@ class Orders:
     def arrays(self, name: str, whole: np.ndarray, parts: np.ndarray, specular: float) -> dict[str, Array]:
         """`specular` is added to order 0. Where the plane cuts the structure the parts miss the whole, and are NaN."""
         axes = {f"order_{AXES[axis]}": numbers for axis, numbers in self.numbers.items()}
-        parts[:, *(len(numbers) // 2 for numbers in axes.values())] += specular
-        parts[abs(parts.reshape(len(whole), -1).sum(axis=1) - whole) > _MOST_MISSING] = np.nan
+        flat = parts.reshape(len(whole), -1) + specular * (np.arange(self.count) == self.count // 2)
+        flat[abs(flat.sum(axis=1) - whole) > _MOST_MISSING] = np.nan
         arrays = {own: Array(numbers, (own,), "1") for own, numbers in axes.items()}
-        return arrays | {f"{name}_by_order": Array(parts, ("frequency", *axes), "1")}
+        return arrays | {f"{name}_by_order": Array(flat.reshape(parts.shape), ("frequency", *axes), "1")}

@@ -48,7 +48,7 @@ def _point_peak(sar: xr.DataArray, layout: Layout | None) -> Plots:
     places = [(n, x) for n in spread(len(sar), _MOST_FREQUENCIES) for x in range(sar.shape[1])]
     n, x = max(places, key=lambda place: largest(sar.variable[place].values))
     if largest(plane := sar[n, x].values):
-        indices = x, *np.unravel_index(np.nanargmax(plane), plane.shape)
+        indices = [x, *map(int, np.unravel_index(np.nanargmax(plane), plane.shape))]
         yield _through(sar[n], {a: sar[a].values[i] for a, i in zip(AXES, indices, strict=True)}, "SAR", layout)
 
 

@@ -79,7 +79,7 @@ class BlochFaces:
         borrowings: Sequence[Borrowing],
     ) -> None:
         self._bloch, self._block, self._stepper, self._halos = bloch, block, stepper, halos
-        self._exchanges = [*(halo for own in halos.values() for halo in own), *borrowings]
+        self._exchanges: list[Halo | Borrowing] = [*(halo for own in halos.values() for halo in own), *borrowings]
         self._after_half_step = [self._of_ghosts(half, curls=False) for half in Half]
         self._after_curl: dict[int, list[Action]] = {}
         self._after_gather = [self._of_parts(half) for half in Half]

@@ -102,7 +102,7 @@ class Bloch:
 
     def lags(self, cells: np.ndarray) -> np.ndarray:
         """Of the values at (..., 3) indices, which may lie in other periods, behind those that are stored."""
-        return sum((self.lag(axis) * (cells[..., axis] // size) for axis, size in enumerate(self.mesh.shape)), 0)
+        return np.sum([self.lag(a) * (cells[..., a] // size) for a, size in enumerate(self.mesh.shape)], axis=0)
 
     def _orders(self, reach: float) -> np.ndarray:
         """The wavenumber along the panel of each order, up to a reach and one beyond, as the differences see it."""

@@ -142,7 +142,7 @@ class Averages:
         voxels = np.column_stack([along[own] for along, own in zip(near, np.nonzero(densities), strict=True)])
         guesses = Cubes(voxels, np.full(len(voxels), CENTRED, np.int8), np.cbrt(mass / densities[densities > 0]))
         valid = valid_cubes(window, phantom.sums, mass, guesses, longest)
-        enclosures = Enclosures(window, valid, self._first, self._shape)
+        enclosures = Enclosures(window, valid, self._first, self._shape.tolist())
 
         is_served = enclosures.greatest(np.zeros(len(valid.sides))) == 0
         is_served[*(valid.voxels[self._is_own(valid)] - self._first).T] = True
