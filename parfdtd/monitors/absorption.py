@@ -150,11 +150,14 @@ class AbsorptionRecorder(SpectralRecorder):
                 responses, heating = self.responses(number, own.half), self._heating(number, own.half)
                 powers = own.powers(self.phasors(tap, number), responses, self.seen_frequency(number), heating)
                 totals[number] += powers.sum()
-                # Each goes to the field that lies where it does, or else to the first.
+                # Each goes to the field that lies where it does, or else in equal parts to those of E.
                 places = own.values.tags % (1 << NUMBER_BIT)
-                homes = np.equal.outer(list(self._homes), places).argmax(axis=0)
+                homes = np.equal.outer(list(self._homes), places)
+                is_electric = np.array([[cells in self._cells and cells.field.is_electric] for cells in self._homes.values()])
+                shares = np.where(homes.any(axis=0), homes, is_electric / is_electric.sum())
                 for home, cells in enumerate(self._homes.values()):
-                    lost = cells.lost_at(powers[homes == home], own.values.cells[homes == home])
+                    taken = np.flatnonzero(shares[home])
+                    lost = cells.lost_at((powers * shares[home])[taken], own.values.take(taken))
                     density += lost.density
                     if home < len(by_field):
                         by_field[home].densities[0 if isinstance(own, FilmLosses) else 1] += lost.in_cells

@@ -9,6 +9,7 @@ from parfdtd.components import Component
 from parfdtd.discretize.grid.interpolation import Tier, stencil
 from parfdtd.discretize.media.anisotropy.turned_media import turned_media
 from parfdtd.discretize.plan import Plan
+from parfdtd.engine.extras import Values
 from parfdtd.engine.layout import ALONG_K
 from parfdtd.engine.ports import Tap, unpack_box
 from parfdtd.monitors.exchange import BoxExchange
@@ -129,17 +130,36 @@ class LossyCells:
                 np.copyto(density, squares, where=self._tiers.reshape(density.shape) > Tier.LINEAR)
         return Lost(power, density, self._shaped(losses))
 
-    def lost_at(self, powers: np.ndarray, cells: np.ndarray) -> Lost:
-        """From powers that are lost at (n, 3) indices. Each goes to this field's nearest cell."""
+    def _nearest(self, powers: np.ndarray, values: Values) -> tuple[np.ndarray, np.ndarray]:
+        """The powers, split evenly among this field's nearest cells within the region, and those cells' indices."""
+        cells, tags = values
+        for axis, (line, lengths) in enumerate(zip(self._plan.mesh.lines, self._read.lengths, strict=False)):
+            steps = (tags >> axis & 1) - self.field.is_staggered(axis)
+            between = np.flatnonzero(steps)
+            powers = powers / (1 + abs(steps))
+            others = cells[between] + np.outer(steps[between], np.arange(3) == axis)
+            cells, tags, powers = (
+                np.vstack([cells, others]),
+                np.append(tags, tags[between]),
+                np.append(powers, powers[between]),
+            )
+            within = np.flatnonzero(lengths)
+            wrapped = cells[:, axis] % line.cells if line.periodic else cells[:, axis]
+            cells[:, axis] = np.where(np.isin(wrapped, within), wrapped, np.clip(cells[:, axis], within[0], within[-1]))
+        return powers, cells
+
+    def lost_at(self, powers: np.ndarray, values: Values) -> Lost:
+        """From powers that are lost at any values, which go to this field's nearest cells. Every rank must call."""
         found = np.zeros([len(along) for along in self._core])
-        within = [along[lengths > 0] for along, lengths in zip(self._core, self._lengths, strict=True)]
-        if all(map(len, within)):
-            places = [
-                np.clip(at, own[0], own[-1]) - core[0]
-                for at, own, core in zip(cells.T, within, self._core, strict=True)
-            ]
-            volumes = math.prod(lengths[at] for lengths, at in zip(self._lengths, places, strict=True))
-            np.add.at(found, tuple(places), powers / np.where(volumes > 0, volumes, np.inf))
+        if all(along.any() for along in self._read.lengths):
+            parts, cells = self._nearest(powers, values)
+            held = self._block.holds(cells)
+            for own, at in (parts[held], cells[held]), *self._world.allgather((parts[~held], cells[~held])):
+                here = self._block.holds(at)
+                volumes = math.prod(
+                    lengths[along] for lengths, along in zip(self._read.lengths, at[here].T, strict=True)
+                )
+                np.add.at(found, tuple(map(np.searchsorted, self._core, at[here].T)), own[here] / volumes)
         density = self._sampler.average(self._for_sampler(found.transpose(self._plan.axis_order).ravel()))
         return Lost(float(powers.sum()), density, found)
 
