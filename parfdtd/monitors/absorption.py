@@ -153,7 +153,9 @@ class AbsorptionRecorder(SpectralRecorder):
                 # Each goes to the field that lies where it does, or else in equal parts to those of E.
                 places = own.values.tags % (1 << NUMBER_BIT)
                 homes = np.equal.outer(list(self._homes), places)
-                is_electric = np.array([[cells in self._cells and cells.field.is_electric] for cells in self._homes.values()])
+                is_electric = np.array(
+                    [[cells in self._cells and cells.field.is_electric] for cells in self._homes.values()]
+                )
                 shares = np.where(homes.any(axis=0), homes, is_electric / is_electric.sum())
                 for home, cells in enumerate(self._homes.values()):
                     taken = np.flatnonzero(shares[home])
