@@ -6,7 +6,6 @@ import socket
 from collections import Counter
 from collections.abc import Sequence
 
-import numpy as np
 import psutil
 
 from parfdtd.diagnostics import Caveat
@@ -14,48 +13,23 @@ from parfdtd.discretize.load_balance import relaxing_boxes
 from parfdtd.discretize.plan import Plan
 from parfdtd.discretize.sources.replay import ReplayDrive
 from parfdtd.errors import InputError
-from parfdtd.geometry.solids import CONDUCTOR, CONSTANT, FREEFORM, LOWER, SQUARE, UPPER
 from parfdtd.monitors.recorder import Recorder
 from parfdtd.parallel.limits import memory_left
 from parfdtd.parallel.partition import Block, Work
 from parfdtd.parallel.world import World
 from parfdtd.run.freeform_memory import footprint
+from parfdtd.run.surface_memory import surface_bytes
 
 INTERPRETER = 200 * 2**20  # with its libraries and compiled kernels
 _ROW_TABLES = 150  # bytes for each row
 _INJECTION = 60
 _TABLE_ROWS = 200  # of a graded plane wave: two chunks as one replaces the other, and three copies of a block's
-_COUPLED_SURFACE = 400  # at order 2, for each cell of a surface that has the interface tensor
-# Above order 2, for each cell of a surface, at the peak of set-up.
-_CURVED_SURFACE = 800  # its gains and tensor couplings
-_CONDUCTING_SURFACE = 5000  # its curl couplings
 
 
 def _relaxation_states(plan: Plan, block: Block) -> float:
     boxes, states = relaxing_boxes(plan.scene, plan.media)
     most = (states / plan.scene.shares).max(initial=0) * 6 / math.pi
     return min(Work(boxes, states).within(block), block.size * most)
-
-
-def _surfaces(plan: Plan, block: Block) -> float:
-    """Their bytes, roughly, from the sides of the solids' boxes that lie within the block."""
-    scene = plan.thin.scene if plan.mesh.reach == 1 else plan.scene
-    solids = scene.solids
-    is_curved = solids[:, SQUARE:CONSTANT].any(axis=1)
-    sizes = (is_curved | (solids[:, FREEFORM] >= 0)) * _CURVED_SURFACE
-    sizes = np.where(scene.filling[:-1] == CONDUCTOR, np.where(sizes, _CONDUCTING_SURFACE, _CURVED_SURFACE), sizes)
-    if plan.mesh.reach == 1:
-        sizes = _COUPLED_SURFACE * np.sum([own.greatest_ratios > 0 for own in plan.media.contrasts], axis=0)
-        if not sizes.any():
-            return 0
-    lengths, sides = np.ones((3, len(solids))), np.zeros((3, len(solids)))
-    for axis, line in enumerate(plan.mesh.lines):
-        ends = np.searchsorted(line.nodes, solids[:, [LOWER + axis, UPPER + axis]].T)
-        within = np.clip(ends, block.start[axis], block.stop[axis])
-        lengths[axis] = within[1] - within[0]
-        sides[axis] = ((ends > 0) & (ends < line.size)).sum(axis=0) * lengths[axis] / np.maximum(1, ends[1] - ends[0])
-    areas = (sides * np.roll(lengths, 1, axis=0) * np.roll(lengths, 2, axis=0)).sum(axis=0)
-    return float((areas * sizes * scene.shares * np.where(is_curved, math.pi / 6, 1)).sum())
 
 
 def needed(plan: Plan, recorders: Sequence[Recorder], block: Block) -> float:
@@ -71,7 +45,7 @@ def needed(plan: Plan, recorders: Sequence[Recorder], block: Block) -> float:
         values += planes * block.size / block.shape[axis] * 2 * len(plan.fields) / 3
     injections = sum(wave.injections(block) for wave in plan.waves)
     rows = layout.extent[0] * layout.extent[1]
-    stepper = values * plan.dtype.itemsize + rows * _ROW_TABLES + _surfaces(plan, block) + injections * _INJECTION
+    stepper = values * plan.dtype.itemsize + rows * _ROW_TABLES + surface_bytes(plan, block) + injections * _INJECTION
     return (
         stepper * (2 if plan.bloch else 1)
         + footprint(plan, block)

@@ -54,6 +54,10 @@ def _models() -> Iterator[tuple[str, parfdtd.Model]]:
     yield "a Debye sphere in a plane wave", _cube(220, objects=_ball(0.09, "wet"), sources=oblique)
     yield "a half-space with two poles", _cube(200, objects=[ground])
     yield "a conducting sphere", _cube(240, objects=_ball(0.1, "pec"))
+    for name, layer in ("foil", {"material": "pec"}), ("radome", {"material": "glass", "thickness": 2e-4}):
+        yield f"a spherical {name}", _cube(130, objects=[_ball(0.06, "air")[0].replace(layers=[layer])])
+    plate = parfdtd.Box(min=[-0.09, -0.09, 0], max=[0.09, 0.09, 2e-4], material="pec")
+    yield "a turned plate", _cube(220, objects=[plate.replace(rotate={"about": [1, 2, 0], "angle": 35})])
     far = parfdtd.FarField(name="far", frequencies=[1e10], **sphere)
     yield "650,000 far-field angles", _cube(20, objects=_ball(0.005, "glass"), monitors=[far])
     far = parfdtd.FarField(name="far", frequencies=np.linspace(5e9, 15e9, 100).tolist(), theta=[90], phi=[0])
