@@ -36,8 +36,13 @@ def find(name: str) -> Path:
     raise InputError(f"There is no example {name!r}.{guess} `parfdtd example` lists them all.")
 
 
-def copy(name: str, folder: Path) -> Path:
-    source = find(name)
+def _named_files(model: Path) -> list[Path]:
+    """Those beside it that its objects read."""
+    objects = tomllib.loads(model.read_text("utf-8")).get("objects", [])
+    return [model.with_name(name) for name in dict.fromkeys(own["file"] for own in objects if "file" in own)]
+
+
+def _copy_file(source: Path, folder: Path) -> Path:
     destination = folder / source.name
     try:
         with destination.open("xb") as file:
@@ -47,6 +52,15 @@ def copy(name: str, folder: Path) -> Path:
     except OSError as error:
         raise InputError(f"Cannot write {destination}: {error.strerror}. Use another folder.") from error
     return destination
+
+
+def copy(name: str, folder: Path) -> Path:
+    """With the meshes that it names, unless those are there already."""
+    source = find(name)
+    for mesh in _named_files(source):
+        if not (folder / mesh.name).is_file() or (folder / mesh.name).read_bytes() != mesh.read_bytes():
+            _copy_file(mesh, folder)
+    return _copy_file(source, folder)
 
 
 def this_program() -> list[str]:

@@ -30,7 +30,7 @@ from parfdtd.discretize.grid.anisotropic_solids import ply_faces
 from parfdtd.discretize.grid.bloch import Bloch
 from parfdtd.discretize.grid.clock import Clock, build_clock
 from parfdtd.discretize.grid.mesh import ONE_WAY, Mesh, build_mesh
-from parfdtd.discretize.grid.placement import build_scene, snap_stacks
+from parfdtd.discretize.grid.placement import build_scene, stacks_of
 from parfdtd.discretize.load_balance import work_of
 from parfdtd.discretize.media.backward_waves import DampedPoles, damp_poles
 from parfdtd.discretize.media.cfl import choose_step, headroom, stability_limit
@@ -216,7 +216,7 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
     impedances = impedances_on(model, mesh)
     check_impedances(model, mesh, impedances, diagnostics)
     built, narrow = without_narrow_slots(with_nested_layers(impedances.model, mesh), mesh)
-    stacks = snap_stacks(built, mesh, diagnostics)
+    stacks = stacks_of(built)
     scene, snaps = build_scene(built, mesh, stacks, diagnostics)
     check_slots(model, mesh, narrow, diagnostics)
     check_gaps(scene, mesh, diagnostics)
@@ -295,7 +295,7 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
         impedances,
         damped,
         stand_ins,
-        slot_networks(model, narrow, scene, mesh, clock) if "Hz" in model.fields else None,
+        slot_networks(model, narrow, scene, mesh, clock, impedances) if "Hz" in model.fields else None,
         zones,
         clock,
         tuple(drives),
@@ -338,6 +338,7 @@ def _lay_currents(plan: Plan) -> None:
     for number, drive in enumerate(plan.drives):
         if isinstance(drive, CurrentDrive):
             is_shorted = drive.lay(Points(plan.scene, plan.media, drive.position[None]), plan.fields)
+            is_shorted = is_shorted and not plan.impedances.holds(plan.scene, plan.mesh, drive.position)
             check_current(plan.model, number, drive, is_shorted, plan.diagnostics)
 
 

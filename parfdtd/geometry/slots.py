@@ -91,7 +91,7 @@ class Host:
             elif isinstance(body, Convex) or body.windings.any():
                 self._bodies.append((body, _HOLLOW))
 
-    def _dropped(self, points: np.ndarray, tangents: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def dropped(self, points: np.ndarray, tangents: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Onto the plane of the nearest surface. Returns the normals too, which are on one side of a sheet."""
         found = [body.nearest(points, tangents) for body in self._own]
         best = np.argmin([own.distances for own in found], axis=0), np.arange(len(points))
@@ -143,7 +143,7 @@ class Host:
     def courses_of(self, slot: Slot, key: str, step: float | None = None) -> Iterator[Course]:
         """`key` names it in messages."""
         depth = slot.depth or math.inf
-        points, normals = self._dropped(*self._samples(slot, step))
+        points, normals = self.dropped(*self._samples(slot, step))
         is_on = np.isfinite(self.depths(points, normals, slot.width)[:, TOP])
         place = self._model.place(f"objects[{self._number}].{key}")
         if is_on.sum() < min(2, len(points)):

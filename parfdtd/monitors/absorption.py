@@ -20,7 +20,7 @@ from parfdtd.model import Absorption
 from parfdtd.monitors.dft import SpectralRecorder
 from parfdtd.monitors.film_losses import FilmLosses
 from parfdtd.monitors.lossy_cells import CellsRead, LossyCells, smooth_tiers
-from parfdtd.monitors.metal_losses import MetalLosses, conformal_in
+from parfdtd.monitors.metal_losses import CrackLosses, MetalLosses, conformal_in
 from parfdtd.monitors.recorder import POWER_UNITS, Memory, fields_of, held_by, own_block, responses_at, stored_type
 from parfdtd.monitors.regions import Region
 from parfdtd.monitors.sar.averages import Averages, FieldLoss
@@ -38,7 +38,7 @@ _RASTER_BYTES = 30  # for each field's cell
 _TURNED_VALUES = 2  # for each turned field: its sites' and its ripples
 _WORKING_BYTES = 100  # for each cell, in finishing
 
-_Losses = MetalLosses | FilmLosses | WireLosses | TurnedLosses
+_Losses = MetalLosses | CrackLosses | FilmLosses | WireLosses | TurnedLosses
 
 
 class AbsorptionRecorder(SpectralRecorder):
@@ -106,6 +106,7 @@ class AbsorptionRecorder(SpectralRecorder):
         found += [FilmLosses(plan, self._block, self._region, half) for half in Half]
         found += [WireLosses(plan, plan.wires, self._block, self._region, half) for half in Half if plan.wires]
         found += [TurnedLosses(plan, self._block, self._region, half) for half in self._turned_halves]
+        found.append(CrackLosses(plan, self._block, self._region, conformal))
         return [own for own in found if self._world.most(own.tap.size)]
 
     def save(self) -> Memory:

@@ -1,7 +1,7 @@
 """The field at a point in or just above a coat that a surface impedance stands for.
 
 Tangential H and normal D at the conductor, with their gradients along it, are fitted to the open pieces around the
-point. They are carried up through the layers as for a flat coating, and each crack nearby adds its static field.
+point. They are carried up through the layers, and each crack nearby adds its static field.
 """
 
 from collections.abc import Callable, Sequence
@@ -11,15 +11,15 @@ import numpy as np
 
 from parfdtd.components import Component, Half
 from parfdtd.constants import ETA0
-from parfdtd.discretize.media.impedance.contacts import Contacts, face_contacts, positions_in
-from parfdtd.discretize.media.impedance.cracks import SurfaceCrack
-from parfdtd.discretize.media.impedance.surface import SurfaceImpedance, wavenumber
+from parfdtd.discretize.media.impedance.contacts import Contacts, centres_of, face_contacts
+from parfdtd.discretize.media.impedance.cracks import MOST_CURVED, SurfaceCrack
+from parfdtd.discretize.media.impedance.surface import wavenumber
 from parfdtd.discretize.media.metal.conformal import Conformal
-from parfdtd.discretize.media.thin.crack_field import crack_field
 from parfdtd.discretize.plan import Plan
 from parfdtd.engine.extras import Values, is_extra
+from parfdtd.monitors.layer_profiles import LayerProfile, layer_profile
 from parfdtd.monitors.recorder import responses_at
-from parfdtd.monitors.thin_fields import Channel, Gain, LayerProfile, layer_profile
+from parfdtd.monitors.thin_fields import Channel, Gain
 
 _REACH = 3  # cells around a point, in which pieces are read and cracks are felt
 _BLOCK = 4  # cells along each axis, whose points share one window
@@ -30,23 +30,7 @@ _ALIKE = 0.7  # the least cosine between the normals of one smooth surface
 _RIDGE = 1e-4  # holds at zero the terms of a fit that the pieces do not settle
 _RISE = 0.1  # scales the term for a piece's height, so that the ridge holds it unless the heights differ widely
 _HAIR = 1e-3  # cells
-_VALUE, _SLOPES = 0, slice(1, 3)  # among the terms of a fit
-
-
-class _Layers(NamedTuple):
-    """A coat, as `layer_profile` takes one."""
-
-    surface: SurfaceImpedance
-    cell: float
-
-    @property
-    def heights(self) -> np.ndarray:
-        return np.cumsum([0, *(ply.thickness for ply in self.surface.coat)])
-
-    def media(self, frequency: np.ndarray | float) -> list[tuple[Gain, Gain]]:
-        return [
-            (own.complex_permittivity(frequency), own.complex_permeability(frequency)) for _, own in self.surface.coat
-        ]
+_VALUE, _SLOPES, _SQUARES = 0, slice(1, 3), slice(3, 6, 2)  # among the terms of a fit
 
 
 def _terms(offsets: np.ndarray, degree: int) -> np.ndarray:
@@ -73,7 +57,14 @@ class _Fit(NamedTuple):
 
     values: Values
     weights: np.ndarray  # (the frame's axis, term, value). Slopes are per metre
+    laplacians: np.ndarray  # (the frame's axis, value), along the surface
     height: float  # above the displaced conductor, at which it holds
+
+
+class _NearCrack(NamedTuple):
+    across: np.ndarray  # the direction, in the frame
+    offset: float  # of the point from the crack, that way
+    gains: Callable[[np.ndarray], np.ndarray]  # (cause, 3, frequency): of E across it, normal E and E along it
 
 
 class _OnCoat:
@@ -82,7 +73,7 @@ class _OnCoat:
         self._cell = cell = plan.mesh.usual_cell
         scene = plan.thin.scene
         surface = plan.impedances.distinct[plan.impedances.of_solids(scene)[contacts.solids[nearest]]]
-        self._layers = _Layers(surface, cell)
+        self._surface = surface
         owner = scene.owners[contacts.solids[nearest]]
         self._cracks = [own for own in plan.impedances.cracks if (own.owner, own.section.surface) == (owner, surface)]
 
@@ -93,6 +84,7 @@ class _OnCoat:
         shape = _least_squares(_terms(offsets[:, :2], 2), self._closeness(offsets)) @ offsets[:, 2]
         normal = np.append(-shape[_SLOPES], 1) @ frame
         self._frame = _frame(normal / np.linalg.norm(normal))
+        self._curvature = float(np.clip(-2 * shape[_SQUARES].sum(), -MOST_CURVED, MOST_CURVED)) / cell  # of both ways
         above = -shape[_VALUE] * cell / np.linalg.norm(normal)
         self._height = max(0.0, above + surface.thickness - surface.gap)  # above the metal
         self._height += _HAIR * cell * (abs(self._height - surface.thickness) < _HAIR * cell)
@@ -106,7 +98,7 @@ class _OnCoat:
         grid = self._conformal.grid
         axes = grid.pieces[half]["axis"][pieces]
         along = np.eye(3)[axes]
-        centres = positions_in(grid, grid.pieces[half]["cell"][pieces], (along if half is Half.E else 1 - along) / 2)
+        centres = centres_of(grid, half, pieces)
         heights = ((centres - contacts.points) * contacts.normals).sum(axis=1)
         offsets = (centres - heights[:, None] * contacts.normals - self._point) @ self._frame.T / self._cell
 
@@ -130,7 +122,7 @@ class _OnCoat:
         is_strong = (np.arange(3) == 2) == (half is Half.E)
         strengths = weights * (parts[:, is_strong] ** 2).sum(axis=1)
         if not strengths.any():
-            return _Fit(Values.none(), np.zeros((3, 3, 0)), 0.0)
+            return _Fit(Values.none(), np.zeros((3, 3, 0)), np.zeros((3, 0)), 0.0)
         height = float(strengths @ heights / strengths.sum())
         rises = _RISE * (heights[:, None] - height) / self._cell
         blocks = [
@@ -140,8 +132,22 @@ class _OnCoat:
         solution = _least_squares(np.hstack(blocks), weights) * scales
         firsts = np.cumsum([0, *(block.shape[1] for block in blocks[:-1])])
         found = solution[firsts[:, None] + np.arange(3)] / np.array([1, self._cell, self._cell])[:, None]
+        laplacians = np.zeros_like(found[:, _VALUE])
+        squares = firsts[is_strong, None] + np.arange(6)[_SQUARES]
+        laplacians[is_strong] = 2 * solution[squares].sum(axis=1) / self._cell**2
+        found[:, _VALUE] += laplacians * self._bend(height + self._surface.thickness - self._surface.gap, False)
         used = np.flatnonzero(weights * scales)
-        return _Fit(Values(cells, values.tags).take(used), found[..., used], height)
+        return _Fit(Values(cells, values.tags).take(used), found[..., used], laplacians[:, used], height)
+
+    def _bend(self, height: float, has_coat: bool) -> float:
+        """What varies along the surface falls more slowly with height, by its Laplacian times this.
+
+        It is the integral of ε times that of 1 / ε. The grid has vacuum down to the displaced conductor.
+        """
+        thickness, gap = self._surface.thickness, self._surface.gap
+        if has_coat and height < thickness:
+            return height**2 / 2
+        return thickness**2 / 2 + gap * (height - thickness) + (height - thickness) ** 2 / 2
 
     def _fits(self) -> tuple[_Fit, _Fit]:
         """Of D over ε₀ on the sides of the faces at the conductor, and of H on those."""
@@ -178,18 +184,17 @@ class _OnCoat:
         return np.array([self._shares @ (self._inverses(f) / self._tuned) for f in frequency]) / self._shares.sum()
 
     def _profile(self, frequency: np.ndarray, height: float | None = None) -> LayerProfile:
-        return layer_profile(self._layers, self._height if height is None else height, frequency)
+        return layer_profile(self._surface.coat, self._height if height is None else height, frequency)
 
     def _at_conductor(self, frequency: np.ndarray, fit: _Fit) -> Gain:
         """Tangential H or normal D on the metal, over what the grid holds at the fit's height."""
-        surface = self._layers.surface
+        surface = self._surface
         top = self._profile(frequency, surface.thickness)
         phase = wavenumber(frequency) * (fit.height - surface.gap)
         return 1 / (top.h * np.cos(phase) + 1j * top.e * np.sin(phase))
 
-    def _of_crack(self, crack: SurfaceCrack) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]] | None:
-        """The direction across it, in the frame; and what it adds to E that way and to normal E, as (cause, 2, f)."""
-        layers, section = self._layers, crack.section
+    def _of_crack(self, crack: SurfaceCrack) -> _NearCrack | None:
+        coat, thickness, section = self._surface.coat, self._surface.thickness, crack.section
         _, marks = crack.pairs(self._point[None], self._frame[2:], _REACH * self._cell)
         if not len(marks.lengths):
             return None
@@ -197,12 +202,12 @@ class _OnCoat:
         nearest = np.linalg.norm(offsets, axis=1).argmin()
         across = self._frame[:2] @ np.cross(self._frame[2], marks.tangents[nearest])
         across /= np.linalg.norm(across)
-        offset = float(offsets[nearest] @ across)
+        offset = float(
+            (self._point - marks.points[nearest]) @ np.cross(marks.normals[nearest], marks.tangents[nearest])
+        )
         fade = 1.0
         if not crack.is_endless:  # the charges on its walls end with it, as a line of dipoles does
-            distance = (
-                np.hypot(max(0, abs(offset) - section.width / 2), self._height - layers.heights[-1]) + section.width / 2
-            )
+            distance = np.hypot(max(0, abs(offset) - section.width / 2), self._height - thickness) + section.width / 2
             along = offsets @ [across[1], -across[0]]
             ends = np.array([along.min(), along.max()]) + marks.lengths[nearest] * np.array([-0.5, 0.5])
             fade = (
@@ -212,24 +217,28 @@ class _OnCoat:
                 / 2
             )
 
-        def change(f: float) -> np.ndarray:
-            filling = section.filling.complex_permittivity(f), section.filling.complex_permeability(f)
-            media = tuple((complex(eps), complex(mu)) for eps, mu in layers.media(f))
-            field = crack_field(tuple(layers.heights), media, filling, section.width, section.depth)
-            return field.at(offset, self._height)
+        def change(frequency: float) -> np.ndarray:
+            static = section.static_field(frequency)
+            return np.column_stack([static.at(offset, self._height), static.along(offset, self._height)])
 
         def gains(frequency: np.ndarray) -> np.ndarray:
-            top = self._profile(frequency, layers.heights[-1])
-            slope = top.e / (np.diff(layers.heights) @ np.array([mu for _, mu in layers.media(frequency)]))
+            top = self._profile(frequency, thickness)
+            slope = top.e / sum(depth * own.complex_permeability(frequency) for depth, own in coat)
             causes = np.array([slope, (1 + top.h) / 2, (1 + top.h) / 2])
             return np.asarray(fade * np.stack([change(f) for f in frequency], axis=-1) * causes[:, None])
 
-        return across, gains
+        return _NearCrack(across, offset, gains)
 
     def channels(self, fields: Sequence[Component]) -> dict[Component, list[Channel]]:
         electric, magnetic = self._fits()
-        h, d = magnetic.weights, electric.weights[2]
-        turned = ETA0 * np.array([-h[1, _VALUE], h[0, _VALUE]])  # n × H
+        surface = self._surface
+        # Normal D spreads over a curved surface.
+        below = electric.height + surface.thickness - surface.gap - self._height
+        spreading = 1 + self._curvature * below
+        h, d = magnetic.weights, electric.weights[2] * spreading
+        bend = self._bend(self._height, True)
+        h_here, d_here = h[:, _VALUE] - bend * magnetic.laplacians, d[_VALUE] - bend * electric.laplacians[2]
+        turned = ETA0 * np.array([-h[1], h[0]])  # n × H
         cracks = [found for crack in self._cracks if (found := self._of_crack(crack))]
 
         def channel(fit: _Fit, weights: np.ndarray, gain: Callable[[np.ndarray], Gain]) -> Channel:
@@ -240,12 +249,18 @@ class _OnCoat:
 
             return Channel(field, fit.values.cells, weights, transfer, fit.values.tags)
 
-        def of_crack(across: np.ndarray, gains: Callable[[np.ndarray], np.ndarray], way: np.ndarray) -> list[Channel]:
+        def of_crack(crack: _NearCrack, way: np.ndarray) -> list[Channel]:
+            """Its causes are taken at its middle."""
+            across, offset, gains = crack
+            along = np.array([across[1], -across[0]])
+            at_crack = np.append(1, -offset * across)
             parts = np.array([way[:2] @ across, way[2]])
             return [
-                channel(magnetic, across @ turned, lambda f: parts @ gains(f)[0]),
-                channel(electric, d[_VALUE], lambda f: parts @ gains(f)[1]),
-                channel(electric, across @ d[_SLOPES], lambda f: parts @ gains(f)[2]),
+                channel(magnetic, across @ (at_crack @ turned), lambda f: parts @ gains(f)[0, :2]),
+                channel(electric, at_crack @ d, lambda f: parts @ gains(f)[1, :2]),
+                channel(electric, across @ d[_SLOPES], lambda f: parts @ gains(f)[2, :2]),
+                channel(magnetic, way[:2] @ along * along @ (at_crack @ turned), lambda f: gains(f)[0, 2]),
+                channel(electric, way[:2] @ along * along @ d[_SLOPES], lambda f: gains(f)[2, 2]),
             ]
 
         here = self._profile
@@ -254,15 +269,15 @@ class _OnCoat:
             way = self._frame[:, field.axis]
             if field.is_electric:
                 own = [
-                    channel(magnetic, way[:2] @ turned, lambda f: here(f).e),
+                    channel(magnetic, way[:2] @ turned[:, _VALUE], lambda f: here(f).e),
                     channel(electric, way[:2] @ d[_SLOPES], lambda f: here(f).n),
-                    channel(electric, way[2] * d[_VALUE], lambda f: here(f).h / here(f).eps),
-                    *(part for crack in cracks for part in of_crack(*crack, way)),
+                    channel(electric, way[2] * d_here, lambda f: here(f).h / here(f).eps),
+                    *(part for crack in cracks for part in of_crack(crack, way)),
                 ]
             else:
                 divergence = np.trace(h[:2, _SLOPES])
                 own = [
-                    channel(magnetic, way[:2] @ h[:2, _VALUE], lambda f: here(f).h),
+                    channel(magnetic, way[:2] @ h_here[:2], lambda f: here(f).h),
                     channel(magnetic, way[2] * divergence, lambda f: 1j * here(f).e / (wavenumber(f) * here(f).mu)),
                 ]
             channels[field] = [part for part in own if len(part.weights)]

@@ -64,3 +64,25 @@ class MetalLosses:
         responses = np.append(responses, [material.complex_permittivity(frequency) for material in self._added])
         whole, plain = (-(1 / own.cells().inverse_spans(responses).values).imag for own in (self._mixed, self._plain))
         return np.asarray(heating * self._weights * abs(phasors) ** 2 * (whole - plain * ~is_extra(self.values.tags)))
+
+
+class CrackLosses:
+    """One rank's resonators of oblique cracks. They are of E's kind."""
+
+    def __init__(self, plan: Plan, block: Block, region: Region, conformal: Conformal | None) -> None:
+        self.half = Half.E
+        resonant = conformal.lined[Half.H].resonant if conformal else None
+        values = resonant.network.extras.values if resonant else Values.none()
+        chosen = np.flatnonzero(block.holds(values.cells))
+        chosen = chosen[volumes_within(plan, values.take(chosen), region.bounds) > 0]
+        chosen = chosen[np.lexsort([values.tags[chosen], *values.cells[chosen].T[list(plan.axis_order[::-1])]])]
+        self.values = values = values.take(chosen)
+        cells = (values.cells - block.start).astype(np.int32)
+        self.tap = Tap(Component.Ez, cells, np.ones(len(chosen), int), values.tags.astype(np.int32))
+        self._weights = volumes_within(plan, values, region.bounds) / (resonant.factors[chosen] if resonant else 1)
+        self._materials = resonant.materials if resonant else []
+        self._numbers = resonant.numbers[chosen] if resonant else chosen
+
+    def powers(self, phasors: np.ndarray, _: np.ndarray, frequency: float, heating: float) -> np.ndarray:
+        losses = np.array([-material.complex_permittivity(frequency).imag for material in self._materials])
+        return np.asarray(heating * self._weights * abs(phasors) ** 2 * losses[self._numbers])

@@ -187,7 +187,10 @@ def _random_material(rng: np.random.Generator) -> parfdtd.Material:
 
 
 def crowded_scene(seed: int) -> parfdtd.Model:
-    """Layers that meet each other, metal, dielectrics and any faces, on any grid, at up to the longest step."""
+    """Layers that meet each other, metal, dielectrics and any faces, on any grid, at up to the longest step.
+
+    Every third has cracked layers on metal too.
+    """
     rng = np.random.default_rng(seed)
     count = 3 if seed % 4 == 3 else 2
     size = CELL * (4 if count == 3 else 9)
@@ -218,6 +221,18 @@ def crowded_scene(seed: int) -> parfdtd.Model:
         shape = parfdtd.Sphere if count == 3 else parfdtd.Cylinder
         return shape(center=place(0.7), radius=rng.uniform(0.4, 0.9) * size, **keys)
 
+    def cracked() -> Any:
+        corners = box()
+        points = rng.uniform(corners["min"], corners["max"], (3, count))
+        points[:, 1] = corners["max"][1]
+        keys = {"width": CELL * 10 ** rng.uniform(-1.5, 0), "material": rng.choice(["air", "air", "m0"])}
+        crack = keys | ({"path": points} if count == 3 else {"center": points[0]})
+        coat = [{"material": f"m{rng.integers(4)}", "thickness": CELL * rng.uniform(0.05, 0.7)}]
+        if rng.random() < 0.5:
+            return parfdtd.Box(**corners, material="pec", layers=coat, cracks=[crack], rotate=turns())
+        corners["min"][1] = corners["max"][1]
+        return parfdtd.Coating(**corners, side="+y", layers=coat, cracks=[crack], rotate=turns())
+
     makers = [
         sheet,
         lambda: ball(material=rng.choice(["air", "glass"]), layers=layers()),
@@ -226,6 +241,7 @@ def crowded_scene(seed: int) -> parfdtd.Model:
         lambda: parfdtd.Box(**box(), material=rng.choice(["pec", "glass"])),
     ]
     objects = [makers[kind]() for kind in rng.permutation([rng.integers(3), *rng.integers(5, size=rng.integers(1, 4))])]
+    objects += [cracked() for _ in range(seed % 3 == 0)]
     boundary: dict[str, Any] = {}
     for name in "xyz"[:count]:
         faces = ["periodic"] * 2 if rng.random() < 0.2 else rng.choice(["pec", "pmc", "pec", "pmc", "pml"], 2).tolist()

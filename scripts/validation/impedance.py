@@ -1,7 +1,9 @@
 """Real metals and thin layers on metal, against the series, on cells of a twentieth of a wavelength."""
 
 import tempfile
+import time
 from collections.abc import Iterator, Sequence
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,9 +11,12 @@ import numpy as np
 
 import parfdtd
 from parfdtd.constants import C0, ETA0
+from parfdtd.discretize.plan import make_plan
+from parfdtd.parallel.world import World
 from parfdtd.reference import LayeredCylinder, LayeredSphere
-from validation.harness import Check, case, decibels, solve
-from validation.shorthand import grid, wave
+from parfdtd.run.assembly import Solver
+from validation.harness import Check, case, decibels, load, solve
+from validation.shorthand import advance, grid, wave
 
 FREQUENCY = 3e9
 WAVELENGTH = C0 / FREQUENCY
@@ -28,6 +33,7 @@ MATERIALS = {
     "absorber": parfdtd.Material(permittivity=17 - 0.353j, permeability=3.33 - 1.72j, frequency=FREQUENCY),
     "thick absorber": parfdtd.Material(permittivity=16.9 - 0.39j, permeability=2.46 - 1.95j, frequency=FREQUENCY),
 }
+_INTERVALS = (np.arange(50) - 24.5) / 1000  # ten points in each of five, across a crack, in wavelengths
 Coat = Sequence[tuple[str, float]]  # each layer's material, and its thickness in wavelengths
 
 
@@ -107,14 +113,67 @@ def _scattered(
     )
 
 
-def crack_echo(body: dict[str, Any], crack: dict[str, Any], mode: str, angle: float) -> float:
+def crack_echo(body: dict[str, Any], crack: dict[str, Any], mode: str, angle: float, key: str = "cracks") -> float:
     """The error in a crack's own far field, against finite elements: dB RMS over its top 10 dB."""
     echoes = []
     for solver in "fdtd", "fem":
-        cracked, whole = (_scattered(solver, [body | {"cracks": own}], mode, angle)["far"] for own in ([crack], []))
+        cracked, whole = (_scattered(solver, [body | {key: own}], mode, angle)["far"] for own in ([crack], []))
         field = "E_theta" if mode == "TM" else "E_phi"
         echoes.append(abs(cracked[field] - whole[field]).values ** 2)
     return decibels(echoes[0], echoes[1], 10)
+
+
+def field_across_rods_crack(layer: tuple[str, float], width: float, place: float) -> float:
+    """As `field_across_crack`, against finite elements."""
+    rod, crack = cracked_rod(layer, width, place)
+    radius = rod["radius"] + layer[1] * WAVELENGTH * (1 + 1e-3)
+    angles = place + _INTERVALS * WAVELENGTH / radius
+    points = rod["center"] + radius * np.column_stack([np.cos(angles), np.sin(angles)])
+    fields = []
+    for solver in "fdtd", "fem":
+        near = _scattered(solver, [rod | {"cracks": [crack]}], "TE", 0.3, points)["near"]
+        fields.append(
+            abs(near.Ey.values * np.cos(angles) - near.Ex.values * np.sin(angles)).reshape(5, 10).mean(axis=1)
+        )
+    return float(100 * abs(fields[0] / fields[1] - 1).max())
+
+
+def plate_crack(layer: tuple[str, float], degrees: float, e_across: bool) -> tuple[np.ndarray, np.ndarray]:
+    """A finite crack in the middle of a square plate that is lit squarely. It and the wave turn about the normal.
+
+    Returns its own backscatter in both polarizations, and E over it along the wave's.
+    """
+    size = 0.3 * WAVELENGTH
+    layers = [{"material": layer[0], "thickness": layer[1] * WAVELENGTH}]
+    plate = parfdtd.Coating(min=[-size, -size, 0], max=[size, size, 0], side="+z", layers=layers)
+    pose = plate.replace(rotate={"about": "z", "angle": degrees}).pose
+    crack = {"path": pose.place(np.outer([-1, 1], [0, size / 3, 0])), "width": WAVELENGTH / 100}
+    polarization = pose.matrix[:, 0 if e_across else 1]
+    points = pose.place(np.array([[own, 0.02, layer[1]] for own in _INTERVALS]) * WAVELENGTH)
+    far = parfdtd.FarField(name="far", frequencies=[FREQUENCY], theta=[0], phi=[degrees])
+    near = parfdtd.Phasor(name="near", frequencies=[FREQUENCY], points=points, fields=["Ex", "Ey"])
+    cracked, whole = (
+        solve(
+            grid=grid(WAVELENGTH / 20, 7 / 6 * size, 7 / 6 * size, size / 3),
+            boundary={"pml_cells": 6},
+            time={"stop": 9 / FREQUENCY},
+            materials=MATERIALS,
+            objects=[plate.replace(cracks=cracks)],
+            sources=[wave([0, 0, -1], polarization, PULSE)],
+            monitors=monitors,
+        )
+        for cracks, monitors in (([crack], [far, near]), ([], [far]))
+    )
+    echo = [(cracked["far"][name] - whole["far"][name]).item() for name in ("E_theta", "E_phi")]
+    field = polarization[0] * cracked["near"].Ex.values + polarization[1] * cracked["near"].Ey.values
+    return np.array(echo), abs(field).reshape(5, 10).mean(axis=1)
+
+
+def turned_plate_crack(layer: tuple[str, float], e_across: bool) -> tuple[float, float]:
+    """At 45 degrees against along the grid, in percent: the echo in the L2 norm, and E in the worst interval."""
+    (echo, near), (aligned_echo, aligned_near) = (plate_crack(layer, own, e_across) for own in (45, 0))
+    difference = np.linalg.norm(echo - aligned_echo) / np.linalg.norm(aligned_echo)
+    return float(100 * difference), float(100 * abs(near / aligned_near - 1).max())
 
 
 def cracked_rod(layer: tuple[str, float], width: float, place: float) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -149,8 +208,7 @@ def field_across_crack(width: float, angle: float) -> float:
     """The worst error on the turned strip, in percent."""
     strip, crack = cracked_strip(width, angle)
     pose = parfdtd.Coating(**strip).pose
-    across = (np.arange(50) - 24.5) / 1000
-    points = pose.place(np.column_stack([np.full(50, -1 / 50), across]) * WAVELENGTH)
+    points = pose.place(np.column_stack([np.full(50, -1 / 50), _INTERVALS]) * WAVELENGTH)
     near = _scattered("fdtd", [strip | {"cracks": [crack]}], "TE", angle, points)["near"]
     field = pose.matrix[0, 1] * near.Ex.values + pose.matrix[1, 1] * near.Ey.values
     return float(100 * abs(abs(field).reshape(5, 10).mean(axis=1) / ACROSS_CRACK[width] - 1).max())
@@ -202,20 +260,68 @@ def fields_in_coats() -> Iterator[Check]:
             yield Check(f"E in and above {layer[0]} on a rod, {mode}", field_in_coat(layer, mode), None, "%", "series")
 
 
+_COATS = ("report", 1 / 50), ("absorber", 1 / 78)
+_FEM = "finite elements"
+
+
 @case
-def cracks() -> Iterator[Check]:
-    """The wider crack's field misses the aim of 5%, and the dielectric's echo that of 1 dB. They are only reported."""
-    for angle in np.random.default_rng(19).uniform(0, np.pi / 2, 3):
-        for width in ACROSS_CRACK:
-            what = f"strip at {np.degrees(angle):.0f} degrees, crack of {width}: field across it"
-            yield Check(what, field_across_crack(width, angle), 5 if width == 0.01 else None, "%", "converged")
-    for layer in ("report", 1 / 50), ("absorber", 1 / 78):
-        for mode, place in ("TE", 3.3), ("TE", 2.4), ("TM", 3.1):
-            echo = crack_echo(*cracked_rod(layer, 0.02, place), mode, 0.3)
-            yield Check(
-                f"{layer[0]} on a rod, {mode}, crack at {place}: its own echo",
-                echo,
-                1 if layer[0] == "absorber" else None,
-                "dB",
-                "finite elements",
-            )
+def cracked_strips() -> Iterator[Check]:
+    for angle, width in product(np.random.default_rng(19).uniform(0, np.pi / 2, 3), ACROSS_CRACK):
+        what = f"strip at {np.degrees(angle):.0f} degrees, crack of {width}: field across it"
+        yield Check(what, field_across_crack(width, angle), 5, "%", "converged")
+        for incidence in 0, 45:
+            echo = crack_echo(*cracked_strip(width, angle), "TE", angle + np.radians(incidence))
+            yield Check(f"its own echo, lit at {incidence} degrees", echo, 1, "dB", _FEM)
+
+
+@case
+def cracked_rods() -> Iterator[Check]:
+    for layer, (mode, place) in product(_COATS, [("TE", 3.3), ("TE", 2.4), ("TM", 3.1)]):
+        echo = crack_echo(*cracked_rod(layer, 0.02, place), mode, 0.3)
+        yield Check(f"{layer[0]}, {mode}, crack at {place}: its own echo", echo, 1, "dB", _FEM)
+    for layer, width in product(_COATS, ACROSS_CRACK):
+        field = field_across_rods_crack(layer, width, 3.3)
+        yield Check(
+            f"{layer[0]}, crack of {width}: field across it", field, 5 if layer[0] == "report" else None, "%", _FEM
+        )
+
+
+@case
+def cracked_plates() -> Iterator[Check]:
+    for layer, e_across in product(_COATS, (True, False)):
+        echo, field = turned_plate_crack(layer, e_across)
+        what = f"{layer[0]}, crack at 45 degrees, E {'across' if e_across else 'along'} it: its own echo"
+        yield Check(what, echo, 7, "%", "along the grid")
+        yield Check("the field over it", field, 7, "%", "along the grid")
+
+
+@case
+def slots_in_coats() -> Iterator[Check]:
+    for (name, thickness), width, angle in product(_COATS, (0.005, 0.025), (0, 0.66)):
+        strip, slot = cracked_strip(width, angle)
+        strip["layers"] = [{"material": name, "thickness": thickness * WAVELENGTH}]
+        echo = crack_echo(strip, slot, "TE", angle + 0.5, "slots")
+        yield Check(
+            f"{name}, slot of {width}, at {np.degrees(angle):.0f} degrees: its own echo", echo, None, "dB", _FEM
+        )
+
+
+def _seconds_a_step(models: Sequence[parfdtd.Model], steps: int = 100, rounds: int = 7) -> np.ndarray:
+    """For each cell, in processor time. The models take turns, so that they meet the same load."""
+    plans = [make_plan(model.replace(monitors=[])) for model in models]
+    solvers = [Solver(plan, World(), []) for plan in plans]
+    times = np.zeros((rounds, len(models)))
+    for turn, (number, solver) in product(range(rounds), enumerate(solvers)):
+        start = time.process_time()
+        advance(solver, 1 + turn * steps, steps)
+        times[turn, number] = time.process_time() - start
+    return np.asarray(times.min(axis=0) / steps / [np.prod(plan.mesh.shape) for plan in plans])
+
+
+@case
+def almond_rate() -> Iterator[Check]:
+    model = load("thin/cracked_almond")
+    metal = model.objects[0].replace(layers=(), cracks=())
+    coated, bare, empty = _seconds_a_step([model, model.replace(objects=[metal]), model.replace(objects=[])])
+    yield Check("time of a step, over that of the bare metal almond", coated / bare, 1 / 0.6, "", "60% of its rate")
+    yield Check("over that of the empty grid", coated / empty, 1 / 0.6, "", "60% of its rate")

@@ -254,7 +254,7 @@ def growth(seed: int, steps: int) -> float:
         ],
         sources=[current([0.21, 0.1, 0.07][:dimensions], (1, 1, 1), parfdtd.Gaussian(width=2e-11, frequency=1e10))],
     )
-    assert solver.stepper and len(plan.thin.faces) == len(plan.thin.sheets) + len(plan.thin.films) == 1
+    assert solver.stepper and len(plan.impedances.cracked) == len(plan.thin.sheets) + len(plan.thin.films) == 1
     sizes = []
     for first in range(1, steps, 500):
         advance(solver, first, 500)

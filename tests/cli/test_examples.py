@@ -1,5 +1,6 @@
 import pytest
 
+import parfdtd
 from parfdtd.cli import examples
 from parfdtd.errors import InputError
 
@@ -31,3 +32,7 @@ def test_a_copy_never_overwrites(inputs, tmp_path, name):
 def test_unclear_names(inputs, name, message):
     with pytest.raises(InputError, match=message):
         examples.find(name)
+
+
+def test_a_copy_brings_its_mesh(tmp_path):
+    assert parfdtd.load(examples.copy("cracked_almond", tmp_path)).objects[0].cracks

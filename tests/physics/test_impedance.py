@@ -1,8 +1,18 @@
 """Real metals, and thin layers on metal."""
 
+import numpy as np
 import pytest
 from running import INF, grid, solve, wave
-from validation.impedance import FREQUENCY, MATERIALS, PULSE, WAVELENGTH, field_across_crack, round_body
+from validation.impedance import (
+    FREQUENCY,
+    MATERIALS,
+    PULSE,
+    WAVELENGTH,
+    crack_echo,
+    cracked_strip,
+    field_across_crack,
+    round_body,
+)
 
 import parfdtd
 from parfdtd.discretize.plan import make_plan
@@ -70,3 +80,47 @@ def test_nested_shapes_are_layers_or_draw_a_warning():
 
 def test_the_field_across_a_crack_in_a_turned_strip():
     assert field_across_crack(0.01, 0.66) < 5
+
+
+def test_a_crack_s_own_echo_from_a_turned_strip():
+    assert crack_echo(*cracked_strip(0.01, 0.66), "TE", 0.66) < 1
+
+
+def test_a_gap_drawn_between_nested_rods_is_a_crack_and_a_later_one_draws_a_warning():
+    coat, rod = (
+        parfdtd.Cylinder(material=name, center=[0, 0], radius=r) for name, r in (("report", 0.031), ("pec", 0.03))
+    )
+    gap = parfdtd.Box(min=[0.0303, -2e-4], max=[0.033, 2e-4], material="air", rotate={"angle": 50})
+
+    def plan(*objects):
+        keys = {"materials": MATERIALS, "objects": objects, "sources": [wave([1, 0], [0, 0, 1], PULSE)]}
+        return make_plan(parfdtd.Model(grid=grid(5e-3, 0.05, 0.05), time={"steps": 1}, **keys))
+
+    between = plan(coat, gap, rod)
+    section = between.impedances.cracks[0].section
+    assert (section.width, section.depth) == pytest.approx((4e-4, 7e-4), rel=0.02)
+    assert not any("coat" in warning for warning in between.diagnostics.warnings)
+    assert any("`cracks`" in warning for warning in plan(coat, rod, gap).diagnostics.warnings)
+
+
+def test_an_oblique_crack_turns_the_polarization_as_a_straight_one_says():
+    """Endless rows of them, at the same pitch. E at 45 degrees to a crack is reflected as its two parts are."""
+
+    def reflected(period, paths, polarization):
+        cell = WAVELENGTH / 20
+        coat = [{"material": "absorber", "thickness": WAVELENGTH / 78}]
+        cracks = [{"path": np.array(path) * cell, "width": cell / 5} for path in paths]
+        near = solve(
+            grid=grid(cell, (0, period * cell), (0, period * cell), (-cell, 8 * cell)),
+            boundary={"x": "periodic", "y": "periodic", "z_min": "pec", "pml_cells": 6},
+            time={"stop": 7 / FREQUENCY},
+            materials=MATERIALS,
+            objects=[parfdtd.Coating(min=[-INF, -INF, 0], max=[INF, INF, 0], side="+z", layers=coat, cracks=cracks)],
+            sources=[wave([0, 0, -1], polarization, PULSE)],
+            monitors=[parfdtd.Phasor(name="p", frequencies=[FREQUENCY], points=[[0, 0, 6 * cell]])],
+        )["p"]
+        return np.array([near.Ex.item(), near.Ey.item()])
+
+    across, along = reflected(5, [[[1.2, 0, 0], [1.2, 5, 0]]], [1, 1, 0]) * np.sqrt(2)
+    _, crossed = reflected(7, [[[0.3, 0, 0], [7.3, 7, 0]]], [1, 0, 0])
+    assert crossed == pytest.approx((along - across) / 2, rel=0.07)

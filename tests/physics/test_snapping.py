@@ -1,4 +1,4 @@
-"""A plate stays where it is. Feeds and probes go with a wire or a thin model that is moved to the grid."""
+"""A plate stays where it is. Feeds and probes go with a wire that is moved to the grid."""
 
 import numpy as np
 import pytest
@@ -54,23 +54,19 @@ def test_a_wire_s_feed_and_its_probes_go_with_it(axis, radius, gap):
         assert error(off, on) < 1e-4
 
 
-@pytest.mark.parametrize("shape", ["coating"])
-def test_a_current_keeps_its_height_over_a_plate_that_moves(shape):
-    def trace(y):
-        ends = {"min": [-INF, y], "max": [INF, y]}
-        plate = {
-            "coating": parfdtd.Coating(side="+y", layers=[{"material": "paint", "thickness": H / 10}], **ends),
-        }[shape]
-        return solve(
-            grid=grid(H, 0.03, 0.03),
-            time={"steps": 200},
-            materials={"paint": {"permittivity": 3}},
-            objects=[plate],
-            sources=[current([0, y + 0.3 * H], waveform=parfdtd.Ricker(frequency=3e9))],
-            monitors=probes([0.01, y + 1.4 * H]),
-        )["p0"].Ez
-
-    assert error(trace(-0.4 * H), trace(0.2 * H)) < 1e-4
+@pytest.mark.parametrize("y", [-0.4 * H, 0.2 * H])
+def test_a_current_keeps_its_height_over_a_coated_plate_between_grid_planes(y):
+    """Moving the plate alone to a grid plane would more than double the field, or take two thirds of it away."""
+    plate = parfdtd.Coating(min=[-INF, y], max=[INF, y], side="+y", layers=[{"material": "paint", "thickness": H / 10}])
+    keys = {
+        "grid": grid(H, 0.024, 0.018),
+        "materials": {"paint": {"permittivity": 3}},
+        "objects": [plate],
+        "sources": [current([0, y + 0.3 * H], waveform=parfdtd.Ricker(frequency=3e9))],
+        "monitors": [parfdtd.Phasor(name="p", frequencies=[3e9], points=[[5 * H, y + 1.4 * H], [0, y + 4 * H]])],
+    }
+    found, exact = (solve(**keys, **own)["p"].Ez.values for own in ({"time": {"stop": 2e-9}}, {"solver": "fem"}))
+    assert found == pytest.approx(exact, rel=0.02)
 
 
 @pytest.mark.parametrize("plate", ["foil", "thin box", "sheet"])

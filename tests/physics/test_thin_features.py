@@ -22,7 +22,7 @@ DEBYE = parfdtd.Material(permittivity=2, debye=[{"delta": 4, "tau": 5e-10}])
     "layers", [[(PLAIN, 0.025)], [(LOSSY, 0.025)], [(DEBYE, 0.02)], [(FERRITE, 0.01)], [(LOSSY, 0.01), (DEBYE, 0.012)]]
 )
 def test_reflection_is_the_transfer_matrix_s(layers, coated):
-    for position in [0] if coated else [0, 0.014, 0.025]:
+    for position in [0.014] if coated else [0, 0.014, 0.025]:
         assert thin.reflection_error(layers, coated, position) < 0.02
 
 
@@ -38,13 +38,21 @@ def test_a_thin_sheet_converges_at_second_order():
     assert order([abs(near_field(sheet, h, -0.2) - exact) for h in (0.1, 0.05, 0.025)]) > 1.8
 
 
-@pytest.mark.parametrize(("kind", "keys", "cells"), [(parfdtd.Sheet, {}, 2), (parfdtd.Coating, {"side": "-x"}, 1)])
-def test_there_is_no_jump_from_thin_to_resolved(kind, keys, cells):
-    shapes = [
-        kind(min=[0], max=[0], layers=[{"material": "m", "thickness": 0.025 * cells * part}], **keys)
+@pytest.mark.parametrize("part", [0.9999, 1.0001])
+def test_a_coating_is_right_on_both_sides_of_being_resolved(part):
+    """The thinner one's displaced conductor is within a hair of a node."""
+    depth = 0.025 * part
+    coating = parfdtd.Coating(min=[0], max=[0], side="-x", layers=[{"material": "m", "thickness": depth}])
+    exact = LayerStack([depth], [1, LOSSY, "pec"], C0).fields(np.array([depth - 0.2]))[0].item()
+    assert abs(near_field(coating, 0.025, -0.2) - exact * np.exp(2j * np.pi * depth)) < 0.01
+
+
+def test_there_is_no_jump_from_a_thin_sheet_to_a_resolved_one():
+    sheets = [
+        parfdtd.Sheet(min=[0], max=[0], layers=[{"material": "m", "thickness": 0.05 * part}])
         for part in (0.9999, 1.0001)
     ]
-    assert abs(np.subtract(*(near_field(shape, 0.025, -0.2) for shape in shapes))) < 1e-3
+    assert abs(np.subtract(*(near_field(sheet, 0.025, -0.2) for sheet in sheets))) < 1e-3
 
 
 @pytest.mark.parametrize("height", [0.005, 0.02, 0.035])
@@ -144,10 +152,9 @@ def test_random_thin_features_are_stable_at_the_full_step(seed):
 @pytest.mark.parametrize(
     ("changes", "remark"),
     [
-        ({}, "takes a thin model"),
+        ({}, "a surface impedance stands for 'paint'"),
         ({"spacing": 0.01}, "is resolved by the grid"),
-        ({"paint": {"permittivity": 60}}, "too thick electrically"),
-        ({"min": [-0.4, 0.01], "max": [0.4, 0.01], "cracks": []}, "moves by -10 mm along y"),
+        ({"paint": {"permittivity": 140}}, "leaves its reflection out by"),
         ({"cracks": [{"center": [x, 0], "width": 0.01} for x in (0, 0.015)]}, "closer than the layers are thick"),
     ],
 )
@@ -177,7 +184,7 @@ def test_a_resistive_sheet_between_nodes_transmits_what_it_should(ohms):
     assert error(abs(near_field(sheet, 0.05, 0.2, film)), 1 / (1 + 188.37 / ohms)) < 0.03
 
 
-def test_a_probe_behind_a_plate_stays_behind_it_when_the_plate_moves():
+def test_a_probe_just_behind_a_coated_plate_between_nodes_is_shielded():
     coating = parfdtd.Coating(min=[-0.02], max=[-0.02], side="-x", layers=[{"material": "m", "thickness": 0.01}])
     assert abs(near_field(coating, 0.05, -0.015)) < 1e-6
 

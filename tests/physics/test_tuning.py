@@ -105,14 +105,12 @@ def line_model(shape, material, source=None):
 
 
 def test_a_monitor_far_from_the_tuning_is_warned_of_and_the_remedy_works():
-    crack = thin.altered(load("thin/cracked_strip"), paint=LOSSY)
     box = line_model(parfdtd.Box(min=[0.01], max=[0.03], material="m"), LOSSY)
     antenna = parfdtd.Antenna(position=[0.2], direction=[-1], polarization=[0, 0, 1], waveform=PULSE, waist=0.1)
     plasma = parfdtd.Material(drude=[{"plasma_frequency": 1.5e8, "damping": 1e3}])
     filled = line_model(parfdtd.Box(min=[-INF], max=[INF], material="m"), plasma, antenna)
-    for model, text in (crack, "whose own echo"), (filled, "in the dispersive 'm'"):
-        assert text in warnings(model, 1e9)
-        assert not warnings(model, 230e6)
+    assert "in the dispersive 'm'" in warnings(filled, 1e9)
+    assert not warnings(filled, 230e6)
     assert not warnings(box, 1e9)  # it becomes a film, which needs no tuning
 
 
@@ -122,8 +120,9 @@ def test_a_sheet_that_is_shared_for_a_slow_pulse_is_warned_of():
     assert "for its thin model" not in warnings(model, 230e6)
 
 
-def test_a_lossless_crack_needs_no_tuning():
-    assert not warnings(load("thin/cracked_strip"), 1e9)
+@pytest.mark.parametrize("paint", [None, LOSSY])
+def test_a_crack_needs_no_tuning(paint):
+    assert not warnings(thin.altered(load("thin/cracked_strip"), paint=paint), 1e9)
 
 
 def test_a_dense_dielectric_sheet_is_shared_and_not_moved():

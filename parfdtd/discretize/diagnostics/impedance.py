@@ -1,6 +1,7 @@
 """Says which objects take a surface impedance, and warns where that does not serve what the model asks for."""
 
 from collections.abc import Iterator
+from itertools import combinations
 
 import numpy as np
 
@@ -18,13 +19,14 @@ from parfdtd.discretize.raster.fill_fractions import materials_in
 from parfdtd.geometry.assembly import assemble
 from parfdtd.geometry.solids import Scene
 from parfdtd.model import Absorption, Cylinder, Material, Model, Sphere
-from parfdtd.model.shapes import Shape
+from parfdtd.model.shapes import Shape, slots_of
 from parfdtd.schema.units import pretty
 
 _MOST_NOTED = 5  # objects
 _MOST_ERROR = 0.04  # in a reflection, which is 0.35 dB; and in a loss
 _MOST_PASSED = 0.01  # of a field, through a metal
 _MOST_CURVED = 0.15  # a coat's thickness over its radius. Its depth is then off by half that
+_MOST_TRANSFER = 0.1  # by which H on the metal may differ from that over its coat, beside a slot
 _MOST_POINTS = 200  # of one monitor, that are looked at
 _HAIR = 1e-4  # cells
 
@@ -117,7 +119,40 @@ def _around(scene: Scene, point: np.ndarray, reach: float) -> set[Material | Non
     return {scene.materials[number] for number in materials_in(scene, np.transpose([point - reach, point + reach]))}
 
 
+def _check_cracks(model: Model, impedances: Impedances, diagnostics: Diagnostics) -> None:
+    for owner in impedances.cracked:
+        cracks = [crack for crack in impedances.cracks if crack.owner == owner]
+        for (one, first), (two, second) in combinations(enumerate(cracks), 2):
+            if first.crowds(second):
+                text = (
+                    f"has cracks {one} and {two}, which cross or are closer than the layers are thick; their effect on"
+                    " each other is left out there"
+                )
+                diagnostics.warnings.append(object_warning(model, "crowded cracks", owner, text))
+                break
+
+
+def _about_slots(surface: SurfaceImpedance, shape: Shape) -> Iterator[tuple[str, str]]:
+    if slots_of(shape) and abs(surface.transfer(np.array([surface.band.typical])) - 1) > _MOST_TRANSFER:
+        text = (
+            "has a slot through layers that are thick electrically, so the slot's own echo may be 2 dB out; resolve"
+            f" the layers, with cells under {pretty(resolving_cell(surface), 'm')}"
+        )
+        yield "beyond a surface impedance", text
+
+
+def _check_cut_coats(model: Model, impedances: Impedances, diagnostics: Diagnostics) -> None:
+    for owner, cutter in sorted(impedances.cut.items()):
+        text = (
+            f"is a thin coat on metal, or has one, and {label('objects', cutter, model.objects[cutter].name)} may cut"
+            " into that. So it is only averaged over its cells, and may be several dB out; give the conductor `layers`,"
+            " and `cracks` for any gaps in them"
+        )
+        diagnostics.warnings.append(object_warning(model, "layers thinner than a cell", owner, text))
+
+
 def check_impedances(model: Model, mesh: Mesh, impedances: Impedances, diagnostics: Diagnostics) -> None:
+    _check_cut_coats(model, impedances, diagnostics)
     if not impedances.surfaces:
         return
     assert impedances.extents
@@ -128,8 +163,10 @@ def check_impedances(model: Model, mesh: Mesh, impedances: Impedances, diagnosti
     for (owner, _), surface in impedances.surfaces.items():
         shape = model.objects[owner]
         found = list(_about_reflection(surface, shape, frequency, mesh.usual_cell))
+        found += _about_slots(surface, shape)
         if len(absorbed_at):
             is_bounded = ((impedances.extents.boxes[owner] - bounds) * [[1], [-1]] > 0).any(axis=0)
             found += _about_loss(surface, shape, absorbed_at, is_bounded.sum() == 1)
         diagnostics.warnings.extend(object_warning(model, kind, owner, text) for kind, text in found)
+    _check_cracks(model, impedances, diagnostics)
     _check_points(model, mesh, impedances, diagnostics)

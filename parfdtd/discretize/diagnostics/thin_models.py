@@ -1,13 +1,10 @@
-"""Says how each sheet and coating is modelled, and warns where that model is out of its range or its tuning."""
+"""Says how each sheet along the grid is modelled, and warns where that model is out of its range or its tuning."""
 
 from collections.abc import Iterator
-
-import numpy as np
 
 from parfdtd.diagnostics import Diagnostics, label
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.grid.stacks import Stack
-from parfdtd.discretize.media.thin.coatings import Face
 from parfdtd.discretize.media.thin.limits import THICKEST_PHASE, phase
 from parfdtd.discretize.media.thin.selection import Choice, Thin, Treatment
 from parfdtd.discretize.media.thin.sheets import is_too_strong
@@ -17,8 +14,6 @@ from parfdtd.schema.units import pretty
 
 Finding = tuple[str, str]  # a warning's kind, and its text after the object's name
 
-# A crack's own echo is in proportion to its seeming width. This is the accuracy stated for that echo.
-_MOST_CHANGE_OF_WIDTH = 0.1
 _MISTUNED = "tuned at another frequency"
 _AVERAGED = "no thin model"
 
@@ -30,33 +25,6 @@ def _too_thick(stack: Stack, model: Model) -> Iterator[Finding]:
             f"is {radians:.2g} radians thick at {pretty(model.top_frequency, 'Hz')}, too thick electrically for its"
             f" thin model (the limit is {THICKEST_PHASE}); refine the grid until it is resolved",
         )
-
-
-def _crowded_cracks(stack: Stack) -> Iterator[tuple[int, int]]:
-    """Pairs that cross, or are closer than the layers are thick."""
-    boxes = np.array([stack.crack_extent(crack) for crack in stack.cracks]).reshape(-1, *stack.extent.shape)
-    thickness = stack.slabs[-1].upper - stack.slabs[0].lower
-    for number, box in enumerate(boxes):
-        earlier = boxes[:number]
-        gaps = np.maximum(earlier[..., 0] - box[:, 1], box[:, 0] - earlier[..., 1])
-        close = np.flatnonzero(np.delete(gaps, stack.normal, axis=1).max(axis=1) < thickness)
-        if len(close):
-            yield int(close[0]), number
-
-
-def _mistuned_cracks(face: Face) -> Iterator[Finding]:
-    model = face.model
-    for number, crack in enumerate(face.stack.cracks):
-        tuned = np.array(face.crack_field(crack, model.typical_frequency).breadths)
-        for frequency in asked_frequencies(model):
-            wanted = np.array(face.crack_field(crack, frequency).breadths)
-            if (change := np.linalg.norm(tuned - wanted) / np.linalg.norm(wanted)) > _MOST_CHANGE_OF_WIDTH:
-                yield (
-                    _MISTUNED,
-                    f"has a crack (number {number}) whose own echo may be {100 * change:.0f}% out or more: its thin"
-                    f" model is tuned {retuning(model, frequency)}, or refine the grid until it is resolved",
-                )
-                break
 
 
 def _mistuned_sheet(choice: Choice, model: Model, mesh: Mesh) -> Iterator[Finding]:
@@ -84,9 +52,6 @@ def _findings(choice: Choice, model: Model, mesh: Mesh) -> Iterator[Finding]:
                 "is only averaged over its cells, since it is too thick electrically for a thin model"
                 f" {retuning(model, model.top_frequency)}, or make it a sheet",
             )
-        case Treatment.COATING:
-            for face in choice.faces:
-                yield from _mistuned_cracks(face)
         case Treatment.SHARED_SHEET:
             yield from _mistuned_sheet(choice, model, mesh)
 
@@ -101,10 +66,3 @@ def check_thin_models(model: Model, mesh: Mesh, thin: Thin, diagnostics: Diagnos
             diagnostics.notes.append(f"{name} is resolved by the grid")
         for kind, text in _findings(choice, model, mesh):
             diagnostics.warn(kind, place, f"{name} {text}")
-        for one, two in _crowded_cracks(choice.stack) if choice.treatment.is_thin_model else ():
-            diagnostics.warn(
-                "crowded cracks",
-                place,
-                f"cracks {one} and {two} of {name} cross, or are closer than the layers are thick; the thin model"
-                " leaves out their effect on each other there",
-            )

@@ -8,8 +8,8 @@ from parfdtd.discretize.grid.freeform_placement import THIN_CONDUCTOR
 from parfdtd.discretize.grid.images import with_mirror_images, with_periodic_images
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.grid.oblique_layers import thin_oblique_layers
-from parfdtd.discretize.grid.scene_draft import FILLS_NOTHING, SceneDraft, object_warning
-from parfdtd.discretize.grid.snapping import Snap, foil_snaps, snap_foils, snap_of
+from parfdtd.discretize.grid.scene_draft import FILLS_NOTHING, SceneDraft
+from parfdtd.discretize.grid.snapping import Snap, foil_snaps, snap_foils
 from parfdtd.discretize.grid.stacks import Stack
 from parfdtd.geometry.poses import aligned, square_pose
 from parfdtd.geometry.solids import (
@@ -24,22 +24,15 @@ from parfdtd.geometry.solids import (
     is_flat,
 )
 from parfdtd.model import Coating, Model, Sheet
-from parfdtd.model.grid import SNAP
 from parfdtd.schema.units import pretty
 
 _MOVED = "moved to the grid"
 
 
-def snap_stacks(model: Model, mesh: Mesh, diagnostics: Diagnostics) -> dict[int, Stack]:
-    """The sheets and coatings, by their places among the objects, with thinly coated conductors snapped."""
+def stacks_of(model: Model) -> dict[int, Stack]:
+    """The sheets and coatings that lie along the grid, by their places among the objects."""
     plates = [(n, shape) for n, shape in enumerate(model.objects) if isinstance(shape, Sheet | Coating)]
-    stacks = {n: Stack.of(aligned(shape)) for n, shape in plates if square_pose(shape)}
-    for n, stack in stacks.items():
-        stacks[n] = stack = stack.snapped(mesh)
-        if abs(stack.shift) > SNAP * mesh.lines[stack.normal].finest:
-            text = f"{_moves(stack.shift, stack.normal)}, to put its conductor on a grid plane"
-            diagnostics.warnings.append(object_warning(model, _MOVED, n, text))
-    return stacks
+    return {n: Stack.of(aligned(shape)) for n, shape in plates if square_pose(shape)}
 
 
 def build_scene(
@@ -47,13 +40,12 @@ def build_scene(
 ) -> tuple[Scene, list[Snap]]:
     """The scene on the grid, and how its thin conductors moved."""
     draft = SceneDraft(model, stacks)
-    moved = [n for n, stack in stacks.items() if stack.shift]
-    snaps = [snap_of(stacks[n]) for n in moved]
+    snaps = []
     for axis, line in enumerate(mesh.lines):
         ends = [LOWER + axis, UPPER + axis]
         draft.solids[:, ends] = line.snap(draft.solids[:, ends])
         draft.fit_to_bounds(axis, line)
-        snaps += _snap_conductors(draft, axis, mesh, moved)
+        snaps += _snap_conductors(draft, axis, mesh)
         curved = ~is_flat(draft.solids, axis) & (draft.solids[:, FREEFORM] < 0)
         draft.check_curves(curved & draft.past_bounds(axis, line).any(axis=1), axis, line)
         if line.periodic:
@@ -79,14 +71,12 @@ def _moves(shift: float, axis: int) -> str:
     return f"moves by {pretty(shift, 'm')} along {AXES[axis]}"
 
 
-def _snap_conductors(draft: SceneDraft, axis: int, mesh: Mesh, moved: list[int]) -> list[Snap]:
-    """The objects that have `moved` already have their snaps."""
-    recorded = draft.conducts & ~np.isin(draft.owners, moved)
-    before = draft.solids[recorded]
+def _snap_conductors(draft: SceneDraft, axis: int, mesh: Mesh) -> list[Snap]:
+    before = draft.solids[draft.conducts]
     for n, shift in snap_foils(draft.solids, axis, mesh, draft.conducts).items():
         text = f"is a wire between grid lines, and {_moves(shift, axis)} to lie on one, with what touches it"
         draft.warn(_MOVED, draft.owners[n], text)
-    return list(foil_snaps(before, draft.solids[recorded], axis, mesh))
+    return list(foil_snaps(before, draft.solids[draft.conducts], axis, mesh))
 
 
 def _slip_through(solids: np.ndarray, mesh: Mesh) -> np.ndarray:

@@ -7,7 +7,6 @@ import numpy as np
 
 from parfdtd.components import other_axes
 from parfdtd.discretize.grid.mesh import Line, Mesh
-from parfdtd.discretize.grid.stacks import Stack
 from parfdtd.geometry.solids import CENTER, FOIL, LOWER, UPPER, is_flat
 
 
@@ -18,12 +17,6 @@ class Snap(NamedTuple):
     box: np.ndarray  # (axis, 2), before it moved
     shift: float
     flattened: bool = False  # whether it loses its thickness
-
-
-def snap_of(stack: Stack) -> Snap:
-    box = stack.body
-    box[stack.normal] -= stack.shift
-    return Snap(stack.normal, box, stack.shift)
 
 
 def _is_slender(solids: np.ndarray, axis: int, line: Line) -> np.ndarray:

@@ -13,6 +13,7 @@ from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.media.ade import prewarped, response
 from parfdtd.discretize.media.backward_waves import DampedPoles
 from parfdtd.discretize.media.contrasts import Contrasts
+from parfdtd.discretize.media.impedance.crack_dipoles import Dipoles
 from parfdtd.discretize.media.impedance.linings import Linings
 from parfdtd.discretize.media.impedance.selection import Impedances
 from parfdtd.discretize.media.metal.conformal import Conformal
@@ -139,12 +140,15 @@ class MediaPlan:
     def _linings(self) -> Linings | None:
         if not self.impedances or not self.impedances.surfaces:
             return None
-        return Linings(self.impedances, self.thin.scene, self.clock, self.tuning_frequency, self.mesh.usual_cell)
+        return Linings(self.impedances, self.thin.scene, self.mesh, self.axis_order, self.clock, self.tuning_frequency)
 
     def lined(self, grid: CutGrid, half: Half, mixed: Mixed) -> Lined:
         """From the mixtures in the open pieces of one kind."""
         plain = Lined(mixed, self.averagers[half], np.zeros(0, int))
         return self._linings.lined(grid, half, self.fields, plain) if self._linings else plain
+
+    def dipoles(self, grid: CutGrid, lined: Sequence[Lined]) -> Dipoles | None:
+        return self._linings.dipoles(grid, self.fields, lined) if self._linings else None
 
     def touched_by_films(self, field: Component, indices: Indices) -> np.ndarray | None:
         """As `Sheets.touched`, but indexed (x, y, z)."""

@@ -38,6 +38,7 @@ class Part(IntEnum):
     TENSOR = 4
     WALLS = 5
     SLOTS = 6
+    CRACKS = 9
 
 
 def extra_tags(part: Part, half: Half, staggered: np.ndarray | int, serials: np.ndarray | int = 0) -> np.ndarray:

@@ -57,11 +57,6 @@ def _no_layers_at_currents(scene: Keys) -> Keys:
     return _without(scene, lambda shape: _is_oblique_film(shape) or (_is_thin_layer(shape) and is_near(shape)))
 
 
-def _no_layers_ending_in_a_period(scene: Keys) -> Keys:
-    axes = _periodic_axes(scene)
-    return _without(scene, lambda shape: _is_thin_layer(shape) and np.isfinite(shape["min"])[axes].any())
-
-
 def _no_layers_on_walls(scene: Keys) -> Keys:
     walls = np.isin([faces(scene, axis) for axis in range(dimensions(scene))], WALLS)
 
@@ -78,7 +73,7 @@ def _no_plates_midway(scene: Keys) -> Keys:
         cells = (np.array(shape["min"]) - bounds(scene)[:, 0]) / scene["grid"]["spacing"]
         return bool((abs(cells[np.equal(shape["min"], shape["max"])] % 1 - 0.5) < 1e-6).any())
 
-    return _without(scene, lambda shape: _is_thin(shape) and is_midway(shape))
+    return _without(scene, lambda shape: _is_thin(shape) and "layers" not in shape and is_midway(shape))
 
 
 def _as_current(source: Keys, scene: Keys) -> Keys:
@@ -123,21 +118,20 @@ def _rims_off_nodes(scene: Keys) -> Keys:
 
 _NEAR_A_WALL = 5  # cells
 _NEAR_WALL = {
-    "grid": {"x": [-0.0011, 0.0197], "y": [-0.00351, 0.00649], "spacing": [0.0008, 0.00125], "precision": "double"},
-    "boundary": {"x_min": "periodic", "x_max": "periodic", "y_min": "pec", "y_max": "pmc", "pml_cells": 6},
+    "grid": {"x": [-0.01201, -0.00201], "y": [0.00194, 0.02394], "spacing": [0.00125, 0.001], "precision": "double"},
+    "boundary": {"x_min": "reynolds", "x_max": "pmc", "y_min": "periodic", "y_max": "periodic", "pml_cells": 6},
     "time": {"stop": 2e-10},
-    "materials": {"paint": {"permittivity": 4}},
+    "materials": {},
     "objects": [
-        {"shape": "coating", "min": [0.0125, 0.00035], "max": [0.0189, 0.00035], "side": "-y"}
-        | {"layers": [{"material": "paint", "thickness": 0.00025}]}
+        {"shape": "coating", "min": [-0.008155, 0.004118], "max": [-0.002463, 0.004118], "side": "-y", "layers": []}
     ],
     "sources": [
-        {"type": "antenna", "direction": [0, 1, 0], "polarization": [0.26, 0, 0.96], "position": [0.01646, 0.00149]}
-        | {"waist": 0.00274, "diameter": 0.00313, "waveform": {"type": "ricker", "frequency": 1.25e10}}
+        {"type": "antenna", "direction": [0, -1, 0], "polarization": [0.8, 0, 0.6], "position": [-0.00701, 0.01452]}
+        | {"waist": 0.00208, "diameter": 0.00457, "waveform": {"type": "ricker", "frequency": 1.25e10}}
     ],
     "monitors": [
-        {"type": "flux", "name": "flux", "frequencies": [1.25e10, 1.55e10]}
-        | {"min": [-np.inf, -0.00345], "max": [np.inf, -0.00345]}
+        {"type": "flux", "name": "flux", "frequencies": [1e10, 1.2e10]}
+        | {"min": [-0.008174, -np.inf], "max": [-0.008174, np.inf]}
     ],
 }
 _SYMMETRIES = ("mirror", "shift", "permutation", "periodic_origin", "half", "bloch")
@@ -159,7 +153,7 @@ KNOWN_FAULTS = [
         example(objects=[_LENS]),
     ),
     KnownFault(
-        "a wire or a coated plate midway between two grid planes moves to one of them",
+        "a wire midway between two grid planes moves to one of them",
         ("mirror", "shift", "periodic_origin", "half", "bloch"),
         _no_plates_midway,
         example(objects=[box((8.5, 7), (8.5, 7), "pec")]),
@@ -171,19 +165,13 @@ KNOWN_FAULTS = [
         example(objects=[plate("coating", (8, 3), (8, 13), side="+x")], sources=[current(8.2, 7), current(12, 5)]),
     ),
     KnownFault(
-        "a coating's model stops at a periodic face",
-        ("periodic_origin", "bloch"),
-        _no_layers_ending_in_a_period,
-        example(y="periodic", objects=[plate("coating", (8, 11.4), (8, 18.2), side="+x")]),
-    ),
-    KnownFault(
         "a thin layer on a plane of symmetry takes another model, and points near both are read otherwise",
         ("half",),
         _no_layers_on_walls,
         example(y="pec", objects=[box((3, -0.15), (13, 0.15))]) | {"grid": _LOW_GRID},
     ),
     KnownFault(
-        "a coated plate near a wall differs from one near its image: by millionths, or by a percent beside it",
+        "a plate's edge near a wall, bare or coated, differs from one near its image: by a percent within a cell",
         ("half",),
         _no_plates_near_walls,
         _NEAR_WALL,

@@ -1,6 +1,6 @@
 """Rewrites a list of layers, so that conductors with a surface impedance stand for the thin ones that lie on metal."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 from itertools import takewhile
 from typing import NamedTuple
@@ -13,6 +13,7 @@ from parfdtd.model.grid import SNAP
 from parfdtd.model.materials import PEC, VACUUM
 
 THICKEST = 0.75  # cells. On coated cylinders, averaging becomes the more accurate at about this thickness
+THICKEST_ON_PLATE = 1.0  # along the grid
 _WIDEST_PHASE = 2 * np.pi / 10  # that a cell may span in a resolved layer: ten cells to a wavelength
 _TOLERABLE = 0.03  # error in reflection, for which the impedance is preferred to layers that are not resolved
 _HAIR = 1e-4  # cells: the least by which a conductor is displaced, so that it has a surface of its own
@@ -28,32 +29,33 @@ class Stratum(NamedTuple):
     impedance: SurfaceImpedance | None = None
 
 
-def resolving_cell(surface: SurfaceImpedance) -> float:
+def resolving_cell(surface: SurfaceImpedance, thickest: float = THICKEST_ON_PLATE) -> float:
     """The widest on which the grid is left to resolve its coat, or if it has none, its metal."""
     typical = surface.band.typical
     if surface.metal and not surface.coat:
         return float(skin_depth(surface.metal.material, typical) / RESOLVED)
     index = max(abs(material.complex_index(typical)) for _, material in surface.coat)
-    return float(min(surface.thickness / THICKEST, _WIDEST_PHASE / (index * wavenumber(typical))))
+    return float(min(surface.thickness / thickest, _WIDEST_PHASE / (index * wavenumber(typical))))
 
 
 @lru_cache(4096)
-def suits(surface: SurfaceImpedance, cell: float) -> bool:
-    """Whether the impedance serves its coat better than cells of some size would."""
-    if cell <= resolving_cell(surface) * (1 + SNAP):
+def suits(surface: SurfaceImpedance, cell: float, thickest: float) -> bool:
+    """Whether the impedance serves its coat better than cells of some size would. `thickest` is in cells."""
+    if cell <= resolving_cell(surface, thickest) * (1 + SNAP):
         return False
     typical = np.array([surface.band.typical])
     error = surface.error(typical, surface.depth(typical), surface.elastance(typical)).item()
-    return bool(surface.thickness < THICKEST * cell or error <= _TOLERABLE)
+    is_solid = all(material != VACUUM for _, material in surface.coat)
+    return bool(surface.thickness < thickest * cell or (is_solid and error <= _TOLERABLE))
 
 
-def _coat(beyond: Sequence[Stratum]) -> list[Ply]:
-    """The plies that lie between a conductor and vacuum. There are none if another conductor or a body comes first."""
-    run = list(takewhile(lambda stratum: stratum.ply and stratum.ply.material != VACUUM, beyond))
-    if len(run) < len(beyond) and beyond[len(run)].ply is None:
-        return []
-    plies = [stratum.ply for stratum in run if stratum.ply]
-    return plies if all(np.isfinite(ply.thickness) for ply in plies) else []
+def _coats(beyond: Sequence[Stratum]) -> Iterator[tuple[Ply, ...]]:
+    """The runs of plies that lie between a conductor and vacuum, the longest first."""
+    plies = [stratum.ply for stratum in takewhile(lambda stratum: stratum.ply, beyond) if stratum.ply]
+    for count in range(len(plies), 0, -1):
+        ends_in_vacuum = count == len(beyond) or (count < len(plies) and plies[count].material == VACUUM)
+        if ends_in_vacuum and plies[count - 1].material != VACUUM and np.isfinite(plies[count - 1].thickness):
+            yield tuple(plies[:count])
 
 
 def _displaced(surface: SurfaceImpedance, cell: float) -> list[Stratum]:
@@ -82,9 +84,10 @@ def with_impedances(
         sides = []
         done.reverse()
         for beyond in done, ahead:
-            surface = SurfaceImpedance(stratum.metal, tuple(_coat(beyond)), band, has_gap)
-            sides.append(_displaced(surface, cell) if surface.coat and takes(surface) else [])
-            del beyond[: len(surface.coat) if sides[-1] else 0]
+            surfaces = (SurfaceImpedance(stratum.metal, coat, band, has_gap) for coat in _coats(beyond))
+            surface = next(filter(takes, surfaces), None)
+            sides.append(_displaced(surface, cell) if surface else [])
+            del beyond[: len(surface.coat) if surface else 0]
         done.reverse()
         # A foil takes its thickness from a coat, so that its two faces are those of different solids.
         for side in filter(None, sides) if not stratum.thickness else ():

@@ -8,9 +8,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
+from parfdtd.discretize.media.impedance.crack_field import CrackField, crack_field
 from parfdtd.discretize.media.impedance.surface import Band, SurfaceImpedance, below_vacuum, wavenumber
 from parfdtd.model import Material
 from parfdtd.model.materials import VACUUM
@@ -18,6 +20,9 @@ from parfdtd.model.materials import VACUUM
 _CELLS = 14  # between two faces. They crowd toward the corners, where the field is singular
 _FREQUENCIES = 14  # at which it is solved
 _STATIC = 1e-3  # of the highest frequency. Lower ones are taken to be the same
+_MOST_OWN_FIELD = 0.3  # of the normal D at a crack
+# Cells to each side, over which a crack is shared among the edges. Their spread would echo the gradient of D.
+NARROWER = 1.0
 _APART = 4  # coats' thicknesses between the cracks of the row, besides the strip's own width
 
 
@@ -67,6 +72,7 @@ class CrackSection:
     depth: float  # from the outer face
     filling: Material
     breadth: float
+    cell: float
 
     @cached_property
     def _nodes(self) -> tuple[np.ndarray, np.ndarray]:
@@ -99,8 +105,7 @@ class CrackSection:
         spline = CubicSpline(knots**0.5, (cracked - whole) * 2 * self._nodes[0][-1] / self.breadth)
         return np.asarray(spline(np.clip(frequency, lowest, band.highest) ** 0.5))
 
-    def depth_change(self, frequency: np.ndarray, h_along: bool) -> np.ndarray:
-        """On the displaced conductor, for H along the crack or across it."""
+    def _depth_change(self, h_along: bool) -> np.ndarray:
         u, z = self._nodes
         vacuum = z[-1] - self.surface.thickness + self.surface.gap
 
@@ -112,18 +117,63 @@ class CrackSection:
                 on_top = _response(u, z, 1 / permeability, k**2 * permittivity, None)
             return complex(below_vacuum(np.array([on_top]), vacuum, np.array([f]))[0])
 
-        return self._change(frequency, solve)
+        return self._change(self.surface.band.frequencies, solve)
 
-    def elastance_change(self, frequency: np.ndarray) -> np.ndarray:
-        u, z = self._nodes
-        return self._change(
-            frequency, lambda _, permittivity, __: _response(u, z, permittivity, 0 * permittivity, None)
+    def _own_field(self) -> float:
+        """The part of the normal D that a row of the grid's dipoles takes from itself, for a unit of their moment."""
+        period = 2 * self._nodes[0][-1]
+        turns = np.arange(1, period / (2 * self.cell)) * self.cell / period  # in a cell, of each harmonic
+        reach = 2 * NARROWER * turns
+        shapes = np.sinc(turns * self.width / self.cell) * (
+            np.sinc(reach) + (np.sinc(reach - 1) + np.sinc(reach + 1)) / 2
         )
+        sines = np.sin(np.pi * turns)
+        return float(4 * (shapes**2 * sines / np.hypot(1, sines)).sum() / (period * self.cell))
+
+    def _elastance_change(self) -> np.ndarray:
+        """It is what gives the grid's row of cracks the elastance of the true one."""
+        u, z = self._nodes
+        frequency = self.surface.band.frequencies
+        change = self._change(frequency, lambda _, eps, __: _response(u, z, eps, 0 * eps, None))
+        taken = change * self.breadth * self._own_field()
+        return np.asarray(change / (1 - taken * _MOST_OWN_FIELD / np.maximum(abs(taken), _MOST_OWN_FIELD)))
+
+    def static_field(self, frequency: float) -> CrackField:
+        def medium(material: Material) -> tuple[complex, complex]:
+            return complex(material.complex_permittivity(frequency)), complex(material.complex_permeability(frequency))
+
+        coat = self.surface.coat
+        faces = tuple(np.cumsum([0, *(ply.thickness for ply in coat)]))
+        media = tuple(medium(ply.material) for ply in coat)
+        return crack_field(faces, media, medium(self.filling), self.width, self.depth)
+
+
+class Changes(NamedTuple):
+    """What a crack does to its strip, at the band's frequencies."""
+
+    along: np.ndarray  # to the displaced conductor's depth, for H along the crack
+    across: np.ndarray
+    gap: float  # as much of the change in elastance as is that of vacuum, and leaves the rest passive
+    elastance: np.ndarray  # that rest
+    second_moment: float  # of the depth about the crack, for H along it: in m**4
+
+
+@lru_cache(256)
+def changes_of(section: CrackSection) -> Changes:
+    """The tangential E in the coat follows the gradient of normal D as well as H, so the crack's echo falls with the
+    angle. A depth with no sum and some second moment does the same, at every frequency.
+    """
+    surface = section.surface
+    plain, change = surface.elastance(surface.band.frequencies), section._elastance_change()
+    without, within = ((own.real - own.imag).min() for own in (plain, plain + change))
+    gap = max(0.0, float(within - without))
+    moment = 2 * section.static_field(surface.band.typical).gradient_dipole.real
+    return Changes(section._depth_change(True), section._depth_change(False), gap, change - gap, moment)
 
 
 @dataclass(frozen=True)
 class CrackStrip:
-    """A crack's strip as a surface of its own, for H along the crack or across it."""
+    """A crack's strip as a surface of its own, for H along the crack or across it. It lacks the `Changes.gap`."""
 
     section: CrackSection
     h_along: bool
@@ -137,15 +187,10 @@ class CrackStrip:
         return self.section.surface.thickness
 
     def depth(self, frequency: np.ndarray) -> np.ndarray:
-        return np.asarray(self.section.surface.depth(frequency) + _changes(self)(frequency))
+        changes = changes_of(self.section)
+        change = np.interp(frequency, self.band.frequencies, changes.along if self.h_along else changes.across)
+        return np.asarray(self.section.surface.depth(frequency) + change)
 
     def elastance(self, frequency: np.ndarray) -> np.ndarray:
-        return np.asarray(self.section.surface.elastance(frequency) + self.section.elastance_change(frequency))
-
-
-@lru_cache(256)
-def _changes(strip: CrackStrip) -> Callable[[np.ndarray], np.ndarray]:
-    """It is solved once, for the fits at all heights."""
-    frequency = strip.band.frequencies
-    changes = strip.section.depth_change(frequency, strip.h_along)
-    return lambda at: np.interp(at, frequency, changes)
+        change = np.interp(frequency, self.band.frequencies, changes_of(self.section).elastance)
+        return np.asarray(self.section.surface.elastance(frequency) + change)

@@ -13,18 +13,21 @@ from parfdtd.discretize.media.impedance.surface import SurfaceImpedance
 from parfdtd.geometry.slots import Course
 from parfdtd.model import Material
 
-SPREAD = 1.5  # cells to each side. Then the shares of evenly spaced pieces add up exactly, wherever the crack lies
+SPREAD = 1.5  # cells to each side, over which a crack is shared among the faces
 STEP = 0.25  # cells between the points that stand for a crack
-_SAME_SIDE = 0.5  # the least cosine between a crack's normal and the conductor's
+_FULLEST = 0.75  # the share of a face that a narrow crack's strip takes, which leaves room to even the shares out
+MOST_CURVED = 0.3  # in 1 / cells. More is a crease
+_ALIGNED = 0.01  # radians from an axis
+SAME_SIDE = 0.5  # the least cosine between a crack's normal and the conductor's
 
 
-def _bump(offsets: np.ndarray, reach: float) -> np.ndarray:
+def bump(offsets: np.ndarray, reach: float) -> np.ndarray:
     """A raised cosine with an area of 1."""
     return np.asarray((1 + np.cos(np.pi * np.clip(offsets / reach, -1, 1))) / (2 * reach))
 
 
-def _across(offsets: np.ndarray, width: float, reach: float) -> np.ndarray:
-    """The mean of `_bump` over a crack's width."""
+def spread_width(offsets: np.ndarray, width: float, reach: float) -> np.ndarray:
+    """The mean of `bump` over a crack's width."""
     ends = np.clip((offsets + np.array([[-0.5], [0.5]]) * width) / reach, -1, 1)
     return np.asarray(np.diff(ends + np.sin(np.pi * ends) / np.pi, axis=0)[0] / (2 * width))
 
@@ -103,9 +106,11 @@ class SurfaceCrack:
         cell: float,
     ) -> "SurfaceCrack":
         width, depth = courses[0].width, min(courses[0].depth, surface.thickness)
-        breadth = 1 / _across(np.zeros(1), width, SPREAD * cell).item()
+        breadth = max(width, _FULLEST / spread_width(np.zeros(1), width, SPREAD * cell).item())
         marks = Marks.joined([Marks.of(course) for course in courses]).with_images(mesh)
-        return cls(owner, CrackSection(surface, width, depth, filling, breadth), marks, cell, mesh.dimensions == 2)
+        return cls(
+            owner, CrackSection(surface, width, depth, filling, breadth, cell), marks, cell, mesh.dimensions == 2
+        )
 
     @cached_property
     def _tree(self) -> Any:
@@ -119,16 +124,15 @@ class SurfaceCrack:
         near = self._tree.query_ball_point(points, radius, return_sorted=True)
         numbers = np.repeat(np.arange(len(points)), [len(own) for own in near])
         marks = self.marks.take(np.array([mark for own in near for mark in own], int))
-        same_side = (marks.normals * normals[numbers]).sum(axis=1) > _SAME_SIDE
+        same_side = (marks.normals * normals[numbers]).sum(axis=1) > SAME_SIDE
         return numbers[same_side], marks.take(same_side)
 
-    def shares(self, points: np.ndarray, normals: np.ndarray) -> np.ndarray:
-        """How much of the crack's strip lies at some points, as (point, axis), by the squares of its direction."""
-        reach = SPREAD * self.cell
-        numbers, marks = self.pairs(points, normals, reach)
-        offsets = points[numbers] - marks.points
-        sideways = (offsets * np.cross(marks.normals, marks.tangents)).sum(axis=1)
-        amounts = self.section.breadth * marks.lengths * _across(sideways, self.section.width, reach)
-        if not self.is_endless:
-            amounts *= _bump((offsets * marks.tangents).sum(axis=1), reach)
-        return np.column_stack([np.bincount(numbers, amounts * own**2, len(points)) for own in marks.tangents.T])
+    def crowds(self, other: "SurfaceCrack") -> bool:
+        """Whether less of the coat lies between the two than it is thick."""
+        reach = (self.section.width + other.section.width) / 2 + self.section.surface.thickness
+        return bool(self._tree.count_neighbors(other._tree, np.hypot(reach, STEP * self.cell * (not self.is_endless))))
+
+    @property
+    def is_oblique(self) -> bool:
+        """Whether it joins one component of H to another."""
+        return bool(np.sort(abs(self.marks.tangents), axis=1)[:, 1].max(initial=0) > _ALIGNED)

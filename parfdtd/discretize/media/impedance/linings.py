@@ -10,21 +10,38 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from parfdtd.components import Half
+from parfdtd.components import Component, Half
 from parfdtd.discretize.grid.clock import Clock
+from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.media.ade import Response, prewarped, response
-from parfdtd.discretize.media.impedance.contacts import Contacts, edge_contacts, face_contacts
-from parfdtd.discretize.media.impedance.crack_strip import CrackStrip
-from parfdtd.discretize.media.impedance.poles import Fitted, Surface, fitted_capacitance, fitted_depth, fitted_strip
+from parfdtd.discretize.media.impedance.contacts import edge_contacts, face_contacts
+from parfdtd.discretize.media.impedance.crack_dipoles import Dipoles
+from parfdtd.discretize.media.impedance.crack_resonators import Resonators, crack_network, resonators_of
+from parfdtd.discretize.media.impedance.crack_shares import CrackShares, OnFaces
+from parfdtd.discretize.media.impedance.crack_strip import CrackStrip, changes_of
+from parfdtd.discretize.media.impedance.cracks import SurfaceCrack
+from parfdtd.discretize.media.impedance.poles import (
+    NO_LOAN,
+    Fitted,
+    Loan,
+    Surface,
+    fitted_capacitance,
+    fitted_depth,
+    fitted_strip,
+    rounded,
+)
 from parfdtd.discretize.media.impedance.selection import Impedances
 from parfdtd.discretize.media.impedance.surface import wavenumber
 from parfdtd.discretize.media.metal.cut_grid import CutGrid
 from parfdtd.discretize.media.metal.mixtures import Lined, Mixed
 from parfdtd.discretize.media.subpixel import Averager
+from parfdtd.engine.layout import Index
 from parfdtd.geometry.solids import Scene
 
 _LEVELS = 8  # in a cell, to which the height of a face's centre is rounded
 _NO_SHARE = 1e-9
+_VARIANT = 2  # the column of a face's kind
+_SWING = 0.5  # of its limit, by which a variant is shallower or deeper
 _NEGLIGIBLE = 1e-3  # of a depth: what that height may change it by, and be ignored
 
 
@@ -52,94 +69,176 @@ def _with_slots(mixed: Mixed, pieces: np.ndarray, materials: np.ndarray, fractio
     return result
 
 
+class _Crack(NamedTuple):
+    crack: SurfaceCrack
+    is_coated: np.ndarray  # for each solid, and last for none: whether the crack's coat is on it
+    strip: int  # the number of its strip for H along it. That for H across it is the next
+    shares: CrackShares
+    resonators: Resonators | None  # if it is oblique
+
+
+class _Shares(NamedTuple):
+    """Of the contacts' surfaces. A contact may have several."""
+
+    contacts: np.ndarray
+    surfaces: np.ndarray
+    shares: np.ndarray
+
+    @classmethod
+    def with_coats(cls, coats: np.ndarray, strips: Sequence["_Shares"]) -> tuple["_Shares", np.ndarray]:
+        """Each contact's coat takes what the strips leave. Returns too what they had to be divided by."""
+        none = np.zeros(0, int), np.zeros(0, int), np.zeros(0)
+        numbers, surfaces, shares = map(np.concatenate, zip(none, *strips, strict=True))
+        cracked = np.bincount(numbers, shares, len(coats))
+        crowding = np.maximum(cracked, 1)
+        found = cls(
+            np.append(np.arange(len(coats)), numbers),
+            np.append(coats, surfaces),
+            np.append(1 - cracked, shares / crowding[numbers]),
+        )
+        return cls(*(column[found.shares > _NO_SHARE] for column in found)), crowding
+
+
 class Linings:
-    """A term's kind is the number of its surface, among the impedances' and then the cracks' strips; and its height."""
+    """A term's kind is the number of its surface, among the impedances' and then the cracks' strips; its height; and
+    whether it has less or more depth at every frequency, as -1, 0 or 1.
+    """
 
     def __init__(
-        self, impedances: Impedances, scene: Scene, clock: Clock, tuning_frequency: float, cell: float
+        self, impedances: Impedances, scene: Scene, mesh: Mesh, order: Index, clock: Clock, tuning_frequency: float
     ) -> None:
         plain = impedances.distinct
-        sections = list(dict.fromkeys(crack.section for crack in impedances.cracks))
-        self._surfaces: list[Surface] = [
-            *plain,
-            *(CrackStrip(own, along) for own in sections for along in (True, False)),
-        ]
-        # Each with the numbers of its coat, and of its strip for H along it.
-        self._cracks = [
-            (crack, plain.index(crack.section.surface), len(plain) + 2 * sections.index(crack.section))
-            for crack in impedances.cracks
-        ]
         self._scene = scene
         self._of_solids = impedances.of_solids(scene)
         self._clock = clock
         self._tuned = tuning_frequency
-        self._cell = cell
+        self._cell = cell = rounded(mesh.usual_cell)
+        self._surfaces: list[Surface] = [*plain]
+        self._loans: dict[int, Loan] = {}
+        self._cracks = [
+            self._added(crack, plain.index(crack.section.surface), mesh, order) for crack in impedances.cracks
+        ]
         typical = np.array([tuning_frequency])
         changes = [abs(own.depth(typical)).item() * wavenumber(tuning_frequency) ** 2 * cell for own in plain]
         self._feels_height = np.array([bool(own.coat) for own in plain]) | (np.array(changes) > _NEGLIGIBLE)
         self._is_coated = np.array([bool(own.coat) for own in plain] + [False])
 
-    def _shared(self, contacts: Contacts, axes: np.ndarray | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each contact's share of each surface, as the contacts' numbers, the surfaces' and the shares.
+    def _added(self, crack: SurfaceCrack, coat: int, mesh: Mesh, order: Index) -> _Crack:
+        is_coated = (self._of_solids == coat) & (np.append(self._scene.owners, -1) == crack.owner)
+        strip = len(self._surfaces)
+        self._surfaces += [CrackStrip(crack.section, along) for along in (True, False)]
+        resonators = resonators_of(crack.section, self._clock) if crack.is_oblique else None
+        if resonators:
+            self._loans[strip] = resonators.loan
+        return _Crack(crack, is_coated, strip, CrackShares(crack, self._scene, is_coated, mesh, order), resonators)
 
-        `axes` are those of the contacts' H, and None for E.
-        """
-        coats = self._of_solids[contacts.solids]
-        parts = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
-        for crack, coat, strip in self._cracks:
-            chosen = np.flatnonzero((coats == coat) & (self._scene.owners[contacts.solids] == crack.owner))
-            shares = crack.shares(contacts.points[chosen], contacts.normals[chosen])
-            along = shares.sum(axis=1) if axes is None else shares[np.arange(len(chosen)), axes[chosen]]
-            for number, own in enumerate((along, shares.sum(axis=1) - along), strip):
-                has = own > _NO_SHARE
-                parts.append((chosen[has], np.full(has.sum(), number), own[has]))
-        numbers, surfaces, shares = map(np.concatenate, zip(*parts, strict=True))
-        cracked = np.bincount(numbers, shares, len(coats))
-        whole = np.flatnonzero(cracked < 1 - _NO_SHARE)
-        shares /= np.maximum(cracked, 1)[numbers]
-        return np.append(whole, numbers), np.append(coats[whole], surfaces), np.append(1 - cracked[whole], shares)
-
-    def _face_terms(self, grid: CutGrid) -> _Terms:
+    def _face_terms(self, grid: CutGrid) -> tuple[_Terms, list[tuple[Resonators, OnFaces]]]:
+        """And what the oblique cracks have of the faces."""
         contacts = face_contacts(grid, self._scene, self._of_solids >= 0)
         coats = self._of_solids[contacts.solids]
         _, group = np.unique(contacts.pieces.astype(int) * len(self._surfaces) + coats, return_inverse=True)
         heights = np.bincount(group, contacts.weights * contacts.heights) / np.bincount(group, contacts.weights)
         levels = np.rint(np.round(heights[group] / self._cell * _LEVELS, 6)).astype(int) * self._feels_height[coats]
-        numbers, surfaces, shares = self._shared(contacts, grid.window.faces["axis"][contacts.pieces])
+
+        strips, found = [], []
+        depths = np.zeros(len(coats))
+        for own in self._cracks:
+            chosen = np.flatnonzero(own.is_coated[contacts.solids])
+            rows, on_faces = own.shares.on_faces(grid, contacts.take(chosen))
+            chosen = chosen[rows]
+            depths[chosen] += on_faces.depths
+            shares = np.trace(on_faces.directions, axis1=1, axis2=2)
+            axes = grid.window.faces["axis"][on_faces.pieces]
+            along = shares if own.resonators else on_faces.directions[np.arange(len(rows)), axes, axes]
+            for number, part in enumerate((along, shares - along), own.strip):
+                strips.append(_Shares(chosen, np.full(len(chosen), number), part))
+            if own.resonators and len(chosen):
+                found.append((own.resonators, on_faces, chosen))
+        (numbers, surfaces, shares), crowding = _Shares.with_coats(coats, strips)
+        oblique = [(own, faces._replace(areas=faces.areas / crowding[chosen])) for own, faces, chosen in found]
         pieces = contacts.pieces[numbers]
         amounts = shares * contacts.weights[numbers] / grid.sizes[Half.H][pieces]
-        return _Terms(pieces, np.column_stack([surfaces, levels[numbers]]), amounts)
+        terms = _Terms(pieces, np.column_stack([surfaces, levels[numbers], 0 * numbers]), amounts)
+        return self._deepened(terms, numbers, shares, depths), oblique
+
+    def _deepened(self, terms: _Terms, contacts: np.ndarray, shares: np.ndarray, depths: np.ndarray) -> _Terms:
+        """Each contact gains some of the `depths`, by giving a part of each of its terms to a shallower or a deeper."""
+        chosen = np.flatnonzero(depths[contacts])
+        if not len(chosen):
+            return terms
+        kinds, which = np.unique(terms.kinds[chosen], axis=0, return_inverse=True)
+        swings = np.array([self._swing(kind) for kind in kinds.tolist()])[which.ravel()]
+        own = contacts[chosen]
+        parts = np.minimum(abs(depths[own]) / np.bincount(own, shares[chosen] * swings)[own], 1)
+        moved = _Terms(terms.pieces[chosen], terms.kinds[chosen], terms.amounts[chosen] * parts)
+        moved.kinds[:, _VARIANT] = np.sign(depths[own])
+        terms.amounts[chosen] *= 1 - parts
+        return _Terms(*map(np.concatenate, zip(terms, moved, strict=True)))
 
     def _edge_terms(self, grid: CutGrid) -> _Terms:
         contacts = edge_contacts(grid, self._is_coated[self._of_solids])
-        numbers, surfaces, shares = self._shared(contacts, None)
+        strips = []
+        for own in self._cracks:
+            chosen = np.flatnonzero(own.is_coated[contacts.solids])
+            shares = own.shares.on_edges(grid, contacts.take(chosen))
+            strips.append(_Shares(chosen, np.full(len(chosen), own.strip), shares))
+        (numbers, surfaces, shares), _ = _Shares.with_coats(self._of_solids[contacts.solids], strips)
         has = np.isin(surfaces, [n for n in np.unique(surfaces) if fitted_capacitance(self._surfaces[n])])
         pieces = contacts.pieces[numbers[has]]
         amounts = (shares * contacts.weights[numbers])[has] / grid.sizes[Half.E][pieces]
         return _Terms(pieces, surfaces[has, None], amounts)
 
+    def dipoles(self, grid: CutGrid, fields: Sequence[int], lined: Sequence[Lined]) -> Dipoles | None:
+        """Those of the cracks' gaps. `lined` is by `Half`."""
+        if not self._cracks or Component.Ex not in fields:
+            return None
+        contacts = edge_contacts(grid, self._is_coated[self._of_solids])
+        gaps, depths = np.zeros((2, len(contacts.pieces)))
+        for own in self._cracks:
+            section, chosen = own.crack.section, np.flatnonzero(own.is_coated[contacts.solids])
+            gaps[chosen] += changes_of(section).gap * own.shares.on_edges(grid, contacts.take(chosen))
+            depths[chosen] = max(0, section.surface.depth(np.array([self._tuned])).real.item())
+        has = gaps > 0
+        changed = [own.changed for own in lined]
+        return Dipoles(grid, contacts.take(has), gaps[has], depths[has], changed) if has.any() else None
+
+    def _depth(self, kind: Sequence[int]) -> Fitted:
+        surface, height = self._surfaces[kind[0]], kind[1] * self._cell / _LEVELS
+        if not isinstance(surface, CrackStrip):
+            return fitted_depth(surface, self._cell, height)
+        return fitted_strip(surface, surface.section.surface, self._cell, height, self._loans.get(kind[0], NO_LOAN))
+
+    def _own_limit(self, kind: Sequence[int]) -> float:
+        """The depth that steadies its face at the highest frequency of the time step."""
+        return self._depth(kind).limit - self._loans.get(kind[0], NO_LOAN).limit
+
+    def _swing(self, kind: Sequence[int]) -> float:
+        return _SWING * self._own_limit(kind)
+
     def _fit(self, half: Half, kind: Sequence[int]) -> Fitted:
-        surface = self._surfaces[kind[0]]
-        height = kind[-1] * self._cell / _LEVELS
         if half is Half.E:
-            fitted = cast(Fitted, fitted_capacitance(surface))
-        elif isinstance(surface, CrackStrip):
-            fitted = fitted_strip(surface, surface.section.surface, self._cell, height)
+            material, unit = cast(Fitted, fitted_capacitance(self._surfaces[kind[0]]))
         else:
-            fitted = fitted_depth(surface, self._cell, height)
-        return fitted._replace(material=prewarped(fitted.material, self._clock, self._tuned))
+            material, unit = self._depth(kind)
+            limit = material.permittivity + kind[_VARIANT] * self._swing(kind) / unit
+            material = material.model_copy(update={"permittivity": limit})
+        return Fitted(prewarped(material, self._clock, self._tuned), unit)
 
     def _response(self, half: Half, kind: Sequence[int], fitted: Fitted) -> Response:
         own = response(fitted.material, False, self._clock.step)
-        if half is Half.H and isinstance(strip := self._surfaces[kind[0]], CrackStrip):
-            # It claims no more mass than the coat around it, so that the same edges are slowed.
-            around = fitted_depth(strip.section.surface, self._cell, kind[1] * self._cell / _LEVELS)
-            own = own._replace(fast=min(own.fast, around.limit / fitted.unit))
+        if half is Half.H:
+            limit = self._own_limit(kind) + min(0, kind[_VARIANT]) * self._swing(kind)
+            if isinstance(strip := self._surfaces[kind[0]], CrackStrip):
+                # It claims no more mass than the coat around it, so that the same edges are slowed.
+                limit = min(
+                    limit, fitted_depth(strip.section.surface, self._cell, kind[1] * self._cell / _LEVELS).limit
+                )
+            own = own._replace(fast=limit / fitted.unit)
         beside_vacuum = own._replace(instant=own.instant + self._cell / fitted.unit)
         return own._replace(compensated=half is Half.H and beside_vacuum.slow)
 
     def lined(self, grid: CutGrid, half: Half, fields: Sequence[int], plain: Lined) -> Lined:
-        terms = self._face_terms(grid) if half is Half.H else self._edge_terms(grid)
+        terms, oblique = self._face_terms(grid) if half is Half.H else (self._edge_terms(grid), [])
         is_stored = np.isin(3 * half + grid.pieces[half]["axis"][terms.pieces], fields)
         if not is_stored.any():
             return plain
@@ -156,4 +255,5 @@ class Linings:
             ),
             np.unique(terms.pieces),
             [fitted.material for fitted in fits],
+            crack_network(grid, oblique, self._clock.step) if oblique else None,
         )

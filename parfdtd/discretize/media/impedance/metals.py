@@ -10,6 +10,7 @@ from parfdtd.geometry.assembly import Catalogue
 from parfdtd.geometry.freeform.triangle_mesh import TriangleMesh
 from parfdtd.geometry.slots import Host
 from parfdtd.geometry.solids import CENTER, FREEFORM, LAYER, LOWER, UPPER
+from parfdtd.geometry.surfaces import Convex, Facets, body_of
 from parfdtd.model import Box, Cylinder, Material, Model, Stl, Voxels
 from parfdtd.model.anisotropy import Anisotropic
 from parfdtd.model.grid import ABSORBING
@@ -82,6 +83,11 @@ class Extents:
         """An object alone, on which to drop its cracks."""
         pieces = [(owner, *piece) for piece in self._catalogue.pieces(owner)]
         return Host(self._model, owner, pieces, self._catalogue.freeforms)
+
+    def bodies(self, owner: int) -> list[Convex | Facets]:
+        """Voxels and textures have none."""
+        found = (body_of(solid, self._catalogue.freeforms, self._model.dimensions) for solid in self._solids[owner])
+        return [body for body in found if body is not None and (isinstance(body, Convex) or len(body.windings))]
 
     def core(self, owner: int) -> np.ndarray:
         """The (end, axis) box of an object without its layers."""

@@ -14,9 +14,12 @@ _TOLERANCE = 0.005  # of the size, and of the loss
 _FAINT_TOLERANCE = 0.02  # where the sources are weak
 _NO_LIMIT = 1e-3  # of the least size of what is fitted. A permittivity must have some limit at high frequency
 _NO_ELASTANCE = 1e-9  # of the coat's thickness: rounding
+_DIGITS = 9
+_NO_LOSS = 1e-9  # of what is fitted: rounding
 _MOST_POLES = 12
 _OF_CHANGE = 0.01  # the tolerance of what a crack changes
 _SMALL_CHANGE = 0.05  # of a depth, which leaves room for the same limit
+_MOST_LENT = 0.8  # of a strip's limit
 _HEAVY = 0.5  # cells: an open length that needs no slowing
 _LIMITS = 0.8, 0.4, 0.2, 0.1  # of the least depth in the band: the high-frequency limits that are tried
 
@@ -46,6 +49,22 @@ class Fitted(NamedTuple):
         return np.asarray(self.unit * self.material.complex_permittivity(frequency))
 
 
+class Loan(NamedTuple):
+    """What resonators beside the faces hold of a strip's depth."""
+
+    depth: tuple[complex, ...]  # at the band's frequencies
+    static: float
+    limit: float  # what they take from its limit at the highest frequency of the time step
+
+
+NO_LOAN = Loan((0,), 0, 0)
+
+
+def rounded(cell: float) -> float:
+    """A fit would magnify the rounding by which the cells of a moved or mirrored grid differ."""
+    return float(f"{cell:.{_DIGITS}g}")
+
+
 def _fit(
     band: Band,
     values: np.ndarray,
@@ -64,7 +83,11 @@ def _fit(
     noise = is_faint * (_FAINT_TOLERANCE / _TOLERANCE - 1) * tolerance * exact.scale + slack / limit
     spectrum = Spectrum(frequency, exact.permittivity, noise / SCATTER, exact.band)
     keys, fitted = find_poles(spectrum, tolerance, resonant=True, measured=False, most=most)
-    return Fitted(Material(**keys), limit), spectrum.misfit(fitted, tolerance)
+    material = Material(**keys)
+    if abs(values.imag).max() <= _NO_LOSS * abs(values).min():
+        undamped = tuple(pole.replace(damping=0) for pole in material.lorentz)
+        material = material.replace(conductivity=0, lorentz=undamped)
+    return Fitted(material, limit), spectrum.misfit(fitted, tolerance)
 
 
 def _depth_at(surface: Surface, height: float) -> np.ndarray:
@@ -73,23 +96,20 @@ def _depth_at(surface: Surface, height: float) -> np.ndarray:
 
 
 @lru_cache(4096)
-def fitted_strip(strip: Surface, plain: Surface, cell: float, height: float) -> Fitted:
+def fitted_strip(strip: Surface, plain: Surface, cell: float, height: float, lent: Loan = NO_LOAN) -> Fitted:
     """As `fitted_depth`, for a crack's strip. It keeps the error of the plain surface's fit, which would else echo."""
     frequency = plain.band.frequencies
     around = fitted_depth(plain, cell, height)
     change = _depth_at(strip, height) - _depth_at(plain, height)
-    depth = around.at(frequency) + change
+    depth = around.at(frequency) + change - lent.depth
     share = np.interp(plain.band.typical, frequency, abs(change / depth))
-    limit = around.limit * min(1, abs(depth).min() / abs(around.at(frequency)).min()) ** (share > _SMALL_CHANGE)
+    shrinks = share > _SMALL_CHANGE or lent.limit > 0
+    limit = around.limit * min(1, abs(depth).min() / abs(around.at(frequency)).min()) ** shrinks
+    if lent.limit:
+        limit = max(min(limit, around.limit - lent.static), lent.limit / _MOST_LENT)
     most = len(around.material.poles(False)) + 2
-    return _fit(
-        plain.band,
-        depth,
-        _OF_CHANGE * abs(change),
-        limit,
-        most,
-        float(np.clip(_OF_CHANGE * share, _NO_ELASTANCE, _TOLERANCE)),
-    )[0]
+    tolerance = float(np.clip(_OF_CHANGE * share, _NO_ELASTANCE, _TOLERANCE))
+    return _fit(plain.band, depth, _OF_CHANGE * abs(change), limit, most, tolerance)[0]
 
 
 @lru_cache(4096)

@@ -14,15 +14,18 @@ import numpy as np
 from parfdtd.constants import C0
 from parfdtd.discretize.grid.grading import place_nodes
 from parfdtd.discretize.grid.mesh import Mesh
-from parfdtd.discretize.media.impedance.coats import Stratum, suits, with_impedances
+from parfdtd.discretize.media.impedance.coats import THICKEST, THICKEST_ON_PLATE, Stratum, suits, with_impedances
 from parfdtd.discretize.media.impedance.cracks import STEP, SurfaceCrack
+from parfdtd.discretize.media.impedance.cutters import cuts_coat, gaps_in
 from parfdtd.discretize.media.impedance.metals import LEAST_INDEX, SKIN_DEPTHS, Extents, is_metal, is_opaque, skin_depth
+from parfdtd.discretize.media.impedance.poles import rounded
 from parfdtd.discretize.media.impedance.surface import Band, Ply, SurfaceImpedance
+from parfdtd.discretize.raster.fill_fractions import materials_in
 from parfdtd.geometry.cracks import as_slot
 from parfdtd.geometry.nesting import layer_between
 from parfdtd.geometry.poses import square_pose
 from parfdtd.geometry.solids import CONDUCTOR, LAYER, Scene
-from parfdtd.model import Coating, Layer, Lens, Model, Sheet, Voxels
+from parfdtd.model import Coating, Crack, Cylinder, Layer, Lens, Model, Sheet, Voxels
 from parfdtd.model.consistency import named_materials
 from parfdtd.model.grid import SNAP
 from parfdtd.model.materials import PEC, VACUUM
@@ -30,6 +33,8 @@ from parfdtd.model.shapes import Body, Shape, cracked_thickness, cracks_of, slot
 from parfdtd.schema.base import FrozenDict
 
 BODY = -1  # in place of a layer's number
+_WIDEST_SLOT = 0.93  # cells. A wider one is cut out, and would have the displaced conductor for its walls
+_MOST_GAPS = 64  # objects between a conductor and the shape that holds it
 
 
 class Rules(NamedTuple):
@@ -48,7 +53,8 @@ class Impedances:
     surfaces: dict[tuple[int, int], SurfaceImpedance] = field(default_factory=dict)  # by object, and layer or `BODY`
     names: dict[int, list[str]] = field(default_factory=dict)  # of the materials that each object has lost
     absorbed: dict[int, int] = field(default_factory=dict)  # the objects that became layers, and whose
-    cracked: dict[int, SurfaceImpedance] = field(default_factory=dict)  # the objects that have lost their cracks
+    cracked: dict[int, tuple[SurfaceImpedance, tuple[Crack, ...]]] = field(default_factory=dict)  # by object
+    cut: dict[int, int] = field(default_factory=dict)  # objects whose thin coats are only averaged, and what cuts each
     cracks: list[SurfaceCrack] = field(default_factory=list)
     extents: Extents | None = None  # of the objects as they were given
 
@@ -70,11 +76,25 @@ class Impedances:
                 found[solid] = places[surface]
         return found
 
+    def holds(self, scene: Scene, mesh: Mesh, point: np.ndarray) -> bool:
+        """Whether a point may lie in a coat, though the grid has the displaced conductor there."""
+        reach = max((own.thickness for own in self.distinct), default=0) + SNAP * mesh.usual_cell
+        is_coated = np.array([bool(own.coat) for own in self.distinct] + [False])[self.of_solids(scene)]
+        if not is_coated[scene.near(point - reach, point + reach)].any():
+            return False
+        return bool((materials_in(scene, np.transpose([point - reach, point + reach])) != CONDUCTOR).any())
+
 
 def _outer_coat(strata: list[Stratum]) -> SurfaceImpedance | None:
     """That of the last conductor, if it stands for all the layers beyond the metal."""
     last = next((own for own in reversed(strata) if own.name != "vacuum"), None)
     return last.impedance if last and last.impedance and last.impedance.coat else None
+
+
+class _Nest(NamedTuple):
+    layers: list[Layer]
+    holders: list[int]  # the object that each is drawn as
+    cracks: list[Crack]
 
 
 class _Rewriter:
@@ -98,47 +118,83 @@ class _Rewriter:
             return Stratum(name, thickness, None, metal=Ply(math.inf, material) if is_deep else ply)
         return Stratum(name, thickness, ply)
 
-    def _nested_layers(self, owner: int) -> list[Layer]:
-        """Outward, one for each of the objects just before it that hold it."""
-        layers = []
-        while owner and self._rules.takes_coats and not getattr(self.objects[owner], "layers", None):
-            outer = self.objects[owner - 1]
-            layer = layer_between(outer, self.objects[owner])
-            if layer is None or layer.material == PEC or getattr(outer, "layers", None):
+    def _nest(self, owner: int) -> _Nest:
+        """Outward, a layer for each of the objects before it that hold it."""
+        nest = _Nest([], [], [])
+        inner = owner
+        while self._rules.takes_coats and not getattr(self.objects[inner], "layers", None):
+            before = range(inner - 1, max(-1, inner - 2 - _MOST_GAPS * (inner == owner)), -1)
+            holders = ((n, layer_between(self.objects[n], self.objects[inner])) for n in before)
+            outer, layer = next((own for own in holders if own[1]), (0, None))
+            if layer is None or layer.material == PEC or getattr(self.objects[outer], "layers", None):
                 break
             if self._model.is_anisotropic(layer.material):
                 break
-            layers.append(layer)
-            owner -= 1
-        return layers
+            if cracks := self._gaps(owner, outer, layer) if inner == owner else []:
+                return _Nest([layer], [outer], cracks)
+            if cracks is None:
+                break
+            nest.layers.append(layer)
+            nest.holders.append(inner := outer)
+        return nest
+
+    def _gaps(self, owner: int, outer: int, layer: Layer) -> list[Crack] | None:
+        """The cracks that the objects between two make. None, if those may do anything else to the layer."""
+        shape, near = self.objects[owner], self._extents.meeting(outer)
+        found: list[Crack] = []
+        for other in near[(near > outer) & (near < owner)].tolist():
+            is_rod = isinstance(shape, Cylinder) and self._model.dimensions == 2
+            cracks = gaps_in(self._model, self._extents, shape, layer.thickness, other) if is_rod else None  # type: ignore[arg-type]
+            if not cracks:
+                if layer.thickness < THICKEST * self._rules.cell(self._extents.boxes[outer]):
+                    self.found.cut[outer] = other
+                return None
+            found += cracks
+        return found
+
+    def _cutter(self, owner: int, outermost: int) -> int | None:
+        """A later object that takes a part of its coat away."""
+        near = self._extents.meeting(outermost)
+        later = [n for n in near[near > owner].tolist() if not self._conducts(self._model.objects[n])]
+        if not later:
+            return None
+        model, extents = self._model, self._extents
+        if outermost != owner:
+            layers = tuple(self._nest(owner).layers)
+            objects = list(model.objects)
+            objects[owner] = objects[owner].model_copy(update={"layers": layers})
+            model = model.model_copy(update={"objects": tuple(objects)})
+            extents = Extents(model, self._may_conduct)
+        return next((other for other in later if cuts_coat(model, extents, owner, other)), None)
+
+    def _conducts(self, shape: Shape) -> bool:
+        return isinstance(shape, Coating) or any(map(self._may_conduct, named_materials(shape).values()))  # type: ignore[arg-type]
 
     def rewrite(self, owner: int) -> None:
         shape = self.objects[owner]
-        names = set(named_materials(shape).values())  # type: ignore[arg-type]
-        conductors = set(filter(self._may_conduct, names))
-        if not conductors and not isinstance(shape, Coating):
+        if not self._conducts(shape):
             return
+        names = set(named_materials(shape).values())  # type: ignore[arg-type]
         if any(map(self._model.is_anisotropic, names)):  # a surface impedance is the same in every direction
             return
-        nested = self._nested_layers(owner)
-        if conductors <= {PEC} and not nested and not self._takes_coats(shape):
+        nest = self._nest(owner)
+        is_coated = bool(nest.layers) or any(layer.material != PEC for layer in getattr(shape, "layers", ()))
+        is_real = any(map(self._may_conduct, names - {PEC}))
+        if not is_real and not (is_coated and self._rules.takes_coats):
             return
-        cell = self._rules.cell(self._extents.boxes[owner])
+        cell = rounded(self._rules.cell(self._extents.boxes[owner]))
+        takes_coats = self._rules.takes_coats and all(slot.width < _WIDEST_SLOT * cell for slot in slots_of(shape))
+        outermost = min([owner, *nest.holders])
+        if takes_coats and is_coated and (cutter := self._cutter(owner, outermost)) is not None:
+            takes_coats = False
+            if sum(layer.thickness for layer in nest.layers or shape.layers) < THICKEST * cell:  # type: ignore[union-attr]
+                self.found.cut[outermost] = cutter
         if isinstance(shape, Voxels):
             self._rewrite_voxels(owner, shape, cell)
         elif isinstance(shape, Body):
-            self._rewrite_body(owner, shape, nested, cell)
+            self._rewrite_body(owner, shape, nest, cell, takes_coats)
         elif isinstance(shape, Sheet | Coating):
-            self._rewrite_plate(owner, shape, cell)
-
-    def _takes_coats(self, shape: Shape) -> bool:
-        """Along the grid, a sheet or a coating has a thin model of its own, for all but the cracks that have paths.
-
-        A slot would find the displaced conductor in its way.
-        """
-        if not self._rules.takes_coats or not getattr(shape, "layers", None) or slots_of(shape):
-            return False
-        return isinstance(shape, Body) or not square_pose(shape) or any(crack.path for crack in cracks_of(shape))
+            self._rewrite_plate(owner, shape, cell, takes_coats)
 
     def _converted(self, shape: Shape, strata: list[Stratum], cell: float, takes_coats: bool) -> list[Stratum]:
         """If the shape has cracks, they must all stay within the coat."""
@@ -146,8 +202,10 @@ class _Rewriter:
         deepest = max((crack.depth or cracked_thickness(shape) for crack in cracks), default=0)
         has_gap = all(self._model.material(crack.material) == VACUUM for crack in cracks)
 
+        thickest = THICKEST_ON_PLATE if isinstance(shape, Sheet | Coating) and square_pose(shape) else THICKEST
+
         def takes(surface: SurfaceImpedance) -> bool:
-            return takes_coats and suits(surface, cell)
+            return takes_coats and suits(surface, cell, thickest)
 
         after = with_impedances(strata, self._rules.band, cell, takes, has_gap)
         outer = _outer_coat(after)
@@ -158,7 +216,7 @@ class _Rewriter:
     def _take_cracks(self, owner: int, shape: Shape, strata: list[Stratum]) -> bool:
         """Whether its cracks go with its outer coat."""
         if outer := _outer_coat(strata) if cracks_of(shape) else None:
-            self.found.cracked[owner] = outer
+            self.found.cracked[owner] = outer, cracks_of(shape)
             fillings = (crack.material for crack in cracks_of(shape) if self._model.material(crack.material) != VACUUM)
             self.found.names[owner] += [name for name in dict.fromkeys(fillings) if name not in self.found.names[owner]]
         return bool(outer)
@@ -171,7 +229,8 @@ class _Rewriter:
         self.found.names[owner] = list(dict.fromkeys(own.name for own in before if own.name not in kept))
         return tuple(Layer(material=own.name, thickness=own.thickness) for number, own in numbered if number != BODY)
 
-    def _rewrite_body(self, owner: int, shape: Body, nested: list[Layer], cell: float) -> None:
+    def _rewrite_body(self, owner: int, shape: Body, nest: _Nest, cell: float, takes_coats: bool) -> None:
+        nested = nest.layers
         name = getattr(shape, "material", None)
         core = []
         if name is not None:
@@ -180,25 +239,26 @@ class _Rewriter:
             core = [body._replace(ply=body.ply and body.ply._replace(thickness=math.inf))]
         for layers in (nested, []) if nested else (shape.layers,):
             before = core + [self._stratum(layer.material, layer.thickness, cell) for layer in layers]
-            after = self._converted(shape, before, cell, self._rules.takes_coats and not slots_of(shape))
+            cracked = shape.model_copy(update={"cracks": tuple(nest.cracks)}) if nested and layers else shape
+            after = self._converted(cracked, before, cell, takes_coats)
             if not nested or all(own.name in (PEC, "vacuum") for own in after):
                 break
         if not any(own.impedance for own in after):
             return
         changes: dict[str, object] = {"layers": self._record(owner, before, after, BODY if core else 0)}
-        if self._take_cracks(owner, shape, after):
+        if self._take_cracks(owner, cracked, after):
             changes["cracks"] = ()
         if core and after[0].name == PEC:
             changes["material"] = PEC
             if isinstance(shape, Lens) and (metal := after[0].metal):  # its figure may come from its material
                 changes["index"] = shape.index or metal.material.design_index
         self.objects[owner] = shape.model_copy(update=changes)
-        for outer in range(owner - len(layers), owner) if nested else ():
+        for outer in nest.holders if layers else ():
             self.objects[outer] = self._model.objects[outer].model_copy(update={"material": "vacuum"})
             self.found.absorbed[outer] = owner
             self.found.surfaces.pop((outer, BODY), None)
 
-    def _rewrite_plate(self, owner: int, shape: Sheet | Coating, cell: float) -> None:
+    def _rewrite_plate(self, owner: int, shape: Sheet | Coating, cell: float, takes_coats: bool) -> None:
         before = [self._stratum(layer.material, layer.thickness, cell) for layer in shape.layers]
         lower, upper = np.array([shape.min, shape.max])
         outward = 1
@@ -206,7 +266,7 @@ class _Rewriter:
             outward = 1 if shape.side[0] == "+" else -1
             before = [Stratum(PEC, 0.0, None), *before]
             lower[shape.normal] = upper[shape.normal] = lower[shape.normal] + outward * shape.thickness / 2
-        after = self._converted(shape, before, cell, self._takes_coats(shape))
+        after = self._converted(shape, before, cell, takes_coats)
         if _outer_coat(after) if isinstance(shape, Coating) else any(own.impedance for own in after):
             layers = self._record(owner, before, after[::outward], 0)
             self._take_cracks(owner, shape, after)
@@ -251,11 +311,11 @@ def _widest_cell(mesh: Mesh, box: np.ndarray) -> float:
 
 def impedances_on(model: Model, mesh: Mesh) -> Impedances:
     found = choose_impedances(model, Rules(Band.of_sources(model), partial(_widest_cell, mesh)))
-    for owner, surface in sorted(found.cracked.items()):
+    for owner, (surface, cracks) in sorted(found.cracked.items()):
         assert found.extents
         shape, host = model.objects[owner], found.extents.host(owner)
-        cell = max(mesh.usual_cell, _widest_cell(mesh, found.extents.boxes[owner]))
-        for number, crack in enumerate(cracks_of(shape)):
+        cell = rounded(max(mesh.usual_cell, _widest_cell(mesh, found.extents.boxes[owner])))
+        for number, crack in enumerate(cracks):
             courses = list(host.courses_of(as_slot(model, shape, crack), f"cracks[{number}]", STEP * cell))
             filling = model.material_fit(crack.material).material
             found.cracks.append(SurfaceCrack.of(owner, surface, courses, filling, mesh, cell))

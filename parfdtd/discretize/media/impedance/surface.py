@@ -132,6 +132,16 @@ class SurfaceImpedance:
         """On the displaced conductor, at an array of frequencies."""
         return below_vacuum(self._outer_depth(frequency, np.zeros(1), False), self.gap, frequency)
 
+    def transfer(self, frequency: np.ndarray) -> np.ndarray:
+        """Tangential H on the metal, over that on the displaced conductor."""
+        depth = np.zeros(len(frequency), complex)
+        ratio = np.ones(len(frequency), complex)
+        for ply in (*self.coat, Ply(-self.gap, VACUUM)):
+            normal, scale = _wave(ply.material, frequency, np.zeros(1), False)
+            ratio /= np.cos(normal * ply.thickness) - depth * np.sin(normal * ply.thickness) / scale
+            depth = _above(depth, [ply], frequency, np.zeros(1), False)
+        return ratio
+
     def error(self, frequency: np.ndarray, depth: np.ndarray, elastance: np.ndarray) -> np.ndarray:
         """In the reflection of a displaced conductor that has these: the worst over angles and polarizations."""
         errors = []

@@ -8,7 +8,7 @@ import numpy as np
 
 from parfdtd.components import Component, Half
 from parfdtd.discretize.grid.mesh import Mesh
-from parfdtd.discretize.media.metal.cut_grid import TURNS, CutGrid
+from parfdtd.discretize.media.metal.cut_grid import TURNS, CutGrid, Slowed
 from parfdtd.discretize.media.metal.mixtures import Lined, Mixed, of_pieces
 from parfdtd.discretize.media.metal.stars import NONE
 from parfdtd.discretize.media.network import Network, Part, extra_tags, volumes
@@ -40,6 +40,15 @@ class Slots(Protocol):
     def on(self, grid: CutGrid) -> SlotFaces: ...
 
 
+class Dipoles(Protocol):
+    """Those of cracks, as `impedance.crack_dipoles` describes them."""
+
+    @property
+    def room(self) -> np.ndarray: ...
+
+    def joined(self, slowed: Slowed, gains: np.ndarray) -> Slowed: ...
+
+
 class Surroundings(Protocol):
     """The media around the conductors, as a `MediaPlan` knows them."""
 
@@ -57,6 +66,7 @@ class Surroundings(Protocol):
     def stepped_cells(self, field: Component, indices: Sequence[np.ndarray]) -> Cells | None: ...
     def touched_by_films(self, field: Component, indices: Sequence[np.ndarray]) -> np.ndarray | None: ...
     def lined(self, grid: CutGrid, half: Half, mixed: Mixed) -> Lined: ...
+    def dipoles(self, grid: CutGrid, lined: Sequence[Lined]) -> Dipoles | None: ...
 
 
 class Conformal:
@@ -83,7 +93,12 @@ class Conformal:
         self._masses = areas / np.maximum(self._fast[Half.H], 1)
         steadied = self.lined[Half.H].changed
         self._masses[steadied] = areas[steadied] / self._fast[Half.H][steadied]
-        self.slowed = grid.slowed(lengths * self._fast[Half.E] * is_stored, self._masses, fluxes)
+        gains = lengths * self._fast[Half.E] * is_stored
+        dipoles = media.dipoles(grid, self.lined)
+        self._room = dipoles.room if dipoles else np.zeros(len(gains))
+        self.slowed = grid.slowed(gains + self._room, self._masses, fluxes)
+        if dipoles:
+            self.slowed = dipoles.joined(self.slowed, gains)
         if self._slots:
             areas = areas + self._slots.loads * np.maximum(self._fast[Half.H], 1)
         # What multiplies each piece's gain, and so divides its response at every frequency.
@@ -124,7 +139,7 @@ class Conformal:
 
     def with_own_media(self, half: Half) -> tuple[Values, np.ndarray, np.ndarray]:
         """The lossy extras and `linings`, with the pieces whose media they have, and what multiplies their gains."""
-        grid, (mixed, averager, changed, _) = self.grid, self.lined[half]
+        grid, (mixed, averager, changed, *_) = self.grid, self.lined[half]
         relaxes = (averager.relaxes[mixed.materials] & (mixed.fractions > 0)).any(axis=1)
         is_own = grid.is_split[half] | np.isin(np.arange(len(relaxes)), changed)
         pieces = np.flatnonzero(is_own & relaxes & self._is_stored(half) & (self.factors[half] > 0))
@@ -144,7 +159,7 @@ class Conformal:
 
     @cached_property
     def _greatest_edge_gains(self) -> np.ndarray:
-        return self.grid.greatest_gains(self._masses)
+        return np.where(self._room > 0, self.slowed.gains, self.grid.greatest_gains(self._masses))
 
     def greatest_gains(self, field: Component) -> Piecewise:
         """That the time step allows, relative to vacuum's, indexed (i, j, k)."""
@@ -253,6 +268,11 @@ class Conformal:
     def networks(self, beyond: Sequence[int] = (1, 1, 1)) -> list[Network]:
         """The links that reach above the window's own cells are left out along an axis where `beyond` is 0."""
         found = [self._split_network(beyond), self._restoring_network(beyond)]
+        if resonant := self.lined[Half.H].resonant:
+            (values, gains, law, laws), electric, magnetic, weights, axes = resonant.network
+            own, links = np.flatnonzero(self._owned(values, (0, 0, 0))), np.flatnonzero(self._owned(electric, beyond))
+            extras = Extras(values.take(own), gains[own], law[own], laws)
+            found.append(Network(extras, electric.take(links), magnetic.take(links), weights[links], axes[links]))
         if self._slots:
             found += self._slots.networks(lambda values, linked: self._owned(values, beyond if linked else (0, 0, 0)))
         return found

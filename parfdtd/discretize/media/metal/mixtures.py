@@ -7,6 +7,7 @@ import numpy as np
 
 from parfdtd.components import Half
 from parfdtd.discretize.media.metal.cut_grid import CutGrid
+from parfdtd.discretize.media.network import Network
 from parfdtd.discretize.media.subpixel import Averager, Cells
 from parfdtd.discretize.raster.fill_fractions import share, total
 from parfdtd.discretize.raster.metal.bodies import UNKNOWN
@@ -53,6 +54,15 @@ class Mixed(NamedTuple):
         return _Listed(self)
 
 
+class Resonant(NamedTuple):
+    """Extra unknowns of E's kind beside the faces, each of one material."""
+
+    network: Network
+    materials: Sequence[Material]
+    numbers: np.ndarray  # of each extra's material
+    factors: np.ndarray  # of its gain
+
+
 class Lined(NamedTuple):
     """The media of one kind of pieces, with what surface impedances add to some."""
 
@@ -60,6 +70,7 @@ class Lined(NamedTuple):
     averager: Averager
     changed: np.ndarray  # those pieces
     added: Sequence[Material] = ()  # their permittivities are the averager's last responses
+    resonant: Resonant | None = None
 
 
 class _Listed(Cells):

@@ -223,6 +223,34 @@ def _shared(stretches: Stretches, dielectrics: np.ndarray | float) -> Creases:
     return Creases(stretches.ends, section, Sections(*(own[first] for own in columns)))
 
 
+def _plates(scene: Scene, bodies: Mapping[int, Convex | Facets]) -> list[tuple[list[int], Convex | Facets]]:
+    """The conductors, each with its solids. The layers of one plate, which lie flush on one another, are joined."""
+    found: dict[int, list[tuple[list[int], Convex | Facets]]] = {}
+    for solid in (solid for solid in bodies if scene.filling[solid] == CONDUCTOR):
+        plates = found.setdefault(int(scene.owners[solid]), [])
+        for number, (solids, whole) in enumerate(plates):
+            if both := _stacked(whole, bodies[solid]):
+                plates[number] = [*solids, solid], both
+                break
+        else:
+            plates.append(([solid], bodies[solid]))
+    return [plate for plates in found.values() for plate in plates]
+
+
+def _stacked(one: Convex | Facets, two: Convex | Facets) -> Convex | None:
+    if not isinstance(one, Convex) or not isinstance(two, Convex) or one.round_axes.any() or two.round_axes.any():
+        return None
+    differs = np.flatnonzero((one.box != two.box).any(axis=0))
+    if len(differs) != 1 or not all(map(np.array_equal, one.pose, two.pose)):
+        return None
+    ends = np.array([one.box[:, differs[0]], two.box[:, differs[0]]])
+    if differs[0] != np.diff(one.box, axis=0).argmin() or ends[:, 0].max() > ends[:, 1].min():
+        return None
+    both = Convex(one.solid.copy(), one.pose)
+    both.box[:, differs[0]] = ends.min(), ends.max()
+    return both
+
+
 def find_creases(scene: Scene, mesh: Mesh, box: np.ndarray, permittivities: np.ndarray | None = None) -> Creases | None:
     """Those within a (2, axis) box. Away from its faces, they do not depend on it. `permittivities` are by material."""
     count = mesh.dimensions
@@ -236,14 +264,17 @@ def find_creases(scene: Scene, mesh: Mesh, box: np.ndarray, permittivities: np.n
     known = {solid: body for solid, body in bodies.items() if body is not None}
     convex = {solid: body for solid, body in known.items() if isinstance(body, Convex)}
     found: list[Stretches] = []
-    for solid in (solid for solid in known if scene.filling[solid] == CONDUCTOR):
-        limits = scene.solids[solid, LOWER:CENTER].reshape(2, 3) + mesh.lines[0].finest * PROBE * np.array([[-1], [1]])
-        within = np.array([np.maximum(box[0], limits[0]), np.minimum(box[1], limits[1])])
-        if isinstance(body := known[solid], Facets):
+    for solids, body in _plates(scene, known):
+        solid, corners = solids[0], scene.solids[solids, LOWER:CENTER].reshape(-1, 3)
+        margin = mesh.lines[0].finest * PROBE
+        within = np.array(
+            [np.maximum(box[0], corners.min(axis=0) - margin), np.minimum(box[1], corners.max(axis=0) + margin)]
+        )
+        if isinstance(body, Facets):
             found.append(_on_facets(body, mesh, within))
         else:
             found += _on_rims(rims_of(body, mesh), solid, mesh, within)
-            found += filter(None, [carved(convex, scene, solid, mesh, box)])
+            found += filter(None, [carved(convex, scene, own, mesh, box) for own in solids])
     if not sum(len(own.ends) for own in found):
         return None
     stretches = Stretches(*map(np.concatenate, zip(*found, strict=True)))

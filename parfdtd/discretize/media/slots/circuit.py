@@ -18,7 +18,7 @@ from parfdtd.components import Half
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.media.slots.mouths import Mouth, crossings_of, radii_of
 from parfdtd.discretize.media.slots.stations import End, Run, Samples, indices_of, place_stations
-from parfdtd.discretize.media.slots.surroundings import materials_at, rings, shares_of
+from parfdtd.discretize.media.slots.surroundings import BARE, Coat, materials_at, rings, shares_of, solids_at
 from parfdtd.geometry.solids import CONDUCTOR, Scene
 
 GROUND = -1  # in place of a node, where metal closes the slot
@@ -30,6 +30,7 @@ _SHALLOW = 0.7  # cells: a groove that is shallower only stores H
 _LEAST_DELAY = 0.87  # cells of vacuum, between levels that a slow filling allows to be closer
 _BRANCHES_SHARE = 0.85  # of what the time step allows at a node on a mouth. The rest is for the grid's faces
 _TIE = 1e-6  # cells
+_BENEATH = 1e-3  # cells within the conductor, at which its coat is sought
 
 
 class Setting(NamedTuple):
@@ -38,6 +39,7 @@ class Setting(NamedTuple):
     step: float  # the distance that light travels in one
     tuned: np.ndarray  # (Half, material): the sizes of the permittivities and permeabilities at the tuning frequency
     fast: np.ndarray  # and their values at the highest frequencies
+    coats: dict[int, Coat]  # by solid
 
 
 class Couplings(NamedTuple):
@@ -151,11 +153,24 @@ class _Builder:
         if self._layers:
             self._shares[[0] if is_blind else [0, -1]] /= 2
 
+        self._coats = [self._coat(0), BARE if is_blind else self._coat(1)]
+        self._thicknesses = np.maximum(stations.thicknesses - sum(coat.raised for coat in self._coats), 0)
+
         # In an electric wall, half of a slot lies in the grid.
         self._part = 1.0
         for axis, own in enumerate(mesh.lines):
             for side in (side for side in (0, -1) if own.faces[side] == "pec"):
                 self._part /= 1 + (abs(run.samples.points[:, axis] - own.nodes[side]) < _TIE * own.finest).all()
+
+    def _coat(self, side: int) -> Coat:
+        """On the upper mouth, or the lower."""
+        scene, mesh, *_, coats = self._setting
+        if not coats:
+            return BARE
+        stations = self._line.stations
+        within = _at_depth(stations, side) + (2 * side - 1) * _BENEATH * self._cell * stations.normals
+        solids, counts = np.unique(solids_at(scene, mesh, within), return_counts=True)
+        return coats.get(int(solids[counts.argmax()]), BARE)
 
     def _nearest_nodes(self) -> np.ndarray:
         """(level, station, 3). The levels are drawn in from the mouths until they are under a cell apart."""
@@ -217,24 +232,25 @@ class _Builder:
 
     def _fringes(self, mouth: Mouth, side: int, nearest: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The (Half, station, material) capacitance and reluctance of a unit length; and where metal covers it."""
-        scene, mesh, _, tuned, _ = self._setting
+        scene, mesh, _, tuned, *_ = self._setting
         stations, order = self._line.stations, slice(None, None, 1 - 2 * side)
         crossings = crossings_of(mouth, nearest[mouth.nodes], self._sizes, mesh)
         is_endless = mesh.dimensions == 2 or End.JOINED in self._line.ends
         outer = radii_of(mouth, crossings, self._sizes, mesh, is_endless)[:, order]
-        thickness = np.minimum(1, stations.thicknesses / self._width)
+        thickness = np.minimum(1, self._thicknesses / self._width)
         inner = self._width * _FOIL_RADIUS * (_WALL_RADIUS / _FOIL_RADIUS) ** thickness
         logs = np.maximum(np.log(outer / inner), _LEAST_LOG)
 
         places = rings(inner, inner * np.exp(logs[Half.E]))
         origins, outward = _at_depth(stations, side), stations.normals * (1 - 2 * side)
         planes = _unit(mouth.across[:-1] + mouth.across[1:])[order] + 1j * outward
-        materials = materials_at(
-            scene, mesh, origins[:, None, None] + (places[..., None].conj() * planes[:, None, None]).real
-        )
-        materials[(abs(places.real) < self._width / 2) & (places.imag < stations.covers[:, side, None, None])] = (
-            self._filling
-        )
+        coat = self._coats[side]
+        drawn = (places - 1j * coat.raised)[..., None]
+        materials = materials_at(scene, mesh, origins[:, None, None] + (drawn.conj() * planes[:, None, None]).real)
+        in_coat = places.imag < coat.tops[-1]
+        materials[in_coat] = coat.materials[np.searchsorted(coat.tops, places.imag[in_coat])]
+        covers = stations.covers[:, side, None, None] + coat.raised
+        materials[(abs(places.real) < self._width / 2) & (places.imag < covers)] = self._filling
         shares = np.array([shares_of(materials, tuned[Half.E]), shares_of(materials, 1 / tuned[Half.H])])
         is_covered = materials_at(scene, mesh, origins + outward * outer[Half.E, :, None] / 4) == CONDUCTOR
         return shares * logs[..., None] / np.pi, is_covered
@@ -251,7 +267,7 @@ class _Builder:
         ]
         below = np.vstack([numbers[1:], np.full_like(numbers[:1], GROUND)])
         for level in range(self._layers):
-            areas = self._width * np.maximum(line.stations.thicknesses, _TIE * self._cell) / self._layers
+            areas = self._width * np.maximum(self._thicknesses, _TIE * self._cell) / self._layers
             nodes.append(np.column_stack([numbers[level], below[level]]))
             reluctances.append(np.outer(line.lengths / areas / self._part, np.arange(along.shape[2]) == self._filling))
             axes.append(np.full(len(line.lengths), -1))
@@ -265,6 +281,10 @@ class _Builder:
             for axis, line in enumerate(mesh.lines):
                 counts[axes == axis] *= line.metric(line.fold(cells[axes == axis, axis], False)[0], False)
             outward = (mouth.outward[:-1] + mouth.outward[1:])[stretches]
+            facing = (outward * self._line.stations.normals[mouth.nodes[stretches] % len(self._line.lengths)]).sum(
+                axis=1
+            )
+            counts *= np.where(facing > 0, self._coats[0].ratio, self._coats[1].ratio)
             parts.append((mouth.nodes[stretches], cells, axes, counts, np.zeros(len(axes)), outward))
         return Couplings(*map(np.concatenate, zip(*parts, strict=True)))
 
@@ -274,7 +294,7 @@ class _Builder:
         homes = self._off_walls(nearest).reshape(-1, 3)
         mouths = list(self._mouths())
         per_length = np.zeros((len(Half), *numbers.shape, len(setting.scene.materials)))
-        per_length[..., self._filling] = np.outer(self._shares, line.stations.thicknesses) / self._width
+        per_length[..., self._filling] = np.outer(self._shares, self._thicknesses) / self._width
         originals: np.ndarray = numbers.copy()
         if line.ends[0] is End.JOINED:
             originals[:, -1] = originals[:, 0]
@@ -294,7 +314,7 @@ class _Builder:
     def _as_loads(self, circuit: Circuit) -> Circuit:
         """A shallow groove's volume joins that of the faces above it."""
         line, couplings = self._line, circuit.couplings
-        volumes = self._part * self._width * line.stations.thicknesses * line.lengths
+        volumes = self._part * self._width * self._thicknesses * line.lengths
         sizes = abs(couplings.lengths)
         loads = (
             sizes

@@ -1,5 +1,6 @@
 """Chooses the slots that are too narrow for the grid, and takes them out of the model's objects."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -11,15 +12,18 @@ from parfdtd.constants import C0
 from parfdtd.discretize.grid.clock import Clock
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.media.ade import prewarped, response
+from parfdtd.discretize.media.impedance.selection import Impedances
+from parfdtd.discretize.media.impedance.surface import SurfaceImpedance
 from parfdtd.discretize.media.slots.circuit import Setting, cell_sizes, circuit_of
 from parfdtd.discretize.media.slots.gaps import close_gaps
 from parfdtd.discretize.media.slots.network import SlotNetworks
 from parfdtd.discretize.media.slots.stations import Run, runs_of
+from parfdtd.discretize.media.slots.surroundings import Coat
 from parfdtd.discretize.media.subpixel import Averager
 from parfdtd.geometry.assembly import Catalogue, assemble
 from parfdtd.geometry.slots import METAL_TOP, Course, Host
 from parfdtd.geometry.solids import Scene
-from parfdtd.model import Box, Coating, Model, Sheet
+from parfdtd.model import Box, Coating, Material, Model, Sheet
 from parfdtd.model.shapes import slots_of
 
 # Cells. A wider slot leaves its circuit too little capacitance, and the grid holds it better.
@@ -88,10 +92,19 @@ def without_narrow_slots(model: Model, mesh: Mesh) -> tuple[Model, list[NarrowSl
     return model, [slot for slot in found if slot.runs]
 
 
-def slot_networks(model: Model, slots: list[NarrowSlot], scene: Scene, mesh: Mesh, clock: Clock) -> SlotNetworks | None:
+def _coat(surface: SurfaceImpedance, materials: Sequence[Material | None]) -> Coat:
+    tops = np.cumsum([ply.thickness for ply in surface.coat])
+    numbers = np.array([materials.index(ply.material) for ply in surface.coat])
+    ratio = abs(surface.transfer(np.array([surface.band.typical]))).item()
+    return Coat(tops, numbers, surface.thickness - surface.gap, ratio)
+
+
+def slot_networks(
+    model: Model, slots: list[NarrowSlot], scene: Scene, mesh: Mesh, clock: Clock, impedances: Impedances
+) -> SlotNetworks | None:
     if not slots:
         return None
-    names = tuple(dict.fromkeys([*scene.names, *(slot.course.material for slot in slots)]))
+    names = tuple(dict.fromkeys([*scene.names, *(slot.course.material for slot in slots), *impedances.hidden]))
     materials = (*scene.materials, *map(model.material, names[len(scene.names) :]))
     tuning = model.typical_frequency
     stepped = [own and prewarped(own, clock, tuning) for own in materials]
@@ -100,9 +113,10 @@ def slot_networks(model: Model, slots: list[NarrowSlot], scene: Scene, mesh: Mes
         (own.complex_permittivity(tuning), own.complex_permeability(tuning)) if own else (1, 1) for own in materials
     ]
     fast = np.array([averager.fast for averager in averagers])
-    setting = Setting(
-        replace(scene, names=names, materials=materials), mesh, C0 * clock.step, abs(np.transpose(tuned)), fast
-    )
+    surfaces = {solid: impedances.distinct[own] for solid, own in enumerate(impedances.of_solids(scene)) if own >= 0}
+    coats = {solid: _coat(own, materials) for solid, own in surfaces.items() if own.coat}
+    scene = replace(scene, names=names, materials=materials)
+    setting = Setting(scene, mesh, C0 * clock.step, abs(np.transpose(tuned)), fast, coats)
     circuits = [
         circuit_of(run, course.width, course.is_blind, names.index(course.material), setting)
         for _, _, course, runs in slots

@@ -8,13 +8,11 @@ from parfdtd.constants import C0
 from parfdtd.discretize.grid.anisotropic_solids import meets_anisotropic
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.grid.stacks import Stack
-from parfdtd.discretize.media.thin.coatings import faces_of
 from parfdtd.discretize.raster.fill_fractions import materials_in
 from parfdtd.geometry.solids import CONDUCTOR, FOIL, LOWER, UPPER, Scene
 from parfdtd.model import Material, Model
-from parfdtd.model.materials import VACUUM
 
-# Radians through the layers, beyond which the reflection of a sheet or of a coating is out by about 0.03.
+# Radians through the layers, beyond which the reflection of a sheet is out by about 0.03.
 THICKEST_PHASE = 0.7
 
 
@@ -44,29 +42,15 @@ def obstacle(owner: int, stack: Stack, model: Model, mesh: Mesh, scene: Scene, o
         return "a later object covers part of it"
     if (meets & (scene.owners < owner) & ~np.isin(scene.owners, others.owners[others.filling[:-1] != CONDUCTOR])).any():
         return "it overlaps another thin object"
-    spans = [(low - reach, high + reach)]
-    if stack.conductors:
-        plate = stack.slabs[stack.conductors[0]][:2]
-        planes = [(face.side, plate[face.side > 0]) for face in faces_of(stack, model, mesh)]
-        if any(line.snap(np.array(plane)) not in line.nodes for _, plane in planes):
-            return "its conductor's face is not on a grid plane"
-        spans = [(plane + min(0, side * reach), plane + max(0, side * reach)) for side, plane in planes]
-    for span in spans:
-        if not line.periodic and (span[0] < line.nodes[0] or span[1] > line.nodes[-1]):
-            return "it is too close to a wall"
-        near = around(stack.box(*span), mesh, others)
-        if (near - {VACUUM, None}) if stack.conductors else len(near) > 1:
-            return "another object's surface is within a cell and a half"
+    if not line.periodic and (low - reach < line.nodes[0] or high + reach > line.nodes[-1]):
+        return "it is too close to a wall"
+    if len(around(stack.box(low - reach, high + reach), mesh, others)) > 1:
+        return "another object's surface is within a cell and a half"
     return None
 
 
 def phase(stack: Stack, model: Model, frequency: float) -> float:
-    """The radians through the layers, or through a crack's filling if that is more."""
-    thickness = stack.slabs[-1].upper - stack.slabs[0].lower
-
-    def path(depth: float, name: str) -> float:
-        return depth * abs(material.complex_index(frequency)) if (material := model.material(name)) else 0
-
-    paths = [sum(path(slab.upper - slab.lower, slab.material) for slab in stack.slabs)]
-    paths += [path(crack.depth or thickness, crack.material) for crack in stack.cracks]
-    return 2 * math.pi * frequency / C0 * max(paths)
+    """The radians through the layers."""
+    indices = [abs(model.material_fit(slab.material).material.complex_index(frequency)) for slab in stack.slabs]
+    path = sum((slab.upper - slab.lower) * index for slab, index in zip(stack.slabs, indices, strict=True))
+    return float(2 * math.pi * frequency / C0 * path)

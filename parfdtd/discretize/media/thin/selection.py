@@ -1,4 +1,4 @@
-"""Decides for each sheet and coating whether it is resolved or takes a thin model, and builds those models."""
+"""Decides for each sheet along the grid whether it is resolved or takes a thin model, and builds those models."""
 
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
@@ -14,7 +14,6 @@ from parfdtd.discretize.grid.stacks import Stack
 from parfdtd.discretize.media.sheets.films import Film
 from parfdtd.discretize.media.sheets.selection import is_mild, select_films
 from parfdtd.discretize.media.thin.carried_points import carried
-from parfdtd.discretize.media.thin.coatings import Face, faces_of
 from parfdtd.discretize.media.thin.limits import THICKEST_PHASE, around, obstacle, phase
 from parfdtd.discretize.media.thin.sheets import THICKEST, is_too_strong, sheet_terms
 from parfdtd.discretize.media.thin.terms import Term
@@ -35,11 +34,10 @@ class Treatment(Enum):
     OBSTRUCTED = auto()  # thin, but only averaged, since a thin model would be wrong where it lies
     THICK_BOX = auto()  # thinner than a cell, but only averaged, since it is too thick electrically
     SHARED_SHEET = auto()  # between the grid planes beside it
-    COATING = auto()
 
     @property
     def is_thin_model(self) -> bool:
-        return self in (Treatment.SHARED_SHEET, Treatment.COATING)
+        return self is Treatment.SHARED_SHEET
 
 
 class Choice(NamedTuple):
@@ -51,7 +49,6 @@ class Choice(NamedTuple):
     is_box: bool = False  # it was given as a plain box
     obstacle: str = ""
     in_vacuum: bool = False
-    faces: tuple[Face, ...] = ()
 
 
 @dataclass(eq=False)
@@ -59,7 +56,6 @@ class Thin:
     scene: Scene  # without the layers of thin models, and with the materials that those add
     choices: list[Choice] = field(default_factory=list)
     terms: list[Term] = field(default_factory=list)
-    faces: list[Face] = field(default_factory=list)
     sheets: list[Stack] = field(default_factory=list)
     resolved: list[Stack] = field(default_factory=list)
     snaps: list[Snap] = field(default_factory=list)
@@ -67,7 +63,7 @@ class Thin:
     _added: dict[Material, int] = field(default_factory=dict)
 
     def carried(self, mesh: Mesh, points: np.ndarray) -> np.ndarray:
-        """(point, axis) positions, of which those beside a wire, plate or sheet that was moved go with it."""
+        """(point, axis) positions, of which those beside a wire that was moved go with it."""
         return carried(self.snaps, self.scene, mesh, points)
 
     def number_of(self, material: str | Material) -> int:
@@ -112,21 +108,17 @@ def _bounded(stack: Stack, model: Model, mesh: Mesh) -> Stack:
 
 def _is_mild(stack: Stack, model: Model, mesh: Mesh) -> bool:
     """Whether band-limited media can hold it: it has little loss, and adds little to a cell's permittivity."""
-    if stack.conductors:
-        return False
     height = stack.cell_height(mesh)
     layers = [((upper - lower) / height, model.material_fit(name).material) for lower, upper, name in stack.slabs]
     return is_mild(layers, model.typical_frequency, _MILD_STRENGTH)
 
 
 def _is_thin(stack: Stack, model: Model, mesh: Mesh) -> bool:
-    if mesh.reach > 1 and _is_mild(stack, model, mesh):
+    if stack.conductors or (mesh.reach > 1 and _is_mild(stack, model, mesh)):
         return False
     thickness = (stack.slabs[-1].upper - stack.slabs[0].lower) / stack.cell_height(mesh)
-    if not stack.conductors:
-        follows_layers = mesh.dimensions == 1 and mesh.reach == 1 and model.grid.is_graded(0)
-        return thickness < (0.5 if follows_layers else THICKEST * (1 - SNAP))
-    return len(stack.conductors) == 1 and all(f.heights[-1] < f.cell * (1 - SNAP) for f in faces_of(stack, model, mesh))
+    follows_layers = mesh.dimensions == 1 and mesh.reach == 1 and model.grid.is_graded(0)
+    return thickness < (0.5 if follows_layers else THICKEST * (1 - SNAP))
 
 
 def _thin_boxes(model: Model, mesh: Mesh) -> dict[int, Stack]:
@@ -154,13 +146,6 @@ def _sandwiched(stack: Stack, bodies: np.ndarray, mesh: Mesh) -> bool:
     middles = bodies[np.delete(overlaps, stack.normal, axis=1).all(axis=1), stack.normal].mean(axis=1)
     below, above = (middles < low) & (middles > low - reach), (middles > high) & (middles < high + reach)
     return bool(below.any() and above.any())
-
-
-def _add_coating(thin: Thin, choice: Choice, model: Model, mesh: Mesh) -> Choice:
-    faces = tuple(faces_of(choice.stack, model, mesh))
-    thin.faces += faces
-    thin.terms += [term for face in faces for term in face.terms(thin.number_of)]
-    return choice._replace(treatment=Treatment.COATING, faces=faces)
 
 
 def _meets_others(stack: Stack, candidates: list[Stack], mesh: Mesh, others: Scene) -> bool:
@@ -203,7 +188,7 @@ def build_thin(model: Model, mesh: Mesh, scene: Scene, stacks: dict[int, Stack],
     stacks = {
         owner: _bounded(stack, model, mesh)
         for owner, stack in sorted((stacks | films).items())
-        if owner in present and any(slab.material != PEC for slab in stack.slabs)
+        if owner in present and any(slab.material not in (PEC, "vacuum") for slab in stack.slabs)
     }
     candidates = {owner: stack.body for owner, stack in stacks.items() if _is_thin(stack, model, mesh)}
     others = scene.without(list(candidates))
@@ -215,8 +200,6 @@ def build_thin(model: Model, mesh: Mesh, scene: Scene, stacks: dict[int, Stack],
         elif reason := obstacle(owner, stack, model, mesh, scene, others):
             thin.resolved.append(stack)
             choice = choice._replace(treatment=Treatment.OBSTRUCTED, obstacle=reason)
-        elif stack.conductors:
-            choice = _add_coating(thin, choice, model, mesh)
         else:
             in_vacuum = around(stack.box(*stack.slabs[0][:2]), mesh, others) == {VACUUM}
             alone = in_vacuum and not _sandwiched(stack, bodies, mesh)

@@ -6,6 +6,9 @@ parts, each of which the crack disturbs. Per unit of its cause, with M and N the
     tangential H at the conductor      Eu = M(z)
     normal D at the conductor          Ez = 1 / eps(z)
     that D's gradient along u          Eu = N(z), Ez = u / eps(z)
+
+E along the crack has two: H across it, which gives M(z) as a vector potential does, and the gradient of normal D along
+it, which gives N(z) as the potential of the second cause does.
 """
 
 from functools import lru_cache
@@ -26,6 +29,8 @@ class CrackField(NamedTuple):
     z: np.ndarray
     change: np.ndarray  # (cause, [u, z], [lower, upper] side of the cell, cell along u, cell along z)
     breadths: tuple[complex, complex]  # how much wider than it is the crack seems to E across it, and to normal E
+    gradient_dipole: complex  # of E across it, for a unit of the first cause and of the third: in m**4
+    potentials: np.ndarray  # (cause, node along u, node along z): what the crack adds to E along it
 
     def at(self, u: float, z: float) -> np.ndarray:
         """What the crack adds to Eu and Ez, as (cause, 2). On an interface, it is for the outer side."""
@@ -35,6 +40,13 @@ class CrackField(NamedTuple):
         (i, across), (j, up) = (divmod(place, 1) for place in places)
         sides = self.change[..., int(i), int(j)]
         return sides[..., 0] + np.diff(sides)[..., 0] * [up, across]
+
+    def along(self, u: float, z: float) -> np.ndarray:
+        """What the crack adds to E along it, for each cause. The second has none."""
+        from scipy.interpolate import interpn
+
+        values = interpn((self.u, self.z), self.potentials.transpose(1, 2, 0), [u, z], bounds_error=False, fill_value=0)
+        return np.insert(values[0], 1, 0)
 
 
 def _nodes(faces: np.ndarray, size: float) -> np.ndarray:
@@ -90,13 +102,24 @@ def crack_field(
         [*(sparse.kron(slope_u, p) for p in pick_z), *(sparse.kron(p, slope_z) for p in pick_u)]
     ).tocsr()
     area, contrast = du * dz, eps - plain[0]
-    stiffness = gradient.T @ sparse.diags(np.tile((eps * area).ravel(), 4)) @ gradient
-    sources = gradient.T @ ((contrast * before + eps * curled) * area).reshape(3, -1).T
-    change = curled - (gradient @ splu(stiffness.tocsc(), permc_spec="MMD_AT_PLUS_A").solve(sources)).T.reshape(
-        before.shape
-    )
+
+    def potentials(constants: np.ndarray, fluxes: np.ndarray) -> np.ndarray:
+        """At the inner nodes, as (node, cause): those whose gradients take the divergence out of some fluxes."""
+        stiffness = gradient.T @ sparse.diags(np.tile((constants * area).ravel(), 4)) @ gradient
+        sources = gradient.T @ (fluxes * area).reshape(len(fluxes), -1).T
+        return np.asarray(-splu(stiffness.tocsc(), permc_spec="MMD_AT_PLUS_A").solve(sources))
+
+    electric = potentials(eps, contrast * before + eps * curled)
+    change = curled + (gradient @ electric).T.reshape(before.shape)
+    along = np.zeros((2, len(u), len(z)), complex)
+    along[1, 1:-1, 1:-1] = electric[:, 1].reshape(len(u) - 2, -1)
+    if (mu != plain[1]).any():
+        upright = np.zeros_like(before[:1])
+        upright[0, 1] = plain[1] / mu - 1
+        along[0, 1:-1, 1:-1] = potentials(1 / mu, upright).reshape(len(u) - 2, -1)
 
     dipoles = (contrast * area * before * (before + change))[:2].sum(axis=(1, 2, 3, 4))
     nominal = [(contrast * area * before[0] ** 2).sum(), (contrast * area * before[1] ** 2 * plain[0] / eps).sum()]
     across, normal = (complex(found / given) if given else 1 for found, given in zip(dipoles, nominal, strict=True))
-    return CrackField(u, z, change, (across, normal))
+    mutual = (contrast * area * before[2] * (before[0] + change[0])).sum() / 2
+    return CrackField(u, z, change, (across, normal), complex(mutual), along)
