@@ -105,6 +105,32 @@ def other_shells() -> Iterator[Check]:
         yield Check(f"4.5(1 - j) from 0.1 to 3 cells thick, {mode}, worst", max(errors), None, "dB RMS", _SERIES)
 
 
+def inner_field_error(ohms: float, mode: str, spacing: float = CELL) -> float:
+    """Within a resistive shell of radius 0.6, in percent in the L2 norm."""
+    layer = resistive(ohms)
+    listed, materials = _named([layer])
+    center, points = np.array([0.013, 0.031]), np.random.default_rng(0).uniform(-0.3, 0.3, (20, 2))
+    near = solve(
+        grid=grid(spacing, 0.75, 0.75),
+        time={"stop": 4e-7},
+        materials=materials,
+        objects=[parfdtd.Cylinder(center=center, radius=0.6, material="air", layers=listed)],
+        sources=[wave([1, 0], (0, 0, 1) if mode == "TM" else (0, 1, 0), PULSE)],
+        monitors=[parfdtd.Phasor(name="p", frequencies=[C0], points=points + center)],
+    )["p"]
+    exact = LayeredCylinder([0.6, 0.6 + layer[0]], [1, layer[1]], C0, mode).fields(points)[0]
+    found = np.transpose([near[name].values[0] if name in near else 0 * points[:, 0] for name in ("Ex", "Ey", "Ez")])
+    return float(100 * np.linalg.norm(found * np.exp(2j * np.pi * center[0]) - exact) / np.linalg.norm(exact))
+
+
+@case
+def inner_fields() -> Iterator[Check]:
+    for mode, ohms in product(MODES, (100, 50, 30, 10)):
+        for finer in 1, 2:
+            error = inner_field_error(ohms, mode, CELL / finer)
+            yield Check(f"{mode}, within {ohms} ohms a square, on λ/{20 * finer}", error, None, "%", _SERIES)
+
+
 def sphere_error(layer: tuple[float, Any], file: Path | None = None, radius: float = 0.6) -> float:
     """Of a quarter, between walls. A `file` is a mesh of unit radius, and stands for the layer's middle."""
     depth, material = layer
