@@ -30,6 +30,7 @@ _ROUND_TRIPS = 8  # through all layers, for which the transform's period leaves 
 _TRIED_PHASE = 0.7  # radians of a layer's round trip between trials, at the pulse's mean frequency
 _FEWEST_TRIALS, _MOST_TRIALS = 2**9, 2**15
 _STARTS = 24  # of the best trials, which are refined
+_SAME, _MOST_REPEATS = 0.01, 8  # of a range, within which two minima are one; and how often in a row that may happen
 _VALUES_AT_A_TIME = 2**19
 _NUDGE = 1e-5  # of a range, for central differences
 _MOST_STEPS = 60
@@ -195,6 +196,18 @@ class _Search:
             scores.append(some[:, -1] * (2 * matches.max(axis=1) - some[:, -1] * energies))
         return trials[np.argsort(-np.concatenate(scores))[:_STARTS]]
 
+    def minima(self) -> list[tuple[float, np.ndarray]]:
+        """Each with its sum of squares, the least first. The search ends when start after start finds no new one."""
+        found: list[tuple[float, np.ndarray]] = []
+        repeats = 0
+        for start in self.starts():
+            squares, x = self.refined(start)
+            repeats = repeats + 1 if any(abs(x - other)[:-1].max() < _SAME for _, other in found) else 0
+            found.append((squares, x))
+            if repeats == _MOST_REPEATS:
+                break
+        return sorted(found, key=lambda fit: fit[0])
+
     def refined(self, start: np.ndarray, held: np.ndarray | None = None) -> tuple[float, np.ndarray]:
         """The sum of squares, and the trial. Its product with `held` stays the start's."""
         from scipy.optimize import least_squares
@@ -343,7 +356,7 @@ def fit_layers(
     sine = math.sin(math.radians(amount("angle", angle, "deg", -90, 90)))
     search = _Search(measured, sent, _Setup(media, sine, polarization, mode == "reflection", mirror), ranges, scale)
 
-    fits = sorted(map(search.refined, search.starts()), key=lambda fit: fit[0])
+    fits = search.minima()
     least, best = fits[0]
     fitted = search.traces(best[None])[0]
     (found,) = search.thicknesses(best[None])

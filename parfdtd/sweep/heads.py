@@ -5,7 +5,7 @@ is not the one source's twin is run as a source too, with the objects on its own
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -62,7 +62,7 @@ class Channel(NamedTuple):
     dataset: str
     head: int  # that listens for it
     sign: float
-    is_lit: bool  # whether it is on the sources' side, so that the sending head gives it a signal of its own
+    own: float  # what it takes of the sending head's own trace: 0 behind the sample, or across that head's polarization
 
 
 def extents(model: Model) -> np.ndarray:
@@ -131,6 +131,7 @@ class Parting:
         self._record = "record"
         while self._record in (monitor.name for monitor in first.monitors):
             self._record += "'"
+        self._fields = bare.fields
         self.heads: list[Part] = []
         self.channels: list[Channel] = []
         self._add_heads()
@@ -180,7 +181,9 @@ class Parting:
         grid: Grid = first.grid.replace(**dict(zip(AXES, bounds.tolist(), strict=False)), refine=refine, **keys)
         return {"grid": grid, "boundary": Boundary(**faces, pml_cells=first.boundary.pml_cells)}
 
-    def _head(self, side: int, sources: Sequence[Any], monitors: Sequence[int], places: dict[str, str]) -> Part:
+    def _head(
+        self, side: int, sources: Sequence[Any], monitors: Mapping[int, Probe | Receiver], places: dict[str, str]
+    ) -> Part:
         first = self._first
         line = self._lines[self._normal]
         reach = interpolation_reach(line)
@@ -190,7 +193,7 @@ class Parting:
         corners[:, self._normal] = self._node(side, reach + 1)
         objects = np.flatnonzero(self._sides == side).tolist()
         spare = self._lead + (RINGING_FRAMES + FADED_FRAMES + 2 * _SPARE_FRAMES) * self._every
-        places = places | _places("objects", objects) | _places("monitors", monitors)
+        places = places | _places("objects", objects) | _places("monitors", [*monitors])
         rewording = Rewording(places | {f"monitors[{len(monitors)}]": "scan"})
         with rewording.applied():
             model = self._model(
@@ -200,25 +203,41 @@ class Parting:
                 time={"stop": self.stop + spare, "step": first.time.step, "courant": first.time.courant},
                 sources=sources,
                 monitors=[
-                    *(first.monitors[number] for number in monitors),
+                    *monitors.values(),
                     Record(name=self._record, min=corners[0], max=corners[1]),
                 ],
             )
         return Part(model, rewording)
 
+    def _excited(self, monitor: Any) -> tuple[Probe | Receiver | None, dict[str, float]]:
+        """The part of a monitor that the head excites by itself, and each dataset's share in it.
+
+        An anisotropic sample may add the other polarization.
+        """
+        if isinstance(monitor, Probe):
+            names = [name for name in monitor.fields or self._first.fields if name in self._fields]
+            return (monitor.replace(fields=names) if names else None), dict.fromkeys(names, 1.0)
+        part = unit_vector(monitor.polarization) * [f"E{axis}" in self._fields for axis in AXES]
+        if not (share := float(np.linalg.norm(part))):
+            return None, {}
+        return monitor.replace(polarization=part), {"signal": share}
+
     def _add_heads(self) -> None:
         first = self._first
-        lit = [number for number, side in enumerate(self._monitor_sides) if side == self.lit_side]
-        self.heads.append(self._head(self.lit_side, first.sources, lit, {}))
-        for number, (monitor, side) in enumerate(zip(first.monitors, self._monitor_sides, strict=True)):
+        sides = self._monitor_sides
+        lit = {
+            number: self._excited(own) for number, own in enumerate(first.monitors) if sides[number] == self.lit_side
+        }
+        self.heads.append(self._head(self.lit_side, first.sources, {n: own for n, (own, _) in lit.items() if own}, {}))
+        source, *others = first.sources
+        for number, monitor in enumerate(first.monitors):
+            shares = lit[number][1] if number in lit else {}
             for dataset, twin in self._twins(monitor).items():
-                (source, *others) = first.sources
                 sign = 0.0 if others else _twin_sign(source, twin, first.dimensions)
                 if not sign:
-                    self.heads.append(self._head(side, [twin], [], {"sources[0]": f"monitors[{number}]"}))
-                self.channels.append(
-                    Channel(number, dataset, 0 if sign else len(self.heads) - 1, sign or 1, number in lit)
-                )
+                    self.heads.append(self._head(sides[number], [twin], {}, {"sources[0]": f"monitors[{number}]"}))
+                head = 0 if sign else len(self.heads) - 1
+                self.channels.append(Channel(number, dataset, head, sign or 1, shares.get(dataset, 0.0)))
 
     def _twins(self, monitor: Any) -> dict[str, Antenna | Current]:
         """The source that is reciprocal to each of a monitor's datasets."""

@@ -78,7 +78,7 @@ class SweepRun:
         try:
             identity, missing = self.world.on_root(prepare)
             with each_message_once():
-                self._run_preliminaries(ledger.folder / f"head-{first}-of-{stride}", progress)
+                self._run_preliminaries(ledger, f"head-{first}-of-{stride}", len(missing) == len(cases), progress)
                 ran = self._run_cases(cases, ledger, identity, missing, ranks_per_case, progress)
         finally:
             for claim in held:
@@ -90,11 +90,18 @@ class SweepRun:
         count = len(ran) * cases.cases_in_a_run
         return Outcome(path, cells, steps, self.world.size, self.world.broadcast(seconds), False, warnings, count)
 
-    def _run_preliminaries(self, stem: Path, progress: Progress) -> None:
-        for model, rewording, path in self.cases.preliminaries(stem):
-            if not self.world.on_root(partial(stored_attributes, path)).get("complete"):
+    def _run_preliminaries(self, ledger: Ledger, stem: str, is_fresh: bool, progress: Progress) -> None:
+        """If one is refused before any case is done, no folder stays behind to refuse the mended model."""
+        for model, rewording, path in self.cases.preliminaries(ledger.folder / stem):
+            if self.world.on_root(partial(stored_attributes, path)).get("complete"):
+                continue
+            try:
                 with rewording.applied():
                     self.solve(model, path, self.world, progress)
+            except InputError:
+                if is_fresh and self.world.rank == 0 and not ledger.has_checkpoints():
+                    ledger.remove()
+                raise
 
     def _group_size(self, model: Model, count: int) -> int:
         """The fewest ranks in which a case fits, or more if there are ranks to spare."""

@@ -103,12 +103,12 @@ class ScanJoiner:
         self._scan, self._paths = scan, paths
         parting = scan.parting
         axes = scan.cases.axes
-        self.attributes = {
-            case: scan.rewording(case).attributes(stored_attributes(path)) for case, path in paths.items()
-        }
         heads = [stored_attributes(path) for path in scan.results]
         if not all(heads):
             raise FileNotFoundError(scan.results[0])  # another share has joined the cases
+        self.attributes = {
+            case: scan.rewording(case).attributes(stored_attributes(path)) for case, path in paths.items()
+        }
         self.warnings = scan.crop_warnings()
         for head, stored in zip(parting.heads, heads, strict=True):
             self.warnings += [
@@ -150,7 +150,7 @@ class ScanJoiner:
 
     def _own(self, channel: Channel) -> np.ndarray | float:
         name = self._scan.model.monitors[channel.monitor].name
-        return self._trace(self._scan.results[0], name, channel.dataset) if channel.is_lit else 0.0
+        return channel.own * self._trace(self._scan.results[0], name, channel.dataset) if channel.own else 0.0
 
     def write(self, result: ResultFile) -> None:
         scan = self._scan

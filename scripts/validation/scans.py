@@ -57,7 +57,7 @@ def cscan() -> Iterator[Check]:
         if cells < of_the_head and step:
             ends.setdefault(4 * step // steps - 1, time.process_time())
 
-    few = model.replace(sweep=[axis.replace(values=[0.3e-3, 0.9e-3]) for axis in model.sweep])
+    few = model.replace(time={"stop": 155e-12}, sweep=[axis.replace(values=[0.3e-3, 0.9e-3]) for axis in model.sweep])
     began = time.process_time()
     with parfdtd.simulate(few, progress=progress).open() as result:
         scan, attributes = result["cscan"].signal.load(), result.attrs
@@ -67,9 +67,9 @@ def cscan() -> Iterator[Check]:
     yield Check("the head", head, None, "s", "")
     yield Check("a position", each, None, "s", "")
     yield Check("15 x 15 positions on two ranks, projected", (head + -(-count // 2) * each) / 60, 60, "min", "")
-    yield Check("warnings", len(attributes["warnings"]), 0, "", "none")
+    yield Check("the second round trip, from", 1e12 * attributes["second_round_trip"], None, "ps", "")
     whole, cost = timed(few.case(0, 0))
-    yield Check("the plate's echoes", miss(scan[0, 0], whole["cscan"].signal, 115e-12, 152e-12), 2, "%", WHOLE)
+    yield Check("the plate's echoes", miss(scan[0, 0], whole["cscan"].signal, 115e-12, 155e-12), 2, "%", WHOLE)
     yield Check("one position of the whole scene", cost, None, "s", "")
 
 

@@ -163,6 +163,17 @@ def test_ranks_batches_and_pauses_change_no_bit(world, shared_path, tmp_path, he
         )
 
 
+@pytest.mark.mpi
+def test_ranks_share_a_scans_head_and_then_its_cases(shared_path, tmp_path):
+    from mpi4py import MPI
+
+    model = line_scene(
+        sweep={"name": "depth", "key": "objects.plate.max[0]", "values": [15 * MM, 15.2 * MM, 15.5 * MM]}
+    )
+    together = parfdtd.simulate(model, shared_path / "together.h5").path
+    assert_same(contents(together), contents(parfdtd.simulate(model, tmp_path / "alone.h5", comm=MPI.COMM_SELF).path))
+
+
 def test_what_would_spoil_a_record_is_refused(head, tmp_path):
     sample = sample_model(head)
     h5py.File(tmp_path / "other.h5", "w").close()
