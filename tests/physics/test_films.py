@@ -163,3 +163,27 @@ def test_the_distance_from_a_spherical_lens_is_that_from_its_sphere():
     np.testing.assert_allclose(
         heights, np.linalg.norm(points - [figure.thickness / 2 - 1, 0, 0], axis=1) - 1, atol=1e-6
     )
+
+
+def test_what_passes_a_strong_curved_sheet_is_warned_of_only_where_it_is_read():
+    def warnings(monitor, spacing=0.05):
+        shell = parfdtd.Cylinder(
+            center=[0, 0], radius=0.3, material="air", layers=[{"material": "m", "thickness": 1e-3}]
+        )
+        model = parfdtd.Model(
+            grid={"x": [-0.45, 0.45], "y": [-0.45, 0.45], "spacing": spacing},
+            time={"stop": 5e-8},
+            materials={"m": {"conductivity": 50}},
+            objects=[shell],
+            sources=[
+                parfdtd.PlaneWave(direction=[1, 0], polarization=[0, 1, 0], waveform=parfdtd.Ricker(frequency=23e7))
+            ],
+            monitors=[monitor],
+        )
+        return " ".join(parfdtd.survey(model).warnings)
+
+    inside = parfdtd.Phasor(name="p", frequencies=[3e8], points=[[0, 0]])
+    assert "what passes may be" in warnings(inside)
+    assert "what passes" not in warnings(inside, 0.025) + warnings(
+        parfdtd.FarField(name="f", frequencies=[3e8], phi=[0])
+    )

@@ -124,3 +124,12 @@ def test_an_oblique_crack_turns_the_polarization_as_a_straight_one_says():
     across, along = reflected(5, [[[1.2, 0, 0], [1.2, 5, 0]]], [1, 1, 0]) * np.sqrt(2)
     _, crossed = reflected(7, [[[0.3, 0, 0], [7.3, 7, 0]]], [1, 0, 0])
     assert crossed == pytest.approx((along - across) / 2, rel=0.07)
+
+
+@pytest.mark.parametrize(("core", "spacer"), [("report", []), ("pec", [{"material": "air", "thickness": 0.02}])])
+def test_a_crack_in_a_thin_layer_off_metal_is_refused(core, spacer):
+    layers, cracks = [*spacer, {"material": "high", "thickness": 1e-3}], [{"center": [0.04, 0], "width": 6e-3}]
+    rod = parfdtd.Cylinder(material=core, center=[0, 0], radius=0.02, layers=layers, cracks=cracks)
+    keys = {"materials": MATERIALS, "objects": [rod], "sources": [wave([1, 0], [0, 0, 1], PULSE)]}
+    with pytest.raises(parfdtd.InputError, match="off metal can have no crack"):
+        make_plan(parfdtd.Model(grid=grid(5e-3, 0.06, 0.06), time={"steps": 1}, **keys))

@@ -54,6 +54,7 @@ def layered(direction):
     """Thin features across the seams, on a graded grid, with dispersion and every other source and monitor."""
     model = scattering(3, {}, [1, -1, -4], [1, 1, 0])
     layers = [{"material": "skin", "thickness": 4e-4}, {"material": "wet", "thickness": 7e-4}]
+    oblique = {"path": [[-0.017, -0.009, 0], [-0.009, 0.006, 0]], "width": 2e-4}
     cracks = [
         {"center": [0.001, 0.004, 0], "width": 5e-4, "along": "x", "length": 0.031},
         {"center": [-0.0102, -0.006, 0], "width": 4e-3, "along": "y", "length": 0.008, "depth": 5e-4},
@@ -67,7 +68,9 @@ def layered(direction):
         time={"stop": 3e-10},
         materials={**model.materials, "skin": {"permittivity": 3, "debye": [{"delta": 5, "tau": 2e-11}]}},
         objects=[
-            parfdtd.Coating(min=[-0.02, -0.013, 0], max=[0.025, 0.011, 0], side="+z", layers=layers, cracks=cracks),
+            parfdtd.Coating(
+                min=[-0.02, -0.013, 0], max=[0.025, 0.011, 0], side="+z", layers=layers, cracks=[*cracks, oblique]
+            ),
             parfdtd.Sheet(min=[-0.022, -0.01, -0.008], max=[0.01, 0.01, -0.008], layers=layers),
         ],
         sources=[

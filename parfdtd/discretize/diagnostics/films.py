@@ -18,7 +18,8 @@ from parfdtd.discretize.sources.tuning import asked_frequencies
 from parfdtd.geometry.distance import dot
 from parfdtd.geometry.facet_distance import FacetSurface, area_vectors
 from parfdtd.geometry.solids import CONDUCTOR, CONSTANT, FREEFORM, SQUARE, Scene
-from parfdtd.model import Model, Stl
+from parfdtd.model import FarField, Model, PlaneWave, Stl
+from parfdtd.model.grid import SNAP
 from parfdtd.model.materials import VACUUM
 from parfdtd.schema.units import pretty
 
@@ -28,6 +29,7 @@ _AVERAGED = "no thin model"
 _MOST_ERROR = 0.05  # of a film's reflection or transmission
 _MOST_LEFT_OUT = 0.04  # of its response across it, relative to that along it
 _LEAST_TRANSMISSION = 0.03  # below which the jumps' added mass lets through as much again
+_LEAK = 0.11  # of the field before a sheet, over (k h)**2: as `films.inner_fields` finds in TE
 _SAMPLES = 500  # facets at which a mesh's thickness is tried
 _MOST_FOLDED = 0.02  # of a mesh's area
 _SHARPEST_PLASMON = -30  # ε. Beyond this the field hardly enters
@@ -56,6 +58,16 @@ def _through(plies: tuple[Ply, ...], film: Film, wavenumber: float) -> tuple[np.
     return scattering(exact), np.array([even - odd, even + odd]) / 2
 
 
+def _passed_error(film: Film, model: Model, passed: float) -> float:
+    """Of the field behind it, if anything may depend on that. A cut face errs by a share of the field before it."""
+    sizes = np.diff(film.outline.box[: model.dimensions])
+    is_along_grid = sizes.min() < np.ptp(film.ends) + 2 * max(map(abs, film.ends)) + SNAP * film.cell
+    is_far = all(isinstance(own, FarField) for own in model.monitors)
+    if is_along_grid or (is_far and all(isinstance(own, PlaneWave) for own in model.sources)):
+        return 0.0
+    return _LEAK * (2 * math.pi * model.top_frequency / C0 * film.widest) ** 2 / passed
+
+
 def _out_of_range(film: Film, model: Model) -> Iterator[Finding]:
     responses = [Response(film, half, film.cell) for half in Half]
     frequency = model.top_frequency
@@ -77,6 +89,14 @@ def _out_of_range(film: Film, model: Model) -> Iterator[Finding]:
             film.owner,
             f"has layers that pass only {passed:.1g} of the field at {pretty(frequency, 'Hz')}. They reflect rightly,"
             ' but what passes may be several times too strong; refine the grid, or use "pec" if nothing need pass',
+        )
+    elif (error := _passed_error(film, model, passed)) > _MOST_ERROR:
+        yield (
+            "a nearly opaque layer",
+            film.owner,
+            f"has curved or tilted layers that pass only {passed:.2g} of the field at {pretty(frequency, 'Hz')}. They"
+            f" reflect rightly, but what passes may be {error:.0%} out; use cells under"
+            f" {pretty(film.widest * math.sqrt(_MOST_ERROR / error), 'm')}",
         )
     for frequency in asked_frequencies(model) or [model.typical_frequency]:
         wavenumber = 2 * math.pi * frequency / C0

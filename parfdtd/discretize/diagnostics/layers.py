@@ -1,5 +1,7 @@
 """Where the `layers` of an object are refused, or doubtful."""
 
+from itertools import takewhile
+
 import numpy as np
 
 from parfdtd.diagnostics import Diagnostics, label
@@ -13,8 +15,8 @@ from parfdtd.geometry.solids import CENTER, CONDUCTOR, CONSTANT, FREEFORM, LAYER
 from parfdtd.model import Coating, Model
 from parfdtd.model.consistency import named_materials
 from parfdtd.model.grid import SNAP
-from parfdtd.model.materials import PEC
-from parfdtd.model.shapes import cracked_thickness, cracks_of
+from parfdtd.model.materials import PEC, VACUUM
+from parfdtd.model.shapes import cracks_of
 from parfdtd.schema.units import pretty
 
 _RESOLVED = 2  # cells, from which layers off metal take no thin model
@@ -54,19 +56,29 @@ def check_layers(model: Model, mesh: Mesh, scene: Scene, diagnostics: Diagnostic
             diagnostics.warnings.append(object_warning(model, "layers thinner than a cell", owner, text))
     for owner, shape in enumerate(model.objects):
         for number, crack in enumerate(cracks_of(shape)):
+            _refuse_crack_off_metal(model, owner, number, cell)
             if follows_surface(shape, crack):
                 _check_drawn_crack(model, owner, number, cell, diagnostics)
     _check_nested_coats(model, scene, mesh, diagnostics)
 
 
-def _check_drawn_crack(model: Model, owner: int, number: int, cell: float, diagnostics: Diagnostics) -> None:
+def _refuse_crack_off_metal(model: Model, owner: int, number: int, cell: float) -> None:
+    """Such layers would be a film. Those beyond a spacer of air are off metal too."""
     shape = model.objects[owner]
-    width, thickness = cracks_of(shape)[number].width, cracked_thickness(shape)
-    if PEC not in named_materials(shape).values() and not isinstance(shape, Coating) and thickness < _RESOLVED * cell:
+    layers = getattr(shape, "layers", ())
+    outer = list(takewhile(lambda layer: model.material(layer.material) not in (None, VACUUM), reversed(layers)))
+    beneath = layers[-len(outer) - 1].material if len(outer) < len(layers) else getattr(shape, "material", None)
+    is_on_metal = beneath == PEC or (isinstance(shape, Coating) and len(outer) == len(layers))
+    thickness = sum(layer.thickness for layer in outer)
+    if not is_on_metal and 0 < thickness < _RESOLVED * cell:
         raise InputError(
             f"{model.place(label('objects', owner, shape.name))}.cracks[{number}]: thin layers off metal can"
             f' have no crack; use cells under {pretty(thickness / _RESOLVED, "m")}, or in 2D solver = "fem"'
         )
+
+
+def _check_drawn_crack(model: Model, owner: int, number: int, cell: float, diagnostics: Diagnostics) -> None:
+    width = cracks_of(model.objects[owner])[number].width
     if width < cell:
         text = (
             f"has layers that the grid resolves, so cracks[{number}] is only averaged over its cells, and its own echo"
