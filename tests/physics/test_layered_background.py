@@ -94,7 +94,8 @@ def test_a_line_current_on_glass_sends_all_its_power_far_and_most_of_it_downward
 )
 def test_the_far_field_is_the_same_wherever_the_surface_cuts_the_layers(objects):
     boxes = {}, {"min": [-0.035, -0.04], "max": [0.04, 0.03]}
-    near, far = (solve(model(objects, [wave(*aim(2, 50, "p"), **box)], monitors=[ALL_AROUND]))["far"] for box in boxes)
+    keys = {"monitors": [ALL_AROUND], "time": {"stop": 3e-8}}  # until the coat has stopped ringing
+    near, far = (solve(model(objects, [wave(*aim(2, 50, "p"), **box)], **keys))["far"] for box in boxes)
     assert error(near.E_phi, far.E_phi) < 1e-3
 
 

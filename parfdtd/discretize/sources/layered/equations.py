@@ -30,7 +30,8 @@ from parfdtd.stencils import difference_weights
 _INFLUENCE = 4  # cells from an interface, and as many more as the reach, within which the updates may differ
 _PADDING = 3  # even cells for each of the reach, over which a wide difference's other solutions die away
 _TRACE_OF_LOSS = 1e-12  # in an end's medium. It picks the outgoing root, and keeps that from zero at a critical angle
-_ALIKE = 1e-9  # gains that differ by less
+_ALIKE = 1e-9  # updates that differ by less,
+_TELLING_PHASES = np.geomspace(1e-4, 2, 8)  # at these frequencies
 _ENTRIES_AT_A_TIME = 2**19
 
 
@@ -49,6 +50,14 @@ def cell_phase(seen: np.ndarray, reach: int) -> np.ndarray:
         polished = sines / np.polynomial.polynomial.polyval(root**2, series[1::2])
         sines = np.where(abs(root) < 1 / 2, polished, root)
     return 2 * np.arcsin(sines)
+
+
+def _are_alike(one: Update | None, other: Update | None) -> bool:
+    """But for rounding. None stands for a value that is held at zero."""
+    if one is None or other is None or one == other:
+        return one == other
+    first, second = (curl_needed(own.law, _TELLING_PHASES) / own.gain for own in (one, other))
+    return bool(np.allclose(first, second, rtol=_ALIKE, atol=0))
 
 
 class Incidence(NamedTuple):
@@ -155,7 +164,7 @@ class LayerEquations:
         updates = self._end_updates(end)
         for half in Half:
             own = [update for field, update in updates.items() if field.half is half]
-            if any(one.law != own[0].law or abs(one.gain / own[0].gain - 1) > _ALIKE for one in own):
+            if not all(_are_alike(one, own[0]) for one in own):
                 return False
         return not updates or all(term.target.place != self._real[end] for term in self.column.terms)
 
@@ -169,8 +178,7 @@ class LayerEquations:
         for half in Half:
             tags = [field_tag(Component.of(half, axis)) for axis in lateral]
             for place in range(self._real[0], self._real[1] + 1):
-                one, two = (column.updates.get(Name(tag, place), Update(0, ())) for tag in tags)
-                if one.law != two.law or abs(one.gain - two.gain) > _ALIKE * one.gain:
+                if not _are_alike(*(column.updates.get(Name(tag, place)) for tag in tags)):
                     return False
         return True
 
