@@ -45,7 +45,9 @@ def _scanned(scan: xr.DataArray, radius: float | None) -> dict[Hashable, float]:
         if units in _ANGLES and radius is None:
             raise InputError(f"radius is missing; the axis {dim!r} is an angle, so give the radius of the surface")
         step = float(positions[-1] - positions[0]) / (len(positions) - 1)
-        if not step or abs(positions - np.linspace(*positions[[0, -1]], len(positions))).max() > _UNEVEN * abs(step):
+        if not step or abs(positions - np.linspace(positions[0], positions[-1], len(positions))).max() > _UNEVEN * abs(
+            step
+        ):
             raise InputError(f"scan: its positions along {dim!r} are uneven; bring them to even steps with interp")
         steps[dim] = abs(step) * (math.radians(radius or 0) if units in _ANGLES else 1)
     if len(steps) not in (1, 2):

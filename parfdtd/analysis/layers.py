@@ -140,7 +140,9 @@ class _Search:
                 " check the thicknesses' unit, and that both pulses are on one clock"
             )
         self.size = next_fast_len(math.ceil(span / step), real=True)
-        sent = Pulse(reference.record, reference.baseline, 0.6 / step).curve(np.arange(*reference.time[[0, -1]], step))
+        sent = Pulse(reference.record, reference.baseline, 0.6 / step).curve(
+            np.arange(reference.time[0], reference.time[-1], step)
+        )
         f = np.fft.rfftfreq(self.size, step)
         self.f = f[1:][f[1:] < min(1.3 * highest, f[-1])]
         self.sent = np.fft.rfft(sent, self.size)[1 : len(self.f) + 1] * np.exp(-2j * np.pi * self.f * self.offset)

@@ -55,9 +55,9 @@ def add_noise(
 
     time = trace.time.values
     errors = streams[0].normal(0, each_sample, values.shape) + streams[1].normal(0, each_trace, (len(values), 1))
-    for row, known, error in zip(values, is_known, errors, strict=True):
-        if error.any() and known.sum() > 1:
-            row[known] = Curve(time[known], row[known])(time[known] + error[known])
+    for row, known, shift in zip(values, is_known, errors, strict=True):
+        if shift.any() and known.sum() > 1:
+            row[known] = Curve(time[known], row[known])(time[known] + shift[known])
     values *= streams[2].normal(1, wavering, (len(values), 1))
     values += streams[3].normal(0, level, values.shape)
     return ordered.copy(data=values.reshape(ordered.shape)).transpose(*given.dims).assign_attrs(given.attrs)

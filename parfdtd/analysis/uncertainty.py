@@ -40,7 +40,7 @@ def spread(
     from scipy.special import stdtrit
 
     count = len(misfit)
-    kept = np.count_nonzero(band)
+    kept = int(np.count_nonzero(band))
     power = np.zeros(len(band))
     power[band] = uniform_filter1d(abs(np.fft.rfft(misfit)[band]) ** 2 / count, _SMOOTHED, mode="reflect")
     power = np.maximum(power * 2 * kept / max(1, 2 * kept - len(slopes)), (_LEAST_NOISE * peak) ** 2)

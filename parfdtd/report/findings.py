@@ -83,7 +83,7 @@ def _plot_fit(fit: LayerFit | ParameterFit) -> Plots:
 def _plot_image(image: xr.DataArray) -> Plots:
     """Of a C-scan, the brightest along each axis in turn."""
     image = image.transpose(..., "depth")
-    views = [image] if image.ndim == 2 else [image.max(dim, keep_attrs=True) for dim in reversed(image.dims)]
+    views = [image] if image.ndim == 2 else [image.max([dim], keep_attrs=True) for dim in reversed(image.dims)]
     figure, panels = new_figure(len(views), height=4.5 if len(views) == 1 else 3.2)
     for axes, view in zip(panels, views, strict=True):
         draw_image(axes, view, image.name or "envelope", (0, largest(image)))

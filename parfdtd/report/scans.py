@@ -91,7 +91,7 @@ def _b_scan(scan: _Scan, gate: tuple[float, float] | None) -> Figure:
     figure, panels = new_figure(2, height=4.5)
     draw_image(panels[0], left, traces.name, limits_of(left, True))
     if scan.sound is None:
-        levels = 20 * np.log10(np.maximum(right / (largest(right) or 1), 10 ** (-_DEPTH / 20)))
+        levels = right.copy(data=20 * np.log10(np.maximum(right.values / (largest(right) or 1), 10 ** (-_DEPTH / 20))))
         draw_image(panels[1], levels.assign_attrs(units="dB re peak"), traces.name, (-_DEPTH, 0))
     else:
         draw_image(panels[1], right, traces.name, limits_of(right, True))

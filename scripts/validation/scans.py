@@ -115,6 +115,13 @@ def other_scenes() -> Iterator[Check]:
                 )
             ]
         },
+        "pitch-catch": {
+            "monitors": [
+                parfdtd.Receiver(
+                    name="rx", **aimed | {"position": [1.2e-3, 3e-3], "direction": [6, -1], "polarization": [1, 6, 0]}
+                )
+            ]
+        },
         "a measured pulse": {"sources": [parfdtd.Antenna(**aimed, waveform=measured)]},
         "a pulse with a mean": {"sources": [parfdtd.Antenna(**aimed, waveform=parfdtd.Gaussian(width=1.8e-12))]},
         "a metal rod": {

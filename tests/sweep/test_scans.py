@@ -59,10 +59,9 @@ def test_a_scan_lacks_only_the_second_round_trip_and_says_when_that_is(order):
 
 
 def plane_scene(polarization, **keys):
-    """An oblique beam, a receiver of its own, and a void off the grid's lines."""
+    """An oblique beam, and a void off the grid's lines."""
     shape = {"waist": 2.2 * MM}
     send = aimed(2, -1, (4, 1), polarization) | shape
-    turned = polarization if polarization[2] else (1, 4, 0)
     scene = {
         "grid": {"x": [0, 12 * MM], "y": [-14 * MM, 14 * MM], "spacing": 0.13 * MM, "order": 8},
         "time": {"stop": 75e-12},
@@ -72,14 +71,14 @@ def plane_scene(polarization, **keys):
             Cylinder(name="void", center=[8.6 * MM, 0.4 * MM], radius=0.5 * MM, material="air"),
         ],
         "sources": [Antenna(name="tx", **send, waveform=PULSE)],
-        "monitors": [Receiver(name="own", **send), Receiver(name="rx", **aimed(2, 2, (4, -1), turned) | shape)],
+        "monitors": [Receiver(name="own", **send)],
         "scan": {"min": [7.3 * MM, -12 * MM], "max": [10 * MM, 12 * MM]},
     }
     return Model(**scene | keys)
 
 
 def test_a_head_that_moves_and_turns_hears_what_it_does_in_the_whole_scene():
-    head = ["tx", "own", "rx"]
+    head = ["tx", "own"]
     sweep = [
         {"name": "tilt", "turn": head, "pivot": [7 * MM, 0], "values": [3]},
         {"name": "scan", "move": head, "along": "y", "values": [0.77 * MM]},
@@ -89,9 +88,8 @@ def test_a_head_that_moves_and_turns_hears_what_it_does_in_the_whole_scene():
     scan = {"min": [7.5 * MM, -INF], "max": [14 * MM, INF]}
     model = plane_scene((-1, 4, 0), grid=grid, objects=[ball], scan=scan, sweep=sweep)
     found, whole = solve(model), solve(model.replace(scan=None))
-    for name in "own", "rx":
-        echo = whole[name].signal.sel(time=slice(25e-12, 74e-12))
-        assert l2(found[name].signal.interp(time=echo.time).values, echo.values) < 0.01
+    echo = whole["own"].signal.sel(time=slice(25e-12, 74e-12))
+    assert l2(found["own"].signal.interp(time=echo.time).values, echo.values) < 0.01
 
 
 def test_a_box_that_cuts_the_beam_off_is_warned_of():
