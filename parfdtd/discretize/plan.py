@@ -26,7 +26,7 @@ from parfdtd.discretize.diagnostics.thin_models import check_thin_models
 from parfdtd.discretize.diagnostics.visibility import check_empty_objects
 from parfdtd.discretize.diagnostics.walls import check_walls
 from parfdtd.discretize.diagnostics.wires import check_wires
-from parfdtd.discretize.grid.anisotropic_solids import ply_faces
+from parfdtd.discretize.grid.anisotropic_solids import as_transmitted, ply_faces
 from parfdtd.discretize.grid.bloch import Bloch
 from parfdtd.discretize.grid.clock import Clock, build_clock
 from parfdtd.discretize.grid.mesh import ONE_WAY, Mesh, build_mesh
@@ -278,7 +278,8 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
     for replay in (drive for drive in drives if isinstance(drive, ReplayDrive)):
         diagnostics.warnings += replay.warnings_for(clock)
     resolved = resolutions(model, mesh, thin.scene, clock)
-    discretized = Discretized(mesh, scene, thin.scene, clock, drives, zones.center, resolved)
+    given_media, media = (as_transmitted(own, model.typical_frequency) for own in (scene, thin.scene))
+    discretized = Discretized(mesh, given_media, media, clock, drives, zones.center, resolved)
     if bloch and run:  # only the run at the highest frequency warns, since each would word it differently
         is_highest = bloch.frequency == max(model.frequencies)
         dispersion = estimate_dispersion(
