@@ -12,7 +12,6 @@ from parfdtd.errors import InputError
 from validation import plies, stability
 from validation.harness import Check, case, percent, solve
 from validation.laws.drawing import Needs, draw_scene
-from validation.laws.features import anisotropy as features
 from validation.laws.scene import FREQUENCY, Keys, dimensions
 from validation.plies import ON_CARBON, QUASI_ISOTROPIC, TILTED, Ply
 from validation.shorthand import INF, advance, bare_solver, current, grid, wave
@@ -125,8 +124,8 @@ def scene_of(seed: int) -> Keys:
     """One of the laws' scenes that has an anisotropic object. Some axes are made far denser, or to conduct well."""
     rng = np.random.default_rng(seed)
     for number in range(seed, 10**6, 5 * _SEEDS):
-        scene, used = draw_scene("anisotropy", _NEEDS, number)
-        if used & set(dir(features)):
+        scene, _ = draw_scene("anisotropy", _NEEDS, number)
+        if any("principal" in keys for keys in scene["materials"].values()):
             break
     for name in sorted({part for keys in scene["materials"].values() for part in keys.get("principal", ())} - {"air"}):
         if rng.random() < 0.4:
@@ -137,6 +136,20 @@ def scene_of(seed: int) -> Keys:
     return scene
 
 
+def _grows(scene: Keys) -> bool:
+    return stability.rise(scene, _STEPS[dimensions(scene)]) > stability.MOST_RISE
+
+
+def grows_if_isotropic(scene: Keys) -> bool:
+    """With each anisotropic material replaced by its first axis's, or by its second's or third's."""
+    materials = scene["materials"]
+    for axis in range(3):
+        parts = {name: keys["principal"][axis] for name, keys in materials.items() if "principal" in keys}
+        if _grows(scene | {"materials": materials | {name: materials.get(own, {}) for name, own in parts.items()}}):
+            return True
+    return False
+
+
 @case
 def growth() -> Iterator[Check]:
     counts: Counter[str] = Counter()
@@ -144,14 +157,17 @@ def growth() -> Iterator[Check]:
     while counts["tried"] < _SEEDS:
         scene = scene_of(seed)
         try:
-            rise = stability.rise(scene, _STEPS[dimensions(scene)])
-            counts.update(tried=1, grown=rise > stability.MOST_RISE)
-            if rise > stability.MOST_RISE:
-                print(f"  seed {seed} grows {rise:.3g} times", flush=True)
+            if _grows(scene):
+                kind = "isotropic too" if grows_if_isotropic(scene) else "anisotropic alone"
+                counts[kind] += 1
+                print(f"  seed {seed} grows: {kind}", flush=True)
+            counts["tried"] += 1
         except InputError:
-            counts.update(refused=1)
+            counts["refused"] += 1
         seed += 1
-    yield Check("scenes that grow", counts["grown"], 0, "scenes", f"of {_SEEDS}; {counts['refused']} more were refused")
+    among = f"of {_SEEDS}; {counts['refused']} more were refused"
+    yield Check("growth with anisotropy alone", counts["anisotropic alone"], 0, "scenes", among)
+    yield Check("growth without it too", counts["isotropic too"], None, "scenes", "see the known faults of the laws")
 
 
 def _rate_kept(count: int, cells: int, order: int, side: str) -> float:
