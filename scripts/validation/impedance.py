@@ -102,7 +102,7 @@ def _scattered(
     return solve(
         solver=solver,
         grid=grid(WAVELENGTH / 20, 0.8 * WAVELENGTH, 0.8 * WAVELENGTH),
-        **({"time": {"stop": 22 / FREQUENCY}} if solver == "fdtd" else {}),
+        **({"time": {"stop": 22 / FREQUENCY}} if solver == "fdtd" else {"fem": {"elements_per_wavelength": 24}}),
         materials=MATERIALS,
         objects=objects,
         sources=[wave(along, [0, 0, 1] if mode == "TM" else [-along[1], along[0], 0], PULSE)],
