@@ -112,11 +112,11 @@ class LayerEquations:
         self._background = background
         self._line = line = column.mesh.lines[column.normal]
         self._is_open = [face in ABSORBING for face in line.faces]
-        surfaces = line.index_below(np.array([own.surface for own in background.half_spaces])).tolist()
+        below, above = (last_node(line, own.surface, 1 - 2 * end) for end, own in enumerate(background.half_spaces))
         influence = _INFLUENCE + line.reach
-        first = max(1, min(wanted[0], surfaces[0] - influence)) if self._is_open[0] else 0
-        last = min(line.cells - 2, max(wanted[-1], surfaces[1] + influence)) if self._is_open[1] else line.size - 1
-        self._real = first, last  # the updates at these ends go on for ever
+        first = max(1, min(wanted[0] - 1, below - influence)) if self._is_open[0] else 0
+        last = min(line.cells - 2, max(wanted[-1], above + influence - 1)) if self._is_open[1] else line.size - 1
+        self._real = first, last  # these end cells go on for ever
         padding = _PADDING * line.reach * (line.reach > 1) + 1
         self._ends = (
             min(first, wanted[0]) - padding if self._is_open[0] else first,
@@ -124,7 +124,7 @@ class LayerEquations:
         )
         places = np.arange(self._ends[0], self._ends[1] + 1)
         self._metric = np.array([line.metric(np.clip(places, first, last), staggered) for staggered in (False, True)])
-        for end, beyond in enumerate((places <= first, places >= last)):
+        for end, beyond in enumerate((places <= first, places > last)):
             if self._is_open[end]:
                 self._metric[:, beyond] = self._metric[1, self._real[end] - self._ends[0]]
 

@@ -21,17 +21,15 @@ def _plane(draft: Draft) -> np.ndarray | None:
 
 
 @feature("objects", (2, 3), fem=_IN_VACUUM)
-def half_space(draft: Draft) -> Keys | None:
+def endless_layer(draft: Draft) -> Keys | None:
+    """A thin sheet, or a half-space."""
     if (corners := _plane(draft)) is None or not draft.sky:
         return None
+    material = draft.material(conductor=True)
+    if draft.chance(0.5):
+        layer = {"material": material, "thickness": draft.length(0.05, 0.5)}
+        return {"shape": "sheet", "min": corners[0], "max": corners[1], "layers": [layer]}
     axis, end = draft.sky
-    corners[1 - end, axis] = (INF, -INF)[end]
-    return {"shape": "box", "min": corners[0], "max": corners[1], "material": draft.material(conductor=True)}
-
-
-@feature("objects", (2, 3), fem=_IN_VACUUM)
-def endless_sheet(draft: Draft) -> Keys | None:
-    if (corners := _plane(draft)) is None:
-        return None
-    layer = {"material": draft.material(conductor=True), "thickness": draft.length(0.05, 0.5)}
-    return {"shape": "sheet", "min": corners[0], "max": corners[1], "layers": [layer]}
+    is_open = draft.faces[axis][1 - end] in ABSORBING
+    corners[1 - end, axis] = (INF, -INF)[end] if is_open else (draft.upper, draft.lower)[end][axis]
+    return {"shape": "box", "min": corners[0], "max": corners[1], "material": material}

@@ -17,15 +17,15 @@ def _sides(draft: Draft, kinds: tuple[str, ...]) -> list[str]:
 
 
 @feature("faces")
-def open_space(draft: Draft) -> Faces | None:
-    return _suited(draft, [["pml", "pml"] for _ in draft.axes])
-
-
-@feature("faces")
 def half_space(draft: Draft) -> Faces | None:
     faces = [["pml", "pml"] for _ in draft.axes]
     draft.pick(faces)[draft.pick([0, 1])] = draft.pick(WALLS)
     return _suited(draft, faces)
+
+
+@feature("faces")
+def open_space(draft: Draft) -> Faces | None:
+    return _suited(draft, [["pml", "pml"] for _ in draft.axes])
 
 
 @feature("faces", (2, 3))
