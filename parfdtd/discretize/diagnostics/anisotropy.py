@@ -12,7 +12,7 @@ from parfdtd.discretize.grid.anisotropic_solids import anisotropic_solids, meets
 from parfdtd.discretize.grid.mesh import ONE_WAY, Mesh
 from parfdtd.errors import InputError
 from parfdtd.geometry.solids import LOWER, UPPER, Scene
-from parfdtd.model import Absorption, Material, Model, PlaneWave, Wire
+from parfdtd.model import Absorption, Coating, Material, Model, PlaneWave, Wire
 from parfdtd.model.anisotropy import Anisotropic
 from parfdtd.model.shapes import Crack, Slot, SolidWire, cracks_of, slots_of
 
@@ -100,6 +100,10 @@ def check_anisotropy(model: Model, mesh: Mesh, scene: Scene, courant: float, dia
             raise InputError(
                 f"{model.place(f'monitors[{averaging}].masses')}: {label('objects', owner, model.objects[owner].name)}"
                 " is anisotropic, and the averages share out losses as isotropic media do; remove masses"
+            )
+        if isinstance(shape := model.objects[owner], Coating) and shape.thickness < mesh.usual_cell:
+            found[owner, "a thin anisotropic coating"] = (
+                "is anisotropic and thinner than a cell, so it is only averaged, with no thin model; refine the grid"
             )
         if has_absorption and any(part.density for part in material.parts):
             found[owner, "no sar in an anisotropic material"] = (
