@@ -73,8 +73,9 @@ class Dipoles:
 
         chosen = np.isin(ends.nodes, self._nodes[is_used])
         sites, pieces = np.searchsorted(self._nodes, ends.nodes[chosen]), ends.edges[chosen]
-        order = np.lexsort((pieces, np.isin(pieces, lined[Half.E]), sites))
-        self._plain = np.zeros(len(self._nodes), int)  # an edge whose medium each takes
+        heights = ((centres_of(grid, Half.E, pieces) - origins[sites]) * normals[sites]).sum(axis=1)
+        order = np.lexsort((-heights, np.isin(pieces, lined[Half.E]), sites))
+        self._plain = np.zeros(len(self._nodes), int)  # the edge furthest from the wall, whose medium each takes
         firsts = np.unique(sites[order], return_index=True)[1]
         self._plain[sites[order][firsts]] = pieces[order][firsts]
 
