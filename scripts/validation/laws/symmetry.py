@@ -162,7 +162,7 @@ def _whole(scene: Keys, axis: int, end: int) -> Keys:
 
 # These are taken over the half-space, or need a lone wave or a monitor that spans the model.
 _OF_THE_MODEL = {"radiated_power", "directivity", "incident_power", "reflectance", "transmittance", "absorptance"}
-_OF_THE_MODEL |= {"rcs", "scattering_cross_section", "extinction_cross_section"}
+_OF_THE_MODEL |= {"rcs", "rcs_theta", "rcs_phi", "scattering_cross_section", "extinction_cross_section"}
 
 
 @law(faces=WALLS, halved=True)
