@@ -110,6 +110,11 @@ def check_anisotropy(model: Model, mesh: Mesh, scene: Scene, courant: float, dia
                 "is anisotropic, so it is left out of the sar; divide power_density by its density"
             )
     for owner in _near_thin_metal(model, mesh, scene) if len(solids) else ():
+        if any(crack.width < mesh.usual_cell for crack in cracks_of(model.objects[owner])):
+            raise InputError(
+                f"{model.place(f'objects[{owner}].cracks')}: a crack that is narrower than a cell lies at an"
+                " anisotropic material, and its model needs isotropic surroundings; refine the grid to resolve it"
+            )
         found[owner, "a thin model in an anisotropic material"] = (
             "has a wire, slot or crack at an anisotropic material. If that is thinner than a cell, its model takes the"
             " material's densest axis for all three; resolve it, or measure the error with converge"
