@@ -28,6 +28,7 @@ SPEED: list[Group] = [
     stepping.decay,
     orders.orders,
     waiting.setup,
+    waiting.commands,
     waiting.startup,
 ]
 GROUPS = {group.__name__: group for group in (*SPEED, orders.accuracy, waiting.fem)}

@@ -77,6 +77,27 @@ def scattering(side: int = 256, steps: int = 240) -> parfdtd.Model:
     return bare.replace(materials=materials, objects=[*bare.objects, plate], sources=[wave], monitors=[far])
 
 
+def pattern(side: int = 200, steps: int = 600) -> parfdtd.Model:
+    """The sphere in a plane wave, with its far field at 41 frequencies and 91 by 180 angles."""
+    wave = parfdtd.PlaneWave(direction=(0, 0, 1), polarization=(1, 0, 0), waveform=parfdtd.Ricker(frequency=FREQUENCY))
+    far = parfdtd.FarField(
+        name="far",
+        frequencies={"start": FREQUENCY / 2, "stop": 2 * FREQUENCY, "count": 41},
+        theta={"start": 0, "stop": 180, "count": 91},
+        phi={"start": 0, "stop": 358, "count": 180},
+    )
+    return sphere(side, steps, sources=[wave], monitors=[far])
+
+
+def ground(side: int = 200, steps: int = 600) -> parfdtd.Model:
+    """Three poles fill four fifths of the grid."""
+    poles = [{"delta": delta, "tau": tau} for delta, tau in ((2, 1e-11), (3, 1e-10), (5, 1e-9))]
+    soil = parfdtd.Box(min=[-math.inf] * 3, max=[math.inf, math.inf, 0.3 * side * CELL], material="soil")
+    return sphere(
+        side, steps, materials={"soil": {"permittivity": 4, "conductivity": 0.01, "debye": poles}}, objects=[soil]
+    )
+
+
 def fading(side: int, steps: int) -> parfdtd.Model:
     """A matched lossy medium, in which every field falls by 1e-38, to the subnormal range, in 60% of the steps."""
     step = 1.9e-12

@@ -30,6 +30,16 @@ def setup(settings: Settings) -> Iterator[Finding]:
     yield "Set-up lasts from reading the model file until the first step, with libraries and kernels already loaded."
 
 
+def commands(settings: Settings) -> Iterator[Finding]:
+    """Whole commands, against that of the bare sphere"""
+    side = settings.scaled(200)
+    scenes_and_limits = {"A full far-field pattern": (scenes.pattern, 2), "Three-pole ground": (scenes.ground, 1.8)}
+    _, bare = whole_command(scenes.sphere(side, 600))
+    yield Figure(f"The bare sphere on {side}³ for 600 steps, s", bare)
+    for name, (scene, most) in scenes_and_limits.items():
+        yield Figure(name, whole_command(scene(side, 600))[1] / bare, most=most)
+
+
 def startup(_: Settings) -> Iterator[Finding]:
     """Start-up"""
     model = scenes.sphere(32)
