@@ -19,16 +19,20 @@ pytestmark = pytest.mark.usefixtures("short_blocks")
 
 @pytest.mark.mpi
 @pytest.mark.parametrize("name", SCENES)
-def test_a_run_resumes_on_other_ranks(name, world, shared_path, alone):
+def test_neither_ranks_nor_pauses_change_a_bit(name, world, shared_path, alone):
+    """It starts on all ranks, goes on on fewer, and ends on all of them, split another way."""
     model, path = SCENES[name], shared_path / "r.h5"
-    fewer = world.comm.Split(world.rank == 0)
-    steps = parfdtd.survey(model).steps
-    if world.rank:
-        pause(model, path, 0.4 * steps, comm=fewer)
+    is_among_fewer = (world.rank == 0) == bool(list(SCENES).index(name) % 2)
+    fewer = world.comm.Split(is_among_fewer)
+    steps = world.on_root(lambda: parfdtd.survey(model).steps)
+    pause(model, path, 0.4 * steps, split=(1, world.size) if model.dimensions == 3 else None)
+    if is_among_fewer:
+        pause(model, path, 0.62 * steps, comm=fewer)
     world.barrier()
-    pause(model, path, 0.62 * steps, split=(1, world.size) if model.dimensions == 3 else None)
+    outcome = parfdtd.simulate(model, path, resume=True)
+    assert outcome.ranks == world.size
     if world.rank == 0:
-        assert_same(contents(parfdtd.simulate(model, path, resume=True, comm=fewer).path), alone[name])
+        assert_same(contents(outcome.path), alone[name])
         assert [file.name for file in shared_path.iterdir()] == ["r.h5"]
     world.barrier()
 

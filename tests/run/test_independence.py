@@ -1,4 +1,7 @@
-"""Splitting the grid among ranks, or the steps into tiles, changes no bit."""
+"""Splitting the grid among ranks, or the steps into tiles, changes no bit.
+
+`test_checkpoints` runs every scene on several ranks.
+"""
 
 import os
 import sys
@@ -12,19 +15,11 @@ from running import current, grid
 import parfdtd
 from parfdtd.engine import stepper
 from parfdtd.engine.schedule import Tile
-from parfdtd.run import simulation, stepping
+from parfdtd.run import assembly, simulation, stepping
 
 
 def plain(name, folder):
     return contents(parfdtd.simulate(SCENES[name], folder / f"plain_{name}.h5", overwrite=True).path)
-
-
-@pytest.mark.mpi
-@pytest.mark.parametrize("name", SCENES)
-def test_ranks_change_no_bit(name, world, shared_path, alone):
-    outcome = parfdtd.simulate(SCENES[name], shared_path / "together.h5")
-    assert outcome.ranks == world.size
-    assert_same(contents(outcome.path), alone[name])
 
 
 def test_five_ranks_change_no_bit(python, tmp_path):
@@ -51,6 +46,7 @@ def test_a_far_field_surface_may_lie_on_a_seam(world, shared_path):
 @pytest.mark.parametrize("name", SCENES)
 def test_tiles_and_blocks_change_no_bit(name, tmp_path, monkeypatch):
     monkeypatch.setattr(simulation, "make_plan", cache(simulation.make_plan))
+    monkeypatch.setattr(assembly, "set_up", cache(assembly.set_up))
     expected = plain(name, tmp_path)
     few_steps = 5 * 10**5 if ("pulse", "time") in expected else 10**4  # bytes of samples
     for tile, buffer in (Tile(1, 1), 1), (Tile(7, 3), few_steps), (Tile(50, 100), 10**9):
