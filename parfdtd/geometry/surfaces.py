@@ -184,6 +184,13 @@ class Facets(NamedTuple):
         return found
 
 
+class Upright(Facets):
+    """A section of a mesh in a 2D model, drawn out along z. It has no ends there, so it is looked at along y."""
+
+    def covers(self, points: np.ndarray, skins: np.ndarray) -> np.ndarray:
+        return Facets(np.roll(self.triangles, 1, axis=2), self.windings).covers(np.roll(points, 1, axis=1), skins)
+
+
 def _wound(distances: np.ndarray, changes: np.ndarray, skin: float) -> list[tuple[float, float]]:
     """The stretches of a line that are inside. Where it passes between two triangles, both have counted it."""
     chords = [(distance - skin, distance + skin) for distance in distances[changes == 0]]
@@ -218,10 +225,13 @@ def _facets(mesh: TriangleMesh, solid: np.ndarray, dimensions: int, box: np.ndar
     center, sense = solid[CENTER:SQUARE], solid[SENSE:LEAST]
     own = np.sort((box - center) * sense, axis=0)
     own[:, dimensions:] = 0
+    if dimensions == 2:
+        own[:, 1] = -np.inf, np.inf
     facets = Facets(*mesh.triangles(*own))
     if dimensions == 2:
         facets = _upright(facets, float(np.ptp(mesh.corners)))
-    return Facets((center + sense * facets.triangles)[:, :: int(sense.prod())], facets.windings)
+    kind = Upright if dimensions == 2 else Facets
+    return kind((center + sense * facets.triangles)[:, :: int(sense.prod())], facets.windings)
 
 
 def _unturned(turned: Turned, solid: np.ndarray) -> Convex:

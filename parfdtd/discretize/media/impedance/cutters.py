@@ -61,15 +61,7 @@ def cuts_coat(model: Model, extents: Extents, owner: int, other: int) -> bool:
 
 
 def _covers(bodies: list[Convex | Facets], points: np.ndarray, skin: float = 0.0) -> np.ndarray:
-    """A mesh looks along z from each point, and in 2D has no ends there. So it is turned to look along y."""
-    skins = np.full(len(points), skin)
-    found = [
-        body.covers(points, skins)
-        if isinstance(body, Convex)
-        else body._replace(triangles=np.roll(body.triangles, 1, axis=2)).covers(np.roll(points, 1, axis=1), skins)
-        for body in bodies
-    ]
-    return np.asarray(np.any(found, axis=0))
+    return np.asarray(np.any([body.covers(points, np.full(len(points), skin)) for body in bodies], axis=0))
 
 
 def gaps_in(model: Model, extents: Extents, rod: Cylinder, thickness: float, other: int) -> list[Crack] | None:
