@@ -116,19 +116,32 @@ def fresh_start_warning(checkpoint: Checkpoint) -> Caveat:
     return Caveat("mixed versions", "", text)
 
 
+def _restore_monitors(simulation: Simulation, world: World, checkpoint: Checkpoint, is_old: bool) -> bool:
+    """Returns whether their records fit. In an old checkpoint, a point beside a coating has read other values."""
+    arrays = checkpoint.arrays()
+    misfits = False
+    for n, (recorder, shared) in enumerate(zip(simulation.recorders, checkpoint.facts["monitors"], strict=True)):
+        own = {name.removeprefix(f"{n}_"): values for name, values in arrays.items() if name.startswith(f"{n}_")}
+        try:
+            recorder.restore(Memory(shared, own))
+        except (ValueError, IndexError):
+            if not is_old:
+                raise
+            misfits = True
+    return not world.most(misfits)
+
+
 def restore(simulation: Simulation, world: World, file: ResultFile, checkpoint: Checkpoint) -> bool:
     """Every rank must call. Returns False if the checkpoint is outdated; the simulation is then of no further use.
 
     One from before there were extra unknowns has none. Those of E's kind alone are small corrections at surfaces, and
     start from zero. Those of H's kind belong to split cells, wires and sheets, of which the stored fields know nothing.
     """
-    arrays = checkpoint.arrays()
     facts = checkpoint.facts
-    for n, (recorder, shared) in enumerate(zip(simulation.recorders, facts["monitors"], strict=True)):
-        own = {name.removeprefix(f"{n}_"): values for name, values in arrays.items() if name.startswith(f"{n}_")}
-        recorder.restore(Memory(shared, own))
-    shares, stepper = _shares(simulation, file), simulation.solver.stepper
     is_old = not any(map(checkpoint.holds, EXTRA_STREAMS))
+    if not _restore_monitors(simulation, world, checkpoint, is_old):
+        return False
+    shares, stepper = _shares(simulation, file), simulation.solver.stepper
     if is_old:
         shares = {name: share for name, share in shares.items() if name not in EXTRA_STREAMS}
         is_split = stepper is not None and bool((stepper.directory.half_rows % len(Half) == Half.H).any())

@@ -1,6 +1,6 @@
 """Whole cuts of the Austin RCS Benchmark Suite, in its own measure, with their cells and core time.
 
-Its files are not part of this project. Set AUSTIN_DATA to a folder that holds them. All of these take several hours.
+Its files are not part of this project. Set AUSTIN_DATA to a folder that holds them. All of these take about an hour.
 """
 
 import os
@@ -140,8 +140,10 @@ def plates() -> Iterator[Check]:
 
 @case
 def almonds() -> Iterator[Check]:
-    for name in "III.A.s1.fx1", "III.A.s1.fx3", "III.A.s1.fx4":
-        yield from almond_cut(name, 30)
+    for kind in "ABCD":
+        yield from almond_cut(f"III.{kind}.s1.fx1", 30)
+    for name, cells in ("A.s1.fx3", 30), ("B.s1.fx3", 38), ("C.s1.fx3", 34), ("D.s1.fx3", 30), ("A.s1.fx4", 36):
+        yield from almond_cut(f"III.{name}", cells)
 
 
 @case
@@ -151,4 +153,4 @@ def aircraft() -> Iterator[Check]:
 
 @case
 def sphere() -> Iterator[Check]:
-    yield from sphere_pattern(30)
+    yield from sphere_pattern(25)

@@ -50,7 +50,9 @@ def test_a_checkpoint_resumes_whatever_axis_order_a_fresh_run_takes(folder, tmp_
     assert error(contents(outcome.path)["p", "Ey"], expected) < 1e-4
 
 
-@pytest.mark.parametrize(("name", "begins", "tolerance"), [("rod", 60, 0.06), ("shell", 0, 1e-12)])
+@pytest.mark.parametrize(
+    ("name", "begins", "tolerance"), [("rod", 60, 0.06), ("shell", 0, 1e-12), ("coating", 0, 1e-12)]
+)
 def test_a_checkpoint_among_conductors_goes_on_unless_their_cells_are_now_split(name, begins, tolerance, tmp_path):
     """An unbroken run of the rod by 0.2.0, which stored these, is 6% from today's."""
     model = parfdtd.load(HERE / f"{name}.toml")

@@ -38,7 +38,7 @@ class Planes(NamedTuple):
 class _Phases:
     """As (wave, offset). A wave is the product of those along the three axes, and planes share them."""
 
-    def __init__(self, wavenumbers: Sequence[np.ndarray]) -> None:
+    def __init__(self, wavenumbers: Sequence[np.ndarray] | np.ndarray) -> None:
         self._wavenumbers = wavenumbers
         self._known: dict[tuple[int, bytes], np.ndarray] = {}
 

@@ -80,7 +80,7 @@ class Dipoles:
         self._plain[sites[order][firsts]] = pieces[order][firsts]
 
         # Only the edges of faces at the wall have their stars looked at.
-        chosen = np.isin(edges["faces"][pieces], lined[Half.H]).any(axis=1)
+        chosen = np.asarray(np.isin(edges["faces"][pieces], lined[Half.H]).any(axis=1))
         sites, pieces = sites[chosen], pieces[chosen]
         parts = self._parts(grid, sites, pieces, normals, origins)
         has = abs(parts) > _NO_PART

@@ -169,7 +169,8 @@ def crack_network(grid: CutGrid, cracks: Sequence[tuple[Resonators, OnFaces]], s
     """Of all a window's cells, in 3D."""
     mesh = grid.mesh
     materials: list[Material] = []
-    cells, numbers, extras, pieces, weights = [], [], [], [], []
+    cells: list[np.ndarray] = []
+    numbers, extras, pieces, weights = [], [], [], []
     for resonators, faces in cracks:
         links = _Links.of(grid, faces)
         for strength, rate, material in zip(resonators.strengths, resonators.rates, resonators.materials, strict=True):

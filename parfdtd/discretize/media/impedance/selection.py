@@ -187,7 +187,8 @@ class _Rewriter:
         outermost = min([owner, *nest.holders])
         if takes_coats and is_coated and (cutter := self._cutter(owner, outermost)) is not None:
             takes_coats = False
-            if sum(layer.thickness for layer in nest.layers or shape.layers) < THICKEST * cell:  # type: ignore[union-attr]
+            thicknesses: list[float] = [layer.thickness for layer in nest.layers or getattr(shape, "layers", ())]
+            if sum(thicknesses) < THICKEST * cell:
                 self.found.cut[outermost] = cutter
         if isinstance(shape, Voxels):
             self._rewrite_voxels(owner, shape, cell)

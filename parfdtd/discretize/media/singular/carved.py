@@ -86,7 +86,7 @@ def _pairs(boxes: np.ndarray, faces: Quadrics) -> tuple[np.ndarray, np.ndarray]:
         later = boxes[one + 1 :]
         meets = ((later[:, 0] <= boxes[one, 1]) & (later[:, 1] >= boxes[one, 0])).all(axis=1)
         solids += [(one, two) for two in one + 1 + np.flatnonzero(meets)]
-    both = np.reshape(solids, (-1, 2)).astype(int)
+    both = np.array(solids, int).reshape(-1, 2)
     exists = np.isfinite(faces.constants[both])
     pair, *numbers = np.nonzero(exists[:, 0, :, None] & exists[:, 1, None])
     return both[pair], np.transpose(numbers)
@@ -138,7 +138,7 @@ def _of_conductor(bodies: list[Convex], boxes: np.ndarray, solid: int, mesh: Mes
 
     near = _Surroundings(faces, boxes, points, sizes)
     exits = [near.exit(ways[:, side], walls[:, [side]]) for side in range(2)]
-    *outlines, kept = _outlines(planes, ways, exits, sizes)
+    corners, counts, rays, first, kept = _outlines(planes, ways, exits, sizes)
     for own in exits:  # a hole that only rests on the metal leaves it flat
         kept &= own.distances > np.where(own.is_convex, -_FLUSH, PROBE) * sizes
     is_own = near.holds(np.column_stack([walls, np.zeros(len(walls), int)]))
@@ -154,8 +154,8 @@ def _of_conductor(bodies: list[Convex], boxes: np.ndarray, solid: int, mesh: Mes
     kept &= extents.sum(axis=1) > SHORT * sizes
     halves = np.clip(extents, 0, sizes[:, None] / 2) * [-1, 1]
     ends = points[:, None] + halves[..., None] * tangents[:, None]
-    count = len(points)
-    found = Stretches(ends, points, planes, sizes, *outlines, np.ones(count, bool), np.full(count, solid))
+    is_arc, plates = np.ones(len(points), bool), np.full(len(points), solid)
+    found = Stretches(ends, points, planes, sizes, corners, counts, rays, first, is_arc, plates)
     return found.take(np.flatnonzero(kept))
 
 
