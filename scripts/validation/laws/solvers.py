@@ -28,12 +28,20 @@ def _fields(scene: Keys, result: Result) -> np.ndarray:
     return np.concatenate([data[n].values.ravel() * (ETA0 if n == "Hz" else 1) for data, n in parts if n in data])
 
 
+def _reads_at_a_current(scene: Keys) -> bool:
+    points = np.vstack([monitor["points"] for monitor in scene["monitors"]])
+    currents = [source["position"] for source in scene["sources"] if source["type"] == "current"]
+    return any((abs(points - position) < scene["grid"]["spacing"]).all(axis=1).any() for position in currents)
+
+
 @law(
     dimensions=(2,), sources=(1, 1), monitors=(1, 1), only={"monitors": ("phasor_points",)}, faces=ABSORBING, clear=True
 )
 def fem(scene: Keys, rng: np.random.Generator) -> Breach:
     """FDTD converges to FEM's answer: on half the cell, it is as near as its own change from the whole cell says."""
     scene = scene | {"monitors": [monitor | {"frequencies": [FREQUENCY]} for monitor in scene["monitors"]]}
+    if _reads_at_a_current(scene):
+        raise Inapplicable("a point is within a cell of a current, whose own field there grows as the cells shrink")
     coarse, fine = (_fields(scene, run_until_still(_finer(scene, times), _DECAY)) for times in (1, 2))
     result = run(scene | {"solver": "fem"})
     if len(result["attrs"]["warnings"]):
