@@ -28,13 +28,15 @@ def _shares_of_boxes(scene: Scene) -> np.ndarray:
     solids = scene.solids
     shares = scene.shares * np.where(solids[:, SQUARE:CONSTANT].any(axis=1), math.pi / 6, 1)
     sizes = solids[:, UPPER:CENTER] - solids[:, LOWER:UPPER]
-    for number in np.flatnonzero((solids[:, FREEFORM] >= 0) & np.isfinite(sizes).all(axis=1)):
+    is_solid = np.isfinite(sizes).all(axis=1) & (np.count_nonzero(sizes, axis=1) > 1)
+    for number in np.flatnonzero((solids[:, FREEFORM] >= 0) & is_solid):
         freeform = scene.freeforms[int(solids[number, FREEFORM])]
         if isinstance(freeform, TriangleMesh) and (area := freeform.separate_parts()[1].sum()):
             shares[number] = area / _box_areas(sizes[number])
         elif isinstance(freeform, Turned):
             body = freeform.solids[int(solids[number, PART])]
-            shares[number] = min(1, _box_areas(body[UPPER:CENTER] - body[LOWER:UPPER]) / _box_areas(sizes[number]))
+            own = np.minimum(body[UPPER:CENTER] - body[LOWER:UPPER], np.linalg.norm(sizes[number]))
+            shares[number] = min(1, _box_areas(own) / _box_areas(sizes[number]))
     return shares
 
 

@@ -37,7 +37,7 @@ from parfdtd.storage.writer import ResultFile
 MOST_VALUES = 10**8
 _RESULT_BYTES = 56  # for each frequency and direction: two complex fields, their powers, and the sum of those
 _WORKING_BYTES = 50  # for each value on the surface: its phasor, its current, and a product
-_DIRECTIONS_AT_A_TIME = 2**14
+_DIRECTIONS_AT_A_TIME = {2: 2**11, 3: 2**14}  # by dimensions. In 3D they must repay a table
 
 
 class Pattern(NamedTuple):
@@ -162,6 +162,7 @@ class FarFieldRecorder(SpectralRecorder):
         isotropic = np.empty((kept, directions))
         outward = np.zeros(len(self.frequencies))
         extinguished = np.zeros(len(self.frequencies))
+        together = _DIRECTIONS_AT_A_TIME[self.plan.mesh.dimensions]
         pace = Pace(f"summing the far field of {self.place}", self._count, self._world.rank == 0)
         for number, graded in enumerate(self._graded_waves()):
             phasors = [self.phasors(tap, number) for tap in range(len(surface.taps))]
@@ -173,8 +174,8 @@ class FarFieldRecorder(SpectralRecorder):
             if self.plan.waves:
                 extinguished[number] = self._extinguished(number, currents, graded)
             planes = self._planes(currents)
-            for first in range(0, directions, _DIRECTIONS_AT_A_TIME):
-                chosen = np.arange(first, min(first + _DIRECTIONS_AT_A_TIME, directions))
+            for first in range(0, directions, together):
+                chosen = np.arange(first, min(first + together, directions))
                 if (total := self._world.sum(self._far_fields(number, planes, chosen))) is not None:
                     fields[:, number, chosen] = total
                     isotropic[number, chosen] = (abs(total) ** 2).sum(axis=0)
