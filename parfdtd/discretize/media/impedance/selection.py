@@ -187,7 +187,7 @@ class _Rewriter:
         outermost = min([owner, *nest.holders])
         if takes_coats and is_coated and (cutter := self._cutter(owner, outermost)) is not None:
             takes_coats = False
-            thicknesses: list[float] = [layer.thickness for layer in nest.layers or getattr(shape, "layers", ())]
+            thicknesses: list[float] = [layer.thickness for layer in nest.layers or getattr(shape, "layers", [])]
             if sum(thicknesses) < THICKEST * cell:
                 self.found.cut[outermost] = cutter
         if isinstance(shape, Voxels):
