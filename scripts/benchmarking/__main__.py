@@ -6,7 +6,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 
-from benchmarking import agreement, comparison, machine, orders, stepping, waiting
+from benchmarking import agreement, comparison, machine, orders, ranks, stepping, waiting
 from benchmarking.cluster import STUDIES
 from benchmarking.figures import Finding, summarize
 from benchmarking.peers import peers
@@ -22,9 +22,11 @@ SPEED: list[Group] = [
     comparison.debye,
     comparison.terahertz,
     stepping.scattering,
+    stepping.head,
     stepping.shapes,
     stepping.precision,
-    stepping.ranks,
+    ranks.ranks,
+    ranks.thin,
     stepping.decay,
     orders.orders,
     waiting.setup,

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from validation.dosimetry import HEAD, TISSUES
 
 import parfdtd
 from parfdtd.constants import EPS0
@@ -14,6 +15,7 @@ FINITE_ELEMENTS = INPUTS / "thz/fem_lens.toml"
 CELL = 1e-3
 FREQUENCY = 5e9
 LAYER = 10
+THIN_BLOCK = 28, 34, 674  # cells, of a typical one among the 1,024 of `inspection_3d_full`
 
 
 def block(shape: tuple[int, ...], steps: int, layer: int = LAYER, **changes: Any) -> parfdtd.Model:
@@ -95,6 +97,41 @@ def ground(side: int = 200, steps: int = 600) -> parfdtd.Model:
     soil = parfdtd.Box(min=[-math.inf] * 3, max=[math.inf, math.inf, 0.3 * side * CELL], material="soil")
     return sphere(
         side, steps, materials={"soil": {"permittivity": 4, "conductivity": 0.01, "debye": poles}}, objects=[soil]
+    )
+
+
+def head(side: int = 216, steps: int = 480) -> parfdtd.Model:
+    """Brain, bone and skin under a plane wave, with their absorption at two frequencies. 216³ is life size."""
+    scale = side / 216
+    shells = [parfdtd.Sphere(center=(0, 0, 0), radius=radius * scale, material=name) for radius, name in HEAD[::-1]]
+    wave = parfdtd.PlaneWave(direction=(0, 0, 1), polarization=(1, 0, 0), waveform=parfdtd.Ricker(frequency=1.35e9))
+    heat = parfdtd.Absorption(name="heat", frequencies=[9e8, 1.8e9])
+    return sphere(side, steps, materials=TISSUES, objects=shells, sources=[wave], monitors=[heat])
+
+
+def thin_blocks(count: int, order: int, steps: int) -> parfdtd.Model:
+    """One block of `THIN_BLOCK` between walls, or several in a ring along x, so that each has two seams.
+
+    Each holds a dipole and a bead, whose surface takes tensor couplings as the full-size scene's lens does.
+    """
+    width, depth, length = THIN_BLOCK
+    centres = [((number + 0.5) * width * CELL, depth / 2 * CELL, 0) for number in range(count)]
+    half = (length / 2 - LAYER) * CELL
+    pulse = parfdtd.Ricker(frequency=FREQUENCY)
+    return parfdtd.Model(
+        grid={
+            "x": (0, count * width * CELL),
+            "y": (0, depth * CELL),
+            "z": (-half, half),
+            "spacing": CELL,
+            "order": order,
+        },
+        boundary={"x": "periodic" if count > 1 else "pec", "y": "pec"},
+        time={"steps": steps},
+        materials={"plastic": {"permittivity": 2.34}},
+        objects=[parfdtd.Sphere(center=centre, radius=4 * CELL, material="plastic") for centre in centres],
+        sources=[parfdtd.Current(position=centre, polarization=(0, 1, 0), waveform=pulse) for centre in centres],
+        monitors=[parfdtd.Probe(name="probe", position=centres[0])],
     )
 
 

@@ -9,8 +9,8 @@ import psutil
 
 from benchmarking import scenes
 from benchmarking.figures import Figure, Finding
-from benchmarking.runners import Failed, Measurement, combined_rate, lockstep_rate, ours, side_by_side
-from benchmarking.settings import FULL_SIDE, ONE_CORE, Settings
+from benchmarking.runners import Failed, Measurement, ours
+from benchmarking.settings import Settings
 from parfdtd.engine import host
 
 STEPS = 96  # at 256³
@@ -78,6 +78,13 @@ def scattering(settings: Settings) -> Iterator[Finding]:
     yield from (Figure("Mcell/s", rate / 1e6), Figure("Against the bare sphere", rate / bare, 0.7))
 
 
+def head(settings: Settings) -> Iterator[Finding]:
+    """A layered head with absorption at two frequencies"""
+    side = settings.scaled(216)
+    rate, bare = (ours(scene(side, 480)).rate for scene in (scenes.head, scenes.sphere))
+    yield from (Figure("Mcell/s", rate / 1e6), Figure("Against the bare sphere", rate / bare, 0.55))
+
+
 def precision(settings: Settings) -> Iterator[Finding]:
     """Double precision, and AVX2 only"""
     model, least = scenes.sphere(settings.side, STEPS), {"Double precision": 0.45, "AVX2 only": 0.6}
@@ -90,24 +97,6 @@ def precision(settings: Settings) -> Iterator[Finding]:
     for name, (rate, base) in beside(partial(ours, model), variants).items():
         yield Figure(f"{name}, Mcell/s", rate / 1e6)
         yield Figure(f"{name}, against single precision at full width", rate / base, least[name])
-
-
-def ranks(settings: Settings) -> Iterator[Finding]:
-    """Two ranks against two independent runs side by side"""
-    if settings.cores < 2:
-        yield ONE_CORE
-        return
-    sphere = scenes.sphere(settings.side, 144 * (FULL_SIDE // settings.side or 1) ** 2)
-    for name, model in ("3D", sphere), ("2D", scenes.terahertz()):
-        split, apart = ours(model, 2).rate, side_by_side(partial(ours, model))
-        yield Figure(f"{name}, two ranks, Mcell/s", split / 1e6)
-        yield Figure(f"{name}, side by side, Mcell/s", combined_rate(apart) / 1e6)
-        yield Figure(f"{name}, ratio", split / combined_rate(apart), 0.9)
-        yield Figure(f"{name}, ratio to twice the slower of those", split / lockstep_rate(apart))
-    yield (
-        "The runs side by side begin to step together, and count only while both are stepping. Ranks wait for each"
-        " other, so where the cores differ in speed they can reach only twice the rate of the slower at each moment."
-    )
 
 
 def decay(settings: Settings) -> Iterator[Finding]:
