@@ -13,6 +13,7 @@ import numpy as np
 from parfdtd.components import Component, Half
 from parfdtd.constants import AXES, C0, EPS0, MU0
 from parfdtd.discretize.media.ade import response
+from parfdtd.discretize.media.tensor.couplings import TensorFactors
 from parfdtd.discretize.plan import Plan
 from parfdtd.engine.extras import NUMBER_BIT, field_tag
 from parfdtd.engine.ports import Tap
@@ -27,6 +28,7 @@ from parfdtd.monitors.sar.averages import Averages, FieldLoss
 from parfdtd.monitors.sar.least_squares import REACH
 from parfdtd.monitors.sar.material_fields import Sampled
 from parfdtd.monitors.sar.point_values import FitLimits, missed_materials, point_sar
+from parfdtd.monitors.sar.tiles import SampleRow
 from parfdtd.monitors.turned_losses import SitePlace, TurnedLosses
 from parfdtd.monitors.wire_losses import WireLosses
 from parfdtd.parallel.partition import Block
@@ -135,7 +137,7 @@ class AbsorptionRecorder(SpectralRecorder):
         """Returns this rank's share of the power at each frequency."""
         totals = np.zeros(len(self.frequencies))
         for cells in self._cells:
-            cells.rasterize()
+            cells.rasterize(self._tensor)
         for number in range(len(self.frequencies)):
             density = np.zeros((1, *shape))
             by_field = []  # for the averages
@@ -191,8 +193,9 @@ class AbsorptionRecorder(SpectralRecorder):
         most = self._world.most(max(self._most_cells(self._block), in_windows))
         for numbers in self.batches(most):  # the frequencies taken together share the work on the geometry
             fields = {cells.field: self._sampled_at(tap, numbers) for tap, cells in enumerate(self._cells)}
-            file.write(self._name, "sar", (numbers[0], *start), point_sar(self.plan, positions, fields, limits))
-            del fields
+            sar = point_sar(self.plan, positions, fields, limits, self._tensor)
+            file.write(self._name, "sar", (numbers[0], *start), sar)
+            del fields, sar
         return limits
 
     def _tissues(self, materials: list[int]) -> str:
@@ -235,10 +238,22 @@ class AbsorptionRecorder(SpectralRecorder):
                 f" far off at surfaces within {REACH} cells of the region's sides; run it afresh if they matter",
             )
 
+    def _indices_read(self, positions: list[np.ndarray]) -> list[np.ndarray]:
+        """Along the model's axes, those of this rank's cells and of its windows, for any field."""
+        cores = [held_by(self._block, read.core) for read in self._read.values()]
+        found = []
+        for axis, (line, along) in enumerate(zip(self.plan.mesh.lines, positions, strict=True)):
+            parts = [core[axis] for core in cores]
+            if self._has_sar and len(along):
+                parts += [SampleRow.of(line, along, staggered).stored for staggered in (False, True)]
+            found.append(np.unique(np.concatenate(parts)))
+        return found
+
     def finish(self, last_step: int, file: ResultFile) -> dict[str, Group]:
         part = self._region.part(self._block)
         start = [along.start for along in part]
         positions = self._region.positions_in(self._block)
+        self._tensor = TensorFactors(self.plan.media, self._indices_read(positions))
         if self._averages:
             self._averages.prepare(self._world, len(self.frequencies))
         power = self._world.sum(self._write_density(file, start, [len(along) for along in positions]))

@@ -8,13 +8,14 @@ import numpy as np
 from parfdtd.components import Component
 from parfdtd.discretize.grid.interpolation import Tier, stencil
 from parfdtd.discretize.media.anisotropy.turned_media import turned_media
+from parfdtd.discretize.media.tensor.couplings import TensorFactors
 from parfdtd.discretize.plan import Plan
 from parfdtd.engine.extras import Values
 from parfdtd.engine.layout import ALONG_K
 from parfdtd.engine.ports import Tap, unpack_box
 from parfdtd.monitors.exchange import BoxExchange
 from parfdtd.monitors.recorder import held_by, own_block, tap_within
-from parfdtd.monitors.regions import Region, RegionSampler, lengths_within, tiers_of
+from parfdtd.monitors.regions import Region, RegionSampler, lengths_within, picked, tiers_of
 from parfdtd.monitors.sar.tiles import SampleRow
 from parfdtd.parallel.partition import Block
 from parfdtd.parallel.world import World
@@ -97,7 +98,7 @@ class LossyCells:
         starts = np.flatnonzero(~follows_in_its_row)
         return Tap(self.field, (cells[starts] - self._block.start).astype(np.int32), np.diff(starts, append=len(cells)))
 
-    def rasterize(self) -> None:
+    def rasterize(self, tensor: TensorFactors) -> None:
         """Finds the materials, for `lost`."""
         if not self.tap.size:
             return
@@ -105,7 +106,8 @@ class LossyCells:
         indices = self._core[: plan.mesh.dimensions]
         self._mixtures = plan.media.cells(self.field, indices)
         # Whatever multiplies a cell's gain divides its response.
-        factors = plan.tensor_factors(self.field, indices)
+        is_wide = plan.mesh.reach > 1
+        factors = plan.tensor_factors(self.field, indices) if is_wide else np.asarray(tensor.at(self.field, indices))
         factors = factors * np.asarray(plan.media.conformal_factors(self.field, indices))
         factors = factors * plan.media.sheets.factors(self.field, indices)
         factors = factors * np.asarray(plan.media.wire_factors(self.field, indices))
@@ -170,7 +172,7 @@ class LossyCells:
     def _for_sampler(self, values: np.ndarray) -> np.ndarray:
         """From the core's values, those of the sampler's tap."""
         places = [np.searchsorted(core, held) for core, held in zip(self._core, self._sampler.held, strict=True)]
-        return self._shaped(values)[np.ix_(*places)].transpose(self._plan.axis_order).reshape(1, -1)
+        return picked(self._shaped(values), places).transpose(self._plan.axis_order).reshape(1, -1)
 
     def find_windows(self, has_margin: bool) -> None:
         """Readies `in_windows`, and sets the `window_indices`: those that the SAR at this rank's positions reads."""

@@ -75,13 +75,32 @@ class Region:
         return cells
 
 
+def along_axis(values: np.ndarray, axis: int, indices: np.ndarray) -> np.ndarray:
+    """As `take`, but consecutive indices give a view."""
+    if len(indices) and indices[0] >= 0 and (indices[1:] - indices[:-1] == 1).all():
+        return values[*(slice(None),) * axis, indices[0] : indices[-1] + 1]
+    return values.take(indices, axis)
+
+
+def picked(values: np.ndarray, indices: Sequence[np.ndarray]) -> np.ndarray:
+    """At all combinations of indices along the last axes. It may be a view."""
+    for axis, along in enumerate(indices, values.ndim - len(indices)):
+        values = along_axis(values, axis, along)
+    return values
+
+
 def weigh(values: np.ndarray, axis: int, indices: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Weighted sums along one axis. The `indices` and `weights` are (sum, term)."""
+    terms = np.flatnonzero(weights.any(axis=0))
+    if len(terms) == 1 and (weights[:, terms] == 1).all():
+        return along_axis(values, axis, indices[:, terms[0]]).copy()
     shape = [-1 if n == axis else 1 for n in range(values.ndim)]
-    result = np.zeros((*values.shape[:axis], len(indices), *values.shape[axis + 1 :]), values.dtype)
+    size = (*values.shape[:axis], len(indices), *values.shape[axis + 1 :])
+    result, part = np.zeros(size, values.dtype), np.empty(size, values.dtype)
     kind = values.dtype if np.iscomplexobj(weights) else values.real.dtype
-    for term in np.flatnonzero(weights.any(axis=0)):
-        result += weights[:, term].astype(kind).reshape(shape) * values.take(indices[:, term], axis)
+    for term in terms:
+        own = weights[:, term].astype(kind).reshape(shape)
+        result += np.multiply(own, along_axis(values, axis, indices[:, term]), out=part)
     return result
 
 

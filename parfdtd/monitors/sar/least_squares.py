@@ -5,22 +5,46 @@ beyond a surface. Slopes and curvatures are penalized, so that scatter is not am
 suppresses is known, though: a wave of wavenumber k that enters along the normal has the curvature -k**2 along it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import cache, reduce
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-REACH = 4  # cells to either side of a point
+from parfdtd.monitors.sar.moments import WIDEST, AxisWeights, moments
+
+REACH = WIDEST // 2  # cells to either side of a point
 _WIDTH = 3.3  # in cells, of the Gaussian that weighs the samples
 # By degree, beside weights that add up to 1. They were chosen on bodies that no test or validation uses.
 _PENALTIES = np.array([1e-300, 0.001, 3])
+_DEGREE = 2
 _WHOLE = 0.01  # the part of a window's variance that may be missing, and say nothing of a surface's normal
 
 
-class LocalFit(NamedTuple):
-    weights: np.ndarray  # (point, x, y, z): what each sample in its window adds to the value
-    blur: np.ndarray  # (point,): their second moment along the normal, in m². A wave comes out 1 - k² blur / 2 as large
+class WindowRow(NamedTuple):
+    """The windows along one axis."""
+
+    starts: np.ndarray  # (position,): the first sample of each
+    offsets: np.ndarray  # (position, sample in its window): in cells
+    widths: np.ndarray  # (position,): of those cells
+    points: np.ndarray  # (point,): the position of each
+
+
+class _Terms(NamedTuple):
+    """The monomials of the polynomial. The first is 1, and the next are the offsets along each axis in turn."""
+
+    powers: np.ndarray  # (term, 3)
+    product_powers: np.ndarray  # (product, 3): those of the distinct products of two terms
+    products: np.ndarray  # (term, term): which of those each is
+
+
+@cache
+def _terms(dimensions: int) -> _Terms:
+    every = product(*(range(_DEGREE + 1 if axis < dimensions else 1) for axis in range(3)))
+    powers = np.array(sorted((own for own in reversed(list(every)) if sum(own) <= _DEGREE), key=sum))
+    distinct, which = np.unique((powers[:, None] + powers).reshape(-1, 3), axis=0, return_inverse=True)
+    return _Terms(powers, np.ascontiguousarray(distinct), which.reshape(len(powers), -1))
 
 
 def nearness(offsets: np.ndarray) -> np.ndarray:
@@ -29,61 +53,90 @@ def nearness(offsets: np.ndarray) -> np.ndarray:
     return gaussian / gaussian.sum(axis=1, keepdims=True)
 
 
-def _contract(values: np.ndarray, tables: Sequence[np.ndarray]) -> np.ndarray:
-    """Multiplies the axes of each point's (point, x, y, z) values by its own (point, old, new) table for each."""
-    for table in tables:
-        count, first, *rest = values.shape
-        values = (values.reshape(count, first, -1).swapaxes(1, 2) @ table).reshape(count, *rest, -1)
-    return values
+def _weights(row: WindowRow) -> AxisWeights:
+    powers = np.vander(row.offsets.ravel(), 2 * _DEGREE + 1, increasing=True).reshape(*row.offsets.shape, -1)
+    table = (powers * nearness(row.offsets)[..., None]).swapaxes(1, 2)
+    return AxisWeights(*map(np.ascontiguousarray, (row.starts, table, row.points)))
+
+
+def _total(values: np.ndarray) -> np.ndarray:
+    """Along the first axis, in an order that does not depend on the others."""
+    return reduce(np.add, values)
+
+
+def _first_of_inverse(matrices: np.ndarray) -> np.ndarray:
+    """The first column, for positive definite (row, column, point) matrices. Their lower halves are overwritten."""
+    size = len(matrices)
+    for last in range(size - 1, 0, -1):
+        ratios = matrices[last, :last] / matrices[last, last]
+        for row in range(last):
+            matrices[row, : row + 1] -= ratios[row] * matrices[last, : row + 1]
+        matrices[last, :last] = ratios
+    column = np.empty(matrices.shape[1:])
+    column[0] = 1 / matrices[0, 0]
+    for row in range(1, size):
+        column[row] = -_total(matrices[row, :row] * column[:row])
+    return column
 
 
 def _normals(products: np.ndarray, variances: np.ndarray, widths: np.ndarray) -> np.ndarray:
-    """The outer product of each point's normal with itself, as (point, axis, axis). With no surface it is isotropic.
+    """The outer product of each point's normal with itself, as (axis, axis, point). With no surface it is isotropic.
 
     The normal is the direction in which the samples spread less than a whole window's do, which have these `variances`.
     That holds within a thin layer too. `products` are the weighted sums of those of 1 and the offsets.
     """
-    means = products / np.maximum(products[:, :1, :1], 1e-300)
-    covariances = means[:, 1:, 1:] - means[:, 1:, :1] * means[:, :1, 1:]
-    unit = np.eye(widths.shape[1])
-    missing = unit - covariances / np.sqrt(variances[:, :, None] * variances[:, None])
-    outer = (missing @ missing + _WHOLE**2 * unit) / (widths[:, :, None] * widths[:, None])
-    return outer / np.trace(outer, axis1=1, axis2=2)[:, None, None]
+    means = products / np.maximum(products[0, 0], 1e-300)
+    covariances = means[1:, 1:] - means[1:, :1] * means[:1, 1:]
+    unit = np.eye(len(widths))[..., None]
+    missing = unit - covariances / np.sqrt(variances[:, None] * variances)
+    outer = (_total(missing[:, :, None] * missing[:, None]) + _WHOLE**2 * unit) / (widths[:, None] * widths)
+    return outer / _total(np.diagonal(outer).T)
 
 
-def _blur(terms: np.ndarray, moments: np.ndarray, normals: np.ndarray, widths: np.ndarray) -> np.ndarray:
-    """From the weights' (point, term) moments."""
-    blur = np.zeros(len(moments))
-    for a, b in product(range(widths.shape[1]), repeat=2):
-        term = (terms == np.bincount([a, b], minlength=3)).all(axis=1).argmax()
-        blur += normals[:, a, b] * moments[:, term] * widths[:, a] * widths[:, b]
+def _blur(powers: np.ndarray, of_weights: np.ndarray, normals: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    """The weights' second moment along the normal in m², from their (term, point) moments.
+
+    A wave comes out 1 - k² blur / 2 as large.
+    """
+    blur = np.zeros(of_weights.shape[1])
+    for a, b in product(range(len(widths)), repeat=2):
+        term = (powers == np.bincount([a, b], minlength=3)).all(axis=1).argmax()
+        blur += normals[a, b] * of_weights[term] * widths[a] * widths[b]
     return blur
 
 
-def fit(trust: np.ndarray, offsets: Sequence[np.ndarray], widths: np.ndarray, stiffness: np.ndarray) -> LocalFit:
-    """`trust`, up to 1, is (point, x, y, z). Each point's `stiffness`, up to 1, scales its penalties.
+def fit(
+    trust: np.ndarray,
+    values: Iterable[np.ndarray],
+    wavenumbers: np.ndarray,
+    rows: Sequence[WindowRow],
+    stiffness: np.ndarray,
+) -> np.ndarray:
+    """As (frequency, point), from the samples' (x, y, z) `values` and a squared wavenumber at each frequency.
 
-    `offsets` are the samples' along each axis as (point, sample), in cells whose `widths` are (point, axis).
+    The `trust` in each sample is up to 1. Each point's `stiffness`, up to 1, scales its penalties.
     """
-    degrees = [2 * (along.shape[1] > 1) for along in offsets]
-    terms = np.array([powers for powers in product(*(range(d + 1) for d in degrees)) if sum(powers) <= 2])
-    tables = []
-    for along, degree in zip(offsets, degrees, strict=True):
-        powers = np.vander(along.ravel(), 2 * degree + 1, increasing=True).reshape(*along.shape, -1)
-        tables.append(powers * nearness(along)[..., None])
-    x, y, z = np.moveaxis(terms[:, None] + terms, -1, 0)
-    products = _contract(trust, tables)[:, x, y, z]
-    penalties = stiffness[:, None] * _PENALTIES[terms.sum(axis=1)]
-    unit = np.eye(len(terms))
-    at_the_point = np.broadcast_to(unit[:, :1], (len(trust), len(terms), 1))
-    solution = np.linalg.solve(products + penalties[..., None] * unit, at_the_point)[..., 0]
+    dimensions = sum(row.offsets.shape[1] > 1 for row in rows)
+    terms = _terms(dimensions)
+    axes = [_weights(row) for row in rows]
+    products = moments(trust, axes, terms.product_powers)[terms.products]
 
-    polynomial = np.zeros((len(trust), *(degree + 1 for degree in degrees)))
-    polynomial[:, *terms.T] = solution
-    back = [table[..., : degree + 1].swapaxes(1, 2) for table, degree in zip(tables, degrees, strict=True)]
-    dimensions = np.count_nonzero(degrees)
-    linear = [0, *((terms == power).all(axis=1).argmax() for power in np.eye(3)[:dimensions])]
-    whole = np.stack([table.sum(axis=1) for table in tables[:dimensions]], axis=-1)
-    normals = _normals(products[:, linear][:, :, linear], whole[:, 2] - whole[:, 1] ** 2, widths[:, :dimensions])
-    blur = _blur(terms, -penalties * solution, normals, widths[:, :dimensions])
-    return LocalFit(trust * _contract(polynomial, back), blur)
+    wholes = [axis.table.sum(axis=2) for axis in axes[:dimensions]]
+    variances = np.array([(own[:, 2] - own[:, 1] ** 2)[row.points] for own, row in zip(wholes, rows, strict=False)])
+    widths = np.array([row.widths[row.points] for row in rows[:dimensions]])
+    normals = _normals(products[: 1 + dimensions, : 1 + dimensions], variances, widths)
+
+    penalties = _PENALTIES[terms.powers.sum(axis=1), None] * stiffness
+    for term, penalty in enumerate(penalties):
+        products[term, term] += penalty
+    solution = _first_of_inverse(products)
+    blur = _blur(terms.powers, -penalties * solution, normals, widths)
+
+    found = np.empty((len(wavenumbers), len(stiffness)), complex)
+    for fitted, own, square in zip(found, values, wavenumbers, strict=True):
+        fitted.real = _total(solution * moments(trust * own.real, axes, terms.powers))
+        fitted.imag = _total(solution * moments(trust * own.imag, axes, terms.powers))
+        lost = square * blur / 2
+        lost /= np.maximum(1, 2 * abs(lost))  # more than a half is lost only of a wave that is not resolved
+        fitted /= 1 - lost
+    return found

@@ -13,17 +13,19 @@ treated likewise.
 """
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from parfdtd.components import Component
+from parfdtd.discretize.media.tensor.couplings import TensorFactors
 from parfdtd.discretize.plan import Plan
 from parfdtd.discretize.raster.fill_fractions import Raster, total
 from parfdtd.geometry.solids import CONDUCTOR
 from parfdtd.monitors.recorder import responses_at
 from parfdtd.monitors.sar.least_squares import REACH, fit
-from parfdtd.monitors.sar.shielding import Shielding
+from parfdtd.monitors.sar.shielding import Shielding, near_metal
 from parfdtd.monitors.sar.tiles import TilePoints, Windows
 from parfdtd.monitors.sar.trefftz import fit_waves
 
@@ -37,6 +39,7 @@ _LEAST_STIFFNESS = 1e-3
 _LAST_RESORT = 1e-9  # the share of a cut cell that holds none of a material
 _TINY = 1e-30
 _POINTS_AT_A_TIME = 512
+_POINTS_WITH_SHARED_WINDOWS = 2048
 
 
 class Sampled(NamedTuple):
@@ -63,12 +66,24 @@ def _stacked(tables: Sequence[np.ndarray]) -> np.ndarray:
     return np.vstack([np.pad(table, [(0, 0), (0, slots - table.shape[1])]) for table in tables])
 
 
-def _scatter(plan: Plan, field: Component, positions: Sequence[np.ndarray], responses: np.ndarray) -> np.ndarray:
+class Tile:
+    """What the components share around some positions."""
+
+    def __init__(self, plan: Plan, positions: Sequence[np.ndarray], tensor: TensorFactors) -> None:
+        self.plan = plan
+        self.positions = positions
+        self.tensor = tensor
+        self.shielding = Shielding(plan, positions) if near_metal(plan, positions) else None
+        self.nodes = Windows(plan.mesh, positions, reach=REACH + _SPREAD)
+        ends = [line.cell(indices, False) for line, indices in zip(plan.mesh.lines, self.nodes.distinct, strict=False)]
+        self.raster = Raster(plan.thin.scene, ends)
+        self.mixtures = self.raster.mixtures()
+
+
+def _scatter(tile: Tile, field: Component, responses: np.ndarray) -> np.ndarray:
     """Of each sample around the positions. It is judged in the cells of the nodes, which hold the corners of voxels."""
-    lines = plan.mesh.lines
-    nodes = Windows(plan.mesh, positions, reach=REACH + _SPREAD)
-    raster = Raster(plan.thin.scene, [line.cell(i, False) for line, i in zip(lines, nodes.distinct, strict=False)])
-    materials, fractions, normals = raster.mixtures()
+    lines, nodes, raster = tile.plan.mesh.lines, tile.nodes, tile.raster
+    materials, fractions, normals = tile.mixtures
     sizes = abs(responses)[materials]
     present = (fractions > 0) & (materials != CONDUCTOR)
     most = sizes.max(axis=1, initial=_TINY, where=present)
@@ -78,12 +93,16 @@ def _scatter(plan: Plan, field: Component, positions: Sequence[np.ndarray], resp
     scatter.flat[raster.cut] = 2 * np.sqrt(across * abs(1 - across)) * np.maximum(most - least, 0) / (most + least)
     scatter = _SCATTER * nodes.unfold(scatter)
 
+    def shifted(values: np.ndarray, axis: int, part: slice, rest: slice) -> np.ndarray:
+        return values[tuple(part if other == axis else rest for other in range(len(lines)))]
+
+    below, above, every = slice(None, -1), slice(1, None), slice(None)
     for axis in filter(field.is_staggered, range(len(lines))):
-        scatter = np.maximum(np.delete(scatter, 0, axis), np.delete(scatter, -1, axis))
-    inner = (slice(1, -1),) * len(lines)
+        scatter = np.maximum(shifted(scatter, axis, below, every), shifted(scatter, axis, above, every))
+    below, above, inner = slice(None, -2), slice(2, None), slice(1, -1)
     for _ in range(_SPREAD):
-        beside = [np.roll(scatter, shift, axis)[inner] for axis in range(len(lines)) for shift in (-1, 1)]
-        scatter = np.maximum(scatter[inner], _DECAY * np.max(beside, axis=0))
+        beside = (shifted(scatter, axis, part, inner) for axis in range(len(lines)) for part in (below, above))
+        scatter = np.maximum(shifted(scatter, 0, inner, inner), _DECAY * reduce(np.maximum, beside))
     return scatter
 
 
@@ -93,36 +112,30 @@ class MaterialField:
     Each sample is of a kind, which is a row of tables like those of `Cells`: first the materials, then the cut cells.
     """
 
-    def __init__(
-        self,
-        plan: Plan,
-        field: Component,
-        positions: Sequence[np.ndarray],
-        sampled: Sampled,
-        shielding: Shielding | None,
-    ) -> None:
+    def __init__(self, tile: Tile, field: Component, sampled: Sampled) -> None:
+        plan = tile.plan
         self._field = field
         self._sampled = sampled
-        self._shielding = shielding
+        self._shielding = tile.shielding
         self._is_coarse = plan.mesh.reach > 1
-        self._windows = windows = Windows(plan.mesh, positions, field)
+        self._windows = windows = Windows(plan.mesh, tile.positions, field)
         self._typical = responses_at(plan.thin.scene.materials, field.half, plan.model.typical_frequency)
-        factors, tensor_factors = self._rasterize(plan)
+        factors, tensor_factors = self._rasterize(plan, tile.tensor)
         signs = windows.signs(plan.bloch)
 
         # Beside a conductor E is stored times its factor, and H's factor is one over the open part of its face.
         inverse = 1 / np.where(factors > 0, factors, np.inf)
-        self._values = windows.unfold(sampled.phasors, sampled.indices) * signs * (inverse if field.is_electric else 1)
-        self._values = self._values / tensor_factors
+        scales = signs * (inverse if field.is_electric else 1) / tensor_factors
+        self._values = windows.unfold(sampled.phasors, sampled.indices) * scales
         self._smooth = windows.interpolate(self._values)
         self._known = windows.among(sampled.indices) | (signs == 0)
         self._open = np.where(signs == 0, 1, np.minimum(factors, inverse))
-        scatter = _scatter(plan, field, positions, self._typical)
+        scatter = _scatter(tile, field, self._typical)
         self._steadiness = self._known * self._open**2 / (1 + scatter**2)
         self._scatter = windows.greatest(scatter)
         self._stiffness = np.clip(self._scatter**2, _LEAST_STIFFNESS, 1)
 
-    def _rasterize(self, plan: Plan) -> tuple[np.ndarray, np.ndarray]:
+    def _rasterize(self, plan: Plan, tensor: TensorFactors) -> tuple[np.ndarray, np.ndarray]:
         """Finds the kinds. Returns each sample's conductor factor, and the tensor's if the sample lacks its part."""
         windows = self._windows
         field = self._field
@@ -139,7 +152,7 @@ class MaterialField:
             kinds[box] = own.transpose(xyz)
             tables.append(_Kinds(cells.materials, cells.fractions, cells.across))
             if not self._is_coarse:
-                tensor_factors[box] = np.broadcast_to(plan.tensor_factors(field, ranges), own.shape).transpose(xyz)
+                tensor_factors[box] = np.broadcast_to(tensor.at(field, ranges), own.shape).transpose(xyz)
             if self._shielding and (conformal := plan.media.conformal(ranges)):
                 factors[box] = np.asarray(conformal.cell_factors(field)).transpose(xyz)
         self._materials = _stacked([table.materials for table in tables])
@@ -162,7 +175,7 @@ class MaterialField:
 
     def filling(self, material: int, points: TilePoints) -> float:
         """The greatest part of any of the points' windows that a material fills."""
-        return float(self._windows.mean(self._share(material)[self._kinds])[points].max())
+        return float(self._windows.mean(self._share(material)[self._kinds], points).max())
 
     def scatter(self, points: TilePoints) -> float:
         """The greatest near any of the points. At 45 degrees it is 1 for a contrast of two, and 2 for one of five."""
@@ -194,26 +207,31 @@ class MaterialField:
         if not len(near):
             return found
         trust = self._trust(material)[self._kinds] * self._steadiness
-        own = self._values * np.array([self._gains(material, at) for at in sampled.responses])[:, self._kinds]
-        for chosen in np.array_split(near, -(-len(near) // _POINTS_AT_A_TIME)):
+        gains = np.array([self._gains(material, at) for at in sampled.responses])
+        own = self._values * gains.take(self._kinds, axis=1)
+        is_shared = not self._is_coarse and not self._shielding
+        together = _POINTS_WITH_SHARED_WINDOWS if is_shared else _POINTS_AT_A_TIME
+        wavenumbers = sampled.wavenumbers[:, material]
+        for chosen in np.array_split(near, -(-len(near) // together)):
             some = tuple(along[chosen] for along in points)
-            trusted = windows.around(trust, some)
-            if self._shielding:
-                trusted *= self._shielding.reached(self._field, some)
-            found[:, chosen] = self._fitted(some, trusted, own, sampled.wavenumbers[:, material])
+            if is_shared:
+                found[:, chosen] = fit(trust, own, wavenumbers, windows.rows(some), self._stiffness[some])
+            else:
+                found[:, chosen] = self._fitted_apart(some, trust, own, wavenumbers)
         return found
 
-    def _fitted(self, points: TilePoints, trust: np.ndarray, values: np.ndarray, wavenumbers: np.ndarray) -> np.ndarray:
-        """From the samples' (frequency, x, y, z) values and the trust in each point's window, as (frequency, point)."""
+    def _fitted_apart(
+        self, points: TilePoints, trust: np.ndarray, values: np.ndarray, wavenumbers: np.ndarray
+    ) -> np.ndarray:
+        """As `least_squares.fit`, but each point has a copy of its window, from which conductors may hide samples."""
         windows = self._windows
-        geometry = windows.offsets(points), windows.widths(points), self._stiffness[points]
+        stiffness = self._stiffness[points]
+        trust = windows.around(trust, points)
+        if self._shielding:
+            trust *= self._shielding.reached(self._field, points)
+        in_windows = (windows.around(own, points) for own in values)
         if self._is_coarse:
-            in_windows = (windows.around(own, points) for own in values)
-            return fit_waves(trust, in_windows, wavenumbers, *geometry)
-        weights, blur = fit(trust, *geometry)
-        found = np.empty((len(values), len(trust)), complex)
-        for row, own, square in zip(found, values, wavenumbers, strict=True):
-            lost = square * blur / 2
-            lost /= np.maximum(1, 2 * abs(lost))  # more than a half is lost only of a wave that is not resolved
-            row[:] = np.einsum("nxyz,nxyz->n", weights, windows.around(own, points)) / (1 - lost)
-        return found
+            return fit_waves(trust, in_windows, wavenumbers, windows.offsets(points), windows.widths(points), stiffness)
+        shape = -1, *trust.shape[2:]
+        stacked = (own.reshape(shape) for own in in_windows)
+        return fit(trust.reshape(shape), stacked, wavenumbers, windows.stacked_rows(points), stiffness)

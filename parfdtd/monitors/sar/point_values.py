@@ -5,12 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from parfdtd.components import Component
+from parfdtd.discretize.media.tensor.couplings import TensorFactors
 from parfdtd.discretize.plan import Plan
 from parfdtd.discretize.raster.fill_fractions import Raster
-from parfdtd.geometry.solids import CONDUCTOR
-from parfdtd.monitors.sar.least_squares import REACH
-from parfdtd.monitors.sar.material_fields import MaterialField, Sampled
-from parfdtd.monitors.sar.shielding import TOUCHING, Shielding, touching
+from parfdtd.monitors.sar.material_fields import MaterialField, Sampled, Tile
+from parfdtd.monitors.sar.shielding import TOUCHING, touching
 from parfdtd.monitors.sar.tiles import TilePoints, tiles_of
 from parfdtd.parallel.world import World
 
@@ -41,31 +40,24 @@ class FitLimits:
         return np.flatnonzero(world.maximum(self._scatters) >= _MUCH_SCATTER).tolist()
 
 
-def _near_metal(plan: Plan, positions: Sequence[np.ndarray]) -> bool:
-    """It is wrong only in saying yes."""
-    reach = []
-    for line, along in zip(plan.mesh.lines, positions, strict=True):
-        ends = line.position(line.index_below(along[[0, -1]]) + np.array([-REACH - 2, REACH + 2]))
-        wraps = line.periodic and (ends[0] < line.nodes[0] or ends[1] > line.nodes[-1])
-        reach.append([-np.inf, np.inf] if wraps else ends)
-    scene = plan.thin.scene
-    return CONDUCTOR in scene.filling[scene.near(*np.array(reach).T)]
-
-
 def _in_tile(
-    plan: Plan, positions: Sequence[np.ndarray], fields: Mapping[Component, Sampled], limits: FitLimits
+    plan: Plan,
+    positions: Sequence[np.ndarray],
+    fields: Mapping[Component, Sampled],
+    limits: FitLimits,
+    tensor: TensorFactors,
 ) -> np.ndarray | float:
     lossy = np.any([sampled.losses.any(axis=0) for sampled in fields.values()], axis=0)
     present = touching(plan.scene, plan.mesh, positions)
     points = {material: np.nonzero(where) for material, where in present.items() if lossy[material]}
     if not points:
         return 0.0
-    shielding = Shielding(plan, positions) if _near_metal(plan, positions) else None
+    tile = Tile(plan, positions, tensor)
     count = len(next(iter(fields.values())).phasors)
     powers = {material: np.zeros((count, len(at[0]))) for material, at in points.items()}
     for field, sampled in fields.items():
         if heated := [material for material in points if sampled.losses[:, material].any()]:
-            own = MaterialField(plan, field, positions, sampled, shielding)
+            own = MaterialField(tile, field, sampled)
         for material in heated:
             limits.note(own, material, points[material])
             squares = abs(own.within(material, points[material])) ** 2
@@ -81,13 +73,17 @@ def _in_tile(
 
 
 def point_sar(
-    plan: Plan, positions: Sequence[np.ndarray], fields: Mapping[Component, Sampled], limits: FitLimits
+    plan: Plan,
+    positions: Sequence[np.ndarray],
+    fields: Mapping[Component, Sampled],
+    limits: FitLimits,
+    tensor: TensorFactors,
 ) -> np.ndarray:
     """In W/kg, as (frequency, the model's axes). A point on an interface takes the greater of the materials' values."""
     sar = np.zeros((len(next(iter(fields.values())).phasors), *map(len, positions)))
     for tile in tiles_of(plan.mesh, positions):
         sar[:, *tile] = _in_tile(
-            plan, [along[part] for along, part in zip(positions, tile, strict=True)], fields, limits
+            plan, [along[part] for along, part in zip(positions, tile, strict=True)], fields, limits, tensor
         )
     return sar
 

@@ -30,6 +30,17 @@ def touching(scene: Scene, mesh: Mesh, positions: Sequence[np.ndarray]) -> dict[
     return found
 
 
+def near_metal(plan: Plan, positions: Sequence[np.ndarray]) -> bool:
+    """It is wrong only in saying yes."""
+    reach = []
+    for line, along in zip(plan.mesh.lines, positions, strict=True):
+        ends = line.position(line.index_below(along[[0, -1]]) + np.array([-REACH - 2, REACH + 2]))
+        wraps = line.periodic and (ends[0] < line.nodes[0] or ends[1] > line.nodes[-1])
+        reach.append([-np.inf, np.inf] if wraps else ends)
+    scene = plan.thin.scene
+    return CONDUCTOR in scene.filling[scene.near(*np.array(reach).T)]
+
+
 class Shielding:
     """For the positions of one tile."""
 

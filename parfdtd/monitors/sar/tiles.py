@@ -12,8 +12,9 @@ from parfdtd.components import Component
 from parfdtd.discretize.grid.bloch import Bloch, bloch_factors
 from parfdtd.discretize.grid.interpolation import interpolation_reach, lagrange
 from parfdtd.discretize.grid.mesh import Line, Mesh
-from parfdtd.monitors.regions import weigh
-from parfdtd.monitors.sar.least_squares import REACH, nearness
+from parfdtd.monitors.regions import along_axis, picked, weigh
+from parfdtd.monitors.sar.least_squares import REACH, WindowRow, nearness
+from parfdtd.monitors.sar.moments import AxisWeights, moments
 
 SIDES = {1: 2**12, 2: 2**8, 3: 2**5}  # of a tile in cells, by the model's dimensions
 _ROUNDING = 1e-6  # cells
@@ -72,8 +73,7 @@ class Windows:
             np.minimum(np.searchsorted(given, axis.stored), len(given) - 1)
             for axis, given in zip(self.axes, indices or self.distinct, strict=True)
         ]
-        x, y, z = np.ix_(*places)
-        return values[..., x, y, z]
+        return picked(values, places)
 
     def signs(self, bloch: Bloch | None = None) -> np.ndarray:
         """With Bloch's phase, if there is one."""
@@ -93,6 +93,18 @@ class Windows:
         windows = sliding_window_view(values, tuple(axis.offsets.shape[1] for axis in self.axes))
         return windows[tuple(axis.starts[chosen] for axis, chosen in zip(self.axes, points, strict=True))]
 
+    def rows(self, points: TilePoints) -> list[WindowRow]:
+        return [WindowRow(own.starts, own.offsets, own.widths, at) for own, at in zip(self.axes, points, strict=True)]
+
+    def stacked_rows(self, points: TilePoints) -> list[WindowRow]:
+        """For the windows of `around`, laid end to end along x."""
+        numbers = np.arange(len(points[0]))
+        strides = self.axes[0].offsets.shape[1], 0, 0
+        return [
+            WindowRow(numbers * stride, own.offsets[at], own.widths[at], numbers)
+            for own, at, stride in zip(self.axes, points, strides, strict=True)
+        ]
+
     def offsets(self, points: TilePoints) -> list[np.ndarray]:
         return [axis.offsets[chosen] for axis, chosen in zip(self.axes, points, strict=True)]
 
@@ -103,15 +115,17 @@ class Windows:
     def greatest(self, values: np.ndarray) -> np.ndarray:
         """From a value at each sample, the greatest in each position's window."""
         for number, axis in enumerate(self.axes):
-            values = reduce(np.maximum, (values.take(axis.starts + n, number) for n in range(axis.offsets.shape[1])))
+            parts = (along_axis(values, number, axis.starts + n) for n in range(axis.offsets.shape[1]))
+            values = reduce(np.maximum, parts)
         return values
 
-    def mean(self, values: np.ndarray) -> np.ndarray:
-        """From a value at each sample, the mean in each position's window, weighted as a fit weighs it."""
-        for number, axis in enumerate(self.axes[: self._dimensions]):
-            samples = axis.starts[:, None] + np.arange(axis.offsets.shape[1])
-            values = weigh(values, number, samples, nearness(axis.offsets))
-        return values
+    def mean(self, values: np.ndarray, points: TilePoints) -> np.ndarray:
+        """From a value at each sample, the mean in each point's window, weighted as a fit weighs it."""
+        axes = [
+            AxisWeights(axis.starts, nearness(axis.offsets)[:, None].copy(), np.ascontiguousarray(chosen))
+            for axis, chosen in zip(self.axes, points, strict=True)
+        ]
+        return moments(values, axes, np.zeros((1, 3), int))[0]
 
     def interpolate(self, values: np.ndarray) -> np.ndarray:
         """From (n, the samples), (n, the positions), with as many samples as the grid's own interpolation takes."""

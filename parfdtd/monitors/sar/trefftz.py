@@ -86,7 +86,8 @@ def fit_waves(
 ) -> np.ndarray:
     """As (frequency, point), from (point, x, y, z) `values` and a squared wavenumber at each frequency.
 
-    The other arguments are those of `least_squares.fit`.
+    `offsets` are the samples' along each axis as (point, sample), in cells whose `widths` are (point, axis).
+    `trust` and `stiffness` are as in `least_squares.fit`.
     """
     dimensions = sum(along.shape[1] > 1 for along in offsets)
     cells = widths[:, :dimensions].max(axis=1)

@@ -80,7 +80,7 @@ class InterfaceTensor:
                 parts.append(Factors(own.cells[kept], own.factors[kept]))
         self._found[half] = (
             Sites(*map(np.concatenate, zip(*sites, strict=True))),
-            [Factors(*map(np.concatenate, zip(*parts, strict=True))) for parts in factors],
+            [Factors.joined(parts) for parts in factors],
         )
         return self._found[half]
 
@@ -92,10 +92,13 @@ class InterfaceTensor:
         cells, factors = self._find(field.half)[1][field.axis]
         if not len(cells):
             return 1.0
-        whole = [*indices, np.zeros(1, int), np.zeros(1, int)][:3]
-        kept = np.flatnonzero(np.all([np.isin(cells[:, axis], along) for axis, along in enumerate(whole)], axis=0))
-        shape = [len(whole[axis]) for axis in self._media.axis_order]
-        places = [np.searchsorted(whole[axis], cells[kept, axis]) for axis in self._media.axis_order]
+        order = self._media.axis_order
+        whole = [[*indices, np.zeros(1, int), np.zeros(1, int)][axis] for axis in order]
+        shape = list(map(len, whole))
+        kept = np.arange(*np.searchsorted(cells[:, order[0]], [whole[0][0], whole[0][-1] + 1]))  # the planes rise
+        for axis, along in zip(order, whole, strict=True):
+            kept = kept[np.isin(cells[kept, axis], along)]
+        places = [np.searchsorted(along, cells[kept, axis]) for axis, along in zip(order, whole, strict=True)]
         result, spans = Piecewise.of(1.0, shape).isolating(np.ravel_multi_index(places, shape))
         result.values[spans] = factors[kept]
         return result
@@ -159,6 +162,22 @@ class InterfaceTensor:
         extras = Extras(homes, np.ones(len(homes.tags)), np.full(len(homes.tags), -1), np.zeros(0))
         ends = Values.joined(list(electric)), Values.joined(list(magnetic))
         return [Network(extras, *ends, np.concatenate(weights), np.concatenate(axes).astype(np.int8))]
+
+
+class TensorFactors:
+    """For monitors, which ask for many boxes among some ascending indices. Each part of the grid is searched once."""
+
+    def __init__(self, media: MediaPlan, indices: Indices) -> None:
+        unbroken = [np.split(along, np.flatnonzero(np.diff(along) > 1) + 1) if len(along) else [] for along in indices]
+        self._media = media
+        self._parts = [(box, InterfaceTensor(media, box)) for box in product(*unbroken)]
+
+    def at(self, field: Component, indices: Indices) -> Piecewise | float:
+        """As `InterfaceTensor.factors`."""
+        for box, tensor in self._parts:
+            if all(own[0] <= along[0] and along[-1] <= own[-1] for own, along in zip(box, indices, strict=True)):
+                return tensor.factors(field, indices)
+        return InterfaceTensor(self._media, indices).factors(field, indices)
 
 
 def _named(cells: np.ndarray, tag: int) -> Values:

@@ -47,6 +47,12 @@ class Factors(NamedTuple):
     cells: np.ndarray  # (value, 3)
     factors: np.ndarray
 
+    @classmethod
+    def joined(cls, parts: list["Factors"]) -> "Factors":
+        """With each axis's indices contiguous."""
+        cells, factors = map(np.concatenate, zip(*parts, strict=True))
+        return cls(np.asfortranarray(cells), factors)
+
 
 class _CutValues:
     """One field's that may hand on their excess. Places are flat, among some ranges of indices."""
