@@ -39,7 +39,7 @@ def named_materials(shape: Shape) -> dict[str, str]:
     if isinstance(shape, Mixture):
         return {f"materials[{n}]": name for n, name in enumerate(shape.materials)}
     own = {} if (name := getattr(shape, "material", None)) is None else {"material": name}
-    lists = {key: getattr(shape, key, ()) for key in ("layers", "cracks", "slots", "plies")}
+    lists = {key: parts for key in ("layers", "cracks", "slots", "plies") if (parts := vars(shape).get(key))}
     return own | {f"{key}[{n}].material": part.material for key, parts in lists.items() for n, part in enumerate(parts)}
 
 

@@ -2,7 +2,7 @@
 
 import math
 from itertools import takewhile
-from typing import Annotated, Literal, NamedTuple, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
@@ -41,6 +41,14 @@ class Shape(Frozen):
     def pose(self) -> Pose:
         """The rigid motion that `rotate` comes to."""
         return pose_of(self.rotate)
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            """Each of a model's objects is asked for many keys that it lacks, and pydantic is slow to say so."""
+            if name.startswith("_"):
+                return super().__getattr__(name)
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
 
 class Layer(Frozen):
@@ -141,8 +149,8 @@ def cracked_thickness(shape: Shape) -> float:
 
 
 def check_cracks(shape: Shape) -> None:
-    thickness = cracked_thickness(shape)
     for number, crack in enumerate(cracks_of(shape)):
+        thickness = cracked_thickness(shape)
         place = f"cracks[{number}]"
         if not thickness:
             refuse(f"{place}.width", crack.width, "a crack needs layers to cut, in 2D or 3D; remove it")

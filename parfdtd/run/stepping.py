@@ -61,7 +61,9 @@ class Simulation:
         wrote = file.seconds
         steps = np.arange(self.step + 1, min(until, self.watch.due, self.step + self._longest) + 1)
         wanted = np.hstack([np.zeros((len(steps), 0), bool), *(r.wanted(steps) for r in self.recorders)])
-        count = max(1, int(np.searchsorted(np.cumsum(wanted @ self._tap_bytes), _BUFFER_BYTES, "right")))
+        sampled = wanted @ self._tap_bytes
+        room = max(_BUFFER_BYTES, sampled.max(initial=0))  # or a large sample would be a batch of a single step
+        count = max(1, int(np.searchsorted(np.cumsum(sampled), room, "right")))
         samples = iter(self.solver.advance(steps[:count], wanted[:count]))
         stepped = time.perf_counter()
         with np.errstate(over="ignore", invalid="ignore"):  # the watch reports a run that blows up

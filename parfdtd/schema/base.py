@@ -151,9 +151,10 @@ class Frozen(BaseModel, metaclass=_Explained):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, given: Any) -> Any:
+        known = cls.model_fields
         for key in given if isinstance(given, dict) else ():
-            if key not in cls.model_fields:
-                remedy = suggest(key, cls.model_fields)
+            if key not in known:
+                remedy = suggest(key, known)
                 if key in ("title", "solver"):
                     remedy = "move it to the top of the file, above the first heading"
                 refuse(str(key)[:60], given[key], f"there is no such key; {remedy}")

@@ -89,6 +89,8 @@ def _from_text(text: str, unit: str) -> float:
 
 def quantity(value: Any, unit: str = "", *, infinite: bool = False) -> float:
     """The value in `unit`, which is SI or degrees."""
+    if type(value) is float and abs(value) <= LARGEST:
+        return value
     if hasattr(value, "magnitude") and hasattr(value, "units"):
         value = f"{value:~C}"
     if isinstance(value, str):

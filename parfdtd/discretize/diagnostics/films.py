@@ -140,8 +140,11 @@ def _thin_shells(model: Model, mesh: Mesh, scene: Scene) -> Iterator[Finding]:
     count = mesh.dimensions
     boxes = boxes_of(scene, len(model.objects))[:, :count]
     is_curved = scene.solids[:, SQUARE:CONSTANT].any(axis=1) | (scene.solids[:, FREEFORM] >= 0)
+    holds_next = np.append((boxes[:-1] * [-1, 1] >= boxes[1:] * [-1, 1]).all(axis=(1, 2)), False)
     for owner in np.unique(scene.owners[is_curved & (scene.filling[:-1] != CONDUCTOR)]).tolist():
         shape = model.objects[owner]
+        if not holds_next[owner] and not isinstance(shape, Stl):
+            continue
         material = getattr(shape, "material", None)
         if material is None or getattr(shape, "layers", None) or model.material(material) in (None, VACUUM):
             continue
@@ -176,19 +179,22 @@ def _plasmons(model: Model, mesh: Mesh, scene: Scene) -> Iterator[Finding]:
         return
     frequencies = np.array(asked_frequencies(model) or [model.typical_frequency])
     is_curved = scene.solids[:, SQUARE:CONSTANT].any(axis=1) | (scene.solids[:, FREEFORM] >= 0)
-    for owner, number in np.unique([scene.owners[is_curved], scene.filling[:-1][is_curved]], axis=1).T.tolist():
+    ringing = {}  # by material, the first permittivity at which it does
+    for number in np.unique(scene.filling[:-1][is_curved]).tolist():
         if material := scene.materials[number]:
             values = material.complex_permittivity(np.geomspace(frequencies[0], frequencies[-1], 33))
             rings = (values.real > _SHARPEST_PLASMON) & (abs(values.imag) < -_LEAST_DAMPING * values.real)
             if rings.any():
-                yield (
-                    "a curved surface of negative permittivity",
-                    owner,
-                    f"is curved or tilted, and {scene.names[number]!r} has ε = {values[rings][0].real:.2g} in the band."
-                    " The cells' corners then resonate, so results may be 10 to 30% out and converge slowly;"
-                    " measure the error with converge"
-                    + (", or use the finite-element solver" if mesh.dimensions == 2 else ""),
-                )
+                ringing[number] = values[rings][0].real
+    is_curved &= np.isin(scene.filling[:-1], list(ringing))
+    for owner, number in np.unique([scene.owners[is_curved], scene.filling[:-1][is_curved]], axis=1).T.tolist():
+        yield (
+            "a curved surface of negative permittivity",
+            owner,
+            f"is curved or tilted, and {scene.names[number]!r} has ε = {ringing[number]:.2g} in the band."
+            " The cells' corners then resonate, so results may be 10 to 30% out and converge slowly;"
+            " measure the error with converge" + (", or use the finite-element solver" if mesh.dimensions == 2 else ""),
+        )
 
 
 def check_films(model: Model, mesh: Mesh, films: tuple[Film, ...], scene: Scene, diagnostics: Diagnostics) -> None:

@@ -14,7 +14,8 @@ _BESIDE = 2.0  # cells, within which a thin model changes the values that such a
 
 
 def anisotropic_solids(scene: Scene) -> np.ndarray:
-    return np.flatnonzero(np.array([isinstance(own, Anisotropic) for own in scene.materials])[scene.filling[:-1]])
+    chosen = [isinstance(own, Anisotropic) for own in scene.materials]
+    return np.flatnonzero(np.take(chosen, scene.filling[:-1]) if any(chosen) else [])
 
 
 def ply_faces(scene: Scene, mesh: Mesh) -> tuple[int, int, int]:

@@ -11,7 +11,7 @@ from parfdtd.diagnostics import Pace
 from parfdtd.discretize.grid.freeform_placement import keep_only
 from parfdtd.discretize.media.anisotropy.turned_media import turned_media
 from parfdtd.discretize.media.high_order.corrections import Corrections
-from parfdtd.discretize.media.media_plan import Indices, MediaPlan
+from parfdtd.discretize.media.media_plan import Indices, Measured, MediaPlan
 from parfdtd.discretize.media.network import Network
 from parfdtd.discretize.media.tensor.couplings import REACH, InterfaceTensor
 from parfdtd.discretize.raster.metal.window import ABOVE
@@ -29,11 +29,13 @@ _FEWEST_CELLS, _MOST_CELLS = 2**18, 2**24
 _TRACED_CELLS, _FEWEST_TRACED_PLANES = 2**21, 16
 
 
-def coefficients(media: MediaPlan, indices: Indices, corrections: Corrections | None = None) -> dict[int, Coefficients]:
+def coefficients(
+    media: MediaPlan, indices: Indices, corrections: Corrections | None = None, measured: Measured | None = None
+) -> dict[int, Coefficients]:
     """At ranges of indices, with gains relative to vacuum's. They leave out what conductors do."""
     found: dict[int, Coefficients] = {}
     for field in media.fields:
-        own = media.stepped_cells(field, indices)
+        own = media.stepped_cells(field, indices, measured)
         at_surfaces = corrections.stand_ins(field, indices) if corrections else None
         if own and at_surfaces is not None and media.surface_stand_ins is not None:
             own.substitute(at_surfaces, media.surface_stand_ins)
@@ -145,7 +147,7 @@ def fill(
         for first, last in pairwise(ends):
             batch = planes(first, last)
             scaled = {}
-            for field, own in coefficients(media, batch, corrections).items():
+            for field, own in coefficients(media, batch, corrections, tensor.measured).items():
                 own = _with_linings(own, field, linings, batch, media.axis_order)
                 gain = own.gain * cut[Component(field)].planes(first - ends[0], last - ends[0]) if cut else own.gain
                 gain = gain * (C0 * media.clock.step) * tensor.factors(Component(field), batch)
@@ -159,7 +161,8 @@ def fill(
                     scaled[field] = _as_vacuum(scaled[field], is_replaced, C0 * media.clock.step)
             pace.add(last - first)
             yield Planes(last - first, scaled)
-    if networks is not None:
-        networks += tensor.network()
+    tensor.measured.clear()
     for freeform in scene.freeforms:
         freeform.keep_only(across, [])
+    if networks is not None:
+        networks += tensor.network()

@@ -27,6 +27,7 @@ from parfdtd.discretize.media.thin.selection import Thin
 from parfdtd.discretize.media.thin.terms import Layers, spread
 from parfdtd.discretize.media.wires.links import WireLinks
 from parfdtd.discretize.raster.fill_fractions import Raster
+from parfdtd.discretize.raster.measured import MeasuredCells
 from parfdtd.discretize.raster.metal.window import ABOVE, BELOW
 from parfdtd.engine.layout import Index
 from parfdtd.engine.piecewise import Piecewise
@@ -34,6 +35,7 @@ from parfdtd.geometry.solids import CONDUCTOR
 from parfdtd.model import Material
 
 Indices = Sequence[np.ndarray]  # along each of the model's axes. They stand for all their combinations
+Measured = dict[Component, MeasuredCells]
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,11 +117,18 @@ class MediaPlan:
         plain = is_vacuum[[term.material for term in terms]].all() and is_vacuum[self.thin.scene.filling].all()
         return None if plain or not terms else spread(terms, self.mesh, indices, self.axis_order)
 
-    def cells(self, field: int, indices: Indices, damped: DampedPoles | None = None) -> Cells:
-        """The mixtures that a field sees in its own cells."""
+    def cells(
+        self, field: int, indices: Indices, damped: DampedPoles | None = None, measured: Measured | None = None
+    ) -> Cells:
+        """The mixtures that a field sees in its own cells. Those in `measured` are reused, and new ones added to it."""
         field = Component(field)
         ends = [line.cell(indices[axis], field.is_staggered(axis)) for axis, line in enumerate(self.mesh.lines)]
-        cells = Cells(Raster(self.thin.scene, ends, self.axis_order), field.axis, self.contrasts[field.half])
+        raster = Raster(self.thin.scene, ends, self.axis_order)
+        mixtures = None
+        if measured and field in measured:
+            whole = [*indices, np.zeros(1, int), np.zeros(1, int)]
+            mixtures = measured[field].mixtures(raster, [whole[axis] for axis in self.axis_order])
+        cells = Cells(raster, field.axis, self.contrasts[field.half], mixtures)
         if layers := self.thin_layers(field, indices):
             cells.mix_in(layers.cells, layers.materials, layers.fractions, layers.in_series)
         if mixed := self.sheets.mixed(field, indices):
@@ -130,11 +139,11 @@ class MediaPlan:
             cells.relabel(self.seen_along(field.axis))
         return cells
 
-    def stepped_cells(self, field: Component, indices: Indices) -> Cells | None:
+    def stepped_cells(self, field: Component, indices: Indices, measured: Measured | None = None) -> Cells | None:
         """As `cells`, with the poles that the CPML damps. None stands for vacuum."""
         if self.averagers[field.half].is_vacuum[self.materials_near(indices)].all():
             return None
-        return self.cells(field, indices, self.damped)
+        return self.cells(field, indices, self.damped, measured)
 
     @cached_property
     def _linings(self) -> Linings | None:

@@ -65,9 +65,10 @@ def volumes(mesh: Mesh, values: Values) -> np.ndarray:
     """Whole ones, even on a wall."""
     result = np.ones(len(values.tags))
     for axis, line in enumerate(mesh.lines):
-        index = np.arange(values.cells[:, axis].min(initial=0), values.cells[:, axis].max(initial=0) + 1)
+        along = np.ascontiguousarray(values.cells[:, axis])
+        index = np.arange(along.min(initial=0), along.max(initial=0) + 1)
         widths = np.array([line.metric(line.fold(index, staggered)[0], staggered) for staggered in (False, True)])
-        result *= widths[values.tags >> axis & 1, values.cells[:, axis] - index[0]]
+        result *= widths.T.take(2 * (along - along.dtype.type(index[0])) + (values.tags >> axis & 1))
     return result
 
 
@@ -92,7 +93,10 @@ def exist(mesh: Mesh, extras: Values) -> np.ndarray:
 
 
 def _within(block: Block, values: Values, chosen: np.ndarray) -> Values:
-    return Values((values.cells.take(chosen, axis=0) - block.start).astype(np.int32), values.tags.take(chosen))
+    cells = values.cells.take(chosen, axis=0).astype(np.int32, copy=False)
+    for axis in np.flatnonzero(block.start):
+        cells[:, axis] -= block.start[axis]
+    return Values(cells, values.tags.take(chosen))
 
 
 def _links(network: Network, mesh: Mesh, fields: Sequence[int], block: Block) -> list[Links]:
@@ -105,7 +109,7 @@ def _links(network: Network, mesh: Mesh, fields: Sequence[int], block: Block) ->
         chosen = np.flatnonzero(exists[half] & exists[half.other] & block.holds(ends[half].cells))
         # A target on a magnetic wall also takes the image of a source that is off it.
         images = np.array([2 ** bits.bit_count() for bits in range(8)])[on_walls[half] & ~on_walls[half.other]]
-        weights = sign * network.weights[chosen] * images[chosen] / volumes(mesh, ends[half].take(chosen))
+        weights = sign * network.weights[chosen] * images[chosen] / volumes(mesh, ends[half]).take(chosen)
         targets, sources = (_within(block, ends[end], chosen) for end in (half, half.other))
         found.append(Links(targets, sources, weights, network.axes[chosen].astype(np.int8)))
     return found

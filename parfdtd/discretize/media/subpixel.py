@@ -28,7 +28,7 @@ import numpy as np
 from parfdtd.discretize.media.ade import Response
 from parfdtd.discretize.media.contrasts import Contrasts
 from parfdtd.discretize.raster.cut_cells import CLEARANCE
-from parfdtd.discretize.raster.fill_fractions import Raster, share, total
+from parfdtd.discretize.raster.fill_fractions import Mixtures, Raster, share, total
 from parfdtd.engine.distinct import unique_rows
 from parfdtd.engine.media import Coefficients
 from parfdtd.engine.piecewise import Piecewise, changes
@@ -90,13 +90,15 @@ def _rows(table: np.ndarray, chosen: np.ndarray) -> np.ndarray:
 class Cells:
     """What the field along one axis sees in each cell of a raster.
 
-    Without `contrasts` the mixing is left as measured.
+    Without `contrasts` the mixing is left as measured. The raster's `mixtures` may be given, if they are known.
     """
 
-    def __init__(self, raster: Raster, axis: int = 0, contrasts: Contrasts | None = None) -> None:
+    def __init__(
+        self, raster: Raster, axis: int = 0, contrasts: Contrasts | None = None, mixtures: Mixtures | None = None
+    ) -> None:
         self.cut, self.cut_spans = raster.cut, raster.cut_spans
         self.spans = raster.spans.holding(raster.filling[raster.spans.values])  # of materials; see `Raster`
-        self.materials, fractions, self.normals = raster.mixtures()
+        self.materials, fractions, self.normals = mixtures or raster.mixtures()
         self.across = self.normals[:, axis]
         if CONDUCTOR in raster.filling:
             # The open part of a cell stands for all of it.

@@ -44,6 +44,22 @@ class Mixtures(NamedTuple):
     fractions: np.ndarray  # (cell, slot), adding up to 1
     normals: np.ndarray  # (cell, [x, y, z]): the mean squared normal of its interfaces, or zeros
 
+    def take(self, chosen: np.ndarray) -> "Mixtures":
+        return Mixtures(*(table.T.take(chosen, axis=1).T for table in self))
+
+    @classmethod
+    def merged(cls, pieces: Sequence[tuple[np.ndarray, "Mixtures"]]) -> "Mixtures":
+        """A new one, from pieces that each give some of its cells. Those with fewer slots are padded with zeros."""
+        count = sum(len(cells) for cells, _ in pieces)
+        tables = []
+        for parts in zip(*(own for _, own in pieces), strict=True):
+            table = np.zeros((count, max(part.shape[1] for part in parts)), parts[0].dtype, order="F")
+            for (cells, _), part in zip(pieces, parts, strict=True):
+                for column, own in zip(table.T, part.T, strict=False):
+                    column[cells] = own
+            tables.append(table)
+        return cls(*tables)
+
 
 class Raster:
     """The cells are all combinations of the (2, n) `ends` given for each of the model's axes.
@@ -177,7 +193,7 @@ class Raster:
         rows = rows[by_freeform]
         boxes = np.stack([ends[n].T.take(rows[:, INDEX + n], axis=0) for n in np.argsort(self._order)], axis=1)
         freeform = _scaled(self._overlay.measure(cells[by_freeform], rows, boxes))
-        return Mixtures(*(_interleaved(one, two, by_freeform) for one, two in zip(plain, freeform, strict=True)))
+        return Mixtures.merged([(np.flatnonzero(~by_freeform), plain), (np.flatnonzero(by_freeform), freeform)])
 
     def _plain_mixtures(self, rows: np.ndarray, ends: Sequence[np.ndarray]) -> Mixtures:
         found = Measures.blank(len(rows))
@@ -222,14 +238,6 @@ def _in_spans(cover: np.ndarray) -> CoverSpans:
 
 def _scaled(found: Measures) -> Mixtures:
     return Mixtures(found.materials.T, share(found.volumes.T), share(found.normals.T))
-
-
-def _interleaved(first: np.ndarray, second: np.ndarray, from_second: np.ndarray) -> np.ndarray:
-    """The rows of two tables, of which the narrower is padded with zeros."""
-    both = np.zeros((len(from_second), max(first.shape[1], second.shape[1])), first.dtype, order="F")
-    both[~from_second, : first.shape[1]] = first
-    both[from_second, : second.shape[1]] = second
-    return both
 
 
 def materials_in(scene: Scene, box: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ All that follows sees only `pec`, with the thin coats on it replaced by more `pe
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -101,11 +101,12 @@ class _Rewriter:
     def __init__(self, model: Model, rules: Rules) -> None:
         self._model = model
         self._rules = rules
+        self._may_conduct = cache(self._is_metal)
         self._extents = Extents(model, lambda name: rules.takes_foils and self._may_conduct(name))
         self.objects: list[Shape] = list(model.objects)
         self.found = Impedances(model, extents=self._extents)
 
-    def _may_conduct(self, name: str) -> bool:
+    def _is_metal(self, name: str) -> bool:
         return name == PEC or is_metal(self._model.material(name), self._rules.band, self._rules.least_index)
 
     def _stratum(self, name: str, thickness: float, cell: float) -> Stratum:

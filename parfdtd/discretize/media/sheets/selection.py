@@ -111,6 +111,10 @@ class _Selector:
         self._flat = flat
         self._outliner = Outliner(model, mesh)
         self._boxes = boxes_of(scene, len(model.objects))
+        widest = math.hypot(*(np.diff(line.nodes).max() for line in mesh.lines))
+        self._thickest_plate = max(NARROWEST, THICKEST_PLATE) * widest
+        bounds = np.array([line.inner[[0, -1]] for line in mesh.lines])
+        self._reaches_bounds = ((self._boxes[:, : len(bounds)] - bounds) * [-1, 1] >= 0).any(axis=(1, 2))
         self.carrier = cache(self._carrier)
         self._outline = cache(self._own_outline)
 
@@ -129,6 +133,11 @@ class _Selector:
         if normal is None:
             return np.array([sizes[0, : self._mesh.dimensions].min(), sizes[1].max()])
         return np.asarray(np.linalg.norm(sizes * normal, axis=1))
+
+    def _may_be_plate(self, number: int, shape: Box) -> bool:
+        """A quick test, for scenes of many boxes. A wall may leave only a thin part of one."""
+        least = min(high - low for low, high in zip(shape.min, shape.max, strict=True))
+        return least < self._thickest_plate or self._reaches_bounds[number]
 
     def _box_plate(self, number: int, shape: Box) -> Carrier | None:
         count = self._mesh.dimensions
@@ -170,12 +179,18 @@ class _Selector:
         shape = self._model.objects[number]
         if number in self._flat or getattr(shape, "cracks", None) or getattr(shape, "roughness", None):
             return None
+        if isinstance(shape, Sphere | Cylinder) and not shape.layers:
+            return None
         if meets_anisotropic(self._scene, self._mesh, self._boxes[number]):
             return None
         core = getattr(shape, "material", None)
         slabs = self._slabs(number)
         if core not in (None, PEC) and (slabs or self._model.material(str(core)) != VACUUM):
-            if isinstance(shape, Box) and (plate := self._box_plate(number, shape)):
+            if (
+                isinstance(shape, Box)
+                and self._may_be_plate(number, shape)
+                and (plate := self._box_plate(number, shape))
+            ):
                 return plate
             if isinstance(shape, Stl) and (plate := self._mesh_plate(number, shape)):
                 return plate

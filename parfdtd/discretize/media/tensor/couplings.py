@@ -12,10 +12,11 @@ from itertools import combinations, product
 import numpy as np
 
 from parfdtd.components import Component, Half, handedness, third_axis
-from parfdtd.discretize.media.media_plan import Indices, MediaPlan
+from parfdtd.discretize.media.media_plan import Indices, Measured, MediaPlan
 from parfdtd.discretize.media.network import Network, Part, extra_tags
 from parfdtd.discretize.media.tensor.clearance import absorbing
 from parfdtd.discretize.media.tensor.sites import ABOVE, BELOW, MARGIN, Factors, SiteFinder, Sites
+from parfdtd.discretize.raster.measured import MeasuredCells
 from parfdtd.engine.extras import Extras, Values, field_tag
 from parfdtd.engine.links import UNSTRETCHED
 from parfdtd.engine.piecewise import Piecewise
@@ -43,6 +44,10 @@ class InterfaceTensor:
         self._media = media
         self._ranges = [np.arange(along[0] - 1, along[-1] + 2) if len(along) else along for along in indices]
         self._found: dict[Half, tuple[Sites, list[Factors]]] = {}
+        # It looks at the cut cells that the gains need too, so both can share these.
+        shape = [media.mesh.shape[axis] for axis in media.axis_order]
+        coupled = (field for field in media.fields if len(media.contrasts[field.half].solids))
+        self.measured: Measured = {field: MeasuredCells(shape) for field in coupled}
 
     def _slabs(self, half: Half) -> Iterator[list[np.ndarray]]:
         """The ranges in pieces, less what is far from all the solids whose surfaces may be coupled."""
@@ -72,7 +77,7 @@ class InterfaceTensor:
         factors = [[Factors(none, np.zeros(0))] for _ in range(3)]
         for slab in self._slabs(half):
             wider = [np.arange(along[0] - MARGIN, along[-1] + MARGIN + 1) for along in slab]
-            own_sites, own_factors = SiteFinder(self._media, half, wider).find()
+            own_sites, own_factors = SiteFinder(self._media, half, wider, self.measured).find()
             kept = _within(own_sites.cells, slab)
             sites.append(Sites(own_sites.cells[kept], own_sites.spreads[kept]))
             for parts, own in zip(factors, own_factors, strict=False):
@@ -103,36 +108,40 @@ class InterfaceTensor:
         result.values[spans] = factors[kept]
         return result
 
-    def _lengths(self, cells: np.ndarray, axis: int, staggered: bool) -> np.ndarray | float:
+    def _lengths(self, indices: np.ndarray, axis: int, staggered: bool) -> np.ndarray | float:
         if axis >= self._media.mesh.dimensions:
             return 1.0
         line = self._media.mesh.lines[axis]
         index = np.arange(-2, line.cells + 3)
-        return line.width(line.fold(index, staggered)[0], staggered)[cells[:, axis] - index[0]]
+        return line.width(line.fold(index, staggered)[0], staggered).take(indices - index[0])
 
     def _links(self, half: Half) -> Iterator[tuple[np.ndarray, Component, np.ndarray, np.ndarray, np.ndarray]]:
         """As the sites' cells, the other field's component and cells, the weights, and the axes that stretch them."""
         cells, spreads = self.sites(half)
+        if not len(cells):
+            return
         lines = self._media.mesh.lines
         absorbs = np.zeros((3, len(cells)), bool)
         for axis, line in enumerate(lines):
             absorbs[axis] = absorbing(line, 2 * cells[:, axis] + half)
+        breadths = [self._lengths(cells[:, axis], axis, half is Half.H) for axis in range(3)]
 
         def term(axis: int, side: int, across: int, toward: int) -> np.ndarray:
             """The weight with which one of a site's values reads the other field, across another axis."""
-            length = self._lengths(value_cells(cells, half, axis, side), axis, half is Half.E)
-            area = length * self._lengths(cells, third_axis(axis, across), half is Half.H)
+            length = self._lengths(cells[:, axis] + (side - 1 + half), axis, half is Half.E)
+            area = length * breadths[third_axis(axis, across)]
             return (2 * toward - 1) * handedness(axis, across) * area * spreads[:, axis, side] * (across < len(lines))
 
         # A value of the other field is read by two of a site's values. At most one of those differences is stretched.
         for (one, two), (side_one, side_two) in product(combinations(range(3), 2), product((BELOW, ABOVE), repeat=2)):
             weights = term(one, side_one, two, side_two) + term(two, side_two, one, side_one)
             kept = np.flatnonzero(weights)
-            others = cells[kept]
+            own = cells.take(kept, axis=0)
+            others = own.copy()
             for axis, side in (one, side_one), (two, side_two):
-                others = value_cells(others, half, axis, side) if axis < len(lines) else others
+                others[:, axis] += (side - 1 + half) * (axis < len(lines))
             axes = np.select([absorbs[one, kept], absorbs[two, kept]], [one, two], UNSTRETCHED)
-            yield cells[kept], Component.of(half.other, third_axis(one, two)), others, weights[kept], axes
+            yield own, Component.of(half.other, third_axis(one, two)), others, weights[kept], axes
 
     def _between_sites(
         self, nodes: np.ndarray, field: Component, faces: np.ndarray, weights: np.ndarray, axes: np.ndarray

@@ -16,15 +16,16 @@ value does not hand on stays on its diagonal, so any site may be left out.
 """
 
 from functools import cached_property
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from parfdtd.components import Component, Half, other_axes
-from parfdtd.discretize.media.media_plan import Indices, MediaPlan
+from parfdtd.discretize.media.media_plan import Indices, Measured, MediaPlan
 from parfdtd.discretize.media.tensor.clearance import barred, crowded, folded
 from parfdtd.discretize.raster.fill_fractions import total
-from parfdtd.engine.piecewise import Piecewise, unravel
+from parfdtd.engine.piecewise import Piecewise, changes, unravel
 
 MARGIN = 5  # the indices around a site on which it depends, and one more for the values between sites
 BELOW, ABOVE = range(2)  # a site's two values along an axis
@@ -54,11 +55,19 @@ class Factors(NamedTuple):
         return cls(np.asfortranarray(cells), factors)
 
 
+def _over_values(values: np.ndarray) -> np.ndarray:
+    """Each site's sum, of (axis, side, site)."""
+    return total(values.reshape(-1, values.shape[-1]).T)
+
+
 class _CutValues:
     """One field's that may hand on their excess. Places are flat, among some ranges of indices."""
 
-    def __init__(self, media: MediaPlan, field: Component, indices: Indices, strides: np.ndarray) -> None:
-        cells = media.cells(field, folded(media, indices, [field.is_staggered(axis) for axis in range(3)]))
+    def __init__(
+        self, media: MediaPlan, field: Component, indices: Indices, strides: np.ndarray, measured: Measured
+    ) -> None:
+        stored = folded(media, indices, [field.is_staggered(axis) for axis in range(3)])
+        cells = media.cells(field, stored, measured=measured)
         levels = media.contrasts[field.half].levels
         means = total(cells.fractions * levels[cells.materials])
         excess = total(cells.fractions / levels[cells.materials]) - 1 / means
@@ -88,7 +97,7 @@ class _CutValues:
 class SiteFinder:
     """Over ranges of unfolded indices. Results within `MARGIN` of their ends mean nothing."""
 
-    def __init__(self, media: MediaPlan, half: Half, indices: Indices) -> None:
+    def __init__(self, media: MediaPlan, half: Half, indices: Indices, measured: Measured) -> None:
         self._media = media
         self._half = half
         self._indices = indices
@@ -98,9 +107,11 @@ class SiteFinder:
         self._strides = np.array([self._shape[1] * self._shape[2], self._shape[2], 1])[np.argsort(order)][
             : len(indices)
         ]
-        self._values = [_CutValues(media, Component.of(half, axis), indices, self._strides) for axis in self._axes]
-        places = np.unique(np.concatenate([own.ends.ravel() for own in self._values]))
-        self._places = places
+        self._values = [
+            _CutValues(media, Component.of(half, axis), indices, self._strides, measured) for axis in self._axes
+        ]
+        places = np.sort(np.concatenate([own.ends.ravel() for own in self._values]), kind="stable")
+        self._places = places = places[changes(places)]
         self._ends = [np.searchsorted(places, own.ends) for own in self._values]  # as (2, value) numbers of sites
         self._cells = self._cells_at(places)
 
@@ -120,69 +131,76 @@ class SiteFinder:
 
     @cached_property
     def _volumes(self) -> np.ndarray:
-        """Of each site's values over its own, as (site, axis, side)."""
-        volumes = np.ones((len(self._places), 3, 2))
+        """Of each site's values over its own, as (axis, side, site)."""
+        volumes = np.ones((3, 2, len(self._places)))
         for axis in self._axes:
-            volumes[:, axis] = np.transpose([self._widths(axis, shift) / self._widths(axis, 0) for shift in (-1, 1)])
+            volumes[axis] = [self._widths(axis, shift) / self._widths(axis, 0) for shift in (-1, 1)]
         return volumes
 
     def _by_site(self, values: list[np.ndarray]) -> np.ndarray:
-        """From each axis's (value,) or (end, value), as (site, axis, side). It is zero where there is no cut value."""
-        result = np.zeros((len(self._places), 3, 2))
+        """From each axis's (value,) or (end, value), as (axis, side, site). It is zero where there is no cut value."""
+        result = np.zeros((3, 2, len(self._places)))
         for axis, (own, (lower, upper)) in enumerate(zip(values, self._ends, strict=True)):
-            result[lower, axis, ABOVE], result[upper, axis, BELOW] = np.broadcast_to(own, (2, len(lower)))
+            result[axis, ABOVE, lower], result[axis, BELOW, upper] = np.broadcast_to(own, (2, len(lower)))
         return result
+
+    @cached_property
+    def _neighbours(self) -> list[np.ndarray]:
+        """For each direction, the number of the site next to each. Where there is none, it is the count of sites."""
+        count = len(self._places)
+        found = []
+        for stride in self._strides:
+            above = np.searchsorted(self._places, self._places + stride)
+            above[self._places.take(above, mode="clip") != self._places + stride] = count
+            below = np.full(count + 1, count)
+            below[above] = np.arange(count)
+            found += [below[:-1], above]
+        return found
 
     def _with_neighbours(self, values: np.ndarray) -> np.ndarray:
-        """Each site's (site, ...) values, added to those of the sites next to it."""
-        result = values.copy()
-        for step in np.outer(self._strides, [-1, 1]).ravel():
-            numbers = np.minimum(np.searchsorted(self._places, self._places + step), len(self._places) - 1)
-            found = np.flatnonzero(self._places[numbers] == self._places + step)
-            result[found] += values[numbers[found]]
-        return result
+        """Each site's value, added to those of the sites next to it."""
+        padded = np.append(values, -0.0)  # which changes no sum, not even the sign of a zero
+        return sum((padded.take(numbers) for numbers in self._neighbours), values)
 
     def _signs(self) -> np.ndarray:
-        """Of the products of the normal's components, as (site, 3, 3). They are less than 1 where they are in doubt.
+        """Of the products of the normal's components, as (3, 3, site). They are less than 1 where they are in doubt.
 
         Rays measure only the squares. The levels' gradient has the signs, though it reverses within a thin layer.
         """
-        gradient = np.zeros((len(self._places), 3))
+        gradient = np.zeros((3, len(self._places)))
         for axis, (own, stride) in enumerate(zip(self._values, self._strides, strict=True)):
             above = self._places + stride * (self._half is Half.H)
-            gradient[:, axis] = np.log(own.levels.at(above) / own.levels.at(above - stride))
-        products = self._with_neighbours(gradient[:, :, None] * gradient[:, None])
-        sizes = np.sqrt(np.diagonal(products, axis1=1, axis2=2) + _ROUNDING)
-        correlations = products / (sizes[:, :, None] * sizes[:, None])
-        return np.where(np.eye(3, dtype=bool), 1, np.clip(2 * correlations, -1, 1))
+            gradient[axis] = np.log(own.levels.at(above) / own.levels.at(above - stride))
+        sizes = [np.sqrt(self._with_neighbours(along * along) + _ROUNDING) for along in gradient]
+        signs = np.ones((3, 3, len(self._places)))
+        for a, b in combinations(range(3), 2):
+            correlation = self._with_neighbours(gradient[a] * gradient[b]) / (sizes[a] * sizes[b])
+            signs[a, b] = signs[b, a] = np.clip(2 * correlation, -1, 1)
+        return signs
 
     def _normals(self, excess: np.ndarray) -> np.ndarray:
-        """As (site, 3), of either sense. Parts that are not coupled are zero."""
-        squares = np.stack(
-            [
-                (excess * self._by_site([own.normals[:, axis] for own in self._values])).sum(axis=(1, 2))
-                for axis in range(3)
-            ],
-            axis=1,
-        )
-        sizes = np.sqrt(squares / np.maximum(squares.sum(axis=1, keepdims=True), _ROUNDING))
-        coherence, directions = np.linalg.eigh(self._signs() * sizes[:, :, None] * sizes[:, None])
-        flat = self._by_site([own.on_flat_faces(self._strides) for own in self._values]).sum(axis=(1, 2))
+        """As (3, site), of either sense. Parts that are not coupled are zero."""
+        by_axis = ([own.normals[:, axis] for own in self._values] for axis in range(3))
+        squares = np.array([_over_values(excess * self._by_site(own)) for own in by_axis])
+        sizes = np.sqrt(squares / np.maximum(squares.sum(axis=0), _ROUNDING))
+        flat = _over_values(self._by_site([own.on_flat_faces(self._strides) for own in self._values]))
+        # A site's unknown takes the sense that this gives, so checkpoints rely on it.
+        coherence, directions = np.linalg.eigh((self._signs() * sizes[:, None] * sizes).transpose(2, 0, 1))
         is_clear = (coherence[:, -1] > _LEAST_COHERENCE) & (self._with_neighbours(flat) == 0)
-        normals = directions[:, :, -1] * is_clear[:, None]
+        normals = np.ascontiguousarray(directions[:, :, -1].T) * is_clear
         for axis, line in enumerate(self._media.mesh.lines):
             places = 2 * self._cells[:, axis] + self._half
             for component in self._axes:
-                normals[:, component] *= ~barred(line, places, component == axis)
+                normals[component] *= ~barred(line, places, component == axis)
         return np.where(abs(normals) > _LEAST_COSINE, normals, 0)
 
     def _shares(self, loads: np.ndarray, squares: np.ndarray) -> list[np.ndarray]:
-        """Each axis's (end, value). `loads` are (site, axis), as even shares would make them."""
+        """Each axis's (end, value). `loads` are (axis, site), as even shares would make them."""
         shares = []
         for axis, ends in enumerate(self._ends):
             others = list(other_axes(axis))
-            rest = (squares * loads)[:, others].sum(axis=1) / np.maximum(squares[:, others].sum(axis=1), _ROUNDING)
-            wishes = np.sqrt(rest / np.maximum(loads[:, axis], _ROUNDING) * (squares[:, axis] > 0))[ends]
+            rest = (squares * loads)[others].sum(axis=0) / np.maximum(squares[others].sum(axis=0), _ROUNDING)
+            wishes = np.sqrt(rest / np.maximum(loads[axis], _ROUNDING) * (squares[axis] > 0))[ends]
             wishes *= wishes > _LEAST_SHARE * wishes.sum(axis=0)
             shares.append(wishes / np.maximum(wishes.sum(axis=0), _ROUNDING))
         return shares
@@ -198,19 +216,19 @@ class SiteFinder:
         normals = self._normals(excess)
         squares = normals**2
 
-        shares = self._by_site(self._shares((excess * means).sum(axis=2), squares))
-        loads = (shares * excess * means).sum(axis=2)
-        mean_load = (squares * loads).sum(axis=1, keepdims=True)
+        shares = self._by_site(self._shares((excess * means).sum(axis=1), squares))
+        loads = (shares * excess * means).sum(axis=1)
+        mean_load = (squares * loads).sum(axis=0)
         scales = np.minimum(1, mean_load / np.maximum(loads, _ROUNDING))
-        scales *= (np.count_nonzero(squares * loads, axis=1) > 1)[:, None]  # or else there is nothing to couple
-        along_normal = squares * (shares * excess).sum(axis=2)
-        whole = np.maximum(along_normal.sum(axis=1, keepdims=True), _ROUNDING)
-        spreads = (normals * scales / np.sqrt(whole))[:, :, None] * shares * excess / self._volumes
-        handed = (scales * (scales * along_normal).sum(axis=1, keepdims=True) / whole)[:, :, None] * shares
+        scales *= np.count_nonzero(squares * loads, axis=0) > 1  # or else there is nothing to couple
+        along_normal = squares * (shares * excess).sum(axis=1)
+        whole = np.maximum(along_normal.sum(axis=0), _ROUNDING)
+        spreads = (normals * scales / np.sqrt(whole))[:, None] * shares * excess / self._volumes
+        handed = (scales * (scales * along_normal).sum(axis=0) / whole)[:, None] * shares
 
         factors = []
         for axis, (own, (lower, upper)) in enumerate(zip(self._values, self._ends, strict=True)):
-            lost = free[axis] * own.diagonal_share * (handed[lower, axis, ABOVE] + handed[upper, axis, BELOW])
+            lost = free[axis] * own.diagonal_share * (handed[axis, ABOVE, lower] + handed[axis, BELOW, upper])
             factors.append(Factors(self._cells_at(own.places[lost > 0]), 1 - lost[lost > 0]))
-        kept = spreads.any(axis=(1, 2))
-        return Sites(self._cells[kept], spreads[kept]), factors
+        kept = np.flatnonzero(spreads.any(axis=(0, 1)))
+        return Sites(self._cells.take(kept, axis=0), spreads.take(kept, axis=2).transpose(2, 0, 1)), factors
