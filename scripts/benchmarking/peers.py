@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import sys
+import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -52,9 +53,19 @@ class Peer:
         return None
 
     def run(self, model: parfdtd.Model, cores: int = 1) -> Measurement:
-        driver, scene = DRIVERS / f"run_{self.name.lower()}.py", describe(model)
-        command = [*self._launcher(cores), self._path, driver] if self.module else [sys.executable, driver, self._path]
-        return drive(command, {"scene.json": json.dumps(scene)}, last_cores(cores), self._environment(cores))
+        files = {"scene.json": json.dumps(describe(model))}
+        return drive(self._command("run", cores), files, last_cores(cores), self._environment(cores))
+
+    def answer(self, scene: dict[str, Any]) -> dict[str, Any]:
+        """What its driver for a lit sphere finds, on one core."""
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, "scene.json").write_text(json.dumps(scene))
+            run_process(self._command("lit", 1), folder, last_cores(1), self._environment(1))
+            return dict(json.loads(Path(folder, "answer.json").read_text()))
+
+    def _command(self, kind: str, cores: int) -> list[Any]:
+        driver = DRIVERS / f"{kind}_{self.name.lower()}.py"
+        return [*self._launcher(cores), self._path, driver] if self.module else [sys.executable, driver, self._path]
 
     @property
     def _path(self) -> str | None:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import resource
 import subprocess
 import sys
 import tempfile
@@ -82,6 +83,12 @@ def run_process(
     if done.returncode:
         raise Failed(f"`{' '.join(words)}` gave code {done.returncode}:\n{said[-3000:].strip()}")
     return said, time.perf_counter() - began
+
+
+def core_seconds() -> float:
+    """The processor's time, user's and system's, of all the processes that this one has started and seen end."""
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
 
 
 def drive(

@@ -1,7 +1,8 @@
 """What the drivers share. Each runs under its own code's Python, in a folder that holds its input.
 
 A driver reports `stamps`, pairs of (steps done, time.monotonic()) that begin once its first steps have touched all its
-memory, and the probe's `time` in seconds from the pulse's peak and its `signal`, Ez in V/m.
+memory, and the probe's `time` in seconds from the pulse's peak and its `signal`, Ez in V/m. Those are the
+`run_` drivers. A `lit_` driver solves a sphere under a plane wave, and only gives its `answer`.
 """
 
 import json
@@ -13,13 +14,15 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
+import numpy as np
+
 C0 = 299792458.0
 EPSILON0 = 8.8541878188e-12
 WARM_STEPS = 2  # that a peer takes before it is timed
 
 
 def read_scene() -> SimpleNamespace:
-    """See `benchmarking.description`."""
+    """See `benchmarking.description`, or for a `lit_` driver `benchmarking.accuracy.lit_sphere`."""
     return json.loads(Path("scene.json").read_text(), object_hook=lambda keys: SimpleNamespace(**keys))
 
 
@@ -43,3 +46,13 @@ def meet() -> None:
 
 def report(rank: int = 0, **facts: Any) -> None:
     Path(f"report{rank}.json").write_text(json.dumps({"memory": peak_bytes(), **facts}, default=float))
+
+
+def ricker_spectrum(frequencies: np.ndarray, peak: float) -> np.ndarray:
+    """The size of the Fourier transform of Ricker's pulse, in seconds."""
+    return 2 / np.sqrt(np.pi) * frequencies**2 / peak**3 * np.exp(-((frequencies / peak) ** 2))
+
+
+def answer(label: str, values: np.ndarray, points: Any = ()) -> None:
+    """The backscatter in m² at each frequency, or the size of Ex for 1 V/m as (frequency, point)."""
+    Path("answer.json").write_text(json.dumps({"label": label, "values": values.tolist(), "points": points}))

@@ -32,13 +32,20 @@ def edge(point: list[float]) -> dict[str, list[float]]:
     return {"P1": [x, y, z - 0.5], "P2": [x, y, z + 0.5]}
 
 
-def document(scene: SimpleNamespace, delay: float) -> Element:
-    root = Element("openEMS")
+def add_pulse(root: Element, scene: SimpleNamespace) -> Element:
+    """Returns the element of the time stepping."""
+    delay = math.sqrt(2) / scene.frequency
     # The probe is read at the Nyquist rate of f_max, times OverSampling.
     options = {"TimeStep": scene.step, "TimeStepMethod": 1, "f_max": 3 * scene.frequency, "OverSampling": 4}
     fdtd = add(root, "FDTD", NumberOfTimesteps=scene.steps, endCriteria=1e-30, **options)
     a = f"({math.pi * scene.frequency}*(t-{delay}))^2"
     add(fdtd, "Excitation", Type=10, f0=3 * scene.frequency, Function=f"(1-2*{a})*exp(-({a}))")
+    return fdtd
+
+
+def document(scene: SimpleNamespace) -> Element:
+    root = Element("openEMS")
+    fdtd = add_pulse(root, scene)
     add(fdtd, "BoundaryCond", **{axis + end: f"PML_{scene.layer}" for axis in "xyz" for end in ("min", "max")})
     structure = add(root, "ContinuousStructure", CoordSystem=0)
     grid = add(structure, "RectilinearGrid", DeltaUnit=scene.cell, CoordSystem=0)
@@ -63,7 +70,7 @@ def document(scene: SimpleNamespace, delay: float) -> Element:
 def main() -> None:
     scene = read_scene()
     delay = math.sqrt(2) / scene.frequency
-    ElementTree(document(scene, delay)).write("scene.xml")
+    ElementTree(document(scene)).write("scene.xml")
     command = [sys.argv[1], "scene.xml", "--engine=fastest", f"--numThreads={os.environ['OMP_NUM_THREADS']}"]
     said = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout
     # It fills its arrays while it sets up, so its own timer holds only stepping.
