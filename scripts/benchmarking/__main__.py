@@ -5,16 +5,19 @@ import os
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 
 from benchmarking import agreement, comparison, machine, orders, ranks, stepping, waiting
+from benchmarking.accuracy.groups import accuracy_radar, accuracy_terahertz, accuracy_tissue
 from benchmarking.cluster import STUDIES
 from benchmarking.figures import Finding, summarize
 from benchmarking.peers import peers
 from benchmarking.runners import Failed, allowed_cores
-from benchmarking.settings import FULL_SIDE, Settings
+from benchmarking.settings import FULL_SIDE, LONGEST_RUNG, Settings
 
 Group = Callable[[Settings], Iterator[Finding]]  # its docstring is its heading
 
+ACCURACY: list[Group] = [accuracy_radar, accuracy_tissue, accuracy_terahertz]
 SPEED: list[Group] = [
     machine.machine,
     agreement.agreement,
@@ -33,10 +36,10 @@ SPEED: list[Group] = [
     waiting.commands,
     waiting.startup,
 ]
-GROUPS = {group.__name__: group for group in (*SPEED, orders.accuracy, waiting.fem)}
+GROUPS = {group.__name__: group for group in (*ACCURACY, *SPEED, waiting.fem)}
 ALIASES = {"speed": [group.__name__ for group in SPEED], "tiny": ["startup"]}
 NAMES = [*GROUPS, *STUDIES]
-ONCE = {"agreement", "accuracy", *STUDIES}
+ONCE = {"agreement", *(group.__name__ for group in ACCURACY), *STUDIES}
 
 
 def choose(words: Sequence[str]) -> list[str]:
@@ -70,10 +73,12 @@ def measure(name: str, settings: Settings, repeat: int) -> list[str]:
 
 def main() -> int:
     parser, variable = argparse.ArgumentParser(prog="scripts/benchmark", description=__doc__), os.environ.get
-    option, last = parser.add_argument, ALIASES["speed"][-1]
-    option("names", nargs="*", help=f"only the groups that start so, of: {', '.join(NAMES)}. `speed` is all to {last}")
+    option, (first, *_, last) = parser.add_argument, ALIASES["speed"]
+    option("names", nargs="*", help=f"the groups that start so, of: {', '.join(NAMES)}. `speed` is {first} to {last}")
     option("--repeat", type=int, default=3, help="rounds of each timed group (default 3)")
     option("--side", type=int, default=FULL_SIDE, help="shrink the 3D scenes to this even side, for a quick trial")
+    option("--rung", type=float, default=LONGEST_RUNG, help="a peer's ladder ends before a run of so many seconds")
+    option("--ladders", type=Path, help="a file that keeps the peers' ladders. Of those in it, only one rung is rerun")
     for flag, name, default, what in (
         ("--gprmax", "GPRMAX_PYTHON", "/usr/bin/python3", "a Python that has gprMax"),
         ("--meep", "MEEP_PYTHON", "/usr/bin/python3", "a Python that has Meep"),
@@ -89,7 +94,7 @@ def main() -> int:
         parser.error(str(error))
 
     others = peers(arguments.gprmax, arguments.meep, arguments.openems)
-    settings = Settings(others, min(2, len(allowed_cores())), arguments.side)
+    settings = Settings(others, min(2, len(allowed_cores())), arguments.side, arguments.rung, arguments.ladders)
     print(machine.hardware(), f"Rounds: {arguments.repeat}. A figure is their median, with their range.")
     if settings.side != FULL_SIDE:
         print(f"The 3D scenes are scaled to a side of {settings.side}. Headings and targets are for {FULL_SIDE}.")

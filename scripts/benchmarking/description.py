@@ -10,7 +10,7 @@ import numpy as np
 import parfdtd
 from parfdtd.discretize.plan import make_plan
 
-_CHORDS = 41  # across a lens
+_CHORDS = 401  # across a lens
 
 
 def describe(model: parfdtd.Model) -> dict[str, Any]:

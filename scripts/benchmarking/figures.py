@@ -46,7 +46,7 @@ def spread(values: Sequence[float]) -> str:
     return middle if low == high else f"{middle} ({low} to {high})"
 
 
-def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     lines = [f"| {' | '.join(row)} |" for row in (headings, *rows)]
     return "\n".join([lines[0], "|---" * len(headings) + "|", *lines[1:]])
 
@@ -67,7 +67,7 @@ def summarize(findings: Iterable[Finding]) -> tuple[str, list[str]]:
     parts, missed, rows = [], [], []
     if runs:
         columns = {what: list(zip(*rounds, strict=True))[1:] for (what, rounds) in runs.items()}
-        parts.append(_table(_RUN_HEADINGS, ([what, *map(spread, own)] for (what, _), own in columns.items())))
+        parts.append(table(_RUN_HEADINGS, ([what, *map(spread, own)] for (what, _), own in columns.items())))
     for figure, values in figures.items():
         met = figure.allows(median(values)) and not any(value != value for value in values)
         missed += [] if met else [figure.what]
@@ -75,5 +75,5 @@ def summarize(findings: Iterable[Finding]) -> tuple[str, list[str]]:
             [figure.what, spread(values), figure.target, "**MISSED**" if not met else "met" * bool(figure.target)]
         )
     if rows:
-        parts.append(_table(("Figure", "Measured", "Target", ""), rows))
+        parts.append(table(("Figure", "Measured", "Target", ""), rows))
     return "\n\n".join([*parts, *notes]), missed

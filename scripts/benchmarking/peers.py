@@ -52,8 +52,9 @@ class Peer:
                 return f"its MPI launcher does not start: {reason}"
         return None
 
-    def run(self, model: parfdtd.Model, cores: int = 1) -> Measurement:
-        files = {"scene.json": json.dumps(describe(model))}
+    def run(self, model: parfdtd.Model, cores: int = 1, mirrored: bool = False) -> Measurement:
+        """A `mirrored` scene is even about its middle in y, which a peer may make use of."""
+        files = {"scene.json": json.dumps(describe(model) | {"mirrored": mirrored})}
         return drive(self._command("run", cores), files, last_cores(cores), self._environment(cores))
 
     def answer(self, scene: dict[str, Any]) -> dict[str, Any]:

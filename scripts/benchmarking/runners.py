@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 
 import parfdtd
 from parfdtd.parallel.launch import find_mpiexec
@@ -122,6 +123,17 @@ def whole_command(model: parfdtd.Model, environment: Environment | None = None) 
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "scene.toml").write_text(model.to_toml())
         return run_process([sys.executable, "-m", "parfdtd", "run", "scene.toml"], folder, last_cores(1), environment)
+
+
+def solved(model: parfdtd.Model, monitor: str) -> tuple[xr.Dataset, float]:
+    """A monitor's result from `parfdtd run` on one core, and the core seconds of that whole process."""
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "scene.toml").write_text(model.to_toml())
+        began = core_seconds()
+        run_process([sys.executable, "-m", "parfdtd", "run", "scene.toml"], folder, last_cores(1))
+        seconds = core_seconds() - began
+        with parfdtd.open(Path(folder, "scene.h5")) as result:
+            return result[monitor].load(), seconds
 
 
 def _shared_span(runs: Sequence[Measurement]) -> tuple[float, float]:

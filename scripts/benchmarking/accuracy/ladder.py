@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 _FITTED_RUNGS = 4  # the finest, from which an order is measured. A staircase's error is too erratic for two
+_USUAL_EXPONENT = 3  # of the time against the cells on a side: in 2D, or in 3D with margins that do not grow
+_STEEPEST_EXPONENT = 4  # that of the work in 3D
 
 
 class Rung(NamedTuple):
@@ -25,7 +27,7 @@ def walk(solve: Callable[[float], Rung], cells: Sequence[float], limit: float, l
     """Until the error is within the limit, or the next rung is likely to take over `longest` seconds."""
     rungs: list[Rung] = []
     for cell in cells:
-        if len(rungs) > 1 and seconds_at(rungs, cell) > longest:
+        if rungs and rungs[-1].seconds * (rungs[-1].cell / cell) ** _USUAL_EXPONENT > longest:
             break
         rungs.append(solve(cell))
         if rungs[-1].error <= limit:
@@ -34,10 +36,10 @@ def walk(solve: Callable[[float], Rung], cells: Sequence[float], limit: float, l
 
 
 def seconds_at(rungs: Sequence[Rung], cell: float) -> float:
-    """By the power law through the last two. Start-up and margins keep its exponent low, so this errs on the short side."""
+    """By the power law through the last two. Start-up and margins keep its exponent low, so it errs short."""
     before, last = rungs[-2:]
     exponent = math.log(last.seconds / before.seconds) / math.log(before.cell / last.cell)
-    return float(last.seconds * (last.cell / cell) ** exponent)
+    return float(last.seconds * (last.cell / cell) ** min(exponent, _STEEPEST_EXPONENT))
 
 
 def measured_order(rungs: Sequence[Rung]) -> float:
@@ -51,7 +53,7 @@ def cost(rungs: Sequence[Rung], limit: float, order: float | None = None) -> Cos
     It is infinite if the error does not fall.
     """
     last = rungs[-1]
-    if last.error <= limit and (len(rungs) == 1 or not math.isfinite(rungs[-2].error)):
+    if last.error <= limit and (len(rungs) == 1 or math.isinf(rungs[-2].error)):
         return Cost(last.seconds, last.cell, "measured")
     if last.error <= limit:
         cell = last.cell * (limit / last.error) ** (1 / measured_order(rungs[-2:]))

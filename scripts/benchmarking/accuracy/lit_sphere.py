@@ -1,4 +1,4 @@
-"""A layered sphere under a plane wave along z with E along x, as parfdtd's model and in the terms of the peers' drivers.
+"""A layered sphere under a plane wave along z with E along x, as parfdtd's model and in the peers' drivers' terms.
 
 Every solver has the same cubic cells, absorbing layers, pulse and length of run, and a quarter of the scene if it can.
 """
@@ -32,7 +32,7 @@ class LitSphere(NamedTuple):
     def depth(self) -> float:
         return _SHARE_OF_CORE * self.shells[0][0]
 
-    def model(self, cell: float, order: int) -> parfdtd.Model:
+    def model(self, cell: float) -> parfdtd.Model:
         reach = (math.ceil(self.radius / cell) + _TO_ABSORBER) * cell
         names = [medium if isinstance(medium, str) else f"tissue{n}" for n, (_, medium) in enumerate(self.shells)]
         spheres = [
@@ -47,7 +47,7 @@ class LitSphere(NamedTuple):
         far = parfdtd.FarField(name="answer", frequencies=self.frequencies, theta=[180], phi=[0])
         near = parfdtd.Phasor(name="answer", frequencies=self.frequencies, points=axis, fields=["Ex"])
         return parfdtd.Model(
-            grid={"x": (0, reach), "y": (0, reach), "z": (-reach, reach), "spacing": cell, "order": order},
+            grid={"x": (0, reach), "y": (0, reach), "z": (-reach, reach), "spacing": cell},
             boundary={"x_min": "pec", "y_min": "pmc", "pml_cells": LAYER},
             time={"stop": self.duration - math.sqrt(2) / self.pulse - self.radius / C0},
             materials={name: medium for name, (_, medium) in zip(names, self.shells, strict=True) if name != medium},

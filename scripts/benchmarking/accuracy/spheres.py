@@ -1,11 +1,7 @@
 """The radar target and the tissue phantom. Both are spheres, so that Mie's series gives their exact answers."""
 
-import json
 import math
-import sys
-import tempfile
 from collections.abc import Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +10,7 @@ import parfdtd
 from benchmarking.accuracy.ladder import Rung
 from benchmarking.accuracy.lit_sphere import LitSphere
 from benchmarking.peers import Peer
-from benchmarking.runners import core_seconds, last_cores, run_process
+from benchmarking.runners import core_seconds, solved
 from parfdtd.reference import LayeredSphere
 
 
@@ -46,16 +42,10 @@ class Job(NamedTuple):
                 error = 100 * np.linalg.norm(values**2 - expected) / np.linalg.norm(expected)
         return float(error) if np.isfinite(error) else math.inf
 
-    def by_parfdtd(self, cell: float, order: int) -> Rung:
-        with tempfile.TemporaryDirectory() as folder:
-            model = self.scene.model(cell, order)
-            Path(folder, "job.toml").write_text(model.to_toml())
-            began = core_seconds()
-            run_process([sys.executable, "-m", "parfdtd", "run", "job.toml"], folder, last_cores(1))
-            seconds = core_seconds() - began
-            with parfdtd.open(Path(folder, "job.h5")) as result:
-                found = result["answer"]
-                values = found.rcs.values.ravel() if self.scene.backscatter else abs(found.Ex.values)
+    def by_parfdtd(self, cell: float) -> Rung:
+        model = self.scene.model(cell)
+        found, seconds = solved(model, "answer")
+        values = found.rcs.values.ravel() if self.scene.backscatter else abs(found.Ex.values)
         return Rung(cell, self.error(values, np.array(getattr(model.monitors[0], "points", ()))), seconds)
 
     def by_peer(self, peer: Peer, cell: float) -> Rung:

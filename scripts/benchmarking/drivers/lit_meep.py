@@ -33,7 +33,7 @@ def medium(shell: SimpleNamespace, scene: SimpleNamespace) -> meep.Medium:
 
 
 def solve(scene: SimpleNamespace, empty: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Ex at each frequency: along the axis, and far behind the source. The latter is for each unit of the box's face."""
+    """Ex at each frequency: along the axis, and far behind the source for each unit of the box's face."""
     second, side = C0 / scene.cell, 2 * (scene.reach + scene.layer)
     frequencies = np.array(scene.frequencies) / second
     across = NARROW if empty else side

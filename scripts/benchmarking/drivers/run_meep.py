@@ -1,11 +1,13 @@
-"""Meep, with real fields, no symmetry, and one MPI rank for each core. The unit of length is the cell."""
+"""Meep, with real fields, a mirror if the scene has one, and one MPI rank for each core. The unit is the cell."""
 
 import math
 import time
 from types import SimpleNamespace
 
 import meep
+import numpy as np
 from exchange import C0, EPSILON0, WARM_STEPS, read_scene, report
+from numpy.typing import ArrayLike
 
 # Meep has no Debye pole. An overdamped Lorentzian stands for one, the better the higher its resonance, until that is
 # unstable. This is in radians a step.
@@ -25,13 +27,31 @@ def solid(body: SimpleNamespace, scene: SimpleNamespace) -> meep.GeometricObject
     material = medium(body, scene)
     if body.shape == "sphere":
         return meep.Sphere(body.radius, center=place(body.center, scene), material=material)
-    if body.shape == "box":
-        low, high = place(body.min, scene), place(body.max, scene)
-        size = high - low + meep.Vector3(z=meep.inf if len(scene.shape) == 2 else 0)
-        return meep.Block(size, center=(low + high) / 2, material=material)
-    outline = [(left, y) for left, _, y in body.chords] + [(right, y) for _, right, y in reversed(body.chords)]
-    corners = [place(corner, scene) - meep.Vector3(z=5) for corner in outline]
-    return meep.Prism(corners, height=10, material=material)
+    low, high = place(body.min, scene), place(body.max, scene)
+    return meep.Block(high - low, center=(low + high) / 2, material=material)
+
+
+def smoothed(scene: SimpleNamespace) -> np.ndarray:
+    """A 2D scene's mean permittivity in each quarter of a cell.
+
+    Meep gives each Ez the mean of the four around it. That is its own subpixel smoothing, which takes it far longer
+    for a lens drawn as a prism.
+    """
+    x, y = (np.arange(2 * cells + 1) / 2 for cells in scene.shape)
+
+    def covered(edges: np.ndarray, low: ArrayLike, high: ArrayLike) -> np.ndarray:
+        return 2 * np.diff(np.clip(edges, low, high), axis=0)
+
+    permittivity = np.ones((len(x) - 1, len(y) - 1))
+    for body in scene.bodies:
+        if body.shape == "box":
+            share = np.outer(covered(x, body.min[0], body.max[0]), covered(y, body.min[1], body.max[1]))
+        else:
+            left, right, heights = np.transpose(body.chords)
+            low, high = (np.interp((y[1:] + y[:-1]) / 2, heights, side) for side in (left, right))
+            share = covered(x[:, None], low, high) * covered(y, heights[0], heights[-1])
+        permittivity += share * (body.permittivity - permittivity)
+    return permittivity
 
 
 def place(point: list[float], scene: SimpleNamespace) -> meep.Vector3:
@@ -52,9 +72,11 @@ def main() -> None:
         resolution=1,
         Courant=scene.step * second,
         boundary_layers=[meep.PML(scene.layer)],
-        geometry=[solid(body, scene) for body in scene.bodies],
+        geometry=[solid(body, scene) for body in scene.bodies if dimensions == 3],
+        default_material=smoothed(scene) if dimensions == 2 else meep.air,
+        symmetries=[meep.Mirror(meep.Y)] if scene.mirrored else [],
         sources=[meep.Source(meep.CustomSource(ricker), meep.Ez, center=place(scene.source, scene))],
-        eps_averaging=dimensions == 2,  # in 3D its tensors would slow the stepping
+        eps_averaging=False,  # in 3D its tensors would slow the stepping
     )
     simulation.init_sim()
     fields, probe = simulation.fields, meep.py_v3_to_vec(dimensions, place(scene.probe, scene))
