@@ -7,6 +7,9 @@ import numpy as np
 import pytest
 from benchmarking import scenes
 from benchmarking.__main__ import NAMES, choose
+from benchmarking.accuracy.kept import kept_or_walked, retimed
+from benchmarking.accuracy.ladder import Rung, cost, walk
+from benchmarking.accuracy.spheres import RADAR, TISSUE
 from benchmarking.agreement import LIMIT, difference
 from benchmarking.comparison import against_fastest
 from benchmarking.description import describe
@@ -67,12 +70,12 @@ def test_each_variant_is_compared_with_the_base_next_to_it():
 
 
 def test_the_allowance_matches_a_count_of_cells():
-    def cost(shape):
+    def work(shape):
         return np.mean(1 + 0.8 * sum((i < 10) | (i >= n - 10) for i, n in zip(np.indices(shape), shape, strict=True)))
 
     shape, base = (70, 25, 31), (40, 40, 40)
-    assert layer_weight(cost(base), base) == pytest.approx(0.8)
-    assert allowance(shape, base, 0.8) == pytest.approx(cost(shape) / cost(base))
+    assert layer_weight(work(base), base) == pytest.approx(0.8)
+    assert allowance(shape, base, 0.8) == pytest.approx(work(shape) / work(base))
     assert layer_weight(0.9, base) == 0 < layer_share(base)
 
 
@@ -127,3 +130,41 @@ def test_the_peers_are_given_our_scenes():
 def test_sizes_include_the_absorbing_layers():
     for layer in 0, 10:
         assert make_plan(scenes.block((50, 51, 53), 1, layer)).mesh.shape == (50, 51, 53)
+
+
+def ladder(order, *cells):
+    return [Rung(cell, cell**order, cell**-4.0) for cell in cells]
+
+
+def test_a_ladder_ends_at_the_limit_or_before_a_long_run():
+    def solve(cell):
+        return ladder(1, cell)[0]
+
+    assert walk(solve, [1, 0.5, 0.25, 0.125], 0.3, math.inf) == ladder(1, 1, 0.5, 0.25)
+    assert walk(solve, [1, 0.5, 0.25, 0.125], 0.3, 100) == ladder(1, 1, 0.5)
+
+
+def test_a_cost_follows_the_ladders_own_laws_and_says_if_it_goes_beyond():
+    assert cost(ladder(2, 1, 0.5), 0.36) == (pytest.approx(0.6**-4), pytest.approx(0.6), "between two runs")
+    beyond = cost(ladder(1, 1, 0.5, 0.25), 0.01)
+    assert beyond == (pytest.approx(1e8), pytest.approx(0.01), "**extrapolated** at order 1")
+    assert cost(ladder(1, 1, 0.5, 0.25), 0.01, order=2).cell == pytest.approx(0.05)
+    assert cost(ladder(1, 0.5), 1) == (16, 0.5, "measured")
+    for hopeless in ladder(-1, 1, 0.5), ladder(1, 1), [*ladder(1, 1), Rung(0.5, math.inf, 16)]:
+        assert cost(hopeless, 0.01).seconds == math.inf
+
+
+def test_a_kept_ladder_is_scaled_to_the_machines_present_speed(tmp_path):
+    path, rungs = tmp_path / "ladders.json", ladder(1, 1, 0.5, 0.25)
+    assert kept_or_walked(path, "a", lambda: rungs) == (rungs, False)
+    assert kept_or_walked(path, "b", list) == ([], False)
+    assert kept_or_walked(path, "a", list) == (rungs, True)
+    assert [rung.seconds for rung in retimed(rungs, lambda cell: Rung(cell, 0, cell**-4 / 2))] == [0.5, 8, 128]
+
+
+def test_the_peers_light_the_sphere_on_our_grid_for_no_longer():
+    for job in RADAR, TISSUE:
+        plan, scene = make_plan(job.scene.model(job.cells[0])), job.scene.described(job.cells[0])
+        half = scene["reach"] + scene["layer"]
+        assert [line.cells for line in plan.mesh.lines] == [half, half, 2 * half]
+        assert plan.clock.steps * plan.clock.step >= scene["steps"] * scene["step"]
