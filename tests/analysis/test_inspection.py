@@ -58,8 +58,8 @@ def test_a_known_mirror_and_transmission_need_no_delay():
 
 @pytest.mark.parametrize("noise", [{"dynamic_range": 45}, {"dynamic_range": 70, "jitter": "8 fs"}])
 def test_an_uncertainty_is_about_twice_the_scatter(noise, monkeypatch):
-    monkeypatch.setattr("parfdtd.analysis.layers._STARTS", 1)
-    monkeypatch.setattr("parfdtd.analysis.layers._FEWEST_TRIALS", 8)
+    monkeypatch.setattr("parfdtd.analysis.layer_search._STARTS", 1)
+    monkeypatch.setattr("parfdtd.analysis.layer_search._FEWEST_TRIALS", 8)
     clean = echo([33e-6], [4, "pec"])
     fits = [
         analysis.fit_layers(analysis.add_noise(clean, **noise, seed=n), MIRROR, 2, WIDE, substrate="pec")
