@@ -70,8 +70,11 @@ class LayerMisfit:
         delays = np.exp(-2j * np.pi * np.outer(x[:, -2] * self.shifts / self.frequency, self.f))
         return self.sent * self.layers.response(self.thicknesses(x)) * delays * (x[:, -1:] if self.scales else 1)
 
+    def _in_time(self, spectra: np.ndarray) -> np.ndarray:
+        return np.fft.irfft(np.pad(spectra, ((0, 0), (1, 0))), self.size)[:, : len(self.measured.time)]
+
     def traces(self, x: np.ndarray) -> np.ndarray:
-        return np.fft.irfft(np.pad(self._spectra(x), ((0, 0), (1, 0))), self.size)[:, : len(self.measured.time)]
+        return self._in_time(self._spectra(x))
 
     def rows(self, traces: np.ndarray) -> np.ndarray:
         """Their squares add up to those of the samples within the band."""
@@ -80,10 +83,15 @@ class LayerMisfit:
 
     def slopes(self, x: np.ndarray) -> np.ndarray:
         """As (value, sample)."""
-        nudges = NUDGE * np.eye(len(x))
-        return (self.traces(x + nudges) - self.traces(x - nudges)) / (2 * NUDGE)
+        nudges = NUDGE * np.eye(len(x))[:-2]
+        spectra = self._spectra(np.vstack([x + nudges, x - nudges, [*x[:-1], 1]]))
+        thicker, thinner = np.split(spectra[:-1], 2)
+        later = -2j * np.pi * self.f / self.frequency * spectra[-1] * self.shifts * (x[-1] if self.scales else 1)
+        return self._in_time(np.vstack([(thicker - thinner) / (2 * NUDGE), later, spectra[-1] * self.scales]))
 
-    def refined(self, start: np.ndarray, held: np.ndarray | None = None) -> tuple[float, np.ndarray]:
+    def refined(
+        self, start: np.ndarray, held: np.ndarray | None = None, steps: int = _MOST_STEPS
+    ) -> tuple[float, np.ndarray]:
         """The sum of squares, and the trial. Its product with `held` stays the start's."""
         from scipy.optimize import least_squares
 
@@ -102,5 +110,5 @@ class LayerMisfit:
             return np.vstack([self.rows(self.slopes(x * units)).T * units / scale, tether])
 
         first = np.clip(start / units, lower, upper)
-        fit = least_squares(misfit, first, slopes, bounds=(lower, upper), max_nfev=_MOST_STEPS, ftol=1e-6, gtol=1e-12)
+        fit = least_squares(misfit, first, slopes, bounds=(lower, upper), max_nfev=steps, ftol=1e-6, gtol=1e-12)
         return 2 * fit.cost * scale**2, fit.x * units

@@ -1,8 +1,8 @@
 """The search for the stack of layers that fits best, among the many that fit better than their neighbours.
 
 Thick layers have a minimum wherever an echo is a period out, or stands on another. No even spread of trials can reach
-them all. So from the best trials it goes on along *lines*, each of which moves some echoes through their whole range and
-leaves the others in place.
+them all. So from the best trials it goes on along *lines*, each of which moves some echoes through their whole range
+and leaves the others in place.
 """
 
 import math
@@ -22,6 +22,7 @@ _ROUND_TRIPS = 2  # through all layers, for which the period of a rough score le
 _STARTS = 24  # of the best trials, which are refined
 _CLIMBERS = 8  # of those, which first go along lines if the trials are too far apart
 _HOPS = 6  # of the best places on a minimum's lines, which are refined
+_FIRST_STEPS, _PROMISING = 6, 2  # each goes on if so many steps bring it within this factor of the least squares
 _MOST_MOVES = 12
 _SAME = 0.1  # radians of each round trip, within which two minima are one
 _MOST_REPEATS = 8  # of a known minimum in a row
@@ -134,7 +135,8 @@ def minima(misfit: LayerMisfit) -> list[Minimum]:
     for _ in range(_MOST_MOVES):
         least, best = min(found, key=lambda own: own[0])
         hops = [trial for trial in screening.peaks_beside(best) if not is_known(trial)]
-        found += map(misfit.refined, hops[:_HOPS])
+        for squares, trial in (misfit.refined(hop, steps=_FIRST_STEPS) for hop in hops[:_HOPS]):
+            found += [misfit.refined(trial)] if squares < _PROMISING * least else []
         if min(squares for squares, _ in found) >= (1 - _LEAST_GAIN) * least:
             break
     return sorted(found, key=lambda own: own[0])

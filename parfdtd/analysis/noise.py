@@ -17,7 +17,7 @@ _NOT_NEGATIVE = -1e-30
 
 def add_noise(
     trace: xr.DataArray,
-    dynamic_range: float | None = None,
+    dynamic_range: Amount | None = None,
     *,
     jitter: Amount = 0,
     drift: Amount = 0,
@@ -51,6 +51,8 @@ def add_noise(
     values = ordered.values.reshape(-1, trace.sizes["time"]).copy()
     is_known = np.isfinite(values)
     level = abs(values[is_known]).max(initial=0) if peak is None else amount("peak", peak)
+    if isinstance(dynamic_range, str):
+        dynamic_range = dynamic_range.strip().removesuffix("dB")
     level *= 0 if dynamic_range is None else 10 ** (-amount("dynamic_range", dynamic_range, "", -math.inf) / 20)
 
     time = trace.time.values

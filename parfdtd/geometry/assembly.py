@@ -8,6 +8,7 @@ import numpy as np
 
 from parfdtd.constants import AXES
 from parfdtd.errors import InputError
+from parfdtd.geometry.bends import PlyBend
 from parfdtd.geometry.cracks import as_slot, follows_surface
 from parfdtd.geometry.freeform.base import Freeform
 from parfdtd.geometry.freeform.mixtures import Mottle, blend, levels
@@ -59,7 +60,7 @@ def assemble(model: Model, layups: Mapping[int, Layup]) -> Scene:
     pieces = [(n, *piece) for n in range(len(model.objects)) for piece in catalogue.pieces(n, layups.get(n))]
     plies = [cycle(getattr(shape, "plies", [None])) for shape in model.objects]  # a laminate has a piece for each
     pieces = catalogue.with_slots(catalogue.with_cracks(pieces))
-    pieces = [(n, solid, catalogue.oriented(name, model.objects[n], next(plies[n]))) for n, solid, name in pieces]
+    pieces = [(n, solid, catalogue.oriented(name, n, next(plies[n]))) for n, solid, name in pieces]
     mixed = [name for blend in catalogue.blends.values() for name in blend[:2]]
     names = tuple(dict.fromkeys(["vacuum", PEC, *mixed, *(name for *_, name in pieces)]))
     numbers = {name: n for n, name in enumerate(names)}
@@ -98,13 +99,15 @@ class Catalogue:
         self.freeforms: list[Freeform] = []
         self.blends: dict[str, tuple[str, str, float]] = {}
         self._oriented: dict[str, Anisotropic] = {}
+        self._bends: dict[int, PlyBend] = {}  # of wavy laminates, by their places among the objects
 
-    def oriented(self, name: str, shape: Shape, ply: Ply | None) -> str:
+    def oriented(self, name: str, owner: int, ply: Ply | None) -> str:
         """The name of a material as an object or its ply turns it. Only an anisotropic one gets a new name."""
         material = self._model.material(name) if self._model.is_anisotropic(name) else None
         if not isinstance(material, Anisotropic):
             return name
-        turned = material.turned(turn_of(shape, ply))
+        turned = material.turned(turn_of(self._model.objects[owner], ply))
+        turned = turned.model_copy(update={"bend": self._bends[owner]}) if owner in self._bends else turned
         if turned == material:
             return name
         stem = f"{name} at {ply.angle:g}°" if ply else f"{name}, turned"
@@ -184,7 +187,7 @@ class Catalogue:
             case Mixture():
                 return self._mixture(shape, place)
             case Laminate():
-                return self._laminate(shape, place)
+                return self._laminate(shape, number, place)
         assert isinstance(shape, Box)
         return self._rough_box(shape, place)
 
@@ -292,7 +295,7 @@ class Catalogue:
         freeform.place = f"{place}.roughness.correlation_length = {pretty(rough.correlation_length, 'm')}"
         return freeform, corners
 
-    def _laminate(self, shape: Laminate, place: str) -> Iterator[Piece]:
+    def _laminate(self, shape: Laminate, number: int, place: str) -> Iterator[Piece]:
         """Each ply has a wavy lower face, and reaches on beneath the next."""
         axis = AXES.index(shape.normal)
         origin = _anchor(shape)
@@ -324,5 +327,9 @@ class Catalogue:
                 yield from self._add(freeform, lower, upper, origin, [ply.material])
             else:
                 yield box_solid(lower, upper), ply.material
-            if (depth := depth + ply.thickness) >= thickness * (1 - _ROUNDING):
-                return
+            if depth + ply.thickness >= thickness * (1 - _ROUNDING):
+                break
+            depth += ply.thickness
+        if reach and depth:
+            outermost = shape.plies[0].thickness, thickness - depth
+            self._bends[number] = PlyBend(shape, origin, height, tuple(axes), outermost)

@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any, Self
+from typing import Any, Protocol, Self, runtime_checkable
 
 import numpy as np
+from pydantic import InstanceOf
 
 from parfdtd.components import Half
 from parfdtd.model.materials import Material
@@ -24,12 +25,43 @@ def half_of(material: Material, half: Half) -> Material:
     return Material(**{key: getattr(material, key) for key in _KEYS[half]})
 
 
+@runtime_checkable
+class Bend(Protocol):
+    """How a material's axes turn from place to place. A turn is a vector along its axis, as long as its radians."""
+
+    @property
+    def steepest(self) -> np.ndarray:
+        """As (n, 3): its typical greatest turns, about each axis that it turns about."""
+
+    @property
+    def box(self) -> np.ndarray:
+        """As (axis, 2), around the object that it bends."""
+
+    def turns(self, points: np.ndarray) -> np.ndarray:
+        """As (point, 3), at (point, axis) positions."""
+
+
+def matrices_of(turns: np.ndarray) -> np.ndarray:
+    """From a `Bend`'s (..., 3) turns, by Rodrigues's formula. No turn gives exactly the identity."""
+    radians = np.linalg.norm(turns, axis=-1)[..., None, None]
+    crossing = np.cross(np.eye(3), turns[..., None, :])
+    second_order = np.sinc(radians / (2 * np.pi)) ** 2 / 2 * (crossing @ crossing)
+    return np.asarray(np.eye(3) + np.sinc(radians / np.pi) * crossing + second_order)
+
+
 class Anisotropic(Material):
     """Its own keys are those of its densest axis. They serve whatever needs one number, such as the cells' size."""
 
     names: tuple[str, ...]  # of the parts
     parts: tuple[Material, ...]  # in real constants and poles
     directions: tuple[tuple[float, ...], ...]  # of the parts, as unit vectors
+    bend: InstanceOf[Bend] | None = None  # which turns those further
+
+    @property
+    def extremes(self) -> list[Self]:
+        """Unbent: as it is where its bend is none, and where that is steepest."""
+        unbent = self.model_copy(update={"bend": None})
+        return [unbent, *map(unbent.turned, matrices_of(self.bend.steepest) if self.bend else ())]
 
     def turned(self, matrix: np.ndarray) -> Self:
         directions = np.array(self.directions) @ matrix.T
@@ -44,8 +76,9 @@ class Anisotropic(Material):
         return {part: np.where(abs(matrix) > _ROUNDING, matrix, 0) for part, matrix in found.items()}
 
     def couples(self, half: Half) -> np.ndarray:
-        """As (3, 3): where its tensor has entries off the diagonal."""
-        return np.any(list(self.projections(half).values()), axis=0) & ~np.eye(3, dtype=bool)
+        """As (3, 3): where its tensor has entries off the diagonal, anywhere."""
+        projections = [matrix for own in self.extremes for matrix in own.projections(half).values()]
+        return np.any(projections, axis=0) & ~np.eye(3, dtype=bool)
 
     def tensor(self, half: Half, frequency: float) -> np.ndarray:
         """Its complex permittivity or permeability, as (3, 3)."""

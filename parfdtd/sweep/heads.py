@@ -13,11 +13,11 @@ import numpy as np
 
 from parfdtd.constants import AXES
 from parfdtd.diagnostics import label
-from parfdtd.discretize.grid.interpolation import interpolation_reach
+from parfdtd.discretize.grid.interpolation import CUBIC_REACH, interpolation_reach
 from parfdtd.discretize.grid.scene_draft import CURVED_AT_BOUND
 from parfdtd.discretize.plan import make_plan
 from parfdtd.discretize.sources.measured import highest_carried
-from parfdtd.discretize.sources.record_plane import FADED_FRAMES, gap_cells, travel_time
+from parfdtd.discretize.sources.record_plane import FADED_FRAMES, gap_cells, matter_in, travel_time
 from parfdtd.errors import InputError
 from parfdtd.geometry.assembly import Catalogue
 from parfdtd.geometry.solids import LOWER, UPPER
@@ -106,6 +106,8 @@ class Parting:
         self._scan = first.scan
         self._place = place
         self._normal = AXES.index(first.scan.normal)
+        if "periodic" in first.boundary.faces(self._normal):
+            raise InputError(f"{place}: the faces along {first.scan.normal} are periodic; change them, or normal")
         self._sides = self._sides_of(first, extents(first))
         sources = {self._side_of("sources", number) for number in range(len(first.sources))}
         if len(sources) > 1:
@@ -251,8 +253,11 @@ class Parting:
             for name in monitor.fields or self._first.fields
         }
 
+    def _is_walled(self, side: int) -> bool:
+        return self._lines[self._normal].faces[int(side == BEHIND)] not in ABSORBING
+
     def _sample_bounds(self) -> np.ndarray:
-        """On the head's nodes. Along the normal they take in the planes of each head that sends or listens."""
+        """On the head's nodes. Along the normal they take in the planes of each head, or else a wall."""
         bounds = np.zeros((len(self._lines), 2))
         for axis, line in enumerate(self._lines):
             lower = np.searchsorted(line.inner, line.snap(np.array(self._scan.min[axis])), "right") - 1
@@ -262,6 +267,8 @@ class Parting:
                 if axis != self._normal and face not in ABSORBING and bounds[axis, end] != line.inner[-end]:
                     raise InputError(f"{self._place}: the box must reach the {face!r} face along {AXES[axis]}; use inf")
         line = self._lines[self._normal]
+        for side in filter(self._is_walled, (BEFORE, BEHIND)):
+            bounds[self._normal, int(side == BEHIND)] = line.inner[-int(side == BEHIND)]
         for side in {self.lit_side, *self._monitor_sides}:
             bounds[self._normal, int(side == BEHIND)] = self._node(
                 side, 2 * interpolation_reach(line) + gap_cells(line) + 2
@@ -320,19 +327,39 @@ class Parting:
         current = Current(position=position, polarization=np.array(polarization, float), waveform=source.waveform)
         return self._sample(case, self.stop, sources=[current], monitors=[Probe(name="scan", position=position)])
 
+    def refuse_protrusion(self, case: Model) -> None:
+        """Of the sample into the cells that play back a head's record."""
+        model, rewording = self.stand_in(case)
+        boxes = extents(model)[:, :, self._normal]
+        for side in {self.lit_side, *self._monitor_sides}:
+            depth = self._node(side, interpolation_reach(self._lines[self._normal]) + 1)
+            if not (side * (boxes - depth) >= -CUBIC_REACH * self._lines[self._normal].usual).any():
+                continue
+            with rewording.applied():
+                plan = make_plan(model.replace(monitors=[]))
+            depth -= side * CUBIC_REACH * float(plan.mesh.lines[self._normal].width_at(np.array([depth]))[0])
+            if matter := matter_in(plan.scene, plan.mesh, self._normal, [depth, side * math.inf]):
+                raise InputError(
+                    f"{self._place}: {matter!r} stands out of the sample's box toward the head, past"
+                    f" {self._scan.normal} = {pretty(depth, 'm')}; widen the box to hold all of the sample"
+                )
+
     def channel_name(self, channel: Channel) -> str:
         name = self._first.monitors[channel.monitor].name
         return name if channel.dataset == "signal" else f"{name[:190]} {channel.dataset}"
 
     def air_gap(self, case: Model, side: int) -> tuple[float, float] | None:
-        """Along the normal: from a side's record to the sample, and from that to the nearest of the side's objects."""
+        """Along the normal: from a side's record to the sample, and from that to the side's nearest object or wall."""
         boxes = extents(case)[:, :, self._normal]
         sides = self._sides_of(case, extents(case))
-        if side not in sides or WITHIN not in sides:
-            return None
         facing = int(side == BEFORE)
-        head = (-side * boxes[sides == side, facing]).max()
-        sample = (-side * np.clip(boxes[sides == WITHIN, 1 - facing], *self._sample_bounds()[self._normal])).min()
+        ends = self._lines[self._normal].inner[[0, -1]]
+        of_head = np.append(boxes[sides == side, facing], [ends[1 - facing]] * self._is_walled(side))
+        of_sample = np.append(boxes[sides == WITHIN, 1 - facing], [ends[facing]] * self._is_walled(-side))
+        if not len(of_head) or not len(of_sample):
+            return None
+        head = (-side * of_head).max()
+        sample = (-side * np.clip(of_sample, *self._sample_bounds()[self._normal])).min()
         plane = -side * self._node(side, interpolation_reach(self._lines[self._normal]) + 1)
         return float(sample - plane), float(sample - head)
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from parfdtd.discretize.plan import make_plan
+from parfdtd.discretize.plan import Plan, make_plan
 from parfdtd.errors import InputError
 from parfdtd.model import Model, PlaneWave, Probe, Receiver, Reciprocal
 from parfdtd.model.cases import Cases
@@ -94,13 +94,16 @@ class ReceiverRuns(Family):
         return joiner
 
 
-def receiver_runs(model: Model) -> ReceiverRuns | None:
-    """If the sweep has such axes, and each case then has the bits that it has alone.
+def _monitors_set_the_clock(plan: Plan) -> bool:
+    """They place a plane wave's box unless that is given. The box sets the start, and in empty space the origin."""
+    waves = [source for source in plan.model.sources if isinstance(source, PlaneWave) and not source.min]
+    lacks_origin = not len(plan.zones.scatterers) and any(wave.origin is None for wave in waves)
+    return lacks_origin or bool(waves and plan.model.time.steps)
 
-    A plane wave's box is placed by the monitors, so there each case keeps its run. So it does if one is refused, which
-    must lose no other.
-    """
-    if model.solver == "fem" or model.radar or any(isinstance(source, PlaneWave) for source in model.sources):
+
+def receiver_runs(model: Model) -> ReceiverRuns | None:
+    """If the sweep has such axes. If one case is refused then each keeps its run, so that no other is lost."""
+    if model.solver == "fem" or model.radar or model.oblique:
         return None
     shape = Cases(model).shape
     together: list[int] = []
@@ -112,7 +115,7 @@ def receiver_runs(model: Model) -> ReceiverRuns | None:
         return None
     runs = ReceiverRuns(model, together)
     try:
-        make_recorders(make_plan(runs.typical()))
+        make_recorders(plan := make_plan(runs.typical()))
     except InputError:
         return None
-    return runs
+    return None if _monitors_set_the_clock(plan) else runs

@@ -31,8 +31,8 @@ class ScanCases(Family):
         self.cases = Cases(model)
         self.shape = self.cases.shape
         self.parting = Parting(self.cases[self._corners[0]], model.place("scan"))
-        for corner in self._corners:  # so that a sweep of the head is refused before any run
-            self.parting.stand_in(self.cases[corner])
+        for corner in self._corners:  # so that this, and a sweep of the head, are refused before any run
+            self.parting.refuse_protrusion(self.cases[corner])
         self.results: list[Path] = []  # of the heads
         self._rewordings: dict[Case, Rewording] = {}
 
@@ -122,7 +122,7 @@ class ScanJoiner:
         if repeats < parting.stop:
             text = (
                 f"from {pretty(float(f'{repeats:.3g}'), 's')} on, the traces lack the echoes that go back and"
-                " forth between the head's objects and the sample; stop by then, or remove [scan] to have them"
+                " forth between the head's objects or walls and the sample; stop by then, or remove [scan] to have them"
             )
             self.warnings.append(Caveat("second round trip", "scan", text))
 

@@ -3,6 +3,7 @@
 import time
 from collections import Counter
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -118,6 +119,42 @@ def rod() -> Iterator[Check]:
         for turn in 0, 31:
             what = f"turned by {turn} degrees, order {order}, {cell * 1e6:g} um"
             yield Check(what, percent(_pattern(turn, cell, order), reference), None, "%", "unturned, on 4 um cells")
+
+
+def behind_wavy_plies(pairs: int, cell: float, order: int = 2, **keys: Any) -> np.ndarray:
+    """Ex behind so many pairs of wavy isotropic plies. Flat ones would give none. Lengths are in wavelengths.
+
+    No pairs stand for one ply of the uniaxial medium that they tend to as they get thinner. The plies
+    around them have its permittivity along y, so nothing but its lean scatters.
+    """
+    materials: Keys = {"dense": {"permittivity": 4}, "light": {"permittivity": 1.5}}
+    materials |= {"along": {"permittivity": (4 + 1.5) / 2}, "across": {"permittivity": 2 / (1 / 4 + 1 / 1.5)}}
+    materials |= {"ply": {"principal": ["across", "along", "along"]}}
+    pair = [("dense", 0.25), ("light", 0.5), ("dense", 0.25)]  # with one ply halved, so that it is symmetric
+    layup = [(name, share * 0.3 / pairs) for name, share in pair] * pairs if pairs else [("ply", 0.3)]
+    plies = [{"material": name, "thickness": size} for name, size in [("along", 0.1), *layup, ("along", 0.1)]]
+    waviness = {"amplitude": 0.04, "wavelength": 0.5, **keys}
+    return solve(
+        grid=grid(cell, (-0.16, 0.7), (0, 0.5), order=order),
+        boundary={"y": "periodic"},
+        time={"stop": 8 / C0},
+        materials=materials,
+        objects=[parfdtd.Laminate(min=[0.003, -INF], max=[0.503, INF], plies=plies, waviness=waviness)],
+        sources=[wave([1, 0], (0, 1, 0), parfdtd.Ricker(frequency=C0 / 3))],
+        monitors=[
+            parfdtd.Phasor(name="behind", points=[[0.55, y] for y in np.arange(0, 0.5, 0.05)], frequencies=[C0 / 2])
+        ],
+    )["behind"].Ex.values
+
+
+@case
+def waviness() -> Iterator[Check]:
+    """Thin isotropic plies tend to a uniaxial medium whose axis is their normal, wherever that leans."""
+    for name, keys in ("a sine", {}), ("random", {"seed": 3}):
+        limit = 2 * behind_wavy_plies(8, 1 / 400, **keys) - behind_wavy_plies(4, 1 / 200, **keys)
+        for order, cell in (2, 1 / 100), (8, 1 / 50):
+            found = percent(behind_wavy_plies(0, cell, order, **keys), limit)
+            yield Check(f"{name}, order {order}", found, None, "%", "4 and 8 pairs of isotropic plies, extrapolated")
 
 
 def scene_of(seed: int) -> Keys:

@@ -56,6 +56,17 @@ def test_a_known_mirror_and_transmission_need_no_delay():
     np.testing.assert_allclose(fit.thicknesses, layers, rtol=1e-4)
 
 
+def test_a_faint_interface_is_found_between_thick_layers():
+    layers = [2e-3, 0.7e-3, 3e-3]
+    indices = np.array([1.53, 1.6, 1.53])
+    time = np.arange(-4e-12, 64e-12, 2e-13)
+    slow = parfdtd.Ricker(frequency=4e11)
+    responses = lambda f: LayerStack(layers, [1, *indices**2, 1], f).reflection, lambda f: -np.ones_like(f)
+    measured, mirror = (xr.DataArray(synthesize(own, slow, time), {"time": time}) for own in responses)
+    fit = analysis.fit_layers(measured, mirror, indices, [2.3e-3, 0.6e-3, 2.6e-3])
+    np.testing.assert_allclose(fit.thicknesses, layers, rtol=1e-3)
+
+
 @pytest.mark.parametrize("noise", [{"dynamic_range": 45}, {"dynamic_range": 70, "jitter": "8 fs"}])
 def test_an_uncertainty_is_about_twice_the_scatter(noise, monkeypatch):
     monkeypatch.setattr("parfdtd.analysis.layer_search._STARTS", 1)

@@ -14,7 +14,7 @@ import parfdtd
 QUICK_SCENES = 4  # as many as the dimensions that the seeds take in turn
 MOST_SEEDS = 24
 EXAMPLE_SEED = 0
-SLOW_LAWS = ("bloch",)  # left to the large sample: tests/physics/test_bloch.py tries it on one scene
+SLOW_LAWS = ("bloch", "scan")  # left to the large sample: test_bloch.py and test_scans.py try them on chosen scenes
 
 
 @pytest.mark.parametrize("law", [law for law in LAWS if law not in SLOW_LAWS])

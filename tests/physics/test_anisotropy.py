@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from running import order
+from running import error, order
 from validation import plies
-from validation.anisotropy import powers
+from validation.anisotropy import behind_wavy_plies, powers
 
 
 def worst(stack, angle, axis, cell, grid_order):
@@ -24,6 +24,12 @@ def test_carbon_fibre_passes_one_polarization():
 
 def test_a_laminate_at_oblique_incidence():
     assert worst(plies.QUASI_ISOTROPIC, 35, 1, 20e-6, 8) < 0.01
+
+
+def test_wavy_plies_lean_as_thin_isotropic_ones_do():
+    """Axes that did not lean would miss by 100%."""
+    limit = 2 * behind_wavy_plies(4, 1 / 120) - behind_wavy_plies(2, 1 / 60)
+    assert error(behind_wavy_plies(0, 1 / 50), limit) < 0.15
 
 
 def test_fluxes_and_absorption_add_up():

@@ -191,6 +191,7 @@ def test_what_would_spoil_a_record_is_refused(head, tmp_path):
         "the sweep changes it": lambda: line_scene(
             sweep={"name": "d", "move": "window", "along": "x", "values": [0, MM]}
         ),
+        "stands out of the sample's box": lambda: line_scene(objects=[layer(13, 15)]),
         "moves as one": lambda: line_scene(sweep={"name": "d", "move": "back", "along": "x", "values": [0, MM]}),
         "its echo would be lost": lambda: line_scene(objects=[layer(25, 26)], monitors=line_scene().monitors[:1]),
     }
@@ -224,3 +225,22 @@ def test_a_sweep_that_moves_only_receivers_is_one_run_with_the_same_bits():
             for name in result:
                 np.testing.assert_array_equal(result[name].Ez[case], alone[name].Ez)
         np.testing.assert_allclose(result["back"].position[:, 0, 0], [1 * MM, 1.33 * MM, 8 * MM])
+
+
+def test_so_it_is_under_a_plane_wave_whose_box_then_holds_them_all():
+    sweep = {"name": "at", "move": "back", "along": "x", "values": [0, 7.33 * MM]}
+    sources = [parfdtd.PlaneWave(direction=[1], polarization=[0, 0, 1], waveform=PULSE)]
+    model = line_scene(scan=None, sweep=sweep, sources=sources, objects=[layer(14.07, 15.5)])
+    found, alone = solve(model), solve(model.case(1))["back"].Ez
+    assert found["attrs"]["runs"] == 1
+    assert l2(found["back"].Ez[1].values[-len(alone) :], alone.values) < 1e-4
+    assert "runs" not in solve(model.replace(objects=[]))["attrs"]  # there the box places the wave's origin
+
+
+def test_a_wall_behind_the_box_is_part_of_the_sample_and_one_behind_the_head_is_warned_of():
+    scene = {"objects": [], "monitors": line_scene().monitors[:1], "time": {"stop": 150e-12}}
+    model = line_scene(grid=line_scene().grid.replace(x=[0, 17 * MM]), boundary={"x_max": "pec"}, **scene)
+    found, whole = (solve(own)["back"].Ez.sel(time=slice(60e-12, None)) for own in (model, model.case()))
+    assert l2(found.values, whole.values) < 0.004
+    walled_in = parfdtd.simulate(model.replace(boundary={"x": "pec"}, time={"stop": 250e-12}))
+    assert [own.kind for own in walled_in.warnings] == ["second round trip"]

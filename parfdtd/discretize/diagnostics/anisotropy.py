@@ -26,8 +26,8 @@ Finding = tuple[str, str]  # a kind, and the text after an object's name
 def _reflection(material: Anisotropic, axes: list[int], frequency: float) -> float:
     """Roughly the most that comes back from where the couplings of some components end."""
     found = 0.0
-    for half in Half:
-        tensor = abs(material.tensor(half, frequency))
+    for half, own in product(Half, material.extremes):
+        tensor = abs(own.tensor(half, frequency))
         diagonal = np.diag(tensor)
         ratios = (tensor - np.diag(diagonal)) / np.sqrt(np.outer(diagonal, diagonal))
         found = max(found, ratios[axes].max() / 2)

@@ -8,7 +8,7 @@ from parfdtd.components import Component, Half
 from parfdtd.discretize.media.thin.selection import Thin
 from parfdtd.geometry.freeform.mixtures import blend
 from parfdtd.model import Material
-from parfdtd.model.anisotropy import Anisotropic
+from parfdtd.model.anisotropy import Anisotropic, Bend
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +19,8 @@ class PrincipalAxes:
     directions: np.ndarray  # (material, part, 3)
     diagonals: np.ndarray  # (3, material): the isotropic ones that have the tensors' entries xx, yy and zz
     couples: np.ndarray  # (Half, material, 3): whether the tensor's row has an entry off the diagonal
+    touches: np.ndarray  # (material, part, 3): whether a direction has each component, anywhere
+    bends: dict[int, Bend]  # of the materials whose directions turn from place to place
 
     def seen_along(self, axis: int, count: int) -> np.ndarray:
         """For so many materials, the one that a field sees in the diagonal update."""
@@ -52,9 +54,12 @@ def add_principal_axes(thin: Thin) -> PrincipalAxes | None:
     directions = np.tile(np.eye(3), (count, 1, 1))
     diagonals = parts.T.copy()
     couples = np.zeros((len(Half), count, 3), bool)
+    touches = directions != 0
     for number, material in found.items():
+        touches[number] = np.any([own.directions for own in material.extremes], axis=0)
         parts[number] = [thin.number_of(part) for part in material.parts]
         directions[number] = material.directions
         diagonals[:, number] = [thin.number_of(_diagonal(material, axis)) for axis in range(3)]
         couples[:, number] = [material.couples(half).any(axis=1) for half in Half]
-    return PrincipalAxes(parts, directions, diagonals, couples)
+    bends = {number: material.bend for number, material in found.items() if material.bend}
+    return PrincipalAxes(parts, directions, diagonals, couples, touches, bends)

@@ -311,7 +311,7 @@ class _Placer:
         if not len(points):
             others = [source for source in self._model.sources if not isinstance(source, PlaneWave | Replay)]
             places = [source.focus if isinstance(source, Beam) else source.position for source in others]
-            points = np.vstack([*places, *(Zone(*box).corners(self._mesh) for box in tfsf_boxes)])
+            points = np.vstack([*places, *(Zone(*box).corners(self._mesh) for box in tfsf_boxes)] or [limits])
         points = np.clip(points, *limits)
         ends = np.array([points.min(axis=0), points.max(axis=0)])
         center = np.zeros(3)

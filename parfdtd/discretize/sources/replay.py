@@ -75,7 +75,8 @@ class ReplayDrive:
         both_ways = line.width_at(np.array([plane.depth])) * np.array([-1, 1])
         if matter := matter_in(scene, mesh, plane.normal, plane.depth + CUBIC_REACH * both_ways):
             raise InputError(
-                f"{plane.place}: {plane.whereabouts} is within {CUBIC_REACH} cells of {matter!r}; move the two apart"
+                f"{plane.place}: {plane.whereabouts} is within {CUBIC_REACH} cells of {matter!r}; move the two apart,"
+                " or in a scan widen the sample's box toward the head, to hold all of the sample"
             )
         is_clear = not matter_in(scene, mesh, plane.normal, plane.depth + interpolation_reach(line) * both_ways)
         self._tier = Tier.WIDE if is_clear else Tier.CUBIC

@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 import parfdtd
-from validation.laws import bloch, conservation, features, solvers, symmetry
+from validation.laws import bloch, conservation, features, scans, solvers, symmetry
 from validation.laws.drawing import draw_scene
 from validation.laws.known import KNOWN_FAULTS
 from validation.laws.law import LAWS, Breach
 from validation.laws.scene import Inapplicable, Keys, model_of
 
-__all__ = ["LAWS", "Trial", "bloch", "conservation", "features", "measure", "solvers", "symmetry", "try_seed"]
+__all__ = ["LAWS", "Trial", "bloch", "conservation", "features", "measure", "scans", "solvers", "symmetry", "try_seed"]
 
 _FAILED = "the run failed"
 

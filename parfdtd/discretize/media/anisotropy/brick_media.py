@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from parfdtd.components import Component, Half
+from parfdtd.discretize.media.anisotropy.bending import site_turns
 from parfdtd.discretize.media.anisotropy.fillings import Fillings
 from parfdtd.discretize.media.anisotropy.shares import all_indices, along, shifted, site_shares, spread_out
-from parfdtd.discretize.media.anisotropy.sites import Family, Kinds, band_limiting, inverse_of, layered
+from parfdtd.discretize.media.anisotropy.sites import Family, Kinds, band_limiting, classified, inverse_of, layered
 from parfdtd.discretize.media.high_order.bricks import Brick
 from parfdtd.engine.distinct import unique_rows
 from parfdtd.engine.tables import ValueNumber
@@ -24,15 +25,6 @@ class BrickMedia(NamedTuple):
     sites: np.ndarray  # their kinds, which count through the families
     families: list[tuple[Family, Kinds]]
     values: dict[Component, tuple[np.ndarray, np.ndarray]]
-
-
-def _classified(columns: list[np.ndarray], chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The kind of each chosen place or else -1, and each kind's row, from arrays that broadcast together."""
-    chosen, *columns = np.broadcast_arrays(chosen, *columns)
-    rows, which = unique_rows(np.stack([column[chosen] for column in columns], axis=1, dtype=float) + 0.0)
-    kinds = np.full(chosen.shape, -1, np.int32)
-    kinds[chosen] = which
-    return kinds, rows.copy()
 
 
 class _Finder:
@@ -81,23 +73,25 @@ class _Finder:
         """With the whole margin."""
         fillings = self._fillings
         shape = fillings.holds_metal.shape
-        has_share = sum(self.shares.values(), np.zeros(shape)) > 0
+        bent, turns = site_turns(self._brick, fillings, self._half)
+        has_share = sum(self.shares.values(), np.zeros(np.maximum(shape, bent.shape))) > 0
         has_share &= self._is_near(has_share.shape)
         wanted = np.asarray(has_share.any(axis=tuple(axis for axis in range(3) if shape[axis] == 1), keepdims=True))
         contents = np.concatenate([fillings.fractions, fillings.band_limited, fillings.normals(wanted)], axis=-1)
-        filled, contents = _classified(list(np.moveaxis(contents, -1, 0)), wanted)
+        filled, contents = classified(list(np.moveaxis(contents, -1, 0)), wanted)
 
         shares = [self.shares.get(axis, np.zeros((1, 1, 1))) for axis in range(3)]
-        weighings = [_classified(own, np.ones(own[0].shape, bool)) for own in map(self._weights, range(3))]
+        weighings = [classified(own, np.ones(own[0].shape, bool)) for own in map(self._weights, range(3))]
         numbers = [np.where(share > 0, own, 0) for share, (own, _) in zip(shares, weighings, strict=True)]
-        kinds, rows = _classified([filled, self._damping_levels(), *shares, *numbers], has_share)
-        filling, levels, own_shares, weighing = np.split(rows, [1, 2, 5], axis=1)
+        kinds, rows = classified([filled, self._damping_levels(), bent, *shares, *numbers], has_share)
+        filling, levels, bending = rows[:, :3].T.astype(int)
+        own_shares, weighing = np.split(rows[:, 3:], 2, axis=1)
         weights = np.stack([own[weighing[:, axis].astype(int)] for axis, (_, own) in enumerate(weighings)], axis=1)
-        families, order = self._families(contents[filling[:, 0].astype(int)], levels[:, 0], own_shares, weights)
+        families, order = self._families(contents[filling], levels, turns[bending], own_shares, weights)
         return np.append(np.argsort(order), -1).astype(np.int32)[kinds], families
 
     def _families(
-        self, contents: np.ndarray, levels: np.ndarray, shares: np.ndarray, weights: np.ndarray
+        self, contents: np.ndarray, levels: np.ndarray, turns: np.ndarray, shares: np.ndarray, weights: np.ndarray
     ) -> tuple[list[tuple[Family, Kinds]], np.ndarray]:
         """From a row of each for every kind. Also returns the rows, in the order in which the families have them."""
         media, count = self._media, len(self._fillings.materials)
@@ -119,13 +113,14 @@ class _Finder:
             scales = np.sqrt(shares[rows] / weights[rows].sum(axis=2)).take(components, 1)
             factors = scales[..., None] * np.eye(len(components))
             if media.mesh.reach > 1:
-                box = layered(media, tuple(self._fillings.materials), fractions[rows], normals[rows])
+                box = layered(media, tuple(self._fillings.materials), fractions[rows], normals[rows], turns[rows])
                 factors = factors @ band_limiting(
                     media, self._half, components, box, box._replace(fractions=band_limited[rows])
                 )
             family = Family(components, tuple(materials[present].tolist()), bool(trait[1]), bool(trait[2]))
             own_normals = normals[rows] if len(present) > 1 else np.tile([1.0, 0, 0], (len(rows), 1))
-            kinds = Kinds(fractions[np.ix_(rows, present)], own_normals, factors, weights[rows].take(components, 1))
+            own = np.ix_(rows, present)
+            kinds = Kinds(fractions[own], own_normals, factors, weights[rows].take(components, 1), turns[own])
             families.append((family, kinds))
             order.append(rows)
         return families, np.concatenate(order)
@@ -158,7 +153,7 @@ class _Finder:
         own = 1 - sum(weight * shifted(shares, axis, -shift) for shift, weight in self._stencil)
         columns = [self._at_ripples(part, axis) for part in (tuned.real, tuned.imag, fast.real)]
         columns += [1 / self._lengths(axis), np.maximum(own, 0)]
-        kinds, rows = _classified(list(map(self._cropped, columns)), self._cropped(is_turned))
+        kinds, rows = classified(list(map(self._cropped, columns)), self._cropped(is_turned))
 
         has_ripple = (rows[:, 2] > 0) & (axis < media.mesh.dimensions)
         constant = 1 / np.where(has_ripple, rows[:, 0] + 1j * rows[:, 1], 1)

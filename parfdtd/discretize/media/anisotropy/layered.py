@@ -22,18 +22,18 @@ class Layered(NamedTuple):
     """Cells that hold the same materials."""
 
     parts: np.ndarray  # (material, axis): the isotropic materials along its principal axes
-    directions: np.ndarray  # (material, axis, 3)
+    directions: np.ndarray  # (cell, material, axis, 3), or with one cell for all
     fractions: np.ndarray  # (cell, material)
     normals: np.ndarray  # (cell, 3), as unit vectors
 
     def inverse(self, constants: np.ndarray) -> np.ndarray:
         """As (cell, 3, 3), from the permittivity of each of the scene's materials. A fraction may be negative."""
-        tensors = np.einsum("ma,mai,maj->mij", constants[self.parts], self.directions, self.directions)
+        tensors = np.einsum("ma,cmai,cmaj->cmij", constants[self.parts], self.directions, self.directions)
         normals = self.normals
-        fluxes = np.einsum("mij,cj->cmi", tensors, normals)  # of a unit field across the layers
+        fluxes = np.einsum("cmij,cj->cmi", tensors, normals)  # of a unit field across the layers
         weights = self.fractions / np.einsum("cmi,ci->cm", fluxes, normals)
         across = normals[:, :, None] * normals[:, None]
-        along = np.einsum("cm,mij->cij", self.fractions, tensors) - np.einsum(
+        along = np.einsum("cm,cmij->cij", self.fractions, tensors) - np.einsum(
             "cm,cmi,cmj->cij", weights, fluxes, fluxes
         )
         shear = np.eye(3) - np.einsum("cm,cmi,cj->cij", weights, fluxes, normals)
@@ -47,9 +47,9 @@ class Layered(NamedTuple):
         the energy, and its field is a fixed sum of those unknowns. So the trapezoidal rule keeps the whole passive.
         """
         count = len(self.parts)
-        directions = self.directions.reshape(-1, 3)
+        directions = self.directions.reshape(-1, 3 * count, 3)
         fractions = np.repeat(self.fractions, 3, axis=1)
-        cosines = np.einsum("ci,ai->ca", self.normals, directions)
+        cosines = np.einsum("ci,cai->ca", self.normals, directions)
         along = directions - cosines[..., None] * self.normals[:, None]
         fields = np.concatenate([along, cosines[..., None] * np.repeat(np.eye(count), 3, axis=0)], axis=2)
         charges = fields.swapaxes(1, 2) * (fractions * instants[self.parts].ravel())[:, None]
@@ -58,13 +58,3 @@ class Layered(NamedTuple):
         outflow = fractions[..., None] * directions
         solved = fields @ np.linalg.solve(capacitance, np.concatenate([fields.swapaxes(1, 2) @ outflow, charges], 2))
         return StateSpace(solved[..., :3], outflow, solved[..., 3:])
-
-    def reached(self, components: tuple[int, ...], is_oblique: bool) -> np.ndarray:
-        """Whether a flux along some of x, y and z can excite each principal axis of each material."""
-        touches = self.directions.reshape(-1, 3) != 0
-        excited = np.isin(np.arange(3), components)
-        if len(self.parts) > 1:  # the materials pass it on to one another
-            excited |= is_oblique
-            for _ in range(2):
-                excited |= touches[(touches & excited).any(axis=1)].any(axis=0)
-        return np.asarray((touches & excited).any(axis=1))

@@ -14,7 +14,9 @@ from parfdtd.discretize.media.anisotropy.layered import Layered
 from parfdtd.discretize.media.high_order.band_limited import loss_fades, sinc_share
 from parfdtd.discretize.media.media_plan import MediaPlan
 from parfdtd.discretize.media.subpixel import law_of
+from parfdtd.engine.distinct import unique_rows
 from parfdtd.engine.ports import SiteGroup
+from parfdtd.model.anisotropy import matrices_of
 
 
 class Family(NamedTuple):
@@ -33,12 +35,39 @@ class Kinds(NamedTuple):
     normals: np.ndarray  # (kind, 3)
     factors: np.ndarray  # (kind, component, component): the matrix on the left of the inverse permittivity
     weights: np.ndarray  # (kind, component, value), to interpolate with
+    turns: np.ndarray  # (kind, material, 3): those of each material's bend
 
 
-def layered(media: MediaPlan, materials: tuple[int, ...], fractions: np.ndarray, normals: np.ndarray) -> Layered:
+def classified(columns: list[np.ndarray], chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The kind of each chosen place or else -1, and each kind's row, from arrays that broadcast together."""
+    chosen, *columns = np.broadcast_arrays(chosen, *columns)
+    rows, which = unique_rows(np.stack([column[chosen] for column in columns], axis=1, dtype=float) + 0.0)
+    kinds = np.full(chosen.shape, -1, np.int32)
+    kinds[chosen] = which
+    return kinds, rows.copy()
+
+
+def layered(
+    media: MediaPlan, materials: tuple[int, ...], fractions: np.ndarray, normals: np.ndarray, turns: np.ndarray
+) -> Layered:
     axes = media.principal_axes
     assert axes
-    return Layered(axes.parts[list(materials)], axes.directions[list(materials)], fractions, normals)
+    directions = axes.directions[None, list(materials)]
+    if not axes.bends.keys().isdisjoint(materials):
+        directions = directions @ matrices_of(turns).swapaxes(2, 3)
+    return Layered(axes.parts[list(materials)], directions, fractions, normals)
+
+
+def _reached(media: MediaPlan, family: Family) -> np.ndarray:
+    """Whether the flux along its components can excite each principal axis of each of its materials."""
+    assert media.principal_axes
+    touches = media.principal_axes.touches[list(family.materials)].reshape(-1, 3)
+    excited = np.isin(np.arange(3), family.components)
+    if len(family.materials) > 1:  # they pass it on to one another
+        excited |= family.is_oblique
+        for _ in range(2):
+            excited |= touches[(touches & excited).any(axis=1)].any(axis=0)
+    return np.asarray((touches & excited).any(axis=1))
 
 
 def among(matrices: np.ndarray, rows: Sequence[int], columns: Sequence[int] = ()) -> np.ndarray:
@@ -52,7 +81,7 @@ def between(factors: np.ndarray, matrices: np.ndarray) -> np.ndarray:
 
 def inverse_of(media: MediaPlan, family: Family, kinds: Kinds, constants: np.ndarray) -> np.ndarray:
     """What takes the flux at a site to its field, as (kind, component, component)."""
-    inverse = layered(media, family.materials, kinds.fractions, kinds.normals).inverse(constants)
+    inverse = layered(media, family.materials, kinds.fractions, kinds.normals, kinds.turns).inverse(constants)
     return between(kinds.factors, among(inverse, family.components))
 
 
@@ -85,9 +114,9 @@ def band_limiting(media: MediaPlan, half: Half, components: tuple[int, ...], box
 
 def site_group(media: MediaPlan, half: Half, family: Family, kinds: Kinds) -> SiteGroup:
     responses = media.averagers[half].responses
-    cells = layered(media, family.materials, kinds.fractions, kinds.normals)
+    cells = layered(media, family.materials, kinds.fractions, kinds.normals, kinds.turns)
     intake, outflow, mixing = cells.state_space(np.array([own.instant for own in responses]))
-    kept = np.flatnonzero(cells.reached(family.components, family.is_oblique)).tolist()
+    kept = np.flatnonzero(_reached(media, family)).tolist()
     parts = [responses[part] for part in cells.parts.ravel()[kept]]
     intake, outflow = (among(own, kept, family.components) @ kinds.factors.swapaxes(1, 2) for own in (intake, outflow))
     is_mixed = len(family.materials) > 1 and any(part.relaxes for part in parts)

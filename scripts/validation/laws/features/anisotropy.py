@@ -1,7 +1,7 @@
 """Objects of anisotropic materials, whose axes are any of the isotropic ones."""
 
 from validation.laws.drawing import Draft, feature
-from validation.laws.features.objects import laminate, turned_box
+from validation.laws.features.objects import TEXTURED, laminate, turned_box, wavy_laminate
 from validation.laws.scene import Keys
 
 _EXEMPT = {"half": "the image of a turned material is another one", "fem": "FEM refuses anisotropic materials"}
@@ -36,8 +36,17 @@ def round_crystal(draft: Draft) -> Keys:
     return {"shape": "sphere" if draft.dimensions == 3 else "cylinder", **size, "material": anisotropic_material(draft)}
 
 
-@feature("objects", **_EXEMPT)
-def angled_plies(draft: Draft) -> Keys:
-    keys, material = laminate(draft), anisotropic_material(draft)
+def _with_angles(draft: Draft, keys: Keys) -> Keys:
+    material = anisotropic_material(draft)
     plies = [ply | {"material": material, "angle": draft.pick([0, 45, draft.number(-90, 90)])} for ply in keys["plies"]]
     return keys | {"plies": plies}
+
+
+@feature("objects", **_EXEMPT)
+def angled_plies(draft: Draft) -> Keys:
+    return _with_angles(draft, laminate(draft))
+
+
+@feature("objects", (2, 3), **TEXTURED | _EXEMPT)
+def wavy_plies(draft: Draft) -> Keys:
+    return _with_angles(draft, wavy_laminate(draft))

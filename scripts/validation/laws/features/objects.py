@@ -7,7 +7,7 @@ from validation.laws.drawing import Draft, feature
 from validation.laws.scene import AXES, CELL, ENDS, WALLS, Keys
 
 _RANDOM = "a random texture is anchored to its object's lower corner, and has no mirror image"
-_TEXTURED = {"mirror": _RANDOM, "permutation": _RANDOM, "half": _RANDOM}
+TEXTURED = {"mirror": _RANDOM, "permutation": _RANDOM, "half": _RANDOM}
 
 
 def _corners(box: np.ndarray) -> Keys:
@@ -120,13 +120,13 @@ def laminate(draft: Draft) -> Keys:
     return {"shape": "laminate", **_corners(box), "normal": AXES[normal], "plies": plies}
 
 
-@feature("objects", (2, 3), **_TEXTURED)
+@feature("objects", (2, 3), **TEXTURED)
 def wavy_laminate(draft: Draft) -> Keys:
     waviness = {"amplitude": draft.length(0.2, 0.6), "wavelength": draft.length(6, 9), "seed": draft.pick(range(99))}
     return laminate(draft) | {"waviness": waviness}
 
 
-@feature("objects", (2, 3), **_TEXTURED)
+@feature("objects", (2, 3), **TEXTURED)
 def rough_box(draft: Draft) -> Keys:
     face = f"{AXES[draft.pick(draft.axes)]}_{draft.pick(ENDS)}"
     roughness = {"faces": [face], "rms": draft.length(0.1, 0.2), "correlation_length": 2 * CELL, "seed": 1}
@@ -134,7 +134,7 @@ def rough_box(draft: Draft) -> Keys:
     return {"shape": "box", **corners, "material": draft.material(conductor=True), "roughness": roughness}
 
 
-@feature("objects", **_TEXTURED, fem="FEM refuses a mixture with a spread")
+@feature("objects", **TEXTURED, fem="FEM refuses a mixture with a spread")
 def mixture(draft: Draft) -> Keys:
     texture = {"fraction": 0.4, "spread": 0.15, "correlation_length": 2 * CELL, "seed": draft.pick(range(99))}
     corners = _corners(draft.box(least=3, flat=False))
@@ -185,7 +185,7 @@ def turned_voxels(draft: Draft) -> Keys:
     return _voxels(draft, box) | turns
 
 
-@feature("objects", (2, 3), **_TEXTURED)
+@feature("objects", (2, 3), **TEXTURED)
 def turned_rough_box(draft: Draft) -> Keys:
     box, turns = _turned(draft)
     roughness = {"faces": ["x_max"], "rms": draft.length(0.05, 0.1), "correlation_length": 2 * CELL, "seed": 1}
