@@ -6,6 +6,7 @@ import socket
 from collections import Counter
 from collections.abc import Sequence
 
+import numpy as np
 import psutil
 
 from parfdtd.diagnostics import Caveat
@@ -23,6 +24,7 @@ from parfdtd.run.surface_memory import surface_bytes
 INTERPRETER = 200 * 2**20  # with its libraries and compiled kernels
 _ROW_TABLES = 150  # bytes for each row
 _INJECTION = 60
+_BENT_SITE = 350  # at the peak of set-up, as measured
 _TABLE_ROWS = 200  # of a graded plane wave: two chunks as one replaces the other, and three copies of a block's
 
 
@@ -30,6 +32,16 @@ def _relaxation_states(plan: Plan, block: Block) -> float:
     boxes, states = relaxing_boxes(plan.scene, plan.media)
     most = (states / plan.scene.shares).max(initial=0) * 6 / math.pi
     return min(Work(boxes, states).within(block), block.size * most)
+
+
+def _bent_sites(plan: Plan, block: Block) -> float:
+    """Those of plies that lean two ways, which seldom share their coefficients."""
+    bends = set(plan.principal_axes.bends.values()) if plan.principal_axes else set()
+    count = 0
+    for box in (bend.box for bend in bends if np.linalg.matrix_rank(bend.steepest) > 1):
+        ends = [np.searchsorted(line.nodes, span) for line, span in zip(plan.mesh.lines, box, strict=True)]
+        count += np.ptp(np.clip(np.transpose(ends), block.start, block.stop), axis=0).prod()
+    return count
 
 
 def needed(plan: Plan, recorders: Sequence[Recorder], block: Block) -> float:
@@ -49,6 +61,7 @@ def needed(plan: Plan, recorders: Sequence[Recorder], block: Block) -> float:
     return (
         stepper * (2 if plan.bloch else 1)
         + footprint(plan, block)
+        + _bent_sites(plan, block) * _BENT_SITE
         + sum(wave.row_bytes(block) for wave in plan.waves) * _TABLE_ROWS
         + sum(drive.memory(block) for drive in plan.drives if isinstance(drive, ReplayDrive))
         + sum(recorder.memory(block) for recorder in recorders)
