@@ -5,6 +5,7 @@ import numpy as np
 from parfdtd.components import Component, Half
 from parfdtd.discretize.media.metal.conformal import Conformal
 from parfdtd.discretize.media.metal.mixtures import Mixed
+from parfdtd.discretize.media.network import against_walls
 from parfdtd.discretize.plan import Plan
 from parfdtd.engine.extras import Values, is_extra
 from parfdtd.engine.ports import Tap
@@ -46,7 +47,7 @@ class MetalLosses:
         values, pieces, factors = (
             conformal.with_own_media(half) if conformal else (Values.none(), *np.zeros((2, 0), int))
         )
-        chosen = np.flatnonzero(block.holds(values.cells))
+        chosen = np.flatnonzero(block.holds(values.cells) & against_walls(plan.mesh, plan.fields, values)[0])
         chosen = chosen[volumes_within(plan, values.take(chosen), region.bounds) > 0]
         chosen = chosen[np.lexsort([values.tags[chosen], *values.cells[chosen].T[list(plan.axis_order[::-1])]])]
         self.values = values = values.take(chosen)
@@ -73,7 +74,7 @@ class CrackLosses:
         self.half = Half.E
         resonant = conformal.lined[Half.H].resonant if conformal else None
         values = resonant.network.extras.values if resonant else Values.none()
-        chosen = np.flatnonzero(block.holds(values.cells))
+        chosen = np.flatnonzero(block.holds(values.cells) & against_walls(plan.mesh, plan.fields, values)[0])
         chosen = chosen[volumes_within(plan, values.take(chosen), region.bounds) > 0]
         chosen = chosen[np.lexsort([values.tags[chosen], *values.cells[chosen].T[list(plan.axis_order[::-1])]])]
         self.values = values = values.take(chosen)
