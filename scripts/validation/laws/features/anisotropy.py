@@ -36,17 +36,10 @@ def round_crystal(draft: Draft) -> Keys:
     return {"shape": "sphere" if draft.dimensions == 3 else "cylinder", **size, "material": anisotropic_material(draft)}
 
 
-def _with_angles(draft: Draft, keys: Keys) -> Keys:
-    material = anisotropic_material(draft)
-    plies = [ply | {"material": material, "angle": draft.pick([0, 45, draft.number(-90, 90)])} for ply in keys["plies"]]
-    return keys | {"plies": plies}
-
-
 @feature("objects", **_EXEMPT)
 def angled_plies(draft: Draft) -> Keys:
-    return _with_angles(draft, laminate(draft))
-
-
-@feature("objects", (2, 3), **TEXTURED | _EXEMPT)
-def wavy_plies(draft: Draft) -> Keys:
-    return _with_angles(draft, wavy_laminate(draft))
+    """Wavy ones too, for the laws that hold for a texture."""
+    is_wavy = draft.dimensions > 1 and draft.law not in TEXTURED and draft.chance(0.5)
+    keys, material = (wavy_laminate if is_wavy else laminate)(draft), anisotropic_material(draft)
+    plies = [ply | {"material": material, "angle": draft.pick([0, 45, draft.number(-90, 90)])} for ply in keys["plies"]]
+    return keys | {"plies": plies}
