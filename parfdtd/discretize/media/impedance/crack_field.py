@@ -1,14 +1,14 @@
-"""The quasi-static field of a crack's cross-section, solved on a small fine grid.
+"""The field that an endless crack in an endless coat scatters, solved on a small graded grid.
 
-u runs across the crack from its middle, and z outward from the conductor. The uncracked coating's field has three
-parts, each of which the crack disturbs. Per unit of its cause, with M and N the integrals of mu and 1/eps over z:
+u runs across the crack from its middle, and z outward from the conductor. With T = η₀ n × H, the field along the crack
+is f = Tu or f = E. Either obeys div(α grad f) + k² β f = 0, with α = 1 / ε and β = μ, or the other way round. The field
+in the section is the `flux` α grad f / jk, turned by a right angle. Far out the grid's coordinates become complex, which
+absorbs.
 
-    tangential H at the conductor      Eu = M(z)
-    normal D at the conductor          Ez = 1 / eps(z)
-    that D's gradient along u          Eu = N(z), Ez = u / eps(z)
+Without the crack, f is a sum of a few parts that grow as powers of u. Each has a unit of its cause at the conductor:
 
-E along the crack has two: H across it, which gives M(z) as a vector potential does, and the gradient of normal D along
-it, which gives N(z) as the potential of the second cause does.
+    H along the crack      Tu; normal D; that D's gradient along u
+    E along the crack      T along it; that T's gradient along u
 """
 
 from functools import lru_cache
@@ -20,106 +20,156 @@ import numpy as np
 Medium = tuple[complex, complex]  # permittivity and permeability
 
 _CELLS_IN_A_SPAN = 28
-_GROWTH = 1.15
-_EXTENT = 60  # of the grid, in sizes of the crack
+_GROWTH = 1.18
+_ABSORBING_GROWTH = 1.3
+_ABSORBED = 6  # radians along the complex coordinates
+_FURTHEST = 300  # times the real ones' length. A static field has faded by then
+_HAIR = 1e-6  # of a cell
+
+
+class Section(NamedTuple):
+    faces: tuple[float, ...]  # the heights of the layers' faces, from zero
+    media: tuple[Medium, ...]
+    filling: Medium
+    width: float
+    depth: float
+    reach: float  # beyond the crack's sides and the outer face, within which the field is wanted
 
 
 class CrackField(NamedTuple):
+    """For u from zero. Its causes are even and odd by turns."""
+
     u: np.ndarray
     z: np.ndarray
-    change: np.ndarray  # (cause, [u, z], [lower, upper] side of the cell, cell along u, cell along z)
-    breadths: tuple[complex, complex]  # how much wider than it is the crack seems to E across it, and to normal E
-    gradient_dipole: complex  # of E across it, for a unit of the first cause and of the third: in m**4
-    potentials: np.ndarray  # (cause, node along u, node along z): what the crack adds to E along it
+    along: np.ndarray  # (cause, node along u, node along z): what the crack adds to f
+    flux: np.ndarray  # (cause, [u, z], [lower, upper] side of the cell, cell along u, cell along z): likewise
+    mutual: complex  # for H along it, the moment that joins the first cause to the third: in m**4
 
-    def at(self, u: float, z: float) -> np.ndarray:
-        """What the crack adds to Eu and Ez, as (cause, 2). On an interface, it is for the outer side."""
-        if not self.u[0] < u < self.u[-1] or z >= self.z[-1]:
-            return np.zeros((3, 2))
-        places = [np.interp(x, along, np.arange(len(along))) + 1e-6 for x, along in ((u, self.u), (z, self.z))]
-        (i, across), (j, up) = (divmod(place, 1) for place in places)
-        sides = self.change[..., int(i), int(j)]
-        return sides[..., 0] + np.diff(sides)[..., 0] * [up, across]
+    def _parity(self, u: np.ndarray | float) -> np.ndarray:
+        """As (cause, u)."""
+        return np.asarray(np.where(np.atleast_1d(u) < 0, -1, 1) ** np.arange(len(self.along))[:, None])
 
-    def along(self, u: float, z: float) -> np.ndarray:
-        """What the crack adds to E along it, for each cause. The second has none."""
-        from scipy.interpolate import interpn
+    def _places(self, u: np.ndarray | float, z: float) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Along each axis, the cell and the way through it. On an interface, that is the outer one."""
+        pairs = (abs(u), self.u), (z, self.z)
+        places = [np.interp(x, nodes[:-1], np.arange(len(nodes) - 1)) + _HAIR for x, nodes in pairs]
+        return [(place.astype(int), place % 1) for place in places]
 
-        values = interpn((self.u, self.z), self.potentials.transpose(1, 2, 0), [u, z], bounds_error=False, fill_value=0)
-        return np.insert(values[0], 1, 0)
+    def at(self, u: np.ndarray, z: float) -> np.ndarray:
+        """f and then its flux, as (3, cause, u)."""
+        (i, across), (j, up) = self._places(u, z)
+        level = self.along[:, :, j] * (1 - up) + self.along[:, :, j + 1] * up
+        sides = self.flux[..., j][..., i]
+        found = [
+            level[:, i] * (1 - across) + level[:, i + 1] * across,
+            (sides[:, 0, 0] * (1 - up) + sides[:, 0, 1] * up) * np.where(u < 0, -1, 1),
+            sides[:, 1, 0] * (1 - across) + sides[:, 1, 1] * across,
+        ]
+        return np.asarray(found * self._parity(u))
+
+    def voltage(self, u: float, z: float) -> complex:
+        """For H along it: what the crack adds to the integral of normal E up to a height, for a unit of normal D."""
+        (i, _), _ = self._places(u, z)
+        return complex(-self.flux[1, 0, :, i].mean(axis=0) @ np.diff(np.minimum(self.z, z)))
 
 
-def _nodes(faces: np.ndarray, size: float) -> np.ndarray:
-    """Crowded toward each face, where the corners are singular, and then growing outward."""
+def _crowded(faces: np.ndarray) -> np.ndarray:
+    """Toward each face, where the corners are singular."""
     cells = max(10, _CELLS_IN_A_SPAN // (len(faces) - 1))
-    crowded = (1 - np.cos(np.pi * np.arange(cells) / cells)) / 2
-    inner = np.concatenate([low + (high - low) * crowded for low, high in pairwise(faces)])
-    first = np.ptp(faces[-2:]) * crowded[1]
-    count = np.log(_EXTENT * size / first * (_GROWTH - 1)) / np.log(_GROWTH)
-    return np.append(inner, faces[-1] + first * (_GROWTH ** np.arange(count + 2) - 1) / (_GROWTH - 1))
+    shares = (1 - np.cos(np.pi * np.arange(cells) / cells)) / 2
+    return np.append([low + (high - low) * shares for low, high in pairwise(faces)], faces[-1])
 
 
-@lru_cache(maxsize=256)
-def crack_field(
-    faces: tuple[float, ...], media: tuple[Medium, ...], filling: Medium, width: float, depth: float
-) -> CrackField:
-    """`faces` are the heights of the layers' faces, from zero."""
+def _growing(first: float, length: float, growth: float) -> np.ndarray:
+    """The sizes of cells that span a length or more."""
+    return np.asarray(first * growth ** np.arange(np.log1p(length / first * (growth - 1)) / np.log(growth) + 1))
+
+
+def _cells(inner: np.ndarray, reach: float, k: float) -> np.ndarray:
+    """Those between some nodes, then those over a reach, and then the complex ones."""
+    sizes = np.diff(inner)
+    near = _growing(sizes[-1], reach, _GROWTH)
+    far = _growing(near[-1], min(_ABSORBED / k, _FURTHEST * (inner[-1] + reach)), _ABSORBING_GROWTH)
+    return np.concatenate([sizes, near, far * np.exp(-0.25j * np.pi)])
+
+
+def _marched(
+    dz: np.ndarray, alpha: np.ndarray, stiffness: np.ndarray, value: complex, flux: complex, load: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """f at the nodes and α f' in the cells, where (α f')' + stiffness f = -load. That is (side, cell)."""
+    values, fluxes = [value], []
+    for step, own, spring, (lower, upper) in zip(dz, alpha, stiffness, load.T, strict=True):
+        flux -= (spring * values[-1] + lower) * step / 2
+        fluxes.append(flux)
+        values.append(values[-1] + flux * step / own)
+        flux -= (spring * values[-1] + upper) * step / 2
+    return np.array(values), np.array(fluxes)
+
+
+def _sides(nodes: np.ndarray) -> np.ndarray:
+    return np.array([nodes[..., :-1], nodes[..., 1:]])
+
+
+def _uncracked(
+    u: np.ndarray, dz: np.ndarray, alpha: np.ndarray, beta: np.ndarray, k: float, h_along: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """f and α grad f, shaped as those of a `CrackField`."""
+    none = np.zeros((2, len(dz)))
+    profile, slope = _marched(dz, alpha, k**2 * beta, *((1, 0) if h_along else (0, 1j * k)), none)
+    bend, bend_slope = _marched(dz, alpha, k**2 * beta, 0, 0, alpha * _sides(profile))
+    scales = [1, -1j * k, -0.5j * k] if h_along else [1, 1]
+    values, fluxes = [], []
+    for power, scale in enumerate(scales):
+        shape, extra = u**power, 2 * (power == 2)
+        values.append(scale * (shape[:, None] * profile + extra * bend))
+        across = (np.diff(shape) / np.diff(u))[:, None] * alpha * _sides(profile)[:, None]
+        fluxes.append(scale * np.array([across, _sides(shape)[..., None] * slope + extra * bend_slope]))
+    return np.array(values), np.array(fluxes)
+
+
+@lru_cache(maxsize=128)
+def crack_field(section: Section, k: float, h_along: bool) -> CrackField:
     from scipy import sparse
     from scipy.sparse.linalg import splu
 
-    top, size = faces[-1], max(width, faces[-1])
-    half = _nodes(np.array([-width, width]) / 2, size)[_CELLS_IN_A_SPAN // 2 + 1 :]
-    levels = np.unique(np.round(np.array([*faces, top - depth]) / top, 9)) * top
-    u, z = np.concatenate([-half[::-1], [0], half]), _nodes(levels, size)
-    du, dz = np.diff(u)[:, None], np.diff(z)
-    middle_u, middle_z = u[:-1, None] + du / 2, z[:-1] + dz / 2
-    plain = np.array([*media, (1, 1)], complex)[np.searchsorted(faces, middle_z) - 1].T
-    inside = (abs(middle_u) < width / 2) & (middle_z > top - depth) & (middle_z < top)
-    eps, mu = (np.where(inside, own, given) for own, given in zip(filling, plain, strict=True))
+    faces, media, filling, width, depth, reach = section
+    top = faces[-1]
+    levels = _crowded(np.unique(np.round(np.array([*faces, top - depth]) / top, 9)) * top)
+    half = _crowded(np.array([-width, width]) / 2)[_CELLS_IN_A_SPAN // 2 :]
+    du, dz = _cells(half, reach, k), _cells(levels, reach, k)
+    u, z = (np.append(0, np.cumsum(abs(own))) for own in (du, dz))
+    heights = z[:-1] + abs(dz) / 2
+    constants = np.array([*media, (1, 1), filling], complex)[:, :: 1 if h_along else -1]
+    plies = np.searchsorted(faces, heights) - 1
+    inside = (u[1:, None] < width / 2 * (1 + _HAIR)) & (heights > top - depth) & (heights < top)
+    (plain, plain_beta), (dense, beta) = constants[plies].T, constants.T[:, np.where(inside, -1, plies)]
 
-    def integral(values: np.ndarray) -> np.ndarray:
-        """Over z, up to the lower and the upper side of each cell."""
-        upper = np.cumsum(np.broadcast_to(values * dz, eps.shape), axis=1)
-        return np.array([upper - values * dz, upper])
+    # The uncracked field is needed only in the coat.
+    coat, above = slice(len(levels) - 1), (0, len(z) - len(levels))
+    values, fluxes = _uncracked(u, dz[coat], 1 / plain[coat], plain_beta[coat], k, h_along)
+    values, fluxes = (np.pad(own, [(0, 0)] * (own.ndim - 1) + [above]) for own in (values, fluxes))
+    moved = (plain / dense - 1) * fluxes
 
-    before = np.zeros((3, 2, 2, *eps.shape), complex)
-    before[0, 0], before[1, 1], before[2, 0] = integral(plain[1]), 1 / plain[0], integral(1 / plain[0])
-    before[2, 1] = np.array([u[:-1], u[1:]])[:, :, None] / plain[0]
-    # The crack's own permeability changes the curl of E.
-    curled = np.zeros_like(before)
-    curled[0, 0] = integral(mu - plain[1])
-
-    def ends(count: int) -> list:
-        """What picks the lower and the upper node of each cell. Those on the outside stay at zero."""
-        return [sparse.eye(count, count - 1, k=k) for k in (-1, 0)]
-
-    pick_u, pick_z = ends(len(du)), ends(len(dz))
-    slope_u, slope_z = (
-        sparse.diags(1 / du[:, 0]) @ (pick_u[1] - pick_u[0]),
-        sparse.diags(1 / dz) @ (pick_z[1] - pick_z[0]),
-    )
+    picks_u, picks_z = ([sparse.eye(len(own), len(own) + 1, k=end) for end in (0, 1)] for own in (du, dz))
+    slope_u = sparse.diags(1 / du) @ (picks_u[1] - picks_u[0])
+    slope_z = sparse.diags(1 / dz) @ (picks_z[1] - picks_z[0])
     gradient = sparse.vstack(
-        [*(sparse.kron(slope_u, p) for p in pick_z), *(sparse.kron(p, slope_z) for p in pick_u)]
+        [*(sparse.kron(slope_u, pick) for pick in picks_z), *(sparse.kron(pick, slope_z) for pick in picks_u)]
     ).tocsr()
-    area, contrast = du * dz, eps - plain[0]
+    corners = sparse.kron(sum(picks_u), sum(picks_z)).T / 4
+    area = du[:, None] * dz
+    matrix = gradient.T @ sparse.diags(np.tile((area / dense).ravel() / 2, 4)) @ gradient
+    matrix = (matrix - sparse.diags(k**2 * (corners @ (area * beta).ravel()))).tocsr()
+    loads = k**2 * (corners @ (area * (beta - plain_beta)).ravel()) * values.reshape(len(values), -1)
+    loads -= (moved * area / 2).reshape(len(values), -1) @ gradient
 
-    def potentials(constants: np.ndarray, fluxes: np.ndarray) -> np.ndarray:
-        """At the inner nodes, as (node, cause): those whose gradients take the divergence out of some fluxes."""
-        stiffness = gradient.T @ sparse.diags(np.tile((constants * area).ravel(), 4)) @ gradient
-        sources = gradient.T @ (fluxes * area).reshape(len(fluxes), -1).T
-        return np.asarray(-splu(stiffness.tocsc(), permc_spec="MMD_AT_PLUS_A").solve(sources))
-
-    electric = potentials(eps, contrast * before + eps * curled)
-    change = curled + (gradient @ electric).T.reshape(before.shape)
-    along = np.zeros((2, len(u), len(z)), complex)
-    along[1, 1:-1, 1:-1] = electric[:, 1].reshape(len(u) - 2, -1)
-    if (mu != plain[1]).any():
-        upright = np.zeros_like(before[:1])
-        upright[0, 1] = plain[1] / mu - 1
-        along[0, 1:-1, 1:-1] = potentials(1 / mu, upright).reshape(len(u) - 2, -1)
-
-    dipoles = (contrast * area * before * (before + change))[:2].sum(axis=(1, 2, 3, 4))
-    nominal = [(contrast * area * before[0] ** 2).sum(), (contrast * area * before[1] ** 2 * plain[0] / eps).sum()]
-    across, normal = (complex(found / given) if given else 1 for found, given in zip(dipoles, nominal, strict=True))
-    mutual = (contrast * area * before[2] * (before[0] + change[0])).sum() / 2
-    return CrackField(u, z, change, (across, normal), complex(mutual), along)
+    along = np.zeros_like(loads)
+    for parity in 0, 1:
+        is_free = np.zeros((len(u), len(z)), bool)
+        is_free[parity:-1, int(not h_along) : -1] = True
+        free = np.flatnonzero(is_free)
+        factors = splu(matrix[free][:, free].tocsc(), permc_spec="MMD_AT_PLUS_A")
+        along[parity::2, free] = factors.solve(loads[parity::2, free].T).T
+    change = moved + (along @ gradient.T).reshape(moved.shape) / dense
+    mutual = ((dense - plain) * area * fluxes[-1] * (fluxes[0] + change[0])).sum() / (1j * k) ** 3
+    return CrackField(u, z, along.reshape(values.shape), change / (1j * k), complex(mutual))

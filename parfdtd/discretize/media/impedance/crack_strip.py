@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parfdtd.discretize.media.impedance.crack_field import CrackField, crack_field
+from parfdtd.discretize.media.impedance.crack_field import CrackField, Section, crack_field
 from parfdtd.discretize.media.impedance.surface import Band, SurfaceImpedance, below_vacuum, wavenumber
 from parfdtd.model import Material
 from parfdtd.model.materials import VACUUM
@@ -23,6 +23,7 @@ _STATIC = 1e-3  # of the highest frequency. Lower ones are taken to be the same
 _MOST_OWN_FIELD = 0.3  # of the normal D at a crack
 # Cells to each side, over which a crack is shared among the edges. Their spread would echo the gradient of D.
 NARROWER = 1.0
+_FELT = 9  # cells from a crack, as far as a point that it changes reads the grid
 _APART = 4  # coats' thicknesses between the cracks of the row, besides the strip's own width
 
 
@@ -138,14 +139,15 @@ class CrackSection:
         taken = change * self.breadth * self._own_field()
         return np.asarray(change / (1 - taken * _MOST_OWN_FIELD / np.maximum(abs(taken), _MOST_OWN_FIELD)))
 
-    def static_field(self, frequency: float) -> CrackField:
+    def field(self, frequency: float, h_along: bool) -> CrackField:
         def medium(material: Material) -> tuple[complex, complex]:
             return complex(material.complex_permittivity(frequency)), complex(material.complex_permeability(frequency))
 
         coat = self.surface.coat
         faces = tuple(np.cumsum([0, *(ply.thickness for ply in coat)]))
         media = tuple(medium(ply.material) for ply in coat)
-        return crack_field(faces, media, medium(self.filling), self.width, self.depth)
+        section = Section(faces, media, medium(self.filling), self.width, self.depth, _FELT * self.cell)
+        return crack_field(section, float(wavenumber(frequency)), h_along)
 
 
 class Changes(NamedTuple):
@@ -167,7 +169,7 @@ def changes_of(section: CrackSection) -> Changes:
     plain, change = surface.elastance(surface.band.frequencies), section._elastance_change()
     without, within = ((own.real - own.imag).min() for own in (plain, plain + change))
     gap = max(0.0, float(within - without))
-    moment = 2 * section.static_field(surface.band.typical).gradient_dipole.real
+    moment = 2 * section.field(surface.band.typical, True).mutual.real
     return Changes(section._depth_change(True), section._depth_change(False), gap, change - gap, moment)
 
 
