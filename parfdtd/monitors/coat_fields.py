@@ -212,7 +212,9 @@ class _OnCoat:
         field = next(own for own in self._plan.fields if own.half == reading.half)
 
         def transfer(f: np.ndarray) -> Gain:
-            return reading.gain(f) / self._upward(f, self._level(fit)) / (self._dispersion(f) if field.is_electric else 1)
+            return (
+                reading.gain(f) / self._upward(f, self._level(fit)) / (self._dispersion(f) if field.is_electric else 1)
+            )
 
         return Channel(field, fit.values.cells, reading.weights, transfer, fit.values.tags)
 

@@ -20,6 +20,7 @@ from parfdtd.monitors.thin_fields import Gain
 
 _STEPS = 16  # in a cell, of the blur's integral
 _BLURRED = REACH + 3  # cells to each side of a point, over which that is taken
+_FELT = REACH + _BLURRED
 _MOST_SOLVED = 24  # frequencies. The gains at more are interpolated
 # The causes: those of `CrackField` for H along the crack, those for E along it, and the gradient of normal D along it.
 _H_ALONG, _E_ALONG, _CAUSES = slice(3), slice(3, 5), 6
@@ -34,7 +35,9 @@ class Place(NamedTuple):
     fade: float  # the share that is left there of an endless crack's field
 
     @classmethod
-    def of(cls, crack: SurfaceCrack, point: np.ndarray, frame: np.ndarray, height: float, cell: float) -> "Place | None":
+    def of(
+        cls, crack: SurfaceCrack, point: np.ndarray, frame: np.ndarray, height: float, cell: float
+    ) -> "Place | None":
         section = crack.section
         _, marks = crack.pairs(point[None], frame[2:], REACH * cell)
         if not len(marks.lengths):
@@ -111,7 +114,7 @@ class NearCrack:
         here = np.zeros((_CAUSES, len(Half), 3), complex)  # across, along and normal
         lines = np.zeros((len(Half), 3, len(_BLURS), len(self._u)), complex)
         for h_along in self._polarizations:
-            field = section.field(frequency, h_along)
+            field = section.field(frequency, h_along, _FELT * section.cell)
             f, flux_u, flux_z = field.at(np.array([offset]), self._height)[..., 0]
             on_faces = field.at(self._u, levels[Half.H])
             if h_along:

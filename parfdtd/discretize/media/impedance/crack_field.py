@@ -171,5 +171,8 @@ def crack_field(section: Section, k: float, h_along: bool) -> CrackField:
         factors = splu(matrix[free][:, free].tocsc(), permc_spec="MMD_AT_PLUS_A")
         along[parity::2, free] = factors.solve(loads[parity::2, free].T).T
     change = moved + (along @ gradient.T).reshape(moved.shape) / dense
-    mutual = ((dense - plain) * area * fluxes[-1] * (fluxes[0] + change[0])).sum() / (1j * k) ** 3
+    # What grows as u² is left to the crack's width.
+    bent = fluxes[-1].copy()
+    bent[1] += 0.5j * k * _sides(u**2)[..., None] * fluxes[0, 1]
+    mutual = ((dense - plain) * area * bent * (fluxes[0] + change[0])).sum() / (1j * k) ** 3
     return CrackField(u, z, along.reshape(values.shape), change / (1j * k), complex(mutual))

@@ -14,7 +14,7 @@ import numpy as np
 from parfdtd.components import Half
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.media.impedance.contacts import Contacts, centres_of, edge_contacts, face_contacts
-from parfdtd.discretize.media.impedance.crack_strip import NARROWER, changes_of
+from parfdtd.discretize.media.impedance.crack_strip import NARROWER
 from parfdtd.discretize.media.impedance.cracks import (
     MOST_CURVED,
     SAME_SIDE,
@@ -24,7 +24,6 @@ from parfdtd.discretize.media.impedance.cracks import (
     bump,
     spread_width,
 )
-from parfdtd.discretize.media.impedance.poles import fitted_depth
 from parfdtd.discretize.media.metal.cut_grid import CutGrid
 from parfdtd.discretize.raster.metal.window import Window
 from parfdtd.engine.extras import Values
@@ -45,7 +44,7 @@ class OnFaces(NamedTuple):
     pieces: np.ndarray
     areas: np.ndarray  # of their walls
     directions: np.ndarray  # (contact, 3, 3): the strip's share, times the outer product of the crack's direction
-    depths: np.ndarray  # that they gain at every frequency
+    moments: np.ndarray  # the depth that they gain, over the crack's `Moment`
 
 
 class _Table(NamedTuple):
@@ -53,7 +52,7 @@ class _Table(NamedTuple):
 
     cells: np.ndarray
     tags: np.ndarray
-    amounts: np.ndarray  # (piece, column). A face has its `OnFaces` directions and depth, and an edge its share
+    amounts: np.ndarray  # (piece, column). A face has its `OnFaces` directions and moment, and an edge its share
 
 
 def _sums(groups: np.ndarray, values: np.ndarray, count: int = 0) -> np.ndarray:
@@ -193,12 +192,11 @@ class CrackShares:
 
         # H falls with height, by k² times this, and a depth that has no sum must not follow that.
         surface, heights = section.surface, pairs.contacts.heights / cell
-        fall = heights * (surface.depth(np.array([surface.band.typical])).real / cell + heights / 2)
+        fall = heights * (surface.mean_depth / cell + heights / 2)
         weights, totals = _normalized(groups, pairs.walls * spread_width(pairs.across, section.width / cell, _WIDER))
         terms = np.column_stack([pairs.across**2, pairs.across, pairs.along, fall])
         shapes = _with_moments(groups, weights, terms, np.tile(np.eye(1, 4), (groups.max() + 1, 1)))
-        most = fitted_depth(surface, cell).limit * cell**3 / 2  # what the coat can spare
-        moments = np.clip(changes_of(section).second_moment, -most, most) * pairs.marks.lengths / cell**2
+        moments = pairs.marks.lengths / cell**2
         moments *= tangents[np.arange(len(groups)), pairs.axes] ** 2 * np.minimum(1, totals * _MOST_SCALING)
         return np.column_stack([directions.reshape(-1, 9), shapes * moments])
 
@@ -232,9 +230,9 @@ class CrackShares:
     def on_faces(self, grid: CutGrid, contacts: Contacts) -> tuple[np.ndarray, OnFaces]:
         """With the numbers of the contacts that have any."""
         chosen, amounts = self._on(grid, Half.H, contacts)
-        directions, depths = amounts[:, :-1].reshape(-1, 3, 3), amounts[:, -1]
+        directions, moments = amounts[:, :-1].reshape(-1, 3, 3), amounts[:, -1]
         directions[np.trace(directions, axis1=1, axis2=2) < _FAINT] = 0
-        depths[abs(depths) < _FAINT * self._crack.cell] = 0
-        has = directions.any(axis=(1, 2)) | (depths != 0)
+        moments[abs(moments) * self._crack.cell**3 < _FAINT] = 0
+        has = directions.any(axis=(1, 2)) | (moments != 0)
         contacts = contacts.take(chosen[has])
-        return chosen[has], OnFaces(contacts.pieces, _walls(grid, Half.H, contacts), directions[has], depths[has])
+        return chosen[has], OnFaces(contacts.pieces, _walls(grid, Half.H, contacts), directions[has], moments[has])

@@ -4,7 +4,6 @@ They come from the crack's cross-section, which is solved at each frequency on a
 row of cracks under a uniform field. The grid's u runs across half of that period, and z outward from the metal.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import pairwise
@@ -23,7 +22,6 @@ _STATIC = 1e-3  # of the highest frequency. Lower ones are taken to be the same
 _MOST_OWN_FIELD = 0.3  # of the normal D at a crack
 # Cells to each side, over which a crack is shared among the edges. Their spread would echo the gradient of D.
 NARROWER = 1.0
-_FELT = 9  # cells from a crack, as far as a point that it changes reads the grid
 _APART = 4  # coats' thicknesses between the cracks of the row, besides the strip's own width
 
 
@@ -39,29 +37,50 @@ def _to_nodes(cells: np.ndarray, axis: int) -> np.ndarray:
     return np.asarray(np.pad(cells, before) + np.pad(cells, after)) / 2
 
 
-def _response(u: np.ndarray, z: np.ndarray, alpha: np.ndarray, beta: np.ndarray, floor: complex | None) -> complex:
-    """The mean of f on top, where div(α grad f) + β f = 0 and a unit flux comes in there. Arrays are (z, u).
-
-    At the bottom α df/dz is `floor` times f, or with None, f is zero.
-    """
+def _solved(
+    u: np.ndarray, z: np.ndarray, alpha: np.ndarray, beta: np.ndarray, load: np.ndarray, is_free: tuple[slice, slice]
+) -> np.ndarray:
+    """f at the nodes, where div(α grad f) + β f = -load. It is zero where it is not free. Arrays are (z, u)."""
     from scipy.linalg import solve_banded
 
     du, dz = np.diff(u), np.diff(z)[:, None]
     across = np.pad(_to_nodes(alpha * dz, 0) / du, [(0, 0), (0, 1)])
     upward = np.pad(_to_nodes(alpha * du, 1) / dz, [(0, 1), (0, 0)])
-    widths = _to_nodes(du[None], 1)[0]
     diagonal = (
         across + np.roll(across, 1, 1) + upward + np.roll(upward, 1, 0) - _to_nodes(_to_nodes(beta * du * dz, 0), 1)
     )
-    diagonal[0] += (floor or 0) * widths
-    across, upward, diagonal = (own[floor is None :].ravel() for own in (across, upward, diagonal))
-    row = len(u)
+    found = np.zeros(diagonal.shape, complex)
+    across, upward, diagonal = (own[is_free].copy() for own in (across, upward, diagonal))
+    across[:, -1] = 0
+    row = diagonal.shape[1]
+    across, upward, diagonal = across.ravel(), upward.ravel(), diagonal.ravel()
     bands = np.zeros((2 * row + 1, len(diagonal)), complex)
     bands[row] = diagonal
     for shift, couplings in (1, across), (row, upward):
         bands[row - shift, shift:] = bands[row + shift, :-shift] = -couplings[:-shift]
-    load = np.pad(widths, (len(diagonal) - row, 0))
-    return complex(load @ solve_banded((row, row), bands, load) / u[-1])
+    found[is_free] = solve_banded((row, row), bands, load[is_free].ravel()).reshape(-1, row)
+    return found
+
+
+def _lit(
+    u: np.ndarray, z: np.ndarray, alpha: np.ndarray, beta: np.ndarray, h_along: bool
+) -> tuple[np.ndarray, complex]:
+    """f, for a unit flux that comes in on top; and its mean there."""
+    load = np.zeros((len(z), len(u)))
+    load[-1] = _to_nodes(np.diff(u)[None], 1)[0]
+    found = _solved(u, z, alpha, beta, load, np.s_[int(not h_along) :, :])
+    return found, complex(load[-1] @ found[-1] / u[-1])
+
+
+def _slant(u: np.ndarray, z: np.ndarray, alpha: np.ndarray, beta: np.ndarray, f: np.ndarray) -> complex:
+    """The energy that f gains for a unit of ξ², when it is made to vary as exp(-jξu). It is a mean over u.
+
+    For flat layers that is the integral of α f² over z. Among cracks, an odd field relieves some of it.
+    """
+    across = _to_nodes(alpha * np.diff(z)[:, None], 0)
+    load = np.pad(across * f[:, :-1], [(0, 0), (1, 0)]) - np.pad(across * f[:, 1:], [(0, 0), (0, 1)])
+    odd = _solved(u, z, alpha, beta, load, np.s_[:, 1:-1])
+    return complex(((across * np.diff(u) * f[:, :-1] * f[:, 1:]).sum() - (load * odd).sum()) / u[-1])
 
 
 @dataclass(frozen=True)
@@ -74,6 +93,7 @@ class CrackSection:
     filling: Material
     breadth: float
     cell: float
+    crowding: float  # the most of the strip that an edge of an even row takes, or 1
 
     @cached_property
     def _nodes(self) -> tuple[np.ndarray, np.ndarray]:
@@ -95,30 +115,44 @@ class CrackSection:
         inside = is_cracked & (u < self.width / 2) & ((z > top - self.depth) & (z < top))[:, None]
         return np.asarray(values.T[:, np.where(inside, -1, plies[:, None])])
 
-    def _change(self, frequency: np.ndarray, solve: Callable[[float, np.ndarray, np.ndarray], complex]) -> np.ndarray:
-        """Over the strip. The grid's own error is the same with the crack and without, and drops out."""
+    def _row(self, frequency: float, is_cracked: bool) -> np.ndarray:
+        """On the displaced conductor: the depths for H along the cracks and across them, the static elastance, and
+        what the frequency adds to that.
+        """
+        u, z = self._nodes
+        permittivity, permeability = self._constants(frequency, is_cracked)
+        k, vacuum = float(wavenumber(frequency)), z[-1] - self.surface.thickness + self.surface.gap
+        h, on_top = _lit(u, z, 1 / permittivity, k**2 * permeability, True)
+        depths = np.array([-1 / (k**2 * on_top), _lit(u, z, 1 / permeability, k**2 * permittivity, False)[1]])
+        along, across = below_vacuum(depths, vacuum, np.array([frequency]))
+
+        # The two forms of the static problem err opposite ways.
+        static = _slant(u, z, 1 / permittivity, 0 * permeability, np.ones(h.shape))
+        mean = (static + _lit(u, z, permittivity, 0 * permeability, False)[1]) / 2
+
+        heights = np.append([0, self.surface.gap / 2], z[len(z) - _CELLS - 1 :] - z[-1] + vacuum)
+        above = np.cos(k * heights) - k * along * np.sin(k * heights)
+        slant = _slant(u, z, 1 / permittivity, k**2 * permeability, h * above[-1] / on_top)
+        slant -= np.diff(heights) @ (above[1:] ** 2 + above[:-1] ** 2) / 2
+        return np.array([along, across, mean, slant - (static - vacuum)])
+
+    def changes(self) -> np.ndarray:
+        """To those four, over the strip and at the band's frequencies.
+
+        The small grid's own error is the same with the crack and without, and drops out.
+        """
         from scipy.interpolate import CubicSpline
 
         band = self.surface.band
         lowest = max(band.lowest, _STATIC * band.highest)
         knots = np.linspace(lowest**0.5, band.highest**0.5, _FREQUENCIES) ** 2
-        cracked, whole = (np.array([solve(f, *self._constants(f, has)) for f in knots]) for has in (True, False))
-        spline = CubicSpline(knots**0.5, (cracked - whole) * 2 * self._nodes[0][-1] / self.breadth)
-        return np.asarray(spline(np.clip(frequency, lowest, band.highest) ** 0.5))
-
-    def _depth_change(self, h_along: bool) -> np.ndarray:
-        u, z = self._nodes
-        vacuum = z[-1] - self.surface.thickness + self.surface.gap
-
-        def solve(f: float, permittivity: np.ndarray, permeability: np.ndarray) -> complex:
-            k = float(wavenumber(f))
-            if h_along:
-                on_top = -1 / (k**2 * _response(u, z, 1 / permittivity, k**2 * permeability, 0.0))
-            else:
-                on_top = _response(u, z, 1 / permeability, k**2 * permittivity, None)
-            return complex(below_vacuum(np.array([on_top]), vacuum, np.array([f]))[0])
-
-        return self._change(self.surface.band.frequencies, solve)
+        rows = np.array([self._row(own, True) - self._row(own, False) for own in knots])
+        spline = CubicSpline(knots**0.5, rows * 2 * self._nodes[0][-1] / self.breadth)
+        along, across, elastance, dynamic = spline(np.clip(band.frequencies, lowest, band.highest) ** 0.5).T
+        # This gives the grid's row of cracks the elastance of the true one.
+        taken = elastance * self.breadth * self._own_field()
+        elastance = elastance / (1 - taken * _MOST_OWN_FIELD / np.maximum(abs(taken), _MOST_OWN_FIELD))
+        return np.array([along, across, elastance, dynamic])
 
     def _own_field(self) -> float:
         """The part of the normal D that a row of the grid's dipoles takes from itself, for a unit of their moment."""
@@ -131,22 +165,14 @@ class CrackSection:
         sines = np.sin(np.pi * turns)
         return float(4 * (shapes**2 * sines / np.hypot(1, sines)).sum() / (period * self.cell))
 
-    def _elastance_change(self) -> np.ndarray:
-        """It is what gives the grid's row of cracks the elastance of the true one."""
-        u, z = self._nodes
-        frequency = self.surface.band.frequencies
-        change = self._change(frequency, lambda _, eps, __: _response(u, z, eps, 0 * eps, None))
-        taken = change * self.breadth * self._own_field()
-        return np.asarray(change / (1 - taken * _MOST_OWN_FIELD / np.maximum(abs(taken), _MOST_OWN_FIELD)))
-
-    def field(self, frequency: float, h_along: bool) -> CrackField:
+    def field(self, frequency: float, h_along: bool, reach: float) -> CrackField:
         def medium(material: Material) -> tuple[complex, complex]:
             return complex(material.complex_permittivity(frequency)), complex(material.complex_permeability(frequency))
 
         coat = self.surface.coat
         faces = tuple(np.cumsum([0, *(ply.thickness for ply in coat)]))
         media = tuple(medium(ply.material) for ply in coat)
-        section = Section(faces, media, medium(self.filling), self.width, self.depth, _FELT * self.cell)
+        section = Section(faces, media, medium(self.filling), self.width, self.depth, reach)
         return crack_field(section, float(wavenumber(frequency)), h_along)
 
 
@@ -157,25 +183,25 @@ class Changes(NamedTuple):
     across: np.ndarray
     gap: float  # as much of the change in elastance as is that of vacuum, and leaves the rest passive
     elastance: np.ndarray  # that rest
-    second_moment: float  # of the depth about the crack, for H along it: in m**4
+    dynamic: np.ndarray  # what the frequency adds to both
 
 
 @lru_cache(256)
 def changes_of(section: CrackSection) -> Changes:
-    """The tangential E in the coat follows the gradient of normal D as well as H, so the crack's echo falls with the
-    angle. A depth with no sum and some second moment does the same, at every frequency.
-    """
     surface = section.surface
-    plain, change = surface.elastance(surface.band.frequencies), section._elastance_change()
+    along, across, change, dynamic = section.changes()
+    plain = surface.elastance(surface.band.frequencies) / section.crowding
     without, within = ((own.real - own.imag).min() for own in (plain, plain + change))
     gap = max(0.0, float(within - without))
-    moment = 2 * section.field(surface.band.typical, True).mutual.real
-    return Changes(section._depth_change(True), section._depth_change(False), gap, change - gap, moment)
+    return Changes(along, across, gap, change - gap, dynamic)
 
 
 @dataclass(frozen=True)
 class CrackStrip:
-    """A crack's strip as a surface of its own, for H along the crack or across it. It lacks the `Changes.gap`."""
+    """A crack's strip as a surface of its own, for H along the crack or across it. It lacks the `Changes.gap`.
+
+    Its elastance is for a strip that is narrower by the section's `crowding`.
+    """
 
     section: CrackSection
     h_along: bool
@@ -194,5 +220,5 @@ class CrackStrip:
         return np.asarray(self.section.surface.depth(frequency) + change)
 
     def elastance(self, frequency: np.ndarray) -> np.ndarray:
-        change = np.interp(frequency, self.band.frequencies, changes_of(self.section).elastance)
+        change = np.interp(frequency, self.band.frequencies, changes_of(self.section).elastance) * self.section.crowding
         return np.asarray(self.section.surface.elastance(frequency) + change)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from parfdtd.discretize.grid.mesh import Mesh
-from parfdtd.discretize.media.impedance.crack_strip import CrackSection
+from parfdtd.discretize.media.impedance.crack_strip import NARROWER, CrackSection
 from parfdtd.discretize.media.impedance.surface import SurfaceImpedance
 from parfdtd.geometry.slots import Course
 from parfdtd.model import Material
@@ -108,9 +108,9 @@ class SurfaceCrack:
         width, depth = courses[0].width, min(courses[0].depth, surface.thickness)
         breadth = max(width, _FULLEST / spread_width(np.zeros(1), width, SPREAD * cell).item())
         marks = Marks.joined([Marks.of(course) for course in courses]).with_images(mesh)
-        return cls(
-            owner, CrackSection(surface, width, depth, filling, breadth, cell), marks, cell, mesh.dimensions == 2
-        )
+        crowding = max(1, breadth * spread_width(np.zeros(1), width, NARROWER * cell).item())
+        section = CrackSection(surface, width, depth, filling, breadth, cell, crowding)
+        return cls(owner, section, marks, cell, mesh.dimensions == 2)
 
     @cached_property
     def _tree(self) -> Any:

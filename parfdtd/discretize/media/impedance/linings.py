@@ -16,6 +16,7 @@ from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.media.ade import Response, prewarped, response
 from parfdtd.discretize.media.impedance.contacts import edge_contacts, face_contacts
 from parfdtd.discretize.media.impedance.crack_dipoles import Dipoles
+from parfdtd.discretize.media.impedance.crack_moment import affordable, moment_of, series_resonator
 from parfdtd.discretize.media.impedance.crack_resonators import Resonators, crack_network, resonators_of
 from parfdtd.discretize.media.impedance.crack_shares import CrackShares, OnFaces
 from parfdtd.discretize.media.impedance.crack_strip import CrackStrip, changes_of
@@ -24,14 +25,13 @@ from parfdtd.discretize.media.impedance.poles import (
     NO_LOAN,
     Fitted,
     Loan,
-    Surface,
     fitted_capacitance,
     fitted_depth,
     fitted_strip,
     rounded,
 )
 from parfdtd.discretize.media.impedance.selection import Impedances
-from parfdtd.discretize.media.impedance.surface import wavenumber
+from parfdtd.discretize.media.impedance.surface import SurfaceImpedance, wavenumber
 from parfdtd.discretize.media.metal.cut_grid import CutGrid
 from parfdtd.discretize.media.metal.mixtures import Lined, Mixed
 from parfdtd.discretize.media.subpixel import Averager
@@ -40,8 +40,8 @@ from parfdtd.geometry.solids import Scene
 
 _LEVELS = 8  # in a cell, to which the height of a face's centre is rounded
 _NO_SHARE = 1e-9
-_VARIANT = 2  # the column of a face's kind
-_SWING = 0.5  # of its limit, by which a variant is shallower or deeper
+_SIGN = 2  # the column of a kind
+_NO_MASS = 1e-12  # cells. A medium must have some
 _NEGLIGIBLE = 1e-3  # of a depth: what that height may change it by, and be ignored
 
 
@@ -85,10 +85,14 @@ class _Shares(NamedTuple):
     shares: np.ndarray
 
     @classmethod
+    def joined(cls, parts: Sequence["_Shares"]) -> "_Shares":
+        none = np.zeros(0, int), np.zeros(0, int), np.zeros(0)
+        return cls(*map(np.concatenate, zip(none, *parts, strict=True)))
+
+    @classmethod
     def with_coats(cls, coats: np.ndarray, strips: Sequence["_Shares"]) -> tuple["_Shares", np.ndarray]:
         """Each contact's coat takes what the strips leave. Returns too what they had to be divided by."""
-        none = np.zeros(0, int), np.zeros(0, int), np.zeros(0)
-        numbers, surfaces, shares = map(np.concatenate, zip(none, *strips, strict=True))
+        numbers, surfaces, shares = cls.joined(strips)
         cracked = np.bincount(numbers, shares, len(coats))
         crowding = np.maximum(cracked, 1)
         found = cls(
@@ -101,7 +105,7 @@ class _Shares(NamedTuple):
 
 class Linings:
     """A term's kind is the number of its surface, among the impedances' and then the cracks' strips; its height; and
-    whether it has less or more depth at every frequency, as -1, 0 or 1.
+    0. With a sign in place of that, it is the crack's `Moment` on a face, or its `series_resonator` on an edge.
     """
 
     def __init__(
@@ -113,7 +117,7 @@ class Linings:
         self._clock = clock
         self._tuned = tuning_frequency
         self._cell = cell = rounded(mesh.usual_cell)
-        self._surfaces: list[Surface] = [*plain]
+        self._surfaces: list[SurfaceImpedance | CrackStrip] = [*plain]
         self._loans: dict[int, Loan] = {}
         self._cracks = [
             self._added(crack, plain.index(crack.section.surface), mesh, order) for crack in impedances.cracks
@@ -140,13 +144,13 @@ class Linings:
         heights = np.bincount(group, contacts.weights * contacts.heights) / np.bincount(group, contacts.weights)
         levels = np.rint(np.round(heights[group] / self._cell * _LEVELS, 6)).astype(int) * self._feels_height[coats]
 
-        strips, found = [], []
-        depths = np.zeros(len(coats))
+        strips, found, moments = [], [], []
         for own in self._cracks:
             chosen = np.flatnonzero(own.is_coated[contacts.solids])
             rows, on_faces = own.shares.on_faces(grid, contacts.take(chosen))
             chosen = chosen[rows]
-            depths[chosen] += on_faces.depths
+            has = on_faces.moments != 0
+            moments.append(_Shares(chosen[has], np.full(has.sum(), own.strip), on_faces.moments[has] * self._cell**3))
             shares = np.trace(on_faces.directions, axis1=1, axis2=2)
             axes = grid.window.faces["axis"][on_faces.pieces]
             along = shares if own.resonators else on_faces.directions[np.arange(len(rows)), axes, axes]
@@ -156,37 +160,44 @@ class Linings:
                 found.append((own.resonators, on_faces, chosen))
         (numbers, surfaces, shares), crowding = _Shares.with_coats(coats, strips)
         oblique = [(own, faces._replace(areas=faces.areas / crowding[chosen])) for own, faces, chosen in found]
+        kinds = np.column_stack([surfaces, levels[numbers], 0 * numbers])
+        if moments:
+            added = self._afforded(_Shares.joined(moments), _Terms(numbers, kinds, shares), len(coats))
+            numbers, kinds, shares = map(np.concatenate, zip((numbers, kinds, shares), added, strict=True))
         pieces = contacts.pieces[numbers]
-        amounts = shares * contacts.weights[numbers] / grid.sizes[Half.H][pieces]
-        terms = _Terms(pieces, np.column_stack([surfaces, levels[numbers], 0 * numbers]), amounts)
-        return self._deepened(terms, numbers, shares, depths), oblique
+        return _Terms(pieces, kinds, shares * contacts.weights[numbers] / grid.sizes[Half.H][pieces]), oblique
 
-    def _deepened(self, terms: _Terms, contacts: np.ndarray, shares: np.ndarray, depths: np.ndarray) -> _Terms:
-        """Each contact gains some of the `depths`, by giving a part of each of its terms to a shallower or a deeper."""
-        chosen = np.flatnonzero(depths[contacts])
-        if not len(chosen):
-            return terms
-        kinds, which = np.unique(terms.kinds[chosen], axis=0, return_inverse=True)
-        swings = np.array([self._swing(kind) for kind in kinds.tolist()])[which.ravel()]
-        own = contacts[chosen]
-        parts = np.minimum(abs(depths[own]) / np.bincount(own, shares[chosen] * swings)[own], 1)
-        moved = _Terms(terms.pieces[chosen], terms.kinds[chosen], terms.amounts[chosen] * parts)
-        moved.kinds[:, _VARIANT] = np.sign(depths[own])
-        terms.amounts[chosen] *= 1 - parts
-        return _Terms(*map(np.concatenate, zip(terms, moved, strict=True)))
+    def _afforded(self, moments: _Shares, held: _Terms, count: int) -> _Terms:
+        """As much of the cracks' moments as leaves each of so many contacts passive. The terms' pieces are contacts."""
+        kinds = np.column_stack([moments.surfaces, 0 * moments.surfaces, np.sign(moments.shares).astype(int)])
+        amounts = abs(moments.shares)
+        near = np.flatnonzero(np.isin(held.pieces, moments.contacts))
+        payers, which = np.unique(held.kinds[near], axis=0, return_inverse=True)
+        spent = np.zeros(count)
+        for kind in np.unique(kinds, axis=0):
+            addition, band = self._fit(Half.H, kind), self._surfaces[kind[0]].band
+            means = np.array([affordable(self._fit(Half.H, own), self._mass(own), addition, band) for own in payers])
+            budgets = np.bincount(held.pieces[near], held.amounts[near] * means[which.ravel()], count)
+            own = (kinds == kind).all(axis=1)
+            spent += np.bincount(moments.contacts[own], amounts[own], count) / np.maximum(budgets, _NO_SHARE)
+        return _Terms(moments.contacts, kinds, amounts / np.maximum(spent, 1)[moments.contacts])
 
     def _edge_terms(self, grid: CutGrid) -> _Terms:
         contacts = edge_contacts(grid, self._is_coated[self._of_solids])
-        strips = []
+        strips, resonators = [], []
         for own in self._cracks:
-            chosen = np.flatnonzero(own.is_coated[contacts.solids])
+            section, chosen = own.crack.section, np.flatnonzero(own.is_coated[contacts.solids])
             shares = own.shares.on_edges(grid, contacts.take(chosen))
-            strips.append(_Shares(chosen, np.full(len(chosen), own.strip), shares))
-        (numbers, surfaces, shares), _ = _Shares.with_coats(self._of_solids[contacts.solids], strips)
-        has = np.isin(surfaces, [n for n in np.unique(surfaces) if fitted_capacitance(self._surfaces[n])])
-        pieces = contacts.pieces[numbers[has]]
-        amounts = (shares * contacts.weights[numbers])[has] / grid.sizes[Half.E][pieces]
-        return _Terms(pieces, surfaces[has, None], amounts)
+            chosen, shares = chosen[shares > 0], shares[shares > 0]
+            strips.append(_Shares(chosen, np.full(len(chosen), own.strip), shares / section.crowding))
+            if series_resonator(section):
+                resonators.append(strips[-1]._replace(shares=shares))
+        held, _ = _Shares.with_coats(self._of_solids[contacts.solids], strips)
+        has = np.isin(held.surfaces, [n for n in np.unique(held.surfaces) if fitted_capacitance(self._surfaces[n])])
+        numbers, surfaces, shares = _Shares.joined([_Shares(*(column[has] for column in held)), *resonators])
+        kinds = np.column_stack([surfaces, 0 * numbers, np.arange(len(numbers)) >= has.sum()])
+        pieces = contacts.pieces[numbers]
+        return _Terms(pieces, kinds, shares * contacts.weights[numbers] / grid.sizes[Half.E][pieces])
 
     def dipoles(self, grid: CutGrid, fields: Sequence[int], lined: Sequence[Lined]) -> Dipoles | None:
         """Those of the cracks' gaps. `lined` is by `Half`."""
@@ -197,7 +208,7 @@ class Linings:
         for own in self._cracks:
             section, chosen = own.crack.section, np.flatnonzero(own.is_coated[contacts.solids])
             gaps[chosen] += changes_of(section).gap * own.shares.on_edges(grid, contacts.take(chosen))
-            depths[chosen] = max(0, section.surface.depth(np.array([self._tuned])).real.item())
+            depths[chosen] = max(0, section.surface.mean_depth)
         has = gaps > 0
         changed = [own.changed for own in lined]
         return Dipoles(grid, contacts.take(has), gaps[has], depths[has], changed) if has.any() else None
@@ -206,34 +217,37 @@ class Linings:
         surface, height = self._surfaces[kind[0]], kind[1] * self._cell / _LEVELS
         if not isinstance(surface, CrackStrip):
             return fitted_depth(surface, self._cell, height)
+        if kind[_SIGN]:
+            return moment_of(surface.section).fitted(kind[_SIGN], self._cell)
         return fitted_strip(surface, surface.section.surface, self._cell, height, self._loans.get(kind[0], NO_LOAN))
 
-    def _own_limit(self, kind: Sequence[int]) -> float:
-        """The depth that steadies its face at the highest frequency of the time step."""
-        return self._depth(kind).limit - self._loans.get(kind[0], NO_LOAN).limit
+    def _mass(self, kind: Sequence[int]) -> float:
+        """The depth that steadies its face at the highest frequency of the time step.
 
-    def _swing(self, kind: Sequence[int]) -> float:
-        return _SWING * self._own_limit(kind)
+        A crack claims no more than the coat around it, so that the same edges are slowed.
+        """
+        surface, limit = self._surfaces[kind[0]], self._depth(kind).limit
+        if not isinstance(surface, CrackStrip):
+            return limit
+        if kind[_SIGN]:
+            return min(limit, -_NO_MASS * self._cell)
+        around = fitted_depth(surface.section.surface, self._cell, kind[1] * self._cell / _LEVELS)
+        return min(limit - self._loans.get(kind[0], NO_LOAN).limit, around.limit)
+
+    def _capacitance(self, kind: Sequence[int]) -> Fitted:
+        surface = self._surfaces[kind[0]]
+        if isinstance(surface, CrackStrip) and kind[_SIGN]:
+            return cast(Fitted, series_resonator(surface.section))
+        return cast(Fitted, fitted_capacitance(surface))
 
     def _fit(self, half: Half, kind: Sequence[int]) -> Fitted:
-        if half is Half.E:
-            material, unit = cast(Fitted, fitted_capacitance(self._surfaces[kind[0]]))
-        else:
-            material, unit = self._depth(kind)
-            limit = material.permittivity + kind[_VARIANT] * self._swing(kind) / unit
-            material = material.model_copy(update={"permittivity": limit})
-        return Fitted(prewarped(material, self._clock, self._tuned), unit)
+        fitted = self._depth(kind) if half is Half.H else self._capacitance(kind)
+        return Fitted(prewarped(fitted.material, self._clock, self._tuned), fitted.unit)
 
     def _response(self, half: Half, kind: Sequence[int], fitted: Fitted) -> Response:
         own = response(fitted.material, False, self._clock.step)
         if half is Half.H:
-            limit = self._own_limit(kind) + min(0, kind[_VARIANT]) * self._swing(kind)
-            if isinstance(strip := self._surfaces[kind[0]], CrackStrip):
-                # It claims no more mass than the coat around it, so that the same edges are slowed.
-                limit = min(
-                    limit, fitted_depth(strip.section.surface, self._cell, kind[1] * self._cell / _LEVELS).limit
-                )
-            own = own._replace(fast=limit / fitted.unit)
+            own = own._replace(fast=self._mass(kind) / fitted.unit)
         beside_vacuum = own._replace(instant=own.instant + self._cell / fitted.unit)
         return own._replace(compensated=half is Half.H and beside_vacuum.slow)
 

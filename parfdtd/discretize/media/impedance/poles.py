@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from parfdtd.discretize.media.impedance.surface import Band, wavenumber
+from parfdtd.discretize.media.impedance.surface import Band, SurfaceImpedance, wavenumber
 from parfdtd.materials.fitting.search import find_poles
 from parfdtd.materials.fitting.spectrum import SCATTER, Spectrum
 from parfdtd.model import Material
@@ -72,6 +72,7 @@ def _fit(
     limit: float,
     most: int = _MOST_POLES,
     tolerance: float = _TOLERANCE,
+    conducting: bool = True,
 ) -> tuple[Fitted, float]:
     """It keeps at least `limit` at the highest frequencies. `slack` is an error that does not matter.
 
@@ -82,7 +83,7 @@ def _fit(
     is_faint = (frequency < band.low) | (frequency > band.high)
     noise = is_faint * (_FAINT_TOLERANCE / _TOLERANCE - 1) * tolerance * exact.scale + slack / limit
     spectrum = Spectrum(frequency, exact.permittivity, noise / SCATTER, exact.band)
-    keys, fitted = find_poles(spectrum, tolerance, resonant=True, measured=False, most=most)
+    keys, fitted = find_poles(spectrum, tolerance, resonant=True, conducting=conducting, measured=False, most=most)
     material = Material(**keys)
     if abs(values.imag).max() <= _NO_LOSS * abs(values).min():
         undamped = tuple(pole.replace(damping=0) for pole in material.lorentz)
@@ -96,7 +97,7 @@ def _depth_at(surface: Surface, height: float) -> np.ndarray:
 
 
 @lru_cache(4096)
-def fitted_strip(strip: Surface, plain: Surface, cell: float, height: float, lent: Loan = NO_LOAN) -> Fitted:
+def fitted_strip(strip: Surface, plain: SurfaceImpedance, cell: float, height: float, lent: Loan = NO_LOAN) -> Fitted:
     """As `fitted_depth`, for a crack's strip. It keeps the error of the plain surface's fit, which would else echo."""
     frequency = plain.band.frequencies
     around = fitted_depth(plain, cell, height)
@@ -109,11 +110,11 @@ def fitted_strip(strip: Surface, plain: Surface, cell: float, height: float, len
         limit = max(min(limit, around.limit - lent.static), lent.limit / _MOST_LENT)
     most = len(around.material.poles(False)) + 2
     tolerance = float(np.clip(_OF_CHANGE * share, _NO_ELASTANCE, _TOLERANCE))
-    return _fit(plain.band, depth, _OF_CHANGE * abs(change), limit, most, tolerance)[0]
+    return _fit(plain.band, depth, _OF_CHANGE * abs(change), limit, most, tolerance, plain.is_resistive)[0]
 
 
 @lru_cache(4096)
-def fitted_depth(surface: Surface, cell: float, height: float = 0.0) -> Fitted:
+def fitted_depth(surface: SurfaceImpedance, cell: float, height: float = 0.0) -> Fitted:
     """For a face whose centre is at some `height` above the conductor, among cells of some size.
 
     The grid's E along the surface stands for the space from that centre outward. So what lies below is a capacitance
@@ -127,11 +128,13 @@ def fitted_depth(surface: Surface, cell: float, height: float = 0.0) -> Fitted:
     depth = _depth_at(surface, height)
     slack = _TOLERANCE * k * abs(depth) ** 2  # near a resonance the reflection follows the inverse of the depth
     least = float(abs(depth).min())
-    free, best = _fit(band, depth, slack, _NO_LIMIT * least)
+    free, best = _fit(band, depth, slack, _NO_LIMIT * least, conducting=surface.is_resistive)
     for limit in dict.fromkeys(min(share * least, _HEAVY * cell * share / _LIMITS[0]) for share in _LIMITS):
         if free.limit >= limit:
             break
-        fitted, misfit = _fit(band, depth, slack, limit, len(free.material.poles(False)) + 1)
+        fitted, misfit = _fit(
+            band, depth, slack, limit, len(free.material.poles(False)) + 1, conducting=surface.is_resistive
+        )
         if misfit <= 2 * max(1, best):
             return fitted
     return free

@@ -20,6 +20,8 @@ from parfdtd.model.materials import VACUUM
 
 _FREQUENCIES = 16  # in each decade, and the fewest in all
 _SINES = np.sin(np.radians([0, 30, 45, 60]))[:, None]  # of the angles of incidence at which a surface is judged
+_LEAST_REFLECTION = 0.002  # that an elastance must change, to be kept
+_LEAST_LOSS = 0.02  # or the share of the loss that it must have
 
 
 class Ply(NamedTuple):
@@ -107,18 +109,38 @@ class SurfaceImpedance:
     def thickness(self) -> float:
         return sum(ply.thickness for ply in self.coat)
 
+    @property
+    def is_resistive(self) -> bool:
+        """Whether it may have a resistance at the lowest frequencies."""
+        return self.metal is not None
+
     def _normal_term(self, frequency: np.ndarray) -> np.ndarray:
         terms = (thickness / material.complex_permittivity(frequency) for thickness, material in self.coat)
         return sum(terms, np.zeros(np.shape(frequency), complex))
 
     @cached_property
+    def _steady_term(self) -> float | None:
+        """The sum of d / ε, if a constant stands for it: in the reflection, and in the loss where waves are strong."""
+        band = self.band
+        frequency, term = band.frequencies, self._normal_term(band.frequencies)
+        k, steepest = wavenumber(frequency), _SINES.max() ** 2
+        steady = float(k**2 @ term.real / (k**2).sum())
+        losses = -self._outer_depth(frequency, np.zeros(1), False).imag
+        is_strong = (frequency >= band.low) & (frequency <= band.high)
+        keeps_loss = (steepest * term.imag <= _LEAST_LOSS * losses)[is_strong].all()
+        keeps_reflection = (2 * k * abs(term - steady) * steepest / (1 - steepest) ** 0.5 <= _LEAST_REFLECTION).all()
+        return steady if self.has_gap and keeps_loss and keeps_reflection and 0 <= steady <= self.thickness else None
+
+    @cached_property
     def gap(self) -> float:
         """It leaves the elastance a real part as large as its loss, which a passive one needs."""
+        if self._steady_term is not None:
+            return self._steady_term
         term = self._normal_term(self.band.frequencies)
         return float(np.clip((term.real - term.imag).min(), 0, self.thickness * self.has_gap))
 
     def elastance(self, frequency: np.ndarray) -> np.ndarray:
-        return self._normal_term(frequency) - self.gap
+        return (self._normal_term(frequency) - self.gap) * (self._steady_term is None)
 
     def _outer_depth(self, frequency: np.ndarray, sine: np.ndarray, normal_e: bool) -> np.ndarray:
         depth = np.zeros(np.broadcast(frequency, sine).shape, complex)
@@ -131,6 +153,11 @@ class SurfaceImpedance:
     def depth(self, frequency: np.ndarray) -> np.ndarray:
         """On the displaced conductor, at an array of frequencies."""
         return below_vacuum(self._outer_depth(frequency, np.zeros(1), False), self.gap, frequency)
+
+    @cached_property
+    def mean_depth(self) -> float:
+        """The real part, over the band where the waves are strong."""
+        return float(self.depth(np.linspace(self.band.low, self.band.high, _FREQUENCIES)).real.mean())
 
     def transfer(self, frequency: np.ndarray) -> np.ndarray:
         """Tangential H on the metal, over that on the displaced conductor."""
