@@ -15,7 +15,7 @@ from parfdtd.constants import ETA0
 from parfdtd.discretize.media.impedance.crack_strip import NARROWER
 from parfdtd.discretize.media.impedance.cracks import SPREAD, SurfaceCrack, bump
 from parfdtd.discretize.media.impedance.surface import wavenumber
-from parfdtd.monitors.coat_fits import REACH, SLOPES, VALUE, Fit, Reading, turned
+from parfdtd.monitors.coat_fits import REACH, SLOPES, Fit, Reading, turned
 from parfdtd.monitors.thin_fields import Gain
 
 _STEPS = 16  # in a cell, of the blur's integral

@@ -2,8 +2,8 @@
 
 u runs across the crack from its middle, and z outward from the conductor. With T = η₀ n × H, the field along the crack
 is f = Tu or f = E. Either obeys div(α grad f) + k² β f = 0, with α = 1 / ε and β = μ, or the other way round. The field
-in the section is the `flux` α grad f / jk, turned by a right angle. Far out the grid's coordinates become complex, which
-absorbs.
+in the section is the `flux` α grad f / jk, turned by a right angle. Far out the grid's coordinates become complex,
+which absorbs.
 
 Without the crack, f is a sum of a few parts that grow as powers of u. Each has a unit of its cause at the conductor:
 
