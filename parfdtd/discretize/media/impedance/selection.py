@@ -198,12 +198,20 @@ class _Rewriter:
         elif isinstance(shape, Sheet | Coating):
             self._rewrite_plate(owner, shape, cell, takes_coats)
 
+    def _is_rarer(self, filling: str, strata: list[Stratum]) -> bool:
+        """Whether a crack that it fills adds to the elastance of every layer."""
+        material, frequency = self._model.material(filling), self._rules.band.frequencies
+        if material is None or material == VACUUM:
+            return material is not None
+        own = (1 / material.complex_permittivity(frequency)).real
+        plies = (stratum.ply.material for stratum in strata if stratum.ply and stratum.ply.material != VACUUM)
+        return all((own >= (1 / ply.complex_permittivity(frequency)).real).all() for ply in plies)
+
     def _converted(self, shape: Shape, strata: list[Stratum], cell: float, takes_coats: bool) -> list[Stratum]:
         """If the shape has cracks, they must all stay within the coat."""
         cracks = cracks_of(shape)
         deepest = max((crack.depth or cracked_thickness(shape) for crack in cracks), default=0)
-        has_gap = all(self._model.material(crack.material) == VACUUM for crack in cracks)
-
+        has_gap = all(self._is_rarer(crack.material, strata) for crack in cracks)
         thickest = THICKEST_ON_PLATE if isinstance(shape, Sheet | Coating) and square_pose(shape) else THICKEST
 
         def takes(surface: SurfaceImpedance) -> bool:
