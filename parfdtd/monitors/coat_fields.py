@@ -242,7 +242,7 @@ def coat_channels(plan: Plan, point: np.ndarray, fields: Sequence[Component]) ->
         return {}
     numbers = impedances.of_solids(scene)
     heights = np.array([surface.thickness - surface.gap for surface in impedances.distinct] + [0.0])[numbers]
-    is_coated = np.array([bool(surface.coat) for surface in impedances.distinct] + [False])[numbers]
+    is_coated = impedances.is_coated(scene)
     if not is_coated[scene.near(point - _HIGHEST * cell, point + _HIGHEST * cell)].any():
         return {}
     blocks = [

@@ -1,24 +1,28 @@
 """Says which objects take a surface impedance, and warns where that does not serve what the model asks for."""
 
 from collections.abc import Iterator
-from itertools import combinations
+from functools import cache
+from itertools import combinations, islice, product
 
 import numpy as np
 
+from parfdtd.components import Component
 from parfdtd.diagnostics import Diagnostics, label
 from parfdtd.discretize.diagnostics.material_bands import needed_frequencies
 from parfdtd.discretize.diagnostics.points import points_by_name
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.grid.scene_draft import object_warning
 from parfdtd.discretize.media.impedance.coats import resolving_cell
+from parfdtd.discretize.media.impedance.crack_strip import CrackStrip, changes_of
+from parfdtd.discretize.media.impedance.cracks import SurfaceCrack
 from parfdtd.discretize.media.impedance.metals import RESOLVED, SKIN_DEPTHS, skin_depth
-from parfdtd.discretize.media.impedance.poles import fitted_capacitance, fitted_depth
+from parfdtd.discretize.media.impedance.poles import fitted_capacitance, fitted_depth, fitted_strip
 from parfdtd.discretize.media.impedance.selection import Impedances
 from parfdtd.discretize.media.impedance.surface import SurfaceImpedance, transmission
 from parfdtd.discretize.raster.fill_fractions import materials_in
 from parfdtd.geometry.assembly import assemble
-from parfdtd.geometry.solids import Scene
-from parfdtd.model import Absorption, Cylinder, Material, Model, Sphere
+from parfdtd.geometry.solids import CONDUCTOR, Scene
+from parfdtd.model import Absorption, Current, Cylinder, FarField, FarPulse, Material, Model, Sphere
 from parfdtd.model.shapes import Shape, slots_of
 from parfdtd.schema.units import pretty
 
@@ -27,6 +31,13 @@ _MOST_ERROR = 0.04  # in a reflection, which is 0.35 dB; and in a loss
 _MOST_PASSED = 0.01  # of a field, through a metal
 _MOST_CURVED = 0.15  # a coat's thickness over its radius. Its depth is then off by half that
 _MOST_TRANSFER = 0.1  # by which H on the metal may differ from that over its coat, beside a slot
+_MOST_ELASTANCE = (
+    0.1  # cells, at the highest frequencies. With more, a crack changes how a tilted wall's edges are slowed
+)
+_DECIBEL = 0.12  # of a field
+_SLANT = 0.25  # the squared sine of the angle at which a crack's echo is judged
+_RESOLVING = 3  # cells across a crack, and through its layers
+_APART = 0, 4, 6  # cells between a current and a point, if neither, one or both are at a coat
 _MOST_POINTS = 200  # of one monitor, that are looked at
 _HAIR = 1e-4  # cells
 
@@ -115,6 +126,37 @@ def _check_points(model: Model, mesh: Mesh, impedances: Impedances, diagnostics:
                 break
 
 
+def _check_currents(model: Model, mesh: Mesh, impedances: Impedances, diagnostics: Diagnostics) -> None:
+    """At a coat, a current drives three cells around it, and a point reads as many."""
+    currents = [(number, own) for number, own in enumerate(model.sources) if isinstance(own, Current)]
+    if not currents or not any(surface.coat for surface in impedances.distinct):
+        return
+    cell, scene = mesh.usual_cell, cache(lambda: assemble(impedances.model, {}))
+    periods = np.array([np.ptp(line.nodes) if line.periodic else 0 for line in mesh.lines])
+
+    def is_at_coat(point: np.ndarray) -> bool:
+        box = np.array([point - cell, point + cell])
+        return impedances.is_coated(scene())[scene().near(*box)].any() and CONDUCTOR in materials_in(scene(), box.T)
+
+    monitors = {name: points for name, points in points_by_name(model).items() if name.startswith("monitors")}
+    for (name, points), (number, source) in product(monitors.items(), currents):
+        offsets = points - source.position
+        offsets -= np.round(offsets / np.where(periods, periods, np.inf)) * periods
+        distances = np.linalg.norm(offsets, axis=1)
+        nearest, distance = points[distances.argmin()], distances.min()
+        if distance >= _APART[-1] * cell:
+            continue
+        cells = _APART[int(is_at_coat(nearest)) + int(is_at_coat(np.array(source.position)))]
+        if distance < cells * cell:
+            finer = f", or use cells under {pretty(distance / _APART[-1], 'm')}" if distance > _HAIR * cell else ""
+            text = (
+                f"{name} has a point at ({', '.join(pretty(x, 'm') for x in nearest)}), within {cells} cells of"
+                f" {label('sources', number, source.name)} beside a thin coat on metal. Its field may be 15% out or"
+                f" much more; move them apart{finer}"
+            )
+            diagnostics.warn("a point near a current in a coat", name.partition(" ")[0], text)
+
+
 def _around(scene: Scene, point: np.ndarray, reach: float) -> set[Material | None]:
     return {scene.materials[number] for number in materials_in(scene, np.transpose([point - reach, point + reach]))}
 
@@ -130,6 +172,47 @@ def _check_cracks(model: Model, impedances: Impedances, diagnostics: Diagnostics
                 )
                 diagnostics.warnings.append(object_warning(model, "crowded cracks", owner, text))
                 break
+
+
+def _echo_doubt(crack: SurfaceCrack, frequency: np.ndarray) -> str | None:
+    """Why its own far field may be over a decibel out, for H along it."""
+    section, surface = crack.section, crack.section.surface
+    changes, known = changes_of(section), surface.band.frequencies
+    magnetic = np.interp(frequency, known, changes.along)
+    electric = abs(np.interp(frequency, known, changes.elastance + changes.gap))
+    capacitance = fitted_capacitance(surface)
+    is_stiff = capacitance and 1 / capacitance.limit > _MOST_ELASTANCE * section.cell
+    if is_stiff and crack.is_tilted and (electric > abs(magnetic)).any():
+        return "the layers are thick, lossy and of low permittivity, and are not along the grid"
+    strip = fitted_strip(CrackStrip(section, True), surface, section.cell, 0.0)
+    fitted = strip.at(frequency) - fitted_depth(surface, section.cell).at(frequency)
+    if (abs(fitted - magnetic) > _DECIBEL * np.maximum(abs(magnetic), _SLANT * electric)).any():
+        return "no passive strip of the surface stands for it"
+    return None
+
+
+def _check_echoes(model: Model, impedances: Impedances, diagnostics: Diagnostics) -> None:
+    """A crack's own echo is a small part of the whole, but is what a far field is often wanted for."""
+    far = [own for own in model.monitors if isinstance(own, FarField | FarPulse)]
+    if not far or Component.Hz not in model.fields:
+        return
+    for owner, (surface, _) in impedances.cracked.items():
+        frequency = np.concatenate([getattr(own, "frequencies", [surface.band.typical]) for own in far])
+        cracks = [crack for crack in impedances.cracks if crack.owner == owner]
+        doubts = ((number, _echo_doubt(crack, frequency)) for number, crack in enumerate(cracks))
+        for number, doubt in islice(filter(lambda own: own[1], doubts), 1):
+            cell = min(cracks[number].section.width, surface.thickness) / _RESOLVING
+            text = (
+                f"has crack {number}, whose own echo may be several dB out, since {doubt}; resolve it, with cells under"
+                f" {pretty(cell, 'm')}{', or use finite elements' * (model.dimensions == 2)}"
+            )
+            diagnostics.warnings.append(object_warning(model, "a crack's own echo", owner, text))
+        if not surface.has_gap:
+            text = (
+                "has a crack whose filling is denser than the layers, which changes how all of them are held. To find"
+                " its own echo, subtract a run in which it is a thousandth as wide, and not one without it"
+            )
+            diagnostics.warnings.append(object_warning(model, "a crack's own echo", owner, text))
 
 
 def _about_slots(surface: SurfaceImpedance, shape: Shape) -> Iterator[tuple[str, str]]:
@@ -169,4 +252,6 @@ def check_impedances(model: Model, mesh: Mesh, impedances: Impedances, diagnosti
             found += _about_loss(surface, shape, absorbed_at, is_bounded.sum() == 1)
         diagnostics.warnings.extend(object_warning(model, kind, owner, text) for kind, text in found)
     _check_cracks(model, impedances, diagnostics)
+    _check_echoes(model, impedances, diagnostics)
+    _check_currents(model, mesh, impedances, diagnostics)
     _check_points(model, mesh, impedances, diagnostics)

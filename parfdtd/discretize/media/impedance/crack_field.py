@@ -55,22 +55,29 @@ class CrackField(NamedTuple):
         places = [np.interp(x, nodes[:-1], np.arange(len(nodes) - 1)) + _HAIR for x, nodes in pairs]
         return [(place.astype(int), place % 1) for place in places]
 
+    def _between_cells(self, fluxes: np.ndarray, u: np.ndarray) -> np.ndarray:
+        """Those along u, as (cause, cell), are the field along the crack's walls, and so are continuous."""
+        middles = _sides(self.u).mean(axis=0)
+        mirrored = np.hstack([-self._parity(-1.0) * fluxes[:, :1], fluxes])
+        found = np.array([np.interp(abs(u), np.append(-middles[0], middles), own) for own in mirrored])
+        return np.asarray(found * np.where(u < 0, -1, 1))
+
     def at(self, u: np.ndarray, z: float) -> np.ndarray:
         """f and then its flux, as (3, cause, u)."""
         (i, across), (j, up) = self._places(u, z)
         level = self.along[:, :, j] * (1 - up) + self.along[:, :, j + 1] * up
-        sides = self.flux[..., j][..., i]
+        sides = self.flux[:, 1, :, :, j][..., i]
         found = [
             level[:, i] * (1 - across) + level[:, i + 1] * across,
-            (sides[:, 0, 0] * (1 - up) + sides[:, 0, 1] * up) * np.where(u < 0, -1, 1),
-            sides[:, 1, 0] * (1 - across) + sides[:, 1, 1] * across,
+            self._between_cells(self.flux[:, 0, 0, :, j] * (1 - up) + self.flux[:, 0, 1, :, j] * up, u),
+            sides[:, 0] * (1 - across) + sides[:, 1] * across,
         ]
         return np.asarray(found * self._parity(u))
 
     def voltage(self, u: float, z: float) -> complex:
         """For H along it: what the crack adds to the integral of normal E up to a height, for a unit of normal D."""
-        (i, _), _ = self._places(u, z)
-        return complex(-self.flux[1, 0, :, i].mean(axis=0) @ np.diff(np.minimum(self.z, z)))
+        rises = np.diff(np.minimum(self.z, z))
+        return complex(-self._between_cells(self.flux[:, 0].mean(axis=1) @ rises, np.array([abs(u)]))[1, 0])
 
 
 def _crowded(faces: np.ndarray) -> np.ndarray:

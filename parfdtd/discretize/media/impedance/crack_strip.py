@@ -192,7 +192,7 @@ def changes_of(section: CrackSection) -> Changes:
     along, across, change, dynamic = section.changes()
     plain = surface.elastance(surface.band.frequencies) / section.crowding
     without, within = ((own.real - own.imag).min() for own in (plain, plain + change))
-    gap = max(0.0, float(within - without))
+    gap = max(0.0, float(min(within - without, (plain + change).real.min())))
     return Changes(along, across, gap, change - gap, dynamic)
 
 

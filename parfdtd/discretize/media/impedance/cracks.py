@@ -136,3 +136,8 @@ class SurfaceCrack:
     def is_oblique(self) -> bool:
         """Whether it joins one component of H to another."""
         return bool(np.sort(abs(self.marks.tangents), axis=1)[:, 1].max(initial=0) > _ALIGNED)
+
+    @property
+    def is_tilted(self) -> bool:
+        """Whether its surface is anywhere not along the grid."""
+        return bool(np.sort(abs(self.marks.normals), axis=1)[:, 1].max(initial=0) > _ALIGNED)

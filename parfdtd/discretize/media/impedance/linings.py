@@ -193,7 +193,7 @@ class Linings:
             if series_resonator(section):
                 resonators.append(strips[-1]._replace(shares=shares))
         held, _ = _Shares.with_coats(self._of_solids[contacts.solids], strips)
-        has = np.isin(held.surfaces, [n for n in np.unique(held.surfaces) if fitted_capacitance(self._surfaces[n])])
+        has = np.isin(held.surfaces, [n for n in np.unique(held.surfaces) if self._capacitance([n, 0, 0])])
         numbers, surfaces, shares = _Shares.joined([_Shares(*(column[has] for column in held)), *resonators])
         kinds = np.column_stack([surfaces, 0 * numbers, np.arange(len(numbers)) >= has.sum()])
         pieces = contacts.pieces[numbers]
@@ -234,14 +234,16 @@ class Linings:
         around = fitted_depth(surface.section.surface, self._cell, kind[1] * self._cell / _LEVELS)
         return min(limit - self._loans.get(kind[0], NO_LOAN).limit, around.limit)
 
-    def _capacitance(self, kind: Sequence[int]) -> Fitted:
+    def _capacitance(self, kind: Sequence[int]) -> Fitted | None:
         surface = self._surfaces[kind[0]]
-        if isinstance(surface, CrackStrip) and kind[_SIGN]:
-            return cast(Fitted, series_resonator(surface.section))
-        return cast(Fitted, fitted_capacitance(surface))
+        if not isinstance(surface, CrackStrip):
+            return fitted_capacitance(surface)
+        return (
+            series_resonator(surface.section) if kind[_SIGN] else fitted_capacitance(surface, surface.section.surface)
+        )
 
     def _fit(self, half: Half, kind: Sequence[int]) -> Fitted:
-        fitted = self._depth(kind) if half is Half.H else self._capacitance(kind)
+        fitted = self._depth(kind) if half is Half.H else cast(Fitted, self._capacitance(kind))
         return Fitted(prewarped(fitted.material, self._clock, self._tuned), fitted.unit)
 
     def _response(self, half: Half, kind: Sequence[int], fitted: Fitted) -> Response:

@@ -20,6 +20,7 @@ _MOST_POLES = 12
 _OF_CHANGE = 0.01  # the tolerance of what a crack changes
 _SMALL_CHANGE = 0.05  # of a depth, which leaves room for the same limit
 _MOST_LENT = 0.8  # of a strip's limit
+_MOST_RISE = 2  # of an elastance, from the greatest in the band to its limit
 _HEAVY = 0.5  # cells: an open length that needs no slowing
 _LIMITS = 0.8, 0.4, 0.2, 0.1  # of the least depth in the band: the high-frequency limits that are tried
 
@@ -141,12 +142,18 @@ def fitted_depth(surface: SurfaceImpedance, cell: float, height: float = 0.0) ->
 
 
 @lru_cache(4096)
-def fitted_capacitance(surface: Surface) -> Fitted | None:
-    """One over the elastance, if there is any."""
+def fitted_capacitance(surface: Surface, plain: Surface | None = None) -> Fitted | None:
+    """One over the elastance, if there is any. A crack's strip has the `plain` surface around it.
+
+    An elastance at the highest frequencies slows the edges, so the fit has little more than the layers' own.
+    """
     elastance = surface.elastance(surface.band.frequencies)
     if abs(elastance).max() <= _NO_ELASTANCE * surface.thickness:
         return None
     capacitance = 1 / (
         np.maximum(elastance.real, 0) + 1j * np.maximum(elastance.imag, 0) + _TOLERANCE * abs(elastance).max()
     )
-    return _fit(surface.band, capacitance, 0.0, _NO_LIMIT * float(abs(capacitance).min()))[0]
+    around = fitted_capacitance(plain) if plain else None
+    own = 1 / around.limit if around else surface.thickness * (plain is None)
+    most = max(own, _MOST_RISE * float(abs(elastance).max()))
+    return _fit(surface.band, capacitance, 0.0, max(1 / most, _NO_LIMIT * float(abs(capacitance).min())))[0]

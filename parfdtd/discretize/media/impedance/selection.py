@@ -76,11 +76,14 @@ class Impedances:
                 found[solid] = places[surface]
         return found
 
+    def is_coated(self, scene: Scene) -> np.ndarray:
+        """Of each solid, and last of none."""
+        return np.asarray(np.array([bool(own.coat) for own in self.distinct] + [False])[self.of_solids(scene)])
+
     def holds(self, scene: Scene, mesh: Mesh, point: np.ndarray) -> bool:
         """Whether a point may lie in a coat, though the grid has the displaced conductor there."""
         reach = max((own.thickness for own in self.distinct), default=0) + SNAP * mesh.usual_cell
-        is_coated = np.array([bool(own.coat) for own in self.distinct] + [False])[self.of_solids(scene)]
-        if not is_coated[scene.near(point - reach, point + reach)].any():
+        if not self.is_coated(scene)[scene.near(point - reach, point + reach)].any():
             return False
         return bool((materials_in(scene, np.transpose([point - reach, point + reach])) != CONDUCTOR).any())
 
