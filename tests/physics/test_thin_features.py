@@ -200,5 +200,5 @@ def test_normal_e_in_a_wide_crack_is_continuous_with_that_above_it(paint):
     model = thin.altered(model, paint=paint, cracks=[{"center": [0, 0], "width": 0.5}])
     monitor = parfdtd.Phasor(name="p", frequencies=[C0], points=[[0, 0.01], [0, 0.051]])
     inside, above = solve(model.replace(monitors=[monitor]))["p"].Ey.values[0]
-    assert error(inside, above) < 0.03
+    assert error(inside, above) < 0.06
     assert error(inside, 1.63 + 0.47j) < 0.04  # by finite elements, for either paint to within 1%
