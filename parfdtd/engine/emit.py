@@ -34,6 +34,7 @@ Intrinsic = tuple[Signature, CodeGenerator]
 _FOR_READING = I32(0)
 _INTO_LEVEL_2 = I32(2)
 _AS_DATA = I32(1)
+_EARLIER_BYTES = 1024  # a few rows' worth of most lists
 
 
 def call(builder: ir.IRBuilder, name: str, result: ir.Type, *args: ir.Value) -> ir.Value:
@@ -196,6 +197,7 @@ class Pointer:
     element: ir.Type
     bits: int  # in one value
     lanes: int
+    signed: bool = True
 
     def __add__(self, offset: Value | int) -> "Pointer":
         return replace(self, raw=self.builder.gep(self.raw, [_raw(offset)]))
@@ -217,7 +219,8 @@ class Pointer:
 
     def peek(self, index: Value | int) -> Value:
         """One entry, as an integer."""
-        convert = self.builder.sext if isinstance(self.element, ir.IntType) else self.builder.fptosi
+        widen = self.builder.sext if self.signed else self.builder.zext
+        convert = widen if isinstance(self.element, ir.IntType) else self.builder.fptosi
         return Value(self.builder, convert(self._scalar(index), I64))
 
     def broadcast(self, index: Value | int) -> Value:
@@ -236,10 +239,21 @@ class Pointer:
         """Changes only the lanes whose bits are set in `chosen`."""
         self.store(index, value.where(chosen, self.load(index)))
 
+    def gather(self, places: "Pointer") -> Value:
+        """The values at the indices that `places` holds. A processor's own instruction for this is seldom quicker."""
+        vector = ir.Constant(ir.VectorType(self.element, self.lanes), ir.Undefined)
+        for lane in range(self.lanes):
+            vector = self.builder.insert_element(vector, self._scalar(places.peek(lane)), I32(lane))
+        return Value(self.builder, vector)
+
+    def scatter(self, places: "Pointer", value: Value) -> None:
+        """The inverse of `gather`. Lane 0 is stored last."""
+        for lane in reversed(range(self.lanes)):
+            self.builder.store(self.builder.extract_element(value.raw, I32(lane)), (self + places.peek(lane)).raw)
+
     def prefetch(self) -> None:
         """Start to bring this place into the level-2 cache. It may lie outside the array."""
-        address = self.builder.bitcast(self.raw, BYTES)
-        call(self.builder, "llvm.prefetch.p0", ir.VoidType(), address, _FOR_READING, _INTO_LEVEL_2, _AS_DATA)
+        _prefetch(self.builder, self.raw, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -259,6 +273,21 @@ class Records:
         address = builder.gep(builder.bitcast(self.raw, BYTES), [I64(self.kind.offset(name))])
         widen = builder.sext if self.kind.typeof(name).signed else builder.zext
         return Value(builder, widen(builder.load(builder.bitcast(address, member.as_pointer())), I64))
+
+    def loaded(self) -> dict[str, Value]:
+        """All its members. A loop that stores anything would otherwise load them again at each turn."""
+        return {name: self[name] for name in self.kind.fields}
+
+
+def _prefetch(builder: ir.IRBuilder, place: ir.Value, offset: int) -> None:
+    address = builder.gep(builder.bitcast(place, BYTES), [I64(offset)])
+    call(builder, "llvm.prefetch.p0", ir.VoidType(), address, _FOR_READING, _INTO_LEVEL_2, _AS_DATA)
+
+
+def prefetch_earlier(*places: Pointer | Records) -> None:
+    """Of lists by half-row. The rows that come next are listed earlier, and a processor only foresees steady walks."""
+    for place in places:
+        _prefetch(place.builder, place.raw, -_EARLIER_BYTES)
 
 
 @contextmanager
@@ -337,7 +366,10 @@ def _unpack(context: BaseContext, builder: ir.IRBuilder, kind: types.Type, value
         if isinstance(kind.dtype, types.Record):
             return Records(builder, data, kind.dtype)
         bits = kind.dtype.bitwidth
-        return Pointer(builder, data, context.get_data_type(kind.dtype), bits, lanes=8 * host.vector_bytes() // bits)
+        lanes = 8 * host.vector_bytes() // bits
+        return Pointer(
+            builder, data, context.get_data_type(kind.dtype), bits, lanes, getattr(kind.dtype, "signed", True)
+        )
     if isinstance(kind, types.BaseTuple):
         parts = [_unpack(context, builder, part, builder.extract_value(value, n)) for n, part in enumerate(kind)]
         return kind.instance_class(*parts) if isinstance(kind, types.BaseNamedTuple) else parts

@@ -12,7 +12,7 @@ from parfdtd.components import Component, Half
 from parfdtd.engine.layout import ALONG_I, ALONG_J, ALONG_K, Layout, half_row_of
 from parfdtd.engine.media import Media
 from parfdtd.engine.piecewise import changes
-from parfdtd.engine.tables import ADE_SPAN, SparseList, make_records
+from parfdtd.engine.tables import LAW_SPAN, SparseList, make_records
 
 HALF_BIT, NUMBER_BIT, TAG_BITS = 3, 4, 20
 
@@ -141,15 +141,15 @@ class Directory:
             raise OverflowError("the extra unknowns lie too far from their rows")
         return half_rows, offsets
 
-    def ade_spans(self, first_law: int) -> SparseList:
-        """Of the extras that follow a law, whose laws start at `first_law`. They have no states yet."""
+    def law_spans(self, first_law: int) -> SparseList:
+        """Of the extras that follow a law, whose laws start at `first_law`."""
         starts = np.flatnonzero(changes(self._law) | changes(self.half_rows))
         lengths = np.diff(starts, append=len(self._law))
         relaxes = self._law[starts] >= 0
         starts, lengths = starts[relaxes], lengths[relaxes]
         half_rows = self.half_rows[starts]
         records = make_records(
-            ADE_SPAN,
+            LAW_SPAN,
             len(starts),
             offset=self.start + starts - row_starts(self._layout, half_rows),
             cells=lengths,

@@ -9,12 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from parfdtd.engine.bundles import LINK_LANES, Bundling
 from parfdtd.engine.extras import TAG_BITS, Directory, Values, half_of, half_rows_of, sort_keys
 from parfdtd.engine.layout import Layout
-from parfdtd.engine.tables import LINK, Profile, SparseList, make_records
+from parfdtd.engine.piecewise import changes
+from parfdtd.engine.tables import LINK_BUNDLE, LinkTables, Profile, make_records
 
 UNSTRETCHED = -1
-_DECAY, _FEED, _ADD = range(3)  # the stages of a half-row's links
+_RANKS = 3**3 << TAG_BITS  # of sources: by their shifts along three axes, and then by their tags
+_PLACE = np.uint32
 
 
 class Links(NamedTuple):
@@ -35,8 +38,8 @@ class Links(NamedTuple):
 
 
 class LinkListing(NamedTuple):
-    links: SparseList  # of LINK
-    weights: np.ndarray
+    tables: LinkTables[np.ndarray, np.ndarray]
+    half_rows: np.ndarray  # of each bundle
     psi_half_rows: np.ndarray  # of each psi. They follow the extras in the fields' array
     borrowed: Values  # the distinct sources in other blocks. Their copies follow the psi
     stop: int  # the end of all these
@@ -44,7 +47,7 @@ class LinkListing(NamedTuple):
 
 class _Steps(NamedTuple):
     half_rows: np.ndarray
-    ranks: np.ndarray  # the order within a half-row
+    ranks: np.ndarray  # the order in which a target takes them, which does not depend on the block
     targets: np.ndarray
     sources: np.ndarray
     weights: np.ndarray
@@ -80,6 +83,32 @@ def _cpml_numbers(links: Links, profiles: Sequence[np.ndarray]) -> np.ndarray:
     return numbers
 
 
+def _bundled(layout: Layout, steps: _Steps, first_psi: int) -> tuple[LinkTables[np.ndarray, np.ndarray], np.ndarray]:
+    """Also returns each bundle's half-row. Psi come first, and targets with equally many links go together."""
+    order = np.argsort(steps.targets * (2 * _RANKS) + steps.ranks, kind="stable")
+    starts = np.flatnonzero(changes(steps.targets[order]))
+    counts = np.diff(starts, append=len(order))  # this and the next three are by target
+    targets = steps.targets[order[starts]]
+    half_rows = steps.half_rows[order[starts]]
+    groups = 2 * half_rows + (targets < first_psi)
+    by_count = np.argsort(groups * (counts.max(initial=0) + 1) - counts, kind="stable")
+    bundling = Bundling.of(groups[by_count], LINK_LANES)
+    leaders = by_count[bundling.firsts]
+    rounds = np.append(0, np.cumsum(counts[leaders]))
+
+    first_slots = np.empty(len(targets), np.int64)
+    first_slots[by_count] = rounds[bundling.bundles] * LINK_LANES + bundling.lanes
+    slots = np.repeat(first_slots - starts * LINK_LANES, counts) + np.arange(len(order)) * LINK_LANES
+    # A slot that is left over gives no weight to some source of its bundle.
+    sources = np.repeat(steps.sources[order[starts[leaders]]].astype(_PLACE), counts[leaders] * LINK_LANES)
+    sources[slots] = steps.sources[order]
+    weights = np.zeros(len(sources), layout.dtype)
+    weights[slots] = steps.weights[order]
+    bundles = make_records(LINK_BUNDLE, len(rounds), rounds=rounds)
+    places = bundling.places(targets[by_count].astype(_PLACE)).ravel()
+    return LinkTables(bundles, places, sources, weights), half_rows[leaders]
+
+
 def list_links(
     layout: Layout, directory: Directory, links: Links, profiles: Sequence[np.ndarray], wraps: Sequence[bool]
 ) -> LinkListing:
@@ -93,7 +122,6 @@ def list_links(
             raise ValueError("a link lies outside the stencil")
         ranks = 3 * ranks + shifts + 1
     ranks = ranks << TAG_BITS | sources.tags
-    stage = 3**3 << TAG_BITS
 
     _, decays, feeds = _cpml_numbers(links, profiles)
     stretched = np.flatnonzero(feeds)
@@ -105,26 +133,24 @@ def list_links(
     to = directory.places(targets)
     origins, borrowed = _source_places(layout, directory, sources, wraps, directory.stop + len(psi))
     stop = directory.stop + len(psi) + len(borrowed.tags)
-    if len(to) and stop > np.iinfo(LINK["target"]).max:
+    if len(to) and stop > np.iinfo(_PLACE).max:
         raise OverflowError("the links cannot reach all of the block")
     weights = links.weights * directory.gains(targets, to)
-    parts = [
-        _Steps(half_rows[owners], np.full(len(psi), _DECAY * stage), psi, psi, decays[owners] - 1),
+    rows_of_psi = half_rows[owners]
+    stretching = [
+        _Steps(rows_of_psi, np.full(len(psi), -1), psi, psi, decays[owners] - 1),
         _Steps(
             half_rows[stretched],
-            _FEED * stage + ranks[stretched],
+            ranks[stretched],
             psi[which],
             origins[stretched],
             weights[stretched] * feeds[stretched],
         ),
-        _Steps(half_rows, _ADD * stage + ranks, to, origins, weights),
-        _Steps(
-            half_rows[owners], (_ADD + 1) * stage + links.axes[owners].astype(int), to[owners], psi, np.ones(len(psi))
-        ),
     ]
-    steps = _Steps(*map(np.concatenate, zip(*parts, strict=True)))
-    # A target takes its sources in an order that does not depend on the block. Neighbouring steps seldom share one.
-    order = np.argsort(steps.half_rows * ((_ADD + 2) * stage) + steps.ranks, kind="stable")
-    records = make_records(LINK, len(order), target=steps.targets[order], source=steps.sources[order])
-    listed = SparseList(steps.half_rows[order], records)
-    return LinkListing(listed, steps.weights[order].astype(layout.dtype), half_rows[owners], borrowed, stop)
+    adding = [
+        _Steps(half_rows, ranks, to, origins, weights),
+        _Steps(rows_of_psi, _RANKS + links.axes[owners].astype(int), to[owners], psi, np.ones(len(psi))),
+    ]
+    steps = _Steps(*map(np.concatenate, zip(*stretching, *adding, strict=True)))
+    del stretching, adding, half_rows, ranks, to, origins, weights  # to lower the peak of memory
+    return LinkListing(*_bundled(layout, steps, directory.stop), rows_of_psi, borrowed, stop)

@@ -7,7 +7,7 @@ import numpy as np
 
 from parfdtd.components import Half
 from parfdtd.engine import cpml, ghosts
-from parfdtd.engine.ade import SHORTEST_VECTOR_SPAN, Head
+from parfdtd.engine.ade_listing import AdeListing
 from parfdtd.engine.anisotropy_listing import AnisotropyListing
 from parfdtd.engine.extras import Directory
 from parfdtd.engine.layout import ALONG_I, ALONG_J, ALONG_K, Layout, aligned_zeros
@@ -16,7 +16,6 @@ from parfdtd.engine.media import Media
 from parfdtd.engine.ports import CurlCoupling, Injection, Tap, list_curl_couplings, list_injections, list_taps
 from parfdtd.engine.sites import SiteRows, TensorListing
 from parfdtd.engine.tables import (
-    ADE_SPAN,
     E_AND_H,
     E_ONLY,
     H_ONLY,
@@ -24,12 +23,10 @@ from parfdtd.engine.tables import (
     WIDE_HALF_ROW,
     Profile,
     RowKind,
-    SparseList,
     StoredTables,
     StoredWideTables,
     Tables,
     WideTables,
-    merge,
 )
 
 # Spacings this close to the unit differ from it only by the rounding of the nodes.
@@ -72,9 +69,9 @@ def _row_kinds(layout: Layout, media: Media, profiles_across: Sequence[np.ndarra
 
 
 def _half_rows(
-    media: Media, placement: cpml.Placement, kinds: np.ndarray, wraps: Sequence[bool], **lists: SparseList
+    media: Media, placement: cpml.Placement, kinds: np.ndarray, wraps: Sequence[bool], **lists: np.ndarray
 ) -> np.ndarray:
-    """`Tables.half_rows`. The sparse lists come under their names in HALF_ROW."""
+    """`Tables.half_rows`. The half-rows of each sparse list's items come under its name in HALF_ROW."""
     records = np.zeros(len(Half) * len(kinds) + 1, HALF_ROW)
     real = records[:-1]
     real["pattern"] = media.pattern_starts
@@ -82,8 +79,8 @@ def _half_rows(
     real["cpml_axes"] = placement.axes
 
     busy = np.full(len(real), any(wraps))
-    for name, items in lists.items():
-        records[name] = np.searchsorted(items.half_rows, np.arange(len(records)))
+    for name, listed in lists.items():
+        records[name] = np.searchsorted(listed, np.arange(len(records)))
         busy |= np.diff(records[name]) > 0
 
     by_row = real.reshape(-1, len(Half))
@@ -98,23 +95,6 @@ def _half_rows(
     return records
 
 
-def _ade_tables(layout: Layout, media: Media, directory: Directory) -> tuple[SparseList, np.ndarray, int]:
-    """The spans, each with its place in `Tables.ade_states`, the laws, and the count of states."""
-    listed, laws = media.ade_spans, media.ade_laws
-    if len(directory.laws):
-        listed, _ = merge(ADE_SPAN, [listed, directory.ade_spans(len(laws))])
-        laws = np.concatenate([laws, directory.laws], dtype=laws.dtype)
-    half_rows, spans = listed
-    cells = spans["cells"]
-    in_vectors = cells >= SHORTEST_VECTOR_SPAN
-    padded = np.where(in_vectors, cells + -cells % layout.lanes, cells)
-    sizes = padded * laws[spans["law"] + Head.STATES].astype(np.int64)
-    # Whole vectors come first, to stay aligned. Within each part the highest row is first, as in the kernel.
-    order = np.lexsort((-(half_rows // len(Half)), ~in_vectors))
-    spans["state"][order] = np.cumsum(sizes[order]) - sizes[order]
-    return listed, laws, int(sizes.sum())
-
-
 def list_tables(
     layout: Layout,
     directions: Sequence[Direction],
@@ -124,6 +104,7 @@ def list_tables(
     couplings: Sequence[CurlCoupling],
     directory: Directory,
     linked: LinkListing,
+    relaxing: AdeListing,
 ) -> StoredTables:
     """`directions` are along x, y and z."""
     wraps = [directions[axis].wraps for axis in layout.order]
@@ -135,19 +116,18 @@ def list_tables(
     injected, weights = list_injections(layout, media, directory, injections)
     coupled, curl_weights = list_curl_couplings(layout, media, couplings, [d.profile for d in directions], placement)
     tapped = list_taps(layout, directory, taps)
-    relaxing, laws, state_count = _ade_tables(layout, media, directory)
-    set_aside = np.max(relaxing.records["scratch"] + relaxing.records["cells"], initial=0)
     kinds = _row_kinds(layout, media, profiles_across)
     half_rows = _half_rows(
         media,
         placement,
         kinds,
         wraps,
-        ade_spans=relaxing,
-        injections=injected,
-        curl_couplings=coupled,
-        links=linked.links,
-        tap_spans=tapped,
+        ade_spans=relaxing.span_rows,
+        ade_bundles=relaxing.bundle_rows,
+        injections=injected.half_rows,
+        curl_couplings=coupled.half_rows,
+        links=linked.half_rows,
+        tap_spans=tapped.half_rows,
     )
 
     return Tables(
@@ -166,16 +146,12 @@ def list_tables(
         psi=aligned_zeros(placement.psi_size, layout.dtype),
         patterns=media.patterns,
         palette=media.palette,
-        ade_spans=relaxing.records,
-        ade_laws=laws,
-        ade_states=aligned_zeros(state_count, layout.dtype),
-        ade_changes=aligned_zeros(set_aside + layout.lanes, layout.dtype),
+        ade=relaxing.tables,
         injections=injected.records,
         weights=weights.ravel(),
         curl_couplings=coupled.records,
         curl_weights=curl_weights,
-        links=linked.links.records,
-        link_weights=linked.weights,
+        links=linked.tables,
         tap_spans=tapped.records,
     )
 

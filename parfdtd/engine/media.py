@@ -15,7 +15,7 @@ from parfdtd.engine.heap import trim_heap
 from parfdtd.engine.jit import Kernel
 from parfdtd.engine.layout import ALONG_I, ALONG_J, ALONG_K, Layout, aligned_zeros, half_row_of
 from parfdtd.engine.piecewise import Piecewise
-from parfdtd.engine.tables import ADE_SPAN, SparseList, make_records, merge
+from parfdtd.engine.tables import LAW_SPAN, SparseList, make_records, merge
 
 
 class Coefficients(NamedTuple):
@@ -112,8 +112,8 @@ class Media:
         self.palette[:] = palette.rows.ravel()
         self.patterns = patterns.rows.flatten()
         del palette, patterns  # to lower the peak of memory
-        self.ade_laws = np.concatenate(laws)
-        self.ade_spans = merge(ADE_SPAN, spans)[0]
+        self.laws = np.concatenate(laws)
+        self.law_spans = merge(LAW_SPAN, spans)[0]
 
     def _entries(self, planes: Planes, half: Half, rows: int) -> tuple[np.ndarray, np.ndarray]:
         """Entries for the palette, not all distinct, and which of them each (row, vector) has."""
@@ -136,13 +136,13 @@ class Media:
         return entries[:count].reshape(count, -1), which
 
     def _spans(self, field: Component, law: Piecewise, first_row: int, first_law: int) -> SparseList:
-        """The spans of cells that follow one law, within one row. They have no states yet."""
+        """The spans of cells that follow one law, within one row."""
         row_cells = self._layout.extent[ALONG_K]
         law = law.joined().broken_at(np.arange(0, law.size, row_cells))
         chosen = np.flatnonzero(law.values >= 0)
         row, k = np.divmod(law.starts[chosen], row_cells)
         records = make_records(
-            ADE_SPAN,
+            LAW_SPAN,
             len(chosen),
             offset=self._layout.offset(field) + k,
             cells=law.lengths[chosen],

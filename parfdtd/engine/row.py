@@ -15,8 +15,9 @@ from numba.extending import intrinsic
 from parfdtd.components import Half
 from parfdtd.engine import ade, ghosts, tensor
 from parfdtd.engine.anisotropy import TurnedMedia
+from parfdtd.engine.bundles import LINK_LANES
 from parfdtd.engine.curl import Row, add_curls
-from parfdtd.engine.emit import Intrinsic, Value, copy, each, lowering, opaque
+from parfdtd.engine.emit import Intrinsic, Value, Variable, copy, each, lowering, opaque, prefetch_earlier
 from parfdtd.engine.layout import ALONG_I, ALONG_J, ALONG_K
 from parfdtd.engine.tables import (
     E_AND_H,
@@ -37,6 +38,7 @@ def _inject(row: Row, half: Half, traffic: EmittedTraffic, step: Value) -> None:
         value = (row.values + injection["offset"]).with_lanes(1)
         weights = row.tables.weights.with_lanes(WEIGHTS).load(number * WEIGHTS)
         signals = traffic.signals.with_lanes(WEIGHTS).load(step * traffic.signal_count + injection["signal"])
+        prefetch_earlier(injection, row.tables.weights + number * WEIGHTS)
         value.store(0, value.load(0) + (weights * signals).total())
     with each(row.records[half], "curl_couplings") as number:
         coupling = row.tables.curl_couplings + number
@@ -49,12 +51,22 @@ def _inject(row: Row, half: Half, traffic: EmittedTraffic, step: Value) -> None:
             if is_psi:
                 target = row.tables.psi.with_lanes(1) + (row.records[half]["psi"] * row.values.lanes - offset - 1)
             target.store(0, weight.fma(source, target.load(0)))
-    with each(row.records[half], "links") as number:
-        link = row.tables.links + number
-        values = row.tables.values.with_lanes(1)
-        target = values + link["target"]
-        weight = row.tables.link_weights.with_lanes(1).load(number)
-        target.store(0, weight.fma(values.load(link["source"]), target.load(0)))
+    _add_links(row, half)
+
+
+def _add_links(row: Row, half: Half) -> None:
+    links = row.tables.links
+    values = row.tables.values.with_lanes(LINK_LANES)
+    with each(row.records[half], "links") as bundle:
+        targets = links.targets + bundle * LINK_LANES
+        total = Variable(values.gather(targets))
+        with each(links.bundles + bundle, "rounds") as number:
+            sources = links.sources + number * LINK_LANES
+            weights = links.weights.with_lanes(LINK_LANES) + number * LINK_LANES
+            total.value = weights.load(0).fma(values.gather(sources), total.value)
+            prefetch_earlier(sources, weights)
+        prefetch_earlier(targets, links.bundles + bundle)
+        values.scatter(targets, total.value)
 
 
 def _tap(row: Row, half: Half, traffic: EmittedTraffic, step: Value) -> None:
@@ -95,17 +107,17 @@ def _update(
 ) -> None:
     i, j = (opaque(number, pinned=True) for number in index)
     row = Row(tables, present, (i, j))
+    prefetch_earlier(*row.records)
     e_busy = row.records[Half.E]["busy"] & halves
     h_busy = row.records[Half.H]["busy"] & halves
     fused_halves = row.records[Half.E]["fusible"] & halves
 
     # Before the curls.
     with e_busy.when("!=", 0):
-        with each(row.records[Half.E], "ade_spans") as number:
-            ade.relax(tables, row.values, tables.ade_spans + number)
+        ade.relax(tables.ade, row.values, row.records[Half.E])
         _inject(row, Half.E, traffic, step)
-    with h_busy.when("!=", 0), each(row.records[Half.H], "ade_spans") as number:
-        ade.relax(tables, row.values, tables.ade_spans + number, tables.ade_changes)
+    with h_busy.when("!=", 0):
+        ade.relax(tables.ade, row.values, row.records[Half.H], sets_aside=True)
 
     # E's curl, with H's if one loop can take both.
     for fused in fused_halves.either("==", E_AND_H):
@@ -122,8 +134,7 @@ def _update(
     with fused_halves.when("!=", E_AND_H), (halves & H_ONLY).when("!=", 0):
         add_curls(row, [Half.H], tables.values + prefetched + tables.pitch)
     with h_busy.when("!=", 0):
-        with each(row.records[Half.H], "ade_spans") as number:
-            ade.add_changes(row.values, tables.ade_spans + number, tables.ade_changes)
+        ade.add_changes(tables.ade, row.values, row.records[Half.H])
         _inject(row, Half.H, traffic, step)
         _wrap(row, Half.H)
         _tap(row, Half.H, traffic, step)
@@ -176,8 +187,7 @@ def _do_job(
                     with ExitStack() as stack:
                         for own in couplings:
                             stack.enter_context(own.own_parts())
-                        with each(row.records[half], "ade_spans") as number:
-                            ade.relax(tables, row.values, tables.ade_spans + number)
+                        ade.relax(tables.ade, row.values, row.records[half])
                     _inject(row, half, traffic, step)
                     for with_h in fused.either("!=", 0) if reach == 1 and half is Half.E else [False]:
                         add_curls(row, list(Half) if with_h else [half], tables.values + prefetched)

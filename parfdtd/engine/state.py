@@ -12,7 +12,7 @@ import numpy as np
 
 from parfdtd.components import Component, Half
 from parfdtd.engine import cpml
-from parfdtd.engine.ade import SHORTEST_VECTOR_SPAN, Head
+from parfdtd.engine.ade_listing import AdeListing
 from parfdtd.engine.anisotropy_listing import AnisotropyListing, site_state_counts, site_state_places
 from parfdtd.engine.extras import Directory
 from parfdtd.engine.jit import Kernel
@@ -20,7 +20,7 @@ from parfdtd.engine.layout import ALONG_I, ALONG_J, Layout, Part
 from parfdtd.engine.links import LinkListing
 from parfdtd.engine.ports import Tap
 from parfdtd.engine.sites import TensorListing
-from parfdtd.engine.tables import StoredTables
+from parfdtd.engine.tables import SparseList, StoredTables
 
 EXTRA_STREAMS = "extras", "extra_cpml", "extra_poles"
 _CPML_COMBINATIONS = 4  # along neither of i and j, along either, or along both
@@ -83,52 +83,50 @@ def _cpml_stream(layout: Layout, tables: StoredTables, half: Half) -> Stream:
     return Stream(tables.psi.dtype, lengths[half_rows["cpml_axes"]].sum(axis=1), get, put)
 
 
-def _copy_states(
-    spans: np.ndarray, laws: np.ndarray, lanes: int, states: np.ndarray, flat: np.ndarray, to_flat: bool
-) -> None:
-    """Between `states`, where a span is (vector, state, lane), and `flat`, where it is (cell, state)."""
+def _copy_states(places: np.ndarray, states: np.ndarray, flat: np.ndarray, to_flat: bool) -> None:
+    """Between `states`, at those STATE_PLACES, and `flat`, which is (cell, state)."""
     n = 0
-    for number in range(len(spans)):
-        span = spans[number]
-        per_cell = int(laws[span.law + Head.STATES.value])
-        width = 1 if span.cells < SHORTEST_VECTOR_SPAN else lanes
-        for first in range(0, span.cells, width):
-            for lane in range(min(width, span.cells - first)):
-                for state in range(per_cell):
-                    at = span.state + first * per_cell + state * width + lane
-                    if to_flat:
-                        flat[n] = states[at]
-                    else:
-                        states[at] = flat[n]
-                    n += 1
+    for number in range(len(places)):
+        own = places[number]
+        for cell in range(own.lane, own.lane + own.cells):
+            lane = cell % own.width
+            first = own.start + (cell - lane) * own.states + lane
+            for state in range(own.states):
+                if to_flat:
+                    flat[n] = states[first + state * own.width]
+                else:
+                    states[first + state * own.width] = flat[n]
+                n += 1
 
 
 copy_states = Kernel(_copy_states)
 
 
-def _ade_stream(layout: Layout, tables: StoredTables, of_extras: bool = False) -> Stream:
-    """For each row: its fields, or else its extras; for each, the cells that follow a law; for each, its states."""
-    chosen = (tables.ade_spans["scratch"] >= layout.row_size) == of_extras
-    spans = tables.ade_spans if chosen.all() else tables.ade_spans[chosen]
-    sizes = spans["cells"] * tables.ade_laws[spans["law"] + Head.STATES].astype(np.int64)
-    # What comes before each plane, and before the end.
-    firsts = tables.half_rows["ade_spans"][:: len(Half) * layout.extent[ALONG_J]]
-    spans_before = np.append(0, np.cumsum(chosen))[firsts]
-    states_before = np.append(0, np.cumsum(sizes))[spans_before]
+def _plane_starts(layout: Layout, half_rows: np.ndarray) -> np.ndarray:
+    """How many of some items come before each plane, and before the end."""
+    return np.searchsorted(half_rows, len(Half) * layout.extent[ALONG_J] * np.arange(layout.extent[ALONG_I] + 1))
 
-    def copy(start: int, stop: int, flat: np.ndarray, to_flat: bool) -> None:
-        own = spans[spans_before[start] : spans_before[stop]]
-        copy_states(own, tables.ade_laws, layout.lanes, tables.ade_states, flat, to_flat)
+
+def _ade_stream(layout: Layout, states: np.ndarray, listed: SparseList) -> Stream:
+    """For each row: its fields, or else its extras; for each, the cells that follow a law; for each, its states."""
+    places = listed.records
+    places_before = _plane_starts(layout, listed.half_rows)
+    states_before = np.append(0, np.cumsum(places["cells"].astype(np.int64) * places["states"]))[places_before]
 
     def get(start: int, stop: int) -> np.ndarray:
         flat = np.empty(states_before[stop] - states_before[start], layout.dtype)
-        copy(start, stop, flat, to_flat=True)
+        copy_states(places[places_before[start] : places_before[stop]], states, flat, True)
         return flat
 
     def put(start: int, stop: int, flat: np.ndarray) -> None:
-        copy(start, stop, flat, to_flat=False)
+        copy_states(places[places_before[start] : places_before[stop]], states, flat, False)
 
-    return Stream(tables.ade_states.dtype, np.diff(states_before), get, put)
+    return Stream(states.dtype, np.diff(states_before), get, put)
+
+
+def ade_streams(layout: Layout, relaxing: AdeListing) -> dict[str, Stream]:
+    found = (_ade_stream(layout, relaxing.tables.states, listed) for listed in relaxing.state_places)
+    return dict(zip(("poles", "extra_poles"), found, strict=True))
 
 
 def tensor_streams(tensor: TensorListing) -> dict[str, Stream]:
@@ -153,17 +151,13 @@ def anisotropy_streams(layout: Layout, tables: StoredTables, listing: Anisotropy
 
 
 def extra_streams(layout: Layout, tables: StoredTables, directory: Directory, linked: LinkListing) -> dict[str, Stream]:
-    """The extra unknowns, their links' psi and their poles, each by half-row, then by k, and then by tag."""
-    planes = len(Half) * layout.extent[ALONG_J] * np.arange(layout.extent[ALONG_I] + 1)
-    found = (
-        _of_slices(tables.values, directory.start + np.searchsorted(directory.half_rows, planes)),
-        _of_slices(tables.values, directory.stop + np.searchsorted(linked.psi_half_rows, planes)),
-        _ade_stream(layout, tables, of_extras=True),
-    )
-    return dict(zip(EXTRA_STREAMS, found, strict=True))
+    """The extra unknowns and their links' psi, each by half-row, then by k, and then by tag."""
+    return {
+        "extras": _of_slices(tables.values, directory.start + _plane_starts(layout, directory.half_rows)),
+        "extra_cpml": _of_slices(tables.values, directory.stop + _plane_starts(layout, linked.psi_half_rows)),
+    }
 
 
 def streams(layout: Layout, tables: StoredTables) -> dict[str, Stream]:
     found = {Component(field).name: _field_stream(layout, tables, field) for field in layout.fields}
-    found |= {f"cpml_{half.name}": _cpml_stream(layout, tables, half) for half in Half}
-    return found | {"poles": _ade_stream(layout, tables)}
+    return found | {f"cpml_{half.name}": _cpml_stream(layout, tables, half) for half in Half}

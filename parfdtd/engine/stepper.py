@@ -11,6 +11,7 @@ from itertools import product
 import numpy as np
 
 from parfdtd.components import Half
+from parfdtd.engine.ade_listing import list_ade
 from parfdtd.engine.anisotropy_listing import list_anisotropy
 from parfdtd.engine.curl import present_fields
 from parfdtd.engine.extras import Directory, Extras, Values, field_tag
@@ -23,7 +24,7 @@ from parfdtd.engine.media import Media
 from parfdtd.engine.ports import Anisotropy, CurlCoupling, Injection, Tap, TensorCoupling
 from parfdtd.engine.schedule import PASS, PLAIN, Seams, Stage, Tile, best_tile, plan_stages
 from parfdtd.engine.sites import list_tensor_couplings
-from parfdtd.engine.state import Stream, anisotropy_streams, extra_streams, streams, tensor_streams
+from parfdtd.engine.state import Stream, ade_streams, anisotropy_streams, extra_streams, streams, tensor_streams
 from parfdtd.engine.tables import WEIGHTS, Job, StoredTraffic, Traffic
 from parfdtd.engine.tiles import tile_kernel
 from parfdtd.engine.wavefronts import TASK, Wavefronts, filling_tasks, turned_halves, wavefront_kernel
@@ -65,7 +66,9 @@ class Stepper:
         extras, links = network or (Extras.none(), Links.none())
         self.directory = directory = Directory(layout, media, extras)
         linked = list_links(layout, directory, links, [d.profile for d in directions], [d.wraps for d in directions])
-        self._tables = list_tables(layout, directions, media, injections, taps, curl_couplings, directory, linked)
+        relaxing = list_ade(layout, media, directory)
+        ports = injections, taps, curl_couplings
+        self._tables = list_tables(layout, directions, media, *ports, directory, linked, relaxing)
         self.values = self._tables.values
         # The sources of links that lie in other blocks, and the part of `values` that must be kept equal to them.
         self.borrowed = linked.borrowed
@@ -79,7 +82,7 @@ class Stepper:
         self._frame_sizes = np.array([tap.size for tap in taps], np.int64)
         self._buffer = np.zeros(0, layout.dtype)
         self._no_traffic, _ = self._traffic(np.zeros((0, 0)), np.zeros((0, len(taps)), bool))
-        self._sparse_streams = extra_streams(layout, self._tables, directory, linked)
+        self._sparse_streams = ade_streams(layout, relaxing) | extra_streams(layout, self._tables, directory, linked)
         if not layout.in_wavefronts:
             self._kernel = self._bound(tile_kernel(present_fields(layout)), PASS, self._tables)
         else:

@@ -61,8 +61,9 @@ HALF_ROW = np.dtype(
     [
         ("pattern", np.int32),  # where its pattern starts in `patterns`
         ("psi", np.int32),  # where its CPML state starts in `psi`, in vectors
-        # These five are its first item in each sparse list. The next half-row's first is one past its last.
+        # These six are its first item in each sparse list. The next half-row's first is one past its last.
         ("ade_spans", np.int32),
+        ("ade_bundles", np.int32),
         ("injections", np.int32),
         ("curl_couplings", np.int32),
         ("links", np.int32),
@@ -80,15 +81,30 @@ HALF_ROW = np.dtype(
 SEGMENT = np.dtype([("vectors", np.int64), ("in_cpml", np.int64)], align=True)
 
 # In the sparse lists, `offset` counts values from the start of the row.
-ADE_SPAN = np.dtype(
+# Consecutive cells that follow one law, from which `ade_listing` makes the next two.
+LAW_SPAN = np.dtype(
     [
         ("offset", np.int64),
+        ("law", np.int64),  # where it starts among the laws
         ("cells", np.int32),
-        ("scratch", np.int32),  # where its changes are set aside in `ade_changes`
-        ("law", np.int64),  # where it starts in `ade_laws`
-        ("state", np.int64),  # where it starts in `ade_states`
+        ("scratch", np.int32),  # where its changes are set aside. Those of extras follow a whole row's
     ],
     align=True,
+)
+# In these two, `law`, `state`, `numbers` and `scratch` are places in the arrays of `AdeTables`.
+ADE_SPAN = np.dtype(
+    [
+        ("offset", np.int64),  # of a whole vector
+        ("state", np.int64),
+        ("law", np.int32),
+        ("scratch", np.int32),
+        ("start", np.int32),  # this and the next bound its cells, counted from `offset`
+        ("stop", np.int32),
+    ],
+    align=True,
+)
+ADE_BUNDLE = np.dtype(
+    [("numbers", np.int64), ("state", np.int64), ("law", np.int32), ("scratch", np.int32)], align=True
 )
 INJECTION = np.dtype(
     [
@@ -104,7 +120,8 @@ CURL_COUPLING = np.dtype(
     ],
     align=True,
 )
-LINK = np.dtype([("target", np.uint32), ("source", np.uint32)], align=True)  # these count from the start of `values`
+# Each target of a bundle takes one link in each *round*. The next bundle's first round is one past its last.
+LINK_BUNDLE = np.dtype([("rounds", np.int32)])
 TAP_SPAN = np.dtype(
     [
         ("offset", np.int32),
@@ -217,6 +234,27 @@ RecordsT = TypeVar("RecordsT")
 IntT = TypeVar("IntT")
 
 
+class AdeTables(NamedTuple, Generic[ArrayT, RecordsT]):
+    """The cells that are lossy or dispersive; see `ade`."""
+
+    spans: RecordsT  # of ADE_SPAN
+    bundles: RecordsT  # of ADE_BUNDLE
+    places: ArrayT  # (bundle, lane): offsets
+    laws: ArrayT  # a bundle's is one that has the same counts as its cells' own
+    numbers: ArrayT  # of each bundle, (number, lane)
+    states: ArrayT
+    changes: ArrayT  # scratch space for one row
+
+
+class LinkTables(NamedTuple, Generic[ArrayT, RecordsT]):
+    """Places count from the start of `Tables.values`."""
+
+    bundles: RecordsT  # of LINK_BUNDLE, with one more to end the last
+    targets: ArrayT  # (bundle, lane)
+    sources: ArrayT  # (round, lane)
+    weights: ArrayT  # (round, lane)
+
+
 class Tables(NamedTuple, Generic[ArrayT, RecordsT, IntT]):
     """What lasts as long as the block. Tuples are along i, j and k. The shapes are those before flattening."""
 
@@ -238,17 +276,12 @@ class Tables(NamedTuple, Generic[ArrayT, RecordsT, IntT]):
     patterns: ArrayT  # (pattern, vector): where that vector's gains start in the palette
     palette: ArrayT  # (entry, component, lane): what multiplies the curl; see `Media`
 
-    ade_spans: RecordsT  # of ADE_SPAN: the cells that are lossy or dispersive
-    ade_laws: ArrayT  # see `ade`
-    ade_states: ArrayT
-    ade_changes: ArrayT  # scratch space for one row
-
+    ade: AdeTables[ArrayT, RecordsT]
     injections: RecordsT  # of INJECTION
     weights: ArrayT  # (injection, WEIGHTS)
     curl_couplings: RecordsT  # of CURL_COUPLING
     curl_weights: ArrayT  # (curl coupling,)
-    links: RecordsT  # of LINK
-    link_weights: ArrayT  # (link,)
+    links: LinkTables[ArrayT, RecordsT]
     tap_spans: RecordsT  # of TAP_SPAN
 
 
@@ -310,6 +343,7 @@ StoredTraffic = Traffic[np.ndarray, int]
 StoredTensorTables = TensorTables[np.ndarray, np.ndarray]
 StoredAnisotropyTables = AnisotropyTables[np.ndarray, np.ndarray, int]
 StoredWideTables = WideTables[np.ndarray, np.ndarray, int]
+EmittedAdeTables = AdeTables[Pointer, Records]
 EmittedTensorTables = TensorTables[Pointer, Records]
 EmittedWideTables = WideTables[Pointer, Records, Value]
 EmittedTables = Tables[Pointer, Records, Value]

@@ -99,7 +99,7 @@ def tile_kernel(present: int) -> Kernel:
                                 prefetched = ahead
                                 ahead += fetched
                             else:
-                                prefetched = row_start(tables, i, j)  # nothing is left to fetch
+                                prefetched = row_start(tables, i, j - 1)  # its sparse lists will not wait well
                             due = halves if j < h_stop else halves & E_ONLY
                             update_row(tables, traffic, present, due, (i, j), first_step + step, prefetched)
         set_float_mode(mode)
