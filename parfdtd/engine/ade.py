@@ -23,6 +23,8 @@ from parfdtd.engine.bundles import ADE_LANES
 from parfdtd.engine.emit import Cursor, Pointer, Records, Value, Variable, each, prefetch_earlier
 from parfdtd.engine.tables import EmittedAdeTables
 
+_STATES_AHEAD = 512  # they are stored in the order of their use, and prefetched so far ahead
+
 
 class Head(IntEnum):
     BRANCHES = 0
@@ -91,6 +93,7 @@ def _relax_branch(branch: list[Value], law: _Law, state: Cursor, field: Value, c
     with branch[Branch.FIRST_ORDER_SECTIONS].loop_from(0):
         section = law.section(FirstOrder)
         memory = state.take(2 * lanes if compensated else lanes)
+        (memory + _STATES_AHEAD).prefetch()
         level = memory.load(0)
         change = field - section[FirstOrder.RATE] * level
         memory.store(0, _add_exactly(level, change, memory + lanes) if compensated else level + change)
@@ -99,6 +102,8 @@ def _relax_branch(branch: list[Value], law: _Law, state: Cursor, field: Value, c
     with branch[Branch.SECOND_ORDER_SECTIONS].loop_from(0):
         section = law.section(SecondOrder)
         memory = state.take(2 * lanes)
+        for own in 0, lanes:
+            (memory + _STATES_AHEAD + own).prefetch()
         level = memory.load(0)
         before = memory.load(lanes)
         force = field - section[SecondOrder.SPRING] * level - section[SecondOrder.DRAG] * before

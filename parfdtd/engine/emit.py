@@ -89,6 +89,10 @@ class Value:
         name = f"llvm.fmuladd.v{kind.count}{kind.element.intrinsic_name}"
         return Value(self.builder, call(self.builder, name, kind, self.raw, factor.raw, term.raw))
 
+    def signed(self, sign: "Value") -> "Value":
+        """Times -1, 0 or 1. Zero stays +0, as it does in a plane that is left out."""
+        return self.fma(sign, self.filled(0.0))
+
     def first(self, count: "Value", rest: "Value") -> "Value":
         """The first `count` lanes of this vector, and the others of `rest`."""
         builder = self.builder
@@ -297,12 +301,12 @@ def each(record: Records, sparse_list: str) -> Iterator[Value]:
         yield number
 
 
-def copy(source: Pointer, target: Pointer, count: Value, factor: Pointer | None = None) -> None:
-    """Exactly `count` values, perhaps times the entry at `factor`."""
+def copy(source: Pointer, target: Pointer, count: Value, sign: Pointer | None = None) -> None:
+    """Exactly `count` values, perhaps times the entry at `sign`."""
 
     def move(k: Value, lanes: int) -> None:
         value = source.with_lanes(lanes).load(k)
-        target.with_lanes(lanes).store(k, value * factor.with_lanes(lanes).broadcast(0) if factor else value)
+        target.with_lanes(lanes).store(k, value.signed(sign.with_lanes(lanes).broadcast(0)) if sign else value)
 
     for short in count.either("<", source.lanes):
         if short:

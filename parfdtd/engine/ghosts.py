@@ -100,7 +100,7 @@ def fill(row: Row, half: Half, wide: EmittedWideTables, record: Records) -> None
     with wide.end_image_counts[half].loop_from(0) as number:
         image = wide.end_images[half] + number
         values = row.values.with_lanes(1)
-        values.store(image["target"], values.load(image["offset"]) * signs.with_lanes(1).load(image["sign"]))
+        values.store(image["target"], values.load(image["offset"]).signed(signs.with_lanes(1).load(image["sign"])))
     with each(record, "images") as number:
         image = wide.images + number
         count = row.tables.extent[ALONG_K] + wide.ghosts * 2

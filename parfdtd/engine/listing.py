@@ -156,6 +156,13 @@ def list_tables(
     )
 
 
+def usual_row_bytes(layout: Layout, tables: StoredTables) -> int:
+    """What a row of the block takes of the cache: its fields, and the mean of the ADE's states and of the links."""
+    rows = layout.extent[ALONG_I] * layout.extent[ALONG_J]
+    listed = tables.ade.states, tables.ade.numbers, tables.ade.places, tables.links.sources, tables.links.weights
+    return int(layout.row_size * tables.values.itemsize + sum(own.nbytes for own in listed) // rows)
+
+
 def keep_fusible(layout: Layout, tables: StoredTables, anisotropy: AnisotropyListing, may_fuse: bool) -> None:
     """For wavefronts at a reach of 1: only the rows whose H takes just a curl, of an E that is final by then."""
     size_i, size_j, _ = layout.extent

@@ -12,7 +12,8 @@ half-step only. The pass therefore recedes from each seam by one row a step, and
              +---------------------------------+--> i or j
 
 The wedges are then finished step by step, each in two stages with a halo exchange after each. The first stage takes all
-but H in the last row below a seam, which needs the neighbour's new E. The second takes that H.
+but H in the last row below a seam, which needs the neighbour's new E. The second takes that H. In a slab each
+exchange is under way while the wedge at the other seam is updated.
 """
 
 import math
@@ -23,8 +24,9 @@ import numpy as np
 
 from parfdtd.components import Half
 from parfdtd.engine import host
+from parfdtd.engine.calls import NO_CALLS, group_number
 from parfdtd.engine.layout import Layout
-from parfdtd.engine.tables import E_AND_H, E_ONLY, H_ONLY, Job
+from parfdtd.engine.tables import E_AND_H, H_ONLY, Job
 
 
 class Seams(NamedTuple):
@@ -63,12 +65,19 @@ class Pass(NamedTuple):
     tile: Tile
     i: Interval
     j: Interval
+    calls: int = NO_CALLS  # a group of them, which it makes in place of any update
+
+
+def calling(half: Half, finishes: bool) -> Pass:
+    """The one that starts or finishes the exchange after a half-step."""
+    return Pass(0, 0, PLAIN, Interval(0, 0), Interval(0, 0), group_number(half, Job.TAP, finishes))
 
 
 # The same as records, which the kernel reads by the same names.
 _TILE = np.dtype([(name, np.int64) for name in Tile._fields], align=True)
 _INTERVAL = np.dtype([(name, np.int64) for name in Interval._fields], align=True)
-PASS = np.dtype(list(zip(Pass._fields, [np.int64, np.int64, _TILE, _INTERVAL, _INTERVAL], strict=True)), align=True)
+_MEMBERS = np.int64, np.int64, _TILE, _INTERVAL, _INTERVAL, np.int64
+PASS = np.dtype(list(zip(Pass._fields, _MEMBERS, strict=True)), align=True)
 
 
 class Stage(NamedTuple):
@@ -91,9 +100,8 @@ _SHALLOWEST_2D, _DEEPEST_2D = 2, 30
 _ANY_WIDTH = 2**20
 
 
-def best_tile(layout: Layout) -> Tile:
+def best_tile(layout: Layout, row_bytes: int) -> Tile:
     """A tile that fits the cache with its borders."""
-    row_bytes = layout.row_size * np.dtype(layout.dtype).itemsize
     if layout.dimensions < 3:
         depth = host.cache_bytes() // row_bytes // _CACHE_PARTS_2D
         return Tile(max(_SHALLOWEST_2D, min(_DEEPEST_2D, depth)), _ANY_WIDTH)
@@ -144,8 +152,11 @@ class _Zones:
         self.free_or_last = Interval(0, size)
 
 
-def _wedge_parts(i: _Zones, j: _Zones, stage: Half) -> list[tuple[int, Interval, Interval]]:
-    """The halves and rectangles that the interior pass left undone at one step, for one of the step's two stages.
+_Part = tuple[int, Interval, Interval]  # some halves, and a rectangle
+
+
+def _wedge_parts(i: _Zones, j: _Zones, stage: Half) -> list[_Part]:
+    """What the interior pass left undone at one step, for one of the step's two stages.
 
     The first stage goes from the highest rows down, so that H finds the new E above it and E the old H below it:
 
@@ -171,16 +182,37 @@ def _wedge_parts(i: _Zones, j: _Zones, stage: Half) -> list[tuple[int, Interval,
     ]
 
 
+def _wedge_step(i: _Zones, j: _Zones, is_slab: bool) -> Iterator[list[_Part] | Pass | Half]:
+    """It finishes the exchange of the last step's H, and starts that of its own."""
+    *upper, lower = _wedge_parts(i, j, Half.E)
+    if is_slab and i.interior.start < i.interior.stop:  # then the wedges need nothing of each other
+        yield [(E_AND_H, Interval(1, i.lower.stop), j.whole)]
+        yield calling(Half.H, finishes=True)
+        yield [(E_AND_H, Interval(0, min(1, i.lower.stop)), j.whole)]
+        yield from (Half.E, calling(Half.E, finishes=False))
+        yield upper
+    else:
+        yield calling(Half.H, finishes=True)
+        yield [*upper, lower]
+        yield from (Half.E, calling(Half.E, finishes=False))
+    yield calling(Half.E, finishes=True)
+    yield _wedge_parts(i, j, Half.H)
+    yield from (Half.H, calling(Half.H, finishes=False))
+
+
 def _wedges(interior: Pass, tile: Tile) -> Iterator[Pass | Half]:
-    """The passes that finish what an interior pass leaves, with each half-step as it is completed."""
+    """The passes that finish what an interior pass leaves, with each half-step as it is completed on the faces."""
+    is_slab = not (interior.j.start_recedes or interior.j.stop_recedes)
+    last = calling(Half.H, finishes=True)
     for step in range(interior.tile.depth):
-        zones_i = _Zones(interior.i, step)
-        zones_j = _Zones(interior.j, step)
-        for stage in Half:
-            for halves, i, j in _wedge_parts(zones_i, zones_j, stage):
-                if i.start < i.stop and j.start < j.stop:
-                    yield Pass(interior.first_step + step, halves, tile, i, j)
-            yield stage
+        for event in _wedge_step(_Zones(interior.i, step), _Zones(interior.j, step), is_slab):
+            if isinstance(event, list):
+                for halves, i, j in event:
+                    if i.start < i.stop and j.start < j.stop:
+                        yield Pass(interior.first_step + step, halves, tile, i, j)
+            elif step or event != last:
+                yield event
+    yield last
 
 
 def _tiled(tile: Tile, i: Interval, j: Interval, steps: int) -> Iterator[Pass | Half]:
@@ -200,10 +232,9 @@ def _tiled(tile: Tile, i: Interval, j: Interval, steps: int) -> Iterator[Pass | 
 def _plain(i: Interval, j: Interval, steps: int) -> Iterator[Pass | Half]:
     tile = Tile(depth=1, width=j.stop)
     for step in range(steps):
-        yield Pass(step, E_ONLY, tile, i, j)
-        yield Half.E
-        yield Pass(step, H_ONLY, tile, i, j)
-        yield Half.H
+        for half in Half:
+            yield Pass(step, 1 << half, tile, i, j)
+            yield from (half, calling(half, finishes=False), calling(half, finishes=True))
 
 
 def plan_stages(layout: Layout, tile: Tile, seams: tuple[Seams, Seams], steps: int, pauses: bool) -> list[Stage]:

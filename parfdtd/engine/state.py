@@ -33,20 +33,30 @@ class Stream(NamedTuple):
     counts: np.ndarray  # of the values in each plane
     get: Callable[[int, int], np.ndarray]
     put: Callable[[int, int, np.ndarray], object]
+    stored: Callable[[int, int], np.ndarray] | None = None  # the same values and perhaps others, if that is quicker
+
+    def is_nonzero(self, start: int, stop: int) -> bool:
+        if not self.counts[start:stop].any():
+            return False
+        values = (self.stored or self.get)(start, stop)
+        return bool(values.max() != 0 or values.min() != 0)
 
 
 def _of_slices(values: np.ndarray, ends: np.ndarray) -> Stream:
     """Plane i is values[ends[i] : ends[i + 1]]."""
 
+    def stored(start: int, stop: int) -> np.ndarray:
+        return values[ends[start] : ends[stop]]
+
     def get(start: int, stop: int) -> np.ndarray:
-        return values[ends[start] : ends[stop]].ravel()
+        return stored(start, stop).ravel()
 
     def put(start: int, stop: int, flat: np.ndarray) -> None:
-        part = values[ends[start] : ends[stop]]
+        part = stored(start, stop)
         part[...] = flat.reshape(part.shape)
 
     counts = np.diff(ends) * int(np.prod(values.shape[1:]))
-    return Stream(values.dtype, counts, get, put)
+    return Stream(values.dtype, counts, get, put, stored)
 
 
 def tapped(tap: Tap, values: np.ndarray, across: int, planes: int) -> Stream:
@@ -79,8 +89,13 @@ def _cpml_stream(layout: Layout, tables: StoredTables, half: Half) -> Stream:
     def put(start: int, stop: int, flat: np.ndarray) -> None:
         tables.psi.put(places(start, stop), flat)
 
+    plane_stops = np.append(len(tables.psi), half_rows["psi"][:, -1].astype(np.int64) * layout.lanes)
+
+    def stored(start: int, stop: int) -> np.ndarray:
+        return tables.psi[plane_stops[stop] : plane_stops[start]]
+
     lengths = np.array([len(own) for own in offsets])
-    return Stream(tables.psi.dtype, lengths[half_rows["cpml_axes"]].sum(axis=1), get, put)
+    return Stream(tables.psi.dtype, lengths[half_rows["cpml_axes"]].sum(axis=1), get, put, stored)
 
 
 def _copy_states(places: np.ndarray, states: np.ndarray, flat: np.ndarray, to_flat: bool) -> None:
@@ -89,7 +104,7 @@ def _copy_states(places: np.ndarray, states: np.ndarray, flat: np.ndarray, to_fl
     for number in range(len(places)):
         own = places[number]
         for cell in range(own.lane, own.lane + own.cells):
-            lane = cell % own.width
+            lane = cell & (own.width - 1)  # the width is a power of two
             first = own.start + (cell - lane) * own.states + lane
             for state in range(own.states):
                 if to_flat:

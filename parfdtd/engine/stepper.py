@@ -5,21 +5,24 @@ the gains, so it is for the caller to keep within the CFL limit.
 """
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cached_property, partial
 from itertools import product
 
 import numpy as np
 
 from parfdtd.components import Half
+from parfdtd.engine import schedule, wavefronts
 from parfdtd.engine.ade_listing import list_ade
 from parfdtd.engine.anisotropy_listing import list_anisotropy
+from parfdtd.engine.awake_planes import AwakePlanes
+from parfdtd.engine.calls import CallList, Exchange
 from parfdtd.engine.curl import present_fields
 from parfdtd.engine.extras import Directory, Extras, Values, field_tag
 from parfdtd.engine.heap import trim_heap
 from parfdtd.engine.jit import Kernel
 from parfdtd.engine.layout import ALONG_I, ALONG_J, Layout, Part
 from parfdtd.engine.links import Links, list_links
-from parfdtd.engine.listing import Direction, keep_fusible, list_tables, list_wide_tables
+from parfdtd.engine.listing import Direction, keep_fusible, list_tables, list_wide_tables, usual_row_bytes
 from parfdtd.engine.media import Media
 from parfdtd.engine.ports import Anisotropy, CurlCoupling, Injection, Tap, TensorCoupling
 from parfdtd.engine.schedule import PASS, PLAIN, Seams, Stage, Tile, best_tile, plan_stages
@@ -33,6 +36,14 @@ from parfdtd.engine.wavefronts import TASK, Wavefronts, filling_tasks, turned_ha
 def _seams(direction: Direction) -> Seams:
     """A periodic face is scheduled as a seam is, though its ghosts are filled by the kernel."""
     return Seams(True, True) if direction.wraps else Seams(*direction.seams)
+
+
+def _from_step(traffic: StoredTraffic, step: int) -> StoredTraffic:
+    return traffic._replace(
+        signals=traffic.signals[step * traffic.signal_count :],
+        frames=traffic.frames[step * traffic.tap_count :],
+        frame_counts=traffic.frame_counts[step:],
+    )
 
 
 class Stepper:
@@ -56,13 +67,9 @@ class Stepper:
         if layout.reach == 1:  # its walls are made by the spacings
             directions = [direction._replace(mirrors=(0, 0)) for direction in directions]
         self.layout = layout
-        # Called with the `Half` after each update of E and of H, when the faces at the seams are up to date.
-        # A block with neither seams nor wraps along i and j never pauses, unless its tile is PLAIN.
-        self.after_half_step: list[Callable[[int], None]] = []
-        # Likewise before the tensor couplings of a half that has them, when its coupled values hold their curls.
-        self.after_curl: list[Callable[[int], None]] = []
-        # Likewise in a half that has anisotropic media, when its sites and ripples have been stepped.
-        self.after_gather: list[Callable[[int], None]] = []
+        # The kernel pauses to call these just before each exchange, when the faces at the seams are up to date.
+        # A block with neither seams nor wraps along i and j never does, unless its tile is PLAIN.
+        self.actions: list[Callable[[Half, Job], None]] = []
         extras, links = network or (Extras.none(), Links.none())
         self.directory = directory = Directory(layout, media, extras)
         linked = list_links(layout, directory, links, [d.profile for d in directions], [d.wraps for d in directions])
@@ -76,8 +83,16 @@ class Stepper:
         across = directions[layout.order[ALONG_I]], directions[layout.order[ALONG_J]]
         self._seams = _seams(across[0]), _seams(across[1])
         has_mirrors = any(any(direction.mirrors) for direction in across)
-        self._wavefronts = Wavefronts(layout, coupled | turned_halves(layout), any(map(any, self._seams)), has_mirrors)
-        self.tile = tile or (self._wavefronts.best_tile() if layout.in_wavefronts else best_tile(layout))
+        coupled |= turned_halves(layout)
+        is_slab = any(across[0].seams) and not any(across[1].seams)
+        self._wavefronts = Wavefronts(layout, coupled, any(map(any, self._seams)), has_mirrors, is_slab)
+        row_bytes = usual_row_bytes(layout, self._tables)
+        self.tile = tile or (
+            self._wavefronts.best_tile(row_bytes) if layout.in_wavefronts else best_tile(layout, row_bytes)
+        )
+        seams = self._seams[0], Seams(*across[1].seams)
+        self.planes = AwakePlanes(layout, self._tables, seams, self.tile.depth, len(coupled))
+        self._calls = CallList(lambda half, job: Exchange.together([]))
         self._schedules: dict[tuple[int, bool], list[Stage]] = {}
         self._frame_sizes = np.array([tap.size for tap in taps], np.int64)
         self._buffer = np.zeros(0, layout.dtype)
@@ -103,7 +118,11 @@ class Stepper:
         return self.layout.view(self.values, field, ghosts, part)
 
     def streams(self) -> dict[str, Stream]:
-        return streams(self.layout, self._tables) | self._sparse_streams
+        return self._dense_streams | self._sparse_streams
+
+    @cached_property
+    def _dense_streams(self) -> dict[str, Stream]:
+        return streams(self.layout, self._tables)
 
     def clear_closed(self) -> None:
         """Sets to zero the fields whose gains are zero. Any other value would stay there, and drive its neighbours."""
@@ -131,20 +150,67 @@ class Stepper:
         Returns each tap's values as (wanted step, value), valid until the next call.
         """
         traffic, samples = self._traffic(table, wanted)
-        for stage in self._schedule(len(table)):
-            if len(stage.passes):
-                self._kernel(traffic, stage.passes)
-            self._pause(stage)
+        planes = self.planes
+        if self.actions:  # they may change any value
+            planes.wake_all()
+        for own in () if planes.all_awake else samples:
+            own[...] = 0
+        done = 0
+        while done < len(table):
+            steps = len(table) - done
+            if not planes.all_awake:
+                steps = min(steps, planes.steps)
+                signals = traffic.signals.reshape(len(table), -1)[done : done + steps]
+                planes.prepare(self.streams().values(), signals)
+            rest = _from_step(traffic, done)
+            for stage in self._schedule(steps):
+                self._take(rest, stage)
+                self._pause(stage)
+            done += steps
         return samples
+
+    def _take(self, traffic: StoredTraffic, stage: Stage) -> None:
+        if len(stage.passes):
+            self._kernel(traffic, stage.passes)
+            self._calls.check()
 
     def _pause(self, stage: Stage) -> None:
         if stage.finished is not None:
-            actions = {Job.CURL: self.after_curl, Job.GATHER: self.after_gather, Job.TAP: self.after_half_step}
-            for action in actions[stage.last_job]:
-                action(stage.finished)
+            for action in self.actions:
+                action(stage.finished, stage.last_job)
+
+    def exchanges_after(self, half: Half, job: Job) -> bool:
+        return self._wavefronts.exchanges_after(half, job)
+
+    def exchange_by(self, exchange_after: Callable[[Half, Job], Exchange]) -> None:
+        """From now on the kernel makes these exchanges, where `exchanges_after` says."""
+        none = Exchange.together([])
+        self._calls = CallList(lambda half, job: exchange_after(half, job) if self.exchanges_after(half, job) else none)
+
+    def exchanger(self, exchange: Exchange) -> Callable[[], None]:
+        """What makes a whole exchange at once, outside the schedule."""
+        calls = CallList(
+            lambda half, job: exchange if (half, job) == (Half.E, Job.TAP) else Exchange.together([]), self._calls
+        )
+        traffic = self._no_traffic._replace(calls=calls.tables)
+        if self.layout.in_wavefronts:
+            work = np.array([wavefronts.calling(Half.E, Job.TAP, finishes) for finishes in (False, True)], TASK)
+        else:
+            work = np.array([schedule.calling(Half.E, finishes) for finishes in (False, True)], PASS)
+
+        def make() -> None:
+            self._kernel(traffic, work)
+            calls.check()
+
+        return make
+
+    @property
+    def waited(self) -> float:
+        """The seconds spent in exchanges."""
+        return self._calls.seconds
 
     def _schedule(self, steps: int) -> list[Stage]:
-        pauses = bool(self.after_half_step)
+        pauses = bool(self.actions)
         if (steps, pauses) not in self._schedules:
             if not self.layout.in_wavefronts:
                 stages = plan_stages(self.layout, self.tile, self._seams, steps, pauses)
@@ -178,5 +244,7 @@ class Stepper:
             tap_count=frames.shape[1],
             frame_counts=np.count_nonzero(wanted, axis=1),
             buffer=self._buffer,
+            awake=self.planes.mask,
+            calls=self._calls.tables,
         )
         return traffic, samples

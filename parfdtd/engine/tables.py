@@ -327,6 +327,15 @@ class WideTables(NamedTuple, Generic[ArrayT, RecordsT, IntT]):
     anisotropy: AnisotropyTables[ArrayT, RecordsT, IntT]
 
 
+class Calls(NamedTuple, Generic[ArrayT]):
+    """See `calls`."""
+
+    listed: ArrayT  # (call, column)
+    groups: ArrayT  # where each starts, and where the last one stops
+    clock: ArrayT  # one call, which writes the time into the log
+    log: ArrayT
+
+
 class Traffic(NamedTuple, Generic[ArrayT, IntT]):
     """What goes into and comes out of one batch of steps. A frame is one tap's values at one step."""
 
@@ -336,6 +345,8 @@ class Traffic(NamedTuple, Generic[ArrayT, IntT]):
     tap_count: IntT
     frame_counts: ArrayT  # (step,): how many are wanted
     buffer: ArrayT
+    awake: ArrayT  # (plane,): whether to update it; see `awake_planes`
+    calls: Calls[ArrayT]
 
 
 StoredTables = Tables[np.ndarray, np.ndarray, int]

@@ -21,6 +21,7 @@ from functools import cache
 
 import numpy as np
 
+from parfdtd.engine.calls import NO_CALLS, make_calls
 from parfdtd.engine.float_mode import FLUSH_SUBNORMALS, float_mode, set_float_mode
 from parfdtd.engine.jit import Kernel, inline
 from parfdtd.engine.layout import ALONG_I, ALONG_J
@@ -68,6 +69,9 @@ def tile_kernel(present: int) -> Kernel:
         set_float_mode(mode | FLUSH_SUBNORMALS)
         fetched = _FIELDS_PER_LOOP * tables.pitch
         for number in range(len(passes)):
+            if passes[number].calls != NO_CALLS:
+                make_calls(traffic.calls, passes[number].calls)
+                continue
             first_step = passes[number].first_step
             halves = passes[number].halves
             depth = passes[number].tile.depth
@@ -84,7 +88,7 @@ def tile_kernel(present: int) -> Kernel:
 
                     for step in range(max(0, along_i.start - front), min(depth, along_i.stop - front)):
                         i = front + step
-                        if not _start(along_i, step) <= i < _stop(along_i, step):
+                        if not _start(along_i, step) <= i < _stop(along_i, step) or not traffic.awake[i]:
                             continue
                         j_start = max(_start(along_j, step), top + step - width)
                         j_stop = min(_stop(along_j, step), top + step)
@@ -99,7 +103,7 @@ def tile_kernel(present: int) -> Kernel:
                                 prefetched = ahead
                                 ahead += fetched
                             else:
-                                prefetched = row_start(tables, i, j - 1)  # its sparse lists will not wait well
+                                prefetched = row_start(tables, i, j - 1)  # the next row, for its sparse lists
                             due = halves if j < h_stop else halves & E_ONLY
                             update_row(tables, traffic, present, due, (i, j), first_step + step, prefetched)
         set_float_mode(mode)

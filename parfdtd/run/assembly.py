@@ -1,7 +1,8 @@
 """One rank's block of a planned model, ready to step."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -9,20 +10,20 @@ from parfdtd.components import Half
 from parfdtd.discretize.grid.cpml import profile
 from parfdtd.discretize.plan import Plan
 from parfdtd.discretize.sources.drive import Drive
-from parfdtd.engine.extras import Extras, Values, half_of
+from parfdtd.engine.extras import Extras
 from parfdtd.engine.heap import trim_heap
-from parfdtd.engine.layout import SPREAD_PARTS, Layout
+from parfdtd.engine.layout import Layout
 from parfdtd.engine.listing import Direction
 from parfdtd.engine.ports import Injection, Tap
 from parfdtd.engine.schedule import PLAIN
 from parfdtd.engine.state import Stream
 from parfdtd.engine.stepper import Stepper
+from parfdtd.engine.tables import Job
 from parfdtd.errors import InputError
-from parfdtd.parallel.borrowing import Borrowing
-from parfdtd.parallel.halo import Halo
 from parfdtd.parallel.partition import Block, Partition
 from parfdtd.parallel.world import World
 from parfdtd.run.bloch import BlochFaces, ComplexStepper
+from parfdtd.run.exchanges.seams import SeamExchanges
 from parfdtd.run.local_currents import local_drives
 from parfdtd.run.mur import OneWayFaces
 from parfdtd.run.setups import Setups, set_up
@@ -63,21 +64,6 @@ def _refuse_unreachable(layout: Layout, extras: Extras, ports: Sequence[Tap | In
         )
 
 
-def _borrowing(stepper: Stepper, partition: Partition, world: World) -> Borrowing:
-    def places(cells: np.ndarray, tags: np.ndarray) -> np.ndarray:
-        return stepper.directory.places(Values(cells, tags))
-
-    names = *stepper.borrowed, half_of(stepper.borrowed.tags)
-    return Borrowing(world, partition, stepper.values, stepper.copies, names, places)
-
-
-def _halo(stepper: Stepper, partition: Partition, world: World, axis: int) -> Halo:
-    layout = stepper.layout
-    fields = {int(field): stepper.field(field, ghosts=True) for field in layout.fields}
-    parts = [(field, stepper.field(field, True, part)) for field in layout.turned for part in SPREAD_PARTS]
-    return Halo(world, axis, partition.neighbours(world.rank, axis), fields, layout.reach, layout.ghosts, parts)
-
-
 class Solver:
     """A rank that holds no block has no stepper, and only keeps the others company."""
 
@@ -86,7 +72,7 @@ class Solver:
         self._plan = plan
         self.block = block = partition.block(world.rank)
         self.stepper: Stepper | None = None
-        self._exchanges: list[Halo | Borrowing | BlochFaces] = []
+        self._exchange_h: Callable[[], None] | None = None
         self._parts: list[Stepper] = []  # the stepper, and its imaginary part if it has one
         self._faces: OneWayFaces | None = None
         if not block.size:
@@ -109,24 +95,21 @@ class Solver:
         trim_heap()
         if plan.one_way:
             self._faces = OneWayFaces(plan, block, media, self.stepper)
-            self.stepper.after_half_step.append(self._faces)
+            self.stepper.actions.append(self._faces)
 
-        cut = [axis for axis in range(3) if partition.counts[axis] > 1]
-        halos = {axis: [_halo(part, partition, world, axis) for part in self._parts] for axis in cut}
-        borrowings = [_borrowing(part, partition, world) for part in self._parts]
+        exchanges = [SeamExchanges.of(part, partition, world) for part in self._parts]
         if plan.bloch and isinstance(self.stepper, ComplexStepper):
-            self._exchanges = [BlochFaces(plan.bloch, block, self.stepper, halos, borrowings)]
-        else:
-            self._exchanges = [*(halo for [halo] in halos.values()), *(own for own in borrowings if not own.idle)]
-        self.stepper.after_half_step += self._exchanges
-        of_ghosts = [own for own in self._exchanges if not isinstance(own, Borrowing)]
-        self.stepper.after_curl += [own.exchange_curls for own in of_ghosts]
-        self.stepper.after_gather += [own.exchange_parts for own in of_ghosts]
+            faces = BlochFaces(plan.bloch, block, self.stepper, exchanges)
+            self.stepper.actions.append(faces)
+            self._exchange_h = partial(faces, Half.H, Job.TAP)
+        elif partition.busy > 1:
+            self.stepper.exchange_by(exchanges[0].after)
+            self._exchange_h = self.stepper.exchanger(exchanges[0].after(Half.H, Job.TAP))
 
     @property
     def waited(self) -> float:
         """The seconds spent exchanging halos."""
-        return sum(exchange.seconds for exchange in self._exchanges)
+        return sum(part.waited for part in self._parts)
 
     def streams(self) -> dict[str, Stream]:
         """All its state. The sources have none."""
@@ -138,8 +121,8 @@ class Solver:
         """After the streams have been filled. Every rank must call."""
         for part in self._parts:
             part.wrap()
-        for exchange in self._exchanges:
-            exchange(Half.H)
+        if self._exchange_h:
+            self._exchange_h()
 
     def advance(self, steps: np.ndarray, wanted: np.ndarray) -> list[np.ndarray]:
         """Every rank must call. Returns each tap's values as (wanted step, value)."""

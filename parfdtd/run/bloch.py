@@ -6,6 +6,7 @@ factors, so the operator stays Hermitian and the time step is the grid's own, at
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +18,10 @@ from parfdtd.engine.extras import Values, half_of
 from parfdtd.engine.jit import Kernel
 from parfdtd.engine.layout import SPREAD_PARTS, Part
 from parfdtd.engine.stepper import Stepper
-from parfdtd.parallel.borrowing import Borrowing
-from parfdtd.parallel.halo import Halo, ghost_depths
+from parfdtd.engine.tables import Job
 from parfdtd.parallel.partition import Block
+from parfdtd.run.exchanges.halo import ghost_depths
+from parfdtd.run.exchanges.seams import SeamExchanges
 
 Action = Callable[[], None]
 
@@ -34,9 +36,8 @@ class ComplexStepper(Stepper):
         traffic, samples = self._traffic(table, wanted)
         other_traffic, _ = other._traffic(imaginary_table(table), wanted[:, :0])
         for stage in self._schedule(len(table)):
-            if len(stage.passes):
-                self._kernel(traffic, stage.passes)
-                other._kernel(other_traffic, stage.passes)
+            self._take(traffic, stage)
+            other._take(other_traffic, stage)
             self._pause(stage)
         return samples
 
@@ -68,28 +69,17 @@ class _Turns(NamedTuple):
 
 
 class BlochFaces:
-    """All the exchanges of both parts. `halos` are by axis, and they and the `borrowings` are each part's own."""
+    """An action of the stepper, which makes all the exchanges of both parts. Those are given for each part."""
 
-    def __init__(
-        self,
-        bloch: Bloch,
-        block: Block,
-        stepper: ComplexStepper,
-        halos: dict[int, list[Halo]],
-        borrowings: Sequence[Borrowing],
-    ) -> None:
-        self._bloch, self._block, self._stepper, self._halos = bloch, block, stepper, halos
-        self._exchanges: list[Halo | Borrowing] = [*(halo for own in halos.values() for halo in own), *borrowings]
-        self._after_half_step = [self._of_ghosts(half, curls=False) for half in Half]
-        self._after_curl: dict[int, list[Action]] = {}
-        self._after_gather = [self._of_parts(half) for half in Half]
-        for half, actions in zip(Half, self._after_half_step, strict=True):
-            actions += [partial(borrowing, half) for borrowing in borrowings if not borrowing.idle]
-            actions += self._turned([self._borrowed(half)])
-
-    @property
-    def seconds(self) -> float:
-        return sum(exchange.seconds for exchange in self._exchanges)
+    def __init__(self, bloch: Bloch, block: Block, stepper: ComplexStepper, exchanges: Sequence[SeamExchanges]) -> None:
+        self._bloch, self._block, self._stepper = bloch, block, stepper
+        self._parts = list(zip((stepper, stepper.imaginary), exchanges, strict=True))
+        self._cut_axes = list(exchanges[0].halos)
+        self._actions = {
+            (half, job): self._after(half, job)
+            for half, job in product(Half, Job)
+            if stepper.exchanges_after(half, job)
+        }
 
     def _turned(self, parts: Sequence[_Turns]) -> list[Action]:
         targets, sources, lags = map(np.concatenate, zip(*parts, strict=True))
@@ -113,26 +103,29 @@ class BlochFaces:
             if other != axis
         )
         plane = layout.origin + layout.offset(field, part) + np.add.outer(one, two).ravel()
-        originals = beyond if axis in self._halos else beyond % size
+        originals = beyond if axis in self._cut_axes else beyond % size
         targets, sources = (np.add.outer(strides[axis] * own, plane).ravel() for own in (beyond, originals))
         return _Turns(targets, sources, np.repeat(self._bloch.lag(axis) * turns, len(plane)))
 
-    def _of_ghosts(self, half: Half, curls: bool) -> list[Action]:
+    def _turned_ghosts(self, half: Half, job: Job, axis: int) -> list[Action]:
+        layout = self._stepper.layout
+        if job is not Job.GATHER:
+            return self._turned([self._ghosts(field, axis, job is Job.CURL) for field in layout.fields_of(half)])
+        along = Component.of(half, axis)
+        parts = [self._ghosts(along, axis, True, part) for part in SPREAD_PARTS if along in layout.turned]
+        return self._turned(parts) if parts else []
+
+    def _after(self, half: Half, job: Job) -> list[Action]:
         """One axis after another, which fills the corners."""
         actions: list[Action] = []
         for axis, line in enumerate(self._bloch.mesh.lines):
-            actions += [partial(halo.exchange_curls if curls else halo, half) for halo in self._halos.get(axis, ())]
+            if axis in self._cut_axes:
+                actions += [part.exchanger(own.halos[axis].after(half, job)) for part, own in self._parts]
             if line.periodic:
-                actions += self._turned([self._ghosts(f, axis, curls) for f in self._stepper.layout.fields_of(half)])
-        return actions
-
-    def _of_parts(self, half: Half) -> list[Action]:
-        """Of anisotropic media."""
-        actions: list[Action] = [partial(halo.exchange_parts, half) for own in self._halos.values() for halo in own]
-        periodic = [axis for axis, line in enumerate(self._bloch.mesh.lines) if line.periodic]
-        for field in map(Component, self._stepper.layout.turned):
-            if field.half is half and field.axis in periodic:
-                actions += self._turned([self._ghosts(field, field.axis, True, part) for part in SPREAD_PARTS])
+                actions += self._turned_ghosts(half, job, axis)
+        if job is Job.TAP:
+            actions += [part.exchanger(lent.after(half)) for part, own in self._parts for lent in own.borrowings]
+            actions += self._turned([self._borrowed(half)])
         return actions
 
     def _borrowed(self, half: Half) -> _Turns:
@@ -149,16 +142,6 @@ class BlochFaces:
         sources[held] = stepper.directory.places(originals.take(held))
         return _Turns(targets, sources, self._bloch.lags(cells[chosen]))
 
-    def __call__(self, half: int) -> None:
-        for action in self._after_half_step[half]:
-            action()
-
-    def exchange_curls(self, half: int) -> None:
-        if half not in self._after_curl:
-            self._after_curl[half] = self._of_ghosts(Half(half), curls=True)
-        for action in self._after_curl[half]:
-            action()
-
-    def exchange_parts(self, half: int) -> None:
-        for action in self._after_gather[half]:
+    def __call__(self, half: Half, job: Job) -> None:
+        for action in self._actions[half, job]:
             action()

@@ -9,12 +9,14 @@ from itertools import product
 
 import numpy as np
 
+from parfdtd.components import Half
 from parfdtd.discretize.grid.mesh import ONE_WAY
 from parfdtd.discretize.plan import Plan
 from parfdtd.engine.media import Media
 from parfdtd.engine.ports import box_tap
 from parfdtd.engine.state import Stream, tapped
 from parfdtd.engine.stepper import Stepper
+from parfdtd.engine.tables import Job
 from parfdtd.parallel.partition import Block
 
 _DAMPING = 0.02
@@ -39,7 +41,7 @@ def _stencil(face: str, courant: np.ndarray) -> np.ndarray:
 
 
 class OneWayFaces:
-    """Call it after every half-step of the whole block."""
+    """An action of a stepper that takes each half-step over the whole block."""
 
     def __init__(self, plan: Plan, block: Block, media: Media, stepper: Stepper) -> None:
         self._faces = []
@@ -64,8 +66,8 @@ class OneWayFaces:
                 tap, in_rows.reshape(9, -1), across, block.shape[across]
             )
 
-    def __call__(self, half: int) -> None:
-        for planes, stencil, history in self._faces if half == 0 else ():
+    def __call__(self, half: Half, job: Job) -> None:
+        for planes, stencil, history in self._faces if (half, job) == (Half.E, Job.TAP) else ():
             history[:, 1:] = history[:, :2]
             history[1:, 0] = planes[1:]
             history[0, 0] = 0

@@ -37,7 +37,10 @@ def _shares(simulation: Simulation, file: ResultFile) -> dict[str, Share]:
             streams[f"monitor_{n}_{m}"] = tapped(taps[tap], values, i, block.shape[i])
         for monitor, dataset in recorder.volumes if recorder.lengths else ():
             frames[f"frames_{n}_{dataset}"] = file.leading_part(monitor, dataset, recorder.lengths[monitor])
-    return {name: Share(block.start[i], block.start[j], *stream) for name, stream in streams.items()} | frames
+    return {
+        name: Share(block.start[i], block.start[j], own.dtype, own.counts, own.get, own.put)
+        for name, own in streams.items()
+    } | frames
 
 
 def save(

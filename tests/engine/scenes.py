@@ -1,16 +1,16 @@
 """Seeded random scenes, and the engine run on them whole or cut into blocks."""
 
-import sys
+import ctypes
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from itertools import pairwise, product
-from queue import Queue
+from queue import Empty, Queue
 from threading import Barrier
 
 import numpy as np
-import pytest
 from engine import yee
 
+from parfdtd.components import Half
+from parfdtd.engine.calls import address_of
 from parfdtd.engine.extras import Extras, Values, field_tag, half_of
 from parfdtd.engine.layout import Layout, best_order, is_staggered
 from parfdtd.engine.links import Links
@@ -18,7 +18,10 @@ from parfdtd.engine.listing import Direction
 from parfdtd.engine.media import Coefficients, Media, Planes
 from parfdtd.engine.ports import CurlCoupling, Injection, Tap, TensorCoupling, box_tap, unpack_box
 from parfdtd.engine.stepper import Stepper
-from parfdtd.parallel.halo import Halo
+from parfdtd.engine.tables import Job
+from parfdtd.parallel.library import MpiLibrary
+from parfdtd.run.exchanges.halo import Halo
+from parfdtd.run.exchanges.seams import SeamExchanges
 
 ALL, TM, TE = (0, 1, 2, 3, 4, 5), (2, 3, 4), (0, 1, 5)
 STEPS, COLUMNS = 14, 7
@@ -251,20 +254,31 @@ def _within(indices, low, high):
     return [along[(a <= along) & (along < b)] - a for along, a, b in zip(indices, low, high, strict=True)]
 
 
-class _Thread:
-    """Stands in for a rank's world, its communicator and mpi4py, so that threads can exchange halos."""
+def _stand_in_for_mpi(rank, mail):
+    """For one of some threads. Also returns its functions, which must outlive it."""
+    posted = {}
 
-    PROC_NULL = BYTE = None
+    def isend(address, size, _, target, tag, __, request):
+        mail[rank, target, tag].put(ctypes.string_at(address, size))
+        return 0
 
-    def __init__(self, place, mail):
-        self.comm = self.MPI = self
-        self._place, self._mail = place, mail
+    def irecv(address, size, _, source, tag, __, request):
+        posted[request] = address, size, mail[source, rank, tag]
+        return 0
 
-    def Sendrecv(self, out, target, tag, back, source, _):
-        if target is not None:
-            self._mail[target][tag].put(out[0].copy())
-        if source is not None:
-            back[0][...] = self._mail[self._place][tag].get(timeout=30).reshape(back[0].shape)
+    def waitall(count, requests, *_):
+        for address, size, queue in filter(None, (posted.pop(requests + n, None) for n in range(count))):
+            try:
+                message = queue.get(timeout=30)
+            except Empty:
+                return 1
+            if len(message) != size:
+                return 2
+            ctypes.memmove(address, message, size)
+        return 0
+
+    functions = [ctypes.CFUNCTYPE(ctypes.c_int, *[ctypes.c_int64] * 7)(own) for own in (isend, irecv, waitall)]
+    return MpiLibrary(*map(address_of, functions), 0, 0, 1, 1), functions
 
 
 class Blocks:
@@ -275,28 +289,27 @@ class Blocks:
         axes = scene.order[:2]
         spans = [list(pairwise([0, *at, scene.shape[axis]])) for axis, at in zip(axes, cuts, strict=True)]
         counts = [len(along) for along in spans]
-        mail = {place: [Queue() for _ in range(6)] for place in np.ndindex(*counts)}
-        self.corners, self.steppers = {}, {}
-        for place in mail:
+        ranks = {place: rank for rank, place in enumerate(np.ndindex(*counts))}
+        mail = {key: Queue() for key in product(ranks.values(), ranks.values(), range(6))}
+        self.corners, self.steppers, self._exchanges, self._functions = {}, {}, {}, {}
+        for place in ranks:
             ends = spans[0][place[0]], spans[1][place[1]], (0, scene.shape[scene.order[2]])
             self.corners[place] = tuple(zip(*(ends[scene.order.index(axis)] for axis in range(3)), strict=True))
             stepper = make_stepper(scene, *self.corners[place], tile(place) if callable(tile) else tile)
             self.steppers[place] = stepper
-            fields = {f: stepper.field(f, ghosts=True) for f in scene.fields}
+            library, self._functions[place] = _stand_in_for_mpi(ranks[place], mail)
+            self._exchanges[place] = exchanges = SeamExchanges({})
             for n in (n for n in range(2) if counts[n] > 1):
                 beside = [place[n] - 1, place[n] + 1]
                 beside = [other % counts[n] for other in beside] if axes[n] in scene.wraps else beside
                 beside = [(*place[:n], other, *place[n + 1 :]) for other in beside]
-                neighbours = [other if other in mail else None for other in beside]
-                with self._without_mpi():
-                    halo = Halo(_Thread(place, mail), axes[n], neighbours, fields, scene.reach, stepper.layout.ghosts)
-                stepper.after_half_step.append(halo)
-                stepper.after_curl.append(halo.exchange_curls)
+                exchanges.halos[axes[n]] = Halo(library, stepper, axes[n], [ranks.get(other) for other in beside])
+            stepper.exchange_by(exchanges.after)
         self._barrier = Barrier(len(self.steppers), timeout=30)
         if scene.links:
             self.extra_record = np.full((STEPS, len(scene.extra_drives)), np.nan, scene.dtype)
             for place, stepper in self.steppers.items() if len(self.steppers) > 1 else ():
-                stepper.after_half_step.append(self._borrowing(place))
+                stepper.actions.append(self._borrowing(place))
         self.records = [np.full((STEPS, *scene.shape), np.nan, scene.dtype) for _ in scene.taps]
 
     def _borrowing(self, place):
@@ -309,20 +322,13 @@ class Blocks:
             places = self.steppers[other].directory.places(Values(wanted.cells[held] - low, wanted.tags[held]))
             lenders.append((self.steppers[other], held, places, half_of(wanted.tags[held])))
 
-        def refresh(half):
+        def refresh(half, job):
             self._barrier.wait()
             for lender, held, places, halves in lenders:
                 stepper.copies[held[halves == half]] = lender.values[places[halves == half]]
             self._barrier.wait()
 
         return refresh
-
-    @staticmethod
-    @contextmanager
-    def _without_mpi():
-        with pytest.MonkeyPatch.context() as patch:
-            patch.setitem(sys.modules, "mpi4py", _Thread(None, None))
-            yield
 
     def advance(self, ends):
         """Refreshes the ghosts, and takes the steps between each end and the next in one call."""
@@ -331,8 +337,9 @@ class Blocks:
         def advance(place):
             stepper, (low, high) = self.steppers[place], self.corners[place]
             stepper.wrap()
-            for halo in stepper.after_half_step:
-                halo(1)
+            stepper.exchanger(self._exchanges[place].after(Half.H, Job.TAP))()
+            for action in stepper.actions:
+                action(Half.H, Job.TAP)
             for start, stop in pairwise(ends):
                 wanted = scene.wanted[start:stop]
                 always = np.ones((stop - start, int(bool(scene.links))), bool)
@@ -344,7 +351,7 @@ class Blocks:
                     at = np.ix_(start + np.flatnonzero(wanted[:, n]), *map(np.add, indices, low))
                     self.records[n][at] = unpack_box(scene.order, values, indices)
 
-        with self._without_mpi(), ThreadPoolExecutor(len(self.steppers)) as pool:
+        with ThreadPoolExecutor(len(self.steppers)) as pool:
             list(pool.map(advance, self.steppers))
 
     def results(self):

@@ -14,7 +14,7 @@ def subnormals_survive():
 def test_the_mode_is_restored_between_half_steps_and_afterwards():
     scene, seen = Scene((8, 20), TM, order=(0, 2, 1)), []
     stepper = make_stepper(scene, high=(4, 20, 1))
-    stepper.after_half_step.append(lambda _: seen.append(subnormals_survive()))
+    stepper.actions.append(lambda *_: seen.append(subnormals_survive()))
     stepper.advance(scene.table, scene.wanted)
     assert seen and all(seen)
     assert subnormals_survive()

@@ -61,6 +61,6 @@ def test_an_action_added_between_calls_follows_every_half_step():
     scene, halves = SCENES["2d"], []
     stepper = make_stepper(scene, high=(6, 40, 1))
     stepper.advance(scene.table, scene.wanted)
-    stepper.after_half_step.append(halves.append)
+    stepper.actions.append(lambda half, job: halves.append(half))
     stepper.advance(scene.table, scene.wanted)
     assert halves == [0, 1] * STEPS

@@ -13,7 +13,7 @@ from run.scenes import SCENES, assert_same, contents
 from running import current, grid
 
 import parfdtd
-from parfdtd.engine import stepper
+from parfdtd.engine import awake_planes, stepper
 from parfdtd.engine.schedule import Tile
 from parfdtd.run import assembly, simulation, stepping
 
@@ -53,3 +53,35 @@ def test_tiles_and_blocks_change_no_bit(name, tmp_path, monkeypatch):
         monkeypatch.setattr(stepper, "best_tile", lambda *_, tile=tile: tile)
         monkeypatch.setattr(stepping, "_BUFFER_BYTES", buffer)
         assert_same(plain(name, tmp_path), expected)
+
+
+@pytest.mark.parametrize(("order", "turned"), [(2, False), (8, False), (2, True)])
+def test_only_planes_near_a_pulse_are_updated_and_no_bit_changes(order, turned, tmp_path, monkeypatch):
+    cell, steps = 1e-3, 600
+    wet = {"permittivity": 3, "conductivity": 0.05, "debye": [{"delta": 5, "tau": 5e-11}]}
+    ply = {"principal": ["wet", "air", "air"], "rotate": {"about": [1, 2, 3], "angle": 50}}
+    model = parfdtd.Model(
+        grid={"x": [0, 1500 * cell], "y": [0, 150 * cell], "spacing": cell, "order": order},
+        time={"steps": steps},
+        materials={"wet": wet, "ply": ply},
+        objects=[
+            parfdtd.Cylinder(center=[x * cell, 70 * cell], radius=20 * cell, material="ply" if turned else "wet")
+            for x in (300, 1200)
+        ],
+        sources=[current([20 * cell, 60 * cell], (1, 1, 1), parfdtd.Ricker(frequency=1e10))],
+        monitors=[parfdtd.Snapshot(name="frames", every=3e-10)],
+    )
+    awake = []
+    prepare = awake_planes.AwakePlanes.prepare
+
+    def counting(self, *arguments):
+        prepare(self, *arguments)
+        awake.append(self.mask.sum())
+
+    monkeypatch.setattr(awake_planes.AwakePlanes, "prepare", counting)
+    monkeypatch.setattr(awake_planes, "FEWEST_UPDATES", 0)
+    found = contents(parfdtd.simulate(model, tmp_path / "asleep.h5").path)
+    assert awake[0] < 200
+    assert 300 < awake[-1] < 800
+    monkeypatch.setattr(awake_planes, "FEWEST_UPDATES", 10**12)
+    assert_same(contents(parfdtd.simulate(model, tmp_path / "awake.h5").path), found)
