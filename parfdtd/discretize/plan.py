@@ -91,6 +91,7 @@ class Plan:
     wires: Wires | None
     wire_links: WireLinks | None = None
     split: tuple[int, int] | None = None  # the blocks along the two axes that can be cut, the longer first
+    speeds: tuple[float, ...] = ()  # of the ranks that hold blocks, once they have been measured
     has_tensor: bool = True  # at order 2. A run that began in a release without it goes on as it began
     bloch: Bloch | None = None  # of an oblique wave between periodic sides
     principal_axes: PrincipalAxes | None = None
@@ -192,7 +193,8 @@ class Plan:
             if split[0] > most[0] or split[1] > most[1]:
                 raise InputError(f"{given}: this {self.mesh.dimensions}D grid allows at most {most[0]}x{most[1]}")
             periodic = [line.periodic for line in self.mesh.lines] + [False, False]
-            self._partitions[ranks] = divide(shape, periodic[:3], {i: split[0], j: split[1]}, self.work, thinnest)
+            counts = {i: split[0], j: split[1]}
+            self._partitions[ranks] = divide(shape, periodic[:3], counts, self.work, thinnest, self.speeds)
         return self._partitions[ranks]
 
     def layout(self, block: Block) -> Layout:

@@ -90,11 +90,13 @@ class Work(NamedTuple):
         return np.cumsum(starts - stops)[:size]
 
 
-def balanced_cuts(costs: np.ndarray, count: int, thinnest: int) -> tuple[int, ...]:
+def balanced_cuts(costs: np.ndarray, count: int, thinnest: int, speeds: np.ndarray | None = None) -> tuple[int, ...]:
+    """Each part's cost is in proportion to its speed."""
+    speeds = np.ones(count) if speeds is None else speeds
     before = np.append(0, np.cumsum(costs))
     cuts = [0]
     for left in range(count, 1, -1):
-        target = before[cuts[-1]] + (before[-1] - before[cuts[-1]]) / left
+        target = before[cuts[-1]] + (before[-1] - before[cuts[-1]]) * speeds[-left] / speeds[-left:].sum()
         nearest = int(np.searchsorted(before[1:] + before[:-1], 2 * target))
         cuts.append(min(max(nearest, cuts[-1] + thinnest), len(costs) - thinnest * (left - 1)))
     return *cuts, len(costs)
@@ -117,11 +119,17 @@ def best_split(sizes: tuple[int, int], ranks: int, thinnest: int) -> tuple[int, 
 
 
 def divide(
-    shape: Index, periodic: Sequence[bool], counts: Mapping[int, int], work: Work, thinnest: int = 1
+    shape: Index, periodic: Sequence[bool], counts: Mapping[int, int], work: Work, thinnest: int = 1, speeds: Sequence[float] = ()
 ) -> Partition:
-    """With `counts` blocks along some axes, as equal in cost as whole planes allow."""
-    cuts = [
-        balanced_cuts(work.along(axis, size), counts[axis], thinnest) if counts.get(axis, 1) > 1 else (0, size)
-        for axis, size in enumerate(shape)
-    ]
+    """With `counts` blocks along some axes, as equal in time as whole planes allow. `speeds` are by rank, if known.
+
+    Blocks in line share their cuts, so the slowest of them sets those.
+    """
+    blocks = [counts.get(axis, 1) for axis in range(3)]
+    left = np.reshape(speeds, blocks) if len(speeds) else np.ones(blocks)  # what earlier axes have not made up for
+    cuts = []
+    for axis, (size, count) in enumerate(zip(shape, blocks, strict=True)):
+        slowest = left.min(axis=tuple({0, 1, 2} - {axis}), keepdims=True)
+        left = left / slowest
+        cuts.append(balanced_cuts(work.along(axis, size), count, thinnest, slowest.ravel()) if count > 1 else (0, size))
     return Partition(tuple(cuts), tuple(periodic))

@@ -1,17 +1,20 @@
 """A run from start to finish, or from one pause to the next."""
 
+import gc
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from parfdtd.diagnostics import Caveat
-from parfdtd.discretize.plan import make_plan
+from parfdtd.discretize.plan import Plan, make_plan
 from parfdtd.errors import InputError, Paused, RunError, option
 from parfdtd.model import Absorption, Flux, Model, Stl, Voxels
 from parfdtd.monitors.catalogue import make_recorders
 from parfdtd.parallel.world import World
 from parfdtd.run import memory, saving
+from parfdtd.run.balance import Balance
 from parfdtd.run.console import log_notes, log_warnings
 from parfdtd.run.identity import Identity
 from parfdtd.run.outcome import Outcome, Progress
@@ -37,6 +40,7 @@ class Controls:
 
 def run(model: Model, output: Path, world: World, progress: Progress, overwrite: bool, controls: Controls) -> Outcome:
     """Every rank must call."""
+    began = time.perf_counter()
     identity = Identity(model) if world.rank == 0 else None
     plan = make_plan(model, controls.split)
     checkpoints = Checkpoints(world, follow_link(output))
@@ -78,12 +82,20 @@ def run(model: Model, output: Path, world: World, progress: Progress, overwrite:
         warnings += of_checkpoint
 
         def save() -> None:
-            began = time.perf_counter()
+            saving_began = time.perf_counter()
             with controls.stops.timing_a_checkpoint():
                 saving.save(simulation, file, checkpoints, identity, overwrite or controls.keep_checkpoint)
-            simulation.spent["output"] += time.perf_counter() - began
+            simulation.spent["output"] += time.perf_counter() - saving_began
 
-        _solve(simulation, world, file, progress, controls, save, state_bytes)
+        set_up_seconds = time.perf_counter() - began
+        while better := _solve(simulation, world, file, progress, controls, save, state_bytes, set_up_seconds):
+            log_notes(world, [f"at step {simulation.step:,} the grid is cut afresh, by the ranks' measured speeds"])
+            began = time.perf_counter()
+            del simulation, recorders  # to free their memory first
+            gc.collect()
+            simulation = Simulation(better, world, recorders := make_recorders(better))
+            saving.restore(simulation, world, file, checkpoints.open())
+            set_up_seconds = time.perf_counter() - began
         finished = simulation.done and not simulation.watch.failure
         if finished and (name := world.on_root(lambda: identity and _touched_geometry(model, identity))):
             save()
@@ -114,10 +126,15 @@ def _solve(
     controls: Controls,
     save: Callable[[], None],
     state_bytes: float,
-) -> None:
-    """Until the run is done or paused. The checkpoint to keep is the last from which it could go on to a later stop."""
+    set_up_seconds: float,
+) -> Plan | None:
+    """Until the run is done or paused, or should go on from a checkpoint by the plan that this returns.
+
+    The checkpoint to keep is the last from which it could go on to a later stop.
+    """
     steps, cells = simulation.plan.clock.steps, simulation.plan.mesh.cells
     kept = simulation.ending if controls.keep_checkpoint else 0
+    balance: Balance | None = Balance(simulation, world, set_up_seconds)
     controls.stops.begin()
     progress(simulation.step, steps, cells)
     while not simulation.done:
@@ -130,7 +147,14 @@ def _solve(
             save()
         # Now that a checkpoint has been timed, there may prove to be time for more.
         if verdict == Verdict.PAUSE and controls.stops.verdict(world, seconds, state_bytes) == Verdict.PAUSE:
-            return
+            return None
+        may_move = not simulation.done and not 0 < kept <= simulation.step
+        if balance and may_move and (better := balance.better_plan(controls.stops, state_bytes)):
+            with suppress(RunError):  # as on a full disk, which need not end the run
+                save()
+                return better
+            balance = None
+    return None
 
 
 def _publish(

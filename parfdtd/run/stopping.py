@@ -73,11 +73,17 @@ class Stops:
     def begin(self) -> None:
         self._stepping = True
 
+    def writing_seconds(self, state_bytes: float) -> float:
+        """What a checkpoint is expected to take."""
+        return state_bytes / _ASSUMED_WRITE_RATE if self._writing is None else self._writing
+
+    def has_time_for(self, seconds: float) -> bool:
+        return time.time() + seconds < self._deadline
+
     def verdict(self, world: World, block_seconds: float = 0, state_bytes: float = 0) -> Verdict:
         """The same on every rank, and every rank must call. It leaves time for one more block and a checkpoint."""
         now = time.time()
-        writing = state_bytes / _ASSUMED_WRITE_RATE if self._writing is None else self._writing
-        if received or now + 1.5 * block_seconds + 2 * writing >= self._deadline:
+        if received or now + 1.5 * block_seconds + 2 * self.writing_seconds(state_bytes) >= self._deadline:
             return Verdict(world.most(Verdict.PAUSE))
         return Verdict(world.most(now - self._last_checkpoint >= self._interval))
 

@@ -4,7 +4,7 @@ from running import INF, current, grid
 
 import parfdtd
 from parfdtd.discretize.plan import make_plan
-from parfdtd.parallel.partition import balanced_cuts, best_split
+from parfdtd.parallel.partition import Work, balanced_cuts, best_split, divide
 
 
 def test_cuts_share_any_costs_to_within_a_plane():
@@ -39,3 +39,11 @@ def test_a_rank_with_poles_gets_fewer_cells_and_a_split_that_cannot_be_is_refuse
     for split, message in ((2, 2), "allows at most"), ((3, 1), "3 blocks for 4 ranks"):
         with pytest.raises(parfdtd.InputError, match=message):
             make_plan(model, split).partition(4)
+
+
+def test_blocks_in_line_with_a_slow_one_are_made_smaller():
+    work = Work(np.array([[[0, 120], [0, 90], [0, 8]]]), np.ones(1))
+    slabs = divide((120, 90, 8), [False] * 3, {0: 3}, work, speeds=[1, 3, 2])
+    assert slabs.cuts[0] == (0, 20, 80, 120)
+    blocks = divide((120, 90, 8), [False] * 3, {0: 2, 1: 2}, work, speeds=[2, 4, 1, 2])
+    assert blocks.cuts[:2] == ((0, 80, 120), (0, 30, 90))
