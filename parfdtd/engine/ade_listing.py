@@ -26,11 +26,17 @@ STATE_PLACES = np.dtype(
 
 
 class AdeListing(NamedTuple):
-    tables: AdeTables[np.ndarray, np.ndarray]
+    tables: AdeTables[np.ndarray, np.ndarray]  # with neither states nor scratch space, which each stepper has to itself
+    state_count: int
+    scratch_count: int
     span_rows: np.ndarray  # this and the next are half-rows
     bundle_rows: np.ndarray
     # Of STATE_PLACES, in the order in which checkpoints hold them: those of the fields, and those of the extras.
     state_places: tuple[SparseList, SparseList]
+
+    def fresh_tables(self) -> AdeTables[np.ndarray, np.ndarray]:
+        states, changes = (aligned_zeros(n, self.tables.laws.dtype) for n in (self.state_count, self.scratch_count))
+        return self.tables._replace(states=states, changes=changes)
 
 
 def _renumbered(keys: np.ndarray) -> np.ndarray:
@@ -171,7 +177,7 @@ def _kept_laws(laws: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, np.nda
 
 
 def list_ade(layout: Layout, media: Media, directory: Directory) -> AdeListing:
-    listed, laws = media.law_spans, media.laws
+    listed, laws = media.hand_over_laws()
     if len(directory.laws):
         listed, _ = merge(LAW_SPAN, [listed, directory.law_spans(len(laws))])
         laws = np.concatenate([laws, directory.laws], dtype=laws.dtype)
@@ -187,9 +193,9 @@ def list_ade(layout: Layout, media: Media, directory: Directory) -> AdeListing:
         places=bundles.places,
         laws=kept,
         numbers=bundles.numbers,
-        states=aligned_zeros(spans.state_count + bundles.state_count, layout.dtype),
-        changes=aligned_zeros(bundles.scratch_stop, layout.dtype),
+        states=kept[:0],
+        changes=kept[:0],
     )
-    return AdeListing(
-        tables, spans.half_rows, bundles.half_rows, _state_places(layout, listed, is_long, spans, bundles)
-    )
+    state_count = spans.state_count + bundles.state_count
+    state_places = _state_places(layout, listed, is_long, spans, bundles)
+    return AdeListing(tables, state_count, bundles.scratch_stop, spans.half_rows, bundles.half_rows, state_places)

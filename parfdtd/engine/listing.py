@@ -7,11 +7,11 @@ import numpy as np
 
 from parfdtd.components import Half
 from parfdtd.engine import cpml, ghosts
-from parfdtd.engine.ade_listing import AdeListing
+from parfdtd.engine.ade_listing import AdeListing, list_ade
 from parfdtd.engine.anisotropy_listing import AnisotropyListing
-from parfdtd.engine.extras import Directory
+from parfdtd.engine.extras import Directory, Extras
 from parfdtd.engine.layout import ALONG_I, ALONG_J, ALONG_K, Layout, aligned_zeros
-from parfdtd.engine.links import LinkListing
+from parfdtd.engine.links import LinkListing, Links, list_links
 from parfdtd.engine.media import Media
 from parfdtd.engine.ports import CurlCoupling, Injection, Tap, list_curl_couplings, list_injections, list_taps
 from parfdtd.engine.sites import SiteRows, TensorListing
@@ -41,6 +41,24 @@ class Direction(NamedTuple):
     seams: tuple[bool, bool] = (False, False)  # another block lies below, or above
     # For a reach above 1, the wall below and the wall above: -1 for PEC, 1 for PMC and 0 for none. See `ghosts.fold`.
     mirrors: tuple[int, int] = (0, 0)
+
+
+class MediaListing(NamedTuple):
+    """All that a block's materials and surfaces come to. No step changes it, so steppers may share it."""
+
+    media: Media
+    directory: Directory
+    linked: LinkListing
+    relaxing: AdeListing
+
+    @classmethod
+    def of(
+        cls, layout: Layout, directions: Sequence[Direction], media: Media, network: tuple[Extras, Links] | None = None
+    ) -> "MediaListing":
+        extras, links = network or (Extras.none(), Links.none())
+        directory = Directory(layout, media, extras)
+        linked = list_links(layout, directory, links, [d.profile for d in directions], [d.wraps for d in directions])
+        return cls(media, directory, linked, list_ade(layout, media, directory))
 
 
 def _scaled_profile(direction: Direction, layout: Layout, media: Media) -> np.ndarray:
@@ -98,15 +116,13 @@ def _half_rows(
 def list_tables(
     layout: Layout,
     directions: Sequence[Direction],
-    media: Media,
+    listed: MediaListing,
     injections: Sequence[Injection],
     taps: Sequence[Tap],
     couplings: Sequence[CurlCoupling],
-    directory: Directory,
-    linked: LinkListing,
-    relaxing: AdeListing,
 ) -> StoredTables:
     """`directions` are along x, y and z."""
+    media, directory, linked, relaxing = listed
     wraps = [directions[axis].wraps for axis in layout.order]
     profiles = [_scaled_profile(directions[axis], layout, media) for axis in layout.order]
     profiles_across = [profiles[ALONG_I], profiles[ALONG_J]]
@@ -146,7 +162,7 @@ def list_tables(
         psi=aligned_zeros(placement.psi_size, layout.dtype),
         patterns=media.patterns,
         palette=media.palette,
-        ade=relaxing.tables,
+        ade=relaxing.fresh_tables(),
         injections=injected.records,
         weights=weights.ravel(),
         curl_couplings=coupled.records,

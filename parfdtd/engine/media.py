@@ -112,8 +112,11 @@ class Media:
         self.palette[:] = palette.rows.ravel()
         self.patterns = patterns.rows.flatten()
         del palette, patterns  # to lower the peak of memory
-        self.laws = np.concatenate(laws)
-        self.law_spans = merge(LAW_SPAN, spans)[0]
+        self._laws = [(merge(LAW_SPAN, spans)[0], np.concatenate(laws))]
+
+    def hand_over_laws(self) -> tuple[SparseList, np.ndarray]:
+        """The LAW_SPANs and their laws. It forgets them, as they take more room than what is listed from them."""
+        return self._laws.pop()
 
     def _entries(self, planes: Planes, half: Half, rows: int) -> tuple[np.ndarray, np.ndarray]:
         """Entries for the palette, not all distinct, and which of them each (row, vector) has."""

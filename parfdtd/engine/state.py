@@ -139,8 +139,8 @@ def _ade_stream(layout: Layout, states: np.ndarray, listed: SparseList) -> Strea
     return Stream(states.dtype, np.diff(states_before), get, put)
 
 
-def ade_streams(layout: Layout, relaxing: AdeListing) -> dict[str, Stream]:
-    found = (_ade_stream(layout, relaxing.tables.states, listed) for listed in relaxing.state_places)
+def ade_streams(layout: Layout, tables: StoredTables, relaxing: AdeListing) -> dict[str, Stream]:
+    found = (_ade_stream(layout, tables.ade.states, listed) for listed in relaxing.state_places)
     return dict(zip(("poles", "extra_poles"), found, strict=True))
 
 

@@ -12,18 +12,15 @@ import numpy as np
 
 from parfdtd.components import Half
 from parfdtd.engine import schedule, wavefronts
-from parfdtd.engine.ade_listing import list_ade
 from parfdtd.engine.anisotropy_listing import list_anisotropy
 from parfdtd.engine.awake_planes import AwakePlanes
 from parfdtd.engine.calls import CallList, Exchange
 from parfdtd.engine.curl import present_fields
-from parfdtd.engine.extras import Directory, Extras, Values, field_tag
+from parfdtd.engine.extras import Values, field_tag
 from parfdtd.engine.heap import trim_heap
 from parfdtd.engine.jit import Kernel
 from parfdtd.engine.layout import ALONG_I, ALONG_J, Layout, Part
-from parfdtd.engine.links import Links, list_links
-from parfdtd.engine.listing import Direction, keep_fusible, list_tables, list_wide_tables, usual_row_bytes
-from parfdtd.engine.media import Media
+from parfdtd.engine.listing import Direction, MediaListing, keep_fusible, list_tables, list_wide_tables, usual_row_bytes
 from parfdtd.engine.ports import Anisotropy, CurlCoupling, Injection, Tap, TensorCoupling
 from parfdtd.engine.schedule import PASS, PLAIN, Seams, Stage, Tile, best_tile, plan_stages
 from parfdtd.engine.sites import list_tensor_couplings
@@ -51,13 +48,12 @@ class Stepper:
         self,
         layout: Layout,
         directions: Sequence[Direction],
-        media: Media,
+        listed: MediaListing,
         injections: Sequence[Injection] = (),
         taps: Sequence[Tap] = (),
         tile: Tile | None = None,
         curl_couplings: Sequence[CurlCoupling] = (),
         tensor_couplings: Sequence[TensorCoupling] = (),
-        network: tuple[Extras, Links] | None = None,
         anisotropies: Sequence[Anisotropy] = (),
     ) -> None:
         """All the blocks of a grid must list tensor couplings for the same halves, even if they have no sites."""
@@ -70,12 +66,9 @@ class Stepper:
         # The kernel pauses to call these just before each exchange, when the faces at the seams are up to date.
         # A block with neither seams nor wraps along i and j never does, unless its tile is PLAIN.
         self.actions: list[Callable[[Half, Job], None]] = []
-        extras, links = network or (Extras.none(), Links.none())
-        self.directory = directory = Directory(layout, media, extras)
-        linked = list_links(layout, directory, links, [d.profile for d in directions], [d.wraps for d in directions])
-        relaxing = list_ade(layout, media, directory)
-        ports = injections, taps, curl_couplings
-        self._tables = list_tables(layout, directions, media, *ports, directory, linked, relaxing)
+        media, directory, linked, relaxing = listed
+        self.directory = directory
+        self._tables = list_tables(layout, directions, listed, injections, taps, curl_couplings)
         self.values = self._tables.values
         # The sources of links that lie in other blocks, and the part of `values` that must be kept equal to them.
         self.borrowed = linked.borrowed
@@ -87,9 +80,8 @@ class Stepper:
         is_slab = any(across[0].seams) and not any(across[1].seams)
         self._wavefronts = Wavefronts(layout, coupled, any(map(any, self._seams)), has_mirrors, is_slab)
         row_bytes = usual_row_bytes(layout, self._tables)
-        self.tile = tile or (
-            self._wavefronts.best_tile(row_bytes) if layout.in_wavefronts else best_tile(layout, row_bytes)
-        )
+        best = self._wavefronts.best_tile(row_bytes) if layout.in_wavefronts else best_tile(layout, row_bytes)
+        self.tile = tile or best
         seams = self._seams[0], Seams(*across[1].seams)
         self.planes = AwakePlanes(layout, self._tables, seams, self.tile.depth, len(coupled))
         self._calls = CallList(lambda half, job: Exchange.together([]))
@@ -97,7 +89,8 @@ class Stepper:
         self._frame_sizes = np.array([tap.size for tap in taps], np.int64)
         self._buffer = np.zeros(0, layout.dtype)
         self._no_traffic, _ = self._traffic(np.zeros((0, 0)), np.zeros((0, len(taps)), bool))
-        self._sparse_streams = ade_streams(layout, relaxing) | extra_streams(layout, self._tables, directory, linked)
+        self._sparse_streams = ade_streams(layout, self._tables, relaxing)
+        self._sparse_streams |= extra_streams(layout, self._tables, directory, linked)
         if not layout.in_wavefronts:
             self._kernel = self._bound(tile_kernel(present_fields(layout)), PASS, self._tables)
         else:

@@ -119,7 +119,12 @@ def best_split(sizes: tuple[int, int], ranks: int, thinnest: int) -> tuple[int, 
 
 
 def divide(
-    shape: Index, periodic: Sequence[bool], counts: Mapping[int, int], work: Work, thinnest: int = 1, speeds: Sequence[float] = ()
+    shape: Index,
+    periodic: Sequence[bool],
+    counts: Mapping[int, int],
+    work: Work,
+    thinnest: int = 1,
+    speeds: Sequence[float] = (),
 ) -> Partition:
     """With `counts` blocks along some axes, as equal in time as whole planes allow. `speeds` are by rank, if known.
 

@@ -1,34 +1,28 @@
 """One rank's block of a planned model, ready to step."""
 
-import math
 from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
 
 from parfdtd.components import Half
-from parfdtd.discretize.grid.cpml import profile
 from parfdtd.discretize.plan import Plan
 from parfdtd.discretize.sources.drive import Drive
-from parfdtd.engine.extras import Extras
 from parfdtd.engine.heap import trim_heap
-from parfdtd.engine.layout import Layout
-from parfdtd.engine.listing import Direction
 from parfdtd.engine.ports import Injection, Tap
 from parfdtd.engine.schedule import PLAIN
 from parfdtd.engine.state import Stream
 from parfdtd.engine.stepper import Stepper
 from parfdtd.engine.tables import Job
-from parfdtd.errors import InputError
-from parfdtd.parallel.partition import Block, Partition
+from parfdtd.parallel.partition import Block
 from parfdtd.parallel.world import World
 from parfdtd.run.bloch import BlochFaces, ComplexStepper
 from parfdtd.run.exchanges.seams import SeamExchanges
 from parfdtd.run.local_currents import local_drives
 from parfdtd.run.mur import OneWayFaces
-from parfdtd.run.setups import Setups, set_up
+from parfdtd.run.setups import Setups, refuse_unreachable, set_up
 
-_MIRRORS = {"pec": -1, "pmc": 1}  # the sign of the image of tangential E
+_PORT_BITS = 31  # by which taps and injections find extra unknowns
 
 
 def _injections(plan: Plan, drives: Sequence[Drive], block: Block) -> list[Injection]:
@@ -40,28 +34,6 @@ def _injections(plan: Plan, drives: Sequence[Drive], block: Block) -> list[Injec
         injections += [i._replace(columns=i.columns + columns, weights=i.weights / plan.scale) for i in own]
         columns += width
     return injections
-
-
-def _direction(plan: Plan, partition: Partition, rank: int, axis: int) -> Direction:
-    whole = profile(plan.model, plan.scene, plan.mesh, axis, plan.clock.step)
-    is_turned = partition.periodic[axis] and plan.bloch is not None  # by `BlochFaces`, as at a seam
-    wraps = partition.periodic[axis] and partition.counts[axis] == 1 and not is_turned
-    below, above = (is_turned or neighbour is not None for neighbour in partition.neighbours(rank, axis))
-    faces = plan.mesh.lines[axis].faces if axis < plan.mesh.dimensions else ("", "")
-    mirrors = 0 if below else _MIRRORS.get(faces[0], 0), 0 if above else _MIRRORS.get(faces[1], 0)
-    return Direction(whole[..., partition.block(rank).indices(axis)], wraps, (below, above), mirrors)
-
-
-def _refuse_unreachable(layout: Layout, extras: Extras, ports: Sequence[Tap | Injection]) -> None:
-    """Links find their values by 32 bits, and taps and injections by 31."""
-    most = 2**31 if any(port.tags is not None for port in ports) else 2**32
-    needed = layout.size + 4 * len(extras.gains)  # with room for the links' psi
-    if len(extras.gains) and needed >= most:
-        cells = math.prod(layout.shape)
-        raise InputError(
-            f"One rank would hold {cells:,} cells, which is too many for the cut cells among them;"
-            f" run on {math.ceil(1.1 * needed / most)} times as many ranks"
-        )
 
 
 class Solver:
@@ -81,17 +53,18 @@ class Solver:
         layout = plan.layout(block)
         self._drives = local_drives(plan)
         setup = setups.of(plan, block) if setups else set_up(plan, block)
-        media, curl_couplings, tensor_couplings, network, anisotropies = setup
         injections = _injections(plan, self._drives, block)
-        _refuse_unreachable(layout, network[0], [*taps, *injections])
-        directions = [_direction(plan, partition, world.rank, axis) for axis in range(3)]
-        rest = PLAIN if plan.one_way else None, curl_couplings, tensor_couplings, network, anisotropies
-        self.stepper = (ComplexStepper if plan.bloch else Stepper)(layout, directions, media, injections, taps, *rest)
+        if any(port.tags is not None for port in (*taps, *injections)):
+            refuse_unreachable(layout, len(setup.listed.directory.half_rows), _PORT_BITS)
+        common = layout, setup.directions, setup.listed, injections
+        rest = PLAIN if plan.one_way else None, setup.curl_couplings, setup.tensor_couplings, setup.anisotropies
+        self.stepper = (ComplexStepper if plan.bloch else Stepper)(*common, taps, *rest)
         self._parts = [self.stepper]
         if isinstance(self.stepper, ComplexStepper):
-            self.stepper.imaginary = Stepper(layout, directions, media, injections, (), *rest)
+            self.stepper.imaginary = Stepper(*common, (), *rest)
             self._parts.append(self.stepper.imaginary)
-        del setup, network, curl_couplings, anisotropies, rest
+        media = setup.listed.media
+        del setup, common, rest
         trim_heap()
         if plan.one_way:
             self._faces = OneWayFaces(plan, block, media, self.stepper)

@@ -48,7 +48,7 @@ class Balance:
         return _Reading(simulation.step, simulation.seconds, working, int(stepper.planes.mask.sum()) if stepper else 0)
 
     def _speeds(self) -> np.ndarray | None:
-        """In work a second, by rank, if a window has just ended. One in which a pulse was still spreading says nothing."""
+        """In work a second, by rank, if a window has just ended. One in which planes were waking says nothing."""
         now = self._reading()
         if self._world.most(now.seconds - self._began.seconds < SHORTEST_WINDOW):
             return None

@@ -1,22 +1,27 @@
 """A block's coefficients, extra unknowns and links: the slow part of set-up, which the cases of a sweep often share."""
 
+import math
 import re
 from typing import NamedTuple
 
 from parfdtd.constants import C0
+from parfdtd.discretize.grid.cpml import profile
 from parfdtd.discretize.media.anisotropy.turned_media import turned_media
 from parfdtd.discretize.media.coefficients import fill
 from parfdtd.discretize.media.high_order.closures import curl_couplings
 from parfdtd.discretize.media.high_order.corrections import Corrections
 from parfdtd.discretize.media.network import Network, for_engine
 from parfdtd.discretize.plan import Plan
-from parfdtd.engine.extras import Extras
-from parfdtd.engine.links import Links
+from parfdtd.engine.layout import Layout
+from parfdtd.engine.listing import Direction, MediaListing
 from parfdtd.engine.media import Media
 from parfdtd.engine.ports import Anisotropy, CurlCoupling, TensorCoupling
+from parfdtd.errors import InputError
 from parfdtd.parallel.partition import Block
 from parfdtd.schema.keys import fingerprint
 
+_MIRRORS = {"pec": -1, "pmc": 1}  # the sign of the image of tangential E
+_LINK_BITS = 32  # by which links find their values
 _KEPT = 2  # a radar on a plane of symmetry takes turns between two walls
 _UNSEEN = re.compile(r"(monitors|time)\b")  # keys that change no coefficient
 _AIMS = re.compile(r"sources\[\d+\]\.(direction|polarization|origin|focus|amplitude)\b")
@@ -24,11 +29,32 @@ _PLACES = re.compile(r"sources\[\d+\]\.position\b")
 
 
 class Setup(NamedTuple):
-    media: Media
+    directions: list[Direction]
+    listed: MediaListing
     curl_couplings: list[CurlCoupling]
     tensor_couplings: list[TensorCoupling]
-    network: tuple[Extras, Links]
     anisotropies: list[Anisotropy]
+
+
+def _direction(plan: Plan, block: Block, axis: int) -> Direction:
+    whole = profile(plan.model, plan.scene, plan.mesh, axis, plan.clock.step)
+    faces = plan.mesh.lines[axis].faces if axis < plan.mesh.dimensions else ("", "")
+    is_periodic = axis < plan.mesh.dimensions and plan.mesh.lines[axis].periodic
+    is_inner = block.start[axis] > 0, block.stop[axis] < plan.mesh.shape[axis]
+    wraps = is_periodic and not any(is_inner) and plan.bloch is None  # `BlochFaces` takes its faces as seams
+    below, above = (inner or (is_periodic and not wraps) for inner in is_inner)
+    mirrors = 0 if below else _MIRRORS.get(faces[0], 0), 0 if above else _MIRRORS.get(faces[1], 0)
+    return Direction(whole[..., block.indices(axis)], wraps, (below, above), mirrors)
+
+
+def refuse_unreachable(layout: Layout, extras: int, bits: int) -> None:
+    """If a block with so many extra unknowns has too many values to be found by so many bits."""
+    needed = layout.size + 4 * extras  # with room for the links' psi
+    if extras and needed >= 2**bits:
+        raise InputError(
+            f"One rank would hold {math.prod(layout.shape):,} cells, which is too many for the cut cells among them;"
+            f" run on {math.ceil(1.1 * needed / 2**bits)} times as many ranks"
+        )
 
 
 def _networks(plan: Plan, block: Block) -> list[Network]:
@@ -44,7 +70,8 @@ def set_up(plan: Plan, block: Block) -> Setup:
     corrections = Corrections(plan.media)
     unit = plan.mesh.lines[plan.axis_order[0] % plan.mesh.dimensions].usual
     networks = _networks(plan, block)
-    media = Media(plan.layout(block), fill(plan.media, block, corrections, networks), unit)
+    layout = plan.layout(block)
+    media = Media(layout, fill(plan.media, block, corrections, networks), unit)
     turned = turned_media(plan.media)
     tensor_couplings = [turned.kept_clear(own, block) for own in corrections.tensor_couplings(block)]
     if plan.wire_links:
@@ -52,7 +79,10 @@ def set_up(plan: Plan, block: Block) -> Setup:
     del corrections  # to lower the peak of memory
     network = for_engine(networks, plan.mesh, plan.fields, block, C0 * plan.clock.step)
     del networks
-    return Setup(media, curl_couplings(plan.media, block), tensor_couplings, network, turned.for_engine(block))
+    refuse_unreachable(layout, len(network[0].gains), _LINK_BITS)
+    directions = [_direction(plan, block, axis) for axis in range(3)]
+    listed = MediaListing.of(layout, directions, media, network)
+    return Setup(directions, listed, curl_couplings(plan.media, block), tensor_couplings, turned.for_engine(block))
 
 
 def _causes(plan: Plan, block: Block) -> object:
@@ -62,7 +92,9 @@ def _causes(plan: Plan, block: Block) -> object:
         key: text for key, text in fingerprint(plan.model.whole).items() if not any(own.match(key) for own in ignored)
     }
     lines = [(line.nodes.tobytes(), line.faces, line.pads, line.layers) for line in plan.mesh.lines]
-    return keys, lines, plan.clock.step, plan.fields, plan.axis_order, plan.has_tensor, block
+    directions = [_direction(plan, block, axis) for axis in range(3)]
+    ends = [(own.profile.tobytes(), own.wraps) for own in directions]
+    return keys, lines, ends, plan.clock.step, plan.fields, plan.axis_order, plan.has_tensor, block
 
 
 class Setups:

@@ -14,7 +14,7 @@ from parfdtd.engine.calls import address_of
 from parfdtd.engine.extras import Extras, Values, field_tag, half_of
 from parfdtd.engine.layout import Layout, best_order, is_staggered
 from parfdtd.engine.links import Links
-from parfdtd.engine.listing import Direction
+from parfdtd.engine.listing import Direction, MediaListing
 from parfdtd.engine.media import Coefficients, Media, Planes
 from parfdtd.engine.ports import CurlCoupling, Injection, Tap, TensorCoupling, box_tap, unpack_box
 from parfdtd.engine.stepper import Stepper
@@ -236,7 +236,8 @@ def make_stepper(scene, low=(0, 0, 0), high=None, tile=None):
     if scene.links:
         network, injection, tap = _network(scene, low, high)
         injections, taps = [*injections, injection], [*taps, tap]
-    stepper = Stepper(layout, directions, media, injections, taps, tile, curl_couplings, tensor_couplings, network)
+    listed = MediaListing.of(layout, directions, media, network)
+    stepper = Stepper(layout, directions, listed, injections, taps, tile, curl_couplings, tensor_couplings)
     for f in scene.fields:
         stepper.field(f)[...] = scene.initial[f][box]
     stepper.wrap()

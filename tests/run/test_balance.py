@@ -18,7 +18,10 @@ def test_a_slow_rank_gets_fewer_cells(world, shared_path, monkeypatch):
         materials={"wet": {"permittivity": 3, "debye": [{"delta": 5, "tau": 5e-11}]}},
         objects=[parfdtd.Cylinder(center=[0.01, 0], radius=0.03, material="wet")],
         sources=[current([0, 0], (1, 1, 1), parfdtd.Ricker(frequency=8e9))],
-        monitors=[parfdtd.Snapshot(name="frames", every=1e-10), parfdtd.FarField(name="far", frequencies=[8e9], phi=[30])],
+        monitors=[
+            parfdtd.Snapshot(name="frames", every=1e-10),
+            parfdtd.FarField(name="far", frequencies=[8e9], phi=[30]),
+        ],
     )
     alone = parfdtd.simulate(model, shared_path / f"alone{world.rank}.h5", comm=MPI.COMM_SELF).path
     advance = stepping.Simulation.advance
