@@ -182,8 +182,11 @@ def _runs(model: Model) -> "Incidences | Wavenumbers":
 
 def _survey_runs(model: Model, ranks: int) -> Survey:
     runs = _runs(model)
-    first = _survey_one(runs[0,], max(1, ranks // len(runs)))
-    return replace(first, notes=(*runs.notes(first, ranks), *first.notes))
+    rewording = runs.rewording([0])
+    with rewording.applied():
+        first = _survey_one(runs[0,], max(1, ranks // len(runs)))
+    notes = *runs.notes(first, ranks), *map(rewording.text, first.notes)
+    return replace(first, notes=notes, warnings=tuple(rewording.warnings(first.warnings)))
 
 
 def _survey_scan(model: Model, ranks: int) -> Survey:

@@ -24,6 +24,7 @@ from parfdtd.storage.writer import ResultFile
 from parfdtd.sweep.incidences import Waves
 from parfdtd.sweep.joining import Case, Family, Joined
 from parfdtd.sweep.layered_incidences import LayeredWaves, check_radar_above
+from parfdtd.sweep.rewording import Rewording
 
 _MOST_WEIGHTS = 10**8  # runs times waves, which rank 0 holds
 _VALUES_AT_A_TIME = 2**24  # of the runs' far fields
@@ -32,6 +33,10 @@ _BAND_SAMPLES = 5  # at which waves are picked over layers, since those change w
 _USUAL_CROSSINGS = 5  # of the grid, until the fields have decayed
 _USUAL_RATE = 3e8  # cells times steps in a second, on one rank
 _MOST_CHANGE = 1e-3  # of the peak of S: 0.1 dB in an echo 20 dB below it
+_OF_A_RADAR = Rewording(
+    {"sources[0]": "monitors[0]"},
+    phrases={"sources[0]": "the radar", "a longer pulse": "lower frequencies", "run for longer": "set a longer [time]"},
+)
 
 
 def _target(model: Model) -> tuple[np.ndarray, Plan | None]:
@@ -93,6 +98,9 @@ class Incidences(Family):
         elevation = f"theta = {theta:.6g}, " if self.model.dimensions == 3 else ""
         return f"{elevation}phi = {phi:.6g}, sending {POLARIZATIONS[polarization].upper()}"
 
+    def rewording(self, case: Sequence[int]) -> Rewording:
+        return _OF_A_RADAR
+
     def notes(self, first: Survey, ranks: int) -> Iterator[str]:
         """What all the runs will take, from the survey of the first."""
         yield (
@@ -124,7 +132,8 @@ class _Matrix:
         self.attributes: dict[Case, dict[str, Any]] = {}
         for case, path in paths.items():
             with open_to_read(path) as file:
-                self.attributes[case] = {name: file.attrs[name] for name in file.attrs if name != "model"}
+                stored = {name: file.attrs[name] for name in file.attrs if name != "model"}
+            self.attributes[case] = _OF_A_RADAR.attributes(stored)
             if not Identity(cases[case]).matches(self.attributes[case]["fingerprint"]):
                 raise RunError(f"{path} is not the run that this version needs. Remove its folder, and start again.")
         matrix, change = self._scattering()

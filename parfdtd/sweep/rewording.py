@@ -18,9 +18,15 @@ _PLACE = re.compile(r"\b(?:objects|sources|monitors)\[\d+\]")
 class Rewording:
     places: Mapping[str, str] = field(default_factory=dict)  # the user's, by the run's
     dropped: frozenset[str] = frozenset()  # the kinds of warning that say nothing of the user's model
+    phrases: Mapping[str, str] = field(default_factory=dict)  # likewise, in texts alone
+
+    def _placed(self, text: str) -> str:
+        return _PLACE.sub(lambda found: self.places.get(found[0], found[0]), text)
 
     def text(self, text: str) -> str:
-        return _PLACE.sub(lambda found: self.places.get(found[0], found[0]), text)
+        for theirs, ours in self.phrases.items():
+            text = text.replace(theirs, ours)
+        return self._placed(text)
 
     def message(self, message: str) -> str | None:
         """A note or a warning. None if it is dropped."""
@@ -28,7 +34,7 @@ class Rewording:
 
     def warnings(self, warnings: list[Caveat] | tuple[Caveat, ...]) -> list[Caveat]:
         return [
-            Caveat(own.kind, self.text(own.place), self.text(own)) for own in warnings if own.kind not in self.dropped
+            Caveat(own.kind, self._placed(own.place), self.text(own)) for own in warnings if own.kind not in self.dropped
         ]
 
     def attributes(self, stored: dict[str, Any]) -> dict[str, Any]:

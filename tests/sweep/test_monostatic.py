@@ -124,3 +124,13 @@ def test_ranks_share_the_runs(shared_path):
 def test_a_model_that_the_radar_cannot_light_is_refused(keys, message):
     with pytest.raises(parfdtd.InputError, match=message):
         radar(BAR, phi=[0, 40], **keys)
+
+
+def test_warnings_name_the_radar_and_not_a_source(tmp_path):
+    glass = parfdtd.Cylinder(center=[0, 0], radius=0.3, material="glass")
+    model = radar(glass, half=(0.5, 0.5), spacing=0.1, phi=[0])
+    for warnings in parfdtd.survey(model).warnings, parfdtd.simulate(model, tmp_path / "r.h5").warnings:
+        said = " ".join(warnings)
+        assert "the radar" in said
+        assert "use lower frequencies" in said
+        assert "sources[" not in said
