@@ -13,6 +13,7 @@ from run.scenes import SCENES, assert_same, contents
 from running import current, grid
 
 import parfdtd
+from parfdtd.discretize import plan
 from parfdtd.engine import awake_planes, stepper
 from parfdtd.engine.schedule import Tile
 from parfdtd.run import assembly, simulation, stepping
@@ -61,16 +62,17 @@ def test_only_planes_near_a_pulse_are_updated_and_no_bit_changes(order, turned, 
     wet = {"permittivity": 3, "conductivity": 0.05, "debye": [{"delta": 5, "tau": 5e-11}]}
     ply = {"principal": ["wet", "air", "air"], "rotate": {"about": [1, 2, 3], "angle": 50}}
     model = parfdtd.Model(
-        grid={"x": [0, 1500 * cell], "y": [0, 150 * cell], "spacing": cell, "order": order},
+        grid={"x": [0, 1500 * cell], "y": [0, 30 * cell], "spacing": cell, "order": order},
         time={"steps": steps},
         materials={"wet": wet, "ply": ply},
         objects=[
-            parfdtd.Cylinder(center=[x * cell, 70 * cell], radius=20 * cell, material="ply" if turned else "wet")
+            parfdtd.Cylinder(center=[x * cell, 16 * cell], radius=6 * cell, material="ply" if turned else "wet")
             for x in (300, 1200)
         ],
-        sources=[current([20 * cell, 60 * cell], (1, 1, 1), parfdtd.Ricker(frequency=1e10))],
+        sources=[current([20 * cell, 12 * cell], (1, 1, 1), parfdtd.Ricker(frequency=1e10))],
         monitors=[parfdtd.Snapshot(name="frames", every=3e-10)],
     )
+    monkeypatch.setattr(plan, "best_order", lambda *_: (0, 2, 1))
     awake = []
     prepare = awake_planes.AwakePlanes.prepare
 
