@@ -34,7 +34,9 @@ class Rewording:
 
     def warnings(self, warnings: list[Caveat] | tuple[Caveat, ...]) -> list[Caveat]:
         return [
-            Caveat(own.kind, self._placed(own.place), self.text(own)) for own in warnings if own.kind not in self.dropped
+            Caveat(own.kind, self._placed(own.place), self.text(own))
+            for own in warnings
+            if own.kind not in self.dropped
         ]
 
     def attributes(self, stored: dict[str, Any]) -> dict[str, Any]:
