@@ -41,7 +41,7 @@ def is_surface(shape: Shape) -> bool:
 
 def slabs_of(shape: Shape) -> list[Slab]:
     """Its layers, between their heights above its surface in metres. Those of a surface are centred on it."""
-    if not isinstance(shape, Body):
+    if not isinstance(shape, Body) or not shape.layers:
         return []
     thicknesses = [layer.thickness for layer in shape.layers]
     heights = accumulate(thicknesses, initial=-sum(thicknesses) / 2 if is_surface(shape) else 0.0)

@@ -94,4 +94,4 @@ def pose_of(turns: Sequence[Rotation]) -> Pose:
         own = turn.matrix
         matrix = own @ matrix
         shift = own @ shift + (pivot - own @ pivot)
-    return Pose(_exact(matrix), shift)
+    return Pose(_exact(matrix) if turns else matrix, shift)

@@ -140,6 +140,7 @@ def _thin_shells(model: Model, mesh: Mesh, scene: Scene) -> Iterator[Finding]:
     count = mesh.dimensions
     boxes = boxes_of(scene, len(model.objects))[:, :count]
     is_curved = scene.solids[:, SQUARE:CONSTANT].any(axis=1) | (scene.solids[:, FREEFORM] >= 0)
+    outliner = Outliner(model, mesh)
     holds_next = np.append((boxes[:-1] * [-1, 1] >= boxes[1:] * [-1, 1]).all(axis=(1, 2)), False)
     for owner in np.unique(scene.owners[is_curved & (scene.filling[:-1] != CONDUCTOR)]).tolist():
         shape = model.objects[owner]
@@ -159,7 +160,8 @@ def _thin_shells(model: Model, mesh: Mesh, scene: Scene) -> Iterator[Finding]:
                 and getattr(inner, "material", material) != material
             ):
                 thickness = margins.max()
-        if isinstance(shape, Stl) and len(facets := Outliner(model, mesh).facets(owner)):
+        may_be_skin = isinstance(shape, Stl) and not outliner.is_thicker(owner, cell)
+        if may_be_skin and len(facets := outliner.facets(owner)):
             vectors = area_vectors(facets)
             volume = abs(dot(vectors, facets[:, 0] - facets[0, 0]).sum()) / count
             area = np.sqrt(dot(vectors, vectors)).sum()

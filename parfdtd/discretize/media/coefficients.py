@@ -13,7 +13,7 @@ from parfdtd.discretize.media.anisotropy.turned_media import turned_media
 from parfdtd.discretize.media.high_order.corrections import Corrections
 from parfdtd.discretize.media.media_plan import Indices, Measured, MediaPlan
 from parfdtd.discretize.media.network import Network
-from parfdtd.discretize.media.tensor.couplings import REACH, InterfaceTensor
+from parfdtd.discretize.media.tensor.couplings import REACH, InterfaceTensor, shared_measures
 from parfdtd.discretize.raster.metal.window import ABOVE
 from parfdtd.engine.extras import Extras, field_tag
 from parfdtd.engine.layout import Index
@@ -125,7 +125,8 @@ def fill(
     corrections = corrections or Corrections(media)
     scene, across = media.thin.scene, media.axis_order[0]
     indices = [block.indices(axis) for axis in range(media.mesh.dimensions)]
-    tensor = InterfaceTensor(media, indices)
+    measured = shared_measures(media)
+    tensor = InterfaceTensor(media, indices, measured)
     turned = turned_media(media)
     if scene.freeforms:
         reach = max(ABOVE + 1, corrections.reach if media.mesh.reach > 1 else REACH)
@@ -147,7 +148,7 @@ def fill(
         for first, last in pairwise(ends):
             batch = planes(first, last)
             scaled = {}
-            for field, own in coefficients(media, batch, corrections, tensor.measured).items():
+            for field, own in coefficients(media, batch, corrections, measured).items():
                 own = _with_linings(own, field, linings, batch, media.axis_order)
                 gain = own.gain * cut[Component(field)].planes(first - ends[0], last - ends[0]) if cut else own.gain
                 gain = gain * (C0 * media.clock.step) * tensor.factors(Component(field), batch)
@@ -161,7 +162,7 @@ def fill(
                     scaled[field] = _as_vacuum(scaled[field], is_replaced, C0 * media.clock.step)
             pace.add(last - first)
             yield Planes(last - first, scaled)
-    tensor.measured.clear()
+    measured.clear()
     for freeform in scene.freeforms:
         freeform.keep_only(across, [])
     if networks is not None:

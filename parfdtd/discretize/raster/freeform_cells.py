@@ -8,6 +8,7 @@ import numpy as np
 from parfdtd.discretize.raster.cut_cells import FILLS, FIRST, LAST
 from parfdtd.discretize.raster.freeform_rays import BatchRays, CellBatch, MarchingScratch, Traces, march, place_rays
 from parfdtd.discretize.raster.rays import MOST_RAYS, RAYS_A_SIDE, Chords, Measures, Strips
+from parfdtd.engine.piecewise import changes
 from parfdtd.geometry.freeform.base import CHORD_COLUMNS, NO_ROOM, RAY_COLUMNS, Tracing, View, along, own_ends
 from parfdtd.geometry.solids import CENTER, FRAME, FREEFORM, LOWER, PART, UPPER, Scene
 
@@ -24,6 +25,15 @@ class _Image(NamedTuple):
     solids: np.ndarray  # of each part, and last -1 for none
     cells: np.ndarray  # flat indices in the raster, rising
     local: np.ndarray  # (cell, [x, y, z]): indices in the view
+
+
+class _Members(NamedTuple):
+    """The images that show in each of some cells, in their order, as (cell, slot)."""
+
+    solids: np.ndarray  # the image's solid there, or -1 in a spare slot
+    traced: np.ndarray  # whether it must be
+    images: np.ndarray
+    places: np.ndarray  # of the cell, in the image's list
 
 
 class Overlay:
@@ -86,45 +96,57 @@ class Overlay:
         table = np.empty((_RAYS_A_CELL * min(len(cells), _CELLS_AT_A_TIME), RAY_COLUMNS))
         chosen = np.empty(len(self._solids), np.int64)
         done = 0
+        members, traced, images, places = self._members(cells, cut)
         while done < len(cells):
             tried = slice(done, done + _CELLS_AT_A_TIME)
-            members, traced, places = self._members(cells[tried], cut[tried])
-            batch = CellBatch(cut[tried], boxes[tried], members, traced)
-            rays = BatchRays(np.zeros(len(members) + 1, np.int64), table)
+            batch = CellBatch(cut[tried], boxes[tried], members[tried], traced[tried])
+            rays = BatchRays(np.zeros(len(batch.cut) + 1, np.int64), table)
             strips = Strips.with_room(len(table) // MOST_RAYS)
             if count := place_rays(self._solids, batch, rays_a_side, chosen, strips, rays):
                 batch = CellBatch(*(array[:count] for array in batch))
-                found = self._march(batch, rays, self._trace(batch.traced, places, rays), found, done)
+                found = self._march(
+                    batch, rays, self._trace(batch.traced, images[tried], places[tried], rays), found, done
+                )
                 done += count
             else:
                 table = np.empty((_GROWTH * len(table), RAY_COLUMNS))
         return found
 
-    def _members(self, cells: np.ndarray, cut: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """As (cell, image): its solid there or -1, whether it must be traced, and the cell's place in its list."""
-        shape = len(cells), len(self._images)
-        members = np.empty(shape, np.int64)
-        traced = np.empty(shape, bool)
-        places = np.empty(shape, np.int64)
-        for n, image in enumerate(self._images):
-            places[:, n] = place = np.minimum(np.searchsorted(image.cells, cells), len(image.cells) - 1)
-            at = tuple(image.local[place].T)
-            solid = image.solids[image.view.parts[at]]
-            shows = (image.cells[place] == cells) & (solid > cut[:, FILLS])
-            members[:, n] = np.where(shows, solid, -1)
-            traced[:, n] = shows & image.view.cut[at]
-        return members, traced, places
+    def _members(self, cells: np.ndarray, cut: np.ndarray) -> _Members:
+        parts = []
+        for number, image in enumerate(self._images):
+            rows = np.minimum(np.searchsorted(cells, image.cells), len(cells) - 1)
+            at = tuple(image.local.T)
+            solids = image.solids[image.view.parts[at]]
+            places = np.flatnonzero((cells[rows] == image.cells) & (solids > cut[rows, FILLS]))
+            parts.append(
+                (rows[places], solids[places], image.view.cut[at][places], np.full(len(places), number), places)
+            )
+        rows, *columns = map(np.concatenate, zip(*parts, strict=True))
+        order = np.argsort(rows, kind="stable")
+        rows = rows[order]
+        slots = np.arange(len(rows)) - np.searchsorted(rows, rows)
+        shape = len(cells), slots.max(initial=0) + 1
+        found = _Members(np.full(shape, -1), np.zeros(shape, bool), np.zeros(shape, int), np.zeros(shape, int))
+        for table, column in zip(found, columns, strict=True):
+            table[rows, slots] = column[order]
+        return found
 
-    def _trace(self, traced: np.ndarray, places: np.ndarray, rays: BatchRays) -> Traces:
+    def _trace(self, traced: np.ndarray, images: np.ndarray, places: np.ndarray, rays: BatchRays) -> Traces:
+        rows, slots = np.nonzero(traced)
+        numbers = images[rows, slots]
+        order = np.argsort(numbers, kind="stable")
+        by_image = np.split(order, np.flatnonzero(changes(numbers[order])))[1:]
         count = rays.starts[len(traced)]
         room = 2 * count + _RAYS_A_CELL
         while True:
             chords = np.empty((room, CHORD_COLUMNS))
             heads = np.full(count, -1)
             used = 0
-            for n, image in enumerate(self._images):
-                if used != NO_ROOM and len(at := np.flatnonzero(traced[:, n])):
-                    cells = image.local[places[at, n]]
+            for own in by_image:
+                if used != NO_ROOM:
+                    image, at = self._images[numbers[own[0]]], rows[own]
+                    cells = image.local[places[at, slots[own]]]
                     spans = np.column_stack([rays.starts[at], rays.starts[at + 1]])
                     work = Tracing(cells, spans, rays.table, image.frame, image.solids, chords, heads, used)
                     used = image.view.trace(work)

@@ -29,7 +29,7 @@ from parfdtd.geometry.solids import CONDUCTOR, FREEFORM, LOWER, UPPER
 class CellBatch(NamedTuple):
     cut: np.ndarray  # as `classify` lists them
     boxes: np.ndarray  # (cell, axis, 2)
-    members: np.ndarray  # (cell, image): the solid of each freeform's image there, or -1
+    members: np.ndarray  # (cell, slot): the solid of each freeform's image that is there, and then -1
     traced: np.ndarray  # whether that has a surface there. If not, it is a plain box as far as the cell goes
 
 

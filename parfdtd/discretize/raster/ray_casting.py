@@ -14,7 +14,6 @@ from parfdtd.discretize.raster.rays import (
     Measures,
     Strips,
     divide,
-    load,
     next_segment,
     spread_rays,
     store,
@@ -27,6 +26,7 @@ from parfdtd.geometry.quadrics import chord_through, facing, others, section
 from parfdtd.geometry.solids import CONDUCTOR, CONSTANT, SQUARE
 
 _NO_ROOM = -1
+_BEFORE, _WITHIN, _AFTER, _COSINES = range(0, 4 * MOST_RAYS, MOST_RAYS)  # where a lone solid's row keeps its terms
 
 
 class PlainSolids(NamedTuple):
@@ -139,16 +139,16 @@ def _cast_along(axis: int, solids: np.ndarray, count: int, scratch: CastingScrat
     for m in range(scratch.strips.counts[b] if has_length else 0):
         for n in range(scratch.strips.counts[c]):
             rays, area = spread_rays(scratch.strips, axis, m, n, scratch.ones, scratch.twos)
+            if count == 1:
+                normal = _march_through_one(axis, solids, rays, area, scratch, normal)
+                continue
             for number in range(count):
                 solid = facing(solids, scratch.chords.solids[number], axis)
                 row = scratch.chords.table[number]
                 for ray in range(rays):
                     store(row, ray, MOST_RAYS, chord_through(solid, scratch.ones[ray], scratch.twos[ray]))
-            if count == 1:
-                normal = _march_through_one(axis, rays, area, scratch, normal)
-            else:
-                for ray in range(rays):
-                    normal += _march(axis, ray, area, count, scratch)
+            for ray in range(rays):
+                normal += _march(axis, ray, area, count, scratch)
     return normal
 
 
@@ -171,23 +171,35 @@ def _march(axis: int, ray: int, area: float, count: int, scratch: CastingScratch
 
 
 @inline
-def _march_through_one(axis: int, rays: int, area: float, scratch: CastingScratch, normal: float) -> float:
-    """As `_march` to the bit, for all the rays through one solid in another material. Returns the new `normal`."""
+def _march_through_one(
+    axis: int, solids: np.ndarray, rays: int, area: float, scratch: CastingScratch, normal: float
+) -> float:
+    """As `_march` to the bit, for all the rays through one solid in another material. Returns the new `normal`.
+
+    The first loop has no sums, which must be taken in order, so it compiles to vectors.
+    """
     start, stop = scratch.box[axis, 0], scratch.box[axis, 1]
-    outside, inside = scratch.volumes[axis, 0], scratch.volumes[axis, 1]
     weight = 0.0 if scratch.conducts[0] | scratch.conducts[1] else area
+    solid = facing(solids, scratch.chords.solids[0], axis)
+    terms, ones, twos = scratch.chords.table[0], scratch.ones, scratch.twos
     for ray in range(rays):
-        chord = load(scratch.chords.table[0], ray, MOST_RAYS)
+        chord = chord_through(solid, ones[ray], twos[ray])
         enters = chord.enters if chord.enters > start else start
         leaves = chord.leaves if chord.leaves < stop else stop
         meets = enters < leaves
         enters = enters if meets else stop
         leaves = leaves if meets else stop
-        outside = outside + area * (enters - start) + area * (stop - leaves)
-        inside += area * (leaves - enters)
         entering = chord.entering if meets & (enters > start) else 0.0
         leaving = chord.leaving if leaves < stop else 0.0
-        normal += (entering + leaving) * weight
+        terms[_BEFORE + ray] = area * (enters - start)
+        terms[_WITHIN + ray] = area * (leaves - enters)
+        terms[_AFTER + ray] = area * (stop - leaves)
+        terms[_COSINES + ray] = (entering + leaving) * weight
+    outside, inside = scratch.volumes[axis, 0], scratch.volumes[axis, 1]
+    for ray in range(rays):
+        outside = outside + terms[_BEFORE + ray] + terms[_AFTER + ray]
+        inside += terms[_WITHIN + ray]
+        normal += terms[_COSINES + ray]
     scratch.volumes[axis, 0], scratch.volumes[axis, 1] = outside, inside
     return normal
 

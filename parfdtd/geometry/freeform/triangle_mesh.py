@@ -53,6 +53,8 @@ class TriangleMesh(Freeform):
         self.has_sheets = repaired.has_sheets
         self._scale = repaired.quantum * unit
         self.corners = repaired.corners * unit
+        self.area = repaired.area * self._scale**2  # these two are known only of a "solid"
+        self.volume = repaired.volume * self._scale**3
         if self._rotation is not None:
             boxes = np.array([(part.min(axis=(0, 2)), part.max(axis=(0, 2))) for part, _ in self._parts() if part.size])
             self.corners = np.array([boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0)]) * self._scale

@@ -208,7 +208,7 @@ class MaterialField:
             return found
         trust = self._trust(material)[self._kinds] * self._steadiness
         gains = np.array([self._gains(material, at) for at in sampled.responses])
-        own = self._values * gains.take(self._kinds, axis=1)
+        own = gains.take(self._kinds, axis=1) * self._values
         is_shared = not self._is_coarse and not self._shielding
         together = _POINTS_WITH_SHARED_WINDOWS if is_shared else _POINTS_AT_A_TIME
         wavenumbers = sampled.wavenumbers[:, material]

@@ -114,12 +114,14 @@ class _Interfaces:
         """From the window's cells, the least or the greatest of those within the sinc of each value."""
         for axis in self._window.axes:
             moved = np.moveaxis(values, axis, 0)
-            count = len(moved) - 2 * normals.REACH
-            shifted = [
-                moved[first : first + count]
-                for first in range(normals.REACH - RADIUS, normals.REACH + RADIUS + place[axis])
-            ]
-            values = np.moveaxis(pick.reduce(shifted), 0, axis)
+            unused = normals.REACH - RADIUS
+            moved = moved[unused : len(moved) - unused - 1 + place[axis]]
+            covered, width = 1, 2 * RADIUS + place[axis]
+            while covered < width:  # each turn doubles the cells that a value has seen
+                shift = min(covered, width - covered)
+                moved = pick(moved[:-shift], moved[shift:])
+                covered += shift
+            values = np.moveaxis(moved, 0, axis)
         return values
 
     @cached_property
@@ -147,7 +149,10 @@ class _Interfaces:
     def _least_fades(self) -> np.ndarray:
         return self._window.extreme(self._limiter.fades[self._seen], np.minimum)
 
-    def _fades(self, place: Staggering) -> np.ndarray:
+    def _fades(self, place: Staggering) -> np.ndarray | float:
+        fades = self._limiter.fades[self._seen][self._limiter.media.thin.scene.filling[np.append(self._brick.near, -1)]]
+        if not np.ptp(fades):
+            return float(fades[0])
         return self._around(self._least_fades, np.minimum, place)
 
     def _averages(self, place: Staggering) -> tuple[np.ndarray, np.ndarray]:

@@ -8,11 +8,14 @@ The tensor is squared, which favours its chief direction. Otherwise the rim of a
 faces for some cells inward.
 """
 
+import math
+from functools import reduce
 from itertools import combinations_with_replacement
 
 import numpy as np
 
 from parfdtd.discretize.media.high_order.sinc_filter import Staggering
+from parfdtd.engine.tuple_kernel import TupleKernel
 
 REACH = 4  # cells
 _WITHIN = 1e-3  # the weight of a variance beside a squared difference: too little to turn an oblique normal
@@ -23,14 +26,27 @@ _ACROSS = np.array([1, 5, 5, 1]) / 12
 _SMOOTHING = np.array([1, 4, 6, 4, 1]) / 16
 
 
+def _add_shifted(rows: np.ndarray, weights: np.ndarray, stride: int, sums: np.ndarray) -> None:
+    for row in range(len(rows)):
+        total = sums[row]
+        for tap in range(len(weights)):
+            weight, shifted = weights[tap], rows[row, tap * stride :]
+            for n in range(len(total)):
+                total[n] += weight * shifted[n]
+
+
+add_shifted = TupleKernel(_add_shifted)
+
+
 def _convolve(values: np.ndarray, weights: np.ndarray, axis: int) -> np.ndarray:
     """Only where all the weights fit."""
-    moved = np.moveaxis(values, axis, 0)
-    count = len(moved) - len(weights) + 1
-    result = np.zeros((count, *moved.shape[1:]))
-    for first, weight in enumerate(weights):
-        result += weight * moved[first : first + count]
-    return np.moveaxis(result, 0, axis)
+    shape = list(values.shape)
+    shape[axis] -= len(weights) - 1
+    result = np.zeros(shape)
+    count = math.prod(shape[:axis])
+    rows = np.ascontiguousarray(values).reshape(count, -1)
+    add_shifted(rows, weights, math.prod(shape[axis + 1 :]), result.reshape(count, -1))
+    return result
 
 
 class Normals:
@@ -58,24 +74,26 @@ class Normals:
                 entry = _convolve(entry, _SMOOTHING, axis)
             tensor[a, b] = tensor[b, a] = entry
         self._products = {
-            (a, b): np.sum([tensor[a, c] * tensor[c, b] for c in axes], axis=0)
+            (a, b): reduce(np.add, (tensor[a, c] * tensor[c, b] for c in axes))
             for a, b in combinations_with_replacement(axes, 2)
         }
-        self._trace = np.sum([self._products[axis, axis] for axis in axes], axis=0)
+        self._trace = reduce(np.add, (self._products[axis, axis] for axis in axes))
         self._traces: dict[Staggering, np.ndarray] = {}
 
     def _at(self, values: np.ndarray, place: Staggering) -> np.ndarray:
         """From the nodes, of which there is one more than there are results."""
         for axis in self._axes:
-            values = _convolve(values, np.array([0.5, 0.5] if place[axis] else [1, 0]), axis)
-        return values
+            if place[axis]:
+                values = _convolve(values, np.full(2, 0.5), axis)
+        return values[tuple(slice(-1 if axis in self._axes and not place[axis] else None) for axis in range(3))]
 
     def product(self, first: int, second: int, place: Staggering) -> np.ndarray:
         """Of two components of the unit normal. It is zero far from any interface."""
         if place not in self._traces:
-            self._traces[place] = self._at(self._trace, place)
+            trace = self._at(self._trace, place)
+            self._traces[place] = np.where(trace > 0, trace, np.inf)
         trace = self._traces[place]
         key = min(first, second), max(first, second)
         if key not in self._products:
             return np.zeros(trace.shape)
-        return self._at(self._products[key], place) / np.where(trace > 0, trace, np.inf)
+        return self._at(self._products[key], place) / trace

@@ -82,6 +82,7 @@ class Window:
         self.axes = [axis for axis, varies in enumerate(brick.varies) if varies]
         self._marks = {axis: self._slice_ends(axis) for axis in self.axes if not self.is_uniform}
         self._slices = {axis: self._measure(axis, marks) for axis, marks in self._marks.items()}
+        self._known_weights: dict[tuple[int, bool, int, bool], tuple[csr_array, csr_array]] = {}
 
     def _slice_ends(self, axis: int) -> np.ndarray:
         """As (cell, slice + 1) fractions of each cell from 0 to 1. Spare slices have no width."""
@@ -89,15 +90,20 @@ class Window:
         curves = solids[:, SQUARE : LINEAR + 3].any() or (solids[:, FREEFORM] >= 0).any()
         even = np.linspace(0, 1, 1 + (_CURVED_SLICES if curves else 2))
         faces = np.unique(solids[:, [LOWER + axis, UPPER + axis]])
-        rows = []
-        for low, high in self._ends[axis].T:
-            inside = (faces[(faces > low) & (faces < high)] - low) / (high - low)
+        lows, highs = self._ends[axis]
+        firsts, lasts = np.searchsorted(faces, lows, "right"), np.searchsorted(faces, highs)
+        rows = {}  # of the cells that hold faces
+        for cell in np.flatnonzero(firsts < lasts):
+            inside = (faces[firsts[cell] : lasts[cell]] - lows[cell]) / (highs[cell] - lows[cell])
             many = len(inside) > _MOST_FACES
-            rows.append(
+            rows[cell] = (
                 np.linspace(0, 1, _MOST_FACES + 1) if many else np.unique(np.append(even, inside).round(_DIGITS))
             )
-        width = max(map(len, rows))
-        return np.array([np.pad(row, (0, width - len(row)), constant_values=1) for row in rows])
+        marks = np.ones((len(lows), max(map(len, [even, *rows.values()]))))
+        marks[:, : len(even)] = even
+        for cell, row in rows.items():
+            marks[cell, : len(row)] = row
+        return marks
 
     def _measure(self, axis: int, marks: np.ndarray) -> list[tuple[np.ndarray, Mixtures]]:
         """For each slice: the cut cells that have it, and what fills it in each.
@@ -164,7 +170,11 @@ class Window:
     def averages(self, profiles: list[Profiles], place: Staggering, margin: int, is_sinc: bool) -> list[np.ndarray]:
         """At the brick's indices with a margin, under the sinc or else the cell's own box."""
         indices = self._brick.indices(margin)
-        weights = {axis: self._weights(axis, indices[axis] + place[axis] / 2, is_sinc) for axis in self.axes}
+        keys = {axis: (axis, place[axis], margin, is_sinc) for axis in self.axes}
+        for axis, key in keys.items():
+            if key not in self._known_weights:
+                self._known_weights[key] = self._weights(axis, indices[axis] + place[axis] / 2, is_sinc)
+        weights = {axis: self._known_weights[key] for axis, key in keys.items()}
         found = []
         for means, departures, _ in profiles:
             # Each axis's departures join the sum at its turn, so they must first be filtered along the earlier ones.

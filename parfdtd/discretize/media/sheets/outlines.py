@@ -111,16 +111,25 @@ class Outliner:
     def around(self, box: np.ndarray) -> Outline:
         return self.placed(BoxSurface(box), box, 0)
 
-    def facets(self, number: int) -> np.ndarray:
-        """A mesh's, where they lie. In 2D they are the segments of its section."""
+    def mesh_of(self, number: int) -> TriangleMesh:
         shape = self._model.objects[number]
         assert isinstance(shape, Stl)
         place = f"{self._model.place(f'objects[{number}]')}.file = {shape.file!r}"
         if shape.material is None:
-            mesh = TriangleMesh(shape.file, shape.unit, place, shape.pose.matrix, "surface")
-        else:
-            reading = "conductor" if shape.material == PEC else "solid"
-            mesh = TriangleMesh(shape.file, shape.unit, place, shape.pose.matrix, reading)  # type: ignore[arg-type]
+            return TriangleMesh(shape.file, shape.unit, place, shape.pose.matrix, "surface")
+        reading = "conductor" if shape.material == PEC else "solid"
+        return TriangleMesh(shape.file, shape.unit, place, shape.pose.matrix, reading)  # type: ignore[arg-type]
+
+    def is_thicker(self, number: int, depth: float) -> bool:
+        """A quick test of a solid mesh, by twice its volume over its area. It is wrong only in saying no."""
+        mesh = self.mesh_of(number)
+        return self._mesh.dimensions == 3 and 2 * mesh.volume > depth * mesh.area
+
+    def facets(self, number: int) -> np.ndarray:
+        """A mesh's, where they lie. In 2D they are the segments of its section."""
+        shape = self._model.objects[number]
+        assert isinstance(shape, Stl)
+        mesh = self.mesh_of(number)
         triangles = mesh.triangles(*mesh.corners)[0]
         offset = shape.pose.place(_padded(shape.offset or (0, 0)))
         return (triangles if self._mesh.dimensions == 3 else section(triangles)) + offset

@@ -154,6 +154,8 @@ class _Selector:
         return Carrier(self._outliner.turned(number, Rectangle(box, thin), box, slabs[-1].upper), slabs, heights[thin])
 
     def _mesh_plate(self, number: int, shape: Stl) -> Carrier | None:
+        if self._outliner.is_thicker(number, self._thickest_plate):
+            return None
         facets = self._outliner.facets(number)
         if not len(facets) or not (plate := _plate_within(facets)):
             return None

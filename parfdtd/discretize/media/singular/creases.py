@@ -6,6 +6,7 @@ from dataclasses import fields
 
 import numpy as np
 
+from parfdtd.components import other_axes
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.media.singular.carved import carved
 from parfdtd.discretize.media.singular.mesh_creases import Surface
@@ -103,6 +104,26 @@ def _on_facets(facets: Facets, mesh: Mesh, box: np.ndarray) -> Stretches:
     return found.take(np.flatnonzero(outlines.counts_as_crease))
 
 
+class _Clusters:
+    """Rows of (row, point, axis) points, sorted so that a box need not look at them all."""
+
+    def __init__(self, points: np.ndarray, reach: float = 0.0) -> None:
+        axis = int(np.ptp(points[:, 0], axis=0).argmax())
+        self._axes = [axis, *other_axes(axis)]
+        self._order = np.argsort(points[:, 0, axis])
+        self._firsts = np.ascontiguousarray(points[self._order, 0].T)
+        self._margin = 2 * (abs(points - points[:, :1]).max() + reach)
+
+    def near(self, box: np.ndarray) -> np.ndarray:
+        """At least the rows that have a point within the reach of a (2, axis) box."""
+        lower, upper = box[0] - self._margin, box[1] + self._margin
+        axis, *others = self._axes
+        along = self._firsts[axis]
+        part = slice(along.searchsorted(lower[axis]), along.searchsorted(upper[axis], "right"))
+        inside = [(self._firsts[own, part] >= lower[own]) & (self._firsts[own, part] <= upper[own]) for own in others]
+        return self._order[part][inside[0] & inside[1]]
+
+
 def _in_the_open(stretches: Stretches, scene: Scene, bodies: Mapping[int, Convex | Facets]) -> np.ndarray:
     """Whether each has metal within its corner, and no other metal nearer to three points just outside it."""
     rows, own, corners = np.arange(len(stretches.own)), stretches.own, stretches.corners
@@ -117,16 +138,19 @@ def _in_the_open(stretches: Stretches, scene: Scene, bodies: Mapping[int, Convex
     points = stretches.placed(corner[:, None] + steps) + stretches.shifts[:, None]
 
     is_metal = np.zeros(steps.shape, bool)
+    clusters = _Clusters(points, reaches.max())
     for solid, body in bodies.items():
+        box = scene.solids[solid, LOWER:CENTER].reshape(2, 3)
+        rows = clusters.near(box)
+        own, reach = points[rows], reaches[rows, None]
+        near = ((own > box[0] - reach) & (own < box[1] + reach)).all(axis=2)
+        near[stretches.plates[rows] == solid, 1:] = False  # a hole's rim is clear of its own plate
+        row, column = np.nonzero(near)
         conducts = scene.filling[solid] == CONDUCTOR
         is_flat = isinstance(body, Convex) and (body.box[0] == body.box[1]).any()
-        skins = reaches * (
-            np.full(4, _CLEARANCE) if conducts else np.append(_HAIR if is_flat else -_HAIR, [-_CLEARANCE] * 3)
-        )
-        lower, upper = scene.solids[solid, LOWER:CENTER].reshape(2, 3)
-        near = ((points > lower - reaches[..., None]) & (points < upper + reaches[..., None])).all(axis=2)
-        near[stretches.plates == solid, 1:] = False  # a hole's rim is clear of its own plate
-        is_metal[near] = np.where(body.covers(points[near], skins[near]), conducts, is_metal[near])
+        skins = np.full(4, _CLEARANCE) if conducts else np.append(_HAIR if is_flat else -_HAIR, [-_CLEARANCE] * 3)
+        covers = body.covers(own[near], reaches[rows[row], 0] * skins[column])
+        is_metal[rows[row[covers]], column[covers]] = conducts
     return is_metal[:, 0] & ~is_metal[:, 1:].any(axis=1)
 
 
@@ -188,9 +212,12 @@ def _dielectrics(
     rings = (first + last)[:, None, None] / 2 + radii[..., None] * ways[:, None]
     points = stretches.placed(rings.reshape(len(found), -1)) + stretches.shifts[:, None]
     seen = np.ones(points.shape[:2])
+    clusters = _Clusters(points)
     for solid in solids:
-        lower, upper = scene.solids[solid, LOWER:CENTER].reshape(2, 3)
-        near = np.nonzero(((points > lower) & (points < upper)).all(axis=2))
+        box = scene.solids[solid, LOWER:CENTER].reshape(2, 3)
+        rows = clusters.near(box)
+        row, column = np.nonzero(((points[rows] > box[0]) & (points[rows] < box[1])).all(axis=2))
+        near = rows[row], column
         inside = bodies[solid].covers(points[near], np.zeros(len(near[0])))
         seen[near[0][inside], near[1][inside]] = permittivities[scene.filling[solid]]
     inner, outer = np.moveaxis(seen.reshape(rings.shape), 1, 0)
@@ -264,7 +291,10 @@ def find_creases(scene: Scene, mesh: Mesh, box: np.ndarray, permittivities: np.n
     known = {solid: body for solid, body in bodies.items() if body is not None}
     convex = {solid: body for solid, body in known.items() if isinstance(body, Convex)}
     found: list[Stretches] = []
+    has_holes = (scene.filling[near[near > near[scene.filling[near] == CONDUCTOR][0]]] != CONDUCTOR).any()
     for solids, body in _plates(scene, known):
+        if not has_holes and isinstance(body, Convex) and body.round_axes.all():
+            continue
         solid, corners = solids[0], scene.solids[solids, LOWER:CENTER].reshape(-1, 3)
         margin = mesh.lines[0].finest * PROBE
         within = np.array(
@@ -274,7 +304,7 @@ def find_creases(scene: Scene, mesh: Mesh, box: np.ndarray, permittivities: np.n
             found.append(_on_facets(body, mesh, within))
         else:
             found += _on_rims(rims_of(body, mesh), solid, mesh, within)
-            found += filter(None, [carved(convex, scene, own, mesh, box) for own in solids])
+            found += filter(None, [carved(convex, scene, own, mesh, box) for own in solids if has_holes])
     if not sum(len(own.ends) for own in found):
         return None
     stretches = Stretches(*map(np.concatenate, zip(*found, strict=True)))

@@ -8,12 +8,15 @@ its difference between pieces of cells. Any such values would keep the static fi
 each piece leave a uniform field exact too, so the factors tend to 1 away from the crease.
 """
 
+from collections.abc import Iterator
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
+from parfdtd.discretize.media.singular.seams import dot
 from parfdtd.discretize.media.singular.sections import Creases, Sections
+from parfdtd.engine.piecewise import ranges
 
 REACH = 2.0  # in cells. The factors fade to 1 over the last half
 _FADE = 0.5
@@ -22,6 +25,7 @@ _WEAK = 0.03  # a component below this share of the field tells nothing, and its
 _MISFIT = 0.13  # in cells: how far the real surface may be from a section's. It is no round number, to avoid ties
 _TIE = 1e-3  # in cells: creases that are as near as this to being the nearest share a piece
 _CANDIDATES = 6
+_VOTES_AT_A_TIME = 2**14
 _GAUSS = 0.5 + np.array([-1, 1]) / np.sqrt(12)
 
 
@@ -54,29 +58,50 @@ class _Votes(NamedTuple):
     weights: np.ndarray  # which add up to 1 for a piece
     strengths: np.ndarray  # 1 near the crease, and fading to 0
 
+    def take(self, chosen: np.ndarray) -> "_Votes":
+        return _Votes(*(own[chosen] for own in self))
+
 
 def _votes(points: np.ndarray, creases: Creases) -> _Votes:
-    """The nearest crease decides."""
+    """The nearest crease decides. They are in the order of the pieces."""
     from scipy.spatial import KDTree
 
     starts, steps = creases.ends[:, 0], creases.ends[:, 1] - creases.ends[:, 0]
     sizes = creases.sections.sizes[creases.section]
     farthest = float((REACH * sizes + np.linalg.norm(steps, axis=1) / 2).max())
     tree = KDTree(starts + steps / 2)
-    near = np.flatnonzero(np.isfinite(tree.query(points, distance_upper_bound=farthest)[0]))
-    _, found = tree.query(points[near], np.arange(1, min(_CANDIDATES, len(starts)) + 1))
-    offsets, steps = points[near, None] - starts[found], steps[found]
-    along = np.clip((offsets * steps).sum(axis=2) / (steps**2).sum(axis=2), 0, 1)
-    distances = np.linalg.norm(offsets - along[..., None] * steps, axis=2) / sizes[found]
+    ranks = np.arange(1, min(_CANDIDATES, len(starts)) + 1)
+    parts = []
+    for first in range(0, len(points) + 1, _VOTES_AT_A_TIME):
+        some = points[first : first + _VOTES_AT_A_TIME]
+        _, found = tree.query(some, ranks, distance_upper_bound=farthest)
+        near = np.flatnonzero(found[:, 0] < len(starts))
+        is_found = found[near] < len(starts)
+        found = np.where(is_found, found[near], 0)
+        distances = _distances(some[near], starts.take(found, axis=0), steps.take(found, axis=0)) / sizes[found]
+        parts.append(_nearest(first + near, np.where(is_found, distances, np.inf), creases.section[found]))
+    return _Votes(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _distances(points: np.ndarray, starts: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """From each point to its own (point, candidate, axis) stretches."""
+    offsets = points[:, None] - starts
+    along = np.clip(dot(offsets, steps) / dot(steps, steps), 0, 1)
+    offsets -= along[..., None] * steps
+    return np.sqrt(dot(offsets, offsets))
+
+
+def _nearest(pieces: np.ndarray, distances: np.ndarray, candidates: np.ndarray) -> _Votes:
+    """From each piece's candidate sections, and its distances from them in cells."""
     weights = 1 - (distances - distances.min(axis=1, keepdims=True)) / _TIE
     rows, columns = np.nonzero((weights > 0) & (distances < REACH))
-    sections = creases.section[found[rows, columns]]
+    sections = candidates[rows, columns]
     order = np.lexsort((distances[rows, columns], sections, rows))
     order = order[(np.diff(rows[order], prepend=-1) != 0) | (np.diff(sections[order], prepend=-1) != 0)]
     rows, columns = rows[order], columns[order]
     weights = weights[rows, columns]
     strengths = np.minimum(1, (REACH - distances[rows, columns]) / _FADE)
-    return _Votes(near[rows], sections[order], weights / np.bincount(rows, weights)[rows], strengths)
+    return _Votes(pieces[rows], sections[order], weights / np.bincount(rows, weights)[rows], strengths)
 
 
 def _sums(groups: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
@@ -91,13 +116,18 @@ def _distinct(sections: np.ndarray, pieces: np.ndarray) -> tuple[np.ndarray, np.
     return keys // count, keys % count, places.reshape(pieces.shape)
 
 
-def _members(groups: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each member of each chosen group: the group's place in `chosen`, and the member's in `groups`."""
-    order = np.argsort(groups, kind="stable")
-    firsts, lasts = (np.searchsorted(groups[order], chosen, side) for side in ("left", "right"))
-    counts = lasts - firsts
-    owners = np.repeat(np.arange(len(chosen)), counts)
-    return owners, order[np.arange(len(owners)) + (lasts - np.cumsum(counts))[owners]]
+class _Groups:
+    """From the group of each member."""
+
+    def __init__(self, groups: np.ndarray, count: int) -> None:
+        self._order = np.argsort(groups, kind="stable")
+        self._counts = np.bincount(groups, minlength=count)
+        self._firsts = np.cumsum(self._counts) - self._counts
+
+    def members(self, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each member of each chosen group: the group's place in `chosen`, and the member's number."""
+        counts = self._counts[chosen]
+        return np.repeat(np.arange(len(chosen)), counts), self._order[ranges(self._firsts[chosen], counts)]
 
 
 class _Samples:
@@ -141,7 +171,7 @@ def _fits(
     moment = _sums(owners, weights * (points.conj() * (values - mean[owners, None])).sum(axis=1), count)
     slopes = moment / np.where(spread > 0, spread, np.inf)
     misfits = np.bincount(owners, samples.misfits[places], count) > 0
-    return _Fits(mean, mean + slopes * (centers - middle), abs(slopes), misfits)
+    return _Fits(mean, mean + (centers - middle) * slopes, abs(slopes), misfits)
 
 
 def _cell_pieces(pieces: Pieces) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -167,34 +197,45 @@ def _ratios(above: np.ndarray, below: np.ndarray, field: np.ndarray, votes: _Vot
     return np.where(misfits, 0, votes.weights * votes.strengths * logs)
 
 
-class _Fitting:
-    """The potentials on the pieces that the votes need."""
+class _Adjacency:
+    """How the pieces of edges, faces and cells border one another."""
 
-    def __init__(self, pieces: Pieces, sections: Sections, electric: _Votes, magnetic: _Votes) -> None:
-        self._pieces, self._sections = pieces, sections
-        self._electric, self._magnetic = electric, magnetic
-        self._lengths = (pieces.ends[:, 1] - pieces.ends[:, 0]).sum(axis=1)
+    def __init__(self, pieces: Pieces) -> None:
+        self.pieces = pieces
+        self.lengths = (pieces.ends[:, 1] - pieces.ends[:, 0]).sum(axis=1)
         some_face = pieces.around.max(axis=(1, 2))
-        fractions = self._lengths / pieces.widths[some_face, pieces.edge_axes]
-        self._sides = np.nonzero(
-            pieces.around >= 0
-        )  # of faces: the edge piece, the direction to the face and its sense
-        beside, cell_of, edge_of = _cell_pieces(pieces)
-        centers = np.zeros((beside.max() + 1, 3))
+        self.fractions = self.lengths / pieces.widths[some_face, pieces.edge_axes]
+        # Of the faces: the edge piece, the direction to the face, and its sense.
+        self.sides = np.nonzero(pieces.around >= 0)
+        self.sides_of_faces = _Groups(pieces.around[self.sides], len(pieces.areas))
+        self.beside, cell_of, self.edge_of = _cell_pieces(pieces)
+        self.centers = np.zeros((self.beside.max() + 1, 3))  # of the cells
+        self.sides_of_cells = _Groups(cell_of, len(self.centers))
         normals = np.eye(3)[pieces.face_axes]
-        centers[beside] = pieces.centers[:, None] + pieces.offsets[..., None] * normals[:, None]
+        self.centers[self.beside] = pieces.centers[:, None] + pieces.offsets[..., None] * normals[:, None]
+
+
+class _Fitting:
+    """The potentials on the pieces that some votes need."""
+
+    def __init__(self, grid: _Adjacency, sections: Sections, electric: _Votes, magnetic: _Votes) -> None:
+        self._pieces = pieces = grid.pieces
+        self._sections = sections
+        self._electric, self._magnetic = electric, magnetic
+        self._lengths = grid.lengths
+        self._sides = grid.sides
+        fractions = grid.fractions
 
         face_sections, faces, self._face_places = _distinct(
             electric.sections[:, None, None], pieces.around[electric.pieces]
         )
-        cell_sections, cells, self._cell_places = _distinct(magnetic.sections[:, None], beside[magnetic.pieces])
-        face_of = pieces.around[self._sides]
-        face_owners, face_sides = _members(face_of, faces)
-        cell_owners, cell_sides = _members(cell_of, cells)
-        self._loops, self._loop_sides = _members(face_of, magnetic.pieces)
+        cell_sections, cells, self._cell_places = _distinct(magnetic.sections[:, None], grid.beside[magnetic.pieces])
+        face_owners, face_sides = grid.sides_of_faces.members(faces)
+        cell_owners, cell_sides = grid.sides_of_cells.members(cells)
+        self._loops, self._loop_sides = grid.sides_of_faces.members(magnetic.pieces)
         wanted = [
             (face_sections[face_owners], self._sides[0][face_sides]),
-            (cell_sections[cell_owners], edge_of[cell_sides]),
+            (cell_sections[cell_owners], grid.edge_of[cell_sides]),
             (electric.sections, electric.pieces),
             (magnetic.sections[self._loops], self._sides[0][self._loop_sides]),
         ]
@@ -202,7 +243,7 @@ class _Fitting:
         self._samples = samples = _Samples(pieces, sections, *pairs)
         in_faces, in_cells, self._own, self._in_loops = np.split(places, np.cumsum([len(e) for _, e in wanted[:-1]]))
         face_centers = sections.project(pieces.centers[faces], face_sections)
-        cell_centers = sections.project(centers[cells], cell_sections)
+        cell_centers = sections.project(grid.centers[cells], cell_sections)
         self._faces = _fits(samples, samples.powered, face_owners, in_faces, fractions[wanted[0][1]], face_centers)
         scales = np.multiply(*sections.constants(self._faces.means, face_sections))  # each face lies in one dielectric
         self._faces = self._faces._replace(values=scales * self._faces.values, slopes=abs(scales) * self._faces.slopes)
@@ -257,6 +298,15 @@ class _Fitting:
         return _sums(loops, (1 - 2 * directions) * (2 * senses - 1) * (open_parts - walls), count)
 
 
+def _batches(electric: _Votes, magnetic: _Votes) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The votes of each kind, for a few sections at a time. A vote's outcome owes nothing to the others."""
+    counts = np.bincount(np.append(electric.sections, magnetic.sections))
+    batches = (np.cumsum(counts) - counts) // _VOTES_AT_A_TIME
+    groups = [_Groups(batches[votes.sections], batches.max(initial=0) + 1) for votes in (electric, magnetic)]
+    for batch in np.unique(batches[counts > 0])[:, None]:
+        yield groups[0].members(batch)[1], groups[1].members(batch)[1]
+
+
 def singular_factors(pieces: Pieces, creases: Creases) -> Factors:
     """They are right for each piece whose cells are all among those given."""
     edges, faces = len(pieces.edge_axes), len(pieces.face_axes)
@@ -264,13 +314,18 @@ def singular_factors(pieces: Pieces, creases: Creases) -> Factors:
         return Factors(np.ones(edges), np.ones(faces), np.full(edges, np.nan))
     electric = _votes(pieces.ends.mean(axis=1), creases)
     surrounded = (pieces.around[electric.pieces] >= 0).all(axis=(1, 2))
-    electric = _Votes(*(own[surrounded] for own in electric))
+    electric = electric.take(surrounded)
     magnetic = _votes(pieces.centers, creases)
-    fitting = _Fitting(pieces, creases.sections, electric, magnetic)
-    logs, fields = fitting.electric()
+    grid = _Adjacency(pieces)
+    logs, fields = np.empty((2, len(electric.pieces)))
+    magnetic_logs = np.empty(len(magnetic.pieces))
+    for of_edges, of_faces in _batches(electric, magnetic):
+        fitting = _Fitting(grid, creases.sections, electric.take(of_edges), magnetic.take(of_faces))
+        logs[of_edges], fields[of_edges] = fitting.electric()
+        magnetic_logs[of_faces] = fitting.magnetic()
     return Factors(
         np.exp(np.bincount(electric.pieces, logs, edges)),
-        np.exp(np.bincount(magnetic.pieces, fitting.magnetic(), faces)),
+        np.exp(np.bincount(magnetic.pieces, magnetic_logs, faces)),
         np.where(
             np.bincount(electric.pieces, minlength=edges) > 0, np.bincount(electric.pieces, fields, edges), np.nan
         ),

@@ -26,7 +26,7 @@ class Sections:
     rays: np.ndarray  # (section, conductor, 2)
     permittivities: np.ndarray  # (section, sector), as in `SectorFields`. They are all 1 where no dielectrics meet
 
-    @property
+    @cached_property
     def tangents(self) -> np.ndarray:
         return np.cross(self.planes.real, self.planes.imag)
 
@@ -44,14 +44,18 @@ class Sections:
         is_plate = abs(self.rays[..., 0] - self.rays[..., 1]) < _PARALLEL
         return np.where(is_plate, abs(last - self.corners[..., 0]), np.inf)
 
+    @cached_property
+    def _scaled_planes(self) -> np.ndarray:
+        return self.planes / self.sizes[:, None]
+
     def project(self, points: np.ndarray, which: np.ndarray) -> np.ndarray:
         """(..., axis) points onto their sections' planes."""
-        terms = (points - self.origins[which]) * (self.planes / self.sizes[:, None])[which]
+        terms = (points - self.origins[which]) * self._scaled_planes[which]
         return terms[..., 0] + terms[..., 1] + terms[..., 2]
 
     def _alike(self, which: np.ndarray) -> Iterator[tuple[np.ndarray, list[Outlines], np.ndarray]]:
         """For each count of corners: the places in `which`, the conductors, and the sections' places among those."""
-        kinds = (self.counts[:, 0] * (self.corners.shape[2] + 1) + self.counts[:, 1])[which]
+        kinds = self.counts[which, 0] * (self.corners.shape[2] + 1) + self.counts[which, 1]
         for kind in np.unique(kinds):
             chosen = np.flatnonzero(kinds == kind)
             used, places = np.unique(which[chosen], return_inverse=True)

@@ -89,10 +89,10 @@ class WedgeFields:
 
     def __init__(self, wedges: Outlines) -> None:
         first, last = wedges.rays.T
-        inner = abs(np.angle(last * first.conj()))
+        inner = abs(np.angle(first.conj() * last))
         self._tips = wedges.corners[:, 0]
         self._exponents = np.pi / (2 * np.pi - inner)
-        self._turns = -(first * np.exp(0.5j * inner)).conj()  # which take the outward bisector to the real axis
+        self._turns = -(np.exp(0.5j * inner) * first).conj()  # which take the outward bisector to the real axis
 
     def potentials(self, points: np.ndarray, which: np.ndarray) -> np.ndarray:
         return np.exp(self._exponents[which] * _log((points - self._tips[which]) * self._turns[which]))
@@ -152,7 +152,7 @@ class BoundaryElementFields:
         """The integral of the charge's logarithm is taken by parts, so that its branch cuts lie on the metal."""
         offsets, slopes = self._accumulated[number]
         spokes = points[:, None] - self._nodes[number][which]
-        turns = spokes[:, :-1] * spokes[:, 1:].conj()
+        turns = spokes[:, 1:].conj() * spokes[:, :-1]
         across = 1j * np.arctan2(turns.imag, turns.real) - np.diff(_log_size(spokes), axis=1)
         elements = ((offsets[which] + slopes[which] * points[:, None]) * across).sum(axis=1)
         return elements + self._totals[number] * _log(-spokes[:, -1] * self._conductors[number].rays[which, 1].conj())

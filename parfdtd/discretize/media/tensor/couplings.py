@@ -37,17 +37,20 @@ def value_cells(sites: np.ndarray, half: Half, axis: int, side: int) -> np.ndarr
     return sites + (side - 1 + half) * (np.arange(3, dtype=np.int32) == axis)
 
 
+def shared_measures(media: MediaPlan) -> Measured:
+    """For the fields that may be coupled. Their cut cells are met by overlapping slabs of sites, and by the gains."""
+    shape = [media.mesh.shape[axis] for axis in media.axis_order]
+    return {field: MeasuredCells(shape) for field in media.fields if len(media.contrasts[field.half].solids)}
+
+
 class InterfaceTensor:
     """For ascending indices. It has the sites within one index of them, even beyond the grid's faces."""
 
-    def __init__(self, media: MediaPlan, indices: Indices) -> None:
+    def __init__(self, media: MediaPlan, indices: Indices, measured: Measured | None = None) -> None:
         self._media = media
         self._ranges = [np.arange(along[0] - 1, along[-1] + 2) if len(along) else along for along in indices]
         self._found: dict[Half, tuple[Sites, list[Factors]]] = {}
-        # It looks at the cut cells that the gains need too, so both can share these.
-        shape = [media.mesh.shape[axis] for axis in media.axis_order]
-        coupled = (field for field in media.fields if len(media.contrasts[field.half].solids))
-        self.measured: Measured = {field: MeasuredCells(shape) for field in coupled}
+        self._measured = measured
 
     def _slabs(self, half: Half) -> Iterator[list[np.ndarray]]:
         """The ranges in pieces, less what is far from all the solids whose surfaces may be coupled."""
@@ -75,9 +78,10 @@ class InterfaceTensor:
         none = np.zeros((0, 3), np.int32)
         sites = [Sites(none, np.zeros((0, 3, 2)))]
         factors = [[Factors(none, np.zeros(0))] for _ in range(3)]
+        measured = self._measured or shared_measures(self._media)
         for slab in self._slabs(half):
             wider = [np.arange(along[0] - MARGIN, along[-1] + MARGIN + 1) for along in slab]
-            own_sites, own_factors = SiteFinder(self._media, half, wider, self.measured).find()
+            own_sites, own_factors = SiteFinder(self._media, half, wider, measured).find()
             kept = _within(own_sites.cells, slab)
             sites.append(Sites(own_sites.cells[kept], own_sites.spreads[kept]))
             for parts, own in zip(factors, own_factors, strict=False):
@@ -140,7 +144,7 @@ class InterfaceTensor:
             others = own.copy()
             for axis, side in (one, side_one), (two, side_two):
                 others[:, axis] += (side - 1 + half) * (axis < len(lines))
-            axes = np.select([absorbs[one, kept], absorbs[two, kept]], [one, two], UNSTRETCHED)
+            axes = np.select([absorbs[one, kept], absorbs[two, kept]], [one, two], UNSTRETCHED).astype(np.int8)
             yield own, Component.of(half.other, third_axis(one, two)), others, weights[kept], axes
 
     def _between_sites(
@@ -167,10 +171,9 @@ class InterfaceTensor:
                 links.append((ends[half], ends[half.other], weights, axes))
                 if half is Half.E:
                     links += self._between_sites(sites, field, cells, weights, axes)
-        electric, magnetic, weights, axes = zip(*links, strict=True)
         extras = Extras(homes, np.ones(len(homes.tags)), np.full(len(homes.tags), -1), np.zeros(0))
-        ends = Values.joined(list(electric)), Values.joined(list(magnetic))
-        return [Network(extras, *ends, np.concatenate(weights), np.concatenate(axes).astype(np.int8))]
+        # Each kind of link is a network of its own, which is quicker to work on than all of them joined.
+        return [Network(Extras.none() if number else extras, *own) for number, own in enumerate(links)]
 
 
 class TensorFactors:

@@ -48,6 +48,8 @@ class Repaired(NamedTuple):
     notes: tuple[str, ...]  # likewise, of what is no fault
     part_boxes: np.ndarray  # (part, 2, axis), in quanta: of those that share no vertex. A "solid" lists none
     part_areas: np.ndarray  # in squared quanta, with both sides of a sheet
+    area: float  # of a "solid", in squared quanta
+    volume: float
 
     def read(self, path: str) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """A part at a time, as (corner, axis, triangle) in quanta, with their windings."""
@@ -315,4 +317,6 @@ def repair(path: str, reading: Reading = "solid") -> Repaired:
         (*done, *work.guesses),
         tuple(work.notes),
         *_separate_parts(facets.only(judged), 2 - own_windings[judged]),
+        float((facets.areas() * abs(own)).sum()) if reading == "solid" else 0.0,
+        abs(float((facets.volumes(facets.points[0]) * own).sum())) if reading == "solid" else 0.0,
     )

@@ -1,13 +1,13 @@
 """How the triangles of a surface join: shared vertices, repeated facets, edges, and patches that can be oriented."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from parfdtd.geometry.freeform.noise import scramble
 
-_FACETS_AT_A_TIME = 2**16
+_FACETS_AT_A_TIME = 2**13
 
 
 class Facets(NamedTuple):
@@ -26,19 +26,21 @@ class Facets(NamedTuple):
         """As (facet, corner, axis)."""
         return self.points.take(self.corners[chosen], axis=0).astype(float)
 
+    def _normals(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Some facets at a time, each as (axis, facet): their first corners, and their `normals`."""
+        for first in range(0, len(self.corners) + 1, _FACETS_AT_A_TIME):
+            corners = self.points.take(self.corners[first : first + _FACETS_AT_A_TIME], axis=0)
+            start, one, two = corners.transpose(1, 2, 0).astype(float, order="C")
+            one -= start
+            two -= start
+            yield start, np.array([one[a - 2] * two[a - 1] - one[a - 1] * two[a - 2] for a in range(3)])
+
     def areas(self) -> np.ndarray:
-        starts = range(0, len(self.corners) + 1, _FACETS_AT_A_TIME)
-        parts = (normals(self.positions(slice(first, first + _FACETS_AT_A_TIME))) for first in starts)
-        return np.concatenate([np.linalg.norm(part, axis=1) / 2 for part in parts])
+        return np.concatenate([np.sqrt((own * own).sum(axis=0)) / 2 for _, own in self._normals()])
 
     def volumes(self, apex: np.ndarray) -> np.ndarray:
         """Of the cone from a point to each facet. Those of a closed surface that faces outward add up to its own."""
-        volumes = np.empty(len(self.corners))
-        for first in range(0, len(volumes), _FACETS_AT_A_TIME):
-            chosen = slice(first, first + _FACETS_AT_A_TIME)
-            triangles = self.positions(chosen)
-            volumes[chosen] = np.einsum("ij,ij->i", triangles[:, 0] - apex, normals(triangles)) / 6
-        return volumes
+        return np.concatenate([((start - apex[:, None]) * own).sum(axis=0) / 6 for start, own in self._normals()])
 
 
 class Edges(NamedTuple):
