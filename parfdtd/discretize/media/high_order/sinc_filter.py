@@ -8,7 +8,7 @@ give. That is exact for faces along the grid, where the slices end. For an obliq
 moments within a cell.
 """
 
-from functools import cache
+from functools import cache, lru_cache
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -26,6 +26,7 @@ _TABLE_POINTS = 1024  # in a cell
 _CURVED_SLICES = 8  # they blur a curved surface by 0.1% of an echo, on 15 cells a wavelength
 _DIGITS = 8  # to which the slices' ends are rounded, in cells
 _HAIR = 10.0**-_DIGITS
+_KEPT_WEIGHTS = 256
 _MOST_FACES = 16  # in one cell, beyond which the slices no longer end at each
 
 Staggering = tuple[bool, ...]  # along x, y and z: whether a value lies half a cell above its node
@@ -65,6 +66,22 @@ class Profiles(NamedTuple):
     means: np.ndarray
     departures: dict[int, "csr_array"]  # from the mean, by axis: as (the cell and slice along it, the other two cells)
     variances: dict[int, np.ndarray]  # of those, in each cell
+    filtered: dict[tuple[int, bool, int, bool], np.ndarray]  # the departures, by axis, staggering, margin and filter
+
+
+@lru_cache(maxsize=_KEPT_WEIGHTS)
+def _weights(
+    first: int, marks: tuple[float, ...], mirrored: tuple[bool, ...], targets: tuple[float, ...], is_sinc: bool
+) -> tuple["csr_array", "csr_array"]:
+    """Of each cell from the `first` on, and of each slice, for each target. The bricks in a row share them."""
+    from scipy.sparse import csr_array
+
+    backward = np.array(mirrored)[:, None]
+    ends = np.reshape(marks, (len(backward), -1))
+    cells = first + np.arange(len(ends))
+    offsets = cells[:, None] + np.where(backward, 1 - ends, ends) - np.array(targets)[:, None, None]
+    slices = np.diff((sinc_integral if is_sinc else box_integral)(offsets)) * np.where(backward, -1, 1)
+    return csr_array(slices.sum(axis=2)), csr_array(slices.reshape(len(targets), -1))
 
 
 class Window:
@@ -82,7 +99,6 @@ class Window:
         self.axes = [axis for axis, varies in enumerate(brick.varies) if varies]
         self._marks = {axis: self._slice_ends(axis) for axis in self.axes if not self.is_uniform}
         self._slices = {axis: self._measure(axis, marks) for axis, marks in self._marks.items()}
-        self._known_weights: dict[tuple[int, bool, int, bool], tuple[csr_array, csr_array]] = {}
 
     def _slice_ends(self, axis: int) -> np.ndarray:
         """As (cell, slice + 1) fractions of each cell from 0 to 1. Spare slices have no width."""
@@ -155,34 +171,28 @@ class Window:
             entries = (by_slice - own_means[:, None]).ravel(), (rows.ravel(), columns)
             departures[axis] = csr_array(entries, (means.shape[axis] * len(slices), shape[0] * shape[1]))
         means[self._cut] = cut_means
-        return Profiles(means, departures, variances)
+        return Profiles(means, departures, variances, {})
 
     def _weights(self, axis: int, targets: np.ndarray, is_sinc: bool) -> tuple["csr_array", "csr_array"]:
-        """Of each cell and of each slice, for each target."""
-        from scipy.sparse import csr_array
-
-        cells, marks = self._cells[axis], self._marks[axis]
-        mirrored = self._brick.media.mesh.lines[axis].is_mirrored(cells)[:, None]
-        offsets = cells[:, None] + np.where(mirrored, 1 - marks, marks) - targets[:, None, None]
-        slices = np.diff((sinc_integral if is_sinc else box_integral)(offsets)) * np.where(mirrored, -1, 1)
-        return csr_array(slices.sum(axis=2)), csr_array(slices.reshape(len(targets), -1))
+        cells = self._cells[axis]
+        arrays = self._marks[axis], self._brick.media.mesh.lines[axis].is_mirrored(cells), targets
+        marks, mirrored, places = (tuple(own.ravel().tolist()) for own in arrays)
+        return _weights(int(cells[0]), marks, mirrored, places, is_sinc)
 
     def averages(self, profiles: list[Profiles], place: Staggering, margin: int, is_sinc: bool) -> list[np.ndarray]:
         """At the brick's indices with a margin, under the sinc or else the cell's own box."""
         indices = self._brick.indices(margin)
-        keys = {axis: (axis, place[axis], margin, is_sinc) for axis in self.axes}
-        for axis, key in keys.items():
-            if key not in self._known_weights:
-                self._known_weights[key] = self._weights(axis, indices[axis] + place[axis] / 2, is_sinc)
-        weights = {axis: self._known_weights[key] for axis, key in keys.items()}
+        weights = {axis: self._weights(axis, indices[axis] + place[axis] / 2, is_sinc) for axis in self.axes}
         found = []
-        for means, departures, _ in profiles:
+        for means, departures, _, filtered in profiles:
             # Each axis's departures join the sum at its turn, so they must first be filtered along the earlier ones.
             result = means
             for turn, axis in enumerate(self.axes):
                 of_cells, of_slices = weights[axis]
-                others = [count for other, count in enumerate(means.shape) if other != axis]
-                joining = np.moveaxis((of_slices @ departures[axis]).toarray().reshape(-1, *others), 0, axis)
+                if (key := (axis, place[axis], margin, is_sinc)) not in filtered:
+                    others = [count for other, count in enumerate(means.shape) if other != axis]
+                    filtered[key] = np.moveaxis((of_slices @ departures[axis]).toarray().reshape(-1, *others), 0, axis)
+                joining = filtered[key]
                 for earlier in self.axes[:turn]:
                     joining = along_axis(weights[earlier][0], joining, earlier)
                 result = along_axis(of_cells, result, axis) + joining

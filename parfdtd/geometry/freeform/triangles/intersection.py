@@ -189,9 +189,10 @@ def _locate(
             mesh[count, 0, axis], mesh[count, 1, axis], mesh[count, 2, axis] = p * scale, q * scale, r * scale
             mesh[count, LOW, axis], mesh[count, HIGH, axis] = min(p, q, r) * scale, max(p, q, r) * scale
             for end in range(2):
-                # A cell that only touches the triangle is in its range. Most are where the one before was.
+                # A cell that only touches the triangle is in its range. Most are at or beside the one before.
                 at = mesh[count, LOW + end, axis]
-                low = high = ranges[count - 1, axis, end] if count else 0
+                low = ranges[count - 1, axis, end] if count else 0
+                low = high = low + int(rising[axis, end, low + 1] < at) - int(at < rising[axis, end, low])
                 if not rising[axis, end, low] < at < rising[axis, end, low + 1]:
                     low, high = 0, shape[axis]
                 while low < high:
