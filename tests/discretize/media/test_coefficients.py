@@ -5,7 +5,9 @@ import pytest
 from figures import brick, model_of, stl
 
 import parfdtd
+from parfdtd.components import Component
 from parfdtd.discretize.media.coefficients import coefficients
+from parfdtd.discretize.media.tensor.couplings import shared_measures
 from parfdtd.discretize.plan import make_plan
 from parfdtd.discretize.raster.fill_fractions import Raster
 
@@ -42,6 +44,34 @@ def test_neither_batches_nor_bins_change_a_bit(dimensions, boundary, monkeypatch
     pieces = found(plan, 4)
     monkeypatch.setattr("parfdtd.discretize.raster.spatial_index._FEW", 10**6)
     np.testing.assert_array_equal(pieces, found(plan, 1000))
+
+
+def test_cells_that_were_measured_before_are_the_same():
+    media = crowd(2, {"all": "periodic"}).media
+    field, count = Component.Ex, media.mesh.shape[0]
+    measured = shared_measures(media)
+    assert field in measured
+    for first, last in (5, 14), (-4, 9), (0, count):  # the second wraps, and the third meets both
+        indices = [np.arange(first, last) % count] * 2
+        again, fresh = media.cells(field, indices, measured=measured), media.cells(field, indices)
+        assert len(fresh.cut)
+        np.testing.assert_array_equal(again.inverse(media.constants[0]), fresh.inverse(media.constants[0]))
+        np.testing.assert_array_equal(again.normals, fresh.normals)
+
+
+def test_the_batches_of_the_sharp_edges_change_no_bit(monkeypatch):
+    media = crowd(2, {"pml_cells": 4}).media
+    indices = [np.arange(line.size) for line in media.mesh.lines]
+
+    def factors():
+        conformal = media.new_conformal(indices)
+        return [np.asarray(conformal.cell_factors(field)) for field in media.fields]
+
+    together = factors()
+    monkeypatch.setattr("parfdtd.discretize.media.singular.factors._VOTES_AT_A_TIME", 100)
+    np.testing.assert_array_equal(factors(), together)
+    monkeypatch.setattr("parfdtd.discretize.media.singular.on_grid.find_creases", lambda *_: None)
+    assert not np.array_equal(factors(), together)
 
 
 @pytest.mark.parametrize("kind", ["figure", "sheet"])
