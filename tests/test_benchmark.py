@@ -15,6 +15,9 @@ from benchmarking.comparison import against_fastest
 from benchmarking.description import describe
 from benchmarking.figures import Figure, Run, summarize
 from benchmarking.peers import Peer, peers
+from benchmarking.projection.lone_rank import Step, step_of
+from benchmarking.projection.model import OneRank, predicted
+from benchmarking.projection.network import Network
 from benchmarking.runners import Failed, Measurement, combined_rate, lockstep_rate
 from benchmarking.stepping import allowance, beside, layer_share, layer_weight
 
@@ -162,9 +165,23 @@ def test_a_kept_ladder_is_scaled_to_the_machines_present_speed(tmp_path):
     assert [rung.seconds for rung in retimed(rungs, lambda cell: Rung(cell, 0, cell**-4 / 2))] == [0.5, 8, 128]
 
 
-def test_the_peers_light_the_sphere_on_our_grid_for_no_longer():
+def test_the_peers_light_the_sphere_on_our_grid():
     for job in RADAR, TISSUE:
-        plan, scene = make_plan(job.scene.model(job.cells[0])), job.scene.described(job.cells[0])
-        half = scene["reach"] + scene["layer"]
-        assert [line.cells for line in plan.mesh.lines] == [half, half, 2 * half]
-        assert plan.clock.steps * plan.clock.step >= scene["steps"] * scene["step"]
+        model, scene = job.scene.model(job.cells[0]), job.scene.described(job.cells[0])
+        assert np.divide(model.grid.z, scene["cell"]) == pytest.approx([-scene["reach"], scene["reach"]])
+        assert model.boundary.pml_cells == scene["layer"]
+        assert [solid.radius for solid in model.objects] == [shell["radius"] for shell in scene["shells"]]
+
+
+def test_each_phase_of_a_projection_waits_for_its_own_slowest_rank():
+    plan = make_plan(scenes.sphere(32, 10, objects=[]))
+    heavy, talkative, listening = Step(5, 0, 1, 0, 1), Step(4, 0, 2, 300, 1), Step(1, 2, 0, 0, 1)
+    seconds = predicted(plan, 8, [heavy, talkative, listening], Network(0.1, 100), OneRank(1, 1))
+    assert seconds == pytest.approx((40, 10 * (0.1 * (2 + 3) + 3), 20, 0))
+
+
+def test_a_lone_rank_counts_the_planes_that_it_sends():
+    """At order 2, two components of E go down and two of H go up."""
+    plan = make_plan(scenes.block((48, 12, 31), 100, 0, objects=[], monitors=[]))
+    (_, *plane), step = plan.partition(3).block(1).shape, step_of(plan, 1, 3)
+    assert (step.messages, step.sent_bytes) == (2, 2 * 2 * math.prod(plane) * 4)

@@ -12,6 +12,7 @@ from benchmarking.accuracy.groups import accuracy_radar, accuracy_terahertz, acc
 from benchmarking.cluster import STUDIES
 from benchmarking.figures import Finding, summarize
 from benchmarking.peers import peers
+from benchmarking.projection.groups import projection, projection_check
 from benchmarking.runners import Failed, allowed_cores
 from benchmarking.settings import FULL_SIDE, LONGEST_RUNG, Settings
 
@@ -36,10 +37,10 @@ SPEED: list[Group] = [
     waiting.commands,
     waiting.startup,
 ]
-GROUPS = {group.__name__: group for group in (*ACCURACY, *SPEED, waiting.fem)}
+GROUPS = {group.__name__: group for group in (*ACCURACY, *SPEED, waiting.fem, projection, projection_check)}
 ALIASES = {"speed": [group.__name__ for group in SPEED], "tiny": ["startup"]}
 NAMES = [*GROUPS, *STUDIES]
-ONCE = {"agreement", *(group.__name__ for group in ACCURACY), *STUDIES}
+ONCE = {"agreement", *(group.__name__ for group in (*ACCURACY, projection, projection_check)), *STUDIES}
 
 
 def choose(words: Sequence[str]) -> list[str]:

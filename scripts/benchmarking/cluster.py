@@ -1,4 +1,4 @@
-"""Checkpoints, memory per rank, sweeps, the partitioner's weights, and a projection to many ranks."""
+"""Checkpoints, memory per rank, sweeps, and the partitioner's weights."""
 
 import math
 import os
@@ -17,10 +17,6 @@ from benchmarking.figures import Figure
 from benchmarking.runners import ours, run_process
 from parfdtd.discretize import load_balance as costs
 from parfdtd.discretize.plan import make_plan
-from parfdtd.engine.schedule import PLAIN
-from parfdtd.parallel.launch import find_mpiexec
-from parfdtd.parallel.world import World
-from parfdtd.run.assembly import Solver
 
 
 def _command(model: parfdtd.Model, folder: str, *options: Any) -> str:
@@ -90,57 +86,6 @@ def weights() -> Iterator[Figure]:
         )
 
 
-_EXCHANGE = """
-import numpy as np, time
-from parfdtd.parallel.halo import Halo
-from parfdtd.parallel.world import join
-world = join()
-for side, repeats in (2, 2000), (200, 200):
-    fields = {field: np.zeros((4, side + 2, side + 2), "f4") for field in range(6)}
-    halo = Halo(world, 0, (1 - world.rank, 1 - world.rank), fields)
-    halo(0)
-    began = time.perf_counter()
-    for _ in range(repeats):
-        halo(0)
-    if world.rank == 0:
-        print((time.perf_counter() - began) / repeats)
-"""
-
-
-def _rate_at_seams(model: parfdtd.Model) -> float:
-    """Plain cells a second, half-step by half-step, on a slice of a model with its own rows."""
-    grid = model.grid.replace(y=[-0.006, 0.006], x=[0.004, 0.0135])
-    plan = make_plan(model.replace(grid=grid, objects=[], monitors=[]))
-    solver = Solver(plan, World(), [])
-    assert solver.stepper
-    solver.stepper.tile, solver.stepper.values[:] = PLAIN, 0
-    began = time.perf_counter()
-    solver.advance(np.arange(1, 25), np.zeros((24, 0), bool))
-    return 24 * plan.work.within(plan.partition(1).block(0)) / (time.perf_counter() - began)
-
-
-def projection() -> Iterator[Figure]:
-    """A step lasts as long as the slowest block's work and exchanges."""
-    model = parfdtd.load(scenes.INPUTS / "thz/inspection_3d_full.toml")
-    rate = _rate_at_seams(model)
-    said = run_process([str(find_mpiexec()), "-n", "2", sys.executable, "-c", _EXCHANGE], ".")[0]
-    latency, large = map(float, said.split()[-2:])
-    bandwidth = 2 * 4 * 200**2 / (large - latency)
-    yield Figure("plain Mcell/s", rate / 1e6)
-    yield from (Figure("latency, µs", latency * 1e6), Figure("bandwidth, GB/s", bandwidth / 1e9))
-    plan, planes_sent = make_plan(model), model.grid.order - 1
-    for ranks in 2, 16, 64, 256, 1024, 4096:
-        partition, slowest = plan.partition(ranks), 0.0
-        for block in map(partition.block, range(partition.busy)):
-            planes = [
-                block.size / part for part, whole in zip(block.shape, plan.mesh.shape, strict=True) if part < whole
-            ]
-            exchanges = sum(2 * (2 * latency + planes_sent * 2 * 4 * plane / bandwidth) for plane in planes)
-            slowest = max(slowest, plan.work.within(block) / rate + exchanges)
-        split = " x ".join(str(partition.counts[axis]) for axis in plan.axis_order[:2])
-        yield Figure(f"projected seconds on {ranks:,} ranks, as {split}", slowest * plan.clock.steps)
-
-
 STUDIES: dict[str, Callable[[], Iterator[Figure]]] = {
-    study.__name__: study for study in (checkpoint, memory, sweep, weights, projection)
+    study.__name__: study for study in (checkpoint, memory, sweep, weights)
 }

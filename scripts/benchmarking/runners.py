@@ -104,17 +104,21 @@ def drive(
     return Measurement(**reports[0] | {"stamps": np.array(reports[0]["stamps"])}, seconds=seconds, peaks=peaks)
 
 
+def local_launcher(ranks: int) -> list[Any]:
+    return [find_mpiexec(), "-n", ranks] if ranks > 1 else []
+
+
 def ours(
     model: parfdtd.Model,
     ranks: int = 1,
     cores: Sequence[int] = (),
     environment: Environment | None = None,
     rehearsal: parfdtd.Model | None = None,
+    launcher: Sequence[Any] = (),
 ) -> Measurement:
     """A `rehearsal` runs first in the same process, so that imports and kernels are loaded."""
-    launcher = [find_mpiexec(), "-n", ranks] if ranks > 1 else []
     files = {"scene.toml": model.to_toml()} | ({"rehearsal.toml": rehearsal.to_toml()} if rehearsal else {})
-    command = [*launcher, sys.executable, DRIVERS / "run_parfdtd.py"]
+    command = [*(launcher or local_launcher(ranks)), sys.executable, DRIVERS / "run_parfdtd.py"]
     return drive(command, files, cores or last_cores(ranks), environment)
 
 

@@ -81,8 +81,10 @@ def scattering(settings: Settings) -> Iterator[Finding]:
 def head(settings: Settings) -> Iterator[Finding]:
     """A layered head with absorption at two frequencies"""
     side = settings.scaled(216)
-    rate, bare = (ours(scene(side, 480)).rate for scene in (scenes.head, scenes.sphere))
-    yield from (Figure("Mcell/s", rate / 1e6), Figure("Against the bare sphere", rate / bare, 0.55))
+    run, bare = (ours(scene(side, 480)) for scene in (scenes.head, scenes.sphere))
+    yield Figure("Mcell/s", run.rate / 1e6)
+    yield Figure("Against the bare sphere", run.rate / bare.rate, 0.55)
+    yield Figure("Seconds besides the steps", run.seconds - run.cells * run.steps / run.rate)
 
 
 def precision(settings: Settings) -> Iterator[Finding]:

@@ -5,6 +5,7 @@ import time
 
 import h5py
 from exchange import meet, report
+from filled import every_plane_updated
 
 import parfdtd
 
@@ -20,7 +21,8 @@ def main() -> None:
     if os.path.exists("rehearsal.toml"):
         parfdtd.simulate(parfdtd.load("rehearsal.toml"), "rehearsal.h5")
     began = time.monotonic()
-    outcome = parfdtd.simulate(parfdtd.load("scene.toml"), "scene.h5", progress=progress)
+    with every_plane_updated():
+        outcome = parfdtd.simulate(parfdtd.load("scene.toml"), "scene.h5", progress=progress)
     rank = 0
     if outcome.ranks > 1:
         from mpi4py import MPI
