@@ -176,7 +176,7 @@ def test_the_peers_light_the_sphere_on_our_grid():
 def test_each_phase_of_a_projection_waits_for_its_own_slowest_rank():
     plan = make_plan(scenes.sphere(32, 10, objects=[]))
     heavy, talkative, listening = Step(5, 0, 1, 0, 1), Step(4, 0, 2, 300, 1), Step(1, 2, 0, 0, 1)
-    seconds = predicted(plan, 8, [heavy, talkative, listening], Network(0.1, 100), OneRank(1, 1))
+    seconds = predicted(plan, 8, [heavy, talkative, listening], Network(0.1, 100), OneRank(1, 1, 1))
     assert seconds == pytest.approx((40, 10 * (0.1 * (2 + 3) + 3), 20, 0))
 
 

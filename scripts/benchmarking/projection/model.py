@@ -12,6 +12,7 @@ from benchmarking.projection.lone_rank import Step
 from benchmarking.projection.network import Network
 from parfdtd.discretize.plan import Plan, make_plan
 from parfdtd.monitors.catalogue import make_recorders
+from parfdtd.monitors.recorder import Recorder
 
 
 class Seconds(NamedTuple):
@@ -27,7 +28,8 @@ class OneRank(NamedTuple):
     """Its pace where there are no seams."""
 
     rate: float  # plain cells a second, as the partitioner counts them
-    seconds_a_byte: float  # of snapshots, to sum and to write
+    summing: float  # seconds for each byte of snapshots
+    writing: float  # likewise
 
     @classmethod
     def measured(cls, model: parfdtd.Model) -> "OneRank":
@@ -38,9 +40,10 @@ class OneRank(NamedTuple):
         with tempfile.TemporaryDirectory() as folder, every_plane_updated():
             outcome = parfdtd.simulate(bare, Path(folder, "bare.h5"))
             with outcome.open() as result:
-                timing = result.timing.sum("rank")
+                spent = {name: seconds.item() for name, seconds in result.timing.items()}
         plan = make_plan(bare)
-        return cls(updates(plan) / float(timing.compute), float(timing.monitors + timing.output) / stored_bytes(plan))
+        size = stored_bytes(make_recorders(plan))
+        return cls(updates(plan) / spent["compute"], spent["monitors"] / size, spent["output"] / size)
 
 
 def with_only(model: parfdtd.Model, kind: type) -> parfdtd.Model:
@@ -51,16 +54,26 @@ def updates(plan: Plan) -> float:
     return plan.clock.steps * plan.work.within(plan.partition(1).block(0))
 
 
-def stored_bytes(plan: Plan) -> int:
-    return sum(volume.nbytes for recorder in make_recorders(plan) for volume in recorder.volumes.values())
+def stored_bytes(recorders: Iterable[Recorder]) -> int:
+    return sum(volume.nbytes for recorder in recorders for volume in recorder.volumes.values())
+
+
+def _snapshots(plan: Plan, ranks: int, one_rank: OneRank) -> float:
+    """Each waits for the rank that holds most of it, and is then written as slowly as by one rank."""
+    blocks = [plan.partition(ranks).block(rank) for rank in range(ranks)]
+    seconds = 0.0
+    for recorder in make_recorders(plan):
+        if size := stored_bytes([recorder]):
+            held = [recorder.memory(block) for block in blocks]
+            seconds += size * (one_rank.summing * max(held) / sum(held) + one_rank.writing)
+    return seconds
 
 
 def predicted(plan: Plan, ranks: int, steps: Iterable[Step], network: Network, one_rank: OneRank) -> Seconds:
     """`steps` are those of the ranks that may be the slowest.
 
     Ranks step together and then record together, so each phase lasts as long as it does on its own slowest rank. No
-    message overlaps any work, a collective takes a message for each level of a tree, and the snapshots take as long as
-    if one rank summed and wrote them all.
+    message overlaps any work, and a collective takes a message for each level of a tree.
     """
     steps = list(steps)
     slowest = max(steps, key=lambda step: step.stepping + network.seconds(step.messages, step.sent_bytes))
@@ -69,5 +82,5 @@ def predicted(plan: Plan, ranks: int, steps: Iterable[Step], network: Network, o
         stepping=plan.clock.steps * slowest.stepping,
         messages=plan.clock.steps * network.seconds(messages, slowest.sent_bytes),
         receivers=plan.clock.steps * max(step.recording for step in steps),
-        snapshots=stored_bytes(plan) * one_rank.seconds_a_byte,
+        snapshots=_snapshots(plan, ranks, one_rank),
     )
