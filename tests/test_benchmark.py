@@ -183,5 +183,6 @@ def test_each_phase_of_a_projection_waits_for_its_own_slowest_rank():
 def test_a_lone_rank_counts_the_planes_that_it_sends():
     """At order 2, two components of E go down and two of H go up."""
     plan = make_plan(scenes.block((48, 12, 31), 100, 0, objects=[], monitors=[]))
-    (_, *plane), step = plan.partition(3).block(1).shape, step_of(plan, 1, 3)
-    assert (step.messages, step.sent_bytes) == (2, 2 * 2 * math.prod(plane) * 4)
+    assert plan.partition(3).counts == (1, 1, 3)
+    step = step_of(plan, 1, 3)
+    assert (step.messages, step.sent_bytes) == (2, 2 * 2 * 48 * 12 * 4)

@@ -9,13 +9,12 @@ from types import SimpleNamespace
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
-from parfdtd.parallel.library import MpiLibrary
-from parfdtd.run.exchanges import seams
-
 from benchmarking.drivers.filled import every_plane_updated
 from parfdtd.discretize.plan import Plan
 from parfdtd.monitors.catalogue import make_recorders
+from parfdtd.parallel.library import MpiLibrary
 from parfdtd.parallel.world import World
+from parfdtd.run.exchanges import seams
 from parfdtd.run.stepping import Simulation
 
 _WARM_STEPS = 8
