@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from parfdtd.components import Component, Half
-from parfdtd.discretize.media.sheets.films import Film, Ply, Response, hat_integral
+from parfdtd.discretize.media.sheets.films import Film, Ply, Response
+from parfdtd.discretize.media.sheets.rims import hat_integral
 from parfdtd.discretize.plan import Plan
 from parfdtd.discretize.raster.fill_fractions import materials_in
 from parfdtd.model import Material

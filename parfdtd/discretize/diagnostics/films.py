@@ -201,11 +201,12 @@ def _plasmons(model: Model, mesh: Mesh, scene: Scene) -> Iterator[Finding]:
 
 def check_films(model: Model, mesh: Mesh, films: tuple[Film, ...], scene: Scene, diagnostics: Diagnostics) -> None:
     """`scene` is without the films' solids."""
-    for owner in dict.fromkeys(film.owner for film in films):
+    owners = dict.fromkeys(owner for film in films for owner in (film.owner, *film.partners))
+    for owner in owners:
         name = label("objects", owner, model.objects[owner].name)
         diagnostics.notes.append(f"{name} has layers that are too thin to resolve, and they take a thin model")
     # A turned object's thin layers were warned of as it was placed, before it was known that they would be films.
-    places = {f"objects[{film.owner}]" for film in films}
+    places = {f"objects[{owner}]" for owner in owners}
     diagnostics.warnings[:] = [own for own in diagnostics.warnings if own.kind != _AVERAGED or own.place not in places]
     findings = [found for film in films for found in (*_out_of_range(film, model), *_folded(film))]
     findings += [*_thin_shells(model, mesh, scene), *_plasmons(model, mesh, scene)]

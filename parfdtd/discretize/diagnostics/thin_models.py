@@ -30,7 +30,7 @@ def _too_thick(stack: Stack, model: Model) -> Iterator[Finding]:
 def _mistuned_sheet(choice: Choice, model: Model, mesh: Mesh) -> Iterator[Finding]:
     for frequency in asked_frequencies(model):
         too_thick = phase(choice.stack, model, frequency) > THICKEST_PHASE  # which has a warning of its own
-        if not too_thick and is_too_strong(choice.stack, model, mesh, frequency, choice.in_vacuum):
+        if not too_thick and is_too_strong(choice.stack, model, mesh, frequency):
             yield (
                 _MISTUNED,
                 "reflects too strongly for its thin model, which shares it between grid planes. That is tuned"

@@ -22,7 +22,8 @@ def trapped_fields(mesh: Mesh, thin: Thin) -> str:
     if mesh.reach == 1 or mesh.dimensions < 3:
         return ""
     metal = thin.scene.solids[thin.scene.filling[:-1] == CONDUCTOR]
-    boxes = np.array([*metal[:, LOWER:CENTER].reshape(-1, 2, 3).transpose(0, 2, 1), *(s.body for s in thin.sheets)])
+    layers = [*(sheet.body for sheet in thin.sheets), *(film.outline.box for film in thin.films)]
+    boxes = np.array([*metal[:, LOWER:CENTER].reshape(-1, 2, 3).transpose(0, 2, 1), *layers])
     lowest, highest = np.transpose([line.inner[[0, -1]] for line in mesh.lines])
     boxes = boxes.reshape(-1, 3, 2)
     bounded_axes = ((boxes[..., 0] > lowest) | (boxes[..., 1] < highest)).sum(axis=1)

@@ -9,6 +9,7 @@ import numpy as np
 
 from parfdtd.components import other_axes
 from parfdtd.discretize.media.sheets.lattice import Lattice, find
+from parfdtd.discretize.media.sheets.rims import Contact
 from parfdtd.geometry.distance import Nearness
 
 _CORNERS = np.array([(0, 0), (1, 0), (1, 1), (0, 1)])
@@ -16,6 +17,7 @@ _STARTS = [0, 1, 3, 0]  # the lower corner of each side
 SENSES = np.array([1, 1, -1, -1])  # of the sides, in the circulation
 _ROUNDING = 1e-9  # of a cell
 _LEAST = 1e-6  # of a face's part of a sheet, relative to a whole one
+_SLIVER = 2e-3  # of a face, by which a film that ends on a node may seem to pass it
 _STEEPEST = 1.5  # slope of a distance. A steeper one has jumped between two parts of an open surface
 _WIDEST_PATCH = 2  # cells
 
@@ -37,6 +39,16 @@ def side_senses(lattice: Lattice, normal: int) -> np.ndarray:
     return SENSES * (side_axes(normal)[::-1] < lattice.mesh.dimensions)
 
 
+class Located(NamedTuple):
+    """The nodes near a film, in the order of their keys."""
+
+    nodes: np.ndarray
+    near: Nearness
+    contacts: np.ndarray  # of the nearest rim
+    setback: float  # of a free rim, in cells
+    cell: float  # the longest side of any
+
+
 class CutFaces(NamedTuple):
     """Those with one normal. A *fraction* is the part above the sheet."""
 
@@ -51,6 +63,8 @@ class CutFaces(NamedTuple):
     chord: np.ndarray
     coverage: np.ndarray  # the part of the sheet's patch in the slab that lies within the rim
     crossing: np.ndarray  # the square of the cosine between the chord and the rim's normal
+    is_free: np.ndarray  # whether that rim touches nothing
+    splits: np.ndarray  # (n, 4): f (1 - f), which weighs the difference on each side
     shared: np.ndarray  # whether the sheet runs along a side, so that the face beyond takes half of it
 
     @property
@@ -88,8 +102,9 @@ def _part_inside(inset: np.ndarray, one: np.ndarray, two: np.ndarray) -> np.ndar
     return np.where(inset > 0, 1 - lesser, lesser)
 
 
-def cut_faces(lattice: Lattice, nodes: np.ndarray, near: Nearness, level: float, normal: int) -> CutFaces:
-    """Of the sheet at a height. `nodes` are in the order of their keys."""
+def cut_faces(lattice: Lattice, located: Located, level: float, normal: int) -> CutFaces:
+    """Of the sheet at a height."""
+    nodes, near = located.nodes, located.near
     widths, lengths = lattice.widths(nodes), lattice.lengths(nodes)
     dimensions = lattice.mesh.dimensions
     size = widths[:, :dimensions].max(axis=1)
@@ -123,7 +138,17 @@ def cut_faces(lattice: Lattice, nodes: np.ndarray, near: Nearness, level: float,
     breadth = np.minimum(depth / np.maximum(np.hypot(*slopes.T), _ROUNDING), _WIDEST_PATCH * size)
     if axes[0] >= dimensions or axes[1] >= dimensions:
         crossing[:] = 0
-    coverage = _part_inside((inner + outer) / 2, inner - outer, breadth * np.sqrt(1 - crossing))
+    contacts = located.contacts[corners]
+    contact = contacts.max(axis=1, initial=0)
+    setback = (
+        (contact == Contact.FREE) * located.setback * crossing * _ratio(np.hypot(*(runs * lengths[:, :2]).T), chord)
+    )
+    coverage = _part_inside((inner + outer) / 2 - setback, inner - outer, breadth * np.sqrt(1 - crossing))
+    # A current that flows on into a solid meets no more than a whole face's impedance.
+    coverage += (contact == Contact.SOLID) * (coverage > _SLIVER) * crossing * (1 - coverage)
+    # The differences hold the sheet's own charges. At a joint they would be in series with its current, like a slit.
+    is_at_joint = np.maximum(contacts, np.roll(contacts, -1, axis=1)) != Contact.FREE
+    splits = sides * (1 - sides) * np.where(is_at_joint, np.clip(at_sheet / located.cell - 1, 0, 1), 1)
     faces = CutFaces(
         nodes[lowest],
         corners,
@@ -136,6 +161,8 @@ def cut_faces(lattice: Lattice, nodes: np.ndarray, near: Nearness, level: float,
         chord,
         coverage,
         crossing,
+        contact == Contact.FREE,
+        splits,
         (least == 0) | (most == 0),
     )
     return faces.take(faces.conductance > _LEAST * depth * lengths[:, :2].prod(axis=1) / size)

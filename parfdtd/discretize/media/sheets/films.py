@@ -23,6 +23,7 @@ from parfdtd.discretize.media.sheets.impedance import (
     resonates,
 )
 from parfdtd.discretize.media.sheets.outlines import Outline
+from parfdtd.discretize.media.sheets.rims import Contact, Rim, hat_integral, rim_of_film
 from parfdtd.geometry.distance import Nearness, dot
 from parfdtd.model import Material
 from parfdtd.model.grid import SNAP
@@ -35,6 +36,8 @@ _OPAQUE = 30  # a conductor's ε, beyond which 1/ε is left out of the smear
 _FOAM = 0.25  # of the host's ε, by which a side may differ from it and count as the same
 _FAR = 4  # cells. An inset that is larger plays no part
 _FLUSH = 1e-3  # cells, by which a later object must pass a film to cover it
+_TOUCH = 0.01  # cells beyond a rim, at which what it touches is sought
+_RIM_REACH = 3  # cells, within which it matters what a rim touches
 _COLUMN = np.arange(-2, 3)  # the edges in a line across a sheet that take any of it
 
 
@@ -62,12 +65,6 @@ class Neighbour(NamedTuple):
         return np.maximum(np.maximum(self.lower - height, height - self.upper), -inset), normal
 
 
-def hat_integral(ends: np.ndarray, below: np.ndarray, above: np.ndarray) -> np.ndarray:
-    """From 0, of the function that falls linearly from 1 there to nothing at -`below` and at `above`."""
-    held = np.clip(ends, -below, above)
-    return held - held * abs(held) / (2 * np.where(held < 0, below, above))
-
-
 @dataclass(frozen=True, eq=False)
 class Film:
     owner: int
@@ -77,8 +74,13 @@ class Film:
     sides: tuple[Material, Material]  # below it and above it
     cell: float  # the least height of its cells, along its normal
     widest: float  # the longest side of any
+    planes: tuple[np.ndarray, ...] = ()  # for a plate along the grid, the heights of each lattice's nodes within it
     covers: tuple[Neighbour, ...] = ()  # later objects, which end it
     metals: tuple[Neighbour, ...] = ()
+    plates: tuple[Neighbour, ...] = ()  # other objects' thin layers
+    bodies: tuple[Neighbour, ...] = ()  # other dielectrics
+    walls: tuple[tuple[int, float, int], ...] = ()  # each one's axis, position and outward sense
+    partners: tuple[int, ...] = ()  # later objects whose plies it has taken
     damping: tuple[np.ndarray, ...] = ()  # the CPML's rate per metre along each axis; see `backward_waves`
 
     @property
@@ -109,6 +111,34 @@ class Film:
             sine = np.sqrt(np.maximum(1 - dot(across, normal) ** 2, SNAP**2))
             inset = np.minimum(inset, (gap + _FLUSH * self.cell * (1 - sine)) / sine)
         return Nearness(height, normal, np.clip(inset, -_FAR * self.widest, _FAR * self.widest))
+
+    def contacts(self, points: np.ndarray, near: Nearness) -> np.ndarray:
+        """What the rim touches where it is nearest to each point; see `Contact`."""
+        result = np.full(len(points), Contact.FREE)
+        close = np.flatnonzero(abs(near.inset) < _RIM_REACH * self.widest)
+        if not len(close) or not (self.metals or self.plates or self.bodies or self.walls):
+            return result
+        hair, half = _TOUCH * self.cell, np.ptp(self.ends) / 2
+        feet = points[close] - (near.height[close] - np.mean(self.ends))[:, None] * near.normal[close]
+        slopes = np.transpose(
+            [self.locate(feet - step).inset - self.locate(feet + step).inset for step in hair * np.eye(3)]
+        )
+        outward = slopes / np.maximum(np.sqrt(dot(slopes, slopes)), SNAP * hair)[:, None]
+        within, beyond = (feet + (near.inset[close] + past)[:, None] * outward for past in (-hair, hair))
+        for plate in self.plates:
+            height, _, inset = plate.outline.locate(beyond)
+            # A plate that has the same rim, and lies on this one, is a whole hair away.
+            touches = (np.maximum(plate.lower - height, height - plate.upper) < half + 2 * hair) & (
+                inset > -0.99 * hair
+            )
+            result[close[touches]] = Contact.FILM
+        for axis, position, sense in self.walls:
+            result[close[sense * (beyond[:, axis] - position) > SNAP * hair]] = Contact.FILM
+        for body in self.bodies:
+            inner, outer = (body.beyond(own)[0] for own in (within, beyond))
+            result[close[(outer < 0) & (inner > 0)]] = Contact.SOLID
+        result[close[self.from_metal(beyond) < half + hair / 2]] = Contact.SOLID
+        return result
 
     def from_metal(self, points: np.ndarray) -> np.ndarray:
         return np.min([np.full(len(points), np.inf), *(metal.beyond(points)[0] for metal in self.metals)], axis=0)
@@ -178,6 +208,14 @@ class Response:
         fill = min(1, np.ptp(self.film.ends) / (_THICKEST_SHEET * self.film.cell))
         return min(wanted, contrast / (self.surroundings(self.half) + fill * contrast))
 
+    @cached_property
+    def rim(self) -> Rim:
+        film = self.film
+        whole = sum(
+            ply.thickness * (constant(ply.material, self.half, film.reference) - self.host) for ply in self.plies
+        )
+        return rim_of_film(abs(whole) / (self.surroundings(self.half) * film.widest), np.ptp(film.ends) / film.widest)
+
     def smeared(self, plies: tuple[Ply, ...], offsets: np.ndarray, pitch: np.ndarray) -> np.ndarray:
         """The susceptibility that some plies' smear adds along the film, in metres.
 
@@ -200,7 +238,10 @@ class Response:
         return np.asarray((held * sum(map(taken, plies)) / rest).sum(axis=-1))
 
     def groups(self) -> Iterator[tuple[Ply, ...]]:
-        """The plies, cut and gathered so that no group is thicker than a sheet may be."""
+        """The plies, cut and gathered so that no group is thicker than a sheet may be.
+
+        A plate along the grid is cut at the nodes instead, so that each cell holds just what lies in it.
+        """
         if not self.plies:
             return
         most = _THICKEST_SHEET * self.film.cell
@@ -209,6 +250,8 @@ class Response:
             plies = self.plies[first:last]
             span = plies[-1].upper - plies[0].lower
             cuts = np.linspace(plies[0].lower, plies[-1].upper, math.ceil(span / most) + 1)
+            if self.film.planes:
+                cuts = np.unique(np.clip([cuts[0], *self.film.planes[self.half], cuts[-1]], cuts[0], cuts[-1]))
             for lower, upper in zip(cuts, cuts[1:], strict=False):  # noqa: RUF007
                 parts = [ply._replace(lower=max(lower, ply.lower), upper=min(upper, ply.upper)) for ply in plies]
                 if group := tuple(part for part in parts if part.thickness > SNAP * min(span, most) ** 2 / most):

@@ -26,7 +26,7 @@ _COST_ACROSS = 10
 _COST_WITHOUT_LOSS = 1 / 3
 _LEAST_IMPEDANCE = 0.01  # of vacuum's. An edge is slowed no more for a smaller one
 _LEAST_LEFT = 1e-3  # the part of a sheet's susceptibility that borrowing must leave
-# The Wiener-Hopf length of a plate's edge on a square lattice, in cells: the inductance of a current along that edge.
+# The inductance of a current along a plate's rim: the setback of a perfect conductor, in cells. See `rims`.
 _EDGE_INDUCTANCE = 0.354
 _NEAR_METAL = 1.5  # cells, within which a conductor may have used up the grid's own room
 _WORST_MISMATCH = 0.5
@@ -60,7 +60,8 @@ class Jumps(NamedTuple):
     def rim(self) -> np.ndarray:
         """A current toward the rim is in series with the gap beyond it."""
         faces = self.faces
-        gap = faces.crossing * (1 / faces.coverage - 1) / self.response.surroundings(self.response.half)
+        elastance = self.response.rim.elastance / self.response.surroundings(self.response.half)
+        gap = faces.is_free * elastance * faces.crossing * (1 / faces.coverage - 1)
         return np.asarray(gap / (faces.lengths[:, 0] * faces.lengths[:, 1]))
 
 
@@ -108,7 +109,7 @@ def jumps_in(
     mean = faces.sides[:, linked].mean(axis=1)
     area = faces.area + obliquity * (mean - faces.area)
     weights = (faces.sides - area[:, None]) * linked
-    rim = _EDGE_INDUCTANCE * (1 - faces.crossing) * (1 / faces.coverage - 1)
+    rim = faces.is_free * _EDGE_INDUCTANCE * (1 - faces.crossing) * (1 / faces.coverage - 1)
     mass = response.surroundings(lattice.half.other) * (area * (1 - area) + rim) + sheet.inductance * _extent(faces)
 
     sizes_of_links = abs(weights)

@@ -9,14 +9,14 @@ import numpy as np
 from parfdtd.components import Component, Half
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.media.network import Network, Part, extra_tags
-from parfdtd.discretize.media.sheets.cut_faces import cut_faces, side_axes, side_offsets, side_senses
-from parfdtd.discretize.media.sheets.films import Ply, Response, hat_integral
+from parfdtd.discretize.media.sheets.cut_faces import Located, cut_faces, side_axes, side_offsets, side_senses
+from parfdtd.discretize.media.sheets.films import Ply, Response
 from parfdtd.discretize.media.sheets.impedance import Laws, instant_constant
 from parfdtd.discretize.media.sheets.jumps import Jumps, borrowed_for, jumps_in
 from parfdtd.discretize.media.sheets.lattice import Lattice, find
+from parfdtd.discretize.media.sheets.rims import Contact, hat_integral
 from parfdtd.discretize.media.sheets.stiffness import Slowness, added_masses
 from parfdtd.engine.extras import Extras, Values, field_tag
-from parfdtd.geometry.distance import Nearness
 
 # Nodes around a window. A jump's mass depends on its cells, their edges' slowing, and so the faces around those.
 _MARGIN = 4
@@ -58,16 +58,19 @@ def holds(window: np.ndarray, cells: np.ndarray, margin: int = 0) -> np.ndarray:
     return ((cells >= window[:, 0] - margin) & (cells <= window[:, 1] + margin)).all(axis=1)
 
 
-def _smear(lattice: Lattice, response: Response, nodes: np.ndarray, near: Nearness, axis: int) -> Iterator[Share]:
+def _smear(lattice: Lattice, response: Response, located: Located, axis: int) -> Iterator[Share]:
     """A ply is divided linearly between the nearest edges along the axis that crosses it most steeply. So it keeps
     both its amount and its place.
     """
+    nodes, near = located.nodes, located.near
     field = lattice.edge_field(axis)
     upper = find(lattice.keys(nodes), lattice.keys(nodes + lattice.steps[axis]))
     is_smooth = abs(near.height[upper] - near.height) <= _STEEPEST * lattice.lengths(nodes)[:, axis]
     lower = np.flatnonzero((upper >= 0) & is_smooth)
     nodes, upper = nodes[lower], upper[lower]
     height, inset = ((values[lower] + values[upper]) / 2 for values in (near.height, near.inset))
+    is_free = np.maximum(located.contacts[lower], located.contacts[upper]) == Contact.FREE
+    inset -= is_free * located.setback * (near.inset[upper] - near.inset[lower]) ** 2 / lattice.lengths(nodes)[:, axis]
     normal = near.normal[lower] + near.normal[upper]
     normal /= np.maximum(np.linalg.norm(normal, axis=1, keepdims=True), np.finfo(float).eps)
 
@@ -116,12 +119,13 @@ class Patch:
             return
         points = lattice.positions(nodes)
         near = film.locate(points)
+        located = Located(nodes, near, film.contacts(points, near), response.rim.setback, film.widest)
         for axis in range(3):
             if (field := lattice.edge_field(axis)) in self._fields:
-                self.shares[field] += _smear(lattice, response, nodes, near, axis)
+                self.shares[field] += _smear(lattice, response, located, axis)
         for serial, sheet in enumerate(response.sheets, first_serial):
             normals = [normal for normal in range(3) if lattice.face_field(normal) in self._fields]
-            found = [cut_faces(lattice, nodes, near, sheet.height, normal) for normal in normals]
+            found = [cut_faces(lattice, located, sheet.height, normal) for normal in normals]
             corners = np.unique(np.concatenate([faces.corners for faces in found]))
             from_metal = np.zeros(len(nodes))
             from_metal[corners] = film.from_metal(points[corners])
@@ -224,7 +228,7 @@ class Patch:
             rows, weights, axes = [], [], []
             for side, field, cells in self._sides(jumps):
                 link = senses[side] * faces.lengths[:, side] * faces.depth
-                split = faces.sides[:, side] * (1 - faces.sides[:, side])
+                split = faces.splits[:, side]
                 mean = Values(cells, np.full(len(cells), field_tag(field), np.int32))
                 difference = self._values(jumps, field, cells)
                 for end, part in (mean, jumps.weights[:, side]), (difference, split):

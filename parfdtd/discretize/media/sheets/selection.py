@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, cached_property
 from itertools import groupby, product
@@ -18,9 +18,10 @@ from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.media.sheets.films import Film, Neighbour, Ply
 from parfdtd.discretize.media.sheets.impedance import constant, instant_constant
 from parfdtd.discretize.media.sheets.outlines import Outline, Outliner
+from parfdtd.discretize.media.sheets.stacking import stacked
 from parfdtd.discretize.raster.fill_fractions import materials_in
 from parfdtd.geometry.distance import Rectangle, dot
-from parfdtd.geometry.facet_distance import area_vectors
+from parfdtd.geometry.facet_distance import FacetSurface, area_vectors
 from parfdtd.geometry.layers import is_surface, slabs_of
 from parfdtd.geometry.layup import Layup, Slab
 from parfdtd.geometry.solids import CENTER, CONDUCTOR, LAYER, LOWER, Scene
@@ -104,11 +105,14 @@ def _around(core: Slab, layers: Sequence[Slab]) -> list[Slab]:
 
 
 class _Selector:
-    def __init__(self, model: Model, mesh: Mesh, scene: Scene, flat: Mapping[int, bool]) -> None:
+    def __init__(
+        self, model: Model, mesh: Mesh, scene: Scene, settled: Collection[int], plates: Collection[int]
+    ) -> None:
         self._model = model
         self._mesh = mesh
         self._scene = scene
-        self._flat = flat
+        self._settled = settled
+        self._plates = plates
         self._outliner = Outliner(model, mesh)
         self._boxes = boxes_of(scene, len(model.objects))
         widest = math.hypot(*(np.diff(line.nodes).max() for line in mesh.lines))
@@ -179,7 +183,7 @@ class _Selector:
 
     def _carrier(self, number: int) -> Carrier | None:
         shape = self._model.objects[number]
-        if number in self._flat or getattr(shape, "cracks", None) or getattr(shape, "roughness", None):
+        if number in self._settled or getattr(shape, "cracks", None) or getattr(shape, "roughness", None):
             return None
         if isinstance(shape, Sphere | Cylinder) and not shape.layers:
             return None
@@ -231,7 +235,7 @@ class _Selector:
 
     def _is_plate(self, number: int) -> bool:
         carrier = self.carrier(number)
-        return self._flat.get(number, bool(carrier and carrier.core is None))
+        return number in self._plates or bool(carrier and carrier.core is None)
 
     def _covers(self, number: int, widest: float) -> Iterator[Neighbour]:
         for other in self._near(number, widest):
@@ -250,6 +254,39 @@ class _Selector:
                 if getattr(self._model.objects[other], "material", None) == PEC or not spans:
                     spans.append((-math.inf, 0.0))
                 yield from (Neighbour(outline, *span) for span in spans)
+
+    def _others(self, film: Film) -> Iterator[int]:
+        return (other for other in self._near(film.owner, film.widest) if other not in (film.owner, *film.partners))
+
+    def _touched_plates(self, film: Film) -> Iterator[Neighbour]:
+        for other in self._others(film):
+            if carrier := self.carrier(other):
+                yield Neighbour(carrier.outline, carrier.slabs[0].lower, carrier.slabs[-1].upper)
+
+    def _bodies(self, film: Film) -> Iterator[Neighbour]:
+        for other in self._others(film):
+            name = getattr(self._model.objects[other], "material", None)
+            is_matter = name and self._model.material(name) not in (None, VACUUM, film.host)
+            if is_matter and not self._is_plate(other) and (outline := self._outline(other)):
+                yield Neighbour(outline, -math.inf, 0.0)
+
+    def placed(self, film: Film) -> Film:
+        """With what lies around it."""
+        walls = [
+            (axis, line.nodes[-end], 2 * end - 1)
+            for (axis, line), end in product(enumerate(self._mesh.lines), range(2))
+            if line.faces[end] in ("pec", "pmc")
+        ]
+        has_rim = bool(film.covers) or not film.outline.surface.is_closed
+        return replace(
+            film,
+            planes=self._planes(film),
+            metals=tuple(self._metals(film.owner, film.widest)),
+            plates=tuple(self._touched_plates(film)) if has_rim else (),
+            bodies=tuple(self._bodies(film)) if has_rim else (),
+            walls=tuple(walls),
+            damping=self._damping,
+        )
 
     def _serves(self, film: Film) -> bool:
         """Whether passive sheets can stand for all its plies, and averaging with its substrate would not do as well."""
@@ -319,6 +356,29 @@ class _Selector:
             return True
         return bool(is_thin[self._near(number, height / _NEAR), normal].sum() > _MOST_PLATES)
 
+    def _planes(self, film: Film) -> tuple[np.ndarray, ...]:
+        """See `Film.planes`."""
+        count = self._mesh.dimensions
+        surface = film.outline.surface
+        if surface.is_closed:
+            return ()
+        middle = np.zeros(3)
+        middle[:count] = np.clip(
+            self._boxes[film.owner, :count], *np.transpose(self._model.grid.bounds)[..., None]
+        ).mean(1)
+        normals = surface.normals if isinstance(surface, FacetSurface) else film.outline.locate(middle[None]).normal
+        axis = int(abs(normals[0]).argmax())
+        if np.delete(abs(normals), axis, axis=1).max() > SNAP:
+            return ()
+        line = self._mesh.lines[axis]
+        found = []
+        for half in Half:
+            points = np.tile(middle, (line.cells + 3, 1))
+            points[:, axis] = line.position(np.arange(-1, line.cells + 2), half is Half.H)
+            heights = film.outline.locate(points).height
+            found.append(heights[(heights > film.ends[0]) & (heights < film.ends[1])])
+        return tuple(found)
+
     def _is_band_limited(self, plies: Sequence[Ply], cell: float) -> bool:
         """Above order 2, a layer that is weak and clear is held better by the cells' own band-limited media."""
         layers = [(ply.thickness / cell, ply.material) for ply in plies]
@@ -367,21 +427,22 @@ class _Selector:
                 and not self._is_against_wall(film)
                 and not self._is_band_limited(plies, height)
             ):
-                covers, metals = tuple(self._covers(number, widest)), tuple(self._metals(number, widest))
-                found.append((replace(film, covers=covers, metals=metals, damping=self._damping), numbers))
+                found.append((replace(film, covers=tuple(self._covers(number, widest))), numbers))
             elif not core:
                 return []
         return found
 
 
-def select_films(model: Model, mesh: Mesh, scene: Scene, flat: Mapping[int, bool]) -> tuple[tuple[Film, ...], Scene]:
+def select_films(
+    model: Model, mesh: Mesh, scene: Scene, settled: Collection[int], plates: Collection[int]
+) -> tuple[tuple[Film, ...], Scene]:
     """And the scene without their solids.
 
-    The `flat` objects lie along the grid, and are seen to already. It says whether each has a thin model.
+    The `settled` objects are to be no films. The `plates` are thin, and so are no film's substrate.
     """
     if mesh.dimensions == 1 and not mesh.lines[0].uniform:  # its time step may be beyond vacuum's
         return (), scene
-    selector = _Selector(model, mesh, scene, flat)
+    selector = _Selector(model, mesh, scene, settled, plates)
     films = []
     kept = np.ones(len(scene.solids), bool)
     for number in np.unique(scene.owners).tolist():
@@ -389,4 +450,5 @@ def select_films(model: Model, mesh: Mesh, scene: Scene, flat: Mapping[int, bool
             films.append(film)
             own = (scene.owners == number) & (scene.filling[:-1] != CONDUCTOR)
             kept &= ~own | (~np.isin(scene.solids[:, LAYER], layers) & film.outline.surface.is_closed)
-    return tuple(films), scene if kept.all() else scene.keeping(kept)
+    films = stacked(films, np.array(model.grid.bounds))
+    return tuple(map(selector.placed, films)), scene if kept.all() else scene.keeping(kept)

@@ -151,7 +151,7 @@ def added_masses(
     for own, slot, nodes, row in zip(jumps, slots, around, rows, strict=True):
         cells.nodes[row] = nodes
         cells.weights[row, slot] = own.weights[:, None]
-        cells.splits[row, slot] = (own.faces.sides * (1 - own.faces.sides))[:, None]
+        cells.splits[row, slot] = own.faces.splits[:, None]
         cells.mass[row, slot] = own.mass[:, None]
         cells.surroundings[row] = own.response.surroundings(lattice.half)
         cells.is_taken[row[own.near_metal]] = True

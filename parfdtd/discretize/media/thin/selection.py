@@ -1,4 +1,4 @@
-"""Decides for each sheet along the grid whether it is resolved or takes a thin model, and builds those models."""
+"""Decides for each thin layer off metal whether it is a film, is shared between cells, or is only averaged."""
 
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
@@ -14,7 +14,7 @@ from parfdtd.discretize.grid.stacks import Stack
 from parfdtd.discretize.media.sheets.films import Film
 from parfdtd.discretize.media.sheets.selection import is_mild, select_films
 from parfdtd.discretize.media.thin.carried_points import carried
-from parfdtd.discretize.media.thin.limits import THICKEST_PHASE, around, obstacle, phase
+from parfdtd.discretize.media.thin.limits import THICKEST_PHASE, obstacle, phase
 from parfdtd.discretize.media.thin.sheets import THICKEST, is_too_strong, sheet_terms
 from parfdtd.discretize.media.thin.terms import Term
 from parfdtd.geometry.layup import Slab
@@ -22,10 +22,10 @@ from parfdtd.geometry.poses import aligned, square_pose
 from parfdtd.geometry.solids import Scene
 from parfdtd.model import Box, Material, Model
 from parfdtd.model.grid import SNAP
-from parfdtd.model.materials import PEC, VACUUM
+from parfdtd.model.materials import PEC
 
 _CROWDING = 3  # cells. A sheet is shared out over a cell and a half to each side, and so are its neighbours
-_TOUCHING = 1.5  # cells
+_MOST_FILMS = 256  # of plates along the grid. More are shared, since each film is set up on its own
 _MILD_STRENGTH = 2.0  # beyond which the sinc's ripples would not fit under the default time step
 
 
@@ -48,7 +48,6 @@ class Choice(NamedTuple):
     treatment: Treatment
     is_box: bool = False  # it was given as a plain box
     obstacle: str = ""
-    in_vacuum: bool = False
 
 
 @dataclass(eq=False)
@@ -139,7 +138,7 @@ def _thin_boxes(model: Model, mesh: Mesh) -> dict[int, Stack]:
 
 
 def _sandwiched(stack: Stack, bodies: np.ndarray, mesh: Mesh) -> bool:
-    """Whether it lies between two of the (n, axis, 2) bodies, as in a laminate, and so is no lone sheet in vacuum."""
+    """Whether it lies between two of the (n, axis, 2) bodies, as in a laminate."""
     low, high = stack.body[stack.normal]
     reach = _CROWDING * stack.cell_height(mesh)
     overlaps = (bodies[..., 0] < stack.body[:, 1]) & (bodies[..., 1] > stack.body[:, 0])
@@ -148,78 +147,47 @@ def _sandwiched(stack: Stack, bodies: np.ndarray, mesh: Mesh) -> bool:
     return bool(below.any() and above.any())
 
 
-def _meets_others(stack: Stack, candidates: list[Stack], mesh: Mesh, others: Scene) -> bool:
-    """Whether an object, or a sheet that is not parallel, comes near enough to share the cells at its edges."""
-    reach = stack.body + _TOUCHING * np.array([[-line.finest, line.finest] for line in mesh.lines])
-    crossing = (own.body for own in candidates if own.normal != stack.normal)
-    if any(((body[:, 0] < reach[:, 1]) & (body[:, 1] > reach[:, 0])).all() for body in crossing):
-        return True
-    return bool(around(reach, mesh, others) - {VACUUM, None})
-
-
-def _ends_within_a_period(stack: Stack, mesh: Mesh) -> bool:
-    """Its edges' correction would then depend on where the period begins."""
-    lateral = (
-        (line, ends)
-        for axis, (line, ends) in enumerate(zip(mesh.lines, stack.extent, strict=True))
-        if axis != stack.normal
-    )
-    return any(line.periodic and np.isfinite(ends).any() for line, ends in lateral)
-
-
-def _add_sheet(thin: Thin, choice: Choice, model: Model, mesh: Mesh) -> Choice:
-    thin.sheets.append(choice.stack)
-    thin.terms += sheet_terms(model, choice.stack, mesh, choice.in_vacuum, thin.number_of)
-    return choice._replace(treatment=Treatment.SHARED_SHEET)
+def _choice(owner: int, stack: Stack, is_box: bool, model: Model, mesh: Mesh, scene: Scene, others: Scene) -> Choice:
+    """For thin layers, should they be no film. `others` holds the objects that are not thin."""
+    if is_box and phase(stack, model, model.typical_frequency) > THICKEST_PHASE:
+        return Choice(owner, stack, Treatment.THICK_BOX, is_box)
+    reason = obstacle(owner, stack, model, mesh, scene, others)
+    if not reason and is_too_strong(stack, model, mesh, model.typical_frequency):
+        reason = "it reflects too strongly to be shared between grid planes"
+    return Choice(owner, stack, Treatment.OBSTRUCTED if reason else Treatment.SHARED_SHEET, is_box, reason or "")
 
 
 def build_thin(model: Model, mesh: Mesh, scene: Scene, stacks: dict[int, Stack], snaps: list[Snap]) -> Thin:
     """`stacks` are the sheets and coatings, by their places among the objects."""
-    thin = Thin(scene, snaps=list(snaps))
     present = set(scene.owners.tolist())
-    films = {}
     boxes = _thin_boxes(model, mesh)
-    for owner, stack in boxes.items():
-        if phase(stack, model, model.typical_frequency) <= THICKEST_PHASE:
-            films[owner] = stack
-        elif owner in present and not (mesh.reach > 1 and _is_mild(stack, model, mesh)):
-            thin.choices.append(Choice(owner, stack, Treatment.THICK_BOX, is_box=True))
-
+    along_grid = dict(sorted((stacks | boxes).items()))
     stacks = {
         owner: _bounded(stack, model, mesh)
-        for owner, stack in sorted((stacks | films).items())
+        for owner, stack in along_grid.items()
         if owner in present and any(slab.material not in (PEC, "vacuum") for slab in stack.slabs)
     }
-    candidates = {owner: stack.body for owner, stack in stacks.items() if _is_thin(stack, model, mesh)}
-    others = scene.without(list(candidates))
-    bodies = np.array([*candidates.values()])
-    for owner, stack in stacks.items():
-        choice = Choice(owner, stack, Treatment.RESOLVED, is_box=owner in films)
-        if owner not in candidates:
-            thin.resolved.append(stack)
-        elif reason := obstacle(owner, stack, model, mesh, scene, others):
-            thin.resolved.append(stack)
-            choice = choice._replace(treatment=Treatment.OBSTRUCTED, obstacle=reason)
+    bodies = {owner: stack.body for owner, stack in stacks.items() if _is_thin(stack, model, mesh)}
+    others = scene.without(list(bodies))
+    choices = [
+        _choice(owner, stack, owner in boxes, model, mesh, scene, others)
+        if owner in bodies
+        else Choice(owner, stack, Treatment.RESOLVED, owner in boxes)
+        for owner, stack in stacks.items()
+    ]
+    shareable = {choice.owner for choice in choices if choice.treatment.is_thin_model}
+    crowd = np.array([*bodies.values()])
+    laminated = {owner for owner in shareable if len(bodies) > _MOST_FILMS or _sandwiched(stacks[owner], crowd, mesh)}
+    settled = (along_grid.keys() - bodies.keys()) | laminated
+    films, scene = select_films(model, mesh, scene.without(sorted(laminated)), settled, shareable)
+
+    in_films = {owner for film in films for owner in (film.owner, *film.partners)}
+    choices = [choice for choice in choices if choice.owner not in in_films]
+    thin = Thin(scene.without(sorted(shareable - in_films)), choices, snaps=list(snaps), films=films)
+    for choice in choices:
+        if choice.treatment.is_thin_model:
+            thin.sheets.append(choice.stack)
+            thin.terms += sheet_terms(choice.stack, mesh, thin.number_of)
         else:
-            in_vacuum = around(stack.box(*stack.slabs[0][:2]), mesh, others) == {VACUUM}
-            alone = in_vacuum and not _sandwiched(stack, bodies, mesh)
-            if is_too_strong(stack, model, mesh, model.typical_frequency, alone):
-                reason = "it reflects too strongly to be shared between grid planes"
-            elif alone and _meets_others(stack, [stacks[own] for own in candidates], mesh, others):
-                reason = "it meets another object"
-            elif alone and _ends_within_a_period(stack, mesh):
-                reason = "it ends within a period"
-            if reason:
-                choice = choice._replace(treatment=Treatment.OBSTRUCTED, obstacle=reason)
-            else:
-                choice = _add_sheet(thin, choice._replace(in_vacuum=alone), model, mesh)
-        thin.choices.append(choice)
-    # What is left over may be a film, as may layers that do not lie along the grid.
-    left = [choice.owner for choice in thin.choices if choice.treatment in (Treatment.OBSTRUCTED, Treatment.THICK_BOX)]
-    modelled = [choice.owner for choice in thin.choices if choice.treatment.is_thin_model]
-    flat = {owner: owner in modelled for owner in (*stacks, *boxes) if owner not in left}
-    thin.films, thin.scene = select_films(model, mesh, thin.scene.without(modelled), flat)
-    in_films = {film.owner for film in thin.films}
-    thin.resolved = [stack for stack in thin.resolved if all(stack is not stacks.get(owner) for owner in in_films)]
-    thin.choices = [choice for choice in thin.choices if choice.owner not in in_films]
+            thin.resolved.append(choice.stack)
     return thin
