@@ -38,8 +38,10 @@ class LocalCurrent:
 
         if transfer is None:
             return clock.sampler(self._waveform)
-        times = clock.time(np.arange(-_BEYOND, clock.steps + _BEYOND))
-        spline = CubicSpline(times, filtered(self._plan, self._waveform(times), transfer))
+        # Whole and half steps are filtered apart, each as a probe's trace is, and the spline passes through both.
+        times = clock.time(np.arange(-_BEYOND, clock.steps + _BEYOND, 0.5))
+        values = [filtered(self._plan, self._waveform(times[first::2]), transfer) for first in range(2)]
+        spline = CubicSpline(times, np.ravel(values, order="F"))
         return clock.sampler(lambda time: spline(np.clip(time, times[0], times[-1])))
 
     def connect(self, block: Block, clock: Clock) -> tuple[list[Injection], int]:

@@ -22,6 +22,7 @@ from parfdtd.storage.writer import ResultFile
 from parfdtd.version import __version__
 
 _FREE_TO_CHANGE = ("time.stop", "time.steps", "time.decay")
+_THIN_MODELS = 1  # raise it when their unknowns, or the values that points near them read, change
 
 
 def _start_again() -> str:
@@ -52,6 +53,7 @@ def save(
     facts = {
         "grid": {"shape": plan.mesh.shape, "order": plan.axis_order, "time_step": plan.clock.step},
         "has_tensor": plan.has_tensor,
+        "thin_models": _THIN_MODELS,
         "model": identity and identity.values,
         "step": simulation.step,
         "steps": plan.clock.steps,
@@ -141,6 +143,8 @@ def restore(simulation: Simulation, world: World, file: ResultFile, checkpoint: 
     start from zero. Those of H's kind belong to split cells, wires and sheets, of which the stored fields know nothing.
     """
     facts = checkpoint.facts
+    if simulation.plan.thin.films and facts.get("thin_models") != _THIN_MODELS:
+        return False
     is_old = not any(map(checkpoint.holds, EXTRA_STREAMS))
     if not _restore_monitors(simulation, world, checkpoint, is_old):
         return False

@@ -10,7 +10,7 @@ from validation.thin import DENSE, LOSSY, PULSE
 import parfdtd
 from parfdtd.components import Half
 from parfdtd.constants import C0, ETA0
-from parfdtd.discretize.media.sheets.impedance import Impedance
+from parfdtd.discretize.media.sheets.impedance import Impedance, Loan
 from parfdtd.discretize.plan import make_plan
 from parfdtd.geometry.distance import LensSurface
 from parfdtd.geometry.facet_distance import FacetSurface, rim_of
@@ -137,11 +137,16 @@ def test_a_later_object_ends_a_film():
 def test_a_jump_s_law_is_the_sheet_s_impedance(keys):
     material, depth, unit, one = parfdtd.Material(**keys), 0.01, 0.017, np.ones(1)
     impedance = Impedance(((depth, material),), Half.E, depth * (material.permittivity - 1), unit)
-    borrowed = 0 if impedance.resonates else 0.004
-    laws = impedance.laws((0.2 + 20 * impedance.inductance) * one, 20 * one, borrowed * one, 0 * one, 0 * one, 6)
+    first, second, borrowed, share = loan = (
+        (0, 0, 0, 1) if impedance.resonates else (impedance.spare, -0.001, 0.004, 0.9)
+    )
+    laws = impedance.laws(
+        (0.2 + 20 * impedance.inductance) * one, 20 * one, Loan(*np.outer(loan, one)), 0 * one, 0 * one
+    )
     for k in 0.3, 2, 6:
-        ohms = 1 / (1j * k * depth * (material.complex_permittivity(k * C0 / (2 * np.pi)) - 1))
-        assert error(laws.responses(k * unit), 0.2 + 20 * (ohms / (1j * k) + borrowed * ohms**2)) < 2e-3
+        whole = depth * (material.complex_permittivity(k * C0 / (2 * np.pi)) - 1)
+        kept = share * (whole - first) * (whole - second) / (whole - second + borrowed)
+        assert error(laws.responses(k * unit), 0.2 - 20 / (k**2 * kept)) < 2e-3
 
 
 def test_the_distance_from_a_mesh_is_that_from_its_shape():

@@ -47,12 +47,14 @@ def test_a_coating_is_right_on_both_sides_of_being_resolved(part):
     assert abs(near_field(coating, 0.025, -0.2) - exact * np.exp(2j * np.pi * depth)) < 0.01
 
 
-def test_there_is_no_jump_from_a_thin_sheet_to_a_resolved_one():
+@pytest.mark.parametrize(("cells", "limit"), [(1, 0.01), (2, 1e-3)])
+def test_there_is_no_jump_from_a_thin_sheet_to_a_resolved_one(cells, limit):
+    """At one cell a film gives way to shares, and may differ from those by half the error that either is allowed."""
     sheets = [
-        parfdtd.Sheet(min=[0], max=[0], layers=[{"material": "m", "thickness": 0.05 * part}])
+        parfdtd.Sheet(min=[0], max=[0], layers=[{"material": "m", "thickness": 0.025 * cells * part}])
         for part in (0.9999, 1.0001)
     ]
-    assert abs(np.subtract(*(near_field(sheet, 0.025, -0.2) for sheet in sheets))) < 1e-3
+    assert abs(np.subtract(*(near_field(sheet, 0.025, -0.2) for sheet in sheets))) < limit
 
 
 @pytest.mark.parametrize("height", [0.005, 0.02, 0.035])

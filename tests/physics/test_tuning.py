@@ -115,7 +115,9 @@ def test_a_monitor_far_from_the_tuning_is_warned_of_and_the_remedy_works():
 
 
 def test_a_sheet_that_is_shared_for_a_slow_pulse_is_warned_of():
-    model = line_model(parfdtd.Sheet(min=[0.024], max=[0.024], layers=layer("m", 1e-5)), {"conductivity": 600})
+    sheets = [parfdtd.Sheet(min=[x], max=[x], layers=layer("m", 1e-5)) for x in (-0.05, 0.024, 0.1)]
+    assert not warnings(line_model(sheets[1], {"conductivity": 600}), 1e8)  # alone, it is a film
+    model = line_model(sheets[1], {"conductivity": 600}).replace(objects=sheets)
     assert "reflects too strongly for its thin model" in warnings(model, 1e8)
     assert "for its thin model" not in warnings(model, 230e6)
 

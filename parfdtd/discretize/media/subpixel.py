@@ -154,7 +154,7 @@ class Cells:
 
         across = np.zeros(len(cut))
         across[old] = self.across
-        # A layer's own direction decides. Its stand-ins may be negative, and are passive only side by side.
+        # A layer's own direction decides.
         across[new] = in_series
         normals = np.zeros((len(cut), 3))
         normals[old] = self.normals

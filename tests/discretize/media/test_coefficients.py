@@ -99,14 +99,3 @@ def test_a_lone_box_is_measured_as_lines_measure_it_twice_over(dimensions):
         results.append(np.hstack(Raster(plan.scene, ends).mixtures()))
     assert results[0].size
     np.testing.assert_allclose(*results, rtol=1e-13)
-
-
-def test_a_sheet_stays_passive_in_the_cells_that_another_surface_cuts():
-    """The resonance that stiffens it is a negative permittivity beside the sheet's own, so not in series."""
-    sheet = parfdtd.Box(min=[-4e-3, 0], max=[4.5e-3, 1.3e-4], material="n")
-    rod = parfdtd.Cylinder(center=[-4e-4, 3.1e-3], radius=2.3e-3, material="air")
-    plan = make_plan(model_of(sheet, rod, spacing=[1e-3] * 2, half=0.008).replace(sources=[SHORT_PULSE]))
-    cells = plan.media.cells(0, [np.arange(line.size) for line in plan.mesh.lines])
-    is_negative = (plan.media.averagers[0].fast[cells.materials] < 0) & (cells.fractions > 0)
-    assert (is_negative.any(axis=1) & (cells.normals[:, 0] > 0)).any()
-    assert not cells.across[is_negative.any(axis=1)].any()

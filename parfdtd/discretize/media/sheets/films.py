@@ -158,6 +158,7 @@ class Response:
     film: Film
     half: Half
     unit: float  # the distance that light travels in half a step
+    room: float = 1.0  # its lattice's part of each cell's; see `stiffness`
 
     @cached_property
     def host(self) -> float:
@@ -209,12 +210,28 @@ class Response:
         return min(wanted, contrast / (self.surroundings(self.half) + fill * contrast))
 
     @cached_property
-    def rim(self) -> Rim:
+    def size(self) -> float:
+        """Of its susceptibility at the reference, relative to a cell of its surroundings."""
         film = self.film
         whole = sum(
             ply.thickness * (constant(ply.material, self.half, film.reference) - self.host) for ply in self.plies
         )
-        return rim_of_film(abs(whole) / (self.surroundings(self.half) * film.widest), np.ptp(film.ends) / film.widest)
+        return abs(whole) / (self.surroundings(self.half) * film.widest)
+
+    @cached_property
+    def rim(self) -> Rim:
+        return rim_of_film(self.size, np.ptp(self.film.ends) / self.film.widest)
+
+    def on_edges(self, heights: np.ndarray, pitch: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The smear's factor on the ε of edges at some heights: at the highest frequencies, and at the reference."""
+        instant, in_band = np.ones(heights.shape), np.ones(heights.shape, complex)
+        for ply in self.plies:
+            lower, upper = (hat_integral(end - heights, pitch, pitch) for end in ply[:2])
+            strength = self.strength(ply)
+            in_band -= strength * (upper - lower) / pitch
+            strength = 1 - self.host / instant_constant(ply.material, self.half) if self.mixes else strength
+            instant -= strength.real * (upper - lower) / pitch
+        return 1 / instant, 1 / in_band
 
     def smeared(self, plies: tuple[Ply, ...], offsets: np.ndarray, pitch: np.ndarray) -> np.ndarray:
         """The susceptibility that some plies' smear adds along the film, in metres.
@@ -272,7 +289,7 @@ class Response:
         displaced = instant_constant(film.host, half.other)
         within = sum(depth * (instant_constant(own, half.other) / SLAB_SHARE - displaced / 4) for depth, own in layers)
         carriers = impedance.inductance if impedance.resonates else 0.0
-        return Sheet(float(height), plies, impedance, max(0, within) + carriers)
+        return Sheet(float(height), plies, impedance, within + carriers)
 
     @cached_property
     def sheets(self) -> list[Sheet]:

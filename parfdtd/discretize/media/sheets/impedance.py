@@ -6,8 +6,8 @@ permeability, or permittivity,
 
     mass + extent (Z / s + borrowed Z²) + rim / s²
 
-The term in Z² takes a susceptibility X borrowed / (X + borrowed) out of the sheet, which the cells' means carry. With
-conduction and Debye poles Z is a sum of terms r / (s + γ), so Z² is a sum of overdamped resonances, and is passive.
+The term in Z² takes out of the sheet what the cells' means carry; see `Loan`. With conduction and Debye poles Z is a sum
+of terms r / (s + γ), whose phase lies between -90° and 0. So s times a product of two such is passive.
 """
 
 import math
@@ -29,6 +29,7 @@ _PER_HERTZ = 2 * math.pi / C0
 _QUICKEST = 100.0
 # The least mass, relative to all that a change within one step meets, that single precision keeps.
 _LEAST_MASS = 1e-4
+_MOST_TAKEN = 0.75  # of a sheet's susceptibility at the highest frequencies
 SLAB_SHARE = 12  # the mean square of what rises linearly through a slab, from -1/2 to 1/2, is one over this
 _LOSS, _HEAD = 3, 6  # in a law with one branch: the place of its loss, and of its first section
 _POLISHING = 3  # steps of Newton's method
@@ -114,6 +115,21 @@ class _Section(NamedTuple):
     slope: Any = 0.0
 
 
+class Loan(NamedTuple):
+    """What the cells' means carry in a sheet's stead. It keeps of its X
+
+    share (X - first) (X - second) / (X - second + borrowed)
+
+    which is the form of what a series mixture and a constant leave. With Z₁ and Z₂ the impedances of those two factors,
+    its own is (Z₁ + s borrowed Z₁ Z₂) / share.
+    """
+
+    first: np.ndarray
+    second: np.ndarray
+    borrowed: np.ndarray
+    share: np.ndarray
+
+
 class Laws(NamedTuple):
     gains: np.ndarray
     entries: np.ndarray  # (face, entry); see `engine.ade`
@@ -174,8 +190,9 @@ class Impedance:
         """In metres. Only free carriers with no permittivity of their own have any."""
         return self._fractions.inductance * self.unit
 
-    def _relaxations(self, extent: np.ndarray, borrowed: np.ndarray, reference: float) -> tuple[Any, list[_Section]]:
-        """What is borrowed may be negative: that capacitance is then put across the largest resistance."""
+    @cached_property
+    def _modes(self) -> tuple[np.ndarray, np.ndarray]:
+        """The rates and strengths of Z = sum(strength / (s + rate)), for conduction and Debye poles."""
         _, resistance, poles, residues = self._fractions
         rates, strengths = -poles.real, residues.real
         quick = rates > _QUICKEST
@@ -183,20 +200,39 @@ class Impedance:
         rates, strengths = rates[~quick], strengths[~quick]
         if resistance > 0:
             rates, strengths = np.append(rates, _QUICKEST), np.append(strengths, resistance * _QUICKEST)
-        lent, borrowed = np.maximum(-borrowed, 0), np.maximum(borrowed, 0)
-        largest = np.argmax(strengths * rates / (rates**2 + reference**2))
-        undamped, sections = 0.0, []
-        for number, (rate, strength) in enumerate(zip(rates, strengths, strict=True)):
+        return rates, strengths
+
+    @property
+    def spare(self) -> float:
+        """The most that either factor of a `Loan` may lose."""
+        return 0.0 if self.resonates else _MOST_TAKEN * min(self.instant, self.unit / self._modes[1].sum())
+
+    def _modes_without(self, taken: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """As (mode, face), by rising rate. With r the strengths' roots, Z = r (s (1 - taken r r) + rates)⁻¹ r."""
+        rates, strengths = self._modes
+        roots = np.sqrt(np.maximum(strengths, 0))
+        left = 1 - taken * strengths.sum()
+        scaling = np.eye(len(rates)) + np.multiply.outer(left**-0.5 - 1, np.outer(roots, roots) / strengths.sum())
+        values, vectors = np.linalg.eigh(scaling * rates @ scaling)
+        values[:, 0] *= rates.all()
+        return np.maximum(values.T, 0), (vectors * roots[:, None]).sum(axis=1).T ** 2 / left
+
+    def _relaxations(self, extent: np.ndarray, loan: Loan) -> list[_Section]:
+        """The product of two like modes is one section, which also takes their parts of the products of unlike ones."""
+        extent, borrowed = extent / loan.share, loan.borrowed / self.unit
+        (rates, strengths), (paired_rates, paired) = (self._modes_without(own / self.unit) for own in loan[:2])
+        sections = []
+        for number, (rate, paired_rate) in enumerate(zip(rates, paired_rates, strict=True)):
             others = np.arange(len(rates)) != number
-            crossed = 2 * rate * (strengths[others] / (rates[others] - rate)).sum()
-            slowing = 1 + lent * strength * (number == largest)
-            single = extent * strength * (1 - borrowed * crossed) / slowing
-            double = extent * borrowed * strength**2
-            if rate:
-                sections += [_Section(single, rate / slowing), _Section(double, 2 * rate, rate**2)]
+            one = strengths[number] * (paired[others] / (paired_rates[others] - rate)).sum(axis=0)
+            two = paired[number] * (strengths[others] / (rates[others] - paired_rate)).sum(axis=0)
+            level = extent * borrowed * (strengths[number] * paired[number] + one * paired_rate + two * rate)
+            product = _Section(level, rate + paired_rate, rate * paired_rate, extent * borrowed * (one + two))
+            if number or self._modes[0].all():
+                sections += [product, _Section(extent * strengths[number], rate)]
             else:
-                undamped = single + double
-        return undamped, sections
+                sections.append(product._replace(level=level + extent * strengths[number]))
+        return sections
 
     def _resonances(self, extent: np.ndarray) -> tuple[Any, list[_Section], np.ndarray]:
         """The strength of 1 / s², the other sections, and the loss."""
@@ -231,16 +267,8 @@ class Impedance:
                 sections.append(_Section(slope * rate, 2 * rate, rate**2, slope))
         return loss, sections
 
-    def laws(
-        self,
-        mass: np.ndarray,
-        extent: np.ndarray,
-        borrowed: np.ndarray,
-        rim: np.ndarray,
-        damping: np.ndarray,
-        reference: float,
-    ) -> Laws:
-        """In the units of metres. `mass` includes the sheet's own inductance; `reference` is a wavenumber in band.
+    def laws(self, mass: np.ndarray, extent: np.ndarray, loan: Loan, rim: np.ndarray, damping: np.ndarray) -> Laws:
+        """In the units of metres. `mass` includes the sheet's own inductance.
 
         `damping` is the rate at which a current in that mass is to die away.
         """
@@ -248,9 +276,11 @@ class Impedance:
         if self.resonates:
             undamped, sections, loss = self._resonances(extent * unit)
         else:
-            undamped, sections = self._relaxations(extent * unit, borrowed / unit, reference * unit)
-            loss = np.zeros(len(mass))
-        if np.any(undamped := undamped + rim * unit**2):
+            undamped, sections, loss = 0.0, self._relaxations(extent * unit, loan), np.zeros(len(mass))
+        undamped = undamped + rim * unit**2
+        if not self.resonates and not self._modes[0].all():
+            sections[0] = sections[0]._replace(level=sections[0].level + undamped)
+        elif np.any(undamped):
             sections.append(_Section(undamped))
         inner_loss, inner_sections = self._within(extent * unit)
         return _stepped(mass, loss + inner_loss + mass * damping * unit, sections + inner_sections)

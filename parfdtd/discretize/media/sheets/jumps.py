@@ -18,11 +18,12 @@ import numpy as np
 
 from parfdtd.discretize.media.sheets.cut_faces import CutFaces, side_axes, side_senses
 from parfdtd.discretize.media.sheets.films import Response, Sheet
+from parfdtd.discretize.media.sheets.impedance import Loan
 from parfdtd.discretize.media.sheets.lattice import Lattice
 
 # Slowing an edge across the sheet is an error that nothing makes up for, and so counts this many times as much.
 _COST_ACROSS = 10
-# A sheet without loss makes up exactly for slowed edges along it, so they count less: it then lends up to half itself.
+# A sheet's instant polarization makes up exactly for slowed edges along it, so they count less: it lends up to half.
 _COST_WITHOUT_LOSS = 1 / 3
 _LEAST_IMPEDANCE = 0.01  # of vacuum's. An edge is slowed no more for a smaller one
 _LEAST_LEFT = 1e-3  # the part of a sheet's susceptibility that borrowing must leave
@@ -69,10 +70,38 @@ def _extent(faces: CutFaces) -> np.ndarray:
     return np.asarray(faces.chord**2 * faces.depth / (faces.conductance * faces.lengths[:, 0] * faces.lengths[:, 1]))
 
 
-def borrowed_for(susceptibility: complex, carried: np.ndarray) -> np.ndarray:
-    """See `impedance`: what takes so much out of a sheet."""
-    inverse = 1 / np.where(carried == 0, np.finfo(float).eps * abs(susceptibility), carried) - 1 / susceptibility
-    return np.asarray(1 / np.maximum(inverse.real, _LEAST_LEFT / abs(susceptibility)))
+def _left_by_mixture(whole: complex, smeared: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """An edge with a share s in series leaves s X² / (X + b). This gives the s and the b of a line of them together."""
+    inverse = whole**2 / _at_least(whole - smeared, whole)
+    share = np.divide(whole.imag, inverse.imag, out=np.ones(len(smeared)), where=inverse.imag < whole.imag)
+    return share, np.maximum(share * inverse.real - whole.real, 0)
+
+
+def _at_least(left: np.ndarray, whole: complex) -> np.ndarray:
+    return np.where((left / whole).real < _LEAST_LEFT, _LEAST_LEFT * whole, left)
+
+
+def loan_of(jumps: Jumps, slowed: np.ndarray, added: np.ndarray) -> Loan:
+    """What makes up for the smear, for the susceptibility of `slowed` edges, and for an `added` mass.
+
+    It is exact unless more is lent than the sheet can spare of its instant polarization, and then right to first order.
+    """
+    response, impedance = jumps.response, jumps.sheet.impedance
+    reference, spare = response.film.reference, impedance.spare
+    whole = impedance.susceptibility(reference)
+    if response.mixes and spare:
+        share, blocked = _left_by_mixture(whole, jumps.smeared)
+        half = np.minimum(slowed / share, spare**2 / (spare + blocked)) / 2
+        first, second = half + np.outer([1, -1], np.sqrt(half * (half + 2 * blocked)))
+    else:
+        share = np.ones(len(slowed))
+        first = second = np.minimum(slowed + jumps.smeared.real, spare)
+    left = _at_least(whole - jumps.smeared - slowed, whole)
+    borrowed = np.maximum(((whole - second) * (share * (whole - first) / left - 1)).real, 0)
+    # A mass in series with a resistance acts as a negative capacitance across it.
+    borrowed -= share * added / jumps.extent * np.maximum(0, -((reference * left) ** 2).real)
+    lent = np.minimum(borrowed, 0)
+    return Loan(first + lent, second + lent, borrowed - lent, share)
 
 
 def _impedance_in_band(response: Response, sheet: Sheet, smeared: np.ndarray) -> np.ndarray:
@@ -80,8 +109,8 @@ def _impedance_in_band(response: Response, sheet: Sheet, smeared: np.ndarray) ->
     impedance, reference = sheet.impedance, response.film.reference
     whole = impedance.susceptibility(reference)
     if not impedance.resonates:
-        eagerness = min(1, _COST_WITHOUT_LOSS + abs(whole.imag / whole))
-        return eagerness / (reference * np.maximum(abs(whole - smeared), _LEAST_LEFT * abs(whole)))
+        lendable = np.maximum(abs(whole - smeared), (impedance.instant - smeared.real) / _COST_WITHOUT_LOSS)
+        return np.asarray(1 / (reference * np.maximum(lendable, _LEAST_LEFT * abs(whole))))
     # A mass hides in the sheet's own inductance. A slowed edge is made up for only by the mass, and only with loss.
     lossy = max(abs(whole.imag / whole), _LEAST_LEFT) if whole.real > 0 else 1.0
     own = impedance.inductance / (_WORST_MISMATCH * response.film.cell)
@@ -130,4 +159,14 @@ def jumps_in(
     enough = (area * (1 - area))[:, None] / np.clip(2 * sizes_of_links, _LEAST_LEFT, 1)
     cost += enough**2
     slowing = mismatch[:, None] * sizes_of_links / np.sqrt(cost)
+    # The smear has made some room already, and what slowing adds is in proportion to it.
+    instant, in_band = response.on_edges(faces.heights, pitch)
+    most = mismatch[:, None] * sizes_of_links / (np.maximum(enough, _LEAST_LEFT) * response.room)
+    slowing = np.clip(most - (instant - 1) * ~near_metal[:, None], 0, slowing) / abs(in_band)
+    # A slowed edge has more of the smear's own dispersion too.
+    volumes = faces.lengths[:, :2].prod(axis=1) * faces.depth
+    smeared = (
+        smeared
+        + response.host * (slowing * (1 - across) * (in_band - instant)).sum(axis=1) * volumes / faces.conductance
+    )
     return Jumps(response, sheet, serial, normal, faces, weights, mass, slowing, 1 - across, smeared, near_metal)

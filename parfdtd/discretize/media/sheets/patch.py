@@ -12,7 +12,7 @@ from parfdtd.discretize.media.network import Network, Part, extra_tags
 from parfdtd.discretize.media.sheets.cut_faces import Located, cut_faces, side_axes, side_offsets, side_senses
 from parfdtd.discretize.media.sheets.films import Ply, Response
 from parfdtd.discretize.media.sheets.impedance import Laws, instant_constant
-from parfdtd.discretize.media.sheets.jumps import Jumps, borrowed_for, jumps_in
+from parfdtd.discretize.media.sheets.jumps import Jumps, jumps_in, loan_of
 from parfdtd.discretize.media.sheets.lattice import Lattice, find
 from parfdtd.discretize.media.sheets.rims import Contact, hat_integral
 from parfdtd.discretize.media.sheets.stiffness import Slowness, added_masses
@@ -25,6 +25,7 @@ _STEEPEST = 1.5
 _LEAST_SHARE = 1e-12
 _MOST_TAKEN = 0.99  # of an edge's 1/ε, where films overlap
 _LEAST_SPLIT = 1e-9
+_LEAST_KEPT = 0.5  # of a sheet, for which its mass is raised. With more mass it could resonate in the band
 _STAGGERING = 7  # the bits of a tag
 
 
@@ -101,7 +102,6 @@ class Patch:
         self._fields = fields
         self._step = step
         self.window = window
-        self._claims = len({response.half for response in responses})
         self.shares: dict[int, list[Share]] = {field: [] for field in fields}
         self._jumps: list[list[Jumps]] = [[] for _ in Half]
         serial = 0
@@ -187,8 +187,7 @@ class Patch:
 
     def _law(self, jumps: Jumps, added: np.ndarray) -> Law:
         response, impedance, extent = jumps.response, jumps.sheet.impedance, jumps.extent
-        lattice, reference = self._lattices[response.half], response.film.reference
-        whole = impedance.susceptibility(reference)
+        lattice = self._lattices[response.half]
         slowed = np.zeros(len(added))
         for side, field, cells in self._sides(jumps):
             least, slowing = self.slowness(field, cells)
@@ -196,25 +195,26 @@ class Patch:
             volume = jumps.faces.lengths[:, side] * widths.prod(axis=1) / widths[:, field.axis]
             slowed += jumps.slowing[:, side] * jumps.along[:, side] * least / (1 + slowing) * volume
         slowed *= response.surroundings(response.half) / jumps.faces.conductance
-        # A mass in series with a resistance acts as a negative capacitance across it.
-        borrowed = borrowed_for(whole, jumps.smeared + slowed) - added / extent * max(
-            0, -((reference * whole) ** 2).real
-        )
         mass = jumps.mass + added
+        if response.film.planes and not impedance.resonates:
+            # What is lent meets none of the inductance within the cell, so what is kept must meet more.
+            whole = impedance.susceptibility(response.film.reference)
+            kept = np.maximum(abs(1 - (jumps.smeared + slowed) / whole), _LEAST_KEPT)
+            mass = np.maximum(mass, jumps.mass / kept**2)
         cells = lattice.face_cells(jumps.faces.nodes, jumps.normal)
         values = self._values(jumps, lattice.face_field(jumps.normal), cells)
         damping = np.zeros(len(mass))
         for axis, rates in enumerate(response.film.damping if impedance.resonates else ()):
             own = rates[values.tags >> axis & 1, np.clip(cells[:, axis], 0, rates.shape[1] - 1)]
             damping = np.maximum(damping, own)
-        return Law(jumps, values, impedance.laws(mass, extent, borrowed, jumps.rim, damping, reference))
+        return Law(jumps, values, impedance.laws(mass, extent, loan_of(jumps, slowed, added), jumps.rim, damping))
 
     @cached_property
     def laws(self) -> list[Law]:
         found: list[Law] = []
         for lattice, jumps in zip(self._lattices, self._jumps, strict=True):
             if jumps:
-                added = added_masses(lattice, jumps, self.slowness, self._step, self._claims)
+                added = added_masses(lattice, jumps, self.slowness, self._step)
                 found += map(self._law, jumps, added)
         return found
 

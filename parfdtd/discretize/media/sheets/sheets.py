@@ -10,6 +10,7 @@ from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.media.network import SERIAL_BITS, Network
 from parfdtd.discretize.media.sheets.films import Film, Response
 from parfdtd.discretize.media.sheets.patch import Patch
+from parfdtd.discretize.media.sheets.stiffness import with_rooms
 from parfdtd.engine.layout import Index
 from parfdtd.engine.piecewise import Piecewise, ranges
 from parfdtd.errors import InputError
@@ -41,7 +42,7 @@ class Sheets:
             raise InputError(
                 f"objects: their thin layers make {count} sheets, and {_MOST_SHEETS} is the most; join them in meshes"
             )
-        return found
+        return with_rooms(found)
 
     def near(self, box: np.ndarray) -> list[Film]:
         """Those that may change the values in an (axis, 2) box."""

@@ -9,18 +9,23 @@ Yee's at a film, and has a shorter step. Half of the room that this frees is lef
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import lru_cache
-from itertools import product
+from itertools import compress, product
 from typing import NamedTuple
 
 import numpy as np
 
+from parfdtd.components import Half
 from parfdtd.discretize.media.sheets.cut_faces import side_axes, side_offsets, side_senses
+from parfdtd.discretize.media.sheets.films import Response
 from parfdtd.discretize.media.sheets.jumps import Jumps
 from parfdtd.discretize.media.sheets.lattice import Lattice
 from parfdtd.stencils import difference_weights
 
 _CELLS_AT_ONCE = 2**13
+_SHARED_REACH = 2  # cells around a film, within which its jumps use the room
+_LEAST_ROOM = 0.15
 _RIDGE = 1e-9  # relative. It keeps the room invertible at a Courant number of 1
 
 
@@ -76,7 +81,7 @@ class _Cells(NamedTuple):
     splits: np.ndarray  # (n, face, side): f (1 - f)
     mass: np.ndarray  # (n, face)
     surroundings: np.ndarray  # ε, for the differences on cut edges
-    claims: np.ndarray  # the number of equal parts into which the room is divided
+    claims: np.ndarray  # one over its part of the room
     is_taken: np.ndarray  # whether the grid's own room is in use
 
 
@@ -126,12 +131,28 @@ def _added(lattice: Lattice, cells: _Cells, lookup: Lookup, limit: float) -> np.
     return np.asarray(np.maximum(multiple, 0) * roots**2)
 
 
-def added_masses(
-    lattice: Lattice, jumps: Sequence[Jumps], lookup: Lookup, step: float, claims: int
-) -> list[np.ndarray]:
-    """Relative to the faces' own. `step` is the distance that light travels in one. `claims` is 2 if the other
-    lattice has jumps too, which then take half of the room.
+def with_rooms(responses: Sequence[Response]) -> list[Response]:
+    """Where both lattices have jumps they divide the room. A mass errs as the square of its sheet's size, so the sum of
+    the errors is least if the parts are as the sizes.
     """
+    boxes = np.array([own.film.outline.box + _SHARED_REACH * own.film.widest * np.array([-1, 1]) for own in responses])
+    halves = np.array([own.half for own in responses])
+    shares = [
+        ((boxes[..., 0] < box[:, 1]) & (boxes[..., 1] > box[:, 0])).all(axis=1)[halves != half].any()
+        for box, half in zip(boxes, halves, strict=True)
+    ]
+    if not any(shares):
+        return list(responses)
+    electric, magnetic = (max(own.size for own in compress(responses, shares) if own.half is half) for half in Half)
+    part = float(np.clip(electric / (electric + magnetic), _LEAST_ROOM, 1 - _LEAST_ROOM))
+    return [
+        replace(own, room=part if own.half is Half.E else 1 - part) if is_shared else own
+        for own, is_shared in zip(responses, shares, strict=True)
+    ]
+
+
+def added_masses(lattice: Lattice, jumps: Sequence[Jumps], lookup: Lookup, step: float) -> list[np.ndarray]:
+    """Relative to the faces' own. `step` is the distance that light travels in one."""
     template = _template(lattice)
     slots = [np.flatnonzero(template.face_normals == own.normal) for own in jumps]
     around = [own.faces.nodes[:, None] - template.face_offsets[slot] for own, slot in zip(jumps, slots, strict=True)]
@@ -154,9 +175,10 @@ def added_masses(
         cells.splits[row, slot] = own.faces.splits[:, None]
         cells.mass[row, slot] = own.mass[:, None]
         cells.surroundings[row] = own.response.surroundings(lattice.half)
+        cells.claims[row] = 1 / own.response.room
         cells.is_taken[row[own.near_metal]] = True
     _, cell, sheets = np.unique(lattice.keys(cells.nodes), return_inverse=True, return_counts=True)
-    cells.claims[:] = claims * sheets[cell]
+    cells.claims[:] *= sheets[cell]
 
     limit = (2 / step) ** 2 / (lattice.mesh.headroom * sum(map(abs, difference_weights(lattice.mesh.reach))))
     chunks = (_Cells(*(own[n : n + _CELLS_AT_ONCE] for own in cells)) for n in range(0, count, _CELLS_AT_ONCE))

@@ -25,7 +25,8 @@ from parfdtd.model.grid import SNAP
 from parfdtd.model.materials import PEC
 
 _CROWDING = 3  # cells. A sheet is shared out over a cell and a half to each side, and so are its neighbours
-_MOST_FILMS = 256  # of plates along the grid. More are shared, since each film is set up on its own
+_SHARED_REACH = 2 - SNAP  # cells, within which two plates may have shares in one
+_MOST_FILMS = 512  # of plates along the grid, whose sheets could all be numbered. More are shared
 _MILD_STRENGTH = 2.0  # beyond which the sinc's ripples would not fit under the default time step
 
 
@@ -147,6 +148,26 @@ def _sandwiched(stack: Stack, bodies: np.ndarray, mesh: Mesh) -> bool:
     return bool(below.any() and above.any())
 
 
+def _fills_a_cell(stack: Stack, mesh: Mesh) -> bool:
+    """Its shares then go smoothly into those of resolved layers."""
+    return stack.slabs[-1].upper - stack.slabs[0].lower >= (1 - SNAP) * stack.cell_height(mesh)
+
+
+def _with_neighbours(shared: set[int], stacks: dict[int, Stack], mesh: Mesh) -> set[int]:
+    """With the other plates that reach the same cells, since a film knows nothing of what is shared there."""
+    rest = np.array(sorted(stacks.keys() - shared), int)
+    bodies = np.array([stacks[owner].body for owner in rest])
+    found = list(shared)
+    for owner in found:
+        if not len(rest):
+            break
+        reach = stacks[owner].body + _SHARED_REACH * stacks[owner].cell_height(mesh) * np.array([-1, 1])
+        meets = ((bodies[..., 0] < reach[:, 1]) & (bodies[..., 1] > reach[:, 0])).all(axis=1)
+        found += rest[meets].tolist()
+        rest, bodies = rest[~meets], bodies[~meets]
+    return set(found)
+
+
 def _choice(owner: int, stack: Stack, is_box: bool, model: Model, mesh: Mesh, scene: Scene, others: Scene) -> Choice:
     """For thin layers, should they be no film. `others` holds the objects that are not thin."""
     if is_box and phase(stack, model, model.typical_frequency) > THICKEST_PHASE:
@@ -177,13 +198,22 @@ def build_thin(model: Model, mesh: Mesh, scene: Scene, stacks: dict[int, Stack],
     ]
     shareable = {choice.owner for choice in choices if choice.treatment.is_thin_model}
     crowd = np.array([*bodies.values()])
-    laminated = {owner for owner in shareable if len(bodies) > _MOST_FILMS or _sandwiched(stacks[owner], crowd, mesh)}
-    settled = (along_grid.keys() - bodies.keys()) | laminated
-    films, scene = select_films(model, mesh, scene.without(sorted(laminated)), settled, shareable)
+    shared = {
+        owner
+        for owner in shareable
+        if len(bodies) > _MOST_FILMS or _fills_a_cell(stacks[owner], mesh) or _sandwiched(stacks[owner], crowd, mesh)
+    }
+    while True:
+        shared = _with_neighbours(shared, {owner: stacks[owner] for owner in shareable}, mesh)
+        settled = (along_grid.keys() - bodies.keys()) | shared
+        films, rest = select_films(model, mesh, scene.without(sorted(shared)), settled, shareable)
+        in_films = {owner for film in films for owner in (film.owner, *film.partners)}
+        if shareable - in_films == shared:
+            break
+        shared = shareable - in_films
 
-    in_films = {owner for film in films for owner in (film.owner, *film.partners)}
     choices = [choice for choice in choices if choice.owner not in in_films]
-    thin = Thin(scene.without(sorted(shareable - in_films)), choices, snaps=list(snaps), films=films)
+    thin = Thin(rest, choices, snaps=list(snaps), films=films)
     for choice in choices:
         if choice.treatment.is_thin_model:
             thin.sheets.append(choice.stack)
