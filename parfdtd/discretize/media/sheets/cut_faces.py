@@ -47,6 +47,7 @@ class Located(NamedTuple):
     contacts: np.ndarray  # of the nearest rim
     setback: float  # of a free rim, in cells
     cell: float  # the longest side of any
+    contrast: float  # the ε or μ above the film, over that below
 
 
 class CutFaces(NamedTuple):
@@ -55,6 +56,7 @@ class CutFaces(NamedTuple):
     nodes: np.ndarray  # (n, 3): the lowest corners
     corners: np.ndarray  # (n, 4): their places among the nodes that were located
     sides: np.ndarray  # (n, 4) fractions
+    drops: np.ndarray  # (n, 4): the fractions of the sides' voltages, which differ from those on a substrate
     area: np.ndarray  # its fraction
     slopes: np.ndarray  # (n, 2): the normal's components along the first two sides
     heights: np.ndarray  # (n, 4): of the sides' middles
@@ -149,10 +151,16 @@ def cut_faces(lattice: Lattice, located: Located, level: float, normal: int) -> 
     # The differences hold the sheet's own charges. At a joint they would be in series with its current, like a slit.
     is_at_joint = np.maximum(contacts, np.roll(contacts, -1, axis=1)) != Contact.FREE
     splits = sides * (1 - sides) * np.where(is_at_joint, np.clip(at_sheet / located.cell - 1, 0, 1), 1)
+    # As far as a side is normal to the sheet, its two parts are in series.
+    across = np.minimum(rises**2, 1)
+    crosswise = sides + (1 - sides) * located.contrast
+    drops = sides + across * sides * (1 / crosswise - 1)
+    splits *= 1 + across * ((1 + located.contrast) / (2 * crosswise) - 1)
     faces = CutFaces(
         nodes[lowest],
         corners,
         sides,
+        drops,
         _area_above(heights),
         slopes,
         level + (heights + following) / 2,

@@ -168,6 +168,12 @@ class Response:
     def _sides(self) -> np.ndarray:
         return np.array([instant_constant(side, self.half) for side in self.film.sides])
 
+    @cached_property
+    def contrast(self) -> float:
+        """The size of the ε or μ above it, over that below."""
+        below, above = (abs(constant(side, self.half, self.film.reference)) for side in self.film.sides)
+        return above / below
+
     def surroundings(self, half: Half) -> float:
         """The mean ε or μ of its two sides."""
         return sum(instant_constant(side, half) for side in self.film.sides) / 2
@@ -223,14 +229,12 @@ class Response:
         return rim_of_film(self.size, np.ptp(self.film.ends) / self.film.widest)
 
     def on_edges(self, heights: np.ndarray, pitch: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The smear's factor on the ε of edges at some heights: at the highest frequencies, and at the reference."""
+        """A mixture's factor on the ε of edges at some heights: at the highest frequencies, and at the reference."""
         instant, in_band = np.ones(heights.shape), np.ones(heights.shape, complex)
         for ply in self.plies:
             lower, upper = (hat_integral(end - heights, pitch, pitch) for end in ply[:2])
-            strength = self.strength(ply)
-            in_band -= strength * (upper - lower) / pitch
-            strength = 1 - self.host / instant_constant(ply.material, self.half) if self.mixes else strength
-            instant -= strength.real * (upper - lower) / pitch
+            in_band -= self.strength(ply) * (upper - lower) / pitch
+            instant -= (1 - self.host / instant_constant(ply.material, self.half)) * (upper - lower) / pitch
         return 1 / instant, 1 / in_band
 
     def smeared(self, plies: tuple[Ply, ...], offsets: np.ndarray, pitch: np.ndarray) -> np.ndarray:

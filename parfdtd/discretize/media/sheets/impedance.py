@@ -6,8 +6,8 @@ permeability, or permittivity,
 
     mass + extent (Z / s + borrowed Z²) + rim / s²
 
-The term in Z² takes out of the sheet what the cells' means carry; see `Loan`. With conduction and Debye poles Z is a sum
-of terms r / (s + γ), whose phase lies between -90° and 0. So s times a product of two such is passive.
+The term in Z² takes out of the sheet what the cells' means carry; see `Loan`. With conduction and Debye poles Z is a
+sum of terms r / (s + γ), whose phase lies between -90° and 0. So s times a product of two such is passive.
 """
 
 import math

@@ -72,8 +72,11 @@ def _extent(faces: CutFaces) -> np.ndarray:
 
 def _left_by_mixture(whole: complex, smeared: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """An edge with a share s in series leaves s X² / (X + b). This gives the s and the b of a line of them together."""
-    inverse = whole**2 / _at_least(whole - smeared, whole)
-    share = np.divide(whole.imag, inverse.imag, out=np.ones(len(smeared)), where=inverse.imag < whole.imag)
+    left = _at_least(whole - smeared, whole)
+    inverse = whole**2 / left
+    is_less = (inverse.imag < whole.imag) & (whole.imag < 0)
+    share = np.divide(whole.imag, inverse.imag, out=np.ones(len(smeared)), where=is_less)
+    share = np.clip(abs(left / whole), share, 1)
     return share, np.maximum(share * inverse.real - whole.real, 0)
 
 
@@ -137,7 +140,7 @@ def jumps_in(
     obliquity = 2 * abs(faces.slopes.prod(axis=1)) / (faces.slopes**2).sum(axis=1)
     mean = faces.sides[:, linked].mean(axis=1)
     area = faces.area + obliquity * (mean - faces.area)
-    weights = (faces.sides - area[:, None]) * linked
+    weights = (faces.drops - area[:, None]) * linked
     rim = faces.is_free * _EDGE_INDUCTANCE * (1 - faces.crossing) * (1 / faces.coverage - 1)
     mass = response.surroundings(lattice.half.other) * (area * (1 - area) + rim) + sheet.inductance * _extent(faces)
 
@@ -147,9 +150,9 @@ def jumps_in(
     smeared = (columns * sizes_of_links).sum(axis=1) / sizes_of_links.sum(axis=1)
 
     # How strongly the jump is linked to the grid's quickest modes. In 3D there are two.
-    mismatch = abs(mean - area)
+    mismatch = abs(faces.drops[:, linked].mean(axis=1) - area)
     if lattice.mesh.dimensions == 3:
-        mismatch = np.hypot(mismatch, (faces.sides * [1, -1, 1, -1]).sum(axis=1) / (2 * np.sqrt(12)))
+        mismatch = np.hypot(mismatch, (faces.drops * [1, -1, 1, -1]).sum(axis=1) / (2 * np.sqrt(12)))
     near_metal = from_metal.min(axis=1) < _NEAR_METAL * film.widest
     mismatch = np.where(near_metal, _WORST_MISMATCH, mismatch)
     # The product of slowing and added mass is fixed by stability. This divides it so that their errors are alike.
@@ -159,14 +162,12 @@ def jumps_in(
     enough = (area * (1 - area))[:, None] / np.clip(2 * sizes_of_links, _LEAST_LEFT, 1)
     cost += enough**2
     slowing = mismatch[:, None] * sizes_of_links / np.sqrt(cost)
-    # The smear has made some room already, and what slowing adds is in proportion to it.
-    instant, in_band = response.on_edges(faces.heights, pitch)
-    most = mismatch[:, None] * sizes_of_links / (np.maximum(enough, _LEAST_LEFT) * response.room)
-    slowing = np.clip(most - (instant - 1) * ~near_metal[:, None], 0, slowing) / abs(in_band)
-    # A slowed edge has more of the smear's own dispersion too.
-    volumes = faces.lengths[:, :2].prod(axis=1) * faces.depth
-    smeared = (
-        smeared
-        + response.host * (slowing * (1 - across) * (in_band - instant)).sum(axis=1) * volumes / faces.conductance
-    )
+    if response.mixes:
+        # A slowed edge has more of the mixture's own dispersion too, which is made up for less well. So the room that
+        # the mixture has made is counted first.
+        instant, in_band = response.on_edges(faces.heights, pitch)
+        most = mismatch[:, None] * sizes_of_links / (np.maximum(enough, _LEAST_LEFT) * response.room)
+        slowing = np.clip(most - (instant - 1) * ~near_metal[:, None], 0, slowing) / abs(in_band)
+        depth = faces.lengths[:, :2].prod(axis=1) * faces.depth / faces.conductance
+        smeared = smeared + response.host * depth * (slowing * (1 - across) * (in_band - instant)).sum(axis=1)
     return Jumps(response, sheet, serial, normal, faces, weights, mass, slowing, 1 - across, smeared, near_metal)

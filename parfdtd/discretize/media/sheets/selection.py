@@ -215,7 +215,8 @@ class _Selector:
 
     def _filling(self, number: int, carrier: Carrier, height: float, by_later: bool) -> Material | None:
         """The commonest material that other objects leave at a height above its surface. Plates do not count."""
-        others = [n for n in self._near(number, 0) if n < number or (by_later and n > number)]
+        touching = [n for n in self._near(number, _HAIR * carrier.heights[0]) if not self._conducts(n)]
+        others = [n for n in {*touching, *self._near(number, 0)} if n < number or (by_later and n > number)]
         others = [n for n in others if not self._is_plate(n) or self._conducts(n)]
         if not others:
             return VACUUM
@@ -302,10 +303,6 @@ class _Selector:
             [instant_constant(own, half) < instant_constant(film.host, half) for half in Half] for own in materials
         ]
         if (is_rarer & (sizes(*materials) <= sizes(film.host))).any():
-            return False
-        # In TM, E lies along every surface, and there averaging on a substrate is the closer of the two.
-        is_tm = self._mesh.dimensions == 2 and "Ex" not in self._model.fields
-        if film.has_substrate and is_tm and (sizes(*materials)[:, Half.H] == 1).all():
             return False
         least = 1 if np.ptp(film.ends) < _THICKEST_ON_SUBSTRATE * film.cell else _STARK
         return not film.has_substrate or bool((sizes(*materials) > least * sizes(*film.sides).max(axis=0)).any())
