@@ -10,7 +10,7 @@ from parfdtd.constants import C0
 from parfdtd.diagnostics import Diagnostics, label
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.grid.scene_draft import object_warning
-from parfdtd.discretize.media.sheets.films import Film, Ply, Response
+from parfdtd.discretize.media.sheets.films import RIM_REACH, Film, Neighbour, Ply, Response
 from parfdtd.discretize.media.sheets.impedance import constant, instant_constant, resonates
 from parfdtd.discretize.media.sheets.outlines import Outliner
 from parfdtd.discretize.media.sheets.selection import boxes_of, cell_sizes
@@ -30,6 +30,9 @@ _MOST_ERROR = 0.05  # of a film's reflection or transmission
 _MOST_LEFT_OUT = 0.04  # of its response across it, relative to that along it
 _LEAST_TRANSMISSION = 0.03  # below which the jumps' added mass lets through as much again
 _LEAK = 0.11  # of the field before a sheet, over (k h)**2: as `films.inner_fields` finds in TE
+_JOINT = 0.5  # the error, over k h and the layers' reflection: as `films.meetings` finds
+_JOINT_SAMPLES = 12  # along each axis
+_GENTLEST_CORNER = math.cos(math.radians(30))
 _SAMPLES = 500  # facets at which a mesh's thickness is tried
 _MOST_FOLDED = 0.02  # of a mesh's area
 _SHARPEST_PLASMON = -30  # ε. Beyond this the field hardly enters
@@ -135,6 +138,40 @@ def _folded(film: Film) -> Iterator[Finding]:
         )
 
 
+def _joints(film: Film, model: Model) -> Iterator[Finding]:
+    """Where charges gather at a joint, or lie beside a surface that the film does not know of, it is of first order."""
+    if not (film.plates or film.metals or film.bodies) or not {"Ex", "Ey"} & set(model.fields):
+        return
+    wavenumber = 2 * math.pi * model.top_frequency / C0
+    error = _JOINT * wavenumber * film.widest * abs(_through(film.plies, film, wavenumber)[0][0])
+    if error < _MOST_ERROR:
+        return
+    bounds = np.array(model.grid.bounds)
+    points = film.samples(np.clip(film.outline.box[: len(bounds)], bounds[:, :1], bounds[:, 1:]), _JOINT_SAMPLES)
+    near = film.locate(points)
+    on_film, close = points[near.inset > 0], abs(near.inset) < RIM_REACH * film.widest
+    _, beyond = film.astride_rim(points[close])
+    hair = film.cell / _JOINT_SAMPLES**2
+
+    def ends_at(other: Neighbour, cosine: float) -> bool:
+        _, normal, inset = other.outline.locate(beyond)
+        is_turned = abs(dot(normal, near.normal[close])) < cosine
+        return bool((film.touches(other, beyond) & (inset < np.ptp(film.ends) + 2 * hair) & is_turned).any())
+
+    gaps = [body.beyond(on_film)[0] - np.ptp(film.ends) / 2 for body in film.bodies]
+    if any(ends_at(metal, math.inf) for metal in film.metals):
+        what = "end at the edge of thin metal; results may be {:.0%} out"
+    elif any(ends_at(plate, _GENTLEST_CORNER) for plate in film.plates):
+        what = "make a corner with another object's; results may be {:.0%} out. Draw both as one surface with layers"
+    elif any(((gap > hair) & (gap < film.cell / 2)).sum() > len(gap) / 2 for gap in gaps):
+        what = "all but touch a dielectric; results may be {:.0%} out. Let them touch it"
+    else:
+        return
+    cells = f"use cells under {pretty(film.widest * _MOST_ERROR / error, 'm')}"
+    text = f"has layers that {what.format(error)}{', or' if '. ' in what else ', so'} {cells}"
+    yield "layers at a joint", film.owner, text
+
+
 def _thin_shells(model: Model, mesh: Mesh, scene: Scene) -> Iterator[Finding]:
     """Meshes that are thin on average, and shapes that the next one nearly fills."""
     count = mesh.dimensions
@@ -208,6 +245,8 @@ def check_films(model: Model, mesh: Mesh, films: tuple[Film, ...], scene: Scene,
     # A turned object's thin layers were warned of as it was placed, before it was known that they would be films.
     places = {f"objects[{owner}]" for owner in owners}
     diagnostics.warnings[:] = [own for own in diagnostics.warnings if own.kind != _AVERAGED or own.place not in places]
-    findings = [found for film in films for found in (*_out_of_range(film, model), *_folded(film))]
+    findings = [
+        found for film in films for found in (*_out_of_range(film, model), *_folded(film), *_joints(film, model))
+    ]
     findings += [*_thin_shells(model, mesh, scene), *_plasmons(model, mesh, scene)]
     diagnostics.warnings.extend(dict.fromkeys(object_warning(model, *finding) for finding in findings))

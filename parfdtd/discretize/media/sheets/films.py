@@ -9,6 +9,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -37,7 +38,7 @@ _FOAM = 0.25  # of the host's ε, by which a side may differ from it and count a
 _FAR = 4  # cells. An inset that is larger plays no part
 _FLUSH = 1e-3  # cells, by which a later object must pass a film to cover it
 _TOUCH = 0.01  # cells beyond a rim, at which what it touches is sought
-_RIM_REACH = 3  # cells, within which it matters what a rim touches
+RIM_REACH = 3  # cells, within which it matters what a rim touches
 _COLUMN = np.arange(-2, 3)  # the edges in a line across a sheet that take any of it
 
 
@@ -112,26 +113,38 @@ class Film:
             inset = np.minimum(inset, (gap + _FLUSH * self.cell * (1 - sine)) / sine)
         return Nearness(height, normal, np.clip(inset, -_FAR * self.widest, _FAR * self.widest))
 
+    def samples(self, box: np.ndarray, count: int) -> np.ndarray:
+        """On its middle surface, even beyond the rim: the nearest to so many along each axis of an (axis, 2) box."""
+        points = np.zeros((count ** len(box), 3))
+        points[:, : len(box)] = list(product(*(np.linspace(*ends, 2 * count + 1)[1::2] for ends in box)))
+        near = self.outline.locate(points)
+        return np.asarray(points - (near.height - np.mean(self.ends))[:, None] * near.normal)
+
+    def astride_rim(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A hair within the rim and a hair beyond it, where it is nearest to points that are within a few cells."""
+        hair, near = _TOUCH * self.cell, self.locate(points)
+        feet = points - (near.height - np.mean(self.ends))[:, None] * near.normal
+        slopes = np.transpose([self.locate(feet - by).inset - self.locate(feet + by).inset for by in hair * np.eye(3)])
+        outward = slopes / np.maximum(np.sqrt(dot(slopes, slopes)), SNAP * hair)[:, None]
+        return feet + (near.inset - hair)[:, None] * outward, feet + (near.inset + hair)[:, None] * outward
+
+    def touches(self, plate: Neighbour, beyond: np.ndarray) -> np.ndarray:
+        """At points just beyond the rim. A plate that has the same rim, and lies on this one, is a whole hair away."""
+        hair = _TOUCH * self.cell
+        height, _, inset = plate.outline.locate(beyond)
+        gap = np.maximum(plate.lower - height, height - plate.upper)
+        return np.asarray((gap < np.ptp(self.ends) / 2 + 2 * hair) & (inset > -(1 - _TOUCH) * hair))
+
     def contacts(self, points: np.ndarray, near: Nearness) -> np.ndarray:
         """What the rim touches where it is nearest to each point; see `Contact`."""
         result = np.full(len(points), Contact.FREE)
-        close = np.flatnonzero(abs(near.inset) < _RIM_REACH * self.widest)
+        close = np.flatnonzero(abs(near.inset) < RIM_REACH * self.widest)
         if not len(close) or not (self.metals or self.plates or self.bodies or self.walls):
             return result
         hair, half = _TOUCH * self.cell, np.ptp(self.ends) / 2
-        feet = points[close] - (near.height[close] - np.mean(self.ends))[:, None] * near.normal[close]
-        slopes = np.transpose(
-            [self.locate(feet - step).inset - self.locate(feet + step).inset for step in hair * np.eye(3)]
-        )
-        outward = slopes / np.maximum(np.sqrt(dot(slopes, slopes)), SNAP * hair)[:, None]
-        within, beyond = (feet + (near.inset[close] + past)[:, None] * outward for past in (-hair, hair))
+        within, beyond = self.astride_rim(points[close])
         for plate in self.plates:
-            height, _, inset = plate.outline.locate(beyond)
-            # A plate that has the same rim, and lies on this one, is a whole hair away.
-            touches = (np.maximum(plate.lower - height, height - plate.upper) < half + 2 * hair) & (
-                inset > -0.99 * hair
-            )
-            result[close[touches]] = Contact.FILM
+            result[close[self.touches(plate, beyond)]] = Contact.FILM
         for axis, position, sense in self.walls:
             result[close[sense * (beyond[:, axis] - position) > SNAP * hair]] = Contact.FILM
         for body in self.bodies:

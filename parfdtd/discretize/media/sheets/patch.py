@@ -119,7 +119,9 @@ class Patch:
             return
         points = lattice.positions(nodes)
         near = film.locate(points)
-        located = Located(nodes, near, film.contacts(points, near), response.rim.setback, film.widest, response.contrast)
+        located = Located(
+            nodes, near, film.contacts(points, near), response.rim.setback, film.widest, response.contrast
+        )
         for axis in range(3):
             if (field := lattice.edge_field(axis)) in self._fields:
                 self.shares[field] += _smear(lattice, response, located, axis)

@@ -41,6 +41,7 @@ MILD_STRENGTH = 1.0
 # Beyond this, band-limited factors would distort the loss.
 _MILD_LOSS_TANGENT = 0.05
 _MOST_PLATES = 3  # within a cell of one another
+_SMEAR_ON_METAL = 1.5  # cells: the reach of a smear, and half a face
 _FLAT = 0.02  # of a plate's thickness, by which its faces may be uneven
 
 
@@ -96,6 +97,10 @@ def _plate_within(facets: np.ndarray) -> tuple[np.ndarray, np.ndarray, float] | 
     if not upright or areas[top].sum() < areas[~top & ~bottom].sum():
         return None
     return facets[top] - normal * thickness / 2, normal, thickness
+
+
+def _is_magnetic(film: Film) -> bool:
+    return any(ply.material.permeability != 1 or ply.material.poles(True) for ply in film.plies)
 
 
 def _around(core: Slab, layers: Sequence[Slab]) -> list[Slab]:
@@ -206,6 +211,11 @@ class _Selector:
         outline = self._outline(number)
         return Carrier(outline, slabs, self._heights(number, normal), core) if outline else None
 
+    def _box(self, number: int) -> np.ndarray:
+        """Around an object, within the bounds."""
+        bounds = np.transpose(self._model.grid.bounds)[..., None]
+        return np.asarray(np.clip(self._boxes[number, : self._mesh.dimensions], *bounds))
+
     def _near(self, number: int, widest: float) -> np.ndarray:
         lower, upper = self._boxes[number].T
         reach = _NEAR * widest
@@ -222,7 +232,7 @@ class _Selector:
             return VACUUM
         scene = self._scene.keeping(np.isin(self._scene.owners, others))
         count = self._mesh.dimensions
-        box = np.clip(self._boxes[number, :count], *np.transpose(self._model.grid.bounds)[..., None])
+        box = self._box(number)
         points = np.zeros((_SAMPLES**count, 3))
         points[:, :count] = list(product(*(np.linspace(low, high, 2 * _SAMPLES + 1)[1::2] for low, high in box)))
         near = carrier.outline.locate(points)
@@ -307,18 +317,24 @@ class _Selector:
         least = 1 if np.ptp(film.ends) < _THICKEST_ON_SUBSTRATE * film.cell else _STARK
         return not film.has_substrate or bool((sizes(*materials) > least * sizes(*film.sides).max(axis=0)).any())
 
+    def _is_magnetic_on_metal(self, film: Film) -> bool:
+        """H is strongest there, and its smear would fall on faces that the metal closes in part."""
+        if not _is_magnetic(film) or not (metals := tuple(self._metals(film.owner, film.widest))):
+            return False
+        gaps = replace(film, metals=metals).from_metal(film.samples(self._box(film.owner), _SAMPLES))
+        return bool(np.mean(gaps < _SMEAR_ON_METAL * film.cell + np.ptp(film.ends) / 2) > 1 / _SAMPLES)
+
     def _is_against_wall(self, film: Film) -> bool:
         """Whether it is a plate that shares cells with its own image, or a magnetic one that lies in an electric wall.
 
         The dual lattice has no nodes there by which to find it.
         """
-        is_magnetic = any(ply.material.permeability != 1 or ply.material.poles(True) for ply in film.plies)
         for line, (lower, upper) in zip(self._mesh.lines, film.outline.box, strict=False):
             for face, wall in zip(line.faces, line.nodes[[0, -1]], strict=True):
                 reach = film.cell + np.ptp(film.ends)
                 if face in ("pec", "pmc") and wall - reach < lower and upper < wall + reach:
                     is_centred = abs((lower + upper) / 2 - wall) < SNAP * film.cell
-                    if not is_centred or (is_magnetic and face == "pec"):
+                    if not is_centred or (_is_magnetic(film) and face == "pec"):
                         return True
         return False
 
@@ -360,9 +376,7 @@ class _Selector:
         if surface.is_closed:
             return ()
         middle = np.zeros(3)
-        middle[:count] = np.clip(
-            self._boxes[film.owner, :count], *np.transpose(self._model.grid.bounds)[..., None]
-        ).mean(1)
+        middle[:count] = self._box(film.owner).mean(axis=1)
         normals = surface.normals if isinstance(surface, FacetSurface) else film.outline.locate(middle[None]).normal
         axis = int(abs(normals[0]).argmax())
         if np.delete(abs(normals), axis, axis=1).max() > SNAP:
@@ -422,6 +436,7 @@ class _Selector:
                 film
                 and self._serves(film)
                 and not self._is_against_wall(film)
+                and not self._is_magnetic_on_metal(film)
                 and not self._is_band_limited(plies, height)
             ):
                 found.append((replace(film, covers=tuple(self._covers(number, widest))), numbers))
