@@ -39,6 +39,7 @@ from parfdtd.discretize.media.high_order.corrections import Corrections
 from parfdtd.discretize.media.impedance.selection import Impedances, impedances_on, nodes_outside_metal
 from parfdtd.discretize.media.media_plan import Indices, MediaPlan
 from parfdtd.discretize.media.principal_axes import PrincipalAxes, add_principal_axes
+from parfdtd.discretize.media.sheets.nearby import spread_currents
 from parfdtd.discretize.media.sheets.nested import with_nested_layers
 from parfdtd.discretize.media.slots.network import SlotNetworks
 from parfdtd.discretize.media.slots.selection import NarrowSlot, slot_networks, without_narrow_slots
@@ -66,7 +67,7 @@ from parfdtd.discretize.sources.wire_feeds import FeedDrive
 from parfdtd.engine.layout import Index, Layout, best_order
 from parfdtd.errors import InputError
 from parfdtd.geometry.solids import Scene
-from parfdtd.model import Antenna, Beam, Current, Model, PlaneWave, Port, Replay
+from parfdtd.model import Antenna, Beam, Current, FarField, FarPulse, Model, PlaneWave, Port, Replay
 from parfdtd.model.sources import MODES
 from parfdtd.parallel.partition import Block, Partition, Work, best_split, divide
 
@@ -227,6 +228,10 @@ def make_plan(model: Model, split: tuple[int, int] | None = None) -> Plan:
     check_sampled_conductors(model, mesh, scene, diagnostics)
     check_materials(model, scene, diagnostics, impedances.hidden)
     discs = [drive.disc.corners() for drive in _disc_drives(model, mesh, scene).values()]
+    if any(isinstance(own, Current) for own in model.sources) and any(
+        isinstance(own, FarField | FarPulse) for own in model.monitors
+    ):
+        discs += spread_currents(model, build_thin(built, mesh, scene, stacks, snaps).films).values()
     zones = place_zones(
         model,
         mesh,

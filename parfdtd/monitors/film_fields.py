@@ -12,6 +12,7 @@ import numpy as np
 
 from parfdtd.components import Component, Half
 from parfdtd.discretize.media.sheets.films import Film, Ply, Response
+from parfdtd.discretize.media.sheets.nearby import FIT_RADIUS, film_beside
 from parfdtd.discretize.media.sheets.rims import hat_integral
 from parfdtd.discretize.plan import Plan
 from parfdtd.discretize.raster.fill_fractions import materials_in
@@ -20,8 +21,6 @@ from parfdtd.model.grid import SNAP
 from parfdtd.monitors.recorder import responses_at
 from parfdtd.monitors.thin_fields import Channel
 
-_NEAR = 2  # cells from a film, within which plain interpolation would feel it
-_RADIUS = 3.7  # cells, within which values are fitted. Three layers of them then always lie on one side
 _WIDTH = 1.5  # cells: the Gaussian by which they are weighted
 
 
@@ -52,15 +51,15 @@ class _Beside:
     def _is_crowded(self) -> bool:
         """Whether anything else makes the field jump among the values that a fit would take."""
         plan, film, point = self._plan, self._film, self._point
-        box = point[:, None] + np.outer(self._sizes, [-_RADIUS, _RADIUS])
+        box = point[:, None] + np.outer(self._sizes, [-FIT_RADIUS, FIT_RADIUS])
         scene, spot = plan.thin.scene, _padded(point[None])
         if {scene.materials[number] for number in materials_in(scene, box)} - {film.host, *film.sides}:
             return True
-        reach = _RADIUS * self._sizes.max()
+        reach = FIT_RADIUS * self._sizes.max()
         others = (other for other in plan.thin.films if other is not film)
         if any(abs(other.outline.locate(spot).height - np.mean(other.ends)) < reach for other in others):
             return True
-        near_box = any(wave.zone.crosses(plan.mesh, point[:, None], _RADIUS + 1).any() for wave in plan.waves)
+        near_box = any(wave.zone.crosses(plan.mesh, point[:, None], FIT_RADIUS + 1).any() for wave in plan.waves)
         return near_box or bool(film.from_metal(spot) < reach) or bool(plan.thin.terms_near(box, plan.mesh))
 
     def _heights(self, field: Component, cells: np.ndarray) -> np.ndarray:
@@ -94,7 +93,7 @@ class _Beside:
         is_beyond = side * (self._height + rise + offsets @ normal - middle) > 0
         scaled = offsets / self._sizes
         squares = (scaled**2).sum(axis=1)
-        kept = is_beyond & (abs(heights - middle) >= clearance) & (squares < _RADIUS**2)
+        kept = is_beyond & (abs(heights - middle) >= clearance) & (squares < FIT_RADIUS**2)
         kept &= (side * (heights - middle) > 0) | ((folded != indices) & [not line.periodic for line in lines]).any(
             axis=1
         )
@@ -169,10 +168,8 @@ class _Beside:
 
 def film_channels(plan: Plan, point: np.ndarray, fields: Sequence[Component]) -> dict[Component, list[Channel]]:
     """For all of the fields if the point is near a film, and otherwise for none."""
-    nearest = None
-    for film in plan.media.sheets.near(np.transpose([point, point])):
-        (height,), (normal,), (inset,) = film.locate(_padded(point[None]))
-        gap = max(film.ends[0] - height, height - film.ends[1]) / film.cell
-        if gap < _NEAR and inset > 0 and (nearest is None or gap < nearest[0]):
-            nearest = gap, _Beside(plan, film, point, height, normal)
-    return nearest[1].channels(fields) if nearest else {}
+    film = film_beside(plan.media.sheets.near(np.transpose([point, point])), point)
+    if not film:
+        return {}
+    (height,), (normal,), _ = film.locate(_padded(point[None]))
+    return _Beside(plan, film, point, height, normal).channels(fields)

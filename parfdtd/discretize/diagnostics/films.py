@@ -12,14 +12,15 @@ from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.grid.scene_draft import object_warning
 from parfdtd.discretize.media.sheets.films import RIM_REACH, Film, Neighbour, Ply, Response
 from parfdtd.discretize.media.sheets.impedance import constant, instant_constant, resonates
+from parfdtd.discretize.media.sheets.nearby import spread_currents
 from parfdtd.discretize.media.sheets.outlines import Outliner
 from parfdtd.discretize.media.sheets.selection import boxes_of, cell_sizes
 from parfdtd.discretize.sources.tuning import asked_frequencies
 from parfdtd.geometry.distance import dot
 from parfdtd.geometry.facet_distance import FacetSurface, area_vectors
 from parfdtd.geometry.solids import CONDUCTOR, CONSTANT, FREEFORM, SQUARE, Scene
-from parfdtd.model import FarField, Model, PlaneWave, Stl
-from parfdtd.model.grid import SNAP
+from parfdtd.model import FarField, Flux, Model, PlaneWave, Probe, Stl
+from parfdtd.model.grid import ABSORBING, SNAP
 from parfdtd.model.materials import VACUUM
 from parfdtd.schema.units import pretty
 
@@ -236,6 +237,33 @@ def _plasmons(model: Model, mesh: Mesh, scene: Scene) -> Iterator[Finding]:
         )
 
 
+def _check_spread_currents(model: Model, films: tuple[Film, ...], diagnostics: Diagnostics) -> None:
+    for number, corners in spread_currents(model, films).items():
+        center, reach = corners.mean(axis=0), np.ptp(corners[:, 0]) / 2
+        for place, monitor in enumerate(model.monitors):
+            if isinstance(monitor, Flux):
+                faces = np.array([monitor.min, monitor.max], float)
+                gaps = (faces - center) * [[1], [-1]]
+                is_on_wall = ((faces - np.transpose(model.grid.bounds)) * [[1], [-1]] <= 0) & _walls(model)
+                is_within = gaps.max() < reach and bool(((gaps > -reach) & ~is_on_wall).any())
+            else:
+                points = [monitor.position] if isinstance(monitor, Probe) else getattr(monitor, "positions", None)
+                gaps = np.linalg.norm(np.reshape([] if points is None else points, (-1, len(center))) - center, axis=1)
+                is_within = bool(((gaps > SNAP * reach) & (gaps < reach)).any())
+            if is_within:
+                text = (
+                    f"{label('monitors', place, monitor.name)} comes within {pretty(reach, 'm')} of"
+                    f" {label('sources', number, model.sources[number].name)}, which lies at thin layers and so is"
+                    " spread that far. What it reads there is rough; move it further off, or refine the grid"
+                )
+                diagnostics.warn("beside a current at thin layers", f"monitors[{place}]", text)
+
+
+def _walls(model: Model) -> np.ndarray:
+    """Whether each (end, axis) face lets nothing out."""
+    return ~np.isin([model.boundary.faces(axis) for axis in range(model.dimensions)], list(ABSORBING)).T
+
+
 def check_films(model: Model, mesh: Mesh, films: tuple[Film, ...], scene: Scene, diagnostics: Diagnostics) -> None:
     """`scene` is without the films' solids."""
     owners = dict.fromkeys(owner for film in films for owner in (film.owner, *film.partners))
@@ -250,3 +278,4 @@ def check_films(model: Model, mesh: Mesh, films: tuple[Film, ...], scene: Scene,
     ]
     findings += [*_thin_shells(model, mesh, scene), *_plasmons(model, mesh, scene)]
     diagnostics.warnings.extend(dict.fromkeys(object_warning(model, *finding) for finding in findings))
+    _check_spread_currents(model, films, diagnostics)
