@@ -5,6 +5,7 @@ back. Within the layers the field goes linearly from one face's to the other's, 
 """
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import combinations_with_replacement, product
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ from parfdtd.model.grid import SNAP
 from parfdtd.monitors.recorder import responses_at
 from parfdtd.monitors.thin_fields import Channel
 
+_PARALLEL = 0.99  # the cosine between two films that continue one another
 _WIDTH = 1.5  # cells: the Gaussian by which they are weighted
 
 
@@ -30,6 +32,14 @@ class _Reading(NamedTuple):
     cells: np.ndarray
     weights: np.ndarray
     heights: np.ndarray
+
+
+class _Screen(NamedTuple):
+    """A film, or its image: a point's own is at signs * point + shifts."""
+
+    film: Film
+    signs: np.ndarray
+    shifts: np.ndarray
 
 
 def _padded(points: np.ndarray) -> np.ndarray:
@@ -49,18 +59,45 @@ class _Beside:
         self._pitch = np.max(abs(normal[: len(point)]) * self._sizes)
 
     def _is_crowded(self) -> bool:
-        """Whether anything else makes the field jump among the values that a fit would take."""
+        """Whether anything but a film makes the field jump among the values that a fit would take."""
         plan, film, point = self._plan, self._film, self._point
         box = point[:, None] + np.outer(self._sizes, [-FIT_RADIUS, FIT_RADIUS])
-        scene, spot = plan.thin.scene, _padded(point[None])
+        scene = plan.thin.scene
         if {scene.materials[number] for number in materials_in(scene, box)} - {film.host, *film.sides}:
             return True
-        reach = FIT_RADIUS * self._sizes.max()
-        others = (other for other in plan.thin.films if other is not film)
-        if any(abs(other.outline.locate(spot).height - np.mean(other.ends)) < reach for other in others):
-            return True
         near_box = any(wave.zone.crosses(plan.mesh, point[:, None], FIT_RADIUS + 1).any() for wave in plan.waves)
-        return near_box or bool(film.from_metal(spot) < reach) or bool(plan.thin.terms_near(box, plan.mesh))
+        near_metal = film.from_metal(_padded(point[None])) < FIT_RADIUS * self._sizes.max()
+        return near_box or bool(near_metal) or bool(plan.thin.terms_near(box, plan.mesh))
+
+    @cached_property
+    def _screens(self) -> list[_Screen]:
+        """The other films that are near, and the images of all in walls. Those that continue its own do not count."""
+        plan, spot = self._plan, _padded(self._point[None])
+        reach = (FIT_RADIUS + 1) * self._sizes.max() + np.ptp(self._film.ends)
+        mirrors = [[(1.0, 0.0)] for _ in range(3)]
+        for axis, position, _ in self._film.walls:
+            mirrors[axis] += [(-1.0, 2 * position)] * bool(abs(self._point[axis] - position) < reach)
+        found = []
+        for film, mirror in product(plan.media.sheets.near(self._point[:, None] + [-reach, reach]), product(*mirrors)):
+            screen = _Screen(film, *np.transpose(mirror))
+            near = film.locate(spot * screen.signs + screen.shifts)
+            height, cosine = near.height - np.mean(film.ends), (near.normal * screen.signs) @ self._normal
+            offset = height - np.sign(cosine) * (self._height - np.mean(self._film.ends))
+            is_own = abs(cosine) > _PARALLEL and abs(offset) < self._pitch / 2
+            if not is_own and np.hypot(height, np.minimum(near.inset, 0)) < reach:
+                found.append(screen)
+        return found
+
+    def _is_clear(self, positions: np.ndarray) -> np.ndarray:
+        """Whether values are on the point's side of the other films, and clear of their sheets."""
+        clear = np.ones(len(positions), bool)
+        for film, signs, shifts in self._screens:
+            height, normal, inset = film.locate(_padded(np.vstack([self._point, positions])) * signs + shifts)
+            height = height - np.mean(film.ends)
+            pitch = (abs(normal[1:, : len(self._sizes)]) * self._sizes).max(axis=1) * (1 - SNAP)
+            is_on_side = np.sign(height[0]) * height[1:] > np.ptp(film.ends) / 2 + pitch / 2
+            clear &= is_on_side | (inset[1:] < -pitch)
+        return clear
 
     def _heights(self, field: Component, cells: np.ndarray) -> np.ndarray:
         lines = self._plan.mesh.lines
@@ -83,9 +120,9 @@ class _Beside:
         offsets = np.transpose([line.position(index, staggered) for line, index, staggered in placed]) - target
         folded, signs = np.transpose([line.fold(index, staggered) for line, index, staggered in placed], (1, 2, 0))
         cells = _padded(np.minimum(folded, [line.size - 1 for line in lines])).astype(int)
-        heights = self._heights(field, folded.astype(int))
+        heights = self._heights(field, indices)
 
-        # A value counts if all of its edge or face is clear of the sheets. Past a wall, the image has the same heights.
+        # A value counts if all of its edge or face is clear of the sheets.
         lower, upper = self._film.ends
         extent = abs(normal * self._sizes) / 2
         spanned = [field.is_staggered(axis) or self._film.has_substrate for axis in range(count)]
@@ -94,20 +131,15 @@ class _Beside:
         scaled = offsets / self._sizes
         squares = (scaled**2).sum(axis=1)
         kept = is_beyond & (abs(heights - middle) >= clearance) & (squares < FIT_RADIUS**2)
-        kept &= (side * (heights - middle) > 0) | ((folded != indices) & [not line.periodic for line in lines]).any(
-            axis=1
-        )
-        powers = [p for degree in range(3) for p in combinations_with_replacement(range(count), degree)]
+        kept &= (side * (heights - middle) > 0) & self._is_clear(target + offsets)
         roots = np.exp(-squares[kept] / (2 * _WIDTH**2))
-        basis = np.transpose([scaled[kept][:, list(power)].prod(axis=1) for power in powers]) * roots[:, None]
-        if kept.sum() < len(powers) or np.linalg.matrix_rank(basis) < len(powers):
-            return None
-        weights = np.linalg.pinv(basis)[0] * roots * signs[kept].prod(axis=1)
-        return _Reading(
-            cells[kept],
-            weights,
-            np.where(side > 0, middle + abs(heights - middle), middle - abs(heights - middle))[kept],
-        )
+        for degree in 2, 1:  # between two films there may be room only for a line
+            powers = [p for own in range(degree + 1) for p in combinations_with_replacement(range(count), own)]
+            basis = np.transpose([scaled[kept][:, list(power)].prod(axis=1) for power in powers]) * roots[:, None]
+            if kept.sum() >= len(powers) and np.linalg.matrix_rank(basis) == len(powers):
+                weights = np.linalg.pinv(basis)[0] * roots * signs[kept].prod(axis=1)
+                return _Reading(cells[kept], weights, heights[kept])
+        return None
 
     def _constant(self, material: Material, half: Half, frequency: np.ndarray) -> np.ndarray:
         return np.asarray(responses_at([material], half, frequency)[0])
