@@ -12,7 +12,7 @@ import parfdtd
 from parfdtd.constants import C0
 from parfdtd.discretize.plan import make_plan
 from parfdtd.reference import DielectricStrip, LayeredCylinder, LayeredSphere
-from validation.harness import Check, case, decibels, solve
+from validation.harness import Check, case, decibels, percent, solve
 from validation.impulses import Impulses
 from validation.shorthand import current, grid, order, wave
 from validation.thin import DENSE, LOSSY, PLAIN, PULSE
@@ -21,7 +21,7 @@ Layers = Sequence[tuple[float, Any]]  # thicknesses, each with its material
 CELL = 0.05
 MODES = ("TM", "TE")
 _PHI = np.arange(0.0, 360, 2)
-_SERIES, _MOMENTS = "series", "method of moments"
+_SERIES, _MOMENTS, _ELEMENTS = "series", "method of moments", "finite elements"
 _RADOME = parfdtd.Material(permittivity=3.8)
 _ABSORBER = parfdtd.Material(permittivity=17 - 0.353j, permeability=3.33 - 1.72j, frequency=C0)
 _FOAM = parfdtd.Material(permittivity=1.1)
@@ -191,6 +191,110 @@ def turned_strips() -> Iterator[Check]:
             errors.append(strip_error(layer, 2, mode, rng.uniform(270, 330), seed))
         yield Check(f"{mode}, seeded ε to 10 and thickness to λ/40, worst of 16", max(errors), 0.5, "dB RMS", _MOMENTS)
         yield Check("their median", float(np.median(errors)), None, "dB RMS", _MOMENTS)
+
+
+def _turned_sheet(left: float, right: float, height: float, layers: list, angle: float = 0) -> parfdtd.Sheet:
+    turns = [{"angle": angle, "pivot": [0, 0]}] if angle else []
+    return parfdtd.Sheet(min=[left, height], max=[right, height], layers=layers, rotate=turns)
+
+
+def _on_film(kind: str, layer: tuple[float, Any]) -> tuple[dict[str, Any], list[np.ndarray]]:
+    """A model's keys, and two points within its layer that are half a wavelength or more apart."""
+    listed, materials = _named([layer])
+    parts = layer[0] * np.array([0.3, 0.8])
+    if kind == "curved":
+        shape: Any = parfdtd.Cylinder(center=[0.013, 0.007], radius=0.3, material="air", layers=listed)
+        angles = np.array([0.5, 2.9])
+        points = (0.3 + parts)[:, None] * np.transpose([np.cos(angles), np.sin(angles)]) + shape.center
+    else:
+        angle = 31 * (kind == "tilted")
+        shape = _turned_sheet(-0.43, 0.41, 0.013, listed, angle)
+        turned = (np.array([-0.27, 0.24]) + 1j * (0.013 + parts - layer[0] / 2)) * np.exp(1j * np.radians(angle))
+        points = np.transpose([turned.real, turned.imag])
+    keys = {"grid": grid(CELL, 0.5, 0.5), "time": {"stop": 6e-8}, "materials": materials, "objects": [shape]}
+    return keys, list(points)
+
+
+def reciprocity_error(kind: str, layer: tuple[float, Any]) -> float:
+    """Between two points in a layer, in percent."""
+    keys, points = _on_film(kind, layer)
+    directions = np.array([[0.6, 0.8, 0], [-0.28, 0.96, 0]])
+    heard = []
+    for sender, listener in (0, 1), (1, 0):
+        phasor = parfdtd.Phasor(name="p", frequencies=[C0], points=[points[listener]])
+        near = solve(**keys, sources=[current(points[sender], directions[sender], PULSE)], monitors=[phasor])["p"]
+        heard.append(directions[listener, :2] @ [near.Ex.item(), near.Ey.item()])
+    return percent(*heard)
+
+
+def radiation_error(kind: str, layer: tuple[float, Any], polarization: Sequence[float]) -> float:
+    """Of the far field of a current in a layer, against finite elements, in percent in the L2 norm."""
+    keys, points = _on_film(kind, layer)
+    keys |= {"sources": [current(points[0], polarization, PULSE)]}
+    keys |= {"monitors": [parfdtd.FarField(name="far", frequencies=[C0], phi=_PHI)]}
+    name = "E_theta" if polarization[2] else "E_phi"
+    found, exact = (solve(**keys, solver=solver)["far"][name].values for solver in ("fdtd", "fem"))
+    return float(100 * np.linalg.norm(found - exact) / np.linalg.norm(exact))
+
+
+@case
+def currents() -> Iterator[Check]:
+    layers = (0.015, PLAIN), (0.02, LOSSY)
+    for kind in "flat", "tilted", "curved":
+        worst = max(reciprocity_error(kind, layer) for layer in (*layers, (1 / 78, _ABSORBER)))
+        yield Check(f"reciprocity within a {kind} layer, worst of 3", worst, 1, "%", "the points exchanged")
+        worst = max(radiation_error(kind, *way) for way in product(layers, np.eye(3)))
+        yield Check("the far field of a current in it, worst of 6", worst, None, "%", _ELEMENTS)
+
+
+def meeting(name: str) -> list[Any]:
+    """Objects, among which a card of 100 Ω per square meets something."""
+    card, height = [{"material": "card", "thickness": 0.004}], 0.019
+    right = _turned_sheet(0.012, 0.487, height, card)
+    upright = parfdtd.Sheet(min=[0.012, height], max=[0.012, 0.5], layers=card)
+    return {
+        "nothing": [right],
+        "another card": [_turned_sheet(-0.513, 0.012, height, card), right],
+        "a block of metal": [parfdtd.Box(min=[-0.413, -0.12], max=[0.012, 0.17], material="pec"), right],
+        "a substrate": [parfdtd.Box(min=[-0.1, -0.13], max=[0.55, height - 0.002], material="plastic"), right],
+        "a card, in a T": [_turned_sheet(-0.413, 0.387, height, card), upright],
+        "a card, at a corner": [right, upright],
+        "a foil": [_turned_sheet(-0.513, 0.012, height, [{"material": "pec"}]), right],
+    }[name]
+
+
+def meeting_model(name: str, mode: str) -> parfdtd.Model:
+    x, y = np.cos(np.radians(305)), np.sin(np.radians(305))
+    return parfdtd.Model(
+        grid=grid(CELL, 0.65, 0.65),
+        time={"stop": 6e-8},
+        materials={"card": {"conductivity": 2.5}, "plastic": {"permittivity": 2.2}},
+        objects=meeting(name),
+        sources=[wave([x, y], (0, 0, 1) if mode == "TM" else (-y, x, 0), PULSE, origin=[0, 0])],
+        monitors=[parfdtd.FarField(name="far", frequencies=[C0], phi=_PHI)],
+    )
+
+
+def meeting_error(name: str, mode: str) -> float:
+    """Of the far field, against finite elements, in percent in the L2 norm."""
+    model, field = meeting_model(name, mode), "E_theta" if mode == "TM" else "E_phi"
+    found, exact = (solve(model.replace(solver=solver))["far"][field].values for solver in ("fdtd", "fem"))
+    return float(100 * np.linalg.norm(found - exact) / np.linalg.norm(exact))
+
+
+@case
+def meetings() -> Iterator[Check]:
+    names = (
+        "nothing",
+        "another card",
+        "a block of metal",
+        "a substrate",
+        "a card, in a T",
+        "a card, at a corner",
+        "a foil",
+    )
+    for name, mode in product(names, MODES):
+        yield Check(f"a card meets {name}, {mode}", meeting_error(name, mode), None, "%", _ELEMENTS)
 
 
 def _random_material(rng: np.random.Generator) -> parfdtd.Material:

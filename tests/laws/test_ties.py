@@ -12,6 +12,8 @@ DOWNWARD = {"direction": [0, -1, 0], "polarization": [0, 0, 1]}
 BEAM = {"type": "beam", "focus": place(5, 9), "waist": 3 * CELL, "distance": 2 * CELL, "waveform": WAVEFORM, **DOWNWARD}
 ANTENNA = {"type": "antenna", "position": place(8, 7), "waist": 1.5 * CELL, "waveform": WAVEFORM, **DOWNWARD}
 RECEIVER = {"type": "receiver", "name": "in", "position": place(3, 2), "waist": 3 * CELL, **DOWNWARD}
+SHELL = {"shape": "cylinder", "center": place(8.9, 8.3), "radius": 4.2 * CELL, "material": "air"}
+SHELL |= {"layers": [{"material": "glass", "thickness": 0.3 * CELL}]}
 ROUGHNESS = {"faces": ["x_min"], "rms": 0.2 * CELL, "correlation_length": 2 * CELL, "seed": 1}
 
 
@@ -26,6 +28,8 @@ MIRRORED = {
     "a receiver on a conducting wall": example(x="pec", monitors=[RECEIVER]),
     "an antenna between cells of two sizes": refined_along_y(example(sources=[ANTENNA])),
     "a probe between media of one index": example(objects=[box((7.2, 1.3), (11.4, 12.2), "carbon")]),
+    "a probe on the rim of a film": example(objects=[plate("sheet", (4.3, 5.2), (11.4, 5.2))]),
+    "a shell among cells of two sizes": refined_along_y(example(objects=[SHELL])),
     "a probe on a node in a coating": example(
         objects=[plate("coating", (3.7, 5), (13.2, 5), side="+y")],
         monitors=[{"type": "probe", "name": "probe", "position": place(5, 5.2)}],
@@ -57,3 +61,11 @@ def test_a_wide_stencil_sees_an_object_across_a_periodic_face():
     scene = example(x="periodic", objects=[rod], monitors=[{"type": "probe", "name": "p", "position": place(0.2, 8.4)}])
     scene["grid"] |= {"order": 8}
     assert measure("periodic_origin", scene, 0).holds
+
+
+@pytest.mark.parametrize("film", [box((3, -0.15), (13, 0.15)), plate("sheet", (11, 0.4), (11, 7))], ids=["in", "near"])
+def test_a_film_at_a_plane_of_symmetry_is_half_of_the_whole(film):
+    scene = example(y="pec", objects=[film])
+    scene["monitors"][0]["position"] = place(11.4, 1.1)
+    breach = measure("half", scene | {"grid": scene["grid"] | {"y": place(0, 8)}}, 0)
+    assert breach.holds, breach

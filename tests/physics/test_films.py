@@ -11,6 +11,7 @@ import parfdtd
 from parfdtd.components import Half
 from parfdtd.constants import C0, ETA0
 from parfdtd.discretize.media.sheets.impedance import Impedance, Loan
+from parfdtd.discretize.media.sheets.rims import rim_of_film
 from parfdtd.discretize.plan import make_plan
 from parfdtd.geometry.distance import LensSurface
 from parfdtd.geometry.facet_distance import FacetSurface, rim_of
@@ -66,13 +67,68 @@ def test_a_shell_absorbs_what_the_series_does_and_has_its_fields():
     assert error(np.transpose([result["p"].Ex[0], result["p"].Ey[0]]), exact.fields(points)[0][:, :2]) < 0.06
 
 
-def test_a_current_in_a_layer_is_reciprocal_with_a_probe():
-    def response(source, probe):
-        phasor = parfdtd.Phasor(name="p", frequencies=[C0], points=[probe])
-        return solve(model_of(shell(0.02), sources=[current(source, (1, 0, 0), PULSE)], monitors=[phasor]))["p"].Ex
+@pytest.mark.parametrize("kind", ["flat", "tilted", "curved"])
+def test_currents_in_a_layer_are_reciprocal(kind):
+    assert films.reciprocity_error(kind, (0.02, LOSSY)) < 1
 
-    within, outside = 0.41 * np.array([np.cos(0.5), np.sin(0.5)]), [-0.3, 0.55]
-    assert error(response(within, outside), response(outside, within)) < 0.01
+
+def test_a_current_across_a_sheet_radiates_as_finite_elements_say():
+    """Nothing else holds the far field's surface away from it."""
+    assert films.radiation_error("flat", (0.015, DENSE), (0, 1, 0)) < 5
+
+
+@pytest.mark.parametrize("other", ["another card", "a substrate"])
+def test_a_card_that_meets_something_scatters_as_finite_elements_say(other):
+    assert films.meeting_error(other, "TE") < 5
+
+
+def test_only_a_doubtful_joint_is_warned_of():
+    def is_warned(name, mode):
+        return "layers at a joint" in [
+            own.kind for own in make_plan(films.meeting_model(name, mode)).diagnostics.warnings
+        ]
+
+    assert is_warned("a foil", "TE") and is_warned("a card, at a corner", "TE")
+    assert not is_warned("a foil", "TM") and not is_warned("another card", "TE")
+
+
+def test_a_monitor_within_a_spread_current_is_warned_of():
+    def is_warned(half):
+        flux = parfdtd.Flux(name="f", frequencies=[C0], min=[0.41 - half, -half], max=[0.41 + half, half])
+        model = model_of(shell(0.02), sources=[current([0.41, 0], (1, 0, 0), PULSE)], monitors=[flux])
+        return "beside a current at thin layers" in [own.kind for own in make_plan(model).diagnostics.warnings]
+
+    assert is_warned(0.1) and not is_warned(0.25)
+
+
+def test_plates_that_touch_are_one_film_and_the_later_covers_the_earlier():
+    turn = {"angle": 31, "pivot": [0, 0]}
+    plates = [
+        parfdtd.Box(min=[-0.3, low], max=[0.3, high], material="m", rotate=turn)
+        for low, high in ((0, 0.01), (0.008, 0.02))
+    ]
+    (film,) = make_plan(model_of(*plates)).thin.films
+    assert [sum(ply.thickness for ply in film.plies), np.ptp(film.ends)] == pytest.approx([0.02, 0.02])
+
+
+def test_a_magnetic_plate_on_metal_between_nodes_reflects_as_a_coating_does():
+    ferrite = parfdtd.Material(permeability=3)
+    result = solve(
+        grid=grid(0.025, (-0.3, 0.2)),
+        time={"stop": 5e-8},
+        materials={"m": ferrite},
+        objects=[
+            parfdtd.Box(min=[0.02], max=[0.1], material="pec"),
+            parfdtd.Box(min=[0.012], max=[0.02], material="m"),
+        ],
+        sources=[wave([1], waveform=PULSE, origin=[0.012])],
+        monitors=[parfdtd.Phasor(name="p", frequencies=[C0], points=[[-0.1]])],
+    )
+    assert error(result["p"].Ez, LayerStack([0.008], [1, ferrite, "pec"], C0).fields(np.array([-0.112]))[0]) < 0.02
+
+
+def test_a_perfect_conductor_s_rim_has_the_known_setback():
+    assert rim_of_film(1e3, 0) == pytest.approx((0.354, np.sqrt(2) - 1), abs=5e-3)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -39,6 +39,7 @@ Branch = tuple[np.ndarray, list[tuple[np.ndarray, Response]]]  # its weight, and
 _ROUNDING = 1e-12
 _DIGITS = 12
 _STEEPENING = 2.0  # at 45 degrees
+LEANING = 3.0  # `averaging.leaning` in scripts/validation finds it from the series for shells
 
 
 def _laws(branches: Sequence[Branch]) -> np.ndarray:
@@ -127,7 +128,7 @@ class Cells:
         depth = gaps * (sides != CONDUCTOR).all(axis=1)
         carries = depth * np.maximum(0, inner.max(axis=1) / contrasts[sides].max(axis=1) - 1)
         blocks = depth * np.maximum(0, contrasts[sides].min(axis=1) / inner.min(axis=1) - 1)
-        odds = across * ((1 + 3 * blocks) / (1 + 3 * carries)) ** 2  # fitted to the series for shells
+        odds = across * ((1 + LEANING * blocks) / (1 + LEANING * carries)) ** 2
         self.across[cells] = np.where(depth > 0, odds / (odds + (1 - across)), across)
 
     def mix_in(self, cells: np.ndarray, materials: np.ndarray, fractions: np.ndarray, in_series: np.ndarray) -> None:

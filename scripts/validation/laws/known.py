@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+import parfdtd
 from validation.laws.examples import box, current, example, place, plate
 from validation.laws.scene import ABSORBING, CELL, ETA0, WALLS, Keys, bounds, dimensions, faces
 
@@ -18,6 +19,7 @@ class KnownFault(NamedTuple):
     laws: tuple[str, ...]  # those that it breaks; the example breaks the first
     avoid: Callable[[Keys], Keys]
     example: Keys
+    most: float = np.inf  # the greatest error that it can cause
 
 
 def _is_thin(shape: Keys) -> bool:
@@ -31,10 +33,6 @@ def _is_thin_layer(shape: Keys) -> bool:
     return _is_thin(shape) and shape.get("material") != "pec"
 
 
-def _is_oblique_film(shape: Keys) -> bool:
-    return "layers" in shape and shape.get("material") != "pec" and ("min" not in shape or "rotate" in shape)
-
-
 def _without(scene: Keys, unwanted: Callable[[Keys], bool]) -> Keys:
     return scene | {"objects": [shape for shape in scene["objects"] if not unwanted(shape)]}
 
@@ -43,29 +41,60 @@ def _periodic_axes(scene: Keys) -> list[int]:
     return [axis for axis in range(dimensions(scene)) if "periodic" in faces(scene, axis)]
 
 
-def _no_layers_at_currents(scene: Keys) -> Keys:
+def _has_layers(shape: Keys) -> bool:
+    return _is_thin_layer(shape) or ("layers" in shape and shape.get("material") != "pec")
+
+
+def _box_around(shape: Keys) -> np.ndarray:
+    """As (2, axis)."""
+    if "radius" in shape:
+        return np.add.outer([-shape["radius"], shape["radius"]], shape["center"])
+    if "min" not in shape:
+        return np.array([[-np.inf], [np.inf]])
+    box = np.transpose([shape["min"], shape["max"]])
+    turned = parfdtd.Box(min=box[:, 0], max=box[:, 1] + CELL**2, material="air", rotate=shape.get("rotate", ()))
+    return np.asarray(turned.pose.around(box).T)
+
+
+def _disperses(shape: Keys, scene: Keys) -> bool:
+    """Whether the field in it depends on frequency as that around it does not. On metal it always does."""
+    names = [layer["material"] for layer in shape.get("layers", ())] + [shape.get("material")]
+    keys = {key for name in names for key in scene["materials"].get(name, ())}
+    return shape["shape"] == "coating" or "pec" in names or bool(keys - {"permittivity", "permeability"})
+
+
+def _no_dispersive_layers_at_currents(scene: Keys) -> Keys:
     reach = 3 * max(scene["grid"]["spacing"])  # that of a crack's local field
     points = np.array([source["position"] for source in scene["sources"] if source["type"] == "current"])
     periods = np.ptp(bounds(scene), axis=1) * np.isin(range(dimensions(scene)), _periodic_axes(scene))
     images = points.reshape(-1, len(periods)) + np.array([-1, 0, 1])[:, None, None] * periods
+    has_dispersive_host = any(_disperses(shape, scene) for shape in scene["objects"] if not _has_layers(shape))
 
     def is_near(shape: Keys) -> bool:
-        return (
-            ((images > np.subtract(shape["min"], reach)) & (images < np.add(shape["max"], reach))).any(0).all(1).any()
-        )
+        lower, upper = _box_around(shape)
+        return bool(((images > lower - reach) & (images < upper + reach)).any(0).all(1).any())
 
-    return _without(scene, lambda shape: _is_oblique_film(shape) or (_is_thin_layer(shape) and is_near(shape)))
+    return _without(
+        scene, lambda shape: _has_layers(shape) and (has_dispersive_host or _disperses(shape, scene)) and is_near(shape)
+    )
 
 
-def _no_layers_on_walls(scene: Keys) -> Keys:
+def _no_layers_beside_walls(scene: Keys) -> Keys:
+    """A plate that lies in a wall, or stands on one, is spared unless it may be magnetic."""
     walls = np.isin([faces(scene, axis) for axis in range(dimensions(scene))], WALLS)
 
-    def lies_on_a_wall(shape: Keys) -> bool:
-        normal = np.argmin(np.subtract(shape["max"], shape["min"]))
-        distances = abs(bounds(scene)[normal] - (shape["min"][normal] + shape["max"][normal]) / 2)
-        return bool((distances[walls[normal]] < 2 * CELL).any())
+    def is_beside_a_wall(shape: Keys) -> bool:
+        box = np.broadcast_to(_box_around(shape), walls.T.shape).T
+        gaps = (box - bounds(scene)) * [1, -1]
+        if "rotate" in shape or "min" not in shape:
+            return bool((gaps[walls] < _BESIDE_A_WALL * CELL).any())
+        normal = np.argmin(np.diff(box))
+        distances = abs(bounds(scene)[normal] - box[normal].mean())[walls[normal]]
+        keys = scene["materials"].get(shape.get("material"), {})
+        is_plain = shape["shape"] == "box" and not any("magnetic" in key or key == "permeability" for key in keys)
+        return bool(((distances < _BESIDE_A_WALL * CELL) & ((distances > 1e-6 * CELL) | (not is_plain))).any())
 
-    return _without(scene, lambda shape: _is_oblique_film(shape) or (_is_thin_layer(shape) and lies_on_a_wall(shape)))
+    return _without(scene, lambda shape: _has_layers(shape) and is_beside_a_wall(shape))
 
 
 def _no_plates_midway(scene: Keys) -> Keys:
@@ -116,6 +145,7 @@ def _rims_off_nodes(scene: Keys) -> Keys:
     return scene | {"objects": [narrower(shape) for shape in scene["objects"]]}
 
 
+_BESIDE_A_WALL = 3  # cells
 _NEAR_A_WALL = 5  # cells
 _NEAR_WALL = {
     "grid": {"x": [-0.01201, -0.00201], "y": [0.00194, 0.02394], "spacing": [0.00125, 0.001], "precision": "double"},
@@ -136,15 +166,16 @@ _NEAR_WALL = {
 }
 _SYMMETRIES = ("mirror", "shift", "permutation", "periodic_origin", "half", "bloch")
 _LOW_GRID = example()["grid"] | {"y": place(0, 8)}  # with its image it is no wider, so it has the same absorbing layer
+_THICK = [{"material": "glass", "thickness": 1.2 * CELL}]
 _LENS = {"shape": "lens", "center": place(8.7, 6.9), "axis": "x", "form": "biconvex", "surface": "spherical"}
 _LENS |= {"diameter": 3.8 * CELL, "thickness": 2.95 * CELL, "radius": 4.46 * CELL, "index": 1.5, "material": "glass"}
 
 KNOWN_FAULTS = [
     KnownFault(
-        "a point on the edge of a thin layer, or in it and midway between two samples, is read from either side",
+        "a point on the edge of a layer that is shared between cells, or midway in it, is read from either side",
         _SYMMETRIES,
         _points_off_ties,
-        example(objects=[plate("sheet", (4.3, 5.2), (11.4, 5.2))]),
+        example(objects=[plate("sheet", (4.3, 5.2), (11.4, 5.2)) | {"layers": _THICK}]),
     ),
     KnownFault(
         "rounding decides how the rim of a lens is averaged where it lies on a node",
@@ -159,16 +190,23 @@ KNOWN_FAULTS = [
         example(objects=[box((8.5, 7), (8.5, 7), "pec")]),
     ),
     KnownFault(
-        "a current at a thin layer is filtered in time, and so matches a probe only to about a thousandth",
-        ("reciprocity", "power"),
-        _no_layers_at_currents,
-        example(objects=[plate("coating", (8, 3), (8, 13), side="+x")], sources=[current(8.2, 7), current(12, 5)]),
+        "a current at a dispersive layer is filtered in time, and so matches a probe only to about a thousandth",
+        ("reciprocity",),
+        _no_dispersive_layers_at_currents,
+        example(objects=[box((7.9, 3), (8.3, 13), "carbon")], sources=[current(8.2, 7), current(12, 5)]),
+        most=0.01,
     ),
     KnownFault(
-        "a thin layer on a plane of symmetry takes another model, and points near both are read otherwise",
+        "what a lossy layer takes from the near field of a current within a cell or two is on no grid",
+        ("power",),
+        _no_dispersive_layers_at_currents,
+        example(objects=[box((7.9, 3), (8.3, 13), "carbon")], sources=[current(8.2, 7)]),
+    ),
+    KnownFault(
+        "a thin layer that shares cells with its image in a plane of symmetry takes another model",
         ("half",),
-        _no_layers_on_walls,
-        example(y="pec", objects=[box((3, -0.15), (13, 0.15))]) | {"grid": _LOW_GRID},
+        _no_layers_beside_walls,
+        example(y="pec", objects=[box((3, 0.25), (13, 0.55))]) | {"grid": _LOW_GRID},
     ),
     KnownFault(
         "a plate's edge near a wall, bare or coated, differs from one near its image: by a percent within a cell",

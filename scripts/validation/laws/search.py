@@ -109,7 +109,7 @@ def try_seed(law: str, seed: int) -> Trial:
     trial = first
     assert first.breach
     broken = {law, "growth"} if first.breach.where.startswith(_FAILED) else {law}
-    for fault in (fault for fault in KNOWN_FAULTS if broken & set(fault.laws)):
+    for fault in (fault for fault in KNOWN_FAULTS if broken & set(fault.laws) and not first.breach.error > fault.most):
         if (scene := fault.avoid(trial.scene)) != trial.scene:
             trial = _retried(trial, scene) or trial
         if trial.verdict == "holds":

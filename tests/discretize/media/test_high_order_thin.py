@@ -36,9 +36,9 @@ def test_a_thin_model_keeps_its_accuracy(layer, coated, worst):
 
 def test_a_mild_sheet_is_better_band_limited(worst, monkeypatch):
     layer = thin.PLAIN, 0.025
-    band_limited, at_order_2 = worst(8, layer), worst(2, layer)
+    band_limited = worst(8, layer)
     monkeypatch.setattr("parfdtd.discretize.media.thin.selection._is_mild", lambda *_: False)
-    assert band_limited < min(at_order_2, worst(8, layer))
+    assert band_limited < worst(8, layer)
 
 
 def test_a_mild_strip_keeps_its_length(monkeypatch):

@@ -135,7 +135,7 @@ def jumps_in(
     linked = side_senses(lattice, normal) != 0
     squares = (normals**2).mean(axis=1)
     across = squares[:, side_axes(normal)]
-    sizes = lattice.lengths(faces.nodes) * np.sqrt(squares)
+    sizes = np.where(np.arange(3) == normal, faces.depth[:, None], lattice.lengths(faces.nodes)) * np.sqrt(squares)
 
     obliquity = 2 * abs(faces.slopes.prod(axis=1)) / (faces.slopes**2).sum(axis=1)
     mean = faces.sides[:, linked].mean(axis=1)

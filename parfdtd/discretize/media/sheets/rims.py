@@ -21,7 +21,7 @@ _POWER = 4  # of the variable of integration, which crowds the points toward the
 _NODES = np.arange(-3.0, 4)  # across the film
 _THINNEST, _THICKEST = 1e-6, 2
 _WEAKEST, _STRONGEST = 1e-3, 1e3  # beyond which nothing changes
-_LEAST_WAVENUMBER = 1e-4  # below which the two kernels differ by less than their rounding
+_LEAST_WAVENUMBER = 2e-3  # below which the two kernels hardly differ, and their rounding would count
 
 
 class Contact(IntEnum):
