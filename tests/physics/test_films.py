@@ -37,7 +37,10 @@ def kinds(*objects, **keys):
 
 @pytest.mark.parametrize("layer", [films.resistive(400), (0.0125, DENSE)], ids=["resistive", "dielectric"])
 def test_a_shell_converges_to_the_series_at_better_than_first_order(layer):
-    errors = [films.shell_error([layer], "TE", RADIUS, spacing=spacing) for spacing in (0.05, 0.025)]
+    """On the mean of three placings, since any one may be lucky on the coarser cells."""
+    errors = [
+        np.mean([films.shell_error([layer], "TE", RADIUS, seed=n, spacing=h) for n in range(3)]) for h in (0.05, 0.025)
+    ]
     assert errors[0] < 0.4
     assert order(errors) > 1.3
 
