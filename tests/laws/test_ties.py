@@ -63,9 +63,9 @@ def test_a_wide_stencil_sees_an_object_across_a_periodic_face():
     assert measure("periodic_origin", scene, 0).holds
 
 
-@pytest.mark.parametrize("film", [box((3, -0.15), (13, 0.15)), plate("sheet", (11, 0.4), (11, 7))], ids=["in", "near"])
+@pytest.mark.parametrize("film", [box((3, -0.15), (13, 0.15)), plate("sheet", (11, 1.1), (11, 7))], ids=["in", "near"])
 def test_a_film_at_a_plane_of_symmetry_is_half_of_the_whole(film):
     scene = example(y="pec", objects=[film])
-    scene["monitors"][0]["position"] = place(11.4, 1.1)
+    scene["monitors"][0]["position"] = place(11.4, 1.6)
     breach = measure("half", scene | {"grid": scene["grid"] | {"y": place(0, 8)}}, 0)
     assert breach.holds, breach

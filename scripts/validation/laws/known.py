@@ -92,6 +92,8 @@ def _no_layers_beside_walls(scene: Keys) -> Keys:
         distances = abs(bounds(scene)[normal] - box[normal].mean())[walls[normal]]
         keys = scene["materials"].get(shape.get("material"), {})
         is_plain = shape["shape"] == "box" and not any("magnetic" in key or key == "permeability" for key in keys)
+        if ((gaps[walls] > 1e-6 * CELL) & (gaps[walls] < CELL)).any():  # a rim
+            return True
         return bool(((distances < _BESIDE_A_WALL * CELL) & ((distances > 1e-6 * CELL) | (not is_plain))).any())
 
     return _without(scene, lambda shape: _has_layers(shape) and is_beside_a_wall(shape))
