@@ -15,6 +15,7 @@ from parfdtd.discretize.diagnostics.trapped_fields import trapped_fields
 from parfdtd.discretize.plan import Plan
 from parfdtd.parallel.world import World
 from parfdtd.run.assembly import Solver
+from parfdtd.run.bound_waves import bound_wave_warnings
 from parfdtd.run.growth import growth, onsets
 from parfdtd.schema.units import pretty
 
@@ -119,13 +120,14 @@ class Watch:
             return [Caveat("no fields", "sources", text)]
         decay = plan.model.time.decay
         still_driven = plan.clock.time(self._looked) <= plan.quiet_from
+        bound = [] if still_driven else bound_wave_warnings(plan, self._world, self._solver, self.peak)
         if decay and (still_driven or self.latest > decay * self.peak):
             text = (
                 f"the fields never fell to decay = {decay:g}: they ended at {self.latest / self.peak:.2g} of their peak"
                 " (a current whose waveform has a mean leaves a static field)"
             )
-            return [Caveat("not decayed", "time.decay", text + trapped_fields(plan.mesh, plan.thin))]
-        return []
+            return [*bound, Caveat("not decayed", "time.decay", text + trapped_fields(plan.mesh, plan.thin))]
+        return bound
 
     def _largest_by_rank(self) -> np.ndarray:
         stepper = self._solver.stepper

@@ -122,3 +122,17 @@ def test_a_sheet_that_ends_on_a_block_is_sound_or_reported_though_the_pulse_outl
         monitors=probes([4e-3, 3e-3]),
     )
     assert (abs(result["p0"].Ex).max() > 2) == ("growing steadily" in str(result["attrs"]["warnings"]))
+
+
+@pytest.mark.parametrize(("frequency", "is_bound"), [(1e9, True), (0.3e9, False)])
+def test_a_wave_that_reaches_the_back_of_a_guides_layer_is_reported(frequency, is_bound):
+    """The guide's first cutoff is at 1.5 GHz."""
+    result = solve(
+        grid=grid(0.01, 0.05, 0.05),
+        boundary={"x": "pec"},
+        time={"steps": 900},
+        materials={"glass": {"permittivity": 2}},
+        objects=[parfdtd.Box(min=[-0.02, -0.01], max=[0.005, 0.01], material="glass")],
+        sources=[current([0.02, -0.02], (1, 1, 0), parfdtd.Ricker(frequency=frequency))],
+    )
+    assert ("wave behind the absorbing layer" in result["attrs"]["warning_kinds"]) == is_bound
