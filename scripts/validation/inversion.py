@@ -12,12 +12,31 @@ import xarray as xr
 import parfdtd
 from parfdtd import analysis
 from parfdtd.constants import C0
+from parfdtd.reference import LayerStack
 from validation.harness import Check, case, load, solve
 from validation.shorthand import INF
 
 COATS = {"clear": 40e-6, "base": 20e-6, "primer": 35e-6, "electrocoat": 22e-6}
 TRIALS = 100
 MODEL = "the model"
+
+
+def _least_error(traces: xr.DataArray, media: list[parfdtd.Material], truth: np.ndarray, is_placed: bool) -> float:
+    """The Cramér-Rao bound of the worst coat. A metal reflects all, so the reference's noise doubles the variance."""
+    mirror = traces.sel(panel="air").values
+    f = np.fft.rfftfreq(len(mirror), float(np.diff(traces.time).mean()))[1:]
+
+    def spectrum(thicknesses: np.ndarray) -> np.ndarray:
+        reflection = LayerStack(thicknesses, [1, *media, "pec"], f).reflection
+        return np.fft.rfft(mirror)[1:] * reflection * np.exp(4j * np.pi * f * thicknesses.sum() / C0)
+
+    nudge = 1e-9
+    slopes = [(spectrum(truth + own) - spectrum(truth - own)) / (2 * nudge) for own in nudge * np.eye(len(truth))]
+    nuisances = [spectrum(truth)] + [1j * f * spectrum(truth) / C0] * (not is_placed)  # the gain, and the delay
+    rows = np.array(slopes + nuisances)
+    variance = 2 * (float(abs(traces).max()) * 10 ** (-50 / 20)) ** 2
+    information = 2 * (rows @ rows.conj().T).real / (len(mirror) * variance)
+    return float(np.sqrt(np.diag(np.linalg.inv(information))[: len(truth)].max()))
 
 
 @case
@@ -27,14 +46,24 @@ def paint() -> Iterator[Check]:
     traces = solve(model)["echo"].Ez
     media = [model.materials[name] for name in COATS]
     truth = np.array([*COATS.values()])
-    for name, step, limit in ("the solver's 3.3 fs", None, 1), ("20 fs", 20e-15, None):
+    traces = traces.sel(time=slice(0, 14e-12))
+    for name, step, mirror, limit in (
+        ("the solver's 3.3 fs", None, None, 1),
+        ("20 fs", 20e-15, None, None),
+        ("20 fs, with the mirror's place known", 20e-15, "substrate", None),
+    ):
         misses, covered, seconds = [], 0, []
         for seed in range(TRIALS):
-            noisy = analysis.add_noise(traces.sel(time=slice(0, 14e-12)), 50, time_step=step, seed=seed)
+            noisy = analysis.add_noise(traces, 50, time_step=step, seed=seed)
             began = time.process_time()
             with warnings.catch_warnings(action="ignore"):
                 fit = analysis.fit_layers(
-                    noisy.sel(panel="clear"), noisy.sel(panel="air"), media, [(10e-6, 60e-6)] * 4, substrate="pec"
+                    noisy.sel(panel="clear"),
+                    noisy.sel(panel="air"),
+                    media,
+                    [(10e-6, 60e-6)] * 4,
+                    substrate="pec",
+                    mirror=mirror,
                 )
             seconds.append(time.process_time() - began)
             misses.append(1e6 * abs(fit.thicknesses - truth))
@@ -42,6 +71,8 @@ def paint() -> Iterator[Check]:
         worst = np.max(misses, axis=1)
         yield Check(f"steps of {name}: the worst coat in any trial", worst.max(), limit, "µm", MODEL)
         yield Check("  the worst coat's RMS error", np.sqrt(np.mean(np.square(misses), axis=0)).max(), 1, "µm", MODEL)
+        bound = _least_error(analysis.add_noise(traces, time_step=step), media, truth, mirror is not None)
+        yield Check("  the least that any unbiased fit can have", 1e6 * bound, None, "µm", "Cramér and Rao")
         yield Check("  trials with a coat over 1 µm off", np.count_nonzero(worst > 1), None, "", MODEL)
         yield Check("  trials with a coat outside its uncertainty", TRIALS - covered, 10, "", MODEL)
         yield Check("  the longest fit", max(seconds), 10, "s", "")
