@@ -32,12 +32,15 @@ from parfdtd.engine.tables import (
     TURNED,
     TURNED_SITES,
     AnisotropyTables,
+    Job,
     SparseList,
     StoredAnisotropyTables,
     ValueNumber,
     make_records,
     merge,
 )
+
+_OF_TURNED_ROWS = 1 << Job.GATHER | 1 << Job.SPREAD
 
 
 class _Vectors(NamedTuple):
@@ -187,6 +190,8 @@ def list_anisotropy(
     numbers = aligned_zeros(sum(map(len, lister.numbers)), layout.dtype)
     np.concatenate(lister.numbers, out=numbers)
     fields = [Component.of(half, axis) for half in Half for axis in layout.order]
+    jobs = np.full(len(Half) * layout.extent[ALONG_I] * layout.extent[ALONG_J], ~_OF_TURNED_ROWS, np.int8)
+    jobs[np.concatenate([turned.half_rows, sites.half_rows])] |= _OF_TURNED_ROWS
     tables = AnisotropyTables(
         turned=turned.records,
         sites=sites.records,
@@ -196,6 +201,7 @@ def list_anisotropy(
         states=aligned_zeros(int(sizes.sum()), layout.dtype),
         scratch=aligned_zeros(int(sites.records["axes"].max(initial=0)) * layout.lanes, layout.dtype),
         vacuum_gain=np.array([own.vacuum_gain * np.float64(media.scale) for own in anisotropies[:1]], layout.dtype),
+        jobs=jobs,
         part_offsets=tuple(layout.offset(field, Part(0)) if field in layout.turned else 0 for field in fields),
     )
 

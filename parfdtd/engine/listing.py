@@ -21,6 +21,7 @@ from parfdtd.engine.tables import (
     H_ONLY,
     HALF_ROW,
     WIDE_HALF_ROW,
+    Job,
     Profile,
     RowKind,
     StoredTables,
@@ -179,14 +180,15 @@ def usual_row_bytes(layout: Layout, tables: StoredTables) -> int:
     return int(layout.row_size * tables.values.itemsize + sum(own.nbytes for own in listed) // rows)
 
 
-def keep_fusible(layout: Layout, tables: StoredTables, anisotropy: AnisotropyListing, may_fuse: bool) -> None:
+def keep_fusible(layout: Layout, tables: StoredTables, anisotropy: AnisotropyListing, may_fuse: np.ndarray) -> None:
     """For wavefronts at a reach of 1: only the rows whose H takes just a curl, of an E that is final by then."""
     size_i, size_j, _ = layout.extent
     by_row = tables.half_rows[:-1].reshape(size_i, size_j, len(Half))
     is_turned = np.zeros((size_i + 1, size_j + 1), bool)
     is_turned[*np.divmod(anisotropy.turned_rows // len(Half), size_j)] = True
     waits = is_turned[:-1, :-1] | is_turned[1:, :-1] | is_turned[:-1, 1:]
-    by_row["fusible"][waits | (by_row["busy"][..., Half.H] != 0) | (not may_fuse)] = 0
+    by_row["fusible"][waits | (by_row["busy"][..., Half.H] != 0) | ~may_fuse] = 0
+    anisotropy.tables.jobs[Half.H :: len(Half)][by_row["fusible"][..., Half.H].ravel() != 0] &= ~(1 << Job.CURL)
 
 
 def list_wide_tables(

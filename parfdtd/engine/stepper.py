@@ -22,7 +22,7 @@ from parfdtd.engine.jit import Kernel
 from parfdtd.engine.layout import ALONG_I, ALONG_J, Layout, Part
 from parfdtd.engine.listing import Direction, MediaListing, keep_fusible, list_tables, list_wide_tables, usual_row_bytes
 from parfdtd.engine.ports import Anisotropy, CurlCoupling, Injection, Tap, TensorCoupling
-from parfdtd.engine.schedule import PASS, PLAIN, Seams, Stage, Tile, best_tile, plan_stages
+from parfdtd.engine.schedule import PASS, Seams, Stage, Tile, best_tile, plan_stages
 from parfdtd.engine.sites import list_tensor_couplings
 from parfdtd.engine.state import Stream, ade_streams, anisotropy_streams, extra_streams, streams, tensor_streams
 from parfdtd.engine.tables import WEIGHTS, Job, StoredTraffic, Traffic
@@ -78,7 +78,7 @@ class Stepper:
         has_mirrors = any(any(direction.mirrors) for direction in across)
         coupled |= turned_halves(layout)
         is_slab = any(across[0].seams) and not any(across[1].seams)
-        self._wavefronts = Wavefronts(layout, coupled, any(map(any, self._seams)), has_mirrors, is_slab)
+        self._wavefronts = Wavefronts(layout, coupled, self._seams, has_mirrors, is_slab)
         row_bytes = usual_row_bytes(layout, self._tables)
         best = self._wavefronts.best_tile(row_bytes) if layout.in_wavefronts else best_tile(layout, row_bytes)
         self.tile = tile or best
@@ -98,7 +98,7 @@ class Stepper:
             anisotropy = list_anisotropy(layout, media, anisotropies, [d.wraps for d in directions])
             self._sparse_streams |= tensor_streams(tensor) | anisotropy_streams(layout, self._tables, anisotropy)
             if layout.reach == 1:
-                keep_fusible(layout, self._tables, anisotropy, not self._wavefronts.has_seams and tile != PLAIN)
+                keep_fusible(layout, self._tables, anisotropy, self._wavefronts.fusible_rows(self.tile))
             wide = list_wide_tables(layout, directions, tensor, anisotropy)
             kernel = wavefront_kernel(present_fields(layout), layout.reach, int(bool(layout.turned)))
             self._kernel = self._bound(kernel, TASK, self._tables, wide)

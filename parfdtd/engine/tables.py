@@ -307,6 +307,7 @@ class AnisotropyTables(NamedTuple, Generic[ArrayT, RecordsT, IntT]):
     states: ArrayT  # of each vector of sites: the field along each axis, and then the states of each one's law
     scratch: ArrayT
     vacuum_gain: ArrayT  # one entry, as the palette has it
+    jobs: ArrayT  # of each half-row at a reach of 1: a bit for each `Job` that has anything to do there
     part_offsets: tuple[IntT, ...]  # of the first `Part` of Ei, Ej, Ek, Hi, Hj and Hk
 
 

@@ -228,6 +228,9 @@ def _rate_kept(count: int, cells: int, order: int, side: str) -> float:
         plies=[{"material": "ply", "thickness": 12.3 * cell, "angle": angle} for angle in (0, 45, -45, 90)],
     )
     solvers = [bare_solver(**keys, objects=objects)[1] for objects in ([], [laminate])]
+    for solver in solvers:
+        assert solver.stepper
+        solver.stepper.planes.wake_all()
     seconds = np.zeros((5, 2))
     for round_, number in np.ndindex(seconds.shape):
         began = time.process_time()
