@@ -88,8 +88,10 @@ def stencil(line: Line, positions: np.ndarray, staggered: bool) -> Stencil:
 
     def nearest(count: int) -> np.ndarray:
         """The weights of so many samples on each side."""
-        weights = lagrange(samples[:, reach - count : reach + count], positions)
-        return np.pad(weights, ((0, 0), (reach - count, reach - count))) * signs
+        weights = np.zeros(samples.shape)
+        used = slice(reach - count, reach + count)
+        weights[:, used] = lagrange(samples[:, used], positions)
+        return weights * signs
 
     wide = nearest(reach)
     cubic = nearest(CUBIC_REACH) if reach > CUBIC_REACH else wide

@@ -19,7 +19,7 @@ class SectorFields:
     def __init__(self, permittivities: np.ndarray) -> None:
         self._permittivities = permittivities
         low, high = np.zeros(len(permittivities)), np.full(len(permittivities), _GREATEST_POWER)
-        for _ in range(_HALVINGS):
+        for _ in range(_HALVINGS if len(permittivities) else 0):
             middle = (low + high) / 2
             falls_short = (self._entering(middle)[:, 1:].real > 0).all(axis=1)
             low, high = np.where(falls_short, middle, low), np.where(falls_short, high, middle)

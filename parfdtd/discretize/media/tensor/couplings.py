@@ -25,6 +25,7 @@ from parfdtd.geometry.solids import LOWER, UPPER
 REACH = MARGIN + 3  # the cells around some indices in which the scene is looked at
 _FEWEST_PLANES = 32  # that are taken together
 _CELLS_AT_A_TIME = 2**21
+_MANY_SITES = 2**13
 _ALL_AXES = 0b111
 
 
@@ -172,7 +173,11 @@ class InterfaceTensor:
                 if half is Half.E:
                     links += self._between_sites(sites, field, cells, weights, axes)
         extras = Extras(homes, np.ones(len(homes.tags)), np.full(len(homes.tags), -1), np.zeros(0))
-        # Each kind of link is a network of its own, which is quicker to work on than all of them joined.
+        # With many sites, each kind of link is quicker to work on as a network of its own.
+        if len(homes.tags) < _MANY_SITES:
+            electric, magnetic, *numbers = zip(*links, strict=True)
+            ends = Values.joined(list(electric)), Values.joined(list(magnetic))
+            return [Network(extras, *ends, *map(np.concatenate, numbers))]
         return [Network(Extras.none() if number else extras, *own) for number, own in enumerate(links)]
 
 
