@@ -198,6 +198,25 @@ def test_dotthz_scans_of_both_layouts(tmp_path):
         analysis.read_scan(tmp_path / "cut.thz")
 
 
+@pytest.mark.parametrize(
+    ("titles", "written"),
+    [
+        ("x/mm,y_mm,thickness (mm)", lambda mm, n: mm),
+        ("x,y", lambda mm, n: f"{mm} mm"),
+        ("x (mm),y (mm)", lambda mm, n: f"{mm:.3f}".replace(".", ",")),
+        ("x (mm),y (mm)", lambda mm, n: mm + 2e-4 * np.sin(n)),
+    ],
+)
+def test_a_scans_positions_as_stages_and_people_write_them(tmp_path, titles, written):
+    with h5py.File(tmp_path / "points.thz", "w") as file:
+        for n, (i, j) in enumerate(np.ndindex(3, 2)):
+            file[f"p{n}/ds1"] = np.column_stack([1e12 * TIME, (n + 1 if n < 5 else np.nan) * PULSE(TIME)])
+            file[f"p{n}"].attrs.update(mdDescription=titles, md1=written(0.4 * i, n), md2=written(0.5 * j, n), md3=n)
+    scan = analysis.read_scan(tmp_path / "points.thz")
+    np.testing.assert_allclose([*scan.x, *scan.y], [0, 4e-4, 8e-4, 0, 5e-4], atol=3e-7)
+    np.testing.assert_allclose(scan.max("time") / PULSE(TIME).max(), [[1, 2], [3, 4], [5, np.nan]])
+
+
 def test_commands_from_a_text_export_to_a_page(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     table = np.column_stack([1e12 * TIME, echo([33e-6], [4, "pec"]), MIRROR])

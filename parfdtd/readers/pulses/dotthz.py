@@ -96,9 +96,16 @@ def samples_of(data: "h5py.Dataset", where: str, time_keys: TimeKeys) -> tuple[n
     return time * (time_keys.unit or 1e-12), values
 
 
+def _decoded(text: bytes) -> str:
+    try:
+        return text.decode()
+    except UnicodeDecodeError:
+        return text.decode("latin-1")  # as Windows programs write a µ
+
+
 def texts_of(attribute: Any) -> list[str]:
     """It may be text, bytes, an array of either, or empty."""
-    items = [item.decode(errors="replace") if isinstance(item, bytes) else item for item in np.ravel(attribute)]
+    items = [_decoded(item) if isinstance(item, bytes) else item for item in np.ravel(attribute)]
     return [item for item in items if isinstance(item, str)]
 
 

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 _MOST_VALUES = 2**28
 _LEAST_FILLED = 0.5  # of the combinations of two axes' values, for the measurements to count as their grid
 _POSITIONS = ("m", "deg")
+_STAGE_ERROR = 0.05  # of a scan's longest step: positions that are read back so close may be one
 
 
 class Field(NamedTuple):
@@ -36,13 +37,26 @@ class StoredScan(NamedTuple):
 
 
 def _named(title: str) -> tuple[str, str, float]:
-    """From a title like "x [mm]": its name, the units that it is read in, and its own unit in those."""
+    """From a title like "x [mm]" or "x/mm": its name, the units that it is read in, and its own unit in those."""
     found = re.fullmatch(r"\s*(.*?)\s*(?:[(\[]\s*(.*?)\s*[)\]])?\s*", title, re.DOTALL)
     assert found
+    if not found[2] and (bare := re.fullmatch(r"(.+?)\s*[/_]\s*([nuµμmc]?m|deg)", found[1])):
+        found = bare
     for units in _POSITIONS if found[2] else ():
         with suppress(ValueError):
             return found[1], units, quantity(f"1 {found[2]}", units)
     return found[1], found[2] or "1", 1.0
+
+
+def _number(text: str, units: str, factor: float) -> tuple[float, str]:
+    """It may have a decimal comma, or a unit that its title lacks. A comma before three digits may part thousands."""
+    text = re.sub(r"^(\s*[+-]?\d+),(?=\d)(?!\d{3}(?!\d))|^(\s*[+-]?0),(?=\d)", r"\1\2.", text)
+    with suppress(ValueError):
+        return float(text) * factor, units
+    for own in _POSITIONS:
+        with suppress(ValueError):
+            return quantity(text, own), own
+    raise ValueError(text)
 
 
 def _metadata(group: "h5py.Group") -> dict[str, tuple[float | str, str]]:
@@ -54,7 +68,7 @@ def _metadata(group: "h5py.Group") -> dict[str, tuple[float | str, str]]:
         if len(stored) == 1 and name:
             text = "".join(texts_of(stored))
             try:
-                items[name] = float(text or stored[0]) * factor, units
+                items[name] = _number(text, units, factor) if text else (float(stored[0]) * factor, units)
             except (TypeError, ValueError):
                 items |= {name: (text, "1")} if text else {}
     return items
@@ -107,6 +121,26 @@ def _grid(fields: dict[str, Field]) -> tuple[dict[str, Field], list[tuple[int, .
     return {name: Field(found[name][0], field.units) for name, field in fields.items()}, places
 
 
+def _evened(fields: dict[str, Field]) -> dict[str, Field]:
+    """Positions that nearly agree take their mean. An axis that then has only one is dropped."""
+    gaps = {name: np.diff(np.sort(field.values)) for name, field in fields.items()}
+    evened = {}
+    for name, (values, units) in fields.items():
+        longest = max(gaps[other].max(initial=0) for other in fields if fields[other].units == units)
+        order = np.argsort(values)
+        groups = np.append(0, np.cumsum(gaps[name] > _STAGE_ERROR * longest))[np.argsort(order)]
+        if groups.any():
+            evened[name] = Field((np.bincount(groups, values) / np.bincount(groups))[groups], units)
+    return evened
+
+
+def _fullest(fields: dict[str, Field]) -> tuple[dict[str, Field], list[tuple[int, ...]]] | None:
+    """As `_grid`, with the positions evened if that leaves fewer places empty."""
+    choices = [fields, _evened(fields)] if all(own.units in _POSITIONS for own in fields.values()) else [fields]
+    grids = filter(None, map(_grid, choices))
+    return min(grids, key=lambda grid: math.prod(len(own.values) for own in grid[0].values()), default=None)
+
+
 def _placed(
     path: str, metadata: dict[str, dict[str, Any]], axes: list[str]
 ) -> tuple[dict[str, Field], list[tuple[int, ...]]]:
@@ -121,9 +155,10 @@ def _placed(
         raise InputError(f"{path}: axes = {show(name)}: name an item of every measurement's metadata; {remedy}")
     varying = {name: field for name, field in fields.items() if len(set(field.values.tolist())) > 1}
     positions = {name: field for name, field in varying.items() if field.units in _POSITIONS}
-    if axes and not (grid := _grid({name: fields[name] for name in axes})):
+    if axes and not (grid := _fullest({name: fields[name] for name in axes})):
         raise InputError(f"{path}: {' and '.join(axes)} do not put the measurements on a grid; choose others as axes")
-    grid = grid if axes else _grid(positions) or _grid(varying)
+    of_stages = {name: field for name, field in positions.items() if name.lower() in ("x", "y", "z")}
+    grid = grid if axes else _fullest(positions) or _fullest(of_stages) or _grid(varying)
     return grid or ({"measurement": Field(np.array([*metadata]), "1")}, [(n,) for n in range(len(metadata))])
 
 
@@ -154,6 +189,7 @@ def read_dotthz_scan(
                 key, title = chosen_dataset(file[name], wheres[name], dataset)
                 time, values = samples_of(file[name][key], wheres[name], time_keys)
                 is_flat = len(values) > 1 and not np.ptp(values)  # a position may have no echo
+                is_flat |= len(values) > 1 and bool(np.isnan(values).all())  # or no measurement
                 traces[place] = (time, values) if is_flat else ordered(time, values, wheres[name])[:2]
             return StoredScan(grid, traces, title)
     except (OSError, RuntimeError, KeyError) as error:
