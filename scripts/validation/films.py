@@ -5,11 +5,13 @@ from collections.abc import Iterator, Sequence
 from itertools import product
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 
 import parfdtd
 from parfdtd.constants import C0
+from parfdtd.discretize.media import subpixel
 from parfdtd.discretize.plan import make_plan
 from parfdtd.reference import DielectricStrip, LayeredCylinder, LayeredSphere
 from validation.harness import Check, case, decibels, percent, solve
@@ -103,6 +105,17 @@ def other_shells() -> Iterator[Check]:
     for mode in MODES:
         errors = [shell_error([(CELL * cells, LOSSY)], mode, 0.6) for cells in (0.1, 0.57, 0.58, 1, 1.5, 1.99, 2.01, 3)]
         yield Check(f"4.5(1 - j) from 0.1 to 3 cells thick, {mode}, worst", max(errors), None, "dB RMS", _SERIES)
+
+
+@case
+def leaning() -> Iterator[Check]:
+    """The search for `subpixel.LEANING`. A layer with a density is no film, and with such loss it has no tensor."""
+    tissue = parfdtd.Material(permittivity=40 - 20j, frequency=C0, density=1000)
+    layers = [(CELL * cells, own) for cells in (0.2, 0.6) for own in (LOSSY.replace(density=1000), tissue)]
+    for value in 0, 1, subpixel.LEANING, 10:
+        with mock.patch.object(subpixel, "LEANING", value):
+            mean = np.mean([shell_error([layer], "TE", 0.4) for layer in layers])
+        yield Check(f"averaged shells with a leaning of {value:g}, mean of 4", float(mean), None, "dB RMS", _SERIES)
 
 
 def inner_field_error(ohms: float, mode: str, spacing: float = CELL) -> float:

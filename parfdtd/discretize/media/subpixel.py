@@ -39,7 +39,7 @@ Branch = tuple[np.ndarray, list[tuple[np.ndarray, Response]]]  # its weight, and
 _ROUNDING = 1e-12
 _DIGITS = 12
 _STEEPENING = 2.0  # at 45 degrees
-LEANING = 3.0  # `averaging.leaning` in scripts/validation finds it from the series for shells
+LEANING = 3.0  # fitted to the series for shells; `films.leaning` in scripts/validation repeats the search
 
 
 def _laws(branches: Sequence[Branch]) -> np.ndarray:
