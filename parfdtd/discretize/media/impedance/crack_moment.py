@@ -23,8 +23,9 @@ _FREQUENCIES = 6  # at which the moment is solved
 _RATES = 12  # of the resonances that are tried
 _DAMPINGS = 1, 2, 4, 8  # over their rates
 _BUMP_VARIANCE = 1 / 3 - 2 / np.pi**2  # of a raised cosine, over its reach squared
-_SPARED = 0.5  # of a face's depth at the highest frequencies
-_SPARED_LOSS = 0.9
+_SPARED = 0.75  # of a face's depth at the highest frequencies
+_SPARED_LOSS = 0.95
+PLANNED = 0.8  # of what a face can spare. The rest allows for faces that differ from those tried
 _FULLEST = 0.35  # the most that one face of an even row takes of a unit moment, in 1 / cells cubed
 _BEYOND = 1e5  # times the band's ends, where every pole has its limiting form
 _IN_A_DECADE = 40
@@ -71,7 +72,7 @@ def moment_of(section: CrackSection) -> Moment:
     strip = np.interp(frequency, band.frequencies, changes_of(section).along) * section.breadth
     wanted = 2 * mutual * surface.transfer(frequency) ** 2 - strip * _BUMP_VARIANCE * (SPREAD * cell) ** 2
     weights = frequency**2 / (frequency**2).sum()  # its share of the echo rises so
-    most = _SPARED * coat.limit * cell**3 / _FULLEST
+    most = PLANNED * _SPARED * coat.limit * cell**3 / _FULLEST
 
     def with_constant(resonance: Lorentz | None) -> tuple[float, Moment]:
         rest = wanted - (resonance.susceptibility(frequency) if resonance else 0)
@@ -83,7 +84,7 @@ def moment_of(section: CrackSection) -> Moment:
         shape = pole.susceptibility(frequency)
         shape -= weights @ shape.real
         strength = (weights @ (shape.conj() * wanted).real) / (weights @ abs(shape) ** 2)
-        bound = affordable(coat, coat.limit, Moment(0, pole).fitted(-1, cell), band) / _FULLEST
+        bound = PLANNED * affordable(coat, coat.limit, Moment(0, pole).fitted(-1, cell), band) / _FULLEST
         return pole.model_copy(update={"delta": float(np.clip(strength, -bound, bound))})
 
     rates = np.geomspace(band.low, _DAMPINGS[-1] * band.high, _RATES).tolist()

@@ -6,6 +6,7 @@ That needs all the pieces around the mark, which a block's own window may lack, 
 """
 
 import math
+from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
@@ -105,8 +106,19 @@ def _walls(grid: CutGrid, half: Half, contacts: Contacts) -> np.ndarray:
 
 
 class CrackShares:
-    def __init__(self, crack: SurfaceCrack, scene: Scene, is_coated: np.ndarray, mesh: Mesh, order: Index) -> None:
-        """`is_coated` says of each solid whether it has the crack's coat."""
+    def __init__(
+        self,
+        crack: SurfaceCrack,
+        scene: Scene,
+        is_coated: np.ndarray,
+        mesh: Mesh,
+        order: Index,
+        budgets: Callable[[], np.ndarray],
+    ) -> None:
+        """`is_coated` says of each solid whether it has the crack's coat. `budgets` gives the most of the crack's
+        `Moment` that a wall can take, over the cell cubed, as ([coat, strip], [negative, positive]).
+        """
+        self._budgets = cache(budgets)
         self._crack, self._scene, self._is_coated, self._mesh, self._order = crack, scene, is_coated, mesh, order
         self._reach = np.hypot(crack.section.width / 2 + _WIDER * crack.cell, _WIDER * crack.cell)
         self._reach += crack.section.surface.thickness
@@ -188,7 +200,8 @@ class CrackShares:
     def _among_faces(self, pairs: _Pairs) -> np.ndarray:
         section, cell = self._crack.section, self._crack.cell
         groups, tangents = 3 * pairs.numbers + pairs.axes, pairs.marks.tangents
-        directions = self._strip(pairs, groups, SPREAD)[:, None, None] * tangents[:, :, None] * tangents[:, None]
+        areas = self._strip(pairs, groups, SPREAD)
+        directions = areas[:, None, None] * tangents[:, :, None] * tangents[:, None]
 
         # H falls with height, by k² times this, and a depth that has no sum must not follow that.
         surface, heights = section.surface, pairs.contacts.heights / cell
@@ -196,9 +209,17 @@ class CrackShares:
         weights, totals = _normalized(groups, pairs.walls * spread_width(pairs.across, section.width / cell, _WIDER))
         terms = np.column_stack([pairs.across**2, pairs.across, pairs.along, fall])
         shapes = _with_moments(groups, weights, terms, np.tile(np.eye(1, 4), (groups.max() + 1, 1)))
-        moments = pairs.marks.lengths / cell**2
-        moments *= tangents[np.arange(len(groups)), pairs.axes] ** 2 * np.minimum(1, totals * _MOST_SCALING)
-        return np.column_stack([directions.reshape(-1, 9), shapes * moments])
+        shapes *= tangents[np.arange(len(groups)), pairs.axes] ** 2 * np.minimum(1, totals * _MOST_SCALING)
+
+        # A mark's faces all give up as much as the one that can spare least, so that their sum stays zero.
+        excess = np.ones(groups.max() + 1)
+        if shapes.any():
+            walls = np.maximum(pairs.walls, _FAINT)
+            cracked = np.minimum(1, areas / np.maximum(pairs.marks.lengths, _FAINT) / (walls * cell))
+            coat, strip = self._budgets()[:, 1 * (shapes > 0)]
+            spared = np.maximum(coat * (1 - cracked) + strip * cracked, _FAINT)
+            np.maximum.at(excess, groups, abs(shapes) / walls / spared)
+        return np.column_stack([directions.reshape(-1, 9), shapes / excess[groups] * pairs.marks.lengths / cell**2])
 
     def _bricks_near(self, grid: CutGrid) -> list[int]:
         first, last = np.transpose([own[[0, -1]] for own in grid.window.indices[: self._mesh.dimensions]])

@@ -6,6 +6,8 @@ elastance in series. Both are passive media like any other, so the conductors' o
 """
 
 from collections.abc import Sequence
+from functools import partial
+from itertools import product
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -16,7 +18,7 @@ from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.media.ade import Response, prewarped, response
 from parfdtd.discretize.media.impedance.contacts import edge_contacts, face_contacts
 from parfdtd.discretize.media.impedance.crack_dipoles import Dipoles
-from parfdtd.discretize.media.impedance.crack_moment import affordable, moment_of, series_resonator
+from parfdtd.discretize.media.impedance.crack_moment import PLANNED, affordable, moment_of, series_resonator
 from parfdtd.discretize.media.impedance.crack_resonators import Resonators, crack_network, resonators_of
 from parfdtd.discretize.media.impedance.crack_shares import CrackShares, OnFaces
 from parfdtd.discretize.media.impedance.crack_strip import CrackStrip, changes_of
@@ -41,6 +43,7 @@ from parfdtd.geometry.solids import Scene
 _LEVELS = 8  # in a cell, to which the height of a face's centre is rounded
 _NO_SHARE = 1e-9
 _SIGN = 2  # the column of a kind
+_PLENTY = 1e3  # times a crack's moment
 _NO_MASS = 1e-12  # cells. A medium must have some
 _NEGLIGIBLE = 1e-3  # of a depth: what that height may change it by, and be ignored
 
@@ -134,7 +137,19 @@ class Linings:
         resonators = resonators_of(crack.section, self._clock) if crack.is_oblique else None
         if resonators:
             self._loans[strip] = resonators.loan
-        return _Crack(crack, is_coated, strip, CrackShares(crack, self._scene, is_coated, mesh, order), resonators)
+        shares = CrackShares(crack, self._scene, is_coated, mesh, order, partial(self._budgets, coat, strip))
+        return _Crack(crack, is_coated, strip, shares, resonators)
+
+    def _affordable(self, payer: Sequence[int], moment: Sequence[int]) -> float:
+        """By their kinds."""
+        depth, addition = (self._fit(Half.H, kind) for kind in (payer, moment))
+        return min(affordable(depth, self._mass(payer), addition, self._surfaces[payer[0]].band), _PLENTY)
+
+    def _budgets(self, coat: int, strip: int) -> np.ndarray:
+        """As `CrackShares` takes them."""
+        kinds = product((coat, strip), (-1, 1), (-_LEVELS // 2, 0, _LEVELS // 2))
+        found = [self._affordable([payer, level, 0], [strip, 0, sign]) for payer, sign, level in kinds]
+        return np.asarray(PLANNED * np.reshape(found, (2, 2, -1)).min(axis=2))
 
     def _face_terms(self, grid: CutGrid) -> tuple[_Terms, list[tuple[Resonators, OnFaces]]]:
         """And what the oblique cracks have of the faces."""
@@ -175,8 +190,7 @@ class Linings:
         payers, which = np.unique(held.kinds[near], axis=0, return_inverse=True)
         spent = np.zeros(count)
         for kind in np.unique(kinds, axis=0):
-            addition, band = self._fit(Half.H, kind), self._surfaces[kind[0]].band
-            means = np.array([affordable(self._fit(Half.H, own), self._mass(own), addition, band) for own in payers])
+            means = np.array([self._affordable(payer, kind) for payer in payers])
             budgets = np.bincount(held.pieces[near], held.amounts[near] * means[which.ravel()], count)
             own = (kinds == kind).all(axis=1)
             spent += np.bincount(moments.contacts[own], amounts[own], count) / np.maximum(budgets, _NO_SHARE)
