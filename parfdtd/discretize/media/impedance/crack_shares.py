@@ -36,6 +36,7 @@ _WIDER = 2.5  # cells to each side, over which the second moment is spread
 _COLUMNS = 1, 10  # of a table, by `Half`
 _MOST_SCALING = 2  # of a mark's shares. Faces that lie nearly along the wall are too few to be evened out
 _RIDGE = 1e-3  # in cells squared. It drops a moment that the faces cannot tell from the others
+_SHORT, _LEAST_LIKED = 0.25, 0.05  # of an edge, and of that
 _FAINT = 1e-9  # of a face's wall
 
 
@@ -96,6 +97,7 @@ class _Pairs(NamedTuple):
     across: np.ndarray  # from the mark to the centre of the whole face or edge
     along: np.ndarray
     walls: np.ndarray  # the contact's part of a strip's length across the crack, at the mark
+    sizes: np.ndarray  # the open share of its face or edge
 
 
 def _walls(grid: CutGrid, half: Half, contacts: Contacts) -> np.ndarray:
@@ -175,7 +177,8 @@ class CrackShares:
         walls = _walls(grid, half, contacts) / cell
         if not self._crack.is_endless:
             walls *= bump(along, SPREAD) / cell
-        return _Pairs(numbers, marks, contacts, grid.pieces[half]["axis"][contacts.pieces], across, along, walls)
+        axes, sizes = grid.pieces[half]["axis"][contacts.pieces], grid.sizes[half][contacts.pieces]
+        return _Pairs(numbers, marks, contacts, axes, across, along, walls, sizes)
 
     def _strip(self, pairs: _Pairs, groups: np.ndarray, spread: float) -> np.ndarray:
         """Each pair's part of the strip's area."""
@@ -195,6 +198,11 @@ class CrackShares:
             curvatures += np.bincount(numbers, slopes * (pairs.contacts.normals * way).sum(axis=1))[numbers]
         heights = (np.maximum(pairs.contacts.heights, 0) + section.depth / 2 - section.surface.gap) / cell
         spreading = 1 + np.clip(curvatures, -MOST_CURVED, MOST_CURVED) * heights
+        # A short edge is beside a sliver, where any more elastance would slow whole edges, and that echoes.
+        near = pairs.walls * spread_width(pairs.across, section.width / cell, NARROWER)
+        liked = np.clip(pairs.sizes / _SHORT, _LEAST_LIKED, 1) ** 2
+        mean = np.bincount(numbers, near * liked) / np.maximum(np.bincount(numbers, near), _FAINT)
+        pairs = pairs._replace(walls=pairs.walls * liked / np.maximum(mean, _FAINT)[numbers])
         return (self._strip(pairs, numbers, NARROWER) * spreading**2)[:, None]
 
     def _among_faces(self, pairs: _Pairs) -> np.ndarray:
