@@ -116,7 +116,9 @@ class Domain:
         filling = np.append(filling[solid], 0)
         lines = shapely.union_all(shapely.boundary(shapes))
         faces = shapely.get_parts(shapely.polygonize(shapely.get_parts(lines)))
-        points = shapely.point_on_surface(faces)
+        # Where slanting sides coincide but for rounding, a face has a spike of no width, which says nothing of it.
+        cores = shapely.buffer(faces, -self.tolerance, join_style="mitre")
+        points = shapely.point_on_surface(np.where(shapely.is_empty(cores), faces, cores))
         face, shape = shapely.STRtree(shapes[:-1]).query(points, "within")
         top = np.full(len(faces), -1)
         np.maximum.at(top, face, shape)

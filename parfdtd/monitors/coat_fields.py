@@ -9,12 +9,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from parfdtd.components import Component, Half
+from parfdtd.discretize.media.impedance.coats import medium_at
 from parfdtd.discretize.media.impedance.contacts import Contacts, centres_of, face_contacts
 from parfdtd.discretize.media.impedance.cracks import MOST_CURVED
 from parfdtd.discretize.media.impedance.surface import wavenumber
 from parfdtd.discretize.media.metal.conformal import Conformal
 from parfdtd.discretize.plan import Plan
+from parfdtd.discretize.raster.fill_fractions import materials_in
 from parfdtd.engine.extras import Values, is_extra
+from parfdtd.model import Material
+from parfdtd.model.materials import VACUUM
 from parfdtd.monitors.coat_fits import REACH, SLOPES, VALUE, Fit, Reading, turned
 from parfdtd.monitors.crack_fields import NearCrack, Place
 from parfdtd.monitors.layer_profiles import LayerProfile, layer_profile
@@ -29,6 +33,7 @@ _ALIKE = 0.7  # the least cosine between the normals of one smooth surface
 _RIDGE = 1e-4  # holds at zero the terms of a fit that the pieces do not settle
 _RISE = 0.1  # scales the term for a piece's height, so that the ridge holds it unless the heights differ widely
 _HAIR = 1e-3  # cells
+_CLEAR = 0.05  # cells above the coat, at which its surroundings are looked at
 _SQUARES = slice(3, 6, 2)  # among the terms of a fit
 
 
@@ -75,6 +80,22 @@ class _OnCoat:
         above = -shape[VALUE] * cell / np.linalg.norm(normal)
         self._height = max(0.0, above + surface.thickness - surface.gap)  # above the metal
         self._height += _HAIR * cell * (abs(self._height - surface.thickness) < _HAIR * cell)
+        self._outside = self._medium(
+            point + self._frame[2] * max(0, surface.thickness + 2 * _HAIR * cell - self._height)
+        )
+
+    def _medium(self, point: np.ndarray) -> Material:
+        return medium_at(self._plan.scene, point[: self._plan.mesh.dimensions], _HAIR * self._cell / 4)
+
+    def _under_own_medium(self) -> np.ndarray:
+        """Of each contact. Normal D jumps where another material meets the coat."""
+        plan, contacts = self._plan, self._contacts
+        box = np.add.outer(self._point[: plan.mesh.dimensions], np.array([-1, 1]) * (REACH + 2) * self._cell)
+        if {plan.scene.materials[number] for number in materials_in(plan.scene, box)} <= {None, VACUUM}:
+            return np.ones(len(contacts.pieces), bool)
+        above = contacts.points + contacts.normals * (self._surface.gap + _CLEAR * self._cell)
+        is_own = np.array([self._medium(point) == self._outside for point in above])
+        return np.asarray(is_own | ~is_own.any())
 
     @staticmethod
     def _closeness(offsets: np.ndarray) -> np.ndarray:
@@ -145,6 +166,7 @@ class _OnCoat:
         areas = grid.sizes[Half.H][contacts.pieces]
         magnetic = self._fit(Half.H, contacts.pieces, contacts, np.ones(len(areas)), np.sqrt(areas))
 
+        contacts = contacts.take(self._under_own_medium())
         edges, sides = np.nonzero(
             np.isin(grid.window.edges["faces"], contacts.pieces) & (conformal.factors[Half.E] > 0)[:, None]
         )
@@ -174,13 +196,13 @@ class _OnCoat:
         return np.array([self._shares @ (self._inverses(f) / self._tuned) for f in frequency]) / self._shares.sum()
 
     def _profile(self, frequency: np.ndarray, height: float | None = None) -> LayerProfile:
-        return layer_profile(self._surface.coat, self._height if height is None else height, frequency)
+        return layer_profile(self._surface.coat, self._outside, self._height if height is None else height, frequency)
 
     def _upward(self, frequency: np.ndarray, height: float) -> Gain:
-        """Tangential H or normal D at a height, over that on the metal. Vacuum goes on down from the outer face."""
+        """Tangential H or normal D at a height, over that on the metal. What is outside goes on down into the coat."""
         top = self._profile(frequency, self._surface.thickness)
-        phase = wavenumber(frequency) * (height - self._surface.thickness)
-        return top.h * np.cos(phase) + 1j * top.e * np.sin(phase)
+        phase, index = wavenumber(frequency) * (height - self._surface.thickness), np.sqrt(top.eps * top.mu)
+        return top.h * np.cos(index * phase) + 1j * top.e * top.eps / index * np.sin(index * phase)
 
     def _level(self, fit: Fit) -> float:
         """Its height above the metal."""
@@ -223,7 +245,7 @@ class _OnCoat:
         stored = self._plan.fields
         polarizations = [own for own, field in ((True, Component.Hz), (False, Component.Ez)) if field in stored]
         cracks = [
-            NearCrack(crack, place, self._height, fits, self._upward, polarizations)
+            NearCrack(crack, place, self._outside, self._height, fits, self._upward, polarizations)
             for crack in self._cracks
             if (place := Place.of(crack, self._point, self._frame, self._height, self._cell))
         ]

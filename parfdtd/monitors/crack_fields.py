@@ -15,6 +15,7 @@ from parfdtd.constants import ETA0
 from parfdtd.discretize.media.impedance.crack_strip import NARROWER
 from parfdtd.discretize.media.impedance.cracks import SPREAD, SurfaceCrack, bump
 from parfdtd.discretize.media.impedance.surface import wavenumber
+from parfdtd.model import Material
 from parfdtd.monitors.coat_fits import REACH, SLOPES, Fit, Reading, turned
 from parfdtd.monitors.thin_fields import Gain
 
@@ -73,6 +74,7 @@ class NearCrack:
         self,
         crack: SurfaceCrack,
         place: Place,
+        outside: Material,
         height: float,
         fits: Sequence[Fit],
         upward: Callable[[np.ndarray, float], Gain],
@@ -83,6 +85,7 @@ class NearCrack:
         """
         self._section, self._place, self._height = crack.section, place, height
         self._fits, self._upward, self._polarizations = fits, upward, polarizations
+        self._outside = outside
         across, offset, _ = place
         along = np.array([across[1], -across[0]])
         self._axes = np.array([[*across, 0], [*along, 0], [0, 0, 1]])
@@ -114,7 +117,7 @@ class NearCrack:
         here = np.zeros((_CAUSES, len(Half), 3), complex)  # across, along and normal
         lines = np.zeros((len(Half), 3, len(_BLURS), len(self._u)), complex)
         for h_along in self._polarizations:
-            field = section.field(frequency, h_along, _FELT * section.cell)
+            field = section.field(frequency, h_along, _FELT * section.cell, self._outside)
             f, flux_u, flux_z = field.at(np.array([offset]), self._height)[..., 0]
             on_faces = field.at(self._u, levels[Half.H])
             if h_along:

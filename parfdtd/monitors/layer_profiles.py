@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from parfdtd.discretize.media.impedance.surface import Ply, wavenumber
+from parfdtd.model import Material
 from parfdtd.model.grid import SNAP
-from parfdtd.model.materials import VACUUM
 from parfdtd.monitors.thin_fields import Gain
 
 
@@ -21,14 +21,14 @@ class LayerProfile(NamedTuple):
     mu: Gain
 
 
-def layer_profile(coat: Sequence[Ply], height: float, frequency: np.ndarray) -> LayerProfile:
+def layer_profile(coat: Sequence[Ply], outside: Material, height: float, frequency: np.ndarray) -> LayerProfile:
     """On a face, a point counts as outside."""
     k = wavenumber(frequency)
     e: Gain = 0j
     h: Gain = np.ones(np.shape(frequency), complex)
     n: Gain = 0j
     faces = np.cumsum([0, *(ply.thickness for ply in coat)])
-    materials = [*(ply.material for ply in coat), VACUUM]
+    materials = [*(ply.material for ply in coat), outside]
     media = [(own.complex_permittivity(frequency), own.complex_permeability(frequency)) for own in materials]
     for (eps, mu), depth in zip(media, np.diff(np.minimum([*faces, np.inf], height)), strict=True):
         phase = k * depth * np.sqrt(eps * mu)

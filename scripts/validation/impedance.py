@@ -138,8 +138,11 @@ def field_across_rods_crack(layer: tuple[str, float], width: float, place: float
     return float(100 * abs(fields[0] / fields[1] - 1).max())
 
 
-def plate_crack(layer: tuple[str, float], degrees: float, e_across: bool) -> tuple[np.ndarray, np.ndarray]:
-    """A finite crack in the middle of a square plate that is lit squarely. It and the wave turn about the normal.
+def plate_crack(
+    layer: tuple[str, float], degrees: float, e_across: bool, turns_plate: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
+    """A finite crack in the middle of a square plate that is lit squarely. It and the wave turn about the normal,
+    and the plate may too.
 
     Returns its own backscatter in both polarizations, and E over it along the wave's.
     """
@@ -148,30 +151,34 @@ def plate_crack(layer: tuple[str, float], degrees: float, e_across: bool) -> tup
     plate = parfdtd.Coating(min=[-size, -size, 0], max=[size, size, 0], side="+z", layers=layers)
     pose = plate.replace(rotate={"about": "z", "angle": degrees}).pose
     crack = {"path": pose.place(np.outer([-1, 1], [0, size / 3, 0])), "width": WAVELENGTH / 100}
+    if turns_plate:
+        plate = plate.replace(rotate={"about": "z", "angle": degrees})
+        crack["path"] = np.outer([-1, 1], [0, size / 3, 0])
+    half = size * (1.5 if turns_plate else 7 / 6)
     polarization = pose.matrix[:, 0 if e_across else 1]
     points = pose.place(np.array([[own, 0.02, layer[1]] for own in _INTERVALS]) * WAVELENGTH)
     far = parfdtd.FarField(name="far", frequencies=[FREQUENCY], theta=[0], phi=[degrees])
     near = parfdtd.Phasor(name="near", frequencies=[FREQUENCY], points=points, fields=["Ex", "Ey"])
     cracked, whole = (
         solve(
-            grid=grid(WAVELENGTH / 20, 7 / 6 * size, 7 / 6 * size, size / 3),
+            grid=grid(WAVELENGTH / 20, half, half, size / 3),
             boundary={"pml_cells": 6},
             time={"stop": 9 / FREQUENCY},
             materials=MATERIALS,
             objects=[plate.replace(cracks=cracks)],
             sources=[wave([0, 0, -1], polarization, PULSE)],
-            monitors=monitors,
+            monitors=[far, near],
         )
-        for cracks, monitors in (([crack], [far, near]), ([], [far]))
+        for cracks in ([crack], [])
     )
     echo = [(cracked["far"][name] - whole["far"][name]).item() for name in ("E_theta", "E_phi")]
     field = polarization[0] * cracked["near"].Ex.values + polarization[1] * cracked["near"].Ey.values
     return np.array(echo), abs(field).reshape(5, 10).mean(axis=1)
 
 
-def turned_plate_crack(layer: tuple[str, float], e_across: bool) -> tuple[float, float]:
+def turned_plate_crack(layer: tuple[str, float], e_across: bool, turns_plate: bool) -> tuple[float, float]:
     """At 45 degrees against along the grid, in percent: the echo in the L2 norm, and E in the worst interval."""
-    (echo, near), (aligned_echo, aligned_near) = (plate_crack(layer, own, e_across) for own in (45, 0))
+    (echo, near), (aligned_echo, aligned_near) = (plate_crack(layer, own, e_across, turns_plate) for own in (45, 0))
     difference = np.linalg.norm(echo - aligned_echo) / np.linalg.norm(aligned_echo)
     return float(100 * difference), float(100 * abs(near / aligned_near - 1).max())
 
@@ -281,16 +288,14 @@ def cracked_rods() -> Iterator[Check]:
         yield Check(f"{layer[0]}, {mode}, crack at {place}: its own echo", echo, 1, "dB", _FEM)
     for layer, width in product(_COATS, ACROSS_CRACK):
         field = field_across_rods_crack(layer, width, 3.3)
-        yield Check(
-            f"{layer[0]}, crack of {width}: field across it", field, 5 if layer[0] == "report" else None, "%", _FEM
-        )
+        yield Check(f"{layer[0]}, crack of {width}: field across it", field, 5, "%", _FEM)
 
 
 @case
 def cracked_plates() -> Iterator[Check]:
-    for layer, e_across in product(_COATS, (True, False)):
-        echo, field = turned_plate_crack(layer, e_across)
-        what = f"{layer[0]}, crack at 45 degrees, E {'across' if e_across else 'along'} it: its own echo"
+    for layer, e_across, turns_plate in product(_COATS, (True, False), (False, True)):
+        echo, field = turned_plate_crack(layer, e_across, turns_plate)
+        what = f"{layer[0]}, crack{' and plate' * turns_plate} at 45 degrees, E {'across' if e_across else 'along'} it: its own echo"
         yield Check(what, echo, 7, "%", "along the grid")
         yield Check("the field over it", field, 7, "%", "along the grid")
 

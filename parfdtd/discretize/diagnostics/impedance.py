@@ -12,7 +12,7 @@ from parfdtd.discretize.diagnostics.material_bands import needed_frequencies
 from parfdtd.discretize.diagnostics.points import points_by_name
 from parfdtd.discretize.grid.mesh import Mesh
 from parfdtd.discretize.grid.scene_draft import object_warning
-from parfdtd.discretize.media.impedance.coats import resolving_cell
+from parfdtd.discretize.media.impedance.coats import medium_at, resolving_cell
 from parfdtd.discretize.media.impedance.crack_strip import CrackStrip, changes_of
 from parfdtd.discretize.media.impedance.cracks import SurfaceCrack
 from parfdtd.discretize.media.impedance.metals import RESOLVED, SKIN_DEPTHS, skin_depth
@@ -23,6 +23,7 @@ from parfdtd.discretize.raster.fill_fractions import materials_in
 from parfdtd.geometry.assembly import assemble
 from parfdtd.geometry.solids import CONDUCTOR, Scene
 from parfdtd.model import Absorption, Current, Cylinder, FarField, FarPulse, Material, Model, Sphere
+from parfdtd.model.materials import VACUUM
 from parfdtd.model.shapes import Shape, slots_of
 from parfdtd.schema.units import pretty
 
@@ -30,14 +31,15 @@ _MOST_NOTED = 5  # objects
 _MOST_ERROR = 0.04  # in a reflection, which is 0.35 dB; and in a loss
 _MOST_PASSED = 0.01  # of a field, through a metal
 _MOST_CURVED = 0.15  # a coat's thickness over its radius. Its depth is then off by half that
-_MOST_TRANSFER = 0.1  # by which H on the metal may differ from that over its coat, beside a slot
-_MOST_ELASTANCE = (
-    0.1  # cells, at the highest frequencies. With more, a crack changes how a tilted wall's edges are slowed
-)
+_MOST_TRANSFER = 0.02  # by which H on the metal may differ from that over its coat, beside a slot
+# Cells, at the highest frequencies. With more, a crack changes how a tilted wall's edges are slowed, and that echoes.
+_MOST_ELASTANCE = 0.05
 _DECIBEL = 0.12  # of a field
 _SLANT = 0.25  # the squared sine of the angle at which a crack's echo is judged
 _RESOLVING = 3  # cells across a crack, and through its layers
 _APART = 0, 4, 6  # cells between a current and a point, if neither, one or both are at a coat
+_MOST_MARKS = 20  # along a crack, over which the material is looked at
+_ABOVE = 0.05  # cells, at which it is
 _MOST_POINTS = 200  # of one monitor, that are looked at
 _HAIR = 1e-4  # cells
 
@@ -174,16 +176,20 @@ def _check_cracks(model: Model, impedances: Impedances, diagnostics: Diagnostics
                 break
 
 
-def _echo_doubt(crack: SurfaceCrack, frequency: np.ndarray) -> str | None:
+def _echo_doubt(crack: SurfaceCrack, scene: Scene, frequency: np.ndarray) -> str | None:
     """Why its own far field may be over a decibel out, for H along it."""
     section, surface = crack.section, crack.section.surface
     changes, known = changes_of(section), surface.band.frequencies
     magnetic = np.interp(frequency, known, changes.along)
     electric = abs(np.interp(frequency, known, changes.elastance + changes.gap))
+    marks = crack.marks.take(np.arange(0, len(crack.marks.lengths), 1 + len(crack.marks.lengths) // _MOST_MARKS))
+    above = (marks.points + marks.normals * _ABOVE * section.cell)[:, : 3 - crack.is_endless]
+    if any(medium_at(scene, point, _HAIR * section.cell) != VACUUM for point in above):
+        return "another material lies over it"
     capacitance = fitted_capacitance(surface)
     is_stiff = capacitance and 1 / capacitance.limit > _MOST_ELASTANCE * section.cell
     if is_stiff and crack.is_tilted and (electric > abs(magnetic)).any():
-        return "the layers are thick, lossy and of low permittivity, and are not along the grid"
+        return "the layers are lossy or dispersive, thick for their permittivity, and not along the grid"
     strip = fitted_strip(CrackStrip(section, True), surface, section.cell, 0.0)
     fitted = strip.at(frequency) - fitted_depth(surface, section.cell).at(frequency)
     if (abs(fitted - magnetic) > _DECIBEL * np.maximum(abs(magnetic), _SLANT * electric)).any():
@@ -194,12 +200,13 @@ def _echo_doubt(crack: SurfaceCrack, frequency: np.ndarray) -> str | None:
 def _check_echoes(model: Model, impedances: Impedances, diagnostics: Diagnostics) -> None:
     """A crack's own echo is a small part of the whole, but is what a far field is often wanted for."""
     far = [own for own in model.monitors if isinstance(own, FarField | FarPulse)]
-    if not far or Component.Hz not in model.fields:
+    if not far or Component.Hz not in model.fields or not impedances.cracks:
         return
+    scene = assemble(impedances.model, {})
     for owner, (surface, _) in impedances.cracked.items():
         frequency = np.concatenate([getattr(own, "frequencies", [surface.band.typical]) for own in far])
         cracks = [crack for crack in impedances.cracks if crack.owner == owner]
-        doubts = ((number, _echo_doubt(crack, frequency)) for number, crack in enumerate(cracks))
+        doubts = ((number, _echo_doubt(crack, scene, frequency)) for number, crack in enumerate(cracks))
         for number, doubt in islice(filter(lambda own: own[1], doubts), 1):
             cell = min(cracks[number].section.width, surface.thickness) / _RESOLVING
             text = (
@@ -218,7 +225,7 @@ def _check_echoes(model: Model, impedances: Impedances, diagnostics: Diagnostics
 def _about_slots(surface: SurfaceImpedance, shape: Shape) -> Iterator[tuple[str, str]]:
     if slots_of(shape) and abs(surface.transfer(np.array([surface.band.typical])) - 1) > _MOST_TRANSFER:
         text = (
-            "has a slot through layers that are thick electrically, so the slot's own echo may be 2 dB out; resolve"
+            "has a slot through layers that are thick electrically, so the slot's own echo may be 1 to 2 dB out; resolve"
             f" the layers, with cells under {pretty(resolving_cell(surface), 'm')}"
         )
         yield "beyond a surface impedance", text

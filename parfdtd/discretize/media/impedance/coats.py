@@ -9,6 +9,10 @@ import numpy as np
 
 from parfdtd.discretize.media.impedance.metals import RESOLVED, skin_depth
 from parfdtd.discretize.media.impedance.surface import Band, Ply, SurfaceImpedance, wavenumber
+from parfdtd.discretize.raster.fill_fractions import materials_in
+from parfdtd.geometry.solids import Scene
+from parfdtd.model import Material
+from parfdtd.model.anisotropy import Anisotropic
 from parfdtd.model.grid import SNAP
 from parfdtd.model.materials import PEC, VACUUM
 
@@ -47,6 +51,13 @@ def suits(surface: SurfaceImpedance, cell: float, thickest: float) -> bool:
     error = surface.error(typical, surface.depth(typical), surface.elastance(typical)).item()
     is_solid = all(material != VACUUM for _, material in surface.coat)
     return bool(surface.thickness < thickest * cell or (is_solid and error <= _TOLERABLE))
+
+
+def medium_at(scene: Scene, point: np.ndarray, reach: float) -> Material:
+    """Vacuum stands for a conductor, an anisotropic medium, or several."""
+    found = {scene.materials[number] for number in materials_in(scene, np.transpose([point - reach, point + reach]))}
+    material = found.pop()
+    return VACUUM if found or material is None or isinstance(material, Anisotropic) else material
 
 
 def _coats(beyond: Sequence[Stratum]) -> Iterator[tuple[Ply, ...]]:

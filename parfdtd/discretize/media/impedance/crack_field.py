@@ -29,7 +29,7 @@ _HAIR = 1e-6  # of a cell
 
 class Section(NamedTuple):
     faces: tuple[float, ...]  # the heights of the layers' faces, from zero
-    media: tuple[Medium, ...]
+    media: tuple[Medium, ...]  # of the layers, and of what is outside
     filling: Medium
     width: float
     depth: float
@@ -146,7 +146,7 @@ def crack_field(section: Section, k: float, h_along: bool) -> CrackField:
     du, dz = _cells(half, reach, k), _cells(levels, reach, k)
     u, z = (np.append(0, np.cumsum(abs(own))) for own in (du, dz))
     heights = z[:-1] + abs(dz) / 2
-    constants = np.array([*media, (1, 1), filling], complex)[:, :: 1 if h_along else -1]
+    constants = np.array([*media, filling], complex)[:, :: 1 if h_along else -1]
     plies = np.searchsorted(faces, heights) - 1
     inside = (u[1:, None] < width / 2 * (1 + _HAIR)) & (heights > top - depth) & (heights < top)
     (plain, plain_beta), (dense, beta) = constants[plies].T, constants.T[:, np.where(inside, -1, plies)]

@@ -165,13 +165,13 @@ class CrackSection:
         sines = np.sin(np.pi * turns)
         return float(4 * (shapes**2 * sines / np.hypot(1, sines)).sum() / (period * self.cell))
 
-    def field(self, frequency: float, h_along: bool, reach: float) -> CrackField:
+    def field(self, frequency: float, h_along: bool, reach: float, outside: Material = VACUUM) -> CrackField:
         def medium(material: Material) -> tuple[complex, complex]:
             return complex(material.complex_permittivity(frequency)), complex(material.complex_permeability(frequency))
 
         coat = self.surface.coat
         faces = tuple(np.cumsum([0, *(ply.thickness for ply in coat)]))
-        media = tuple(medium(ply.material) for ply in coat)
+        media = (*(medium(ply.material) for ply in coat), medium(outside))
         section = Section(faces, media, medium(self.filling), self.width, self.depth, reach)
         return crack_field(section, float(wavenumber(frequency)), h_along)
 
