@@ -295,8 +295,8 @@ def cracked_rods() -> Iterator[Check]:
 def cracked_plates() -> Iterator[Check]:
     for layer, e_across, turns_plate in product(_COATS, (True, False), (False, True)):
         echo, field = turned_plate_crack(layer, e_across, turns_plate)
-        what = f"{layer[0]}, crack{' and plate' * turns_plate} at 45 degrees, E {'across' if e_across else 'along'} it: its own echo"
-        yield Check(what, echo, 7, "%", "along the grid")
+        what = f"{layer[0]}, crack{' and plate' * turns_plate} at 45 degrees, E {'across' if e_across else 'along'} it"
+        yield Check(f"{what}: its own echo", echo, 7, "%", "along the grid")
         yield Check("the field over it", field, 7, "%", "along the grid")
 
 

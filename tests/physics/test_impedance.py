@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from running import INF, grid, solve, wave
+from running import INF, current, grid, solve, wave
 from validation.impedance import (
     FREQUENCY,
     MATERIALS,
@@ -11,10 +11,12 @@ from validation.impedance import (
     crack_echo,
     cracked_strip,
     field_across_crack,
+    field_across_rods_crack,
     round_body,
 )
 
 import parfdtd
+from parfdtd.discretize.media.impedance.poles import fitted_capacitance
 from parfdtd.discretize.plan import make_plan
 from parfdtd.reference import LayerStack
 
@@ -79,7 +81,49 @@ def test_nested_shapes_are_layers_or_draw_a_warning():
 
 
 def test_the_field_across_a_crack_in_a_turned_strip():
-    assert field_across_crack(0.01, 0.66) < 5
+    assert field_across_crack(0.01, 0.66) < 3
+
+
+def test_the_field_at_a_wide_crack_in_absorber_is_that_of_finite_elements():
+    assert field_across_rods_crack(("absorber", 1 / 78), 0.03, 3.3) < 5
+
+
+def cracked_plan(material, angle=0.5, sources=None, monitors=None, **crack):
+    strip, own = cracked_strip(0.01, angle)
+    layers = [{"material": material, "thickness": WAVELENGTH / 50}]
+    return make_plan(
+        parfdtd.Model(
+            grid=grid(WAVELENGTH / 20, 0.08, 0.08),
+            time={"steps": 1},
+            materials=MATERIALS,
+            objects=[strip | {"layers": layers, "cracks": [own | crack]}],
+            sources=sources or [wave([1, 0], [0, 1, 0], PULSE)],
+            monitors=monitors or [parfdtd.FarField(name="far", frequencies=[FREQUENCY], phi=[0])],
+        )
+    )
+
+
+def is_warned(plan, words):
+    return any(words in warning for warning in plan.diagnostics.warnings)
+
+
+def test_a_crack_s_own_echo_is_doubted_in_a_tilted_lossy_coat_or_with_a_dense_filling():
+    assert is_warned(cracked_plan("lossy"), "own echo")
+    assert is_warned(cracked_plan("report", material="high"), "own echo")
+    assert not is_warned(cracked_plan("lossy", angle=0), "own echo")
+    assert not is_warned(cracked_plan("report", material="low"), "own echo")
+
+
+@pytest.mark.parametrize(("cells", "is_near"), [(5, True), (7, False)])
+def test_a_point_near_a_current_in_a_coat_draws_a_warning(cells, is_near):
+    source = current([-1e-3, -0.02], (1, 0, 0), PULSE)
+    probe = parfdtd.Probe(name="p", position=[-1e-3, -0.02 + cells * WAVELENGTH / 20])
+    assert is_warned(cracked_plan("report", 0, [source], [probe]), "within 6 cells of") == is_near
+
+
+def test_an_elastance_is_left_out_only_where_it_changes_neither_reflection_nor_loss():
+    assert fitted_capacitance(cracked_plan("absorber").impedances.distinct[0]) is None
+    assert fitted_capacitance(cracked_plan("lossy").impedances.distinct[0]) is not None
 
 
 def test_a_crack_s_own_echo_from_a_turned_strip():

@@ -225,8 +225,8 @@ def _check_echoes(model: Model, impedances: Impedances, diagnostics: Diagnostics
 def _about_slots(surface: SurfaceImpedance, shape: Shape) -> Iterator[tuple[str, str]]:
     if slots_of(shape) and abs(surface.transfer(np.array([surface.band.typical])) - 1) > _MOST_TRANSFER:
         text = (
-            "has a slot through layers that are thick electrically, so the slot's own echo may be 1 to 2 dB out; resolve"
-            f" the layers, with cells under {pretty(resolving_cell(surface), 'm')}"
+            "has a slot through layers that change H on the metal, so the slot's own echo may be 1 to 2 dB out;"
+            f" resolve the layers, with cells under {pretty(resolving_cell(surface), 'm')}"
         )
         yield "beyond a surface impedance", text
 
