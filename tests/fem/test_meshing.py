@@ -32,6 +32,20 @@ def areas(objects, **keys):
     return found
 
 
+@pytest.mark.parametrize("angle", [0.4, 0.7, 1.1, 2.3])
+def test_a_turned_coat_keeps_its_parts_on_both_sides_of_a_fin(angle):
+    """Their slanting sides coincide but for rounding."""
+    rotate = {"about": "z", "angle": np.degrees(angle), "pivot": [0.03, 0.017]}
+    keys = {"layers": [{"material": "a", "thickness": 1 / 78}], "cracks": [{"center": [0, 0], "width": 0.015}]}
+    coat = parfdtd.Coating(min=[0, -0.475], max=[0, 0.475], side="-x", rotate=rotate, **keys)
+    fin = parfdtd.Box(min=[-0.2, 0.2], max=[0, 0.3], material="pec", rotate=rotate)
+    parts = {"objects": [coat, fin], "sources": [current((0.6, 0))], "monitors": [phasor([(0.6, 0.1)])]}
+    plan = make_plan(parfdtd.Model(**square(0.8, materials=MATERIALS), **parts))
+    domain = Domain(plan, plan.bands[0])
+    found = shapely.area(domain.regions[domain.materials == plan.scene.names.index("a")]).sum()
+    assert found == pytest.approx((0.95 - 0.015 - 0.1) / 78, rel=1e-6)
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_random_scenes(seed):
     """Round coordinates make surfaces touch and coincide."""

@@ -88,9 +88,9 @@ def test_the_field_at_a_wide_crack_in_absorber_is_that_of_finite_elements():
     assert field_across_rods_crack(("absorber", 1 / 78), 0.03, 3.3) < 5
 
 
-def cracked_plan(material, angle=0.5, sources=None, monitors=None, **crack):
+def cracked_plan(paint, angle=0.5, sources=None, monitors=None, **crack):
     strip, own = cracked_strip(0.01, angle)
-    layers = [{"material": material, "thickness": WAVELENGTH / 50}]
+    layers = [{"material": paint, "thickness": WAVELENGTH / 50}]
     return make_plan(
         parfdtd.Model(
             grid=grid(WAVELENGTH / 20, 0.08, 0.08),

@@ -6,7 +6,6 @@ from itertools import combinations, islice, product
 
 import numpy as np
 
-from parfdtd.components import Component
 from parfdtd.diagnostics import Diagnostics, label
 from parfdtd.discretize.diagnostics.material_bands import needed_frequencies
 from parfdtd.discretize.diagnostics.points import points_by_name
@@ -183,12 +182,12 @@ def _echo_doubt(crack: SurfaceCrack, scene: Scene, frequency: np.ndarray) -> str
     magnetic = np.interp(frequency, known, changes.along)
     electric = abs(np.interp(frequency, known, changes.elastance + changes.gap))
     marks = crack.marks.take(np.arange(0, len(crack.marks.lengths), 1 + len(crack.marks.lengths) // _MOST_MARKS))
-    above = (marks.points + marks.normals * _ABOVE * section.cell)[:, : 3 - crack.is_endless]
+    above = (marks.points + marks.normals * (surface.thickness + _ABOVE * section.cell))[:, : 3 - crack.is_endless]
     if any(medium_at(scene, point, _HAIR * section.cell) != VACUUM for point in above):
         return "another material lies over it"
     capacitance = fitted_capacitance(surface)
     is_stiff = capacitance and 1 / capacitance.limit > _MOST_ELASTANCE * section.cell
-    if is_stiff and crack.is_tilted and (electric > abs(magnetic)).any():
+    if is_stiff and section.is_tilted and (electric > abs(magnetic)).any():
         return "the layers are lossy or dispersive, thick for their permittivity, and not along the grid"
     strip = fitted_strip(CrackStrip(section, True), surface, section.cell, 0.0)
     fitted = strip.at(frequency) - fitted_depth(surface, section.cell).at(frequency)
@@ -200,7 +199,7 @@ def _echo_doubt(crack: SurfaceCrack, scene: Scene, frequency: np.ndarray) -> str
 def _check_echoes(model: Model, impedances: Impedances, diagnostics: Diagnostics) -> None:
     """A crack's own echo is a small part of the whole, but is what a far field is often wanted for."""
     far = [own for own in model.monitors if isinstance(own, FarField | FarPulse)]
-    if not far or Component.Hz not in model.fields or not impedances.cracks:
+    if not far or "Hz" not in model.fields or not impedances.cracks:
         return
     scene = assemble(impedances.model, {})
     for owner, (surface, _) in impedances.cracked.items():

@@ -51,7 +51,7 @@ class CrackField(NamedTuple):
 
     def _places(self, u: np.ndarray | float, z: float) -> list[tuple[np.ndarray, np.ndarray]]:
         """Along each axis, the cell and the way through it. On an interface, that is the outer one."""
-        pairs = (abs(u), self.u), (z, self.z)
+        pairs = (np.asarray(abs(u)), self.u), (np.asarray(z), self.z)
         places = [np.interp(x, nodes[:-1], np.arange(len(nodes) - 1)) + _HAIR for x, nodes in pairs]
         return [(place.astype(int), place % 1) for place in places]
 
@@ -122,7 +122,7 @@ def _uncracked(
 ) -> tuple[np.ndarray, np.ndarray]:
     """f and α grad f, shaped as those of a `CrackField`."""
     none = np.zeros((2, len(dz)))
-    profile, slope = _marched(dz, alpha, k**2 * beta, *((1, 0) if h_along else (0, 1j * k)), none)
+    profile, slope = _marched(dz, alpha, k**2 * beta, 1 * h_along, 0 if h_along else 1j * k, none)
     bend, bend_slope = _marched(dz, alpha, k**2 * beta, 0, 0, alpha * _sides(profile))
     scales = [1, -1j * k, -0.5j * k] if h_along else [1, 1]
     values, fluxes = [], []

@@ -32,7 +32,8 @@ _IN_A_DECADE = 40
 _WORTHWHILE = 0.8  # to which a resonance must bring the error down
 _NEGLIGIBLE = 0.02  # of a crack's echo
 _ABOVE_BAND = 1.3, 4  # the range of an undamped resonance, over the band's highest frequency
-_MOST_ELASTANCE = 2  # at the highest frequencies, over the greatest in the band. More would slow the edges
+_MOST_ELASTANCE = 0.1  # cells, at the highest frequencies. More would slow the edges
+_MOST_RISE = 2  # to that from the greatest in the band, on a tilted wall, whose slivers have no room to spare
 
 
 class Moment(NamedTuple):
@@ -111,7 +112,8 @@ def series_resonator(section: CrackSection) -> Fitted | None:
     rates, dampings = np.transpose(choices)[..., None]
     shapes = frequency**2 / (frequency**2 - rates**2 - 1j * frequency * dampings) / sizes
     limits = (shapes.conj() @ wanted).real / (abs(shapes) ** 2).sum(axis=1)
-    limits = np.clip(limits, 0, _MOST_ELASTANCE * abs(changes.dynamic[is_strong]).max())
+    most = _MOST_RISE * abs(changes.dynamic[is_strong]).max() if section.is_tilted else _MOST_ELASTANCE * section.cell
+    limits = np.clip(limits, 0, most)
     errors = np.linalg.norm(limits[:, None] * shapes - wanted, axis=1)
     best = errors.argmin()
     if errors[best] > _WORTHWHILE * np.linalg.norm(wanted):

@@ -94,6 +94,7 @@ class CrackSection:
     breadth: float
     cell: float
     crowding: float  # the most of the strip that an edge of an even row takes, or 1
+    is_tilted: bool  # whether its surface is anywhere not along the grid
 
     @cached_property
     def _nodes(self) -> tuple[np.ndarray, np.ndarray]:

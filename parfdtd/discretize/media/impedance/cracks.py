@@ -109,7 +109,8 @@ class SurfaceCrack:
         breadth = max(width, _FULLEST / spread_width(np.zeros(1), width, SPREAD * cell).item())
         marks = Marks.joined([Marks.of(course) for course in courses]).with_images(mesh)
         crowding = max(1, breadth * spread_width(np.zeros(1), width, NARROWER * cell).item())
-        section = CrackSection(surface, width, depth, filling, breadth, cell, crowding)
+        is_tilted = bool(np.sort(abs(marks.normals), axis=1)[:, 1].max(initial=0) > _ALIGNED)
+        section = CrackSection(surface, width, depth, filling, breadth, cell, crowding, is_tilted)
         return cls(owner, section, marks, cell, mesh.dimensions == 2)
 
     @cached_property
@@ -136,8 +137,3 @@ class SurfaceCrack:
     def is_oblique(self) -> bool:
         """Whether it joins one component of H to another."""
         return bool(np.sort(abs(self.marks.tangents), axis=1)[:, 1].max(initial=0) > _ALIGNED)
-
-    @property
-    def is_tilted(self) -> bool:
-        """Whether its surface is anywhere not along the grid."""
-        return bool(np.sort(abs(self.marks.normals), axis=1)[:, 1].max(initial=0) > _ALIGNED)
