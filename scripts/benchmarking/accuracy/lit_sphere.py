@@ -1,6 +1,6 @@
 """A layered sphere under a plane wave along z with E along x, as parfdtd's model and in the peers' drivers' terms.
 
-Every solver has the same cubic cells, absorbing layers, pulse and length of run, and a quarter of the scene if it can.
+Every solver has the same cubic cells, margins and pulse, and a quarter of the scene if it can.
 """
 
 import math

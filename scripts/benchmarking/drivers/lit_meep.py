@@ -14,6 +14,8 @@ from run_meep import RESONANCE
 
 FAR = 1e7  # cells
 NARROW = 2  # cells
+# The absorber's thickness about tissue, in metres. On the others' 8 cells, the error there stops falling at 4%.
+THICK_LAYER = 0.06
 REFLECTION = 1e-6  # of the absorbing layer. The default is too steep for so few cells
 
 
@@ -34,7 +36,8 @@ def medium(shell: SimpleNamespace, scene: SimpleNamespace) -> meep.Medium:
 
 def solve(scene: SimpleNamespace, empty: bool) -> tuple[np.ndarray, np.ndarray]:
     """Ex at each frequency: along the axis, and far behind the source for each unit of the box's face."""
-    second, side = C0 / scene.cell, 2 * (scene.reach + scene.layer)
+    layer = scene.layer if scene.backscatter else math.ceil(THICK_LAYER / scene.cell)
+    second, side = C0 / scene.cell, 2 * (scene.reach + layer)
     frequencies = np.array(scene.frequencies) / second
     across = NARROW if empty else side
 
@@ -54,7 +57,7 @@ def solve(scene: SimpleNamespace, empty: bool) -> tuple[np.ndarray, np.ndarray]:
         cell_size=meep.Vector3(across, across, side),
         resolution=1,
         Courant=scene.step * second,
-        boundary_layers=[meep.PML(scene.layer, meep.Z if empty else meep.ALL, R_asymptotic=REFLECTION)],
+        boundary_layers=[meep.PML(layer, meep.Z if empty else meep.ALL, R_asymptotic=REFLECTION)],
         k_point=meep.Vector3() if empty else False,
         geometry=[] if empty else spheres,
         sources=[sheet],
