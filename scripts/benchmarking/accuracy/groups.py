@@ -12,7 +12,8 @@ from benchmarking.figures import Figure, Finding, number, table
 from benchmarking.peers import Peer
 from benchmarking.settings import Settings
 
-_ROUNDS = 3  # of parfdtd's last rung
+_ROUNDS = 3  # of parfdtd's last rung,
+_BRIEF = 15  # if it takes under so many seconds
 _YEE_ORDER = 2
 Ladders = dict[str, list[Rung]]
 
@@ -20,7 +21,7 @@ Ladders = dict[str, list[Rung]]
 def _our_ladder(solve: Callable[[float], Rung], cells: Sequence[float], limit: float) -> list[Rung]:
     solve(cells[0])  # so that no compilation is timed
     *coarser, last = walk(solve, cells, limit, math.inf)
-    times = [last.seconds, *(solve(last.cell).seconds for _ in range(_ROUNDS - 1))]
+    times = [last.seconds, *(solve(last.cell).seconds for _ in range(_ROUNDS - 1) if last.seconds < _BRIEF)]
     return [*coarser, last._replace(seconds=median(times))]
 
 
