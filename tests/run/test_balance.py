@@ -1,5 +1,6 @@
 """A rank that proves slow is given fewer cells in the course of a run, and no bit changes."""
 
+import numpy as np
 import pytest
 from run.scenes import assert_same, contents
 from running import current, grid
@@ -25,20 +26,21 @@ def test_a_slow_rank_gets_fewer_cells(world, shared_path, monkeypatch):
     )
     alone = parfdtd.simulate(model, shared_path / f"alone{world.rank}.h5", comm=MPI.COMM_SELF).path
     advance = stepping.Simulation.advance
+    durations = []  # of a step
 
     def on_a_clock(self, file, until):
         """Rank 0 seems to take three times as long over each cell."""
         before, step = dict(self.spent), self.step
         seconds = advance(self, file, min(until, step + 10))
-        cells = self.plan.work.within(self.solver.block)
-        self.spent = before | {"compute": before["compute"] + (self.step - step) * cells * (1 if world.rank else 3)}
+        durations.append(self.plan.work.within(self.solver.block) * (1 if world.rank else 3))
+        self.spent = before | {"compute": before["compute"] + (self.step - step) * durations[-1]}
         return seconds
 
     monkeypatch.setattr(stepping.Simulation, "advance", on_a_clock)
     monkeypatch.setattr(balance, "SHORTEST_WINDOW", 0)
     moved = parfdtd.simulate(model, shared_path / "moved.h5").path
-    with parfdtd.open(moved) as result:
-        cells = result.timing["cells"].values
-    assert 0.2 < cells[0] / cells[-1] < 0.45
+    first, last = np.transpose(world.allgather([durations[0], durations[-1]]))
+    assert first.max() > 2.5 * first.min()
+    assert last.max() < 1.2 * last.min()
     assert_same(contents(moved), contents(alone))
     assert not list(shared_path.glob("*checkpoint*"))
