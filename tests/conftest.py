@@ -1,5 +1,6 @@
 """Fixtures for tests that run on several ranks, and for tests that start processes of their own."""
 
+import gc
 import os
 import signal
 import subprocess
@@ -23,6 +24,11 @@ def pytest_collection_modifyitems(items):
             own = item.get_closest_marker("timeout")
             seconds = own.args[0] if own else MPI_TEST_SECONDS
             item.add_marker(pytest.mark.timeout(seconds, method="thread"), append=False)
+
+
+def pytest_collection_finish():
+    """Spare the collector the tests and the libraries, which last to the end."""
+    gc.freeze()
 
 
 def pytest_runtest_logreport(report):

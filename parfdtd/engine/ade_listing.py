@@ -51,13 +51,13 @@ def _forms(laws: np.ndarray, starts: np.ndarray) -> np.ndarray:
     at = starts + len(Head)
     for branch in range(max(1, branches.max(initial=0))):
         own = np.flatnonzero(branches > branch) if branch else slice(None)
-        length = len(Branch)
+        length = np.full(len(starts), len(Branch))
         for kind, section in (Branch.FIRST_ORDER_SECTIONS, FirstOrder), (Branch.SECOND_ORDER_SECTIONS, SecondOrder):
             counts = np.zeros(len(starts), np.int64)
             counts[own] = laws[at[own] + kind]
             if counts.any():
                 forms = _renumbered(forms * (counts.max() + 1) + counts)
-                length = length + len(section) * counts
+                length += len(section) * counts
         at += length
     return forms
 

@@ -1,5 +1,6 @@
 """The one place that sets Numba's options, and that compiles kernels or loads them from the `cache`."""
 
+import gc
 import inspect
 import logging
 import os
@@ -10,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 from numba.core.caching import FunctionCache
 from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
@@ -46,6 +48,25 @@ def _caching_in(folder: Path) -> Iterator[None]:
         numba.config.CACHE_DIR = theirs
 
 
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """Numba makes so many objects that looking through them takes a seventh of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def _kind(value: object) -> object:
+    """What decides Numba's type, which it is slow to find for named tuples of arrays."""
+    if isinstance(value, np.ndarray):
+        return value.dtype, value.ndim, value.flags.num
+    return (type(value), *map(_kind, value)) if isinstance(value, tuple) else type(value)
+
+
 @cache
 def _announce() -> None:
     log.info("compiling kernels for this processor; later runs reuse them")
@@ -73,14 +94,17 @@ class Kernel:
         function.__qualname__ += f"_{variant}"
         self._function = function
         self._compiled: dict[Signature, CompileResult] = {}
+        self._entries: dict[object, Callable[..., Any]] = {}  # by `_kind`
 
     def bind(self, *args: Any) -> Callable[..., Any]:
         """Compile for these arguments' types, or load from the cache, and return the bare entry point."""
-        signature = tuple(numba.typeof(arg) for arg in args)
-        if signature not in self._compiled:
-            with global_compiler_lock:
-                self._compiled[signature] = self._load_or_compile(signature)
-        return self._compiled[signature].entry_point
+        if (kind := _kind(args)) not in self._entries:
+            signature = tuple(numba.typeof(arg) for arg in args)
+            if signature not in self._compiled:
+                with global_compiler_lock, _without_garbage_collection():
+                    self._compiled[signature] = self._load_or_compile(signature)
+            self._entries[kind] = self._compiled[signature].entry_point
+        return self._entries[kind]
 
     def _load_or_compile(self, signature: Signature) -> CompileResult:
         function = self._function

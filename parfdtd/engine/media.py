@@ -84,7 +84,7 @@ class Media:
         # For each half-row, where its pattern starts in `patterns`.
         self.pattern_starts = np.zeros(layout.extent[ALONG_I] * layout.extent[ALONG_J] * len(Half), np.int64)
         self._compress(pieces)
-        trim_heap()
+        trim_heap(layout)
 
     def _compress(self, pieces: Iterable[Planes]) -> None:
         layout = self._layout

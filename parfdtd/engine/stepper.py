@@ -102,7 +102,7 @@ class Stepper:
             wide = list_wide_tables(layout, directions, tensor, anisotropy)
             kernel = wavefront_kernel(present_fields(layout), layout.reach, int(bool(layout.turned)))
             self._kernel = self._bound(kernel, TASK, self._tables, wide)
-            trim_heap()
+            trim_heap(layout)
 
     def _bound(self, kernel: Kernel, work: np.dtype, *tables: object) -> Callable[[StoredTraffic, np.ndarray], None]:
         return partial(kernel.bind(*tables, self._no_traffic, np.zeros(0, work)), *tables)

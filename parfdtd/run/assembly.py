@@ -54,7 +54,7 @@ class Solver:
         self._drives = local_drives(plan)
         setup = setups.of(plan, block) if setups else set_up(plan, block)
         injections = _injections(plan, self._drives, block)
-        if any(port.tags is not None for port in (*taps, *injections)):
+        if any(tap.tags is not None for tap in taps) or any(own.tags is not None for own in injections):
             refuse_unreachable(layout, len(setup.listed.directory.half_rows), _PORT_BITS)
         common = layout, setup.directions, setup.listed, injections
         rest = PLAIN if plan.one_way else None, setup.curl_couplings, setup.tensor_couplings, setup.anisotropies
@@ -65,7 +65,7 @@ class Solver:
             self._parts.append(self.stepper.imaginary)
         media = setup.listed.media
         del setup, common, rest
-        trim_heap()
+        trim_heap(layout)
         if plan.one_way:
             self._faces = OneWayFaces(plan, block, media, self.stepper)
             self.stepper.actions.append(self._faces)

@@ -73,6 +73,7 @@ def weights() -> Iterator[Figure]:
     variants = {
         "ABSORBING": (plain, layered),
         "STATE": (plain, plain.replace(materials=scenes.debye().materials, objects=[full])),
+        "SURFACE": (plain, plain.replace(objects=scenes.crowd(180, 300).objects)),
         "INJECTION": (layered, layered.replace(sources=lit.sources)),
         "SAMPLE": (plain, plain.replace(monitors=[region])),
     }
