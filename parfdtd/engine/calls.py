@@ -85,7 +85,9 @@ class CallList:
         groups = [calls for exchange in self._exchanges for calls in (exchange.start, exchange.finish)]
         log = logged_with.tables.log if logged_with else np.zeros(len(Log), np.int64)
         clock = calls_of(address_of(ctypes.CDLL(None).clock_gettime), time.CLOCK_MONOTONIC, log.ctypes.data)
-        self.tables: Calls[np.ndarray] = Calls(joined(groups).ravel(), np.cumsum([0, *map(len, groups)]), clock.ravel(), log)
+        self.tables: Calls[np.ndarray] = Calls(
+            joined(groups).ravel(), np.cumsum([0, *map(len, groups)]), clock.ravel(), log
+        )
 
     @property
     def seconds(self) -> float:
