@@ -34,6 +34,9 @@ _LEAST_EXCESS = 0.0213  # of 1 / <permittivity>
 _LEAST_SHARE = 0.113
 _LEAST_COSINE = 0.0313
 _LEAST_COHERENCE = 0.913  # of the normals around a site. It is 1 for a plane, and a half for a corner's two faces
+# A site's unknown takes its normal's sense, which a checkpoint must find again with any LAPACK. No usual normal is
+# at right angles to this.
+_SENSE = np.array([1, np.e, np.pi**2])
 _ROUNDING = 1e-9
 
 
@@ -179,15 +182,15 @@ class SiteFinder:
         return signs
 
     def _normals(self, excess: np.ndarray) -> np.ndarray:
-        """As (3, site), of either sense. Parts that are not coupled are zero."""
+        """As (3, site). Parts that are not coupled are zero."""
         by_axis = ([own.normals[:, axis] for own in self._values] for axis in range(3))
         squares = np.array([_over_values(excess * self._by_site(own)) for own in by_axis])
         sizes = np.sqrt(squares / np.maximum(squares.sum(axis=0), _ROUNDING))
         flat = _over_values(self._by_site([own.on_flat_faces(self._strides) for own in self._values]))
-        # A site's unknown takes the sense that this gives, so checkpoints rely on it.
         coherence, directions = np.linalg.eigh((self._signs() * sizes[:, None] * sizes).transpose(2, 0, 1))
         is_clear = (coherence[:, -1] > _LEAST_COHERENCE) & (self._with_neighbours(flat) == 0)
         normals = np.ascontiguousarray(directions[:, :, -1].T) * is_clear
+        normals *= np.sign(_SENSE @ normals)
         for axis, line in enumerate(self._media.mesh.lines):
             places = 2 * self._cells[:, axis] + self._half
             for component in self._axes:
