@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parfdtd.discretize.raster.spatial_index import Bins
-from parfdtd.engine.jit import inline
-from parfdtd.engine.tuple_kernel import TupleKernel
+from parfdtd.engine.jit import Kernel, inline
 from parfdtd.geometry.quadrics import Section, section, slope, term
 from parfdtd.geometry.solids import CONSTANT
 
@@ -212,5 +211,5 @@ def _survey(
                 gaps[cell] = min(gaps[cell], abs(max(depth, outside)) / width)
 
 
-classify = TupleKernel(_classify)
-survey = TupleKernel(_survey)
+classify = Kernel(_classify)
+survey = Kernel(_survey)

@@ -28,8 +28,8 @@ from parfdtd.discretize.raster.freeform_cells import Overlay
 from parfdtd.discretize.raster.ray_casting import CastingScratch, PlainSolids, measure
 from parfdtd.discretize.raster.rays import RAYS_A_SIDE, Measures
 from parfdtd.discretize.raster.spatial_index import Bins, bin_solids, index_ranges
+from parfdtd.engine.packing import packed
 from parfdtd.engine.piecewise import Piecewise, changes, ranges, unravel
-from parfdtd.engine.tuple_kernel import packed
 from parfdtd.geometry.solids import CENTER, CONSTANT, FREEFORM, LOWER, SQUARE, Scene
 from parfdtd.model.grid import SNAP
 

@@ -19,8 +19,7 @@ from parfdtd.discretize.raster.rays import (
     store,
     weighted_volume,
 )
-from parfdtd.engine.jit import inline
-from parfdtd.engine.tuple_kernel import TupleKernel
+from parfdtd.engine.jit import Kernel, inline
 from parfdtd.geometry.freeform.base import AREA, AXIS, BEFORE, ENTERING, ENTERS, LEAVES, LEAVING, ONE, SOLID, TWO
 from parfdtd.geometry.quadrics import Chord, chord_through, facing, others
 from parfdtd.geometry.solids import CONDUCTOR, FREEFORM, LOWER, UPPER
@@ -179,5 +178,5 @@ def _march(
     return True
 
 
-place_rays = TupleKernel(_place_rays)
-march = TupleKernel(_march)
+place_rays = Kernel(_place_rays)
+march = Kernel(_march)

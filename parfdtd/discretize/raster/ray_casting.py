@@ -20,8 +20,7 @@ from parfdtd.discretize.raster.rays import (
     weighted_volume,
 )
 from parfdtd.discretize.raster.spatial_index import Bins
-from parfdtd.engine.jit import inline
-from parfdtd.engine.tuple_kernel import TupleKernel
+from parfdtd.engine.jit import Kernel, inline
 from parfdtd.geometry.quadrics import chord_through, facing, others, section
 from parfdtd.geometry.solids import CONDUCTOR, CONSTANT, SQUARE
 
@@ -233,4 +232,4 @@ def _measure_box(solids: np.ndarray, scratch: CastingScratch, found: Measures, c
     found.volumes[0, cell], found.volumes[1, cell] = outside, inside
 
 
-measure = TupleKernel(_measure)
+measure = Kernel(_measure)

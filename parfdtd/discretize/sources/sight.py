@@ -10,7 +10,7 @@ from parfdtd.discretize.raster.metal.bins import Bins, bin_cutters
 from parfdtd.discretize.raster.metal.bodies import Gathered, gather, is_sampled, is_traceable
 from parfdtd.discretize.raster.metal.first_hits import Hits, look
 from parfdtd.discretize.raster.metal.segments import BENEATH, WINDS, Cell
-from parfdtd.engine.tuple_kernel import packed
+from parfdtd.engine.packing import packed
 from parfdtd.geometry.solids import CONDUCTOR, FREEFORM, SKIN, Scene
 
 

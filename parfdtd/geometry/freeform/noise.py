@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parfdtd.engine.tuple_kernel import TupleKernel
+from parfdtd.engine.jit import Kernel
 from parfdtd.geometry.freeform.base import along
 
 _TAPS = np.arange(-4, 6)
@@ -101,4 +101,4 @@ def _smooth(
         found[point] = total
 
 
-_smoother = TupleKernel(_smooth)
+_smoother = Kernel(_smooth)

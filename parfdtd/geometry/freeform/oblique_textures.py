@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parfdtd.engine.jit import inline
-from parfdtd.engine.tuple_kernel import TupleKernel, packed
+from parfdtd.engine.jit import Kernel, inline
+from parfdtd.engine.packing import packed
 from parfdtd.geometry.freeform.base import NO_ROOM, Tracing, emit
 from parfdtd.geometry.freeform.mixtures import Mottle
 from parfdtd.geometry.freeform.relief import Relief, ReliefFace
@@ -144,4 +144,4 @@ def _trace(patches: _Patches, work: Tracing) -> int:
     return used
 
 
-_tracer = TupleKernel(_trace)
+_tracer = Kernel(_trace)

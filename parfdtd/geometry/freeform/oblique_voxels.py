@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parfdtd.engine.jit import inline
-from parfdtd.engine.tuple_kernel import TupleKernel, packed
+from parfdtd.engine.jit import Kernel, inline
+from parfdtd.engine.packing import packed
 from parfdtd.geometry.freeform.base import NO_ROOM, Tracing, emit
 from parfdtd.geometry.freeform.turned import Turned, Vector, cell_in_body, chord_along, ray_in_body
 
@@ -118,5 +118,5 @@ def _trace(voxels: _Voxels, work: Tracing) -> int:
     return used
 
 
-_classifier = TupleKernel(_classify)
-_tracer = TupleKernel(_trace)
+_classifier = Kernel(_classify)
+_tracer = Kernel(_trace)

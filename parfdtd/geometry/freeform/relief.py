@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parfdtd.engine.jit import inline
-from parfdtd.engine.tuple_kernel import TupleKernel, packed
+from parfdtd.engine.jit import Kernel, inline
+from parfdtd.engine.packing import packed
 from parfdtd.geometry.freeform.base import AXIS, NO_ROOM, ONE, TWO, Freeform, Tracing, along, emit, own
 from parfdtd.geometry.freeform.noise import Noise
 
@@ -174,4 +174,4 @@ def _trace(sampled: _SampledFaces, work: Tracing) -> int:
     return used
 
 
-_tracer = TupleKernel(_trace)
+_tracer = Kernel(_trace)

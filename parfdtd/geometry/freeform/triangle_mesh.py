@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parfdtd.engine.tuple_kernel import packed
+from parfdtd.engine.packing import packed
 from parfdtd.errors import InputError
 from parfdtd.geometry.freeform.base import Freeform, Tracing
 from parfdtd.geometry.freeform.triangles import intersection as crossing

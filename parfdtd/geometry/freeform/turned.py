@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parfdtd.engine.jit import inline
-from parfdtd.engine.tuple_kernel import TupleKernel, packed
+from parfdtd.engine.jit import Kernel, inline
+from parfdtd.engine.packing import packed
 from parfdtd.geometry.freeform.base import AXIS, NO_ROOM, ONE, TWO, Freeform, Tracing, emit, own
 from parfdtd.geometry.quadrics import CONSTANT, Chord, others, section, slope, term
 
@@ -194,5 +194,5 @@ def _trace(body: _Body, work: Tracing) -> int:
     return used
 
 
-_classifier = TupleKernel(_classify)
-_tracer = TupleKernel(_trace)
+_classifier = Kernel(_classify)
+_tracer = Kernel(_trace)

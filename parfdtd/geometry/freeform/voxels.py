@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parfdtd.engine.jit import inline
-from parfdtd.engine.tuple_kernel import TupleKernel, packed
+from parfdtd.engine.jit import Kernel, inline
+from parfdtd.engine.packing import packed
 from parfdtd.geometry.freeform.base import AXIS, NO_ROOM, ONE, TWO, Freeform, Tracing, emit, own
 from parfdtd.model import Voxels
 from parfdtd.readers.voxels import VoxelFile
@@ -104,4 +104,4 @@ def _trace(block: _VoxelBlock, work: Tracing) -> int:
     return used
 
 
-_tracer = TupleKernel(_trace)
+_tracer = Kernel(_trace)

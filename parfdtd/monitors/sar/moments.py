@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parfdtd.engine.jit import subroutine
-from parfdtd.engine.tuple_kernel import TupleKernel
+from parfdtd.engine.jit import Kernel, subroutine
 
 WIDEST = 9  # samples in a window. As a constant, it lets a sum stay in a register
 
@@ -70,7 +69,7 @@ def _sum_windows(
             found[term, point] = total
 
 
-sum_windows = TupleKernel(_sum_windows)
+sum_windows = Kernel(_sum_windows)
 
 
 def moments(values: np.ndarray, axes: Sequence[AxisWeights], powers: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from parfdtd.discretize.media.high_order.sinc_filter import Staggering
-from parfdtd.engine.tuple_kernel import TupleKernel
+from parfdtd.engine.jit import Kernel
 
 REACH = 4  # cells
 _WITHIN = 1e-3  # the weight of a variance beside a squared difference: too little to turn an oblique normal
@@ -35,7 +35,7 @@ def _add_shifted(rows: np.ndarray, weights: np.ndarray, stride: int, sums: np.nd
                 total[n] += weight * shifted[n]
 
 
-add_shifted = TupleKernel(_add_shifted)
+add_shifted = Kernel(_add_shifted)
 
 
 def _convolve(values: np.ndarray, weights: np.ndarray, axis: int) -> np.ndarray:

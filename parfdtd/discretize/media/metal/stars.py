@@ -18,8 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parfdtd.engine.jit import inline, subroutine
-from parfdtd.engine.tuple_kernel import TupleKernel
+from parfdtd.engine.jit import Kernel, inline, subroutine
 
 NONE = -1
 _ROUNDING = 1e-9  # by which a star may pass its limit
@@ -280,4 +279,4 @@ def _stabilize(graph: Graph, limit: float, restores: bool, scratch: Scratch, out
             first = last
 
 
-stabilize = TupleKernel(_stabilize)
+stabilize = Kernel(_stabilize)

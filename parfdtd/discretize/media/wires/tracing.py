@@ -8,7 +8,7 @@ from parfdtd.discretize.raster.metal.bodies import HAIR, gather, is_sampled
 from parfdtd.discretize.raster.metal.cutters import OUTSIDE, load
 from parfdtd.discretize.raster.metal.sampled import only_sampled
 from parfdtd.discretize.raster.metal.segments import BENEATH, CUTTERS, WINDS, Cell, is_open, trace
-from parfdtd.engine.tuple_kernel import TupleKernel
+from parfdtd.engine.jit import Kernel
 from parfdtd.geometry.solids import CONDUCTOR, Scene
 
 _MARGIN = 0.01  # cells around the segments
@@ -32,7 +32,7 @@ def _trace_all(cell: Cell, entries: np.ndarray, box: np.ndarray, rays: np.ndarra
                 spans[n, part, 0], spans[n, part, 1] = cell.marks[part], cell.marks[part + 1]
 
 
-trace_all = TupleKernel(_trace_all)
+trace_all = Kernel(_trace_all)
 
 
 def merged(spans: np.ndarray, slack: float = 0.0) -> np.ndarray:

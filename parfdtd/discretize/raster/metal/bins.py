@@ -21,8 +21,8 @@ from parfdtd.discretize.raster.metal.cutters import (
     load,
     plus,
 )
-from parfdtd.engine.jit import inline
-from parfdtd.engine.tuple_kernel import TupleKernel, packed
+from parfdtd.engine.jit import Kernel, inline
+from parfdtd.engine.packing import packed
 from parfdtd.geometry.freeform.base import SIGN, own, own_ends
 
 # Where in a cell a mesh's winding number is found. No mesh has reason to pass there.
@@ -124,8 +124,8 @@ def _reference(frame: np.ndarray, ends: np.ndarray, axis: int, index: int) -> fl
     return start + REFERENCE[axis] * (own(frame, axis, ends[axis, 1, index]) - start)
 
 
-cover = TupleKernel(_cover)
-wind = TupleKernel(_wind)
+cover = Kernel(_cover)
+wind = Kernel(_wind)
 
 
 def _ranges(ends: Sequence[np.ndarray], lower: np.ndarray, upper: np.ndarray) -> np.ndarray:

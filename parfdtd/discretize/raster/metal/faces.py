@@ -13,8 +13,7 @@ from parfdtd.discretize.raster.metal.outlines import (
 from parfdtd.discretize.raster.metal.pieces import FACES, NO_ROOM, WALLS, Found, Listed, enter
 from parfdtd.discretize.raster.metal.segments import CUTTERS, WINDS, Cell
 from parfdtd.discretize.raster.metal.sweep import BOTTOM, LEFT, RIGHT, TOP, Rays, Rim, join, root, sweep
-from parfdtd.engine.jit import inline
-from parfdtd.engine.tuple_kernel import TupleKernel
+from parfdtd.engine.jit import Kernel, inline
 
 _WHOLE = 0.999  # of a face, above which its wall lies along a side
 
@@ -105,4 +104,4 @@ def _find_faces(cell: Cell, bins: Bins, listed: Listed, hair: float, rim: Rim, r
     return found.counts[FACES]
 
 
-find_faces = TupleKernel(_find_faces)
+find_faces = Kernel(_find_faces)

@@ -8,7 +8,7 @@ from parfdtd.discretize.raster.metal.bins import Bins, corner
 from parfdtd.discretize.raster.metal.bodies import UNKNOWN
 from parfdtd.discretize.raster.metal.cutters import OUTSIDE, load
 from parfdtd.discretize.raster.metal.segments import CUTTERS, Cell, is_open, normal_at, trace
-from parfdtd.engine.tuple_kernel import TupleKernel
+from parfdtd.engine.jit import Kernel
 
 _LEAST_STRETCH = 1e-3  # of a line, below which a material along it is only a skin
 
@@ -52,4 +52,4 @@ def _look(
                 own = material
 
 
-look = TupleKernel(_look)
+look = Kernel(_look)

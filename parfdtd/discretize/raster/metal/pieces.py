@@ -11,8 +11,7 @@ import numpy as np
 from parfdtd.discretize.raster.metal.bins import REFERENCE, Bins, corner
 from parfdtd.discretize.raster.metal.cutters import OUTSIDE, Vector, along, load
 from parfdtd.discretize.raster.metal.segments import BENEATH, CUTTERS, WINDS, Cell, normal_at, open_run, trace
-from parfdtd.engine.jit import inline, subroutine
-from parfdtd.engine.tuple_kernel import TupleKernel
+from parfdtd.engine.jit import Kernel, inline, subroutine
 
 NONE = -1
 NO_ROOM = -1
@@ -136,4 +135,4 @@ def _find_edges(cell: Cell, bins: Bins, listed: Listed, found: Found) -> int:
     return count
 
 
-find_edges = TupleKernel(_find_edges)
+find_edges = Kernel(_find_edges)

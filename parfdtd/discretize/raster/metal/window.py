@@ -22,7 +22,7 @@ from parfdtd.discretize.raster.metal.pieces import (
 from parfdtd.discretize.raster.metal.sampled import only_sampled, open_fractions
 from parfdtd.discretize.raster.metal.segments import Cell
 from parfdtd.discretize.raster.metal.sweep import Rays, Rim
-from parfdtd.engine.tuple_kernel import packed
+from parfdtd.engine.packing import packed
 from parfdtd.geometry.solids import CONDUCTOR, Scene
 
 # A wall nearer than this to a node, in cells, goes through it.

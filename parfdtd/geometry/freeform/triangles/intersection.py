@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parfdtd.engine.jit import inline
-from parfdtd.engine.tuple_kernel import TupleKernel
+from parfdtd.engine.jit import Kernel, inline
 from parfdtd.geometry.freeform.base import AXIS, NO_ROOM, ONE, TWO, Tracing, emit, own
 
 LOW, HIGH = 3, 4
@@ -366,8 +365,8 @@ def _wind(surface: ShellFacets, bins: BinnedPoints, scratch: WindingScratch, fou
     return count
 
 
-wind = TupleKernel(_wind)
-locate = TupleKernel(_locate)
-bin_triangles = TupleKernel(_bin)
-classify = TupleKernel(_classify)
-trace = TupleKernel(_trace)
+wind = Kernel(_wind)
+locate = Kernel(_locate)
+bin_triangles = Kernel(_bin)
+classify = Kernel(_classify)
+trace = Kernel(_trace)
