@@ -107,7 +107,7 @@ class Window:
         even = np.linspace(0, 1, 1 + (_CURVED_SLICES if curves else 2))
         faces = np.unique(solids[:, [LOWER + axis, UPPER + axis]])
         lows, highs = self._ends[axis]
-        firsts, lasts = faces.searchsorted(lows, "right").tolist(), faces.searchsorted(highs).tolist()
+        firsts, lasts = np.asarray([faces.searchsorted(lows, "right"), faces.searchsorted(highs)])
         rows = {}  # of the cells that hold faces
         for cell in np.flatnonzero(np.less(firsts, lasts)).tolist():
             inside = (faces[firsts[cell] : lasts[cell]] - lows[cell]) / (highs[cell] - lows[cell])

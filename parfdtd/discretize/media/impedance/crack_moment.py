@@ -104,7 +104,8 @@ def series_resonator(section: CrackSection) -> Fitted | None:
     if (abs(changes.dynamic[is_strong]) <= _NEGLIGIBLE * sizes).all():
         return None
     wanted = changes.dynamic[is_strong] / sizes
-    above = np.geomspace(*np.multiply(_ABOVE_BAND, band.highest), _RATES)
+    slowest, quickest = np.multiply(_ABOVE_BAND, band.highest)
+    above = np.geomspace(slowest, quickest, _RATES)
     choices = [(rate, 0.0) for rate in above]
     choices += [
         (rate, rate * own / 4) for rate in np.geomspace(band.low, above[-1], _RATES) for own in 2 ** np.arange(6)

@@ -116,7 +116,7 @@ class Film:
     def samples(self, box: np.ndarray, count: int) -> np.ndarray:
         """On its middle surface, even beyond the rim: the nearest to so many along each axis of an (axis, 2) box."""
         points = np.zeros((count ** len(box), 3))
-        points[:, : len(box)] = list(product(*(np.linspace(*ends, 2 * count + 1)[1::2] for ends in box)))
+        points[:, : len(box)] = list(product(*(np.linspace(low, high, 2 * count + 1)[1::2] for low, high in box)))
         near = self.outline.locate(points)
         return np.asarray(points - (near.height - np.mean(self.ends))[:, None] * near.normal)
 

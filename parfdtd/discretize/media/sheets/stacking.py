@@ -29,7 +29,10 @@ def _plies_on(film: Film, other: Film, bounds: np.ndarray) -> list[Ply] | None:
     if max(np.ptp(shifts), abs(one.inset - two.inset).max()) > SNAP * film.cell:
         return None
     shift = float(shifts.mean())
-    plies = [Ply(*sorted(shift + sense * end for end in ply[:2]), *ply[2:]) for ply in other.plies[::sense]]  # type: ignore[call-arg]
+    plies = []
+    for ply in other.plies[::sense]:
+        lower, upper = sorted([shift + sense * ply.lower, shift + sense * ply.upper])
+        plies.append(ply._replace(lower=lower, upper=upper))
     gap = max(plies[0].lower - film.ends[1], film.ends[0] - plies[-1].upper)
     return plies if gap < film.cell / 2 else None
 
