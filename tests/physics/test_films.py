@@ -134,7 +134,7 @@ def test_a_perfect_conductor_s_rim_has_the_known_setback():
     assert rim_of_film(1e3, 0) == pytest.approx((0.354, np.sqrt(2) - 1), abs=5e-3)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, 1, 2, 42])  # the last has a lining that adds nothing
 def test_layers_among_other_objects_do_not_grow(seed):
     model = films.crowded_scene(seed)
     assert films.rise(model.replace(grid=model.grid.replace(order=2)), 2000) < 2

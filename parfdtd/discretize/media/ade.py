@@ -30,8 +30,9 @@ class Response(NamedTuple):
     @property
     def slow(self) -> bool:
         """Whether single precision would round away its loss in a step, or a section's progress."""
-        drop = (self.loss + sum(weight for _, weight in self.first_order)) / self.instant
-        return self.compensated or 0 < drop < _LEAST_DROP or any(rate < _LEAST_RATE for rate, _ in self.first_order)
+        drop = self.loss + sum(weight for _, weight in self.first_order)
+        is_faint = 0 < drop < _LEAST_DROP * self.instant  # which is zero for a lining that adds nothing
+        return self.compensated or is_faint or any(rate < _LEAST_RATE for rate, _ in self.first_order)
 
     @property
     def states(self) -> int:
