@@ -14,6 +14,7 @@ from parfdtd.discretize.media.sheets.films import RIM_REACH, Film, Neighbour, Pl
 from parfdtd.discretize.media.sheets.impedance import constant, instant_constant, resonates
 from parfdtd.discretize.media.sheets.nearby import spread_currents
 from parfdtd.discretize.media.sheets.outlines import Outliner
+from parfdtd.discretize.media.sheets.rims import Contact
 from parfdtd.discretize.media.sheets.selection import boxes_of, cell_sizes
 from parfdtd.discretize.sources.tuning import asked_frequencies
 from parfdtd.geometry.distance import dot
@@ -33,6 +34,7 @@ _LEAST_TRANSMISSION = 0.03  # below which the jumps' added mass lets through as 
 _LEAK = 0.11  # of the field before a sheet, over (k h)**2: as `films.inner_fields` finds in TE
 _JOINT = 0.5  # the error, over k h and the layers' reflection: as `films.meetings` finds
 _JOINT_SAMPLES = 12  # along each axis
+_WIDTH_STEP = 0.25  # cells
 _GENTLEST_CORNER = math.cos(math.radians(30))
 _SAMPLES = 500  # facets at which a mesh's thickness is tried
 _MOST_FOLDED = 0.02  # of a mesh's area
@@ -159,18 +161,59 @@ def _joints(film: Film, model: Model) -> Iterator[Finding]:
         is_turned = abs(dot(normal, near.normal[close])) < cosine
         return bool((film.touches(other, beyond) & (inset < np.ptp(film.ends) + 2 * hair) & is_turned).any())
 
-    gaps = [body.beyond(on_film)[0] - np.ptp(film.ends) / 2 for body in film.bodies]
+    def lies_by(other: Neighbour, least: float) -> bool:
+        gaps = other.beyond(on_film)[0] - np.ptp(film.ends) / 2
+        return bool(((gaps > least) & (gaps < film.cell / 2)).sum() > len(gaps) / 2)
+
     if any(ends_at(metal, math.inf) for metal in film.metals):
         what = "end at the edge of thin metal; results may be {:.0%} out"
     elif any(ends_at(plate, _GENTLEST_CORNER) for plate in film.plates):
         what = "make a corner with another object's; results may be {:.0%} out. Draw both as one surface with layers"
-    elif any(((gap > hair) & (gap < film.cell / 2)).sum() > len(gap) / 2 for gap in gaps):
+    elif any(lies_by(plate, -math.inf) for plate in film.plates):
+        what = "lie on another object's, which have another outline; results may be {:.0%} out"
+    elif any(lies_by(body, hair) for body in film.bodies):
         what = "all but touch a dielectric; results may be {:.0%} out. Let them touch it"
     else:
         return
     cells = f"use cells under {pretty(film.widest * _MOST_ERROR / error, 'm')}"
     text = f"has layers that {what.format(error)}{', or' if '. ' in what else ', so'} {cells}"
     yield "layers at a joint", film.owner, text
+
+
+def _width(film: Film, model: Model) -> float:
+    """The median distance across it from its free rim, or infinity if that is too far to matter."""
+    bounds = np.array(model.grid.bounds)
+    points = film.samples(np.clip(film.outline.box[: len(bounds)], bounds[:, :1], bounds[:, 1:]), _JOINT_SAMPLES)
+    near = film.locate(points)
+    points = points[(abs(near.inset) < RIM_REACH * film.widest) & (film.contacts(points, near) == Contact.FREE)]
+    if not len(points):
+        return math.inf
+    within, beyond = film.astride_rim(points[:: 1 + len(points) // _JOINT_SAMPLES])
+    inward = (within - beyond) / np.maximum(
+        np.linalg.norm(within - beyond, axis=1, keepdims=True), np.finfo(float).tiny
+    )
+    depths = film.widest * np.arange(_WIDTH_STEP, 1 / _MOST_ERROR, _WIDTH_STEP)
+    across = within[:, None] + depths[:, None] * inward[:, None]
+    is_out = film.locate(across.reshape(-1, 3)).inset.reshape(len(within), -1) < 0
+    return float(np.median(np.where(is_out.any(axis=1), depths[is_out.argmax(axis=1)], math.inf)))
+
+
+def _narrow(film: Film, model: Model) -> Iterator[Finding]:
+    """The grid places a rim's charges to within a part of a cell, which matters if they rule a strip's response.
+
+    Their share of it is that of the depolarization, as in an ellipse. With E along the rim the error is of second order.
+    """
+    if model.dimensions == 1 or math.isinf(width := _width(film, model)):
+        return
+    wavenumber = 2 * math.pi * model.top_frequency / C0
+    host = constant(film.host, Half.E, wavenumber)
+    strength = abs(sum(ply.thickness * (constant(ply.material, Half.E, wavenumber) / host - 1) for ply in film.plies))
+    share = strength / (strength + math.pi / 4 * width)
+    order = 1 if {"Ex", "Ey"} & set(model.fields) else 2
+    if (error := share**2 * (film.widest / width) ** order / order) > _MOST_ERROR:
+        cell = pretty(film.widest * (_MOST_ERROR / error) ** (1 / order), "m")
+        text = f"has layers only {width / film.widest:.2g} cells wide; what they scatter may be {error:.0%} out"
+        yield "narrow layers", film.owner, f"{text}, so use cells under {cell} at their edges"
 
 
 def _thin_shells(model: Model, mesh: Mesh, scene: Scene) -> Iterator[Finding]:
@@ -273,9 +316,9 @@ def check_films(model: Model, mesh: Mesh, films: tuple[Film, ...], scene: Scene,
     # A turned object's thin layers were warned of as it was placed, before it was known that they would be films.
     places = {f"objects[{owner}]" for owner in owners}
     diagnostics.warnings[:] = [own for own in diagnostics.warnings if own.kind != _AVERAGED or own.place not in places]
-    findings = [
-        found for film in films for found in (*_out_of_range(film, model), *_folded(film), *_joints(film, model))
-    ]
+    findings: list[Finding] = []
+    for film in films:
+        findings += [*_out_of_range(film, model), *_folded(film), *_joints(film, model), *_narrow(film, model)]
     findings += [*_thin_shells(model, mesh, scene), *_plasmons(model, mesh, scene)]
     diagnostics.warnings.extend(dict.fromkeys(object_warning(model, *finding) for finding in findings))
     _check_spread_currents(model, films, diagnostics)
