@@ -95,6 +95,22 @@ def test_only_a_doubtful_joint_is_warned_of():
     assert not is_warned("a foil", "TM") and not is_warned("another card", "TE")
 
 
+def test_a_narrow_strong_strip_and_a_patch_on_a_skin_are_warned_of():
+    def kinds(*strips):
+        sheets = [
+            parfdtd.Sheet(min=[low, y], max=[high, y], layers=[{"material": material, "thickness": 0.004}])
+            for low, high, y, material in strips
+        ]
+        model = films.meeting_model("another card", "TE")
+        model = model.replace(materials={"card": {"conductivity": 2.5}, "skin": {"permittivity": 4}}, objects=sheets)
+        return {own.kind for own in make_plan(model).diagnostics.warnings}
+
+    assert kinds((-0.07, 0.08, 0.02, "card")) == {"narrow layers"}
+    assert kinds((-0.5, 0.5, 0.02, "skin"), (-0.4, 0.4, 0.024, "card")) == {"layers at a joint"}
+    assert not kinds((-0.07, 0.08, 0.02, "skin"))
+    assert not kinds((-0.4, -0.2, 0.02, "card"), (-0.2, 0.4, 0.02, "card"))
+
+
 def test_a_monitor_within_a_spread_current_is_warned_of():
     def is_warned(half):
         flux = parfdtd.Flux(name="f", frequencies=[C0], min=[0.41 - half, -half], max=[0.41 + half, half])

@@ -181,7 +181,7 @@ def _joints(film: Film, model: Model) -> Iterator[Finding]:
 
 
 def _width(film: Film, model: Model) -> float:
-    """The median distance across it from its free rim, or infinity if that is too far to matter."""
+    """The median distance across it between free rims, or infinity if that is too far to matter."""
     bounds = np.array(model.grid.bounds)
     points = film.samples(np.clip(film.outline.box[: len(bounds)], bounds[:, :1], bounds[:, 1:]), _JOINT_SAMPLES)
     near = film.locate(points)
@@ -195,13 +195,16 @@ def _width(film: Film, model: Model) -> float:
     depths = film.widest * np.arange(_WIDTH_STEP, 1 / _MOST_ERROR, _WIDTH_STEP)
     across = within[:, None] + depths[:, None] * inward[:, None]
     is_out = film.locate(across.reshape(-1, 3)).inset.reshape(len(within), -1) < 0
-    return float(np.median(np.where(is_out.any(axis=1), depths[is_out.argmax(axis=1)], math.inf)))
+    steps = is_out.argmax(axis=1)
+    exits = across[np.arange(len(steps)), steps]
+    ends_freely = is_out.any(axis=1) & (film.contacts(exits, film.locate(exits)) == Contact.FREE)
+    return float(np.median(np.where(ends_freely, depths[steps], math.inf)))
 
 
 def _narrow(film: Film, model: Model) -> Iterator[Finding]:
     """The grid places a rim's charges to within a part of a cell, which matters if they rule a strip's response.
 
-    Their share of it is that of the depolarization, as in an ellipse. With E along the rim the error is of second order.
+    Their share of it is the depolarization's, as in an ellipse. With E along the rim the error is of second order.
     """
     if model.dimensions == 1 or math.isinf(width := _width(film, model)):
         return
