@@ -1,6 +1,6 @@
 """Whole cuts of the Austin RCS Benchmark Suite, in its own measure, with their cells and core time.
 
-Its files are not part of this project. Set AUSTIN_DATA to a folder that holds them. All of these take about an hour.
+Its files are not part of this project. Set AUSTIN_DATA to a folder that holds them. All of these take about two hours.
 """
 
 import os
@@ -142,13 +142,13 @@ def plates() -> Iterator[Check]:
 def almonds() -> Iterator[Check]:
     for kind in "ABCD":
         yield from almond_cut(f"III.{kind}.s1.fx1", 30)
-    for name, cells in ("A.s1.fx3", 30), ("B.s1.fx3", 38), ("C.s1.fx3", 34), ("D.s1.fx3", 30), ("A.s1.fx4", 36):
+    for name, cells in ("A.s1.fx3", 30), ("B.s1.fx3", 38), ("C.s1.fx3", 34), ("D.s1.fx3", 40), ("A.s1.fx4", 36):
         yield from almond_cut(f"III.{name}", cells)
 
 
 @case
 def aircraft() -> Iterator[Check]:
-    yield from aircraft_cut("IV.A.s1.fx3", 30, (0.76, 0.64))
+    yield from aircraft_cut("IV.A.s1.fx3", 40, (0.76, 0.64))
 
 
 @case
