@@ -127,6 +127,17 @@ def test_a_crack_needs_no_tuning(paint):
     assert not warnings(thin.altered(load("thin/cracked_strip"), paint=paint), 1e9)
 
 
+def test_a_cracks_echo_is_the_same_from_a_pulse_that_reaches_beyond_the_grids_band():
+    model = thin.altered(load("thin/cracked_strip"), paint=LOSSY)
+    echoes = []
+    for frequency in 230e6, 1e9:
+        source = model.sources[0].replace(waveform=parfdtd.Ricker(frequency=frequency))
+        cracked = model.replace(sources=[source], monitors=model.monitors[:1])
+        sound = cracked.replace(objects=[model.objects[0].replace(cracks=())])
+        echoes.append(np.subtract(*(solve(own)[model.monitors[0].name].E_phi.values for own in (cracked, sound))))
+    assert np.linalg.norm(echoes[1] - echoes[0]) < 0.12 * np.linalg.norm(echoes[0])  # 1 dB
+
+
 def test_a_dense_dielectric_sheet_is_shared_and_not_moved():
     assert thin.reflection_error([(parfdtd.Material(permittivity=12), 0.024)], False, 0.025) < 0.03
 

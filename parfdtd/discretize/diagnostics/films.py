@@ -36,6 +36,7 @@ _JOINT = 0.5  # the error, over k h and the layers' reflection: as `films.meetin
 _JOINT_SAMPLES = 12  # along each axis
 _WIDTH_STEP = 0.25  # cells
 _GENTLEST_CORNER = math.cos(math.radians(30))
+_ROUNDING = 1e-16  # of a constant that is zero
 _SAMPLES = 500  # facets at which a mesh's thickness is tried
 _MOST_FOLDED = 0.02  # of a mesh's area
 _SHARPEST_PLASMON = -30  # ε. Beyond this the field hardly enters
@@ -109,7 +110,10 @@ def _out_of_range(film: Film, model: Model) -> Iterator[Finding]:
         for half in (half for half in Half if any(resonates(ply.material, half) for ply in film.plies)):
             layers = [(ply.thickness, constant(ply.material, half, wavenumber), ply.material) for ply in film.plies]
             along = sum(depth * (own - constant(film.host, half, wavenumber)) for depth, own, _ in layers)
-            across = sum(depth * (1 / own - 1 / instant_constant(material, half)) for depth, own, material in layers)
+            across = sum(
+                depth * (1 / (own or _ROUNDING) - 1 / instant_constant(material, half))
+                for depth, own, material in layers
+            )
             if abs(across) > _MOST_LEFT_OUT * abs(along):
                 yield (
                     "a resonant thin layer",

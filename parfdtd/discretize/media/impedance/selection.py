@@ -21,6 +21,7 @@ from parfdtd.discretize.media.impedance.metals import LEAST_INDEX, SKIN_DEPTHS, 
 from parfdtd.discretize.media.impedance.poles import rounded
 from parfdtd.discretize.media.impedance.surface import Band, Ply, SurfaceImpedance
 from parfdtd.discretize.raster.fill_fractions import materials_in
+from parfdtd.errors import InputError
 from parfdtd.geometry.cracks import as_slot
 from parfdtd.geometry.nesting import layer_between
 from parfdtd.geometry.poses import square_pose
@@ -31,6 +32,7 @@ from parfdtd.model.grid import SNAP
 from parfdtd.model.materials import PEC, VACUUM
 from parfdtd.model.shapes import Body, Shape, cracked_thickness, cracks_of, slots_of
 from parfdtd.schema.base import FrozenDict
+from parfdtd.schema.units import pretty
 
 BODY = -1  # in place of a layer's number
 _WIDEST_SLOT = 0.93  # cells. A wider one is cut out, and would have the displaced conductor for its walls
@@ -323,12 +325,18 @@ def _widest_cell(mesh: Mesh, box: np.ndarray) -> float:
 
 
 def impedances_on(model: Model, mesh: Mesh) -> Impedances:
-    found = choose_impedances(model, Rules(Band.of_sources(model), partial(_widest_cell, mesh)))
+    band = Band.of_sources(model).carried_by(min(line.finest for line in mesh.lines))
+    found = choose_impedances(model, Rules(band, partial(_widest_cell, mesh)))
     for owner, (surface, cracks) in sorted(found.cracked.items()):
         assert found.extents
         shape, host = model.objects[owner], found.extents.host(owner)
         cell = rounded(max(mesh.usual_cell, _widest_cell(mesh, found.extents.boxes[owner])))
         for number, crack in enumerate(cracks):
+            if crack.width > (size := math.hypot(*np.ptp(model.grid.bounds, axis=1))):
+                raise InputError(
+                    f"{model.place(f'objects[{owner}].cracks[{number}].width')} = {pretty(crack.width, 'm')}: that is"
+                    f" wider than the grid, which is {pretty(size, 'm')} across; check its unit"
+                )
             courses = list(host.courses_of(as_slot(model, shape, crack), f"cracks[{number}]", STEP * cell))
             filling = model.material_fit(crack.material).material
             found.cracks.append(SurfaceCrack.of(owner, surface, courses, filling, mesh, cell))

@@ -18,6 +18,7 @@ from parfdtd.constants import C0
 from parfdtd.model import Material, Model
 from parfdtd.model.materials import VACUUM
 
+_FEWEST_CELLS = 4  # in a wavelength. A monitor that asks for under 5 is warned that its result means nothing
 _FREQUENCIES = 16  # in each decade, and the fewest in all
 _SINES = np.sin(np.radians([0, 30, 45, 60]))[:, None]  # of the angles of incidence at which a surface is judged
 _LEAST_REFLECTION = 0.002  # that an elastance must change, to be kept
@@ -44,6 +45,15 @@ class Band(NamedTuple):
         lowest, highest = zip(*(waveform.full_band for waveform in waveforms), strict=True)
         low, high = zip(*(waveform.rich_band for waveform in waveforms), strict=True)
         return cls(min(lowest), min(low), model.typical_frequency, max(high), max(highest))
+
+    def carried_by(self, cell: float) -> "Band":
+        """Without what cells of that size cannot carry, on which a fit would spend its few poles."""
+        highest, high = C0 / (_FEWEST_CELLS * cell), C0 / (2 * _FEWEST_CELLS * cell)
+        if self.low >= high:
+            return self
+        return self._replace(
+            typical=min(self.typical, high), high=min(self.high, high), highest=min(self.highest, highest)
+        )
 
     @property
     def frequencies(self) -> np.ndarray:

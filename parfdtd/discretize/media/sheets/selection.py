@@ -314,6 +314,10 @@ class _Selector:
         ]
         if (is_rarer & (sizes(*materials) <= sizes(film.host))).any():
             return False
+        # In TM, E lies along every surface, and there averaging a shell on a substrate is the closer of the two.
+        is_tm = self._mesh.dimensions == 2 and "Ex" not in self._model.fields
+        if film.has_substrate and is_tm and not self._planes(film) and (sizes(*materials)[:, Half.H] == 1).all():
+            return False
         least = 1 if np.ptp(film.ends) < _THICKEST_ON_SUBSTRATE * film.cell else _STARK
         return not film.has_substrate or bool((sizes(*materials) > least * sizes(*film.sides).max(axis=0)).any())
 
