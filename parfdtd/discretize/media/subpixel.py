@@ -196,10 +196,11 @@ class Cells:
 
     def inverse_spans(self, values: np.ndarray) -> Piecewise:
         mixed, fractions = values[self.materials], self.fractions
-        cut = (1 - self.across) / total(fractions * mixed) + self.across * total(fractions / mixed)
+        divisors = np.where(values == 0, 1, values)  # a lining may add nothing, but is never alone or in series
+        cut = (1 - self.across) / total(fractions * mixed) + self.across * total(fractions / divisors[self.materials])
         # Exactly 1, as in a block that has no other materials and is therefore not rasterized.
         cut[((mixed == 1) | (fractions == 0)).all(axis=1) & (abs(cut - 1) < _ROUNDING)] = 1
-        return self.filled(1 / values, cut)
+        return self.filled(1 / divisors, cut)
 
 
 class Averager:
