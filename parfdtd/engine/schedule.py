@@ -12,8 +12,8 @@ half-step only. The pass therefore recedes from each seam by one row a step, and
              +---------------------------------+--> i or j
 
 The wedges are then finished step by step, each in two stages with a halo exchange after each. The first stage takes all
-but H in the last row below a seam, which needs the neighbour's new E. The second takes that H. In a slab each
-exchange is under way while the wedge at the other seam is updated.
+but H in the last row below a seam, which needs the neighbour's new E. The second takes that H. In a slab, H's
+exchange is under way while both wedges are updated. Were one wedge to go with E's, neighbours would take turns.
 """
 
 import math
@@ -185,17 +185,14 @@ def _wedge_parts(i: _Zones, j: _Zones, stage: Half) -> list[_Part]:
 def _wedge_step(i: _Zones, j: _Zones, is_slab: bool) -> Iterator[list[_Part] | Pass | Half]:
     """It finishes the exchange of the last step's H, and starts that of its own."""
     *upper, lower = _wedge_parts(i, j, Half.E)
-    if is_slab and i.interior.start < i.interior.stop:  # then the wedges need nothing of each other
-        yield [(E_AND_H, Interval(1, i.lower.stop), j.whole)]
+    if is_slab and i.interior.start < i.interior.stop:  # then only the lowest row needs a ghost
+        yield [*upper, (E_AND_H, Interval(1, i.lower.stop), j.whole)]
         yield calling(Half.H, finishes=True)
         yield [(E_AND_H, Interval(0, min(1, i.lower.stop)), j.whole)]
-        yield from (Half.E, calling(Half.E, finishes=False))
-        yield upper
     else:
         yield calling(Half.H, finishes=True)
         yield [*upper, lower]
-        yield from (Half.E, calling(Half.E, finishes=False))
-    yield calling(Half.E, finishes=True)
+    yield from (Half.E, calling(Half.E, finishes=False), calling(Half.E, finishes=True))
     yield _wedge_parts(i, j, Half.H)
     yield from (Half.H, calling(Half.H, finishes=False))
 
