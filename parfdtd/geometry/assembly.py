@@ -42,7 +42,7 @@ from parfdtd.model import Box, Laminate, Material, Mixture, Model, Stl, Voxels, 
 from parfdtd.model.anisotropy import Anisotropic, turn_of
 from parfdtd.model.grid import ABSORBING
 from parfdtd.model.materials import PEC
-from parfdtd.model.shapes import Shape, SolidWire, cracks_of, slots_of
+from parfdtd.model.shapes import Shape, SolidWire, cracked_thickness, cracks_of, slots_of
 from parfdtd.model.textured import Ply
 from parfdtd.schema.units import pretty
 
@@ -142,6 +142,11 @@ class Catalogue:
             cracks = [(n, crack) for n, crack in enumerate(cracks_of(shape)) if follows_surface(shape, crack)]
             if not cracks:
                 continue
+            if not cracked_thickness(shape):
+                raise InputError(
+                    f"{self._model.place(f'objects[{number}].cracks')}: the outer layer conducts so well that it is"
+                    " taken as metal, which a crack cannot cut; give the gap as one of the object's slots"
+                )
             own = [n for n, piece in enumerate(pieces) if piece[0] == number]
             host = Host(self._model, number, [pieces[n] for n in own], self.freeforms)
             cuts = []
